@@ -1,0 +1,1 @@
+"""Measurements of footage: noise, scan, cuts and borders."""

@@ -1,0 +1,1 @@
+"""Flags to a validated config; messages; exit status."""

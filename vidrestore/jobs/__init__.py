@@ -1,0 +1,1 @@
+"""One file or a folder: the plan, chunks, resume and the sidecar."""

@@ -1,0 +1,1 @@
+"""Linear maps on planes, each with its adjoint."""

@@ -1,0 +1,1 @@
+"""Threads and ranks: who works on which frames, and what neighbours exchange."""

@@ -1,0 +1,1 @@
+"""Iterations over a list of terms."""

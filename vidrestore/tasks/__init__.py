@@ -1,0 +1,1 @@
+"""Restoration on arrays: frames in, frames out."""

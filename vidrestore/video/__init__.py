@@ -1,0 +1,1 @@
+"""ffmpeg in and out, and the facts of a file's streams."""
