@@ -3,14 +3,41 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from vidrestore.config.setting import Seconds, setting
+
+Taps = tuple[tuple[float, ...], ...]
+"""A kernel written out, row by row."""
+
 
 @dataclass(frozen=True)
 class Config:
     """The settings of a run."""
 
-    preset: Literal["fast", "balanced", "best"] = "balanced"
-    prior: str = "learned"
-    solver: str = "auto"
-    sigma: float | Literal["auto"] = "auto"
-    chroma_sigma: float | Literal["auto"] = "auto"
-    strength: float = 1.0
+    preset: Literal["fast", "balanced", "best"] = setting("balanced", "The trade of time for picture.")
+    prior: str = setting("learned", "What a clean picture is taken to look like.")
+    solver: str = setting("auto", "The algorithm that minimises the model; `auto` is the prior's own.")
+    sigma: float | Literal["auto"] = setting(
+        "auto", "The noise's standard deviation, in 8-bit levels at any bit depth.", low=0, high=255
+    )
+    chroma_sigma: float | Literal["auto"] = setting("auto", "The same, for the two chroma planes.", low=0, high=255)
+    strength: float = setting(1.0, "The share of the noise that is removed: under 1 keeps some grain.", low=0, high=1)
+    kernel: str | Taps | None = setting(
+        None, "The blur of luma: `none`, `auto`, a formula, a file or rows of taps. Unset, the command's default."
+    )
+    chroma_kernel: str | Taps = setting("none", "The blur of chroma, on its own grid: the same forms, but for `auto`.")
+    kernel_size: Literal["auto"] | tuple[int, int] = setting(
+        "auto", "The rows and columns of an estimated kernel, such as `1x53`.", low=1, high=255
+    )
+    scale: int = setting(1, "Enlarge the picture this many times, by multi-frame super-resolution.", low=1, high=4)
+    field_order: Literal["auto", "tff", "bff", "progressive"] = setting(
+        "auto", "Which field comes first; `auto` measures it for each shot."
+    )
+    rate: Literal["auto", "field", "frame", "film", "woven"] = setting(
+        "auto", "One frame out for each field, stored frame or film frame; `woven` leaves the fields interlaced."
+    )
+    guard_rows: Literal["auto"] | tuple[int, int] = setting(
+        "auto", "The rows at the top and the bottom that hold no picture, and pass through untouched.", low=0
+    )
+    start: Seconds = setting(0.0, "Where in the input to start.", low=0)
+    duration: Seconds | None = setting(None, "How much of the input to take; unset, all the rest.", above=0)
+    threads: int | Literal["auto"] = setting("auto", "Threads for each process; `auto` shares out the cores.", low=1)
