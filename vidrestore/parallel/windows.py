@@ -1,0 +1,25 @@
+"""A stream's items, each with its neighbours."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
+
+Item = TypeVar("Item")
+
+
+def with_neighbours(items: Iterable[Item], reach: int) -> Iterator[tuple[list[Item], Item, list[Item]]]:
+    """Each item between up to `reach` items before it and up to `reach` after it, all in the stream's order."""
+    before: deque[Item] = deque(maxlen=reach)
+    ahead: deque[Item] = deque()
+
+    def advance() -> tuple[list[Item], Item, list[Item]]:
+        window = list(before), ahead.popleft(), list(ahead)
+        before.append(window[1])
+        return window
+
+    for item in items:
+        ahead.append(item)
+        if len(ahead) > reach:
+            yield advance()
+    while ahead:
+        yield advance()
