@@ -5,6 +5,8 @@ from typing import Literal
 
 from vidrestore.config.setting import Seconds, setting
 
+MAX_KERNEL_SIDE = 255
+
 Taps = tuple[tuple[float, ...], ...]
 """A kernel written out, row by row."""
 
@@ -26,7 +28,7 @@ class Config:
     )
     chroma_kernel: str | Taps = setting("none", "The blur of chroma, on its own grid: the same forms, but for `auto`.")
     kernel_size: Literal["auto"] | tuple[int, int] = setting(
-        "auto", "The rows and columns of an estimated kernel, such as `1x53`.", low=1, high=255
+        "auto", "The rows and columns of an estimated kernel, such as `1x53`.", low=1, high=MAX_KERNEL_SIDE
     )
     scale: int = setting(1, "Enlarge the picture this many times, by multi-frame super-resolution.", low=1, high=4)
     field_order: Literal["auto", "tff", "bff", "progressive"] = setting(

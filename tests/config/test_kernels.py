@@ -1,0 +1,153 @@
+import io
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
+from PIL import Image
+from scipy import ndimage
+
+from vidrestore.config.kernel_files import encode
+from vidrestore.config.kernel_formulas import FORMULAS
+from vidrestore.config.kernels import as_taps, read_kernel
+from vidrestore.errors import UsageError
+
+TAPS = np.array([[-0.125, 0.5, 0.25], [0, 0.25, 0.125]])
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("kernels")
+
+    def read(content, suffix=".txt", frame=None):
+        path = folder / f"blur{suffix}"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_kernel(str(path), frame)
+
+    return read
+
+
+def saved(save, *arguments):
+    stream = io.BytesIO()
+    save(stream, *arguments)
+    return stream.getvalue()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# by hand\n-0.125 0.5 0.25  # first row\n\n0 .25 1.25E-1",
+        "-0.125,0.5,0.25\r\n0,0.25,0.125\r\n",
+        "-0.125, 0.5, 0.25,\n0, 0.25, 0.125,\n,,\n",
+        "\ufeff-0.125\t0.5\t0.25\n0\t0.25\t0.125\n",
+        "sep=;\n-0,125;0,5;0,25\n0;0,25;0,125\n",
+        "-0,125\t0,5\t0,25\n0\t0,25\t0,125\n",
+        '"# a, b",,\n"-0,125","0,5","0,25"\n0,"0,25","0,125"\n',
+        "[[\u22121, 4, 2],\n [0, 2, 1]]",
+        "-1/8 1/2 1/4\n0 1/4 1/8",
+        "-1,4,2\n0,2,1".encode("utf-16"),
+    ],
+)
+def test_text_as_people_save_it(read, text):
+    np.testing.assert_array_equal(read(text), TAPS)
+
+
+def test_arrays_and_images(read):
+    np.testing.assert_array_equal(read(saved(np.save, 3 * TAPS), ".npy"), TAPS)
+    grey = np.array([[10, 20, 0], [30, 0, 40]], np.uint8)
+    for image in (Image.fromarray(grey), Image.fromarray(grey).convert("RGBA"), Image.fromarray(grey * np.uint16(300))):
+        np.testing.assert_allclose(read(saved(image.save, "png"), ".PNG"), grey / 100, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("content", "suffix", "cause"),
+    [
+        ("", ".txt", "empty"),
+        ("# only this\n", ".txt", "empty"),
+        ("1 2 3\n4 5\n", ".txt", "line 2 has 2 taps, and line 1 has 3"),
+        ("1 two 3", ".txt", "line 1: 'two' is not a number"),
+        ("1,,3", ".csv", "a tap is missing"),
+        ("1 nan", ".txt", "NaN"),
+        ("0.1 0.2 -0.3", ".txt", "sum to zero"),
+        ("0,25 0,5 0,25", ".txt", "a comma could mark decimals"),
+        ("0,25,0,5,0,25", ".csv", "a comma could mark decimals"),
+        ("0,25\n0,5\n0,25", ".csv", "a comma could mark decimals"),
+        ("1 " * 33, ".txt", "1x33 taps are larger than the frame"),
+        ("1 " * 256, ".txt", "limit of 255"),
+        ("1 2 1", ".png", "not an image"),
+        (saved(Image.new("RGB", (3, 3), "red").save, "png"), ".png", "colour"),
+        (saved(Image.new("L", (256, 1)).save, "png"), ".png", "limit of 255"),
+        (saved(np.save, np.ones((2, 2, 2))), ".npy", "3 dimensions"),
+        (saved(np.save, np.array([None])), ".npy", "not a NumPy array of numbers"),
+    ],
+    ids=lambda value: ascii(value)[:20],
+)
+def test_a_bad_file_is_named_with_its_cause(read, content, suffix, cause):
+    with pytest.raises(UsageError, match=f"blur{suffix}: .*{re.escape(cause)}"):
+        read(content, suffix, frame=(32, 32))
+
+
+def test_formulas():
+    impulse = np.zeros((7, 7))
+    impulse[3, 3] = 1
+    np.testing.assert_allclose(read_kernel("Gaussian:1"), ndimage.gaussian_filter(impulse, 1, truncate=3), atol=1e-7)
+    assert read_kernel("gaussian:0x1").shape == (1, 7)
+    np.testing.assert_allclose(read_kernel("box:1x2"), [[0.25, 0.5, 0.25]])
+    np.testing.assert_allclose(read_kernel("echo:2,0.25"), [[0, 0, 0.8, 0, 0.2]])
+    assert 1 / read_kernel("disk:4").max() == pytest.approx(np.pi * 16, rel=0.01)
+    np.testing.assert_allclose(read_kernel("motion:6,90"), read_kernel("motion:6").T)
+    rising = read_kernel("motion:6,45")
+    assert rising[1, -2] > 0 == rising[1, 1]
+    assert [read_kernel(spec) for spec in ("None", "gaussian:0", [[0, 2, 0]])] == [None] * 3
+
+
+@pytest.mark.parametrize(
+    ("spec", "cause"),
+    [
+        ("gausian:1", "did you mean gaussian?"),
+        ("gaussian", "expected gaussian:SIGMA"),
+        ("gaussian:1,2", "a point for decimals"),
+        ("gaussian:-1", "negative"),
+        ("gaussian:1e9", "limit of 255"),
+        ("missing.txt", "No such file"),
+    ],
+)
+def test_a_bad_formula_is_named_with_its_cause(spec, cause):
+    with pytest.raises(UsageError, match=f"{spec}: .*{re.escape(cause)}"):
+        read_kernel(spec)
+
+
+@settings(seeded, max_examples=40)
+@given(arrays(float, array_shapes(min_dims=2, max_dims=2), elements=st.floats(0.1, 9)))
+def test_what_is_written_reads_back_bit_for_bit(read, taps):
+    kernel = read_kernel(np.pad(taps, 1, constant_values=-1e-3))
+    np.testing.assert_array_equal(read_kernel(as_taps(kernel)), kernel)
+    for suffix in (".txt", ".csv", ".npy"):
+        np.testing.assert_array_equal(read(encode(kernel, ["two\nlines; 1,5"], suffix), suffix), kernel)
+
+
+def assert_kernel_or_our_error(reading):
+    try:
+        kernel = reading()
+    except UsageError as error:
+        assert str(error).startswith("kernel ")
+    else:
+        assert kernel is None or abs(kernel.sum(dtype=float) - 1) <= 2e-6 * np.abs(kernel).sum()
+
+
+texts = st.lists(st.sampled_from([*'0123,;.-e/"#[ \t\n', "1e308", "1e-320", "inf"])).map("".join)
+
+
+@seeded
+@given(st.binary() | texts, st.sampled_from([".txt", ".txt", ".npy", ".png"]))
+def test_any_file_gives_a_kernel_or_our_own_error(read, content, suffix):
+    assert_kernel_or_our_error(lambda: read(content, suffix))
+
+
+@seeded
+@given(st.sampled_from(list(FORMULAS)), st.lists(st.floats() | st.floats(-2, 9), max_size=3), st.sampled_from("x,"))
+def test_any_formula_gives_a_kernel_or_our_own_error(name, numbers, separator):
+    assert_kernel_or_our_error(lambda: read_kernel(f"{name}:{separator.join(map(str, numbers))}"))

@@ -1,0 +1,77 @@
+"""A kernel from any of the ways to name one, checked and normalised."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vidrestore.config.kernel_files import read_taps
+from vidrestore.config.kernel_formulas import evaluate, is_formula
+from vidrestore.config.schema import MAX_KERNEL_SIDE, Taps
+from vidrestore.config.values import naming
+from vidrestore.errors import UsageError
+from vidrestore.frames import Floats
+
+_ROUNDING = 1e-6  # of float32 taps, relative to the sum of their sizes
+
+
+def read_kernel(spec: str | Path | ArrayLike | None, frame: tuple[int, int] | None = None) -> Floats | None:
+    """The kernel of a formula, a file or rows of taps, summing to 1; None for no blur.
+
+    With the (rows, columns) of a `frame`, a larger kernel is refused.
+    """
+    if spec is None or (isinstance(spec, str) and spec.lower() == "none"):
+        return None
+    with naming(f"kernel {spec}" if isinstance(spec, str | Path) else "kernel"):
+        if isinstance(spec, str) and is_formula(spec) and not os.path.exists(spec):
+            taps = evaluate(spec)
+        elif isinstance(spec, str | Path):
+            taps = read_taps(Path(os.path.expanduser(spec)))
+        else:
+            taps = _array(spec)
+        check_size(taps.shape, frame)
+        kernel = _normalised(taps)
+    return None if _is_identity(kernel) else kernel
+
+
+def check_size(size: tuple[int, ...], frame: tuple[int, int] | None) -> None:
+    """Refuse a kernel of (rows, columns) that is over the limit, or larger than the frame."""
+    rows, columns = size
+    if max(size) > MAX_KERNEL_SIDE:
+        raise UsageError(f"its {rows}x{columns} taps are over the limit of {MAX_KERNEL_SIDE} a side")
+    if frame and (rows > frame[0] or columns > frame[1]):
+        raise UsageError(f"its {rows}x{columns} taps are larger than the frame's {frame[0]} rows by {frame[1]} columns")
+
+
+def as_taps(kernel: Floats) -> Taps:
+    """A kernel in the fewest digits that `read_kernel` turns back into the same bits."""
+    return tuple(tuple(float(str(tap)) for tap in row) for row in kernel)
+
+
+def _array(rows: ArrayLike) -> np.ndarray:
+    try:
+        taps = np.atleast_2d(np.asarray(rows, dtype=np.float64))
+    except (TypeError, ValueError):
+        raise UsageError("its rows must hold numbers, and be of one length") from None
+    if taps.ndim != 2:
+        raise UsageError(f"it has {taps.ndim} dimensions, not rows and columns")
+    return taps
+
+
+def _normalised(taps: np.ndarray) -> Floats:
+    if taps.size == 0:
+        raise UsageError("it is empty")
+    if not np.isfinite(taps).all():
+        raise UsageError("it holds NaN or infinity")
+    peak = np.abs(taps).max()
+    if peak > 1 / _ROUNDING:  # the sums below must not overflow
+        taps = taps / peak
+    total, slack = taps.sum(), _ROUNDING * np.abs(taps).sum()
+    if abs(total) <= slack:
+        raise UsageError("its taps sum to zero, so it cannot be scaled to sum to 1")
+    return np.ascontiguousarray(taps if abs(total - 1) <= slack else taps / total, dtype=np.float32)
+
+
+def _is_identity(kernel: Floats) -> bool:
+    return np.count_nonzero(kernel) == 1 and kernel[kernel.shape[0] // 2, kernel.shape[1] // 2] != 0

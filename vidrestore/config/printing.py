@@ -1,0 +1,37 @@
+"""A config as plain data and as YAML, both of which read back as the same config."""
+
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import Any
+
+import yaml
+
+from vidrestore.config.schema import Config
+
+
+def to_mapping(config: Config) -> dict[str, Any]:
+    """Every setting, as the dicts, lists and scalars of JSON."""
+    return _plain(asdict(config))
+
+
+def to_yaml(config: Config, comments: Iterable[str] = ()) -> str:
+    """Every setting, under some lines of comment."""
+    heading = "".join(f"# {line}\n" for comment in comments for line in comment.splitlines())
+    return heading + yaml.dump(to_mapping(config), Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=110)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value] if isinstance(value, tuple) else value
+
+
+class _Dumper(yaml.SafeDumper):
+    """Writes a list of numbers on one line, so that a kernel looks like its rows."""
+
+    def represent_list(self, data: Iterable[Any]) -> yaml.SequenceNode:
+        flat = not any(isinstance(item, list) for item in data)
+        return self.represent_sequence("tag:yaml.org,2002:seq", data, flow_style=flat)
+
+
+_Dumper.add_representer(list, _Dumper.represent_list)

@@ -1,0 +1,163 @@
+"""What a user typed, as the type that a setting declares."""
+
+import difflib
+import math
+import re
+import types
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+from vidrestore.errors import UsageError
+
+_TRUTHS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
+NULLS = ("", "~", "null")
+_CLOCK = re.compile(r"(?:(\d+):)?(\d+):([0-5]?\d(?:\.\d*)?)")
+_KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text", type(None): "null"}
+
+
+def convert(value: object, kind: Any, bounds: Mapping[str, Any]) -> Any:
+    """`value` as the first alternative of `kind` that it fits, within a setting's `bounds`."""
+    for alternative in _alternatives(kind):
+        try:
+            converted = _convert(value, alternative)
+        except (ValueError, OverflowError):
+            continue
+        _check_bounds(converted, bounds)
+        return converted
+    shown = "nothing" if value is None else _shortened(repr(value))
+    raise UsageError(f"expected {describe(kind)}, not {shown}{_hint(value, kind)}")
+
+
+def describe(kind: Any) -> str:
+    """The values that a type takes, in words."""
+    words = [word for alternative in _alternatives(kind) for word in _words(alternative)]
+    return " or ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+@contextmanager
+def naming(origin: object) -> Iterator[None]:
+    """Begin the message of any usage error with the file, flag or key that it came from."""
+    try:
+        yield
+    except UsageError as error:
+        raise UsageError(f"{origin}: {error}") from None
+
+
+def canonical(word: str) -> str:
+    """A key or a choice without regard to case, and to hyphens, spaces or underscores."""
+    return re.sub(r"[-\s]+", "_", word.strip().lower())
+
+
+def nearest(word: str, valid: Iterable[str], cutoff: float = 0.0) -> str:
+    """A suggestion of the valid word that is most like `word`, to end a message with."""
+    matches = difflib.get_close_matches(word[:100].lower(), list(valid), n=1, cutoff=cutoff)
+    return f"; did you mean {matches[0]}?" if matches else ""
+
+
+def _alternatives(kind: Any) -> tuple[Any, ...]:
+    """The members of a union, with free text last: it fits nearly anything."""
+    members = get_args(kind) if get_origin(kind) in (Union, types.UnionType) else (kind,)
+    return tuple(sorted(members, key=lambda member: member is str))
+
+
+def _convert(value: object, kind: Any) -> Any:
+    origin, arguments = get_origin(kind), get_args(kind)
+    if origin is tuple:
+        return _tuple(value, arguments)
+    if origin is dict:
+        if not isinstance(value, Mapping):
+            raise ValueError
+        return {str(key): _convert(item, arguments[1]) for key, item in value.items()}
+    if value is None and kind is type(None):
+        return None
+    if not isinstance(value, str | int | float):
+        raise ValueError
+    text = str(value).strip()
+    if origin is Literal:
+        return _choice(text, {canonical(str(choice)): choice for choice in arguments})
+    if origin is Annotated:
+        return _seconds(text)
+    if kind is bool:
+        return _choice(text, _TRUTHS)
+    if kind is str and text:
+        return text
+    if kind is float:
+        return _number(text)
+    if kind is int and _number(text).is_integer():
+        return int(text) if text.isdecimal() else int(_number(text))
+    if kind is type(None) and text.lower() in NULLS:
+        return None
+    raise ValueError
+
+
+def _choice(text: str, choices: Mapping[str, Any]) -> Any:
+    if canonical(text) not in choices:
+        raise ValueError
+    return choices[canonical(text)]
+
+
+def _number(text: str) -> float:
+    number = float(text)
+    if not math.isfinite(number):
+        raise ValueError
+    return number
+
+
+def _seconds(text: str) -> float:
+    if clock := _CLOCK.fullmatch(text):
+        hours, minutes, seconds = (_number(part or "0") for part in clock.groups())
+        return round(3600 * hours + 60 * minutes + seconds, 9)
+    return _number(text)
+
+
+def _tuple(value: object, kinds: tuple[Any, ...]) -> tuple[Any, ...]:
+    """A list; a tuple of fixed length may also be typed as `3x5` or `3,5`."""
+    open_ended = kinds[-1] is Ellipsis
+    if isinstance(value, str) and not open_ended:
+        value = re.split(r"[xX\u00d7,]", value)
+    if not isinstance(value, list | tuple):
+        raise ValueError
+    kinds = kinds[:1] * len(value) if open_ended else kinds
+    return tuple(convert(item, kind, {}) for item, kind in zip(value, kinds, strict=True))
+
+
+def _check_bounds(value: object, bounds: Mapping[str, Any]) -> None:
+    low, high, above = (bounds.get(name) for name in ("low", "high", "above"))
+    for number in value if isinstance(value, tuple) else (value,):
+        if not isinstance(number, int | float):
+            continue
+        if low is not None and number < low:
+            raise UsageError(f"{number:g} is under the limit of {low:g}")
+        if high is not None and number > high:
+            raise UsageError(f"{number:g} is over the limit of {high:g}")
+        if above is not None and number <= above:
+            raise UsageError(f"must be more than {above:g}, not {number:g}")
+
+
+def _words(kind: Any) -> list[str]:
+    origin, arguments = get_origin(kind), get_args(kind)
+    if origin is Literal:
+        return [str(choice) for choice in arguments]
+    if origin is Annotated:
+        return ["seconds", "HH:MM:SS.mmm"]
+    if origin is dict:
+        return ["names with values"]
+    if origin is tuple and arguments[-1] is Ellipsis:
+        return ["a list of rows" if get_origin(arguments[0]) is tuple else "a list"]
+    if origin is tuple:
+        return [f"{len(arguments)} {'whole ' * (arguments[0] is int)}numbers"]
+    return [_KINDS[kind]]
+
+
+def _hint(value: object, kind: Any) -> str:
+    if not isinstance(value, str):
+        return ""
+    if re.fullmatch(r"-?\d+,\d+", value) and float in _alternatives(kind):
+        return f"; write it with a decimal point, as {value.replace(',', '.')}"
+    choices = [word for member in _alternatives(kind) if get_origin(member) is Literal for word in _words(member)]
+    return nearest(value, choices, cutoff=0.5)
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= 60 else text[:57] + "..."
