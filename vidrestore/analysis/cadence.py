@@ -57,6 +57,8 @@ _NEXT = np.argsort(_PREVIOUS)
 _TILE = 12  # samples of a fine copy, each way
 _QUIET = 0.5  # squared levels: tiles that comb less than this have little say
 _MODEL_ERROR = 0.12  # of the spread of the four weaves: real motion is uneven
+_EXCESS = 4.0  # the weight of the one test that tells matching fields from fields that are merely close
+_UNEVEN_VIDEO = 3.5
 _CHANGE_IN_SHOT = 14.0
 _CHANGE_AT_CUT = 2.0
 _AGAINST_FLAG = (3.0, 0.5)  # once, and for each frame
@@ -64,18 +66,24 @@ _FILM = 0.3  # for each frame: of two cadences that fit, the plainer wins
 
 
 def _predictions() -> NDArray[np.float64]:
-    """For each cadence and each growth of combing with time, the four weaves' combing, centred and of unit length."""
+    """For each cadence and each growth of combing with time: the four weaves' combing, then each parity's change.
+
+    They are shifted and scaled so that the four have zero mean and unit length.
+    """
     lags = []
     for cadence, previous in zip(CADENCES, _PREVIOUS, strict=True):
         within_old, between, within_new = CADENCES[previous].steps[1], *cadence.steps[:2]
-        near, far = between, within_old + between + within_new
-        lags.append([within_old, within_new, *((far, near) if cadence.first else (near, far))])
-    combing = np.array(lags, float)[:, None, :] ** np.array([2.0, 1.4, 0.9, 0.4])[:, None]
-    combing -= combing.mean(axis=-1, keepdims=True)
-    return combing / np.linalg.norm(combing, axis=-1, keepdims=True)
+        order = -1 if cadence.first else 1
+        across = [between, within_old + between + within_new][::order]
+        same_parity = [within_old + between, between + within_new][::order]
+        lags.append([within_old, within_new, *across, *same_parity])
+    energies = np.array(lags, float)[:, None, :] ** np.array([2.0, 1.4, 0.9, 0.4])[:, None]
+    energies -= energies[..., :4].mean(axis=-1, keepdims=True)
+    return energies / np.linalg.norm(energies[..., :4], axis=-1, keepdims=True)
 
 
 _PREDICTIONS = _predictions()
+_VIDEO = np.array([cadence.kind in ("tff", "bff") for cadence in CADENCES])
 
 
 def misfit(old: FieldCopies, new: FieldCopies) -> Costs:
@@ -83,17 +91,26 @@ def misfit(old: FieldCopies, new: FieldCopies) -> Costs:
     (old_top, old_bottom), (new_top, new_bottom) = old.fine, new.fine
     weaves = [(old_top, old_bottom), (new_top, new_bottom), (new_top, old_bottom), (old_top, new_bottom)]
     combing = np.array([_tile_energy(top, bottom) for top, bottom in weaves], float)
-    changing = (_tile_energy(old_top, new_top) + _tile_energy(old_bottom, new_bottom)) / 2
+    changing = np.array([_tile_energy(old_top, new_top), _tile_energy(old_bottom, new_bottom)], float)
 
     weights = 1 / (combing.max(axis=0) + _QUIET)
-    measured = combing @ weights
-    measured -= measured.mean()
-    spread = measured @ measured
-    # What does not move, times what does, averages to zero over a tile's samples, of which about half are independent.
-    samples = new_top.size / len(weights) / 2
-    chance = 2 * (combing.min(axis=0) * changing + _QUIET**2 / 10) @ weights**2 / samples
-    explained = np.maximum(_PREDICTIONS @ measured, 0).max(axis=1) ** 2
-    costs = 3 * np.log1p((spread - explained) / (chance + _MODEL_ERROR**2 * spread) / 6)
+    level = combing.mean(axis=0) @ weights
+    combed, changed = combing @ weights - level, changing @ weights - level
+    # What does not move, times what does, averages to zero over a tile. Tape noise ties samples in fours.
+    samples = new_top.size / len(weights) / 4
+    chance = 2 * (combing.min(axis=0) * changing.mean(axis=0) + _QUIET**2 / 10) @ weights**2 / samples
+    tolerance = chance + _MODEL_ERROR**2 * (combed @ combed)
+
+    motion = np.maximum(_PREDICTIONS[..., :4] @ combed, 0)
+    unexplained = combed @ combed - motion**2
+    # Fields of one parity differ by no more than fields of both that are as far apart in time.
+    excess = np.maximum(changed - motion[..., None] * _PREDICTIONS[..., 4:] - 3 * np.sqrt(chance), 0)
+    squares = (unexplained + _EXCESS * ~_VIDEO[:, None] * (excess**2).sum(axis=-1)).min(axis=1) / tolerance
+    costs = 8 * np.log1p(squares / 16)
+
+    # Video may move as unevenly as it likes, as long as its fields are in order.
+    disorder = np.maximum((combed[2] - combed[3]) * np.array([1, -1]), 0) ** 2 / tolerance
+    costs[_VIDEO] = np.minimum(costs[_VIDEO], _UNEVEN_VIDEO + 8 * np.log1p(disorder / 16))
     return costs - costs.min()
 
 
