@@ -1,0 +1,84 @@
+"""Optical flow, as one (dx, dy) for each 4x4 block: DIS finds the motion, and `polish` makes it exact."""
+
+import threading
+
+import cv2
+import numpy as np
+
+from vidrestore.frames import Floats
+from vidrestore.motion.refine import polish
+from vidrestore.operators.warp import BLOCK, block_shape
+
+_SMALLEST_SIDE = 32  # DIS rewrites its own settings on smaller pictures, and fails on the smallest
+_searchers = threading.local()
+
+
+def estimate(frame: Floats, other: Floats, noise_sigma: float = 2.0) -> Floats:
+    """Where each block of `frame` lies in `other`."""
+    flow = search(thumbnail(frame, 2), thumbnail(other, 2), frame.shape)
+    return polish(frame, other, polish(frame, other, flow, noise_sigma), noise_sigma)
+
+
+def thumbnail(plane: Floats, shrink: int) -> np.ndarray:
+    """The small 8-bit copy of a plane that `search` works on."""
+    height, width = (max(side // shrink, _SMALLEST_SIDE) for side in plane.shape)
+    full = cv2.convertScaleAbs(cv2.max(plane, 0.0))
+    if shrink > 2 and min(plane.shape) >= 2 * _SMALLEST_SIDE:  # OpenCV halves much faster than it shrinks further
+        full = cv2.resize(full, (plane.shape[1] // 2, plane.shape[0] // 2), interpolation=cv2.INTER_AREA)
+    return cv2.resize(full, (width, height), interpolation=cv2.INTER_AREA)
+
+
+def search(frame: np.ndarray, other: np.ndarray, shape: tuple[int, ...], stride: int = 4, smoothing: int = 0) -> Floats:
+    """DIS flow between two thumbnails of planes of `shape`, with patches `stride` apart."""
+    if not hasattr(_searchers, "dis"):
+        _searchers.dis = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
+    dis = _searchers.dis
+    dis.setFinestScale(0)
+    dis.setPatchSize(8)
+    dis.setPatchStride(stride)
+    dis.setGradientDescentIterations(8)
+    dis.setVariationalRefinementIterations(smoothing)
+    flow = dis.calc(frame, other, None)
+    return _resized(flow, block_shape(shape), shape[1] / frame.shape[1], shape[0] / frame.shape[0])
+
+
+def for_plane(flow: Floats, step: tuple[int, int], shape: tuple[int, ...]) -> Floats:
+    """Luma's flow for a plane of `shape`, whose samples each cover `step` luma (rows, columns)."""
+    return flow if step == (1, 1) else _resized(flow, block_shape(shape), 1 / step[1], 1 / step[0])
+
+
+def still(shape: tuple[int, ...]) -> Floats:
+    """The flow of no motion."""
+    return np.zeros((*block_shape(shape), 2), np.float32)
+
+
+def compose(first: Floats, second: Floats) -> Floats:
+    """The flow from a to c, given those from a to b and from b to c."""
+    return first + _followed(second, first)
+
+
+def invert(flow: Floats) -> Floats:
+    """The flow from b to a, given that from a to b."""
+    return -_followed(flow, -_followed(flow, -flow))
+
+
+def confidence(forward: Floats, backward: Floats) -> Floats:
+    """For each block, near 1 where going there and back returns to the start, and near 0 at occlusions and cuts."""
+    miss = np.square(compose(forward, backward)).sum(axis=-1)
+    allowed = 0.5 + 0.02 * np.square(forward).sum(axis=-1)  # after Sundaram, Brox and Keutzer, ECCV 2010
+    return np.exp(-miss / allowed).astype(np.float32)
+
+
+def _followed(field: Floats, flow: Floats) -> Floats:
+    """`field` where the flow leads."""
+    flags = cv2.INTER_LINEAR | cv2.WARP_RELATIVE_MAP
+    moved = cv2.remap(field, flow * np.float32(1 / BLOCK), None, flags, borderMode=cv2.BORDER_REPLICATE)
+    return np.asarray(moved, np.float32)
+
+
+def _resized(flow: Floats, blocks: tuple[int, int], across: float, down: float) -> Floats:
+    method = cv2.INTER_AREA if blocks[1] < flow.shape[1] else cv2.INTER_LINEAR
+    resized = np.asarray(cv2.resize(flow, blocks[::-1], interpolation=method), np.float32)
+    resized[..., 0] *= across
+    resized[..., 1] *= down
+    return resized
