@@ -107,7 +107,7 @@ def test_what_is_printed_or_stored_reads_back(load):
     config = load_config(None, ["kernel=[[0.25, 1e-7], [0.5, 0.25]]", "guard_rows=2,6", "prior=tv", "model.gain=2"])
     assert config.kernel == ((0.25, 1e-7), (0.5, 0.25))
     assert load(to_yaml(config, ["a comment\nof two lines"])) == config
-    assert load(json.dumps({"command": "denoise", "config": to_mapping(config), "log": "x" * (2 << 20)})) == config
+    assert load(json.dumps({"sidecar_version": 1, "config": to_mapping(config), "log": "x" * (2 << 20)})) == config
     assert from_mapping(to_mapping(Config())) == Config()
 
 

@@ -28,11 +28,7 @@ def load_config(
     layers = [_from_file(path)] if path else []
     layers += [_from_assignment(assignment) for assignment in assignments]
     layers += [_from_flag(name, value) for name, value in (flags or {}).items() if value is not None]
-    merged: Settings = {}
-    for layer in layers:
-        for name, value in layer.items():
-            merged[name] = {**merged.get(name, {}), **value} if isinstance(value, dict) else value
-    return build(Config, merged)
+    return build(Config, {name: value for layer in layers for name, value in layer.items()})
 
 
 def from_mapping(mapping: Mapping[str, object], origin: str = "config") -> Config:
@@ -64,7 +60,7 @@ def _sidecar_config(text: str) -> object:
         sidecar = json.loads(text)
     except (ValueError, RecursionError):
         return None
-    return sidecar.get("config") if isinstance(sidecar, dict) and "command" in sidecar else None
+    return sidecar.get("config") if isinstance(sidecar, dict) and "sidecar_version" in sidecar else None
 
 
 def _beside(config: Path, name: str) -> str:
@@ -97,7 +93,7 @@ def _settings(mapping: Mapping[str, object], section: str = "") -> Settings:
 
 
 def _entry(typed: str, value: object) -> Settings:
-    """The settings under one key, which names a setting, a section, or one member of a setting such as options."""
+    """The settings under one key, which names a setting or a section."""
     name = canonical(typed)
     if name in KEYS:
         with naming(name):
@@ -106,9 +102,6 @@ def _entry(typed: str, value: object) -> Settings:
         if not isinstance(value, Mapping | None):
             raise UsageError(f"{name} is a section: set a key in it, such as {members[0]}")
         return _settings(value or {}, f"{name}.")
-    owner, _, member = typed.rpartition(".")
-    if (key := KEYS.get(canonical(owner))) and isinstance(key.default, dict):
-        return _entry(owner, {member: value})
     same_word = [key for key in KEYS if key.rpartition(".")[2] == name.rpartition(".")[2]]
     sections = {key.partition(".")[0] for key in KEYS}
     raise UsageError(f"unknown key {typed[:60]!r}{nearest(name, same_word or [*KEYS, *sections])}")

@@ -1,8 +1,10 @@
 """Every setting."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
+from vidrestore.config.files import Input, Output
+from vidrestore.config.model import PRIORS, SOLVERS, Model, Solve, check_model
 from vidrestore.config.setting import Seconds, setting
 
 MAX_KERNEL_SIDE = 255
@@ -16,8 +18,10 @@ class Config:
     """The settings of a run."""
 
     preset: Literal["fast", "balanced", "best"] = setting("balanced", "The trade of time for picture.")
-    prior: str = setting("learned", "What a clean picture is taken to look like.")
-    solver: str = setting("auto", "The algorithm that minimises the model; `auto` is the prior's own.")
+    prior: str = setting("learned", "What a clean picture is taken to look like.", choices=("learned", *PRIORS))
+    solver: str = setting(
+        "auto", "The algorithm that minimises the model; `auto` is the prior's own.", choices=("auto", *SOLVERS)
+    )
     sigma: float | Literal["auto"] = setting(
         "auto", "The noise's standard deviation, in 8-bit levels at any bit depth.", low=0, high=255
     )
@@ -42,4 +46,13 @@ class Config:
     )
     start: Seconds = setting(0.0, "Where in the input to start.", low=0)
     duration: Seconds | None = setting(None, "How much of the input to take; unset, all the rest.", above=0)
-    threads: int | Literal["auto"] = setting("auto", "Threads for each process; `auto` shares out the cores.", low=1)
+    threads: int | Literal["auto"] = setting(
+        "auto", "Threads for each process; `auto` shares out the cores.", low=1, high=1024
+    )
+    input: Input = field(default_factory=Input)
+    output: Output = field(default_factory=Output)
+    model: Model = field(default_factory=Model)
+    solve: Solve = field(default_factory=Solve)
+
+    def __post_init__(self) -> None:
+        check_model(self.prior, self.solver, self.model)

@@ -1,21 +1,24 @@
 """How a setting is declared: its default, its one line of help, and its bounds."""
 
 from collections.abc import Mapping
-from dataclasses import MISSING, dataclass, field, fields, is_dataclass
-from typing import Annotated, Any, get_type_hints
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import Annotated, Any, Literal, get_type_hints
 
 Seconds = Annotated[float, "time"]
 """A time, typed as seconds or as HH:MM:SS.mmm."""
 
 
 def setting(
-    default: Any, help: str, *, low: float | None = None, high: float | None = None, above: float | None = None
+    default: Any,
+    help: str,
+    *,
+    low: float | None = None,
+    high: float | None = None,
+    above: float | None = None,
+    choices: tuple[str, ...] = (),
 ) -> Any:
-    """A dataclass field whose numbers lie in `low..high`, or strictly `above` a bound. The reference prints `help`."""
-    metadata = {"help": help, "low": low, "high": high, "above": above}
-    if isinstance(default, dict):
-        return field(default_factory=default.copy, hash=False, metadata=metadata)
-    return field(default=default, metadata=metadata)
+    """A dataclass field whose numbers lie in `low..high` or strictly `above`, or whose text is one of `choices`."""
+    return field(default=default, metadata={"help": help, "low": low, "high": high, "above": above, "choices": choices})
 
 
 @dataclass(frozen=True)
@@ -37,8 +40,10 @@ def keys_of(section: Any, prefix: str = "") -> dict[str, Key]:
         if is_dataclass(kind):
             keys |= keys_of(kind, f"{name}.")
         else:
-            default = member.default if member.default_factory is MISSING else member.default_factory()
-            keys[name] = Key(kind, default, member.metadata["help"], member.metadata)
+            choices = member.metadata["choices"]
+            keys[name] = Key(
+                Literal[choices] if choices else kind, member.default, member.metadata["help"], member.metadata
+            )
     return keys
 
 

@@ -65,10 +65,6 @@ def _convert(value: object, kind: Any) -> Any:
     origin, arguments = get_origin(kind), get_args(kind)
     if origin is tuple:
         return _tuple(value, arguments)
-    if origin is dict:
-        if not isinstance(value, Mapping):
-            raise ValueError
-        return {str(key): _convert(item, arguments[1]) for key, item in value.items()}
     if value is None and kind is type(None):
         return None
     if not isinstance(value, str | int | float):
@@ -80,7 +76,7 @@ def _convert(value: object, kind: Any) -> Any:
         return _seconds(text)
     if kind is bool:
         return _choice(text, _TRUTHS)
-    if kind is str and text:
+    if kind is str:
         return text
     if kind is float:
         return _number(text)
@@ -141,8 +137,6 @@ def _words(kind: Any) -> list[str]:
         return [str(choice) for choice in arguments]
     if origin is Annotated:
         return ["seconds", "HH:MM:SS.mmm"]
-    if origin is dict:
-        return ["names with values"]
     if origin is tuple and arguments[-1] is Ellipsis:
         return ["a list of rows" if get_origin(arguments[0]) is tuple else "a list"]
     if origin is tuple:
