@@ -1,0 +1,54 @@
+"""The settings of reading and writing files."""
+
+import shlex
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Literal
+
+from vidrestore.config.setting import setting
+from vidrestore.errors import UsageError
+
+
+@dataclass(frozen=True)
+class Input:
+    """What a file does not say by itself."""
+
+    programme: int | None = setting(None, "The programme of a transport stream, by number; unset, the first.", low=0)
+    frame_rate: float | str | None = setting(
+        None, "The rate to read at, such as `24` or `30000/1001`; unset, the file's own, or 25 for images."
+    )
+
+    def __post_init__(self) -> None:
+        try:
+            valid = self.exact_frame_rate is None or 0 < self.exact_frame_rate <= 1000
+        except (ValueError, ZeroDivisionError):
+            valid = False
+        if not valid:
+            raise UsageError(f"input.frame_rate: {self.frame_rate!r} is not a rate such as 24 or 30000/1001")
+
+    @property
+    def exact_frame_rate(self) -> Fraction | None:
+        if self.frame_rate is None:
+            return None
+        numerator, _, denominator = str(self.frame_rate).partition("/")
+        return Fraction(int(numerator), int(denominator)) if denominator else Fraction(str(float(numerator)))
+
+
+@dataclass(frozen=True)
+class Output:
+    """How the result is written."""
+
+    container: Literal["mkv", "mp4", "mov"] = setting("mkv", "The kind of file written into an output folder.")
+    encoder: str | None = setting(None, "An ffmpeg encoder, such as `libx265`; unset, the container's own.")
+    options: str = setting("", "ffmpeg's arguments for the encoder, such as `-crf 14 -preset slow`.")
+    pixel_format: str | None = setting(None, "An ffmpeg pixel format; unset, the nearest to the source's.")
+    ffmpeg: str | None = setting(None, "The ffmpeg program that encodes and muxes; unset, the bundled one.")
+    chunk_frames: int | None = setting(
+        None, "The input frames in each piece of work that is kept for resuming; unset, it follows the length.", low=1
+    )
+
+    def __post_init__(self) -> None:
+        try:
+            shlex.split(self.options)
+        except ValueError as error:
+            raise UsageError(f"output.options: {str(error).lower()}") from None

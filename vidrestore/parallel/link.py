@@ -1,0 +1,48 @@
+"""What a rank can say to its two neighbours, and a twin of that for threads of one process."""
+
+import copy
+from dataclasses import dataclass
+from queue import SimpleQueue
+from typing import Any, Protocol
+
+
+class End(Protocol):
+    """One end of an ordered line to a neighbour. Sending never waits for the neighbour; receiving does."""
+
+    def send(self, message: Any) -> None: ...
+
+    def receive(self) -> Any: ...
+
+
+@dataclass(frozen=True)
+class Link:
+    """The lines to the ranks that own the frames just before and just after this rank's. None where there is none."""
+
+    rank: int
+    previous: End | None = None
+    next: End | None = None
+
+
+@dataclass(frozen=True)
+class _QueueEnd:
+    outgoing: SimpleQueue[Any]
+    incoming: SimpleQueue[Any]
+
+    def send(self, message: Any) -> None:
+        self.outgoing.put(copy.deepcopy(message))
+
+    def receive(self) -> Any:
+        return self.incoming.get()
+
+
+def local_links(count: int) -> list[Link]:
+    """A chain of links inside one process. Each must be used on a thread of its own."""
+    lines: list[tuple[SimpleQueue[Any], SimpleQueue[Any]]] = [(SimpleQueue(), SimpleQueue()) for _ in range(count - 1)]
+    return [
+        Link(
+            rank,
+            _QueueEnd(*reversed(lines[rank - 1])) if rank else None,
+            _QueueEnd(*lines[rank]) if rank < count - 1 else None,
+        )
+        for rank in range(count)
+    ]
