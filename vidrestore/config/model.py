@@ -1,0 +1,156 @@
+"""The settings of the papers' model and its solvers, the names of both, and which pairs can work."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Literal
+
+from vidrestore.config.setting import setting
+from vidrestore.errors import UsageError
+
+
+class Kind(IntEnum):
+    """How hard a function is to minimise. A solver for one kind handles the kinds before it too."""
+
+    QUADRATIC = 1
+    SMOOTH = 2
+    CONVEX = 3
+    NONCONVEX = 4
+
+
+@dataclass(frozen=True)
+class PriorEntry:
+    """A prior: the function in `vidrestore.terms.priors` that builds its terms, its kind and its own solver."""
+
+    builder: str
+    kind: Kind
+    solver: str
+
+
+@dataclass(frozen=True)
+class SolverEntry:
+    """A solver: its function in `vidrestore.solvers`, the hardest kind that it handles, and what else it can do."""
+
+    function: str
+    kind: Kind
+    constraints: bool = True
+    motion: bool = True
+
+
+PRIORS = {
+    "tv": PriorEntry("tv:terms", Kind.CONVEX, "dbfb"),
+    "sltv": PriorEntry("sltv:terms", Kind.CONVEX, "dbfb"),
+    "tgv": PriorEntry("tgv:terms", Kind.CONVEX, "dbfb"),
+    "tvsg": PriorEntry("tvsg:terms", Kind.CONVEX, "dbfb"),
+    "soot-tv": PriorEntry("soot_tv:terms", Kind.NONCONVEX, "vmfb"),
+    "log-tv": PriorEntry("log_tv:terms", Kind.NONCONVEX, "vmfb"),
+    "welsch-tv": PriorEntry("welsch_tv:terms", Kind.NONCONVEX, "vmfb"),
+    "quadratic": PriorEntry("quadratic:terms", Kind.QUADRATIC, "cg"),
+    "huber": PriorEntry("huber:terms", Kind.SMOOTH, "half-quadratic"),
+    "wavelet": PriorEntry("wavelet:terms", Kind.CONVEX, "dbfb"),
+    "hybrid": PriorEntry("hybrid:terms", Kind.CONVEX, "dbfb"),
+}
+
+SOLVERS = {
+    "dbfb": SolverEntry("forward_backward:dual_blocks", Kind.CONVEX),
+    "dbfb-free": SolverEntry("forward_backward:free_dual_blocks", Kind.CONVEX),
+    "parallel-dfb": SolverEntry("forward_backward:parallel_dual_blocks", Kind.CONVEX),
+    "palm": SolverEntry("forward_backward:palm", Kind.CONVEX),
+    "vmfb": SolverEntry("forward_backward:variable_metric", Kind.NONCONVEX),
+    "distributed": SolverEntry("distributed:distributed", Kind.CONVEX),
+    "condat": SolverEntry("condat:condat", Kind.CONVEX),
+    "ppxa": SolverEntry("ppxa_terms:accelerated", Kind.CONVEX),
+    "ppxa-plain": SolverEntry("ppxa_terms:plain", Kind.CONVEX),
+    "half-quadratic": SolverEntry("half_quadratic:half_quadratic", Kind.SMOOTH, constraints=False),
+    "admm": SolverEntry("half_quadratic:admm", Kind.SMOOTH),
+    "cg": SolverEntry("quadratic:conjugate_gradients", Kind.QUADRATIC, constraints=False),
+    "direct": SolverEntry("quadratic:direct", Kind.QUADRATIC, constraints=False, motion=False),
+    "gradient": SolverEntry("quadratic:gradient", Kind.QUADRATIC, constraints=False),
+    "preconditioned": SolverEntry("quadratic:preconditioned", Kind.QUADRATIC, constraints=False),
+    "circulant": SolverEntry("quadratic:circulant", Kind.QUADRATIC, constraints=False),
+    "jacobi": SolverEntry("quadratic:jacobi", Kind.QUADRATIC, constraints=False),
+    "gauss-seidel": SolverEntry("quadratic:gauss_seidel", Kind.QUADRATIC, constraints=False),
+    "coordinate": SolverEntry("quadratic:coordinate", Kind.QUADRATIC, constraints=False),
+}
+
+
+@dataclass(frozen=True)
+class Model:
+    """What the papers' priors minimise."""
+
+    noise: Literal["gaussian", "poisson", "laplace"] = setting(
+        "gaussian", "The data term: `poisson` for low light, `laplace` for impulse noise."
+    )
+    gain: float | Literal["auto"] = setting(
+        "auto", "Poisson noise's 8-bit levels for each photon; `auto` follows from sigma.", above=0, high=255
+    )
+    spatial: float = setting(1.0, "A multiple of the prior's weight, which follows from the noise.", above=0, high=1e3)
+    temporal: float = setting(1.0, "A multiple of the motion term's weight; 0 leaves it out.", low=0, high=1e3)
+    temporal_norm: Literal["auto", "l1", "quadratic"] = setting(
+        "auto", "The motion term's penalty; `auto` is `l1`, or `quadratic` for smooth priors and `vmfb`."
+    )
+    gradient: Literal["forward", "centred", "roberts", "prewitt", "sobel"] = setting(
+        "forward", "The gradient filters of `tv` and `hybrid`."
+    )
+    isotropic: bool = setting(True, "Whether `tv` and `hybrid` penalise the gradient's length, or each of its parts.")
+    wavelet: Literal["haar", "db2", "sym4"] = setting("haar", "The wavelet of `wavelet` and `hybrid`.")
+    range: tuple[float, float] | None = setting(
+        None, "The lowest and highest luma, in 8-bit levels; unset, all that can be stored.", low=0, high=256
+    )
+    support: tuple[int, int, int, int] | None = setting(
+        None, "The margins (top, bottom, left, right), in output pixels, where luma is held at its lowest.", low=0
+    )
+    taps: tuple[float, float] | None = setting(
+        None, "The bounds on each tap of an estimated kernel; unset, 0 to 1, or -0.2 to 1 for a single row."
+    )
+
+    def __post_init__(self) -> None:
+        if self.taps and not self.taps[0] <= 0 < self.taps[1]:
+            raise UsageError("model.taps must give a bound that is at most 0 and then one above 0")
+        if self.range and self.range[0] >= self.range[1]:
+            raise UsageError("model.range must give the lowest level and then a higher one")
+
+
+@dataclass(frozen=True)
+class Solve:
+    """How the papers' solvers run."""
+
+    iterations: int | Literal["auto"] = setting("auto", "The most iterations; `auto` follows the preset.", low=1)
+    tolerance: float = setting(1e-5, "Stop when an iteration changes the frames by less than this share.", low=0)
+    sweeps: int = setting(1, "Passes over the dual blocks in each forward-backward iteration.", low=1)
+    preconditioner: Literal["diagonal", "norm"] = setting(
+        "diagonal", "The dual step sizes: one for each pixel, or one from each operator's norm."
+    )
+    order: Literal["cyclic", "shuffled"] = setting("cyclic", "The order of the dual blocks in a pass.")
+    exchange: int = setting(4, "Passes between two exchanges of the `distributed` solver.", low=1)
+    window: int = setting(12, "The pictures that are kept from each window.", low=1, high=100)
+    overlap: int = setting(3, "The pictures solved with them on each side, and then dropped.", low=0, high=50)
+
+
+def choose_solver(prior: str, solver: str, model: Model) -> str:
+    """The solver for a papers' prior: the named one, or the prior's own. A pair that cannot work is refused."""
+    kind, causes = PRIORS[prior].kind, [f"prior {prior}"]
+    if model.noise != "gaussian":
+        kind = max(kind, Kind.CONVEX)
+        causes.append(f"{model.noise} noise")
+    if model.temporal_norm == "l1" and model.temporal:
+        kind = max(kind, Kind.CONVEX)
+        causes.append("an l1 motion term")
+    constrained = bool(model.range or model.support)
+    if constrained:
+        causes.append("a range or support")
+    able = [name for name, entry in SOLVERS.items() if entry.kind >= kind and (entry.constraints or not constrained)]
+    if solver == "auto":
+        return next(name for name in (PRIORS[prior].solver, "admm", *able) if name in able)
+    if solver not in able:
+        raise UsageError(f"solver {solver} cannot minimise {' with '.join(causes)}; these can: {', '.join(able)}")
+    return solver
+
+
+def check_model(prior: str, solver: str, model: Model) -> None:
+    """Refuse a known prior and solver that cannot work together, and a model that the learned prior would ignore."""
+    if prior in PRIORS:
+        choose_solver(prior, solver, model)
+    elif solver != "auto":
+        raise UsageError(f"prior {prior} runs only with solver auto; for {solver}, name a prior: {', '.join(PRIORS)}")
+    elif model != Model():
+        raise UsageError(f"the model settings do not apply to prior {prior}; name a prior: {', '.join(PRIORS)}")

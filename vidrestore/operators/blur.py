@@ -1,0 +1,78 @@
+"""Convolution with mirrored borders, and its exact adjoint."""
+
+import numpy as np
+
+from vidrestore.compiled import loop
+from vidrestore.frames import Floats
+
+
+def blur(plane: Floats, kernel: Floats) -> Floats:
+    """The true convolution of a plane with a kernel centred at `(rows // 2, columns // 2)`."""
+    out = np.zeros(plane.shape, np.float32)
+    _add_correlation(mirrored(plane, kernel.shape), _taps(kernel[::-1, ::-1]), out)
+    return out
+
+
+def blur_adjoint(plane: Floats, kernel: Floats) -> Floats:
+    """The transpose of `blur`: what spreads beyond a border folds back in."""
+    (height, width), (rows, columns) = plane.shape, kernel.shape
+    padded = np.zeros((height + 2 * (rows - 1), width + 2 * (columns - 1)), np.float32)
+    padded[rows - 1 : rows - 1 + height, columns - 1 : columns - 1 + width] = plane
+    spread = np.zeros((height + rows - 1, width + columns - 1), np.float32)
+    _add_correlation(padded, _taps(kernel), spread)
+    return np.ascontiguousarray(_fold(_fold(spread, rows).T, columns).T)
+
+
+def mirrored(plane: Floats, kernel_shape: tuple[int, ...]) -> Floats:
+    """A plane with the mirrored margins that a kernel of this shape reads."""
+    margins = [_margins(side) for side in kernel_shape]
+    return np.pad(np.ascontiguousarray(plane, np.float32), margins, mode="symmetric")
+
+
+def frequency_response(kernel: Floats, shape: tuple[int, int]) -> Floats:
+    """A kernel's squared gain at each DCT frequency of a plane, averaged over the two diagonal directions."""
+    down, across = (
+        np.exp(-1j * np.pi / size * np.outer(np.arange(size), np.arange(side)))
+        for size, side in zip(shape, kernel.shape, strict=True)
+    )
+    columns = down @ kernel
+    return ((abs(columns @ across.T) ** 2 + abs(columns @ across.conj().T) ** 2) / 2).astype(np.float32)
+
+
+def _margins(side: int) -> tuple[int, int]:
+    return side - 1 - side // 2, side // 2
+
+
+def _taps(kernel: Floats) -> Floats:
+    return np.array(kernel, np.float32, order="C")
+
+
+def _fold(spread: Floats, side: int) -> Floats:
+    """Add the margins of the first axis onto the rows that they mirror."""
+    before, after = _margins(side)
+    size = len(spread) - before - after
+    sources = np.pad(np.arange(size), (before, after), mode="symmetric")
+    for row in (*range(before), *range(before + size, len(spread))):
+        spread[before + sources[row]] += spread[row]
+    return spread[before : before + size]
+
+
+@loop
+def _add_correlation(padded: Floats, taps: Floats, out: Floats) -> None:
+    """Four taps a pass, so that a row of `out` is loaded and stored a quarter as often."""
+    height, width = out.shape
+    rows, columns = taps.shape
+    whole = columns - columns % 4
+    for row in range(height):
+        target = out[row]
+        for down in range(rows):
+            for across in range(0, whole, 4):
+                a, b, c, d = taps[down, across : across + 4]
+                if a != 0 or b != 0 or c != 0 or d != 0:
+                    source = padded[row + down, across:]
+                    for i in range(width):
+                        target[i] += a * source[i] + b * source[i + 1] + c * source[i + 2] + d * source[i + 3]
+            for across in range(whole, columns):
+                tap, source = taps[down, across], padded[row + down, across:]
+                for i in range(width):
+                    target[i] += tap * source[i]

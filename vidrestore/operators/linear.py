@@ -1,0 +1,124 @@
+"""What the solvers ask of a linear map on frames.
+
+A frame here is a stack of planes: the picture, then any auxiliary unknowns that a prior needs.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vidrestore.frames import Floats
+from vidrestore.operators.blur import frequency_response
+from vidrestore.operators.observation import Observation
+
+Diagonal = float | NDArray[Any]
+"""A diagonal matrix: one number, or an array that broadcasts over what it multiplies."""
+
+POWER_ITERATIONS = 15
+
+
+class Operator(ABC):
+    """A linear map A from `arity` frames, of `depth` planes of `shape` each, to one stack of planes."""
+
+    shape: tuple[int, int]
+    arity = 1
+    depth = 1
+    footprint = (1, 1)
+    """The rows and columns of a frame that one value depends on."""
+    period: tuple[int, int] | None = None
+    """Where known, values this many rows or columns apart come from orthogonal rows of A."""
+
+    @abstractmethod
+    def apply(self, frames: Sequence[Floats]) -> Floats:
+        """A x, in a new array."""
+
+    @abstractmethod
+    def add_adjoint(self, values: Floats, frames: Sequence[Floats], gains: Sequence[float]) -> None:
+        """Add each frame's part of the transpose of A at `values` to that frame, times its gain."""
+
+    @property
+    def bound(self) -> Diagonal:
+        """A diagonal matrix that is at least A A^T."""
+        return self.squared_norm
+
+    def majorants(self, weights: Diagonal) -> list[Diagonal]:
+        """For each frame, the others being fixed, a diagonal matrix that is at least A^T diag(weights) A."""
+        return [float(np.max(weights) * np.max(self.bound))] * self.arity
+
+    def spectrum(self) -> Diagonal:
+        """The eigenvalues of the nearest map to one frame's A^T A that the DCT diagonalises."""
+        return 1.0
+
+    @cached_property
+    def squared_norm(self) -> float:
+        """The largest eigenvalue of A^T A, by power iteration, rounded up for the iterations not done."""
+        frames = np.random.default_rng(0).standard_normal((self.arity, self.depth, *self.shape), np.float32)
+        for _ in range(POWER_ITERATIONS):
+            frames = self._transposed(self.apply(list(frames / length(frames))))
+        return 1.05 * length(frames) or 1.0
+
+    @cached_property
+    def row_energies(self) -> Floats:
+        """The diagonal of A A^T, for an operator with a `period`. Rows of zeros count as the largest."""
+        assert self.period
+        energies = self.apply(list(np.zeros((self.arity, self.depth, *self.shape), np.float32)))
+        for group in lattices(self.period):
+            comb = np.zeros_like(energies)
+            comb[group] = 1
+            energies[group] = self.apply(list(self._transposed(comb)))[group]
+        energies[energies == 0] = energies.max() or 1
+        return energies
+
+    def _transposed(self, values: Floats) -> Floats:
+        frames = np.zeros((self.arity, self.depth, *self.shape), np.float32)
+        self.add_adjoint(values, list(frames), [1.0] * self.arity)
+        return frames
+
+
+class Observed(Operator):
+    """The samples of a frame's picture."""
+
+    def __init__(self, observation: Observation) -> None:
+        self.observation, self.shape = observation, observation.shape
+        scale = observation.scale
+        rows, columns = (1, 1) if observation.kernel is None else observation.kernel.shape
+        self.footprint = (rows + scale - 1, columns + scale - 1)
+        self._lines = 1 if observation.parity is None else 2
+        self.period = (-(-self.footprint[0] // (scale * self._lines)), -(-self.footprint[1] // scale))
+
+    def apply(self, frames: Sequence[Floats]) -> Floats:
+        return self.observation.apply(frames[0][0])[np.newaxis]
+
+    def add_adjoint(self, values: Floats, frames: Sequence[Floats], gains: Sequence[float]) -> None:
+        frames[0][0] += np.float32(gains[0]) * self.observation.adjoint(values[0])
+
+    @property
+    def bound(self) -> Diagonal:
+        return 1 / self.observation.scale**2 if self.observation.kernel is None else self.squared_norm
+
+    def spectrum(self) -> Diagonal:
+        kernel, scale = self.observation.kernel, self.observation.scale
+        response = frequency_response(np.full((scale, scale), 1 / scale**2, np.float32), self.shape)
+        if kernel is not None:
+            response *= frequency_response(kernel, self.shape)
+        return response / np.float32(scale**2 * self._lines)
+
+
+def lattices(period: tuple[int, int]) -> Iterator[tuple[slice, slice, slice]]:
+    """The indices of each lattice of this period, in a stack of planes."""
+    for row, column in np.ndindex(period):
+        yield slice(None), slice(row, None, period[0]), slice(column, None, period[1])
+
+
+def inner(first: Floats, second: Floats) -> float:
+    """The scalar product, summed in an order that no thread count changes."""
+    return float(np.einsum("...i,...i->...", first, second).sum(dtype=np.float64))
+
+
+def length(values: Floats) -> float:
+    """The Euclidean norm."""
+    return inner(values, values) ** 0.5

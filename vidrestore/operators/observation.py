@@ -1,0 +1,45 @@
+"""How a picture became its samples: blur, then decimation, then a field's rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vidrestore.frames import Floats
+from vidrestore.operators.blur import blur, blur_adjoint
+from vidrestore.operators.sampling import decimate, decimate_adjoint, field_rows, field_rows_adjoint
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """The linear map from a plane of `shape` to its samples. With no damage it is the identity."""
+
+    shape: tuple[int, int]
+    kernel: Floats | None = None
+    scale: int = 1
+    parity: int | None = None
+
+    def apply(self, plane: Floats) -> Floats:
+        """The samples of a plane, in a new array."""
+        if self.kernel is None:
+            return np.array(field_rows(decimate(plane, self.scale), self.parity), order="C")
+        if self._rows_are_independent:
+            return blur(field_rows(plane, self.parity), self.kernel)
+        return np.ascontiguousarray(field_rows(decimate(blur(plane, self.kernel), self.scale), self.parity))
+
+    def adjoint(self, samples: Floats) -> Floats:
+        """The transpose of `apply`. The identity gives back the array that it was given."""
+        height = self.shape[0] // self.scale
+        if self.kernel is not None and self._rows_are_independent:
+            return field_rows_adjoint(blur_adjoint(samples, self.kernel), self.parity, height)
+        plane = decimate_adjoint(field_rows_adjoint(samples, self.parity, height), self.scale)
+        return plane if self.kernel is None else blur_adjoint(plane, self.kernel)
+
+    @property
+    def is_identity(self) -> bool:
+        """Whether every pixel is observed as it is."""
+        return self.kernel is None and self.scale == 1 and self.parity is None
+
+    @property
+    def _rows_are_independent(self) -> bool:
+        """Whether the rows that are not observed need not be blurred."""
+        return self.kernel is not None and len(self.kernel) == 1 and self.scale == 1

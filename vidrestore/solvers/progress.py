@@ -1,0 +1,53 @@
+"""When a solver stops, and what it records on the way."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from vidrestore.errors import VidrestoreError
+from vidrestore.operators.linear import length
+
+
+class Record(NamedTuple):
+    """The objective's value, after this much of the solver's own CPU time."""
+
+    seconds: float
+    value: float
+
+
+class Progress:
+    """Stops a solver after a count, or once an iteration changes little. Given an objective, it keeps its history."""
+
+    def __init__(self, iterations: int, tolerance: float = 0.0, objective: Callable[[Any], float] | None = None):
+        self.iterations, self.tolerance, self._objective = iterations, tolerance, objective
+        self.done = -1
+        self.history: list[Record] = []
+        self._previous: NDArray[Any] | None = None
+        self._clock = time.thread_time()
+
+    def continues(self, iterate: NDArray[Any]) -> bool:
+        """Take note of the start, or of the next iterate, and say whether to go on."""
+        self.done += 1
+        size = length(iterate)
+        if not math.isfinite(size):
+            raise VidrestoreError(f"the solver met a NaN or an infinity at iteration {self.done}")
+        if self._objective:
+            seconds = time.thread_time() - self._clock
+            self.history.append(Record(seconds, self._objective(iterate)))
+            self._clock = time.thread_time() - seconds
+        return self.done < self.iterations and not self._has_settled(iterate, size)
+
+    def _has_settled(self, iterate: NDArray[Any], size: float) -> bool:
+        if not self.tolerance:
+            return False
+        if self._previous is None:
+            self._previous = iterate.copy()
+            return False
+        self._previous -= iterate
+        change = length(self._previous)
+        self._previous[...] = iterate
+        # A primal-dual method's first iteration may move its dual variables alone.
+        return self.done > 1 and change <= self.tolerance * size

@@ -1,0 +1,42 @@
+"""The penalties that hold a picture to its samples under noise that is not Gaussian."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from vidrestore.frames import Floats
+from vidrestore.operators.linear import Diagonal
+from vidrestore.terms.penalties import Convex, total
+
+
+@dataclass(frozen=True, eq=False)
+class Poisson(Convex):
+    """weight (u - y + y log(y / u)), the Kullback-Leibler divergence from the samples y >= 0 (Pustelnik 42)."""
+
+    weight: Diagonal
+    target: Floats
+
+    def value(self, values: Floats) -> float:
+        """Values under a thousandth of a level count as that, for solvers that approach the domain from outside."""
+        return total(self.weight * special.kl_div(self.target, np.maximum(values, 1e-3), dtype=np.float64))
+
+    def prox(self, values: Floats, step: Diagonal) -> Floats:
+        pull = step * self.weight
+        half = (values - pull) * np.float32(0.5)
+        return half + np.sqrt(half * half + pull * self.target)
+
+
+@dataclass(frozen=True, eq=False)
+class Laplace(Convex):
+    """weight |u - y|, which lets a few samples be far off."""
+
+    weight: Diagonal
+    target: Floats
+
+    def value(self, values: Floats) -> float:
+        return total(self.weight * np.abs(values - self.target))
+
+    def prox(self, values: Floats, step: Diagonal) -> Floats:
+        pull = step * self.weight
+        return values - np.clip(values - self.target, -pull, pull)

@@ -1,0 +1,19 @@
+"""The motion-compensated temporal term (thesis 5.9 and 7.6)."""
+
+from vidrestore.frames import Floats
+from vidrestore.operators.motion_difference import MotionDifference
+from vidrestore.terms.penalties import Norm, Squares
+from vidrestore.terms.term import Term
+
+L1_WEIGHT = 0.5
+"""For each level of noise."""
+QUADRATIC_WEIGHT = 0.08
+"""For each level of noise."""
+
+
+def temporal_term(frames: tuple[int, int], flow: Floats, confidence: Floats, level: float, quadratic: bool) -> Term:
+    """Hold the first frame to the second, moved onto it along `flow`, as far as each pixel's confidence goes."""
+    operator = MotionDifference(flow, (confidence.shape[0], confidence.shape[1]))
+    if quadratic:
+        return Term(operator, Squares(QUADRATIC_WEIGHT * level * confidence), frames)
+    return Term(operator, Norm(L1_WEIGHT * level, pattern=confidence), frames)
