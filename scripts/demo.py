@@ -1,0 +1,44 @@
+"""Damage the sample clip as a tape would, restore it with no flags, and print the gain."""
+
+import argparse
+import json
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+SAMPLE = Path(__file__).resolve().parents[1] / "sample_data" / "sample.mkv"
+
+
+def vidrestore(*arguments: object) -> str:
+    """Show a command, run it, and give what it printed on stdout."""
+    words = [str(argument) for argument in arguments]
+    print(f"\n$ vidrestore {shlex.join(words)}", flush=True)
+    done = subprocess.run([sys.executable, "-m", "vidrestore", *words], stdout=subprocess.PIPE, text=True)
+    if done.returncode:
+        sys.exit(done.returncode)
+    return done.stdout
+
+
+def luma_psnr(clean: Path, other: Path) -> float:
+    return json.loads(vidrestore("compare", clean, other, "--json", "--quiet"))["overall"]["y"]["psnr"]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("clean", nargs="?", type=Path, default=SAMPLE, help="a clean, progressive clip")
+    parser.add_argument("-o", "--output", type=Path, default=Path("out"), help="the folder for the results")
+    options = parser.parse_args()
+    options.output.mkdir(parents=True, exist_ok=True)
+    tape, restored, report = (options.output / name for name in ("tape.mkv", "restored.mkv", "report.html"))
+
+    damage = ("--kernel", "echo:12,0.2,0.9", "--sigma", 5, "--interlace", "tff")
+    vidrestore("degrade", options.clean, "-o", tape, *damage, "--overwrite")
+    vidrestore("restore", tape, "-o", restored, "--report", report, "--overwrite")
+    before, after = luma_psnr(options.clean, tape), luma_psnr(options.clean, restored)
+    print(f"\nLuma PSNR: {before:.2f} dB damaged, {after:.2f} dB restored: a gain of {after - before:.2f} dB.")
+    print(f"Open {report} to see it.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,72 @@
+"""The `vidrestore` command, and how each way of ending becomes one line and an exit status."""
+
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+import click
+
+from vidrestore.cli import measuring, restoring
+from vidrestore.cli.console import tell
+from vidrestore.errors import UsageError, VidrestoreError
+from vidrestore.parallel.ranks import world
+
+INTERRUPTED = 130
+
+
+class _InOrderOfUse(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+@click.group(
+    cls=_InOrderOfUse,
+    commands=[*restoring.COMMANDS, *measuring.COMMANDS],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+@click.version_option(package_name="vidrestore", message="vidrestore %(version)s")
+def vidrestore() -> None:
+    """Restore interlaced, blurred, ghosted and noisy archive video.
+
+    \b
+    Example:
+      vidrestore restore tape.mkv -o restored.mkv
+
+    \b
+    Shell completion (or zsh_source, fish_source):
+      eval "$(_VIDRESTORE_COMPLETE=bash_source vidrestore)"
+    """
+
+
+def main() -> NoReturn:
+    """Run the command line, and exit with its status."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our own threads share out the cores
+    sys.exit(run(sys.argv[1:]))
+
+
+def run(arguments: Sequence[str]) -> int:
+    """The exit status of one command line, whose errors have been printed."""
+    try:
+        world()
+        return vidrestore.main(arguments, prog_name="vidrestore", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return UsageError.exit_status
+    except click.UsageError as error:
+        command = error.ctx.command_path if error.ctx else "vidrestore"
+        return _fail(f"{error.format_message()} See '{command} --help'.", UsageError.exit_status)
+    except VidrestoreError as error:
+        return _fail(str(error), error.exit_status)
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except MemoryError:
+        return _fail("out of memory; try fewer --threads")
+    except (click.Abort, KeyboardInterrupt):
+        tell("interrupted")
+        return INTERRUPTED
+
+
+def _fail(message: str, status: int = VidrestoreError.exit_status) -> int:
+    tell(message, "error")
+    return status

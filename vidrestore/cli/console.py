@@ -1,0 +1,106 @@
+"""Messages and progress on stderr, from the first rank only."""
+
+import os
+import sys
+import time
+from datetime import timedelta
+from typing import TYPE_CHECKING
+
+import click
+
+from vidrestore.jobs.watcher import Watcher
+from vidrestore.parallel.ranks import launched_rank
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
+
+_COLOURS = {"warning": "yellow", "error": "red"}
+_SECONDS_BETWEEN_LINES = 10
+
+
+def printable(text: str) -> str:
+    """One line that cannot steer a terminal, whatever a file name or a tag in it holds."""
+    return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
+
+
+def tell(text: str, kind: str | None = None) -> None:
+    """Print a line, marked as a "warning" or an "error" if it is one."""
+    if launched_rank() != 0:
+        return
+    mark = click.style(f"{kind}: ", fg=_COLOURS[kind], bold=True) if kind else ""
+    click.echo(mark + printable(text), err=True, color=False if os.environ.get("NO_COLOR") else None)
+
+
+class Console(Watcher):
+    """A bar on a terminal, and a plain line now and then in a log. When quiet, only the warnings."""
+
+    def __init__(self, quiet: bool) -> None:
+        self.quiet = quiet
+        self._bar: tqdm | None = None
+        self._lines: _ProgressLines | None = None
+
+    def say(self, text: str) -> None:
+        if not self.quiet:
+            self._above_bar(text, None)
+
+    def warn(self, text: str) -> None:
+        self._above_bar(text, "warning")
+
+    def begin(self, name: str, total: int | None, done: int) -> None:
+        if self.quiet:
+            return
+        name = printable(os.path.basename(name))
+        if sys.stderr.isatty():
+            from tqdm import tqdm
+
+            self._bar = tqdm(desc=name, total=total, initial=done, unit="frame", smoothing=0.05, dynamic_ncols=True)
+        else:
+            self._lines = _ProgressLines(name, total, done)
+
+    def advance(self, frames: int) -> None:
+        for progress in (self._bar, self._lines):
+            if progress is not None:
+                progress.update(frames)
+
+    def end(self) -> None:
+        for progress in (self._bar, self._lines):
+            if progress is not None:
+                progress.close()
+        self._bar = self._lines = None
+
+    def announce_compiling(self) -> None:
+        """Explain the pause if a loop has to be compiled."""
+        from vidrestore.compiled import on_first_compile
+
+        on_first_compile(lambda: self.say("Compiling for this processor, on the first run only."))
+
+    def _above_bar(self, text: str, kind: str | None) -> None:
+        if self._bar is None:
+            tell(text, kind)
+            return
+        with self._bar.external_write_mode(sys.stderr):
+            tell(text, kind)
+
+
+class _ProgressLines:
+    def __init__(self, name: str, total: int | None, done: int) -> None:
+        self.name, self.total, self.done, self.resumed = name, total, done, done
+        self.began = self.printed = time.monotonic()
+
+    def update(self, frames: int) -> None:
+        self.done += frames
+        if self.done > self.resumed and time.monotonic() - self.printed >= _SECONDS_BETWEEN_LINES:
+            self.printed = time.monotonic()
+            self._print(self.total)
+
+    def close(self) -> None:
+        if self.done > self.resumed:
+            self._print(None)
+
+    def _print(self, total: int | None) -> None:
+        speed = (self.done - self.resumed) / max(time.monotonic() - self.began, 1e-3)
+        if total and total > self.done:
+            left = timedelta(seconds=round((total - self.done) / speed))
+            tell(f"{self.name}: {self.done} of {total} frames, {speed:.1f} frames/s, {left} left")
+        else:
+            tell(f"{self.name}: {self.done} frames, {speed:.1f} frames/s")

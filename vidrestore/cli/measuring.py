@@ -1,0 +1,121 @@
+"""The commands that look at video, or make it for a test: `inspect`, `compare` and `degrade`."""
+
+import json
+import math
+from typing import Any
+
+import click
+
+from vidrestore.cli import options
+from vidrestore.cli.console import Console, printable, tell
+from vidrestore.cli.options import FILE, on_first_rank
+from vidrestore.errors import VidrestoreError
+
+
+class _Amount(click.FloatRange):
+    """Click's own range lets NaN through."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if math.isnan(number := super().convert(value, param, ctx)):
+            self.fail("nan is not a number.", param, ctx)
+        return number
+
+
+def _amount(flag: str, most: float, help: str) -> options.Decorator:
+    return click.option(flag, type=_Amount(0, most), default=0.0, metavar="N", help=help)
+
+
+@click.command()
+@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...", type=FILE)
+@options.stacked(options.as_json, options.span, options.programme, options.assignments)
+@on_first_rank
+def inspect(inputs: tuple[str, ...], as_json: bool, **flags: Any) -> int:
+    """Say what a file holds, and what to do with it.
+
+    Prints the format, the flagged and the measured scan, the noise, black bars, the other streams, and a command to
+    run. It samples the file, so hours of tape take seconds. --json prints one object a line, a file each.
+
+    \b
+    Example:
+      vidrestore inspect tape.mkv
+    """
+    config = options.config_of(flags)
+    from vidrestore.jobs.inputs import find_inputs
+    from vidrestore.jobs.inspect import inspect_file
+
+    Console(quiet=False).announce_compiling()
+    status = 0
+    for number, found in enumerate(find_inputs(inputs)):
+        try:
+            inspection = inspect_file(found.name, config)
+        except VidrestoreError as error:
+            tell(str(error), "error")
+            status = max(status, error.exit_status)
+            continue
+        if as_json:
+            click.echo(json.dumps(inspection.facts()))
+        else:
+            click.echo("\n" * bool(number) + "\n".join(map(printable, inspection.lines())))
+    return status
+
+
+@click.command()
+@click.argument("reference", type=FILE)
+@click.argument("other", type=FILE)
+@click.option("-o", "--output", type=FILE, metavar="SIDE_BY_SIDE", help="Also write the two as one labelled video.")
+@click.option("--per-frame", is_flag=True, help="Also print a row for each frame. JSON always has them.")
+@options.stacked(options.as_json, options.span, options.assignments, options.overwrite, options.quiet)
+@on_first_rank
+def compare(reference: str, other: str, output: str | None, per_frame: bool, as_json: bool, **flags: Any) -> int:
+    """Measure PSNR, SNR and SSIM against a reference.
+
+    Gives them for each plane and over all planes. Files of different frame rates are matched by time.
+
+    \b
+    Example:
+      vidrestore compare clean.mkv restored.mkv -o side-by-side.mp4
+    """
+    config = options.config_of(flags)
+    from vidrestore.jobs.compare import compare_files
+
+    comparison = compare_files(reference, other, output, config, flags["overwrite"], Console(flags["quiet"]))
+    text = json.dumps(comparison.facts()) if as_json else "\n".join(comparison.lines(per_frame))
+    click.echo(text, err=output == "-")
+    return comparison.exit_status
+
+
+@click.command()
+@click.argument("source", metavar="INPUT", type=FILE)
+@click.option("-o", "--output", required=True, type=FILE, metavar="OUTPUT", help="The damaged video.")
+@options.key_flag("kernel", "K", "Blur luma by a formula such as gaussian:1.2, or by a file.", type=FILE)
+@options.key_flag("scale", "N", "Shrink the picture: each pixel is the mean of an NxN block.")
+@_amount("--poisson", 255, "Add Poisson noise, with this many 8-bit levels for each photon.")
+@click.option("--sigma", "noise", type=_Amount(0, 255), default=0.0, metavar="N", help="Add Gaussian noise, in levels.")
+@_amount("--smear", 16, "Smear the Gaussian noise along the rows, as tape does, by this sigma in pixels.")
+@_amount("--impulses", 1, "Turn this share of the samples black or white.")
+@click.option(
+    "--interlace",
+    type=click.Choice(["tff", "bff"], case_sensitive=False),
+    help="Weave each two frames into one, with this field first.",
+)
+@click.option("--seed", type=click.IntRange(0), default=0, metavar="N", help="The same seed gives the same noise.")
+@options.stacked(options.span, options.assignments, options.overwrite, options.quiet)
+@on_first_rank
+def degrade(source: str, output: str, overwrite: bool, quiet: bool, **flags: Any) -> int:
+    """Make test material: blur, noise, interlace.
+
+    The damage is done in the order of the flags below.
+
+    \b
+    Example:
+      vidrestore degrade clean.mkv -o tape.mkv --kernel echo:12,0.2,0.8 --sigma 5 --interlace tff
+    """
+    config = options.config_of(flags)
+    from vidrestore.jobs.degrade import degrade_file
+    from vidrestore.tasks.degrade import Damage
+
+    damage = Damage(gain=flags.pop("poisson"), sigma=flags.pop("noise"), **flags)
+    return degrade_file(source, output, damage, config, overwrite, Console(quiet))
+
+
+COMMANDS = (inspect, compare, degrade)

@@ -1,0 +1,101 @@
+"""The flags that commands share. A flag that stands for a config key is checked by the config's reader."""
+
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Any, get_args
+
+import click
+from click.shell_completion import CompletionItem
+
+from vidrestore.config.reading import KEYS, load_config
+from vidrestore.config.schema import Config
+from vidrestore.parallel.ranks import launched_rank
+
+Decorator = Callable[[Any], Any]
+
+FILE = click.Path(readable=False)
+"""A name that completes as a path. What is wrong with it is for the code that opens it to say."""
+
+_KEY_OF_FLAG = {key.rpartition(".")[2]: key for key in KEYS}
+
+
+def key_flag(name: str, metavar: str, help: str | None = None, **settings: Any) -> Decorator:
+    """The flag of a config key. It completes with the words in its `metavar`, or else with the key's choices."""
+    key = KEYS[_KEY_OF_FLAG[name]]
+    words = metavar.split("|") if "|" in metavar else get_args(key.kind)
+    words = [word for word in words if isinstance(word, str) and word.islower()]
+    if words:
+        settings["shell_complete"] = lambda _context, _flag, typed: [word for word in words if word.startswith(typed)]
+    help = help or key.help.replace("`", "")
+    return click.option("--" + name.replace("_", "-"), metavar=metavar, help=help, **settings)
+
+
+def stacked(*decorators: Decorator) -> Decorator:
+    """Several flags as one decorator, in the order that `--help` lists them."""
+
+    def decorate(function: Any) -> Any:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
+def config_of(flags: dict[str, Any]) -> Config:
+    """The config that a command's flags give. Those that it reads are taken out of `flags`."""
+    path, assignments = flags.pop("config_file", None), flags.pop("assignments", ())
+    named = {key: flags.pop(name) for name, key in _KEY_OF_FLAG.items() if name in flags}
+    return load_config(Path(path) if path else None, assignments, named)
+
+
+def on_first_rank(command: Callable[..., int]) -> Callable[..., int]:
+    """Under mpiexec, work that is not spread over the ranks is done once."""
+
+    @wraps(command)
+    def once(*arguments: Any, **flags: Any) -> int:
+        return command(*arguments, **flags) if launched_rank() == 0 else 0
+
+    return once
+
+
+def _complete_key(_context: click.Context, _flag: click.Parameter, typed: str) -> list[CompletionItem]:
+    return [CompletionItem(f"{name}=", help=key.help) for name, key in KEYS.items() if name.startswith(typed)]
+
+
+assignments = click.option(
+    "--set",
+    "assignments",
+    multiple=True,
+    metavar="KEY=VALUE",
+    shell_complete=_complete_key,
+    help="Set any config key; may be repeated.",
+)
+span = stacked(
+    key_flag("start", "TIME", "Where in the input to start: seconds, or HH:MM:SS.mmm."),
+    key_flag("duration", "TIME", "How much of the input to take."),
+)
+programme = key_flag("programme", "N")
+overwrite = click.option("--overwrite", is_flag=True, help="Replace an output that exists.")
+quiet = click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+inputs = click.argument("inputs", nargs=-1, metavar="INPUT...", type=FILE)
+
+field_order = key_flag("field_order", "auto|tff|bff|progressive")
+kernel_size = key_flag("kernel_size", "ROWSxCOLUMNS")
+
+shared = stacked(
+    key_flag("preset", "fast|balanced|best", "The trade of time for picture.  [default: balanced]"),
+    key_flag("sigma", "auto|N", "The noise's standard deviation, in 8-bit levels.  [default: auto]"),
+    key_flag("prior", "NAME", f"One of {', '.join(get_args(KEYS['prior'].kind))}.  [default: learned]"),
+    key_flag("solver", "NAME", "The algorithm for one of the papers' priors.  [default: the prior's own]"),
+    span,
+    programme,
+    click.option("-c", "--config", "config_file", type=FILE, metavar="FILE", help="A YAML config, or a sidecar."),
+    assignments,
+    click.option("--print-config", is_flag=True, help="Print every setting as a config, and stop."),
+    click.option("--report", type=FILE, metavar="FILE.html", help="Also write a page that shows the result."),
+    key_flag("threads", "N", "Threads for each process.  [default: all cores]"),
+    overwrite,
+    quiet,
+)

@@ -1,0 +1,110 @@
+"""What a file holds, and what we would do with it."""
+
+import shlex
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from vidrestore.config.schema import Config
+from vidrestore.jobs import wording
+from vidrestore.jobs.plan import choose_rate, survey_source
+from vidrestore.tasks.problem import Rate
+from vidrestore.tasks.survey import Survey
+from vidrestore.video.probe import probe
+from vidrestore.video.source import OtherStream, Source
+from vidrestore.video.timing import clock
+
+_STREAM_FACTS = ("index", "kind", "codec", "channels", "sample_rate", "language")
+_SIDES = ("top", "bottom", "left", "right")
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """A file's stated facts, the survey of its pictures, and what `restore` would make of them."""
+
+    source: Source
+    seen: Survey
+    rate: Rate
+    suggestion: str
+
+    def facts(self) -> dict[str, Any]:
+        """Everything, as JSON's types."""
+        source, video, seen = self.source, self.source.format, self.seen
+        noise = zip(wording.plane_names(video.layout).lower(), seen.noise, strict=False)
+        return {
+            "format_version": 1,
+            "file": source.name,
+            "container": source.container,
+            "codec": source.codec,
+            "width": video.width,
+            "height": video.height,
+            "pixel_format": source.pixel_format,
+            "frame_rate": str(video.rate),
+            "pixel_aspect": wording.pixel_aspect(video),
+            "colour": asdict(video.colour),
+            "rotation": video.rotation,
+            "frames": source.frames,
+            "duration": None if source.duration is None else round(float(source.duration), 3),
+            "timecode": source.timecode,
+            "flagged": video.field_order,
+            "scan": seen.scan,
+            "pulldown": seen.pulldown,
+            "noise": {name: round(plane.sigma, 2) for name, plane in noise},
+            "bars": dict(zip(_SIDES, map(int, seen.bars), strict=True)),
+            "guard_rows": dict(zip(_SIDES, map(int, seen.guard_rows), strict=False)),
+            "streams": [{fact: getattr(stream, fact) for fact in _STREAM_FACTS} for stream in source.streams],
+            "chapters": source.chapters,
+            "notes": list(source.notes),
+            "rate": self.rate,
+            "suggestion": self.suggestion,
+        }
+
+    def lines(self) -> list[str]:
+        """The same for people, leaving out what the file does not have."""
+        source, video, seen = self.source, self.source.format, self.seen
+        rows = [
+            ("Format", f"{source.codec} in {source.container}, {_length(source)}"),
+            ("Picture", wording.picture(source)),
+            ("Colour", ", ".join(f"{tag} {name}" for tag, name in asdict(video.colour).items() if name)),
+            ("Rotation", f"{video.rotation:g} degrees" if video.rotation else ""),
+            ("Scan", wording.scan_evidence(video, seen)),
+            ("Noise", f"sigma {wording.noise_levels(seen.noise, video.layout)}, in 8-bit levels"),
+            ("Black bars", _edges(seen.bars, "pixels") or "none"),
+            ("Guard rows", _edges(seen.guard_rows, "rows")),
+            *[("Stream", _stream(stream)) for stream in source.streams],
+            ("Chapters", str(source.chapters or "")),
+            ("Timecode", source.timecode),
+            *[("Note", note) for note in source.notes],
+            ("Would", f"{wording.step(self.rate, 'auto', seen)}; remove the noise; look for a blur"),
+            ("Suggested", self.suggestion),
+        ]
+        return [source.name, *(f"  {label + ':':<12}{text}" for label, text in rows if text)]
+
+
+def inspect_file(name: str, config: Config) -> Inspection:
+    """Probe a file and survey its pictures."""
+    source = probe(name, config)
+    seen = survey_source(source)
+    stem = Path(name).stem if source.path else "video"
+    words = ["vidrestore", "restore", wording.argument(name), "-o", wording.argument(f"{stem}-restored.mkv")]
+    for flag, value in (("--start", config.start), ("--duration", config.duration)):
+        words += [flag, str(value)] if value else []
+    if config.input.programme is not None:
+        words += ["--programme", str(config.input.programme)]
+    return Inspection(source, seen, choose_rate("restore", config, seen), shlex.join(words))
+
+
+def _length(source: Source) -> str:
+    if source.frames is None or source.duration is None:
+        return "of unknown length"
+    return f"{clock(source.duration)} long, about {source.frames} frames"
+
+
+def _edges(sizes: tuple[int, ...], unit: str) -> str:
+    return ", ".join(f"{size} {unit} at the {side}" for side, size in zip(_SIDES, sizes, strict=False) if size)
+
+
+def _stream(stream: OtherStream) -> str:
+    channels = f"{stream.channels} channel{'s' * (stream.channels != 1)}" if stream.kind == "audio" else None
+    sample_rate = f"{stream.sample_rate} Hz" if stream.sample_rate else None
+    return ", ".join(filter(None, [stream.kind, stream.codec, channels, sample_rate, stream.language]))

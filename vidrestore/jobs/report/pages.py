@@ -1,0 +1,165 @@
+"""Results as HTML. Every value passes through the templates' escaping, so names and tags stay text."""
+
+import base64
+import io
+import json
+import os
+import shlex
+from collections import Counter
+from collections.abc import Sequence
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import jinja2
+from PIL import Image
+
+from vidrestore.config.printing import to_mapping, to_yaml
+from vidrestore.config.schema import Config
+from vidrestore.jobs import moments, wording
+from vidrestore.jobs.commands import thread_count
+from vidrestore.jobs.plan import Plan
+from vidrestore.jobs.record import Result, Status
+from vidrestore.jobs.report import plots
+from vidrestore.jobs.sidecar import sidecar_path
+from vidrestore.video.source import Source
+from vidrestore.video.timing import clock
+
+_MOMENTS = 4
+_THUMBNAIL = (224, 224)
+_GENERATOR = b'<meta name="generator" content="vidrestore '
+_EVENTS = {"gap": "gap", "error": "decoder error", "surplus": "dropped frame", "aspect": "other aspect"}
+
+
+def file_page(result: Result) -> str:
+    """The page of one file that has been restored, or whose kernel has been estimated."""
+    source, plan = result.source, result.plan
+    assert source and plan
+    decisions = dict(line.split(": ", 1) for line in plan.decisions)
+    summary = [wording.picture(source)]
+    if result.stretches:
+        summary.append(f"{result.frames} frames written to {result.output} in {wording.span(result.seconds)}")
+        decisions["Treated as"] = wording.along_the_file(result)
+    marks = _marks(result, source)
+    return _render(
+        "file.html",
+        command=plan.command,
+        title=os.path.basename(source.name),
+        subtitle=" · ".join(summary),
+        decisions=decisions.items(),
+        warnings=result.warnings,
+        **_viewer(source, plan),
+        timeline=_timeline(result, source, marks),
+        marks=[(clock(time), kind, detail) for time, kind, detail in marks],
+        blur=decisions["Blur"],
+        kernel_plots=_kernel_plots(plan),
+        repeat=_repeating(result, plan),
+        settings=to_yaml(plan.problem.config),
+    )
+
+
+def index_page(command: str, folder: str, results: Sequence[Result], links: Sequence[Path | None]) -> str:
+    """A folder's files, each with the relative link to its page. Those that need a look come first, worst first."""
+    order: tuple[Status, ...] = ("failed", "short", "done", "skipped")
+    troubled: list[dict[str, Any]] = []
+    fine: list[dict[str, Any]] = []
+    for result, link in sorted(zip(results, links, strict=True), key=lambda pair: order.index(pair[0].status)):
+        measured = wording.along_the_file(result) if result.stretches else ""
+        lines = dict.fromkeys(filter(None, [result.message, *result.warnings, measured]))
+        entry = {"name": result.input, "status": result.status, "lines": lines}
+        entry["link"] = quote(os.fsencode(link.as_posix())) if link else ""
+        (troubled if result.status in order[:2] or result.warnings else fine).append(entry)
+    counts = Counter(result.status for result in results)
+    return _render(
+        "index.html",
+        command=command,
+        title=folder,
+        subtitle=", ".join(f"{counts[status]} {status}" for status in order if counts[status]),
+        groups=[("Need a look", troubled), ("No warnings", fine)],
+    )
+
+
+def is_ours(page: Path) -> bool:
+    """Whether a file is a page that an earlier run wrote."""
+    if not page.is_file():
+        return False
+    with page.open("rb") as file:
+        return _GENERATOR in file.read(512)
+
+
+def _viewer(source: Source, plan: Plan) -> dict[str, Any]:
+    problem, stills, aspect = plan.problem, [], 1.0
+    firsts = moments.telling_frames(source, _MOMENTS)
+    for moment in moments.restore_moments(source, problem, firsts, 1, thread_count(problem.config)):
+        still = moments.still_of(moment, source, problem)
+        thumbnail, aspect = still.after.copy(), still.aspect
+        thumbnail.thumbnail(_THUMBNAIL)
+        images = {"before": still.before, "after": still.after, "removed": still.removed, "thumbnail": thumbnail}
+        stills.append({"time": clock(source.time_of(moment.first))} | {name: _png(i) for name, i in images.items()})
+    return {"stills": stills, "aspect": aspect, "amplification": moments.AMPLIFICATION}
+
+
+def _marks(result: Result, source: Source) -> list[tuple[float, str, str]]:
+    """The time, the kind and the detail of each cut and fault."""
+    marks = [(source.time_of(frame), "cut", "") for stretch in result.stretches for frame in stretch.cuts]
+    for event in result.events:
+        length = f"over {event.frames} frames" if event.frames > 1 else ""
+        marks.append((source.time_of(event.frame), _EVENTS[event.kind], f"{event.detail} {length}".strip()))
+    return sorted(marks)
+
+
+def _timeline(result: Result, source: Source, marks: Sequence[tuple[float, str, str]]) -> str | None:
+    spans = [
+        plots.Span(source.time_of(s.first), source.time_of(s.first + s.frames), wording.SCANS[s.scan], s.noise)
+        for s in result.stretches
+    ]
+    planes = wording.plane_names(source.format.layout)
+    return _svg(plots.timeline(spans, planes, [mark[:2] for mark in marks])) if spans else None
+
+
+def _kernel_plots(plan: Plan) -> list[str]:
+    kernel = plan.problem.kernel
+    return [] if kernel is None else [_svg(plots.taps(kernel)), _svg(plots.response(kernel))]
+
+
+def _repeating(result: Result, plan: Plan) -> str:
+    """The command, with the sidecar as its config. A pipe has no sidecar, so there each setting is spelt out."""
+    words = ["vidrestore", plan.command, wording.argument(result.input), "-o", wording.argument(result.output)]
+    if result.output != "-":
+        return shlex.join([*words, "-c", wording.argument(str(sidecar_path(result.output))), "--overwrite"])
+    defaults = to_mapping(Config())
+    for key, value in to_mapping(plan.problem.config).items():
+        if value != defaults[key]:
+            words += ["--set", f"{key}={value if isinstance(value, str) else json.dumps(value)}"]
+    return shlex.join(words)
+
+
+def _png(image: Image.Image) -> str:
+    stream = io.BytesIO()
+    image.save(stream, "png", compress_level=4)
+    return _data_address("image/png", stream.getvalue())
+
+
+def _svg(drawing: bytes) -> str:
+    return _data_address("image/svg+xml", drawing)
+
+
+def _data_address(kind: str, contents: bytes) -> str:
+    return f"data:{kind};base64,{base64.b64encode(contents).decode()}"
+
+
+def _render(template: str, **values: Any) -> str:
+    return _templates().get_template(template).render(version=metadata.version("vidrestore"), **values)
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    return jinja2.Environment(
+        loader=jinja2.PackageLoader("vidrestore.jobs.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
