@@ -90,7 +90,7 @@ def compare(reference: str, other: str, output: str | None, per_frame: bool, as_
 @options.key_flag("kernel", "K", "Blur luma by a formula such as gaussian:1.2, or by a file.", type=FILE)
 @options.key_flag("scale", "N", "Shrink the picture: each pixel is the mean of an NxN block.")
 @_amount("--poisson", 255, "Add Poisson noise, with this many 8-bit levels for each photon.")
-@click.option("--sigma", "noise", type=_Amount(0, 255), default=0.0, metavar="N", help="Add Gaussian noise, in levels.")
+@_amount("--sigma", 255, "Add Gaussian noise of this standard deviation, in 8-bit levels.")
 @_amount("--smear", 16, "Smear the Gaussian noise along the rows, as tape does, by this sigma in pixels.")
 @_amount("--impulses", 1, "Turn this share of the samples black or white.")
 @click.option(
@@ -101,7 +101,7 @@ def compare(reference: str, other: str, output: str | None, per_frame: bool, as_
 @click.option("--seed", type=click.IntRange(0), default=0, metavar="N", help="The same seed gives the same noise.")
 @options.stacked(options.span, options.assignments, options.overwrite, options.quiet)
 @on_first_rank
-def degrade(source: str, output: str, overwrite: bool, quiet: bool, **flags: Any) -> int:
+def degrade(source: str, output: str, poisson: float, overwrite: bool, quiet: bool, **flags: Any) -> int:
     """Make test material: blur, noise, interlace.
 
     The damage is done in the order of the flags below.
@@ -114,8 +114,7 @@ def degrade(source: str, output: str, overwrite: bool, quiet: bool, **flags: Any
     from vidrestore.jobs.degrade import degrade_file
     from vidrestore.tasks.degrade import Damage
 
-    damage = Damage(gain=flags.pop("poisson"), sigma=flags.pop("noise"), **flags)
-    return degrade_file(source, output, damage, config, overwrite, Console(quiet))
+    return degrade_file(source, output, Damage(gain=poisson, **flags), config, overwrite, Console(quiet))
 
 
 COMMANDS = (inspect, compare, degrade)

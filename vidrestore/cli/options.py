@@ -8,7 +8,7 @@ from typing import Any, get_args
 import click
 from click.shell_completion import CompletionItem
 
-from vidrestore.config.reading import KEYS, load_config
+from vidrestore.config.reading import KEYS, flag_of, load_config
 from vidrestore.config.schema import Config
 from vidrestore.parallel.ranks import launched_rank
 
@@ -17,18 +17,18 @@ Decorator = Callable[[Any], Any]
 FILE = click.Path(readable=False)
 """A name that completes as a path. What is wrong with it is for the code that opens it to say."""
 
-_KEY_OF_FLAG = {key.rpartition(".")[2]: key for key in KEYS}
+_PARAMETERS = {key: "key_" + key.replace(".", "_") for key in KEYS}
 
 
 def key_flag(name: str, metavar: str, help: str | None = None, **settings: Any) -> Decorator:
     """The flag of a config key. It completes with the words in its `metavar`, or else with the key's choices."""
-    key = KEYS[_KEY_OF_FLAG[name]]
+    key = KEYS[name]
     words = metavar.split("|") if "|" in metavar else get_args(key.kind)
     words = [word for word in words if isinstance(word, str) and word.islower()]
     if words:
         settings["shell_complete"] = lambda _context, _flag, typed: [word for word in words if word.startswith(typed)]
     help = help or key.help.replace("`", "")
-    return click.option("--" + name.replace("_", "-"), metavar=metavar, help=help, **settings)
+    return click.option(flag_of(name), _PARAMETERS[name], metavar=metavar, help=help, **settings)
 
 
 def stacked(*decorators: Decorator) -> Decorator:
@@ -45,7 +45,7 @@ def stacked(*decorators: Decorator) -> Decorator:
 def config_of(flags: dict[str, Any]) -> Config:
     """The config that a command's flags give. Those that it reads are taken out of `flags`."""
     path, assignments = flags.pop("config_file", None), flags.pop("assignments", ())
-    named = {key: flags.pop(name) for name, key in _KEY_OF_FLAG.items() if name in flags}
+    named = {key: flags.pop(name) for key, name in _PARAMETERS.items() if name in flags}
     return load_config(Path(path) if path else None, assignments, named)
 
 
@@ -75,7 +75,7 @@ span = stacked(
     key_flag("start", "TIME", "Where in the input to start: seconds, or HH:MM:SS.mmm."),
     key_flag("duration", "TIME", "How much of the input to take."),
 )
-programme = key_flag("programme", "N")
+programme = key_flag("input.programme", "N")
 overwrite = click.option("--overwrite", is_flag=True, help="Replace an output that exists.")
 quiet = click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")

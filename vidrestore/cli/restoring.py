@@ -36,7 +36,7 @@ _running = options.stacked(
         help="Show a few moments before and after, estimate the job's time and size, and stop.",
     ),
     click.option("--dry-run", is_flag=True, help="Print what would be done with each file, and stop."),
-    key_flag("ffmpeg", "PATH", type=FILE),
+    key_flag("output.ffmpeg", "PATH", type=FILE),
 )
 _rate = key_flag("rate", "field|frame|film", "One frame out for each field, each stored frame or each film frame.")
 _scale = key_flag("scale", "N", "Also enlarge the picture N times, from 2 to 4. K is then on the output's grid.")

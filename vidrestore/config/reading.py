@@ -37,6 +37,11 @@ def from_mapping(mapping: Mapping[str, object], origin: str = "config") -> Confi
         return build(Config, _settings(mapping))
 
 
+def flag_of(key: str) -> str:
+    """The name of a key's own flag."""
+    return "--" + key.rpartition(".")[2].replace("_", "-")
+
+
 def _from_file(path: Path) -> Settings:
     with naming(path):
         raw = read_bytes(path, MAX_SIDECAR_BYTES)
@@ -78,7 +83,7 @@ def _from_assignment(assignment: str) -> Settings:
 
 
 def _from_flag(name: str, value: object) -> Settings:
-    with naming("--" + name.rpartition(".")[2].replace("_", "-")):
+    with naming(flag_of(name)):
         return {name: _checked(KEYS[name], value)}
 
 
