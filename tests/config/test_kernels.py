@@ -70,6 +70,7 @@ def test_arrays_and_images(read):
         ("1 2 3\n4 5\n", ".txt", "line 2 has 2 taps, and line 1 has 3"),
         ("1 two 3", ".txt", "line 1: 'two' is not a number"),
         ("1,,3", ".csv", "a tap is missing"),
+        ("1,2\n#DIV/0!,3", ".csv", "line 2: the spreadsheet's error #DIV/0! is not a number"),
         ("1 nan", ".txt", "NaN"),
         ("0.1 0.2 -0.3", ".txt", "sum to zero"),
         ("0,25 0,5 0,25", ".txt", "a comma could mark decimals"),

@@ -17,7 +17,8 @@ def parse(text: str) -> Any:
         root = yaml.compose(text.expandtabs(), Loader=yaml.BaseLoader)
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
-        raise UsageError(f"{line}not valid YAML: {error.problem}") from None
+        hint = "; indent with spaces, not tabs" if "\n\t" in text else ""
+        raise UsageError(f"{line}not valid YAML: {error.problem}{hint}") from None
     except (yaml.YAMLError, ValueError, OverflowError):
         raise UsageError("not valid YAML: it holds a character that text cannot") from None
     except RecursionError:

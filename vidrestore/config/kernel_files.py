@@ -17,6 +17,7 @@ from vidrestore.frames import Floats
 MAX_KERNEL_BYTES = 8 * MEGABYTE
 IMAGE_SUFFIXES = (".png", ".tif", ".tiff", ".bmp", ".pgm", ".jpg", ".jpeg", ".gif", ".webp")
 
+_SPREADSHEET_ERROR = re.compile(r"#(?:[A-Z]+(?:/0)?[!?]|N/A\b)")  # would pass for a comment
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+(?:[eE][-+]?\d+)?")
 # Such as 0,25 or -0,5 0,75: read with commas between the taps, every other tap would be a zero.
 _HALVED_DECIMALS = re.compile(r"-?0,\d+(?:[,\s]\s*-?[01],\d+)*")
@@ -79,6 +80,9 @@ def _from_npy(raw: bytes) -> np.ndarray:
 
 
 def _from_text(text: str) -> np.ndarray:
+    if failed := _SPREADSHEET_ERROR.search(text):
+        number = text.count("\n", 0, failed.start()) + 1
+        raise UsageError(f"line {number}: the spreadsheet's error {failed[0]} is not a number")
     lines = {number: _content(line) for number, line in enumerate(text.split("\n"), 1)}
     lines = {number: line for number, line in lines.items() if line}
     if not lines:
