@@ -1,0 +1,108 @@
+"""A picture on its way through the rounds, and the data steps that keep it true to its samples."""
+
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from vidrestore.frames import Floats, Noise, Picture
+from vidrestore.operators.blur import blur
+from vidrestore.operators.observation import Observation
+from vidrestore.operators.sampling import field_rows
+from vidrestore.operators.warp import BLOCK
+from vidrestore.tasks.problem import Problem
+from vidrestore.tasks.start import interpolate_rows
+from vidrestore.terms.exact import Spectrum, data_step, is_by_rows, is_sharp, spectrum
+
+FIRST_DETAIL, LATER_DETAIL = 20.0, 25.0
+"""The gradient, in levels, that a data step weighs the noise against. It errs high: a network can remove noise that
+the step lets through, but not bring back what the step has smoothed away."""
+_ROUNDING_SIGMA = 0.3
+
+
+@dataclass(frozen=True)
+class Plane:
+    """One plane's samples, the `estimate` of it so far, and that estimate made `consistent` with the samples."""
+
+    samples: Floats
+    observation: Observation
+    noise: Noise
+    estimate: Floats
+    consistent: Floats
+    spectrum: Spectrum
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the samples are the picture's own pixels, to be kept."""
+        return is_sharp(self.observation) and self.noise.sigma == 0
+
+    def improved(self, estimate: Floats) -> "Plane":
+        """The plane after a learned step, with the data step that follows it."""
+        pull = _pull(self.noise, LATER_DETAIL)
+        consistent = data_step(estimate, self.samples, self.observation, pull)
+        summary = spectrum(self.observation, pull, self.noise)
+        return replace(
+            self, estimate=consistent if self.is_exact else estimate, consistent=consistent, spectrum=summary
+        )
+
+
+@dataclass(frozen=True)
+class Moment:
+    """A picture's planes. `ahead` is the flow to a later picture, and `back` the flow from that picture to this one.
+
+    `distance` counts the pictures to the nearest one that is wanted, so that margins get no more rounds than they need.
+    """
+
+    picture: Picture
+    planes: tuple[Plane, ...]
+    distance: int = 0
+    ahead: Floats | None = None
+    back: Floats | None = None
+
+    @property
+    def guide(self) -> Floats:
+        """The plane that motion is measured on."""
+        return self.planes[0].estimate
+
+
+def begin(picture: Picture, problem: Problem, distance: int = 0) -> Moment:
+    """A picture after its first data step."""
+    return Moment(picture, tuple(_begin(picture, problem, index) for index in range(len(picture.planes))), distance)
+
+
+def filled(samples: Floats, observation: Observation) -> Floats:
+    """Samples interpolated to the whole plane."""
+    height, width = observation.shape
+    if observation.parity is not None:
+        samples = interpolate_rows(samples, observation.parity, height // observation.scale)
+    if observation.scale == 1:
+        return samples
+    return np.asarray(cv2.resize(samples, (width, height), interpolation=cv2.INTER_CUBIC), np.float32)
+
+
+def _begin(picture: Picture, problem: Problem, index: int) -> Plane:
+    stored, noise, kernel = picture.planes[index], picture.noise[index], problem.kernel_of(index)
+    height, width = stored.shape
+    if height % BLOCK or width % BLOCK:  # mirroring about a row keeps each field to its own rows
+        stored = np.pad(stored, ((0, -height % BLOCK), (0, -width % BLOCK)), mode="reflect")
+    samples = problem.layout.to_levels(field_rows(stored, picture.parity))
+    shape = (stored.shape[0] * problem.scale, stored.shape[1] * problem.scale)
+    observation = Observation(shape, kernel, problem.scale, picture.parity)
+    pull = _pull(noise, FIRST_DETAIL)
+    if is_by_rows(observation):
+        rows = _deblurred(samples, samples, Observation(samples.shape, kernel), pull)
+        first = filled(rows, observation)
+    else:
+        first = _deblurred(filled(samples, observation), samples, observation, pull)
+    return Plane(samples, observation, noise, first, first, spectrum(observation, pull, noise))
+
+
+def _deblurred(blurred: Floats, samples: Floats, observation: Observation, pull: float) -> Floats:
+    """The reversed kernel undoes the blur's shifts, and removes the noise at frequencies that hold no picture."""
+    start = blurred if observation.kernel is None else blur(blurred, observation.kernel[::-1, ::-1])
+    return data_step(start, samples, observation, pull)
+
+
+def _pull(noise: Noise, detail: float) -> float:
+    """In half-octave steps, so that the filters of a shot are computed once."""
+    return float(2 ** (np.rint(4 * np.log2(max(noise.sigma, _ROUNDING_SIGMA) / detail)) / 2))

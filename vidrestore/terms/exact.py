@@ -1,0 +1,160 @@
+"""The data step of the presets, in closed form.
+
+Given an estimate z and samples y = A x + noise, it gives the x that minimises
+
+    ||A x - y||^2 + pull * (||grad (x - z)||^2 + FLATNESS * ||x - z||^2),
+
+which is z + W A' (A W A' + pull)^-1 (y - A z), with W the inverse of the penalty's operator. A blur followed by
+sampling keeps A W A' a convolution on the samples' grid, so the inverse is a division of spectra (Zhao et al., "Fast
+single image super-resolution", 2016). A horizontal blur is solved row by row, and no blur needs no solving.
+
+The residual is mirrored at the borders. For a lopsided kernel that is only close to the true border, and the next
+round's residual mends the difference.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from vidrestore.frames import Floats, Noise
+from vidrestore.operators.observation import Observation
+
+FLATNESS = 0.02
+BANDS = 3  # down and across, in a Spectrum
+_SUMMARY_GRID = 48  # a multiple of every stride, and of 2 * BANDS
+_MARGIN = 12  # samples mirrored beyond the kernel's own size
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """What a data step lets through in each of BANDS x BANDS bands: noise in levels, and its share of the picture."""
+
+    noise: Floats
+    response: Floats
+
+    @property
+    def noise_sigma(self) -> float:
+        """The noise of all the bands together."""
+        return float(np.sqrt(np.mean(np.square(self.noise))))
+
+
+def data_step(estimate: Floats, samples: Floats, observation: Observation, pull: float) -> Floats:
+    """The plane nearest to `estimate` that explains the samples."""
+    if observation.is_identity:
+        return samples
+    rows = slice(observation.parity, None, 1 if observation.parity is None else 2)
+    if is_sharp(observation):
+        consistent = estimate.copy()
+        consistent[rows] = samples
+        return consistent
+    residual = samples - observation.apply(estimate)
+    if is_by_rows(observation):
+        consistent = estimate.copy()
+        consistent[rows] += _correction(residual, observation, pull)
+        return consistent
+    return estimate + _correction(residual, observation, pull)
+
+
+def is_sharp(observation: Observation) -> bool:
+    """Whether the samples are pixels of the picture, but for their noise."""
+    return observation.kernel is None and observation.scale == 1
+
+
+def is_by_rows(observation: Observation) -> bool:
+    """Whether each row of samples comes from one row of the picture."""
+    return observation.scale == 1 and (observation.kernel is None or len(observation.kernel) == 1)
+
+
+def spectrum(observation: Observation, pull: float, noise: Noise) -> Spectrum:
+    """A summary of `data_step`, for the learned step that follows it."""
+    gain, response = _summary(_Sampler.of(observation), pull)
+    down, across = _frequencies((_SUMMARY_GRID, _SUMMARY_GRID))
+    colour = np.maximum(1 + 2 * noise.across * np.cos(across) + 2 * noise.across2 * np.cos(2 * across), 0.02)
+    colour = colour * np.maximum(1 + 2 * noise.down * np.cos(down), 0.02)
+    return Spectrum(np.sqrt(_band_means(gain * colour / colour.mean())) * np.float32(noise.sigma), response)
+
+
+@dataclass(frozen=True)
+class _Sampler:
+    """An observation as one convolution and a stride, in a form that can key a cache."""
+
+    taps: bytes
+    kernel_shape: tuple[int, ...]
+    scale: int
+    stride: tuple[int, int]
+    first_row: int
+    by_rows: bool
+    sharp: bool
+
+    @classmethod
+    def of(cls, observation: Observation) -> "_Sampler":
+        kernel = np.ones((1, 1), np.float32) if observation.kernel is None else observation.kernel.astype(np.float32)
+        scale, by_rows = observation.scale, is_by_rows(observation)
+        parity = None if by_rows else observation.parity
+        stride = (scale if parity is None else 2 * scale, scale)
+        return cls(kernel.tobytes(), kernel.shape, scale, stride, (parity or 0) * scale, by_rows, is_sharp(observation))
+
+    def transfer(self, grid: tuple[int, int]) -> NDArray[Any]:
+        """The spectrum of the blur, the block mean and the shift to the first observed row."""
+        waves = []
+        for angles, side, start in zip(_frequencies(grid), self.kernel_shape, (self.first_row, 0), strict=True):
+            block = np.exp(1j * np.outer(angles, start + np.arange(self.scale))).mean(axis=1, keepdims=True)
+            waves.append(block * np.exp(-1j * np.outer(angles, np.arange(side) - side // 2)))
+        return waves[0] @ np.frombuffer(self.taps, np.float32).reshape(self.kernel_shape) @ waves[1].T
+
+    def inverse(self, grid: tuple[int, int], pull: float) -> NDArray[Any]:
+        """The filter that takes a residual, spread out with zeros, to the correction."""
+        down, across = _frequencies(grid)
+        spread = 1 / (2 - 2 * np.cos(across) + (0 if self.by_rows else 2 - 2 * np.cos(down)) + FLATNESS)
+        transfer = self.transfer(grid)
+        rows, columns = self.stride
+        seen = (spread * abs(transfer) ** 2).reshape(rows, grid[0] // rows, columns, -1).mean(axis=(0, 2))
+        return spread * transfer.conj() / np.tile(seen + pull, self.stride)
+
+
+def _frequencies(grid: tuple[int, int]) -> tuple[NDArray[Any], NDArray[Any]]:
+    return 2 * np.pi * np.fft.fftfreq(grid[0])[:, None], 2 * np.pi * np.fft.fftfreq(grid[1])[None]
+
+
+@lru_cache(maxsize=8)
+def _inverse_filter(sampler: _Sampler, grid: tuple[int, int], pull: float) -> NDArray[np.complex64]:
+    return sampler.inverse(grid, pull)[:, : grid[1] // 2 + 1].astype(np.complex64)
+
+
+@lru_cache(maxsize=64)
+def _summary(sampler: _Sampler, pull: float) -> tuple[NDArray[Any], Floats]:
+    grid, density = (_SUMMARY_GRID, _SUMMARY_GRID), sampler.stride[0] * sampler.stride[1]
+    if sampler.sharp:
+        return np.ones(grid), np.ones((BANDS, BANDS), np.float32)
+    inverse = sampler.inverse(grid, pull)
+    return abs(inverse) ** 2 / density, _band_means(abs(inverse * sampler.transfer(grid)) / density)
+
+
+def _band_means(values: NDArray[Any]) -> Floats:
+    half = _SUMMARY_GRID // 2
+    folded = (values[:half, :half] + values[:half, : half - 1 : -1]) / 2
+    return folded.reshape(BANDS, half // BANDS, BANDS, -1).mean(axis=(1, 3)).astype(np.float32)
+
+
+def _correction(residual: Floats, observation: Observation, pull: float) -> Floats:
+    sampler = _Sampler.of(observation)
+    (height, width), (rows, columns) = residual.shape, sampler.stride
+    top, left = (side // step + _MARGIN for side, step in zip(sampler.kernel_shape, sampler.stride, strict=True))
+    right = cv2.getOptimalDFTSize(width + 2 * left) - width - left
+    if sampler.by_rows:
+        padded = cv2.copyMakeBorder(residual, 0, 0, left, right, cv2.BORDER_REFLECT)
+        size = padded.shape[1]
+        filtered = np.fft.irfft(np.fft.rfft(padded) * _inverse_filter(sampler, (1, size), pull), size)
+        return filtered[:, left : left + width].astype(np.float32, copy=False)
+    bottom = cv2.getOptimalDFTSize(height + 2 * top) - height - top
+    padded = cv2.copyMakeBorder(residual, top, bottom, left, right, cv2.BORDER_REFLECT)
+    grid = (padded.shape[0] * rows, padded.shape[1] * columns)
+    spread = np.zeros(grid, np.float32)
+    spread[::rows, ::columns] = padded
+    filtered = np.fft.irfft2(np.fft.rfft2(spread) * _inverse_filter(sampler, grid, pull), grid)
+    inside = filtered[top * rows :, left * columns :][: observation.shape[0], : observation.shape[1]]
+    return inside.astype(np.float32, copy=False)
