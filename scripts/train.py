@@ -1,0 +1,144 @@
+"""Train the networks of the presets. See docs/training.md.
+
+    python scripts/train.py first-frames first-fields later-frames later-fields chroma
+
+Each network goes on from its checkpoint, if there is one, and replaces the shipped one only if it validates better.
+"""
+
+import shutil
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import click
+import cv2
+import numpy as np
+import torch
+from training.clips import Library
+from training.examples import Example, clip_examples, varied
+from training.export import export
+from training.model import Network, loss
+
+from vidrestore.tasks.learned import candidates
+from vidrestore.terms.learned import network as shipped
+
+BATCH = 8
+POOL = 12_000  # examples to draw batches from
+ROUNDED = 0.9  # the share of the steps after which training sees the 8-bit grids
+CHECKPOINT_STEPS = 2000
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A network's shape and schedule. Making an example costs more than a step on it, so each is used `reuse` times."""
+
+    view: candidates.View
+    width: int
+    sides: tuple[int, ...]
+    steps: int
+    rate: float
+    reuse: float
+
+
+RECIPES = {
+    recipe.view.network: recipe
+    for recipe in (
+        Recipe(candidates.FIRST_FRAMES, 64, (3, 1, 3, 1), 20_000, 3e-3, 6),
+        Recipe(candidates.FIRST_FIELDS, 64, (3, 1, 3, 1), 20_000, 3e-3, 6),
+        Recipe(candidates.LATER_FRAMES, 96, (3, 1, 3, 1, 3, 1, 3), 60_000, 2e-3, 6),
+        Recipe(candidates.LATER_FIELDS, 96, (3, 1, 3, 1, 3, 1, 3), 60_000, 2e-3, 6),
+        Recipe(candidates.CHROMA, 32, (3, 1, 3), 8_000, 4e-3, 10),
+    )
+}
+
+
+@click.command(help=__doc__)
+@click.argument("names", nargs=-1, required=True, type=click.Choice(list(RECIPES)))
+@click.option("--work", type=click.Path(path_type=Path), default="build/train", help="Pictures and checkpoints.")
+@click.option("--steps", type=int, help="Instead of each recipe's own number.")
+@click.option("--seed", default=0)
+def main(names: tuple[str, ...], work: Path, steps: int | None, seed: int) -> None:
+    torch.set_num_threads(1)
+    cv2.setNumThreads(0)
+    work.mkdir(parents=True, exist_ok=True)
+    library, held_out = Library.load(work, held_out=False), Library.load(work, held_out=True)
+    for name in names:
+        train(RECIPES[name], steps or RECIPES[name].steps, library, held_out, work, seed)
+
+
+def train(recipe: Recipe, steps: int, library: Library, held_out: Library, work: Path, seed: int) -> None:
+    """Muon on the matrices and Adam on the biases, with a rate that holds and then falls to zero."""
+    name = recipe.view.network
+    torch.manual_seed(seed)
+    network = Network(recipe.view.count, recipe.width, recipe.sides)
+    optimisers = [
+        torch.optim.Muon(
+            network.matrices, weight_decay=0.03, momentum=0.92, ns_steps=4, adjust_lr_fn="match_rms_adamw"
+        ),
+        torch.optim.Adam(network.biases, betas=(0.9, 0.98)),
+    ]
+    checkpoint, first = work / f"{name}.pt", 0
+    if checkpoint.exists():
+        first, *states = torch.load(checkpoint)
+        for part, state in zip([network, *optimisers], states, strict=True):
+            part.load_state_dict(state)
+    rng = np.random.default_rng([seed, first, list(RECIPES).index(name)])
+    pool: list[Example] = []
+    owed, started = 2000.0, time.process_time()
+    for step in range(first + 1, steps + 1):
+        owed += BATCH / recipe.reuse
+        while owed > 0:
+            fresh = clip_examples(rng, library, recipe.view, repeated=(shipped.WEIGHTS / f"{name}.onnx").exists())
+            pool, owed = [*pool, *fresh][-POOL:], owed - len(fresh)
+        if step > ROUNDED * steps and not network.rounding:
+            calibrate(network, pool)
+            network.rounding = True
+        batch = varied(stacked([pool[i] for i in rng.integers(len(pool), size=BATCH)]), step % 2 == 1, step % 4 > 1)
+        answer = network(batch.packed)
+        answer.backward(loss(answer, batch)[1])
+        torch.nn.utils.clip_grad_norm_(network.parameters(), 10)
+        for optimiser in optimisers:
+            optimiser.param_groups[0]["lr"] = recipe.rate * min(step / 100, 1, (1 - step / steps) / 0.75 + 0.005)
+            optimiser.step()
+            optimiser.zero_grad()
+        if step % CHECKPOINT_STEPS == 0 or step == steps:
+            if not network.rounding:
+                calibrate(network, pool)
+            torch.save([step, *(part.state_dict() for part in [network, *optimisers])], checkpoint)
+            export(network, work / f"{name}.onnx")
+            verdict = ship_if_better(work / f"{name}.onnx", recipe, held_out)
+            click.echo(f"{name}, step {step}, {time.process_time() - started:.0f} s: {verdict}")
+
+
+def stacked(examples: list[Example]) -> Example:
+    """A batch."""
+    return Example(*map(torch.stack, zip(*examples, strict=True)))
+
+
+def calibrate(network: Network, pool: list[Example]) -> None:
+    """Set the ranges of the 8-bit grids."""
+    with torch.no_grad():
+        network(stacked(pool[:: len(pool) // 200]).packed, calibrate=True)
+
+
+def ship_if_better(trained: Path, recipe: Recipe, held_out: Library) -> str:
+    """Score the exported network and the shipped one on the same clips of held-out pictures."""
+    rng, current = np.random.default_rng(1), shipped.WEIGHTS / trained.name
+    batches = [stacked(clip_examples(rng, held_out, recipe.view, repeated=False)[::4]) for _ in range(40)]
+    new, old = (validation_error(path, batches) if path.exists() else np.inf for path in (trained, current))
+    if new < old:
+        current.parent.mkdir(exist_ok=True)
+        Path(shutil.copy(trained, current.with_suffix(".partial"))).replace(current)
+    shipped.load.cache_clear()
+    return f"error {new:.3f} dB against {old:.3f} dB, {'shipped' if new < old else 'not shipped'}"
+
+
+def validation_error(path: Path, batches: list[Example]) -> float:
+    """The loss of an exported network, run as the product runs it."""
+    session = shipped.open_session(path)
+    answers = ([session.run(None, {"evidence": crop[None].numpy()})[0][0] for crop in b.packed] for b in batches)
+    return float(np.mean([loss(torch.tensor(np.stack(a)), b)[0] for a, b in zip(answers, batches, strict=True)]))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,155 @@
+"""Examples for a network, made by running the product's own rounds on damaged clips."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+import torch
+from numpy.random import Generator
+
+from training import damage
+from training.clips import Library, make_clip
+from vidrestore.frames import Layout, Picture
+from vidrestore.operators.observation import Observation
+from vidrestore.operators.warp import BLOCK
+from vidrestore.parallel.threads import Workers
+from vidrestore.tasks.learned import PRESETS, candidates, run_round
+from vidrestore.tasks.learned.candidates import View, gather
+from vidrestore.tasks.learned.moment import begin
+from vidrestore.tasks.learned.rounds import Round, chroma_evidence, restore_luma, tracked_shots
+from vidrestore.tasks.problem import Problem
+from vidrestore.terms.learned.evidence import PIXELS, Evidence, pack
+
+CROP, FRAMES = 80, 10
+FINE = np.float32(512)  # steps of a stored difference in one unit
+_LATER = (candidates.LATER_FRAMES, candidates.LATER_FIELDS)
+
+
+class Example(NamedTuple):
+    """A crop, in blocks. `differences` (in FINE steps) and `target` are from the base, in the network's unit.
+
+    `counted` is 0 on rows that are exact anyway. `floor` is added to the squared error before its logarithm is taken,
+    so that every clip counts the same, while within a clip the hard crops count most.
+    """
+
+    packed: torch.Tensor
+    differences: torch.Tensor
+    target: torch.Tensor
+    counted: torch.Tensor
+    unit: torch.Tensor
+    floor: torch.Tensor
+
+
+def clip_examples(rng: Generator, library: Library, view: View, repeated: bool) -> list[Example]:
+    """The crops of one new clip. With `repeated`, a later round also meets its own results."""
+    fields = rng.random() < 0.5 if view.guided else view in (candidates.FIRST_FIELDS, candidates.LATER_FIELDS)
+    clip = make_clip(rng, library, FRAMES, 2 * CROP, 3 if view.guided else 1)
+    truth = [np.ascontiguousarray(clip[..., 0])]
+    if view.guided:
+        truth += [
+            np.stack([cv2.resize(f, (CROP, CROP), interpolation=cv2.INTER_AREA) for f in clip[..., i]]) for i in (1, 2)
+        ]
+    pictures, problem = _damaged(rng, truth, fields)
+    if view in _LATER:
+        rounds = PRESETS["best"][:3] if repeated and rng.random() < 0.35 else PRESETS["balanced"][:2]
+    else:
+        rounds = PRESETS[str(rng.choice(["fast", "balanced", "best"]))][:1]
+    seen = list(_evidence(pictures, problem, [_as_on_full_frames(rng, r) for r in rounds], view))
+    errors = [np.mean((evidence.base - truth[plane][time]) ** 2) for time, plane, evidence in seen]
+    floor = 0.3 + float(np.mean(errors)) * (0.6 if view in _LATER else 0.1)
+    return [
+        example
+        for time, plane, evidence in seen
+        if 2 <= time < FRAMES - 2 or rng.random() < 0.4  # the ends of shots are rarer in real footage
+        for example in _crops(evidence, truth[plane][time], pictures[time].noise[plane].sigma == 0, floor)
+    ]
+
+
+def _damaged(rng: Generator, truth: list[np.ndarray], fields: bool) -> tuple[list[Picture], Problem]:
+    draw, scale = rng.random(), 1
+    clean = fields and draw < 0.45
+    kernel = damage.random_kernel(rng, 0.75 if fields else 0.25) if draw > (0.6 if fields else 0.58) else None
+    if not fields and len(truth) == 1 and draw > 0.93:
+        scale, fields = int(rng.choice([2, 2, 2, 4])), rng.random() < 0.15
+        kernel = kernel if rng.random() < 0.4 else None
+    sigma = 0.0 if clean else damage.random_sigma(rng, kernel is not None or scale > 1) / scale
+    first = rng.integers(2)
+    parities = [int((first + time) % 2) if fields else None for time in range(FRAMES)]
+    planes, noises = [], []
+    for index, plane in enumerate(truth):
+        observations = [Observation(plane.shape[1:], None if index else kernel, scale, parity) for parity in parities]
+        samples, noise = damage.observe(rng, plane, observations, sigma * (rng.uniform(0.4, 1.5) if index else 1))
+        planes.append([rows.repeat(2, axis=0) if fields else rows for rows in samples])
+        noises.append(noise)
+    pictures = [
+        Picture(tuple(plane[time] for plane in planes), range(time, time + 1), parity, noise=tuple(noises))
+        for time, parity in enumerate(parities)
+    ]
+    return pictures, Problem(Layout(chroma_step=(2, 2)), kernel=kernel, scale=scale)
+
+
+def _as_on_full_frames(rng: Generator, this_round: Round) -> Round:
+    """A round that shrinks a small clip as much as it would shrink a frame of 352x288 or 720x576."""
+    share = (2 * CROP) ** 2 / rng.choice([352 * 288, 720 * 576])
+    effort = replace(this_round.effort, search_pixels=int(this_round.effort.search_pixels * share))
+    return replace(this_round, effort=effort)
+
+
+def _evidence(
+    pictures: list[Picture], problem: Problem, rounds: list[Round], view: View
+) -> Iterator[tuple[int, int, Evidence]]:
+    """What the last of the rounds shows to the network, for each time and plane."""
+    workers, last = Workers(1), rounds[-1]
+    moments = (begin(picture, problem) for picture in pictures)
+    for earlier in rounds[:-1]:
+        moments = (moment for moment in run_round(moments, earlier, problem, workers))
+    for time, shot in enumerate(tracked_shots(moments, last.effort, workers)):
+        motion = last.motion(shot)
+        if view.guided:
+            luma = restore_luma(shot, last, motion, problem.layout)[0]
+            yield from (
+                (time, i, seen) for i, seen in enumerate(chroma_evidence(shot, motion, luma, problem.layout), 1)
+            )
+        else:
+            yield time, 0, gather(view, shot, 0, motion)
+
+
+def _crops(evidence: Evidence, truth: np.ndarray, exact: bool, floor: float) -> Iterator[Example]:
+    differences = _in_blocks(
+        (evidence.candidates - evidence.base) * np.float32(FINE / evidence.unit), evidence.lead, np.int16
+    )
+    target = _in_blocks((truth - evidence.base)[None] / np.float32(evidence.unit), evidence.lead, np.float32)[:, :, 0]
+    packed, side = pack(evidence), CROP // BLOCK
+    counted = torch.tensor([0.0, 1.0, 0.0, 1.0] if exact else [1.0] * BLOCK)
+    for top in range(0, len(target), side):
+        for left in range(0, target.shape[1], side):
+            parts = (whole[top : top + side, left : left + side].copy() for whole in (packed, differences, target))
+            yield Example(*map(torch.from_numpy, parts), counted, torch.tensor(evidence.unit), torch.tensor(floor))
+
+
+def _in_blocks(planes: np.ndarray, lead: int, kind: type) -> np.ndarray:
+    """Block rows, block columns, planes, pixels. A block's row moves as one item, which is much the quickest."""
+    count, height, width = planes.shape
+    rows = planes.astype(kind).view(f"V{BLOCK * np.dtype(kind).itemsize}")[:, abs(np.arange(height) - lead)]
+    blocks = rows.reshape(count, height // BLOCK, BLOCK, width // BLOCK).transpose(1, 3, 0, 2)
+    return np.ascontiguousarray(blocks).view(kind)
+
+
+def varied(batch: Example, mirror: bool, negate: bool) -> Example:
+    """The same examples from left to right, or as negatives."""
+    packed, differences, target = (part.numpy() for part in batch[:3])
+    pixels = differences.shape[3] * PIXELS
+    if mirror:
+        packed = packed[:, :, ::-1].copy()
+        packed.view(np.uint32)[..., : pixels // BLOCK].byteswap(inplace=True)
+        differences = differences.view(np.uint64)[:, :, ::-1].byteswap().view(np.int16).byteswap()
+        target = np.flip(target.reshape(*target.shape[:3], BLOCK, BLOCK), (2, 4)).reshape(target.shape)
+    if negate:
+        packed = packed.copy()
+        packed[..., :pixels] = -np.maximum(packed[..., :pixels], 1)
+        differences, target = -differences, -target
+    return Example(
+        *(torch.from_numpy(np.ascontiguousarray(part)) for part in (packed, differences, target)), *batch[3:]
+    )
