@@ -1,0 +1,140 @@
+"""Small files made and read back by ffmpeg and PyAV directly, with none of the product's code."""
+
+import subprocess
+import sys
+from fractions import Fraction
+from pathlib import Path
+
+import av
+import imageio_ffmpeg
+import numpy as np
+
+FFMPEG = imageio_ffmpeg.get_ffmpeg_exe()
+VIDRESTORE = [sys.executable, "-m", "vidrestore"]
+FFV1 = "-c:v ffv1 -level 3"
+
+
+def ffmpeg(*arguments, data=None):
+    """Run ffmpeg and give its output. A string is split into words; a path is one file, whatever its name."""
+    words = [word for item in arguments for word in (item.split() if isinstance(item, str) else [_file(item)])]
+    done = subprocess.run([FFMPEG, "-v", "error", "-y", *words], input=data or b"", capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
+    return done.stdout
+
+
+def _file(item):
+    return f"file:{item}" if isinstance(item, Path) else str(item)
+
+
+def make_video(path, options=FFV1, *, frames=10, size="64x48", rate=25, pix_fmt="yuv420p", inputs=""):
+    """A moving test pattern in which no two frames are alike."""
+    pattern = f"testsrc=s={size}:r={rate},trim=end_frame={frames},format=yuv444p16le,scroll=h=0.031:v=0.013"
+    ffmpeg(f"-f lavfi -i {pattern}", inputs, f"-pix_fmt {pix_fmt}", options, Path(path))
+    return Path(path)
+
+
+def tone(seconds, rate=48000):
+    """An input of sound that never repeats."""
+    return f"-f lavfi -i anoisesrc=r={rate}:d={seconds}:seed=1:a=0.3"
+
+
+def flashes_and_beeps(path, options, *, seconds, every, rate=25, size="32x32", filters="null"):
+    """A black picture that turns white for one frame, with a beep, every few seconds from the first."""
+    flash = f"drawbox=c=white:t=fill:enable='gt(t,0.5)*lt(mod(t+0.001,{every}),1/({rate}))'"
+    picture = f"color=black:s={size}:r={rate}:d={seconds},{flash},{filters}"
+    sound = f"aevalsrc='if(gt(t,0.5)*lt(mod(t,{every}),0.05),0.8*cos(2*PI*1000*t),0)':s=32000:d={seconds}"
+    ffmpeg(f"-f lavfi -i {picture} -f lavfi -i {sound} -fps_mode passthrough", options, Path(path))
+    return Path(path)
+
+
+def flashes(path):
+    """When each flash starts, in seconds."""
+    with _open(path) as container:
+        shown = [(frame.time, frame.to_ndarray(format="gray").mean() > 128) for frame in container.decode(video=0)]
+    return _onsets(time for time, bright in shown if bright)
+
+
+def beeps(path):
+    """When each beep starts, by the timestamps of the sound."""
+    loud = []
+    with _open(path) as container:
+        for frame in container.decode(audio=0):
+            samples = frame.to_ndarray()
+            level = np.abs(samples[0]) / (np.iinfo(samples.dtype).max if samples.dtype.kind == "i" else 1)
+            step = 1 if frame.format.is_planar else frame.layout.nb_channels
+            loud += [frame.time + index // step / frame.sample_rate for index in np.flatnonzero(level > 0.3)[:1]]
+    return _onsets(loud)
+
+
+def _onsets(times):
+    onsets = []
+    for time in times:
+        if not onsets or time - onsets[-1] > 0.5:
+            onsets.append(time)
+    return np.array(onsets)
+
+
+def raw_frames(path, pix_fmt=None, filters="null"):
+    """The bytes of each decoded frame, in the stored pixel format unless another is given."""
+    converted = f"-pix_fmt {pix_fmt}" if pix_fmt else ""
+    reading = "-noautorotate -apply_cropping codec -i"
+    data = ffmpeg(reading, Path(path), f"-map 0:v:0 -vf {filters} -fps_mode passthrough {converted} -f rawvideo -")
+    size = len(ffmpeg(reading, Path(path), f"-map 0:v:0 -frames:v 1 {converted} -f rawvideo -"))
+    assert len(data) % size == 0
+    return [data[start : start + size] for start in range(0, len(data), size)]
+
+
+def as_bytes(frames):
+    return [b"".join(plane.tobytes() for plane in planes) for planes in frames]
+
+
+def sound(path, track=0):
+    """One track's samples, as 32-bit integers."""
+    return np.frombuffer(ffmpeg("-i", Path(path), f"-map 0:a:{track} -f s32le -"), "<i4")
+
+
+def video_facts(path):
+    with _open(path) as container:
+        stream = container.streams.video[0]
+        frame = next(container.decode(stream))
+        return {
+            "codec": stream.codec_context.codec.canonical_name,
+            "size": (frame.width, frame.height),
+            "pix_fmt": frame.format.name,
+            "rate": Fraction(stream.guessed_rate),
+            "aspect": stream.sample_aspect_ratio and Fraction(stream.sample_aspect_ratio),
+            "colour": (frame.color_primaries, frame.color_trc, frame.colorspace, frame.color_range),
+            "field_order": stream.codec_context.field_order,
+            "rotation": frame.rotation,
+        }
+
+
+def frame_times(path):
+    with _open(path) as container:
+        return np.array([frame.time for frame in container.decode(video=0)])
+
+
+def streams(path):
+    """Each stream's type, codec and tags; the file's tags; and its chapters. Keys are in lower case."""
+    with _open(path) as container:
+        listed = [
+            (stream.type, stream.codec_context and stream.codec_context.codec.canonical_name, _lower(stream.metadata))
+            for stream in container.streams
+        ]
+        chapters = [
+            (chapter["metadata"]["title"], *(float(chapter[end] * chapter["time_base"]) for end in ("start", "end")))
+            for chapter in container.chapters()
+        ]
+        return listed, _lower(container.metadata), chapters
+
+
+def names_in(folder):
+    return sorted(str(path.relative_to(folder)) for path in Path(folder).rglob("*") if path.is_file())
+
+
+def _lower(tags):
+    return {key.lower(): value for key, value in tags.items()}
+
+
+def _open(path):
+    return av.open(f"file:{path}")

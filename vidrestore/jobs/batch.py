@@ -1,0 +1,131 @@
+"""Any number of inputs, each to its own output."""
+
+import os
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from vidrestore.config.schema import Config
+from vidrestore.errors import UsageError, VidrestoreError
+from vidrestore.jobs import checksums
+from vidrestore.jobs.inputs import find_inputs
+from vidrestore.jobs.record import Request, Result
+from vidrestore.jobs.run import restore_file
+from vidrestore.jobs.sidecar import read_sidecar
+from vidrestore.jobs.watcher import Watcher
+from vidrestore.jobs.work import work_path
+from vidrestore.parallel.ranks import world
+from vidrestore.video.paths import check_not_input, check_output, failing_as, files_of
+from vidrestore.video.probe import probe
+from vidrestore.video.target import is_output_name, kind_of
+from vidrestore.video.timing import clock
+
+ENDED_EARLY = 3
+
+
+def restore_all(request: Request, inputs: Sequence[str], output: str, watcher: Watcher) -> list[Result]:
+    """Every rank calls this. The error of a lone file is raised; in a batch it is that file's result."""
+    ranks = world()
+    with ranks.together():
+        many, pairs = ranks.share(
+            None if ranks.rank else (is_batch(inputs, output), pair_up(inputs, output, request.config))
+        )
+    if not many:
+        return [restore_file(request, *pairs[0], watcher)]
+    results = []
+    for number, pair in enumerate(pairs, 1):
+        try:
+            with ranks.together():
+                result = ranks.share(None if ranks.rank else _finished(request, *pair) or _make_room(pair[1]))
+            if result is None:
+                watcher.say(f"[{number}/{len(pairs)}] {pair[0]}")
+                result = restore_file(request, *pair, watcher)
+        except Exception as error:
+            message = str(error) if isinstance(error, VidrestoreError) else f"{type(error).__name__}: {error}"
+            watcher.warn(message if message.startswith(pair) else f"{pair[0]}: {message}")
+            result = Result(*pair, "failed", message.removeprefix(f"{pair[0]}: "))
+        results.append(result)
+    return results
+
+
+def is_batch(inputs: Sequence[str], output: str) -> bool:
+    """Whether the output is a folder."""
+    return len(inputs) > 1 or output.endswith(("/", os.sep)) or any(map(os.path.isdir, (*inputs, output)))
+
+
+def pair_up(inputs: Sequence[str], output: str, config: Config) -> list[tuple[str, str]]:
+    """Each input with its output. Two inputs with one output, and an output that is any input, are refused."""
+    if not is_batch(inputs, output):
+        return [(inputs[0], output)]
+    if "-" in (*inputs, output):
+        raise UsageError("a pipe carries one video: it cannot be one of several inputs, or take a folder")
+    if not os.path.isdir(output) and (os.path.lexists(output) or is_output_name(output)):
+        raise UsageError(f"{output}: a folder or several inputs need a folder as output")
+    by_output: dict[str, tuple[str, str]] = {}
+    for found in find_inputs(inputs, leave_out=output):
+        name = str(Path(output, found.relative).with_suffix(f".{config.output.container}"))
+        first = by_output.setdefault(name.casefold(), (found.name, name))[0]  # some disks ignore letter case
+        if os.path.abspath(first) != os.path.abspath(found.name):
+            raise UsageError(f"{first} and {found.name} would both be written to {name}; restore one of them by itself")
+    pairs = list(by_output.values())
+    check_not_input(output, (Path(name) for _, name in pairs), (name for name, _ in pairs))
+    return pairs
+
+
+def dry_run(request: Request, inputs: Sequence[str], output: str) -> list[str]:
+    """What would be done with each input. Nothing is written."""
+    many, lines = is_batch(inputs, output), []
+    for input, name in pair_up(inputs, output, request.config):
+        try:
+            action = (
+                "skip: finished" if many and _finished(request, input, name) else _action(request, input, name, many)
+            )
+        except VidrestoreError as error:
+            if not many:
+                raise
+            action = f"fail: {error}"
+        lines.append(f"{input} -> {name}: {action}")
+    return lines
+
+
+def summary(results: Sequence[Result]) -> list[str]:
+    """A line for each input, and one for them all."""
+    lines = []
+    for result in results:
+        written = "" if result.status == "failed" else f" -> {result.output}"
+        lines.append(f"{result.status:8}{result.input}{written}{': ' if result.message else ''}{result.message}")
+    counts = Counter(result.status for result in results)
+    return [*lines, ", ".join(f"{count} {status}" for status, count in counts.items())]
+
+
+def exit_status(results: Sequence[Result]) -> int:
+    statuses = {result.status for result in results}
+    return VidrestoreError.exit_status if "failed" in statuses else ENDED_EARLY if "short" in statuses else 0
+
+
+def _finished(request: Request, input: str, output: str) -> Result | None:
+    """The result of skipping an output that an earlier run made from this very input."""
+    if request.overwrite or not os.path.isfile(output) or not (record := read_sidecar(output)):
+        return None
+    with failing_as(input):
+        made_from, files = record.get("input", {}), files_of(input)
+        same = made_from.get("fingerprint") == checksums.fingerprint(input)
+        if not (same or made_from.get("sha256") == checksums.sha256(files)):
+            raise UsageError(f"{output}: made from an input that has since changed; pass --overwrite to replace it")
+        if record.get("output", {}).get("bytes") != os.path.getsize(output):
+            raise UsageError(f"{output}: not the size that its sidecar records; pass --overwrite to replace it")
+    return Result(input, output, "skipped", "finished earlier", warnings=tuple(record.get("warnings", ())))
+
+
+def _make_room(output: str) -> None:
+    with failing_as(output):
+        Path(output).parent.mkdir(parents=True, exist_ok=True)
+
+
+def _action(request: Request, input: str, output: str, many: bool) -> str:
+    if kind_of(output) != "pipe" and (not many or os.path.lexists(output)):
+        check_output(output, [input], request.overwrite)
+    source = probe(input, request.config)
+    length = "" if source.duration is None else f", {clock(source.duration)}"
+    verb = "resume" if output != "-" and work_path(Path(output)).is_dir() else request.command
+    return f"{verb} ({source.format.width}x{source.format.height} {source.pixel_format}{length})"

@@ -1,0 +1,36 @@
+"""Checksums of whole files, and a quick fingerprint that tells when an input has changed."""
+
+import hashlib
+import threading
+from collections.abc import Iterable
+from pathlib import Path
+
+from vidrestore.video.paths import files_of
+
+_BLOCK = 1 << 20
+_SAMPLED_BLOCKS, _SAMPLED_BYTES = 64, 1 << 16
+
+
+def sha256(files: Iterable[Path], stop: threading.Event | None = None) -> str:
+    """Of the files one after another, as `cat FILES | sha256sum` gives it. Setting `stop` abandons the work."""
+    digest, block = hashlib.sha256(), memoryview(bytearray(_BLOCK))
+    for path in files:
+        with path.open("rb", buffering=0) as file:
+            while not (stop and stop.is_set()) and (size := file.readinto(block)):
+                digest.update(block[:size])
+    return digest.hexdigest()
+
+
+def fingerprint(name: str) -> str:
+    """Of each file's size and time of change, and of blocks from across a single file. Its path does not count."""
+    digest, files = hashlib.sha256(), files_of(name)
+    for path in files:
+        status = path.stat()
+        digest.update(f"{status.st_size} {status.st_mtime_ns}\n".encode())
+    if len(files) == 1:
+        size = files[0].stat().st_size
+        with files[0].open("rb") as file:
+            for position in range(0, size, max(size // _SAMPLED_BLOCKS, _SAMPLED_BYTES)):
+                file.seek(position)
+                digest.update(file.read(_SAMPLED_BYTES))
+    return digest.hexdigest()

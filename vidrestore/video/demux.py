@@ -1,0 +1,149 @@
+"""A file's packets, on a clock that does not jump."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import av
+from av.container import InputContainer
+
+from vidrestore.errors import VidrestoreError
+from vidrestore.parallel.windows import with_neighbours
+from vidrestore.video.source import Track
+
+# A step in the timestamps beyond these bounds, in seconds, is a new clock rather than lost frames.
+_LONGEST_GAP, _LONGEST_OVERLAP = 10, 0.1
+_MOST_FAILED_READS = 100
+
+# libav's errors are counted, never printed.
+av.logging.set_level(av.logging.ERROR)
+logging.getLogger("libav").addHandler(logging.NullHandler())
+logging.getLogger("libav").propagate = False
+
+
+@dataclass(frozen=True)
+class Timed:
+    """A packet, when it is decoded, and the shift in seconds that has been added to its stored timestamps."""
+
+    packet: av.Packet
+    time: Fraction
+    shift: Fraction
+
+
+def open_file(path: Path, name: str | Path) -> InputContainer:
+    """Open a path as one local file: never as a protocol or a pattern."""
+    try:
+        options = {"protocol_whitelist": "file", "pattern_type": "none"}
+        container = av.open(f"file:{path.absolute()}", container_options=options, metadata_errors="replace")
+    except av.FFmpegError as error:
+        unreadable = isinstance(error, PermissionError | FileNotFoundError)
+        cause = error.strerror.lower() if unreadable else "not a video file, or too damaged to open"
+        raise VidrestoreError(f"{name}: {cause}") from None
+    container.flags &= ~av.container.Flags.gen_pts.value  # invented timestamps are out of order in AVI
+    return container
+
+
+def packets(container: InputContainer, *streams: Any) -> Iterator[av.Packet]:
+    """The packets of some streams, going on past those that cannot be read."""
+    failures = 0
+    while failures < _MOST_FAILED_READS:
+        try:
+            for packet in container.demux(*streams):
+                if packet.size:
+                    failures = 0
+                    yield packet
+            return
+        except av.FFmpegError:
+            failures += 1
+
+
+def tick(timed: Any) -> Fraction:
+    """The seconds in one unit of a packet's or a stream's timestamps."""
+    return Fraction(timed.time_base)
+
+
+def stored_time(packet: av.Packet) -> Fraction | None:
+    ticks = packet.pts if packet.dts is None else packet.dts
+    return None if ticks is None else ticks * tick(packet)
+
+
+def is_jump(step: Fraction) -> bool:
+    return not -_LONGEST_OVERLAP <= step <= _LONGEST_GAP
+
+
+def without_jumps(coded: Iterable[av.Packet], rate: Fraction) -> Iterator[Timed]:
+    """Video packets with their timestamps carried on wherever the clock is reset, as at a splice."""
+    shift = Fraction(0)
+    expected: Fraction | None = None
+    for _, packet, following in with_neighbours(coded, 1):
+        time, next_time = stored_time(packet), stored_time(following[0]) if following else None
+        if time is not None and expected is not None:
+            resumes = next_time is not None and not is_jump(next_time + shift - expected)
+            if resumes and next_time is not None and is_jump(next_time - time):
+                packet.pts = packet.dts = time = None  # one damaged timestamp
+            elif is_jump(time + shift - expected):
+                shift = expected - time
+        if shift:
+            ticks = round(shift / tick(packet))
+            packet.pts = None if packet.pts is None else packet.pts + ticks
+            packet.dts = None if packet.dts is None else packet.dts + ticks
+        time = (expected or Fraction(0)) if time is None else time + shift
+        yield Timed(packet, time, shift)
+        expected = time + (packet.duration * tick(packet) if packet.duration else 1 / rate)
+
+
+def packets_from(container: InputContainer, track: Track, time: Fraction | None) -> Iterator[av.Packet]:
+    """A track's packets from a key frame that comes no later than about `time`, or else from the start."""
+    stream = container.streams[track.stream]
+    if not track.indexed:
+        timed = without_jumps(packets(container, stream), track.rate)
+        if time is not None:
+            yield from _last_group_before(timed, time)
+        yield from (item.packet for item in timed)
+        return
+    if time is not None:
+        try:
+            container.seek(round(time / tick(stream)), stream=stream)
+        except av.FFmpegError:
+            return
+    yield from packets(container, stream)
+
+
+def _last_group_before(timed: Iterator[Timed], time: Fraction) -> list[av.Packet]:
+    group: list[av.Packet] = []
+    for item in timed:
+        packet = item.packet
+        dated = stored_time(packet) is not None
+        if packet.is_keyframe and packet.pts is not None and packet.pts * tick(packet) <= time:
+            group.clear()
+        group.append(packet)
+        if item.time > time or (not dated and len(group) == 1):
+            break
+    return group
+
+
+def measure(
+    track: Track, start: Fraction, stop: Fraction | None
+) -> tuple[Fraction, range, tuple[tuple[int, Fraction], ...]]:
+    """Go through a track with no index as far as `stop`. Gives when it ends, the bytes that hold it from `start` on,
+    and each byte where the shift of its clock changes, with the new shift."""
+    assert track.path
+    end, first_byte, last_byte = start, 0, 0
+    shifts = [(0, Fraction(0))]
+    with open_file(track.path, track.name) as container:
+        for item in without_jumps(packets(container, container.streams[track.stream]), track.rate):
+            packet = item.packet
+            if item.shift != shifts[-1][1]:
+                shifts.append((packet.pos or last_byte, item.shift))
+            if stop is not None and item.time >= stop:
+                end = stop
+                break
+            shown = item.time if packet.pts is None else packet.pts * tick(packet)
+            end = max(end, shown + 1 / track.rate)
+            last_byte = max(last_byte, (packet.pos or 0) + packet.size)
+            if item.time < start and packet.is_keyframe:
+                first_byte = packet.pos or first_byte
+    return end, range(first_byte, last_byte), tuple(shifts[1:])

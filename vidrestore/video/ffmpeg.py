@@ -1,0 +1,131 @@
+"""ffmpeg as a child process that cannot block on its messages, fail unnoticed or outlive us."""
+
+import ctypes
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from vidrestore.errors import UsageError, VidrestoreError
+
+_PIPE_BYTES = 1 << 20  # the most that Linux gives an ordinary user
+_KEPT_LINES = 200
+_PR_SET_PDEATHSIG = 1
+_LINE = re.compile(r"(?:\[[^]]* @ \w+\] )*\[(\w+)\] (.*)")
+
+
+@cache
+def program(chosen: str | None) -> str:
+    """The path of the chosen ffmpeg, or of the bundled one."""
+    if chosen is None:
+        import imageio_ffmpeg
+
+        try:
+            chosen = imageio_ffmpeg.get_ffmpeg_exe()
+        except RuntimeError:
+            raise VidrestoreError("no ffmpeg is bundled for this platform: name one with --ffmpeg") from None
+    if (found := shutil.which(chosen)) is None:
+        raise UsageError(f"{chosen}: no such ffmpeg program")
+    return str(Path(found).absolute())
+
+
+@cache
+def version(chosen: str | None) -> str:
+    path = program(chosen)
+    try:
+        banner = subprocess.run([path, "-version"], stdin=subprocess.DEVNULL, capture_output=True).stdout
+    except OSError:
+        banner = b""
+    if not (found := re.match(rb"ffmpeg version (\S+)", banner)):
+        raise UsageError(f"{path}: not a working ffmpeg")
+    return found[1].decode(errors="replace")
+
+
+class Ffmpeg:
+    """One run of ffmpeg in a folder, so that the names it writes hold none of the user's text.
+
+    `doing` starts the message of a failure. One that is `fed` reads our pipe, and ends when that closes.
+    """
+
+    def __init__(
+        self, chosen: str | None, arguments: Sequence[str], doing: str, folder: Path | None, *, fed: bool = False
+    ) -> None:
+        self._doing = doing
+        self._messages: dict[str, list[str]] = {"warning": [], "error": []}
+        self._process = subprocess.Popen(
+            [program(chosen), "-hide_banner", "-nostdin", "-nostats", "-y", "-loglevel", "level+warning", *arguments],
+            cwd=folder,
+            stdin=subprocess.PIPE if fed else subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL if folder else None,
+            stderr=subprocess.PIPE,
+            preexec_fn=None if fed else _dying_with_parent(),
+        )
+        if self._process.stdin and sys.platform == "linux":
+            import fcntl
+
+            with suppress(OSError):
+                fcntl.fcntl(self._process.stdin, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
+        self._listener = threading.Thread(target=self._listen, daemon=True)
+        self._listener.start()
+
+    def write(self, data: Any) -> None:
+        assert self._process.stdin
+        try:
+            self._process.stdin.write(data)
+        except OSError:
+            self.finish()
+            raise VidrestoreError(f"{self._doing}: ffmpeg stopped reading") from None
+
+    def finish(self) -> list[str]:
+        """Wait for the end, and give the warnings."""
+        try:
+            self._close_input()
+            status = self._process.wait()
+        finally:
+            self.kill()
+        if status:
+            raise VidrestoreError(f"{self._doing}: {self._cause(status)}")
+        return self._messages["warning"]
+
+    def kill(self) -> None:
+        self._process.kill()
+        self._close_input()
+        self._process.wait()
+        self._listener.join(timeout=1)
+
+    def _close_input(self) -> None:
+        if self._process.stdin:
+            with suppress(OSError):
+                self._process.stdin.close()
+
+    def _listen(self) -> None:
+        assert self._process.stderr
+        with self._process.stderr as lines:
+            for line in (raw.decode(errors="replace").strip() for raw in lines):
+                level, text = parts.groups() if (parts := _LINE.fullmatch(line)) else ("error", line)
+                kept = self._messages["warning" if level == "warning" else "error"]
+                if text and text not in kept and (len(kept) < _KEPT_LINES or "No space" in text):
+                    kept.append(text)
+
+    def _cause(self, status: int) -> str:
+        errors = self._messages["error"]
+        if any("No space left" in line for line in errors):
+            return "no space left on the disk"
+        if status < 0:
+            return f"ffmpeg was killed ({signal.strsignal(-status)})"
+        return f"ffmpeg says: {errors[0]}" if errors else f"ffmpeg ended with status {status}"
+
+
+def _dying_with_parent() -> Callable[[], object] | None:
+    """On Linux, a step that has the kernel kill the child when its parent dies, even by SIGKILL."""
+    if sys.platform != "linux":
+        return None
+    prctl = ctypes.CDLL(None).prctl
+    return lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)

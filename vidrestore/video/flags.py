@@ -1,0 +1,35 @@
+"""The flags that ride on a decoded frame."""
+
+import math
+import struct
+from fractions import Fraction
+from typing import Literal
+
+import av
+from av.sidedata.sidedata import Type
+
+
+def first_field(frame: av.VideoFrame) -> Literal["tff", "bff"] | None:
+    """Which field a frame says is first. PyAV does not show the flag, but the filter that splits fields obeys it."""
+    if frame.height % 2:
+        return None
+    graph = av.filter.Graph()
+    entry = graph.add_buffer(width=frame.width, height=frame.height, format=frame.format, time_base=Fraction(1))
+    graph.link_nodes(entry, graph.add("separatefields"), graph.add("buffersink")).configure()
+    graph.push(frame)
+    field = graph.pull()
+    return "tff" if field.planes[0].buffer_ptr == frame.planes[0].buffer_ptr else "bff"
+
+
+def orientation(frame: av.VideoFrame) -> tuple[float, bool]:
+    """The anticlockwise turn in degrees that a player applies, and whether it then mirrors the picture."""
+    matrix = frame.side_data.get(Type.DISPLAYMATRIX)
+    if matrix is None:
+        return 0.0, False
+    a, b, _, c, d, *_ = struct.unpack("9i", bytes(matrix))
+    mirrored = a * d - b * c < 0
+    return round(math.degrees(math.atan2(-b, -a if mirrored else a)), 2) + 0.0, mirrored
+
+
+def has_captions(frame: av.VideoFrame) -> bool:
+    return frame.side_data.get(Type.A53_CC) is not None

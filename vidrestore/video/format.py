@@ -1,0 +1,87 @@
+"""What a video's frames are, apart from their samples."""
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Literal
+
+from vidrestore.frames import Layout
+
+MAX_SIDE = 8192
+
+FieldOrder = Literal["tff", "bff", "progressive"]
+
+CHROMA_NAMES = {(1, 1): "444", (1, 2): "422", (2, 2): "420", (1, 4): "411", (4, 4): "410", (2, 1): "440"}
+
+# ffmpeg's names for the code points of ITU-T H.273.
+_PRIMARIES = {
+    1: "bt709", 4: "bt470m", 5: "bt470bg", 6: "smpte170m", 7: "smpte240m", 8: "film", 9: "bt2020", 10: "smpte428",
+    11: "smpte431", 12: "smpte432", 22: "jedec-p22",
+}  # fmt: skip
+_TRANSFERS = {
+    1: "bt709", 4: "bt470m", 5: "bt470bg", 6: "smpte170m", 7: "smpte240m", 8: "linear", 9: "log100", 10: "log316",
+    11: "iec61966-2-4", 12: "bt1361e", 13: "iec61966-2-1", 14: "bt2020-10", 15: "bt2020-12", 16: "smpte2084",
+    17: "smpte428", 18: "arib-std-b67",
+}  # fmt: skip
+_MATRICES = {
+    1: "bt709", 4: "fcc", 5: "bt470bg", 6: "smpte170m", 7: "smpte240m", 8: "ycgco", 9: "bt2020nc", 10: "bt2020c",
+    11: "smpte2085", 12: "chroma-derived-nc", 13: "chroma-derived-c", 14: "ictcp",
+}  # fmt: skip
+_RANGES = {1: "tv", 2: "pc"}
+
+
+@dataclass(frozen=True)
+class Colour:
+    """The colour tags, by ffmpeg's names. None is unknown; RGB has no matrix."""
+
+    primaries: str | None = None
+    transfer: str | None = None
+    matrix: str | None = None
+    range: str | None = None
+
+    @classmethod
+    def from_codes(cls, primaries: int, transfer: int, matrix: int, range: int) -> "Colour":
+        return cls(_PRIMARIES.get(primaries), _TRANSFERS.get(transfer), _MATRICES.get(matrix), _RANGES.get(range))
+
+
+@dataclass(frozen=True)
+class VideoFormat:
+    """The size, sampling, rate and tags of a video.
+
+    `aspect` is a pixel's. A player turns the picture `rotation` degrees anticlockwise, and then flips it left to right
+    if it is `mirrored`. None is unknown.
+    """
+
+    width: int
+    height: int
+    layout: Layout = field(default_factory=Layout)
+    grey: bool = False
+    rate: Fraction = Fraction(25)
+    aspect: Fraction | None = None
+    field_order: FieldOrder | None = None
+    colour: Colour = field(default_factory=Colour)
+    rotation: float = 0.0
+    mirrored: bool = False
+
+    @property
+    def pixel_format(self) -> str:
+        """ffmpeg's name for these planes, one after another."""
+        return planar_name(self.layout, self.grey)
+
+    @property
+    def plane_shapes(self) -> tuple[tuple[int, int], ...]:
+        steps = map(self.layout.step, range(1 if self.grey else 3))
+        return tuple((-(-self.height // rows), -(-self.width // columns)) for rows, columns in steps)
+
+    @property
+    def interlaced(self) -> bool:
+        return self.field_order in ("tff", "bff")
+
+    @property
+    def usual_matrix(self) -> str:
+        """The tagged matrix, or the one that players assume for this size."""
+        return self.colour.matrix or ("bt709" if self.height >= 720 else "smpte170m")
+
+
+def planar_name(layout: Layout, grey: bool) -> str:
+    family = "gray" if grey else "gbrp" if layout.rgb else f"yuv{CHROMA_NAMES[layout.chroma_step]}p"
+    return family if layout.depth == 8 else f"{family}{layout.depth}le"

@@ -1,0 +1,185 @@
+"""Pieces of video, and a source's other streams, into one file."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import accumulate, pairwise
+from pathlib import Path
+
+from vidrestore.video import demux, dv, splices
+from vidrestore.video.carry import Carried, carried
+from vidrestore.video.ffmpeg import Ffmpeg
+from vidrestore.video.source import Source
+from vidrestore.video.target import MUXERS, Target
+
+# Sound this many seconds before a cut is read, so that a seek cannot miss its start.
+_RUN_UP = 5
+# Gaps in the sound of more than half a field are filled with silence. Without one, no sample changes.
+_FOLLOW_TIMESTAMPS = "aresample=async=1:min_hard_comp=0.008"
+_COVER_TYPES = {"png": ("png", "image/png"), "mjpeg": ("jpg", "image/jpeg")}
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Encoded frames, in the folder where the output is put together."""
+
+    path: Path
+    frames: int
+
+
+def mux(
+    pieces: Sequence[Piece], joined: Path, target: Target, source: Source | None, cut_end: bool, trial: bool = False
+) -> list[str]:
+    """Write `joined`, in the pieces' folder, and give the notes that only this pass can.
+
+    The source's streams keep their timing against its frame 0. `cut_end` ends them with the picture. A `trial` takes
+    only their first moment, to learn whether the container accepts them.
+    """
+    folder, rate = joined.parent, target.format.rate
+    (folder / "pieces.txt").write_text(_listing(pieces, rate))
+    command = _Command(["-copyts"], ["-map", "0:v:0"])
+    if target.kind == "y4m":
+        command.inputs += ["-f", "concat", "-i", "pieces.txt"]
+        command.outputs += ["-vf", f"settb={1 / rate},setpts=N", "-r", str(rate), "-strict", "unofficial"]
+        command.outputs += ["-f", "yuv4mpegpipe"]
+    else:
+        duration = sum(piece.frames for piece in pieces) / rate
+        streams = carried(source, target.kind, is_cut(source) or cut_end)[0] if source else []
+        streams = [item for item in streams if not trial or item.stream.kind != "subtitle"]
+        lead = _lead(source, streams) if source else Fraction(0)
+        _add_video(command, target, lead)
+        if source and source.path:
+            _add_streams(command, source, streams, lead, folder, target.kind, trial)
+            _add_tags(command, source, lead, duration if cut_end else None, folder)
+        if cut_end or trial:
+            command.outputs += ["-t", _seconds(lead + duration)]
+        if target.kind != "mkv":
+            command.outputs += ["-movflags", "+use_metadata_tags" + ("+faststart" if target.kind == "mp4" else "")]
+        command.outputs += ["-f", MUXERS[target.kind]]
+    arguments = [*command.inputs, *command.outputs, joined.name]
+    warnings = Ffmpeg(target.settings.ffmpeg, arguments, f"{target.name}: cannot be written", folder).finish()
+    late = {found[1] for line in warnings if (found := re.match(r"New (\w+) stream", line))}
+    return command.notes + [f"a {kind} stream that starts late in the file is dropped" for kind in sorted(late)]
+
+
+def is_cut(source: Source) -> bool:
+    return source.skipped > 0 or source.limit is not None
+
+
+class _Command:
+    """ffmpeg's arguments as they are gathered. Input 0 is the video, and input 1 the source."""
+
+    def __init__(self, inputs: list[str], outputs: list[str]) -> None:
+        self.inputs, self.outputs = inputs, outputs
+        self.notes: list[str] = []
+        self._opened = 0
+
+    def open(self, *arguments: str) -> int:
+        """Add an input, whose name is the last argument, and give its number."""
+        self.inputs += [*arguments[:-1], "-i", arguments[-1]]
+        self._opened += 1
+        return self._opened - 1
+
+
+def _listing(pieces: Sequence[Piece], rate: Fraction) -> str:
+    """Each length is the step between two rounded times, so that the rounding does not add up."""
+    times = [round(1_000_000 * frames / rate) for frames in accumulate((piece.frames for piece in pieces), initial=0)]
+    steps = zip(pieces, pairwise(times), strict=True)
+    return "".join(f"file {piece.path.name}\nduration {stop - start}us\n" for piece, (start, stop) in steps)
+
+
+def _lead(source: Source, streams: Sequence[Carried]) -> Fraction:
+    """How long the sound plays before the first picture. None of it is lost, unless a start was asked for."""
+    starts = [item.stream.start for item in streams if item.stream.kind == "audio" and item.stream.start is not None]
+    return Fraction(0) if source.skipped else max([Fraction(0), *(source.origin - start for start in starts)])
+
+
+def _add_video(command: _Command, target: Target, lead: Fraction) -> None:
+    format = target.format
+    turned = ["-display_rotation", str(format.rotation)] if format.rotation else []
+    turned += ["-display_hflip"] if format.mirrored else []
+    command.open(*turned, "-itsoffset", _seconds(lead), "-f", "concat", "-auto_convert", "0", "pieces.txt")
+    command.outputs += ["-c:0", "copy"]
+    if format.aspect:
+        shape = format.aspect * format.width / format.height
+        command.outputs += ["-aspect:0", f"{shape.numerator}:{shape.denominator}"]
+    if target.kind == "mkv":  # its pieces count in milliseconds: round each time once, and state the exact rate
+        rate, start = f"({format.rate})", _seconds(lead)
+        exact = [f"{name.lower()}=(round(({name}*TB-{start})*{rate})/{rate}+{start})/TB" for name in ("PTS", "DTS")]
+        command.outputs += ["-bsf:0", f"setts={':'.join(exact)}", "-r:0", str(format.rate)]
+
+
+def _add_streams(
+    command: _Command, source: Source, streams: Sequence[Carried], lead: Fraction, folder: Path, kind: str, trial: bool
+) -> None:
+    offset = ["-itsoffset", _seconds(lead - source.origin)]
+    options = [*offset, "-protocol_whitelist", "file"]
+    if source.container == "image2":
+        options += ["-pattern_type", "none"]
+    if source.track.indexed and source.skipped and source.origin > _RUN_UP:
+        options += ["-noaccurate_seek", "-seek_timestamp", "1", "-ss", _seconds(source.origin - _RUN_UP)]
+    for item in streams:
+        if (source.shifts or not trial) and (retimed := splices.retiming(source, item.stream)):
+            options += [f"-bsf:{item.stream.index}", retimed]
+    command.open(*options, f"file:{source.path}")
+
+    attached = [item for item in streams if item.stream.kind == "cover" and kind == "mkv"]
+    mapped = sorted(
+        (item for item in streams if item not in attached), key=lambda item: item.stream.kind == "attachment"
+    )
+    for number, item in enumerate(mapped, 1):
+        origin, encoder = f"1:{item.stream.index}", item.encoder
+        if not trial and (mended := dv.at_one_rate(source, item.stream, folder)):
+            origin, encoder = f"{command.open(*offset, mended.path.name)}:0", item.stream.codec
+            command.notes.append(mended.note)
+        command.outputs += ["-map", origin, f"-c:{number}", encoder]
+        if item.stream.kind == "audio" and encoder != "copy":
+            command.outputs += [f"-filter:{number}", _FOLLOW_TIMESTAMPS + (",atrim=start=0" if source.skipped else "")]
+        elif source.skipped and item.stream.kind in ("audio", "subtitle"):
+            command.outputs += [f"-copypriorss:{number}", "0"]
+    for number, item in enumerate(attached, 1 + len(mapped)):
+        _attach_cover(command, source, item, number, folder)
+
+
+def _attach_cover(command: _Command, source: Source, cover: Carried, number: int, folder: Path) -> None:
+    """Matroska holds a cover as an attachment. Copied as a stream, it would become a second video."""
+    assert source.path
+    ending, media_type = _COVER_TYPES[cover.stream.codec]
+    name = f"cover{number}.{ending}"
+    with demux.open_file(source.path, source.name) as container:
+        stream = container.streams[cover.stream.index]
+        (folder / name).write_bytes(bytes(next(demux.packets(container, stream))))
+        tags = {"filename": f"cover.{ending}", "mimetype": media_type} | stream.metadata
+    command.outputs += ["-attach", name, *_tagging(f"-metadata:s:{number}", tags)]
+
+
+def _add_tags(command: _Command, source: Source, lead: Fraction, duration: Fraction | None, folder: Path) -> None:
+    command.outputs += ["-map_metadata", "1", *_tagging("-metadata:s:0", source.picture_tags)]
+    if source.timecode:
+        command.outputs += _tagging("-metadata", {"timecode": source.timecode})
+        command.outputs += _tagging("-metadata:s:0", {"timecode": source.timecode})
+    lines = []
+    for chapter in source.chapter_list:
+        start, end = max(chapter.start - source.origin + lead, Fraction(0)), chapter.end - source.origin + lead
+        end = end if duration is None else min(end, lead + duration)
+        if start < end or (start == end and not is_cut(source)):
+            lines += ["[CHAPTER]", "TIMEBASE=1/1000", f"START={round(1000 * start)}", f"END={round(1000 * end)}"]
+            lines += [f"{_escaped(key)}={_escaped(value)}" for key, value in chapter.tags.items()]
+    chapters = -1
+    if lines:
+        (folder / "chapters.txt").write_text("\n".join([";FFMETADATA1", *lines, ""]), encoding="utf-8")
+        chapters = command.open("-f", "ffmetadata", "chapters.txt")
+    command.outputs += ["-map_chapters", str(chapters)]
+
+
+def _tagging(option: str, tags: dict[str, str]) -> list[str]:
+    return [word for key, value in tags.items() for word in (option, f"{key}={value}")]
+
+
+def _escaped(text: str) -> str:
+    return re.sub(r"[=;#\\\n\r]", lambda special: "\\" + special[0], text)
+
+
+def _seconds(time: Fraction) -> str:
+    return f"{float(time):.6f}"

@@ -1,0 +1,217 @@
+"""From a name to the facts of an input."""
+
+import math
+import os
+import stat
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
+from fractions import Fraction
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import av
+from av.container import InputContainer
+
+from vidrestore.config.schema import Config
+from vidrestore.errors import UsageError, VidrestoreError
+from vidrestore.video import demux, flags, rate, streams
+from vidrestore.video.decode import Decoded, Pipe, decode, layout_of, pictures_of
+from vidrestore.video.format import MAX_SIDE, Colour, FieldOrder, VideoFormat
+from vidrestore.video.read import SMALL_FILE, field_time, frame_number, pictures_before
+from vidrestore.video.sequence import find_images, pattern_of
+from vidrestore.video.source import Source, Track
+from vidrestore.video.timing import clock, later_timecode, standard_rate
+
+# By libav's AVFieldOrder. Of its mixed orders, "tb" is top field first.
+_FIELD_ORDERS: dict[int, FieldOrder] = {1: "progressive", 2: "tff", 3: "bff", 4: "tff", 5: "bff"}
+# libav will draw a text file, and follow a playlist.
+_NOT_VIDEO = frozenset({"tty", "bin", "xbin", "adf", "idf", "concat", "hls", "dash"})
+_FIELD_HEIGHTS = {720: range(240, 305), 1920: range(540, 545)}
+_CAPTIONED_CODECS, _CAPTION_SEARCH = ("mpeg2video", "h264", "hevc"), 4
+_TYPED_PRECISION = Fraction(1, 1000)
+
+
+def probe(name: str | Path, config: Config | None = None) -> Source:
+    """The facts of a file, a pattern of images or `-`, between the config's `start` and `duration`."""
+    name, config = str(name), config or Config()
+    if name == "-":
+        if os.isatty(0):
+            raise UsageError("-: standard input is a terminal, not a y4m stream")
+        return _probe_pipe(name, "pipe:0", config)
+    path = Path(name).absolute()
+    try:
+        if pattern := pattern_of(name):
+            images = find_images(pattern, name)
+            track = Track(name, None, rate=_asked_rate(config) or Fraction(25), images=images)
+            with demux.open_file(images.path(0), images.path(0)) as container:
+                video = streams.select(container, name, config.input.programme).video
+                return _source(track, "images", video, len(images.numbers) / track.rate, config)
+        status = path.stat()
+    except OSError as error:
+        cause = "no such file" if isinstance(error, FileNotFoundError) else str(error.strerror).lower()
+        raise VidrestoreError(f"{name}: {cause}") from None
+    if stat.S_ISFIFO(status.st_mode):
+        return _probe_pipe(name, f"file:{path}", config)
+    if stat.S_ISDIR(status.st_mode):
+        raise UsageError(f"{name}: a folder, where a video is needed")
+    if not status.st_size:
+        raise VidrestoreError(f"{name}: the file is empty")
+    with demux.open_file(path, name) as container:
+        source = _probe_file(name, path, container, config)
+    return counted(source) if status.st_size <= SMALL_FILE or source.skipped or source.limit else source
+
+
+def counted(source: Source) -> Source:
+    """The source with its length measured, if it has no index: a clock that jumps makes the stated one worthless."""
+    if source.track.indexed or source.extent is not None:
+        return source
+    stop = None if source.limit is None else source.origin + source.limit / source.format.rate
+    end, extent, shifts = demux.measure(source.track, source.origin, stop)
+    return replace(source, frames=max(frame_number(source, end), 1), extent=extent, shifts=shifts)
+
+
+def _probe_pipe(name: str, address: str, config: Config) -> Source:
+    try:
+        container = av.open(address, format="yuv4mpegpipe")
+    except av.FFmpegError:
+        raise VidrestoreError(f"{name}: the pipe is empty, or not a y4m stream") from None
+    video = streams.select(container, name, config.input.programme).video
+    track = Track(name, None, rate=_asked_rate(config) or rate.declared_rate(video))
+    pipe = Pipe(pictures_of(video, demux.packets(container, video), track, threads=1))
+    return _source(replace(track, pipe=pipe), "y4m", video, None, config)
+
+
+def _probe_file(name: str, path: Path, container: InputContainer, config: Config) -> Source:
+    kind = container.format
+    if kind.name in _NOT_VIDEO:
+        raise VidrestoreError(f"{name}: not a video file")
+    selection = streams.select(container, name, config.input.programme)
+    video = selection.video
+    _check_size(name, video.codec_context.width, video.codec_context.height)
+    unindexed = av.format.Flags.ts_discont.value | av.format.Flags.no_timestamps.value
+    indexed = not (kind.flags & unindexed or kind.long_name.startswith("raw ")) or kind.name == "ogg"
+    track = Track(name, path, video.index, indexed, rate.declared_rate(video))
+    end = rate.stated_end(container, video)
+    start = (video.start_time or 0) * demux.tick(video)
+    track = replace(track, rate=_asked_rate(config) or rate.sustained_rate(container, track, start, end))
+    source = _source(track, kind.name, video, end, config)
+    if not (indexed and end and rate.is_picture_length(container, video, end)):
+        source = replace(source, stated_frames=None)
+    if source.frames is None:  # no length is stated, so take the first packets as typical
+        source = replace(source, frames=_frames_by_size(source, path))
+    timecode = streams.timecode(container, selection)
+    notes = source.notes
+    if len(selection.programmes) > 1:
+        others = ", ".join(str(number) for number in selection.programmes if number != selection.programme)
+        notes += (f"programme {selection.programme} is used; --programme picks another ({others})",)
+    return replace(
+        source,
+        streams=tuple(map(streams.describe, selection.others)),
+        chapter_list=streams.chapters(container),
+        picture_tags=streams.lasting_tags(video),
+        timecode=timecode and later_timecode(timecode, source.skipped, track.rate),
+        programme=selection.programme,
+        programmes=selection.programmes,
+        notes=notes,
+    )
+
+
+def _source(track: Track, container: str, video: Any, end: Fraction | None, config: Config) -> Source:
+    """What every kind of input has: the span that was asked for, and the format of its first picture."""
+    codec = video.codec_context.codec.canonical_name
+    with closing(decode(track)) as pictures:
+        opening = list(islice(pictures, _CAPTION_SEARCH if codec in _CAPTIONED_CODECS else 1))
+    if not opening:
+        raise VidrestoreError(f"{track.name}: none of its pictures can be decoded")
+    skipped = _frame_at(config.start, track.rate)
+    limit = None if config.duration is None else max(_frame_at(config.start + config.duration, track.rate) - skipped, 1)
+    origin = opening[0].time + skipped / track.rate
+    stated = None if end is None else round((end - origin) * track.rate)
+    frames = None if stated is None else max(min(stated, limit or stated), 1)
+    source = Source(track, VideoFormat(0, 0, rate=track.rate), container, codec, "", frames, origin, skipped, limit)
+    first = _first_picture(source, config) if skipped else opening[0]
+    format = _format(first, video, track, changed=skipped > 0 and first.aspect != opening[0].aspect)
+    if any(field_time(source, picture) % 2 for picture in opening):  # soft telecine is read as interlaced frames
+        format = replace(format, field_order=flags.first_field(opening[0].frame))
+    _check_size(track.name, format.width, format.height)
+    _check_whole_frames(track.name, codec, format)
+    return replace(
+        source,
+        format=format,
+        pixel_format=first.frame.format.name,
+        stated_frames=stated,
+        coded_aspect=first.aspect,
+        notes=_left_out([first, *opening]),
+    )
+
+
+def _asked_rate(config: Config) -> Fraction | None:
+    asked = config.input.exact_frame_rate
+    return asked and standard_rate(asked)
+
+
+def _frame_at(seconds: float, frame_rate: Fraction) -> int:
+    """The first frame at or after a time that may have been rounded to milliseconds."""
+    return max(math.ceil((Fraction(seconds) - _TYPED_PRECISION) * frame_rate), 0)
+
+
+def _first_picture(source: Source, config: Config) -> Decoded:
+    if source.track.pipe:
+        source.track.pipe.skip_to(source.origin - 1 / (2 * source.format.rate))
+    with closing(pictures_before(source, 0)) as pictures:
+        for picture in pictures:
+            if frame_number(source, picture.time) >= 0:
+                return picture
+    raise UsageError(f"{source.name}: --start {clock(config.start)} is past the last picture")
+
+
+def _format(picture: Decoded, video: Any, track: Track, changed: bool) -> VideoFormat:
+    frame = picture.frame
+    layout, grey = layout_of(frame.format.name)
+    stated_aspect = Fraction(video.sample_aspect_ratio) if video.sample_aspect_ratio else None
+    colour = Colour.from_codes(frame.color_primaries, frame.color_trc, frame.colorspace, frame.color_range)
+    if frame.format.name.startswith("yuvj"):
+        colour = replace(colour, range="pc")
+    return VideoFormat(
+        frame.width,
+        frame.height,
+        layout,
+        grey,
+        track.rate,
+        picture.aspect if changed else stated_aspect or picture.aspect,
+        (frame.interlaced_frame and flags.first_field(frame)) or _FIELD_ORDERS.get(video.codec_context.field_order),
+        replace(colour, matrix=None) if layout.rgb else colour,
+        *flags.orientation(frame),
+    )
+
+
+def _check_size(name: str, width: int, height: int) -> None:
+    if max(width, height) > MAX_SIDE:
+        raise VidrestoreError(f"{name}: frames of {width}x{height} are over the limit of {MAX_SIDE} a side")
+
+
+def _check_whole_frames(name: str, codec: str, format: VideoFormat) -> None:
+    field_sized = format.height in _FIELD_HEIGHTS.get(format.width, ())
+    if field_sized and (codec == "jpeg2000" or (codec in ("hevc", "mjpeg") and format.interlaced)):
+        raise VidrestoreError(
+            f"{name}: its {codec} pictures of {format.width}x{format.height} are separate fields, "
+            "which must first be woven into frames"
+        )
+
+
+def _left_out(pictures: Sequence[Decoded]) -> tuple[str, ...]:
+    notes = []
+    if any(flags.has_captions(picture.frame) for picture in pictures):
+        notes.append("the closed captions inside the video stream are dropped")
+    if any(component.is_alpha for component in pictures[0].frame.format.components):
+        notes.append("the alpha channel is dropped")
+    return tuple(notes)
+
+
+def _frames_by_size(source: Source, path: Path) -> int:
+    with demux.open_file(path, source.name) as container:
+        sizes = [packet.size for packet in islice(demux.packets(container, container.streams[source.track.stream]), 50)]
+    frames = max(path.stat().st_size * len(sizes) // sum(sizes) - source.skipped, 1) if len(sizes) == 50 else len(sizes)
+    return min(frames, source.limit or frames)

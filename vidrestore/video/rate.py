@@ -1,0 +1,84 @@
+"""The frame rate of a stream, and the length that its container states."""
+
+import re
+from collections.abc import Iterable
+from fractions import Fraction
+from itertools import islice, pairwise
+from statistics import median_low
+from typing import Any
+
+from av.container import InputContainer
+
+from vidrestore.video import demux
+from vidrestore.video.decode import decode
+from vidrestore.video.source import Track
+from vidrestore.video.streams import tag
+from vidrestore.video.timing import NTSC, standard_rate
+
+_PLACES, _PACKETS = 5, 12
+_FASTER = Fraction(11, 10)
+
+
+def declared_rate(stream: Any) -> Fraction:
+    """A container may give soft telecine its film's rate, or none; the MPEG-2 stream itself gives the video's."""
+    rate = standard_rate(Fraction(stream.guessed_rate or stream.average_rate or 25))
+    decoder = stream.codec_context
+    return max(rate, NTSC) if decoder.name == "mpeg2video" and decoder.framerate == NTSC else rate
+
+
+def sustained_rate(container: InputContainer, track: Track, start: Fraction, end: Fraction | None) -> Fraction:
+    """The declared rate, unless the timestamps at a few places belie it: then the highest rate that they keep up."""
+    places: list[Fraction | None] = [None]
+    if track.indexed and end is not None:
+        places += [start + (end - start) * Fraction(2 * index + 1, 2 * _PLACES) for index in range(_PLACES)]
+    rates = []
+    for place in places:
+        coded = islice(demux.packets_from(container, track, place), _PACKETS)
+        rate = _rate_of(packet.pts * demux.tick(packet) for packet in coded if packet.pts is not None)
+        if rate and rate > _FASTER * track.rate:  # a packet may hold one field, so ask the decoder
+            rate = _rate_of(picture.time for picture in islice(decode(track, place), _PACKETS))
+        rates.append(rate or track.rate)
+    highest = max(rates)
+    # Up to 60 a second, slower timestamps are dropped frames. Above that, the declared rate is only a common multiple.
+    halved = track.rate > 30 and abs(track.rate / highest - 2) < 0.1
+    if highest > _FASTER * track.rate or halved or track.rate > max(61, _FASTER * highest):
+        return standard_rate(highest.limit_denominator(1001), tolerance=0.01)
+    return track.rate
+
+
+def stated_end(container: InputContainer, stream: Any) -> Fraction | None:
+    """When a stream's last picture ends by the container's account, in seconds on the file's clock."""
+    tick = demux.tick(stream)
+    start = (stream.start_time or 0) * tick
+    if container.format.name == "avi" and stream.frames:
+        return start + stream.frames * tick  # the duration of a cut file is scaled down, but the count is not
+    if stream.duration:
+        return start + stream.duration * tick
+    whole = Fraction(container.duration, 1_000_000) if container.duration else None
+    if whole and (own := re.fullmatch(r"(\d+):(\d+):(\d+(?:\.\d+)?)", tag(stream, "duration") or "")):
+        return min(3600 * int(own[1]) + 60 * int(own[2]) + Fraction(own[3]), start + whole)
+    return whole
+
+
+def is_picture_length(container: InputContainer, stream: Any, end: Fraction) -> bool:
+    """Whether a stated end is the picture's. The end of a whole file is not, if its sound or subtitles run to there."""
+    if stream.duration or tag(stream, "duration") or len(container.streams) == 1:
+        return True
+    for _ in demux.packets_from(container, Track("", None, stream.index), end):
+        break
+    others = [other for other in container.streams if other is not stream]
+    return not any(
+        (packet.pts + (packet.duration or 0)) * packet.time_base > end - Fraction(1, 5)
+        for packet in demux.packets(container, *others)
+        if packet.pts is not None
+    )
+
+
+def _rate_of(times: Iterable[Fraction]) -> Fraction | None:
+    """The rate of the commonest step, averaged over those steps so that their rounding cancels."""
+    steps = [later - earlier for earlier, later in pairwise(sorted(set(times)))]
+    if len(steps) < 4:
+        return None
+    middle = median_low(steps)
+    usual = [step for step in steps if abs(step / middle - 1) < 0.6]
+    return len(usual) / sum(usual, Fraction(0))

@@ -1,0 +1,206 @@
+"""A source's frames at a constant rate: any range exactly, or short runs from across the file."""
+
+import math
+import sys
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from itertools import chain, islice
+from typing import NamedTuple
+
+from vidrestore.frames import Planes
+from vidrestore.video.decode import Decoded, Pipe, decode, decode_at_byte
+from vidrestore.video.flags import first_field
+from vidrestore.video.log import ReadLog
+from vidrestore.video.source import Source
+from vidrestore.video.timing import NTSC, clock
+
+# A picture goes to the nearest frame time. The tie lies just off the middle, where a clock that has slipped by one
+# field would make rounded timestamps fall now one way and now the other.
+_NEAREST = Fraction(47, 100)
+_MISSING_FRAMES_ALLOWED = 2
+SMALL_FILE = 32 << 20
+"""Going through this many bytes of packets takes a moment."""
+
+
+class Run(NamedTuple):
+    """Consecutive frames, and the number of the first, which is approximate in a large broadcast stream."""
+
+    first: int
+    frames: list[Planes]
+
+
+def read(
+    source: Source, frames: range | None = None, log: ReadLog | None = None, threads: int = 0
+) -> Generator[Planes]:
+    """The frames of a range, as far as the source has them. They are the same wherever the range starts.
+
+    A gap in the timestamps is filled with the picture before it, and soft telecine comes out as hard telecine.
+    """
+    frames = range(sys.maxsize) if frames is None else frames
+    if source.limit is not None:
+        frames = range(frames.start, min(frames.stop, source.limit))
+    if frames:
+        with closing(pictures_before(source, frames.start, threads)) as pictures:
+            yield from _Grid(source, frames, log or ReadLog()).frames(pictures)
+
+
+def sample(source: Source, runs: int, length: int) -> list[Run]:
+    """Up to `runs` runs of `length` frames, spread over the source, in a time that does not grow with its length."""
+    total = min(Pipe.KEPT - 2, source.limit or sys.maxsize) if source.frames is None else source.frames
+    runs = max(min(runs, total // length), 1)
+    if total < 2 * length or source.frames is None:
+        frames = list(read(source, range(total if runs > 1 else min(total, length))))
+        spacing = max(total // runs, 1)
+        starts = range(0, min(len(frames), runs * spacing), spacing)
+        return [Run(start, frames[start : start + length]) for start in starts]
+    parts = (range(total * index // runs, total * (index + 1) // runs) for index in range(runs))
+    found = [run for part in parts if (run := _run_within(source, part, length)).frames]
+    return found or [Run(0, list(read(source, range(length))))]
+
+
+def frame_number(source: Source, time: Fraction) -> int:
+    return math.floor((time - source.origin) * source.format.rate + _NEAREST)
+
+
+def field_time(source: Source, picture: Decoded) -> int:
+    """When a picture starts, in fields. Only NTSC MPEG-2, which can repeat a field, starts on odd ones."""
+    if source.codec == "mpeg2video" and source.format.rate == NTSC:
+        return round(2 * (picture.time - source.origin) * NTSC)
+    return 2 * frame_number(source, picture.time)
+
+
+def _run_within(source: Source, part: range, length: int) -> Run:
+    """A run near the middle of a part. It starts on a key frame where it can, so that no decoding is wasted."""
+    middle, track = part.start + (len(part) - length) // 2, source.track
+    extent = source.extent or (range(track.path.stat().st_size) if track.path else range(0))
+    exact = track.indexed or (source.extent is not None and extent.stop <= SMALL_FILE)
+    if exact:
+        pictures = decode(track, source.origin + middle / source.format.rate)
+    else:
+        assert source.frames
+        pictures = decode_at_byte(track, extent.start + len(extent) * middle // source.frames)
+    with closing(pictures):
+        if (landed := next(pictures, None)) is None:
+            return Run(middle, [])
+        if not exact:
+            source = replace(source, origin=landed.time - middle / source.format.rate)
+        first = max(math.ceil((landed.time - source.origin) * source.format.rate - _NEAREST / 2), part.start)
+        wanted = range(first, min(first + length, part.stop))
+        return Run(first, list(_Grid(source, wanted, ReadLog()).frames(chain([landed], pictures))) if wanted else [])
+
+
+def pictures_before(source: Source, frame: int, threads: int = 0) -> Generator[Decoded]:
+    """Pictures from before a frame's time. A seek may land late, so it is repeated from further and further back."""
+    lead = 1
+    while lead < source.skipped + frame and not source.track.pipe:
+        with closing(decode(source.track, source.origin + (frame - lead) / source.format.rate, threads)) as pictures:
+            landed = next(pictures, None)
+            if landed and frame_number(source, landed.time) < frame:
+                yield landed
+                yield from pictures
+                return
+        lead *= 8
+    yield from decode(source.track, None, threads)
+
+
+@dataclass
+class _Grid:
+    """Lays pictures on the frame times of a source, and gives out the `wanted` ones."""
+
+    source: Source
+    wanted: range
+    log: ReadLog
+    _next: int = field(default=-sys.maxsize, init=False)
+
+    def frames(self, pictures: Iterator[Decoded]) -> Iterator[Planes]:
+        format = self.source.format
+        held: Decoded | None = None
+        for picture in _without_stray_times(pictures, format.rate):
+            number, straddles = divmod(field_time(self.source, picture), 2)
+            if not picture.has(format):
+                if number < 0 or (picture.errors and held):
+                    continue
+                yield from self._fill(held, number, gap=True) if held else ()
+                self._stop_at_change(picture, number)
+                return
+            if number < self._next:
+                self._mark("surplus", self._next - 1)
+                continue
+            gap = held is None or field_time(self.source, picture) - field_time(self.source, held) > 3
+            yield from self._fill(held or picture, number, gap)
+            if number >= self.wanted.stop:
+                return
+            if number in self.wanted:
+                self._mark_faults(picture, number)
+                yield self._straddling(held, picture) if straddles and held else picture.planes(format)
+            held, self._next = picture, number + 1
+            if self._next >= self.wanted.stop:
+                return
+        if held and field_time(self.source, held) % 2:
+            yield from self._fill(held, self._next + 1, gap=False)
+        self._note_end(held)
+
+    def _fill(self, picture: Decoded, until: int, gap: bool) -> Iterator[Planes]:
+        for number in range(max(self._next, self.wanted.start), min(until, self.wanted.stop)):
+            if gap:
+                self._mark("gap", number)
+            yield picture.planes(self.source.format)
+        self._next = max(self._next, until)
+
+    def _straddling(self, earlier: Decoded, later: Decoded) -> Planes:
+        """The frame that holds the last field of one picture and the first field of the next."""
+        format = self.source.format
+        parity = int(first_field(later.frame) == "bff")
+        woven = earlier.planes(format)
+        for plane, other in zip(woven, later.planes(format), strict=True):
+            plane[parity::2] = other[parity::2]
+        return woven
+
+    def _mark(self, kind: str, number: int, count: int = 1, detail: str = "") -> None:
+        if number >= self.wanted.start:
+            self.log.mark(kind, number, count, detail)
+
+    def _mark_faults(self, picture: Decoded, number: int) -> None:
+        if picture.errors:
+            self._mark("error", number, picture.errors)
+        if picture.aspect and picture.aspect != self.source.coded_aspect:
+            self._mark("aspect", number, detail=f"{picture.aspect.numerator}:{picture.aspect.denominator}")
+
+    def _stop_at_change(self, picture: Decoded, number: int) -> None:
+        source, frame = self.source, picture.frame
+        number = max(number, self._next)
+        time = clock(source.time_of(number))
+        self.log.end, self.log.changed = number, True
+        self.log.ended_early = (
+            f"the picture changes from {source.format.width}x{source.format.height} {source.pixel_format} to "
+            f"{frame.width}x{frame.height} {frame.format.name} at {time}; restore the rest with --start {time}"
+        )
+
+    def _note_end(self, last: Decoded | None) -> None:
+        source = self.source
+        self.log.end = end = max(self._next, 0)
+        if source.stated_frames is None:
+            return
+        stated = min(source.stated_frames, source.limit or sys.maxsize)
+        still = round((last.frame.duration or 0) * (last.frame.time_base or 0) * source.format.rate) - 1 if last else 0
+        if stated - end > max(still, 0) + _MISSING_FRAMES_ALLOWED:
+            self.log.ended_early = (
+                f"the input ends at {clock(source.time_of(end))}, short of its stated "
+                f"{clock(source.time_of(source.stated_frames))}"
+            )
+
+
+def _without_stray_times(pictures: Iterable[Decoded], rate: Fraction) -> Iterator[Decoded]:
+    """A picture whose time is not between its neighbours' follows the one before. Only an odd step looks ahead."""
+    pictures = iter(pictures)
+    previous: Fraction | None = None
+    ahead: list[Decoded] = []
+    while picture := (ahead.pop() if ahead else next(pictures, None)):
+        if previous is not None and not 0 < (picture.time - previous) * rate < Fraction(7, 4):
+            ahead += islice(pictures, 1)
+            if ahead and previous < ahead[0].time and not previous < picture.time < ahead[0].time:
+                picture = replace(picture, time=min(previous + 1 / rate, (previous + ahead[0].time) / 2))
+        yield picture
+        previous = picture.time

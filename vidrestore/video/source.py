@@ -1,0 +1,109 @@
+"""The facts of an input."""
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from vidrestore.video.format import VideoFormat
+from vidrestore.video.sequence import ImageSequence
+
+if TYPE_CHECKING:
+    from vidrestore.video.decode import Pipe
+
+
+@dataclass(frozen=True)
+class OtherStream:
+    """A stream beside the picture. Its `kind` is audio, subtitle, attachment, cover, video or data."""
+
+    index: int
+    kind: str
+    codec: str
+    channels: int = 0
+    sample_rate: int = 0
+    sample_format: str | None = None
+    language: str | None = None
+    start: Fraction | None = None
+
+    def __str__(self) -> str:
+        return f"{self.kind} stream {self.index} ({self.codec})"
+
+
+@dataclass(frozen=True)
+class Chapter:
+    """A titled span, in seconds on the file's own clock."""
+
+    start: Fraction
+    end: Fraction
+    tags: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Track:
+    """Where coded pictures come from: one stream of a file, numbered images, or a pipe.
+
+    An `indexed` track can be entered at any time. The others (broadcast and elementary streams) have clocks that jump
+    or are absent, so an exact time is found by going through their packets from the start.
+    """
+
+    name: str
+    path: Path | None
+    stream: int = 0
+    indexed: bool = True
+    rate: Fraction = Fraction(25)
+    images: ImageSequence | None = None
+    pipe: "Pipe | None" = None
+
+
+@dataclass(frozen=True)
+class Source:
+    """The part of an input that was asked for, as frames at a constant rate, numbered from 0.
+
+    Frame 0 comes `skipped` frames after the first picture, at `origin` seconds on the file's own clock. `limit` is the
+    most frames wanted, `stated_frames` how many the file claims from frame 0 on, and `frames` the best estimate of how
+    many there are. Once the packets of a track with no index have been counted, `extent` is the bytes that hold them,
+    and `shifts` the seconds added to its clock from some bytes on. `coded_aspect` is the pixel aspect in the first
+    frame's own header, which a container may override. `notes` name what the frames leave out.
+    """
+
+    track: Track
+    format: VideoFormat
+    container: str
+    codec: str
+    pixel_format: str
+    frames: int | None
+    origin: Fraction = Fraction(0)
+    skipped: int = 0
+    limit: int | None = None
+    stated_frames: int | None = None
+    extent: range | None = None
+    shifts: tuple[tuple[int, Fraction], ...] = ()
+    coded_aspect: Fraction | None = None
+    streams: tuple[OtherStream, ...] = ()
+    chapter_list: tuple[Chapter, ...] = ()
+    picture_tags: dict[str, str] = field(default_factory=dict)
+    timecode: str | None = None
+    programme: int | None = None
+    programmes: tuple[int, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return self.track.name
+
+    @property
+    def path(self) -> Path | None:
+        """The file, unless this is a pipe or a sequence of images."""
+        return self.track.path
+
+    @property
+    def chapters(self) -> int:
+        return len(self.chapter_list)
+
+    @property
+    def duration(self) -> float | None:
+        return None if self.frames is None else float(self.frames / self.format.rate)
+
+    def time_of(self, frame: int) -> float:
+        """A frame's time in seconds from the input's first picture, as `--start` counts it."""
+        return float((self.skipped + frame) / self.format.rate)

@@ -1,0 +1,106 @@
+"""What a container holds beside the picture: programmes, other streams, chapters and tags."""
+
+import re
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import av
+from av.container import InputContainer
+
+from vidrestore.errors import UsageError, VidrestoreError
+from vidrestore.video.source import Chapter, OtherStream
+
+# Tags that describe the coded picture, and so are false of a restored one.
+_STALE_TAG = re.compile(r"(encoder|duration|bps|number_of_\w+|_statistics_\w+|vendor_id|timecode)(-\w+)?", re.I)
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The picture's stream, and the others of its programme."""
+
+    video: Any
+    others: list[Any]
+    programme: int | None
+    programmes: tuple[int, ...]
+
+
+def select(container: InputContainer, name: str, programme: int | None) -> Selection:
+    """The first picture of a programme, or of the first programme that has one."""
+    programmes = {
+        number: streams
+        for number, indices in _programmes(container).items()
+        if any(map(_is_picture, streams := [container.streams[index] for index in sorted(indices)]))
+    }
+    if programme is not None and programme not in programmes:
+        listed = f"its programmes are {', '.join(map(str, programmes))}" if programmes else "it has no programmes"
+        raise UsageError(f"{name}: no programme {programme} with a picture; {listed}")
+    if programme is None:
+        programme = next(iter(programmes), None)
+    streams = list(container.streams) if programme is None else programmes[programme]
+    video = next(filter(_is_picture, streams), None)
+    if video is None:
+        raise VidrestoreError(f"{name}: holds {'sound but ' if container.streams.audio else ''}no video")
+    if video.codec_context is None:
+        raise VidrestoreError(f"{name}: its video is in a codec that cannot be decoded")
+    return Selection(video, [stream for stream in streams if stream is not video], programme, tuple(programmes))
+
+
+def describe(stream: Any) -> OtherStream:
+    decoder = stream.codec_context
+    kind = "cover" if _is_cover(stream) else stream.type
+    codec = decoder.codec.canonical_name if decoder else getattr(stream, "name", None) or "unknown"
+    start = None if stream.start_time is None or not stream.time_base else stream.start_time * stream.time_base
+    channels, rate, samples = 0, 0, None
+    if kind == "audio" and decoder and decoder.format:
+        channels, rate, samples = decoder.channels, decoder.sample_rate, decoder.format.packed.name
+    return OtherStream(stream.index, kind, codec, channels, rate, samples, tag(stream, "language"), start)
+
+
+def chapters(container: InputContainer) -> tuple[Chapter, ...]:
+    return tuple(
+        Chapter(entry["start"] * Fraction(tick), entry["end"] * Fraction(tick), dict(entry["metadata"]))
+        for entry in container.chapters()
+        if (tick := entry["time_base"])
+    )
+
+
+def tag(holder: Any, key: str) -> str | None:
+    """A tag of a container or a stream, in any letter case."""
+    return next((value for name, value in holder.metadata.items() if name.lower() == key), None)
+
+
+def lasting_tags(stream: Any) -> dict[str, str]:
+    return {key: value for key, value in stream.metadata.items() if not _STALE_TAG.fullmatch(key)}
+
+
+def timecode(container: InputContainer, selection: Selection) -> str | None:
+    holders = selection.video, container, *selection.others
+    return next(filter(None, (tag(holder, "timecode") for holder in holders)), None)
+
+
+def _is_cover(stream: Any) -> bool:
+    return bool(stream.disposition & av.stream.Disposition.attached_pic)
+
+
+def _is_picture(stream: Any) -> bool:
+    return stream.type == "video" and not _is_cover(stream)
+
+
+def _programmes(container: InputContainer) -> dict[int, list[int]]:
+    """The streams of each programme. PyAV has no view of them but libav's own listing."""
+    if container.format.name != "mpegts":
+        return {}
+    av.logging.set_level(av.logging.INFO)
+    try:
+        listing = container.dumps_format()
+    finally:
+        av.logging.set_level(av.logging.ERROR)
+    programmes: dict[int, list[int]] = {}
+    members: list[int] = []
+    for heading, number, index in re.findall(r"^  (?:(No Program|Program (\d+))|Stream #0:(\d+))", listing, re.M):
+        if heading:
+            members = programmes.setdefault(int(number), []) if number else []
+        else:
+            members.append(int(index))
+    return programmes

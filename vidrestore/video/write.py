@@ -1,0 +1,124 @@
+"""Putting an output together from its pieces, and a plain way to write one."""
+
+import os
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from vidrestore.config.files import Output
+from vidrestore.errors import UsageError, VidrestoreError
+from vidrestore.frames import Planes
+from vidrestore.video.carry import carried
+from vidrestore.video.encode import Encoder, check_frames, remove
+from vidrestore.video.format import VideoFormat
+from vidrestore.video.mux import Piece, is_cut, mux
+from vidrestore.video.paths import PARTIAL, check_output, failing_as, flush
+from vidrestore.video.source import Source
+from vidrestore.video.target import IMAGE_KINDS, MUXERS, Target
+
+
+@contextmanager
+def write_video(
+    name: str | Path,
+    format: VideoFormat,
+    settings: Output | None = None,
+    *,
+    streams_from: Source | None = None,
+    overwrite: bool = False,
+) -> Iterator[Callable[[Planes], None]]:
+    """Gives a function that takes each frame. The output appears when the block ends without an error."""
+    target = Target(str(name), format, settings or Output())
+    if target.kind == "pipe":
+        with _encoding(target, None) as encoder:
+            yield encoder.write
+        return
+    check_output(name, [streams_from.name] if streams_from else [], overwrite)
+    with failing_as(name):
+        target.path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(PARTIAL, dir=target.path.parent) as work:
+            try_out(target, streams_from, Path(work))
+            piece = Path(work, f"piece.{target.piece_kind}")
+            with _encoding(target, piece) as encoder:
+                yield encoder.write
+            cut_end = streams_from is not None and streams_from.limit is not None
+            files, _ = join([Piece(piece, encoder.frames)], target, streams_from, cut_end)
+            verify(files, encoder.frames, target)
+            publish(files, target, streams_from)
+
+
+def left_out(source: Source, target: Target) -> list[str]:
+    """A line for each part of a source that the output drops or converts."""
+    return [*source.notes, *carried(source, target.kind, is_cut(source))[1]]
+
+
+def try_out(target: Target, source: Source | None, folder: Path) -> None:
+    """Encode and mux one blank frame, so that what cannot be written is found before the work and not after it."""
+    if target.kind == "mkv" and target.settings == Output() and not (source and source.streams):
+        return
+    piece, joined = folder / f"trial.{target.piece_kind}", folder / f"trial-joined.{target.kind}"
+    try:
+        remove(piece)
+        with _encoding(target, piece) as encoder:
+            encoder.write(tuple(np.zeros(shape, np.uint8) for shape in target.format.plane_shapes))
+        if target.kind in MUXERS:
+            mux([Piece(piece, 1)], joined, target, source, cut_end=False, trial=True)
+    finally:
+        remove(piece)
+        remove(joined)
+
+
+def join(pieces: Sequence[Piece], target: Target, source: Source | None, cut_end: bool) -> tuple[list[Path], list[str]]:
+    """The files of the whole output, still beside its pieces, and any notes on its streams."""
+    if target.kind in IMAGE_KINDS:
+        images = [image for piece in pieces for image in sorted(piece.path.iterdir())]
+        check_single_image(target, len(images))
+        return images, []
+    joined = pieces[0].path.with_name(f"joined-{os.getpid()}.{target.kind}")
+    try:
+        return [joined], mux(pieces, joined, target, source, cut_end)
+    except BaseException:
+        remove(joined)
+        raise
+
+
+def check_single_image(target: Target, frames: int) -> None:
+    if target.kind in IMAGE_KINDS and not target.pattern and frames > 1:
+        example = Path(target.name).with_stem(f"{target.path.stem}-%06d")
+        raise UsageError(f"{target.name}: one image cannot hold {frames} frames; name a sequence, such as {example}")
+
+
+def verify(files: Sequence[Path], frames: int, target: Target) -> None:
+    """Check that a joined file holds every frame, and wait until it is on the disk."""
+    if target.kind not in IMAGE_KINDS:
+        flush(files[0])
+        check_frames(files[0], frames, target)
+
+
+def publish(files: Sequence[Path], target: Target, source: Source | None) -> None:
+    """Give the joined files their final names. Images keep the numbering of their source's."""
+    if pattern := target.pattern:
+        images = source.track.images if source else None
+        first = images.numbers.start + source.skipped if source and images else 1
+        for stale in pattern.paths():
+            stale.unlink()
+        for number, image in enumerate(files, first):
+            image.replace(pattern.path(number))
+    else:
+        files[0].replace(target.path)
+    flush(target.path.parent)
+
+
+@contextmanager
+def _encoding(target: Target, piece: Path | None) -> Iterator[Encoder]:
+    encoder = Encoder(target, piece)
+    try:
+        yield encoder
+        if not encoder.frames:
+            raise VidrestoreError(f"{target.name}: there are no frames to write")
+        encoder.finish()
+    except BaseException:
+        encoder.abandon()
+        raise
