@@ -114,7 +114,9 @@ def degrade(source: str, output: str, poisson: float, overwrite: bool, quiet: bo
     from vidrestore.jobs.degrade import degrade_file
     from vidrestore.tasks.degrade import Damage
 
-    return degrade_file(source, output, Damage(gain=poisson, **flags), config, overwrite, Console(quiet))
+    console = Console(quiet)
+    console.announce_compiling()
+    return degrade_file(source, output, Damage(gain=poisson, **flags), config, overwrite, console)
 
 
 COMMANDS = (inspect, compare, degrade)

@@ -2,7 +2,6 @@
 
 from vidrestore.config.schema import Config
 from vidrestore.errors import UsageError
-from vidrestore.parallel.ranks import world
 
 KEEP_INTERLACE = ("denoise", "nonblind")
 
@@ -27,8 +26,3 @@ def check_request(command: str, config: Config) -> None:
 def is_auto(kernel: object) -> bool:
     """Whether a kernel setting asks for an estimate."""
     return isinstance(kernel, str) and kernel.lower() == "auto"
-
-
-def thread_count(config: Config) -> int:
-    """The threads of this process: as set, or its share of the cores."""
-    return world().threads if config.threads == "auto" else config.threads

@@ -12,7 +12,8 @@ from vidrestore.tasks.degrade import Damage, degrade_frames
 from vidrestore.video.paths import check_output
 from vidrestore.video.probe import probe
 from vidrestore.video.read import ReadLog, read
-from vidrestore.video.write import write_video
+from vidrestore.video.target import Target
+from vidrestore.video.write import left_out, write_video
 
 
 def degrade_file(name: str, output: str, damage: Damage, config: Config, overwrite: bool, watcher: Watcher) -> int:
@@ -28,6 +29,9 @@ def degrade_file(name: str, output: str, damage: Damage, config: Config, overwri
     damaged = replace(clean, width=clean.width // scale, height=clean.height // scale)
     if damage.interlace:
         damaged = replace(damaged, rate=clean.rate / 2, field_order=damage.interlace)
+
+    for line in left_out(source, Target(output, damaged, config.output)):
+        watcher.warn(f"{name}: {line}")
 
     log = ReadLog()
     frames = watched(read(source, log=log), name, source.frames, watcher)

@@ -12,7 +12,8 @@ from vidrestore.config.values import naming
 from vidrestore.errors import UsageError
 from vidrestore.frames import Floats
 from vidrestore.jobs import wording
-from vidrestore.jobs.commands import KEEP_INTERLACE, is_auto, thread_count
+from vidrestore.jobs.commands import KEEP_INTERLACE, is_auto
+from vidrestore.parallel.ranks import thread_count
 from vidrestore.tasks import survey
 from vidrestore.tasks.pictures import to_pictures
 from vidrestore.tasks.problem import Problem, Rate

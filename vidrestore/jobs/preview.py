@@ -11,13 +11,13 @@ from PIL import Image
 
 from vidrestore.errors import UsageError
 from vidrestore.jobs import display, moments, wording
-from vidrestore.jobs.commands import thread_count
 from vidrestore.jobs.inputs import find_inputs
 from vidrestore.jobs.moments import Moment
 from vidrestore.jobs.plan import Plan, make_plan
 from vidrestore.jobs.record import Request
 from vidrestore.jobs.run import restored_format
 from vidrestore.jobs.watcher import Watcher
+from vidrestore.parallel.ranks import thread_count
 from vidrestore.tasks.pictures import frames_out
 from vidrestore.tasks.problem import Problem
 from vidrestore.tasks.stream import restore_frames

@@ -146,7 +146,7 @@ def _scan(source: Source, problem: Problem, seen: Survey | None) -> str:
     evidence = scan_evidence(source.format, seen)
     if problem.scan != "auto":
         return f"{evidence}, set to {SCANS[problem.scan]}"
-    return evidence if seen else f"{evidence}, to be measured for each shot"
+    return evidence if seen else f"{evidence}, checked shot by shot"
 
 
 def _noise(problem: Problem, seen: Survey | None) -> str:
@@ -154,9 +154,9 @@ def _noise(problem: Problem, seen: Survey | None) -> str:
     if config.sigma != "auto":
         line = f"sigma {config.sigma:g}, as given"
     elif seen:
-        line = f"sigma {noise_levels(seen.noise, problem.layout)}, to be followed along the file"
+        line = f"sigma {noise_levels(seen.noise, problem.layout)} in samples, and followed along the file"
     else:
-        line = "to be measured along the file"
+        line = "measured along the file"
     if config.chroma_sigma != "auto":
         line += f"; chroma's sigma {config.chroma_sigma:g}, as given"
     return line + (f"; remove {config.strength:.0%} of it" if config.strength < 1 else "")

@@ -19,11 +19,11 @@ from PIL import Image
 from vidrestore.config.printing import to_mapping, to_yaml
 from vidrestore.config.schema import Config
 from vidrestore.jobs import moments, wording
-from vidrestore.jobs.commands import thread_count
 from vidrestore.jobs.plan import Plan
 from vidrestore.jobs.record import Result, Status
 from vidrestore.jobs.report import plots
 from vidrestore.jobs.sidecar import sidecar_path
+from vidrestore.parallel.ranks import thread_count
 from vidrestore.video.source import Source
 from vidrestore.video.timing import clock
 
@@ -110,13 +110,15 @@ def _marks(result: Result, source: Source) -> list[tuple[float, str, str]]:
     return sorted(marks)
 
 
-def _timeline(result: Result, source: Source, marks: Sequence[tuple[float, str, str]]) -> str | None:
+def _timeline(result: Result, source: Source, marks: Sequence[tuple[float, str, str]]) -> dict[str, str]:
+    """The plot for a wide screen and for a narrow one."""
     spans = [
         plots.Span(source.time_of(s.first), source.time_of(s.first + s.frames), wording.SCANS[s.scan], s.noise)
         for s in result.stretches
     ]
     planes = wording.plane_names(source.format.layout)
-    return _svg(plots.timeline(spans, planes, [mark[:2] for mark in marks])) if spans else None
+    widths = {"wide": 10, "narrow": 4.4} if spans else {}
+    return {name: _svg(plots.timeline(spans, planes, [m[:2] for m in marks], width)) for name, width in widths.items()}
 
 
 def _kernel_plots(plan: Plan) -> list[str]:

@@ -42,18 +42,18 @@ class Span:
     noise: Sequence[float]
 
 
-def timeline(spans: Sequence[Span], planes: str, marks: Sequence[tuple[float, str]]) -> bytes:
-    """Noise above; below it a lane for each scan type, and one for each kind of mark."""
+def timeline(spans: Sequence[Span], planes: str, marks: Sequence[tuple[float, str]], inches: float) -> bytes:
+    """Noise above; below it a lane for each scan type, and one for each kind of mark. The plot is `inches` wide."""
     scans = list(dict.fromkeys(span.scan for span in spans))
     lanes = [*scans, *dict.fromkeys(kind for _, kind in marks)]
     with matplotlib.rc_context(_STYLE):
-        figure = Figure(figsize=(10, 2.4 + 0.26 * len(lanes)))
+        figure = Figure(figsize=(inches, 2.4 + 0.26 * len(lanes)))
         noise, events = figure.subplots(2, sharex=True, height_ratios=[1.8, 0.26 * len(lanes)])
         sigmas = np.array([span.noise for span in spans])
         edges = [*(span.start for span in spans), spans[-1].end]
         for name, levels, colour in zip(planes, sigmas.T, _LINES, strict=False):
             noise.stairs(levels, edges, baseline=None, label=name, color=colour, linewidth=1.6)
-        noise.set(title="Noise: sigma in 8-bit levels", ylim=(0, max(1.2 * sigmas.max(initial=0), 1)))
+        noise.set(ylabel="noise, in 8-bit levels", ylim=(0, max(1.2 * sigmas.max(initial=0), 1)))
         noise.legend(ncols=3, loc="lower right", bbox_to_anchor=(1, 0.98), borderaxespad=0)
         noise.grid(axis="y", linewidth=0.5)
 
@@ -64,7 +64,7 @@ def timeline(spans: Sequence[Span], planes: str, marks: Sequence[tuple[float, st
             events.vlines(times, lane - 0.35, lane + 0.35, _MARKS.get(name, _INK), linewidth=1.4, clip_on=False)
         events.set_yticks(range(len(lanes)), lanes)
         events.set(xlim=(edges[0], edges[-1]), ylim=(len(lanes) - 0.5, -0.5))
-        events.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 1.2, 2, 3, 6, 10]))
+        events.xaxis.set_major_locator(MaxNLocator(round(0.8 * inches) - 1, steps=[1, 1.2, 2, 3, 6, 10]))
         events.xaxis.set_major_formatter(FuncFormatter(lambda seconds, _: clock(max(seconds, 0)).removesuffix(".000")))
         return _svg(figure)
 
