@@ -15,7 +15,6 @@ from vidrestore.config.kernels import as_taps, read_kernel
 from vidrestore.errors import UsageError
 
 TAPS = np.array([[-0.125, 0.5, 0.25], [0, 0.25, 0.125]])
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 
 
 @pytest.fixture(scope="module")
@@ -121,7 +120,7 @@ def test_a_bad_formula_is_named_with_its_cause(spec, cause):
         read_kernel(spec)
 
 
-@settings(seeded, max_examples=40)
+@settings(max_examples=40)
 @given(arrays(float, array_shapes(min_dims=2, max_dims=2), elements=st.floats(0.1, 9)))
 def test_what_is_written_reads_back_bit_for_bit(read, taps):
     kernel = read_kernel(np.pad(taps, 1, constant_values=-1e-3))
@@ -142,13 +141,11 @@ def assert_kernel_or_our_error(reading):
 texts = st.lists(st.sampled_from([*'0123,;.-e/"#[ \t\n', "1e308", "1e-320", "inf"])).map("".join)
 
 
-@seeded
 @given(st.binary() | texts, st.sampled_from([".txt", ".txt", ".npy", ".png"]))
 def test_any_file_gives_a_kernel_or_our_own_error(read, content, suffix):
     assert_kernel_or_our_error(lambda: read(content, suffix))
 
 
-@seeded
 @given(st.sampled_from(list(FORMULAS)), st.lists(st.floats() | st.floats(-2, 9), max_size=3), st.sampled_from("x,"))
 def test_any_formula_gives_a_kernel_or_our_own_error(name, numbers, separator):
     assert_kernel_or_our_error(lambda: read_kernel(f"{name}:{separator.join(map(str, numbers))}"))

@@ -2,7 +2,7 @@ import json
 import re
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from vidrestore.config.printing import to_mapping, to_yaml
@@ -12,7 +12,6 @@ from vidrestore.errors import UsageError
 
 CLEAN = "# Bande numérisée\npreset: balanced\nsigma: 0.001\nkernel_size: 1x53\nstart: 90.5\n"
 EXPECTED = Config(preset="balanced", sigma=0.001, kernel_size=(1, 53), start=90.5)
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 
 
 @pytest.fixture(scope="module")
@@ -119,7 +118,6 @@ values = st.recursive(
 fragments = st.sampled_from([*KEYS, *"[]{}:,-&*!|>?%#'\"\\\n\t 01e.a", ": ", "---\n", "<<", "!!binary ", "\\UFFFFFFFF"])
 
 
-@seeded
 @given(
     st.binary()
     | st.lists(fragments).map("".join)

@@ -1,0 +1,114 @@
+import json
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+from clips import filmed, noisy_tape
+from drawn import pan, pulled_down, weave
+from media import names_in, raw_frames, video_facts
+from PIL import Image
+from scipy import ndimage
+
+from vidrestore.config.kernels import read_kernel
+
+FAST = ("--preset", "fast")
+NTSC = Fraction(30000, 1001)
+GHOST = "echo:9,0.3"
+
+
+def ghosted(path, seed=2):
+    pictures = ndimage.convolve(pan(seed, 8, (144, 192)).astype(float), read_kernel(GHOST)[None], mode="reflect")
+    return filmed(path, pictures, 1)
+
+
+def luma_psnr(run, reference, other):
+    return json.loads(run("compare", reference, other, "--json").out)["overall"]["y"]["psnr"]
+
+
+@pytest.mark.parametrize(
+    ("pictures", "flag", "said", "frames", "rate"),
+    [
+        (weave(pan(1, 20), first=1), "tff", "flagged top field first, measured bottom field first", 20, 2 * NTSC),
+        (pan(1, 10), "tff", "measured progressive; keep the frames whole", 10, NTSC),
+        (weave(pulled_down(pan(1, 16))), "tff", "3:2 pulldown; match the fields", 16, NTSC * 4 / 5),
+    ],
+    ids=["misflagged", "progressive", "telecine"],
+)
+def test_restore_picks_the_steps_that_the_pictures_need(run, pictures, flag, said, frames, rate):
+    outcome = run("restore", filmed("in.mkv", pictures, 2, flag=flag, rate=NTSC), "-o", "out.mkv", *FAST)
+    assert said in outcome.err
+    assert len(raw_frames("out.mkv")) == frames
+    assert float(video_facts("out.mkv")["rate"]) == pytest.approx(float(rate), rel=1e-5)
+
+
+def test_restore_mends_a_damaged_clip_and_spares_a_clean_one(run):
+    filmed("clean.mkv", pan(3, 16, (144, 192)))
+    run("degrade", "clean.mkv", "-o", "tape.mkv", "--kernel", GHOST, "--sigma", 5, "--interlace", "tff")
+    run("restore", "tape.mkv", "-o", "mended.mkv", *FAST)
+    assert luma_psnr(run, "clean.mkv", "mended.mkv") > luma_psnr(run, "clean.mkv", "tape.mkv") + 6
+    assert "Blur: no blur" in run("restore", "clean.mkv", "-o", "spared.mkv", *FAST).err
+    assert (luma_psnr(run, "clean.mkv", "spared.mkv") or np.inf) > 44
+
+
+def test_print_config_shows_the_decisions_and_flags_override_them(run):
+    noisy_tape("tape.mkv")
+    printed = run("restore", "tape.mkv", "--print-config").out
+    assert "# Scan: flagged top field first, measured top field first" in printed
+    assert [yaml.safe_load(printed)[key] for key in ("rate", "kernel", "guard_rows")] == ["field", "none", [0, 0]]
+    forced = yaml.safe_load(run("restore", "tape.mkv", "--print-config", "--rate", "frame", "--kernel", "box:1x2").out)
+    assert (forced["rate"], forced["kernel"]) == ("frame", [[0.25, 0.5, 0.25]])
+
+
+def test_an_order_against_the_pictures_is_followed_with_a_warning(run):
+    outcome = run("restore", noisy_tape("tape.mkv", 6), "-o", "out.mkv", "--field-order", "bff", *FAST)
+    assert "warning: tape.mkv: the field order is set to bff, but the pictures show top field first" in outcome.err
+    assert "Treated as: bottom field first" in outcome.err
+
+
+def test_a_sidecar_repeats_a_run_whose_kernel_file_is_gone(run):
+    Path("k.txt").write_text("1 3 7 2 1")
+    run("deinterlace-deconv", noisy_tape("tape.mkv", 4), "-o", "a.mkv", "--kernel", "k.txt", "--sigma", 4, *FAST)
+    Path("k.txt").unlink()
+    run("deinterlace-deconv", "tape.mkv", "-o", "b.mkv", "-c", "a.mkv.json")
+    assert raw_frames("a.mkv") == raw_frames("b.mkv")
+
+
+def test_an_estimated_kernel_file_gives_what_kernel_auto_gives(run):
+    said = run("blind-estimate", ghosted("in.mkv"), "-o", "k.txt", "--report", "k.html", *FAST).err
+    assert "echo" in said
+    assert "+9 px" in Path("k.txt").read_text().splitlines()[0]
+    assert "frequency response" in Path("k.html").read_text()
+    assert json.loads(Path("k.txt.json").read_text())["estimates"]["kernel"]["confidence"] > 0.5
+    for kernel in ("k.txt", "auto"):
+        run("nonblind", "in.mkv", "-o", f"{kernel}.mkv", "--kernel", kernel, *FAST)
+    assert raw_frames("k.txt.mkv") == raw_frames("auto.mkv")
+
+
+def test_several_inputs_give_one_kernel_or_one_each(run):
+    ghosted("tapes/a.mkv")
+    ghosted("tapes/b.mkv", seed=4)
+    size = ("--kernel-size", "1x25", *FAST)
+    assert np.loadtxt(run("blind-estimate", "tapes", "-o", "-", *size).out.splitlines()).shape == (25,)
+    Path("tapes/empty.mkv").touch()
+    assert "2 done, 1 failed" in run("blind-estimate", "tapes", "-o", "kernels", *size, status=1).err
+    assert names_in("kernels") == ["a.mkv.txt", "a.mkv.txt.json", "b.mkv.txt", "b.mkv.txt.json"]
+    assert "2 skipped, 1 failed" in run("blind-estimate", "tapes", "-o", "kernels", *size, status=1).err
+
+
+def test_a_preview_shows_before_and_after_in_the_right_aspect_and_writes_no_output(run, here):
+    noisy_tape("tape.mkv", 24, (48, 64), filters="setsar=3/2")
+    outcome = run("denoise", "tape.mkv", "-o", "out.mov", "--preview", "look.png", *FAST)
+    assert "The whole job should take about" in outcome.err
+    assert "kB of picture as .mov" in outcome.err
+    assert names_in(here) == ["look.png", "tape.mkv"]
+    sheet = np.asarray(Image.open("look.png").convert("L"), float)
+    assert sheet.shape == (3 * 48 + 12, 2 * 96 + 6)
+    before, after = sheet[-24:, :96], sheet[-24:, -96:]
+    assert 1 < np.std(before - after) < 10
+
+
+def test_a_preview_can_move(run):
+    run("deinterlace-deconv", noisy_tape("tape.mkv", 6, (48, 64)), "--preview", "look.mp4", *FAST)
+    assert [video_facts("look.mp4")[fact] for fact in ("codec", "size", "rate")] == ["h264", (128, 48), 50]
