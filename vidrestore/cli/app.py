@@ -1,5 +1,6 @@
 """The `vidrestore` command, and how each way of ending becomes one line and an exit status."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -42,7 +43,9 @@ def vidrestore() -> None:
 def main() -> NoReturn:
     """Run the command line, and exit with its status."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our own threads share out the cores
-    sys.exit(run(sys.argv[1:]))
+    status = run(sys.argv[1:])
+    gc.freeze()  # or the interpreter spends a third of a second searching numba's objects before it exits
+    sys.exit(status)
 
 
 def run(arguments: Sequence[str]) -> int:

@@ -1,7 +1,9 @@
 """The commands that restore video, and `blind-estimate`."""
 
+import gc
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import click
@@ -144,9 +146,21 @@ def _restore(command: str, flags: dict[str, Any]) -> int:
         return _preview(request, inputs, output, flags["preview"], console)
     if flags["dry_run"]:
         return _dry_run(request, inputs, output)
-    from vidrestore.jobs.batch import is_batch, restore_all
+    with _lasting():
+        from vidrestore.jobs.batch import is_batch, restore_all
 
     return _run(restore_all, request, inputs, output, is_batch(inputs, output), flags["report"], console)
+
+
+@contextmanager
+def _lasting() -> Iterator[None]:
+    """Imports make many objects and no garbage: keeping the collector off them shortens the start of every job."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _require(inputs: Sequence[str], output: str | None) -> None:
