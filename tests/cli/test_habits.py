@@ -138,3 +138,21 @@ def test_each_example_config_runs(run, path):
     output = Path("out.txt" if path.stem == "blind-estimate" else "out.mkv")
     run(path.stem, noisy_tape("tape.mkv", 3), "-o", output, "-c", path, "--preset", "fast")
     assert output.stat().st_size
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "last"),
+    [
+        ("denoise a.mkv -o b.mkv --sigam 1", 2, "error: "),
+        ("denoise a.mkv -o b.mkv --sigma 0 --report r.html", 0, "Report: "),
+    ],
+)
+def test_ranks_speak_with_one_voice(here, words, status, last):
+    make_video("a.mkv")
+    launcher = Path(sys.executable).with_name("mpiexec")
+    done = subprocess.run(
+        [launcher, "-n", "2", *VIDRESTORE, *words.split()], capture_output=True, text=True, timeout=300
+    )
+    lines = done.stderr.splitlines()
+    assert (done.returncode, len(lines)) == (status, len(set(lines)))
+    assert lines[-1].startswith(last)
