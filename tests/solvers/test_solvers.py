@@ -50,9 +50,9 @@ def assert_at_minimum(problem, objective, window):
     [
         *((problem, solver) for problem in ("denoise", "archive") for solver in CONVEX if solver != "ppxa-plain"),
         *(("quadratic motion", solver) for solver in ("vmfb", "palm", "condat", "distributed")),
-        *((problem, solver) for problem in ("poisson", "laplace") for solver in ("dbfb", "condat", "ppxa")),
-        *((problem, "dbfb") for problem in ("sltv", "tgv", "tvsg", "wavelet", "huber")),
-        *(("tgv", solver) for solver in ("condat", "ppxa", "distributed")),
+        *((problem, solver) for problem in ("poisson", "laplace") for solver in ("distributed", "condat", "ppxa")),
+        *((problem, "distributed") for problem in ("sltv", "tgv", "tvsg", "wavelet", "huber")),
+        *(("tgv", solver) for solver in ("condat", "ppxa", "dbfb")),
         ("huber", "admm"),
         ("long", "distributed"),
     ],
@@ -62,7 +62,9 @@ def test_solver_reaches_the_minimum(problem, solver):
     assert_at_minimum(problem, objective, solve(solver, objective, window, 1000 if problem == "laplace" else 500))
 
 
-@pytest.mark.parametrize("settings", [{"order": "shuffled"}, {"preconditioner": "norm"}, {"sweeps": 3}], ids=str)
+@pytest.mark.parametrize(
+    "settings", [{"order": "shuffled"}, {"preconditioner": "norm"}, {"preconditioner": "bound"}, {"sweeps": 3}], ids=str
+)
 def test_dual_blocks_reach_the_minimum_with_any_setting(settings):
     objective, window = tiny_problem()
     assert_at_minimum("denoise", objective, solve("dbfb", objective, window, 300, **settings))
@@ -134,10 +136,10 @@ def test_variable_metric_objective_never_rises(prior):
     assert values[-1] < values[0] - 100
 
 
-def solve_on_ranks(runs, iterations):
+def solve_on_ranks(runs, iterations, tolerance=0.0):
     def on_rank(owns, link):
         objective, window = tiny_problem(**PROBLEMS["long"])
-        solve_part(objective, window, owns, Solve(), iterations, link)
+        solve_part(objective, window, owns, Solve(), Progress(iterations, tolerance), link)
         return window[owns]
 
     with ThreadPoolExecutor(len(runs)) as pool:
@@ -149,9 +151,11 @@ def test_linked_units_reach_the_one_process_minimum():
     assert_at_minimum("long", objective, solve_on_ranks([range(6), range(6, 7), range(7, 13)], 400))
 
 
-def test_linked_units_and_their_twin_agree_bit_for_bit():
-    twin = solve("distributed", *tiny_problem(**PROBLEMS["long"]), 10)
-    np.testing.assert_array_equal(solve_on_ranks(halves(13), 10), twin)
+def test_linked_units_and_their_twin_stop_together_and_agree_bit_for_bit():
+    (objective, twin), progress = tiny_problem(**PROBLEMS["long"]), Progress(200, 1e-4)
+    solver_named("distributed")(objective, twin, Solve(), progress)
+    assert 4 < progress.done < 100
+    np.testing.assert_array_equal(solve_on_ranks(halves(13), 200, 1e-4), twin)
 
 
 def test_solver_stops_at_its_tolerance():
@@ -167,5 +171,5 @@ def test_solver_stops_at_its_tolerance():
 def test_a_nan_stops_every_solver_with_a_clear_error(solver):
     objective, window = tiny_problem("quadratic", temporal="quadratic")
     objective.terms[0].penalty.target[0, 2, 2] = np.nan
-    with pytest.raises(VidrestoreError, match="NaN or an infinity at iteration 1"):
+    with pytest.raises(VidrestoreError, match="NaN or an infinity"):
         solve(solver, objective, window)

@@ -37,17 +37,17 @@ class SolverEntry:
 
 
 PRIORS = {
-    "tv": PriorEntry("tv:terms", Kind.CONVEX, "dbfb"),
-    "sltv": PriorEntry("sltv:terms", Kind.CONVEX, "dbfb"),
-    "tgv": PriorEntry("tgv:terms", Kind.CONVEX, "dbfb"),
-    "tvsg": PriorEntry("tvsg:terms", Kind.CONVEX, "dbfb"),
+    "tv": PriorEntry("tv:terms", Kind.CONVEX, "distributed"),
+    "sltv": PriorEntry("sltv:terms", Kind.CONVEX, "distributed"),
+    "tgv": PriorEntry("tgv:terms", Kind.CONVEX, "distributed"),
+    "tvsg": PriorEntry("tvsg:terms", Kind.CONVEX, "distributed"),
     "soot-tv": PriorEntry("soot_tv:terms", Kind.NONCONVEX, "vmfb"),
     "log-tv": PriorEntry("log_tv:terms", Kind.NONCONVEX, "vmfb"),
     "welsch-tv": PriorEntry("welsch_tv:terms", Kind.NONCONVEX, "vmfb"),
     "quadratic": PriorEntry("quadratic:terms", Kind.QUADRATIC, "cg"),
     "huber": PriorEntry("huber:terms", Kind.SMOOTH, "half-quadratic"),
-    "wavelet": PriorEntry("wavelet:terms", Kind.CONVEX, "dbfb"),
-    "hybrid": PriorEntry("hybrid:terms", Kind.CONVEX, "dbfb"),
+    "wavelet": PriorEntry("wavelet:terms", Kind.CONVEX, "distributed"),
+    "hybrid": PriorEntry("hybrid:terms", Kind.CONVEX, "distributed"),
 }
 
 SOLVERS = {
@@ -117,13 +117,13 @@ class Solve:
     iterations: int | Literal["auto"] = setting("auto", "The most iterations; `auto` follows the preset.", low=1)
     tolerance: float = setting(1e-5, "Stop when an iteration changes the frames by less than this share.", low=0)
     sweeps: int = setting(1, "Passes over the dual blocks in each forward-backward iteration.", low=1)
-    preconditioner: Literal["diagonal", "norm"] = setting(
-        "diagonal", "The dual step sizes: one for each pixel, or one from each operator's norm."
+    preconditioner: Literal["diagonal", "bound", "norm"] = setting(
+        "diagonal", "The dual step sizes: one for each pixel, the least of those, or one from the operator's norm."
     )
     order: Literal["cyclic", "shuffled"] = setting("cyclic", "The order of the dual blocks in a pass.")
     exchange: int = setting(4, "Passes between two exchanges of the `distributed` solver.", low=1)
     window: int = setting(12, "The pictures that are kept from each window.", low=1, high=100)
-    overlap: int = setting(3, "The pictures solved with them on each side, and then dropped.", low=0, high=50)
+    overlap: int = setting(4, "The pictures solved with them on each side, and then dropped.", low=0, high=50)
 
 
 def choose_solver(prior: str, solver: str, model: Model) -> str:

@@ -100,6 +100,13 @@ class Observed(Operator):
     def bound(self) -> Diagonal:
         return 1 / self.observation.scale**2 if self.observation.kernel is None else self.squared_norm
 
+    def majorants(self, weights: Diagonal) -> list[Diagonal]:
+        """Rows that no sample depends on have no curvature, so they may move faster."""
+        [curvature] = super().majorants(weights)
+        if self.observation.parity is None or not self.observation.rows_are_independent:
+            return [curvature]
+        return [np.where(np.arange(self.shape[0])[:, None] % 2 == self.observation.parity, np.float32(curvature), 0)]
+
     def spectrum(self) -> Diagonal:
         kernel, scale = self.observation.kernel, self.observation.scale
         response = frequency_response(np.full((scale, scale), 1 / scale**2, np.float32), self.shape)

@@ -22,14 +22,14 @@ class Observation:
         """The samples of a plane, in a new array."""
         if self.kernel is None:
             return np.array(field_rows(decimate(plane, self.scale), self.parity), order="C")
-        if self._rows_are_independent:
+        if self.rows_are_independent:
             return blur(field_rows(plane, self.parity), self.kernel)
         return np.ascontiguousarray(field_rows(decimate(blur(plane, self.kernel), self.scale), self.parity))
 
     def adjoint(self, samples: Floats) -> Floats:
         """The transpose of `apply`. The identity gives back the array that it was given."""
         height = self.shape[0] // self.scale
-        if self.kernel is not None and self._rows_are_independent:
+        if self.kernel is not None and self.rows_are_independent:
             return field_rows_adjoint(blur_adjoint(samples, self.kernel), self.parity, height)
         plane = decimate_adjoint(field_rows_adjoint(samples, self.parity, height), self.scale)
         return plane if self.kernel is None else blur_adjoint(plane, self.kernel)
@@ -40,6 +40,6 @@ class Observation:
         return self.kernel is None and self.scale == 1 and self.parity is None
 
     @property
-    def _rows_are_independent(self) -> bool:
-        """Whether the rows that are not observed need not be blurred."""
-        return self.kernel is not None and len(self.kernel) == 1 and self.scale == 1
+    def rows_are_independent(self) -> bool:
+        """Whether each row of samples depends on its own row of the plane alone."""
+        return (self.kernel is None or len(self.kernel) == 1) and self.scale == 1

@@ -5,6 +5,7 @@ first, so that it can step on its own terms alone; the two copies of a frame eac
 a unit are averaged after every sweep, and those in neighbouring units every `exchange` sweeps.
 """
 
+import sys
 from dataclasses import replace
 from itertools import pairwise
 
@@ -13,7 +14,7 @@ import numpy as np
 from vidrestore.config.model import Solve
 from vidrestore.frames import Floats
 from vidrestore.parallel.link import Link
-from vidrestore.solvers.forward_backward import Block, is_plain_data, split, terms_ending_in
+from vidrestore.solvers.forward_backward import Block, holds_in_place, is_plain_data, split, terms_ending_in
 from vidrestore.solvers.progress import Progress
 from vidrestore.terms.term import Objective
 
@@ -23,12 +24,14 @@ NODE_FRAMES = 5
 class Unit:
     """One computing unit's part of a window. It changes only the frames that it `owns`."""
 
-    def __init__(self, objective: Objective, window: Floats, owns: range, settings: Solve) -> None:
+    def __init__(self, objective: Objective, window: Floats, owns: range, settings: Solve, tolerance: float) -> None:
         self._smooth, rough = split(objective, is_plain_data)
         self._owns, self._sweeps, self._exchange = owns, settings.sweeps, settings.exchange
-        self._is_anchored = len(self._smooth) == len(window)
+        self._is_anchored = holds_in_place(self._smooth, len(window))
         self._runs = [owns[first : first + NODE_FRAMES] for first in range(0, len(owns), NODE_FRAMES)]
         self._nodes = [_node(rough, window, run, settings) for run in self._runs]
+        self._frames, self._progress = window[owns.start : owns.stop], Progress(sys.maxsize, tolerance)
+        self.has_settled = False
 
     def iterate(self) -> None:
         """Local steps, each followed by local averaging."""
@@ -36,11 +39,12 @@ class Unit:
             node.step_forward(self._smooth)
         for _ in range(self._sweeps):
             for node in self._nodes:
-                node.prox.sweep()
+                node.sweep()
             for run, (node, following) in zip(self._runs, pairwise(self._nodes), strict=False):
                 change = (following.window[run[-1]][0] - node.window[run[-1]][0]) * np.float32(0.5)
                 node.prox.push(run[-1], change)
                 following.prox.push(run[-1], -change)
+        self.has_settled = not self._progress.continues(self._frames)
 
     @property
     def last(self) -> Floats:
@@ -73,29 +77,44 @@ def halves(length: int) -> list[range]:
 
 
 def distributed(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
-    """Both units in one process, with the very results that two ranks get. It stops on the count alone."""
-    units = [Unit(objective, window, owns, settings) for owns in halves(len(window))]
-    progress.tolerance = 0.0
+    """Both units in one process, with the very results that two ranks get."""
+    units = [Unit(objective, window, owns, settings, progress.tolerance) for owns in halves(len(window))]
+    progress.tolerance = 0.0  # the units judge that, each for its own frames
     while progress.continues(window):
         for unit in units:
             unit.iterate()
         if _is_exchange(progress, settings):
             for unit, following in pairwise(units):
                 unit.meet_next(following.meet_previous(unit.last))
+            if all(unit.has_settled for unit in units):
+                return
 
 
-def solve_part(objective: Objective, window: Floats, owns: range, settings: Solve, count: int, link: Link) -> None:
-    """Run one unit for `count` iterations, while its neighbours run theirs on the same objective and start."""
-    unit, progress = Unit(objective, window, owns, settings), Progress(count)
+def solve_part(
+    objective: Objective, window: Floats, owns: range, settings: Solve, progress: Progress, link: Link
+) -> None:
+    """Run one unit, while its neighbours run theirs on the same objective and start."""
+    unit = Unit(objective, window, owns, settings, progress.tolerance)
+    progress.tolerance = 0.0
     while progress.continues(window):
         unit.iterate()
-        if _is_exchange(progress, settings):
-            if link.next:
-                link.next.send(unit.last.copy())
-            if link.previous:
-                link.previous.send(unit.meet_previous(link.previous.receive()))
-            if link.next:
-                unit.meet_next(link.next.receive())
+        if _is_exchange(progress, settings) and _exchange(unit, link):
+            return
+
+
+def _exchange(unit: Unit, link: Link) -> bool:
+    """Pictures go down the chain and changes come back up. With them goes whether all units have settled."""
+    settled = unit.has_settled
+    if link.previous:
+        theirs, earlier_settled = link.previous.receive()
+        their_change, settled = unit.meet_previous(theirs), settled and earlier_settled
+    if link.next:
+        link.next.send((unit.last.copy(), settled))
+        change, settled = link.next.receive()
+        unit.meet_next(change)
+    if link.previous:
+        link.previous.send((their_change, settled))
+    return settled
 
 
 def _is_exchange(progress: Progress, settings: Solve) -> bool:

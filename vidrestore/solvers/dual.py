@@ -13,7 +13,9 @@ from vidrestore.terms.penalties import Convex
 from vidrestore.terms.term import Objective, Term, Window
 
 RELAXATION = 1.25
-"""The algorithms' gamma. Up to 2 converges at a fixed anchor, but an anchor that follows the frames needs under 4/3."""
+"""The algorithms' gamma where the anchors follow the frames, which needs it under 4/3."""
+ANCHORED_RELAXATION = 1.9
+"""Their gamma where the anchors stay, which needs it under 2."""
 
 
 class Variant(Enum):
@@ -33,8 +35,9 @@ class DualBlock:
     def __init__(self, term: Term, settings: Solve) -> None:
         assert isinstance(term.penalty, Convex)
         self.term, self._penalty = term, term.penalty
-        operator = term.operator
-        self.bound: Diagonal = operator.bound if settings.preconditioner == "diagonal" else operator.squared_norm
+        self.bound: Diagonal = term.operator.squared_norm if settings.preconditioner == "norm" else term.operator.bound
+        if settings.preconditioner == "bound":
+            self.bound = float(np.max(self.bound))
         self._dual: Floats | None = None
 
     def ascend(self, window: Window, rate: float) -> Floats:
@@ -91,7 +94,7 @@ class DualProx:
         self._unbounded[frame][0] += change
         self._settle([frame], depth=1)
 
-    def sweep(self) -> None:
+    def sweep(self, relaxation: float = RELAXATION) -> None:
         """Visit every block once."""
         if self._shuffle:
             self._shuffle(self._blocks)  # type: ignore[arg-type]
@@ -101,7 +104,7 @@ class DualProx:
         descents = [-gain for gain in self._gains]
         for block in self._blocks:
             frames = block.term.frames
-            change = block.ascend(source, RELAXATION / max(self._gains[frame] for frame in frames))
+            change = block.ascend(source, relaxation / max(self._gains[frame] for frame in frames))
             block.term.add_adjoint(change, self._unbounded, descents)
             self._settle(frames, block.term.operator.depth)
 

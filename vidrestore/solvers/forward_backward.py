@@ -13,7 +13,7 @@ import numpy as np
 from vidrestore.config.model import Solve
 from vidrestore.frames import Floats
 from vidrestore.operators.linear import Diagonal, Observed
-from vidrestore.solvers.dual import DualProx, Variant
+from vidrestore.solvers.dual import ANCHORED_RELAXATION, RELAXATION, DualProx, Variant
 from vidrestore.solvers.progress import Progress
 from vidrestore.terms.penalties import Smooth
 from vidrestore.terms.term import Objective, Term, Window
@@ -39,6 +39,11 @@ def is_plain_data(term: Term) -> bool:
     return is_smooth(term) and isinstance(term.operator, Observed) and term.operator.observation.is_identity
 
 
+def holds_in_place(smooth: Sequence[Term], length: int) -> bool:
+    """Whether these terms' gradient step takes each picture of a window to its samples, wherever it is."""
+    return len(smooth) == length and all(map(is_plain_data, smooth))
+
+
 class Block:
     """Some frames that are updated together. A frame with a `share` under 1 is one of several copies of itself."""
 
@@ -53,9 +58,15 @@ class Block:
     ) -> None:
         self.window, self._rough, self._frames, self._shares = window, rough, frames, shares or {}
         self.prox = DualProx(rough, window, frames, settings, variant)
+        self._is_anchored = False
+
+    def sweep(self) -> None:
+        """Move towards the prox at the anchors."""
+        self.prox.sweep(ANCHORED_RELAXATION if self._is_anchored else RELAXATION)
 
     def step_forward(self, smooth: Sequence[Term]) -> None:
         """Anchor each frame at its gradient step; with no smooth term, where it is."""
+        self._is_anchored = holds_in_place(smooth, len(self.window)) and len(self.window[0]) == 1
         for frame in self._frames:
             current, gain = self.window[frame], self._rough.pace
             terms = [term for term in smooth if frame in term.frames]
@@ -87,7 +98,7 @@ class ForwardBackward:
         for block in self._blocks:
             block.step_forward(smooth)
             for _ in range(self._sweeps):
-                block.prox.sweep()
+                block.sweep()
 
 
 def split(objective: Objective, rule: Rule) -> tuple[list[Term], Objective]:

@@ -33,7 +33,7 @@ class Progress:
         self.done += 1
         size = length(iterate)
         if not math.isfinite(size):
-            raise VidrestoreError(f"the solver met a NaN or an infinity at iteration {self.done}")
+            raise VidrestoreError("the solver met a NaN or an infinity in the frames, and cannot go on")
         if self._objective:
             seconds = time.thread_time() - self._clock
             self.history.append(Record(seconds, self._objective(iterate)))

@@ -57,7 +57,7 @@ class Squares(Elastic):
         return total(self.weight * (values - self.target) ** 2) / 2
 
     def prox(self, values: Floats, step: Diagonal) -> Floats:
-        return self.target + (values - self.target) / (1 + step * self.weight)
+        return np.add(self.target, (values - self.target) / (1 + step * self.weight), dtype=np.float32)
 
     def tangent(self, values: Floats) -> tuple[Floats, Diagonal]:
         return self.weight * (values - self.target), self.weight
@@ -76,7 +76,7 @@ class Huber(Elastic):
 
     def prox(self, values: Floats, step: Diagonal) -> Floats:
         stiffness = step * self.weight
-        return values - stiffness * self._clipped(values / (1 + stiffness))
+        return np.subtract(values, stiffness * self._clipped(values / (1 + stiffness)), dtype=np.float32)
 
     def tangent(self, values: Floats) -> tuple[Floats, Diagonal]:
         return self.weight * self._clipped(values), self.weight

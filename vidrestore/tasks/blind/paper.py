@@ -21,7 +21,7 @@ from vidrestore.solvers.forward_backward import ForwardBackward, is_smooth, is_s
 from vidrestore.solvers.kernel_step import KernelStep, normal_equations
 from vidrestore.solvers.progress import Progress
 from vidrestore.tasks.problem import Problem
-from vidrestore.tasks.variational.formulation import Formulation, iterations
+from vidrestore.tasks.variational.formulation import Formulation
 from vidrestore.terms.penalties import Interval, Squares
 from vidrestore.terms.term import Term
 
@@ -29,12 +29,11 @@ RUNS = 3
 RUN_PICTURES = 2
 CROP = 80
 """The side of the part of each run that is fitted, in pixels."""
-SIGMA = 24.0
-"""The noise that the weights are set for, at least. Only a strong prior sharpens the frames enough to show a blur."""
-TEMPORAL = 0.02
-"""The motion term's share of its usual weight, which brings it to the paper's."""
-ITERATIONS = 5
-"""For each that a restoration takes."""
+NOISE = Noise(3.0)
+"""What the weights and thresholds are set for, whatever the footage's own noise."""
+SPATIAL, TEMPORAL = 12.0, 0.3
+"""Multiples of the usual weights. Only a strong prior sharpens the frames enough to show a blur."""
+ITERATIONS = {"fast": 60, "balanced": 150, "best": 500}
 TAPS_A_SWEEP = 24
 """A kernel with more taps has its costly step once in several sweeps of the frames."""
 
@@ -76,7 +75,13 @@ class Alternation:
     """The state of the algorithm: the runs' frames, and the kernel."""
 
     def __init__(self, samples: Sequence[Sequence[Picture]], layout: Layout, config: Config, size: tuple[int, int]):
-        model = replace(config.model, noise="gaussian", support=None, temporal=config.model.temporal * TEMPORAL)
+        model = replace(
+            config.model,
+            noise="gaussian",
+            support=None,
+            spatial=config.model.spatial * SPATIAL,
+            temporal=config.model.temporal * TEMPORAL,
+        )
         problem = Problem(layout, replace(config, model=replace(model, temporal_norm="quadratic"), strength=1.0))
         crops = sorted((_busiest_crop(run, size) for run in samples if run), key=lambda crop: -crop[0])
         self._runs = [Run(pictures, problem, size) for _, pictures in crops[:RUNS]]
@@ -111,7 +116,7 @@ class Alternation:
 
 def estimate(samples: Sequence[Sequence[Picture]], layout: Layout, config: Config, size: tuple[int, int]) -> Floats:
     """The kernel of this size that best explains some runs of consecutive pictures, under the config's prior."""
-    progress = Progress(iterations(config) * (ITERATIONS if config.solve.iterations == "auto" else 1))
+    progress = Progress(ITERATIONS[config.preset] if config.solve.iterations == "auto" else config.solve.iterations)
     return next(k for k in Alternation(samples, layout, config, size).kernels() if not progress.continues(k))
 
 
@@ -138,6 +143,5 @@ def _busiest_crop(run: Sequence[Picture], size: tuple[int, int]) -> tuple[float,
     crop = np.s_[2 * top : 2 * top + rows, left : left + columns]
     pictures = [first, *takewhile(lambda picture: not picture.cut, run[1:RUN_PICTURES])]
     return float(corners.max()), [
-        replace(picture, planes=(picture.planes[0][crop],), noise=(Noise(max(picture.noise[0].sigma, SIGMA)),))
-        for picture in pictures
+        replace(picture, planes=(picture.planes[0][crop],), noise=(NOISE,)) for picture in pictures
     ]

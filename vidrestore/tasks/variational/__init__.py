@@ -9,9 +9,8 @@ from vidrestore.frames import Floats, Picture, Planes
 from vidrestore.parallel.link import Link
 from vidrestore.parallel.threads import Workers
 from vidrestore.solvers import solver_named
-from vidrestore.solvers.progress import Progress
 from vidrestore.tasks.problem import Problem
-from vidrestore.tasks.variational.formulation import Formulation, iterations
+from vidrestore.tasks.variational.formulation import Formulation, progress_for
 from vidrestore.tasks.variational.seams import solve_seams
 from vidrestore.tasks.variational.windows import Stretch, WindowMemory, meets, stretches
 from vidrestore.terms.term import Objective
@@ -28,13 +27,11 @@ def restore(
 ) -> Iterator[tuple[Picture, Planes]]:
     """Each picture whose fields meet `wanted`, with its restored planes.
 
-    With a `link`, the default dual block solver gives way to its distributed form, and the windows where this rank's
-    run meets its neighbours' are solved together with them.
+    With a `link` and the distributed solver, the windows where this rank's run meets its neighbours' are solved
+    together with them. The result is the same, bit for bit.
     """
     config = problem.config
     solver = choose_solver(config.prior, config.solver, config.model)
-    if link and config.solver == "auto" and solver == "dbfb":
-        solver = "distributed"
     pending: Iterator[Stretch] = stretches(pictures, config.solve, wanted)
     seams: dict[int, list[Planes]] = {}
     if link and solver == "distributed":
@@ -59,5 +56,4 @@ def restore_window(pictures: list[Picture], problem: Problem, solver: str) -> li
 
 
 def _minimise(problem: Problem, solver: str, objective: Objective, window: Floats) -> None:
-    settings = problem.config.solve
-    solver_named(solver)(objective, window, settings, Progress(iterations(problem.config), settings.tolerance))
+    solver_named(solver)(objective, window, problem.config.solve, progress_for(problem.config))

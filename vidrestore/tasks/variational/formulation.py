@@ -14,6 +14,7 @@ from vidrestore.frames import Floats, Picture, Planes
 from vidrestore.operators.linear import Observed
 from vidrestore.operators.observation import Observation
 from vidrestore.operators.sampling import field_rows
+from vidrestore.solvers.progress import Progress
 from vidrestore.tasks.problem import Problem
 from vidrestore.tasks.start import first_guess
 from vidrestore.tasks.variational.motion import Motion, motions
@@ -38,9 +39,10 @@ INVERSE_SHARE = 0.65
 """Of the prior's weight, under a blur or with samples missing: the data then hold the detail less firmly."""
 
 
-def iterations(config: Config) -> int:
-    """The most iterations that a solver may take."""
-    return ITERATIONS[config.preset] if config.solve.iterations == "auto" else config.solve.iterations
+def progress_for(config: Config) -> Progress:
+    """When a solver is to stop."""
+    iterations = ITERATIONS[config.preset] if config.solve.iterations == "auto" else config.solve.iterations
+    return Progress(iterations, config.solve.tolerance)
 
 
 class Formulation:

@@ -8,7 +8,14 @@ import numpy as np
 
 from vidrestore.frames import Floats, Picture
 from vidrestore.motion import flow
-from vidrestore.operators.warp import per_pixel
+from vidrestore.operators.warp import block_shape, per_pixel, warp
+
+LEAST_SIGMA = 4.0
+"""Clean pictures, and guesses at missing rows, still differ as if by this much noise."""
+FLAT = 2.0
+"""The mismatch beyond the noise's at which flow that does not return has lost most of its trust."""
+DOUBT = 20.0
+"""The mismatch at which flow that does return has lost half."""
 
 
 @dataclass(frozen=True)
@@ -30,9 +37,23 @@ def motions(pictures: Sequence[Picture], guesses: Sequence[Floats]) -> list[Moti
     """The motion each way between each picture and the next."""
     found = []
     for frame in range(len(pictures) - 1):
-        sigma = max(pictures[frame].noise[0].sigma, 2.0)
-        forward = flow.estimate(guesses[frame], guesses[frame + 1], sigma)
-        backward = flow.estimate(guesses[frame + 1], guesses[frame], sigma)
-        found.append(Motion((frame, frame + 1), forward, flow.confidence(forward, backward)))
-        found.append(Motion((frame + 1, frame), backward, flow.confidence(backward, forward)))
+        sigma = max(pictures[frame].noise[0].sigma, LEAST_SIGMA)
+        pairs = (frame, frame + 1), (frame + 1, frame)
+        flows = [flow.estimate(guesses[this], guesses[other], sigma) for this, other in pairs]
+        for (this, other), there, back in zip(pairs, flows, flows[::-1], strict=True):
+            mismatch = _mismatch(guesses[this] - warp(guesses[other], there), sigma)
+            found.append(Motion((this, other), there, _trust(flow.confidence(there, back), mismatch)))
     return found
+
+
+def _mismatch(difference: Floats, sigma: float) -> Floats:
+    """For each block, the energy in the coarser part of a difference, where noise alone gives about 1."""
+    coarse = cv2.blur(difference, (3, 3))
+    energy = cv2.resize(coarse * coarse, block_shape(difference.shape)[::-1], interpolation=cv2.INTER_AREA)
+    return np.asarray(cv2.blur(energy, (3, 3)) / (2 * sigma**2 / 9), np.float32)
+
+
+def _trust(consistency: Floats, mismatch: Floats) -> Floats:
+    """Flow that returns to its start is trusted unless the pictures disagree. On flat ground any flow will do."""
+    excess = np.maximum(mismatch - 1, 0)
+    return np.maximum(np.exp(-excess / FLAT), consistency / (1 + excess / DOUBT))

@@ -7,10 +7,10 @@ window's pictures over at the start, and the result is kept until the stream arr
 from functools import partial
 
 from vidrestore.frames import Floats, Picture, Planes
-from vidrestore.parallel.link import End, Link
+from vidrestore.parallel.link import Link
 from vidrestore.solvers.distributed import halves, solve_part
 from vidrestore.tasks.problem import Problem
-from vidrestore.tasks.variational.formulation import Formulation, iterations
+from vidrestore.tasks.variational.formulation import Formulation, progress_for
 from vidrestore.tasks.variational.windows import Stretch
 from vidrestore.terms.term import Objective
 
@@ -39,8 +39,8 @@ def _solve(pictures: list[Picture], problem: Problem, side: Link) -> list[Planes
 def _minimise_half(problem: Problem, side: Link, objective: Objective, window: Floats) -> None:
     """Solve this side's half of a window, and swap it for the other half."""
     ours, theirs = halves(len(window))[:: 1 if side.next else -1]
-    solve_part(objective, window, ours, problem.config.solve, iterations(problem.config), side)
-    end: End | None = side.next or side.previous
+    solve_part(objective, window, ours, problem.config.solve, progress_for(problem.config), side)
+    end = side.next or side.previous
     assert end
     end.send(window[ours, 0])
     window[theirs, 0] = end.receive()
