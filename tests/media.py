@@ -1,7 +1,10 @@
 """Small files made and read back by ffmpeg and PyAV directly, with none of the product's code."""
 
+import os
 import subprocess
 import sys
+import time
+from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
 
@@ -20,6 +23,13 @@ def ffmpeg(*arguments, data=None):
     done = subprocess.run([FFMPEG, "-v", "error", "-y", *words], input=data or b"", capture_output=True)
     assert done.returncode == 0, done.stderr.decode()
     return done.stdout
+
+
+def wrapped_ffmpeg(script):
+    """An ffmpeg, for `--ffmpeg`, that first runs some shell commands."""
+    Path("wrapper").write_text(f'#!/bin/sh\n{script}\nexec "{FFMPEG}" "$@"\n')
+    Path("wrapper").chmod(0o755)
+    return Path("wrapper").absolute()
 
 
 def _file(item):
@@ -51,7 +61,7 @@ def flashes(path):
     """When each flash starts, in seconds."""
     with _open(path) as container:
         shown = [(frame.time, frame.to_ndarray(format="gray").mean() > 128) for frame in container.decode(video=0)]
-    return _onsets(time for time, bright in shown if bright)
+    return _onsets(moment for moment, bright in shown if bright)
 
 
 def beeps(path):
@@ -68,9 +78,9 @@ def beeps(path):
 
 def _onsets(times):
     onsets = []
-    for time in times:
-        if not onsets or time - onsets[-1] > 0.5:
-            onsets.append(time)
+    for moment in times:
+        if not onsets or moment - onsets[-1] > 0.5:
+            onsets.append(moment)
     return np.array(onsets)
 
 
@@ -130,6 +140,20 @@ def streams(path):
 
 def names_in(folder):
     return sorted(str(path.relative_to(folder)) for path in Path(folder).rglob("*") if path.is_file())
+
+
+def processes_in(folder, patience=0.0):
+    """The other processes that work in or under a folder, once they have had some seconds to end."""
+    deadline = time.monotonic() + patience
+    while True:
+        found = []
+        for link in Path("/proc").glob("[0-9]*/cwd"):
+            with suppress(OSError):
+                if int(link.parent.name) != os.getpid() and link.readlink().is_relative_to(folder):
+                    found.append(int(link.parent.name))
+        if not found or time.monotonic() >= deadline:
+            return found
+        time.sleep(0.05)
 
 
 def _lower(tags):

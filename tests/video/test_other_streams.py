@@ -108,7 +108,7 @@ def test_a_late_cut_stays_in_sync(copy, name, coding, output):
 def test_ten_minutes_with_dropped_frames_end_in_sync(copy):
     dropping = "select='not(between(mod(n,170),50,52))'"
     flashes_and_beeps("in.mkv", f"{FFV1} -c:a flac", seconds=601, every=60, rate=2, size="16x16", filters=dropping)
-    assert "21 missing frames" in copy("in.mkv", "out.mkv").err
+    assert "21 missing frames" in copy("in.mkv", "out.mkv", "--field-order", "progressive").err
     assert_in_sync("out.mkv", 10)
     assert flashes("out.mkv")[-1] == 600
     events = json.loads(Path("out.mkv.json").read_text())["timeline"]["events"]
@@ -144,7 +144,7 @@ def test_a_capture_cut_inside_groups_of_pictures_is_normal(copy):
 
 @pytest.mark.parametrize(("ending", "second_start"), [("ts", 0), ("ts", 5000), ("vob", 0)])
 def test_sound_follows_the_picture_across_a_reset_of_the_clock(copy, ending, second_start):
-    flashes_and_beeps(f"a.{ending}", f"-af atrim=end=2.2 {MPEG} -b:v 1M -minrate 1M -bufsize 99k", seconds=2.6, every=1)
+    flashes_and_beeps(f"a.{ending}", f"-af atrim=end=2.2 {MPEG}", seconds=2.6, every=1)
     flashes_and_beeps(f"b.{ending}", f"{MPEG} -output_ts_offset {second_start}", seconds=2.6, every=1)
     Path(f"in.{ending}").write_bytes(Path(f"a.{ending}").read_bytes() + Path(f"b.{ending}").read_bytes())
     copy(f"in.{ending}", "out.mkv")
@@ -181,7 +181,7 @@ def test_one_programme_is_used_with_only_its_own_sound(copy):
     second = f"-f lavfi -i testsrc=s=32x32:d=0.4 {tone(0.4, 32000)}"
     make_video("in.ts", programmes, inputs=f"{tone(0.4)} {second}")
     assert "programme 7 is used" in copy("in.ts", "first.mkv").err
-    copy("in.ts", "second.mkv", "--programme", 9)
+    copy("in.ts", "second.mkv", "--programme", 9, "--field-order", "progressive")
     for track, (name, size) in enumerate([("first.mkv", (64, 48)), ("second.mkv", (32, 32))]):
         assert (video_facts(name)["size"], len(streams(name)[0])) == (size, 2)
         assert np.array_equal(sound(name), sound("in.ts", track))

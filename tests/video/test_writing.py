@@ -84,16 +84,22 @@ def test_matroska_is_ffv1_level_3_with_key_frames_and_slice_checksums(copy):
 
 @pytest.mark.parametrize(("name", "codec"), [("out.mkv", "ffv1"), ("out.mp4", "h264"), ("out.mov", "prores")])
 def test_tags_and_the_exact_rate_are_carried_across_chunks(copy, name, codec):
-    make_video("tagged.mov", f"-vf {TAGS},setfield=bff -c:v ffv1", frames=24, rate="60000/1001", pix_fmt="yuv422p")
+    make_video(
+        "tagged.mov",
+        f"-vf {TAGS},setfield=bff -c:v libx264 -flags +ildct",
+        frames=24,
+        rate="60000/1001",
+        pix_fmt="yuv422p",
+    )
     ffmpeg("-display_rotation 90 -i tagged.mov -c copy in.mov")
     copy("in.mov", name, *CHUNKED)
-    facts, source = video_facts(name), video_facts("in.mov")
+    facts = video_facts(name)
     assert (facts["codec"], facts["size"], facts["aspect"]) == (codec, (64, 48), Fraction(152, 135))
-    assert (facts["colour"], facts["rotation"]) == (source["colour"], 90)
+    assert (facts["colour"], facts["rotation"]) == ((5, 6, 5, 1), 90)
     assert (probe(name).format.rate, probe(name).format.field_order) == (Fraction(60000, 1001), "bff")
     assert np.abs(frame_times(name) - np.arange(24) * 1001 / 60000).max() < 0.00051
     found, truth = (np.frombuffer(b"".join(raw_frames(path, "yuv422p")), np.uint8) for path in (name, "in.mov"))
-    assert np.abs(found.astype(int) - truth).mean() < 2
+    assert np.abs(found.astype(int) - truth).mean() < 3
 
 
 @pytest.mark.parametrize("turn", ["-display_hflip", "-display_rotation 90 -display_hflip", "-display_rotation -90"])

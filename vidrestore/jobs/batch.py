@@ -31,21 +31,11 @@ def restore_all(request: Request, inputs: Sequence[str], output: str, watcher: W
             None if ranks.rank else (is_batch(inputs, output), pair_up(inputs, output, request.config))
         )
     if not many:
-        return [restore_file(request, *pairs[0], watcher)]
-    results = []
-    for number, pair in enumerate(pairs, 1):
-        try:
-            with ranks.together():
-                result = ranks.share(None if ranks.rank else _finished(request, *pair) or _make_room(pair[1]))
-            if result is None:
-                watcher.say(f"[{number}/{len(pairs)}] {pair[0]}")
-                result = restore_file(request, *pair, watcher)
-        except Exception as error:
-            message = str(error) if isinstance(error, VidrestoreError) else f"{type(error).__name__}: {error}"
-            watcher.warn(message if message.startswith(pair) else f"{pair[0]}: {message}")
-            result = Result(*pair, "failed", message.removeprefix(f"{pair[0]}: "))
-        results.append(result)
-    return results
+        return [restore_file(request, inputs[0], output, watcher)]
+    return [
+        _restore_in_batch(request, input, name, f"[{number}/{len(pairs)}]", watcher)
+        for number, (input, name) in enumerate(pairs, 1)
+    ]
 
 
 def is_batch(inputs: Sequence[str], output: str) -> bool:
@@ -103,6 +93,24 @@ def exit_status(results: Sequence[Result]) -> int:
     return VidrestoreError.exit_status if "failed" in statuses else ENDED_EARLY if "short" in statuses else 0
 
 
+def _restore_in_batch(request: Request, input: str, output: str, place: str, watcher: Watcher) -> Result:
+    ranks = world()
+    try:
+        with ranks.together(), failing_as(output):
+            if ranks.rank == 0:
+                Path(output).parent.mkdir(parents=True, exist_ok=True)
+            skipped: Result | None = ranks.share(None if ranks.rank else _finished(request, input, output))
+        if skipped:
+            return skipped
+        watcher.say(f"{place} {input}")
+        return restore_file(request, input, output, watcher)
+    except Exception as error:  # whatever one file does, the others get their turn
+        cause = str(error) if isinstance(error, VidrestoreError) else f"{type(error).__name__}: {error}"
+        cause = cause.removeprefix(f"{input}: ")
+        watcher.warn(f"{input}: {cause}")
+        return Result(input, output, "failed", cause)
+
+
 def _finished(request: Request, input: str, output: str) -> Result | None:
     """The result of skipping an output that an earlier run made from this very input."""
     if request.overwrite or not os.path.isfile(output) or not (record := read_sidecar(output)):
@@ -115,11 +123,6 @@ def _finished(request: Request, input: str, output: str) -> Result | None:
         if record.get("output", {}).get("bytes") != os.path.getsize(output):
             raise UsageError(f"{output}: not the size that its sidecar records; pass --overwrite to replace it")
     return Result(input, output, "skipped", "finished earlier", warnings=tuple(record.get("warnings", ())))
-
-
-def _make_room(output: str) -> None:
-    with failing_as(output):
-        Path(output).parent.mkdir(parents=True, exist_ok=True)
 
 
 def _action(request: Request, input: str, output: str, many: bool) -> str:

@@ -82,11 +82,11 @@ def fault_warnings(source: Source, events: Sequence[Event], aspect: Fraction | N
         if kind == "gap":
             yield f"{_counted(count, 'missing frame')} filled by repeating a picture: gaps at {where}"
         elif kind == "surplus":
-            yield f"{_counted(count, 'frame')} dropped for coming too fast, at {where}; input.frame_rate raises the rate"
+            yield f"{_counted(count, 'frame')} dropped for coming too fast, at {where}; see input.frame_rate"
         elif kind == "error":
             yield f"{_counted(count, 'decoder error')}, at {where}"
         elif aspect:
-            yield f"the pixel aspect changes: {where}; {aspect.numerator}:{aspect.denominator}, the commonest, is tagged"
+            yield f"the pixel aspect changes: {where}; most frames have {aspect.numerator}:{aspect.denominator}"
 
 
 def _scan_of(picture: Picture) -> str:

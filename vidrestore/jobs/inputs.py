@@ -9,10 +9,11 @@ from vidrestore.errors import UsageError, VidrestoreError
 from vidrestore.video.paths import PARTIAL
 from vidrestore.video.sequence import IMAGE_SUFFIXES, pattern_of
 
-_VIDEO_SUFFIXES = frozenset(
-    f".{ending}"
-    for ending in ["264", "3gp", "asf", "avi", "dif", "divx", "dv", "flv", "gxf", "h264", "hevc", "lxf", "m1v", "m2p", "m2t", "m2ts", "m2v", "m4v", "mj2", "mkv", "mod", "mov", "mp4", "mpeg", "mpg", "mpv", "mts", "mxf", "nut", "ogv", "qt", "rm", "rmvb", "tod", "trp", "ts", "vob", "vro", "webm", "wmv", "wtv", "y4m"]
-)
+_VIDEO_SUFFIXES = {
+    ".264", ".3gp", ".asf", ".avi", ".dif", ".divx", ".dv", ".flv", ".gxf", ".h264", ".hevc", ".lxf", ".m1v", ".m2p",
+    ".m2t", ".m2ts", ".m2v", ".m4v", ".mj2", ".mkv", ".mod", ".mov", ".mp4", ".mpeg", ".mpg", ".mpv", ".mts", ".mxf",
+    ".nut", ".ogv", ".qt", ".rm", ".rmvb", ".tod", ".trp", ".ts", ".vob", ".vro", ".webm", ".wmv", ".wtv", ".y4m",
+}  # fmt: skip
 
 
 @dataclass(frozen=True)

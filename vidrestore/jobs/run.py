@@ -25,7 +25,7 @@ from vidrestore.parallel.background import in_background
 from vidrestore.parallel.ranks import Ranks, world
 from vidrestore.tasks.pictures import frames_out
 from vidrestore.video import write
-from vidrestore.video.format import MAX_SIDE, VideoFormat
+from vidrestore.video.format import MAX_SIDE, FieldOrder, VideoFormat
 from vidrestore.video.log import merged
 from vidrestore.video.mux import Piece
 from vidrestore.video.paths import check_not_input, check_output, failing_as, files_of
@@ -51,15 +51,14 @@ def restore_file(request: Request, input: str, output: str, watcher: Watcher) ->
 
 def restored_format(format: VideoFormat, plan: Plan) -> VideoFormat:
     """Woven frames are flagged with the order that was forced or measured, or else as the source was."""
-    problem, scan = plan.problem, plan.estimates.get("scan")
-    if problem.rate != "woven" or problem.scan == "progressive":
-        scan = "progressive"
-    elif scan not in ("tff", "bff"):
-        scan = format.field_order
+    problem = plan.problem
+    order: FieldOrder | None = "progressive"
+    if problem.rate == "woven" and problem.scan != "progressive":
+        order = plan.estimates["scan"] if plan.estimates.get("scan") in ("tff", "bff") else format.field_order
     width, height = format.width * problem.scale, format.height * problem.scale
     if max(width, height) > MAX_SIDE:
         raise UsageError(f"scale {problem.scale} gives frames of {width}x{height}, over the limit of {MAX_SIDE} a side")
-    return replace(format, width=width, height=height, rate=format.rate * _RATE_FACTORS[problem.rate], field_order=scan)
+    return replace(format, width=width, height=height, rate=format.rate * _RATE_FACTORS[problem.rate], field_order=order)
 
 
 class _FileRun:
@@ -123,7 +122,6 @@ class _FileRun:
             "command": self.request.command,
             "config": to_mapping(replace(config, threads="auto")),
             "kernels": [None if kernel is None else as_taps(kernel) for kernel in given],
-            "distributed": self.ranks.size > 1 and config.prior != "learned",
         }
 
     def _resume(self, folder: Path) -> tuple[Plan, list[Chunk]]:

@@ -40,7 +40,7 @@ def file_entry(name: str | Path, files: Sequence[Path], sha256: str | None) -> d
 
 
 def write_sidecar(name: str | Path, command: str, config: Config, **entries: Any) -> None:
-    """The sidecar of the output `name`. Every command's `entries` hold `input`, `output`, `estimates` and `warnings`."""
+    """The sidecar of the output `name`. The `entries` always hold `input`, `output`, `estimates` and `warnings`."""
     head = {"sidecar_version": SIDECAR_VERSION, "versions": versions(config.output.ffmpeg), "command": command}
     write_whole(sidecar_path(name), json.dumps(head | {"config": to_mapping(config)} | entries, indent=1) + "\n")
 

@@ -155,7 +155,7 @@ def kept_plan(folder: Path, layout: Layout, asked: Config) -> Plan | None:
 
 def _chunk_from(record: dict[str, Any]) -> Chunk:
     stretches = (item | {"noise": tuple(item["noise"]), "cuts": tuple(item["cuts"])} for item in record["stretches"])
-    nested = {
+    nested: dict[str, Any] = {
         "stretches": tuple(Stretch(**stretch) for stretch in stretches),
         "events": tuple(Event(**event) for event in record["events"]),
     }

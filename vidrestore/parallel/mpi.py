@@ -16,7 +16,8 @@ from mpi4py import MPI
 
 from vidrestore.errors import VidrestoreError
 from vidrestore.parallel.link import Link
-from vidrestore.parallel.ranks import Ranks, usable_cores
+from vidrestore.parallel.ranks import Ranks
+from vidrestore.parallel.threads import usable_cores
 
 traffic = logging.getLogger("vidrestore.traffic")
 """Logs every message, at the debug level, as: sender, receiver, kind, bytes."""

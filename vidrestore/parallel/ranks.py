@@ -9,6 +9,7 @@ from typing import Any
 from vidrestore.config.schema import Config
 from vidrestore.errors import VidrestoreError
 from vidrestore.parallel.link import Link
+from vidrestore.parallel.threads import usable_cores
 
 # What Open MPI, MPICH's Hydra and Slurm tell each process: how many there are, and which it is.
 _LAUNCHERS = (
@@ -49,10 +50,6 @@ class Ranks:
     def link(self, previous: bool, next: bool) -> Link | None:
         """The lines to the neighbours named. One process alone has no link at all."""
         return None
-
-
-def usable_cores() -> set[int]:
-    return os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
 
 
 def launched_rank() -> int:

@@ -10,11 +10,12 @@ from vidrestore.video.target import IMAGE_KINDS, Target
 # Golomb-Rice codes and the small context are FFV1's quickest settings. Above 8 bits it takes the range coder itself.
 _OPTIONS = {
     "ffv1": "-level 3 -g 1 -slicecrc 1 -coder rice -context 0",
-    "libx264": "-crf 16 -preset medium",
     "prores_ks": "-vendor apl0",
     "tiff": "-compression_algo deflate",
 }
 _ENCODERS = {"mkv": "ffv1", "mp4": "libx264", "mov": "prores_ks", "png": "png", "tiff": "tiff", "dpx": "dpx"}
+_ONE_SLICE_SIDE = 128
+_RATE_CONTROLS = {"-crf", "-qp", "-b"}
 _FIELD_MODES = {"tff": "tff", "bff": "bff", "progressive": "prog", None: "auto"}
 
 
@@ -24,15 +25,20 @@ def encoding(target: Target) -> list[str]:
     chosen = settings.encoder if target.kind not in ("pipe", "y4m") else None
     encoder = chosen or _ENCODERS.get(target.piece_kind, "wrapped_avframe")
     pixel_format = stored_pixel_format(target)
-    arguments = ["-vf", ",".join(_filters(format, pixel_format)), "-c:v", encoder]
+    arguments = [*_conversion(format, pixel_format), "-c:v", encoder]
     arguments += _OPTIONS.get(encoder, "").split()
+    if encoder == "ffv1" and max(format.width, format.height) <= _ONE_SLICE_SIDE:
+        arguments += ["-slices", "1"]  # a tiny odd frame cannot be cut where its chroma is
+    options = shlex.split(settings.options)
+    if encoder == "libx264" and _RATE_CONTROLS.isdisjoint(option.partition(":")[0] for option in options):
+        arguments += ["-crf", "16"]
     if encoder == "prores_ks":
         arguments += ["-profile:v", "4444" if "444" in pixel_format else "hq"]
     if format.interlaced and encoder in ("libx264", "prores_ks", "prores", "prores_aw", "mpeg2video"):
         arguments += ["-flags:v", "+ildct"]
     if target.kind == "pipe":
         arguments += ["-strict", "unofficial"]  # y4m's own names stop at 8 bits
-    return arguments + shlex.split(settings.options)
+    return arguments + options
 
 
 def stored_pixel_format(target: Target) -> str:
@@ -61,8 +67,8 @@ def stored_pixel_format(target: Target) -> str:
     return planar_name(Layout(8 if layout.depth == 8 else 10, step), grey=False)
 
 
-def _filters(format: VideoFormat, pixel_format: str) -> list[str]:
-    aspect = f"{format.aspect.numerator}/{format.aspect.denominator}" if format.aspect else "0"
+def _conversion(format: VideoFormat, pixel_format: str) -> list[str]:
+    """Tag the frames, and convert them if the pixel format is another. Levels change only to or from RGB."""
     to_rgb, colour = any(part in pixel_format for part in ("rgb", "bgr", "gbr")), format.colour
     filters = [_tagging(format, colour)]
     if pixel_format != format.pixel_format:
@@ -78,7 +84,10 @@ def _filters(format: VideoFormat, pixel_format: str) -> list[str]:
             scale += f":in_range={known_range}:out_range={known_range}"
             colour = replace(colour, range=known_range)
         filters += [scale, f"format={pixel_format}", _tagging(format, colour)]
-    return [*filters, f"setsar={aspect}:max=2147483647"]
+    aspect = f"{format.aspect.numerator}/{format.aspect.denominator}" if format.aspect else "0"
+    filters.append(f"setsar={aspect}:max=2147483647")
+    # Unless it is told the range, ffmpeg squeezes full-range frames into the one that an encoder prefers.
+    return ["-vf", ",".join(filters), *(["-color_range", colour.range] if colour.range else [])]
 
 
 def _tagging(format: VideoFormat, colour: Colour) -> str:

@@ -1,11 +1,12 @@
 """A file's packets, on a clock that does not jump."""
 
 import logging
+import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import av
 from av.container import InputContainer
@@ -38,11 +39,10 @@ def open_file(path: Path, name: str | Path) -> InputContainer:
     try:
         options = {"protocol_whitelist": "file", "pattern_type": "none"}
         container = av.open(f"file:{path.absolute()}", container_options=options, metadata_errors="replace")
-    except av.FFmpegError as error:
-        unreadable = isinstance(error, PermissionError | FileNotFoundError)
-        cause = error.strerror.lower() if unreadable else "not a video file, or too damaged to open"
+    except av.FFmpegError:
+        cause = "not a video file, or too damaged to open" if os.access(path, os.R_OK) else "cannot be read"
         raise VidrestoreError(f"{name}: {cause}") from None
-    container.flags &= ~av.container.Flags.gen_pts.value  # invented timestamps are out of order in AVI
+    container.flags &= ~cast(int, av.container.Flags.gen_pts.value)  # invented timestamps are out of order in AVI
     return container
 
 
@@ -147,3 +147,12 @@ def measure(
             if item.time < start and packet.is_keyframe:
                 first_byte = packet.pos or first_byte
     return end, range(first_byte, last_byte), tuple(shifts[1:])
+
+
+def last_time(track: Track, after: Fraction) -> Fraction:
+    """When the last packet of any stream ends. The search starts near a time."""
+    assert track.path
+    with open_file(track.path, track.name) as container:
+        next(packets_from(container, track, after), None)
+        timed = (packet for packet in packets(container) if packet.pts is not None)
+        return max((((packet.pts or 0) + (packet.duration or 0)) * tick(packet) for packet in timed), default=after)

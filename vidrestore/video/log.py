@@ -21,10 +21,9 @@ class Event:
 
 @dataclass
 class ReadLog:
-    """Filled in by a reader. `end` is the number of frames, once it has met the last; `ended_early` says why, if the
-    file has or claims more, and `changed` that it has more in another format."""
+    """Filled in by a reader. `ended_early` says why it stopped where the file has or claims more, and `changed` that
+    the file goes on in another format."""
 
-    end: int | None = None
     ended_early: str | None = None
     changed: bool = False
     _marks: dict[int, list[Event]] = field(default_factory=dict)

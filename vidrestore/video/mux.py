@@ -9,6 +9,7 @@ from pathlib import Path
 
 from vidrestore.video import demux, dv, splices
 from vidrestore.video.carry import Carried, carried
+from vidrestore.video.codecs import stored_pixel_format
 from vidrestore.video.ffmpeg import Ffmpeg
 from vidrestore.video.source import Source
 from vidrestore.video.target import MUXERS, Target
@@ -101,13 +102,16 @@ def _add_video(command: _Command, target: Target, lead: Fraction) -> None:
     turned += ["-display_hflip"] if format.mirrored else []
     command.open(*turned, "-itsoffset", _seconds(lead), "-f", "concat", "-auto_convert", "0", "pieces.txt")
     command.outputs += ["-c:0", "copy"]
-    if format.aspect:
-        shape = format.aspect * format.width / format.height
+    # The commonest aspect may not be the one that the pieces were tagged with. ffmpeg would round a larger ratio.
+    shape = format.aspect and format.aspect * format.width / format.height
+    if shape and max(shape.numerator, shape.denominator) <= 255:
         command.outputs += ["-aspect:0", f"{shape.numerator}:{shape.denominator}"]
+    if format.colour.range is None and stored_pixel_format(target) == format.pixel_format:
+        command.outputs += ["-color_range:0", "unknown"]  # the encoder has assumed one
     if target.kind == "mkv":  # its pieces count in milliseconds: round each time once, and state the exact rate
         rate, start = f"({format.rate})", _seconds(lead)
         exact = [f"{name.lower()}=(round(({name}*TB-{start})*{rate})/{rate}+{start})/TB" for name in ("PTS", "DTS")]
-        command.outputs += ["-bsf:0", f"setts={':'.join(exact)}", "-r:0", str(format.rate)]
+        command.outputs += ["-bsf:0", f"setts={':'.join(exact)}", "-r:0", str(format.rate), "-time_base:0", "1/1000"]
 
 
 def _add_streams(

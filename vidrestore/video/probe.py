@@ -9,7 +9,7 @@ from dataclasses import replace
 from fractions import Fraction
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import av
 from av.container import InputContainer
@@ -90,14 +90,13 @@ def _probe_file(name: str, path: Path, container: InputContainer, config: Config
     selection = streams.select(container, name, config.input.programme)
     video = selection.video
     _check_size(name, video.codec_context.width, video.codec_context.height)
-    unindexed = av.format.Flags.ts_discont.value | av.format.Flags.no_timestamps.value
-    indexed = not (kind.flags & unindexed or kind.long_name.startswith("raw ")) or kind.name == "ogg"
+    indexed = _is_indexed(kind)
     track = Track(name, path, video.index, indexed, rate.declared_rate(video))
     end = rate.stated_end(container, video)
     start = (video.start_time or 0) * demux.tick(video)
     track = replace(track, rate=_asked_rate(config) or rate.sustained_rate(container, track, start, end))
     source = _source(track, kind.name, video, end, config)
-    if not (indexed and end and rate.is_picture_length(container, video, end)):
+    if not indexed:  # its length is only libav's guess
         source = replace(source, stated_frames=None)
     if source.frames is None:  # no length is stated, so take the first packets as typical
         source = replace(source, frames=_frames_by_size(source, path))
@@ -108,6 +107,7 @@ def _probe_file(name: str, path: Path, container: InputContainer, config: Config
         notes += (f"programme {selection.programme} is used; --programme picks another ({others})",)
     return replace(
         source,
+        stated_for_all=not rate.has_own_length(container, video),
         streams=tuple(map(streams.describe, selection.others)),
         chapter_list=streams.chapters(container),
         picture_tags=streams.lasting_tags(video),
@@ -116,6 +116,12 @@ def _probe_file(name: str, path: Path, container: InputContainer, config: Config
         programmes=selection.programmes,
         notes=notes,
     )
+
+
+def _is_indexed(kind: av.ContainerFormat) -> bool:
+    """Ogg's clock may jump by libav's account, but it seeks well. A bare stream has no clock of its own."""
+    clockless = kind.flags & cast(int, (av.format.Flags.ts_discont | av.format.Flags.no_timestamps).value)
+    return kind.name == "ogg" or not (clockless or kind.long_name.startswith("raw "))
 
 
 def _source(track: Track, container: str, video: Any, end: Fraction | None, config: Config) -> Source:

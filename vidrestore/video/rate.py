@@ -31,7 +31,7 @@ def sustained_rate(container: InputContainer, track: Track, start: Fraction, end
     places: list[Fraction | None] = [None]
     if track.indexed and end is not None:
         places += [start + (end - start) * Fraction(2 * index + 1, 2 * _PLACES) for index in range(_PLACES)]
-    rates = []
+    rates: list[Fraction] = []
     for place in places:
         coded = islice(demux.packets_from(container, track, place), _PACKETS)
         rate = _rate_of(packet.pts * demux.tick(packet) for packet in coded if packet.pts is not None)
@@ -60,18 +60,9 @@ def stated_end(container: InputContainer, stream: Any) -> Fraction | None:
     return whole
 
 
-def is_picture_length(container: InputContainer, stream: Any, end: Fraction) -> bool:
-    """Whether a stated end is the picture's. The end of a whole file is not, if its sound or subtitles run to there."""
-    if stream.duration or tag(stream, "duration") or len(container.streams) == 1:
-        return True
-    for _ in demux.packets_from(container, Track("", None, stream.index), end):
-        break
-    others = [other for other in container.streams if other is not stream]
-    return not any(
-        (packet.pts + (packet.duration or 0)) * packet.time_base > end - Fraction(1, 5)
-        for packet in demux.packets(container, *others)
-        if packet.pts is not None
-    )
+def has_own_length(container: InputContainer, stream: Any) -> bool:
+    """Whether the stated end is the stream's, and not that of the whole file."""
+    return container.format.name.startswith(("mov", "avi", "mxf")) or tag(stream, "duration") is not None
 
 
 def _rate_of(times: Iterable[Fraction]) -> Fraction | None:

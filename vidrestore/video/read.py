@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from vidrestore.frames import Planes
 from vidrestore.video.decode import Decoded, Pipe, decode, decode_at_byte
+from vidrestore.video.demux import last_time
 from vidrestore.video.flags import first_field
 from vidrestore.video.log import ReadLog
 from vidrestore.video.source import Source
@@ -20,6 +21,7 @@ from vidrestore.video.timing import NTSC, clock
 # field would make rounded timestamps fall now one way and now the other.
 _NEAREST = Fraction(47, 100)
 _MISSING_FRAMES_ALLOWED = 2
+_SLACK = Fraction(1, 4)  # seconds by which a file's length may overstate its streams', since they start apart
 SMALL_FILE = 32 << 20
 """Going through this many bytes of packets takes a moment."""
 
@@ -172,24 +174,24 @@ class _Grid:
         source, frame = self.source, picture.frame
         number = max(number, self._next)
         time = clock(source.time_of(number))
-        self.log.end, self.log.changed = number, True
+        self.log.changed = True
         self.log.ended_early = (
             f"the picture changes from {source.format.width}x{source.format.height} {source.pixel_format} to "
             f"{frame.width}x{frame.height} {frame.format.name} at {time}; restore the rest with --start {time}"
         )
 
     def _note_end(self, last: Decoded | None) -> None:
-        source = self.source
-        self.log.end = end = max(self._next, 0)
-        if source.stated_frames is None:
+        source, rate = self.source, self.source.format.rate
+        if source.stated_frames is None or last is None:
             return
-        stated = min(source.stated_frames, source.limit or sys.maxsize)
-        still = round((last.frame.duration or 0) * (last.frame.time_base or 0) * source.format.rate) - 1 if last else 0
-        if stated - end > max(still, 0) + _MISSING_FRAMES_ALLOWED:
-            self.log.ended_early = (
-                f"the input ends at {clock(source.time_of(end))}, short of its stated "
-                f"{clock(source.time_of(source.stated_frames))}"
-            )
+        due = min(source.stated_frames, source.limit or sys.maxsize) - _MISSING_FRAMES_ALLOWED
+        shown_until = last.time + (last.frame.duration or 0) * (last.frame.time_base or 0)
+        if max(self._next, frame_number(source, shown_until)) >= due:
+            return
+        if source.stated_for_all and last_time(source.track, last.time) + _SLACK >= source.origin + due / rate:
+            return
+        ended, stated = (clock(source.time_of(frame)) for frame in (self._next, source.stated_frames))
+        self.log.ended_early = f"the input ends at {ended}, short of its stated {stated}"
 
 
 def _without_stray_times(pictures: Iterable[Decoded], rate: Fraction) -> Iterator[Decoded]:

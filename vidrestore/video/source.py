@@ -60,10 +60,12 @@ class Source:
     """The part of an input that was asked for, as frames at a constant rate, numbered from 0.
 
     Frame 0 comes `skipped` frames after the first picture, at `origin` seconds on the file's own clock. `limit` is the
-    most frames wanted, `stated_frames` how many the file claims from frame 0 on, and `frames` the best estimate of how
-    many there are. Once the packets of a track with no index have been counted, `extent` is the bytes that hold them,
-    and `shifts` the seconds added to its clock from some bytes on. `coded_aspect` is the pixel aspect in the first
-    frame's own header, which a container may override. `notes` name what the frames leave out.
+    most frames wanted, and `frames` the best estimate of how many there are. `stated_frames` is how many the file
+    claims from frame 0 on; if that length is `stated_for_all` streams, the picture may rightly end sooner.
+
+    Once the packets of a track with no index have been counted, `extent` is the bytes that hold the frames, and
+    `shifts` the seconds added to its clock from some bytes on. `coded_aspect` is the pixel aspect in the first frame's
+    own header, which a container may override. `notes` name what the frames leave out.
     """
 
     track: Track
@@ -76,6 +78,7 @@ class Source:
     skipped: int = 0
     limit: int | None = None
     stated_frames: int | None = None
+    stated_for_all: bool = False
     extent: range | None = None
     shifts: tuple[tuple[int, Fraction], ...] = ()
     coded_aspect: Fraction | None = None

@@ -87,7 +87,7 @@ def _is_picture(stream: Any) -> bool:
     return stream.type == "video" and not _is_cover(stream)
 
 
-def _programmes(container: InputContainer) -> dict[int, list[int]]:
+def _programmes(container: Any) -> dict[int, list[int]]:
     """The streams of each programme. PyAV has no view of them but libav's own listing."""
     if container.format.name != "mpegts":
         return {}

@@ -1,0 +1,33 @@
+"""The example scripts run as they are."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from media import make_video, raw_frames
+
+EXAMPLES = Path(__file__).parents[2] / "scripts" / "examples"
+FLAGS = ["--preset", "fast", "--kernel", "none", "--sigma", "0", "--field-order", "progressive"]
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        [EXAMPLES / "loop.sh", "tapes", "restored", *FLAGS],
+        ["make", "-f", EXAMPLES / "Makefile", f"FLAGS={' '.join(FLAGS)}"],
+        [EXAMPLES / "slurm.sh", "tapes", "restored", *FLAGS],
+    ],
+    ids=["shell", "make", "slurm"],
+)
+def test_an_example_restores_a_folder(here, command):
+    Path("tapes").mkdir()
+    make_video("tapes/a.mkv", frames=4, size="32x32")
+    Path("srun").write_text('#!/bin/sh\nshift\nexec mpiexec -n 2 "$@"\n')  # stands in for Slurm's launcher
+    Path("srun").chmod(0o755)
+    path = os.pathsep.join([str(here), str(Path(sys.executable).parent), os.environ["PATH"]])
+    environment = os.environ | {"PATH": path, "SLURM_CPUS_PER_TASK": "1"}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, stdin=subprocess.DEVNULL)
+    assert done.returncode == 0, done.stderr
+    assert raw_frames("restored/a.mkv") == raw_frames("tapes/a.mkv")

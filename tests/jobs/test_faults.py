@@ -1,0 +1,187 @@
+"""Damaged input, mistakes and failures each end with one line, the right status, and nothing lost or left."""
+
+import json
+import os
+import re
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from media import (
+    FFMPEG,
+    FFV1,
+    VIDRESTORE,
+    ffmpeg,
+    make_video,
+    names_in,
+    raw_frames,
+    sound,
+    tone,
+    video_facts,
+    wrapped_ffmpeg,
+)
+
+from vidrestore.video.probe import probe
+
+
+@pytest.mark.parametrize(
+    ("name", "make", "cause"),
+    [
+        ("missing.mkv", lambda path: None, "no such file"),
+        ("empty.mkv", Path.touch, "empty"),
+        ("notes.txt", lambda path: path.write_text("Not a video.\n" * 999), "not a video"),
+        ("noise.mkv", lambda path: path.write_bytes(np.random.default_rng(0).bytes(9999)), "not a video"),
+        ("list.ffconcat", lambda path: path.write_text("ffconcat version 1.0\nfile other.mkv\n"), "not a video"),
+        ("song.wav", lambda path: ffmpeg(tone(0.1), path), "sound but no video"),
+        ("wide.mkv", lambda path: ffmpeg("-f lavfi -i color=s=8200x16:d=0.04 -c:v ffv1", path), "limit of 8192"),
+        (
+            "fields.mxf",
+            lambda path: make_video(path, "-c:v jpeg2000", frames=1, size="720x243", pix_fmt="yuv422p"),
+            "separate fields",
+        ),
+    ],
+)
+def test_an_input_that_cannot_be_used_is_named(copy, here, name, make, cause):
+    make(Path(name))
+    before = list(here.iterdir())
+    copy(name, "out.mkv", status=None).fails_with(1, name, cause)
+    assert list(here.iterdir()) == before
+
+
+def test_outputs_that_would_lose_something_are_refused(copy, here):
+    original = make_video("in.mkv", frames=2).read_bytes()
+    Path("old.mkv").write_text("old")
+    os.symlink("in.mkv", "soft.mkv")
+    os.link("in.mkv", "hard.mkv")
+    before = sorted(here.iterdir())
+    copy("in.mkv", "old.mkv", status=None).fails_with(2, "old.mkv", "--overwrite")
+    for output in ("in.mkv", "soft.mkv", "hard.mkv"):
+        copy("in.mkv", output, "--overwrite", status=None).fails_with(2, "the output is the input")
+    copy("in.mkv", "nowhere/out.mkv", status=None).fails_with(2, "folder does not exist")
+    copy("in.mkv", "out.gif", status=None).fails_with(2, ".mkv, .mp4")
+    copy("in.mkv", "out.png", status=None).fails_with(2, "out-%06d.png")
+    copy("in.mkv", "out.mkv", "--start", 9, status=None).fails_with(2, "past the last picture")
+    copy("in.mkv", "out.mkv", "--ffmpeg", "/bin/true", status=None).fails_with(2, "not a working ffmpeg")
+    assert (sorted(here.iterdir()), Path("in.mkv").read_bytes(), Path("old.mkv").read_text()) == (
+        before,
+        original,
+        "old",
+    )
+    copy("in.mkv", "old.mkv", "--overwrite")
+    assert raw_frames("old.mkv") == raw_frames("in.mkv")
+
+
+@pytest.mark.parametrize("stem", ["-a b:c,[é]'\"; $x", "concat:100%d?#\\", os.fsdecode(b"latin\xe9")])
+def test_awkward_names_are_only_names(run, here, stem):
+    make_video("plain.mkv", f"{FFV1} -c:a flac", frames=2, inputs=tone(0.08))
+    os.link("plain.mkv", f"{stem}.mkv")
+    Path(stem).mkdir()
+    run("denoise", "--sigma=0", "--preset=fast", f"--output={stem}/{stem}.mkv", "--", f"{stem}.mkv")
+    assert names_in(stem) == [f"{stem}.mkv", f"{stem}.mkv.json"]
+    Path(stem, f"{stem}.mkv").rename("out.mkv")
+    assert raw_frames("out.mkv") == raw_frames("plain.mkv")
+    assert np.array_equal(sound("out.mkv"), sound("plain.mkv"))
+
+
+def test_an_image_named_like_a_pattern_is_one_image(copy):
+    make_video("one.png", "", frames=1, pix_fmt="rgb24").rename("%d.png")
+    make_video("1.png", "", frames=1, size="32x32", pix_fmt="rgb24")
+    copy("%d.png", "out.mkv")
+    assert video_facts("out.mkv")["size"] == (64, 48)
+
+
+@pytest.mark.parametrize(("spoil", "cause"), [(Path.unlink, "missing"), (lambda path: path.write_bytes(b""), "empty")])
+def test_a_hole_in_a_sequence_is_named_before_the_work(copy, spoil, cause):
+    make_video("%03d.png", "", frames=4, pix_fmt="rgb24")
+    spoil(Path("003.png"))
+    outcome = copy("%03d.png", "out.mkv", status=None)
+    outcome.fails_with(1, "003.png", cause)
+    assert len(outcome.err.splitlines()) == 1
+
+
+def test_decoder_errors_are_counted_and_told_once(copy):
+    make_video(
+        "in.ts", "-vf noise=alls=30:allf=t -c:v mpeg2video -q:v 2 -g 5 -bsf:v noise=amount=if(n\\,500)", frames=40
+    )
+    warnings = [line for line in copy("in.ts", "out.mkv").err.splitlines() if "decoder error" in line]
+    assert len(warnings) == 1 and int(re.search(r"(\d+) decoder errors", warnings[0])[1]) > 10
+    assert len(raw_frames("out.mkv")) == 40
+
+
+@pytest.mark.parametrize(
+    ("name", "coding"), [("in.mkv", FFV1), ("in.avi", FFV1), ("in.mov", "-c:v prores -movflags faststart")]
+)
+def test_a_truncated_file_keeps_what_decodes(copy, name, coding):
+    make_video(name, f"{coding} -c:a pcm_s16le", frames=30, inputs=tone(1.2, 8000))
+    whole = raw_frames(name)
+    os.truncate(name, os.path.getsize(name) * 6 // 10)
+    assert "short of its stated 00:00:01.200" in copy(name, "out.mkv", status=3).err
+    kept = raw_frames("out.mkv")
+    assert 10 < len(kept) < 25 and kept[:-1] == whole[: len(kept) - 1]
+    assert json.loads(Path("out.mkv.json").read_text())["status"] == "short"
+
+
+@pytest.mark.parametrize("name", ["in.mkv", "in.flv"])
+def test_sound_that_outlasts_the_picture_is_no_truncation(copy, name):
+    copy(make_video(name, "-c:v libx264 -c:a aac", frames=5, inputs=tone(2)), "out.mkv")
+    assert len(sound("out.mkv")) >= 2 * 48000
+
+
+@pytest.mark.parametrize("change", [{"size": "32x32"}, {"pix_fmt": "yuv422p"}])
+def test_a_change_of_format_stops_with_the_start_that_continues(copy, change):
+    first = make_video("a.ts", "-c:v libx264", frames=13, rate="30000/1001")
+    second = make_video("b.ts", "-c:v libx264", frames=9, rate="30000/1001", **change)
+    Path("in.ts").write_bytes(first.read_bytes() + second.read_bytes())
+    start = re.search(r"--start (\S+)", copy("in.ts", "first.mkv", status=3).err)[1]
+    copy("in.ts", "second.mkv", "--start", start)
+    assert (start, raw_frames("first.mkv"), raw_frames("second.mkv")) == (
+        "00:00:00.434",
+        *map(raw_frames, (first, second)),
+    )
+
+
+def test_a_container_that_cannot_hold_the_result_is_found_before_the_work(copy, here):
+    outcome = copy(make_video("in.mkv"), "out.mp4", "--set", "output.encoder=prores", status=None)
+    outcome.fails_with(1, "out.mp4", "prores")
+    assert "frames/s" not in outcome.err and names_in(here) == ["in.mkv"]
+
+
+@pytest.mark.parametrize(
+    ("when", "fault", "cause"),
+    [
+        ("*' 20-'*", "kill -9 $$", "killed"),
+        ("*' 20-'*", f'exec "{FFMPEG}" -v error -f lavfi -i color -f matroska - >/dev/full', "no space left"),
+        ("*' 20-'*", f'exec "{FFMPEG}" "$@" < /dev/null', ""),
+        ("*concat*joined-*", f'exec "{FFMPEG}" -v error -f lavfi -i color -f matroska - >/dev/full', "no space left"),
+    ],
+    ids=["encoder dies", "disk full", "encoder loses frames", "disk full at the join"],
+)
+def test_a_failure_to_write_keeps_the_finished_work(copy, here, when, fault, cause):
+    make_video("in.mkv", frames=40)
+    chosen = wrapped_ffmpeg(f'case "$*" in {when}) [ -e "{here}/mended" ] || {{ {fault}; }};; esac')
+    copy("in.mkv", "out.mkv", "--ffmpeg", chosen, status=None).fails_with(1, "out.mkv", cause)
+    assert not Path("out.mkv").exists() and not Path("out.mkv.json").exists()
+    Path("mended").touch()
+    assert "Resuming" in copy("in.mkv", "out.mkv", "--ffmpeg", chosen).err
+    assert raw_frames("out.mkv") == raw_frames("in.mkv")
+
+
+def test_y4m_goes_through_pipes(here):
+    make_video("in.y4m", "-strict -1", frames=70, size="32x32", rate="30000/1001", pix_fmt="yuv422p10le")
+    command = [*VIDRESTORE, "denoise", "-", "-o", "-", "--sigma=0", "--preset=fast", "--start=0.1"]
+    done = subprocess.run(command, input=Path("in.y4m").read_bytes(), capture_output=True)
+    assert done.returncode == 0, done.stderr
+    assert names_in(here) == ["in.y4m"]
+    Path("out.y4m").write_bytes(done.stdout)
+    assert raw_frames("out.y4m") == raw_frames("in.y4m")[3:]
+    assert probe("out.y4m").format == probe("in.y4m").format
+
+
+def test_a_named_pipe_is_read_into_a_file(copy):
+    make_video("in.y4m", "", frames=5)
+    os.mkfifo("pipe")
+    with subprocess.Popen(["cp", "in.y4m", "pipe"]):
+        copy("pipe", "out.mkv")
+    assert raw_frames("out.mkv") == raw_frames("in.y4m")
+    assert json.loads(Path("out.mkv.json").read_text())["input"]["sha256"] is None

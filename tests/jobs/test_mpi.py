@@ -1,0 +1,98 @@
+"""Real ranks, under a real launcher."""
+
+import os
+import shutil
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+
+from media import FFV1, VIDRESTORE, make_video, names_in, processes_in, raw_frames, sound, tone, wrapped_ffmpeg
+
+MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+TAPE = f"-vf noise=alls=12:allf=t,interlace=lowpass=0 {FFV1} -c:a flac"
+COPY = ("denoise", "in.mkv", "-o", "out.mkv", "--sigma", "0", "--preset", "fast")
+
+
+def launch(ranks, *arguments, first=""):
+    """Run the command on some ranks, each of which may `first` run some Python."""
+    program = f"import os\nrank = int(os.environ['PMI_RANK'])\n{first}\nfrom vidrestore.cli import main\nmain()"
+    command = [MPIEXEC, "-n", str(ranks), sys.executable, "-c", program, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=300, stdin=subprocess.DEVNULL)
+
+
+def errors(done):
+    return [line for line in done.stderr.splitlines() if line.startswith("error:")]
+
+
+def test_five_ranks_give_the_frames_of_one_also_where_they_outnumber_the_frames(run):
+    Path("tapes").mkdir()
+    make_video("tapes/long.mkv", TAPE, frames=46, rate=50, inputs=tone(0.92))
+    make_video("tapes/short.mkv", TAPE, frames=4, rate=50)
+    os.truncate(make_video("tapes/torn.mkv", TAPE, frames=40, rate=50), 30000)
+    Path("tapes/bad.mkv").write_text("broken")
+    job = ("deinterlace-deconv", "tapes", "--preset", "fast")
+    run(*job, "-o", "one", status=1)
+    done = launch(5, *job, "-o", "five")
+    assert (done.returncode, done.stderr.splitlines()[-1]) == (1, "1 failed, 2 done, 1 short"), done.stderr
+    assert done.stderr.count("long.mkv: 46 frames") == 1
+    assert names_in("five") == names_in("one")
+    for name in ("long.mkv", "short.mkv", "torn.mkv"):
+        assert raw_frames(f"five/{name}") == raw_frames(f"one/{name}")
+    assert sound("five/long.mkv").tobytes() == sound("tapes/long.mkv").tobytes()
+
+
+def test_frames_go_between_neighbours_only(run):
+    make_video("in.mkv", f"-vf noise=alls=12:allf=t {FFV1}", frames=36, size="32x32", pix_fmt="gray")
+    job = ("denoise", "in.mkv", "--prior", "tv", "--preset", "fast")
+    run(*job, "-o", "one.mkv")
+    logging = "import logging; log = logging.getLogger('vidrestore.traffic'); log.setLevel('DEBUG')\n"
+    done = launch(3, *job, "-o", "three.mkv", first=logging + "log.addHandler(logging.FileHandler(f'{rank}.log'))")
+    assert done.returncode == 0, done.stderr
+    assert raw_frames("three.mkv") == raw_frames("one.mkv")
+
+    messages = [line.split() for rank in range(3) for line in Path(f"{rank}.log").read_text().splitlines()]
+    frames = Counter((int(sender), int(receiver)) for sender, receiver, kind, _ in messages if kind == "frames")
+    assert set(frames) == {(0, 1), (1, 0), (1, 2), (2, 1)} and min(frames.values()) > 1
+    assert max(int(size) for _, _, kind, size in messages if kind != "frames") < 4096
+
+
+def test_a_failure_on_one_rank_ends_all_with_one_message_and_the_job_resumes(run, here):
+    make_video("in.mkv", frames=40)
+    failing = wrapped_ffmpeg(f'case "$*" in *" 30-"*) [ -e "{here}/mended" ] || exit 1;; esac')
+    done = launch(2, *COPY, "--ffmpeg", failing)
+    assert (done.returncode, errors(done)) == (1, ["error: out.mkv: cannot encode: ffmpeg ended with status 1"])
+    assert "Traceback" not in done.stderr and not Path("out.mkv").exists() and not processes_in(here)
+    Path("mended").touch()
+    assert "Resuming" in run(*COPY, "--ffmpeg", failing).err
+    assert raw_frames("out.mkv") == raw_frames("in.mkv")
+
+
+def test_a_rank_that_is_killed_ends_the_job(here):
+    make_video("in.mkv", frames=20)
+    dying = "import vidrestore.jobs.chunks as chunks\nif rank: chunks.Encoder = lambda *_: os.kill(os.getpid(), 9)"
+    assert launch(2, *COPY, first=dying).returncode != 0
+    assert not Path("out.mkv").exists() and not processes_in(here, patience=5)
+
+
+def test_a_rank_that_exits_before_the_job_does_not_hang_the_others(here):
+    make_video("in.mkv", frames=20)
+    done = launch(2, *COPY, first="import sys\nif rank: sys.argv += ['-c', 'not-on-this-node.yaml']")
+    assert done.returncode != 0 and errors(done) == ["error: rank 1 ended before the others"]
+    assert not Path("out.mkv").exists()
+
+
+def test_ranks_share_the_cores(here):
+    done = launch(2, "--version", first="from vidrestore.parallel.ranks import world; print(world().threads)")
+    assert done.stdout.split().count(str(max(len(os.sched_getaffinity(0)) // 2, 1))) == 2
+
+
+def test_the_launcher_of_another_mpi_is_refused(here):
+    environment = os.environ | {"OMPI_COMM_WORLD_SIZE": "2", "OMPI_COMM_WORLD_RANK": "0"}
+    done = subprocess.run([*VIDRESTORE, *COPY], env=environment, capture_output=True, text=True)
+    assert done.returncode == 1 and "another MPI" in errors(done)[0]
+
+
+def test_a_launch_without_mpi_says_what_to_install(here):
+    done = launch(2, *COPY, first="import sys; sys.modules['mpi4py'] = None")
+    assert done.returncode == 1 and len(errors(done)) == 1 and "vidrestore[mpi]" in done.stderr
