@@ -22,7 +22,7 @@ from training.model import Network, loss
 from vidrestore.tasks.learned import candidates
 from vidrestore.terms.learned import network as shipped
 
-BATCH = 8
+BATCH = 12
 POOL = 12_000  # examples to draw batches from
 ROUNDED = 0.9  # the share of the steps after which training sees the 8-bit grids
 CHECKPOINT_STEPS = 2000
@@ -43,10 +43,10 @@ class Recipe:
 RECIPES = {
     recipe.view.network: recipe
     for recipe in (
-        Recipe(candidates.FIRST_FRAMES, 64, (3, 1, 3, 1), 20_000, 3e-3, 6),
-        Recipe(candidates.FIRST_FIELDS, 64, (3, 1, 3, 1), 20_000, 3e-3, 6),
-        Recipe(candidates.LATER_FRAMES, 96, (3, 1, 3, 1, 3, 1, 3), 60_000, 2e-3, 6),
-        Recipe(candidates.LATER_FIELDS, 96, (3, 1, 3, 1, 3, 1, 3), 60_000, 2e-3, 6),
+        Recipe(candidates.FIRST_FRAMES, 64, (3, 1, 3, 1), 16_000, 3e-3, 6),
+        Recipe(candidates.FIRST_FIELDS, 64, (3, 1, 3, 1), 16_000, 3e-3, 6),
+        Recipe(candidates.LATER_FRAMES, 96, (3, 1, 3, 1, 3, 1, 3), 48_000, 2e-3, 6),
+        Recipe(candidates.LATER_FIELDS, 96, (3, 1, 3, 1, 3, 1, 3), 48_000, 2e-3, 6),
         Recipe(candidates.CHROMA, 32, (3, 1, 3), 8_000, 4e-3, 10),
     )
 }

@@ -54,7 +54,20 @@ def make_clip(rng: Generator, library: Library, count: int, side: int, planes: i
         grain = rng.standard_normal((count * side, side), np.float32)
         grain = cv2.GaussianBlur(grain, (5, 5), rng.uniform(0.3, 1), sigmaY=rng.uniform(0.3, 0.7))
         luma += grain.reshape(luma.shape) * np.float32(rng.uniform(0.2, 1.5) / grain.std())
+    if rng.random() < 0.4:
+        _add_blanking(rng, luma)
     return clip.clip(0, 255)
+
+
+def _add_blanking(rng: Generator, luma: np.ndarray) -> None:
+    """Television's black edges, which stand still while the picture moves: blanking, half lines and letterbox bars."""
+    black, side = rng.uniform(0, 24), luma.shape[1]
+    for edge in (luma, luma[:, ::-1], luma.swapaxes(1, 2), luma.swapaxes(1, 2)[:, ::-1]):
+        if rng.random() < 0.55:
+            depth = int(rng.choice([0, 1, 1, 2, 2, 3, 4, rng.integers(5, 16)]))
+            edge[:, :depth] = black
+            last = edge[:, depth, :: rng.choice([-1, 1])][:, : rng.choice([side, rng.integers(side)])]
+            last += rng.choice([0, 1, rng.random()]) * (black - last)
 
 
 def _yuv(bgr: np.ndarray) -> np.ndarray:

@@ -46,7 +46,7 @@ def observe(
 def _coloured(rng: Generator, shape: tuple[int, ...]) -> np.ndarray:
     """White noise, or noise smeared along the rows, of unit variance."""
     white = rng.standard_normal((shape[0] * shape[1], shape[2]), np.float32)
-    if rng.random() < 0.55:
+    if rng.random() < 0.7:
         return white.reshape(shape)
     down = rng.uniform(0.3, 0.8) if rng.random() < 0.2 else 0.05
     noise = cv2.GaussianBlur(white, (0, 0), np.exp(rng.uniform(np.log(0.5), np.log(2.6))), sigmaY=down)

@@ -62,7 +62,7 @@ def clip_examples(rng: Generator, library: Library, view: View, repeated: bool) 
     return [
         example
         for time, plane, evidence in seen
-        if 2 <= time < FRAMES - 2 or rng.random() < 0.4  # the ends of shots are rarer in real footage
+        if 2 <= time < FRAMES - 2 or rng.random() < 0.7  # the ends of shots are rarer in real footage
         for example in _crops(evidence, truth[plane][time], pictures[time].noise[plane].sigma == 0, floor)
     ]
 
@@ -70,7 +70,7 @@ def clip_examples(rng: Generator, library: Library, view: View, repeated: bool) 
 def _damaged(rng: Generator, truth: list[np.ndarray], fields: bool) -> tuple[list[Picture], Problem]:
     draw, scale = rng.random(), 1
     clean = fields and draw < 0.45
-    kernel = damage.random_kernel(rng, 0.75 if fields else 0.25) if draw > (0.6 if fields else 0.58) else None
+    kernel = damage.random_kernel(rng, 0.75 if fields else 0.25) if draw > (0.6 if fields else 0.5) else None
     if not fields and len(truth) == 1 and draw > 0.93:
         scale, fields = int(rng.choice([2, 2, 2, 4])), rng.random() < 0.15
         kernel = kernel if rng.random() < 0.4 else None
@@ -123,7 +123,7 @@ def _crops(evidence: Evidence, truth: np.ndarray, exact: bool, floor: float) -> 
     target = _in_blocks((truth - evidence.base)[None] / np.float32(evidence.unit), evidence.lead, np.float32)[:, :, 0]
     packed, side = pack(evidence), CROP // BLOCK
     counted = torch.tensor([0.0, 1.0, 0.0, 1.0] if exact else [1.0] * BLOCK)
-    for top in range(0, len(target), side):
+    for top in (0, len(target) - side)[: len(target) // side]:
         for left in range(0, target.shape[1], side):
             parts = (whole[top : top + side, left : left + side].copy() for whole in (packed, differences, target))
             yield Example(*map(torch.from_numpy, parts), counted, torch.tensor(evidence.unit), torch.tensor(floor))
@@ -132,8 +132,10 @@ def _crops(evidence: Evidence, truth: np.ndarray, exact: bool, floor: float) -> 
 def _in_blocks(planes: np.ndarray, lead: int, kind: type) -> np.ndarray:
     """Block rows, block columns, planes, pixels. A block's row moves as one item, which is much the quickest."""
     count, height, width = planes.shape
-    rows = planes.astype(kind).view(f"V{BLOCK * np.dtype(kind).itemsize}")[:, abs(np.arange(height) - lead)]
-    blocks = rows.reshape(count, height // BLOCK, BLOCK, width // BLOCK).transpose(1, 3, 0, 2)
+    rows = planes.astype(kind).view(f"V{BLOCK * np.dtype(kind).itemsize}")[
+        :, abs(np.arange(height + BLOCK * lead) - lead).clip(max=height - 1)
+    ]
+    blocks = rows.reshape(count, -1, BLOCK, width // BLOCK).transpose(1, 3, 0, 2)
     return np.ascontiguousarray(blocks).view(kind)
 
 

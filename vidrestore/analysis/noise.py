@@ -19,7 +19,7 @@ from vidrestore.operators.sampling import field_rows
 
 TILE = 16
 _SEARCH_PIXELS = 30_000
-_PLAINEST = 0.4  # the share of the tiles that are used
+_PLAINEST = 0.2  # the share of the tiles that give the figure; as many again show what texture adds to it
 _MOST_TILES = 500
 _VARIANCE, _ACROSS, _ACROSS2, _DOWN, _TEXTURE, _ROUGHNESS, _LEVEL = range(7)
 
@@ -75,13 +75,17 @@ def _from_two(plane: Floats, other: Floats, flow: Floats, layout: Layout) -> Noi
     tiles = _trustworthy(tiles, layout)
     if not len(tiles):
         return Noise(0.0)
-    variance, across, across2, down = tiles[:, :_TEXTURE].mean(axis=0).tolist()
+    tiles = tiles[np.argsort(tiles[:, _TEXTURE])]
+    count = max(int(_PLAINEST * len(tiles)), min(len(tiles), 8))
+    plainest = _typical(tiles[:count])
+    moments = _without_texture(plainest, _typical(tiles[count : 2 * count])) if len(tiles) >= 2 * count else plainest
+    variance, across, across2, down = moments[:_TEXTURE].tolist()
     # Fitting a tile's mean takes out the noise's lowest frequency, which smeared noise has more of.
     lost = (variance + 2 * across + 2 * across2) / (rows * columns)
     total = variance + lost
     correlations = np.clip(np.add([across, across2, down], lost) / total, -0.5, 0.98)
     # Changing texture, such as water, is smooth down the picture; noise is not, so it shows between rows too.
-    ceiling = float(np.median(tiles[:, _ROUGHNESS])) * 2
+    ceiling = 2 * float(plainest[_ROUGHNESS])
     return Noise(float(np.sqrt(min(total, ceiling))), *correlations.tolist())
 
 
@@ -96,7 +100,7 @@ def _corners(shape: tuple[int, ...], rows: int, columns: int) -> NDArray[np.int6
 
 
 def _trustworthy(tiles: Floats, layout: Layout) -> NDArray[Any]:
-    """The plainest tiles, without bars, clipped areas and those that motion did not explain."""
+    """The tiles outside bars and clipped areas."""
     lively = tiles[tiles[:, _VARIANCE] > 0.02]
     if len(lively) < 0.15 * len(tiles):
         return lively[:0]
@@ -105,10 +109,24 @@ def _trustworthy(tiles: Floats, layout: Layout) -> NDArray[Any]:
     tiles = unclipped if len(unclipped) >= 0.2 * len(lively) else lively
     # Letterbox bars and blown highlights are the plainest of all, but quieter than the picture.
     extreme = (tiles[:, _LEVEL] < 20) | (tiles[:, _LEVEL] > 232)
-    tiles = tiles[~extreme] if extreme.mean() < 0.8 else tiles
-    plainest = tiles[np.argsort(tiles[:, _TEXTURE])[: int(np.ceil(_PLAINEST * len(tiles)))]]
-    typical = np.quantile(plainest[:, _VARIANCE], 0.35)
-    return plainest[(plainest[:, _VARIANCE] <= 1.7 * typical) & (plainest[:, _VARIANCE] >= typical / 2)]
+    return tiles[~extreme] if extreme.mean() < 0.8 else tiles
+
+
+def _typical(tiles: Floats) -> Floats:
+    """The mean of some tiles, without those that motion did not explain."""
+    usual = np.quantile(tiles[:, _VARIANCE], 0.35, method="lower")
+    return tiles[(tiles[:, _VARIANCE] <= 1.7 * usual) & (tiles[:, _VARIANCE] >= usual / 2)].mean(axis=0)
+
+
+def _without_texture(plainest: Floats, next_plainest: Floats) -> Floats:
+    """Follow the line through two groups of tiles back to where all the texture is the noise's own."""
+    step = next_plainest - plainest
+    excess = plainest[_TEXTURE] - (2 * plainest[_VARIANCE] - plainest[_ACROSS2])
+    if min(excess, step[_TEXTURE], step[_VARIANCE]) <= 0:
+        return plainest
+    # Groups of much the same texture say little about the slope.
+    distance = excess * step[_TEXTURE] / (step[_TEXTURE] ** 2 + 0.2 * excess**2)
+    return plainest - step * min(distance, 0.5 * plainest[_VARIANCE] / step[_VARIANCE])
 
 
 @loop

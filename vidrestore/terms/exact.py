@@ -121,8 +121,11 @@ def _frequencies(grid: tuple[int, int]) -> tuple[NDArray[Any], NDArray[Any]]:
 
 
 @lru_cache(maxsize=8)
-def _inverse_filter(sampler: _Sampler, grid: tuple[int, int], pull: float) -> NDArray[np.complex64]:
-    return sampler.inverse(grid, pull)[:, : grid[1] // 2 + 1].astype(np.complex64)
+def _inverse_filter(sampler: _Sampler, grid: tuple[int, int], pull: float) -> NDArray[Any]:
+    """In OpenCV's packed form; for a horizontal blur, one row of it for each row of the grid."""
+    impulse = np.fft.ifft2(sampler.inverse((1, grid[1]) if sampler.by_rows else grid, pull)).real
+    packed = cv2.dft(impulse.astype(np.float32))
+    return np.tile(packed, (grid[0], 1)) if sampler.by_rows else packed
 
 
 @lru_cache(maxsize=64)
@@ -144,17 +147,16 @@ def _correction(residual: Floats, observation: Observation, pull: float) -> Floa
     sampler = _Sampler.of(observation)
     (height, width), (rows, columns) = residual.shape, sampler.stride
     top, left = (side // step + _MARGIN for side, step in zip(sampler.kernel_shape, sampler.stride, strict=True))
+    top = 0 if sampler.by_rows else top
+    bottom = 0 if sampler.by_rows else cv2.getOptimalDFTSize(height + 2 * top) - height - top
     right = cv2.getOptimalDFTSize(width + 2 * left) - width - left
-    if sampler.by_rows:
-        padded = cv2.copyMakeBorder(residual, 0, 0, left, right, cv2.BORDER_REFLECT)
-        size = padded.shape[1]
-        filtered = np.fft.irfft(np.fft.rfft(padded) * _inverse_filter(sampler, (1, size), pull), size)
-        return filtered[:, left : left + width].astype(np.float32, copy=False)
-    bottom = cv2.getOptimalDFTSize(height + 2 * top) - height - top
-    padded = cv2.copyMakeBorder(residual, top, bottom, left, right, cv2.BORDER_REFLECT)
+    spread = padded = cv2.copyMakeBorder(residual, top, bottom, left, right, cv2.BORDER_REFLECT)
     grid = (padded.shape[0] * rows, padded.shape[1] * columns)
-    spread = np.zeros(grid, np.float32)
-    spread[::rows, ::columns] = padded
-    filtered = np.fft.irfft2(np.fft.rfft2(spread) * _inverse_filter(sampler, grid, pull), grid)
-    inside = filtered[top * rows :, left * columns :][: observation.shape[0], : observation.shape[1]]
-    return inside.astype(np.float32, copy=False)
+    if grid != padded.shape:
+        spread = np.zeros(grid, np.float32)
+        spread[::rows, ::columns] = padded
+    flags = cv2.DFT_ROWS if sampler.by_rows else 0
+    product = cv2.mulSpectrums(cv2.dft(spread, flags=flags), _inverse_filter(sampler, grid, pull), flags)
+    filtered = np.asarray(cv2.idft(product, flags=flags | cv2.DFT_SCALE | cv2.DFT_REAL_OUTPUT), np.float32)
+    height = height if sampler.by_rows else observation.shape[0]
+    return filtered[top * rows :, left * columns :][:height, : observation.shape[1]]

@@ -7,6 +7,7 @@ import numpy as np
 
 from vidrestore.frames import Floats
 from vidrestore.motion import flow as flows
+from vidrestore.motion.refine import polish
 from vidrestore.operators.warp import warp
 from vidrestore.tasks.learned.tracking import Shot
 from vidrestore.terms.learned.evidence import Evidence
@@ -20,7 +21,8 @@ class View:
 
     `consistent` and `estimates` are those planes, moved onto the picture. `unmoved` are consistent planes as they
     stand, for titles over a moving picture. `corrected` is the picture itself, corrected where the true rows of a
-    neighbouring field fall. A `guided` network also gets the picture with luma's detail added.
+    neighbouring field fall, and `rematched` is the same with a flow polished against that very field, which follows
+    shake better but may be fooled by aliasing. A `guided` network also gets the picture with luma's detail added.
     """
 
     network: str
@@ -28,6 +30,7 @@ class View:
     estimates: tuple[int, ...] = ()
     unmoved: tuple[int, ...] = ()
     corrected: tuple[int, ...] = ()
+    rematched: tuple[int, ...] = ()
     guided: bool = False
 
     @property
@@ -42,14 +45,14 @@ class View:
 
     @property
     def _offsets(self) -> tuple[int, ...]:
-        return self.consistent + self.estimates + self.unmoved + self.corrected
+        return self.consistent + self.estimates + self.unmoved + self.corrected + self.rematched
 
 
 _TWO, _THREE = (-1, 1, -2, 2), (-1, 1, -2, 2, -3, 3)
 FIRST_FRAMES = View("first-frames", consistent=_THREE)
 FIRST_FIELDS = View("first-fields", consistent=_TWO, unmoved=(-1, 1))
 LATER_FRAMES = View("later-frames", consistent=_THREE, estimates=_TWO, unmoved=(0,))
-LATER_FIELDS = View("later-fields", estimates=_TWO, unmoved=(0, -1, 1), corrected=_THREE)
+LATER_FIELDS = View("later-fields", estimates=_TWO, unmoved=(0, -1, 1), corrected=_THREE, rematched=(-1, 1))
 CHROMA = View("chroma", consistent=_TWO, guided=True)
 
 
@@ -70,6 +73,10 @@ def gather(view: View, shot: Shot, index: int, motion: dict[int, Floats], luma: 
     for offset in _present(view.corrected, motion):
         other = shot[offset].planes[index]
         _correct(base, other.consistent, other.observation.parity or 0, motion[offset], next(slots))
+    for offset in _present(view.rematched, motion):
+        other = shot[offset].planes[index]
+        flow = polish(base, other.estimate, motion[offset], plane.spectrum.noise_sigma / 4)
+        _correct(base, other.consistent, other.observation.parity or 0, flow, next(slots))
     if luma is not None:
         np.add(base, luma - cv2.blur(luma, _SMOOTHING), out=next(slots))
     before, after, earlier, later = (motion[offset] for offset in _present(_TWO, motion))

@@ -14,7 +14,7 @@ from vidrestore.tasks.problem import Problem
 from vidrestore.tasks.start import interpolate_rows
 from vidrestore.terms.exact import Spectrum, data_step, is_by_rows, is_sharp, spectrum
 
-FIRST_DETAIL, LATER_DETAIL = 20.0, 25.0
+FIRST_DETAIL, LATER_DETAIL = 40.0, 56.0
 """The gradient, in levels, that a data step weighs the noise against. It errs high: a network can remove noise that
 the step lets through, but not bring back what the step has smoothed away."""
 _ROUNDING_SIGMA = 0.3

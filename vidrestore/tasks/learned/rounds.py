@@ -37,13 +37,12 @@ class Round:
 
     def motion(self, shot: Shot) -> dict[int, Floats]:
         """The flows that the network for offset 0 needs."""
-        reach = 2 if self.effort.aliased and shot[0].picture.parity is not None else self.view(shot[0]).reach
-        return flows_around(shot, self.effort, reach)
+        return flows_around(shot, self.effort, self.view(shot[0]).reach)
 
 
 def first_round(effort: Effort) -> Round:
     """A round on pictures that no network has seen yet."""
-    return Round(replace(effort, aliased=True), candidates.FIRST_FRAMES, candidates.FIRST_FIELDS)
+    return Round(replace(effort, noisy=True), candidates.FIRST_FRAMES, candidates.FIRST_FIELDS)
 
 
 def later_round(effort: Effort) -> Round:

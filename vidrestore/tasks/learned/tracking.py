@@ -1,4 +1,8 @@
-"""The flows from a picture to its neighbours, from one search a picture."""
+"""The flows from a picture to its neighbours, from one search a picture.
+
+Fields are compared only with fields of their own parity. Between the others, fine horizontal lines alias into motion
+that is not there, even after a first round.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -18,8 +22,7 @@ class Effort:
     """How hard a round looks for motion.
 
     The search runs on thumbnails of at most `search_pixels`. `distances` are those that `sharpen` tries. Flows that
-    are derived from the searched ones get `polishes` steps of their own. `aliased` says that fields have not been
-    deinterlaced yet: they are then compared only with fields of their own parity, which aliasing cannot fool.
+    are derived from the searched ones get `polishes` steps of their own. `noisy` says that no network has run yet.
     """
 
     search_pixels: int
@@ -27,12 +30,12 @@ class Effort:
     smoothing: int = 0
     distances: tuple[int, ...] = ()
     polishes: int = 0
-    aliased: bool = False
+    noisy: bool = False
 
 
 def track(shot: Shot, effort: Effort) -> Moment:
     """The moment at offset 0, with its flows to and from the next that it can be compared with."""
-    moment, span = shot[0], _span(shot[0], effort)
+    moment, span = shot[0], _span(shot[0])
     if span not in shot:
         return replace(moment, ahead=None, back=None)
     guide, other = moment.guide, shot[span].guide
@@ -47,36 +50,37 @@ def track(shot: Shot, effort: Effort) -> Moment:
 
 def flows_around(shot: Shot, effort: Effort, reach: int) -> dict[int, Floats]:
     """The flow from offset 0 to every moment of the shot within `reach`."""
-    found = _between_fields(shot) if _span(shot[0], effort) == 2 else {}
+    span = _span(shot[0])
+    found = _to_adjacent_fields(shot) if span == 2 else {}
     for side in (-1, 1):
-        for offset in range(side, side * (reach + 1), side):
+        for offset in range(side * span, side * (reach + 1), side):
             if offset not in shot:
                 break
-            if offset not in found:
-                nearer = offset - side
-                step = shot[nearer].ahead if side > 0 else shot[offset].back
-                assert step is not None
-                found[offset] = flows.compose(found[nearer], step) if nearer else step
-            for _ in range(effort.polishes):
+            nearer = offset - side * span
+            step = shot[nearer].ahead if side > 0 else shot[offset].back
+            assert step is not None
+            found[offset] = flows.compose(found[nearer], step) if nearer else step
+            searched = offset == span
+            for _ in range(0 if searched or offset % span else effort.polishes):
                 found[offset] = polish(shot[0].guide, shot[offset].guide, found[offset], _noise_sigma(shot[0], effort))
     return found
 
 
-def _between_fields(shot: Shot) -> dict[int, Floats]:
+def _to_adjacent_fields(shot: Shot) -> dict[int, Floats]:
     """The path through the fields two before and two after is taken as a parabola."""
     after, before = shot[0].ahead, shot[-2].back if -2 in shot else None
     if after is None:
         after = flows.still(shot[0].guide.shape) if before is None else -before
     if before is None:
         before = -after
-    every = {-2: before, -1: (3 * before - after) / 8, 1: (3 * after - before) / 8, 2: after}
-    return {offset: flow for offset, flow in every.items() if offset in shot}
+    both = {-1: (3 * before - after) / 8, 1: (3 * after - before) / 8}
+    return {offset: flow for offset, flow in both.items() if offset in shot}
 
 
-def _span(moment: Moment, effort: Effort) -> int:
-    return 2 if effort.aliased and moment.picture.parity is not None else 1
+def _span(moment: Moment) -> int:
+    return 1 if moment.picture.parity is None else 2
 
 
 def _noise_sigma(moment: Moment, effort: Effort) -> float:
     """What is left of the noise in the guide."""
-    return moment.planes[0].spectrum.noise_sigma * (1 if effort.aliased else 0.25)
+    return moment.planes[0].spectrum.noise_sigma * (1 if effort.noisy else 0.25)

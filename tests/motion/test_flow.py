@@ -1,0 +1,52 @@
+"""Flow, against motion that the test makes."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from vidrestore.motion import flow as flows
+from vidrestore.motion.refine import sharpen
+
+
+def texture(seed, shape=(96, 128)):
+    smooth = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=shape), 2)
+    return (128 + 35 * smooth / smooth.std()).astype(np.float32)
+
+
+@pytest.mark.parametrize("shift", [(0, 0), (0.3, -0.6), (5.25, 2.5)])
+def test_a_shift_is_found_to_a_small_part_of_a_pixel(shift):
+    frame = texture(0)
+    flow = flows.estimate(frame, ndimage.shift(frame, shift[::-1], mode="reflect"))
+    assert abs(flow[4:-4, 4:-4] - shift).mean() < 0.04
+
+
+def test_derived_flows_follow_a_zoom():
+    centres = np.dstack(np.meshgrid(np.arange(32), np.arange(24))).astype(np.float32) * 4 - (62, 46)
+    flow = (0.05 * centres).astype(np.float32)
+    inner = np.s_[4:-4, 4:-4]
+    np.testing.assert_allclose(flows.compose(flow, flow)[inner], (1.05**2 - 1) * centres[inner], atol=0.02)
+    np.testing.assert_allclose(flows.invert(flow)[inner], (1 / 1.05 - 1) * centres[inner], atol=0.02)
+
+
+def test_chroma_gets_the_motion_in_its_own_samples():
+    flow = flows.still((48, 64)) + np.float32([8, 2])
+    np.testing.assert_allclose(flows.for_plane(flow, (1, 4), (48, 16)), np.broadcast_to([2, 2], (12, 4, 2)))
+
+
+def test_confidence_is_high_within_a_shot_and_low_across_a_cut():
+    frame = texture(0)
+
+    def confidence(other):
+        return flows.confidence(flows.estimate(frame, other), flows.estimate(other, frame)).mean()
+
+    assert confidence(ndimage.shift(frame, (1, 2), mode="reflect")) > 0.9
+    assert confidence(texture(1)) < 0.4
+
+
+def test_sharpening_moves_a_motion_edge_to_where_it_is():
+    frame = texture(0)
+    other = frame.copy()
+    other[48:] = np.roll(frame[48:], 3, axis=1)
+    flow = flows.still(frame.shape)
+    flow[14:, :, 0] = 3
+    assert (sharpen(frame, other, flow, (2, 1))[12:14, :-2, 0] == 3).mean() > 0.9
