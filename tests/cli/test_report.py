@@ -62,7 +62,7 @@ def test_the_page_wipes_zooms_and_keeps_names_as_text(run, here, page):
     assert page.locator("h1").inner_text() == MARKUP
     assert page.locator("img[src=x]").count() == 0
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
-    assert page.locator("table").text_content().split() == ["00:00:00.480", "cut"]
+    assert page.locator("td").all_text_contents() == ["00:00:00.480", "cut", ""]
     box = page.locator("#stage").bounding_box()
     assert box["width"] / box["height"] == pytest.approx(128 * 9 / 8 / 96, rel=0.01)
 

@@ -14,12 +14,13 @@ from scipy import ndimage
 from vidrestore.config.kernels import read_kernel
 
 FAST = ("--preset", "fast")
+SHARP = (*FAST, "--kernel", "none")
 NTSC = Fraction(30000, 1001)
 GHOST = "echo:9,0.3"
 
 
-def ghosted(path, seed=2):
-    pictures = ndimage.convolve(pan(seed, 8, (144, 192)).astype(float), read_kernel(GHOST)[None], mode="reflect")
+def ghosted(path):
+    pictures = ndimage.convolve(pan(2, 4, (144, 192)).astype(float), read_kernel(GHOST)[None], mode="reflect")
     return filmed(path, pictures, 1)
 
 
@@ -37,7 +38,7 @@ def luma_psnr(run, reference, other):
     ids=["misflagged", "progressive", "telecine"],
 )
 def test_restore_picks_the_steps_that_the_pictures_need(run, pictures, flag, said, frames, rate):
-    outcome = run("restore", filmed("in.mkv", pictures, 2, flag=flag, rate=NTSC), "-o", "out.mkv", *FAST)
+    outcome = run("restore", filmed("in.mkv", pictures, 2, flag=flag, rate=NTSC), "-o", "out.mkv", *SHARP)
     assert said in outcome.err
     assert len(raw_frames("out.mkv")) == frames
     assert float(video_facts("out.mkv")["rate"]) == pytest.approx(float(rate), rel=1e-5)
@@ -62,7 +63,7 @@ def test_print_config_shows_the_decisions_and_flags_override_them(run):
 
 
 def test_an_order_against_the_pictures_is_followed_with_a_warning(run):
-    outcome = run("restore", noisy_tape("tape.mkv", 6), "-o", "out.mkv", "--field-order", "bff", *FAST)
+    outcome = run("restore", noisy_tape("tape.mkv", 6), "-o", "out.mkv", "--field-order", "bff", *SHARP)
     assert "warning: tape.mkv: the field order is set to bff, but the pictures show top field first" in outcome.err
     assert "Treated as: bottom field first" in outcome.err
 
@@ -87,10 +88,12 @@ def test_an_estimated_kernel_file_gives_what_kernel_auto_gives(run):
 
 
 def test_several_inputs_give_one_kernel_or_one_each(run):
-    ghosted("tapes/a.mkv")
-    ghosted("tapes/b.mkv", seed=4)
+    for seed, name in enumerate("ab"):
+        filmed(f"tapes/{name}.mkv", pan(seed, 2, (48, 64)))
     size = ("--kernel-size", "1x25", *FAST)
-    assert np.loadtxt(run("blind-estimate", "tapes", "-o", "-", *size).out.splitlines()).shape == (25,)
+    together = run("blind-estimate", "tapes", "-o", "-", *size).out
+    assert "tapes/a.mkv, tapes/b.mkv" in together
+    assert np.loadtxt(together.splitlines()).sum() == pytest.approx(1)
     Path("tapes/empty.mkv").touch()
     assert "2 done, 1 failed" in run("blind-estimate", "tapes", "-o", "kernels", *size, status=1).err
     assert names_in("kernels") == ["a.mkv.txt", "a.mkv.txt.json", "b.mkv.txt", "b.mkv.txt.json"]

@@ -140,6 +140,8 @@ def _restore(command: str, flags: dict[str, Any]) -> int:
     if flags["print_config"]:
         return _print_config(command, inputs, config)
     _require(inputs, output or flags["preview"])
+    if flags["preview"] and (flags["report"] or flags["dry_run"]):
+        raise click.UsageError("--preview goes with neither --report nor --dry-run.", click.get_current_context())
     check_request(command, config)
     request, console = Request(command, config, flags["overwrite"]), Console(flags["quiet"])
     if flags["preview"]:

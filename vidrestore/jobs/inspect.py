@@ -63,14 +63,14 @@ class Inspection:
         """The same for people, leaving out what the file does not have."""
         source, video, seen = self.source, self.source.format, self.seen
         rows = [
-            ("Format", f"{source.codec} in {source.container}, {_length(source)}"),
+            ("Format", f"{source.codec} in {source.container.partition(',')[0]}, {_length(source)}"),
             ("Picture", wording.picture(source)),
             ("Colour", ", ".join(f"{tag} {name}" for tag, name in asdict(video.colour).items() if name)),
             ("Rotation", f"{video.rotation:g} degrees" if video.rotation else ""),
             ("Scan", wording.scan_evidence(video, seen)),
             ("Noise", f"sigma {wording.noise_levels(seen.noise, video.layout)}, in 8-bit levels"),
-            ("Black bars", _edges(seen.bars, "pixels") or "none"),
-            ("Guard rows", _edges(seen.guard_rows, "rows")),
+            ("Black bars", _edges(seen.bars) or "none"),
+            ("Guard rows", _edges(seen.guard_rows)),
             *[("Stream", _stream(stream)) for stream in source.streams],
             ("Chapters", str(source.chapters or "")),
             ("Timecode", source.timecode),
@@ -100,8 +100,8 @@ def _length(source: Source) -> str:
     return f"{clock(source.duration)} long, about {source.frames} frames"
 
 
-def _edges(sizes: tuple[int, ...], unit: str) -> str:
-    return ", ".join(f"{size} {unit} at the {side}" for side, size in zip(_SIDES, sizes, strict=False) if size)
+def _edges(sizes: tuple[int, ...]) -> str:
+    return ", ".join(f"{size} px at the {side}" for side, size in zip(_SIDES, sizes, strict=False) if size)
 
 
 def _stream(stream: OtherStream) -> str:

@@ -60,6 +60,8 @@ def write_preview(request: Request, inputs: Sequence[str], output: str | None, p
         _write_clips(preview, restored, source, plan, request.overwrite)
     watcher.say(f"Preview: {preview}")
     watcher.say(_forecast(source, plan, output, firsts[len(firsts) // 2], threads))
+    if output:
+        watcher.say(f"To write {output}, run the command again without --preview")
 
 
 def _sheet(restored: Iterable[Moment], source: Source, problem: Problem) -> bytes:
