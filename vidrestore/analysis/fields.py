@@ -11,7 +11,7 @@ from vidrestore.frames import Floats, Layout
 
 # Weights of six frame rows. The even ones and the odd ones have the same centre and spread, so that the two fields
 # of a still picture give the same copy.
-_ROW_WEIGHTS = np.float32([1, 5, 10, 10, 5, 1]) / 16
+_ROW_WEIGHTS = np.array([1, 5, 10, 10, 5, 1], np.float32) / np.float32(16)
 _FINE_COLUMNS = 176
 _COARSE_SIZE = (32, 24)
 _EDGE_SHARE = 32  # one row in this many is left out at the top and the bottom, where tapes carry no picture

@@ -21,11 +21,13 @@ LONGEST = 101
 
 Doubles = NDArray[np.float64]
 
-_LOBE_WIDTHS = np.array([0.4, 0.8, 1.3, 2, 3.5, 7, 14])
+_LOBE_WIDTHS = np.array([0.4, 0.8, 1.3, 2, 3.5, 7, 14, 40])
+_VARIANCE = 16.0  # squared levels ignored, beside the noise
 _MOST = 5
+_NEAREST = 3.0  # pixels: a copy nearer than this is part of the lobe
 _NEAR = 7.0  # pixels: nearer than this a copy is ringing, which follows the picture and never leads it
-_FAINTEST = 0.045
-_CLEAR = 5.0  # times what is left unexplained
+_FAINTEST = 0.04
+_CLEAR = 4.0  # times what is left unexplained
 
 
 @dataclass(frozen=True)
@@ -50,12 +52,12 @@ class Echo:
     def is_certain(self) -> bool:
         """Whether it is beyond what patterns in a sharp picture produce."""
         gain, clarity = (0.2, 12) if self.is_near else (0.065, 7)
-        return abs(self.gain) >= gain and self.clarity >= clarity and self.agreement >= 0.5
+        return abs(self.gain) >= gain and self.clarity >= clarity
 
 
 def free_kernel(strips: Patches, length: int) -> Floats:
-    """The kernel of one row, with taps of either sign, that best explains some rows."""
-    return refine(strips, taps.bell((1, length), 1.0), 2 + 3 * strips.sigma**2, 30, _free_step)
+    """The kernel of one row, with taps of either sign, that best explains some rows, at any scale."""
+    return refine(strips, taps.bell((1, length), 1.0), _VARIANCE + 4 * strips.sigma**2, 30, _free_step)
 
 
 def find(kernels: Sequence[Floats]) -> list[Echo]:
@@ -70,11 +72,16 @@ def find(kernels: Sequence[Floats]) -> list[Echo]:
         shape = model.unexplained_copies(np.array([delay]))[:, 0]
         gains = gain + np.array([model.residual(row) @ shape for row in rows]) / (shape @ shape + 1e-12)
         clarity = abs(gain) * np.linalg.norm(shape) / ripple
-        echoes.append(Echo(delay, gain, float(clarity), float(np.clip(gains / gain, 0, 1).min())))
+        # A repeating pattern in the picture looks like the same echo on both sides.
+        if model.gain_at(-delay) / gain < 0.7:
+            echoes.append(Echo(delay, gain, float(clarity), float(np.clip(gains / gain, 0, 1).min())))
     return [
         echo
         for echo in sorted(echoes, key=lambda echo: -abs(echo.gain))
-        if _FAINTEST <= abs(echo.gain) < 0.9 and echo.clarity >= _CLEAR and echo.agreement >= 0.4
+        if _FAINTEST <= abs(echo.gain) < 0.9
+        and echo.clarity >= _CLEAR
+        and echo.agreement >= 0.5
+        and (echo.delay > 0 or not echo.is_near)
     ]
 
 
@@ -96,8 +103,9 @@ def removed(picture: Patches, echoes: Sequence[Echo]) -> Patches:
 
 
 def _free_step(correlation: Floats, target: Floats, kernel: Floats) -> Floats:
+    """The scale is held by the positive taps: the whole sum can near zero under a negative skirt."""
     row = linalg.solve_toeplitz(correlation[0, : kernel.size].astype(float), target[0])
-    return taps.normalised(row[None]) if row.sum() > 0.05 * abs(row).max() else kernel
+    return np.asarray(row[None] / np.maximum(row, 0).sum(), np.float32) if row.max() > 0 else kernel
 
 
 class _Model:
@@ -112,7 +120,7 @@ class _Model:
         """Add the copy that explains most, unless it is too faint to matter."""
         delays = np.arange(self._places[0] + 1, self._places[-1], 0.5)
         free = (abs(delays[:, None] - self.copies[:, 0]) > 2).all(axis=1)
-        delays = delays[free & ((delays >= 3) | (delays <= -_NEAR))]
+        delays = delays[free & ((delays >= _NEAREST) | (delays <= -_NEAR))]
         if not len(delays):
             return False
         shapes = self.unexplained_copies(delays)
@@ -124,6 +132,12 @@ class _Model:
         self._fit(np.r_[self._centre, self.copies.ravel(), delays[best], gains[best]])
         return True
 
+    def gain_at(self, delay: float) -> float:
+        """The gain of the copy at about this delay, whether or not it is one of `copies`."""
+        shape = self.unexplained_copies(np.array([delay]))[:, 0]
+        fitted = self.copies[abs(self.copies[:, 0] - delay) < 0.8, 1].sum()
+        return float(fitted + self.residual(self.row) @ shape / (shape @ shape + 1e-12))
+
     def residual(self, values: Doubles) -> Doubles:
         """What no lobe explains, with these copies."""
         return _beyond(self._basis, values)
@@ -134,7 +148,11 @@ class _Model:
         return self.residual(np.stack([self._bells(self._centre + delay) @ weights for delay in delays], axis=1))
 
     def _fit(self, start: Doubles) -> None:
-        found = optimize.least_squares(lambda p: _beyond(self._basis_for(p), self.row), start, max_nfev=12).x
+        lowest = np.full(len(start), -np.inf)
+        lowest[1::2] = np.where(start[1::2] > 0, _NEAREST, -np.inf)
+        found = optimize.least_squares(
+            lambda p: _beyond(self._basis_for(p), self.row), start, bounds=(lowest, np.inf), max_nfev=12
+        ).x
         self._centre, self.copies, self._basis = found[0], found[1:].reshape(-1, 2), self._basis_for(found)
 
     def _basis_for(self, parameters: Doubles) -> Doubles:

@@ -24,7 +24,8 @@ _TILES = 24
 _TILES_A_PICTURE = 8
 _STRIP_SAMPLES = 300_000
 _ROWS_OF_A_ROW = 7  # a horizontal blur is still measured in the plane, to compare it with the vertical
-_LEAST_AGREEMENT = 0.3
+_WIDENING = 0.025  # pixels for each level of noise, which hides the finest detail
+_LEAST_AGREEMENT = 0.2
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class _Spread:
 
     kernel: Floats
     halves: list[Floats]
+    noise_sigma: float
 
 
 def estimate_kernel(
@@ -85,7 +87,8 @@ def _estimate(pictures: Sequence[Patches], size: Size | None, workers: Workers) 
     measured = _measure_spread(pictures, room, workers) if rows > 1 or not found else None
     if measured and rows > 1 and shapes.is_tall(measured.kernel):
         # Seen along the rows, the bends of a shake look like echoes.
-        found = [echo for echo in found if abs(echo.delay) > taps.support(measured.kernel, 3)[1] // 2]
+        reach = taps.support(measured.kernel, margin=3)[1] // 2
+        found = [echo for echo in found if echo.is_certain and abs(echo.delay) > reach]
     elif found:
         room = min(room[0], _ROWS_OF_A_ROW), room[1]
     if found or not measured:
@@ -111,31 +114,29 @@ def _measure_spread(pictures: Sequence[Patches], room: Size, workers: Workers) -
     if len(chosen) > 1:
         groups = [patches.joined(chosen[: len(chosen) // 2]), patches.joined(chosen[len(chosen) // 2 :])]
     else:
-        groups = [tiles.part(slice(0, None, 2)), tiles.part(slice(min(1, len(tiles.levels) - 1), None, 2))]
+        groups = [tiles.part(slice(0, None, 2)), tiles.part(slice(1, None, 2))]
     first, second = workers.map(lambda group: spread.search(group, room), groups)
     start = (first + taps.aligned(second, first)) / 2
     rows, columns = np.minimum(taps.support(start, margin=2), room).tolist()
-    return _Spread(spread.polish(tiles, taps.resized(start, (rows, columns))), [first, second])
+    return _Spread(spread.polish(tiles, taps.resized(start, (rows, columns))), [first, second], tiles.sigma)
 
 
 def _verdict(measured: _Spread, found: Sequence[Echo], size: Size | None) -> KernelEstimate:
-    flat = (
-        (size and size[0] == 1)
-        or shapes.is_horizontal(measured.kernel)
-        or (found and not shapes.is_tall(measured.kernel))
-    )
+    one_row = size is not None and size[0] == 1
+    flat = one_row or (not shapes.is_tall(measured.kernel) and (found or shapes.is_wide(measured.kernel)))
     read = shapes.along_rows if flat else shapes.in_the_plane
     shape, halves = read(measured.kernel), [read(half) for half in measured.halves]
-    soft = shape.width > shapes.SOFTEST_CAMERA
-    if not soft and not any(echo.is_certain for echo in found):
-        sharp_halves = np.mean([half.width <= 1.2 * shapes.SOFTEST_CAMERA for half in halves])
+    certain = [echo.agreement for echo in found if echo.is_certain]
+    softest = shapes.SOFTEST_CAMERA + _WIDENING * max(measured.noise_sigma - 2, 0)
+    if shape.width <= softest and not certain:
+        sharp_halves = np.mean([half.width <= 1.2 * softest for half in halves])
         return _no_blur("the sharpest edges are as sharp as a camera makes them", float(sharp_halves), size)
 
     pulses = echoes.pulses(found)
-    confidence = taps.agreement(*(signal.convolve2d(half.kernel, pulses) for half in halves))
-    confidence *= max((echo.agreement for echo in found), default=1.0)
-    if confidence < _LEAST_AGREEMENT:
-        return _no_blur("separate samples do not agree on one", 1 - confidence, size)
+    agreement = taps.agreement(*(signal.convolve2d(half.kernel, pulses) for half in halves))
+    if agreement < _LEAST_AGREEMENT and not certain:
+        return _no_blur("separate samples do not agree on one", 1 - agreement, size)
+    confidence = float(np.mean([agreement, *certain]))
     kernel = signal.convolve2d(shape.kernel, pulses)
     words = [shape.description] * (shape.width > 1.15 * shapes.CAMERA) + [_in_words(echo) for echo in found]
     return KernelEstimate(taps.resized(kernel, size or taps.support(kernel)), True, confidence, "; ".join(words))

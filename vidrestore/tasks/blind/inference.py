@@ -18,6 +18,8 @@ KernelStep = Callable[[Floats, Floats, Floats], Floats]
 """From the normal equations, as the gradients' periodic autocorrelation and a target for each tap, and from the
 present kernel, to the next."""
 
+# Keeping one field's rows and interpolating the others acts as this filter, plus aliasing, which counts as noise.
+_FIELD_SAMPLING = np.array([-1, 0, 9, 16, 9, 0, -1], np.float32)[:, None] / np.float32(32)
 _CONJUGATE_STEPS = 3
 _MOMENTUM = 0.7
 _SHARED = 0.3  # of a gradient's variance that comes from the other direction's at the same place
@@ -53,12 +55,10 @@ class _Posterior:
             for side, taps in zip(patches.levels.shape[1:], kernel.shape, strict=True)
         )
         self._variance = np.float32(variance)
-        self._share = np.float32(0.5 if patches.field else 1)
-        # A field's difference down spans two rows: it is the sum of two of the frame's.
-        spans = [[[1]], [[1], [1], [0]] if patches.field else [[1]]][: min(len(kernel), 2)]
-        self._spans = np.stack([transfer(np.array(span, np.float32), self._shape) for span in spans])
+        self._directions = min(len(kernel), 2)
+        self._sampling = transfer(_FIELD_SAMPLING if patches.field else np.ones((1, 1), np.float32), self._shape)
         self._gradients, self._observed = self._differences(patches)
-        response = transfer(kernel, self._shape) * self._spans
+        response = transfer(kernel, self._shape) * self._sampling
         self._seen: Spectrum = fft.rfft2(self._gradients)
         self._spectra: Spectrum = self._seen * (response.conj() / (abs(response) ** 2 + 0.02))
         self._means: Floats = fft.irfft2(self._spectra, self._shape)
@@ -72,15 +72,15 @@ class _Posterior:
 
     def update(self, kernel: Floats) -> None:
         """Move the means toward their optimum by preconditioned conjugate gradients, and renew the variances."""
-        response = transfer(kernel, self._shape) * self._spans
+        response = transfer(kernel, self._shape) * self._sampling
         power = abs(response) ** 2
         predicted = fft.irfft2(response * self._spectra, self._shape)
         self._seen = fft.rfft2(np.where(self._observed, self._gradients, predicted))
 
         energy = self._means**2 + self._variances
         stiffness = self._variance / (energy + np.float32(_SHARED) * (energy[:, ::-1] - energy))
-        diagonal = fft.irfft2(power, self._shape)[:, :1, :1]
-        self._variances = self._variance / (self._share * diagonal + stiffness)
+        diagonal = fft.irfft2(power, self._shape)[0, 0]
+        self._variances = self._variance / (diagonal + stiffness)
 
         scale = 1 / (diagonal + stiffness)
         residual = fft.irfft2(response.conj() * self._seen - power * self._spectra, self._shape)
@@ -99,15 +99,15 @@ class _Posterior:
 
     def normal_equations(self, kernel: Floats) -> tuple[Floats, Floats]:
         """The expected misfit as a quadratic in the taps, scaled to a unit diagonal."""
-        latent = self._spectra * self._spans
+        latent = self._spectra * self._sampling
         power = (abs(latent) ** 2).sum(axis=(0, 1))
-        doubt = self._share * np.tensordot(self._variances.sum(axis=(0, 2, 3)), abs(self._spans) ** 2, 1)
+        doubt = self._variances.sum() * abs(self._sampling) ** 2
         if len(kernel) > 1:
             doubt = doubt * self._orientations((abs(self._spectra) ** 2).sum(axis=(0, 1)))
         correlation = fft.irfft2(power + doubt, self._shape)
         target = fft.irfft2((latent.conj() * self._seen).sum(axis=(0, 1)), self._shape)[offsets(kernel.shape)]
         target, correlation = target / correlation[0, 0], correlation / correlation[0, 0]
-        roughness = np.float32([[0, -1, 0], [-1, 4, -1], [0, -1, 0]] if len(kernel) > 1 else [[-1, 2, -1]])
+        roughness = np.array([[0, -1, 0], [-1, 4, -1], [0, -1, 0]] if len(kernel) > 1 else [[-1, 2, -1]])
         correlation[offsets(roughness.shape)] += _SMOOTHNESS * roughness
         return correlation, target
 
@@ -125,13 +125,11 @@ class _Posterior:
         return np.asarray(shares + self._fade * np.maximum(1 - shares, 0), np.float32)
 
     def _differences(self, patches: Patches) -> tuple[Floats, np.ndarray]:
-        shape = (len(patches.levels), len(self._spans), *self._shape)
+        shape = (len(patches.levels), self._directions, *self._shape)
         gradients, observed = np.zeros(shape, np.float32), np.zeros(shape, bool)
         _, height, width = patches.levels.shape
-        for index, (down, across) in enumerate([(0, 1), (1 + patches.field, 0)][: len(self._spans)]):
+        for index, (down, across) in enumerate([(0, 1), (1, 0)][: self._directions]):
             here, there = np.s_[:, : height - down, : width - across], np.s_[:, down:height, across:width]
             gradients[:, index][here] = patches.levels[there] - patches.levels[here]
             observed[:, index][here] = patches.trusted[there] & patches.trusted[here]
-        if patches.field:
-            observed[:, :, 1::2] = False
         return gradients, observed

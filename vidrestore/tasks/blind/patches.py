@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import cv2
 import numpy as np
@@ -86,7 +87,7 @@ def objection(picture: Patches) -> str | None:
 
 
 def tiles(picture: Patches, count: int) -> Patches:
-    """The best square pieces of a picture, best first, overlapping as little as their merit allows."""
+    """The best pieces of a picture, best first: `count` of them, or as many as cover it well, and two at least."""
     levels, step = picture.levels[0], 4
     rows, columns = (min(TILE, side) for side in levels.shape)
 
@@ -101,7 +102,7 @@ def tiles(picture: Patches, count: int) -> Patches:
 
     tops, lefts = np.indices(merit.shape) * step
     places = []
-    for _ in range(min(count, merit.size)):
+    for _ in range(min(count, int(np.ceil(1.3 * levels.size / (rows * columns))))):
         top, left = tops.flat[merit.argmax()], lefts.flat[merit.argmax()]
         places.append(np.s_[0, top : top + rows, left : left + columns])
         overlap = np.maximum(1 - abs(tops - top) / rows, 0) * np.maximum(1 - abs(lefts - left) / columns, 0)
@@ -115,11 +116,13 @@ def tiles(picture: Patches, count: int) -> Patches:
 
 def strips(picture: Patches, samples: int) -> Patches:
     """The best bands of observed rows, from top to bottom, with about so many samples in all."""
-    levels, trusted = (values[0, :: 1 + picture.field] for values in (picture.levels, picture.trusted))
-    shape = (len(levels) // _STRIP_ROWS, _STRIP_ROWS, levels.shape[1])
-    energy, levels, trusted = (
-        values[: shape[0] * _STRIP_ROWS].reshape(shape) for values in (_slopes(levels)[0] ** 2, levels, trusted)
-    )
+    observed = np.s_[0, :: 1 + picture.field]
+
+    def banded(rows: NDArray[Any]) -> NDArray[Any]:
+        return rows[: len(rows) // _STRIP_ROWS * _STRIP_ROWS].reshape(-1, _STRIP_ROWS, rows.shape[1])
+
+    levels, trusted = banded(picture.levels[observed]), banded(picture.trusted[observed])
+    energy = banded(_slopes(picture.levels[observed])[0] ** 2)
     merit = energy.mean(axis=(1, 2)) / np.exp(np.log(energy + _floor(picture)).mean(axis=(1, 2)) / 2)
     best = np.sort(np.argsort(-merit, kind="stable")[: max(samples // levels[0].size, 3)])
     return Patches(levels[best], trusted[best], False, picture.sigma)
@@ -127,7 +130,7 @@ def strips(picture: Patches, samples: int) -> Patches:
 
 def _slopes(levels: Floats) -> tuple[Floats, Floats]:
     smooth = cv2.GaussianBlur(levels, (0, 0), 1)
-    across, down = (np.asarray(cv2.Sobel(smooth, -1, *order, scale=1 / 8)) for order in ((1, 0), (0, 1)))
+    across, down = (np.asarray(cv2.Sobel(smooth, -1, *order, scale=1 / 8), np.float32) for order in ((1, 0), (0, 1)))
     return across, down
 
 

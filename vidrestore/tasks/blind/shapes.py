@@ -16,7 +16,9 @@ SOFTEST_CAMERA = 0.95
 """A spread up to this is no damage."""
 
 _HALF_WIDTH = 2.355  # a Gaussian's full width at half its height, in standard deviations
-_GOOD_FIT = 0.2
+_GOOD_FIT = 0.24
+_GOOD_ROW_FIT = 0.1
+_SMALLEST_SHAKE = 1.4  # standard deviation: a smaller spread has too few taps to show a path
 _ROUND = 1.25  # the widest axis over the narrowest
 
 
@@ -29,10 +31,10 @@ class Shape:
     width: float
 
 
-def is_horizontal(spread: Floats) -> bool:
-    """Whether the blur stays within the rows."""
+def is_wide(spread: Floats) -> bool:
+    """Whether the picture is clearly softer across than down, which a lens does not make it."""
     down, across = np.sqrt(np.diag(taps.covariance(spread)))
-    return bool(down < SOFTEST_CAMERA and across > _ROUND * down)
+    return bool(across > _ROUND * down)
 
 
 def is_tall(spread: Floats) -> bool:
@@ -41,12 +43,11 @@ def is_tall(spread: Floats) -> bool:
 
 
 def along_rows(spread: Floats) -> Shape:
-    """The horizontal blur. The spread down the picture shows how soft the camera was."""
+    """The horizontal blur: a Gaussian where one fits, else the taps."""
     row = spread.sum(axis=0, keepdims=True)
-    camera = float(np.clip(np.sqrt(taps.covariance(spread)[0, 0]), CAMERA, SOFTEST_CAMERA))
     (sigma,), misfit = _fit(row, lambda _, across, sigma: np.exp(-0.5 * (across / sigma) ** 2), [1.0])
-    if misfit < _GOOD_FIT / 2:
-        damage = _damage(sigma, camera)
+    if misfit < _GOOD_ROW_FIT:
+        damage = _damage(sigma)
         kernel = taps.bell((1, 2 * int(4 * damage) + 3), damage)
         return Shape(kernel, f"horizontal blur {_HALF_WIDTH * damage:.1f} px wide", sigma)
     return Shape(row, f"horizontal smear {_extent(row)[1]} px long", _widest(row))
@@ -60,11 +61,11 @@ def in_the_plane(spread: Floats) -> Shape:
     down, across = taps.offsets(spread.shape)
     if disc_misfit < min(_GOOD_FIT, 0.8 * bell_misfit) and radius > 2:
         return Shape(taps.normalised(_disc(down, across, radius, 0.3)), f"defocus {2 * radius:.1f} px wide", radius / 2)
-    if bell_misfit < _GOOD_FIT:
+    if bell_misfit < _GOOD_FIT or start < _SMALLEST_SHAKE:
         widest = max(first, second)
         if widest < _ROUND * min(first, second):
             first = second = widest = float(np.sqrt(first * second))
-        first, second = _damage(first, CAMERA), _damage(second, CAMERA)
+        first, second = _damage(first), _damage(second)
         widths = sorted({f"{_HALF_WIDTH * sigma:.1f}" for sigma in (first, second)}, key=float)
         kernel = taps.normalised(_ellipse(down, across, first, second, angle))
         return Shape(kernel, f"soft focus {' to '.join(widths)} px wide", widest)
@@ -72,9 +73,9 @@ def in_the_plane(spread: Floats) -> Shape:
     return Shape(spread, f"camera shake {columns} px wide and {rows} px high", start)
 
 
-def _damage(sigma: float, camera: float) -> float:
+def _damage(sigma: float) -> float:
     """Variances add, but the estimator reads a wide blur a little narrow, so less is taken off than that implies."""
-    return sigma * float(np.sqrt(max(1 - (camera / sigma) ** 4, 0.01)))
+    return sigma * float(np.sqrt(max(1 - (CAMERA / sigma) ** 6, 0.01)))
 
 
 def _widest(spread: Floats) -> float:

@@ -74,12 +74,13 @@ def aligned(kernel: Floats, reference: Floats) -> Floats:
 
 
 def agreement(first: Floats, second: Floats) -> float:
-    """From 1 for the same blur to 0 for two that differ as much from each other as from no blur at all.
+    """From 1 for the same blur, to 0 where undoing one as if it were the other leaves as much error as the blur made.
 
     Frequencies count as they do in a picture, whose power falls with their square.
     """
     weights = 1 / (fft.fftfreq(_GRID[0])[:, None] ** 2 + fft.rfftfreq(_GRID[1]) ** 2 + 1e-3)
     one, other = transfer(first, _GRID), transfer(aligned(second, first), _GRID)
-    apart = np.sum(weights * abs(one - other) ** 2)
-    blur = min(np.sum(weights * (1 - abs(spectrum)) ** 2) for spectrum in (one, other))
-    return float(1 - min(apart / (blur + 1e-6), 1))
+    power = (abs(one) ** 2 + abs(other) ** 2) / 2
+    left = np.sum(weights * abs(one - other) ** 2 * power / (power + 0.05) ** 2)
+    made = max(np.sum(weights * (1 - abs(spectrum)) ** 2) for spectrum in (one, other))
+    return float(1 - min(np.sqrt(left / (made + 1e-6)), 1))
