@@ -49,7 +49,7 @@ def test_restore_mends_a_damaged_clip_and_spares_a_clean_one(run):
     run("degrade", "clean.mkv", "-o", "tape.mkv", "--kernel", GHOST, "--sigma", 5, "--interlace", "tff")
     run("restore", "tape.mkv", "-o", "mended.mkv", *FAST)
     assert luma_psnr(run, "clean.mkv", "mended.mkv") > luma_psnr(run, "clean.mkv", "tape.mkv") + 6
-    assert "Blur: no blur" in run("restore", "clean.mkv", "-o", "spared.mkv", *FAST).err
+    assert "Blur: none found" in run("restore", "clean.mkv", "-o", "spared.mkv", *FAST).err
     assert (luma_psnr(run, "clean.mkv", "spared.mkv") or np.inf) > 44
 
 

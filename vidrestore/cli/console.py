@@ -49,7 +49,7 @@ class Console(Watcher):
     def begin(self, name: str, total: int | None, done: int) -> None:
         if self.quiet:
             return
-        name = printable(os.path.basename(name))
+        name = "stdin" if name == "-" else printable(os.path.basename(name))
         if sys.stderr.isatty():
             from tqdm import tqdm
 

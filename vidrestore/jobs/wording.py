@@ -167,7 +167,7 @@ def _blur(problem: Problem, estimate: "KernelEstimate | None") -> str:
         verdict = "too unsure to undo, unless with --kernel auto" if problem.kernel is None else "undo it"
         return f"{estimate.description} (confidence {estimate.confidence:.0%}); {verdict}"
     if estimate:
-        return estimate.description
+        return estimate.description.replace("no blur:", "none found;", 1)
     if problem.kernel is None:
         return "none to undo"
     name = problem.config.kernel if isinstance(problem.config.kernel, str) else "the given kernel"

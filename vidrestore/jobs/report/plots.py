@@ -83,7 +83,7 @@ def taps(kernel: Floats) -> bytes:
             peak = float(np.abs(kernel).max())
             extent = (across[0] - 0.5, across[-1] + 0.5, down[-1] + 0.5, down[0] - 0.5)
             image = axes.imshow(kernel, cmap="RdBu", vmin=-peak, vmax=peak, extent=extent, interpolation="none")
-            figure.colorbar(image, shrink=0.9).outline.set_visible(False)
+            figure.colorbar(image, shrink=0.9, panchor=(0.5, 0.5)).outline.set_visible(False)
             axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
         axes.xaxis.set_major_locator(MaxNLocator(7, integer=True))
         axes.set(title="Kernel", xlabel="pixels from the centre")
