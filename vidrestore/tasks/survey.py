@@ -86,7 +86,7 @@ def _clear_cadences(run: Sequence[Planes], layout: Layout) -> list[list[Cadence 
 
 def _kinds(shot: Sequence[Cadence]) -> list[Kind]:
     """A shot that is film only in part, as under a dissolve or a title made on video, needs every field kept."""
-    film = sum(cadence.kind == "3:2" for cadence in shot) >= _NEARLY_ALL * len(shot)
+    film = sum(cadence.kind in ("tff", "bff") for cadence in shot) <= 1  # a break in the cadence can make one
     return [c.kind if film or c.kind != "3:2" else "bff" if c.first else "tff" for c in shot]
 
 
