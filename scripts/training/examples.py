@@ -20,10 +20,9 @@ from vidrestore.tasks.learned.candidates import View, gather
 from vidrestore.tasks.learned.moment import begin
 from vidrestore.tasks.learned.rounds import Round, chroma_evidence, restore_luma, tracked_shots
 from vidrestore.tasks.problem import Problem
-from vidrestore.terms.learned.evidence import PIXELS, Evidence, pack
+from vidrestore.terms.learned.evidence import PIXELS, Evidence
 
 CROP, FRAMES = 80, 10
-FINE = np.float32(512)  # steps of a stored difference in one unit
 _LATER = (candidates.LATER_FRAMES, candidates.LATER_FIELDS)
 
 
@@ -57,7 +56,7 @@ def clip_examples(rng: Generator, library: Library, view: View, repeated: bool) 
     else:
         rounds = PRESETS[str(rng.choice(["fast", "balanced", "best"]))][:1]
     seen = list(_evidence(pictures, problem, [_as_on_full_frames(rng, r) for r in rounds], view))
-    errors = [np.mean((evidence.base - truth[plane][time]) ** 2) for time, plane, evidence in seen]
+    errors = [np.mean((evidence.base - evidence.in_blocks(truth[plane][time])) ** 2) for time, plane, evidence in seen]
     floor = 0.3 + float(np.mean(errors)) * (0.6 if view in _LATER else 0.1)
     return [
         example
@@ -117,26 +116,14 @@ def _evidence(
 
 
 def _crops(evidence: Evidence, truth: np.ndarray, exact: bool, floor: float) -> Iterator[Example]:
-    differences = _in_blocks(
-        (evidence.candidates - evidence.base) * np.float32(FINE / evidence.unit), evidence.lead, np.int16
-    )
-    target = _in_blocks((truth - evidence.base)[None] / np.float32(evidence.unit), evidence.lead, np.float32)[:, :, 0]
-    packed, side = pack(evidence), CROP // BLOCK
+    differences = evidence.differences.transpose(1, 2, 0, 3)
+    target = (evidence.in_blocks(truth) - evidence.base) / evidence.unit
+    packed, side = evidence.pack(), CROP // BLOCK
     counted = torch.tensor([0.0, 1.0, 0.0, 1.0] if exact else [1.0] * BLOCK)
     for top in (0, len(target) - side)[: len(target) // side]:
         for left in range(0, target.shape[1], side):
             parts = (whole[top : top + side, left : left + side].copy() for whole in (packed, differences, target))
             yield Example(*map(torch.from_numpy, parts), counted, torch.tensor(evidence.unit), torch.tensor(floor))
-
-
-def _in_blocks(planes: np.ndarray, lead: int, kind: type) -> np.ndarray:
-    """Block rows, block columns, planes, pixels. A block's row moves as one item, which is much the quickest."""
-    count, height, width = planes.shape
-    rows = planes.astype(kind).view(f"V{BLOCK * np.dtype(kind).itemsize}")[
-        :, abs(np.arange(height + BLOCK * lead) - lead).clip(max=height - 1)
-    ]
-    blocks = rows.reshape(count, -1, BLOCK, width // BLOCK).transpose(1, 3, 0, 2)
-    return np.ascontiguousarray(blocks).view(kind)
 
 
 def varied(batch: Example, mirror: bool, negate: bool) -> Example:

@@ -7,11 +7,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from training.examples import FINE, Example
+from training.examples import Example
 from vidrestore.compiled import loop
 from vidrestore.frames import Floats
 from vidrestore.operators.warp import BLOCK
-from vidrestore.terms.learned.evidence import MOTION_BYTES, ONE, PIXELS, SHARED_BYTES, ZERO
+from vidrestore.terms.learned.evidence import FINE, MOTION_BYTES, ONE, PIXELS, SHARED_BYTES, ZERO
 
 WEIGHT_STEPS = 63
 """Weights take 7 bits: with 8, pairs of products overflow the 16-bit sums of processors without VNNI."""
@@ -99,7 +99,7 @@ def _loss(
     floor: Floats,
     gradient: Floats,
 ) -> float:
-    """`evidence.blend` and its gradient in one pass, which takes PyTorch longer than the small networks do."""
+    """`Evidence.blend` and its gradient in one pass, which takes PyTorch longer than the small networks do."""
     count, rows, columns, candidates, _ = differences.shape
     error, total = np.empty((rows, columns, PIXELS), np.float32), 0.0
     for n in range(count):
@@ -111,7 +111,9 @@ def _loss(
                         gated = np.float32(0)
                         for k in range(candidates):
                             gated += answer[n, i, j, PIXELS + k * BLOCK + r] * differences[n, i, j, k, p]
-                        error[i, j, p] = counted[n, r] * (answer[n, i, j, p] + gated / FINE - target[n, i, j, p])
+                        error[i, j, p] = counted[n, r] * (
+                            answer[n, i, j, p] + gated / np.float32(FINE) - target[n, i, j, p]
+                        )
                         squares += error[i, j, p] ** 2
         weight = unit[n] ** 2 / (rows * columns * PIXELS)
         total += 10 * np.log10(squares * weight + floor[n])
@@ -125,5 +127,5 @@ def _loss(
                         along = np.float32(0)
                         for p in range(r * BLOCK, (r + 1) * BLOCK):
                             along += error[i, j, p] * differences[n, i, j, k, p]
-                        gradient[n, i, j, PIXELS + k * BLOCK + r] = slope / FINE * along
+                        gradient[n, i, j, PIXELS + k * BLOCK + r] = slope / np.float32(FINE) * along
     return total

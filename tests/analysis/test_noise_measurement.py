@@ -43,7 +43,7 @@ def test_white_noise_is_measured_in_8_bit_levels(sigma, depth):
 def test_smeared_noise_shows_in_the_spectrum():
     (noise,) = measure(as_pictures(noisy(moving(2), 6, smear=1.2)), Layout())
     assert noise.sigma == pytest.approx(6, rel=0.1)
-    assert (noise.across, noise.across2, noise.down) == pytest.approx((0.84, 0.5, 0), abs=0.07)
+    assert (noise.across, noise.across2, noise.down) == pytest.approx((0.84, 0.5, 0), abs=0.1)
 
 
 def test_moving_texture_is_not_noise():

@@ -1,83 +1,156 @@
-"""Four floats at a time, for loops over 4x4 blocks, which are too short for the compiler to vectorise itself.
+"""Sixteen floats at a time, for loops over 4x4 blocks, whose rows are too short for the compiler to vectorise.
 
-These are LLVM's portable vectors, so they compile to SSE, AVX or NEON. Indices count elements of a C-contiguous
-float32 array as if it were flat, and are not checked. numba's cache does not notice edits here: after one, delete
-the `__pycache__` folders.
+These are LLVM's portable vectors, so they compile to whatever the processor has. Indices count the elements of a
+C-contiguous array as if it were flat, and are not checked. numba's cache does not notice edits here: after one,
+delete the `__pycache__` folders.
 """
 
 from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-_VECTOR = ir.VectorType(ir.FloatType(), 4)
+LANES = 16
+_FLOATS = ir.VectorType(ir.FloatType(), LANES)
 
 
-class _Quad(types.Type):
+class _Vector(types.Type):
     def __init__(self) -> None:
-        super().__init__("Quad")
+        super().__init__("Vector")
 
 
-@register_model(_Quad)
-class _QuadModel(models.PrimitiveModel):
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, _FLOATS)
 
 
-_QUAD = _Quad()
+_VECTOR = _Vector()
 
 
-def _is_flat(array: Any) -> bool:
-    return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
+def _holds(array: Any, *kinds: Any) -> bool:
+    return isinstance(array, types.Array) and array.dtype in kinds and array.layout == "C"
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, lanes: int = LANES) -> Any:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
+    vector = ir.VectorType(context.get_data_type(signature.args[0].dtype), lanes)
+    return builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
+
+
+def _pick(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
+    return builder.shuffle_vector(first, second, ir.VectorType(ir.IntType(32), len(lanes))(list(lanes)))
 
 
 def _spread(builder: Any, scalar: Any) -> Any:
-    first = builder.insert_element(_VECTOR(ir.Undefined), scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), 4)([0] * 4))
+    first = builder.insert_element(_FLOATS(ir.Undefined), scalar, ir.IntType(32)(0))
+    return _pick(builder, first, first, [0] * LANES)
 
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
-    """`array.flat[index : index + 4]`."""
+    """`array.flat[index : index + 16]`, of float32 or int16."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=4)
+        vector = builder.load(_address(context, builder, signature, arguments), align=1)
+        return vector if array.dtype == types.float32 else builder.sitofp(vector, _FLOATS)
 
-    return (_QUAD(array, types.intp), generate) if _is_flat(array) else None
+    return (_VECTOR(array, types.intp), generate) if _holds(array, types.float32, types.int16) else None
 
 
 @intrinsic
-def store(_: Any, array: Any, index: Any, quad: Any) -> Any:
-    """`array.flat[index : index + 4] = quad`."""
+def load_per_row(_: Any, array: Any, index: Any) -> Any:
+    """The block whose rows are filled with `array.flat[index : index + 4]`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        four = builder.load(_address(context, builder, signature, arguments, 4), align=1)
+        return _pick(builder, four, four, [lane // 4 for lane in range(LANES)])
+
+    return (_VECTOR(array, types.intp), generate) if _holds(array, types.float32) else None
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    """`array.flat[index : index + 16] = vector`, of float32; or rounded and clipped, of int16 or uint8."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
+        values = arguments[2]
+        if array.dtype != types.float32:
+            for order, limit in ((">", array.dtype.minval), ("<", array.dtype.maxval)):
+                bound = _FLOATS([float(limit)] * LANES)
+                values = builder.select(builder.fcmp_ordered(order, values, bound), values, bound)
+            rint = cgutils.get_or_insert_function(
+                builder.module, ir.FunctionType(_FLOATS, [_FLOATS]), "llvm.rint.v16f32"
+            )
+            whole = builder.fptosi(builder.call(rint, [values]), ir.VectorType(ir.IntType(32), LANES))
+            values = builder.trunc(whole, ir.VectorType(ir.IntType(array.dtype.bitwidth), LANES))
+        builder.store(values, _address(context, builder, signature, arguments), align=1)
 
-    return (types.none(array, types.intp, _QUAD), generate) if _is_flat(array) else None
+    supported = _holds(array, types.float32, types.int16, types.uint8)
+    return (types.none(array, types.intp, _VECTOR), generate) if supported else None
 
 
 @intrinsic
-def scaled(_: Any, weight: Any, quad: Any) -> Any:
-    """`weight * quad`."""
+def load_block(_: Any, plane: Any, index: Any, stride: Any) -> Any:
+    """The block whose rows start at `index` and lie `stride` apart."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.fmul(_spread(builder, arguments[0]), arguments[1])
+        a, b, c, d = (builder.load(row, align=1) for row in _rows(context, builder, signature, arguments))
+        return _pick(builder, _pick(builder, a, b, range(8)), _pick(builder, c, d, range(8)), range(LANES))
 
-    return _QUAD(types.float32, _QUAD), generate
+    return (_VECTOR(plane, types.intp, types.intp), generate) if _holds(plane, types.float32) else None
 
 
 @intrinsic
-def add_scaled(_: Any, total: Any, weight: Any, quad: Any) -> Any:
-    """`total + weight * quad`."""
+def store_block(_: Any, plane: Any, index: Any, stride: Any, block: Any) -> Any:
+    """The reverse of `load_block`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        for number, row in enumerate(_rows(context, builder, signature, arguments)):
+            builder.store(_pick(builder, arguments[3], arguments[3], range(4 * number, 4 * number + 4)), row, align=1)
+
+    return (types.none(plane, types.intp, types.intp, _VECTOR), generate) if _holds(plane, types.float32) else None
+
+
+def _rows(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+    plane, index, stride = arguments[:3]
+    starts = [builder.add(index, builder.mul(stride, stride.type(row))) for row in range(4)]
+    return [_address(context, builder, signature, (plane, start), 4) for start in starts]
+
+
+@intrinsic(prefer_literal=True)
+def window(_: Any, rows: Any, column: Any) -> Any:
+    """The block that starts at a constant `column` of four rows."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        product = builder.fmul(_spread(builder, arguments[1]), arguments[2], flags=["contract"])
-        return builder.fadd(arguments[0], product, flags=["contract"])
+        a, b, c, d = cgutils.unpack_tuple(builder, arguments[0], 4)
+        start = max(0, column.literal_value - 4)  # the first five windows share their halves
+        halves = [*range(start, start + 8), *range(LANES + start, LANES + start + 8)]
+        lanes = [8 * row + column.literal_value - start + x for row in range(4) for x in range(4)]
+        return _pick(builder, _pick(builder, a, b, halves), _pick(builder, c, d, halves), lanes)
 
-    return _QUAD(_QUAD, types.float32, _QUAD), generate
+    return (_VECTOR(rows, column), generate) if isinstance(column, types.IntegerLiteral) else None
+
+
+@intrinsic
+def filled(_: Any, value: Any) -> Any:
+    """`value` in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _spread(builder, arguments[0])
+
+    return _VECTOR(types.float32), generate
+
+
+@intrinsic
+def add_product(_: Any, total: Any, weight: Any, vector: Any) -> Any:
+    """`total + weight * vector`, where the weight is a number or a vector."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        weights = arguments[1] if weight == _VECTOR else _spread(builder, arguments[1])
+        flags = ["contract", "nsz"]
+        return builder.fadd(arguments[0], builder.fmul(weights, arguments[2], flags=flags), flags=flags)
+
+    return _VECTOR(_VECTOR, _VECTOR if weight == _VECTOR else types.float32, _VECTOR), generate

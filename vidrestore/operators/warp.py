@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from vidrestore.compiled import loop
 from vidrestore.frames import Floats
-from vidrestore.operators.simd import add_scaled, load, scaled, store
+from vidrestore.operators.simd import LANES, add_product, filled, load, load_block, store, store_block, window
 
 BLOCK = 4
 TAPS = 6
@@ -26,7 +26,8 @@ def _lanczos_table() -> Floats:
     return (taps / taps.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
-_TABLES = {False: _lanczos_table(), True: np.abs(_lanczos_table())}
+LANCZOS = _lanczos_table()
+_TABLES = {False: LANCZOS, True: np.abs(LANCZOS)}
 
 
 def block_shape(shape: tuple[int, ...]) -> tuple[int, int]:
@@ -39,11 +40,11 @@ def per_pixel(blocks: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
     return np.ascontiguousarray(blocks.repeat(BLOCK, axis=0).repeat(BLOCK, axis=1)[: shape[0], : shape[1]])
 
 
-def warp(other: Floats, flow: Floats, out: Floats | None = None, *, absolute: bool = False) -> Floats:
+def warp(other: Floats, flow: Floats, *, absolute: bool = False) -> Floats:
     """`other` at each pixel plus its block's (dx, dy), with mirrored borders. `absolute` drops the taps' signs."""
-    out = np.empty(other.shape, np.float32) if out is None else out
-    if flow.shape[:2] != block_shape(other.shape) or out.shape != other.shape:
-        raise ValueError(f"a flow of {flow.shape} does not fit planes of {other.shape} and {out.shape}")
+    out = np.empty(other.shape, np.float32)
+    if flow.shape[:2] != block_shape(other.shape):
+        raise ValueError(f"a flow of {flow.shape} does not fit a plane of {other.shape}")
     _warp(np.ascontiguousarray(other), np.ascontiguousarray(flow), _TABLES[absolute], out)
     return out
 
@@ -73,100 +74,112 @@ def _split(start: int, shift: float) -> tuple[int, int]:
 
 
 @loop
-def _filter_row(source: Floats, at: int, w: tuple[float, ...]) -> Any:
-    total = scaled(w[0], load(source, at))
-    for tap in range(1, TAPS):
-        total = add_scaled(total, w[tap], load(source, at + tap))
+def _taps(table: Floats, phase: int) -> tuple[float, ...]:
+    row = np.uint64(phase)
+    return table[row, 0], table[row, 1], table[row, 2], table[row, 3], table[row, 4], table[row, 5]
+
+
+@loop
+def _filter(source: Floats, at: int, stride: int, taps: tuple[float, ...]) -> Any:
+    total = filled(0)
+    for tap in range(TAPS):
+        total = add_product(total, taps[tap], load(source, at + tap * stride))
     return total
 
 
 @loop
-def _filter_column(a: Any, b: Any, c: Any, d: Any, e: Any, f: Any, w: tuple[float, ...]) -> Any:
-    total = add_scaled(add_scaled(scaled(w[0], a), w[1], b), w[2], c)
-    return add_scaled(add_scaled(add_scaled(total, w[3], d), w[4], e), w[5], f)
+def _gather_patch(source: Floats, top: int, left: int, patch: Floats) -> None:
+    height, width = source.shape
+    for c in range(_PATCH):
+        column = _mirrored(left + c, width)
+        for r in range(_PATCH):
+            patch[r, c] = source[_mirrored(top + r, height), column]
 
 
 @loop
-def _taps(table: Floats, phase: int) -> tuple[float, ...]:
-    return table[phase, 0], table[phase, 1], table[phase, 2], table[phase, 3], table[phase, 4], table[phase, 5]
+def fetch_blocks(source: Floats, vectors: Floats, y: int, table: Floats, out: Floats) -> None:
+    """The row of blocks that starts at row `y`, warped, with the 16 pixels of each block together."""
+    height, width = source.shape
+    patch = np.zeros((_PATCH, LANES), np.float32)
+    for j in range(len(vectors)):
+        left, phase_x = _split(j * BLOCK, vectors[j, 0])
+        top, phase_y = _split(y, vectors[j, 1])
+        across, down, at = _taps(table, phase_x), _taps(table, phase_y), top * width + left
+        if top >= 0 and 0 <= left <= width - _PATCH and at + (_PATCH - 1) * width + LANES <= source.size:
+            rows = (
+                _filter(source, at, width, down), _filter(source, at + width, width, down),
+                _filter(source, at + 2 * width, width, down), _filter(source, at + 3 * width, width, down),
+            )  # fmt: skip
+        else:
+            _gather_patch(source, top, left, patch)
+            rows = (
+                _filter(patch, 0, LANES, down), _filter(patch, LANES, LANES, down),
+                _filter(patch, 2 * LANES, LANES, down), _filter(patch, 3 * LANES, LANES, down),
+            )  # fmt: skip
+        block = add_product(add_product(filled(0), across[0], window(rows, 0)), across[1], window(rows, 1))
+        block = add_product(add_product(block, across[2], window(rows, 2)), across[3], window(rows, 3))
+        block = add_product(add_product(block, across[4], window(rows, 4)), across[5], window(rows, 5))
+        store(out, j * LANES, block)
 
 
 @loop
-def _filter_block(
-    source: Floats, at: int, stride: int, across: Any, down: Any, out: Floats, to: int, step: int
-) -> None:
-    a = _filter_row(source, at, across)
-    b = _filter_row(source, at + stride, across)
-    c = _filter_row(source, at + 2 * stride, across)
-    d = _filter_row(source, at + 3 * stride, across)
-    e = _filter_row(source, at + 4 * stride, across)
-    for row in range(BLOCK):
-        f = _filter_row(source, at + (5 + row) * stride, across)
-        store(out, to + row * step, _filter_column(a, b, c, d, e, f, down))
-        a, b, c, d, e = b, c, d, e, f
+def read_blocks(plane: Floats, y: int, out: Floats) -> None:
+    """The row of blocks that starts at row `y`, as it stands. Beyond the plane, its edge is repeated."""
+    height, width = plane.shape
+    whole = width // BLOCK if 0 <= y <= height - BLOCK else 0
+    for j in range(whole):
+        store(out, j * LANES, load_block(plane, y * width + j * BLOCK, width))
+    for j in range(whole, len(out)):
+        for pixel in range(LANES):
+            out[j, pixel] = plane[
+                min(max(y + pixel // BLOCK, 0), height - 1), min(j * BLOCK + pixel % BLOCK, width - 1)
+            ]
+
+
+@loop
+def write_blocks(blocks: Floats, y: int, plane: Floats) -> None:
+    """The reverse of `read_blocks`."""
+    height, width = plane.shape
+    whole = width // BLOCK if 0 <= y <= height - BLOCK else 0
+    for j in range(whole):
+        store_block(plane, y * width + j * BLOCK, width, load(blocks, j * LANES))
+    for j in range(whole, len(blocks)):
+        for r in range(max(-y, 0), min(BLOCK, height - y)):
+            for c in range(min(BLOCK, width - j * BLOCK)):
+                plane[y + r, j * BLOCK + c] = blocks[j, r * BLOCK + c]
 
 
 @loop
 def _warp(source: Floats, flow: Floats, table: Floats, out: Floats) -> None:
-    height, width = source.shape
-    patch, block = np.empty((_PATCH, _PATCH), np.float32), np.empty((BLOCK, BLOCK), np.float32)
-    columns = np.empty(_PATCH, np.int64)
-    for i in range(flow.shape[0]):
-        y = i * BLOCK
-        for j in range(flow.shape[1]):
-            x = j * BLOCK
-            left, phase_x = _split(x, flow[i, j, 0])
-            top, phase_y = _split(y, flow[i, j, 1])
-            across, down = _taps(table, phase_x), _taps(table, phase_y)
-            whole = y + BLOCK <= height and x + BLOCK <= width
-            if whole and 0 <= top <= height - _PATCH and 0 <= left <= width - _PATCH:
-                _filter_block(source, top * width + left, width, across, down, out, y * width + x, width)
-                continue
-            for c in range(_PATCH):
-                columns[c] = _mirrored(left + c, width)
-            for r in range(_PATCH):
-                row = _mirrored(top + r, height)
-                for c in range(_PATCH):
-                    patch[r, c] = source[row, columns[c]]
-            _filter_block(patch, 0, _PATCH, across, down, block, 0, BLOCK)
-            for r in range(min(BLOCK, height - y)):
-                for c in range(min(BLOCK, width - x)):
-                    out[y + r, x + c] = block[r, c]
+    blocks = np.empty((flow.shape[1], LANES), np.float32)
+    for i in range(len(flow)):
+        fetch_blocks(source, flow[i], i * BLOCK, table, blocks)
+        write_blocks(blocks, i * BLOCK, out)
 
 
 @loop
 def _warp_adjoint(residual: Floats, flow: Floats, table: Floats, out: Floats) -> None:
     """The transpose of a filter is the reversed filter, run over the block with zeros around it."""
     height, width = residual.shape
-    margin, span = TAPS - 1, 3 * BLOCK
-    padded = np.zeros((span + margin, span + margin), np.float32)
-    spread = np.zeros((span + margin, span), np.float32)
-    line = np.empty(span, np.float32)
-    for i in range(flow.shape[0]):
+    margin = TAPS - 1
+    padded = np.zeros((flow.shape[1], BLOCK, 2 * LANES), np.float32)
+    spread, line = np.zeros((_PATCH + margin, LANES), np.float32), np.empty(LANES, np.float32)
+    for i in range(len(flow)):
         y = i * BLOCK
+        for r in range(BLOCK):
+            for x in range(width):
+                padded[x // BLOCK, r, margin + x % BLOCK] = residual[y + r, x] if y + r < height else 0
         for j in range(flow.shape[1]):
-            x = j * BLOCK
-            left, phase_x = _split(x, flow[i, j, 0])
+            left, phase_x = _split(j * BLOCK, flow[i, j, 0])
             top, phase_y = _split(y, flow[i, j, 1])
             across, down = _taps(table, phase_x)[::-1], _taps(table, phase_y)[::-1]
             for r in range(BLOCK):
-                for c in range(BLOCK):
-                    padded[r, margin + c] = residual[y + r, x + c] if y + r < height and x + c < width else 0
-            for r in range(BLOCK):
-                for c in range(0, span, BLOCK):
-                    store(spread, (margin + r) * span + c, _filter_row(padded, r * (span + margin) + c, across))
-            inside = 0 <= top <= height - _PATCH and 0 <= left <= width - span
+                store(spread, (margin + r) * LANES, _filter(padded, (j * BLOCK + r) * 2 * LANES, 1, across))
             for r in range(_PATCH):
-                for c in range(0, span, BLOCK):
-                    total = scaled(down[0], load(spread, r * span + c))
-                    for tap in range(1, TAPS):
-                        total = add_scaled(total, down[tap], load(spread, (r + tap) * span + c))
-                    if inside:
-                        at = (top + r) * width + left + c
-                        store(out, at, add_scaled(load(out, at), np.float32(1), total))
-                    else:
-                        store(line, c, total)
-                if not inside:
-                    row = _mirrored(top + r, height)
+                row, total = _mirrored(top + r, height), _filter(spread, r * LANES, LANES, down)
+                if 0 <= left <= width - LANES:
+                    store(out, row * width + left, add_product(load(out, row * width + left), 1, total))
+                else:
+                    store(line, 0, total)
                     for c in range(_PATCH):
                         out[row, _mirrored(left + c, width)] += line[c]

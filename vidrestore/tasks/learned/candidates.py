@@ -1,5 +1,6 @@
 """What each network is shown. A change here needs new weights."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import cv2
@@ -9,10 +10,11 @@ from vidrestore.frames import Floats
 from vidrestore.motion import flow as flows
 from vidrestore.motion.refine import polish
 from vidrestore.operators.warp import warp
+from vidrestore.tasks.learned.moment import Plane
 from vidrestore.tasks.learned.tracking import Shot
-from vidrestore.terms.learned.evidence import Evidence
+from vidrestore.terms.learned.evidence import Candidate, Circumstances, Evidence
 
-_SMOOTHING = (7, 7)
+_SMOOTHING = np.full(7, 1 / 7, np.float32)
 
 
 @dataclass(frozen=True)
@@ -56,34 +58,45 @@ LATER_FIELDS = View("later-fields", estimates=_TWO, unmoved=(0, -1, 1), correcte
 CHROMA = View("chroma", consistent=_TWO, guided=True)
 
 
-def gather(view: View, shot: Shot, index: int, motion: dict[int, Floats], luma: Floats | None = None) -> Evidence:
+def gather(view: View, shot: Shot, index: int, motion: dict[int, Floats], detail: Floats | None = None) -> Evidence:
     """The evidence for plane `index` of the moment at offset 0. `motion` holds that plane's flows."""
     plane = shot[0].planes[index]
-    base = plane.estimate
-    motion = {0: flows.still(base.shape), **motion}
-    candidates = np.empty((view.count, *base.shape), np.float32)
-    slots = iter(candidates)
-    cv2.blur(base, _SMOOTHING, next(slots))
-    for offset in _present(view.consistent, motion):
-        warp(shot[offset].planes[index].consistent, motion[offset], next(slots))
-    for offset in _present(view.estimates, motion):
-        warp(shot[offset].planes[index].estimate, motion[offset], next(slots))
-    for offset in _present(view.unmoved, motion):
-        next(slots)[:] = shot[offset].planes[index].consistent
-    for offset in _present(view.corrected, motion):
-        other = shot[offset].planes[index]
-        _correct(base, other.consistent, other.observation.parity or 0, motion[offset], next(slots))
-    for offset in _present(view.rematched, motion):
-        other = shot[offset].planes[index]
-        flow = polish(base, other.estimate, motion[offset], plane.spectrum.noise_sigma / 4)
-        _correct(base, other.consistent, other.observation.parity or 0, flow, next(slots))
-    if luma is not None:
-        np.add(base, luma - cv2.blur(luma, _SMOOTHING), out=next(slots))
-    before, after, earlier, later = (motion[offset] for offset in _present(_TWO, motion))
-    lacking = ((-1 not in shot) + (1 not in shot), (-2 not in shot) + (2 not in shot))
+    motion = {0: flows.still(plane.estimate.shape), **motion}
     enlarged = plane.observation.scale > 1
-    observed = None if enlarged else plane.observation.parity
-    return Evidence(base, candidates, (before, after, earlier, later), plane.spectrum, observed, lacking, enlarged)
+    circumstances = Circumstances(
+        plane.spectrum,
+        tuple(motion[offset] for offset in _present(_TWO, motion)),
+        ((-1 not in shot) + (1 not in shot), (-2 not in shot) + (2 not in shot)),
+        None if enlarged else plane.observation.parity,
+        enlarged,
+    )
+    planes = {offset: moment.planes[index] for offset, moment in shot.items()}
+    return Evidence(plane.estimate, _candidates(view, planes, motion, detail), view.count, circumstances)
+
+
+def smoothed(plane: Floats) -> Floats:
+    """A plane without its detail."""
+    return np.asarray(cv2.sepFilter2D(plane, -1, _SMOOTHING, _SMOOTHING), np.float32)
+
+
+def _candidates(
+    view: View, planes: dict[int, Plane], motion: dict[int, Floats], detail: Floats | None
+) -> Iterator[Candidate]:
+    base = planes[0].estimate
+    yield Candidate(smoothed(base))
+    for offset in _present(view.consistent, motion):
+        yield Candidate(planes[offset].consistent, motion[offset])
+    for offset in _present(view.estimates, motion):
+        yield Candidate(planes[offset].estimate, motion[offset])
+    for offset in _present(view.unmoved, motion):
+        yield Candidate(planes[offset].consistent)
+    for offset in _present(view.corrected, motion):
+        yield _correction(base, planes[offset], motion[offset])
+    for offset in _present(view.rematched, motion):
+        flow = polish(base, planes[offset].estimate, motion[offset], planes[0].spectrum.noise_sigma / 4)
+        yield _correction(base, planes[offset], flow)
+    if detail is not None:
+        yield Candidate(detail, change=True)
 
 
 def _present(offsets: tuple[int, ...], motion: dict[int, Floats]) -> list[int]:
@@ -91,10 +104,9 @@ def _present(offsets: tuple[int, ...], motion: dict[int, Floats]) -> list[int]:
     return [offset if offset in motion else -offset if -offset in motion else 0 for offset in offsets]
 
 
-def _correct(base: Floats, field: Floats, parity: int, flow: Floats, out: Floats) -> None:
+def _correction(base: Floats, field: Plane, flow: Floats) -> Candidate:
     """The gradient of a neighbouring field's data term: only its true rows count, not the guesses between them."""
-    miss = warp(base, flows.invert(flow))
-    np.subtract(field[parity::2], miss[parity::2], out=miss[parity::2])
+    miss, parity = warp(base, flows.invert(flow)), field.observation.parity or 0
+    np.subtract(field.consistent[parity::2], miss[parity::2], out=miss[parity::2])
     miss[1 - parity :: 2] = 0
-    warp(miss, flow, out)
-    out += base
+    return Candidate(miss, flow, change=True)

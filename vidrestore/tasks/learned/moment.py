@@ -85,7 +85,7 @@ def _begin(picture: Picture, problem: Problem, index: int) -> Plane:
     height, width = stored.shape
     if height % BLOCK or width % BLOCK:  # mirroring about a row keeps each field to its own rows
         stored = np.pad(stored, ((0, -height % BLOCK), (0, -width % BLOCK)), mode="reflect")
-    samples = problem.layout.to_levels(field_rows(stored, picture.parity))
+    samples = np.ascontiguousarray(problem.layout.to_levels(field_rows(stored, picture.parity)))
     shape = (stored.shape[0] * problem.scale, stored.shape[1] * problem.scale)
     observation = Observation(shape, kernel, problem.scale, picture.parity)
     pull = _pull(noise, FIRST_DETAIL)

@@ -85,8 +85,9 @@ def chroma_evidence(shot: Shot, motion: dict[int, Floats], luma: Floats, layout:
     if luma.shape != (rows, columns):  # each plane was padded to whole blocks of its own
         luma = np.pad(luma, ((0, rows - luma.shape[0]), (0, columns - luma.shape[1])), mode="edge")
     guide = np.asarray(cv2.resize(luma, shape[::-1], interpolation=cv2.INTER_AREA), np.float32)
+    detail = guide - candidates.smoothed(guide)
     for index in (1, 2):
-        yield gather(view, shot, index, near, guide)
+        yield gather(view, shot, index, near, detail)
 
 
 def _step(view: View, shot: Shot, index: int, evidence: Evidence) -> Floats:

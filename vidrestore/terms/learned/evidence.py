@@ -1,19 +1,20 @@
 """What a network is shown, how that is packed into bytes, and how its answer becomes a picture.
 
 A network works on 4x4 blocks. For each block it reads how every candidate differs from the base, and it answers with
-a correction for each pixel and a gate for each row of each candidate. The gates act on the candidates in float32, so
-the picture keeps its full depth although the network computes in 8 bits.
+a correction for each pixel and a gate for each row of each candidate. The gates act on differences of 16 bits, so the
+picture keeps its full depth although the network computes in 8 bits.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vidrestore.compiled import loop
 from vidrestore.frames import Floats
-from vidrestore.operators.simd import add_scaled, load, store
-from vidrestore.operators.warp import BLOCK
+from vidrestore.operators.simd import add_product, filled, load, load_per_row, store
+from vidrestore.operators.warp import BLOCK, LANCZOS, fetch_blocks, read_blocks, write_blocks
 from vidrestore.terms.exact import Spectrum
 
 PIXELS = BLOCK * BLOCK
@@ -21,81 +22,113 @@ ZERO, ONE = 128, 20
 """A network's input is (byte - ZERO) / ONE."""
 SHARED_BYTES, MOTION_BYTES = 24, 8
 """After the candidates, each block holds facts shared by the whole plane, then facts about its own motion."""
+FINE = 512
+"""The steps of a stored difference in one unit."""
 _QUIET_UNIT = 10.0  # levels in a network's unit where there is no noise
 
 
-@dataclass(frozen=True)
-class Evidence:
-    """A `base` estimate of a plane and other `candidates` for it, of which the first is the base smoothed.
+class Candidate(NamedTuple):
+    """Another estimate of the base, or a `change` to it, and the flow that moves it into place."""
+
+    plane: Floats
+    flow: Floats | None = None
+    change: bool = False
+
+
+class Circumstances(NamedTuple):
+    """What a network is told besides the pictures.
 
     `flows` lead to the pictures one before, one after, two before and two after. `lacking` counts those that a cut
-    hides, one away and two away. `observed` is the parity of a field. The plane's sides are multiples of 4.
+    hides, one away and two away. `parity` is that of a field's true rows.
     """
 
-    base: Floats
-    candidates: Floats
-    flows: tuple[Floats, Floats, Floats, Floats]
     spectrum: Spectrum
-    observed: int | None
+    flows: tuple[Floats, ...]
     lacking: tuple[int, int]
+    parity: int | None
     enlarged: bool
 
-    @property
-    def unit(self) -> float:
-        """The levels that a network sees as 1. It grows with the noise, so that one network serves every level."""
-        return float(np.hypot(_QUIET_UNIT, 2 * self.spectrum.noise_sigma))
 
-    @property
-    def lead(self) -> int:
-        """The rows by which the blocks start above the plane, so that a field's rows are always a block's even ones."""
-        return self.observed or 0
+class Evidence:
+    """A `base` estimate of a plane whose sides are multiples of 4, and how `count` candidates differ from it.
 
+    `unit` is the levels that a network sees as 1. It grows with the noise, so that one network serves every level.
+    Blocks start `lead` rows above the plane, so that a field's true rows are always a block's even ones.
+    """
 
-def pack(evidence: Evidence) -> NDArray[np.uint8]:
-    """A network's input: block rows, block columns, channels."""
-    count, height, width = evidence.candidates.shape
-    spectrum, unit = evidence.spectrum, evidence.unit
-    facts = [2 * _QUIET_UNIT / unit - 1, evidence.observed is not None, evidence.enlarged, *evidence.lacking, 0]
-    shared = np.concatenate([4 * spectrum.noise.ravel() / unit, 2 * (1 - spectrum.response.ravel()), facts])
-    shared_bytes = np.clip(np.rint(shared * ONE + ZERO), 0, 255).astype(np.uint8)
-    gains = np.full(count, ONE / unit, np.float32)
-    gains[0] /= 2  # the picture's own detail is larger than the differences between candidates
-    shape = (height // BLOCK + evidence.lead, width // BLOCK, count * PIXELS + SHARED_BYTES + MOTION_BYTES)
-    packed = np.empty(shape, np.uint8)
-    words = packed.view(np.uint32)
-    _pack(evidence.base, evidence.candidates, gains, shared_bytes.view(np.uint32), evidence.lead, words)
-    _pack_motion(evidence.flows, evidence.observed is not None or evidence.enlarged, packed)
-    return packed
+    def __init__(self, base: Floats, candidates: Iterable[Candidate], count: int, circumstances: Circumstances) -> None:
+        self.shape, self.circumstances = base.shape, circumstances
+        self.unit = np.float32(np.hypot(_QUIET_UNIT, 2 * circumstances.spectrum.noise_sigma))
+        self.lead = circumstances.parity or 0
+        self.base = self.in_blocks(base)
+        self.differences = np.empty((count, *self.base.shape), np.int16)
+        for (plane, flow, change), out in zip(candidates, self.differences, strict=True):
+            flow = np.empty((0, 0, 2), np.float32) if flow is None else flow
+            _subtract(plane, flow, LANCZOS, self.lead, self.base, change, FINE / self.unit, out)
 
+    def in_blocks(self, plane: Floats) -> Floats:
+        """A plane as block rows, block columns and pixels."""
+        blocks = np.empty((self.shape[0] // BLOCK + self.lead, self.shape[1] // BLOCK, PIXELS), np.float32)
+        _read(plane, self.lead, blocks)
+        return blocks
 
-def blend(evidence: Evidence, answer: Floats) -> Floats:
-    """The picture that a network's answer describes."""
-    out = np.empty_like(evidence.base)
-    _blend(evidence.base, evidence.candidates, answer, np.float32(evidence.unit), evidence.lead, out)
-    return out
+    def pack(self) -> NDArray[np.uint8]:
+        """A network's input: block rows, block columns, channels."""
+        spectrum, flows, lacking, parity, enlarged = self.circumstances
+        facts = [2 * _QUIET_UNIT / self.unit - 1, parity is not None, enlarged, *lacking, 0]
+        shared = np.concatenate([4 * spectrum.noise.ravel() / self.unit, 2 * (1 - spectrum.response.ravel()), facts])
+        channels = len(self.differences) * PIXELS + SHARED_BYTES + MOTION_BYTES
+        packed = np.empty((*self.base.shape[:2], channels), np.uint8)
+        _pack(self.differences, np.pad(shared * ONE + ZERO, (0, MOTION_BYTES)).astype(np.float32), packed)
+        _pack_motion(flows, parity is not None or enlarged, packed)
+        return packed
+
+    def blend(self, answer: Floats) -> Floats:
+        """The plane that a network's answer describes."""
+        out = np.empty(self.shape, np.float32)
+        _blend(self.base, self.differences, answer, self.unit, self.lead, out)
+        return out
 
 
 @loop
-def _pack(
-    base: Floats, candidates: Floats, gains: Floats, shared: NDArray[np.uint32], lead: int, out: NDArray[np.uint32]
+def _read(plane: Floats, lead: int, out: Floats) -> None:
+    for i in range(len(out)):
+        read_blocks(plane, i * BLOCK - lead, out[i])
+
+
+@loop
+def _subtract(
+    plane: Floats,
+    flow: Floats,
+    table: Floats,
+    lead: int,
+    base: Floats,
+    change: bool,
+    gain: float,
+    out: NDArray[np.int16],
 ) -> None:
-    count, height, width = candidates.shape
-    lines = np.empty((count * BLOCK, width), np.uint8)
-    words = lines.view(np.uint32)
-    for i in range(out.shape[0]):
-        for r in range(BLOCK):
-            y = min(abs(i * BLOCK + r - lead), height - 1)
-            for k in range(count):
-                line, gain = k * BLOCK + r, gains[k]
-                for x in range(width):
-                    level = (candidates[k, y, x] - base[y, x]) * gain + np.float32(ZERO + 0.5)
-                    lines[line, x] = np.uint8(min(max(np.int32(level), np.int32(0)), np.int32(255)))
-        for line in range(count * BLOCK):
-            for j in range(out.shape[1]):
-                out[i, j, line] = words[line, j]
-        for word in range(len(shared)):
-            for j in range(out.shape[1]):
-                out[i, j, count * BLOCK + word] = shared[word]
+    columns = base.shape[1]
+    blocks = np.empty((columns, PIXELS), np.float32)
+    for i in range(len(base)):
+        if len(flow):
+            fetch_blocks(plane, flow[min(i, len(flow) - 1)], i * BLOCK - lead, table, blocks)
+        else:
+            read_blocks(plane, i * BLOCK - lead, blocks)
+        for j in range(columns):
+            at, block = (i * columns + j) * PIXELS, load(blocks, j * PIXELS)
+            store(out, at, add_product(filled(0), gain, block if change else add_product(block, -1, load(base, at))))
+
+
+@loop
+def _pack(differences: NDArray[np.int16], shared: Floats, out: NDArray[np.uint8]) -> None:
+    blocks, channels = out.shape[0] * out.shape[1], out.shape[2]
+    for block in range(blocks):
+        for k in range(len(differences)):
+            gain = ONE / FINE if k else ONE / FINE / 2  # the first is the picture's own detail, which is larger
+            difference = load(differences, (k * blocks + block) * PIXELS)
+            store(out, block * channels + k * PIXELS, add_product(filled(ZERO), gain, difference))
+        for start in range(0, len(shared), PIXELS):
+            store(out, (block + 1) * channels - len(shared) + start, load(shared, start))
 
 
 @loop
@@ -127,16 +160,15 @@ def _pack_motion(flows: tuple[Floats, ...], aliased: bool, out: NDArray[np.uint8
 
 
 @loop
-def _blend(base: Floats, candidates: Floats, answer: Floats, unit: np.float32, lead: int, out: Floats) -> None:
-    count, height, width = candidates.shape
-    _, columns, channels = answer.shape
-    for y in range(height):
-        i, r = divmod(y + lead, BLOCK)
+def _blend(base: Floats, differences: NDArray[np.int16], answer: Floats, unit: float, lead: int, out: Floats) -> None:
+    rows, columns, channels = answer.shape
+    blocks = np.empty((columns, PIXELS), np.float32)
+    for i in range(rows):
         for j in range(columns):
-            at, block = y * width + j * BLOCK, (i * columns + j) * channels
-            own = load(base, at)
-            total = add_scaled(own, unit, load(answer, block + r * BLOCK))
-            for k in range(count):
-                difference = add_scaled(load(candidates, k * height * width + at), np.float32(-1), own)
-                total = add_scaled(total, answer[i, j, np.uint64(PIXELS + k * BLOCK + r)], difference)
-            store(out, at, total)
+            block, gated = i * columns + j, filled(0)
+            for k in range(len(differences)):
+                gates = load_per_row(answer, block * channels + PIXELS + k * BLOCK)
+                gated = add_product(gated, gates, load(differences, (k * rows * columns + block) * PIXELS))
+            change = add_product(load(answer, block * channels), 1 / FINE, gated)
+            store(blocks, j * PIXELS, add_product(load(base, block * PIXELS), unit, change))
+        write_blocks(blocks, i * BLOCK - lead, out)

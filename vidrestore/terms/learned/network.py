@@ -7,7 +7,7 @@ from pathlib import Path
 import onnxruntime
 
 from vidrestore.frames import Floats
-from vidrestore.terms.learned.evidence import Evidence, blend, pack
+from vidrestore.terms.learned.evidence import Evidence
 
 WEIGHTS = Path(__file__).with_name("weights")
 _loading = threading.Lock()
@@ -17,7 +17,7 @@ def learned_step(name: str, evidence: Evidence) -> Floats:
     """A network's estimate of the plane. It runs on the calling thread, and several threads may call at once."""
     with _loading:
         session = load(name)
-    return blend(evidence, session.run(None, {"evidence": pack(evidence)[None]})[0][0])
+    return evidence.blend(session.run(None, {"evidence": evidence.pack()[None]})[0][0])
 
 
 @cache
