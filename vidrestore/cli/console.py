@@ -83,22 +83,27 @@ class Console(Watcher):
 
 
 class _ProgressLines:
+    """The time left follows the speed since the last line, so that a slow start does not colour it for long."""
+
     def __init__(self, name: str, total: int | None, done: int) -> None:
-        self.name, self.total, self.done, self.resumed = name, total, done, done
-        self.began = self.printed = time.monotonic()
+        self.name, self.total, self.done = name, total, done
+        self.start = (time.monotonic(), done)
+        self.last_line: tuple[float, int] | None = None
 
     def update(self, frames: int) -> None:
         self.done += frames
-        if self.done > self.resumed and time.monotonic() - self.printed >= _SECONDS_BETWEEN_LINES:
-            self.printed = time.monotonic()
-            self._print(self.total)
+        now = (time.monotonic(), self.done)
+        self.last_line = self.last_line or now
+        if now[0] - self.last_line[0] >= _SECONDS_BETWEEN_LINES and self.done > self.last_line[1]:
+            self._print(self.last_line, self.total)
+            self.last_line = now
 
     def close(self) -> None:
-        if self.done > self.resumed:
-            self._print(None)
+        if self.done > self.start[1]:
+            self._print(self.start, None)
 
-    def _print(self, total: int | None) -> None:
-        speed = (self.done - self.resumed) / max(time.monotonic() - self.began, 1e-3)
+    def _print(self, since: tuple[float, int], total: int | None) -> None:
+        speed = (self.done - since[1]) / max(time.monotonic() - since[0], 1e-3)
         if total and total > self.done:
             left = timedelta(seconds=round((total - self.done) / speed))
             tell(f"{self.name}: {self.done} of {total} frames, {speed:.1f} frames/s, {left} left")
