@@ -170,7 +170,7 @@ def poisson(clip: Clip, folder: Path) -> Iterator[str | Row]:
     for gain in (1.0, 10.0):
         damage, row = Damage(read_kernel("box:3"), gain=gain), []
         for prior in ("tv", "wavelet", "hybrid"):
-            models = [Model(noise="poisson", gain=gain, spatial=2 ** (step / 2)) for step in range(-2, 6)]
+            models = [Model(noise="poisson", gain=gain, spatial=2 ** (step / 2)) for step in range(-4, 4)]
             row.append(max(restored(still, damage, Config(prior=prior, model=model))[0] for model in models))
         yield gain, *(f"{score:.2f}" for score in row)
 

@@ -35,6 +35,8 @@ LAPLACE_WEIGHT = 0.6
 """For each level."""
 GROWTH = 1.3
 """The level goes as this power of sigma."""
+LONE_SHARE = 2.5
+"""Of the prior's weight, with no motion term to take its part of the noise."""
 INVERSE_SHARE = 0.65
 """Of the prior's weight, under a blur or with samples missing: the data then hold the detail less firmly."""
 
@@ -60,9 +62,10 @@ class Formulation:
     def objective(self, plane: int) -> Objective:
         """data + spatial + temporal, within the range."""
         scenes = [self._scene(picture, plane) for picture in self.pictures]
-        terms = [*self._temporal_terms(plane, scenes)]
+        terms = self._temporal_terms(plane, scenes)
+        spatial = self._model.spatial * (1.0 if terms else LONE_SHARE)
         for frame, scene in enumerate(scenes):
-            weighted = replace(scene, level=scene.level * self._model.spatial * self._spatial_share(frame, plane))
+            weighted = replace(scene, level=scene.level * spatial * self._spatial_share(frame, plane))
             terms += [Term(*part, (frame,)) for part in prior_parts(self.problem.config.prior, weighted)]
         terms += self._data_terms(plane)
         return Objective(terms, self._bounds(plane), PACE / float(np.mean([scene.level for scene in scenes])))
@@ -86,7 +89,11 @@ class Formulation:
         for picture, result, keep in zip(self.pictures, restored, exact, strict=True):
             if keep:
                 field_rows(result, picture.parity)[...] = self.samples(picture, plane)
-        return restored
+        # Enlarged, the half-covered chroma of an odd side reaches beyond the luma.
+        rows, columns = (
+            -(-side // step) for side, step in zip(self._shape(0), self.problem.layout.step(plane), strict=True)
+        )
+        return [result[:rows, :columns] for result in restored]
 
     def _is_luma(self, plane: int) -> bool:
         return plane == 0 or self.problem.layout.rgb

@@ -4,7 +4,7 @@ from vidrestore.operators.stencil import GRADIENTS, Stencil
 from vidrestore.terms.penalties import Squares
 from vidrestore.terms.priors import Parts, Scene
 
-WEIGHT = 0.01
+WEIGHT = 0.015
 
 
 def terms(scene: Scene) -> Parts:
