@@ -52,10 +52,12 @@ def test_an_input_that_cannot_be_used_is_named(copy, here, name, make, cause):
 def test_outputs_that_would_lose_something_are_refused(copy, here):
     original = make_video("in.mkv", frames=2).read_bytes()
     Path("old.mkv").write_text("old")
+    Path("noted.mkv.json").write_text("{}")
     os.symlink("in.mkv", "soft.mkv")
     os.link("in.mkv", "hard.mkv")
     before = sorted(here.iterdir())
     copy("in.mkv", "old.mkv", status=None).fails_with(2, "old.mkv", "--overwrite")
+    copy("in.mkv", "noted.mkv", status=None).fails_with(2, "noted.mkv.json", "--overwrite")
     for output in ("in.mkv", "soft.mkv", "hard.mkv"):
         copy("in.mkv", output, "--overwrite", status=None).fails_with(2, "the output is the input")
     copy("in.mkv", "nowhere/out.mkv", status=None).fails_with(2, "folder does not exist")

@@ -83,8 +83,10 @@ def test_a_rank_that_exits_before_the_job_does_not_hang_the_others(here):
 
 
 def test_ranks_share_the_cores(here):
-    done = launch(2, "--version", first="from vidrestore.parallel.ranks import world; print(world().threads)")
-    assert done.stdout.split().count(str(max(len(os.sched_getaffinity(0)) // 2, 1))) == 2
+    telling = "from vidrestore.parallel.ranks import world; open(f'{rank}.txt', 'w').write(str(world().threads))"
+    assert launch(2, "--version", first=telling).returncode == 0
+    share = max(len(os.sched_getaffinity(0)) // 2, 1)
+    assert [int(Path(f"{rank}.txt").read_text()) for rank in range(2)] == [share, share]
 
 
 def test_the_launcher_of_another_mpi_is_refused(here):

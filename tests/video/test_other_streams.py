@@ -18,6 +18,7 @@ from media import (
     streams,
     tone,
     video_facts,
+    wrapped_ffmpeg,
 )
 
 FIELD = 0.02
@@ -150,6 +151,31 @@ def test_sound_follows_the_picture_across_a_reset_of_the_clock(copy, ending, sec
     copy(f"in.{ending}", "out.mkv")
     assert len(raw_frames("out.mkv")) == 130
     assert_in_sync("out.mkv", 4, lag_of(f"a.{ending}"))
+
+
+def test_damaged_sound_does_not_stop_the_job(copy):
+    data = bytearray(flashes_and_beeps("good.ts", "-c:v mpeg2video -c:a aac", seconds=2.5, every=1).read_bytes())
+    data[data.index(b"\xff\xf1", len(data) // 2 + data[len(data) // 2 :].index(b"\0\0\1\xc0"))] = 0
+    Path("in.ts").write_bytes(data)
+    copy("in.ts", "out.mkv")
+    assert (len(raw_frames("out.mkv")), streams("out.mkv")[0][1][1]) == (63, "aac")
+    assert beeps("out.mkv")[-1] - flashes("out.mkv")[-1] == pytest.approx(lag_of("good.ts"), abs=FIELD)
+
+
+def test_sound_that_cannot_be_copied_is_decoded(copy):
+    make_video("in.mkv", f"{FFV1} -c:a ac3", inputs=tone(0.4))
+    refusing = wrapped_ffmpeg('case "$*" in *"-c:1 copy"*) exit 1;; esac')
+    assert "is decoded to pcm_f32le" in copy("in.mkv", "out.mkv", "--ffmpeg", refusing).err
+    assert np.array_equal(sound("out.mkv"), sound("in.mkv"))
+
+
+def test_a_stream_that_appears_only_in_the_middle_is_named(copy):
+    small = {"size": "16x16", "rate": 5}
+    make_video("a.ts", "-c:v libx264", frames=50, **small)
+    make_video("b.ts", "-c:v libx264 -c:a mp2 -output_ts_offset 10", frames=3, inputs=tone(0.6), **small)
+    make_video("c.ts", "-c:v libx264 -output_ts_offset 10.6 -muxrate 4M", frames=10, **small)
+    Path("in.ts").write_bytes(b"".join(Path(f"{part}.ts").read_bytes() for part in "abc"))
+    assert "audio stream 1, which appears only late" in copy("in.ts", "out.mkv", "--field-order", "progressive").err
 
 
 def test_dvd_pcm_is_converted_losslessly_and_said_so(copy):

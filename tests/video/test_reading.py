@@ -131,12 +131,18 @@ def test_the_flagged_order_is_read(here, order, coding):
     assert probe("in").format.field_order == order
 
 
-def test_dv_is_flagged_in_its_frames_and_keeps_its_stored_width(here):
-    make_video("in.mov", "-vf setfield=bff -c:v dvvideo", frames=1, size="720x576")
-    ffmpeg("-i in.mov -c copy in.dv")
-    assert [(video.width, video.field_order) for video in (probe("in.mov").format, probe("in.dv").format)] == [
-        (720, "bff")
-    ] * 2
+def test_dv_is_flagged_in_its_frames(here):
+    make_video("in.dv", "-vf setfield=bff", frames=1, size="720x576")
+    assert probe("in.dv").format.field_order == "bff"
+
+
+def test_a_clean_aperture_is_not_applied(copy):
+    data = make_video("in.mov", "-c:v v210", frames=1, size="96x48", pix_fmt="yuv422p10le").read_bytes()
+    Path("in.mov").write_bytes(data.replace(b"clap" + (96).to_bytes(4, "big"), b"clap" + (80).to_bytes(4, "big")))
+    assert len(ffmpeg("-i in.mov -f rawvideo -pix_fmt gray -")) == 80 * 48
+    copy("in.mov", "out.mkv")
+    assert len(ffmpeg("-i out.mkv -f rawvideo -pix_fmt gray -")) == 96 * 48
+    assert raw_frames("out.mkv") == raw_frames("in.mov")
 
 
 @pytest.mark.parametrize("name", ["long.mkv", "long.ts"])

@@ -44,7 +44,8 @@ class Tally:
             return None
         noise = tuple(round(fmean(plane), 3) for plane in zip(*(seen.noise for _, seen in noted), strict=True))
         scans = Counter(seen.scan for _, seen in noted)
-        scan = "telecine" if scans["telecine"] >= _FILM_SHARE * len(noted) else scans.most_common(1)[0][0]
+        film = scans["telecine"] >= _FILM_SHARE * len(noted) > scans["tff"] + scans["bff"]
+        scan = "telecine" if film else scans.most_common(1)[0][0]
         return Stretch(
             frames.start, len(frames), noise, scan, tuple(frame for frame, seen in noted if seen.cut and frame)
         )

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from vidrestore.errors import UsageError, VidrestoreError
+from vidrestore.errors import UsageError
 from vidrestore.video.paths import PARTIAL
 from vidrestore.video.sequence import IMAGE_SUFFIXES, pattern_of
 
@@ -41,14 +41,14 @@ def find_inputs(names: Iterable[str], leave_out: str | None = None) -> list[Foun
 
 
 def _videos(folder: Path, leave_out: str | None) -> Iterator[Path]:
-    def refuse(error: OSError) -> None:
-        raise VidrestoreError(f"{error.filename}: {str(error.strerror).lower()}")
-
+    """A folder that cannot be listed is given out too, so that it fails by itself."""
+    unlisted: list[OSError] = []
     skipped = Path(leave_out).resolve() if leave_out else None
-    for parent, folders, files in os.walk(folder, onerror=refuse):
+    for parent, folders, files in os.walk(folder, onerror=unlisted.append):
         folders[:] = sorted(name for name in folders if _is_shown(name) and Path(parent, name).resolve() != skipped)
         videos = (name for name in sorted(files) if _is_shown(name) and Path(name).suffix.lower() in _VIDEO_SUFFIXES)
         yield from (Path(parent, name) for name in videos)
+    yield from (Path(error.filename) for error in unlisted if Path(error.filename) != folder)
 
 
 def _is_shown(name: str) -> bool:

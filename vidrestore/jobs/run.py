@@ -1,5 +1,6 @@
 """One input to one output: plan on the first rank, restore on all of them, and join on the first."""
 
+import os
 import threading
 import time
 import uuid
@@ -25,11 +26,12 @@ from vidrestore.parallel.background import in_background
 from vidrestore.parallel.ranks import Ranks, world
 from vidrestore.tasks.pictures import frames_out
 from vidrestore.video import write
+from vidrestore.video.demux import counted
 from vidrestore.video.format import MAX_SIDE, FieldOrder, VideoFormat
 from vidrestore.video.log import merged
 from vidrestore.video.mux import Piece
-from vidrestore.video.paths import check_not_input, check_output, failing_as, files_of
-from vidrestore.video.probe import counted, probe
+from vidrestore.video.paths import check_output, failing_as, files_of
+from vidrestore.video.probe import probe
 from vidrestore.video.target import Target, kind_of
 
 _RATE_FACTORS = {"field": Fraction(2), "frame": Fraction(1), "woven": Fraction(1), "film": Fraction(4, 5)}
@@ -58,7 +60,9 @@ def restored_format(format: VideoFormat, plan: Plan) -> VideoFormat:
     width, height = format.width * problem.scale, format.height * problem.scale
     if max(width, height) > MAX_SIDE:
         raise UsageError(f"scale {problem.scale} gives frames of {width}x{height}, over the limit of {MAX_SIDE} a side")
-    return replace(format, width=width, height=height, rate=format.rate * _RATE_FACTORS[problem.rate], field_order=order)
+    return replace(
+        format, width=width, height=height, rate=format.rate * _RATE_FACTORS[problem.rate], field_order=order
+    )
 
 
 class _FileRun:
@@ -72,7 +76,9 @@ class _FileRun:
             raise UsageError("a pipe cannot be shared among ranks: use files, or one process")
         if kind_of(output) != "pipe":
             check_output(output, [input], request.overwrite)
-            check_not_input(sidecar.sidecar_path(output), files_of(sidecar.sidecar_path(output)), [input])
+            replaceable = request.overwrite or sidecar.read_sidecar(output) is not None
+            if os.path.lexists(sidecar.sidecar_path(output)):
+                check_output(sidecar.sidecar_path(output), [input], replaceable)
         self.source = counted(probe(input, request.config))
         self.files = [] if self.source.track.pipe else files_of(input)
 

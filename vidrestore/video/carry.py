@@ -90,6 +90,11 @@ def _audio_encoder(stream: OtherStream, kind: str, cut: bool) -> str:
         return "copy"
     if fits and (stream.codec.startswith("pcm_") or stream.codec == "flac"):
         return stream.codec
+    return lossless_encoder(stream, kind)
+
+
+def lossless_encoder(stream: OtherStream, kind: str) -> str:
+    """An encoder that keeps every decoded sample of some sound."""
     pcm = _PCM_OF_SAMPLES.get(stream.sample_format or "", "pcm_f64le")
     if pcm == "pcm_s32le" and _24_BIT.fullmatch(stream.codec):
         pcm = "pcm_s24le"

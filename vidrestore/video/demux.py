@@ -2,8 +2,9 @@
 
 import logging
 import os
+import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, cast
@@ -13,7 +14,7 @@ from av.container import InputContainer
 
 from vidrestore.errors import VidrestoreError
 from vidrestore.parallel.windows import with_neighbours
-from vidrestore.video.source import Track
+from vidrestore.video.source import Source, Track
 
 # A step in the timestamps beyond these bounds, in seconds, is a new clock rather than lost frames.
 _LONGEST_GAP, _LONGEST_OVERLAP = 10, 0.1
@@ -58,6 +59,8 @@ def packets(container: InputContainer, *streams: Any) -> Iterator[av.Packet]:
             return
         except av.FFmpegError:
             failures += 1
+        except IndexError:  # PyAV's end of a file that has gained a stream since it was opened
+            return
 
 
 def tick(timed: Any) -> Fraction:
@@ -125,13 +128,23 @@ def _last_group_before(timed: Iterator[Timed], time: Fraction) -> list[av.Packet
     return group
 
 
-def measure(
-    track: Track, start: Fraction, stop: Fraction | None
-) -> tuple[Fraction, range, tuple[tuple[int, Fraction], ...]]:
-    """Go through a track with no index as far as `stop`. Gives when it ends, the bytes that hold it from `start` on,
-    and each byte where the shift of its clock changes, with the new shift."""
+def listing(container: Any) -> str:
+    """libav's own account of a file, the only view that PyAV has of programmes and of streams that appear late."""
+    av.logging.set_level(av.logging.INFO)
+    try:
+        return container.dumps_format()
+    finally:
+        av.logging.set_level(av.logging.ERROR)
+
+
+def counted(source: Source) -> Source:
+    """A source whose packets have been gone through, if it has no index: a clock that jumps voids the stated length."""
+    track = source.track
+    if track.indexed or source.extent is not None:
+        return source
     assert track.path
-    end, first_byte, last_byte = start, 0, 0
+    stop = None if source.limit is None else source.origin + source.limit / track.rate
+    end, first_byte, last_byte = source.origin, 0, 0
     shifts = [(0, Fraction(0))]
     with open_file(track.path, track.name) as container:
         for item in without_jumps(packets(container, container.streams[track.stream]), track.rate):
@@ -141,18 +154,27 @@ def measure(
             if stop is not None and item.time >= stop:
                 end = stop
                 break
-            shown = item.time if packet.pts is None else packet.pts * tick(packet)
-            end = max(end, shown + 1 / track.rate)
+            end = max(end, (item.time if packet.pts is None else packet.pts * tick(packet)) + 1 / track.rate)
             last_byte = max(last_byte, (packet.pos or 0) + packet.size)
-            if item.time < start and packet.is_keyframe:
+            if item.time < source.origin and packet.is_keyframe:
                 first_byte = packet.pos or first_byte
-    return end, range(first_byte, last_byte), tuple(shifts[1:])
+        notes = source.notes + tuple(_late_streams(container))
+    frames = max(round((end - source.origin) * track.rate), 1)
+    return replace(source, frames=frames, extent=range(first_byte, last_byte), shifts=tuple(shifts[1:]), notes=notes)
 
 
-def last_time(track: Track, after: Fraction) -> Fraction:
-    """When the last packet of any stream ends. The search starts near a time."""
+def _late_streams(container: InputContainer) -> Iterator[str]:
+    for index, kind in dict(re.findall(r"^  Stream #0:(\d+)\S*: (\w+)", listing(container), re.M)).items():
+        if int(index) >= len(container.streams):
+            yield f"{kind.lower()} stream {index}, which appears only late in the file, is dropped"
+
+
+def last_time(track: Track, near: Fraction) -> Fraction:
+    """When the last packet of any stream ends. The search starts near a time, if a seek finds anything there."""
     assert track.path
-    with open_file(track.path, track.name) as container:
-        next(packets_from(container, track, after), None)
-        timed = (packet for packet in packets(container) if packet.pts is not None)
-        return max((((packet.pts or 0) + (packet.duration or 0)) * tick(packet) for packet in timed), default=after)
+    for start in (near, None):
+        with open_file(track.path, track.name) as container:
+            if next(packets_from(container, track, start), None) is not None:
+                ends = (((packet.pts or 0) + (packet.duration or 0)) * tick(packet) for packet in packets(container))
+                return max(ends, default=near)
+    return near

@@ -16,9 +16,12 @@ from typing import Any
 from vidrestore.errors import UsageError, VidrestoreError
 
 _PIPE_BYTES = 1 << 20  # the most that Linux gives an ordinary user
-_KEPT_LINES = 200
 _PR_SET_PDEATHSIG = 1
-_LINE = re.compile(r"(?:\[[^]]* @ \w+\] )*\[(\w+)\] (.*)")
+_LINE = re.compile(r"((?:\[[^]]* @ \w+\] )*)\[(\w+)\] (.*)")
+
+
+class RefusedError(VidrestoreError):
+    """ffmpeg gave up by itself, with room on the disk."""
 
 
 @cache
@@ -58,9 +61,10 @@ class Ffmpeg:
         self, chosen: str | None, arguments: Sequence[str], doing: str, folder: Path | None, *, fed: bool = False
     ) -> None:
         self._doing = doing
-        self._messages: dict[str, list[str]] = {"warning": [], "error": []}
+        self._cause: str | None = None
+        self._disk_full = False
         self._process = subprocess.Popen(
-            [program(chosen), "-hide_banner", "-nostdin", "-nostats", "-y", "-loglevel", "level+warning", *arguments],
+            [program(chosen), "-hide_banner", "-nostdin", "-nostats", "-y", "-loglevel", "level+error", *arguments],
             cwd=folder,
             stdin=subprocess.PIPE if fed else subprocess.DEVNULL,
             stdout=subprocess.DEVNULL if folder else None,
@@ -83,16 +87,19 @@ class Ffmpeg:
             self.finish()
             raise VidrestoreError(f"{self._doing}: ffmpeg stopped reading") from None
 
-    def finish(self) -> list[str]:
-        """Wait for the end, and give the warnings."""
+    def finish(self) -> None:
         try:
             self._close_input()
             status = self._process.wait()
         finally:
             self.kill()
+        if self._disk_full:
+            raise VidrestoreError(f"{self._doing}: no space left on the disk")
+        if status < 0:
+            raise VidrestoreError(f"{self._doing}: ffmpeg was killed ({signal.strsignal(-status)})")
         if status:
-            raise VidrestoreError(f"{self._doing}: {self._cause(status)}")
-        return self._messages["warning"]
+            cause = f"ffmpeg says: {self._cause}" if self._cause else f"ffmpeg ended with status {status}"
+            raise RefusedError(f"{self._doing}: {cause}")
 
     def kill(self) -> None:
         self._process.kill()
@@ -106,21 +113,17 @@ class Ffmpeg:
                 self._process.stdin.close()
 
     def _listen(self) -> None:
+        """The cause of a failure is a library's last error before ffmpeg's first, whose sender has a # in its name."""
         assert self._process.stderr
+        settled = False
         with self._process.stderr as lines:
-            for line in (raw.decode(errors="replace").strip() for raw in lines):
-                level, text = parts.groups() if (parts := _LINE.fullmatch(line)) else ("error", line)
-                kept = self._messages["warning" if level == "warning" else "error"]
-                if text and text not in kept and (len(kept) < _KEPT_LINES or "No space" in text):
-                    kept.append(text)
-
-    def _cause(self, status: int) -> str:
-        errors = self._messages["error"]
-        if any("No space left" in line for line in errors):
-            return "no space left on the disk"
-        if status < 0:
-            return f"ffmpeg was killed ({signal.strsignal(-status)})"
-        return f"ffmpeg says: {errors[0]}" if errors else f"ffmpeg ended with status {status}"
+            for line in filter(None, (raw.decode(errors="replace").strip() for raw in lines)):
+                sender, level, text = parts.groups() if (parts := _LINE.fullmatch(line)) else ("", "error", line)
+                self._disk_full |= "No space left on device" in text
+                own = "#" in sender or level == "fatal"
+                if not settled and not (own and self._cause):
+                    self._cause = text
+                settled |= own
 
 
 def _dying_with_parent() -> Callable[[], object] | None:

@@ -4,13 +4,14 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from itertools import accumulate, pairwise
 from pathlib import Path
 
 from vidrestore.video import demux, dv, splices
-from vidrestore.video.carry import Carried, carried
+from vidrestore.video.carry import Carried, carried, lossless_encoder
 from vidrestore.video.codecs import stored_pixel_format
-from vidrestore.video.ffmpeg import Ffmpeg
+from vidrestore.video.ffmpeg import Ffmpeg, RefusedError
 from vidrestore.video.source import Source
 from vidrestore.video.target import MUXERS, Target
 
@@ -37,31 +38,18 @@ def mux(
     The source's streams keep their timing against its frame 0. `cut_end` ends them with the picture. A `trial` takes
     only their first moment, to learn whether the container accepts them.
     """
-    folder, rate = joined.parent, target.format.rate
-    (folder / "pieces.txt").write_text(_listing(pieces, rate))
-    command = _Command(["-copyts"], ["-map", "0:v:0"])
-    if target.kind == "y4m":
-        command.inputs += ["-f", "concat", "-i", "pieces.txt"]
-        command.outputs += ["-vf", f"settb={1 / rate},setpts=N", "-r", str(rate), "-strict", "unofficial"]
-        command.outputs += ["-f", "yuv4mpegpipe"]
-    else:
-        duration = sum(piece.frames for piece in pieces) / rate
-        streams = carried(source, target.kind, is_cut(source) or cut_end)[0] if source else []
-        streams = [item for item in streams if not trial or item.stream.kind != "subtitle"]
-        lead = _lead(source, streams) if source else Fraction(0)
-        _add_video(command, target, lead)
-        if source and source.path:
-            _add_streams(command, source, streams, lead, folder, target.kind, trial)
-            _add_tags(command, source, lead, duration if cut_end else None, folder)
-        if cut_end or trial:
-            command.outputs += ["-t", _seconds(lead + duration)]
-        if target.kind != "mkv":
-            command.outputs += ["-movflags", "+use_metadata_tags" + ("+faststart" if target.kind == "mp4" else "")]
-        command.outputs += ["-f", MUXERS[target.kind]]
-    arguments = [*command.inputs, *command.outputs, joined.name]
-    warnings = Ffmpeg(target.settings.ffmpeg, arguments, f"{target.name}: cannot be written", folder).finish()
-    late = {found[1] for line in warnings if (found := re.match(r"New (\w+) stream", line))}
-    return command.notes + [f"a {kind} stream that starts late in the file is dropped" for kind in sorted(late)]
+    streams = carried(source, target.kind, is_cut(source) or cut_end)[0] if source else []
+    streams = [item for item in streams if not trial or item.stream.kind != "subtitle"]
+    attempt = partial(_mux, pieces, joined, target, source, cut_end, trial)
+    try:
+        return attempt(streams)
+    except RefusedError:  # a muxer gives up at a damaged packet of sound, where a decoder goes on
+        copied = [item for item in streams if item.stream.kind == "audio" and item.encoder == "copy"]
+        if not copied:
+            raise
+    decoded = {item: Carried(item.stream, lossless_encoder(item.stream, target.kind)) for item in copied}
+    notes = [f"{item.stream} cannot be copied, and is decoded to {item.encoder}" for item in decoded.values()]
+    return notes + attempt([decoded.get(item, item) for item in streams])
 
 
 def is_cut(source: Source) -> bool:
@@ -81,6 +69,39 @@ class _Command:
         self.inputs += [*arguments[:-1], "-i", arguments[-1]]
         self._opened += 1
         return self._opened - 1
+
+
+def _mux(
+    pieces: Sequence[Piece],
+    joined: Path,
+    target: Target,
+    source: Source | None,
+    cut_end: bool,
+    trial: bool,
+    streams: Sequence[Carried],
+) -> list[str]:
+    folder, rate = joined.parent, target.format.rate
+    (folder / "pieces.txt").write_text(_listing(pieces, rate))
+    command = _Command(["-copyts", "-max_error_rate", "1"], ["-map", "0:v:0"])
+    if target.kind == "y4m":
+        command.open("-f", "concat", "pieces.txt")
+        command.outputs += ["-vf", f"settb={1 / rate},setpts=N", "-r", str(rate), "-strict", "unofficial"]
+        command.outputs += ["-f", "yuv4mpegpipe"]
+    else:
+        duration = sum(piece.frames for piece in pieces) / rate
+        lead = _lead(source, streams) if source else Fraction(0)
+        _add_video(command, target, lead)
+        if source and source.path:
+            _add_streams(command, source, streams, lead, folder, target.kind, trial)
+            _add_tags(command, source, lead, duration if cut_end else None, folder)
+        if cut_end or trial:
+            command.outputs += ["-t", _seconds(lead + duration)]
+        if target.kind != "mkv":
+            command.outputs += ["-movflags", "+use_metadata_tags" + ("+faststart" if target.kind == "mp4" else "")]
+        command.outputs += ["-f", MUXERS[target.kind]]
+    arguments = [*command.inputs, *command.outputs, joined.name]
+    Ffmpeg(target.settings.ffmpeg, arguments, f"{target.name}: cannot be written", folder).finish()
+    return command.notes
 
 
 def _listing(pieces: Sequence[Piece], rate: Fraction) -> str:
@@ -118,7 +139,7 @@ def _add_streams(
     command: _Command, source: Source, streams: Sequence[Carried], lead: Fraction, folder: Path, kind: str, trial: bool
 ) -> None:
     offset = ["-itsoffset", _seconds(lead - source.origin)]
-    options = [*offset, "-protocol_whitelist", "file"]
+    options = [*offset, "-fflags", "+genpts", "-protocol_whitelist", "file"]
     if source.container == "image2":
         options += ["-pattern_type", "none"]
     if source.track.indexed and source.skipped and source.origin > _RUN_UP:
@@ -142,6 +163,8 @@ def _add_streams(
             command.outputs += [f"-filter:{number}", _FOLLOW_TIMESTAMPS + (",atrim=start=0" if source.skipped else "")]
         elif source.skipped and item.stream.kind in ("audio", "subtitle"):
             command.outputs += [f"-copypriorss:{number}", "0"]
+        if (item.stream.codec, encoder, source.container) == ("aac", "copy", "mpegts"):
+            command.outputs += [f"-bsf:{number}", "aac_adtstoasc"]  # left to the muxer, one bad header is fatal
     for number, item in enumerate(attached, 1 + len(mapped)):
         _attach_cover(command, source, item, number, folder)
 

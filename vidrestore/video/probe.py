@@ -52,6 +52,8 @@ def probe(name: str | Path, config: Config | None = None) -> Source:
     except OSError as error:
         cause = "no such file" if isinstance(error, FileNotFoundError) else str(error.strerror).lower()
         raise VidrestoreError(f"{name}: {cause}") from None
+    if not os.access(path, os.R_OK):
+        raise VidrestoreError(f"{name}: permission denied")
     if stat.S_ISFIFO(status.st_mode):
         return _probe_pipe(name, f"file:{path}", config)
     if stat.S_ISDIR(status.st_mode):
@@ -60,16 +62,7 @@ def probe(name: str | Path, config: Config | None = None) -> Source:
         raise VidrestoreError(f"{name}: the file is empty")
     with demux.open_file(path, name) as container:
         source = _probe_file(name, path, container, config)
-    return counted(source) if status.st_size <= SMALL_FILE or source.skipped or source.limit else source
-
-
-def counted(source: Source) -> Source:
-    """The source with its length measured, if it has no index: a clock that jumps makes the stated one worthless."""
-    if source.track.indexed or source.extent is not None:
-        return source
-    stop = None if source.limit is None else source.origin + source.limit / source.format.rate
-    end, extent, shifts = demux.measure(source.track, source.origin, stop)
-    return replace(source, frames=max(frame_number(source, end), 1), extent=extent, shifts=shifts)
+    return demux.counted(source) if status.st_size <= SMALL_FILE or source.skipped or source.limit else source
 
 
 def _probe_pipe(name: str, address: str, config: Config) -> Source:

@@ -9,6 +9,7 @@ import av
 from av.container import InputContainer
 
 from vidrestore.errors import UsageError, VidrestoreError
+from vidrestore.video import demux
 from vidrestore.video.source import Chapter, OtherStream
 
 # Tags that describe the coded picture, and so are false of a restored one.
@@ -87,15 +88,9 @@ def _is_picture(stream: Any) -> bool:
     return stream.type == "video" and not _is_cover(stream)
 
 
-def _programmes(container: Any) -> dict[int, list[int]]:
-    """The streams of each programme. PyAV has no view of them but libav's own listing."""
-    if container.format.name != "mpegts":
-        return {}
-    av.logging.set_level(av.logging.INFO)
-    try:
-        listing = container.dumps_format()
-    finally:
-        av.logging.set_level(av.logging.ERROR)
+def _programmes(container: InputContainer) -> dict[int, list[int]]:
+    """The streams of each programme of a transport stream."""
+    listing = demux.listing(container) if container.format.name == "mpegts" else ""
     programmes: dict[int, list[int]] = {}
     members: list[int] = []
     for heading, number, index in re.findall(r"^  (?:(No Program|Program (\d+))|Stream #0:(\d+))", listing, re.M):

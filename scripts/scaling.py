@@ -1,0 +1,151 @@
+"""Measure how a job scales: over ranks, across a kill, and with length. Linux only.
+
+    python scripts/scaling.py ranks resume memory [--frames 400] [-- FLAGS FOR vidrestore denoise]
+
+Each figure is of the whole process, on generated footage of 352x288. Wall times need two idle cores.
+"""
+
+import argparse
+import atexit
+import json
+import logging
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+HOUR = 90_000  # frames
+PROJECTED_RANKS = (8, 24, 256)
+KILLED_AT = 0.6
+
+
+@dataclass(frozen=True)
+class Usage:
+    """Seconds, and the peak memory of the largest process in MB."""
+
+    wall: float
+    cpu: float
+    memory: float
+
+
+class Bench:
+    def __init__(self, folder: Path, frames: int, flags: list[str]) -> None:
+        self.folder, self.frames, self.flags = folder, frames, flags
+        self.restore(self.clip(8))  # so that no figure includes compiling
+
+    def clip(self, frames: int) -> Path:
+        import imageio_ffmpeg
+
+        path = self.folder / f"{frames}.mkv"
+        source = ["-f", "lavfi", "-i", "testsrc2=s=352x288,noise=alls=12:allf=t", "-frames:v", str(frames)]
+        if not path.exists():
+            subprocess.run([imageio_ffmpeg.get_ffmpeg_exe(), "-v", "error", *source, "-c:v", "ffv1", path], check=True)
+        return path
+
+    def restore(self, clip: Path, ranks: int = 1, kill_at: float = 0) -> Usage:
+        """One thread for each rank, on as many cores as there are ranks."""
+        launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
+        job = ["denoise", str(clip), "-o", "out.mkv", "--overwrite", "--quiet", "--threads", "1", *self.flags]
+        cores = sorted(os.sched_getaffinity(0))[:ranks]
+        began = time.monotonic()
+        process = subprocess.Popen(
+            [*launcher, sys.executable, str(Path(__file__).absolute()), "--watched", str(kill_at), *job],
+            cwd=self.folder,
+            stdin=subprocess.DEVNULL,
+            preexec_fn=lambda: os.sched_setaffinity(0, cores),
+        )
+        _, status, used = os.wait4(process.pid, 0)
+        if status and not kill_at:
+            sys.exit("vidrestore failed")
+        return Usage(time.monotonic() - began, used.ru_utime + used.ru_stime, used.ru_maxrss / 1024)
+
+
+def ranks(bench: Bench) -> None:
+    one = bench.restore(bench.clip(bench.frames))
+    began, ended, joined = json.loads((bench.folder / "stages.json").read_text())
+    two = bench.restore(bench.clip(bench.frames), ranks=2)
+    print(f"wall: {one.wall:.2f} s on one rank, {two.wall:.2f} s on two: {one.wall / two.wall:.2f} times as fast")
+
+    fixed, shared, join = began + one.cpu - joined, ended - began, joined - ended
+    border = max(two.cpu - one.cpu - fixed, 0)
+    print(f"CPU of one rank: start and exit {fixed:.2f} s, shared {shared:.2f} s, join {join:.2f} s")
+    print(f"CPU of two ranks: {two.cpu:.2f} s, of which {border:.2f} s is the cost of their border")
+    print(f"serial share: {(fixed + join) / one.cpu:.1%}; of an hour: {join / (shared + join):.1%}")
+
+    messages = [line.split() for log in bench.folder.glob("*.traffic") for line in log.read_text().splitlines()]
+    for kind in sorted({message[2] for message in messages}):
+        sizes = [int(size) for _, _, own, size in messages if own == kind]
+        print(f"messages of {kind}: {len(sizes)}, {sum(sizes)} bytes")
+
+    def hour(count: int) -> float:
+        return fixed + (shared / count + join) * HOUR / bench.frames + (border if count > 1 else 0)
+
+    print("projected for an hour:", ", ".join(f"{hour(1) / hour(n):.1f} times on {n} ranks" for n in PROJECTED_RANKS))
+
+
+def resume(bench: Bench) -> None:
+    clip = bench.clip(bench.frames)
+    whole = bench.restore(clip)
+    bench.restore(clip, kill_at=KILLED_AT)
+    print(
+        f"killed at {KILLED_AT:.0%} of its frames, the rest takes {bench.restore(clip).cpu / whole.cpu:.0%} of the CPU"
+    )
+
+
+def memory(bench: Bench) -> None:
+    short, long = (bench.restore(bench.clip(frames)).memory for frames in (200, 2000))
+    print(f"peak memory: {short:.0f} MB on 200 frames, {long:.0f} MB on 2000 ({long / short - 1:+.1%})")
+
+
+def watched(kill_at: float, arguments: list[str]) -> None:
+    """The real command, which logs its messages and notes the CPU time at the ends of its shared work and at exit."""
+    from vidrestore.cli import main
+    from vidrestore.cli.console import Console
+
+    traffic = logging.getLogger("vidrestore.traffic")
+    traffic.setLevel(logging.DEBUG)
+    traffic.addHandler(logging.FileHandler(f"{os.getpid()}.traffic", delay=True))
+    stages: list[float] = []
+    left = float("inf")
+
+    def begin(_: Console, name: str, total: int, done: int) -> None:
+        nonlocal left
+        left = kill_at * total or left
+        stages.append(sum(os.times()[:4]))
+
+    def advance(_: Console, frames: int) -> None:
+        nonlocal left
+        if (left := left - frames) < 1:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    def end(_: Console) -> None:
+        stages.append(sum(os.times()[:4]))
+        atexit.register(lambda: Path("stages.json").write_text(json.dumps([*stages, sum(os.times()[:4])])))
+
+    for hook in (begin, advance, end):
+        setattr(Console, hook.__name__, hook)
+    sys.argv[1:] = arguments
+    main()
+
+
+def main() -> None:
+    if sys.argv[1:2] == ["--watched"]:
+        watched(float(sys.argv[2]), sys.argv[3:])
+    own = sys.argv.index("--") if "--" in sys.argv else len(sys.argv)
+    measures = {measure.__name__: measure for measure in (ranks, resume, memory)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("measures", nargs="+", choices=measures)
+    parser.add_argument("--frames", type=int, default=400)
+    options = parser.parse_args(sys.argv[1:own])
+    with tempfile.TemporaryDirectory() as folder:
+        bench = Bench(Path(folder), options.frames, sys.argv[own + 1 :])
+        for name in options.measures:
+            measures[name](bench)
+
+
+if __name__ == "__main__":
+    main()
