@@ -103,6 +103,20 @@ def test_black_frames_sharp_bars_and_clipped_light_do_not_mislead():
     assert share_of_gain(estimate(np.full_like(boxed, 16), boxed, size=(15, 15)).kernel, kernel) > 0.8
 
 
+@pytest.mark.parametrize("added_later", [False, True])
+def test_a_blur_that_missed_the_logo_is_left_alone(added_later):
+    kernel = read_kernel("gaussian:1.6")
+    logo = ndimage.gaussian_filter(1.0 * (abs(np.hypot(*np.ogrid[-40:110, -40:180]) - 8) < 1.5), 0.5)
+    pictures = []
+    for seed in (1, 2):
+        scene = still(seed, SHAPE) * np.linspace(0.2, 1, SHAPE[1])
+        scene = ndimage.convolve(scene, kernel) if added_later else scene
+        marked = scene + logo * (150 - scene)
+        pictures.append(marked if added_later else ndimage.convolve(marked, kernel))
+    found = estimate(*pictures, size=(13, 13))
+    assert found.blurred != added_later and ("logo" in found.description) == added_later
+
+
 def test_samples_that_disagree_lower_the_confidence():
     shape, size = (112, 150), (15, 15)
     same = estimate(blurred(shake(), 1, shape), blurred(shake(), 2, shape), size=size)

@@ -13,10 +13,12 @@ from vidrestore.frames import Floats, Layout, Picture
 from vidrestore.tasks.start import interpolate_rows
 
 TILE = 112
+OVERLAY = 48
 SMALLEST = 32
 """The shortest side of a picture that can show a blur."""
 
 _STRIP_ROWS = 8
+_OVERLAY_SLOPE = 10.0  # levels a pixel
 _EDGE = 6  # pixels at a frame's edge, where blanking and padding make edges that never went through the blur
 _SLOPE_NOISE = 0.17  # the standard deviation of a smoothed slope, for white noise of 1
 
@@ -126,6 +128,24 @@ def strips(picture: Patches, samples: int) -> Patches:
     merit = energy.mean(axis=(1, 2)) / np.exp(np.log(energy + _floor(picture)).mean(axis=(1, 2)) / 2)
     best = np.sort(np.argsort(-merit, kind="stable")[: max(samples // levels[0].size, 3)])
     return Patches(levels[best], trusted[best], False, picture.sigma)
+
+
+def overlay(pictures: Sequence[Patches]) -> Patches | None:
+    """Each picture's piece around strong edges that stay put while the rest changes: a logo, clock or graticule."""
+    alike = [picture for picture in pictures if picture.levels.shape == pictures[0].levels.shape]
+    levels = np.concatenate([picture.levels for picture in alike])
+    if min(levels.shape[1:]) < 2 * OVERLAY or abs(levels[0] - levels[-1]).mean() < 3 + 2 * alike[0].sigma:
+        return None
+    slopes = np.array([_slopes(picture) for picture in levels])
+    steady = np.linalg.norm(slopes.mean(axis=0), axis=0) - 3 * np.linalg.norm(slopes.std(axis=0), axis=0)
+    amount = cv2.GaussianBlur((steady > _OVERLAY_SLOPE).astype(np.float32), (0, 0), OVERLAY / 6)
+    half = OVERLAY // 2
+    inner = amount[half:-half:2, half:-half]  # even rows keep a field's parity
+    if inner.max() < 0.05:
+        return None
+    row, left = np.unravel_index(inner.argmax(), inner.shape)
+    place = np.s_[:, 2 * row : 2 * row + OVERLAY, left : left + OVERLAY]
+    return joined([replace(p, levels=p.levels[place], trusted=np.ones_like(p.trusted[place])) for p in alike])
 
 
 def _slopes(levels: Floats) -> tuple[Floats, Floats]:

@@ -17,7 +17,7 @@ SOFTEST_CAMERA = 0.95
 
 _HALF_WIDTH = 2.355  # a Gaussian's full width at half its height, in standard deviations
 _GOOD_FIT = 0.24
-_GOOD_ROW_FIT = 0.1
+_GOOD_ROW_FIT = 0.14
 _SMALLEST_SHAKE = 1.4  # standard deviation: a smaller spread has too few taps to show a path
 _ROUND = 1.25  # the widest axis over the narrowest
 
