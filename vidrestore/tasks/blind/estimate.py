@@ -58,7 +58,7 @@ def estimate_kernel(
     """Estimate the blur from runs of consecutive pictures. Without a `size`, the kernel is as large as the blur."""
     runs = [_with_noise(run, layout, config) for run in samples if run]
     if not runs or min(runs[0][0].planes[0].shape) < patches.SMALLEST:
-        return _no_blur("the pictures are too small to show one", 0.0, size)
+        return _no_blur(patches.TOO_SMALL, 0.0, size)
     field = 2 * sum(run[0].parity is not None for run in runs) > len(runs)
     pictures = [patches.whole(run[0], layout, field) for run in runs if field or run[0].parity is None]
     objections = [patches.objection(picture) for picture in pictures]
@@ -73,7 +73,7 @@ def estimate_kernel(
 def _with_noise(run: Sequence[Picture], layout: Layout, config: Config) -> list[Picture]:
     luma, *chroma = noise.measure(run, layout)
     if config.sigma != "auto":
-        luma = replace(luma, sigma=config.sigma)
+        luma = replace(luma, sigma=max(config.sigma, luma.sigma))
     return [replace(picture, noise=(luma, *chroma)) for picture in run]
 
 
@@ -123,7 +123,7 @@ def _find_echoes(pictures: Sequence[Patches], length: int, workers: Workers) -> 
 
 
 def _measure_spread(pictures: Sequence[Patches], room: Size, workers: Workers) -> _Spread:
-    chosen = [patches.tiles(picture, min(_TILES // len(pictures), _TILES_A_PICTURE)) for picture in pictures]
+    chosen = [patches.tiles(picture, min(-(-_TILES // len(pictures)), _TILES_A_PICTURE)) for picture in pictures]
     tiles = patches.joined(chosen)
     if len(chosen) > 1:
         groups = [patches.joined(chosen[: len(chosen) // 2]), patches.joined(chosen[len(chosen) // 2 :])]
@@ -165,7 +165,8 @@ def _as_published(runs: Sequence[Sequence[Picture]], layout: Layout, config: Con
     confidence = taps.agreement(*kernels) if len(kernels) == 2 else 0.0
     kernel = taps.normalised(np.mean(kernels, axis=0))
     if kernel.max() > 0.95:
-        return replace(_no_blur("the alternation stayed where it began", confidence, size), method=method)
+        reason = "the alternation stayed where it began, as it does under a convex prior; try --prior log-tv"
+        return replace(_no_blur(reason, confidence, size), method=method)
     words = f"a {size[0]}x{size[1]} kernel whose largest tap is {kernel.max():.2f}"
     return KernelEstimate(kernel, True, confidence, words, method)
 

@@ -16,6 +16,7 @@ TILE = 112
 OVERLAY = 48
 SMALLEST = 32
 """The shortest side of a picture that can show a blur."""
+TOO_SMALL = "the pictures are too small to show one"
 
 _STRIP_ROWS = 8
 _OVERLAY_SLOPE = 10.0  # levels a pixel
@@ -78,6 +79,8 @@ def joined(several: Sequence[Patches]) -> Patches:
 
 def objection(picture: Patches) -> str | None:
     """Why a picture can say nothing of the blur, if so."""
+    if min(picture.levels.shape[1:]) < SMALLEST - 1:  # a bottom field gives up a row
+        return TOO_SMALL
     across, down = (slope**2 for slope in _slopes(picture.levels[0]))
     edges = across + down > 1 + (6 * _SLOPE_NOISE * picture.sigma) ** 2
     if edges.mean() < 0.003:
