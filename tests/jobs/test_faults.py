@@ -4,6 +4,7 @@ import json
 import os
 import re
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from media import (
     ffmpeg,
     make_video,
     names_in,
+    processes_in,
     raw_frames,
     sound,
     tone,
@@ -167,6 +169,13 @@ def test_a_failure_to_write_keeps_the_finished_work(copy, here, when, fault, cau
     Path("mended").touch()
     assert "Resuming" in copy("in.mkv", "out.mkv", "--ffmpeg", chosen).err
     assert raw_frames("out.mkv") == raw_frames("in.mkv")
+
+
+def test_an_ffmpeg_that_reads_no_pipe_still_dies_with_its_parent(here):
+    endless = "Ffmpeg(None, '-re -f lavfi -i color -f null -'.split(), '', Path())"
+    script = f"import os; from pathlib import Path; from vidrestore.video.ffmpeg import Ffmpeg; {endless}"
+    assert subprocess.run([sys.executable, "-c", f"{script}; os.kill(os.getpid(), 9)"]).returncode == -9
+    assert not processes_in(here, patience=5)
 
 
 def test_y4m_goes_through_pipes(here):

@@ -81,7 +81,7 @@ def test_other_containers_convert_what_they_can_and_name_the_rest(copy, laden, n
     assert np.array_equal(sound(name), sound(laden))
     assert (tags["shelf"], found[0][2]["timecode"]) == ("B12", "10:00:00:20")
     assert [chapter[0] for chapter in chapters] == ["One; #1", "Two"]
-    assert "attachment stream 4" in messages and "converted to mov_text" in messages
+    assert all(part in messages for part in ("attachment stream 4", "cover stream 5", "converted to mov_text"))
 
 
 def test_a_cut_lands_on_the_frame_and_takes_the_rest_along(copy, laden):

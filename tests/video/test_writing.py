@@ -76,6 +76,19 @@ def test_a_job_keeps_the_planes_the_depth_and_every_level(copy, pix_fmt, size, f
     assert raw_frames("out.mkv", planar) == raw_frames("in.mkv", planar)
 
 
+def test_interlaced_420_keeps_each_field_s_chroma_where_the_fields_differ_in_height(run):
+    moving = "color=gray:s=64x486:r=50:d=0.16[back];color=red:s=16x486[bar];[back][bar]overlay=6*n:shortest=1"
+    ffmpeg(f"-f lavfi -i {moving},format=yuv420p -c:v ffv1 truth.mkv")
+    truth = list(read(probe("truth.mkv")))
+    with write_video("in.mkv", VideoFormat(64, 486, Layout(8, (2, 2)), field_order="tff")) as write:
+        for top, bottom in zip(truth[::2], truth[1::2], strict=True):
+            odd_rows = [np.arange(len(plane))[:, None] % 2 for plane in top]
+            write(tuple(map(np.where, odd_rows, bottom, top)))
+    run("deinterlace-deconv", "in.mkv", "-o", "out.mkv", "--sigma", 0, "--preset", "fast")
+    for number, (found, expected) in enumerate(zip(read(probe("out.mkv")), truth, strict=True)):
+        assert len(found[2]) == 243 and np.array_equal(found[2][number % 2 :: 2], expected[2][number % 2 :: 2])
+
+
 def test_matroska_is_ffv1_level_3_with_key_frames_and_slice_checksums(copy):
     copy(make_video("in.mkv", frames=3), "out.mkv")
     log = subprocess.run([FFMPEG, "-debug", "pict", "-i", "out.mkv", "-f", "null", "-"], capture_output=True, text=True)

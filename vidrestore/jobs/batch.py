@@ -9,6 +9,7 @@ from vidrestore.config.schema import Config
 from vidrestore.errors import UsageError, VidrestoreError
 from vidrestore.jobs import checksums
 from vidrestore.jobs.inputs import find_inputs
+from vidrestore.jobs.passes import ENDED_EARLY
 from vidrestore.jobs.record import Request, Result
 from vidrestore.jobs.run import restore_file
 from vidrestore.jobs.sidecar import read_sidecar
@@ -19,8 +20,6 @@ from vidrestore.video.paths import check_not_input, check_output, failing_as, fi
 from vidrestore.video.probe import probe
 from vidrestore.video.target import is_output_name, kind_of
 from vidrestore.video.timing import clock
-
-ENDED_EARLY = 3
 
 
 def restore_all(request: Request, inputs: Sequence[str], output: str, watcher: Watcher) -> list[Result]:

@@ -77,9 +77,8 @@ def _encoder(stream: OtherStream, kind: str, cut: bool) -> str | None:
         if stream.codec in _SUBTITLES[kind]:
             return "copy"
         return ("subrip" if kind == "mkv" else "mov_text") if stream.codec in _TEXT_SUBTITLES else None
-    if stream.kind == "cover":
-        return "copy" if kind != "mov" and stream.codec in ("png", "mjpeg") else None
-    return "copy" if stream.kind == "attachment" and kind == "mkv" else None
+    attachable = stream.kind == "attachment" or (stream.kind == "cover" and stream.codec in ("png", "mjpeg"))
+    return "copy" if attachable and kind == "mkv" else None
 
 
 def _audio_encoder(stream: OtherStream, kind: str, cut: bool) -> str:

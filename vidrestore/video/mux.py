@@ -92,7 +92,7 @@ def _mux(
         lead = _lead(source, streams) if source else Fraction(0)
         _add_video(command, target, lead)
         if source and source.path:
-            _add_streams(command, source, streams, lead, folder, target.kind, trial)
+            _add_streams(command, source, streams, lead, folder, trial)
             _add_tags(command, source, lead, duration if cut_end else None, folder)
         if cut_end or trial:
             command.outputs += ["-t", _seconds(lead + duration)]
@@ -136,7 +136,7 @@ def _add_video(command: _Command, target: Target, lead: Fraction) -> None:
 
 
 def _add_streams(
-    command: _Command, source: Source, streams: Sequence[Carried], lead: Fraction, folder: Path, kind: str, trial: bool
+    command: _Command, source: Source, streams: Sequence[Carried], lead: Fraction, folder: Path, trial: bool
 ) -> None:
     offset = ["-itsoffset", _seconds(lead - source.origin)]
     options = [*offset, "-fflags", "+genpts", "-protocol_whitelist", "file"]
@@ -149,7 +149,7 @@ def _add_streams(
             options += [f"-bsf:{item.stream.index}", retimed]
     command.open(*options, f"file:{source.path}")
 
-    attached = [item for item in streams if item.stream.kind == "cover" and kind == "mkv"]
+    attached = [item for item in streams if item.stream.kind == "cover"]
     mapped = sorted(
         (item for item in streams if item not in attached), key=lambda item: item.stream.kind == "attachment"
     )

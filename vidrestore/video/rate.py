@@ -41,7 +41,7 @@ def sustained_rate(container: InputContainer, track: Track, start: Fraction, end
     highest = max(rates)
     # Up to 60 a second, slower timestamps are dropped frames. Above that, the declared rate is only a common multiple.
     halved = track.rate > 30 and abs(track.rate / highest - 2) < 0.1
-    if highest > _FASTER * track.rate or halved or track.rate > max(61, _FASTER * highest):
+    if highest > _FASTER * track.rate or halved or track.rate > max(Fraction(61), _FASTER * highest):
         return standard_rate(highest.limit_denominator(1001), tolerance=0.01)
     return track.rate
 

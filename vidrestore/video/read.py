@@ -51,12 +51,12 @@ def read(
 def sample(source: Source, runs: int, length: int) -> list[Run]:
     """Up to `runs` runs of `length` frames, spread over the source, in a time that does not grow with its length."""
     total = min(Pipe.KEPT - 2, source.limit or sys.maxsize) if source.frames is None else source.frames
-    runs = max(min(runs, total // length), 1)
-    if total < 2 * length or source.frames is None:
-        frames = list(read(source, range(total if runs > 1 else min(total, length))))
-        spacing = max(total // runs, 1)
-        starts = range(0, min(len(frames), runs * spacing), spacing)
-        return [Run(start, frames[start : start + length]) for start in starts]
+    runs = min(runs, total // length)
+    if total < 2 * length:
+        return [Run(0, list(read(source, range(length))))]
+    if source.frames is None:
+        frames = list(read(source, range(total)))
+        return [Run(start, frames[start : start + length]) for start in range(0, len(frames), total // runs)][:runs]
     parts = (range(total * index // runs, total * (index + 1) // runs) for index in range(runs))
     found = [run for part in parts if (run := _run_within(source, part, length)).frames]
     return found or [Run(0, list(read(source, range(length))))]
