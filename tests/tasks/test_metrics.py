@@ -3,7 +3,7 @@ import pytest
 from drawn import still
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
-from vidrestore.tasks.metrics import psnr, score, snr
+from vidrestore.tasks.metrics import psnr, score
 
 CLEAN = still(0, (48, 64)).astype(float)
 NOISY = CLEAN + 8 * np.random.default_rng(0).standard_normal(CLEAN.shape)
@@ -16,9 +16,7 @@ def test_scores_match_scikit_image():
     assert [found.psnr, psnr(CLEAN, NOISY)] == pytest.approx(
         [peak_signal_noise_ratio(CLEAN, NOISY, data_range=255)] * 2
     )
-    assert [found.snr, snr(CLEAN, NOISY)] == pytest.approx(
-        [20 * np.log10(np.linalg.norm(CLEAN) / np.linalg.norm(NOISY - CLEAN))] * 2
-    )
+    assert found.snr == pytest.approx(20 * np.log10(np.linalg.norm(CLEAN) / np.linalg.norm(NOISY - CLEAN)))
 
 
 def test_scores_add_up_by_their_errors_and_not_by_their_decibels():

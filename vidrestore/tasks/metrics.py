@@ -51,12 +51,6 @@ def psnr(reference: NDArray[Any], other: NDArray[Any], peak: float = 255) -> flo
     return _decibels(peak**2, float(np.square(np.subtract(reference, other, dtype=np.float64)).mean()))
 
 
-def snr(reference: NDArray[Any], other: NDArray[Any]) -> float:
-    """SNR in dB, over arrays of any one shape."""
-    error = np.subtract(reference, other, dtype=np.float64)
-    return _decibels(float(np.square(reference, dtype=np.float64).sum()), float(np.square(error).sum()))
-
-
 def _decibels(signal: float, error: float) -> float:
     if error == 0:
         return math.inf
