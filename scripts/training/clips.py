@@ -105,7 +105,7 @@ def _from_layers(rng: Generator, library: Library, count: int, side: int, planes
         extent = _FINER * int(1.25 * side + min(np.ptp(path, axis=0).max(), side))
         texture = _texture(rng, library, extent, planes)
         if title:
-            texture[:] = np.array([rng.choice([20, 235, rng.uniform(0, 255)]), 128, 128])[:planes]
+            texture[:] = np.array([rng.choice([20, 235, rng.uniform(0, 255)]), *rng.uniform(16, 240, 2)])[:planes]
         if depth:
             texture = np.dstack([texture, _lettering(rng, extent) if title else _outline(rng, extent)])
         texture = _exposed(texture, lens, np.zeros(2) if title else shutter * (path[-1] - path[0]) / count)
@@ -154,7 +154,8 @@ def _texture(rng: Generator, library: Library, extent: int, planes: int) -> np.n
     texture = crop.astype(np.float32)
     mean = texture[::8, ::8].mean(axis=(0, 1))
     gain = np.exp(rng.normal(-0.25, 0.35, planes)) * rng.choice([1, -1], planes, p=[0.8, 0.2])
-    level = np.clip(mean + rng.normal(0, 15, planes), 50, 200)
+    gain[1:] *= rng.choice([1, 1, 2.5])  # graphics and stage lights are more saturated than landscapes
+    level = np.clip(mean + rng.normal(0, [15, 30, 30])[:planes], 50, 200)
     return np.ascontiguousarray(texture * gain.astype(np.float32) + (level - mean * gain).astype(np.float32))
 
 

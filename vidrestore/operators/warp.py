@@ -99,7 +99,7 @@ def _gather_patch(source: Floats, top: int, left: int, patch: Floats) -> None:
 @loop
 def fetch_blocks(source: Floats, vectors: Floats, y: int, table: Floats, out: Floats) -> None:
     """The row of blocks that starts at row `y`, warped, with the 16 pixels of each block together."""
-    height, width = source.shape
+    width = source.shape[1]
     patch = np.zeros((_PATCH, LANES), np.float32)
     for j in range(len(vectors)):
         left, phase_x = _split(j * BLOCK, vectors[j, 0])

@@ -76,12 +76,14 @@ def _finish(shot: Shot, last: Round, problem: Problem) -> tuple[Picture, Planes]
     moment, motion = shot[0], last.motion(shot)
     estimates = restore_luma(shot, last, motion, problem.layout)
     estimates += restore_chroma(shot, motion, estimates[0], problem.layout)
-    return moment.picture, tuple(
-        _with_grain(estimate, plane, problem.config.strength)[
-            : len(stored) * problem.scale, : stored.shape[1] * problem.scale
-        ]
-        for estimate, plane, stored in zip(estimates, moment.planes, moment.picture.planes, strict=True)
-    )
+    height, width = (side * problem.scale for side in moment.picture.planes[0].shape)
+    restored = []
+    for index, (estimate, plane) in enumerate(zip(estimates, moment.planes, strict=True)):
+        rows, columns = problem.layout.step(index)
+        restored.append(
+            _with_grain(estimate, plane, problem.config.strength)[: -(-height // rows), : -(-width // columns)]
+        )
+    return moment.picture, tuple(restored)
 
 
 def _with_grain(estimate: Floats, plane: Plane, strength: float) -> Floats:

@@ -1,0 +1,54 @@
+"""A network's input and the use of its answer, against plain NumPy; and the shipped networks."""
+
+import numpy as np
+import pytest
+
+from vidrestore.tasks.learned import candidates
+from vidrestore.terms.exact import Spectrum
+from vidrestore.terms.learned import network
+from vidrestore.terms.learned.evidence import MOTION_BYTES, ONE, SHARED_BYTES, ZERO, Candidate, Circumstances, Evidence
+
+VIEWS = [view for view in vars(candidates).values() if isinstance(view, candidates.View)]
+
+
+def random_evidence(parity):
+    """The evidence, its base, and how its three candidates differ from the base."""
+    base, smooth, other, change = np.random.default_rng(0).normal(0, 15, (4, 16, 24)).astype(np.float32)
+    flow = np.zeros((4, 6, 2), np.float32) + np.float32([1, 0])
+    facts = Circumstances(Spectrum(np.full((3, 3), 4.0), np.ones((3, 3))), (flow,) * 4, (0, 0), parity, False)
+    evidence = Evidence(base, [Candidate(smooth), Candidate(other, flow), Candidate(change, change=True)], 3, facts)
+    return evidence, base, np.array([smooth - base, np.c_[other[:, 1:], other[:, -1]] - base, change])
+
+
+def as_planes(blocks, lead):
+    rows, columns, _ = blocks.shape
+    planes = blocks.reshape(rows, columns, -1, 4, 4).transpose(2, 0, 3, 1, 4).reshape(-1, 4 * rows, 4 * columns)
+    return planes[:, lead : lead + 16]
+
+
+@pytest.mark.parametrize("parity", [None, 0, 1])
+def test_the_bytes_are_the_differences_in_the_networks_unit(parity):
+    evidence, _, differences = random_evidence(parity)
+    expected = np.clip(differences * np.reshape([0.5, 1, 1], (3, 1, 1)) * ONE / evidence.unit + ZERO, 0, 255)
+    np.testing.assert_allclose(as_planes(evidence.pack()[..., :48], parity or 0), expected, atol=0.53)
+
+
+@pytest.mark.parametrize("parity", [None, 0, 1])
+def test_an_answer_is_a_correction_and_a_gate_for_each_row_of_each_candidate(parity):
+    evidence, base, differences = random_evidence(parity)
+    answer = np.random.default_rng(1).normal(0, 0.5, (*evidence.base.shape[:2], 16 + 3 * 4)).astype(np.float32)
+    correction = as_planes(answer[..., :16], parity or 0)[0]
+    gates = as_planes(answer[..., 16:].repeat(4, axis=-1), parity or 0)
+    expected = base + evidence.unit * correction + (gates * differences).sum(axis=0)
+    np.testing.assert_allclose(evidence.blend(answer), expected, atol=0.05)
+
+
+@pytest.mark.parametrize("view", VIEWS, ids=lambda view: view.network)
+def test_each_shipped_network_fits_its_view(view):
+    session = network.load(view.network)
+    assert session.get_inputs()[0].shape[-1] == 16 * view.count + SHARED_BYTES + MOTION_BYTES
+    assert session.get_outputs()[0].shape[-1] == 16 + 4 * view.count
+
+
+def test_the_weights_are_under_five_megabytes():
+    assert 0 < sum(path.stat().st_size for path in network.WEIGHTS.iterdir()) < 5_000_000
