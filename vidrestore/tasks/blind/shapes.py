@@ -19,6 +19,8 @@ _HALF_WIDTH = 2.355  # a Gaussian's full width at half its height, in standard d
 _GOOD_FIT = 0.24
 _GOOD_ROW_FIT = 0.14
 _SMALLEST_SHAKE = 1.4  # standard deviation: a smaller spread has too few taps to show a path
+_THINNING_STEPS = 6
+_CRISP = 1.1  # a kernel's squared differences over its squared taps
 _ROUND = 1.25  # the widest axis over the narrowest
 
 
@@ -70,12 +72,22 @@ def in_the_plane(spread: Floats) -> Shape:
         kernel = taps.normalised(_ellipse(down, across, first, second, angle))
         return Shape(kernel, f"soft focus {' to '.join(widths)} px wide", widest)
     rows, columns = _extent(spread)
-    return Shape(spread, f"camera shake {columns} px wide and {rows} px high", start)
+    return Shape(_thinned(spread), f"camera shake {columns} px wide and {rows} px high", start)
 
 
 def _damage(sigma: float) -> float:
     """Variances add, but the estimator reads a wide blur a little narrow, so less is taken off than that implies."""
     return sigma * float(np.sqrt(max(1 - (CAMERA / sigma) ** 6, 0.01)))
+
+
+def _thinned(spread: Floats) -> Floats:
+    """Take the camera's softness off a path by Richardson-Lucy steps, until it is as crisp as a point's trace."""
+    path = spread
+    for _ in range(_THINNING_STEPS):
+        if np.sum(-path * ndimage.laplace(path, mode="constant")) > _CRISP * np.sum(path**2):
+            break
+        path = path * ndimage.gaussian_filter(spread / (ndimage.gaussian_filter(path, CAMERA) + 1e-6), CAMERA)
+    return taps.normalised(path)
 
 
 def _widest(spread: Floats) -> float:
