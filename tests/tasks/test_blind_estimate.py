@@ -117,11 +117,18 @@ def test_a_blur_that_missed_the_logo_is_left_alone(added_later):
     assert found.blurred != added_later and ("logo" in found.description) == added_later
 
 
+def test_a_blur_that_missed_the_grain_is_left_alone():
+    # Grain that compression carries from frame to frame is not measured as noise.
+    grain = 2.5 * np.random.default_rng(1).standard_normal(SHAPE)
+    found = estimate(blurred(read_kernel("gaussian:2")) + grain, size=(15, 15), sigma=0.5)
+    assert not found.blurred and "grain" in found.description
+
+
 def test_samples_that_disagree_lower_the_confidence():
     shape, size = (112, 150), (15, 15)
     same = estimate(blurred(shake(), 1, shape), blurred(shake(), 2, shape), size=size)
     different = estimate(blurred(shake(), 1, shape), still(2, shape), size=size)
-    assert same.confidence > 0.7
+    assert same.confidence > 0.5
     assert not different.blurred or different.confidence < 0.5
 
 

@@ -14,6 +14,7 @@ from vidrestore.parallel.threads import Workers
 from vidrestore.tasks.blind import echoes, patches, shapes, spread, taps
 from vidrestore.tasks.blind.echoes import Echo
 from vidrestore.tasks.blind.patches import Patches
+from vidrestore.tasks.blind.sharper import sharper_part
 from vidrestore.tasks.blind.taps import Size
 
 SAMPLES = 6
@@ -25,7 +26,6 @@ _TILES_A_PICTURE = 8
 _STRIP_SAMPLES = 300_000
 _ROWS_OF_A_ROW = 7  # a horizontal blur is still measured in the plane, to compare it with the vertical
 _WIDENING = 0.025  # pixels for each level of noise, which hides the finest detail
-_OVERLAY_SPREAD = 0.7  # of the scene's variance
 _LEAST_AGREEMENT = 0.2
 
 
@@ -95,19 +95,9 @@ def _estimate(pictures: Sequence[Patches], size: Size | None, workers: Workers) 
     if found or not measured:
         measured = _measure_spread([echoes.removed(picture, found) for picture in pictures], room, workers)
     estimate = _verdict(measured, found, size)
-    if estimate.blurred and not found and _has_sharper_overlay(pictures, measured.kernel):
-        return _no_blur(f"a fixed caption or logo is sharper than the scene ({estimate.description})", 0.5, size)
+    if estimate.blurred and not found and (part := sharper_part(pictures, measured.kernel, estimate.kernel)):
+        return _no_blur(f"{part} is sharper than the scene ({estimate.description})", 0.5, size)
     return estimate
-
-
-def _has_sharper_overlay(pictures: Sequence[Patches], kernel: Floats) -> bool:
-    """A blur that missed the graphics belongs to the scene, and undoing it would ring them."""
-    overlay = patches.overlay(pictures)
-    if overlay is None or max(taps.support(kernel)) > patches.OVERLAY // 3:
-        return False
-    # Faint detail in the piece belongs to the scene behind.
-    own = spread.polish(replace(overlay, sigma=max(overlay.sigma, 5.0)), taps.resized(kernel, taps.support(kernel, 1)))
-    return bool(np.trace(taps.covariance(own)) < _OVERLAY_SPREAD * np.trace(taps.covariance(kernel)))
 
 
 def _find_echoes(pictures: Sequence[Patches], length: int, workers: Workers) -> list[Echo]:

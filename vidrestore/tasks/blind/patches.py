@@ -28,13 +28,14 @@ _SLOPE_NOISE = 0.17  # the standard deviation of a smoothed slope, for white noi
 class Patches:
     """Pieces of luma, stacked. Of a `field`, the even rows were observed and the others are interpolated.
 
-    `trusted` is false where the light was clipped; `sigma` is the noise's.
+    `trusted` is false where the light was clipped; `sigma` and `correlations` along the row are the noise's.
     """
 
     levels: Floats
     trusted: NDArray[np.bool_]
     field: bool
     sigma: float
+    correlations: tuple[float, float] = (0.0, 0.0)
 
     def shrunk(self, scale: float) -> "Patches":
         """The same pieces at a coarser scale, at which a field's rows are enough."""
@@ -63,7 +64,8 @@ def whole(picture: Picture, layout: Layout, field: bool) -> Patches:
     if min(levels.shape) >= 2 * SMALLEST:
         levels = levels[_EDGE:-_EDGE, _EDGE:-_EDGE]
     clipped = levels >= max(float(levels[::2].max()), 230.0)
-    return Patches(levels[None], ~clipped[None], field, picture.noise[0].sigma)
+    noise = picture.noise[0]
+    return Patches(levels[None], ~clipped[None], field, noise.sigma, (noise.across, noise.across2))
 
 
 def joined(several: Sequence[Patches]) -> Patches:
