@@ -68,6 +68,7 @@ def stages(folder: Path, presets: list[str]) -> None:
     from vidrestore.tasks import pictures, stream
     from vidrestore.tasks.learned import candidates, moment, tracking
     from vidrestore.tasks.problem import Problem
+    from vidrestore.terms.collaborative import collaborate
     from vidrestore.terms.learned.network import learned_step
     from vidrestore.video.probe import probe
     from vidrestore.video.read import read
@@ -79,6 +80,7 @@ def stages(folder: Path, presets: list[str]) -> None:
         "flow": [tracking.track, tracking.flows_around],
         "candidates": [candidates.gather],
         "networks": [learned_step],
+        "Wiener filter": [collaborate],
         "all but the codec": [stream.restore_frames],
     }
     fields = 2 * LOOP
@@ -97,11 +99,9 @@ def stages(folder: Path, presets: list[str]) -> None:
     print(f"\n| CPU ms for a frame of 720x576 | {' | '.join(presets)} |\n|{' --- |' * (len(presets) + 1)}")
     for name, *seconds in zip(parts, *columns, strict=True):
         print(f"| {name} | {' | '.join(f'{1000 * part / fields:.1f}' for part in seconds)} |")
-    decoding = timed(*FFMPEG, "-i", tape, "-f", "null", "-")[1]
-    both = timed(*FFMPEG, "-i", tape, "-vf", "bwdif=1", *FFV1, folder / "out.mkv")[1]
-    print(
-        f"\nBesides, ffmpeg decodes in {1000 * decoding / fields:.1f} ms a frame; with bwdif and encoding, {1000 * both / fields:.1f}."
-    )
+    decoding = 1000 * timed(*FFMPEG, "-i", tape, "-f", "null", "-")[1] / fields
+    both = 1000 * timed(*FFMPEG, "-i", tape, "-vf", "bwdif=1", *FFV1, folder / "out.mkv")[1] / fields
+    print(f"\nBesides, ffmpeg takes {decoding:.1f} ms a frame to decode; with bwdif and encoding, {both:.1f}.")
 
 
 def main() -> None:

@@ -24,7 +24,7 @@ from vidrestore.terms.learned import network as shipped
 
 BATCH = 12
 POOL = 12_000  # examples to draw batches from
-ROUNDED = 0.9  # the share of the steps after which training sees the 8-bit grids
+ROUNDED = 0.97  # the share of the steps after which training sees the 8-bit grids
 CHECKPOINT_STEPS = 2000
 
 
@@ -45,8 +45,8 @@ RECIPES = {
     for recipe in (
         Recipe(candidates.FIRST_FRAMES, 64, (3, 1, 3, 1), 16_000, 3e-3, 6),
         Recipe(candidates.FIRST_FIELDS, 64, (3, 1, 3, 1), 16_000, 3e-3, 6),
-        Recipe(candidates.LATER_FRAMES, 96, (3, 1, 3, 1, 3, 1, 3), 48_000, 2e-3, 6),
-        Recipe(candidates.LATER_FIELDS, 96, (3, 1, 3, 1, 3, 1, 3), 48_000, 2e-3, 6),
+        Recipe(candidates.LATER_FRAMES, 96, (3, 1, 3, 1, 3, 1, 3), 50_000, 1e-3, 6),
+        Recipe(candidates.LATER_FIELDS, 96, (3, 1, 3, 1, 3, 1, 3), 56_000, 1e-3, 6),
         Recipe(candidates.CHROMA, 32, (3, 1, 3), 8_000, 4e-3, 10),
     )
 }
@@ -88,7 +88,7 @@ def train(recipe: Recipe, steps: int, library: Library, held_out: Library, work:
     for step in range(first + 1, steps + 1):
         owed += BATCH / recipe.reuse
         while owed > 0:
-            fresh = clip_examples(rng, library, recipe.view, repeated=(shipped.WEIGHTS / f"{name}.onnx").exists())
+            fresh = clip_examples(rng, library, recipe.view)
             pool, owed = [*pool, *fresh][-POOL:], owed - len(fresh)
         if step > ROUNDED * steps and not network.rounding:
             calibrate(network, pool)
@@ -124,7 +124,7 @@ def calibrate(network: Network, pool: list[Example]) -> None:
 def ship_if_better(trained: Path, recipe: Recipe, held_out: Library) -> str:
     """Score the exported network and the shipped one on the same clips of held-out pictures."""
     rng, current = np.random.default_rng(1), shipped.WEIGHTS / trained.name
-    batches = [stacked(clip_examples(rng, held_out, recipe.view, repeated=False)[::4]) for _ in range(40)]
+    batches = [stacked(clip_examples(rng, held_out, recipe.view)[::4]) for _ in range(40)]
     new, old = (validation_error(path, batches) if path.exists() else np.inf for path in (trained, current))
     if new < old:
         current.parent.mkdir(exist_ok=True)

@@ -6,7 +6,7 @@ from typing import Any
 import numba
 
 # NaN and infinity stay meaningful, so that solvers can detect them.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz", "arcp"}}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz", "arcp"}}
 
 
 def loop(function: Callable[..., Any]) -> Callable[..., Any]:

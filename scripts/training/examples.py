@@ -15,12 +15,14 @@ from vidrestore.frames import Layout, Picture
 from vidrestore.operators.observation import Observation
 from vidrestore.operators.warp import BLOCK
 from vidrestore.parallel.threads import Workers
-from vidrestore.tasks.learned import PRESETS, candidates, run_round
+from vidrestore.tasks.learned import candidates, run_round
 from vidrestore.tasks.learned.candidates import View, gather
+from vidrestore.tasks.learned.chroma import chroma_evidence
 from vidrestore.tasks.learned.moment import begin
-from vidrestore.tasks.learned.rounds import Round, chroma_evidence, restore_luma, tracked_shots
+from vidrestore.tasks.learned.rounds import LearnedRound, Round, WienerRound, first_round, restore_luma
+from vidrestore.tasks.learned.tracking import Effort
 from vidrestore.tasks.problem import Problem
-from vidrestore.terms.learned.evidence import PIXELS, Evidence
+from vidrestore.terms.learned.evidence import Evidence, mirrored, negated
 
 CROP, FRAMES = 80, 10
 _LATER = (candidates.LATER_FRAMES, candidates.LATER_FIELDS)
@@ -41,8 +43,8 @@ class Example(NamedTuple):
     floor: torch.Tensor
 
 
-def clip_examples(rng: Generator, library: Library, view: View, repeated: bool) -> list[Example]:
-    """The crops of one new clip. With `repeated`, a later round also meets its own results."""
+def clip_examples(rng: Generator, library: Library, view: View) -> list[Example]:
+    """The crops of one new clip. A later network meets the first one's results, and the Wiener filter's."""
     fields = rng.random() < 0.5 if view.guided else view in (candidates.FIRST_FIELDS, candidates.LATER_FIELDS)
     clip = make_clip(rng, library, FRAMES, 2 * CROP, 3 if view.guided else 1)
     truth = [np.ascontiguousarray(clip[..., 0])]
@@ -51,10 +53,10 @@ def clip_examples(rng: Generator, library: Library, view: View, repeated: bool) 
             np.stack([cv2.resize(f, (CROP, CROP), interpolation=cv2.INTER_AREA) for f in clip[..., i]]) for i in (1, 2)
         ]
     pictures, problem = _damaged(rng, truth, fields)
+    rounds: list[Round] = [first_round(Effort(stride=6) if rng.random() < 0.6 else Effort(search_pixels=140_000))]
     if view in _LATER:
-        rounds = PRESETS["best"][:3] if repeated and rng.random() < 0.35 else PRESETS["balanced"][:2]
-    else:
-        rounds = PRESETS[str(rng.choice(["fast", "balanced", "best"]))][:1]
+        rounds += [WienerRound(Effort(), reach=5)] * rng.integers(2)
+        rounds += [LearnedRound(Effort(polishes=1))]
     seen = list(_evidence(pictures, problem, [_as_on_full_frames(rng, r) for r in rounds], view))
     errors = [np.mean((evidence.base - evidence.in_blocks(truth[plane][time])) ** 2) for time, plane, evidence in seen]
     floor = 0.3 + float(np.mean(errors)) * (0.6 if view in _LATER else 0.1)
@@ -104,7 +106,7 @@ def _evidence(
     moments = (begin(picture, problem) for picture in pictures)
     for earlier in rounds[:-1]:
         moments = (moment for moment in run_round(moments, earlier, problem, workers))
-    for time, shot in enumerate(tracked_shots(moments, last.effort, workers)):
+    for time, shot in enumerate(last.shots(moments, workers)):
         motion = last.motion(shot)
         if view.guided:
             luma = restore_luma(shot, last, motion, problem.layout)[0]
@@ -129,16 +131,12 @@ def _crops(evidence: Evidence, truth: np.ndarray, exact: bool, floor: float) -> 
 def varied(batch: Example, mirror: bool, negate: bool) -> Example:
     """The same examples from left to right, or as negatives."""
     packed, differences, target = (part.numpy() for part in batch[:3])
-    pixels = differences.shape[3] * PIXELS
     if mirror:
-        packed = packed[:, :, ::-1].copy()
-        packed.view(np.uint32)[..., : pixels // BLOCK].byteswap(inplace=True)
+        packed = mirrored(packed)
         differences = differences.view(np.uint64)[:, :, ::-1].byteswap().view(np.int16).byteswap()
         target = np.flip(target.reshape(*target.shape[:3], BLOCK, BLOCK), (2, 4)).reshape(target.shape)
     if negate:
-        packed = packed.copy()
-        packed[..., :pixels] = -np.maximum(packed[..., :pixels], 1)
-        differences, target = -differences, -target
+        packed, differences, target = negated(packed), -differences, -target
     return Example(
         *(torch.from_numpy(np.ascontiguousarray(part)) for part in (packed, differences, target)), *batch[3:]
     )

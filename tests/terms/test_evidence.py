@@ -6,7 +6,17 @@ import pytest
 from vidrestore.tasks.learned import candidates
 from vidrestore.terms.exact import Spectrum
 from vidrestore.terms.learned import network
-from vidrestore.terms.learned.evidence import MOTION_BYTES, ONE, SHARED_BYTES, ZERO, Candidate, Circumstances, Evidence
+from vidrestore.terms.learned.evidence import (
+    MOTION_BYTES,
+    ONE,
+    SHARED_BYTES,
+    ZERO,
+    Candidate,
+    Circumstances,
+    Evidence,
+    mirrored,
+    negated,
+)
 
 VIEWS = [view for view in vars(candidates).values() if isinstance(view, candidates.View)]
 
@@ -15,7 +25,7 @@ def random_evidence(parity):
     """The evidence, its base, and how its three candidates differ from the base."""
     base, smooth, other, change = np.random.default_rng(0).normal(0, 15, (4, 16, 24)).astype(np.float32)
     flow = np.zeros((4, 6, 2), np.float32) + np.float32([1, 0])
-    facts = Circumstances(Spectrum(np.full((3, 3), 4.0), np.ones((3, 3))), (flow,) * 4, (0, 0), parity, False)
+    facts = Circumstances(Spectrum(np.full((3, 3), 4.0), np.ones((3, 3)), None), (flow,) * 4, (0, 0), parity, False)
     evidence = Evidence(base, [Candidate(smooth), Candidate(other, flow), Candidate(change, change=True)], 3, facts)
     return evidence, base, np.array([smooth - base, np.c_[other[:, 1:], other[:, -1]] - base, change])
 
@@ -52,3 +62,12 @@ def test_each_shipped_network_fits_its_view(view):
 
 def test_the_weights_are_under_five_megabytes():
     assert 0 < sum(path.stat().st_size for path in network.WEIGHTS.iterdir()) < 5_000_000
+
+
+def test_mirroring_and_negating_the_bytes_is_packing_the_mirrored_negative():
+    base, other = np.random.default_rng(0).normal(0, 5, (2, 16, 24)).astype(np.float32)
+    facts = random_evidence(0)[0].circumstances
+    packed, turned = (
+        Evidence(a, [Candidate(b)], 1, facts).pack() for a, b in [(base, other), (-base[:, ::-1], -other[:, ::-1])]
+    )
+    assert np.array_equal(negated(mirrored(packed)), turned)

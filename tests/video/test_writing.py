@@ -87,6 +87,7 @@ def test_interlaced_420_keeps_each_field_s_chroma_where_the_fields_differ_in_hei
     run("deinterlace-deconv", "in.mkv", "-o", "out.mkv", "--sigma", 0, "--preset", "fast")
     for number, (found, expected) in enumerate(zip(read(probe("out.mkv")), truth, strict=True)):
         assert len(found[2]) == 243 and np.array_equal(found[2][number % 2 :: 2], expected[2][number % 2 :: 2])
+        assert np.abs(found[2].astype(int) - expected[2]).mean() < 1
 
 
 def test_matroska_is_ffv1_level_3_with_key_frames_and_slice_checksums(copy):

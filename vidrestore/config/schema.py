@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from vidrestore.config.files import Input, Output
-from vidrestore.config.files import Input, Output
 from vidrestore.config.model import PRIORS, SOLVERS, Model, Solve, check_model
 from vidrestore.config.setting import Seconds, setting
 
@@ -54,8 +53,6 @@ class Config:
     output: Output = field(default_factory=Output)
     model: Model = field(default_factory=Model)
     solve: Solve = field(default_factory=Solve)
-    input: Input = field(default_factory=Input)
-    output: Output = field(default_factory=Output)
 
     def __post_init__(self) -> None:
         check_model(self.prior, self.solver, self.model)

@@ -35,7 +35,7 @@ def sharpen(frame: Floats, other: Floats, flow: Floats, distances: tuple[int, ..
     for distance in distances:
         padded = cv2.copyMakeBorder(flow, distance, distance, distance, distance, cv2.BORDER_REPLICATE)
         for top, left in ((0, 1), (2, 1), (1, 0), (1, 2)):
-            trial = np.ascontiguousarray(padded[top * distance :, left * distance :][:rows, :columns])
+            trial = np.ascontiguousarray(padded[top * distance :, left * distance :][:rows, :columns], np.float32)
             _keep_better(flow, cost, trial, _mismatch(frame, other, trial))
     return flow
 

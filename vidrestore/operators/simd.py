@@ -8,10 +8,11 @@ delete the `__pycache__` folders.
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
+intrinsic: Any = extending.intrinsic  # its stubs count the typing context as an argument
 LANES = 16
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 
@@ -154,3 +155,26 @@ def add_product(_: Any, total: Any, weight: Any, vector: Any) -> Any:
         return builder.fadd(arguments[0], builder.fmul(weights, arguments[2], flags=flags), flags=flags)
 
     return _VECTOR(_VECTOR, _VECTOR if weight == _VECTOR else types.float32, _VECTOR), generate
+
+
+@intrinsic
+def quotient(_: Any, above: Any, below: Any) -> Any:
+    """`above / below`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fdiv(*arguments)
+
+    return _VECTOR(_VECTOR, _VECTOR), generate
+
+
+@intrinsic
+def lane_sum(_: Any, vector: Any) -> Any:
+    """The sum of the lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        total = arguments[0]
+        for half in (8, 4, 2, 1):
+            total = builder.fadd(*(_pick(builder, total, total, range(at, at + half)) for at in (0, half)))
+        return builder.extract_element(total, ir.IntType(32)(0))
+
+    return types.float32(_VECTOR), generate

@@ -31,10 +31,14 @@ _MARGIN = 12  # samples mirrored beyond the kernel's own size
 
 @dataclass(frozen=True)
 class Spectrum:
-    """What a data step lets through in each of BANDS x BANDS bands: noise in levels, and its share of the picture."""
+    """What a data step lets through in each of BANDS x BANDS bands: noise in levels, and its share of the picture.
+
+    `power` is the noise's whole power spectrum, in the order of an FFT.
+    """
 
     noise: Floats
     response: Floats
+    power: Floats
 
     @property
     def noise_sigma(self) -> float:
@@ -75,7 +79,8 @@ def spectrum(observation: Observation, pull: float, noise: Noise) -> Spectrum:
     down, across = _frequencies((_SUMMARY_GRID, _SUMMARY_GRID))
     colour = np.maximum(1 + 2 * noise.across * np.cos(across) + 2 * noise.across2 * np.cos(2 * across), 0.02)
     colour = colour * np.maximum(1 + 2 * noise.down * np.cos(down), 0.02)
-    return Spectrum(np.sqrt(_band_means(gain * colour / colour.mean())) * np.float32(noise.sigma), response)
+    power = (gain * colour * (noise.sigma**2 / colour.mean())).astype(np.float32)
+    return Spectrum(np.sqrt(_band_means(power)), response, power)
 
 
 @dataclass(frozen=True)

@@ -10,53 +10,49 @@ from vidrestore.frames import Floats, Picture, Planes
 from vidrestore.operators.sampling import field_rows
 from vidrestore.parallel.threads import Workers
 from vidrestore.parallel.windows import with_neighbours
+from vidrestore.tasks.learned.chroma import restore_chroma
 from vidrestore.tasks.learned.moment import Moment, Plane, begin, filled
-from vidrestore.tasks.learned.rounds import (
-    REACH,
-    Round,
-    first_round,
-    improve,
-    later_round,
-    restore_chroma,
-    restore_luma,
-    tracked_shots,
-)
-from vidrestore.tasks.learned.tracking import Effort, Shot
+from vidrestore.tasks.learned.rounds import LearnedRound, Round, WienerRound, first_round, improve, restore_luma
+from vidrestore.tasks.learned.shots import Shot
+from vidrestore.tasks.learned.tracking import Effort
 from vidrestore.tasks.problem import Problem
 
-_QUICK = Effort(search_pixels=40_000, stride=6)
 _CAREFUL = Effort(search_pixels=140_000, distances=(2,), polishes=1)
-_THOROUGH = Effort(search_pixels=560_000, smoothing=3, distances=(4, 2, 1), polishes=2)
-PRESETS = {
-    "fast": (first_round(_QUICK),),
-    "balanced": (first_round(Effort(search_pixels=40_000)), later_round(_CAREFUL)),
-    "best": (first_round(Effort(search_pixels=140_000)), later_round(_CAREFUL), later_round(_THOROUGH)),
+PRESETS: dict[str, tuple[Round, ...]] = {
+    "fast": (first_round(Effort(stride=6)),),
+    "balanced": (first_round(Effort(stride=6)), LearnedRound(Effort(polishes=1)), WienerRound(Effort(), reach=5)),
+    "best": (
+        first_round(Effort(search_pixels=140_000), both_ways=True),
+        LearnedRound(_CAREFUL, both_ways=True),
+        WienerRound(_CAREFUL, reach=7),
+    ),
 }
 
 
 def reach(problem: Problem) -> int:
     """The pictures on each side that a picture's result depends on."""
-    return REACH * len(PRESETS[problem.config.preset])
+    return sum(this_round.reach for this_round in PRESETS[problem.config.preset])
 
 
 def restore(
     pictures: Iterable[Picture], problem: Problem, wanted: range, workers: Workers
 ) -> Iterator[tuple[Picture, Planes]]:
     """Every picture that the field times `wanted` show, with its restored planes."""
-    rounds = PRESETS[problem.config.preset]
-    near = _near(pictures, wanted, reach(problem))
-    moments = workers.map(lambda item: begin(item[0], problem, item[1]), near)
-    for number, this_round in enumerate(rounds[:-1], 1):
-        moments = run_round(moments, this_round, problem, workers, REACH * (len(rounds) - number))
-    shots = (shot for shot in tracked_shots(moments, rounds[-1].effort, workers) if shot[0].distance == 0)
-    return workers.map(lambda shot: _finish(shot, rounds[-1], problem), shots)
+    *earlier, last = PRESETS[problem.config.preset]
+    within = reach(problem)
+    moments = workers.map(lambda item: begin(item[0], problem, item[1]), _near(pictures, wanted, within))
+    for this_round in earlier:
+        within -= this_round.reach
+        moments = run_round(moments, this_round, problem, workers, within)
+    shots = (shot for shot in last.shots(moments, workers) if shot[0].distance == 0)
+    return workers.map(lambda shot: _finish(shot, last, problem), shots)
 
 
 def run_round(
     moments: Iterable[Moment], this_round: Round, problem: Problem, workers: Workers, within: int = 0
 ) -> Iterator[Moment]:
     """A round on the moments that lie `within` so many of a wanted one. The others are dropped."""
-    shots = (shot for shot in tracked_shots(moments, this_round.effort, workers) if shot[0].distance <= within)
+    shots = (shot for shot in this_round.shots(moments, workers) if shot[0].distance <= within)
     return workers.map(lambda shot: improve(shot, this_round, problem.layout), shots)
 
 

@@ -11,7 +11,7 @@ from vidrestore.motion import flow as flows
 from vidrestore.motion.refine import polish
 from vidrestore.operators.warp import warp
 from vidrestore.tasks.learned.moment import Plane
-from vidrestore.tasks.learned.tracking import Shot
+from vidrestore.tasks.learned.shots import Shot
 from vidrestore.terms.learned.evidence import Candidate, Circumstances, Evidence
 
 _SMOOTHING = np.full(7, 1 / 7, np.float32)

@@ -1,62 +1,96 @@
-"""A round: fresh flow, a learned step and a data step, for each moment of a stream."""
+"""The two kinds of round. Each improves a moment's luma, or its three planes of RGB, from its neighbours."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
-import cv2
 import numpy as np
 
 from vidrestore.frames import Floats, Layout
-from vidrestore.motion.flow import for_plane
+from vidrestore.motion.flow import still
 from vidrestore.parallel.threads import Workers
-from vidrestore.parallel.windows import with_neighbours
 from vidrestore.tasks.learned import candidates
 from vidrestore.tasks.learned.candidates import View, gather
 from vidrestore.tasks.learned.moment import Moment
-from vidrestore.tasks.learned.tracking import Effort, Shot, flows_around, track
-from vidrestore.terms.learned.evidence import Evidence
+from vidrestore.tasks.learned.shots import Shot, shots
+from vidrestore.tasks.learned.tracking import Effort, flows_around, track
+from vidrestore.terms.collaborative import PATCH, collaborate, patch_power
 from vidrestore.terms.learned.network import learned_step
 
-REACH = 3
-"""The pictures on each side that a round reads."""
+_CAUTION = 1.1  # times the noise's power, since the estimates hold some of the noise themselves
+_LEAST_POWER, _GUESSED_ROWS_POWER = 0.02, 10.0  # in levels squared
 
 
 @dataclass(frozen=True)
-class Round:
-    """How a round finds motion, and the networks that it runs on frames and on fields."""
+class LearnedRound:
+    """Fresh flow, then a network. With `both_ways`, it also sees the mirrored negative, and the answers are averaged."""
 
     effort: Effort
-    frames: View
-    fields: View
+    frames: View = candidates.LATER_FRAMES
+    fields: View = candidates.LATER_FIELDS
+    both_ways: bool = False
+    reach = 3
 
-    def view(self, moment: Moment) -> View:
-        """The network for a moment. Enlarged fields have no true rows, and so count as frames."""
+    def shots(self, moments: Iterable[Moment], workers: Workers) -> Iterator[Shot]:
+        """Each moment among its neighbours."""
+        return shots(workers.map(lambda shot: track(shot, self.effort), shots(moments, 2)), self.reach)
+
+    def motion(self, shot: Shot) -> dict[int, Floats]:
+        """The flows from the moment at offset 0."""
+        return flows_around(shot, self.effort, self._view(shot[0]).reach)
+
+    def estimate(self, shot: Shot, motion: dict[int, Floats], index: int) -> Floats:
+        """Plane `index` of the moment at offset 0."""
+        view = self._view(shot[0])
+        return learned_step(view.network, gather(view, shot, index, motion), self.both_ways)
+
+    def _view(self, moment: Moment) -> View:
+        """Enlarged fields have no true rows, and so count as frames."""
         observation = moment.planes[0].observation
         return self.frames if observation.parity is None or observation.scale > 1 else self.fields
 
+
+@dataclass(frozen=True)
+class WienerRound:
+    """The collaborative filter over `reach` pictures on each side, on the flow of the round before."""
+
+    effort: Effort
+    reach: int
+
+    def shots(self, moments: Iterable[Moment], workers: Workers) -> Iterator[Shot]:
+        """Each moment among its neighbours."""
+        return shots(moments, self.reach)
+
     def motion(self, shot: Shot) -> dict[int, Floats]:
-        """The flows that the network for offset 0 needs."""
-        return flows_around(shot, self.effort, self.view(shot[0]).reach)
+        """The flows from the moment at offset 0."""
+        return flows_around(shot, self.effort, self.reach)
+
+    def estimate(self, shot: Shot, motion: dict[int, Floats], index: int) -> Floats:
+        """Plane `index` of the moment at offset 0."""
+        own, offsets = shot[0].planes[index], sorted(shot)
+        if min(own.estimate.shape) < PATCH:
+            return own.estimate
+        planes = [shot[offset].planes[index] for offset in offsets]
+        flows = [motion[offset] if offset else still(own.estimate.shape) for offset in offsets]
+        power = np.float32(_CAUTION) * patch_power(own.spectrum.power)
+        power += power + _GUESSED_ROWS_POWER if own.has_true_rows else _LEAST_POWER
+        stacks = [plane.unbiased for plane in planes], [plane.estimate for plane in planes]
+        filtered = collaborate(*stacks, flows, offsets.index(0), power)
+        if own.has_true_rows:  # they need only as much of the change as their own noise accounts for
+            rows = slice(own.observation.parity, None, 2)
+            filtered[rows] += np.float32(_GUESSED_ROWS_POWER / power.mean()) * (own.estimate[rows] - filtered[rows])
+        return filtered
 
 
-def first_round(effort: Effort) -> Round:
+Round = LearnedRound | WienerRound
+
+
+def first_round(effort: Effort, both_ways: bool = False) -> LearnedRound:
     """A round on pictures that no network has seen yet."""
-    return Round(replace(effort, noisy=True), candidates.FIRST_FRAMES, candidates.FIRST_FIELDS)
-
-
-def later_round(effort: Effort) -> Round:
-    """A round that improves on another."""
-    return Round(effort, candidates.LATER_FRAMES, candidates.LATER_FIELDS)
-
-
-def tracked_shots(moments: Iterable[Moment], effort: Effort, workers: Workers) -> Iterator[Shot]:
-    """Each moment among its neighbours, all with fresh flow."""
-    return _shots(workers.map(lambda shot: track(shot, effort), _shots(moments, 2)), REACH)
+    return LearnedRound(replace(effort, noisy=True), candidates.FIRST_FRAMES, candidates.FIRST_FIELDS, both_ways)
 
 
 def improve(shot: Shot, this_round: Round, layout: Layout) -> Moment:
-    """The moment at offset 0 after a round. Chroma waits for the last."""
+    """The moment at offset 0 after a round and the data step that follows it. Chroma waits for the last round."""
     moment = shot[0]
     better = restore_luma(shot, this_round, this_round.motion(shot), layout)
     planes = [plane.improved(estimate) for plane, estimate in zip(moment.planes, better, strict=False)]
@@ -64,52 +98,6 @@ def improve(shot: Shot, this_round: Round, layout: Layout) -> Moment:
 
 
 def restore_luma(shot: Shot, this_round: Round, motion: dict[int, Floats], layout: Layout) -> list[Floats]:
-    """The learned step on luma, or on all three planes of RGB."""
-    view = this_round.view(shot[0])
-    return [_step(view, shot, index, gather(view, shot, index, motion)) for index in range(3 if layout.rgb else 1)]
-
-
-def restore_chroma(shot: Shot, motion: dict[int, Floats], luma: Floats, layout: Layout) -> list[Floats]:
-    """The learned step on U and V, with luma's motion and detail."""
-    seen = enumerate(chroma_evidence(shot, motion, luma, layout), 1)
-    return [_step(candidates.CHROMA, shot, index, evidence) for index, evidence in seen]
-
-
-def chroma_evidence(shot: Shot, motion: dict[int, Floats], luma: Floats, layout: Layout) -> Iterator[Evidence]:
-    """The evidence for U, then for V; none for grey or RGB."""
-    if layout.rgb or len(shot[0].planes) == 1:
-        return
-    view, shape = candidates.CHROMA, shot[0].planes[1].estimate.shape
-    near = {k: for_plane(flow, layout.chroma_step, shape) for k, flow in motion.items() if abs(k) <= view.reach}
-    rows, columns = (side * step for side, step in zip(shape, layout.chroma_step, strict=True))
-    if luma.shape != (rows, columns):  # each plane was padded to whole blocks of its own
-        luma = np.pad(luma, ((0, rows - luma.shape[0]), (0, columns - luma.shape[1])), mode="edge")
-    guide = np.asarray(cv2.resize(luma, shape[::-1], interpolation=cv2.INTER_AREA), np.float32)
-    detail = guide - candidates.smoothed(guide)
-    for index in (1, 2):
-        yield gather(view, shot, index, near, detail)
-
-
-def _step(view: View, shot: Shot, index: int, evidence: Evidence) -> Floats:
-    plane = shot[0].planes[index]
-    return plane.samples if plane.is_exact and plane.observation.is_identity else learned_step(view.network, evidence)
-
-
-def _shots(moments: Iterable[Moment], reach: int) -> Iterator[Shot]:
-    """Each moment with its neighbours, up to a cut or a change between fields and frames."""
-    for before, moment, after in with_neighbours(moments, reach):
-        shot = {0: moment}
-        for offset, (later, earlier) in enumerate(pairwise([moment, *reversed(before)]), 1):
-            if not _continues(earlier, later):
-                break
-            shot[-offset] = earlier
-        for offset, (earlier, later) in enumerate(pairwise([moment, *after]), 1):
-            if not _continues(earlier, later):
-                break
-            shot[offset] = later
-        yield shot
-
-
-def _continues(earlier: Moment, later: Moment) -> bool:
-    parity = earlier.picture.parity
-    return not later.picture.cut and later.picture.parity == (None if parity is None else 1 - parity)
+    """A round's estimate of luma, or of all three planes of RGB."""
+    planes = enumerate(shot[0].planes[: 3 if layout.rgb else 1])
+    return [plane.samples if plane.is_whole else this_round.estimate(shot, motion, index) for index, plane in planes]

@@ -12,9 +12,7 @@ from vidrestore.frames import Floats
 from vidrestore.motion import flow as flows
 from vidrestore.motion.refine import polish, sharpen
 from vidrestore.tasks.learned.moment import Moment
-
-Shot = dict[int, Moment]
-"""The moments of one shot around the one at offset 0."""
+from vidrestore.tasks.learned.shots import Shot
 
 
 @dataclass(frozen=True)
@@ -25,7 +23,7 @@ class Effort:
     are derived from the searched ones get `polishes` steps of their own. `noisy` says that no network has run yet.
     """
 
-    search_pixels: int
+    search_pixels: int = 40_000
     stride: int = 4
     smoothing: int = 0
     distances: tuple[int, ...] = ()

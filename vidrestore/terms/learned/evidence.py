@@ -90,6 +90,20 @@ class Evidence:
         return out
 
 
+def mirrored(packed: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """The packed evidence for the same pictures, from right to left."""
+    flipped = packed[..., ::-1, :].copy()
+    flipped.view(np.uint32)[..., : -(SHARED_BYTES + MOTION_BYTES) // BLOCK].byteswap(inplace=True)
+    return flipped
+
+
+def negated(packed: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """The packed evidence for the negatives of the same pictures."""
+    negative, facts = -np.maximum(packed, 1), slice(-(SHARED_BYTES + MOTION_BYTES), None)
+    negative[..., facts] = packed[..., facts]
+    return negative
+
+
 @loop
 def _read(plane: Floats, lead: int, out: Floats) -> None:
     for i in range(len(out)):

@@ -4,20 +4,28 @@ import threading
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import onnxruntime
 
 from vidrestore.frames import Floats
-from vidrestore.terms.learned.evidence import Evidence
+from vidrestore.terms.learned.evidence import PIXELS, Evidence, mirrored, negated
 
 WEIGHTS = Path(__file__).with_name("weights")
 _loading = threading.Lock()
 
 
-def learned_step(name: str, evidence: Evidence) -> Floats:
+def learned_step(name: str, evidence: Evidence, both_ways: bool = False) -> Floats:
     """A network's estimate of the plane. It runs on the calling thread, and several threads may call at once."""
     with _loading:
         session = load(name)
-    return evidence.blend(session.run(None, {"evidence": evidence.pack()[None]})[0][0])
+    packed = evidence.pack()
+    answer = session.run(None, {"evidence": packed[None]})[0][0]
+    if both_ways:
+        other = session.run(None, {"evidence": negated(mirrored(packed))[None]})[0][0, :, ::-1]
+        answer[..., :PIXELS] -= other[..., np.arange(PIXELS) ^ 3]  # each row of four, reversed
+        answer[..., PIXELS:] += other[..., PIXELS:]
+        answer *= 0.5
+    return evidence.blend(answer)
 
 
 @cache
