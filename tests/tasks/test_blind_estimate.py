@@ -149,3 +149,12 @@ def test_a_paper_s_prior_selects_the_paper_s_method():
     run = run_of(blurred(read_kernel("gaussian:1.5"), shape=(40, 40)))
     found = estimate_kernel([run], Layout(), Config(prior="log-tv", preset="fast"), (3, 3))
     assert "log-tv" in found.method and found.kernel.shape == (3, 3)
+
+
+def test_a_smear_that_a_pan_explains_is_left_alone():
+    wide = blurred(read_kernel("motion:9"), shape=(150, 240))
+    frames = stored([wide[:, :220], wide[:, 12:232]], 1.5)
+    found = estimate_kernel(
+        [[Picture(frame, range(2 * n, 2 * n + 2)) for n, frame in enumerate(frames)]], Layout(), Config()
+    )
+    assert not found.blurred and "own motion" in found.description

@@ -15,6 +15,7 @@ from vidrestore.tasks.blind import echoes, patches, shapes, spread, taps
 from vidrestore.tasks.blind.echoes import Echo
 from vidrestore.tasks.blind.patches import Patches
 from vidrestore.tasks.blind.sharper import sharper_part
+from vidrestore.tasks.blind.shutter import is_motion_blur
 from vidrestore.tasks.blind.taps import Size
 
 SAMPLES = 6
@@ -67,7 +68,11 @@ def estimate_kernel(
     if config.prior != "learned":
         return _as_published(runs, layout, config, size or (15, 15))
     with Workers(threads) as workers:
-        return _estimate([p for p, objection in zip(pictures, objections, strict=True) if not objection], size, workers)
+        usable = [picture for picture, objection in zip(pictures, objections, strict=True) if not objection]
+        estimate, echoed = _estimate(usable, size, workers)
+    if estimate.blurred and not echoed and is_motion_blur(runs, layout, estimate.kernel):
+        return _no_blur(f"the scene's own motion explains it ({estimate.description})", 0.5, size)
+    return estimate
 
 
 def _with_noise(run: Sequence[Picture], layout: Layout, config: Config) -> list[Picture]:
@@ -77,7 +82,8 @@ def _with_noise(run: Sequence[Picture], layout: Layout, config: Config) -> list[
     return [replace(picture, noise=(luma, *chroma)) for picture in run]
 
 
-def _estimate(pictures: Sequence[Patches], size: Size | None, workers: Workers) -> KernelEstimate:
+def _estimate(pictures: Sequence[Patches], size: Size | None, workers: Workers) -> tuple[KernelEstimate, bool]:
+    """The estimate, and whether it has echoes."""
     rows, columns = size or (spread.LARGEST, echoes.LONGEST)
     height, width = np.min([picture.levels.shape[1:] for picture in pictures], axis=0).tolist()
     room = (
@@ -96,8 +102,8 @@ def _estimate(pictures: Sequence[Patches], size: Size | None, workers: Workers) 
         measured = _measure_spread([echoes.removed(picture, found) for picture in pictures], room, workers)
     estimate = _verdict(measured, found, size)
     if estimate.blurred and not found and (part := sharper_part(pictures, measured.kernel, estimate.kernel)):
-        return _no_blur(f"{part} is sharper than the scene ({estimate.description})", 0.5, size)
-    return estimate
+        return _no_blur(f"{part} is sharper than the scene ({estimate.description})", 0.5, size), False
+    return estimate, bool(found)
 
 
 def _find_echoes(pictures: Sequence[Patches], length: int, workers: Workers) -> list[Echo]:

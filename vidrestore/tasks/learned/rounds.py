@@ -22,7 +22,7 @@ _LEAST_POWER, _GUESSED_ROWS_POWER = 0.02, 10.0  # in levels squared
 
 @dataclass(frozen=True)
 class LearnedRound:
-    """Fresh flow, then a network. With `both_ways`, it also sees the mirrored negative, and the answers are averaged."""
+    """Fresh flow, then a network. `both_ways` averages its answer with that for the mirrored negative."""
 
     effort: Effort
     frames: View = candidates.LATER_FRAMES
