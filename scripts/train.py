@@ -43,8 +43,8 @@ class Recipe:
 RECIPES = {
     recipe.view.network: recipe
     for recipe in (
-        Recipe(candidates.FIRST_FRAMES, 64, (3, 1, 3, 1), 16_000, 3e-3, 6),
-        Recipe(candidates.FIRST_FIELDS, 64, (3, 1, 3, 1), 16_000, 3e-3, 6),
+        Recipe(candidates.FIRST_FRAMES, 64, (3, 1, 3, 1), 38_000, 1.2e-3, 6),
+        Recipe(candidates.FIRST_FIELDS, 64, (3, 1, 3, 1), 38_000, 1.2e-3, 6),
         Recipe(candidates.LATER_FRAMES, 96, (3, 1, 3, 1, 3, 1, 3), 50_000, 1e-3, 6),
         Recipe(candidates.LATER_FIELDS, 96, (3, 1, 3, 1, 3, 1, 3), 56_000, 1e-3, 6),
         Recipe(candidates.CHROMA, 32, (3, 1, 3), 8_000, 4e-3, 10),

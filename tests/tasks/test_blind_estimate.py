@@ -152,8 +152,8 @@ def test_a_paper_s_prior_selects_the_paper_s_method():
 
 
 def test_a_smear_that_a_pan_explains_is_left_alone():
-    wide = blurred(read_kernel("motion:9"), shape=(150, 240))
-    frames = stored([wide[:, :220], wide[:, 12:232]], 1.5)
+    picture = blurred(read_kernel("motion:9"))
+    frames = stored([picture, np.roll(picture, 12, axis=1)], 1.5)
     found = estimate_kernel(
         [[Picture(frame, range(2 * n, 2 * n + 2)) for n, frame in enumerate(frames)]], Layout(), Config()
     )

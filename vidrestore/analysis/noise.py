@@ -21,7 +21,7 @@ TILE = 16
 _SEARCH_PIXELS = 30_000
 _PLAINEST = 0.2  # the share of the tiles that give the figure; as many again show what texture adds to it
 _MOST_TILES = 500
-_VARIANCE, _ACROSS, _ACROSS2, _DOWN, _TEXTURE, _ROUGHNESS, _LEVEL = range(7)
+_VARIANCE, _ACROSS, _ACROSS2, _DOWN, _TEXTURE, _LEVEL, _TOP, _LEFT = range(8)
 
 
 def measure(pictures: Sequence[Picture], layout: Layout) -> tuple[Noise, ...]:
@@ -70,7 +70,8 @@ def _from_two(plane: Floats, other: Floats, flow: Floats, layout: Layout) -> Noi
         return Noise(0.0)
     corners = _corners(plane.shape, rows, columns)
     shifts = np.rint(cv2.blur(flow, (3, 3))[(corners[:, 0] + rows // 2) // 4, (corners[:, 1] + columns // 2) // 4])
-    tiles = np.empty((len(corners), 7), np.float32)
+    tiles = np.empty((len(corners), 8), np.float32)
+    tiles[:, _TOP:] = corners
     _measure_tiles(plane, other, corners, shifts.astype(np.int64), rows, columns, tiles)
     tiles = _trustworthy(tiles, layout)
     if not len(tiles):
@@ -84,9 +85,18 @@ def _from_two(plane: Floats, other: Floats, flow: Floats, layout: Layout) -> Noi
     lost = (variance + 2 * across + 2 * across2) / (rows * columns)
     total = variance + lost
     correlations = np.clip(np.add([across, across2, down], lost) / total, -0.5, 0.98)
-    # Changing texture, such as water, is smooth down the picture; noise is not, so it shows between rows too.
-    ceiling = 2 * float(plainest[_ROUGHNESS])
-    return Noise(float(np.sqrt(min(total, ceiling))), *correlations.tolist())
+    # Water, and motion that was not followed, are smooth down the picture; noise is not, so it shows between rows too.
+    ceiling = 0.2 + 2 * _between_rows(plane, tiles[:count, _TOP:].astype(np.int64), rows, columns) ** 2
+    believed = min(1.0, ceiling / total)
+    return Noise(float(np.sqrt(believed * total)), *(believed * correlations).tolist())
+
+
+def _between_rows(plane: Floats, corners: NDArray[np.int64], rows: int, columns: int) -> float:
+    """The sigma of white noise that explains the smaller second differences down some tiles. Edges give the larger."""
+    tiles = np.lib.stride_tricks.sliding_window_view(plane, (rows, columns))[corners[:, 0], corners[:, 1]]
+    sizes = abs(np.diff(tiles, 2, axis=1)).ravel()
+    kept = int(0.6 * len(sizes))
+    return float(np.partition(sizes, kept)[:kept].mean() / (0.3966 * np.sqrt(6)))  # the same mean for a unit Gaussian
 
 
 def _corners(shape: tuple[int, ...], rows: int, columns: int) -> NDArray[np.int64]:
@@ -159,16 +169,12 @@ def _measure_tiles(
         xt, yt = _product(across, change, 0, 0), _product(down, change, 0, 0)
         determinant = xx * yy - xy * xy + np.float32(1e-3) * (xx + yy) ** 2 + np.float32(1e-9)
         u, v = (yy * xt - xy * yt) / determinant, (xx * yt - xy * xt) / determinant
-        roughness = np.float32(0)
         for y in range(rows):
             for x in range(columns):
                 change[y, x] -= offset + u * across[y, x] + v * down[y, x]
-                if 0 < y < rows - 1:
-                    roughness += (mean[y - 1, x] - 2 * mean[y, x] + mean[y + 1, x]) ** 2
         out[n, _VARIANCE], out[n, _DOWN] = _product(change, change, 0, 0), _product(change, change, 1, 0)
         out[n, _ACROSS], out[n, _ACROSS2] = _product(change, change, 0, 1), _product(change, change, 0, 2)
         out[n, _TEXTURE], out[n, _LEVEL] = xx + yy, mean.mean()
-        out[n, _ROUGHNESS] = roughness / (3 * (rows - 2) * columns)
 
 
 @loop

@@ -11,11 +11,10 @@ from vidrestore.analysis import noise
 from vidrestore.config.schema import Config
 from vidrestore.frames import Floats, Layout, Picture
 from vidrestore.parallel.threads import Workers
-from vidrestore.tasks.blind import echoes, patches, shapes, spread, taps
+from vidrestore.tasks.blind import echoes, patches, shapes, shutter, spread, taps
 from vidrestore.tasks.blind.echoes import Echo
 from vidrestore.tasks.blind.patches import Patches
 from vidrestore.tasks.blind.sharper import sharper_part
-from vidrestore.tasks.blind.shutter import is_motion_blur
 from vidrestore.tasks.blind.taps import Size
 
 SAMPLES = 6
@@ -69,10 +68,7 @@ def estimate_kernel(
         return _as_published(runs, layout, config, size or (15, 15))
     with Workers(threads) as workers:
         usable = [picture for picture, objection in zip(pictures, objections, strict=True) if not objection]
-        estimate, echoed = _estimate(usable, size, workers)
-    if estimate.blurred and not echoed and is_motion_blur(runs, layout, estimate.kernel):
-        return _no_blur(f"the scene's own motion explains it ({estimate.description})", 0.5, size)
-    return estimate
+        return _estimate(usable, shutter.motions(runs, layout), size, workers)
 
 
 def _with_noise(run: Sequence[Picture], layout: Layout, config: Config) -> list[Picture]:
@@ -82,8 +78,9 @@ def _with_noise(run: Sequence[Picture], layout: Layout, config: Config) -> list[
     return [replace(picture, noise=(luma, *chroma)) for picture in run]
 
 
-def _estimate(pictures: Sequence[Patches], size: Size | None, workers: Workers) -> tuple[KernelEstimate, bool]:
-    """The estimate, and whether it has echoes."""
+def _estimate(
+    pictures: Sequence[Patches], motions: Sequence[Floats], size: Size | None, workers: Workers
+) -> KernelEstimate:
     rows, columns = size or (spread.LARGEST, echoes.LONGEST)
     height, width = np.min([picture.levels.shape[1:] for picture in pictures], axis=0).tolist()
     room = (
@@ -101,9 +98,11 @@ def _estimate(pictures: Sequence[Patches], size: Size | None, workers: Workers) 
     if found or not measured:
         measured = _measure_spread([echoes.removed(picture, found) for picture in pictures], room, workers)
     estimate = _verdict(measured, found, size)
+    if estimate.blurred and shutter.explains(motions, measured.kernel, echoed=bool(found)):
+        return _no_blur(f"the scene's own motion explains it ({estimate.description})", 0.5, size)
     if estimate.blurred and not found and (part := sharper_part(pictures, measured.kernel, estimate.kernel)):
-        return _no_blur(f"{part} is sharper than the scene ({estimate.description})", 0.5, size), False
-    return estimate, bool(found)
+        return _no_blur(f"{part} is sharper than the scene ({estimate.description})", 0.5, size)
+    return estimate
 
 
 def _find_echoes(pictures: Sequence[Patches], length: int, workers: Workers) -> list[Echo]:

@@ -11,20 +11,19 @@ from vidrestore.tasks.start import first_guess
 
 _ELONGATION = 1.5  # the variance along a streak over that across it
 _EXPLAINED = 0.8  # of the streak's length
+_WIDEST_GHOST = 7.0  # pixels: beside an echo, a shorter streak is television's own softness
 
 
-def is_motion_blur(runs: Sequence[Sequence[Picture]], layout: Layout, kernel: Floats) -> bool:
-    """Whether the kernel is a streak that most samples travel along, end to end, from one picture to the next."""
-    (across, along), axes = np.linalg.eigh(taps.covariance(np.maximum(kernel, 0)))
-    steps = [step for run in runs if (step := _step(run, layout)) is not None]
-    if not steps or along < _ELONGATION * across:
+def motions(runs: Sequence[Sequence[Picture]], layout: Layout) -> list[Floats]:
+    """How most of each run's first picture moves to its second, down and across."""
+    pairs = ([first_guess(None, p, None, 0, layout) for p in run[:2]] for run in runs if run[1:] and not run[1].cut)
+    return [np.median(flows.estimate(first, second), axis=(0, 1))[::-1] for first, second in pairs]
+
+
+def explains(motions: Sequence[Floats], spread: Floats, echoed: bool) -> bool:
+    """Whether the spread is a streak that most samples travel along, end to end, from one picture to the next."""
+    (across, along), axes = np.linalg.eigh(taps.covariance(spread))
+    length = np.sqrt(12 * (along - across))
+    if not motions or along < _ELONGATION * across or (echoed and length < _WIDEST_GHOST):
         return False
-    return bool(np.median(abs(np.array(steps) @ axes[:, 1])) >= _EXPLAINED * np.sqrt(12 * (along - across)))
-
-
-def _step(run: Sequence[Picture], layout: Layout) -> Floats | None:
-    """The motion of most of the picture, down and across."""
-    if len(run) < 2 or run[1].cut:
-        return None
-    first, second = (first_guess(None, picture, None, 0, layout) for picture in run[:2])
-    return np.median(flows.estimate(first, second), axis=(0, 1))[::-1]
+    return bool(np.median(abs(np.array(motions) @ axes[:, 1])) >= _EXPLAINED * length)

@@ -12,19 +12,32 @@ from vidrestore.parallel.threads import Workers
 from vidrestore.parallel.windows import with_neighbours
 from vidrestore.tasks.learned.chroma import restore_chroma
 from vidrestore.tasks.learned.moment import Moment, Plane, begin, filled
-from vidrestore.tasks.learned.rounds import LearnedRound, Round, WienerRound, first_round, improve, restore_luma
+from vidrestore.tasks.learned.rounds import (
+    EitherRound,
+    LearnedRound,
+    Round,
+    WienerRound,
+    first_round,
+    improve,
+    restore_luma,
+)
 from vidrestore.tasks.learned.shots import Shot
 from vidrestore.tasks.learned.tracking import Effort
 from vidrestore.tasks.problem import Problem
 
+_POLISHED = Effort(polishes=1)
 _CAREFUL = Effort(search_pixels=140_000, distances=(2,), polishes=1)
 PRESETS: dict[str, tuple[Round, ...]] = {
     "fast": (first_round(Effort(stride=6)),),
-    "balanced": (first_round(Effort(stride=6)), LearnedRound(Effort(polishes=1)), WienerRound(Effort(), reach=5)),
+    "balanced": (
+        first_round(Effort()),
+        EitherRound(LearnedRound(_POLISHED), WienerRound(_POLISHED, reach=7)),
+    ),
     "best": (
-        first_round(Effort(search_pixels=140_000), both_ways=True),
+        first_round(_CAREFUL, both_ways=True),
+        WienerRound(_POLISHED, reach=5),
         LearnedRound(_CAREFUL, both_ways=True),
-        WienerRound(_CAREFUL, reach=7),
+        WienerRound(_POLISHED, reach=7),
     ),
 }
 

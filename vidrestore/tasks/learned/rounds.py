@@ -1,4 +1,4 @@
-"""The two kinds of round. Each improves a moment's luma, or its three planes of RGB, from its neighbours."""
+"""The kinds of round. Each improves a moment's luma, or its three planes of RGB, from its neighbours."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -17,6 +17,7 @@ from vidrestore.terms.collaborative import PATCH, collaborate, patch_power
 from vidrestore.terms.learned.network import learned_step
 
 _CAUTION = 1.1  # times the noise's power, since the estimates hold some of the noise themselves
+_QUIET_SIGMA = 2.0
 _LEAST_POWER, _GUESSED_ROWS_POWER = 0.02, 10.0  # in levels squared
 
 
@@ -81,7 +82,36 @@ class WienerRound:
         return filtered
 
 
-Round = LearnedRound | WienerRound
+@dataclass(frozen=True)
+class EitherRound:
+    """For a preset with time for only one: quiet fields gain most from a network, and all else from the filter."""
+
+    learned: LearnedRound
+    wiener: WienerRound
+
+    @property
+    def reach(self) -> int:
+        """The pictures on each side that it reads."""
+        return max(self.learned.reach, self.wiener.reach)
+
+    def shots(self, moments: Iterable[Moment], workers: Workers) -> Iterator[Shot]:
+        """Each moment among its neighbours, with the flow of the round before."""
+        return shots(moments, self.reach)
+
+    def motion(self, shot: Shot) -> dict[int, Floats]:
+        """The flows from the moment at offset 0."""
+        return self._chosen(shot[0]).motion(shot)
+
+    def estimate(self, shot: Shot, motion: dict[int, Floats], index: int) -> Floats:
+        """Plane `index` of the moment at offset 0."""
+        return self._chosen(shot[0]).estimate(shot, motion, index)
+
+    def _chosen(self, moment: Moment) -> LearnedRound | WienerRound:
+        quiet_field = moment.picture.parity is not None and moment.planes[0].noise.sigma < _QUIET_SIGMA
+        return self.learned if quiet_field else self.wiener
+
+
+Round = LearnedRound | WienerRound | EitherRound
 
 
 def first_round(effort: Effort, both_ways: bool = False) -> LearnedRound:

@@ -19,8 +19,8 @@ from vidrestore.tasks.learned.shots import Shot
 class Effort:
     """How hard a round looks for motion.
 
-    The search runs on thumbnails of at most `search_pixels`. `distances` are those that `sharpen` tries. Flows that
-    are derived from the searched ones get `polishes` steps of their own. `noisy` says that no network has run yet.
+    The search runs on thumbnails of at most `search_pixels`. `distances` are those that `sharpen` tries. Each flow
+    to a neighbour then gets `polishes` steps of its own. `noisy` says that no network has run yet.
     """
 
     search_pixels: int = 40_000
@@ -58,8 +58,7 @@ def flows_around(shot: Shot, effort: Effort, reach: int) -> dict[int, Floats]:
             step = shot[nearer].ahead if side > 0 else shot[offset].back
             assert step is not None
             found[offset] = flows.compose(found[nearer], step) if nearer else step
-            searched = offset == span
-            for _ in range(0 if searched or offset % span else effort.polishes):
+            for _ in range(0 if offset % span else effort.polishes):
                 found[offset] = polish(shot[0].guide, shot[offset].guide, found[offset], _noise_sigma(shot[0], effort))
     return found
 

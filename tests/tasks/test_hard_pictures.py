@@ -1,0 +1,58 @@
+"""The pictures that deinterlacers and denoisers are known to spoil: titles, thin lines, fades and fast motion."""
+
+import cv2
+import numpy as np
+import pytest
+from drawn import pan, still
+
+import vidrestore
+
+COUNT, SHAPE = 12, (96, 160)
+
+
+def lettered(picture, x, y):
+    frame = np.rint(picture).astype(np.uint8)
+    for line, text in enumerate(["Archive 1987", "thin E=F lines", "The End"]):
+        cv2.putText(frame, text, (x, y + 24 * line), cv2.FONT_HERSHEY_SIMPLEX, 0.55, (235,), 1, cv2.LINE_AA)
+    return frame
+
+
+def diagonals(time):
+    y, x = np.indices(SHAPE)
+    distances = [abs((y - slope * x + 0.35 * time) % 31 - 15) for slope in (0.2, -0.45)]
+    return 40 + 180 * np.exp(-(np.minimum(*distances) ** 2) / 1.2)
+
+
+CLIPS = {
+    "still title": lambda: [lettered(np.full(SHAPE, 30), 10, 24)] * COUNT,
+    "title over a pan": lambda: [lettered(0.6 * frame, 10, 24) for frame in pan(1, COUNT, SHAPE, (0.3, 2.2))],
+    "crawling text": lambda: [lettered(np.full(SHAPE, 30), 40 - 3 * time, 24) for time in range(COUNT)],
+    "rolling credits": lambda: [lettered(np.full(SHAPE, 30), 10, 44 - 2 * time) for time in range(COUNT)],
+    "thin diagonals": lambda: [diagonals(time) for time in range(COUNT)],
+    "fade": lambda: [16 + (still(2, SHAPE) - 16) * (1 - time / COUNT) for time in range(COUNT)],
+    "fast pan": lambda: pan(3, COUNT, (240, 352), (1.5, 13)),
+}
+
+
+def restored(name, preset, sigma):
+    """The clean clip, and what comes back from it once it is noised and interlaced."""
+    clean = np.rint(CLIPS[name]()).astype(np.uint8)
+    damaged = np.rint(clean + np.random.default_rng(0).normal(0, sigma, clean.shape)).clip(0, 255).astype(np.uint8)
+    woven = damaged[::2].copy()
+    woven[:, 1::2] = damaged[1::2, 1::2]
+    return clean, vidrestore.deinterlace(woven, "tff", preset=preset, sigma="auto" if sigma else 0)
+
+
+@pytest.mark.parametrize("preset", ["fast", "balanced"])
+@pytest.mark.parametrize("name", CLIPS)
+def test_a_noisy_tape_comes_out_better_than_line_averaging_makes_the_clean_one(name, preset):
+    clean, result = restored(name, preset, 3)
+    clean = clean.astype(float)
+    averaging_error = np.mean(((clean[:, :-2] + clean[:, 2:]) / 2 - clean[:, 1:-1]) ** 2) / 2
+    assert np.mean((result - clean) ** 2) < averaging_error
+
+
+@pytest.mark.parametrize("preset", ["fast", "balanced"])
+def test_a_still_title_does_not_twitter(preset):
+    result = restored("still title", preset, 0)[1].astype(float)
+    assert np.sqrt(np.mean(np.diff(result, axis=0) ** 2)) < 1.5
