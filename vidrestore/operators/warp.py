@@ -90,10 +90,13 @@ def _filter(source: Floats, at: int, stride: int, taps: tuple[float, ...]) -> An
 @loop
 def _gather_patch(source: Floats, top: int, left: int, patch: Floats) -> None:
     height, width = source.shape
-    for c in range(_PATCH):
-        column = _mirrored(left + c, width)
-        for r in range(_PATCH):
-            patch[r, c] = source[_mirrored(top + r, height), column]
+    for r in range(_PATCH):
+        row = _mirrored(top + r, height)
+        if 0 <= left <= width - LANES:
+            store(patch, r * LANES, load(source, row * width + left))
+        else:
+            for c in range(_PATCH):
+                patch[r, c] = source[np.uint64(row), np.uint64(_mirrored(left + c, width))]
 
 
 @loop
