@@ -1,5 +1,6 @@
 """The `vidrestore` command, and how each way of ending becomes one line and an exit status."""
 
+import ctypes
 import gc
 import os
 import sys
@@ -43,6 +44,7 @@ def vidrestore() -> None:
 def main() -> NoReturn:
     """Run the command line, and exit with its status."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our own threads share out the cores
+    _keep_freed_memory()
     status = run(sys.argv[1:])
     gc.freeze()  # or the interpreter spends a third of a second searching numba's objects before it exits
     sys.exit(status)
@@ -68,6 +70,15 @@ def run(arguments: Sequence[str]) -> int:
     except (click.Abort, KeyboardInterrupt):
         tell("interrupted")
         return INTERRUPTED
+
+
+def _keep_freed_memory() -> None:
+    """glibc hands freed planes back to the system, and the next frame then pays to have them cleared again."""
+    mallopt = getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None
+    if mallopt:
+        trim_threshold, top_pad, mmap_threshold = -1, -2, -3
+        for parameter, megabytes in ((trim_threshold, 256), (top_pad, 64), (mmap_threshold, 32)):
+            mallopt(parameter, megabytes << 20)
 
 
 def _fail(message: str, status: int = VidrestoreError.exit_status) -> int:

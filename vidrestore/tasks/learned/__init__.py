@@ -30,8 +30,8 @@ _CAREFUL = Effort(search_pixels=140_000, distances=(2,), polishes=1)
 PRESETS: dict[str, tuple[Round, ...]] = {
     "fast": (first_round(Effort(stride=6)),),
     "balanced": (
-        first_round(Effort()),
-        EitherRound(LearnedRound(_POLISHED), WienerRound(_POLISHED, reach=7)),
+        first_round(Effort(stride=5)),
+        EitherRound(LearnedRound(_POLISHED), WienerRound(Effort(), reach=5)),
     ),
     "best": (
         first_round(_CAREFUL, both_ways=True),

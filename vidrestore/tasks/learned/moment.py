@@ -104,7 +104,8 @@ def _begin(picture: Picture, problem: Problem, index: int) -> Plane:
     samples = np.ascontiguousarray(problem.layout.to_levels(field_rows(stored, picture.parity)))
     shape = (stored.shape[0] * problem.scale, stored.shape[1] * problem.scale)
     observation = Observation(shape, kernel, problem.scale, picture.parity)
-    pull = _pull(noise, FIRST_DETAIL)
+    directions = 1 if is_by_rows(observation) else 2  # that the gradient is taken in
+    pull = _pull(noise, FIRST_DETAIL) / directions
     if is_by_rows(observation):
         rows = _deblurred(samples, samples, Observation(samples.shape, kernel), pull)
         first = filled(rows, observation)
