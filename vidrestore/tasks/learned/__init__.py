@@ -35,9 +35,10 @@ PRESETS: dict[str, tuple[Round, ...]] = {
     ),
     "best": (
         first_round(_CAREFUL, both_ways=True),
-        WienerRound(_POLISHED, reach=5),
         LearnedRound(_CAREFUL, both_ways=True),
         WienerRound(_POLISHED, reach=7),
+        LearnedRound(_CAREFUL, both_ways=True),
+        WienerRound(_POLISHED, reach=7, share=0.7),
     ),
 }
 

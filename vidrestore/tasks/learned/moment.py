@@ -54,7 +54,7 @@ class Plane:
 
     def improved(self, estimate: Floats) -> "Plane":
         """The plane after a learned step, with the data step that follows it."""
-        pull = _pull(self.noise, LATER_DETAIL)
+        pull = _pull(self.observation, self.noise, LATER_DETAIL)
         consistent = data_step(estimate, self.samples, self.observation, pull)
         summary = spectrum(self.observation, pull, self.noise)
         return replace(
@@ -104,8 +104,7 @@ def _begin(picture: Picture, problem: Problem, index: int) -> Plane:
     samples = np.ascontiguousarray(problem.layout.to_levels(field_rows(stored, picture.parity)))
     shape = (stored.shape[0] * problem.scale, stored.shape[1] * problem.scale)
     observation = Observation(shape, kernel, problem.scale, picture.parity)
-    directions = 1 if is_by_rows(observation) else 2  # that the gradient is taken in
-    pull = _pull(noise, FIRST_DETAIL) / directions
+    pull = _pull(observation, noise, FIRST_DETAIL)
     if is_by_rows(observation):
         rows = _deblurred(samples, samples, Observation(samples.shape, kernel), pull)
         first = filled(rows, observation)
@@ -120,6 +119,7 @@ def _deblurred(blurred: Floats, samples: Floats, observation: Observation, pull:
     return data_step(start, samples, observation, pull)
 
 
-def _pull(noise: Noise, detail: float) -> float:
+def _pull(observation: Observation, noise: Noise, detail: float) -> float:
     """In half-octave steps, so that the filters of a shot are computed once."""
-    return float(2 ** (np.rint(4 * np.log2(max(noise.sigma, _ROUNDING_SIGMA) / detail)) / 2))
+    directions = 1 if is_by_rows(observation) else 2  # that the gradient is taken in
+    return float(2 ** (np.rint(4 * np.log2(max(noise.sigma, _ROUNDING_SIGMA) / detail)) / 2)) / directions

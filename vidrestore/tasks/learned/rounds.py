@@ -52,10 +52,14 @@ class LearnedRound:
 
 @dataclass(frozen=True)
 class WienerRound:
-    """The collaborative filter over `reach` pictures on each side, on the flow of the round before."""
+    """The collaborative filter over `reach` pictures on each side, on the flow of the round before.
+
+    It moves the estimate a `share` of the way: after a good network, part way is better than either.
+    """
 
     effort: Effort
     reach: int
+    share: float = 1.0
 
     def shots(self, moments: Iterable[Moment], workers: Workers) -> Iterator[Shot]:
         """Each moment among its neighbours."""
@@ -79,7 +83,7 @@ class WienerRound:
         if own.has_true_rows:  # they need only as much of the change as their own noise accounts for
             rows = slice(own.observation.parity, None, 2)
             filtered[rows] += np.float32(_GUESSED_ROWS_POWER / power.mean()) * (own.estimate[rows] - filtered[rows])
-        return filtered
+        return own.estimate + np.float32(self.share) * (filtered - own.estimate) if self.share < 1 else filtered
 
 
 @dataclass(frozen=True)
