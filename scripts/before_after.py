@@ -10,7 +10,7 @@ import numpy as np
 
 ROOT = Path(__file__).resolve().parents[1]
 STORED_FRAME = 7
-CROP = np.s_[10:288, 20:300]
+CROP = np.s_[10:288, :280]
 
 
 def enlarged(path: Path, number: int) -> np.ndarray:
