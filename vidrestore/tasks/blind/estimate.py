@@ -100,7 +100,8 @@ def _estimate(
     estimate = _verdict(measured, found, size)
     if estimate.blurred and shutter.explains(motions, measured.kernel, echoed=bool(found)):
         return _no_blur(f"the scene's own motion explains it ({estimate.description})", 0.5, size)
-    if estimate.blurred and not found and (part := sharper_part(pictures, measured.kernel, estimate.kernel)):
+    ghosted = any(echo.is_certain for echo in found)  # a clear echo is on the whole signal, captions and all
+    if estimate.blurred and not ghosted and (part := sharper_part(pictures, measured.kernel, estimate.kernel)):
         return _no_blur(f"{part} is sharper than the scene ({estimate.description})", 0.5, size)
     return estimate
 
