@@ -77,7 +77,7 @@ def _keep_freed_memory() -> None:
     mallopt = getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None
     if mallopt:
         trim_threshold, top_pad, mmap_threshold = -1, -2, -3
-        for parameter, megabytes in ((trim_threshold, 256), (top_pad, 64), (mmap_threshold, 32)):
+        for parameter, megabytes in ((trim_threshold, 96), (top_pad, 16), (mmap_threshold, 32)):
             mallopt(parameter, megabytes << 20)
 
 
