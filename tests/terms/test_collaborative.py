@@ -28,9 +28,9 @@ def test_the_filter_matches_its_statement(count, own, shape):
     noisy, estimates = rng.normal(100, 10, (2, count, *shape)).astype(np.float32)
     flows = rng.normal(0, 2, (count, shape[0] // 4, shape[1] // 4, 2)).astype(np.float32)
     power = rng.uniform(10, 200, (8, 8))
-    moved = (np.array(list(map(warp, stack, flows))) for stack in (noisy, estimates))
+    moved = (np.array(list(map(warp, stack, flows))) for stack in (2 * noisy - estimates, estimates))
     np.testing.assert_allclose(
-        collaborate(noisy, estimates, flows, own, power), plain_filter(*moved, own, power), atol=2e-3
+        collaborate(noisy, estimates, flows, own, power, boost=2), plain_filter(*moved, own, power), atol=2e-3
     )
 
 

@@ -43,17 +43,25 @@ def patch_power(power: Floats) -> Floats:
 
 
 def collaborate(
-    noisy: Sequence[Floats], estimates: Sequence[Floats], flows: Sequence[Floats], own: int, noise_power: Floats
+    noisy: Sequence[Floats],
+    estimates: Sequence[Floats],
+    flows: Sequence[Floats],
+    own: int,
+    noise_power: Floats,
+    boost: float = 1.0,
 ) -> Floats:
     """Picture `own` of the noisy ones, filtered. `flows` lead from it to each, and the sides are multiples of 4.
 
-    `noise_power` is the noise's variance in each of a patch's 8x8 frequencies.
+    `noise_power` is the noise's variance in each of a patch's 8x8 frequencies. The noisy pictures are first
+    taken `boost` times as far from their estimates.
     """
     through = np.zeros((len(noisy), LANES), np.float32)
     through[:, : len(noisy)] = dct_matrix(len(noisy)).T
     out = np.empty(noisy[0].shape, np.float32)
     planes, power = _padded([*noisy, *estimates]), np.asarray(noise_power, np.float32).ravel()
-    _collaborate(planes, np.array(flows), through, own, power, (LANCZOS, _DCT, _TAPER, _TAPERED_WAVES), out)
+    _collaborate(
+        planes, np.array(flows), through, own, power, np.float32(boost), (LANCZOS, _DCT, _TAPER, _TAPERED_WAVES), out
+    )
     return out
 
 
@@ -64,10 +72,16 @@ def _padded(planes: Sequence[Floats]) -> tuple[Floats, ...]:
 
 @loop
 def _collaborate(
-    planes: tuple[Floats, ...], flows: Floats, through: Floats, own: int, power: Floats, tables: Any, out: Floats
+    planes: tuple[Floats, ...],
+    flows: Floats,
+    through: Floats,
+    own: int,
+    power: Floats,
+    boost: float,
+    tables: Any,
+    out: Floats,
 ) -> None:
     """A row of patches at a time. Each block lies in four patches, or fewer at the plane's edges."""
-    lanczos, dct, taper, waves = tables
     count, rows, columns, _ = flows.shape
     blocks = np.empty((count, columns, LANES), np.float32)
     stacks = np.empty((2, 2, columns, LANES, LANES), np.float32)  # noisy or estimate, upper or lower row
@@ -75,10 +89,10 @@ def _collaborate(
     for i in range(rows):
         for kind in range(2):
             for t in range(count):
-                fetch_blocks(planes[kind * count + t], flows[t, i], i * BLOCK, lanczos, blocks[t])
+                fetch_blocks(planes[kind * count + t], flows[t, i], i * BLOCK, tables[0], blocks[t])
             _through_time(blocks, through, stacks[kind, i % 2])
         if i:
-            _filter_patches(stacks, (i - 1) % 2, through[own], power, dct, taper, waves, sums)
+            _filter_patches(stacks, (i - 1) % 2, through[own], power, boost, tables, sums)
             write_blocks(sums[(i - 1) % 2, 0] / sums[(i - 1) % 2, 1], (i - 1) * BLOCK, out)
             sums[(i - 1) % 2] = 0
     write_blocks(sums[(rows - 1) % 2, 0] / sums[(rows - 1) % 2, 1], (rows - 1) * BLOCK, out)
@@ -127,8 +141,9 @@ def _transform(
 
 @loop
 def _filter_patches(
-    stacks: Floats, upper: int, own: Floats, power: Floats, dct: Floats, taper: Floats, waves: Floats, sums: Floats
+    stacks: Floats, upper: int, own: Floats, power: Floats, boost: float, tables: Any, sums: Floats
 ) -> None:
+    _, dct, taper, waves = tables
     columns, zero = stacks.shape[2], filled(0)
     down = np.empty((2, 2, BLOCK, PATCH, LANES), np.float32)  # noisy or estimate, left or right block, column
     both = np.empty((2, _COEFFICIENTS, LANES), np.float32)
@@ -153,7 +168,8 @@ def _filter_patches(
             gain = quotient(energy, add_product(energy, power[k], filled(1)))
             gain = add_product(zero, gain, load(own, 0))
             passed = add_product(passed, gain, gain)
-            value = lane_sum(add_product(zero, gain, load(both, k * LANES)))
+            noisy = add_product(estimate, boost, add_product(load(both, k * LANES), -1, estimate))
+            value = lane_sum(add_product(zero, gain, noisy))
             a = add_product(a, value, load(waves, k * _COEFFICIENTS))
             b = add_product(b, value, load(waves, k * _COEFFICIENTS + LANES))
             c = add_product(c, value, load(waves, k * _COEFFICIENTS + 2 * LANES))

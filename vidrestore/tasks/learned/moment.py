@@ -1,7 +1,6 @@
 """A picture on its way through the rounds, and the data steps that keep it true to its samples."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import cv2
 import numpy as np
@@ -46,11 +45,6 @@ class Plane:
     def has_true_rows(self) -> bool:
         """Whether this is a field whose data steps change its own rows alone."""
         return self.observation.parity is not None and is_by_rows(self.observation)
-
-    @cached_property
-    def unbiased(self) -> Floats:
-        """The consistent plane, with a field's change doubled so that on average it holds none of the estimate."""
-        return 2 * self.consistent - self.estimate if self.has_true_rows else self.consistent
 
     def improved(self, estimate: Floats) -> "Plane":
         """The plane after a learned step, with the data step that follows it."""
