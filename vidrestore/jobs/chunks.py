@@ -29,6 +29,7 @@ from vidrestore.video.target import Target
 
 _DECODED_AHEAD = 4
 _FILM_CYCLE = 5
+_SEALING_SECONDS = 8  # that a stopped job gives its last chunk; a stuck encoder must not hold up Ctrl-C
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ class _Run:
                         break
             return [chunk.result() for chunk in sealed]
         finally:
-            wait(sealed)
+            wait(sealed, timeout=_SEALING_SECONDS)
 
     def encode(self, frames: Iterator[Planes], piece: Path | None) -> Encoder | None:
         """An encoder that has been given the frames, if there are any."""
