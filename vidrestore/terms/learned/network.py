@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Literal
 
 import numpy as np
-import onnxruntime
 from numpy.typing import NDArray
 
 from vidrestore.frames import Floats
 from vidrestore.terms.learned.evidence import PIXELS, Evidence, mirrored, negated
+from vidrestore.terms.learned.runtime import Session, open_session
 
 Way = Literal["straight", "turned"]
 """A network makes other errors on the turned picture, its mirrored negative, so the two together do better."""
@@ -37,12 +37,12 @@ def learned_step(name: str, evidence: Evidence, ways: tuple[Way, ...] = ("straig
     return evidence.blend(answer)
 
 
-def _mean_answer(session: onnxruntime.InferenceSession, packed: NDArray[np.uint8], ways: tuple[Way, ...]) -> Floats:
+def _mean_answer(session: Session, packed: NDArray[np.uint8], ways: tuple[Way, ...]) -> Floats:
     first, *others = (_answer(session, packed, way) for way in ways)
     return sum(others, first) / np.float32(len(ways)) if others else first
 
 
-def _answer(session: onnxruntime.InferenceSession, packed: NDArray[np.uint8], way: Way) -> Floats:
+def _answer(session: Session, packed: NDArray[np.uint8], way: Way) -> Floats:
     shown = packed if way == "straight" else negated(mirrored(packed))
     answer: Floats = session.run(None, {"evidence": shown[None]})[0][0]
     if way == "turned":
@@ -52,16 +52,6 @@ def _answer(session: onnxruntime.InferenceSession, packed: NDArray[np.uint8], wa
 
 
 @cache
-def load(name: str) -> onnxruntime.InferenceSession:
+def load(name: str) -> Session:
     """The session of a shipped network."""
     return open_session(WEIGHTS / f"{name}.onnx")
-
-
-def open_session(path: Path) -> onnxruntime.InferenceSession:
-    """A session that starts no threads of its own."""
-    onnxruntime.disable_telemetry_events()
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = options.inter_op_num_threads = 1
-    options.enable_cpu_mem_arena = False  # or each network keeps the most memory that it ever needed
-    options.log_severity_level = 3
-    return onnxruntime.InferenceSession(path.read_bytes(), options, ["CPUExecutionProvider"])
