@@ -52,12 +52,13 @@ def whole_process(folder: Path, size: str, fields: int, presets: list[str]) -> N
 
 def stages(folder: Path, presets: list[str]) -> None:
     """CPU time on one thread, under the profiler."""
-    from vidrestore.analysis.noise import measure
+    from vidrestore import stream
     from vidrestore.config.kernels import read_kernel
     from vidrestore.config.schema import Config
-    from vidrestore.tasks import pictures, stream
-    from vidrestore.tasks.learned import candidates, moment, tracking
-    from vidrestore.tasks.problem import Problem
+    from vidrestore.damage.noise.measurement import measure
+    from vidrestore.damage.scan import pictures
+    from vidrestore.engines.learned import candidates, moment, tracking
+    from vidrestore.problem import Problem
     from vidrestore.terms.collaborative import collaborate
     from vidrestore.terms.learned.network import learned_step
     from vidrestore.video.probe import probe

@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -19,17 +20,18 @@ from numpy.typing import NDArray
 from vidrestore.config.kernels import read_kernel
 from vidrestore.config.model import PRIORS, SOLVERS, Kind, Model, Solve
 from vidrestore.config.schema import Config
+from vidrestore.damage.blur.blind import paper
+from vidrestore.damage.kind import Damage
+from vidrestore.damage.scan.pictures import to_pictures
+from vidrestore.degrade import degrade_frames
+from vidrestore.engines.variational.formulation import Formulation
 from vidrestore.errors import VidrestoreError
-from vidrestore.frames import Layout, Noise, Picture, Planes
+from vidrestore.frames import Layout, Noise, Picture, Planes, as_picture
+from vidrestore.jobs.tools.metrics import psnr
+from vidrestore.problem import Problem
 from vidrestore.solvers import solver_named
 from vidrestore.solvers.progress import Progress, Record
-from vidrestore.tasks.blind import paper
-from vidrestore.tasks.degrade import Damage, degrade_frames
-from vidrestore.tasks.metrics import psnr
-from vidrestore.tasks.pictures import to_pictures
-from vidrestore.tasks.problem import Problem
-from vidrestore.tasks.stream import restore_frames
-from vidrestore.tasks.variational.formulation import Formulation
+from vidrestore.stream import restore_frames
 from vidrestore.video.probe import probe
 from vidrestore.video.read import read
 
@@ -65,7 +67,7 @@ def problem_for(damage: Damage, config: Config) -> Problem:
 def pictures_of(clip: Clip, damage: Damage) -> list[Picture]:
     """Damaged pictures that carry their true noise."""
     noise = Noise((damage.sigma**2 + damage.gain * clip.mean()) ** 0.5)
-    pictures = to_pictures(damaged(clip, damage), problem_for(damage, Config()))
+    pictures = to_pictures(map(as_picture, damaged(clip, damage), count()), problem_for(damage, Config()))
     return [replace(picture, noise=(noise,)) for picture in pictures]
 
 
@@ -76,11 +78,11 @@ def restored(clip: Clip, damage: Damage, config: Config, **changes: Any) -> tupl
     return psnr(clip, result), time.thread_time() - started
 
 
-def history(clip: Clip, damage: Damage, config: Config, iterations: int, pace: float = 1.0) -> list[Record]:
-    """The objective against the solver's time, its set-up left out. `pace` scales the usual primal step."""
+def history(clip: Clip, damage: Damage, config: Config, iterations: int, step_scale: float = 1.0) -> list[Record]:
+    """The objective against the solver's time, its set-up left out. `step_scale` scales the usual primal step."""
     formulation = Formulation(pictures_of(clip, damage), problem_for(damage, config), config.solver)
     objective = formulation.objective(0)
-    objective = replace(objective, pace=pace * objective.pace)
+    objective = replace(objective, primal_step=step_scale * objective.primal_step)
     for count in (1, iterations):  # the first run loads the compiled loops
         progress = Progress(count, objective=objective.value)
         solver_named(config.solver)(objective, objective.window_from(formulation.start(0)), config.solve, progress)
@@ -110,8 +112,10 @@ def speed(clip: Clip, folder: Path) -> Iterator[str | Row]:
     """Thesis 5.4."""
     clip = centre(clip[:6])
 
-    def run(job: str, solver: str, iterations: int, pace: float = 1.0, **settings: Any) -> list[Record]:
-        return history(clip, JOBS[job], Config(prior="sltv", solver=solver, solve=Solve(**settings)), iterations, pace)
+    def run(job: str, solver: str, iterations: int, step_scale: float = 1.0, **settings: Any) -> list[Record]:
+        return history(
+            clip, JOBS[job], Config(prior="sltv", solver=solver, solve=Solve(**settings)), iterations, step_scale
+        )
 
     yield "The prox of SLTV, motion and range"
     proxes = {

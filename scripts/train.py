@@ -20,7 +20,7 @@ from training.export import export, exported_layers
 from training.model import Chain, Network, Residual, loss
 from training.muon import Muon
 
-from vidrestore.tasks.learned import candidates
+from vidrestore.engines.learned import candidates
 from vidrestore.terms.learned import network as shipped
 
 BATCH = 12

@@ -61,7 +61,7 @@ def tiny_problem(prior="tv", frames=3, kernel=None, fields=False, data="gaussian
             confidence = rng.uniform(0, 1, SHAPE).astype(np.float32)
             penalty = Norm(4.0, pattern=confidence) if temporal == "l1" else Squares(0.5 * confidence)
             terms.append(Term(motion, penalty, (frame - 1, frame)))
-    objective = Objective(terms, Interval(70.0, 130.0), pace=1.0)
+    objective = Objective(terms, Interval(70.0, 130.0), primal_step=1.0)
     return objective, objective.window_from([np.full(SHAPE, 100, np.float32)] * frames)
 
 

@@ -1,7 +1,8 @@
 """The values that every layer passes around: planes, their layout, and what was seen at one moment."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,34 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float32]
 Planes = tuple[NDArray[Any], ...]
 """One frame: Y (grey), Y U V, or G B R. Stored planes are uint8 or uint16; working planes are float32 levels."""
+Mask = NDArray[np.bool_]
+FieldOrder = Literal["tff", "bff", "progressive"]
+Sides = tuple[int, int, int, int]
+"""Luma samples at the top, the bottom, the left and the right."""
+
+
+class Coding(NamedTuple):
+    """What a lossy stream says of one frame: its codec, whether it is a key frame, and its mean quantiser.
+
+    The quantiser is on the codec's own scale, and None where the stream does not give it.
+    """
+
+    codec: str
+    key: bool
+    quantiser: float | None
+
+
+class CodedPlanes(tuple[NDArray[Any], ...]):
+    """A stored frame that carries its coding with it, also from rank to rank."""
+
+    coding: Coding
+
+
+class Run(NamedTuple):
+    """Consecutive frames, and the number of the first, which is approximate in a large broadcast stream."""
+
+    first: int
+    frames: list[Planes]
 
 
 @dataclass(frozen=True)
@@ -28,6 +57,11 @@ class Layout:
     def peak(self) -> float:
         """The largest code value, in levels."""
         return ((1 << self.depth) - 1) / self.unit
+
+    @property
+    def plane_names(self) -> str:
+        """One letter for each plane, in the stored order."""
+        return "GBR" if self.rgb else "YUV"
 
     def step(self, plane: int) -> tuple[int, int]:
         """The luma (rows, columns) under one sample of a plane."""
@@ -60,14 +94,30 @@ class Noise:
     down: float = 0.0
 
 
+class Field(NamedTuple):
+    """One field time, the stored frame that holds it, as it was read, and the parity of its rows."""
+
+    time: int
+    frame: Planes
+    parity: int
+
+
 @dataclass(frozen=True)
 class Picture:
     """What was observed of one moment: a whole frame, or one field.
 
     `planes` are stored planes of full frame size. With a `parity`, only the rows `parity::2` of each plane belong to
     this moment. `fields` are the field times that show it, counted from the file's start (stored frame n holds times
-    2n and 2n + 1): one for a video field, two for a progressive frame, two or three for a telecined one.
-    `cut` says that the picture before this one belongs to another shot. `noise` has one entry a plane, once measured.
+    2n and 2n + 1): one for a video field, two for a progressive frame, two or three for a telecined one. `sources`
+    are those fields as they were stored. `cut` says that the picture before this one belongs to another shot.
+
+    The stages of the stream fill in the rest, with one entry a plane where there is any:
+
+    - `noise` is what the engines remove.
+    - `missing` marks samples that were lost. They hold a guess to start from, and are no measurement.
+    - `kernels` stand in for the problem's, where the blur changes along a file.
+    - `quantiser` is the step, in levels, to which a lossy codec rounded the picture; 0 if that left no mark.
+    - `repaired` holds, by the kind's name, a few figures on what a repair did. The first says how bad the damage was.
     """
 
     planes: Planes
@@ -75,3 +125,18 @@ class Picture:
     parity: int | None = None
     cut: bool = False
     noise: tuple[Noise, ...] = ()
+    sources: tuple[Field, ...] = ()
+    missing: tuple[Mask | None, ...] = ()
+    kernels: tuple[Floats | None, ...] = ()
+    quantiser: float = 0.0
+    repaired: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+
+    def missing_in(self, plane: int) -> Mask | None:
+        """The lost samples of a plane, at full frame size, if it has any."""
+        return self.missing[plane] if self.missing else None
+
+
+def as_picture(frame: Planes, number: int) -> Picture:
+    """A stored frame before its scan is known."""
+    times = range(2 * number, 2 * number + 2)
+    return Picture(frame, times, sources=tuple(Field(time, frame, time % 2) for time in times))

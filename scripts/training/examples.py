@@ -11,17 +11,17 @@ from numpy.random import Generator
 
 from training import damage
 from training.clips import Library, make_clip
+from vidrestore.engines.learned import candidates, run_round
+from vidrestore.engines.learned.candidates import View, gather
+from vidrestore.engines.learned.chroma import chroma_evidence
+from vidrestore.engines.learned.moment import begin
+from vidrestore.engines.learned.rounds import LearnedRound, Round, WienerRound, first_round, restore_luma
+from vidrestore.engines.learned.tracking import Effort
 from vidrestore.frames import Layout, Picture
 from vidrestore.operators.observation import Observation
 from vidrestore.operators.warp import BLOCK
 from vidrestore.parallel.threads import Workers
-from vidrestore.tasks.learned import candidates, run_round
-from vidrestore.tasks.learned.candidates import View, gather
-from vidrestore.tasks.learned.chroma import chroma_evidence
-from vidrestore.tasks.learned.moment import begin
-from vidrestore.tasks.learned.rounds import LearnedRound, Round, WienerRound, first_round, restore_luma
-from vidrestore.tasks.learned.tracking import Effort
-from vidrestore.tasks.problem import Problem
+from vidrestore.problem import Problem
 from vidrestore.terms.learned.evidence import Evidence, mirrored, negated
 
 CROP, FRAMES = 80, 10

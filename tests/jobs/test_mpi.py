@@ -72,7 +72,7 @@ def test_a_failure_on_one_rank_ends_all_with_one_message_and_the_job_resumes(run
 
 def test_a_rank_that_is_killed_ends_the_job(here):
     make_video("in.mkv", frames=20)
-    dying = "import vidrestore.jobs.chunks as chunks\nif rank: chunks.Encoder = lambda *_: os.kill(os.getpid(), 9)"
+    dying = "import vidrestore.jobs.restore.chunks as c\nif rank: c.Encoder = lambda *_: os.kill(os.getpid(), 9)"
     assert launch(2, *COPY, first=dying).returncode != 0
     assert not Path("out.mkv").exists() and not processes_in(here, patience=5)
 
@@ -91,7 +91,7 @@ def test_the_launcher_gives_our_status_when_ranks_are_slow_to_exit(argument, sta
 
 
 def test_ranks_share_the_cores(here):
-    telling = "from vidrestore.parallel.ranks import world; open(f'{rank}.txt', 'w').write(str(world().threads))"
+    telling = "from vidrestore.parallel.launch import world; open(f'{rank}.txt', 'w').write(str(world().threads))"
     assert launch(2, "--version", first=telling).returncode == 0
     share = max(len(os.sched_getaffinity(0)) // 2, 1)
     assert [int(Path(f"{rank}.txt").read_text()) for rank in range(2)] == [share, share]

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from media import FFV1, VIDRESTORE, make_video, names_in, processes_in, raw_frames, sound, tone, wrapped_ffmpeg
 
-from vidrestore.jobs import chunks, sidecar
+from vidrestore.jobs.restore import chunks, sidecar
 
 TAPE = f"-vf noise=alls=12:allf=t,interlace=lowpass=0 {FFV1} -c:a flac"
 RESTORE = ("deinterlace-deconv", "in.mkv", "--preset", "fast")

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from oracles import DEFOCUS, GHOST, SHAPE, cvxpy_minimum, tiny_problem, window_matrix
 
-from vidrestore.config.model import SOLVERS, Kind, Solve
+from vidrestore.config.model import SOLVERS, FunctionClass, Solve
 from vidrestore.errors import UsageError, VidrestoreError
 from vidrestore.parallel.link import local_links
 from vidrestore.solvers import solver_named
@@ -26,7 +26,7 @@ PROBLEMS = {
     "long": {"frames": 13},
     **{prior: {"prior": prior, "frames": 2} for prior in ("sltv", "tgv", "tvsg", "wavelet")},
 }
-CONVEX = [name for name, entry in SOLVERS.items() if entry.kind >= Kind.CONVEX]
+CONVEX = [name for name, entry in SOLVERS.items() if entry.kind >= FunctionClass.CONVEX]
 QUADRATIC = [name for name, entry in SOLVERS.items() if not entry.constraints and name != "direct"]
 
 

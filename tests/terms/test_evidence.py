@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from vidrestore.tasks.learned import candidates
+from vidrestore.engines.learned import candidates
 from vidrestore.terms.exact import Spectrum
 from vidrestore.terms.learned import network
 from vidrestore.terms.learned.evidence import (
@@ -12,8 +12,8 @@ from vidrestore.terms.learned.evidence import (
     SHARED_BYTES,
     ZERO,
     Candidate,
-    Circumstances,
     Evidence,
+    SideInformation,
     mirrored,
     negated,
 )
@@ -22,15 +22,15 @@ VIEWS = [view for view in vars(candidates).values() if isinstance(view, candidat
 FLOW = np.zeros((4, 6, 2), np.float32) + np.float32([1, 0])
 
 
-def circumstances(parity, flows=(FLOW,) * 4):
-    return Circumstances(Spectrum(np.full((3, 3), 4.0), np.ones((3, 3)), None), flows, (0, 0), parity, False)
+def side_information(parity, flows=(FLOW,) * 4):
+    return SideInformation(Spectrum(np.full((3, 3), 4.0), np.ones((3, 3)), None), flows, (0, 0), parity, False)
 
 
 def random_evidence(parity):
     """The evidence, its base, and how its three candidates differ from the base."""
     base, smooth, other, change = np.random.default_rng(0).normal(0, 15, (4, 16, 24)).astype(np.float32)
     evidence = Evidence(
-        base, [Candidate(smooth), Candidate(other, FLOW), Candidate(change, change=True)], circumstances(parity)
+        base, [Candidate(smooth), Candidate(other, FLOW), Candidate(change, change=True)], side_information(parity)
     )
     return evidence, base, np.array([smooth - base, np.c_[other[:, 1:], other[:, -1]] - base, change])
 
@@ -64,7 +64,7 @@ def test_an_answer_is_a_correction_and_a_gate_for_each_row_of_each_candidate(par
 def test_the_last_bytes_say_where_true_rows_fall_or_how_fast_blocks_move(parity, expected):
     flows = tuple(FLOW * 0 + np.float32([-4, down]) for down in (0, 0.5, 1, 1.5))
     base = np.zeros((16, 24), np.float32)
-    motion = Evidence(base, [Candidate(base)], circumstances(parity, flows)).packed[..., -MOTION_BYTES:]
+    motion = Evidence(base, [Candidate(base)], side_information(parity, flows)).packed[..., -MOTION_BYTES:]
     assert (motion == ZERO + np.rint(ONE * np.array(expected))).all()
 
 
@@ -78,7 +78,9 @@ def test_each_shipped_network_fits_its_view(view):
 @pytest.mark.parametrize("view", VIEWS, ids=lambda view: view.network)
 def test_strips_give_the_same_bits_as_the_whole_plane(view, monkeypatch):
     base, *others = np.random.default_rng(0).normal(0, 15, (1 + view.count, 120, 24)).astype(np.float32)
-    evidence = Evidence(base, [Candidate(other) for other in others], circumstances(1, (FLOW.repeat(8, 0)[:30],) * 4))
+    evidence = Evidence(
+        base, [Candidate(other) for other in others], side_information(1, (FLOW.repeat(8, 0)[:30],) * 4)
+    )
     whole = network.learned_step(view.network, evidence, ("straight", "turned"))
     monkeypatch.setattr(network, "STRIP_BLOCKS", 50)
     assert np.array_equal(network.learned_step(view.network, evidence, ("straight", "turned")), whole)
@@ -90,7 +92,7 @@ def test_the_weights_are_under_five_megabytes():
 
 def test_mirroring_and_negating_the_bytes_is_packing_the_mirrored_negative():
     base, other = np.random.default_rng(0).normal(0, 5, (2, 16, 24)).astype(np.float32)
-    facts = circumstances(0)
+    facts = side_information(0)
     packed, turned = (
         Evidence(a, [Candidate(b)], facts).packed for a, b in [(base, other), (-base[:, ::-1], -other[:, ::-1])]
     )
@@ -99,6 +101,6 @@ def test_mirroring_and_negating_the_bytes_is_packing_the_mirrored_negative():
 
 def test_a_network_removes_about_the_same_noise_straight_and_turned():
     base, *others = np.random.default_rng(0).normal(100, 5, (1 + VIEWS[0].count, 120, 24)).astype(np.float32)
-    evidence = Evidence(base, [Candidate(p) for p in others], circumstances(None, (0 * FLOW.repeat(8, 0)[:30],) * 4))
+    evidence = Evidence(base, [Candidate(p) for p in others], side_information(None, (0 * FLOW.repeat(8, 0)[:30],) * 4))
     straight, turned = (network.learned_step(VIEWS[0].network, evidence, (way,)) for way in ("straight", "turned"))
     assert 0 < np.std(straight - turned) < np.std(straight - base) / 2

@@ -14,14 +14,14 @@ ECHO = np.array([[0, 0, 0.15, 0.6, 0.1, -0.05, 0.2]])
 SKEW = np.array([[0.1, 0, 0], [0.1, 0.5, 0.1], [0, 0, 0.2]])
 
 
-def dense_step(estimate, samples, kernel, scale, parity, pull):
+def dense_step(estimate, samples, kernel, scale, parity, damping):
     basis = np.eye(estimate.size).reshape(-1, *SHAPE)
     seen = ndimage.convolve(basis, kernel[None], mode="reflect")
     seen = seen.reshape(len(basis), SHAPE[0] // scale, scale, -1, scale).mean(axis=(2, 4))
     matrix = (seen if parity is None else seen[:, parity::2]).reshape(len(basis), -1).T
     axes = (2,) if len(kernel) == 1 and scale == 1 else (1, 2)
     gradient = np.hstack([np.diff(basis, axis=axis).reshape(len(basis), -1) for axis in axes]).T
-    normal = matrix.T @ matrix + pull * (gradient.T @ gradient + FLATNESS * np.eye(len(basis)))
+    normal = matrix.T @ matrix + damping * (gradient.T @ gradient + FLATNESS * np.eye(len(basis)))
     return estimate + np.linalg.solve(normal, matrix.T @ (samples.ravel() - matrix @ estimate.ravel())).reshape(SHAPE)
 
 

@@ -13,7 +13,7 @@ import click
 from vidrestore.cli import measuring, restoring
 from vidrestore.cli.console import tell
 from vidrestore.errors import UsageError, VidrestoreError
-from vidrestore.parallel.ranks import world
+from vidrestore.parallel.launch import world
 
 INTERRUPTED = 130
 

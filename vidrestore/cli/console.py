@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from vidrestore.jobs.watcher import Watcher
-from vidrestore.parallel.ranks import launched_rank
+from vidrestore.parallel.launch import launched_rank
 
 if TYPE_CHECKING:
     from tqdm import tqdm

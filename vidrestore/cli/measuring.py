@@ -9,6 +9,7 @@ import click
 from vidrestore.cli import options
 from vidrestore.cli.console import Console, printable, tell
 from vidrestore.cli.options import FILE, on_first_rank
+from vidrestore.config.repair import REPAIRS
 from vidrestore.errors import VidrestoreError
 
 
@@ -32,8 +33,8 @@ def _amount(flag: str, most: float, help: str) -> options.Decorator:
 def inspect(inputs: tuple[str, ...], as_json: bool, **flags: Any) -> int:
     """Say what a file holds, and what to do with it.
 
-    Prints the format, the flagged and the measured scan, the noise, black bars, the other streams, and a command to
-    run. It samples the file, so hours of tape take seconds. --json prints one object a line, a file each.
+    Prints the format, the flagged and the measured scan, the noise, the damage, black bars, the other streams, and a
+    command to run. It samples the file, so hours of tape take seconds. --json prints one object a line, a file each.
 
     \b
     Example:
@@ -41,7 +42,7 @@ def inspect(inputs: tuple[str, ...], as_json: bool, **flags: Any) -> int:
     """
     config = options.config_of(flags)
     from vidrestore.jobs.inputs import find_inputs
-    from vidrestore.jobs.inspect import inspect_file
+    from vidrestore.jobs.tools.inspect import inspect_file
 
     Console(quiet=False).announce_compiling()
     status = 0
@@ -76,7 +77,7 @@ def compare(reference: str, other: str, output: str | None, per_frame: bool, as_
       vidrestore compare clean.mkv restored.mkv -o side-by-side.mp4
     """
     config = options.config_of(flags)
-    from vidrestore.jobs.compare import compare_files
+    from vidrestore.jobs.tools.compare import compare_files
 
     comparison = compare_files(reference, other, output, config, flags["overwrite"], Console(flags["quiet"]))
     text = json.dumps(comparison.facts()) if as_json else "\n".join(comparison.lines(per_frame))
@@ -93,6 +94,14 @@ def compare(reference: str, other: str, output: str | None, per_frame: bool, as_
 @_amount("--sigma", 255, "Add Gaussian noise of this standard deviation, in 8-bit levels.")
 @_amount("--smear", 16, "Smear the Gaussian noise along the rows, as tape does, by this sigma in pixels.")
 @_amount("--impulses", 1, "Turn this share of the samples black or white.")
+@options.stacked(*(_amount(f"--{name}", key["most"], key["simulated"]) for name, key in REPAIRS.items()))
+@click.option(
+    "--torn-rows",
+    type=click.IntRange(0, 64),
+    default=0,
+    metavar="N",
+    help="Tear the last rows, as head switching does.",
+)
 @click.option(
     "--interlace",
     type=click.Choice(["tff", "bff"], case_sensitive=False),
@@ -102,21 +111,22 @@ def compare(reference: str, other: str, output: str | None, per_frame: bool, as_
 @options.stacked(options.span, options.assignments, options.overwrite, options.quiet)
 @on_first_rank
 def degrade(source: str, output: str, poisson: float, overwrite: bool, quiet: bool, **flags: Any) -> int:
-    """Make test material: blur, noise, interlace.
+    """Make test material, with known damage.
 
-    The damage is done in the order of the flags below.
+    The damage is done in the order in which a recording meets it.
 
     \b
     Example:
       vidrestore degrade clean.mkv -o tape.mkv --kernel echo:12,0.2,0.8 --sigma 5 --interlace tff
     """
     config = options.config_of(flags)
-    from vidrestore.jobs.degrade import degrade_file
-    from vidrestore.tasks.degrade import Damage
+    from vidrestore.damage.kind import Damage
+    from vidrestore.jobs.tools.degrade import degrade_file
 
     console = Console(quiet)
     console.announce_compiling()
-    return degrade_file(source, output, Damage(gain=poisson, **flags), config, overwrite, console)
+    amounts = {name: flags.pop(name) for name in REPAIRS}
+    return degrade_file(source, output, Damage(gain=poisson, amounts=amounts, **flags), config, overwrite, console)
 
 
 COMMANDS = (inspect, compare, degrade)

@@ -1,6 +1,6 @@
 """The flags that commands share. A flag that stands for a config key is checked by the config's reader."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import wraps
 from pathlib import Path
 from typing import Any, get_args
@@ -9,8 +9,11 @@ import click
 from click.shell_completion import CompletionItem
 
 from vidrestore.config.reading import KEYS, flag_of, load_config
+from vidrestore.config.repair import REPAIRS
 from vidrestore.config.schema import Config
-from vidrestore.parallel.ranks import launched_rank
+from vidrestore.config.values import canonical, nearest
+from vidrestore.errors import UsageError
+from vidrestore.parallel.launch import launched_rank
 
 Decorator = Callable[[Any], Any]
 
@@ -46,7 +49,25 @@ def config_of(flags: dict[str, Any]) -> Config:
     """The config that a command's flags give. Those that it reads are taken out of `flags`."""
     path, assignments = flags.pop("config_file", None), flags.pop("assignments", ())
     named = {key: flags.pop(name) for key, name in _PARAMETERS.items() if name in flags}
+    named |= _repair_modes(flags.pop("repair", ()), flags.pop("no_repair", ()))
     return load_config(Path(path) if path else None, assignments, named)
+
+
+def _repair_modes(on: Sequence[str], off: Sequence[str]) -> dict[str, str]:
+    """The keys that --repair and --no-repair set. A kind that is named wins over `all`."""
+    named = {"on": _kinds("--repair", on), "off": _kinds("--no-repair", off)}
+    if both := named["on"] & named["off"]:
+        raise UsageError(f"--repair and --no-repair both name {min(both)}")
+    modes = {kind: mode for mode, kinds in named.items() for kind in kinds}
+    return {f"repair.{kind}": mode for kind in REPAIRS if (mode := modes.get(kind, modes.get("all")))}
+
+
+def _kinds(flag: str, lists: Sequence[str]) -> set[str]:
+    kinds, known = {canonical(word) for words in lists for word in words.split(",")}, [*REPAIRS, "all"]
+    if unknown := kinds - set(known):
+        hint = nearest(min(unknown), known, cutoff=0.6) or f"; the kinds are {', '.join(known)}"
+        raise UsageError(f"{flag}: no kind of damage is called {min(unknown)[:60]!r}{hint}")
+    return kinds
 
 
 def on_first_rank(command: Callable[..., int]) -> Callable[..., int]:
@@ -83,6 +104,14 @@ inputs = click.argument("inputs", nargs=-1, metavar="INPUT...", type=FILE)
 
 field_order = key_flag("field_order", "auto|tff|bff|progressive")
 kernel_size = key_flag("kernel_size", "ROWSxCOLUMNS")
+repairs = stacked(
+    click.option(
+        "--repair", multiple=True, metavar="KINDS", help=f"Repair these, found or not: {','.join(REPAIRS)}, or all."
+    ),
+    click.option("--no-repair", multiple=True, metavar="KINDS", help="Leave these kinds of damage as they are."),
+    key_flag("edges", "keep|cover|crop"),
+    key_flag("crop", "TOP,BOTTOM,LEFT,RIGHT"),
+)
 
 shared = stacked(
     key_flag("preset", "fast|balanced|best", "The trade of time for picture.  [default: balanced]"),

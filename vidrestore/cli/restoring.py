@@ -12,12 +12,12 @@ import click
 from vidrestore.cli import options
 from vidrestore.cli.console import Console, printable
 from vidrestore.cli.options import FILE, key_flag, on_first_rank
+from vidrestore.config.commands import check_request
 from vidrestore.config.printing import to_yaml
 from vidrestore.config.schema import Config
-from vidrestore.jobs.commands import check_request
-from vidrestore.jobs.record import Request, Result
+from vidrestore.jobs.restore.record import Request, Result
 from vidrestore.parallel.background import in_background
-from vidrestore.parallel.ranks import launched_rank
+from vidrestore.parallel.launch import launched_rank
 from vidrestore.video import ffmpeg
 
 Job = Callable[[Request, Sequence[str], str, Console], list[Result]]
@@ -33,6 +33,7 @@ _files = options.stacked(
     ),
 )
 _running = options.stacked(
+    options.repairs,
     options.shared,
     click.option(
         "--preview",
@@ -57,8 +58,8 @@ def _kernel(default: str) -> options.Decorator:
 def restore(**flags: Any) -> int:
     """Inspect the input, and pick the steps that it needs.
 
-    Deinterlaces or matches fields, removes noise, and undoes a blur where the estimate is confident, all as one
-    problem. Any flag overrides a decision.
+    Deinterlaces or matches fields, repairs the damage that it finds, removes noise, and undoes a blur or halos where
+    the estimate is confident. Any flag overrides a decision.
 
     \b
     Examples:
@@ -131,7 +132,7 @@ def blind_estimate(inputs: tuple[str, ...], output: str | None, report: str | No
         return _print_config("blind-estimate", inputs, config)
     _require(inputs, output)
     assert output
-    from vidrestore.jobs.estimate import estimate_all, is_batch
+    from vidrestore.jobs.tools.estimate import estimate_all, is_batch
 
     request = Request("blind-estimate", config, flags["overwrite"])
     return _run(estimate_all, request, inputs, output, is_batch(inputs, output), report, Console(flags["quiet"]))
@@ -153,7 +154,7 @@ def _restore(command: str, flags: dict[str, Any]) -> int:
         return _dry_run(request, inputs, output)
     in_background(partial(ffmpeg.version, config.output.ffmpeg))  # it is cached by the time the imports are done
     with _lasting():
-        from vidrestore.jobs.batch import is_batch, restore_all
+        from vidrestore.jobs.restore.batch import is_batch, restore_all
 
     return _run(restore_all, request, inputs, output, is_batch(inputs, output), flags["report"], console)
 
@@ -182,10 +183,10 @@ def _print_config(command: str, inputs: Sequence[str], config: Config) -> int:
     """For `restore` and one file, the config holds that file's decisions."""
     comments: list[str] = []
     if command == "restore" and len(inputs) == 1 and not os.path.isdir(inputs[0]):
-        from vidrestore.jobs.plan import make_plan
+        from vidrestore.jobs.footage import plan_file
         from vidrestore.video.probe import probe
 
-        plan = make_plan(command, probe(inputs[0], config), config)
+        plan = plan_file(command, probe(inputs[0], config), config)
         config, comments = plan.problem.config, [printable(line) for line in plan.decisions]
     click.echo(to_yaml(config, comments), nl=False)
     return 0
@@ -193,7 +194,7 @@ def _print_config(command: str, inputs: Sequence[str], config: Config) -> int:
 
 @on_first_rank
 def _preview(request: Request, inputs: Sequence[str], output: str | None, preview: str, console: Console) -> int:
-    from vidrestore.jobs.preview import write_preview
+    from vidrestore.jobs.tools.preview import write_preview
 
     console.announce_compiling()
     write_preview(request, inputs, output, preview, console)
@@ -202,7 +203,7 @@ def _preview(request: Request, inputs: Sequence[str], output: str | None, previe
 
 @on_first_rank
 def _dry_run(request: Request, inputs: Sequence[str], output: str) -> int:
-    from vidrestore.jobs.batch import dry_run
+    from vidrestore.jobs.restore.batch import dry_run
 
     for line in dry_run(request, inputs, output):
         click.echo(printable(line))
@@ -212,7 +213,7 @@ def _dry_run(request: Request, inputs: Sequence[str], output: str) -> int:
 def _run(
     job: Job, request: Request, inputs: Sequence[str], output: str, many: bool, report: str | None, console: Console
 ) -> int:
-    from vidrestore.jobs import batch, wording
+    from vidrestore.jobs.restore import batch, wording
 
     if report:
         from vidrestore.jobs.report import check_report, write_report

@@ -8,7 +8,7 @@ from vidrestore.config.setting import setting
 from vidrestore.errors import UsageError
 
 
-class Kind(IntEnum):
+class FunctionClass(IntEnum):
     """How hard a function is to minimise. A solver for one kind handles the kinds before it too."""
 
     QUADRATIC = 1
@@ -22,7 +22,7 @@ class PriorEntry:
     """A prior: the function in `vidrestore.terms.priors` that builds its terms, its kind and its own solver."""
 
     builder: str
-    kind: Kind
+    kind: FunctionClass
     solver: str
 
 
@@ -34,46 +34,46 @@ class SolverEntry:
     """
 
     function: str
-    kind: Kind
+    kind: FunctionClass
     constraints: bool = True
     motion: bool = True
     memory: int = 1
 
 
 PRIORS = {
-    "tv": PriorEntry("tv:terms", Kind.CONVEX, "distributed"),
-    "sltv": PriorEntry("sltv:terms", Kind.CONVEX, "distributed"),
-    "tgv": PriorEntry("tgv:terms", Kind.CONVEX, "distributed"),
-    "tvsg": PriorEntry("tvsg:terms", Kind.CONVEX, "distributed"),
-    "soot-tv": PriorEntry("soot_tv:terms", Kind.NONCONVEX, "vmfb"),
-    "log-tv": PriorEntry("log_tv:terms", Kind.NONCONVEX, "vmfb"),
-    "welsch-tv": PriorEntry("welsch_tv:terms", Kind.NONCONVEX, "vmfb"),
-    "quadratic": PriorEntry("quadratic:terms", Kind.QUADRATIC, "cg"),
-    "huber": PriorEntry("huber:terms", Kind.SMOOTH, "half-quadratic"),
-    "wavelet": PriorEntry("wavelet:terms", Kind.CONVEX, "distributed"),
-    "hybrid": PriorEntry("hybrid:terms", Kind.CONVEX, "distributed"),
+    "tv": PriorEntry("tv:terms", FunctionClass.CONVEX, "distributed"),
+    "sltv": PriorEntry("sltv:terms", FunctionClass.CONVEX, "distributed"),
+    "tgv": PriorEntry("tgv:terms", FunctionClass.CONVEX, "distributed"),
+    "tvsg": PriorEntry("tvsg:terms", FunctionClass.CONVEX, "distributed"),
+    "soot-tv": PriorEntry("soot_tv:terms", FunctionClass.NONCONVEX, "vmfb"),
+    "log-tv": PriorEntry("log_tv:terms", FunctionClass.NONCONVEX, "vmfb"),
+    "welsch-tv": PriorEntry("welsch_tv:terms", FunctionClass.NONCONVEX, "vmfb"),
+    "quadratic": PriorEntry("quadratic:terms", FunctionClass.QUADRATIC, "cg"),
+    "huber": PriorEntry("huber:terms", FunctionClass.SMOOTH, "half-quadratic"),
+    "wavelet": PriorEntry("wavelet:terms", FunctionClass.CONVEX, "distributed"),
+    "hybrid": PriorEntry("hybrid:terms", FunctionClass.CONVEX, "distributed"),
 }
 
 SOLVERS = {
-    "dbfb": SolverEntry("forward_backward:dual_blocks", Kind.CONVEX),
-    "dbfb-free": SolverEntry("forward_backward:free_dual_blocks", Kind.CONVEX),
-    "parallel-dfb": SolverEntry("forward_backward:parallel_dual_blocks", Kind.CONVEX),
-    "palm": SolverEntry("forward_backward:palm", Kind.CONVEX),
-    "vmfb": SolverEntry("forward_backward:variable_metric", Kind.NONCONVEX),
-    "distributed": SolverEntry("distributed:distributed", Kind.CONVEX),
-    "condat": SolverEntry("condat:condat", Kind.CONVEX),
-    "ppxa": SolverEntry("ppxa_terms:accelerated", Kind.CONVEX, memory=4),
-    "ppxa-plain": SolverEntry("ppxa_terms:plain", Kind.CONVEX, memory=4),
-    "half-quadratic": SolverEntry("half_quadratic:half_quadratic", Kind.SMOOTH, constraints=False),
-    "admm": SolverEntry("half_quadratic:admm", Kind.SMOOTH),
-    "cg": SolverEntry("quadratic:conjugate_gradients", Kind.QUADRATIC, constraints=False),
-    "direct": SolverEntry("quadratic:direct", Kind.QUADRATIC, constraints=False, motion=False),
-    "gradient": SolverEntry("quadratic:gradient", Kind.QUADRATIC, constraints=False),
-    "preconditioned": SolverEntry("quadratic:preconditioned", Kind.QUADRATIC, constraints=False),
-    "circulant": SolverEntry("quadratic:circulant", Kind.QUADRATIC, constraints=False),
-    "jacobi": SolverEntry("quadratic:jacobi", Kind.QUADRATIC, constraints=False),
-    "gauss-seidel": SolverEntry("quadratic:gauss_seidel", Kind.QUADRATIC, constraints=False, memory=3),
-    "coordinate": SolverEntry("quadratic:coordinate", Kind.QUADRATIC, constraints=False),
+    "dbfb": SolverEntry("forward_backward:dual_blocks", FunctionClass.CONVEX),
+    "dbfb-free": SolverEntry("forward_backward:free_dual_blocks", FunctionClass.CONVEX),
+    "parallel-dfb": SolverEntry("forward_backward:parallel_dual_blocks", FunctionClass.CONVEX),
+    "palm": SolverEntry("forward_backward:palm", FunctionClass.CONVEX),
+    "vmfb": SolverEntry("forward_backward:variable_metric", FunctionClass.NONCONVEX),
+    "distributed": SolverEntry("distributed:distributed", FunctionClass.CONVEX),
+    "condat": SolverEntry("condat:condat", FunctionClass.CONVEX),
+    "ppxa": SolverEntry("ppxa_terms:accelerated", FunctionClass.CONVEX, memory=4),
+    "ppxa-plain": SolverEntry("ppxa_terms:plain", FunctionClass.CONVEX, memory=4),
+    "half-quadratic": SolverEntry("half_quadratic:half_quadratic", FunctionClass.SMOOTH, constraints=False),
+    "admm": SolverEntry("half_quadratic:admm", FunctionClass.SMOOTH),
+    "cg": SolverEntry("quadratic:conjugate_gradients", FunctionClass.QUADRATIC, constraints=False),
+    "direct": SolverEntry("quadratic:direct", FunctionClass.QUADRATIC, constraints=False, motion=False),
+    "gradient": SolverEntry("quadratic:gradient", FunctionClass.QUADRATIC, constraints=False),
+    "preconditioned": SolverEntry("quadratic:preconditioned", FunctionClass.QUADRATIC, constraints=False),
+    "circulant": SolverEntry("quadratic:circulant", FunctionClass.QUADRATIC, constraints=False),
+    "jacobi": SolverEntry("quadratic:jacobi", FunctionClass.QUADRATIC, constraints=False),
+    "gauss-seidel": SolverEntry("quadratic:gauss_seidel", FunctionClass.QUADRATIC, constraints=False, memory=3),
+    "coordinate": SolverEntry("quadratic:coordinate", FunctionClass.QUADRATIC, constraints=False),
 }
 
 
@@ -134,10 +134,10 @@ def choose_solver(prior: str, solver: str, model: Model) -> str:
     """The solver for a papers' prior: the named one, or the prior's own. A pair that cannot work is refused."""
     kind, causes = PRIORS[prior].kind, [f"prior {prior}"]
     if model.noise != "gaussian":
-        kind = max(kind, Kind.CONVEX)
+        kind = max(kind, FunctionClass.CONVEX)
         causes.append(f"{model.noise} noise")
     if model.temporal_norm == "l1" and model.temporal:
-        kind = max(kind, Kind.CONVEX)
+        kind = max(kind, FunctionClass.CONVEX)
         causes.append("an l1 motion term")
     constrained = bool(model.range or model.support)
     if constrained:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from vidrestore.config import documents
+from vidrestore.config.repair import REPAIRS
 from vidrestore.config.schema import Config
 from vidrestore.config.setting import Key, build, keys_of
 from vidrestore.config.text import MEGABYTE, decode, read_bytes
@@ -65,7 +66,11 @@ def _sidecar_config(text: str) -> object:
         sidecar = json.loads(text)
     except (ValueError, RecursionError):
         return None
-    return sidecar.get("config") if isinstance(sidecar, dict) and "sidecar_version" in sidecar else None
+    config = sidecar.get("config") if isinstance(sidecar, dict) and "sidecar_version" in sidecar else None
+    if isinstance(config, dict) and isinstance(named := config.get("repair", {}), dict):
+        # A sidecar repeats its run, and the release that wrote it made no repair that it does not name.
+        return config | {"repair": dict.fromkeys(REPAIRS, "off") | named}
+    return config
 
 
 def _beside(config: Path, name: str) -> str:

@@ -5,9 +5,12 @@ from typing import Literal
 
 from vidrestore.config.files import Input, Output
 from vidrestore.config.model import PRIORS, SOLVERS, Model, Solve, check_model
+from vidrestore.config.repair import Repairs
 from vidrestore.config.setting import Seconds, setting
 
 MAX_KERNEL_SIDE = 255
+_LARGEST_FRAME = 8192
+_LONGEST_INPUT = 1e6  # seconds: over eleven days
 
 Taps = tuple[tuple[float, ...], ...]
 """A kernel written out, row by row."""
@@ -30,7 +33,7 @@ class Config:
     kernel: str | Taps | None = setting(
         None, "The blur of luma: `none`, `auto`, a formula, a file or rows of taps. Unset, the command's default."
     )
-    chroma_kernel: str | Taps = setting("none", "The blur of chroma, on its own grid: the same forms, but for `auto`.")
+    chroma_kernel: str | Taps = setting("none", "The blur of chroma, on its own grid: the same forms.")
     kernel_size: Literal["auto"] | tuple[int, int] = setting(
         "auto", "The rows and columns of an estimated kernel, such as `1x53`.", low=1, high=MAX_KERNEL_SIDE
     )
@@ -42,13 +45,25 @@ class Config:
         "auto", "One frame out for each field, stored frame or film frame; `woven` leaves the fields interlaced."
     )
     guard_rows: Literal["auto"] | tuple[int, int] = setting(
-        "auto", "The rows at the top and the bottom that hold no picture, and pass through untouched.", low=0
+        "auto",
+        "The rows at the top and the bottom that hold no picture, and pass through untouched.",
+        low=0,
+        high=_LARGEST_FRAME,
     )
-    start: Seconds = setting(0.0, "Where in the input to start.", low=0)
-    duration: Seconds | None = setting(None, "How much of the input to take; unset, all the rest.", above=0)
+    edges: Literal["keep", "cover", "crop"] = setting(
+        "keep", "Head switching, caption rows and ragged sides: leave them, black them out, or cut them off."
+    )
+    crop: tuple[int, int, int, int] | None = setting(
+        None, "Pixels of the input to cut off the top, the bottom, the left and the right.", low=0, high=_LARGEST_FRAME
+    )
+    start: Seconds = setting(0.0, "Where in the input to start.", low=0, high=_LONGEST_INPUT)
+    duration: Seconds | None = setting(
+        None, "How much of the input to take; unset, all the rest.", above=0, high=_LONGEST_INPUT
+    )
     threads: int | Literal["auto"] = setting(
         "auto", "Threads for each process; `auto` shares out the cores.", low=1, high=1024
     )
+    repair: Repairs = field(default_factory=Repairs)
     input: Input = field(default_factory=Input)
     output: Output = field(default_factory=Output)
     model: Model = field(default_factory=Model)
@@ -56,3 +71,8 @@ class Config:
 
     def __post_init__(self) -> None:
         check_model(self.prior, self.solver, self.model)
+
+
+def is_auto(kernel: object) -> bool:
+    """Whether a kernel setting asks for an estimate."""
+    return isinstance(kernel, str) and kernel.lower() == "auto"

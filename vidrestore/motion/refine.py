@@ -8,7 +8,7 @@ from vidrestore.frames import Floats
 from vidrestore.operators.warp import BLOCK, warp
 
 WIDE, NARROW = 5, 3  # the windows' sides, in blocks
-WIDE_PULL, NARROW_PULL = 0.02, 0.25
+WIDE_ANCHOR, NARROW_ANCHOR = 0.02, 0.25
 FLOOR = 1.0
 
 
@@ -22,8 +22,8 @@ def polish(frame: Floats, other: Floats, flow: Floats, noise_sigma: float) -> Fl
     _normal_equations(frame, warp(other, flow), flow, np.float32(FLOOR + 2 * noise_sigma**2), equations)
     narrow = cv2.GaussianBlur(equations, (NARROW, NARROW), 0)
     polished = flow.copy()
-    _solve(cv2.blur(narrow, (WIDE, WIDE)), np.float32(WIDE_PULL), polished)
-    _solve(narrow, np.float32(NARROW_PULL), polished)
+    _solve(cv2.blur(narrow, (WIDE, WIDE)), np.float32(WIDE_ANCHOR), polished)
+    _solve(narrow, np.float32(NARROW_ANCHOR), polished)
     return polished
 
 
@@ -119,14 +119,14 @@ def _add_products(total: Floats, first: Floats, second: Floats) -> None:
 
 
 @loop
-def _solve(equations: Floats, pull: np.float32, flow: Floats) -> None:
+def _solve(equations: Floats, anchor: np.float32, flow: Floats) -> None:
     """Solve each block's 2x2 system, pulled towards the vector that `flow` holds, in place."""
     for i in range(flow.shape[0]):
         for j in range(flow.shape[1]):
             p, q, s = equations[i, j, 0], equations[i, j, 1], equations[i, j, 2]
             u = equations[i, j, 3] - p * flow[i, j, 0] - q * flow[i, j, 1]
             v = equations[i, j, 4] - q * flow[i, j, 0] - s * flow[i, j, 1]
-            damping = pull + np.float32(1e-3) * (p + s)
+            damping = anchor + np.float32(1e-3) * (p + s)
             p, s = p + damping, s + damping
             inverse = np.float32(1) / (p * s - q * q)
             flow[i, j, 0] += (s * u - q * v) * inverse

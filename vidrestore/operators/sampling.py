@@ -1,11 +1,14 @@
 """Field sampling and decimation, each with its adjoint."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from vidrestore.frames import Floats
 
 
-def field_rows(plane: Floats, parity: int | None) -> Floats:
+def field_rows(plane: NDArray[Any], parity: int | None) -> NDArray[Any]:
     """A view of one field's rows; of all rows when there is no parity."""
     return plane if parity is None else plane[parity::2]
 

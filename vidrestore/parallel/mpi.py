@@ -27,7 +27,7 @@ _SHORTEST_SLEEP, _LONGEST_SLEEP = 1e-4, 2e-3
 _SECONDS_BETWEEN_REPORTS = 0.25
 
 
-class _Kind(IntEnum):
+class _Tag(IntEnum):
     CONTROL = 1
     FRAMES = 2
     PROGRESS = 3
@@ -53,7 +53,7 @@ class MpiRanks(Ranks):
         cores = usable_cores()
         sharing = sum(bool(cores & theirs) for theirs in self._world.Split_type(MPI.COMM_TYPE_SHARED).allgather(cores))
         self.threads = max(len(cores) // sharing, 1)
-        self._inbox: defaultdict[tuple[int, _Kind], deque[Any]] = defaultdict(deque)
+        self._inbox: defaultdict[tuple[int, _Tag], deque[Any]] = defaultdict(deque)
         self._sending: list[tuple[MPI.Request, bytes]] = []
         self._failed = False
         self._blocks = 0
@@ -71,7 +71,7 @@ class MpiRanks(Ranks):
         except BaseException as error:
             failure = self._plain(error)
             for rank in self._others():
-                self._send(rank, _Kind.FAILED, None)
+                self._send(rank, _Tag.FAILED, None)
         self._settle(self._world, self._check_all_here)
         self._inbox.clear()
         self._failed, self._unreported = False, 0
@@ -82,18 +82,18 @@ class MpiRanks(Ranks):
 
     def share(self, value: Any) -> Any:
         if self.rank:
-            return self.receive(0, _Kind.CONTROL)
+            return self.receive(0, _Tag.CONTROL)
         for rank in self._others():
-            self._send(rank, _Kind.CONTROL, value)
+            self._send(rank, _Tag.CONTROL, value)
         self._wait(lambda: not self._sending, self._check)
         return value
 
     def gather(self, value: Any) -> list[Any]:
         if self.rank:
             self._report()
-            self._send(0, _Kind.CONTROL, value)
+            self._send(0, _Tag.CONTROL, value)
             return []
-        return [value, *(self.receive(rank, _Kind.CONTROL) for rank in self._others())]
+        return [value, *(self.receive(rank, _Tag.CONTROL) for rank in self._others())]
 
     def progress(self, frames: int) -> None:
         self._unreported += frames
@@ -108,9 +108,9 @@ class MpiRanks(Ranks):
         )
 
     def send_frames(self, rank: int, message: Any) -> None:
-        self._send(rank, _Kind.FRAMES, message)
+        self._send(rank, _Tag.FRAMES, message)
 
-    def receive(self, rank: int, kind: _Kind) -> Any:
+    def receive(self, rank: int, kind: _Tag) -> Any:
         """Also waits until our own messages are taken: a large one moves only while its sender is inside MPI."""
         self._wait(lambda: bool(self._inbox[rank, kind]) and not self._sending, self._check)
         return self._inbox[rank, kind].popleft()
@@ -128,10 +128,10 @@ class MpiRanks(Ranks):
         if self.rank == 0:
             self.on_progress(self._unreported)
         elif self._unreported:
-            self._send(0, _Kind.PROGRESS, self._unreported)
+            self._send(0, _Tag.PROGRESS, self._unreported)
         self._unreported, self._reported = 0, time.monotonic()
 
-    def _send(self, rank: int, kind: _Kind, message: Any) -> None:
+    def _send(self, rank: int, kind: _Tag, message: Any) -> None:
         """The send is synchronous, so its request ends only once the message has been taken."""
         data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
         traffic.debug("%d %d %s %d", self.rank, rank, kind.name.lower(), len(data))
@@ -143,12 +143,12 @@ class MpiRanks(Ranks):
         while arrived := self._world.Improbe(status=status):
             data = bytearray(status.Get_count())
             arrived.Recv(data)
-            kind, message = _Kind(status.tag), pickle.loads(data)
-            if kind == _Kind.PROGRESS:
+            kind, message = _Tag(status.tag), pickle.loads(data)
+            if kind == _Tag.PROGRESS:
                 self.on_progress(message)
-            elif kind == _Kind.FAILED:
+            elif kind == _Tag.FAILED:
                 self._failed = True
-            elif kind == _Kind.LEFT:
+            elif kind == _Tag.LEFT:
                 self._left[status.source] = message
             else:
                 self._inbox[status.source, kind].append(message)
@@ -184,7 +184,7 @@ class MpiRanks(Ranks):
 
     def _leave(self) -> None:
         for rank in self._others() if self.rank == 0 else [0]:
-            self._send(rank, _Kind.LEFT, self._blocks)
+            self._send(rank, _Tag.LEFT, self._blocks)
         self._settle(self._leaving, lambda: None)
 
 
@@ -197,4 +197,4 @@ class _End:
         self.ranks.send_frames(self.neighbour, message)
 
     def receive(self) -> Any:
-        return self.ranks.receive(self.neighbour, _Kind.FRAMES)
+        return self.ranks.receive(self.neighbour, _Tag.FRAMES)

@@ -14,7 +14,7 @@ from vidrestore.solvers.progress import Progress
 from vidrestore.terms.term import Objective
 
 STEP = 0.5
-"""The room that the dual steps get is 1 / (STEP * pace)."""
+"""The room that the dual steps get is 1 / (STEP * primal_step)."""
 
 
 def condat(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
@@ -23,15 +23,15 @@ def condat(objective: Objective, window: Floats, settings: Solve, progress: Prog
     blocks = [DualBlock(term, settings) for term in rough.terms]
     gradient = np.zeros_like(window)
     curvatures = [term.majorant(term.frames[0], term.add_gradient(window, gradient)) for term in smooth]
-    room = 1 / (STEP * objective.pace)
+    room = 1 / (STEP * objective.primal_step)
     step = 1 / (room + float(max(map(np.max, curvatures), default=0)) * 0.55)
     rate = room / most_on_a_frame(rough.terms)
 
-    pull, ahead = np.zeros_like(window), window.copy()
+    dual_sum, ahead = np.zeros_like(window), window.copy()
     while progress.continues(window):
         for block in blocks:
-            block.term.add_adjoint(block.ascend(ahead, rate), pull)
-        gradient[...] = pull
+            block.term.add_adjoint(block.ascend(ahead, rate), dual_sum)
+        gradient[...] = dual_sum
         for term in smooth:
             term.add_gradient(window, gradient)
         np.negative(window, out=ahead)

@@ -68,7 +68,7 @@ class Block:
         """Anchor each frame at its gradient step; with no smooth term, where it is."""
         self._is_anchored = holds_in_place(smooth, len(self.window)) and len(self.window[0]) == 1
         for frame in self._frames:
-            current, gain = self.window[frame], self._rough.pace
+            current, gain = self.window[frame], self._rough.primal_step
             terms = [term for term in smooth if frame in term.frames]
             if terms:
                 gradient, curvature = _tangent(terms, self.window, frame)

@@ -11,7 +11,7 @@ from vidrestore.terms.term import Objective
 INNER_STEPS = 2
 """Of conjugate gradients, for each sweep that the settings ask for. Any number lowers the objective."""
 PENALTY = 0.5
-"""ADMM's rho, times the objective's pace."""
+"""ADMM's rho, times the objective's primal_step."""
 
 
 def half_quadratic(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
@@ -27,7 +27,7 @@ def half_quadratic(objective: Objective, window: Floats, settings: Solve, progre
 
 def admm(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
     """The same step for a free copy of the frames, tied by an augmented Lagrangian to a copy within the bounds."""
-    penalty = PENALTY / objective.pace
+    penalty = PENALTY / objective.primal_step
     hessian = Hessian(objective.terms, window.shape, shift=penalty)
     free, multiplier = window.copy(), np.zeros_like(window)
     while progress.continues(window):

@@ -9,7 +9,7 @@ from scipy.sparse import linalg
 
 from vidrestore.frames import Floats
 from vidrestore.operators.linear import Diagonal, lattices
-from vidrestore.terms.penalties import Elastic
+from vidrestore.terms.penalties import SmoothConvex
 from vidrestore.terms.term import Term
 
 
@@ -116,5 +116,5 @@ class Hessian:
 
 
 def _weight(term: Term) -> Diagonal:
-    assert isinstance(term.penalty, Elastic)
+    assert isinstance(term.penalty, SmoothConvex)
     return term.penalty.weight

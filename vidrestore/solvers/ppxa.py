@@ -16,7 +16,7 @@ RELAXATION = 1.6
 class Piece(Protocol):
     """Some of the functions, each with its own point u."""
 
-    def pull(self) -> Array:
+    def weighted_prox(self) -> Array:
         """The weighted sum of the functions' proxes p at their points, in a new array."""
 
     def reflect(self, reflection: Array) -> None:
@@ -30,7 +30,7 @@ class Function:
         self._prox, self._weight, self._step = prox, weight, step / weight
         self._point = self._nearest = start.copy()
 
-    def pull(self) -> Array:
+    def weighted_prox(self) -> Array:
         self._nearest = self._prox(self._point, self._step)
         return self._weight * self._nearest
 
@@ -44,10 +44,10 @@ class Together:
     def __init__(self, pieces: Sequence[Piece]) -> None:
         self._pieces = pieces
 
-    def pull(self) -> Array:
-        total = self._pieces[0].pull()
+    def weighted_prox(self) -> Array:
+        total = self._pieces[0].weighted_prox()
         for piece in self._pieces[1:]:
-            total += piece.pull()
+            total += piece.weighted_prox()
         return total
 
     def reflect(self, reflection: Array) -> None:
@@ -60,6 +60,6 @@ def ppxa(pieces: Sequence[Piece], start: Array) -> Iterator[Array]:
     functions, iterate = Together(pieces), start.copy()
     while True:
         yield iterate
-        mean = functions.pull()
+        mean = functions.weighted_prox()
         functions.reflect(2 * mean - iterate)
         iterate += RELAXATION * (mean - iterate)

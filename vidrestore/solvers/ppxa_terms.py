@@ -25,7 +25,7 @@ from vidrestore.terms.penalties import Convex
 from vidrestore.terms.term import Objective, Term
 
 STEP = 0.4
-"""The algorithms' gamma, over the objective's pace."""
+"""The algorithms' gamma, over the objective's primal_step."""
 MOST_BYTES = 2**31
 """What the plain algorithm's points may take: it keeps one for every group."""
 
@@ -45,7 +45,7 @@ class Groups:
         self._common = start.copy()
         self._offsets = [np.zeros_like(term.operator.row_energies) for term in layer]
 
-    def pull(self) -> Floats:
+    def weighted_prox(self) -> Floats:
         total = self._common * self._weight
         for term, offset in zip(self._layer, self._offsets, strict=True):
             values = term.apply(self._common) + term.operator.row_energies * offset
@@ -88,8 +88,8 @@ class ThroughFrame:
     def __init__(self, piece: Piece, frame: Coefficients) -> None:
         self._piece, self._frame = piece, frame
 
-    def pull(self) -> Floats:
-        return self._frame.analyse(self._piece.pull())
+    def weighted_prox(self) -> Floats:
+        return self._frame.analyse(self._piece.weighted_prox())
 
     def reflect(self, reflection: Floats) -> None:
         self._piece.reflect(self._frame.synthesise(reflection))
@@ -105,7 +105,7 @@ class Splitting:
         self.layers = _layers([term for term in objective.terms if term.operator.period])
         self.remainder = _approximate_prox(replace(objective, terms=rest), window, settings)
         self.weight = 1 / (len(self.layers) + 1 + bool(wavelets))
-        self.step = STEP * objective.pace
+        self.step = STEP * objective.primal_step
 
     def solve(self, on_pictures: Sequence[Piece], window: Floats, progress: Progress) -> None:
         """Iterate with these pieces, and with the wavelet terms' own."""

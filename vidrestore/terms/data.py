@@ -22,9 +22,9 @@ class Poisson(Convex):
         return total(self.weight * special.kl_div(self.target, np.maximum(values, 1e-3), dtype=np.float64))
 
     def prox(self, values: Floats, step: Diagonal) -> Floats:
-        pull = step * self.weight
-        half = (values - pull) * np.float32(0.5)
-        return half + np.sqrt(half * half + pull * self.target)
+        threshold = step * self.weight
+        half = (values - threshold) * np.float32(0.5)
+        return half + np.sqrt(half * half + threshold * self.target)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,5 +38,5 @@ class Laplace(Convex):
         return total(self.weight * np.abs(values - self.target))
 
     def prox(self, values: Floats, step: Diagonal) -> Floats:
-        pull = step * self.weight
-        return values - np.clip(values - self.target, -pull, pull)
+        threshold = step * self.weight
+        return values - np.clip(values - self.target, -threshold, threshold)

@@ -2,9 +2,9 @@
 
 Given an estimate z and samples y = A x + noise, it gives the x that minimises
 
-    ||A x - y||^2 + pull * (||grad (x - z)||^2 + FLATNESS * ||x - z||^2),
+    ||A x - y||^2 + damping * (||grad (x - z)||^2 + FLATNESS * ||x - z||^2),
 
-which is z + W A' (A W A' + pull)^-1 (y - A z), with W the inverse of the penalty's operator. A blur followed by
+which is z + W A' (A W A' + damping)^-1 (y - A z), with W the inverse of the penalty's operator. A blur followed by
 sampling keeps A W A' a convolution on the samples' grid, so the inverse is a division of spectra (Zhao et al., "Fast
 single image super-resolution", 2016). A horizontal blur is solved row by row, and no blur needs no solving.
 
@@ -46,7 +46,7 @@ class Spectrum:
         return float(np.sqrt(np.mean(np.square(self.noise))))
 
 
-def data_step(estimate: Floats, samples: Floats, observation: Observation, pull: float) -> Floats:
+def data_step(estimate: Floats, samples: Floats, observation: Observation, damping: float) -> Floats:
     """The plane nearest to `estimate` that explains the samples."""
     if observation.is_identity:
         return samples
@@ -58,14 +58,14 @@ def data_step(estimate: Floats, samples: Floats, observation: Observation, pull:
     residual = samples - observation.apply(estimate)
     if is_by_rows(observation):
         consistent = estimate.copy()
-        consistent[rows] += _correction(residual, observation, pull)
+        consistent[rows] += _correction(residual, observation, damping)
         return consistent
-    return estimate + _correction(residual, observation, pull)
+    return estimate + _correction(residual, observation, damping)
 
 
-def sharpened_rows(samples: Floats, kernel: Floats, pull: float) -> Floats:
+def sharpened_rows(samples: Floats, kernel: Floats, damping: float) -> Floats:
     """`data_step` on rows with a horizontal blur, from the rows under the reversed kernel, as one filter."""
-    return _correction(samples, Observation(samples.shape, kernel), pull, from_adjoint=True)
+    return _correction(samples, Observation(samples.shape, kernel), damping, from_adjoint=True)
 
 
 def is_sharp(observation: Observation) -> bool:
@@ -78,14 +78,14 @@ def is_by_rows(observation: Observation) -> bool:
     return observation.scale == 1 and (observation.kernel is None or len(observation.kernel) == 1)
 
 
-def spectrum(observation: Observation, pull: float, noise: Noise) -> Spectrum:
+def spectrum(observation: Observation, damping: float, noise: Noise) -> Spectrum:
     """A summary of `data_step`, for the learned step that follows it."""
-    return _spectrum(_Sampler.of(observation), pull, noise)
+    return _spectrum(_Sampler.of(observation), damping, noise)
 
 
 @lru_cache(maxsize=32)
-def _spectrum(sampler: "_Sampler", pull: float, noise: Noise) -> Spectrum:
-    gain, response = _summary(sampler, pull)
+def _spectrum(sampler: "_Sampler", damping: float, noise: Noise) -> Spectrum:
+    gain, response = _summary(sampler, damping)
     down, across = _frequencies((_SUMMARY_GRID, _SUMMARY_GRID))
     colour = np.maximum(1 + 2 * noise.across * np.cos(across) + 2 * noise.across2 * np.cos(2 * across), 0.02)
     colour = colour * np.maximum(1 + 2 * noise.down * np.cos(down), 0.02)
@@ -121,14 +121,14 @@ class _Sampler:
             waves.append(block * np.exp(-1j * np.outer(angles, np.arange(side) - side // 2)))
         return waves[0] @ np.frombuffer(self.taps, np.float32).reshape(self.kernel_shape) @ waves[1].T
 
-    def inverse(self, grid: tuple[int, int], pull: float) -> NDArray[Any]:
+    def inverse(self, grid: tuple[int, int], damping: float) -> NDArray[Any]:
         """The filter that takes a residual, spread out with zeros, to the correction."""
         down, across = _frequencies(grid)
         spread = 1 / (2 - 2 * np.cos(across) + (0 if self.by_rows else 2 - 2 * np.cos(down)) + FLATNESS)
         transfer = self.transfer(grid)
         rows, columns = self.stride
         seen = (spread * abs(transfer) ** 2).reshape(rows, grid[0] // rows, columns, -1).mean(axis=(0, 2))
-        return spread * transfer.conj() / np.tile(seen + pull, self.stride)
+        return spread * transfer.conj() / np.tile(seen + damping, self.stride)
 
 
 def _frequencies(grid: tuple[int, int]) -> tuple[NDArray[Any], NDArray[Any]]:
@@ -136,10 +136,10 @@ def _frequencies(grid: tuple[int, int]) -> tuple[NDArray[Any], NDArray[Any]]:
 
 
 @lru_cache(maxsize=8)
-def _inverse_filter(sampler: _Sampler, grid: tuple[int, int], pull: float, from_adjoint: bool) -> NDArray[Any]:
+def _inverse_filter(sampler: _Sampler, grid: tuple[int, int], damping: float, from_adjoint: bool) -> NDArray[Any]:
     """In OpenCV's packed form; for a horizontal blur, one row of it for each row of the grid."""
     shape = (1, grid[1]) if sampler.by_rows else grid
-    inverse = sampler.inverse(shape, pull)
+    inverse = sampler.inverse(shape, damping)
     if from_adjoint:
         transfer = sampler.transfer(shape)
         inverse = transfer.conj() + inverse * (1 - abs(transfer) ** 2)
@@ -148,11 +148,11 @@ def _inverse_filter(sampler: _Sampler, grid: tuple[int, int], pull: float, from_
 
 
 @lru_cache(maxsize=64)
-def _summary(sampler: _Sampler, pull: float) -> tuple[NDArray[Any], Floats]:
+def _summary(sampler: _Sampler, damping: float) -> tuple[NDArray[Any], Floats]:
     grid, density = (_SUMMARY_GRID, _SUMMARY_GRID), sampler.stride[0] * sampler.stride[1]
     if sampler.sharp:
         return np.ones(grid), np.ones((BANDS, BANDS), np.float32)
-    inverse = sampler.inverse(grid, pull)
+    inverse = sampler.inverse(grid, damping)
     return abs(inverse) ** 2 / density, _band_means(abs(inverse * sampler.transfer(grid)) / density)
 
 
@@ -162,7 +162,7 @@ def _band_means(values: NDArray[Any]) -> Floats:
     return folded.reshape(BANDS, half // BANDS, BANDS, -1).mean(axis=(1, 3)).astype(np.float32)
 
 
-def _correction(residual: Floats, observation: Observation, pull: float, from_adjoint: bool = False) -> Floats:
+def _correction(residual: Floats, observation: Observation, damping: float, from_adjoint: bool = False) -> Floats:
     sampler = _Sampler.of(observation)
     (height, width), (rows, columns) = residual.shape, sampler.stride
     top, left = (side // step + _MARGIN for side, step in zip(sampler.kernel_shape, sampler.stride, strict=True))
@@ -175,7 +175,9 @@ def _correction(residual: Floats, observation: Observation, pull: float, from_ad
         spread = np.zeros(grid, np.float32)
         spread[::rows, ::columns] = padded
     flags = cv2.DFT_ROWS if sampler.by_rows else 0
-    product = cv2.mulSpectrums(cv2.dft(spread, flags=flags), _inverse_filter(sampler, grid, pull, from_adjoint), flags)
+    product = cv2.mulSpectrums(
+        cv2.dft(spread, flags=flags), _inverse_filter(sampler, grid, damping, from_adjoint), flags
+    )
     filtered = np.asarray(cv2.idft(product, flags=flags | cv2.DFT_SCALE | cv2.DFT_REAL_OUTPUT), np.float32)
     height = height if sampler.by_rows else observation.shape[0]
     return filtered[top * rows :, left * columns :][:height, : observation.shape[1]]

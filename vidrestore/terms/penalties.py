@@ -59,14 +59,14 @@ class Saturating(Smooth):
         return curvature * values, curvature
 
 
-class Elastic(Convex, Smooth):
+class SmoothConvex(Convex, Smooth):
     """A smooth convex function, whose curvature is nowhere above `weight`."""
 
     weight: Diagonal
 
 
 @dataclass(frozen=True, eq=False)
-class Squares(Elastic):
+class Squares(SmoothConvex):
     """weight (u - target)^2 / 2."""
 
     weight: Diagonal = 1.0
@@ -83,7 +83,7 @@ class Squares(Elastic):
 
 
 @dataclass(frozen=True, eq=False)
-class Huber(Elastic):
+class Huber(SmoothConvex):
     """weight u^2 / 2 up to |u| = threshold, and a straight line from there."""
 
     weight: Diagonal

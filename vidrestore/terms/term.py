@@ -9,7 +9,7 @@ import numpy as np
 from vidrestore.frames import Floats
 from vidrestore.operators.linear import Diagonal, Observed, Operator
 from vidrestore.operators.observation import Observation
-from vidrestore.terms.penalties import Convex, Elastic, Interval, Smooth
+from vidrestore.terms.penalties import Convex, Interval, Smooth, SmoothConvex
 
 Window = Floats | list[Floats]
 """Frames, each a stack of planes of which the first is the picture."""
@@ -54,19 +54,19 @@ class Term:
 
     @cached_property
     def _fixed_majorants(self) -> list[Diagonal] | None:
-        return self.operator.majorants(self.penalty.weight) if isinstance(self.penalty, Elastic) else None
+        return self.operator.majorants(self.penalty.weight) if isinstance(self.penalty, SmoothConvex) else None
 
 
 @dataclass(frozen=True, eq=False)
 class Objective:
     """A sum of terms, with every picture held within `bounds`.
 
-    `pace` is the primal step that suits the terms' weights, for the solvers that are free to choose theirs.
+    `primal_step` is the primal step that suits the terms' weights, for the solvers that are free to choose theirs.
     """
 
     terms: Sequence[Term]
     bounds: Interval
-    pace: float = 1.0
+    primal_step: float = 1.0
 
     def value(self, window: Window) -> float:
         """The sum of the terms."""

@@ -13,7 +13,7 @@ import av
 from av.container import InputContainer
 
 from vidrestore.errors import VidrestoreError
-from vidrestore.parallel.windows import with_neighbours
+from vidrestore.parallel.neighbours import with_neighbours
 from vidrestore.video.source import Source, Track
 
 # A step in the timestamps beyond these bounds, in seconds, is a new clock rather than lost frames.

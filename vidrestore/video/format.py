@@ -2,13 +2,10 @@
 
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Literal
 
-from vidrestore.frames import Layout
+from vidrestore.frames import FieldOrder, Layout
 
 MAX_SIDE = 8192
-
-FieldOrder = Literal["tff", "bff", "progressive"]
 
 CHROMA_NAMES = {(1, 1): "444", (1, 2): "422", (2, 2): "420", (1, 4): "411", (4, 4): "410", (2, 1): "440"}
 

@@ -16,9 +16,12 @@ from av.container import InputContainer
 
 from vidrestore.config.schema import Config
 from vidrestore.errors import UsageError, VidrestoreError
+from vidrestore.frames import FieldOrder
 from vidrestore.video import demux, flags, rate, streams
-from vidrestore.video.decode import Decoded, Pipe, decode, layout_of, pictures_of
-from vidrestore.video.format import MAX_SIDE, Colour, FieldOrder, VideoFormat
+from vidrestore.video.decode import decode, pictures_of
+from vidrestore.video.decoded import Decoded, layout_of
+from vidrestore.video.format import MAX_SIDE, Colour, VideoFormat
+from vidrestore.video.pipe import Pipe
 from vidrestore.video.read import SMALL_FILE, field_time, frame_number, pictures_before
 from vidrestore.video.sequence import find_images, pattern_of
 from vidrestore.video.source import Source, Track

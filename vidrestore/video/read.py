@@ -7,13 +7,14 @@ from contextlib import closing
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import chain, islice
-from typing import NamedTuple
 
-from vidrestore.frames import Planes
-from vidrestore.video.decode import Decoded, Pipe, decode, decode_at_byte
+from vidrestore.frames import Planes, Run
+from vidrestore.video.decode import decode, decode_at_byte
+from vidrestore.video.decoded import Decoded
 from vidrestore.video.demux import last_time
 from vidrestore.video.flags import first_field
 from vidrestore.video.log import ReadLog
+from vidrestore.video.pipe import Pipe
 from vidrestore.video.source import Source
 from vidrestore.video.timing import NTSC, clock
 
@@ -24,13 +25,6 @@ _MISSING_FRAMES_ALLOWED = 2
 _SLACK = Fraction(1, 4)  # seconds by which a file's length may overstate its streams', since they start apart
 SMALL_FILE = 32 << 20
 """Going through this many bytes of packets takes a moment."""
-
-
-class Run(NamedTuple):
-    """Consecutive frames, and the number of the first, which is approximate in a large broadcast stream."""
-
-    first: int
-    frames: list[Planes]
 
 
 def read(

@@ -3,13 +3,10 @@
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from vidrestore.video.format import VideoFormat
+from vidrestore.video.pipe import Pipe
 from vidrestore.video.sequence import ImageSequence
-
-if TYPE_CHECKING:
-    from vidrestore.video.decode import Pipe
 
 
 @dataclass(frozen=True)
@@ -52,7 +49,7 @@ class Track:
     indexed: bool = True
     rate: Fraction = Fraction(25)
     images: ImageSequence | None = None
-    pipe: "Pipe | None" = None
+    pipe: Pipe | None = None
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
-from vidrestore.parallel.windows import with_neighbours
+from vidrestore.parallel.neighbours import with_neighbours
 from vidrestore.video import demux
 from vidrestore.video.source import OtherStream, Source
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from vidrestore.errors import UsageError
-from vidrestore.jobs.record import Result
 from vidrestore.jobs.report.pages import file_page, index_page, is_ours
+from vidrestore.jobs.restore.record import Result
 from vidrestore.video.paths import check_output, write_whole
 
 

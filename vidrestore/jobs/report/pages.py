@@ -18,12 +18,14 @@ from PIL import Image
 
 from vidrestore.config.printing import to_mapping, to_yaml
 from vidrestore.config.schema import Config
-from vidrestore.jobs import moments, wording
-from vidrestore.jobs.plan import Plan
-from vidrestore.jobs.record import Result, Status
+from vidrestore.damage.scan.wording import SCANS
+from vidrestore.jobs import excerpts
 from vidrestore.jobs.report import plots
-from vidrestore.jobs.sidecar import sidecar_path
-from vidrestore.parallel.ranks import thread_count
+from vidrestore.jobs.restore import wording
+from vidrestore.jobs.restore.record import Result, Status
+from vidrestore.jobs.restore.sidecar import sidecar_path
+from vidrestore.parallel.launch import thread_count
+from vidrestore.plan import Plan
 from vidrestore.video.source import Source
 from vidrestore.video.timing import clock
 
@@ -42,6 +44,7 @@ def file_page(result: Result) -> str:
     if result.stretches:
         summary.append(f"{result.frames} frames written to {result.output} in {wording.span(result.seconds)}")
         decisions["Treated as"] = wording.along_the_file(result)
+        decisions |= dict(line.split(": ", 1) for line in wording.repairs(result))
     marks = _marks(result, source)
     return _render(
         "file.html",
@@ -91,14 +94,14 @@ def is_ours(page: Path) -> bool:
 
 def _viewer(source: Source, plan: Plan) -> dict[str, Any]:
     problem, stills, aspect = plan.problem, [], 1.0
-    firsts = moments.telling_frames(source, _MOMENTS)
-    for moment in moments.restore_moments(source, problem, firsts, 1, thread_count(problem.config)):
-        still = moments.still_of(moment, source, problem)
+    firsts = excerpts.telling_frames(source, _MOMENTS)
+    for excerpt in excerpts.restore_excerpts(source, problem, firsts, 1, thread_count(problem.config)):
+        still = excerpts.still_of(excerpt, source, problem)
         thumbnail, aspect = still.after.copy(), still.aspect
         thumbnail.thumbnail(_THUMBNAIL)
         images = {"before": still.before, "after": still.after, "removed": still.removed, "thumbnail": thumbnail}
-        stills.append({"time": clock(source.time_of(moment.first))} | {name: _png(i) for name, i in images.items()})
-    return {"stills": stills, "aspect": aspect, "amplification": moments.AMPLIFICATION}
+        stills.append({"time": clock(source.time_of(excerpt.first))} | {name: _png(i) for name, i in images.items()})
+    return {"stills": stills, "aspect": aspect, "amplification": excerpts.AMPLIFICATION}
 
 
 def _marks(result: Result, source: Source) -> list[tuple[float, str, str]]:
@@ -113,10 +116,10 @@ def _marks(result: Result, source: Source) -> list[tuple[float, str, str]]:
 def _timeline(result: Result, source: Source, marks: Sequence[tuple[float, str, str]]) -> dict[str, str]:
     """The plot for a wide screen and for a narrow one."""
     spans = [
-        plots.Span(source.time_of(s.first), source.time_of(s.first + s.frames), wording.SCANS[s.scan], s.noise)
+        plots.Span(source.time_of(s.first), source.time_of(s.first + s.frames), SCANS[s.scan], s.noise)
         for s in result.stretches
     ]
-    planes = wording.plane_names(source.format.layout)
+    planes = source.format.layout.plane_names
     widths = {"wide": 10, "narrow": 4.4} if spans else {}
     return {name: _svg(plots.timeline(spans, planes, [m[:2] for m in marks], width)) for name, width in widths.items()}
 

@@ -38,7 +38,7 @@ class Candidate(NamedTuple):
     change: bool = False
 
 
-class Circumstances(NamedTuple):
+class SideInformation(NamedTuple):
     """What a network is told besides the pictures.
 
     `flows` lead to the pictures one before, one after, two before and two after. `lacking` counts those that a cut
@@ -61,8 +61,8 @@ class Evidence:
     block's even ones.
     """
 
-    def __init__(self, base: Floats, candidates: Sequence[Candidate], circumstances: Circumstances) -> None:
-        spectrum, flows, lacking, parity, enlarged = circumstances
+    def __init__(self, base: Floats, candidates: Sequence[Candidate], side_information: SideInformation) -> None:
+        spectrum, flows, lacking, parity, enlarged = side_information
         self.base, self.lead = base, parity or 0
         self.unit = np.float32(math.hypot(_QUIET_UNIT, 2 * spectrum.noise_sigma))
         blocks = (len(base) // BLOCK + self.lead, base.shape[1] // BLOCK)

@@ -2,13 +2,14 @@
 
 import os
 from pathlib import Path
+from typing import TypeAlias
 
 # On import the library would write a device identifier and try the network. Its own switch comes too late for that.
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 
 import onnxruntime
 
-Session = onnxruntime.InferenceSession
+Session: TypeAlias = onnxruntime.InferenceSession
 
 
 def open_session(path: Path) -> Session:

@@ -1,0 +1,89 @@
+"""The published blind method: its kernel step against CVXPY, its descent, and its estimates."""
+
+from itertools import islice
+
+import cvxpy as cp
+import drawn
+import numpy as np
+import pytest
+from oracles import SHAPE, noise
+
+from vidrestore.config.model import Model, Solve
+from vidrestore.config.schema import Config
+from vidrestore.damage.blur.blind.paper import Alternation, estimate
+from vidrestore.damage.blur.blind.taps import agreement
+from vidrestore.errors import UsageError
+from vidrestore.frames import Layout, Noise, Picture
+from vidrestore.operators.blur import blur
+from vidrestore.operators.linear import Observed
+from vidrestore.operators.observation import Observation
+from vidrestore.solvers.kernel_step import PROXIMITY, KernelStep, normal_equations
+from vidrestore.terms.penalties import Interval, Squares
+from vidrestore.terms.term import Term
+
+KERNEL = np.float32([[0, 0.05, 0.05, 0, 0], [0.1, 0.2, 0.25, 0.15, 0], [0, 0, 0.1, 0.1, 0]])
+
+
+def blurred_run(side, interlaced=False):
+    frames = drawn.stored([blur(np.float32(frame), KERNEL) for frame in drawn.pan(2, 2, (side, side))], 1.0)
+    return [
+        Picture(tuple(frame), range(n, n + 1), n if interlaced else None, noise=(Noise(1.0),))
+        for n, frame in enumerate(frames)
+    ]
+
+
+@pytest.mark.parametrize("parity", [None, 1])
+def test_kernel_step_is_the_constrained_minimum(parity):
+    window, size = 100 + 100 * noise((1, 1, *SHAPE)), (2, 3)
+    samples = Observation(SHAPE, np.float32([[-0.4, 0.2, 0], [0.1, 0.9, 0.2]]), parity=parity).apply(window[0, 0])
+    weights, start = abs(noise(samples.shape, 1)), np.full(size, 1 / 6, np.float32)
+    term = Term(Observed(Observation(SHAPE, start, parity=parity)), Squares(weights, samples), (0,))
+    found = KernelStep(start, Interval(0.05, 0.4))(*normal_equations([term], window, size), iterations=1000)
+
+    taps = cp.Variable(6)
+    matrix = np.array(
+        [Observation(SHAPE, tap.reshape(size), parity=parity).apply(window[0, 0]).ravel() for tap in np.eye(6)]
+    )
+    fit = weights.ravel() @ cp.square(matrix.T @ taps - samples.ravel()) / PROXIMITY + cp.sum_squares(taps - 1 / 6)
+    cp.Problem(cp.Minimize(fit), [cp.sum(taps) == 1, taps >= 0.05, taps <= 0.4]).solve(solver=cp.CLARABEL)
+    np.testing.assert_allclose(found.ravel(), taps.value, atol=1e-4)
+    assert found.min() == pytest.approx(0.05) and found.max() == pytest.approx(0.4)
+
+
+@pytest.mark.parametrize("prior", ["tv", "sltv", "tgv", "tvsg", "soot-tv", "log-tv", "welsch-tv"])
+def test_the_objective_never_rises(prior):
+    config = Config(prior=prior, model=Model(taps=(0, 0.5)), solve=Solve(sweeps=60))
+    method = Alternation([blurred_run(24)], Layout(), config, KERNEL.shape)
+    values = np.array([method.value() for _ in islice(method.kernels(), 8)])
+    assert np.diff(values).max() <= 1e-5 * abs(values).max()
+    assert values[-1] < values[0]
+
+
+@pytest.mark.parametrize(
+    ("prior", "interlaced"), [("log-tv", False), ("log-tv", True), ("welsch-tv", False), ("soot-tv", False)]
+)
+def test_priors_that_are_not_convex_find_the_blur(prior, interlaced):
+    found = estimate([blurred_run(64, interlaced)], Layout(), Config(prior=prior, preset="fast"), KERNEL.shape)
+    assert found.sum() == pytest.approx(1)
+    assert np.sum((found - KERNEL) ** 2) < 0.05  # no blur would give 0.66
+
+
+def test_a_large_kernel_moves_towards_the_blur_in_few_iterations():
+    size, config = (17, 17), Config(prior="log-tv", solve=Solve(iterations=12))
+    truth, no_blur = np.pad(KERNEL, ((7, 7), (6, 6))), np.pad([[1]], 8)
+    found = estimate([blurred_run(64)], Layout(), config, size)
+    assert np.sum((found - truth) ** 2) < 0.8 * np.sum((no_blur - truth) ** 2)
+
+
+def test_tall_kernels_agree_whatever_their_shift():
+    column = np.pad(np.float32([[0.25], [0.5], [0.25]]), ((64, 64), (0, 0)))
+    assert agreement(column, np.roll(column, 40, axis=0)) == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("size", "taps", "cause"),
+    [((3, 30), None, "too large"), ((3, 3), (0, 0.1), "sums to 1"), ((255, 255), None, "up to 3600 taps")],
+)
+def test_an_impossible_kernel_is_refused(size, taps, cause):
+    with pytest.raises(UsageError, match=cause):
+        estimate([blurred_run(24)], Layout(), Config(prior="tv", model=Model(taps=taps)), size)

@@ -1,1 +1,0 @@
-"""Measurements of footage: noise, scan, cuts and borders."""

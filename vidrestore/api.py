@@ -1,0 +1,102 @@
+"""The public functions, on arrays of grey or RGB frames.
+
+`frames` has the shape (count, rows, columns) or (count, rows, columns, 3), and holds uint8, uint16, or floats from
+0 to 1. The result has the same type. Keyword `settings` are the config's keys, such as `preset="fast"` or `sigma=5`.
+Those that concern files (`start`, `duration`, `input`, `output`) or chroma planes have no effect here.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from vidrestore.config.kernels import as_taps, read_kernel
+from vidrestore.config.reading import from_mapping
+from vidrestore.config.schema import Config
+from vidrestore.errors import UsageError
+from vidrestore.frames import Floats, Layout, Planes
+from vidrestore.parallel.threads import usable_cores
+from vidrestore.plan import Footage, Plan, make_plan
+from vidrestore.stream import restore_frames
+
+Kernel = str | Path | ArrayLike | None
+_GREEN_FIRST, _RED_FIRST = [1, 2, 0], [2, 0, 1]
+
+
+def restore(frames: ArrayLike, **settings: Any) -> NDArray[Any]:
+    """What `vidrestore restore` makes of the frames: it measures the scan and the damage, and repairs what it finds.
+
+    Interlaced frames give a frame for each field. A `kernel` is an array, a formula, a file, "auto" or "none".
+    """
+    kernel = settings.pop("kernel", None)
+    return _restore("restore", frames, _with_kernel(from_mapping(settings, "settings"), kernel))
+
+
+def denoise(frames: ArrayLike, **settings: Any) -> NDArray[Any]:
+    """Frames without their noise, which is measured unless `sigma` gives it."""
+    return _restore("denoise", frames, _config(settings))
+
+
+def deconvolve(frames: ArrayLike, kernel: Kernel, **settings: Any) -> NDArray[Any]:
+    """Frames without their blur and noise. `kernel` is an array, a formula, a file or "auto"."""
+    return _restore("nonblind", frames, _with_kernel(_config(settings), kernel))
+
+
+def deinterlace(
+    frames: ArrayLike, field_order: Literal["auto", "tff", "bff"] = "auto", kernel: Kernel = None, **settings: Any
+) -> NDArray[Any]:
+    """A progressive frame for each field, without noise or the blur of `kernel`. `sigma=0` only deinterlaces."""
+    config = _config({**settings, "field_order": field_order})
+    return _restore("deinterlace-deconv", frames, _with_kernel(config, kernel))
+
+
+def estimate_kernel(frames: ArrayLike, **settings: Any) -> Floats:
+    """The frames' blur, centred and summing to 1. A single tap means that they are sharp."""
+    config = replace(_config(settings), kernel="auto", scale=1)
+    return np.array(_plan("blind-estimate", *_stored(np.asarray(frames)), config).damage["blur"]["taps"], np.float32)
+
+
+def _config(settings: dict[str, Any]) -> Config:
+    config = from_mapping({"field_order": "progressive", **settings}, "settings")
+    if config.kernel is not None:
+        raise UsageError("settings: to undo a blur, call `deconvolve` or `deinterlace` with a kernel")
+    return replace(config, guard_rows=(0, 0)) if config.guard_rows == "auto" else config
+
+
+def _with_kernel(config: Config, kernel: Kernel) -> Config:
+    if kernel is None or isinstance(kernel, str | Path):
+        return replace(config, kernel=None if kernel is None else str(kernel))
+    taps = read_kernel(kernel)
+    return replace(config, kernel="none" if taps is None else as_taps(taps))
+
+
+def _restore(command: str, frames: ArrayLike, config: Config) -> NDArray[Any]:
+    given = np.asarray(frames)
+    stored, layout = _stored(given)
+    problem = _plan(command, stored, layout, config).problem
+    restored = np.array(list(restore_frames(stored, problem, threads=_threads(config))))
+    result = np.moveaxis(restored[:, _RED_FIRST], 1, -1) if layout.rgb else restored[:, 0]
+    return np.ascontiguousarray(result / 65535 if given.dtype.kind == "f" else result, given.dtype)
+
+
+def _stored(frames: NDArray[Any]) -> tuple[list[Planes], Layout]:
+    if not frames.size or (frames.ndim != 3 and frames.shape[3:] != (3,)):
+        raise UsageError(f"frames: expected (count, rows, columns) or (count, rows, columns, 3), not {frames.shape}")
+    if frames.dtype.kind == "f":
+        if not (np.isfinite(frames).all() and frames.min() > -1 and frames.max() < 2):
+            raise UsageError("frames: floats must be finite, and on a scale from 0 to 1")
+        frames = np.rint(frames.astype(np.float32).clip(0, 1) * 65535).astype(np.uint16)
+    if frames.dtype not in (np.uint8, np.uint16):
+        raise UsageError(f"frames: expected uint8, uint16 or floats, not {frames.dtype}")
+    planes = np.moveaxis(frames, -1, 1)[:, _GREEN_FIRST] if frames.ndim == 4 else frames[:, None]
+    return [tuple(frame) for frame in np.ascontiguousarray(planes)], Layout(8 * frames.itemsize, rgb=frames.ndim == 4)
+
+
+def _plan(command: str, stored: list[Planes], layout: Layout, config: Config) -> Plan:
+    return make_plan(command, Footage.in_memory(stored, layout), config, _threads(config))
+
+
+def _threads(config: Config) -> int:
+    return len(usable_cores()) if config.threads == "auto" else config.threads

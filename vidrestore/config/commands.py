@@ -1,0 +1,37 @@
+"""What each command asks of its config, and what it makes of the settings that are left open."""
+
+from dataclasses import replace
+from typing import Any
+
+from vidrestore.config.repair import REPAIRS, Repairs
+from vidrestore.config.schema import Config, is_auto
+from vidrestore.errors import UsageError
+
+KEEP_INTERLACE = ("denoise", "nonblind")
+
+
+def check_request(command: str, config: Config) -> None:
+    """Refuse a config that the command cannot follow."""
+    if command == "nonblind" and config.kernel is None:
+        raise UsageError("nonblind needs --kernel: a formula such as gaussian:1.2, a file, or auto")
+    if command in KEEP_INTERLACE and config.rate not in ("auto", "woven"):
+        raise UsageError(f"{command} keeps interlaced input interlaced; for rate {config.rate}, use deinterlace-deconv")
+    if command == "deinterlace-deconv" and config.rate == "woven":
+        raise UsageError("deinterlace-deconv gives progressive frames; for rate woven, use denoise or nonblind")
+    from vidrestore.config.kernels import read_kernel
+
+    for kernel in (config.kernel, config.chroma_kernel):
+        if not is_auto(kernel):
+            read_kernel(kernel)
+
+
+def for_command(command: str, config: Config) -> Config:
+    """`restore` leaves the rate, the blur and the repairs to be measured. The other commands have fixed defaults."""
+    measuring = command == "restore"
+    modes: dict[str, Any] = {name: getattr(config.repair, name) or ("auto" if measuring else "off") for name in REPAIRS}
+    config = replace(config, repair=Repairs(**modes))
+    if measuring:
+        return config
+    if config.rate == "auto":
+        config = replace(config, rate="field" if command == "deinterlace-deconv" else "woven")
+    return replace(config, kernel="none") if config.kernel is None else config

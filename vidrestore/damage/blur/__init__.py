@@ -1,0 +1,93 @@
+"""Blur, ghosts, halos and a coarse grid: a kernel that is given or estimated, and left for the engine to undo."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from vidrestore.config.kernels import as_taps, check_size, read_kernel
+from vidrestore.config.schema import is_auto
+from vidrestore.config.values import naming
+from vidrestore.damage.kind import Damage, Finding, Kind, Samples
+from vidrestore.frames import Floats, Layout, Picture, Planes
+from vidrestore.operators.blur import blur
+from vidrestore.operators.sampling import decimate
+from vidrestore.problem import Problem
+
+if TYPE_CHECKING:
+    from vidrestore.damage.blur.blind import KernelEstimate
+
+CONFIDENT = 0.5
+"""The confidence from which `restore` undoes a blur that nobody asked it to look for."""
+
+
+class Blur(Kind):
+    """A kernel that is unset is estimated, and undone if the estimate is confident; `auto` undoes any that is found."""
+
+    name = "blur"
+
+    def measure(self, samples: Samples, problem: Problem) -> Finding:
+        config, estimate = problem.config, None
+        facts: dict[str, Any] = {"found": None}
+        if config.kernel is None or is_auto(config.kernel):
+            estimate = _estimate(samples, problem)
+            facts = {
+                "found": estimate.blurred,
+                "description": estimate.description,
+                "confidence": round(estimate.confidence, 3),
+                "taps": as_taps(estimate.kernel),
+            }
+            if estimate.blurred and (is_auto(config.kernel) or estimate.confidence >= CONFIDENT):
+                problem = replace(problem, kernel=_on_output_grid(estimate.kernel, config.scale))
+        lines = [f"Blur: {_decision(problem, estimate)}"]
+        if problem.scale > 1:
+            lines.append(f"Size: {samples.shape[1] * problem.scale}x{samples.shape[0] * problem.scale}")
+        resolved = replace(config, kernel="none" if problem.kernel is None else as_taps(problem.kernel))
+        return Finding(replace(problem, config=resolved), facts, tuple(lines))
+
+    def simulate(self, pictures: Iterator[Picture], layout: Layout, damage: Damage) -> Iterator[Picture]:
+        return (replace(picture, planes=tuple(_blurred(picture.planes, layout, damage))) for picture in pictures)
+
+
+def _estimate(samples: Samples, problem: Problem) -> "KernelEstimate":
+    from vidrestore.damage.blur import blind  # it loads SciPy, which a job with a given kernel does without
+
+    config = problem.config
+    size = None if config.kernel_size == "auto" else config.kernel_size
+    if size:
+        with naming("kernel_size"):
+            check_size(size, samples.shape)
+    return blind.estimate_kernel(samples.mended(), problem.layout, config, size, samples.workers.count)
+
+
+def _on_output_grid(kernel: Floats, scale: int) -> Floats | None:
+    """Taps `scale` pixels apart blur the output just as the estimate, made on the input's grid, blurs the input."""
+    odd = np.pad(kernel, [(0, 1 - side % 2) for side in kernel.shape]) if scale > 1 else kernel
+    spread = np.zeros([(side - 1) * scale + 1 for side in odd.shape], np.float32)
+    spread[::scale, ::scale] = odd
+    return read_kernel(spread)
+
+
+def _decision(problem: Problem, estimate: "KernelEstimate | None") -> str:
+    if estimate and estimate.blurred:
+        verdict = "too unsure to undo, unless with --kernel auto" if problem.kernel is None else "undo it"
+        return f"{estimate.description} (confidence {estimate.confidence:.0%}); {verdict}"
+    if estimate:
+        return estimate.description.replace("no blur:", "none found;", 1)
+    if problem.kernel is None:
+        return "none to undo"
+    name = problem.config.kernel if isinstance(problem.config.kernel, str) else "the given kernel"
+    return "undo {}, of {}x{} taps".format(name, *problem.kernel.shape)
+
+
+def _blurred(planes: Planes, layout: Layout, damage: Damage) -> Iterator[Floats]:
+    size = [side // damage.scale for side in planes[0].shape]
+    for index, plane in enumerate(planes):
+        if damage.kernel is not None and (index == 0 or layout.rgb):
+            plane = blur(plane, damage.kernel)
+        if damage.scale > 1:
+            rows, columns = (-(-side // step) for side, step in zip(size, layout.step(index), strict=True))
+            padded = np.pad(plane, (0, damage.scale), mode="edge")
+            plane = decimate(padded[: rows * damage.scale, : columns * damage.scale].copy(), damage.scale)
+        yield plane

@@ -1,0 +1,167 @@
+"""Ghosts and ringing: shifted copies of the picture along its rows.
+
+A free kernel of one row shows them clearly, but its main lobe also takes up the picture's own statistics: thin lines,
+for one, give it a negative skirt. Those are symmetric, so the kernel is read as any smooth symmetric lobe plus a few
+copies of it, and only the copies are kept.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, linalg, optimize
+
+from vidrestore.damage.blur.blind import taps
+from vidrestore.damage.blur.blind.inference import refine
+from vidrestore.damage.blur.blind.patches import Patches
+from vidrestore.frames import Floats
+
+LONGEST = 101
+
+Doubles = NDArray[np.float64]
+
+_LOBE_WIDTHS = np.array([0.4, 0.8, 1.3, 2, 3.5, 7, 14, 40])
+_VARIANCE = 16.0  # squared levels ignored, beside the noise
+_MOST = 5
+_NEAREST = 3.0  # pixels: a copy nearer than this is part of the lobe
+_NEAR = 7.0  # pixels: nearer than this a copy is ringing, which follows the picture and never leads it
+_FAINTEST = 0.04
+_CLEAR = 4.0  # times what is left unexplained
+
+
+@dataclass(frozen=True)
+class Echo:
+    """A copy of the picture `delay` pixels to the right.
+
+    `clarity` is its size over the kernel's unexplained ripple; `agreement` is the least share of its gain that any
+    part of the footage shows.
+    """
+
+    delay: float
+    gain: float
+    clarity: float
+    agreement: float
+
+    @property
+    def is_near(self) -> bool:
+        """Whether it is ringing rather than a ghost."""
+        return abs(self.delay) < _NEAR
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether it is beyond what patterns in a sharp picture produce."""
+        gain, clarity = (0.2, 12) if self.is_near else (0.065, 7)
+        return abs(self.gain) >= gain and self.clarity >= clarity
+
+
+def free_kernel(strips: Patches, length: int) -> Floats:
+    """The kernel of one row, with taps of either sign, that best explains some rows, at any scale."""
+    return refine(strips, taps.bell((1, length), 1.0), _VARIANCE + 4 * strips.sigma**2, 30, _free_step)
+
+
+def find(kernels: Sequence[Floats]) -> list[Echo]:
+    """The echoes that all these free kernels, each from another part of the footage, have in common."""
+    rows = np.array([kernel[0] / abs(kernel).max() for kernel in kernels], float)
+    model = _Model(np.median(rows, axis=0))
+    while len(model.copies) < _MOST and model.add_copy():
+        pass
+    ripple = model.residual(model.row).std() + 1e-4
+    echoes = []
+    for delay, gain in model.copies.tolist():
+        shape = model.unexplained_copies(np.array([delay]))[:, 0]
+        gains = gain + np.array([model.residual(row) @ shape for row in rows]) / (shape @ shape + 1e-12)
+        clarity = abs(gain) * np.linalg.norm(shape) / ripple
+        # A repeating pattern in the picture looks like the same echo on both sides.
+        if model.gain_at(-delay) / gain < 0.7:
+            echoes.append(Echo(delay, gain, float(clarity), float(np.clip(gains / gain, 0, 1).min())))
+    return [
+        echo
+        for echo in sorted(echoes, key=lambda echo: -abs(echo.gain))
+        if _FAINTEST <= abs(echo.gain) < 0.9
+        and echo.clarity >= _CLEAR
+        and echo.agreement >= 0.5
+        and (echo.delay > 0 or not echo.is_near)
+    ]
+
+
+def pulses(echoes: Sequence[Echo]) -> Floats:
+    """The kernel of the picture and its echoes."""
+    reach = int(max((abs(echo.delay) for echo in echoes), default=-1)) + 1
+    _, across = taps.offsets((1, 2 * reach + 1))
+    return taps.normalised(
+        (across == 0) + sum((e.gain * np.maximum(1 - abs(across - e.delay), 0) for e in echoes), 0.0)
+    )
+
+
+def removed(picture: Patches, echoes: Sequence[Echo]) -> Patches:
+    """A picture with its echoes filtered out."""
+    padded = np.pad(picture.levels, ((0, 0), (0, 0), (LONGEST, LONGEST)), mode="symmetric")
+    response = taps.transfer(pulses(echoes), (1, padded.shape[-1]))
+    inverse = response.conj() / np.maximum(abs(response) ** 2, 0.02)
+    return replace(picture, levels=fft.irfft(fft.rfft(padded) * inverse, padded.shape[-1])[..., LONGEST:-LONGEST])
+
+
+def _free_step(correlation: Floats, target: Floats, kernel: Floats) -> Floats:
+    """The scale is held by the positive taps: the whole sum can near zero under a negative skirt."""
+    row = linalg.solve_toeplitz(correlation[0, : kernel.size].astype(float), target[0])
+    return np.asarray(row[None] / np.maximum(row, 0).sum(), np.float32) if row.max() > 0 else kernel
+
+
+class _Model:
+    """A row of taps as a symmetric lobe, made of Gaussians, and `copies` of it: each a delay and a gain."""
+
+    def __init__(self, row: Doubles) -> None:
+        self.row = row
+        self._places = np.arange(len(row)) - len(row) // 2
+        self._fit(np.array([self._places[row.argmax()]], float))
+
+    def add_copy(self) -> bool:
+        """Add the copy that explains most, unless it is too faint to matter."""
+        delays = np.arange(self._places[0] + 1, self._places[-1], 0.5)
+        free = (abs(delays[:, None] - self.copies[:, 0]) > 2).all(axis=1)
+        delays = delays[free & ((delays >= _NEAREST) | (delays <= -_NEAR))]
+        if not len(delays):
+            return False
+        shapes = self.unexplained_copies(delays)
+        energies = (shapes**2).sum(axis=0) + 1e-12
+        gains = self.residual(self.row) @ shapes / energies
+        best = np.argmax(gains**2 * energies)
+        if abs(gains[best]) < 0.75 * _FAINTEST:
+            return False
+        self._fit(np.r_[self._centre, self.copies.ravel(), delays[best], gains[best]])
+        return True
+
+    def gain_at(self, delay: float) -> float:
+        """The gain of the copy at about this delay, whether or not it is one of `copies`."""
+        shape = self.unexplained_copies(np.array([delay]))[:, 0]
+        fitted = self.copies[abs(self.copies[:, 0] - delay) < 0.8, 1].sum()
+        return float(fitted + self.residual(self.row) @ shape / (shape @ shape + 1e-12))
+
+    def residual(self, values: Doubles) -> Doubles:
+        """What no lobe explains, with these copies."""
+        return _beyond(self._basis, values)
+
+    def unexplained_copies(self, delays: Doubles) -> Doubles:
+        """For each delay, as a column, the part of a copy of the lobe that another lobe could not stand in for."""
+        weights = np.linalg.lstsq(self._basis, self.row)[0]
+        return self.residual(np.stack([self._bells(self._centre + delay) @ weights for delay in delays], axis=1))
+
+    def _fit(self, start: Doubles) -> None:
+        lowest = np.full(len(start), -np.inf)
+        lowest[1::2] = np.where(start[1::2] > 0, _NEAREST, -np.inf)
+        found = optimize.least_squares(
+            lambda p: _beyond(self._basis_for(p), self.row), start, bounds=(lowest, np.inf), max_nfev=12
+        ).x
+        self._centre, self.copies, self._basis = found[0], found[1:].reshape(-1, 2), self._basis_for(found)
+
+    def _basis_for(self, parameters: Doubles) -> Doubles:
+        centre, copies = parameters[0], parameters[1:].reshape(-1, 2)
+        return self._bells(centre) + sum(gain * self._bells(centre + delay) for delay, gain in copies)
+
+    def _bells(self, centre: float) -> Doubles:
+        return np.exp(-0.5 * ((self._places[:, None] - centre) / _LOBE_WIDTHS) ** 2)
+
+
+def _beyond(basis: Doubles, values: Doubles) -> Doubles:
+    return np.asarray(values - basis @ np.linalg.lstsq(basis, values)[0])

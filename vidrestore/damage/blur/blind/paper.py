@@ -1,0 +1,155 @@
+"""Blind deconvolution as published (Abboud 2019, algorithm 1), from a start of no blur.
+
+Variable-metric forward-backward steps on the frames alternate with a proximal step on the kernel. Under a convex
+prior no blur is a fixed point, because blurring never raises such a prior; only a bound on the taps leads away from it.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import count, takewhile
+
+import cv2
+import numpy as np
+
+from vidrestore.config.schema import Config
+from vidrestore.engines.variational.formulation import Formulation
+from vidrestore.errors import UsageError
+from vidrestore.frames import Floats, Layout, Noise, Picture
+from vidrestore.operators.linear import Observed, observed_by_parity
+from vidrestore.operators.sampling import field_rows
+from vidrestore.problem import Problem
+from vidrestore.solvers.forward_backward import ForwardBackward, is_smooth, is_smooth_data, split
+from vidrestore.solvers.kernel_step import KernelStep, normal_equations
+from vidrestore.solvers.progress import Progress
+from vidrestore.terms.penalties import Interval, Squares
+from vidrestore.terms.term import Term
+
+RUNS = 3
+RUN_PICTURES = 2
+CROP = 80
+"""The side of the part of each run that is fitted, in pixels."""
+NOISE = Noise(3.0)
+"""What the weights and thresholds are set for, whatever the footage's own noise."""
+SPATIAL, TEMPORAL = 12.0, 0.3
+"""Multiples of the usual weights. Only a strong prior sharpens the frames enough to show a blur."""
+ITERATIONS = {"fast": 60, "balanced": 150, "best": 500}
+TAPS_A_SWEEP = 24
+"""A kernel with more taps has its costly step once in several sweeps of the frames."""
+LEAST_KERNEL_STEPS = 6
+MOST_TAPS = 3600
+"""The kernel's step holds several matrices of this side."""
+
+
+class LatentRun:
+    """A few consecutive pictures, whose estimates sharpen as the kernel does."""
+
+    def __init__(self, pictures: Sequence[Picture], problem: Problem, size: tuple[int, int]) -> None:
+        self._formulation = Formulation(pictures, problem, "vmfb")
+        _, self._priors = split(self._formulation.objective(0), is_smooth_data)
+        self._smooth, rough = split(self._priors, is_smooth)
+        self.window = self._priors.window_from(self._formulation.start(0))
+        self._method = ForwardBackward(rough, self.window, problem.config.solve)
+        # Samples that the kernel draws from outside the crop say nothing about it.
+        inside = [(side // 2, side // 2) for side in size]
+        self._weights = np.pad(np.ones(np.subtract(self.window.shape[2:], np.sum(inside, 1)), np.float32), inside)
+
+    def data_terms(self, operators: dict[int | None, Observed]) -> list[Term]:
+        """The data terms, given the operator for each parity."""
+        return [
+            Term(
+                operators[picture.parity],
+                Squares(field_rows(self._weights, picture.parity), self._formulation.samples(picture, 0)),
+                (frame,),
+            )
+            for frame, picture in enumerate(self._formulation.pictures)
+        ]
+
+    def step(self, data: Sequence[Term]) -> None:
+        """Update each frame once."""
+        self._method.step([*self._smooth, *data])
+
+    def value(self, data: Sequence[Term]) -> float:
+        """This run's part of the objective."""
+        return self._priors.value(self.window) + sum(term.value(self.window) for term in data)
+
+
+class Alternation:
+    """The state of the algorithm: the runs' frames, and the kernel."""
+
+    def __init__(self, samples: Sequence[Sequence[Picture]], layout: Layout, config: Config, size: tuple[int, int]):
+        taps = size[0] * size[1]
+        if taps > MOST_TAPS:
+            raise UsageError(f"prior {config.prior} estimates up to {MOST_TAPS} taps, not {size[0]}x{size[1]}")
+        self.iterations = ITERATIONS[config.preset] if config.solve.iterations == "auto" else config.solve.iterations
+        self._interval = min(-(-taps // TAPS_A_SWEEP), max(self.iterations // LEAST_KERNEL_STEPS, 1))
+        model = replace(
+            config.model,
+            noise="gaussian",
+            support=None,
+            spatial=config.model.spatial * SPATIAL,
+            temporal=config.model.temporal * TEMPORAL,
+        )
+        problem = Problem(layout, replace(config, model=replace(model, temporal_norm="quadratic"), strength=1.0))
+        crops = sorted((_busiest_crop(run, size) for run in samples if run), key=lambda crop: -crop[0])
+        self._runs = [LatentRun(pictures, problem, size) for _, pictures in crops[:RUNS]]
+        low, high = config.model.taps or (-0.2 if size[0] == 1 else 0.0, 1.0)
+        sharpest = _sharpest_kernel(size, high)
+        self._kernel_step = KernelStep(sharpest, Interval(low, high))
+        self._use(sharpest)
+
+    def kernels(self) -> Iterator[Floats]:
+        """The kernel at the start, and after each iteration."""
+        for iteration in count(1):
+            yield self.kernel
+            for run, data in zip(self._runs, self._data, strict=True):
+                run.step(data)
+            if iteration % self._interval == 0:
+                equations = [
+                    normal_equations(data, run.window, self.kernel.shape)
+                    for run, data in zip(self._runs, self._data, strict=True)
+                ]
+                grams, targets = zip(*equations, strict=True)
+                self._use(self._kernel_step(np.sum(grams, axis=0), np.sum(targets, axis=0)))
+
+    def value(self) -> float:
+        """The objective."""
+        return sum(run.value(data) for run, data in zip(self._runs, self._data, strict=True))
+
+    def _use(self, kernel: Floats) -> None:
+        height, width = self._runs[0].window.shape[2:]
+        operators = observed_by_parity((height, width), kernel)
+        self.kernel, self._data = kernel, [run.data_terms(operators) for run in self._runs]
+
+
+def estimate(samples: Sequence[Sequence[Picture]], layout: Layout, config: Config, size: tuple[int, int]) -> Floats:
+    """The kernel of this size that best explains some runs of consecutive pictures, under the config's prior."""
+    method = Alternation(samples, layout, config, size)
+    progress = Progress(method.iterations)
+    return next(kernel for kernel in method.kernels() if not progress.continues(kernel))
+
+
+def _sharpest_kernel(size: tuple[int, int], highest: float) -> Floats:
+    """No blur; or, if taps must stay under 1, the kernel that is filled up to that bound from its centre outwards."""
+    if highest * size[0] * size[1] < 1:
+        raise UsageError(f"model.taps leaves no {size[0]}x{size[1]} kernel that sums to 1")
+    rows, columns = np.indices(size)
+    ranks = np.hypot(rows - size[0] // 2, columns - size[1] // 2).ravel().argsort(kind="stable").argsort()
+    return np.clip(1 - highest * ranks, 0, highest).reshape(size).astype(np.float32)
+
+
+def _busiest_crop(run: Sequence[Picture], size: tuple[int, int]) -> tuple[float, list[Picture]]:
+    """The strength of the edges where they are strongest, and the luma of a run's first pictures there."""
+    first = run[0]
+    luma = first.planes[0].astype(np.float32)
+    if size[0] >= luma.shape[0] - 1 or size[1] >= luma.shape[1]:
+        raise UsageError(f"a {size[0]}x{size[1]} kernel is too large to estimate from this picture")
+    rows, columns = (min(CROP + side, whole) for side, whole in zip(size, luma.shape, strict=True))
+    smooth = cv2.GaussianBlur(luma, (0, 0), 1.5)
+    edges = cv2.boxFilter(np.hypot(*np.gradient(smooth)), -1, (columns, rows), anchor=(0, 0))
+    corners = edges[: len(luma) - rows + 1 : 2, : luma.shape[1] - columns + 1]  # even rows keep the parities
+    top, left = np.unravel_index(corners.argmax(), corners.shape)
+    crop = np.s_[2 * top : 2 * top + rows, left : left + columns]
+    pictures = [first, *takewhile(lambda picture: not picture.cut, run[1:RUN_PICTURES])]
+    return float(corners.max()), [
+        replace(picture, planes=(picture.planes[0][crop],), noise=(NOISE,)) for picture in pictures
+    ]

@@ -1,0 +1,164 @@
+"""Where to look: the parts of a picture whose edges are strong, far apart and of all directions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from vidrestore.damage.edges.finding import find_bars, inside
+from vidrestore.engines.start import interpolate_rows
+from vidrestore.frames import Floats, Layout, Picture
+
+TILE = 112
+OVERLAY = 48
+SMALLEST = 32
+"""The shortest side of a picture that can show a blur."""
+TOO_SMALL = "the pictures are too small to show one"
+
+_STRIP_ROWS = 8
+_OVERLAY_SLOPE = 10.0  # levels a pixel
+_EDGE = 6  # pixels at a frame's edge, where blanking and padding make edges that never went through the blur
+_SLOPE_NOISE = 0.17  # the standard deviation of a smoothed slope, for white noise of 1
+
+
+@dataclass(frozen=True)
+class Patches:
+    """Pieces of luma, stacked. Of a `field`, the even rows were observed and the others are interpolated.
+
+    `trusted` is false where the light was clipped; `sigma` and `correlations` along the row are the noise's.
+    """
+
+    levels: Floats
+    trusted: NDArray[np.bool_]
+    field: bool
+    sigma: float
+    correlations: tuple[float, float] = (0.0, 0.0)
+
+    def shrunk(self, scale: float) -> "Patches":
+        """The same pieces at a coarser scale, at which a field's rows are enough."""
+        if scale == 1:
+            return self
+
+        def shrink(piece: Floats) -> Floats:
+            smooth = cv2.GaussianBlur(piece, (0, 0), 0.33 / scale)
+            return np.asarray(cv2.resize(smooth, None, fx=scale, fy=scale, interpolation=cv2.INTER_CUBIC))
+
+        levels = np.stack([shrink(piece) for piece in self.levels])
+        trusted = np.stack([shrink(piece.astype(np.float32)) for piece in self.trusted]) > 0.7
+        return Patches(levels, trusted, False, self.sigma * scale)
+
+    def part(self, index: slice) -> "Patches":
+        """Some of the pieces."""
+        return replace(self, levels=self.levels[index], trusted=self.trusted[index])
+
+
+def whole(picture: Picture, layout: Layout, field: bool) -> Patches:
+    """A picture's luma, without bars, as one piece. With `field`, a whole frame gives its top field."""
+    (stored,) = inside(picture.planes[:1], find_bars(picture.planes[:1], layout), layout)
+    levels, parity = layout.to_levels(stored), picture.parity or 0
+    if field:
+        levels = interpolate_rows(levels[parity::2], parity, len(levels))[parity:]
+    if min(levels.shape) >= 2 * SMALLEST:
+        levels = levels[_EDGE:-_EDGE, _EDGE:-_EDGE]
+    clipped = levels >= max(float(levels[::2].max()), 230.0)
+    noise = picture.noise[0]
+    return Patches(levels[None], ~clipped[None], field, noise.sigma, (noise.across, noise.across2))
+
+
+def joined(several: Sequence[Patches]) -> Patches:
+    """Pieces from several pictures, cut to the smallest among them."""
+    rows, columns = np.min([patches.levels.shape[1:] for patches in several], axis=0)
+    return Patches(
+        np.concatenate([patches.levels[:, :rows, :columns] for patches in several]),
+        np.concatenate([patches.trusted[:, :rows, :columns] for patches in several]),
+        several[0].field,
+        float(np.median([patches.sigma for patches in several])),
+    )
+
+
+def objection(picture: Patches) -> str | None:
+    """Why a picture can say nothing of the blur, if so."""
+    if min(picture.levels.shape[1:]) < SMALLEST - 1:  # a bottom field gives up a row
+        return TOO_SMALL
+    across, down = (slope**2 for slope in _slopes(picture.levels[0]))
+    edges = across + down > 1 + (6 * _SLOPE_NOISE * picture.sigma) ** 2
+    if edges.mean() < 0.003:
+        return "the pictures hold only noise" if picture.sigma > 3 else "the pictures are blank"
+    slanted = np.minimum(across, down)[edges] - (_SLOPE_NOISE * picture.sigma) ** 2
+    if slanted.sum() < 0.012 * (across + down)[edges].sum():
+        return "the pictures hold only bars or a test pattern"
+    return None
+
+
+def tiles(picture: Patches, count: int) -> Patches:
+    """The best pieces of a picture, best first: `count` of them, or as many as cover it well, and two at least."""
+    levels, step = picture.levels[0], 4
+    rows, columns = (min(TILE, side) for side in levels.shape)
+
+    def mean(values: Floats) -> Floats:
+        means = cv2.boxFilter(values, -1, (columns, rows), anchor=(0, 0))
+        return np.asarray(means[: len(levels) - rows + 1 : step, : levels.shape[1] - columns + 1 : step])
+
+    across, down = (slope * picture.trusted[0] for slope in _slopes(levels))
+    xx, xy, yy = mean(across * across), mean(across * down), mean(down * down)
+    weakest = np.maximum((xx + yy) / 2 - np.hypot((xx - yy) / 2, xy), 0)
+    merit = np.sqrt(weakest * (xx + yy) / np.exp(mean(np.log(across**2 + down**2 + _floor(picture))))) + 1e-6
+
+    tops, lefts = np.indices(merit.shape) * step
+    places = []
+    for _ in range(min(count, int(np.ceil(1.3 * levels.size / (rows * columns))))):
+        top, left = tops.flat[merit.argmax()], lefts.flat[merit.argmax()]
+        places.append(np.s_[0, top : top + rows, left : left + columns])
+        overlap = np.maximum(1 - abs(tops - top) / rows, 0) * np.maximum(1 - abs(lefts - left) / columns, 0)
+        merit = merit * (1 - overlap) ** 2
+    return replace(
+        picture,
+        levels=np.stack([picture.levels[place] for place in places]),
+        trusted=np.stack([picture.trusted[place] for place in places]),
+    )
+
+
+def strips(picture: Patches, samples: int) -> Patches:
+    """The best bands of observed rows, from top to bottom, with about so many samples in all."""
+    observed = np.s_[0, :: 1 + picture.field]
+
+    def banded(rows: NDArray[Any]) -> NDArray[Any]:
+        return rows[: len(rows) // _STRIP_ROWS * _STRIP_ROWS].reshape(-1, _STRIP_ROWS, rows.shape[1])
+
+    levels, trusted = banded(picture.levels[observed]), banded(picture.trusted[observed])
+    energy = banded(_slopes(picture.levels[observed])[0] ** 2)
+    merit = energy.mean(axis=(1, 2)) / np.exp(np.log(energy + _floor(picture)).mean(axis=(1, 2)) / 2)
+    best = np.sort(np.argsort(-merit, kind="stable")[: max(samples // levels[0].size, 3)])
+    return Patches(levels[best], trusted[best], False, picture.sigma)
+
+
+def overlay(pictures: Sequence[Patches]) -> Patches | None:
+    """Each picture's piece around strong edges that stay put while the rest changes: a logo, clock or graticule."""
+    alike = [picture for picture in pictures if picture.levels.shape == pictures[0].levels.shape]
+    levels = np.concatenate([picture.levels for picture in alike])
+    if min(levels.shape[1:]) < 2 * OVERLAY or abs(levels[0] - levels[-1]).mean() < 3 + 2 * alike[0].sigma:
+        return None
+    slopes = np.array([_slopes(picture) for picture in levels])
+    steady = np.linalg.norm(slopes.mean(axis=0), axis=0) - 3 * np.linalg.norm(slopes.std(axis=0), axis=0)
+    amount = cv2.GaussianBlur((steady > _OVERLAY_SLOPE).astype(np.float32), (0, 0), OVERLAY / 6)
+    half = OVERLAY // 2
+    inner = amount[half:-half:2, half:-half]  # even rows keep a field's parity
+    if inner.max() < 0.05:
+        return None
+    row, left = np.unravel_index(inner.argmax(), inner.shape)
+    place = np.s_[:, 2 * row : 2 * row + OVERLAY, left : left + OVERLAY]
+    return joined([replace(p, levels=p.levels[place], trusted=np.ones_like(p.trusted[place])) for p in alike])
+
+
+def _slopes(levels: Floats) -> tuple[Floats, Floats]:
+    smooth = cv2.GaussianBlur(levels, (0, 0), 1)
+    across, down = (np.asarray(cv2.Sobel(smooth, -1, *order, scale=1 / 8), np.float32) for order in ((1, 0), (0, 1)))
+    return across, down
+
+
+def _floor(picture: Patches) -> float:
+    """The squared slope under which a picture counts as flat."""
+    return 0.5 + (_SLOPE_NOISE * picture.sigma) ** 2

@@ -1,0 +1,58 @@
+"""Parts of a picture that never went through its blur. Undoing the blur would make them ring."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import cv2
+import numpy as np
+from scipy import fft, ndimage
+
+from vidrestore.damage.blur.blind import patches, spread, taps
+from vidrestore.damage.blur.blind.patches import Patches
+from vidrestore.frames import Floats
+
+_OVERLAY_SPREAD = 0.7  # of the scene's variance
+_STOP_GAIN = 0.1
+_GRID = 64
+_FILTER_SIDE = 15
+_WINDOW = 41
+_GRAIN_EXCESS = 3.5
+
+
+def sharper_part(pictures: Sequence[Patches], measured: Floats, chosen: Floats) -> str | None:
+    """What in these pictures, if anything, is sharper than the spread measured and the kernel chosen for it."""
+    if _has_sharper_overlay(pictures, measured):
+        return "a fixed caption or logo"
+    kernel = taps.resized(chosen, taps.support(chosen))
+    return "the grain" if np.median([_grain_excess(p, kernel) for p in pictures]) > _GRAIN_EXCESS else None
+
+
+def _grain_excess(picture: Patches, kernel: Floats) -> float:
+    """The most power that any window has at the frequencies the kernel removes, over what the measured noise and a
+    blurred picture of the same contrast would leave there."""
+    rows = 1 + picture.field
+    power = abs(fft.fft2(kernel, (rows * _GRID, _GRID))) ** 2
+    power = power.reshape(rows, _GRID, _GRID).mean(axis=0)  # a field folds the vertical frequencies
+    stopped = ndimage.maximum_filter(power, 7, mode="wrap") < _STOP_GAIN**2
+    if stopped.mean() < 0.05:
+        return 0.0
+    band = ndimage.gaussian_filter(stopped.astype(float), 2, mode="wrap")
+    stop = fft.ifft2(band).real[taps.offsets((_FILTER_SIDE, _FILTER_SIDE))].astype(np.float32)
+    stop -= stop.mean()
+
+    angles = 2 * np.pi * fft.fftfreq(_GRID)
+    colour = 1 + 2 * sum(share * np.cos(lag * angles) for lag, share in enumerate(picture.correlations, 1))
+    noise = np.mean(band**2 * (picture.sigma**2 * np.maximum(colour, 0.05) + 0.1))
+    levels = picture.levels[0, ::rows]
+    contrast = cv2.blur((levels - cv2.GaussianBlur(levels, (0, 0), 3)) ** 2, (_WINDOW, _WINDOW))
+    allowed = noise + 4 * contrast * np.sum(band**2 * power) / np.sum(power)
+    return float((cv2.blur(cv2.filter2D(levels, -1, stop) ** 2, (_WINDOW, _WINDOW)) / allowed).max())
+
+
+def _has_sharper_overlay(pictures: Sequence[Patches], kernel: Floats) -> bool:
+    overlay = patches.overlay(pictures)
+    if overlay is None or max(taps.support(kernel)) > patches.OVERLAY // 3:
+        return False
+    # Faint detail in the piece belongs to the scene behind.
+    own = spread.polish(replace(overlay, sigma=max(overlay.sigma, 5.0)), taps.resized(kernel, taps.support(kernel, 1)))
+    return bool(np.trace(taps.covariance(own)) < _OVERLAY_SPREAD * np.trace(taps.covariance(kernel)))

@@ -1,0 +1,29 @@
+"""Blur that the scene's own motion explains. It changes with the motion, so no one kernel undoes it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from vidrestore.damage.blur.blind import taps
+from vidrestore.engines.start import first_guess
+from vidrestore.frames import Floats, Layout, Picture
+from vidrestore.motion import flow as flows
+
+_ELONGATION = 1.5  # the variance along a streak over that across it
+_EXPLAINED = 0.8  # of the streak's length
+_WIDEST_GHOST = 7.0  # pixels: beside an echo, a shorter streak is television's own softness
+
+
+def motions(runs: Sequence[Sequence[Picture]], layout: Layout) -> list[Floats]:
+    """How most of each run's first picture moves to its second, down and across."""
+    pairs = ([first_guess(None, p, None, 0, layout) for p in run[:2]] for run in runs if run[1:] and not run[1].cut)
+    return [np.median(flows.estimate(first, second), axis=(0, 1))[::-1] for first, second in pairs]
+
+
+def explains(motions: Sequence[Floats], spread: Floats, echoed: bool) -> bool:
+    """Whether the spread is a streak that most samples travel along, end to end, from one picture to the next."""
+    (across, along), axes = np.linalg.eigh(taps.covariance(spread))
+    length = np.sqrt(12 * (along - across))
+    if not motions or along < _ELONGATION * across or (echoed and length < _WIDEST_GHOST):
+        return False
+    return bool(np.median(abs(np.array(motions) @ axes[:, 1])) >= _EXPLAINED * length)

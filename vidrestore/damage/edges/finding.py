@@ -1,0 +1,113 @@
+"""The edges of a frame that hold no picture: black bars, data lines at the top, head switching at the bottom."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from vidrestore.frames import Floats, Layout, Planes, Sides
+from vidrestore.problem import Problem
+
+_BLACK = 36.0  # levels: the brightest that a tape's black gets
+_EVEN = 4.0  # levels by which a bar may stray from its own black
+_WIDEST_BAR = 0.4
+_TAPE_HEIGHTS = range(480, 626)
+_DATA_SWING = 50.0  # levels: captions, the weakest data, swing by 110
+_HEAD_SWITCH_ROWS = 16
+_LARGEST_SKEW = 64
+
+
+def find_bars(lumas: Sequence[NDArray[Any]], layout: Layout, guard_rows: tuple[int, int] = (0, 0)) -> Sides:
+    """The borders that are black in all these frames. They reach to the frame's edge, over any guard rows."""
+    top, bottom = guard_rows
+    mean = sum(layout.to_levels(luma[top : len(luma) - bottom]) for luma in lumas) / np.float32(len(lumas))
+    mean = np.asarray(mean)
+    above, below, left, right = (_bar(lines) for lines in (mean, mean[::-1], mean.T, mean.T[::-1]))
+    return above and above + top, below and below + bottom, left, right
+
+
+def _bar(lines: Floats) -> int:
+    """How many of the first lines are evenly black, if a picture follows them."""
+    lines = lines[: int(len(lines) * _WIDEST_BAR) + 1]
+    brightest = np.percentile(_along_rows(lines, np.full(16, 1 / 16)), 98, axis=1)
+    darkest = int(brightest[:4].argmin())
+    black = brightest[darkest]
+    lit = darkest + np.flatnonzero(brightest[darkest:] > black + _EVEN)
+    if brightest[: darkest + 1].max() > _BLACK or not len(lit):
+        return 0
+    # A dark picture brightens gradually; a bar ends at an edge.
+    return int(lit[0]) if brightest[lit[0] : lit[0] + 6].max() > black + 3 * _EVEN else 0
+
+
+def inside(planes: Planes, bars: Sides, layout: Layout) -> Planes:
+    """The planes without the bars and their soft edges. Every row keeps its parity."""
+    rows, columns = planes[0].shape
+    unit = 2 * max(layout.chroma_step)
+    top, bottom, left, right = (bar and -(-(bar + 2) // unit) * unit for bar in bars)
+    if min(rows - top - bottom, columns - left - right) < 2 * unit:
+        return planes
+    steps = [layout.step(index) for index in range(len(planes))]
+    return tuple(
+        plane[top // down : (rows - bottom) // down, left // across : (columns - right) // across]
+        for plane, (down, across) in zip(planes, steps, strict=True)
+    )
+
+
+def picture_area(planes: Planes, problem: Problem) -> Planes:
+    """The planes without the problem's bars and guard rows."""
+    (top, bottom, left, right), guards = problem.bars, problem.guard_rows
+    return inside(planes, (max(top, guards[0]), max(bottom, guards[1]), left, right), problem.layout)
+
+
+def find_guard_rows(lumas: Sequence[NDArray[Any]], layout: Layout) -> tuple[int, int]:
+    """The rows at the top that carry data, and those at the bottom that head switching tears. Only 525- and 625-line
+    pictures have any."""
+    height, width = lumas[0].shape
+    if height not in _TAPE_HEIGHTS or width < 2 * _LARGEST_SKEW:
+        return 0, 0
+    blanking = height - (576 if height >= 576 else 480) + 4
+    tops = np.stack([layout.to_levels(luma[: blanking + 12]) for luma in lumas])
+    bottoms = np.stack([layout.to_levels(luma[-3 * _HEAD_SWITCH_ROWS :]) for luma in lumas])
+    return _data_rows(tops, blanking), _torn_rows(bottoms)
+
+
+def _data_rows(tops: Floats, blanking: int) -> int:
+    """Down to the last row that, in many frames, swings up from black again and again, unlike the picture below."""
+    smooth = _along_rows(tops, np.full(3, 1 / 3))
+    low, high = np.percentile(smooth, (10, 95), axis=-1)
+    crossings = np.count_nonzero(np.diff(smooth > (low + high)[..., None] / 2), axis=-1)
+    swings = (low < _BLACK) & (high > low + _DATA_SWING) & (crossings >= 8)
+    to_next = np.var(smooth[:, :-2] - smooth[:, 2:], axis=-1)
+    usual = np.median(to_next[:, blanking:], axis=1, keepdims=True)
+    apart = to_next[:, :blanking] > np.maximum(0.6 * smooth[:, :blanking].var(axis=-1), 4 * usual)
+    data = np.flatnonzero((swings[:, :blanking] & apart).mean(axis=0) >= 0.3)
+    return int(data[-1]) + 1 if len(data) else 0
+
+
+def _torn_rows(bottoms: Floats) -> int:
+    """From the first row that continues the one above only after a shift sideways, or from which on none does."""
+    slopes = _along_rows(bottoms, np.arange(-4, 5) * cv2.getGaussianKernel(9, 1.0).ravel())
+    spectra = np.fft.rfft(slopes)
+    match = np.fft.irfft((spectra[:, 2:] * spectra[:, :-2].conj()).sum(axis=0), slopes.shape[-1])
+    energy = (slopes**2).sum(axis=(0, 2)) + 1e-3 * slopes[:, 0].size
+    match /= np.sqrt(energy[2:] * energy[:-2])[:, None]
+    usual = np.median(match[:-_HEAD_SWITCH_ROWS, 0])
+    if usual < 0.4:
+        return 0
+    last = match[-_HEAD_SWITCH_ROWS:]
+    broken = last[:, 0] < 0.35 * usual
+    skewed = np.roll(last, _LARGEST_SKEW, axis=1)[:, : 2 * _LARGEST_SKEW].max(axis=1) > 0.7 * usual
+    busy = energy[-_HEAD_SWITCH_ROWS:] > np.median(energy[:-_HEAD_SWITCH_ROWS]) / 2
+    scrambled = np.logical_and.accumulate((broken & busy)[::-1])[::-1]
+    scrambled[-2:] = False  # a half line ends many a clean picture
+    torn = np.flatnonzero(broken & skewed | scrambled)
+    return _HEAD_SWITCH_ROWS - int(torn[0]) if len(torn) else 0
+
+
+def _along_rows(values: Floats, taps: NDArray[Any]) -> Floats:
+    """Each row correlated with the taps. SciPy would do it, but importing it costs a short job a tenth of a second."""
+    rows = np.ascontiguousarray(values).reshape(-1, values.shape[-1])
+    filtered = cv2.filter2D(rows, -1, taps[None], borderType=cv2.BORDER_REFLECT)
+    return np.asarray(filtered, np.float32).reshape(values.shape)

@@ -1,0 +1,81 @@
+"""Noise: measured shot by shot, and left for the engine to remove."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict, astuple, replace
+
+import numpy as np
+
+from vidrestore.damage.edges.finding import picture_area
+from vidrestore.damage.kind import Damage, Finding, Kind, Samples
+from vidrestore.damage.noise import measurement, tracking
+from vidrestore.damage.noise.simulation import noisy
+from vidrestore.frames import Layout, Noise, Picture
+from vidrestore.parallel.threads import Workers
+from vidrestore.problem import Problem
+
+
+class SignalNoise(Kind):
+    """The samples serve only to tell the user: the stream measures the noise again, all along the file."""
+
+    name = "noise"
+
+    def measure(self, samples: Samples, problem: Problem) -> Finding:
+        if not samples.thorough:
+            return Finding(problem, {"found": None}, (_decision(problem, ()),))
+        noise = _typical(samples.mended(), problem)
+        facts = {"found": any(plane.sigma > 0 for plane in noise), "planes": [asdict(plane) for plane in noise]}
+        return Finding(problem, facts, (_decision(problem, noise),))
+
+    def reach(self, problem: Problem) -> int:
+        return tracking.reach(problem)
+
+    def margin(self, problem: Problem) -> int:
+        return tracking.margin(problem)
+
+    def act(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
+        return tracking.with_noise(pictures, problem, workers)
+
+    def simulate(self, pictures: Iterator[Picture], layout: Layout, damage: Damage) -> Iterator[Picture]:
+        for number, picture in enumerate(pictures):
+            random = np.random.default_rng([damage.seed, number])
+            yield replace(picture, planes=tuple(noisy(plane, layout.peak, damage, random) for plane in picture.planes))
+
+
+def in_words(sigmas: Sequence[float], layout: Layout) -> str:
+    """Such as "Y 4.9, U 2.1, V 2.2"."""
+    return ", ".join(f"{name} {sigma:.1f}" for name, sigma in zip(layout.plane_names, sigmas, strict=False))
+
+
+def _decision(problem: Problem, noise: Sequence[Noise]) -> str:
+    config = problem.config
+    if config.sigma != "auto":
+        line = f"sigma {config.sigma:g}, as given"
+    elif noise:
+        sigmas = in_words([plane.sigma for plane in noise], problem.layout)
+        line = f"sigma {sigmas} in samples, and followed along the file"
+    else:
+        line = "measured along the file"
+    if config.chroma_sigma != "auto":
+        line += f"; chroma's sigma {config.chroma_sigma:g}, as given"
+    return f"Noise: {line}" + (f"; remove {config.strength:.0%} of it" if config.strength < 1 else "")
+
+
+def _typical(runs: Sequence[Sequence[Picture]], problem: Problem) -> tuple[Noise, ...]:
+    """For each plane, the run of middle noise. Black and colour bars, which have none, count only if all is so."""
+    shots = ([replace(p, planes=picture_area(p.planes, problem)) for p in _one_shot(run)] for run in runs)
+    planes = []
+    for levels in zip(*(measurement.measure(shot, problem.layout) for shot in shots), strict=True):
+        ranked = sorted(levels, key=astuple)
+        ranked = [level for level in ranked if level.sigma >= ranked[-1].sigma / 8]
+        planes.append(ranked[(len(ranked) - 1) // 2])
+    return tuple(planes)
+
+
+def _one_shot(pictures: Iterable[Picture]) -> list[Picture]:
+    """The longest stretch without a cut."""
+    shots: list[list[Picture]] = [[]]
+    for picture in pictures:
+        if picture.cut:
+            shots.append([])
+        shots[-1].append(picture)
+    return max(shots, key=len)

@@ -1,0 +1,149 @@
+"""Which fields show the same moment, and in what order: the cadence that best explains a run of frames.
+
+Two consecutive frames can be woven in four ways, and a weave combs more the further apart in time its fields are.
+Each cadence predicts which weaves comb. Noise, vertical detail and a misplaced field add the same to all four,
+so only their differences are used. The cheapest path through the cadences, which may change at little cost at a cut
+and at great cost elsewhere, gives each frame's.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from vidrestore.damage.scan.fields import FieldCopies
+from vidrestore.frames import Floats
+
+Pattern = Literal["tff", "bff", "progressive", "3:2", "2:2"]
+Costs = NDArray[np.float64]
+"""A negative log-likelihood for each of CADENCES."""
+
+
+@dataclass(frozen=True)
+class Cadence:
+    """One stored frame's place in a pattern.
+
+    `first` is the parity of its earlier field. `steps` says whether the moment changes before its earlier field,
+    between its fields, and after its later field. `phase` counts the frames since the pattern began.
+    """
+
+    kind: Pattern
+    first: int
+    steps: tuple[int, int, int]
+    phase: int
+
+
+_PATTERNS: list[tuple[Pattern, int, tuple[int, ...]]] = [
+    ("progressive", 0, (1, 0)),
+    ("tff", 0, (1, 1)),
+    ("bff", 1, (1, 1)),
+    ("2:2", 0, (0, 1)),
+    ("2:2", 1, (0, 1)),
+    ("3:2", 0, (1, 0, 0, 1, 0) * 2),
+    ("3:2", 1, (1, 0, 0, 1, 0) * 2),
+]
+_PLACES = [(kind, first, steps, time) for kind, first, steps in _PATTERNS for time in range(0, len(steps), 2)]
+
+CADENCES = tuple(
+    Cadence(kind, first, (steps[time], steps[time + 1], steps[(time + 2) % len(steps)]), time // 2)
+    for kind, first, steps, time in _PLACES
+)
+_PREVIOUS = np.array([_PLACES.index((*place[:3], (place[3] - 2) % len(place[2]))) for place in _PLACES])
+_NEXT = np.argsort(_PREVIOUS)
+
+_TILE = 12  # samples of a fine copy, each way
+_QUIET = 0.5  # squared levels: tiles that comb less than this have little say
+_MODEL_ERROR = 0.12  # of the spread of the four weaves: real motion is uneven
+_EXCESS = 4.0  # the weight of the one test that tells matching fields from fields that are merely close
+_UNEVEN_VIDEO = 3.5
+_CHANGE_IN_SHOT = 14.0
+_CHANGE_AT_CUT = 2.0
+_AGAINST_FLAG = (3.0, 0.5)  # once, and for each frame
+_FILM = 0.3  # for each frame: of two cadences that fit, the plainer wins
+
+
+def _predictions() -> NDArray[np.float64]:
+    """For each cadence and each growth of combing with time: the four weaves' combing, then each parity's change.
+
+    They are shifted and scaled so that the four have zero mean and unit length.
+    """
+    lags = []
+    for cadence, previous in zip(CADENCES, _PREVIOUS, strict=True):
+        within_old, between, within_new = CADENCES[previous].steps[1], *cadence.steps[:2]
+        order = -1 if cadence.first else 1
+        across = [between, within_old + between + within_new][::order]
+        same_parity = [within_old + between, between + within_new][::order]
+        lags.append([within_old, within_new, *across, *same_parity])
+    energies = np.array(lags, float)[:, None, :] ** np.array([2.0, 1.4, 0.9, 0.4])[:, None]
+    energies -= energies[..., :4].mean(axis=-1, keepdims=True)
+    return energies / np.linalg.norm(energies[..., :4], axis=-1, keepdims=True)
+
+
+_PREDICTIONS = _predictions()
+_VIDEO = np.array([cadence.kind in ("tff", "bff") for cadence in CADENCES])
+
+
+def misfit(old: FieldCopies, new: FieldCopies) -> Costs:
+    """How badly each cadence, as that of the frame `new`, explains it and the frame before."""
+    (old_top, old_bottom), (new_top, new_bottom) = old.fine, new.fine
+    weaves = [(old_top, old_bottom), (new_top, new_bottom), (new_top, old_bottom), (old_top, new_bottom)]
+    combing = np.array([_tile_energy(top, bottom) for top, bottom in weaves], float)
+    changing = np.array([_tile_energy(old_top, new_top), _tile_energy(old_bottom, new_bottom)], float)
+
+    weights = 1 / (combing.max(axis=0) + _QUIET)
+    level = combing.mean(axis=0) @ weights
+    combed, changed = combing @ weights - level, changing @ weights - level
+    # What does not move, times what does, averages to zero over a tile. Tape noise ties samples in fours.
+    samples = new_top.size / len(weights) / 4
+    chance = 2 * (combing.min(axis=0) * changing.mean(axis=0) + _QUIET**2 / 10) @ weights**2 / samples
+    tolerance = chance + _MODEL_ERROR**2 * (combed @ combed)
+
+    motion = np.maximum(_PREDICTIONS[..., :4] @ combed, 0)
+    unexplained = combed @ combed - motion**2
+    # Fields of one parity differ by no more than fields of both that are as far apart in time.
+    excess = np.maximum(changed - motion[..., None] * _PREDICTIONS[..., 4:] - 3 * np.sqrt(chance), 0)
+    squares = (unexplained + _EXCESS * ~_VIDEO[:, None] * (excess**2).sum(axis=-1)).min(axis=1) / tolerance
+    costs = 8 * np.log1p(squares / 16)
+
+    # Video may move as unevenly as it likes, as long as its fields are in order.
+    disorder = np.maximum((combed[2] - combed[3]) * np.array([1, -1]), 0) ** 2 / tolerance
+    costs[_VIDEO] = np.minimum(costs[_VIDEO], _UNEVEN_VIDEO + 8 * np.log1p(disorder / 16))
+    return costs - costs.min()
+
+
+def _tile_energy(first: Floats, second: Floats) -> Floats:
+    """Each tile's variance of the difference. Leaving out the mean forgives fields of unequal brightness."""
+    rows, columns = (max(size // _TILE, 1) for size in first.shape)
+    difference = (first - second)[: rows * _TILE, : columns * _TILE]
+    mean, square = (cv2.resize(v, (columns, rows), interpolation=cv2.INTER_AREA) for v in (difference, difference**2))
+    return np.maximum(square - mean**2, 0, dtype=np.float32).ravel()
+
+
+def path_costs(before: Sequence[Costs | None], after: Sequence[Costs | None], flagged: Pattern | None) -> Costs:
+    """The cost of the best path through each cadence of one frame.
+
+    `before` are the misfits of the frames up to and with this one, `after` those of the frames that follow;
+    None stands for a cut.
+    """
+    doubted = np.array([flagged is not None and cadence.kind != flagged for cadence in CADENCES])
+    each_frame = _AGAINST_FLAG[1] * doubted + _FILM * np.array([c.kind in ("3:2", "2:2") for c in CADENCES])
+    past, future = np.zeros(len(CADENCES)), np.zeros(len(CADENCES))
+    for costs in before:
+        past = _step(past[_PREVIOUS], costs, each_frame)
+    for costs in reversed(after):
+        future = _step(future, costs, each_frame)[_NEXT]
+    return past + future + _AGAINST_FLAG[0] * doubted
+
+
+def _step(totals: Costs, costs: Costs | None, each_frame: Costs) -> Costs:
+    if costs is None:
+        return np.minimum(totals, totals.min() + _CHANGE_AT_CUT)
+    return np.minimum(totals + costs + each_frame, totals.min() + _CHANGE_IN_SHOT)
+
+
+def follows(old: Cadence, new: Cadence) -> bool:
+    """Whether two consecutive frames keep to one pattern."""
+    return CADENCES[_NEXT[CADENCES.index(old)]] == new

@@ -1,0 +1,96 @@
+"""How a whole file was scanned, judged from runs of frames sampled across it."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import count
+from typing import Literal
+
+import numpy as np
+
+from vidrestore.damage.scan.cadence import CADENCES, Cadence, Pattern
+from vidrestore.damage.scan.detection import cadence_costs, measure_steps
+from vidrestore.damage.scan.pictures import scan_of, to_pictures
+from vidrestore.frames import FieldOrder, Layout, Planes, as_picture
+from vidrestore.parallel.neighbours import with_neighbours
+from vidrestore.problem import Problem
+
+Verdict = Literal["tff", "bff", "progressive", "telecine", "mixed", "unknown"]
+
+_CLEAR_LEAD = 5.0  # of a frame's best kind of cadence over the next, as a log-likelihood
+_NEARLY_ALL = 0.85  # of the frames that can tell
+_AROUND = 12  # frames on each side that bear on one frame's cadence
+
+
+@dataclass(frozen=True)
+class Survey:
+    """A file's scan as its pictures show it.
+
+    `pulldown` says which kind a telecine is. `fallback` is what to assume where nothing moves. `shares` are the parts
+    of the sampled frames with each kind of cadence, or with `unknown`.
+    """
+
+    scan: Verdict
+    pulldown: Literal["3:2", "2:2"] | None
+    fallback: FieldOrder
+    shares: dict[str, float]
+
+
+def survey(runs: Iterable[Sequence[Planes]], layout: Layout, flagged: FieldOrder | None) -> Survey:
+    """Judge a file from runs of consecutive frames without their edges. The flag counts only towards `fallback`."""
+    shots = [shot for run in runs for shot in _clear_cadences(run, layout)]
+    counts = Counter(cadence.kind if cadence else "unknown" for shot in shots for cadence in shot)
+    shares = {str(kind): frames / counts.total() for kind, frames in counts.most_common()}
+    clear = [[cadence for cadence in shot if cadence] for shot in shots]
+    scan, pulldown = _verdict([kind for shot in clear for kind in _kinds(shot)])
+    fallback = _fallback([cadence for shot in clear for cadence in shot], scan) or flagged or "progressive"
+    return Survey(scan, pulldown, fallback, shares)
+
+
+def plain_order(runs: Iterable[Sequence[Planes]], layout: Layout) -> FieldOrder | None:
+    """The field order, if every one of a few frames shows it with no help from a flag."""
+    problem = Problem(layout, scan="auto")
+    scans = {scan_of(picture) for run in runs for picture in to_pictures(map(as_picture, run, count()), problem)}
+    return "tff" if scans == {"tff"} else "bff" if scans == {"bff"} else None
+
+
+def _clear_cadences(run: Sequence[Planes], layout: Layout) -> list[list[Cadence | None]]:
+    """For each shot, each frame's cadence, where the pictures alone leave no doubt of its kind."""
+    shots: list[list[Cadence | None]] = [[]]
+    for before, step, after in with_neighbours(measure_steps((frame[0] for frame in run), layout), _AROUND):
+        costs = cadence_costs([*before, step], after, None)
+        best = CADENCES[int(np.argmin(costs))]
+        rival = min(cost for cost, cadence in zip(costs, CADENCES, strict=True) if cadence.kind != best.kind)
+        if any(step.jumps):
+            shots.append([])
+        shots[-1].append(best if rival - costs.min() > _CLEAR_LEAD else None)
+    return shots
+
+
+def _kinds(shot: Sequence[Cadence]) -> list[Pattern]:
+    """A shot that is film only in part, as under a dissolve or a title made on video, needs every field kept."""
+    film = sum(cadence.kind in ("tff", "bff") for cadence in shot) <= 1  # a break in the cadence can make one
+    return [c.kind if film or c.kind != "3:2" else "bff" if c.first else "tff" for c in shot]
+
+
+def _verdict(kinds: Sequence[Pattern]) -> tuple[Verdict, Literal["3:2", "2:2"] | None]:
+    if not kinds:
+        return "unknown", None
+    counts = Counter(kinds)
+    kind, most = counts.most_common(1)[0]
+    if most >= _NEARLY_ALL * len(kinds):
+        return ("telecine", kind) if kind == "3:2" or kind == "2:2" else (kind, None)
+    # Film on PAL slips in and out of step with the stored frames at its edits.
+    if counts["2:2"] + counts["progressive"] >= _NEARLY_ALL * len(kinds):
+        return "telecine", "2:2"
+    return "mixed", None
+
+
+def _fallback(cadences: Sequence[Cadence], scan: Verdict) -> FieldOrder | None:
+    """Deinterlacing a still picture harms less than weaving a moving one, so in a mixed file the order stands."""
+    if scan == "progressive":
+        return scan
+    firsts = [cadence.first for cadence in cadences if cadence.kind != "progressive"]
+    if not firsts:
+        return None
+    return "bff" if 2 * sum(firsts) > len(firsts) else "tff"

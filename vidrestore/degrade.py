@@ -1,0 +1,23 @@
+"""Known damage done to clean frames, to make test material."""
+
+from collections.abc import Iterable, Iterator
+
+from vidrestore.damage import KINDS
+from vidrestore.damage.kind import Damage
+from vidrestore.frames import Layout, Picture, Planes
+
+
+def degrade_frames(frames: Iterable[Planes], layout: Layout, damage: Damage) -> Iterator[Planes]:
+    """Stored frames, damaged. The same seed gives the same damage."""
+    pictures = (_clean(frame, number, layout, damage) for number, frame in enumerate(frames))
+    damaged: Iterator[Picture] = pictures
+    for kind in reversed(KINDS):
+        damaged = kind.simulate(damaged, layout, damage)
+    return (tuple(map(layout.to_stored, picture.planes)) for picture in damaged)
+
+
+def _clean(frame: Planes, number: int, layout: Layout, damage: Damage) -> Picture:
+    levels = tuple(map(layout.to_levels, frame))
+    if damage.interlace:
+        return Picture(levels, range(number, number + 1), (number + (damage.interlace == "bff")) % 2)
+    return Picture(levels, range(2 * number, 2 * number + 2))

@@ -1,0 +1,43 @@
+"""The two ways to solve a problem, behind one interface: the presets' networks, and the papers' priors."""
+
+from collections.abc import Iterable, Iterator
+from typing import Protocol
+
+from vidrestore.engines.grain import with_grain
+from vidrestore.frames import Picture, Planes
+from vidrestore.parallel.link import Link
+from vidrestore.parallel.threads import Workers
+from vidrestore.problem import Problem
+
+
+class Engine(Protocol):
+    """Removes all the noise and the blur, fills the rows that a field lacks, and gives missing samples no weight."""
+
+    def reach(self, problem: Problem) -> int:
+        """The pictures on each side that a restored picture depends on."""
+
+    def restore(
+        self, pictures: Iterable[Picture], problem: Problem, wanted: range, workers: Workers, link: Link | None = None
+    ) -> Iterator[tuple[Picture, Planes]]:
+        """Every picture that the field times `wanted` show, with its restored planes in levels."""
+
+
+def engine_for(problem: Problem) -> Engine:
+    """Each is imported when it is needed, since each loads libraries that the other has no use for."""
+    if problem.config.prior == "learned":
+        from vidrestore.engines import learned
+
+        return learned
+    from vidrestore.engines import variational
+
+    return variational
+
+
+def solve(
+    pictures: Iterable[Picture], problem: Problem, wanted: range, workers: Workers, link: Link | None = None
+) -> Iterator[tuple[Picture, Planes]]:
+    """What the problem's engine restores, with as much of the grain put back as `strength` asks."""
+    restored = engine_for(problem).restore(pictures, problem, wanted, workers, link)
+    if problem.config.strength == 1:
+        return restored
+    return workers.map(lambda item: (item[0], with_grain(*item, problem)), restored)

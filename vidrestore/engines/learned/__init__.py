@@ -1,0 +1,114 @@
+"""The presets: rounds of a learned step and an exact data step, on a stream of pictures.
+
+A round reads a fixed number of pictures on each side and carries no state, so a picture's result does not depend on
+where the stream began, and there are no windows to show seams.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from vidrestore.engines.learned import candidates
+from vidrestore.engines.learned.candidates import View
+from vidrestore.engines.learned.chroma import restore_chroma
+from vidrestore.engines.learned.moment import Moment, Shot, begin
+from vidrestore.engines.learned.rounds import (
+    EitherRound,
+    LearnedRound,
+    Round,
+    WienerRound,
+    first_round,
+    improve,
+    restore_luma,
+)
+from vidrestore.engines.learned.tracking import Effort
+from vidrestore.frames import Picture, Planes
+from vidrestore.operators.sampling import field_rows
+from vidrestore.parallel.link import Link
+from vidrestore.parallel.neighbours import with_neighbours
+from vidrestore.parallel.threads import Workers
+from vidrestore.problem import Problem
+
+
+@dataclass(frozen=True)
+class Preset:
+    """The rounds on luma, and the network that then restores chroma."""
+
+    rounds: tuple[Round, ...]
+    chroma: View = candidates.CHROMA
+
+
+_QUICK = Effort(most_pixels=140_000, stride=8, noisy=True)
+_POLISHED = Effort(polishes=1)
+_CAREFUL = Effort(search_pixels=140_000, distances=(2,), polishes=1)
+PRESETS = {
+    "fast": Preset((LearnedRound(_QUICK, candidates.FIRST_FRAMES, candidates.FAST_FIELDS),), candidates.FAST_CHROMA),
+    "balanced": Preset(
+        (
+            first_round(Effort(stride=5)),
+            EitherRound(LearnedRound(_POLISHED), WienerRound(Effort(), reach=5, woven_reach=3)),
+        )
+    ),
+    "best": Preset(
+        (
+            first_round(_CAREFUL, ways=("straight", "turned")),
+            LearnedRound(_CAREFUL, ways=("turned",), for_woven=False),
+            WienerRound(_POLISHED, reach=7),
+            LearnedRound(_CAREFUL),
+            WienerRound(_POLISHED, reach=7, share=0.7),
+        )
+    ),
+}
+
+
+def reach(problem: Problem) -> int:
+    """The pictures on each side that a picture's result depends on."""
+    return sum(this_round.reach for this_round in PRESETS[problem.config.preset].rounds)
+
+
+def restore(
+    pictures: Iterable[Picture], problem: Problem, wanted: range, workers: Workers, link: Link | None = None
+) -> Iterator[tuple[Picture, Planes]]:
+    """Every picture that the field times `wanted` show, with its restored planes. Ranks need no `link` for this."""
+    preset = PRESETS[problem.config.preset]
+    *earlier, last = preset.rounds
+    within = reach(problem)
+    moments = workers.map(lambda item: begin(item[0], problem, item[1]), _near(pictures, wanted, within))
+    for this_round in earlier:
+        within -= this_round.reach
+        moments = run_round(moments, this_round, problem, workers, within)
+    shots = (shot for shot in last.shots(moments, workers) if shot[0].distance == 0)
+    return workers.map(lambda shot: _finish(shot, last, preset.chroma, problem), shots)
+
+
+def run_round(
+    moments: Iterable[Moment], this_round: Round, problem: Problem, workers: Workers, within: int = 0
+) -> Iterator[Moment]:
+    """A round on the moments that lie `within` so many of a wanted one. The others are dropped."""
+    shots = (shot for shot in this_round.shots(moments, workers) if shot[0].distance <= within)
+    return workers.map(lambda shot: improve(shot, this_round, problem.layout), shots)
+
+
+def _near(pictures: Iterable[Picture], wanted: range, within: int) -> Iterator[tuple[Picture, int]]:
+    """The pictures `within` so many of a wanted one, each with that distance."""
+    for before, picture, after in with_neighbours(pictures, within):
+        distances = [
+            abs(offset)
+            for offset, other in enumerate([*before, picture, *after], -len(before))
+            if other.fields.start < wanted.stop and other.fields.stop > wanted.start
+        ]
+        if distances:
+            yield picture, min(distances)
+
+
+def _finish(shot: Shot, last: Round, chroma: View, problem: Problem) -> tuple[Picture, Planes]:
+    moment, motion = shot[0], last.motion(shot)
+    estimates = restore_luma(shot, last, motion, problem.layout)
+    estimates += restore_chroma(chroma, shot, motion, estimates[0], problem.layout)
+    height, width = (side * problem.scale for side in moment.picture.planes[0].shape)
+    restored = []
+    for index, (estimate, plane) in enumerate(zip(estimates, moment.planes, strict=True)):
+        rows, columns = problem.layout.step(index)
+        if plane.is_exact:
+            field_rows(estimate, plane.observation.parity)[:] = plane.trusted(estimate)
+        restored.append(estimate[: -(-height // rows), : -(-width // columns)])
+    return moment.picture, tuple(restored)

@@ -1,0 +1,106 @@
+"""A few telling moments of a file, restored by themselves for a preview or a report.
+
+A frame's result does not depend on where the stream began, so these are the very frames that the whole job gives.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from PIL import Image
+
+from vidrestore.frames import Picture, Planes
+from vidrestore.jobs import display
+from vidrestore.parallel.margins import widened
+from vidrestore.problem import Problem
+from vidrestore.stream import margin, restore_frames
+from vidrestore.video.read import read, sample
+from vidrestore.video.source import Source
+
+AMPLIFICATION = 4
+"""Of the difference between the source and the result."""
+
+_CANDIDATES = 3  # for each moment
+_LEAST_APART = 8  # frames
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """Stored frames from number `first`, the frames restored from them, and the first picture that they show."""
+
+    first: int
+    before: list[Planes]
+    after: list[Planes]
+    picture: Picture
+
+
+@dataclass(frozen=True)
+class Still:
+    """One frame as three pictures of one size, and the width over the height at which to show them."""
+
+    before: Image.Image
+    after: Image.Image
+    removed: Image.Image
+    aspect: float
+
+
+def telling_frames(source: Source, count: int) -> list[int]:
+    """From each part of the file, the sampled frame with the most detail: not black, and not colour bars."""
+    count = min(count, -(-(source.frames or count * _LEAST_APART) // _LEAST_APART))
+    runs = sample(source, count * _CANDIDATES, 1)
+    candidates = [(run.first + n, frame) for run in runs for n, frame in enumerate(run.frames)]
+    parts = np.array_split(np.arange(len(candidates)), min(count, len(candidates)))
+    return [candidates[max(part, key=lambda n: _detail(candidates[n][1][0]))][0] for part in parts]
+
+
+def restore_excerpts(
+    source: Source, problem: Problem, firsts: list[int], length: int, threads: int
+) -> Iterator[Excerpt]:
+    """Up to `length` stored frames from each of `firsts`. Film keeps all five frames, to stay in step with them."""
+    problem = replace(problem, rate="frame") if problem.rate == "film" else problem
+    for first in firsts:
+        context = widened(range(first, first + length), margin(problem))
+        frames, pictures = list(read(source, context)), list[Picture]()
+        first = min(first, context.start + len(frames) - 1)  # a sampled frame's number is only an estimate
+        if first < context.start:
+            continue
+        wanted = range(first, first + length)
+        restored = restore_frames(
+            frames, problem, first=context.start, wanted=wanted, threads=threads, observe=pictures.append
+        )
+        after = list(restored)
+        yield Excerpt(first, frames[first - context.start :][:length], after, pictures[0])
+
+
+def still_of(excerpt: Excerpt, source: Source, problem: Problem) -> Still:
+    """A moment's first frame. Where it shows one field, only that field's own rows say what was removed."""
+    layout, parity, woven = problem.layout, excerpt.picture.parity, problem.rate == "woven"
+    height, width = excerpt.after[0][0].shape
+    video = replace(source.format, width=width, height=height)
+    before, observed, after = (
+        [layout.to_levels(plane) for plane in display.conformed(frame, layout, video)]
+        for frame in (excerpt.before[0], excerpt.before[0] if woven else excerpt.picture.planes, excerpt.after[0])
+    )
+    interlaced = parity is not None and problem.scale == 1
+    pictures = [display.to_rgb(before, video, interlaced), display.to_rgb(after, video, interlaced and woven)]
+
+    differences = [seen - restored for seen, restored in zip(observed, after, strict=True)]
+    if parity is not None and not woven:
+        differences = [plane[_rows_of_field(len(plane), parity, problem.scale)] for plane in differences]
+    pictures.append(display.to_rgb([128 + AMPLIFICATION * plane for plane in differences], video, interlaced and woven))
+
+    images, aspects = zip(*(display.upright(picture, video) for picture in pictures), strict=True)
+    return Still(images[0], images[1], images[2], aspects[0])
+
+
+def _rows_of_field(height: int, parity: int, scale: int) -> np.ndarray:
+    """For each row of the output, a row near it that the field observed."""
+    rows = np.arange(height)
+    nearest = rows + (parity - rows // scale % 2) * scale
+    return np.where(nearest < height, nearest, np.maximum(nearest - 2 * scale, 0))
+
+
+def _detail(luma: np.ndarray) -> float:
+    """The mean step down the columns, over blocks coarse enough to hide noise and combing."""
+    blocks = np.asarray(Image.fromarray(luma.astype(np.float32)).resize((64, 64), Image.Resampling.BOX))
+    return float(np.sqrt(np.abs(np.diff(blocks, axis=0))).mean())

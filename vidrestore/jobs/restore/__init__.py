@@ -1,0 +1,1 @@
+"""Restoring files: chunks, resuming, the sidecar and batches."""

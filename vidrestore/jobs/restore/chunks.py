@@ -1,0 +1,152 @@
+"""A run of frames restored in one stream, and kept chunk by chunk."""
+
+import os
+from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import Future, wait
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+from vidrestore.damage.scan.pictures import frames_out
+from vidrestore.errors import VidrestoreError
+from vidrestore.frames import Planes
+from vidrestore.jobs.restore.findings import Tally
+from vidrestore.jobs.restore.work import Chunk, keep_chunk
+from vidrestore.parallel import shares
+from vidrestore.parallel.background import ahead, in_background
+from vidrestore.parallel.launch import thread_count
+from vidrestore.parallel.link import Link
+from vidrestore.parallel.margins import widened, with_margins
+from vidrestore.parallel.ranks import Ranks
+from vidrestore.problem import Problem
+from vidrestore.stream import margin, restore_frames
+from vidrestore.video.encode import Encoder
+from vidrestore.video.log import ReadLog
+from vidrestore.video.paths import PARTIAL
+from vidrestore.video.read import read
+from vidrestore.video.source import Source
+from vidrestore.video.target import Target
+
+_PIXELS_AHEAD = 8_000_000  # decoded: enough to keep a core busy while another waits, as at the start
+_MOST_AHEAD = 20
+_FILM_CYCLE = 5
+_SEALING_SECONDS = 8  # that a stopped job gives its last chunk; a stuck encoder must not hold up Ctrl-C
+
+
+@dataclass(frozen=True)
+class Job:
+    """What is read, what is done to it, and what is written."""
+
+    source: Source
+    problem: Problem
+    target: Target
+
+
+def chunk_step(problem: Problem) -> int:
+    """Chunks start at multiples of this, so that none splits the frames that one output frame comes from."""
+    return _FILM_CYCLE if problem.rate == "film" else 1
+
+
+def restore_share(job: Job, folder: Path, pending: Sequence[range], ranks: Ranks) -> list[Chunk]:
+    """Restore this rank's part of the pending chunks into a folder. Only its first run has neighbours at work."""
+    adjoins = partial(shares.adjoins_next, pending, ranks=ranks.size)
+    finished: list[Chunk] = []
+    for index, run in enumerate(shares.share_of(pending, ranks.rank, ranks.size)):
+        link = ranks.link(index == 0 and adjoins(ranks.rank - 1), index == 0 and adjoins(ranks.rank))
+        finished += _Pipeline(job, ranks).keep(run, folder, link)
+    return finished
+
+
+def restore_to_pipe(job: Job, ranks: Ranks) -> Chunk:
+    """Restore every frame onto standard output."""
+    run, everything = _Pipeline(job, ranks), range(shares.OPEN)
+    with closing(run.restored(everything, None)) as frames:
+        encoder = run.encode(frames, None)
+    if encoder:
+        encoder.finish()
+    return run.chunk(everything, encoder)
+
+
+class _Pipeline:
+    """Decoding, restoring and encoding, each a little ahead of the next. One chunk is sealed while the next starts."""
+
+    def __init__(self, job: Job, ranks: Ranks) -> None:
+        self.job, self.ranks = job, ranks
+        self.threads = thread_count(job.problem.config)
+        self.log, self.tally = ReadLog(), Tally()
+        self.read_to = 0
+
+    def keep(self, chunks: Sequence[range], folder: Path, link: Link | None) -> list[Chunk]:
+        job = self.job
+        length = shares.rounded_up(job.target.settings.chunk_frames or shares.LONGEST_CHUNK, chunk_step(job.problem))
+        sealed: list[Future[Chunk]] = []
+        try:
+            with closing(self.restored(range(chunks[0].start, chunks[-1].stop), link)) as frames:
+                for span in shares.bounded(chunks, length):
+                    piece = folder / f"{span.start}-{os.getpid()}.{job.target.piece_kind}{PARTIAL}"
+                    encoder = self.encode(islice(frames, frames_out(job.problem, span)), piece)
+                    chunk = self.chunk(span, encoder)
+                    sealed.append(in_background(partial(keep_chunk, chunk, encoder, folder)))
+                    if len(sealed) > 1:
+                        sealed[-2].result()
+                    if chunk.last:
+                        break
+            return [chunk.result() for chunk in sealed]
+        finally:
+            wait(sealed, timeout=_SEALING_SECONDS)
+
+    def encode(self, frames: Iterator[Planes], piece: Path | None) -> Encoder | None:
+        """An encoder that has been given the frames, if there are any."""
+        encoder = None
+        try:
+            for frame in frames:
+                encoder = encoder or Encoder(self.job.target, piece, self.threads)
+                encoder.write(frame)
+                self.ranks.progress(1)
+        except BaseException:
+            if encoder:
+                encoder.abandon()
+            raise
+        return encoder
+
+    def chunk(self, span: range, encoder: Encoder | None) -> Chunk:
+        """The record of a span that has been encoded. One that came out short is the input's last."""
+        written = encoder.frames if encoder else 0
+        last = written < frames_out(self.job.problem, span) or self.read_to < span.stop
+        span = range(span.start, max(self.read_to, span.start)) if last else span
+        if written != (expected := frames_out(self.job.problem, span)):
+            if encoder:
+                encoder.abandon()
+            raise VidrestoreError(f"{self.job.source.name}: {written} frames were restored where {expected} were due")
+        ending = (self.log.ended_early, self.log.changed) if last else (None, False)
+        return Chunk(span.start, span.stop, written, self.tally.take(span), self.log.take(span), last, *ending)
+
+    def restored(self, wanted: range, link: Link | None) -> Generator[Planes]:
+        source, problem = self.job.source, self.job.problem
+        first = widened(wanted, margin(problem)).start
+        reader = partial(read, source, log=self.log, threads=self.threads)
+        buffered = min(max(_PIXELS_AHEAD // (source.format.width * source.format.height), 2), _MOST_AHEAD)
+        with closing(ahead(with_margins(reader, wanted, margin(problem), link), buffered)) as stored:
+            frames = restore_frames(
+                self._counting(stored, first),
+                problem,
+                first=first,
+                wanted=wanted,
+                threads=self.threads,
+                observe=self.tally.observe,
+                link=link,
+            )
+            yield from self._held_in_gaps(frames, wanted.start) if problem.rate == "field" else frames
+
+    def _counting(self, stored: Iterator[Planes], first: int) -> Iterator[Planes]:
+        for number, frame in enumerate(stored, first):
+            self.read_to = number + 1
+            yield frame
+
+    def _held_in_gaps(self, fields: Iterator[Planes], first: int) -> Iterator[Planes]:
+        """A frame that fills a gap shows its second field twice. Both in turn would shake the picture to and fro."""
+        for number, earlier in enumerate(fields, first):
+            later = next(fields)
+            yield from (later if self.log.is_gap(number) else earlier, later)

@@ -1,0 +1,136 @@
+"""What a run met along its input: the pictures' noise, scan and repairs, and the reader's faults, summed up."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, astuple
+from fractions import Fraction
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vidrestore.damage.scan.pictures import scan_of
+from vidrestore.frames import Noise, Picture
+from vidrestore.jobs.restore.record import Stretch
+from vidrestore.problem import Problem
+from vidrestore.video.format import VideoFormat
+from vidrestore.video.log import Event
+from vidrestore.video.source import Source
+from vidrestore.video.timing import clock
+
+_STRETCH_FRAMES = 50
+_LISTED_TIMES = 5
+_FILM_SHARE = 0.25  # of 3:2 pictures, three in four do not fill one stored frame exactly
+_MAIN_SCAN_SHARE = 0.9
+
+
+class _Seen(NamedTuple):
+    noise: tuple[tuple[float, ...], ...]
+    scan: str
+    cut: bool
+    repaired: Mapping[str, Mapping[str, float]]
+
+
+class Tally:
+    """Notes on the pictures as they are restored, kept until their frames are summed up."""
+
+    def __init__(self) -> None:
+        self._seen: dict[int, list[_Seen]] = {}
+
+    def observe(self, picture: Picture) -> None:
+        seen = _Seen(tuple(map(astuple, picture.noise)), scan_of(picture), picture.cut, picture.repaired)
+        self._seen.setdefault(picture.fields.start // 2, []).append(seen)
+
+    def take(self, frames: range) -> tuple[Stretch, ...]:
+        parts = (frames[start : start + _STRETCH_FRAMES] for start in range(0, len(frames), _STRETCH_FRAMES))
+        return tuple(stretch for part in parts if (stretch := self._stretch(part)))
+
+    def _stretch(self, frames: range) -> Stretch | None:
+        noted = [(frame, seen) for frame in frames for seen in self._seen.pop(frame, ())]
+        if not noted:
+            return None
+        noise = np.mean([seen.noise for _, seen in noted], axis=0).round(3).tolist()
+        scans = Counter(seen.scan for _, seen in noted)
+        film = scans["telecine"] >= _FILM_SHARE * len(noted) > scans["tff"] + scans["bff"]
+        scan = "telecine" if film else scans.most_common(1)[0][0]
+        cuts = tuple(frame for frame, seen in noted if seen.cut and frame)
+        repairs = _summed(
+            (name, {"pictures": 1, "worst": next(iter(figures.values())), "worst_frame": frame, **figures})
+            for frame, seen in noted
+            for name, figures in seen.repaired.items()
+        )
+        sigmas, correlations = tuple(plane[0] for plane in noise), [plane[1:] for plane in noise]
+        return Stretch(frames.start, len(frames), sigmas, scan, cuts, correlations, repairs)
+
+
+def _summed(records: Iterable[tuple[str, Mapping[str, float]]]) -> dict[str, dict[str, float]]:
+    """The records of repairs as one for each kind."""
+    totals: dict[str, dict[str, float]] = {}
+    for name, record in records:
+        total = totals.setdefault(name, {})
+        worst = {key: max(total or record, record, key=itemgetter("worst"))[key] for key in ("worst", "worst_frame")}
+        total |= {key: total.get(key, 0) + figure for key, figure in record.items()} | worst
+    return {name: {key: _plain(figure) for key, figure in total.items()} for name, total in totals.items()}
+
+
+def _plain(figure: float) -> float:
+    return int(figure) if figure == int(figure) else round(float(figure), 3)
+
+
+def overall(stretches: Sequence[Stretch]) -> dict[str, Any]:
+    """The whole file's noise, scan and repairs."""
+    weights = [stretch.frames for stretch in stretches]
+    figures = [np.column_stack([stretch.noise, stretch.correlations]) for stretch in stretches]
+    noise = [asdict(Noise(*plane)) for plane in np.average(figures, axis=0, weights=weights).round(3).tolist()]
+    repairs = _summed(record for stretch in stretches for record in stretch.repairs.items())
+    scans: Counter[str] = Counter()
+    for stretch in stretches:
+        scans[stretch.scan] += stretch.frames
+    main = [scan for scan, frames in scans.items() if frames >= _MAIN_SCAN_SHARE * sum(weights)]
+    return {"noise": noise, "scan": main[0] if main else "mixed", "repairs": repairs}
+
+
+def wrong_flag(problem: Problem, written: VideoFormat, stretches: Sequence[Stretch]) -> Iterator[str]:
+    """A line if woven frames are flagged otherwise than they proved to be, as when no sampled frame moved."""
+    scan = overall(stretches)["scan"]
+    if problem.rate == "woven" and scan in ("tff", "bff") and scan != written.field_order:
+        yield f"the fields proved to be {scan}, but the output is not flagged so; --field-order {scan} mends that"
+
+
+def commonest_aspect(source: Source, events: Sequence[Event], frames: int) -> Fraction | None:
+    """The pixel aspect of most frames."""
+    others: Counter[Fraction] = Counter()
+    for event in events:
+        if event.kind == "aspect":
+            others[Fraction(event.detail.replace(":", "/"))] += event.frames
+    aspect, count = others.most_common(1)[0] if others else (None, 0)
+    return aspect if count > frames - others.total() else source.format.aspect
+
+
+def fault_warnings(source: Source, events: Sequence[Event], aspect: Fraction | None) -> Iterator[str]:
+    """One line for each kind of fault, however often it came."""
+    for kind in dict.fromkeys(event.kind for event in events):
+        found = [event for event in events if event.kind == kind]
+        count = sum(event.count for event in found)
+        places = [_place(source, event) for event in found[:_LISTED_TIMES]]
+        more = f" and {len(found) - _LISTED_TIMES} more places" if len(found) > _LISTED_TIMES else ""
+        where = ", ".join(places) + more
+        if kind == "gap":
+            yield f"{_counted(count, 'missing frame')} filled by repeating a picture: gaps at {where}"
+        elif kind == "surplus":
+            yield f"{_counted(count, 'frame')} dropped for coming too fast, at {where}; see input.frame_rate"
+        elif kind == "error":
+            yield f"{_counted(count, 'decoder error')}, at {where}"
+        elif aspect:
+            yield f"the pixel aspect changes: {where}; most frames have {aspect.numerator}:{aspect.denominator}"
+
+
+def _place(source: Source, event: Event) -> str:
+    start = clock(source.time_of(event.frame))
+    if event.kind == "aspect":
+        return f"{event.detail} from {start} to {clock(source.time_of(event.frame + event.frames))}"
+    return start
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,190 @@
+"""The folder beside an output where its finished chunks wait, and the lock that keeps a second process out."""
+
+import hashlib
+import json
+import re
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import filelock
+import numpy as np
+
+from vidrestore.config.printing import to_mapping
+from vidrestore.config.reading import from_mapping
+from vidrestore.config.schema import Config
+from vidrestore.errors import VidrestoreError
+from vidrestore.frames import Layout
+from vidrestore.jobs.restore.record import Stretch
+from vidrestore.plan import Plan
+from vidrestore.problem import Problem
+from vidrestore.video.encode import Encoder, count_frames, remove
+from vidrestore.video.log import Event
+from vidrestore.video.paths import PARTIAL, flush, write_whole
+
+WORK_VERSION = 2
+_JOB_FOLDER = re.compile(r"[0-9a-f]{16}")
+_UNREADABLE = (OSError, ValueError, KeyError, TypeError)
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """The stored frames from `start` to `stop`, restored as `frames` frames in a piece of `size` bytes.
+
+    The input ends with the `last` chunk, which may be empty. `ended_early` and `changed` are as in the reader's log.
+    """
+
+    start: int
+    stop: int
+    frames: int
+    stretches: tuple[Stretch, ...]
+    events: tuple[Event, ...]
+    last: bool
+    ended_early: str | None
+    changed: bool
+    size: int = 0
+
+    def piece(self, folder: Path) -> Path:
+        return folder / f"{self.start:09}.piece"
+
+    def record(self, folder: Path) -> Path:
+        return self.piece(folder).with_suffix(".json")
+
+
+def work_path(output: Path) -> Path:
+    return output.absolute().with_name(output.name + PARTIAL)
+
+
+@contextmanager
+def locked(output: Path) -> Iterator[Path]:
+    """An output's work folder, for this process alone. It is removed on success, and where it holds nothing finished.
+
+    The lock is the kernel's, so it ends with its process, however that dies.
+    """
+    work = work_path(output)
+    with ExitStack() as stack:
+        if not work.parent.exists():
+            stack.callback(_remove_if_empty, work.parent)
+        work.mkdir(parents=True, exist_ok=True)
+        try:
+            stack.enter_context(filelock.FileLock(work / "lock", timeout=0))
+        except filelock.Timeout:
+            raise VidrestoreError(f"{output}: another process is writing it") from None
+        try:
+            yield work
+        except BaseException:
+            _clear(work, keep_finished=True)
+            raise
+        _clear(work, keep_finished=False)
+
+
+def job_folder(work: Path, identity: dict[str, Any]) -> Path:
+    """The folder of one input, config and version. Each has its own, so that they are never mixed."""
+    digest = hashlib.sha256(json.dumps([WORK_VERSION, identity], sort_keys=True).encode()).hexdigest()
+    folder = work / digest[:16]
+    folder.mkdir(exist_ok=True)
+    for path in folder.iterdir():
+        if path.suffix not in (".json", ".piece"):  # left by a process that was killed
+            remove(path)
+    return folder
+
+
+def holds_other_work(folder: Path) -> bool:
+    return any(other != folder and _has_chunks(other) for other in _job_folders(folder.parent))
+
+
+def keep_chunk(chunk: Chunk, encoder: Encoder | None, folder: Path) -> Chunk:
+    """Finish a chunk's piece, and then write the record that makes it count."""
+    if encoder:
+        assert encoder.piece
+        try:
+            encoder.finish()
+            remove(chunk.piece(folder))
+            encoder.piece.replace(chunk.piece(folder))
+        except BaseException:
+            encoder.abandon()
+            raise
+        chunk = replace(chunk, size=_size(chunk.piece(folder)))
+    write_whole(chunk.record(folder), json.dumps(asdict(chunk)))
+    flush(folder)
+    return chunk
+
+
+def finished_chunks(folder: Path) -> list[Chunk]:
+    """The chunks whose pieces still hold every frame, and that do not overlap. The others will be done again."""
+    chunks: list[Chunk] = []
+    for record in sorted(folder.glob("[0-9]*.json")):
+        with suppress(*_UNREADABLE):
+            chunk = _chunk_from(json.loads(record.read_text()))
+            piece = chunk.piece(folder)
+            whole = not chunk.frames or (_size(piece) == chunk.size and count_frames(piece) == chunk.frames)
+            if whole and (not chunks or chunks[-1].stop <= chunk.start):
+                chunks.append(chunk)
+                continue
+        record.unlink()
+    return chunks
+
+
+def forget(chunks: Iterable[Chunk], folder: Path) -> None:
+    for chunk in chunks:
+        chunk.record(folder).unlink()
+
+
+def keep_plan(plan: Plan, folder: Path) -> None:
+    """A resumed job takes its plan from here: measuring again would cost time, and might decide otherwise."""
+    problem = {name: value for name, value in vars(plan.problem).items() if name not in ("layout", "config")}
+    record = vars(plan) | {"problem": problem, "config": to_mapping(plan.problem.config)}
+    write_whole(folder / "plan.json", json.dumps(record, default=np.ndarray.tolist))
+
+
+def kept_plan(folder: Path, layout: Layout, asked: Config) -> Plan | None:
+    try:
+        record = json.loads((folder / "plan.json").read_text())
+        config = replace(from_mapping(record["config"], str(folder)), threads=asked.threads, output=asked.output)
+        decided = record["problem"] | {name: tuple(record["problem"][name]) for name in ("guard_rows", "bars")}
+        for name in ("kernel", "chroma_kernel"):
+            decided[name] = decided[name] and np.array(decided[name], np.float32)
+        lines = tuple(record["decisions"]), tuple(record["warnings"])
+        return Plan(record["command"], Problem(layout, config, **decided), *lines, record["damage"])
+    except _UNREADABLE:
+        return None
+
+
+def _chunk_from(record: dict[str, Any]) -> Chunk:
+    stretches = (item | {"noise": tuple(item["noise"]), "cuts": tuple(item["cuts"])} for item in record["stretches"])
+    nested: dict[str, Any] = {
+        "stretches": tuple(Stretch(**stretch) for stretch in stretches),
+        "events": tuple(Event(**event) for event in record["events"]),
+    }
+    return Chunk(**record | nested)
+
+
+def _size(piece: Path) -> int:
+    return sum(path.stat().st_size for path in (piece.iterdir() if piece.is_dir() else [piece]))
+
+
+def _job_folders(work: Path) -> list[Path]:
+    return [path for path in work.iterdir() if _JOB_FOLDER.fullmatch(path.name)]
+
+
+def _has_chunks(folder: Path) -> bool:
+    return any(folder.glob("*.piece"))
+
+
+def _clear(work: Path, keep_finished: bool) -> None:
+    """Only what a job makes is removed, never a file that somebody else put there."""
+    with suppress(OSError):
+        for folder in _job_folders(work):
+            if not (keep_finished and _has_chunks(folder)):
+                shutil.rmtree(folder)
+        if not _job_folders(work):
+            (work / "lock").unlink()
+            work.rmdir()
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()

@@ -1,0 +1,1 @@
+"""The jobs that look at video, or make it for a test."""

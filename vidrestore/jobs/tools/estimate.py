@@ -1,0 +1,111 @@
+"""`blind-estimate`: the blur of some files, as a kernel file with its sidecar."""
+
+import os
+import sys
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from vidrestore.config.kernel_files import check_writable, encode
+from vidrestore.errors import UsageError, VidrestoreError
+from vidrestore.jobs.footage import plan_file
+from vidrestore.jobs.inputs import find_inputs
+from vidrestore.jobs.restore import checksums, sidecar
+from vidrestore.jobs.restore.record import Request, Result
+from vidrestore.jobs.watcher import Watcher
+from vidrestore.plan import Plan
+from vidrestore.video.paths import check_output, failing_as, files_of, write_whole
+from vidrestore.video.probe import probe
+from vidrestore.video.target import is_output_name
+
+
+def is_batch(inputs: Sequence[str], output: str) -> bool:
+    """Whether the output is a folder, for a kernel of each input, rather than one kernel of them all."""
+    several = len(inputs) > 1 or os.path.isdir(inputs[0])
+    return (
+        os.path.isdir(output)
+        or output.endswith(("/", os.sep))
+        or (several and output != "-" and not Path(output).suffix)
+    )
+
+
+def estimate_all(request: Request, inputs: Sequence[str], output: str, watcher: Watcher) -> list[Result]:
+    """The error of a lone kernel is raised; in a batch it is that file's result."""
+    found = find_inputs(inputs)
+    if not is_batch(inputs, output):
+        return [_estimate(request, [file.name for file in found], output, watcher)]
+    kernels = {file.name: str(Path(output, f"{file.relative}.txt")) for file in found}
+    if len(set(kernels.values())) < len(kernels):
+        raise UsageError(f"two inputs of one name would share a kernel file in {output}; estimate one by itself")
+    return [_in_batch(request, name, kernel, watcher) for name, kernel in kernels.items()]
+
+
+def _in_batch(request: Request, name: str, output: str, watcher: Watcher) -> Result:
+    try:
+        with failing_as(name):
+            record = sidecar.read_sidecar(output) if os.path.isfile(output) and not request.overwrite else None
+            if record and record.get("input", {}).get("fingerprint") == checksums.fingerprint(name):
+                return Result(name, output, "skipped", "finished earlier")
+            watcher.say(name)
+            Path(output).parent.mkdir(parents=True, exist_ok=True)
+        return _estimate(request, [name], output, watcher)
+    except VidrestoreError as error:
+        watcher.warn(str(error))
+        return Result(name, output, "failed", str(error).removeprefix(f"{name}: "))
+
+
+def _estimate(request: Request, names: Sequence[str], output: str, watcher: Watcher) -> Result:
+    began, config = time.monotonic(), replace(request.config, kernel="auto", scale=1, rate="auto")
+    check_writable(Path(output))
+    check_output(output, names, request.overwrite)
+    if is_output_name(output):
+        raise UsageError(f"{output}: the output is a kernel, not a video; name a .txt, .csv or .npy file")
+    source, *alike = (probe(name, config) for name in names)
+    for other in alike:
+        if (other.format.layout, other.format.plane_shapes) != (source.format.layout, source.format.plane_shapes):
+            raise UsageError(f"{source.name} and {other.name} differ in format; name a folder, for a kernel each")
+
+    plan = plan_file(request.command, source, config, alike)
+    estimate = plan.damage["blur"]
+    line = f"{estimate['description']} (confidence {estimate['confidence']:.0%})"
+    contents = encode(np.array(estimate["taps"], np.float32), _comments(line, names, plan), Path(output).suffix)
+    for warning in plan.warnings:
+        watcher.warn(warning)
+    if output == "-":
+        sys.stdout.buffer.write(contents)
+    else:
+        write_whole(output, contents)
+        _write_sidecar(plan, names, output)
+    watcher.say(line)
+    return Result(source.name, output, "done", line, 0, time.monotonic() - began, plan.warnings, source, plan)
+
+
+def _comments(line: str, names: Sequence[str], plan: Plan) -> list[str]:
+    config, taps = plan.problem.config, plan.damage["blur"]["taps"]
+    size = "auto" if config.kernel_size == "auto" else "{}x{}".format(*config.kernel_size)
+    return [
+        line,
+        f"{len(taps)} by {len(taps[0])} taps, centred at row {len(taps) // 2} and column {len(taps[0]) // 2}, from 0",
+        f"vidrestore blind-estimate of {', '.join(names)}",
+        f"preset: {config.preset}, prior: {config.prior}, sigma: {config.sigma}, kernel_size: {size}",
+    ]
+
+
+def _write_sidecar(plan: Plan, names: Sequence[str], output: str) -> None:
+    """An input's checksum would cost a pass over the whole tape, so it gets only its fingerprint."""
+    entries = [
+        sidecar.file_entry(name, files_of(name), None) | {"fingerprint": checksums.fingerprint(name)} for name in names
+    ]
+    sidecar.write_sidecar(
+        output,
+        plan.command,
+        replace(plan.problem.config, rate="auto"),
+        status="done",
+        input=entries[0] | {"alike": entries[1:]},
+        output=sidecar.file_entry(output, [Path(output)], checksums.sha256([Path(output)])),
+        estimates=sidecar.estimates(plan),
+        warnings=plan.warnings,
+    )

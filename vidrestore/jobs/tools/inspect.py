@@ -1,0 +1,105 @@
+"""What a file holds, and what we would do with it."""
+
+import shlex
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from vidrestore.config.schema import Config
+from vidrestore.jobs.footage import plan_file
+from vidrestore.jobs.restore import wording
+from vidrestore.plan import Plan
+from vidrestore.video.probe import probe
+from vidrestore.video.source import OtherStream, Source
+from vidrestore.video.timing import clock
+
+_STREAM_FACTS = ("index", "kind", "codec", "channels", "sample_rate", "language")
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """A file's stated facts, and what `restore` would find in it and do."""
+
+    source: Source
+    plan: Plan
+    suggestion: str
+
+    def facts(self) -> dict[str, Any]:
+        """Everything, as JSON's types."""
+        source, video, damage = self.source, self.source.format, self.plan.damage
+        noise = zip(video.layout.plane_names.lower(), damage["noise"]["planes"], strict=False)
+        return {
+            "format_version": 1,
+            "file": source.name,
+            "container": source.container,
+            "codec": source.codec,
+            "width": video.width,
+            "height": video.height,
+            "pixel_format": source.pixel_format,
+            "frame_rate": str(video.rate),
+            "pixel_aspect": wording.pixel_aspect(video),
+            "colour": asdict(video.colour),
+            "rotation": video.rotation,
+            "frames": source.frames,
+            "duration": None if source.duration is None else round(float(source.duration), 3),
+            "timecode": source.timecode,
+            "flagged": video.field_order,
+            "scan": damage["scan"]["scan"],
+            "pulldown": damage["scan"]["pulldown"],
+            "noise": {name: round(plane["sigma"], 2) for name, plane in noise},
+            "bars": damage["edges"]["bars"],
+            "guard_rows": damage["edges"]["guard_rows"],
+            "damage": damage,
+            "streams": [{fact: getattr(stream, fact) for fact in _STREAM_FACTS} for stream in source.streams],
+            "chapters": source.chapters,
+            "notes": list(source.notes),
+            "rate": self.plan.problem.rate,
+            "suggestion": self.suggestion,
+        }
+
+    def lines(self) -> list[str]:
+        """The same for people, leaving out what the file does not have."""
+        source, video, damage = self.source, self.source.format, self.plan.damage
+        rows: list[Sequence[Any]] = [
+            ("Format", f"{source.codec} in {source.container.partition(',')[0]}, {_length(source)}"),
+            ("Picture", wording.picture(source)),
+            ("Colour", ", ".join(f"{tag} {name}" for tag, name in asdict(video.colour).items() if name)),
+            ("Rotation", f"{video.rotation:g} degrees" if video.rotation else ""),
+            ("Black bars", _edges(damage["edges"]["bars"]) or "none"),
+            *[line.split(": ", 1) for line in self.plan.decisions],
+            *[("Stream", _stream(stream)) for stream in source.streams],
+            ("Chapters", str(source.chapters or "")),
+            ("Timecode", source.timecode),
+            *[("Note", note) for note in source.notes],
+            ("Suggested", self.suggestion),
+        ]
+        return [source.name, *(f"  {label + ':':<13}{text}" for label, text in rows if text)]
+
+
+def inspect_file(name: str, config: Config) -> Inspection:
+    """Probe a file and survey its pictures."""
+    source = probe(name, config)
+    stem = Path(name).stem if source.path else "video"
+    words = ["vidrestore", "restore", wording.argument(name), "-o", wording.argument(f"{stem}-restored.mkv")]
+    for flag, value in (("--start", config.start), ("--duration", config.duration)):
+        words += [flag, str(value)] if value else []
+    if config.input.programme is not None:
+        words += ["--programme", str(config.input.programme)]
+    return Inspection(source, plan_file("restore", source, config), shlex.join(words))
+
+
+def _length(source: Source) -> str:
+    if source.frames is None or source.duration is None:
+        return "of unknown length"
+    return f"{clock(source.duration)} long, about {source.frames} frames"
+
+
+def _edges(sizes: Mapping[str, int]) -> str:
+    return ", ".join(f"{size} px at the {side}" for side, size in sizes.items() if size)
+
+
+def _stream(stream: OtherStream) -> str:
+    channels = f"{stream.channels} channel{'s' * (stream.channels != 1)}" if stream.kind == "audio" else None
+    sample_rate = f"{stream.sample_rate} Hz" if stream.sample_rate else None
+    return ", ".join(filter(None, [stream.kind, stream.codec, channels, sample_rate, stream.language]))

@@ -1,0 +1,129 @@
+"""A look at a job before it starts: a few moments before and after, and the time and size to expect."""
+
+import io
+import tempfile
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from PIL import Image
+
+from vidrestore.damage.scan.pictures import frames_out
+from vidrestore.errors import UsageError
+from vidrestore.jobs import display, excerpts
+from vidrestore.jobs.excerpts import Excerpt
+from vidrestore.jobs.footage import plan_file
+from vidrestore.jobs.inputs import find_inputs
+from vidrestore.jobs.restore import wording
+from vidrestore.jobs.restore.record import Request
+from vidrestore.jobs.restore.run import restored_format
+from vidrestore.jobs.watcher import Watcher
+from vidrestore.parallel.launch import thread_count
+from vidrestore.parallel.margins import widened
+from vidrestore.problem import Problem
+from vidrestore.stream import margin, restore_frames
+from vidrestore.video.paths import check_output, write_whole
+from vidrestore.video.probe import probe
+from vidrestore.video.read import read
+from vidrestore.video.source import Source
+from vidrestore.video.timing import clock
+from vidrestore.video.write import write_video
+
+_MOMENTS = 3
+_CLIP_FRAMES = 15  # stored frames of each moment, in a moving preview
+_TRIALS = (5, 20)  # stored frames, in whole cycles of 3:2 pulldown
+_CONTAINERS = (".mp4", ".mkv", ".mov")
+_GUTTER = 6
+
+
+def write_preview(request: Request, inputs: Sequence[str], output: str | None, preview: str, watcher: Watcher) -> None:
+    """Write the preview of one input. The `output` is not written: it only says which format to estimate for."""
+    suffix = Path(preview).suffix.lower()
+    if suffix not in (".png", *_CONTAINERS):
+        raise UsageError(f"--preview {preview}: name a .png or an .mp4 file")
+    names = [found.name for found in find_inputs(inputs)]
+    if len(names) != 1 or names == ["-"]:
+        raise UsageError("--preview samples one file, so it takes neither a pipe nor several inputs")
+    source = probe(names[0], request.config)
+    check_output(preview, names, request.overwrite)
+    plan = plan_file(request.command, source, request.config)
+    for line in plan.decisions:
+        watcher.say(line)
+    for line in plan.warnings:
+        watcher.warn(line)
+
+    problem, threads = plan.problem, thread_count(request.config)
+    firsts = excerpts.telling_frames(source, _MOMENTS)
+    restored = excerpts.restore_excerpts(source, problem, firsts, 1 if suffix == ".png" else _CLIP_FRAMES, threads)
+    if suffix == ".png":
+        write_whole(Path(preview), _sheet(restored, source, problem))
+    else:
+        _write_clips(preview, restored, source, problem, request.overwrite)
+    watcher.say(f"Preview: {preview}")
+    watcher.say(_forecast(source, problem, output, firsts[len(firsts) // 2], threads))
+    if output:
+        watcher.say(f"To write {output}, run the command again without --preview")
+
+
+def _sheet(restored: Iterable[Excerpt], source: Source, problem: Problem) -> bytes:
+    """A row for each moment. Only the width is stretched to the right aspect, so that combing stays as it is."""
+    rows = []
+    for excerpt in restored:
+        still = excerpts.still_of(excerpt, source, problem)
+        size = (max(round(still.before.height * still.aspect), 1), still.before.height)
+        pair = zip((still.before, still.after), _labels(source, excerpt), strict=True)
+        rows.append([display.labelled(image.resize(size, Image.Resampling.LANCZOS), label) for image, label in pair])
+    across, down = (side + _GUTTER for side in rows[0][0].size)
+    sheet = Image.new("RGB", (2 * across - _GUTTER, len(rows) * down - _GUTTER))
+    for row, images in enumerate(rows):
+        for column, image in enumerate(images):
+            sheet.paste(image, (column * across, row * down))
+    stream = io.BytesIO()
+    sheet.save(stream, "png")
+    return stream.getvalue()
+
+
+def _write_clips(name: str, restored: Iterable[Excerpt], source: Source, problem: Problem, overwrite: bool) -> None:
+    video = restored_format(source.format, problem)
+    video = replace(video, rate=max(video.rate, source.format.rate))
+    with write_video(name, replace(display.doubled(video), field_order="progressive"), overwrite=overwrite) as write:
+        for excerpt in restored:
+            for number, after in enumerate(excerpt.after):
+                before = excerpt.before[number * len(excerpt.before) // len(excerpt.after)]
+                frames = (display.conformed(before, video.layout, video), after)
+                write(display.side_by_side(frames, _labels(source, excerpt), video))
+
+
+def _labels(source: Source, excerpt: Excerpt) -> tuple[str, str]:
+    return f"Before, {clock(source.time_of(excerpt.first))}", "After"
+
+
+def _forecast(source: Source, problem: Problem, output: str | None, near: int, threads: int) -> str:
+    """From two trial runs through the real encoder: their difference leaves out the cost of starting one."""
+    suffix = Path(output or "").suffix.lower()
+    suffix = suffix if suffix in _CONTAINERS else f".{problem.config.output.container}"
+    first = 5 * (max(min(near, (source.frames or 0) - _TRIALS[1]), 0) // 5)
+    (few, start_up, _), (more, seconds, size) = (
+        _trial(source, problem, range(first, first + length), suffix, threads) for length in _TRIALS
+    )
+    each_frame = (seconds - start_up) / (more - few) if more > few and seconds > start_up else seconds / more
+    frames = frames_out(problem, range(source.frames or round(60 * source.format.rate)))
+    subject = "The whole job" if source.frames else "Each minute of input"
+    return (
+        f"{subject} should take about {wording.span(start_up + each_frame * frames)} ({1 / each_frame:.1f} frames/s), "
+        f"and give about {wording.amount(size / more * frames)} of picture as {suffix}"
+    )
+
+
+def _trial(source: Source, problem: Problem, wanted: range, suffix: str, threads: int) -> tuple[int, float, int]:
+    """The frames, the seconds and the bytes that come of restoring some stored frames."""
+    began, context, frames = time.perf_counter(), widened(wanted, margin(problem)), 0
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, f"trial{suffix}")
+        with write_video(path, restored_format(source.format, problem), problem.config.output) as write:
+            stored = read(source, context)
+            for frame in restore_frames(stored, problem, first=context.start, wanted=wanted, threads=threads):
+                write(frame)
+                frames += 1
+        return frames, time.perf_counter() - began, path.stat().st_size

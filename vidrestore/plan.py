@@ -1,0 +1,118 @@
+"""Every decision about some footage, made before its first frame is restored. Files and arrays share this planner."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from vidrestore.config.commands import for_command
+from vidrestore.config.kernels import as_taps, read_kernel
+from vidrestore.config.schema import Config, is_auto
+from vidrestore.damage import KINDS
+from vidrestore.damage.kind import RUN_FRAMES, RUNS, Finding, Kind
+from vidrestore.frames import FieldOrder, Layout, Picture, Planes, Run, as_picture
+from vidrestore.parallel.threads import Workers
+from vidrestore.problem import Problem
+
+_WORTH_A_SURVEY = 2000  # frames: on fewer, a survey would be a good part of the whole job's time
+_ONE_RUN = 36  # frames: footage this short is surveyed whole
+_SURVEY = (12, 12)  # runs, and frames in each
+_GLANCE = (2, 2)  # enough to find the guard rows, and a plainly wrong flag
+
+
+@dataclass(frozen=True)
+class Footage:
+    """Stored frames, wherever they are kept. `sample` gives up to so many runs of so many frames from across them."""
+
+    name: str
+    layout: Layout
+    shapes: tuple[tuple[int, int], ...]
+    rate: float
+    frames: int | None
+    flagged: FieldOrder | None
+    sample: Callable[[int, int], list[Run]]
+
+    @classmethod
+    def in_memory(cls, frames: Sequence[Planes], layout: Layout, flagged: FieldOrder | None = None) -> "Footage":
+        """Frames that have no rate count as PAL's, which matters only to the wording of a finding."""
+
+        def sample(runs: int, length: int) -> list[Run]:
+            parts = np.array_split(np.arange(len(frames)), min(runs, -(-len(frames) // length)))
+            return [Run(int(part[0]), [frames[number] for number in part[:length]]) for part in parts]
+
+        shapes = tuple((len(plane), plane.shape[1]) for plane in frames[0])
+        return cls("the frames", layout, shapes, 25.0, len(frames), flagged, sample)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The problem to solve, the reasons in plain lines, and what each kind of `damage` measured, as JSON's types.
+
+    The problem's config is resolved: given to the same command, it leads to the same problem without the kernel's
+    file or a second estimate.
+    """
+
+    command: str
+    problem: Problem
+    decisions: tuple[str, ...]
+    warnings: tuple[str, ...]
+    damage: dict[str, dict[str, Any]]
+
+
+def make_plan(command: str, footage: Footage, config: Config, threads: int = 1) -> Plan:
+    """Measure what the command and the config leave open: each kind in turn, on what the kinds before it mended."""
+    problem = _with_given_kernels(footage, for_command(command, config))
+    thorough = command in ("restore", "blind-estimate") or (footage.frames or 0) >= _WORTH_A_SURVEY
+    findings: dict[str, Finding] = {}
+    with Workers(threads) as workers:
+        samples = _Samples(footage, thorough, workers)
+        for kind in KINDS:
+            findings[kind.name] = kind.measure(samples, problem)
+            problem = findings[kind.name].problem
+            samples.stages.append((kind, problem))
+    lines = [line for finding in findings.values() for line in finding.lines]
+    if absent := [name for name in problem.repairs if not findings[name].lines]:
+        lines.append(f"Not found: {', '.join(absent)}")
+    warnings = tuple(line for finding in findings.values() for line in finding.warnings)
+    return Plan(command, problem, tuple(lines), warnings, {name: found.facts for name, found in findings.items()})
+
+
+def _with_given_kernels(footage: Footage, config: Config) -> Problem:
+    shapes = [(rows * config.scale, columns * config.scale) for rows, columns in footage.shapes]
+    kernel = None if is_auto(config.kernel) else read_kernel(config.kernel, shapes[0])
+    chroma_kernel = None if is_auto(config.chroma_kernel) else read_kernel(config.chroma_kernel, shapes[-1])
+    if chroma_kernel is not None:
+        config = replace(config, chroma_kernel=as_taps(chroma_kernel))
+    return Problem(footage.layout, config, kernel, chroma_kernel, config.scale)
+
+
+class _Samples:
+    """Runs are decoded when a kind first asks for them, and each of the `stages` then passes over them once."""
+
+    def __init__(self, footage: Footage, thorough: bool, workers: Workers) -> None:
+        self.name, self.shape, self.flagged, self.rate = footage.name, footage.shapes[0], footage.flagged, footage.rate
+        self.thorough, self.workers = thorough, workers
+        self.stages: list[tuple[Kind, Problem]] = []
+        self._footage = footage
+        self._stored: list[Run] | None = None
+        self._mended: dict[tuple[int, int], tuple[int, list[list[Picture]]]] = {}
+
+    def stored(self) -> list[Run]:
+        if self._stored is None:
+            short = self._footage.frames is not None and self._footage.frames <= _ONE_RUN
+            self._stored = self._sample(*(_GLANCE if not self.thorough else (1, _ONE_RUN) if short else _SURVEY))
+        return self._stored
+
+    def mended(self, runs: int = RUNS, frames: int = RUN_FRAMES) -> list[list[Picture]]:
+        if (runs, frames) not in self._mended:
+            read = self._sample(runs, frames)
+            self._mended[runs, frames] = 0, [[as_picture(f, n) for n, f in enumerate(r.frames, r.first)] for r in read]
+        done, pictures = self._mended[runs, frames]
+        for kind, problem in self.stages[done:]:
+            pictures = [list(kind.act(run, problem, self.workers)) for run in pictures]
+        self._mended[runs, frames] = len(self.stages), pictures
+        return pictures
+
+    def _sample(self, runs: int, frames: int) -> list[Run]:
+        return [run for run in self._footage.sample(runs, frames) if run.frames]

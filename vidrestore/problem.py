@@ -1,0 +1,45 @@
+"""What a restoration is asked to do, with every decision made."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from vidrestore.config.schema import Config
+from vidrestore.frames import FieldOrder, Floats, Layout, Picture, Sides
+
+Scan = Literal["auto", "tff", "bff", "progressive"]
+Rate = Literal["field", "frame", "film", "woven"]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The damage to undo, and the frames to give back.
+
+    `scan` forces an order, or measures it for each shot, with `flagged` standing where the pictures cannot tell.
+    `rate` gives a progressive frame for each field, for each stored frame, or for each film frame (four in five);
+    or `woven` frames, whose fields go back to their own rows. `guard_rows` counts the luma rows at the top and the
+    bottom that hold no picture (captions, head switching), and `bars` are the black borders. `repairs` names those that
+    run, each with what it measured, as JSON's types.
+    """
+
+    layout: Layout = field(default_factory=Layout)
+    config: Config = field(default_factory=Config)
+    kernel: Floats | None = None
+    chroma_kernel: Floats | None = None
+    scale: int = 1
+    scan: Scan = "progressive"
+    flagged: FieldOrder | None = None
+    rate: Rate = "woven"
+    guard_rows: tuple[int, int] = (0, 0)
+    bars: Sides = (0, 0, 0, 0)
+    repairs: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+
+    def kernel_of(self, plane: int, picture: Picture | None = None) -> Floats | None:
+        """The blur of a plane, unless the picture has its own. Luma's applies to all three planes of RGB."""
+        if picture and picture.kernels:
+            return picture.kernels[plane]
+        return self.kernel if plane == 0 or self.layout.rgb else self.chroma_kernel
+
+    def frames_for(self, pictures: int) -> int:
+        """The most stored frames that so many pictures take. Under pulldown one spans three field times."""
+        return -(-3 * pictures // 2) if self.scan == "auto" else pictures

@@ -1,0 +1,29 @@
+"""Each picture of a stream among the neighbours that it may draw on."""
+
+from collections.abc import Callable, Iterable, Iterator
+from itertools import pairwise
+from typing import TypeVar
+
+from vidrestore.frames import Picture
+from vidrestore.parallel.neighbours import with_neighbours
+
+Item = TypeVar("Item")
+
+
+def shots(items: Iterable[Item], reach: int, picture_of: Callable[[Item], Picture]) -> Iterator[dict[int, Item]]:
+    """Each item at offset 0 with its neighbours, up to a cut or a change between fields and frames."""
+    for before, item, after in with_neighbours(items, reach):
+        shot = {0: item}
+        for offset, (later, earlier) in enumerate(pairwise([item, *reversed(before)]), 1):
+            if not _continues(picture_of(earlier), picture_of(later)):
+                break
+            shot[-offset] = earlier
+        for offset, (earlier, later) in enumerate(pairwise([item, *after]), 1):
+            if not _continues(picture_of(earlier), picture_of(later)):
+                break
+            shot[offset] = later
+        yield shot
+
+
+def _continues(earlier: Picture, later: Picture) -> bool:
+    return not later.cut and later.parity == (None if earlier.parity is None else 1 - earlier.parity)

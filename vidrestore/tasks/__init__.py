@@ -1,1 +1,0 @@
-"""Restoration on arrays: frames in, frames out."""

@@ -1,0 +1,77 @@
+"""A decoded picture, and its samples as arrays."""
+
+import re
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache
+from typing import Any
+
+import av
+import numpy as np
+from av.sidedata.sidedata import SideDataContainer
+
+from vidrestore.frames import CodedPlanes, Coding, Layout, Planes
+from vidrestore.video.format import CHROMA_NAMES, VideoFormat, planar_name
+
+_PLANAR = re.compile(r"(yuv[ja]?4\d\dp|gray|gbra?p)(\d+le)?")
+_DEPTHS = (8, 9, 10, 12, 14, 16)
+
+
+@dataclass(frozen=True)
+class Decoded:
+    """A picture, its time in seconds on the file's clock, and the errors that the decoder met on the way to it."""
+
+    frame: av.VideoFrame
+    time: Fraction
+    errors: int = 0
+    aspect: Fraction | None = None
+    codec: str = ""
+
+    def has(self, format: VideoFormat) -> bool:
+        frame = self.frame
+        own = frame.width, frame.height, *layout_of(frame.format.name)
+        return own == (format.width, format.height, format.layout, format.grey)
+
+    def planes(self, format: VideoFormat) -> Planes:
+        """The samples as arrays of their own. Packed formats are unpacked, and no value changes."""
+        frame = self.frame
+        if not _PLANAR.fullmatch(frame.format.name):
+            frame = frame.reformat(format=planar_name(format.layout, format.grey))
+        kind = np.dtype(np.uint8 if format.layout.depth == 8 else "<u2")
+        planes = CodedPlanes(
+            _rows(plane, kind)[:rows, :columns].copy()
+            for plane, (rows, columns) in zip(frame.planes, format.plane_shapes, strict=False)
+        )
+        planes.coding = Coding(self.codec, self.frame.key_frame, _quantiser(self.frame))
+        return planes
+
+
+@cache
+def layout_of(pixel_format: str) -> tuple[Layout, bool]:
+    """The planes that hold a pixel format's samples, and whether there is only one."""
+    described = av.VideoFormat(pixel_format, 16, 16)
+    components = [component for component in described.components if not component.is_alpha]
+    bits = max(component.bits for component in described.components)
+    depth = next((depth for depth in _DEPTHS if depth >= bits), 16)
+    if described.is_rgb or described.has_palette:
+        return Layout(depth, rgb=True), False
+    if len(components) < 3:
+        return Layout(depth), True
+    step = 16 // described.chroma_height(16), 16 // described.chroma_width(16)
+    return Layout(depth, step if step in CHROMA_NAMES else (1, 1)), False
+
+
+def _rows(plane: Any, kind: np.dtype[Any]) -> np.ndarray[Any, Any]:
+    return np.frombuffer(plane, kind).reshape(-1, plane.line_size // kind.itemsize)
+
+
+def _quantiser(frame: av.VideoFrame) -> float | None:
+    """`frame.side_data` would tie the frame into a cycle, which only the garbage collector frees."""
+    parameters: Any = SideDataContainer(frame).get("VIDEO_ENC_PARAMS")  # type: ignore[call-arg]
+    if parameters is None:
+        return None
+    try:
+        return float(parameters.qp_map().mean())
+    except (RuntimeError, ValueError, IndexError):  # its blocks are not the frame's macroblocks
+        blocks = range(0, parameters.nb_blocks, 7)
+        return parameters.qp + sum(parameters.block_params(block).delta_qp for block in blocks) / max(len(blocks), 1)
