@@ -1,27 +1,31 @@
 """Train the networks of the presets. See docs/training.md.
 
-    python scripts/train.py first-frames first-fields fast-fields chroma fast-chroma later-frames later-fields
+    python scripts/train.py [NAME...]
 
+Without a name it trains them all, each after those whose results it learns from.
 Each network goes on from its checkpoint, if there is one, and replaces the shipped one only if it validates better.
 """
 
 import shutil
 import time
-from dataclasses import dataclass, replace
+import zlib
+from dataclasses import replace
 from pathlib import Path
 
 import click
 import cv2
 import numpy as np
 import torch
+from training import colour, presets
 from training.clips import Library
-from training.examples import Example, clip_examples, varied
+from training.examples import Example, varied
 from training.export import export, exported_layers
-from training.model import Chain, Network, Residual, loss
+from training.model import Network, loss
 from training.muon import Muon
+from training.recipe import Recipe
 
-from vidrestore.engines.learned import candidates
 from vidrestore.terms.learned import network as shipped
+from vidrestore.terms.learned.runtime import open_session
 
 BATCH = 12
 POOL = 12_000  # examples to draw batches from
@@ -29,36 +33,11 @@ ROUNDED = 0.97  # the share of the steps after which training sees the 8-bit gri
 CHECKPOINT_STEPS = 2000
 
 
-@dataclass(frozen=True)
-class Recipe:
-    """A network's shape and schedule. Making an example costs more than a step on it, so each is used `reuse` times."""
-
-    view: candidates.View
-    kind: type[Chain | Residual]
-    width: int
-    sides: tuple[int, ...]
-    steps: int
-    rate: float
-    reuse: float
-    clean_share: float = 0.45
-
-
-RECIPES = {
-    recipe.view.network: recipe
-    for recipe in (
-        Recipe(candidates.FIRST_FRAMES, Chain, 64, (3, 1, 3, 1), 38_000, 1.2e-3, 6),
-        Recipe(candidates.FIRST_FIELDS, Chain, 64, (3, 1, 3, 1), 38_000, 1.2e-3, 6),
-        Recipe(candidates.LATER_FRAMES, Chain, 96, (3, 1, 3, 1, 3, 1, 3), 50_000, 1e-3, 6),
-        Recipe(candidates.LATER_FIELDS, Residual, 96, (3, 1, 3, 1, 3, 1, 3), 44_000, 1e-3, 6),
-        Recipe(candidates.CHROMA, Chain, 32, (3, 1, 3), 8_000, 4e-3, 10),
-        Recipe(candidates.FAST_FIELDS, Chain, 32, (3, 1, 3), 44_000, 1.5e-3, 8, clean_share=0.25),
-        Recipe(candidates.FAST_CHROMA, Chain, 16, (3, 1), 8_000, 4e-3, 16),
-    )
-}
+RECIPES = {recipe.name: recipe for recipe in (*presets.RECIPES, *colour.RECIPES)}
 
 
 @click.command(help=__doc__)
-@click.argument("names", nargs=-1, required=True, type=click.Choice(list(RECIPES)))
+@click.argument("names", nargs=-1, type=click.Choice(list(RECIPES)))
 @click.option("--work", type=click.Path(path_type=Path), default="build/train", help="Pictures and checkpoints.")
 @click.option("--steps", type=int, help="Instead of each recipe's own number.")
 @click.option("--rate", type=float, help="Instead of each recipe's own peak learning rate.")
@@ -71,16 +50,16 @@ def main(
     cv2.setNumThreads(0)
     work.mkdir(parents=True, exist_ok=True)
     library, held_out = Library.load(work, held_out=False), Library.load(work, held_out=True)
-    for recipe in map(RECIPES.__getitem__, names):
+    for recipe in map(RECIPES.__getitem__, names or RECIPES):
         recipe = replace(recipe, steps=steps or recipe.steps, rate=rate or recipe.rate)
         train(recipe, library, held_out, work, from_shipped, seed)
 
 
 def train(recipe: Recipe, library: Library, held_out: Library, work: Path, from_shipped: bool, seed: int) -> None:
     """Muon on the matrices and Adam on the biases, with a rate that holds and then falls to zero."""
-    name, steps = recipe.view.network, recipe.steps
+    name, steps = recipe.name, recipe.steps
     torch.manual_seed(seed)
-    network = recipe.kind(recipe.view.count, recipe.width, recipe.sides)
+    network = recipe.kind(recipe.candidates, recipe.width, recipe.sides)
     if from_shipped:
         network.adopt(exported_layers(shipped.WEIGHTS / f"{name}.onnx"))
     optimisers = [Muon(network.matrices), torch.optim.Adam(network.biases, betas=(0.9, 0.98))]
@@ -89,13 +68,13 @@ def train(recipe: Recipe, library: Library, held_out: Library, work: Path, from_
         first, *states = torch.load(checkpoint)
         for part, state in zip([network, *optimisers], states, strict=True):
             part.load_state_dict(state)
-    rng = np.random.default_rng([seed, first, list(RECIPES).index(name)])
+    rng = np.random.default_rng([seed, first, zlib.crc32(name.encode())])
     pool: list[Example] = []
     owed, started = 2000.0, time.process_time()
     for step in range(first + 1, steps + 1):
         owed += BATCH / recipe.reuse
         while owed > 0:
-            fresh = clip_examples(rng, library, recipe.view, recipe.clean_share)
+            fresh = recipe.examples(rng, library)
             pool, owed = [*pool, *fresh][-POOL:], owed - len(fresh)
         if step > ROUNDED * steps and not network.rounding:
             calibrate(network, pool)
@@ -131,7 +110,7 @@ def calibrate(network: Network, pool: list[Example]) -> None:
 def ship_if_better(trained: Path, recipe: Recipe, held_out: Library) -> str:
     """Score the exported network and the shipped one on the same clips of held-out pictures."""
     rng, current = np.random.default_rng(1), shipped.WEIGHTS / trained.name
-    batches = [stacked(clip_examples(rng, held_out, recipe.view, recipe.clean_share)[::4]) for _ in range(40)]
+    batches = [stacked(recipe.examples(rng, held_out)[::4]) for _ in range(40)]
     new, old = (validation_error(path, batches) if path.exists() else np.inf for path in (trained, current))
     if new < old:
         current.parent.mkdir(exist_ok=True)
@@ -142,7 +121,7 @@ def ship_if_better(trained: Path, recipe: Recipe, held_out: Library) -> str:
 
 def validation_error(path: Path, batches: list[Example]) -> float:
     """The loss of an exported network, run as the product runs it."""
-    session = shipped.open_session(path)
+    session = open_session(path)
     answers = ([session.run(None, {"evidence": crop[None].numpy()})[0][0] for crop in b.packed] for b in batches)
     return float(np.mean([loss(torch.tensor(np.stack(a)), b)[0] for a, b in zip(answers, batches, strict=True)]))
 

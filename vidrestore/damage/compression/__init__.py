@@ -1,0 +1,12 @@
+"""The place of the `compression` repair. It does not yet look for its damage."""
+
+from vidrestore.damage.kind import Finding, Samples
+from vidrestore.damage.repair import Repair
+from vidrestore.problem import Problem
+
+
+class Compression(Repair):
+    name = "compression"
+
+    def measure(self, samples: Samples, problem: Problem) -> Finding:
+        return Finding(problem, {"found": None})
