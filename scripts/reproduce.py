@@ -83,8 +83,8 @@ def history(clip: Clip, damage: Damage, config: Config, iterations: int, step_sc
     formulation = Formulation(pictures_of(clip, damage), problem_for(damage, config), config.solver)
     objective = formulation.objective(0)
     objective = replace(objective, primal_step=step_scale * objective.primal_step)
-    for count in (1, iterations):  # the first run loads the compiled loops
-        progress = Progress(count, objective=objective.value)
+    for steps in (1, iterations):  # the first run loads the compiled loops
+        progress = Progress(steps, objective=objective.value)
         solver_named(config.solver)(objective, objective.window_from(formulation.start(0)), config.solve, progress)
     return [Record(seconds - progress.history[0].seconds, value) for seconds, value in progress.history]
 
