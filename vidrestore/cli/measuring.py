@@ -107,7 +107,9 @@ def compare(reference: str, other: str, output: str | None, per_frame: bool, as_
     type=click.Choice(["tff", "bff"], case_sensitive=False),
     help="Weave each two frames into one, with this field first.",
 )
-@click.option("--seed", type=click.IntRange(0), default=0, metavar="N", help="The same seed gives the same noise.")
+@click.option(
+    "--seed", type=click.IntRange(0, 2**64 - 1), default=0, metavar="N", help="The same seed gives the same noise."
+)
 @options.stacked(options.span, options.assignments, options.overwrite, options.quiet)
 @on_first_rank
 def degrade(source: str, output: str, poisson: float, overwrite: bool, quiet: bool, **flags: Any) -> int:

@@ -8,23 +8,33 @@ from typing import Literal
 from vidrestore.config.setting import setting
 from vidrestore.errors import UsageError
 
+_SLOWEST, _FASTEST = 0.001, 1000  # frames a second
+
 
 @dataclass(frozen=True)
 class Input:
     """What a file does not say by itself."""
 
-    programme: int | None = setting(None, "The programme of a transport stream, by number; unset, the first.", low=0)
+    programme: int | None = setting(
+        None, "The programme of a transport stream, by number; unset, the first.", low=0, high=65535
+    )
     frame_rate: float | str | None = setting(
-        None, "The rate to read at, such as `24` or `30000/1001`; unset, the file's own, or 25 for images."
+        None,
+        "The rate to read at, such as `24` or `30000/1001`; unset, the file's own, or 25 for images.",
+        low=_SLOWEST,
+        high=_FASTEST,
     )
 
     def __post_init__(self) -> None:
         try:
-            valid = self.exact_frame_rate is None or 0 < self.exact_frame_rate <= 1000
-        except (ValueError, ZeroDivisionError):
+            valid = self.exact_frame_rate is None or _SLOWEST <= float(self.exact_frame_rate) <= _FASTEST
+        except (ValueError, ArithmeticError):
             valid = False
         if not valid:
-            raise UsageError(f"input.frame_rate: {self.frame_rate!r} is not a rate such as 24 or 30000/1001")
+            raise UsageError(
+                f"input.frame_rate: {str(self.frame_rate)[:60]!r} is not a rate such as 24 or 30000/1001, "
+                f"from {_SLOWEST} to {_FASTEST}"
+            )
 
     @property
     def exact_frame_rate(self) -> Fraction | None:
@@ -44,7 +54,10 @@ class Output:
     pixel_format: str | None = setting(None, "An ffmpeg pixel format; unset, the nearest to the source's.")
     ffmpeg: str | None = setting(None, "The ffmpeg program that encodes and muxes; unset, the bundled one.")
     chunk_frames: int | None = setting(
-        None, "The input frames in each piece of work that is kept for resuming; unset, it follows the length.", low=1
+        None,
+        "The input frames in each piece of work that is kept for resuming; unset, it follows the length.",
+        low=1,
+        high=1e9,
     )
 
     def __post_init__(self) -> None:

@@ -101,10 +101,16 @@ class Model:
         None, "The lowest and highest luma, in 8-bit levels; unset, all that can be stored.", low=0, high=256
     )
     support: tuple[int, int, int, int] | None = setting(
-        None, "The margins (top, bottom, left, right), in output pixels, where luma is held at its lowest.", low=0
+        None,
+        "The margins (top, bottom, left, right), in output pixels, where luma is held at its lowest.",
+        low=0,
+        high=8192,
     )
     taps: tuple[float, float] | None = setting(
-        None, "The bounds on each tap of an estimated kernel; unset, 0 to 1, or -0.2 to 1 for a single row."
+        None,
+        "The bounds on each tap of an estimated kernel; unset, 0 to 1, or -0.2 to 1 for a single row.",
+        low=-1e3,
+        high=1e3,
     )
 
     def __post_init__(self) -> None:
@@ -118,14 +124,18 @@ class Model:
 class Solve:
     """How the papers' solvers run."""
 
-    iterations: int | Literal["auto"] = setting("auto", "The most iterations; `auto` follows the preset.", low=1)
-    tolerance: float = setting(1e-5, "Stop when an iteration changes the frames by less than this share.", low=0)
-    sweeps: int = setting(1, "Passes over the dual blocks in each forward-backward iteration.", low=1)
+    iterations: int | Literal["auto"] = setting(
+        "auto", "The most iterations; `auto` follows the preset.", low=1, high=1e6
+    )
+    tolerance: float = setting(
+        1e-5, "Stop when an iteration changes the frames by less than this share.", low=0, high=1
+    )
+    sweeps: int = setting(1, "Passes over the dual blocks in each forward-backward iteration.", low=1, high=1e6)
     preconditioner: Literal["diagonal", "bound", "norm"] = setting(
         "diagonal", "The dual step sizes: one for each pixel, the least of those, or one from the operator's norm."
     )
     order: Literal["cyclic", "shuffled"] = setting("cyclic", "The order of the dual blocks in a pass.")
-    exchange: int = setting(4, "Passes between two exchanges of the `distributed` solver.", low=1)
+    exchange: int = setting(4, "Passes between two exchanges of the `distributed` solver.", low=1, high=1e6)
     window: int = setting(12, "The pictures that are kept from each window.", low=1, high=100)
     overlap: int = setting(4, "The pictures solved with them on each side, and then dropped.", low=0, high=50)
 
