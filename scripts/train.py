@@ -20,7 +20,7 @@ from training import colour, presets
 from training.clips import Library
 from training.examples import Example, varied
 from training.export import export, exported_layers
-from training.model import Network, loss
+from training.model import Network
 from training.muon import Muon
 from training.recipe import Recipe
 
@@ -79,9 +79,11 @@ def train(recipe: Recipe, library: Library, held_out: Library, work: Path, from_
         if step > ROUNDED * steps and not network.rounding:
             calibrate(network, pool)
             network.rounding = True
-        batch = varied(stacked([pool[i] for i in rng.integers(len(pool), size=BATCH)]), step % 2 == 1, step % 4 > 1)
+        batch = stacked([pool[i] for i in rng.integers(len(pool), size=BATCH)])
+        if recipe.symmetric:
+            batch = varied(batch, step % 2 == 1, step % 4 > 1)
         answer = network(batch.packed)
-        answer.backward(loss(answer, batch)[1])
+        answer.backward(recipe.loss(answer, batch)[1])
         torch.nn.utils.clip_grad_norm_(network.parameters(), 10)
         for optimiser in optimisers:
             optimiser.param_groups[0]["lr"] = recipe.rate * min(step / 100, 1, (1 - step / steps) / 0.75 + 0.005)
@@ -111,7 +113,7 @@ def ship_if_better(trained: Path, recipe: Recipe, held_out: Library) -> str:
     """Score the exported network and the shipped one on the same clips of held-out pictures."""
     rng, current = np.random.default_rng(1), shipped.WEIGHTS / trained.name
     batches = [stacked(recipe.examples(rng, held_out)[::4]) for _ in range(40)]
-    new, old = (validation_error(path, batches) if path.exists() else np.inf for path in (trained, current))
+    new, old = (validation_error(path, recipe, batches) if path.exists() else np.inf for path in (trained, current))
     if new < old:
         current.parent.mkdir(exist_ok=True)
         Path(shutil.copy(trained, current.with_suffix(".partial"))).replace(current)
@@ -119,11 +121,12 @@ def ship_if_better(trained: Path, recipe: Recipe, held_out: Library) -> str:
     return f"error {new:.3f} dB against {old:.3f} dB, {'shipped' if new < old else 'not shipped'}"
 
 
-def validation_error(path: Path, batches: list[Example]) -> float:
+def validation_error(path: Path, recipe: Recipe, batches: list[Example]) -> float:
     """The loss of an exported network, run as the product runs it."""
     session = open_session(path)
     answers = ([session.run(None, {"evidence": crop[None].numpy()})[0][0] for crop in b.packed] for b in batches)
-    return float(np.mean([loss(torch.tensor(np.stack(a)), b)[0] for a, b in zip(answers, batches, strict=True)]))
+    errors = [recipe.loss(torch.tensor(np.stack(a)), b)[0] for a, b in zip(answers, batches, strict=True)]
+    return float(np.mean(errors))
 
 
 if __name__ == "__main__":

@@ -29,7 +29,7 @@ def observe(
     exact = np.stack([observation.apply(frame) for frame, observation in zip(clip, observations, strict=True)])
     if sigma == 0:
         return list(np.rint(exact).clip(0, 255).astype(np.uint8)), Noise(0.0)
-    noise = _coloured(rng, exact.shape) * np.float32(sigma)
+    noise = coloured(rng, exact.shape) * np.float32(sigma)
     if rng.random() < 0.15:  # cameras and tapes are not equally noisy in light and shade
         noise *= 1 + np.float32(rng.uniform(-0.3, 0.3) / 128) * (exact - 128)
     samples = np.rint(exact + noise).clip(0, 255).astype(np.uint8)
@@ -43,7 +43,7 @@ def observe(
     return list(samples), Noise(float(np.sqrt(variance) * np.exp(rng.normal(0.01, 0.04))), *correlations)
 
 
-def _coloured(rng: Generator, shape: tuple[int, ...]) -> np.ndarray:
+def coloured(rng: Generator, shape: tuple[int, ...]) -> np.ndarray:
     """White noise, or noise smeared along the rows, of unit variance."""
     white = rng.standard_normal((shape[0] * shape[1], shape[2]), np.float32)
     if rng.random() < 0.7:

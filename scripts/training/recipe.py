@@ -4,25 +4,29 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from numpy.random import Generator
+from torch import Tensor
 
+from training import model
 from training.clips import Library
 from training.examples import Example
-from training.model import Chain, Residual
 
 
 @dataclass(frozen=True)
 class Recipe:
     """A network's shape and schedule, and what makes the `examples` of one new clip.
 
-    Making an example costs more than a step on it, so each is used `reuse` times.
+    Making an example costs more than a step on it, so each is used `reuse` times. `loss` gives the error of an answer
+    in decibels, and its gradient. A `symmetric` task is the same on mirrored pictures and on negatives.
     """
 
     name: str
     candidates: int
     examples: Callable[[Generator, Library], list[Example]]
-    kind: type[Chain | Residual]
+    kind: type[model.Chain | model.Residual]
     width: int
     sides: tuple[int, ...]
     steps: int
     rate: float
     reuse: float
+    loss: Callable[[Tensor, Example], tuple[float, Tensor]] = model.loss
+    symmetric: bool = True
