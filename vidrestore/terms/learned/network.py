@@ -24,17 +24,21 @@ _loading = threading.Lock()
 
 def learned_step(name: str, evidence: Evidence, ways: tuple[Way, ...] = ("straight",)) -> Floats:
     """A network's estimate of the plane, averaged over `ways`. Several threads may call at once; each runs its own."""
+    return evidence.blend(answer_of(name, evidence.packed, ways))
+
+
+def answer_of(name: str, packed: NDArray[np.uint8], ways: tuple[Way, ...] = ("straight",)) -> Floats:
+    """A network's answer for each block."""
     with _loading:
         session = load(name)
-    packed = evidence.packed
     strips = -(-packed.shape[0] * packed.shape[1] // STRIP_BLOCKS)
     if strips == 1:
-        return evidence.blend(_mean_answer(session, packed, ways))
+        return _mean_answer(session, packed, ways)
     answer = np.empty((*packed.shape[:2], session.get_outputs()[0].shape[-1]), np.float32)
     for top, bottom in pairwise(len(packed) * strip // strips for strip in range(strips + 1)):
         above = min(top, _REACH)
         answer[top:bottom] = _mean_answer(session, packed[top - above : bottom + _REACH], ways)[above:][: bottom - top]
-    return evidence.blend(answer)
+    return answer
 
 
 def _mean_answer(session: Session, packed: NDArray[np.uint8], ways: tuple[Way, ...]) -> Floats:
