@@ -93,6 +93,12 @@ def test_later_wins(load):
     assert (config.preset, config.scale, config.sigma) == ("best", 3, 3)
 
 
+@pytest.mark.parametrize("use", ["*a", "{*a : 1}"], ids=["values", "keys"])
+def test_long_text_repeated_by_aliases_is_refused(load, use):
+    with pytest.raises(UsageError, match="characters, once its aliases are expanded"):
+        load(f"sigma: [&a {'x' * 20_000}, {', '.join([use] * 300)}]")
+
+
 def test_an_empty_file_is_the_defaults(load):
     assert load("# nothing\n") == Config()
 

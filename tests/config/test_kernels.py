@@ -54,6 +54,22 @@ def test_text_as_people_save_it(read, text):
     np.testing.assert_array_equal(read(text), TAPS)
 
 
+@pytest.mark.parametrize("text", ["1,5;\n3;\n1,5;\n", "1,5;;\r\n3,0;;\r\n1,5;;", "1,5\t\n3,0\t\n1,5\t", "1,\n2,\n1,"])
+def test_an_empty_last_column_adds_no_taps_and_splits_no_decimals(read, text):
+    np.testing.assert_array_equal(read(text, ".csv"), [[0.25], [0.5], [0.25]])
+
+
+def test_rows_that_end_in_semicolons_are_still_rows(read):
+    np.testing.assert_array_equal(read("[1,3;\n2,2;]"), np.array([[1, 3], [2, 2]]) / 8)
+    np.testing.assert_array_equal(read("-1,4,2;\n0,2,1;", ".csv"), TAPS)
+
+
+@pytest.mark.parametrize("repeated", ["x ", "x,", "x\n", "\n", "x " * 2000 + "\n"], ids=lambda text: ascii(text[:3]))
+def test_a_file_far_over_the_limit_is_refused_before_its_taps_are_read(read, repeated):
+    with pytest.raises(UsageError, match="limit of 255"):
+        read(repeated * (4_000_000 // len(repeated)))
+
+
 def test_arrays_and_images(read):
     np.testing.assert_array_equal(read(saved(np.save, 3 * TAPS), ".npy"), TAPS)
     grey = np.array([[10, 20, 0], [30, 0, 40]], np.uint8)

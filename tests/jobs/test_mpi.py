@@ -105,4 +105,4 @@ def test_the_launcher_of_another_mpi_is_refused(here):
 
 def test_a_launch_without_mpi_says_what_to_install(here):
     done = launch(2, *COPY, first="import sys; sys.modules['mpi4py'] = None")
-    assert done.returncode == 1 and len(errors(done)) == 1 and "vidrestore[mpi]" in done.stderr
+    assert done.returncode == 1 and len(errors(done)) == 1 and "install mpi4py" in done.stderr

@@ -1,8 +1,8 @@
 """The `vidrestore` command, and how each way of ending becomes one line and an exit status."""
 
-import atexit
 import ctypes
 import gc
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -46,7 +46,10 @@ def main() -> NoReturn:
     """Run the command line, and exit with its status."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our own threads share out the cores
     _keep_freed_memory()
-    _exit(run(sys.argv[1:]))
+    _print_any_name()
+    status = _flushed(run(sys.argv[1:]))
+    gc.freeze()  # spares the exit a slow search through numba's objects
+    sys.exit(status)
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -66,7 +69,9 @@ def run(arguments: Sequence[str]) -> int:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except MemoryError:
         return _fail("out of memory; try fewer --threads")
-    except (click.Abort, KeyboardInterrupt):
+    except (click.Abort, KeyboardInterrupt) as stop:
+        if isinstance(stop.__cause__, EOFError):  # click takes any EOFError for the user's Ctrl-D
+            return _fail(f"a file ended too soon: {stop.__cause__}")
         tell("interrupted")
         return INTERRUPTED
 
@@ -80,21 +85,23 @@ def _keep_freed_memory() -> None:
             mallopt(parameter, megabytes << 20)
 
 
-def _exit(status: int) -> NoReturn:
-    """Exit without taking the interpreter apart, which is slow once numba is loaded.
+def _print_any_name() -> None:
+    """A pipe or a file on Windows gets UTF-8, not the code page. What another encoding lacks is printed as escapes."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            code_page = sys.platform == "win32" and "PYTHONIOENCODING" not in os.environ
+            stream.reconfigure(encoding="utf-8" if code_page else None, errors="backslashreplace")
 
-    A rank cannot: MPICH takes leave of its launcher in a C exit handler, and without that the other ranks are killed.
-    """
-    if "mpi4py.MPI" in sys.modules:
-        gc.freeze()  # spares a search through numba's objects
-        sys.exit(status)
-    atexit._run_exitfuncs()
-    try:
-        for stream in filter(None, (sys.stdout, sys.stderr)):
+
+def _flushed(status: int) -> int:
+    """The status once all output is written. What cannot be is dropped, or Python would try it again as it exits."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
             stream.flush()
-    except OSError as error:
-        status = status or _fail(str(error.strerror))
-    os._exit(status)
+        except OSError as error:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+            status = status or _fail(str(error.strerror))
+    return status
 
 
 def _fail(message: str, status: int = VidrestoreError.exit_status) -> int:

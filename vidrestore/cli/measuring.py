@@ -27,7 +27,7 @@ def _amount(flag: str, most: float, help: str) -> options.Decorator:
 
 
 @click.command()
-@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...", type=FILE)
+@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...", type=FILE, callback=options.expanded)
 @options.stacked(options.as_json, options.span, options.programme, options.assignments)
 @on_first_rank
 def inspect(inputs: tuple[str, ...], as_json: bool, **flags: Any) -> int:
@@ -61,8 +61,8 @@ def inspect(inputs: tuple[str, ...], as_json: bool, **flags: Any) -> int:
 
 
 @click.command()
-@click.argument("reference", type=FILE)
-@click.argument("other", type=FILE)
+@click.argument("reference", type=FILE, callback=options.expanded)
+@click.argument("other", type=FILE, callback=options.expanded)
 @click.option("-o", "--output", type=FILE, metavar="SIDE_BY_SIDE", help="Also write the two as one labelled video.")
 @click.option("--per-frame", is_flag=True, help="Also print a row for each frame. JSON always has them.")
 @options.stacked(options.as_json, options.span, options.assignments, options.overwrite, options.quiet)
@@ -86,7 +86,7 @@ def compare(reference: str, other: str, output: str | None, per_frame: bool, as_
 
 
 @click.command()
-@click.argument("source", metavar="INPUT", type=FILE)
+@click.argument("source", metavar="INPUT", type=FILE, callback=options.expanded)
 @click.option("-o", "--output", required=True, type=FILE, metavar="OUTPUT", help="The damaged video.")
 @options.key_flag("kernel", "K", "Blur luma by a formula such as gaussian:1.2, or by a file.", type=FILE)
 @options.key_flag("scale", "N", "Shrink the picture: each pixel is the mean of an NxN block.")

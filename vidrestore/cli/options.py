@@ -8,6 +8,7 @@ from typing import Any, get_args
 import click
 from click.shell_completion import CompletionItem
 
+from vidrestore.config import shell
 from vidrestore.config.reading import KEYS, flag_of, load_config
 from vidrestore.config.repair import REPAIRS
 from vidrestore.config.schema import Config
@@ -32,6 +33,15 @@ def key_flag(name: str, metavar: str, help: str | None = None, **settings: Any) 
         settings["shell_complete"] = lambda _context, _flag, typed: [word for word in words if word.startswith(typed)]
     help = help or key.help.replace("`", "")
     return click.option(flag_of(name), _PARAMETERS[name], metavar=metavar, help=help, **settings)
+
+
+def expanded(_: click.Context, __: click.Parameter, names: str | tuple[str, ...]) -> str | tuple[str, ...]:
+    """Inputs with their wildcards expanded. Click's own way would also rewrite the output's name and the settings."""
+    if not isinstance(names, str):
+        return tuple(match for name in names or () for match in shell.expand(name))
+    if len(matches := shell.expand(names)) > 1:
+        raise click.BadParameter(f"{names} matches {len(matches)} files, where one is needed.")
+    return matches[0]
 
 
 def stacked(*decorators: Decorator) -> Decorator:
@@ -100,7 +110,7 @@ programme = key_flag("input.programme", "N")
 overwrite = click.option("--overwrite", is_flag=True, help="Replace an output that exists.")
 quiet = click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
-inputs = click.argument("inputs", nargs=-1, metavar="INPUT...", type=FILE)
+inputs = click.argument("inputs", nargs=-1, metavar="INPUT...", type=FILE, callback=expanded)
 
 field_order = key_flag("field_order", "auto|tff|bff|progressive")
 kernel_size = key_flag("kernel_size", "ROWSxCOLUMNS")

@@ -8,6 +8,7 @@ from vidrestore.config.values import NULLS, canonical
 from vidrestore.errors import UsageError
 
 MAX_VALUES = 200_000
+MAX_CHARACTERS = 4_000_000
 MAX_DEPTH = 8
 
 
@@ -30,7 +31,7 @@ class _Unfolding:
     """Follows aliases and counts what they give, since a few lines of them can stand for billions of values."""
 
     def __init__(self) -> None:
-        self.count = 0
+        self.count = self.characters = 0
 
     def value(self, node: yaml.Node, depth: int) -> Any:
         self.count += 1
@@ -39,10 +40,17 @@ class _Unfolding:
         if depth > MAX_DEPTH:
             raise UsageError(f"nested, or swollen by aliases, beyond the limit of {MAX_DEPTH} levels")
         if isinstance(node, yaml.ScalarNode):
-            return None if node.style is None and node.value.lower() in NULLS else node.value
+            text = self.text(node)
+            return None if node.style is None and text.lower() in NULLS else text
         if isinstance(node, yaml.SequenceNode):
             return [self.value(item, depth + 1) for item in node.value]
         return self.mapping(node, depth)
+
+    def text(self, node: yaml.Node) -> str:
+        self.characters += len(node.value)
+        if self.characters > MAX_CHARACTERS:
+            raise UsageError(f"holds more than the limit of {MAX_CHARACTERS} characters, once its aliases are expanded")
+        return node.value
 
     def mapping(self, node: yaml.Node, depth: int) -> dict[str, Any]:
         mapping: dict[str, Any] = {}
@@ -51,8 +59,8 @@ class _Unfolding:
             line = key.start_mark.line + 1
             if not isinstance(key, yaml.ScalarNode):
                 raise UsageError(f"line {line}: a key must be a plain word")
-            if (name := canonical(key.value)) in lines:
-                raise UsageError(f"line {line}: the key {name!r} is repeated, after line {lines[name]}")
+            if (name := canonical(self.text(key))) in lines:
+                raise UsageError(f"line {line}: the key {name[:60]!r} is repeated, after line {lines[name]}")
             lines[name] = line
             mapping[key.value] = self.value(item, depth + 1)
         return mapping

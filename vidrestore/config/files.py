@@ -1,10 +1,10 @@
 """The settings of reading and writing files."""
 
-import shlex
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal
 
+from vidrestore.config import shell
 from vidrestore.config.setting import setting
 from vidrestore.errors import UsageError
 
@@ -62,6 +62,6 @@ class Output:
 
     def __post_init__(self) -> None:
         try:
-            shlex.split(self.options)
+            shell.split(self.options)
         except ValueError as error:
             raise UsageError(f"output.options: {str(error).lower()}") from None

@@ -21,6 +21,10 @@ _SPREADSHEET_ERROR = re.compile(r"#(?:[A-Z]+(?:/0)?[!?]|N/A\b)")  # would pass f
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+(?:[eE][-+]?\d+)?")
 # Such as 0,25 or -0,5 0,75: read with commas between the taps, every other tap would be a zero.
 _HALVED_DECIMALS = re.compile(r"-?0,\d+(?:[,\s]\s*-?[01],\d+)*")
+# Such as 1,5; where the empty column shows that semicolons or tabs separate the taps, and so that commas do not.
+_BEFORE_EMPTY_COLUMNS = re.compile(r" *[^;,\s.]+(?:,\d[^;,\s.]*)? *[;\t][;\s]*")
+_MOST_LINES = 50_000
+_TOO_LARGE = f"it is over the limit of {MAX_KERNEL_SIDE} taps a side"
 
 
 def read_taps(path: Path) -> np.ndarray:
@@ -30,7 +34,7 @@ def read_taps(path: Path) -> np.ndarray:
         return _from_image(raw)
     if path.suffix.lower() == ".npy":
         return _from_npy(raw)
-    return _from_text(decode(raw))
+    return _from_text(decode(raw), spreadsheet=path.suffix.lower() in (".csv", ".tsv"))
 
 
 def check_writable(path: Path) -> None:
@@ -79,7 +83,9 @@ def _from_npy(raw: bytes) -> np.ndarray:
     return np.atleast_2d(taps).astype(np.float64)
 
 
-def _from_text(text: str) -> np.ndarray:
+def _from_text(text: str, spreadsheet: bool) -> np.ndarray:
+    if text.count("\n") > _MOST_LINES:
+        raise UsageError(_TOO_LARGE)
     if failed := _SPREADSHEET_ERROR.search(text):
         number = text.count("\n", 0, failed.start()) + 1
         raise UsageError(f"line {number}: the spreadsheet's error {failed[0]} is not a number")
@@ -87,13 +93,22 @@ def _from_text(text: str) -> np.ndarray:
     lines = {number: line for number, line in lines.items() if line}
     if not lines:
         raise UsageError("it is empty")
-    separator = _separator(lines)
+    most_words = 2 * MAX_KERNEL_SIDE  # a decimal comma makes two of a tap
+    if len(lines) > MAX_KERNEL_SIDE or any(_has_more_words(line, most_words) for line in lines.values()):
+        raise UsageError(_TOO_LARGE)
+    typed = text.split("\n")
+    one_column = spreadsheet and all(_BEFORE_EMPTY_COLUMNS.fullmatch(typed[number - 1]) for number in lines)
+    separator = ";" if one_column else _separator(lines)
     rows = {number: _row(line, separator, number) for number, line in lines.items()}
     first = min(rows)
     for number, row in rows.items():
         if len(row) != len(rows[first]):
             raise UsageError(f"ragged rows: line {number} has {len(row)} taps, and line {first} has {len(rows[first])}")
     return np.array(list(rows.values()))
+
+
+def _has_more_words(line: str, most: int) -> bool:
+    return len(re.split(r"[\s,;]+", line, maxsplit=most)) > most
 
 
 def _content(line: str) -> str:

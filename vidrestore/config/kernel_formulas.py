@@ -24,7 +24,7 @@ def evaluate(formula: str) -> np.ndarray:
     if name not in FORMULAS:
         raise UsageError(f"no such file or formula{nearest(name, FORMULAS)}")
     function, pattern, usage = FORMULAS[name]
-    number = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*"
+    number = r"\s*([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?)\s*"
     if not (match := re.fullmatch(pattern.replace("N", number), arguments)):
         raise UsageError(f"expected {usage}, with a point for decimals")
     numbers = [float(text) for text in match.groups() if text is not None]

@@ -7,10 +7,12 @@ from vidrestore.config.schema import Config
 from vidrestore.errors import VidrestoreError
 from vidrestore.parallel.ranks import Ranks
 
-# What Open MPI, MPICH's Hydra and Slurm tell each process: how many there are, and which it is.
+# What Open MPI, MPICH's Hydra and Slurm tell each process: how many there are, and which it is. With -pmi-port, Hydra
+# leaves the number for MPI to find.
 _LAUNCHERS = (
     ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
     ("PMI_SIZE", "PMI_RANK"),
+    (None, "PMI_ID"),
     ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
 )
 _SWITCH = "VIDRESTORE_MPI"
@@ -24,20 +26,20 @@ def launched_rank() -> int:
 @cache
 def world() -> Ranks:
     """This process's ranks. MPI is loaded only if a launcher started more than one."""
-    size = _launched()[1]
+    rank, size = _launched()
     if size == 1:
         return Ranks()
+    launched = f"{size or 'MPI'} processes were launched"
     way_out = f"For processes that work on different files, set {_SWITCH}=0"
     try:
         from vidrestore.parallel.mpi import MpiRanks, world_size
     except (ImportError, RuntimeError):
         raise VidrestoreError(
-            f"{size} processes were launched, but MPI is not installed: install vidrestore[mpi] for the system's MPI, "
-            f"or vidrestore[mpich]. {way_out}"
+            f"{launched}, but MPI is not installed: install mpi4py, and mpich if the system has no MPI. {way_out}"
         ) from None
-    if world_size() != size:
+    if world_size() != size if size else world_size() <= rank:
         raise VidrestoreError(
-            f"{size} processes were launched, but each sees {world_size()}: the launcher belongs to another MPI than "
+            f"{launched}, but each sees {world_size()}: the launcher belongs to another MPI than "
             f"the library that mpi4py loaded. {way_out}"
         )
     return MpiRanks()
@@ -48,9 +50,12 @@ def thread_count(config: Config) -> int:
     return world().threads if config.threads == "auto" else config.threads
 
 
-def _launched() -> tuple[int, int]:
+def _launched() -> tuple[int, int | None]:
     if os.environ.get(_SWITCH) != "0":
         for size, rank in _LAUNCHERS:
-            if os.environ.get(size, "").isdigit() and os.environ.get(rank, "").isdigit():
-                return int(os.environ[rank]), max(int(os.environ[size]), 1)
+            if os.environ.get(rank, "").isdecimal():
+                if size is None and "PMI_PORT" in os.environ:
+                    return int(os.environ[rank]), None
+                if size and os.environ.get(size, "").isdecimal():
+                    return int(os.environ[rank]), max(int(os.environ[size]), 1)
     return 0, 1

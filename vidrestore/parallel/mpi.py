@@ -175,7 +175,8 @@ class MpiRanks(Ranks):
                 if rank:
                     print(f"error: rank {rank} ended before the others", file=sys.stderr, flush=True)
                 self._world.Abort(VidrestoreError.exit_status)
-                os._exit(VidrestoreError.exit_status)  # MPICH's abort returns while the launcher acts on it
+                # MPICH's abort returns while the launcher acts on it. A plain exit would wait for the lost rank.
+                os._exit(VidrestoreError.exit_status)
 
     def _settle(self, communicator: MPI.Intracomm, check: Callable[[], None]) -> None:
         """Wait until every rank is here and no message is on its way."""

@@ -1,8 +1,8 @@
 """The encoder, pixel format and tags of each kind of output, as ffmpeg's arguments."""
 
-import shlex
 from dataclasses import replace
 
+from vidrestore.config import shell
 from vidrestore.frames import Layout
 from vidrestore.video.format import Colour, VideoFormat, planar_name
 from vidrestore.video.target import IMAGE_KINDS, Target
@@ -29,7 +29,7 @@ def encoding(target: Target) -> list[str]:
     arguments += _OPTIONS.get(encoder, "").split()
     if encoder == "ffv1" and max(format.width, format.height) <= _ONE_SLICE_SIDE:
         arguments += ["-slices", "1"]  # a tiny odd frame cannot be cut where its chroma is
-    options = shlex.split(settings.options)
+    options = shell.split(settings.options)
     if encoder == "libx264" and _RATE_CONTROLS.isdisjoint(option.partition(":")[0] for option in options):
         arguments += ["-crf", "16"]
     if encoder == "prores_ks":

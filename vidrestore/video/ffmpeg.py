@@ -1,22 +1,21 @@
 """ffmpeg as a child process that cannot block on its messages, fail unnoticed or outlive us."""
 
-import ctypes
 import re
 import shutil
 import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from vidrestore.errors import UsageError, VidrestoreError
+from vidrestore.parallel.children import child
 
 _PIPE_BYTES = 1 << 20  # the most that Linux gives an ordinary user
-_PR_SET_PDEATHSIG = 1
 _LINE = re.compile(r"((?:\[[^]]* @ \w+\] )*)\[(\w+)\] (.*)")
 
 
@@ -63,14 +62,15 @@ class Ffmpeg:
         self._doing = doing
         self._cause: str | None = None
         self._disk_full = False
-        self._process = subprocess.Popen(
+        self._life = ExitStack()
+        starting = child(
             [program(chosen), "-hide_banner", "-nostdin", "-nostats", "-y", "-loglevel", "level+error", *arguments],
             cwd=folder,
             stdin=subprocess.PIPE if fed else subprocess.DEVNULL,
             stdout=subprocess.DEVNULL if folder else None,
             stderr=subprocess.PIPE,
-            preexec_fn=None if fed else _dying_with_parent(),
         )
+        self._process = self._life.enter_context(starting)
         if self._process.stdin and sys.platform == "linux":
             import fcntl
 
@@ -103,6 +103,7 @@ class Ffmpeg:
 
     def kill(self) -> None:
         self._process.kill()
+        self._life.close()
         self._close_input()
         self._process.wait()
         self._listener.join(timeout=1)
@@ -124,11 +125,3 @@ class Ffmpeg:
                 if not settled and not (own and self._cause):
                     self._cause = text
                 settled |= own
-
-
-def _dying_with_parent() -> Callable[[], object] | None:
-    """On Linux, a step that has the kernel kill the child when its parent dies, even by SIGKILL."""
-    if sys.platform != "linux":
-        return None
-    prctl = ctypes.CDLL(None).prctl
-    return lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)

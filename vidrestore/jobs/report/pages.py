@@ -4,7 +4,6 @@ import base64
 import io
 import json
 import os
-import shlex
 from collections import Counter
 from collections.abc import Sequence
 from functools import cache
@@ -16,6 +15,7 @@ from urllib.parse import quote
 import jinja2
 from PIL import Image
 
+from vidrestore.config import shell
 from vidrestore.config.printing import to_mapping, to_yaml
 from vidrestore.config.schema import Config
 from vidrestore.damage.scan.wording import SCANS
@@ -133,12 +133,12 @@ def _repeating(result: Result, plan: Plan) -> str:
     """The command, with the sidecar as its config. A pipe has no sidecar, so there each setting is spelt out."""
     words = ["vidrestore", plan.command, wording.argument(result.input), "-o", wording.argument(result.output)]
     if result.output != "-":
-        return shlex.join([*words, "-c", wording.argument(str(sidecar_path(result.output))), "--overwrite"])
+        return shell.join([*words, "-c", wording.argument(str(sidecar_path(result.output))), "--overwrite"])
     defaults = to_mapping(Config())
     for key, value in to_mapping(plan.problem.config).items():
         if value != defaults[key]:
             words += ["--set", f"{key}={value if isinstance(value, str) else json.dumps(value)}"]
-    return shlex.join(words)
+    return shell.join(words)
 
 
 def _png(image: Image.Image) -> str:

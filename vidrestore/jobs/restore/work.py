@@ -1,4 +1,4 @@
-"""The folder beside an output where its finished chunks wait, and the lock that keeps a second process out."""
+"""The folder beside an output where its finished chunks wait."""
 
 import hashlib
 import json
@@ -10,7 +10,6 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import filelock
 import numpy as np
 
 from vidrestore.config.printing import to_mapping
@@ -18,6 +17,7 @@ from vidrestore.config.reading import from_mapping
 from vidrestore.config.schema import Config
 from vidrestore.errors import VidrestoreError
 from vidrestore.frames import Layout
+from vidrestore.jobs.restore.lock import TakenError, exclusive
 from vidrestore.jobs.restore.record import Stretch
 from vidrestore.plan import Plan
 from vidrestore.problem import Problem
@@ -60,18 +60,16 @@ def work_path(output: Path) -> Path:
 
 @contextmanager
 def locked(output: Path) -> Iterator[Path]:
-    """An output's work folder, for this process alone. It is removed on success, and where it holds nothing finished.
-
-    The lock is the kernel's, so it ends with its process, however that dies.
-    """
+    """An output's work folder, for this process alone. It goes on success, and if it holds nothing finished."""
     work = work_path(output)
     with ExitStack() as stack:
         if not work.parent.exists():
             stack.callback(_remove_if_empty, work.parent)
         work.mkdir(parents=True, exist_ok=True)
+        stack.callback(_remove_if_empty, work)  # after the lock's files, which some systems keep while they are open
         try:
-            stack.enter_context(filelock.FileLock(work / "lock", timeout=0))
-        except filelock.Timeout:
+            stack.enter_context(exclusive(work))
+        except TakenError:
             raise VidrestoreError(f"{output}: another process is writing it") from None
         try:
             yield work
@@ -180,9 +178,6 @@ def _clear(work: Path, keep_finished: bool) -> None:
         for folder in _job_folders(work):
             if not (keep_finished and _has_chunks(folder)):
                 shutil.rmtree(folder)
-        if not _job_folders(work):
-            (work / "lock").unlink()
-            work.rmdir()
 
 
 def _remove_if_empty(folder: Path) -> None:

@@ -1,11 +1,11 @@
 """What a file holds, and what we would do with it."""
 
-import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from vidrestore.config import shell
 from vidrestore.config.schema import Config
 from vidrestore.jobs.footage import plan_file
 from vidrestore.jobs.restore import wording
@@ -86,7 +86,7 @@ def inspect_file(name: str, config: Config) -> Inspection:
         words += [flag, str(value)] if value else []
     if config.input.programme is not None:
         words += ["--programme", str(config.input.programme)]
-    return Inspection(source, plan_file("restore", source, config), shlex.join(words))
+    return Inspection(source, plan_file("restore", source, config), shell.join(words))
 
 
 def _length(source: Source) -> str:
