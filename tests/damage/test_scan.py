@@ -20,6 +20,19 @@ def cut_times(frames, sigma=2.0, **options):
     return list(np.flatnonzero([scan.cuts for scan in scans(frames, sigma, **options)]))
 
 
+def jittered(frames):
+    random, columns = np.random.default_rng(0), np.arange(frames.shape[-1])
+    return np.array([[np.interp(columns + random.normal(0, 1.5), columns, row) for row in frame] for frame in frames])
+
+
+def streaked(frames):
+    random, frames = np.random.default_rng(0), frames.copy()
+    for frame in frames:
+        for row, left in random.integers(frames.shape[1:], size=(25, 2)):
+            frame[row : row + 4 : 2, left : left + 70] = 245
+    return frames
+
+
 @pytest.mark.parametrize("flagged", ["tff", "bff", "progressive", None])
 @pytest.mark.parametrize("sigma", [0, 30])
 def test_the_pictures_overrule_the_flag(flagged, sigma):
@@ -100,3 +113,18 @@ def test_an_edit_inside_a_progressive_frame_splits_it(first):
 def test_fast_motion_and_fades_are_not_cuts():
     assert cut_times(weave(pan(1, 24, speed=(2, 12)))) == []
     assert cut_times(weave(pan(1, 24) * np.linspace(1, 0.1, 24)[:, None, None])) == []
+
+
+@pytest.mark.parametrize("damage", [jittered, streaked])
+def test_what_a_tape_does_to_lines_hides_neither_the_scan_nor_a_cut(damage):
+    moments = np.concatenate([pan(1, 20, (192, 256)), pan(2, 20, (192, 256))])
+    assert set(kinds(damage(moments[::2]), flagged="tff")) == {"progressive"}
+    assert set(kinds(damage(weave(moments, 1)), flagged="progressive")) == {"bff"}
+    assert set(kinds(damage(weave(pulled_down(moments[:20:2]))), flagged="tff")) == {"3:2"}
+    assert cut_times(damage(weave(moments)), flagged="tff") == [20]
+
+
+def test_a_band_of_dropouts_is_no_cut():
+    moments = pan(1, 24)
+    moments[13, 40:54] = 250
+    assert cut_times(weave(moments), flagged="tff") == []

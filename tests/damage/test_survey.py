@@ -1,6 +1,10 @@
+import json
+
 import numpy as np
 import pytest
+from clips import filmed
 from drawn import pan, pulled_down, stored, weave
+from media import ffmpeg
 
 from vidrestore.config.schema import Config
 from vidrestore.damage.scan.survey import survey
@@ -79,3 +83,25 @@ def test_captions_and_head_switching_are_guard_rows(tear):
     frames[:, -7:] = np.roll(frames[:, -7:], 14, axis=-1) if tear == "skew" else rng.uniform(0, 200, (4, 7, 240))
     found = planned(frames, sigma=3)
     assert (found.damage["scan"]["scan"], found.problem.guard_rows) == ("tff", (3, 7))
+
+
+@pytest.mark.parametrize("encoder", ["mpeg2video -bf 2 -q:v 8", "libx264 -threads 1 -crf 24"])
+def test_a_compressed_picture_that_hardly_moves_keeps_its_flag(run, encoder):
+    moments = pan(1, 1, (192, 256)).repeat(24, axis=0)
+    moments[:, 60:130, 90:160] = pan(2, 24, (70, 70), speed=(0.1, 0.15))
+    tape = filmed("news.mkv", weave(moments), 2.5, flag="tff", options=f"-c:v {encoder} -flags +ildct+ilme")
+    facts = json.loads(run("inspect", tape, "--json").out)
+    assert facts["scan"] in ("tff", "unknown") and facts["rate"] == "field"
+
+
+@pytest.mark.parametrize("pattern", ["testsrc2=s=320x240", "testsrc2=s=176x144", "testsrc=s=96x64"])
+def test_a_progressive_test_pattern_keeps_its_flag(pattern):
+    width, height = map(int, pattern.rpartition("=")[2].split("x"))
+    data = ffmpeg(f"-f lavfi -i {pattern}:r=30000/1001 -frames:v 24 -pix_fmt gray -f rawvideo -")
+    frames = np.frombuffer(data, np.uint8).reshape(-1, height, width)
+    assert surveyed(frames, flagged="progressive", sigma=0).fallback == "progressive"
+
+
+def test_a_few_progressive_frames_do_not_overrule_an_interlace_flag():
+    found = surveyed(*[BARS] * 5, pan(1, 10), flagged="bff")
+    assert (found.scan, found.fallback) == ("unknown", "bff")

@@ -9,7 +9,7 @@ from vidrestore.damage.edges.finding import picture_area
 from vidrestore.damage.kind import Damage, Finding, Kind, Samples
 from vidrestore.damage.scan import pictures as moments
 from vidrestore.damage.scan import wording
-from vidrestore.damage.scan.survey import Survey, plain_order, survey
+from vidrestore.damage.scan.survey import RASTERS, Survey, plain_order, survey
 from vidrestore.frames import Layout, Picture
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem, Rate
@@ -25,7 +25,7 @@ class ScanLines(Kind):
         facts: dict[str, Any] = {"found": None, "flagged": samples.flagged, "scan": None, "pulldown": None}
         if samples.thorough:
             inner = ([picture_area(frame, problem) for frame in run] for run in runs)
-            seen = survey(inner, problem.layout, samples.flagged)
+            seen = survey(inner, problem.layout, samples.flagged, samples.shape[0] in RASTERS)
             facts |= {"found": seen.fallback != "progressive", "scan": seen.scan, "pulldown": seen.pulldown}
         else:
             seen = None

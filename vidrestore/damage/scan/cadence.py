@@ -10,12 +10,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from vidrestore.damage.scan.fields import FieldCopies
-from vidrestore.frames import Floats
+from vidrestore.damage.scan.fields import FieldCopies, pair_energies
 
 Pattern = Literal["tff", "bff", "progressive", "3:2", "2:2"]
 Costs = NDArray[np.float64]
@@ -54,9 +52,13 @@ CADENCES = tuple(
 _PREVIOUS = np.array([_PLACES.index((*place[:3], (place[3] - 2) % len(place[2]))) for place in _PLACES])
 _NEXT = np.argsort(_PREVIOUS)
 
-_TILE = 12  # samples of a fine copy, each way
 _QUIET = 0.5  # squared levels: tiles that comb less than this have little say
-_MODEL_ERROR = 0.12  # of the spread of the four weaves: real motion is uneven
+_STILL = 5.0  # squared levels: nor have tiles that change less than this
+_FAINTEST = 0.05  # squared levels of combing that mean anything
+_CODING_ERROR = 4.0  # squared levels
+_ORDER_LOST = 4.0
+_ALIASING = 0.12
+_MODEL_ERROR = 0.2  # of the spread of the four weaves: real motion is uneven
 _EXCESS = 4.0  # the weight of the one test that tells matching fields from fields that are merely close
 _UNEVEN_VIDEO = 3.5
 _CHANGE_IN_SHOT = 14.0
@@ -78,48 +80,58 @@ def _predictions() -> NDArray[np.float64]:
         same_parity = [within_old + between, between + within_new][::order]
         lags.append([within_old, within_new, *across, *same_parity])
     energies = np.array(lags, float)[:, None, :] ** np.array([2.0, 1.4, 0.9, 0.4])[:, None]
+    # Aliased detail, or a misplaced field, makes one weave across whole frames comb more than the other.
+    energies[0, :, 2:4] += np.outer([-2, -1, 1, 2], [-1, 1]) * _ALIASING
     energies -= energies[..., :4].mean(axis=-1, keepdims=True)
     return energies / np.linalg.norm(energies[..., :4], axis=-1, keepdims=True)
 
 
 _PREDICTIONS = _predictions()
+_WHOLE = np.array([-0.5, -0.5, 0.5, 0.5])  # the combing of progressive frames
 _VIDEO = np.array([cadence.kind in ("tff", "bff") for cadence in CADENCES])
 
 
 def misfit(old: FieldCopies, new: FieldCopies) -> Costs:
     """How badly each cadence, as that of the frame `new`, explains it and the frame before."""
-    (old_top, old_bottom), (new_top, new_bottom) = old.fine, new.fine
-    weaves = [(old_top, old_bottom), (new_top, new_bottom), (new_top, old_bottom), (old_top, new_bottom)]
-    combing = np.array([_tile_energy(top, bottom) for top, bottom in weaves], float)
-    changing = np.array([_tile_energy(old_top, new_top), _tile_energy(old_bottom, new_bottom)], float)
+    energies = pair_energies(old, new)
+    combing, changing = energies[:4], energies[4:]
 
-    weights = 1 / (combing.max(axis=0) + _QUIET)
+    # A tile has a say as far as it moves. Weaves that differ by much more than its fields change show only aliasing.
+    moved = changing.max(axis=0)
+    say = moved / (moved + _STILL) * np.minimum(2.5 * moved / (np.ptp(combing, axis=0) + 1e-6), 1) ** 2
+    weights = (say + 1e-6) / (combing.max(axis=0) + _QUIET)
     level = combing.mean(axis=0) @ weights
     combed, changed = combing @ weights - level, changing @ weights - level
-    # What does not move, times what does, averages to zero over a tile. Tape noise ties samples in fours.
-    samples = new_top.size / len(weights) / 4
+    # What does not move, times what does, averages to zero over a tile. Tape noise ties samples in tens.
+    samples = new.fine[0].size / len(weights) / 10
     chance = 2 * (combing.min(axis=0) * changing.mean(axis=0) + _QUIET**2 / 10) @ weights**2 / samples
+    chance += (_FAINTEST * weights.sum()) ** 2
     tolerance = chance + _MODEL_ERROR**2 * (combed @ combed)
 
     motion = np.maximum(_PREDICTIONS[..., :4] @ combed, 0)
     unexplained = combed @ combed - motion**2
     # Fields of one parity differ by no more than fields of both that are as far apart in time.
     excess = np.maximum(changed - motion[..., None] * _PREDICTIONS[..., 4:] - 3 * np.sqrt(chance), 0)
-    squares = (unexplained + _EXCESS * ~_VIDEO[:, None] * (excess**2).sum(axis=-1)).min(axis=1) / tolerance
-    costs = 8 * np.log1p(squares / 16)
+    squares = (unexplained + _EXCESS * ~_VIDEO[:, None] * (excess**2).sum(axis=-1)).min(axis=1)
+
+    in_order = (combed[3] - combed[2]) * np.array([1, -1])
+    as_encoded = _unexplained_by_encoded_video(combed, in_order, np.minimum(moved, _CODING_ERROR) @ weights)
+    squares[_VIDEO] = np.minimum(squares[_VIDEO], as_encoded)
+    costs = 8 * np.log1p(squares / tolerance / 16)
 
     # Video may move as unevenly as it likes, as long as its fields are in order.
-    disorder = np.maximum((combed[2] - combed[3]) * np.array([1, -1]), 0) ** 2 / tolerance
+    disorder = np.minimum(in_order, 0) ** 2 / tolerance
     costs[_VIDEO] = np.minimum(costs[_VIDEO], _UNEVEN_VIDEO + 8 * np.log1p(disorder / 16))
     return costs - costs.min()
 
 
-def _tile_energy(first: Floats, second: Floats) -> Floats:
-    """Each tile's variance of the difference. Leaving out the mean forgives fields of unequal brightness."""
-    rows, columns = (max(size // _TILE, 1) for size in first.shape)
-    difference = (first - second)[: rows * _TILE, : columns * _TILE]
-    mean, square = (cv2.resize(v, (columns, rows), interpolation=cv2.INTER_AREA) for v in (difference, difference**2))
-    return np.maximum(square - mean**2, 0, dtype=np.float32).ravel()
+def _unexplained_by_encoded_video(combed: Costs, in_order: Costs, coding_error: float) -> Costs:
+    """An encoder gives both fields of a frame the same errors, and moves them together where it can. So video may
+    look like whole frames by the size of those errors, and by some times the trace that is left of its order."""
+    most = coding_error + _ORDER_LOST * np.maximum(in_order, 0)
+    rest = combed - np.outer(np.clip(combed @ _WHOLE - np.abs(in_order) / 2, 0, most), _WHOLE)
+    motion = np.einsum("ogw,ow->og", _PREDICTIONS[_VIDEO, :, :4], rest).max(axis=1)
+    return (rest**2).sum(axis=1) - np.maximum(motion, 0) ** 2
 
 
 def path_costs(before: Sequence[Costs | None], after: Sequence[Costs | None], flagged: Pattern | None) -> Costs:

@@ -19,14 +19,16 @@ _NEIGHBOURHOOD = np.ones((3, 3), np.uint8)
 def change(first: Floats, second: Floats) -> float:
     """The mean distance, in levels, from each sample of two coarse copies to the other's range around that place.
 
-    Motion of up to a sample (a thirtieth of the picture) and noise count for next to nothing.
+    Motion of up to a sample (a thirtieth of the picture) and noise count for next to nothing. A band of dropouts
+    counts no more than the rows beside it: the worst quarter of the rows are taken to be like the next worst.
     """
-    return (_outside(first, second) + _outside(second, first)) / 2
+    rows = np.sort(_outside(first, second) + _outside(second, first)) / 2
+    return float(np.minimum(rows, rows[3 * len(rows) // 4]).mean())
 
 
-def _outside(copy: Floats, other: Floats) -> float:
+def _outside(copy: Floats, other: Floats) -> Floats:
     nearest = np.minimum(np.maximum(copy, cv2.erode(other, _NEIGHBOURHOOD)), cv2.dilate(other, _NEIGHBOURHOOD))
-    return float(cv2.norm(copy, nearest, cv2.NORM_L1)) / copy.size
+    return np.abs(copy - nearest).mean(axis=1)
 
 
 def is_jump(size: float, around: Sequence[float]) -> bool:

@@ -14,6 +14,9 @@ from vidrestore.frames import Floats, Layout
 _ROW_WEIGHTS = np.array([1, 5, 10, 10, 5, 1], np.float32) / np.float32(16)
 _FINE_COLUMNS = 176
 _COARSE_SIZE = (32, 24)
+_TILE = 12  # samples of a fine copy, each way
+_TALLER_THAN_A_STREAK = np.ones((5, 1), np.uint8)
+_PAIRS = ((0, 1), (2, 3), (2, 1), (0, 3), (0, 2), (1, 3))
 _EDGE_SHARE = 32  # one row in this many is left out at the top and the bottom, where tapes carry no picture
 
 
@@ -47,4 +50,38 @@ def _shrink(rows: NDArray[Any], parity: int, layout: Layout) -> Floats:
 
 def _coarse(fine: Floats) -> Floats:
     size = min(_COARSE_SIZE[0], -(-fine.shape[1] // 4)), min(_COARSE_SIZE[1], len(fine))
-    return np.asarray(cv2.resize(fine, size, interpolation=cv2.INTER_AREA), np.float32)
+    narrow = cv2.resize(fine, (size[0], len(fine)), interpolation=cv2.INTER_AREA)
+    for streaks in (cv2.MORPH_OPEN, cv2.MORPH_CLOSE):  # light dropouts, then dark ones
+        narrow = cv2.morphologyEx(narrow, streaks, _TALLER_THAN_A_STREAK[:3])
+    return np.asarray(cv2.resize(narrow, size, interpolation=cv2.INTER_AREA), np.float32)
+
+
+def pair_energies(old: FieldCopies, new: FieldCopies) -> NDArray[np.float64]:
+    """How much each pair of the four fields differs in each tile, in squared levels.
+
+    The pairs are the old frame, the new one, the new top with the old bottom, the old top with the new bottom, the
+    tops, and the bottoms. What a tape does to single lines is left out, and so is a difference of brightness.
+    """
+    fields = (*old.fine, *new.fine)
+    slope = np.asarray(cv2.Sobel(np.sum(fields, axis=0), -1, 1, 0, ksize=1), np.float32)
+    return np.array([_tile_energy(_steadied(fields[a] - fields[b], slope)) for a, b in _PAIRS], float)
+
+
+def _steadied(difference: Floats, slope: Floats) -> Floats:
+    """Without what line jitter explains: each row's sideways shift, beyond the shift that all rows share."""
+    along, steep = np.einsum("ij,ij->i", difference, slope), np.einsum("ij,ij->i", slope, slope) + 1
+    shifts = along / steep - along.sum() / steep.sum()
+    return difference - shifts[:, None] * slope
+
+
+def _tile_energy(difference: Floats) -> Floats:
+    """Each tile's variance, without the streaks of a few rows that dropouts leave."""
+    rows, columns = (max(size // _TILE, 1) for size in difference.shape)
+    difference = difference[: rows * _TILE, : columns * _TILE]
+    size = columns, len(difference)
+    mean, square = (cv2.resize(v, size, interpolation=cv2.INTER_AREA) for v in (difference, difference**2))
+    mean, square = mean.reshape(rows, -1, columns), square.reshape(rows, -1, columns)
+    offset = np.sort(mean, axis=1)[:, mean.shape[1] // 2, None]
+    energy = (square + offset * (offset - 2 * mean)).reshape(-1, columns)
+    energy = np.minimum(energy, 3 * cv2.morphologyEx(energy, cv2.MORPH_OPEN, _TALLER_THAN_A_STREAK))
+    return np.maximum(energy.reshape(rows, -1, columns).mean(axis=1), 0).ravel()

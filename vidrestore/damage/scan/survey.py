@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from vidrestore.damage.scan.cadence import CADENCES, Cadence, Pattern
-from vidrestore.damage.scan.detection import cadence_costs, measure_steps
+from vidrestore.damage.scan.detection import Step, cadence_costs, measure_steps
 from vidrestore.damage.scan.pictures import scan_of, to_pictures
 from vidrestore.frames import FieldOrder, Layout, Planes, as_picture
 from vidrestore.parallel.neighbours import with_neighbours
@@ -17,8 +17,13 @@ from vidrestore.problem import Problem
 
 Verdict = Literal["tff", "bff", "progressive", "telecine", "mixed", "unknown"]
 
+RASTERS = (480, 486, 488, 496, 512, 576, 608, 1080)
+"""The heights in which interlaced television is stored."""
+
 _CLEAR_LEAD = 5.0  # of a frame's best kind of cadence over the next, as a log-likelihood
 _NEARLY_ALL = 0.85  # of the frames that can tell
+_AGAINST_INTERLACE = 0.25  # of all the sampled frames must be plainly progressive, to overrule that flag
+_LEAN = 2.0  # of one field order over the other, as a log-likelihood for each frame
 _AROUND = 12  # frames on each side that bear on one frame's cadence
 
 
@@ -36,15 +41,23 @@ class Survey:
     shares: dict[str, float]
 
 
-def survey(runs: Iterable[Sequence[Planes]], layout: Layout, flagged: FieldOrder | None) -> Survey:
-    """Judge a file from runs of consecutive frames without their edges. The flag counts only towards `fallback`."""
-    shots = [shot for run in runs for shot in _clear_cadences(run, layout)]
+def survey(
+    runs: Iterable[Sequence[Planes]], layout: Layout, flagged: FieldOrder | None, raster: bool = False
+) -> Survey:
+    """Judge a file from runs of consecutive frames without their edges. Weak evidence leaves the flag standing.
+
+    With no flag, it is enough for interlace in pictures that have the rows of a television's `raster`.
+    """
+    measured = [list(measure_steps((frame[0] for frame in run), layout)) for run in runs]
+    shots = [shot for steps in measured for shot in _clear_cadences(steps)]
     counts = Counter(cadence.kind if cadence else "unknown" for shot in shots for cadence in shot)
     shares = {str(kind): frames / counts.total() for kind, frames in counts.most_common()}
     clear = [[cadence for cadence in shot if cadence] for shot in shots]
     scan, pulldown = _verdict([kind for shot in clear for kind in _kinds(shot)])
-    fallback = _fallback([cadence for shot in clear for cadence in shot], scan) or flagged or "progressive"
-    return Survey(scan, pulldown, fallback, shares)
+    if scan == "progressive" and flagged in ("tff", "bff") and shares[scan] < _AGAINST_INTERLACE:
+        scan = "unknown"
+    fallback = _fallback([cadence for shot in clear for cadence in shot], scan) or flagged
+    return Survey(scan, pulldown, fallback or (_leaning(measured) if raster else "progressive"), shares)
 
 
 def plain_order(runs: Iterable[Sequence[Planes]], layout: Layout) -> FieldOrder | None:
@@ -54,10 +67,10 @@ def plain_order(runs: Iterable[Sequence[Planes]], layout: Layout) -> FieldOrder 
     return "tff" if scans == {"tff"} else "bff" if scans == {"bff"} else None
 
 
-def _clear_cadences(run: Sequence[Planes], layout: Layout) -> list[list[Cadence | None]]:
+def _clear_cadences(steps: Sequence[Step]) -> list[list[Cadence | None]]:
     """For each shot, each frame's cadence, where the pictures alone leave no doubt of its kind."""
     shots: list[list[Cadence | None]] = [[]]
-    for before, step, after in with_neighbours(measure_steps((frame[0] for frame in run), layout), _AROUND):
+    for before, step, after in with_neighbours(steps, _AROUND):
         costs = cadence_costs([*before, step], after, None)
         best = CADENCES[int(np.argmin(costs))]
         rival = min(cost for cost, cadence in zip(costs, CADENCES, strict=True) if cadence.kind != best.kind)
@@ -94,3 +107,11 @@ def _fallback(cadences: Sequence[Cadence], scan: Verdict) -> FieldOrder | None:
     if not firsts:
         return None
     return "bff" if 2 * sum(firsts) > len(firsts) else "tff"
+
+
+def _leaning(runs: Sequence[Sequence[Step]]) -> FieldOrder:
+    """The order that the frames fit much better than the other, though they may also be progressive."""
+    tff, bff = (next(index for index, c in enumerate(CADENCES) if c.kind == kind) for kind in ("tff", "bff"))
+    leads = [step.costs[bff] - step.costs[tff] for steps in runs for step in steps if step.costs is not None]
+    lead = sum(leads) / max(len(leads), 1)
+    return "tff" if lead > _LEAN else "bff" if lead < -_LEAN else "progressive"

@@ -9,7 +9,7 @@ SCANS = {
     "bff": "bottom field first",
     "progressive": "progressive",
     "mixed": "a mix of scans",
-    "unknown": "too still to tell",
+    "unknown": "too little motion to tell",
     "telecine": "telecined film",
     "3:2": "film under 3:2 pulldown",
     "2:2": "film shifted by a field",
