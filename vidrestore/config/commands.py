@@ -29,6 +29,8 @@ def for_command(command: str, config: Config) -> Config:
     """`restore` leaves the rate, the blur and the repairs to be measured. The other commands have fixed defaults."""
     measuring = command == "restore"
     modes: dict[str, Any] = {name: getattr(config.repair, name) or ("auto" if measuring else "off") for name in REPAIRS}
+    if is_auto(config.chroma_kernel):
+        modes["colour"] = config.repair.colour or "auto"
     config = replace(config, repair=Repairs(**modes))
     if measuring:
         return config

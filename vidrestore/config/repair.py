@@ -33,7 +33,9 @@ class Repairs:
         "Dot crawl and rainbows.", "Pass through a composite decoder that leaves this share of the colour in luma.", 1
     )
     colour: Mode = _key(
-        "Colour that is smeared, late or low.", "Smear and delay the colour, by this sigma in luma pixels.", 16
+        "Colour that is smeared, late or low.",
+        "Smear the colour by this sigma in luma pixels, and make it late, low and streaky to match.",
+        16,
     )
     compression: Mode = _key("Blocks and mosquito noise.", "Pass through MPEG-2 with this quantiser, from 1 to 31.", 31)
 

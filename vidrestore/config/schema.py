@@ -33,7 +33,9 @@ class Config:
     kernel: str | Taps | None = setting(
         None, "The blur of luma: `none`, `auto`, a formula, a file or rows of taps. Unset, the command's default."
     )
-    chroma_kernel: str | Taps = setting("none", "The blur of chroma, on its own grid: the same forms.")
+    chroma_kernel: str | Taps = setting(
+        "none", "The blur of chroma, on its own grid: the same forms. auto asks any command for the colour repair."
+    )
     kernel_size: Literal["auto"] | tuple[int, int] = setting(
         "auto", "The rows and columns of an estimated kernel, such as `1x53`.", low=1, high=MAX_KERNEL_SIDE
     )

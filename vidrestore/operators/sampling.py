@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import cv2
 import numpy as np
 from numpy.typing import NDArray
 
@@ -35,3 +36,18 @@ def decimate_adjoint(samples: Floats, scale: int) -> Floats:
     if scale == 1:
         return samples
     return (samples / np.float32(scale**2)).repeat(scale, axis=1).repeat(scale, axis=0)
+
+
+def on_chroma_grid(luma: NDArray[Any], step: tuple[int, int], shape: tuple[int, ...]) -> NDArray[Any]:
+    """The mean of the luma around each sample of a chroma plane of `shape`.
+
+    Subsampled chroma is taken to lie between its first two luma columns. That is within half a pixel of every format.
+    """
+    rows, columns = step
+    left = max(columns // 2 - 1, 0)
+    height, width = shape[0] * rows, shape[1] * columns
+    if left or luma.shape != (height, width):
+        bottom, right = max(height - len(luma), 0), max(width - luma.shape[1], 0)
+        luma = cv2.copyMakeBorder(luma, 0, bottom, left, right, cv2.BORDER_REPLICATE)[:height, :width]
+    # The two methods agree on pairs, where the linear one is quicker.
+    return cv2.resize(luma, (shape[1], shape[0]), interpolation=cv2.INTER_AREA if max(step) > 2 else cv2.INTER_LINEAR)

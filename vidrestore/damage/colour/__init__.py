@@ -1,12 +1,87 @@
-"""The place of the `colour` repair. It does not yet look for its damage."""
+"""Colour that is smeared, late or low: measured against luma, and left as a kernel for the engine to undo."""
 
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from vidrestore.damage.colour import tracking, verdict
+from vidrestore.damage.colour.measurement import pooled
+from vidrestore.damage.colour.simulation import smeared, streaks
+from vidrestore.damage.colour.smear import Smear, kernel_for
 from vidrestore.damage.kind import Finding, Samples
-from vidrestore.damage.repair import Repair
+from vidrestore.damage.repair import Measurement, Repair
+from vidrestore.frames import Layout, Picture
+from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
+
+_PICTURES_A_RUN = 3
 
 
 class Colour(Repair):
+    """The samples give the file's usual smear, and the stream checks it all along. A given kernel overrules both."""
+
     name = "colour"
+    neighbours = tracking.REACH
 
     def measure(self, samples: Samples, problem: Problem) -> Finding:
-        return Finding(problem, {"found": None})
+        if problem.chroma_kernel is not None:
+            line = "Colour: undo the given kernel, of {}x{} taps".format(*problem.chroma_kernel.shape)
+            return Finding(problem, {"found": None}, (line,))
+        finding = super().measure(samples, problem)
+        if not (usual := _usual(finding.problem)):
+            return finding
+        kernel = kernel_for(usual, problem.layout, problem.scale)
+        return replace(finding, problem=replace(finding.problem, chroma_kernel=kernel))
+
+    def look(self, samples: Samples, problem: Problem) -> Measurement:
+        runs = [run[:: len(run) // _PICTURES_A_RUN + 1] for run in samples.mended()]
+        fits = [pooled(list(samples.workers.map(lambda p: tracking.fit_of(p, problem), run))) for run in runs]
+        rough = verdict.found(pooled(fits))
+        if not rough and any(damaged := [verdict.found(fit) for fit in fits]):  # only a part of the file has it
+            runs = [run for run, smear in zip(runs, damaged, strict=True) if smear]
+            rough = next(filter(None, damaged))
+        found = bool(rough)
+        if not (near := rough or (verdict.vouched(pooled(fits)) if self.is_forced(problem) else None)):
+            return Measurement(False, "")
+        again = samples.workers.map(lambda p: tracking.fit_of(p, problem, near), (p for run in runs for p in run))
+        smear = verdict.best(pooled(list(again)))
+        return Measurement(found, f"{_in_words(smear)}; put it back along luma's edges", smear._asdict())
+
+    def margin(self, problem: Problem) -> int:
+        return self.reach(problem) and tracking.REACH // 2 + 2
+
+    def mend(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
+        usual = _usual(problem)
+        for picture, smear in tracking.with_smears(pictures, problem, usual, workers, forced=self.is_forced(problem)):
+            if smear != usual:
+                kernel = None if smear is None else kernel_for(smear, problem.layout, problem.scale)
+                picture = replace(picture, kernels=(problem.kernel_of(0, picture), kernel, kernel))
+            yield self.noted(picture, **smear._asdict()) if smear else picture
+
+    def summary(self, totals: Mapping[str, float], minutes: float) -> str:
+        mean = Smear(*(totals[name] / totals["pictures"] for name in Smear._fields))
+        return f"{totals['pictures']:.0f} pictures, on average {_in_words(mean)}"
+
+    def spoil(
+        self, pictures: Iterator[Picture], layout: Layout, amount: float, random: np.random.Generator
+    ) -> Iterator[Picture]:
+        smear = Smear(amount, 0.75 * amount, round(amount / 4))
+        for picture in pictures:
+            luma, *chroma = picture.planes
+            if not layout.rgb:
+                noise = (np.float32(amount / 2) * streaks(p.shape, 1.5 * amount, layout, random) for p in chroma)
+                chroma = [smeared(plane, smear, layout) + more for plane, more in zip(chroma, noise, strict=True)]
+            yield replace(picture, planes=(luma, *chroma))
+
+
+def _usual(problem: Problem) -> Smear | None:
+    facts = problem.repairs.get(Colour.name, {})
+    return Smear(*(facts[name] for name in Smear._fields)) if "width" in facts else None
+
+
+def _in_words(smear: Smear) -> str:
+    return (
+        f"smeared by {smear.width:.1f} pixels, {abs(smear.delay):.1f} pixels {'early' if smear.delay < 0 else 'late'} "
+        f"and {abs(smear.drop):.1f} rows {'high' if smear.drop < 0 else 'low'}"
+    )

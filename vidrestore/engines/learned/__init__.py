@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from vidrestore.engines.learned import candidates
 from vidrestore.engines.learned.candidates import View
 from vidrestore.engines.learned.chroma import restore_chroma
+from vidrestore.engines.learned.colour import ColourEffort, restore_colour
 from vidrestore.engines.learned.moment import Moment, Shot, begin
 from vidrestore.engines.learned.rounds import (
     EitherRound,
@@ -28,20 +29,27 @@ from vidrestore.parallel.neighbours import with_neighbours
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
+_BALANCED_COLOUR = ColourEffort(5)
+
 
 @dataclass(frozen=True)
 class Preset:
-    """The rounds on luma, and the network that then restores chroma."""
+    """The rounds on luma, and the network that then restores chroma, or the effort on `colour` that is smeared."""
 
     rounds: tuple[Round, ...]
     chroma: View = candidates.CHROMA
+    colour: ColourEffort = _BALANCED_COLOUR
 
 
 _QUICK = Effort(most_pixels=140_000, stride=8, noisy=True)
 _POLISHED = Effort(polishes=1)
 _CAREFUL = Effort(search_pixels=140_000, distances=(2,), polishes=1)
 PRESETS = {
-    "fast": Preset((LearnedRound(_QUICK, candidates.FIRST_FRAMES, candidates.FAST_FIELDS),), candidates.FAST_CHROMA),
+    "fast": Preset(
+        (LearnedRound(_QUICK, candidates.FIRST_FRAMES, candidates.FAST_FIELDS),),
+        candidates.FAST_CHROMA,
+        ColourEffort(3),
+    ),
     "balanced": Preset(
         (
             first_round(Effort(stride=5)),
@@ -55,7 +63,8 @@ PRESETS = {
             WienerRound(_POLISHED, reach=7),
             LearnedRound(_CAREFUL),
             WienerRound(_POLISHED, reach=7, share=0.7),
-        )
+        ),
+        colour=ColourEffort(7),
     ),
 }
 
@@ -77,7 +86,7 @@ def restore(
         within -= this_round.reach
         moments = run_round(moments, this_round, problem, workers, within)
     shots = (shot for shot in last.shots(moments, workers) if shot[0].distance == 0)
-    return workers.map(lambda shot: _finish(shot, last, preset.chroma, problem), shots)
+    return workers.map(lambda shot: _finish(shot, preset, problem), shots)
 
 
 def run_round(
@@ -100,10 +109,14 @@ def _near(pictures: Iterable[Picture], wanted: range, within: int) -> Iterator[t
             yield picture, min(distances)
 
 
-def _finish(shot: Shot, last: Round, chroma: View, problem: Problem) -> tuple[Picture, Planes]:
+def _finish(shot: Shot, preset: Preset, problem: Problem) -> tuple[Picture, Planes]:
+    last = preset.rounds[-1]
     moment, motion = shot[0], last.motion(shot)
     estimates = restore_luma(shot, last, motion, problem.layout)
-    estimates += restore_chroma(chroma, shot, motion, estimates[0], problem.layout)
+    if moment.planes[-1].sharpened:
+        estimates += restore_colour(preset.colour, shot, motion, estimates[0], problem.layout)
+    else:
+        estimates += restore_chroma(preset.chroma, shot, motion, estimates[0], problem.layout)
     height, width = (side * problem.scale for side in moment.picture.planes[0].shape)
     restored = []
     for index, (estimate, plane) in enumerate(zip(estimates, moment.planes, strict=True)):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from vidrestore.engines.learned.sharpening import Sharpened, is_separable, sharpen
 from vidrestore.engines.start import filled
 from vidrestore.frames import Floats, Mask, Noise, Picture
 from vidrestore.operators.blur import blur
@@ -28,7 +29,7 @@ _ROUNDING_SIGMA = 0.3
 class Plane:
     """One plane's samples, the `estimate` of it so far, and that estimate made `consistent` with the samples.
 
-    `missing` samples start the estimate off, and no data step holds it to them.
+    `missing` samples start the estimate off, and no data step holds it to them. Smeared chroma is `sharpened`.
     """
 
     samples: Floats
@@ -38,6 +39,7 @@ class Plane:
     consistent: Floats
     spectrum: Spectrum
     missing: Mask | None = None
+    sharpened: Sharpened | None = None
 
     @property
     def is_exact(self) -> bool:
@@ -112,7 +114,12 @@ def _begin(picture: Picture, problem: Problem, index: int) -> Plane:
     shape = (stored.shape[0] * problem.scale, stored.shape[1] * problem.scale)
     observation = Observation(shape, kernel, problem.scale, picture.parity)
     damping = _damping(observation, noise, FIRST_DETAIL)
-    if is_by_rows(observation):
+    sharpened = None
+    if index and not problem.layout.rgb and kernel is not None and is_separable(kernel):
+        measured = problem.config.sigma == problem.config.chroma_sigma == "auto"
+        sharpened = sharpen(samples, observation, None if measured else noise.sigma)
+        first = filled(sharpened.plane, replace(observation, parity=None))
+    elif is_by_rows(observation):
         rows = samples if kernel is None else np.ascontiguousarray(sharpened_rows(samples, kernel, damping))
         first = filled(rows, observation)
     else:
@@ -121,7 +128,7 @@ def _begin(picture: Picture, problem: Problem, index: int) -> Plane:
         first = data_step(start if kernel is None else blur(start, kernel[::-1, ::-1]), samples, observation, damping)
     lost = picture.missing_in(index)
     missing = None if lost is None else field_rows(_in_blocks(lost), picture.parity)
-    return Plane(samples, observation, noise, first, first, spectrum(observation, damping, noise), missing)
+    return Plane(samples, observation, noise, first, first, spectrum(observation, damping, noise), missing, sharpened)
 
 
 def _in_blocks(plane: NDArray[Any]) -> NDArray[Any]:

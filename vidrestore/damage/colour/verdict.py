@@ -1,0 +1,90 @@
+"""From fits to a smear, or to the verdict that the colour is sound."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vidrestore.damage.colour.measurement import DELAYS, DROPS, WIDTHS, Fit
+from vidrestore.damage.colour.smear import Smear
+
+_NATURAL = 1.4  # luma pixels: how much softer than its luma the colour of a sound picture is
+_SOUND_WIDTH, _SOUND_SHIFT = 2.6, 1.0  # what subsampling and its siting can account for
+_FAINTEST = 0.008  # a tile's mean score where there is no colour to measure
+
+
+class Lead(NamedTuple):
+    """How much better the best smear fits than a rival: as a `share` of its score, and in standard `errors`.
+
+    The errors come from how the tiles differ, so a lead that rests on a few tiles counts for little.
+    """
+
+    share: float
+    errors: float
+
+    def reaches(self, least: "Lead") -> bool:
+        """Whether it is that large in both ways."""
+        return self.share >= least.share and self.errors >= least.errors
+
+
+_DAMAGED, _CHANGED = Lead(0.2, 3.0), Lead(0.25, 3.0)
+
+
+def found(fit: Fit) -> Smear | None:
+    """The smear, if the colour is plainly not sound."""
+    return best(fit) if lead_over_sound(fit).reaches(_DAMAGED) else None
+
+
+def vouched(fit: Fit) -> Smear | None:
+    """The smear however weak its lead, if there is any colour to measure."""
+    return best(fit) if _has_colour(fit) else None
+
+
+def local(fit: Fit, usual: Smear | None, *, forced: bool) -> Smear | None:
+    """The smear of a few pictures. They keep their file's `usual` one if they can, so that the colour holds still."""
+    if usual and not lead_over(usual, fit).reaches(_CHANGED):
+        return usual
+    return vouched(fit) if forced and usual else found(fit)
+
+
+def best(fit: Fit) -> Smear:
+    """The smear that fits best."""
+    i, j, k = np.unravel_index(fit.scores.argmax(), fit.scores.shape)
+    width = max(_peak(WIDTHS, fit.scores[i, :, k]) ** 2 - _NATURAL**2, 0) ** 0.5
+    figures = width, _peak(DELAYS, fit.scores[i, j]), _peak(DROPS, fit.scores[:, j, k])
+    return Smear(*(round(figure, 1) + 0.0 for figure in figures))
+
+
+def lead_over_sound(fit: Fit) -> Lead:
+    """Lenses, codecs and enlargement also leave colour soft, but alike in both directions, and in its place."""
+    widest = max(_peak(WIDTHS, fit.heights), _SOUND_WIDTH)
+    return _lead(fit, abs(DROPS) <= _SOUND_SHIFT, widest >= WIDTHS, abs(DELAYS) <= _SOUND_SHIFT)
+
+
+def lead_over(smear: Smear, fit: Fit) -> Lead:
+    """The rivals are the points of the grid around this smear."""
+    nearest = abs(WIDTHS - np.hypot(smear.width, _NATURAL)).argmin()
+    widths = abs(np.arange(len(WIDTHS)) - nearest) <= 1
+    return _lead(fit, abs(DROPS - smear.drop) <= 1, widths, abs(DELAYS - smear.delay) <= 1)
+
+
+def _lead(fit: Fit, drops: NDArray[Any], widths: NDArray[Any], delays: NDArray[Any]) -> Lead:
+    top = fit.scores.argmax()
+    rival = np.where(drops[:, None, None] & widths[:, None] & delays, fit.scores, -1).argmax()
+    if top == rival or not _has_colour(fit):
+        return Lead(0, 0)
+    gains = np.concatenate([tiles.reshape(len(tiles), -1)[:, [top, rival]] @ [1, -1] for tiles in fit.tiles])
+    return Lead(float(gains.sum() / fit.scores.max()), float(gains.sum() / (np.linalg.norm(gains) + 1e-9)))
+
+
+def _has_colour(fit: Fit) -> bool:
+    return bool(fit.scores.max() > _FAINTEST * sum(map(len, fit.tiles)))
+
+
+def _peak(grid: NDArray[Any], scores: NDArray[Any]) -> float:
+    """The top of the parabola through the highest score and its neighbours."""
+    at = int(scores.argmax())
+    if not 0 < at < len(grid) - 1:
+        return float(grid[at])
+    curve, slope, _ = np.polyfit(grid[at - 1 : at + 2], scores[at - 1 : at + 2], 2)
+    return float(-slope / (2 * curve))

@@ -1,0 +1,169 @@
+"""Smeared chroma, restored from its neighbours in time and from luma's edges.
+
+Each picture comes sharpened as far as its noise allows. Its neighbours are averaged in wherever they agree with it,
+which removes most of the streaks. Then luma is put through the blur that is left, and chroma is regressed on that in
+small windows. The slope, times the detail that the blur took from luma, is the detail that it took from chroma. Where
+the colour is flat the slope is 0, so luma's texture stays out of it. A network may then weigh all these steps again.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from vidrestore.engines.learned.moment import Shot
+from vidrestore.engines.learned.sharpening import Sharpened, filtered
+from vidrestore.engines.learned.tracking import Effort, flows_around
+from vidrestore.frames import Floats, Layout
+from vidrestore.motion.flow import for_plane, halved
+from vidrestore.operators.blur import smoothed
+from vidrestore.operators.sampling import on_chroma_grid
+from vidrestore.operators.warp import warp
+from vidrestore.terms.learned.evidence import Candidate, Evidence, SideInformation
+from vidrestore.terms.learned.network import Way, learned_step
+
+NETWORK, CANDIDATES = "colour", 9
+GAIN = np.float32(2)
+"""The network sees colour at this contrast, since its bytes were sized for luma's stronger detail."""
+
+_STRICTNESS = 12.0  # how fast a neighbour loses weight once it differs by more than the noise
+_FLAT_LUMA = 2.0  # a variance, in levels squared, that gives half the slope
+_BINOMIAL = np.array([0.25, 0.5, 0.25], np.float32)
+_NONE = np.ones(1, np.float32)
+_MILD = np.array([0.15, 0.7, 0.15], np.float32)
+
+
+@dataclass(frozen=True)
+class ColourEffort:
+    """The pictures on each side that are averaged, and the `ways` in which the network runs, if it does."""
+
+    reach: int
+    ways: tuple[Way, ...] = ()
+
+
+class _Merged(NamedTuple):
+    """A plane as a `mean` over time, and how far the pictures `before` and `after` it each moved that mean."""
+
+    mean: Floats
+    before: Floats
+    after: Floats
+
+
+class _Guide(NamedTuple):
+    """Luma on chroma's grid: as `soft` as the sharpened chroma is, and the `detail` that this lacks."""
+
+    soft: Floats
+    detail: Floats
+
+
+def restore_colour(
+    effort: ColourEffort, shot: Shot, motion: dict[int, Floats], luma: Floats, layout: Layout
+) -> list[Floats]:
+    """U and V of the moment at offset 0. They hold so little detail that they are enlarged only at the end."""
+    if effort.ways:
+        seen = colour_evidence(effort.reach, shot, motion, luma, layout)
+        planes = [learned_step(NETWORK, evidence, effort.ways) / GAIN for evidence in seen]
+    else:
+        merged, _, guide = _gathered(effort.reach, shot, motion, luma, layout)
+        planes = [_guided(plane.mean, edges) for plane, edges in zip(merged, _edges(merged, guide), strict=True)]
+    if (scale := shot[0].planes[1].observation.scale) == 1:
+        return planes
+    return [np.asarray(cv2.resize(plane, None, fx=scale, fy=scale, interpolation=cv2.INTER_CUBIC)) for plane in planes]
+
+
+def colour_evidence(
+    reach: int, shot: Shot, motion: dict[int, Floats], luma: Floats, layout: Layout
+) -> Iterator[Evidence]:
+    """What the network is shown of U, then of V, at GAIN times their contrast."""
+    merged, count, guide = _gathered(reach, shot, motion, luma, layout)
+    lumas = [Candidate(part / GAIN, change=True) for part in (guide.detail, guide.soft - smoothed(guide.soft))]
+    # The bytes that tell other networks the speed of the motion tell this one how many pictures were averaged.
+    counts = np.dstack([count, 8 / count])
+    parity = shot[0].picture.parity
+    planes = zip(_sharpened(shot, 0), merged, merged[::-1], _edges(merged, guide), strict=True)
+    for own, plane, other, edges in planes:
+        base = _guided(plane.mean, edges)
+        unexplained = plane.mean - filtered(base, *own.left)
+        changes = (own.plane - base, plane.mean - base, plane.after - plane.before, edges, unexplained)
+        base = base * GAIN
+        candidates = [
+            Candidate(smoothed(base)),
+            *(Candidate(change * GAIN, change=True) for change in changes),
+            Candidate(other.mean - smoothed(other.mean), change=True),
+            *lumas,
+        ]
+        facts = SideInformation(own.spectrum(GAIN), (counts,), (int(parity is not None), 0), None, False)
+        yield Evidence(base, candidates, facts)
+
+
+def _sharpened(shot: Shot, offset: int) -> list[Sharpened]:
+    return [plane.sharpened for plane in shot[offset].planes if plane.sharpened]
+
+
+def _gathered(
+    reach: int, shot: Shot, motion: dict[int, Floats], luma: Floats, layout: Layout
+) -> tuple[list[_Merged], Floats, _Guide]:
+    own, scale = _sharpened(shot, 0), shot[0].planes[1].observation.scale
+    shape, step = own[0].plane.shape, (layout.chroma_step[0] * scale, layout.chroma_step[1] * scale)
+    offsets = [offset for offset in sorted(shot) if 0 < abs(offset) <= reach and _sharpened(shot, offset)]
+    if not motion.keys() >= set(offsets):
+        motion = flows_around(shot, Effort(), reach) | motion
+    others = [(offset, _sharpened(shot, offset), for_plane(motion[offset], step, shape)) for offset in offsets]
+    luma = on_chroma_grid(luma, step, shape)
+    soft = filtered(luma, *own[0].left)
+    return *_merge(own, others), _Guide(soft, filtered(luma, _MILD, _MILD) - filtered(soft, _NONE, _BINOMIAL))
+
+
+def _merge(
+    own: Sequence[Sharpened], others: Sequence[tuple[int, Sequence[Sharpened], Floats]]
+) -> tuple[list[_Merged], Floats]:
+    """U and V, and for each block the count of pictures in them. Both planes decide where a neighbour counts."""
+    expected = np.float32(2 * sum(float(plane.noise.mean()) for plane in own))
+    sides = [[np.zeros_like(plane.plane) for plane in own] for _ in ("before", "after")]
+    count = np.ones_like(_per_block(own[0].plane))
+    for offset, planes, flow in others:
+        u, v = (warp(other.plane, flow) - mine.plane for other, mine in zip(planes, own, strict=True))
+        error = cv2.GaussianBlur(_per_block(u * u + v * v), (7, 5), 1.5, sigmaY=1)
+        weight = np.reciprocal(1 + _STRICTNESS * np.maximum(error / expected - 1, 0), dtype=np.float32)
+        count += weight
+        weight = _per_pixel(weight)
+        for difference, change in zip((u, v), sides[offset > 0], strict=True):
+            cv2.accumulateProduct(difference, weight, change)
+    share, merged = _per_pixel(np.reciprocal(count)), []
+    for plane, before, after in zip(own, *sides, strict=True):
+        before *= share
+        after *= share
+        merged.append(_Merged(plane.plane + before + after, before, after))
+    return merged, count
+
+
+def _edges(planes: Sequence[_Merged], guide: _Guide) -> list[Floats]:
+    """Luma's detail, times how much each plane's colour changes nearby with one level of luma."""
+    luma = _band(guide.soft)
+    variance = _local_mean(luma * luma) + np.float32(_FLAT_LUMA)
+    return [_per_pixel(_local_mean(luma * _band(plane.mean)) / variance) * guide.detail for plane in planes]
+
+
+def _guided(plane: Floats, edges: Floats) -> Floats:
+    """A plane smoothed across its streaks, with luma's edges in place of what it has lost."""
+    return filtered(plane, _NONE, _BINOMIAL) + edges
+
+
+def _band(plane: Floats) -> Floats:
+    """At half size, and without the local mean."""
+    half = halved(plane)
+    return np.asarray(half - cv2.blur(half, (7, 7)))
+
+
+def _local_mean(half: Floats) -> Floats:
+    return np.asarray(cv2.GaussianBlur(halved(half), (5, 5), 0.85))
+
+
+def _per_block(plane: Floats) -> Floats:
+    return halved(halved(plane))
+
+
+def _per_pixel(blocks: Floats) -> Floats:
+    return np.asarray(cv2.resize(blocks, None, fx=4, fy=4), np.float32)
