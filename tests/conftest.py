@@ -1,5 +1,6 @@
 """Fixtures that run the real command line."""
 
+import sys
 from dataclasses import dataclass
 
 import pytest
@@ -9,6 +10,11 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_runtest_setup(item):
+    if sys.platform == "win32" and item.get_closest_marker("posix"):
+        pytest.skip("needs a POSIX system")
 
 
 @dataclass(frozen=True)
@@ -51,3 +57,22 @@ def copy(run):
     return lambda source, output, *flags, status=0: run(
         "denoise", source, "-o", output, "--sigma", 0, "--preset", "fast", *flags, status=status
     )
+
+
+@pytest.fixture
+def stop_after(monkeypatch):
+    """Interrupts the next job when it has made so many frames."""
+    from vidrestore.jobs.restore import chunks
+
+    def arrange(frames):
+        restore_frames = chunks.restore_frames
+
+        def interrupted(*arguments, **named):
+            monkeypatch.setattr(chunks, "restore_frames", restore_frames)
+            for _, frame in zip(range(frames), restore_frames(*arguments, **named), strict=False):
+                yield frame
+            raise KeyboardInterrupt
+
+        monkeypatch.setattr(chunks, "restore_frames", interrupted)
+
+    return arrange

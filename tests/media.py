@@ -11,6 +11,7 @@ from pathlib import Path
 import av
 import imageio_ffmpeg
 import numpy as np
+import pytest
 
 FFMPEG = imageio_ffmpeg.get_ffmpeg_exe()
 VIDRESTORE = [sys.executable, "-m", "vidrestore"]
@@ -27,6 +28,8 @@ def ffmpeg(*arguments, data=None):
 
 def wrapped_ffmpeg(script):
     """An ffmpeg, for `--ffmpeg`, that first runs some shell commands."""
+    if sys.platform == "win32":
+        pytest.skip("needs a POSIX shell")
     Path("wrapper").write_text(f'#!/bin/sh\n{script}\nexec "{FFMPEG}" "$@"\n')
     Path("wrapper").chmod(0o755)
     return Path("wrapper").absolute()

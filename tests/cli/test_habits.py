@@ -1,9 +1,7 @@
 import os
-import pty
 import re
 import subprocess
 import sys
-import termios
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
@@ -19,7 +17,8 @@ from vidrestore.config.reading import load_config
 
 def on_a_terminal(*arguments, **environment):
     """What a process writes to a terminal on its stderr."""
-    ours, theirs = pty.openpty()
+    termios = pytest.importorskip("termios")
+    ours, theirs = os.openpty()
     termios.tcsetwinsize(theirs, (24, 100))
     environment = os.environ | {"NO_COLOR": ""} | environment
     with subprocess.Popen([*VIDRESTORE, *map(str, arguments)], stderr=theirs, env=environment):
@@ -147,6 +146,7 @@ def test_each_example_config_runs(run, path):
         ("denoise a.mkv -o b.mkv --sigma 0 --report r.html", 0, "Report: "),
     ],
 )
+@pytest.mark.posix
 def test_ranks_speak_with_one_voice(here, words, status, last):
     make_video("a.mkv")
     launcher = Path(sys.executable).with_name("mpiexec")

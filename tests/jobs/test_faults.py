@@ -178,6 +178,44 @@ def test_an_ffmpeg_that_reads_no_pipe_still_dies_with_its_parent(here):
     assert not processes_in(here, patience=5)
 
 
+def with_banner(release, libavformat):
+    banner = f"ffmpeg version {release}\\nlibavformat    {libavformat}.100 / {libavformat}.100\\n"
+    return wrapped_ffmpeg(f'[ "$1" = -version ] && printf "{banner}" && exit')
+
+
+@pytest.mark.parametrize(("release", "libavformat"), [("4.4.2", "58. 76"), ("N-104000-g1", "59.  5")])
+def test_an_ffmpeg_that_is_too_old_is_refused_by_name(copy, release, libavformat):
+    refused = copy(
+        make_video("in.mkv", frames=2), "out.mkv", "--ffmpeg", with_banner(release, libavformat), status=None
+    )
+    refused.fails_with(2, f"ffmpeg {release} is too old", "5.1 or later")
+
+
+def test_a_rotated_picture_needs_a_newer_ffmpeg_and_says_so_before_the_work(copy):
+    ffmpeg("-display_rotation 90 -i", make_video("upright.mov", "-c:v prores", frames=2), "-c copy", Path("in.mov"))
+    chosen = with_banner("5.1.9", "59. 27")
+    copy("upright.mov", "upright.mkv", "--ffmpeg", chosen)
+    refused = copy("in.mov", "out.mkv", "--ffmpeg", chosen, status=None)
+    refused.fails_with(2, "5.1.9 is too old", "rotated", "6.0 or later")
+    assert "frames/s" not in refused.err
+
+
+def test_only_an_interrupt_is_called_one(copy, monkeypatch):
+    def cut_short(*_):
+        raise EOFError("Ran out of input")
+
+    monkeypatch.setattr("vidrestore.jobs.restore.run.probe", cut_short)
+    outcome = copy("in.mkv", "out.mkv", status=None)
+    outcome.fails_with(1, "Ran out of input")
+    assert "interrupted" not in outcome.err
+
+
+def test_a_full_standard_output_gets_one_line():
+    with open("/dev/full", "w") as full:
+        done = subprocess.run([*VIDRESTORE, "--version"], stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (done.returncode, len(done.stderr.splitlines())) == (1, 1) and "No space" in done.stderr
+
+
 def test_y4m_goes_through_pipes(here):
     make_video("in.y4m", "-strict -1", frames=70, size="32x32", rate="30000/1001", pix_fmt="yuv422p10le")
     command = [*VIDRESTORE, "denoise", "-", "-o", "-", "--sigma=0", "--preset=fast", "--start=0.1"]

@@ -63,7 +63,8 @@ def test_a_failure_on_one_rank_ends_all_with_one_message_and_the_job_resumes(run
     make_video("in.mkv", frames=40)
     failing = wrapped_ffmpeg(f'case "$*" in *" 30-"*) [ -e "{here}/mended" ] || exit 1;; esac')
     done = launch(2, *COPY, "--ffmpeg", failing)
-    assert (done.returncode, errors(done)) == (1, ["error: out.mkv: cannot encode: ffmpeg ended with status 1"])
+    assert (done.returncode, len(errors(done))) == (1, 1)
+    assert errors(done)[0].startswith("error: out.mkv: cannot encode: ffmpeg ended with status 1")
     assert "Traceback" not in done.stderr and not Path("out.mkv").exists() and not processes_in(here)
     Path("mended").touch()
     assert "Resuming" in run(*COPY, "--ffmpeg", failing).err
@@ -95,6 +96,12 @@ def test_ranks_share_the_cores(here):
     assert launch(2, "--version", first=telling).returncode == 0
     share = max(len(os.sched_getaffinity(0)) // 2, 1)
     assert [int(Path(f"{rank}.txt").read_text()) for rank in range(2)] == [share, share]
+
+
+def test_ranks_that_are_not_told_their_number_still_connect(here):
+    program = "from vidrestore.parallel.launch import *; open(f'{launched_rank()}', 'w').write(str(world().size))"
+    subprocess.run([MPIEXEC, "-pmi-port", "-n", "2", sys.executable, "-c", program], check=True, timeout=300)
+    assert [Path(name).read_text() for name in "01"] == ["2", "2"]
 
 
 def test_the_launcher_of_another_mpi_is_refused(here):

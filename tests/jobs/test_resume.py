@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from media import FFV1, VIDRESTORE, make_video, names_in, processes_in, raw_frames, sound, tone, wrapped_ffmpeg
 
-from vidrestore.jobs.restore import chunks, sidecar
+from vidrestore.jobs.restore import sidecar
 
 TAPE = f"-vf noise=alls=12:allf=t,interlace=lowpass=0 {FFV1} -c:a flac"
 RESTORE = ("deinterlace-deconv", "in.mkv", "--preset", "fast")
@@ -27,24 +27,6 @@ def stalled_job(here, at):
         assert process.poll() is None, process.stderr.read()
         time.sleep(0.05)
     return process, flags
-
-
-@pytest.fixture
-def stop_after(monkeypatch):
-    """Interrupts the next job when it has made so many frames."""
-
-    def arrange(frames):
-        restore_frames = chunks.restore_frames
-
-        def interrupted(*arguments, **named):
-            monkeypatch.setattr(chunks, "restore_frames", restore_frames)
-            for _, frame in zip(range(frames), restore_frames(*arguments, **named), strict=False):
-                yield frame
-            raise KeyboardInterrupt
-
-        monkeypatch.setattr(chunks, "restore_frames", interrupted)
-
-    return arrange
 
 
 def test_a_killed_job_resumes_bit_for_bit_and_its_lock_dies_with_it(run, here):

@@ -1,9 +1,10 @@
 """A file's packets, on a clock that does not jump."""
 
 import logging
-import os
 import re
+from collections import deque
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
@@ -14,7 +15,9 @@ from av.container import InputContainer
 
 from vidrestore.errors import VidrestoreError
 from vidrestore.parallel.neighbours import with_neighbours
+from vidrestore.video.paths import failing_as
 from vidrestore.video.source import Source, Track
+from vidrestore.video.storage import WatchedFile
 
 # A step in the timestamps beyond these bounds, in seconds, is a new clock rather than lost frames.
 _LONGEST_GAP, _LONGEST_OVERLAP = 10, 0.1
@@ -26,6 +29,10 @@ logging.getLogger("libav").addHandler(logging.NullHandler())
 logging.getLogger("libav").propagate = False
 
 
+class NotVideoError(VidrestoreError):
+    """A file could be read, and libav makes nothing of it."""
+
+
 @dataclass(frozen=True)
 class Timed:
     """A packet, when it is decoded, and the shift in seconds that has been added to its stored timestamps."""
@@ -35,16 +42,34 @@ class Timed:
     shift: Fraction
 
 
-def open_file(path: Path, name: str | Path) -> InputContainer:
+@contextmanager
+def open_file(path: Path, name: str | Path) -> Iterator[InputContainer]:
     """Open a path as one local file: never as a protocol or a pattern."""
+    with failing_as(name):
+        file = WatchedFile(path, name)
     try:
-        options = {"protocol_whitelist": "file", "pattern_type": "none"}
-        container = av.open(f"file:{path.absolute()}", container_options=options, metadata_errors="replace")
-    except av.FFmpegError:
-        cause = "not a video file, or too damaged to open" if os.access(path, os.R_OK) else "cannot be read"
-        raise VidrestoreError(f"{name}: {cause}") from None
-    container.flags &= ~cast(int, av.container.Flags.gen_pts.value)  # invented timestamps are out of order in AVI
-    return container
+        try:
+            options = {"protocol_whitelist": "file", "pattern_type": "none"}
+            container = av.open(file, "r", container_options=options, metadata_errors="replace")
+        except av.FFmpegError:
+            raise NotVideoError(f"{name}: not a video file, or too damaged to open") from None
+        with container:
+            container.flags &= ~cast(int, av.container.Flags.gen_pts.value)  # invented times are out of order in AVI
+            yield container
+    finally:
+        file.release()
+
+
+def has_unreadable_packets(path: Path, name: str | Path) -> bool:
+    """Whether the file's own content makes its demuxer fail."""
+    with open_file(path, name) as container:
+        try:
+            deque(container.demux(), maxlen=0)
+        except av.FFmpegError:
+            return True
+        except IndexError:  # as in `packets`
+            pass
+    return False
 
 
 def packets(container: InputContainer, *streams: Any) -> Iterator[av.Packet]:

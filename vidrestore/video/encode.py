@@ -58,13 +58,13 @@ class Encoder:
 
 
 def count_frames(piece: Path) -> int:
-    """The frames that a piece holds. One that cannot be opened holds none."""
+    """The frames that a piece holds. One that is too damaged to open holds none."""
     if piece.is_dir():
         return sum(1 for image in piece.iterdir() if image.stat().st_size)
     try:
         with demux.open_file(piece, piece) as container:
             return sum(not packet.is_corrupt for packet in demux.packets(container, *container.streams.video[:1]))
-    except VidrestoreError:
+    except demux.NotVideoError:
         return 0
 
 

@@ -6,7 +6,7 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
@@ -14,8 +14,12 @@ from typing import Any
 
 from vidrestore.errors import UsageError, VidrestoreError
 from vidrestore.parallel.children import child
+from vidrestore.video.storage import DroppedOutError, tells_of_drop_out
 
 _PIPE_BYTES = 1 << 20  # the most that Linux gives an ordinary user
+_SECONDS_FOR_LAST_LINES = 10
+_LIBAVFORMAT = {"5.1": (59, 27), "6.0": (60, 3)}  # a build from git has no release number, so this tells its age
+_OLDEST = "5.1"
 _LINE = re.compile(r"((?:\[[^]]* @ \w+\] )*)\[(\w+)\] (.*)")
 
 
@@ -38,8 +42,22 @@ def program(chosen: str | None) -> str:
     return str(Path(found).absolute())
 
 
-@cache
 def version(chosen: str | None) -> str:
+    require(chosen, _OLDEST, "vidrestore")
+    return _banner(chosen)[0]
+
+
+def require(chosen: str | None, release: str, needing: str) -> None:
+    """Refuse an ffmpeg that is older than a release."""
+    name, libavformat = _banner(chosen)
+    if libavformat and libavformat < _LIBAVFORMAT[release]:
+        way_out = "; leave out --ffmpeg to use the bundled one" if chosen else ""
+        raise UsageError(f"{program(chosen)}: ffmpeg {name} is too old: {needing} needs {release} or later{way_out}")
+
+
+@cache
+def _banner(chosen: str | None) -> tuple[str, tuple[int, int] | None]:
+    """The version of an ffmpeg, and of its libavformat."""
     path = program(chosen)
     try:
         banner = subprocess.run([path, "-version"], stdin=subprocess.DEVNULL, capture_output=True).stdout
@@ -47,7 +65,8 @@ def version(chosen: str | None) -> str:
         banner = b""
     if not (found := re.match(rb"ffmpeg version (\S+)", banner)):
         raise UsageError(f"{path}: not a working ffmpeg")
-    return found[1].decode(errors="replace")
+    library = re.search(rb"libavformat +(\d+)\. *(\d+)", banner)
+    return found[1].decode(errors="replace"), library and (int(library[1]), int(library[2]))
 
 
 class Ffmpeg:
@@ -59,9 +78,12 @@ class Ffmpeg:
     def __init__(
         self, chosen: str | None, arguments: Sequence[str], doing: str, folder: Path | None, *, fed: bool = False
     ) -> None:
+        version(chosen)
         self._doing = doing
         self._cause: str | None = None
         self._disk_full = False
+        self._lost: str | None = None
+        self._unread: str | None = None
         self._life = ExitStack()
         starting = child(
             [program(chosen), "-hide_banner", "-nostdin", "-nostats", "-y", "-loglevel", "level+error", *arguments],
@@ -87,7 +109,8 @@ class Ffmpeg:
             self.finish()
             raise VidrestoreError(f"{self._doing}: ffmpeg stopped reading") from None
 
-    def finish(self) -> None:
+    def finish(self, is_damaged: Callable[[], bool] = lambda: False) -> None:
+        """ffmpeg takes an input that fails for one that ends. That passes only if the input itself `is_damaged`."""
         try:
             self._close_input()
             status = self._process.wait()
@@ -97,6 +120,9 @@ class Ffmpeg:
             raise VidrestoreError(f"{self._doing}: no space left on the disk")
         if status < 0:
             raise VidrestoreError(f"{self._doing}: ffmpeg was killed ({signal.strsignal(-status)})")
+        cause = self._lost if status else self._lost or self._unread
+        if cause and (status or not is_damaged()):
+            raise DroppedOutError.of(self._doing, cause.rpartition(": ")[2].lower())
         if status:
             cause = f"ffmpeg says: {self._cause}" if self._cause else f"ffmpeg ended with status {status}"
             raise RefusedError(f"{self._doing}: {cause}")
@@ -106,7 +132,7 @@ class Ffmpeg:
         self._life.close()
         self._close_input()
         self._process.wait()
-        self._listener.join(timeout=1)
+        self._listener.join(timeout=_SECONDS_FOR_LAST_LINES)
 
     def _close_input(self) -> None:
         if self._process.stdin:
@@ -121,6 +147,10 @@ class Ffmpeg:
             for line in filter(None, (raw.decode(errors="replace").strip() for raw in lines)):
                 sender, level, text = parts.groups() if (parts := _LINE.fullmatch(line)) else ("", "error", line)
                 self._disk_full |= "No space left on device" in text
+                if tells_of_drop_out(text):
+                    self._lost = text
+                elif text.startswith("Error during demuxing") and "Invalid data" not in text:
+                    self._unread = text  # Windows reports a lost share as an invalid argument
                 own = "#" in sender or level == "fatal"
                 if not settled and not (own and self._cause):
                     self._cause = text

@@ -11,7 +11,7 @@ from pathlib import Path
 from vidrestore.video import demux, dv, splices
 from vidrestore.video.carry import Carried, carried, lossless_encoder
 from vidrestore.video.codecs import stored_pixel_format
-from vidrestore.video.ffmpeg import Ffmpeg, RefusedError
+from vidrestore.video.ffmpeg import Ffmpeg, RefusedError, require
 from vidrestore.video.source import Source
 from vidrestore.video.target import MUXERS, Target
 
@@ -100,8 +100,14 @@ def _mux(
             command.outputs += ["-movflags", "+use_metadata_tags" + ("+faststart" if target.kind == "mp4" else "")]
         command.outputs += ["-f", MUXERS[target.kind]]
     arguments = [*command.inputs, *command.outputs, joined.name]
-    Ffmpeg(target.settings.ffmpeg, arguments, f"{target.name}: cannot be written", folder).finish()
+    Ffmpeg(target.settings.ffmpeg, arguments, f"{target.name}: cannot be written", folder).finish(
+        partial(_is_damaged, source)
+    )
     return command.notes
+
+
+def _is_damaged(source: Source | None) -> bool:
+    return bool(source and source.path and demux.has_unreadable_packets(source.path, source.name))
 
 
 def _listing(pieces: Sequence[Piece], rate: Fraction) -> str:
@@ -121,6 +127,8 @@ def _add_video(command: _Command, target: Target, lead: Fraction) -> None:
     format = target.format
     turned = ["-display_rotation", str(format.rotation)] if format.rotation else []
     turned += ["-display_hflip"] if format.mirrored else []
+    if turned:
+        require(target.settings.ffmpeg, "6.0", "a rotated or mirrored picture")
     command.open(*turned, "-itsoffset", _seconds(lead), "-f", "concat", "-auto_convert", "0", "pieces.txt")
     command.outputs += ["-c:0", "copy"]
     # The commonest aspect may not be the one that the pieces were tagged with. ffmpeg would round a larger ratio.

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from vidrestore.errors import UsageError, VidrestoreError
 from vidrestore.video.sequence import pattern_of
+from vidrestore.video.storage import DroppedOutError, is_drop_out
 
 PARTIAL = ".partial"
 """The ending of every file and folder that holds unfinished work."""
@@ -68,6 +69,8 @@ def failing_as(name: str | Path) -> Iterator[None]:
         yield
     except OSError as error:
         cause = (error.strerror or str(error)).lower()
+        if is_drop_out(error):
+            raise DroppedOutError.of(name, cause) from None
         other = f" ({error.filename})" if isinstance(error, FileNotFoundError) and error.filename else ""
         raise VidrestoreError(f"{name}: {cause}{other}") from None
 

@@ -25,6 +25,7 @@ from vidrestore.video.pipe import Pipe
 from vidrestore.video.read import SMALL_FILE, field_time, frame_number, pictures_before
 from vidrestore.video.sequence import find_images, pattern_of
 from vidrestore.video.source import Source, Track
+from vidrestore.video.storage import DroppedOutError, is_drop_out
 from vidrestore.video.timing import clock, later_timecode, standard_rate
 
 # By libav's AVFieldOrder. Of its mixed orders, "tb" is top field first.
@@ -54,6 +55,8 @@ def probe(name: str | Path, config: Config | None = None) -> Source:
         status = path.stat()
     except OSError as error:
         cause = "no such file" if isinstance(error, FileNotFoundError) else str(error.strerror).lower()
+        if is_drop_out(error):
+            raise DroppedOutError.of(name, cause) from None
         raise VidrestoreError(f"{name}: {cause}") from None
     if not os.access(path, os.R_OK):
         raise VidrestoreError(f"{name}: permission denied")

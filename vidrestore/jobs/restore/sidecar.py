@@ -15,6 +15,7 @@ from vidrestore.jobs.restore.record import Result, Stretch
 from vidrestore.plan import Plan
 from vidrestore.video import ffmpeg
 from vidrestore.video.paths import write_whole
+from vidrestore.video.storage import is_drop_out
 
 SIDECAR_VERSION = 1
 
@@ -48,12 +49,18 @@ def write_sidecar(name: str | Path, command: str, config: Config, **entries: Any
 
 
 def read_sidecar(output: str | Path) -> dict[str, Any] | None:
-    """An output's sidecar, if it has one that is ours."""
+    """An output's sidecar, if it has one that is ours and in its right shape."""
     try:
         record = json.loads(sidecar_path(output).read_bytes())
-    except (OSError, ValueError):
+    except (OSError, ValueError, RecursionError) as error:
+        if isinstance(error, OSError) and is_drop_out(error):
+            raise
         return None
-    return record if isinstance(record, dict) and "sidecar_version" in record else None
+    if not (isinstance(record, dict) and "sidecar_version" in record):
+        return None
+    shapes = {"input": dict, "output": dict, "warnings": list}
+    whole = all(isinstance(record.get(key, shape()), shape) for key, shape in shapes.items())
+    return record if whole and all(isinstance(line, str) for line in record.get("warnings", ())) else None
 
 
 def estimates(plan: Plan, stretches: Sequence[Stretch] = ()) -> dict[str, Any]:

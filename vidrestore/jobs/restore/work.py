@@ -25,9 +25,9 @@ from vidrestore.video.encode import Encoder, count_frames, remove
 from vidrestore.video.log import Event
 from vidrestore.video.paths import PARTIAL, flush, write_whole
 
-WORK_VERSION = 2
+WORK_VERSION = 3
+_CHUNK_RECORD = re.compile(r"[0-9]+\.json")
 _JOB_FOLDER = re.compile(r"[0-9a-f]{16}")
-_UNREADABLE = (OSError, ValueError, KeyError, TypeError)
 
 
 @dataclass(frozen=True)
@@ -73,8 +73,10 @@ def locked(output: Path) -> Iterator[Path]:
             raise VidrestoreError(f"{output}: another process is writing it") from None
         try:
             yield work
-        except BaseException:
+        except BaseException as error:
             _clear(work, keep_finished=True)
+            if type(error) is VidrestoreError and _may_hold_chunks(work):
+                raise VidrestoreError(f"{error}; finished work is kept: run the same command again to go on") from None
             raise
         _clear(work, keep_finished=False)
 
@@ -106,23 +108,27 @@ def keep_chunk(chunk: Chunk, encoder: Encoder | None, folder: Path) -> Chunk:
             encoder.abandon()
             raise
         chunk = replace(chunk, size=_size(chunk.piece(folder)))
-    write_whole(chunk.record(folder), json.dumps(asdict(chunk)))
+    _write_record(chunk.record(folder), asdict(chunk))
     flush(folder)
     return chunk
 
 
 def finished_chunks(folder: Path) -> list[Chunk]:
-    """The chunks whose pieces still hold every frame, and that do not overlap. The others will be done again."""
+    """The chunks whose pieces still hold every frame, and that do not overlap. The others will be done again.
+
+    A failure to read is raised, since the chunk may be whole when its share is back.
+    """
     chunks: list[Chunk] = []
-    for record in sorted(folder.glob("[0-9]*.json")):
-        with suppress(*_UNREADABLE):
-            chunk = _chunk_from(json.loads(record.read_text()))
+    paths = set(folder.iterdir())
+    for path in sorted(path for path in paths if _CHUNK_RECORD.fullmatch(path.name)):
+        if record := _read_record(path):
+            chunk = _chunk_from(record)
             piece = chunk.piece(folder)
-            whole = not chunk.frames or (_size(piece) == chunk.size and count_frames(piece) == chunk.frames)
-            if whole and (not chunks or chunks[-1].stop <= chunk.start):
+            whole = piece in paths and _size(piece) == chunk.size and count_frames(piece) == chunk.frames
+            if (whole or not chunk.frames) and (not chunks or chunks[-1].stop <= chunk.start):
                 chunks.append(chunk)
                 continue
-        record.unlink()
+        remove(path)
     return chunks
 
 
@@ -135,20 +141,34 @@ def keep_plan(plan: Plan, folder: Path) -> None:
     """A resumed job takes its plan from here: measuring again would cost time, and might decide otherwise."""
     problem = {name: value for name, value in vars(plan.problem).items() if name not in ("layout", "config")}
     record = vars(plan) | {"problem": problem, "config": to_mapping(plan.problem.config)}
-    write_whole(folder / "plan.json", json.dumps(record, default=np.ndarray.tolist))
+    _write_record(folder / "plan.json", record)
 
 
 def kept_plan(folder: Path, layout: Layout, asked: Config) -> Plan | None:
-    try:
-        record = json.loads((folder / "plan.json").read_text())
-        config = replace(from_mapping(record["config"], str(folder)), threads=asked.threads, output=asked.output)
-        decided = record["problem"] | {name: tuple(record["problem"][name]) for name in ("guard_rows", "bars")}
-        for name in ("kernel", "chroma_kernel"):
-            decided[name] = decided[name] and np.array(decided[name], np.float32)
-        lines = tuple(record["decisions"]), tuple(record["warnings"])
-        return Plan(record["command"], Problem(layout, config, **decided), *lines, record["damage"])
-    except _UNREADABLE:
+    path = folder / "plan.json"
+    if path not in folder.iterdir() or not (record := _read_record(path)):
         return None
+    config = replace(from_mapping(record["config"], str(folder)), threads=asked.threads, output=asked.output)
+    decided = record["problem"] | {name: tuple(record["problem"][name]) for name in ("guard_rows", "bars")}
+    for name in ("kernel", "chroma_kernel"):
+        decided[name] = decided[name] and np.array(decided[name], np.float32)
+    lines = tuple(record["decisions"]), tuple(record["warnings"])
+    return Plan(record["command"], Problem(layout, config, **decided), *lines, record["damage"])
+
+
+def _write_record(path: Path, record: dict[str, Any]) -> None:
+    """A line of JSON, under a checksum of it and of its name: a damaged digit would still be JSON."""
+    line = json.dumps(record, default=np.ndarray.tolist).encode()
+    write_whole(path, _checksum(path, line) + b"\n" + line)
+
+
+def _read_record(path: Path) -> dict[str, Any] | None:
+    checksum, _, line = path.read_bytes().partition(b"\n")
+    return json.loads(line) if checksum == _checksum(path, line) else None
+
+
+def _checksum(path: Path, line: bytes) -> bytes:
+    return json.dumps({"sha256": hashlib.sha256(path.name.encode() + line).hexdigest()}).encode()
 
 
 def _chunk_from(record: dict[str, Any]) -> Chunk:
@@ -169,7 +189,15 @@ def _job_folders(work: Path) -> list[Path]:
 
 
 def _has_chunks(folder: Path) -> bool:
-    return any(folder.glob("*.piece"))
+    """`glob` would take a folder that cannot be listed for an empty one."""
+    return any(path.suffix == ".piece" for path in folder.iterdir())
+
+
+def _may_hold_chunks(work: Path) -> bool:
+    try:
+        return any(map(_has_chunks, _job_folders(work)))
+    except OSError:
+        return True
 
 
 def _clear(work: Path, keep_finished: bool) -> None:
