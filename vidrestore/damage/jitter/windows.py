@@ -1,0 +1,139 @@
+"""Pictures are solved a block at a time, with a few more on each side. Nothing is measured twice, or unless needed."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from vidrestore.damage.jitter.between import Between, between, motion
+from vidrestore.damage.jitter.rows import SEGMENT, Offsets, Series, narrowed
+from vidrestore.damage.jitter.solving import Comparisons, solve
+from vidrestore.damage.jitter.within import Within, steps_in, suspicion, within
+from vidrestore.frames import Floats, Picture
+from vidrestore.motion.flow import compose
+from vidrestore.operators.sampling import field_rows
+from vidrestore.parallel.threads import Workers
+from vidrestore.problem import Problem
+from vidrestore.shots import shots
+
+_BLOCK, _OVERLAP = 8, 4
+REACH = _BLOCK - 1 + _OVERLAP
+
+_FEWEST_LINES, _FEWEST_COLUMNS = 24, 4 * SEGMENT + 4
+_SUSPECT, _SUSPECT_ALONE = 1.2, 4.0  # times chance: on average, and in one picture
+_SURE, _SURE_ALONE, _LIKELY = 2.8, 6.0, 1.5
+_JUDDER, _LEAST_UNREST = 0.6, 0.25
+_LEAST_SHIFT = 0.15  # pixels, as a sigma
+_LEAST_VARIANCE = 0.002
+
+
+@dataclass
+class Seen:
+    """A picture, the `rows` of its own that were measured, and what is known of them so far."""
+
+    picture: Picture
+    rows: slice
+    luma: np.ndarray
+    unit: int
+    steps: Offsets | None = None
+    within: Within | None = None
+    flows: tuple[Floats, Floats] | None = None
+    between: dict[int, Between] = field(default_factory=dict)
+
+    @property
+    def fields(self) -> int:
+        return 2 if self.picture.parity is None else 1
+
+
+class Window(NamedTuple):
+    """Consecutive pictures of one shot, and the indices of the block among them."""
+
+    members: Sequence[Seen]
+    block: range
+
+
+def glance(picture: Picture, problem: Problem) -> Seen:
+    """All that is done to a picture that shows no jitter. Guard rows hold a mirror image, and bars hold nothing."""
+    luma, step = field_rows(picture.planes[0], picture.parity), 1 if picture.parity is None else 2
+    height = len(picture.planes[0]) // step
+    top, bottom = (-(-guard // step) for guard in problem.guard_rows)
+    rows = slice(top, height - bottom)
+    seen = Seen(picture, rows, luma[rows], problem.layout.unit)
+    if len(seen.luma) >= _FEWEST_LINES and luma.shape[1] >= _FEWEST_COLUMNS:
+        seen.steps = steps_in(narrowed(seen.luma) / np.float32(seen.unit), rounds=0)
+    return seen
+
+
+def windows(stream: Iterable[Seen]) -> Iterator[Window]:
+    """Blocks are counted from the file's start, so they do not depend on where the stream began."""
+    for shot in shots(stream, REACH, lambda seen: seen.picture):
+        numbers = {offset: seen.picture.fields.start // (_BLOCK * seen.fields) for offset, seen in shot.items()}
+        if numbers.get(-1) != numbers[0]:
+            length = sum(number == numbers[0] for number in numbers.values())
+            offsets = [offset for offset in range(-_OVERLAP, length + _OVERLAP) if offset in shot]
+            yield Window([shot[offset] for offset in offsets], range(-offsets[0], length - offsets[0]))
+
+
+def is_suspect(members: Sequence[Seen]) -> bool:
+    """Whether the glances call for a closer look."""
+    steps = [seen.steps for seen in members if seen.steps]
+    figures = [suspicion(*pair) for pair in zip(steps, steps[2 // members[0].fields :], strict=False)]
+    return bool(figures) and (sum(figures) > _SUSPECT * len(figures) or max(figures) > _SUSPECT_ALONE)
+
+
+def examine(members: Sequence[Seen], spans: Sequence[int], workers: Workers) -> tuple[list[Within], Comparisons]:
+    """Measure each picture by itself, and against those that are `spans` away on both sides."""
+
+    def measure(seen: Seen) -> Within:
+        seen.within = seen.within or within(seen.luma / np.float32(seen.unit))
+        return seen.within
+
+    def follow(at: int) -> tuple[Floats, Floats]:
+        found = members[at].flows = members[at].flows or motion(pictures[at], pictures[at + 1])
+        return found
+
+    def compare(key: tuple[int, int]) -> Between:
+        at, span = key
+        if span not in members[at].between:
+            back, ahead = flows[at - 1][1], flows[at][0]
+            for further in range(1, span):
+                back, ahead = compose(back, flows[at - 1 - further][1]), compose(ahead, flows[at + further][0])
+            others = pictures[at - span], pictures[at + span]
+            members[at].between[span] = between(pictures[at], others, (back, ahead), members[at].fields)
+        return members[at].between[span]
+
+    pictures = list(workers.map(measure, members))
+    flows = list(workers.map(follow, range(len(members) - 1)))
+    keys = [(at, span) for span in spans for at in range(span, len(members) - span)]
+    return pictures, dict(zip(keys, workers.map(compare, keys), strict=True))
+
+
+def verdicts(count: int, comparisons: Comparisons, forced: bool = False) -> tuple[Series, Series]:
+    """Which of so many pictures jitter, and the two variances of each one's shifts. The two at the ends, which were
+    not compared, follow the pictures beside them."""
+    if not comparisons:
+        return np.full(count, forced), np.full((count, 2), 0.25)
+    nearest = [comparisons[min(max(at, 1), count - 2), 1] for at in range(count)]
+    certainty = np.array([comparison.certainty for comparison in nearest])
+    judder = np.array([comparison.judder for comparison in nearest])
+    fine, wobble = np.array([(comparison.fine, comparison.wobble) for comparison in nearest]).T
+    # The neighbours' shifts add to both bands, and each band holds only a part of its variance.
+    variances = np.stack([1.1 * fine, np.maximum(1.6 * wobble - 0.15 * fine, fine)], axis=1).clip(_LEAST_VARIANCE)
+    # Shifts of that size would change the steps from line to line by about this much.
+    unrest = np.array([comparison.unrest for comparison in nearest]) / (variances * (4, 0.06)).sum(axis=1)
+    usual = np.median(variances, axis=0)
+    credible = (judder < _JUDDER) & (unrest > _LEAST_UNREST)
+    steady = np.median(certainty) > _SURE and usual.sum() > _LEAST_SHIFT**2 and credible.mean() > 0.5
+    alone = (certainty > _SURE_ALONE) & (variances.sum(axis=1) > (3 * _LEAST_SHIFT) ** 2) & credible
+    jitters = forced | alone | (steady & (certainty > _LIKELY))
+    return jitters, np.where(jitters[:, None], (variances + usual) / 2, _LEAST_VARIANCE)
+
+
+def shifts(pictures: Sequence[Within], comparisons: Comparisons, fields: int, forced: bool) -> list[Series | None]:
+    """Each picture's shifts, if it jitters."""
+    jitters, variances = verdicts(len(pictures), comparisons, forced)
+    if not jitters.any():
+        return [None] * len(pictures)
+    solved = solve(pictures, comparisons, variances, fields)
+    return [lines if found else None for lines, found in zip(solved, jitters, strict=True)]

@@ -1,0 +1,107 @@
+"""What one picture says of the shifts of its own lines."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from vidrestore.damage.jitter.banded import Equations
+from vidrestore.damage.jitter.blanking import edge_shifts
+from vidrestore.damage.jitter.rows import (
+    Offsets,
+    Series,
+    agreement,
+    compare,
+    differences,
+    halves,
+    joined,
+    narrowed,
+    shifted,
+)
+from vidrestore.frames import Floats
+from vidrestore.motion import flow as flows
+
+STEP, BEND = (-1.0, 1.0), (-0.5, 1.0, -0.5)
+"""The taps that compare a line with the one above, and with the mean of the two around it."""
+
+_SLANT, _CURVE = 0.3, 0.1  # pixels: the steps and the bends that a picture's own shapes make
+_LARGE = 0.5  # pixels squared: larger steps than this take several rounds to measure
+_FAINT = 0.01  # pixels squared: a change of the steps that is not worth a closer look
+_EDGE_AGREES = 2.5  # times chance
+_SEARCH_PIXELS = 12_000
+
+
+@dataclass(frozen=True)
+class Within:
+    """A picture's `lines`, straightened by a first `guess` so that their motion can be followed.
+
+    The `steps`, the `bends` and the `edges` of the blanking are those of the picture as it came.
+    """
+
+    lines: Floats
+    thumbnail: np.ndarray
+    guess: Series
+    steps: Series
+    bends: Offsets
+    edges: Offsets
+
+
+def steps_in(narrow: Floats, rounds: int = 2) -> Offsets:
+    """Each line's offset from the one above, in its left half and in its right half, from `narrowed` lines."""
+    parts = halves(compare(narrow[1:], narrow[:-1]), _SLANT / 2, rounds)
+    return Offsets(2 * parts.pixels, 4 * parts.variance)
+
+
+def suspicion(steps: Offsets, later: Offsets) -> float:
+    """How far above chance the two halves agree on how the steps changed. A diagonal's steps do not change."""
+    change, weights = later.pixels - steps.pixels, 1 / (later.variance + steps.variance).sum(axis=0)
+    left, right = change - (change * weights).sum(axis=1, keepdims=True) / weights.sum()
+    return agreement(left, right, weights) if (left * right * weights).sum() > _FAINT * weights.sum() else 0.0
+
+
+def within(lines: Floats) -> Within:
+    """Measure a picture's luma."""
+    narrow = narrowed(lines)
+    steps = steps_in(narrow)
+    edges = _trusted(edge_shifts(lines), joined(steps))
+    guess = _guess(steps, edges)
+    for _ in range(3 if _power(steps) > _LARGE else 0):
+        left_over = steps_in(shifted(narrow, guess / 2))
+        guess = _guess(Offsets(left_over.pixels + np.diff(guess), left_over.variance), edges)
+    lines = np.asarray(cv2.blur(shifted(lines, guess), (2, 1)), np.float32)
+    bends = joined(halves(compare(lines[1:-1], (lines[:-2] + lines[2:]) * np.float32(0.5)), _CURVE))
+    shrink = max((lines.size / _SEARCH_PIXELS / 2) ** 0.5, 1)
+    size = max(int(lines.shape[1] / shrink / 2), 32), max(int(len(lines) / shrink), 32)
+    thumbnail = cv2.convertScaleAbs(cv2.resize(flows.halved(lines), size, interpolation=cv2.INTER_AREA))
+    bends = Offsets(bends.pixels - np.diff(guess, 2) / 2, bends.variance)
+    return Within(lines, thumbnail, guess, joined(steps).pixels, bends, edges)
+
+
+def _power(steps: Offsets) -> float:
+    """The mean square of the part of the steps that both halves share."""
+    return max(float(np.average(steps.pixels.prod(axis=0), weights=1 / steps.variance.sum(axis=0))), 0.01)
+
+
+def _guess(steps: Offsets, edges: Offsets) -> Series:
+    """Timid, since a picture's slants also add up to shifts."""
+    power, steps = _power(steps), joined(steps)
+    equations = Equations(edges.pixels.shape, len(STEP))
+    equations.add(STEP, steps.pixels, 1 / steps.variance)
+    equations.add(STEP, 0.0, 6 / power)
+    equations.add((1.0,), edges.pixels, 1 / edges.variance)
+    return equations.inverse(2 / power)(equations.right)
+
+
+def _trusted(edges: list[Offsets], steps: Offsets) -> Offsets:
+    """The edges that move with the picture, or with each other. A border added later does neither."""
+    total, weight = np.zeros(len(steps.pixels) + 1), np.full(len(steps.pixels) + 1, 1e-6)
+    both = len(edges) == 2 and _agree(*(differences(edge, 3) for edge in edges))
+    for edge in edges:
+        if both or _agree(differences(edge, 1), steps):
+            total += edge.pixels / edge.variance
+            weight += 1 / edge.variance
+    return Offsets(total / weight, 1 / weight)
+
+
+def _agree(first: Offsets, second: Offsets) -> bool:
+    return agreement(first.pixels, second.pixels, 1 / (first.variance + second.variance + 0.1)) > _EDGE_AGREES
