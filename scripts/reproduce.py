@@ -17,8 +17,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from vidrestore import estimate_kernel
 from vidrestore.config.kernels import read_kernel
-from vidrestore.config.model import PRIORS, SOLVERS, Kind, Model, Solve
+from vidrestore.config.model import PRIORS, SOLVERS, FunctionClass, Model, Solve
 from vidrestore.config.schema import Config
 from vidrestore.damage.blur.blind import paper
 from vidrestore.damage.kind import Damage
@@ -26,12 +27,13 @@ from vidrestore.damage.scan.pictures import to_pictures
 from vidrestore.degrade import degrade_frames
 from vidrestore.engines.variational.formulation import Formulation
 from vidrestore.errors import VidrestoreError
-from vidrestore.frames import Layout, Noise, Picture, Planes, as_picture
+from vidrestore.frames import Floats, Layout, Noise, Picture, Planes, as_picture
 from vidrestore.jobs.tools.metrics import psnr
 from vidrestore.problem import Problem
-from vidrestore.solvers import solver_named
+from vidrestore.solvers import Solver, ppxa_terms, solver_named
 from vidrestore.solvers.progress import Progress, Record
 from vidrestore.stream import restore_frames
+from vidrestore.terms.penalties import Interval
 from vidrestore.video.probe import probe
 from vidrestore.video.read import read
 
@@ -49,6 +51,23 @@ JOBS = {
     "archive": Damage(read_kernel("echo:7,0.25,0.8"), sigma=5, interlace="tff"),
     "blur": Damage(read_kernel("gaussian:1.2"), sigma=1.4),
 }
+MOST_ITERATIONS = 300
+WEIGHTS = (12.0, 3.0, 48.0)
+"""Values of `model.spatial`. For `tv` they are 0.0015 to 0.024 in the paper's units, about the span of its table 3."""
+PUBLISHED = Solve(step=paper.STEP, sweeps=20, settled=1e-4)
+SECOND_STAGE = Solve(step=paper.STEP, iterations=100)
+
+
+def _shake() -> Floats:
+    """A bent path, with its centre of mass at the centre."""
+    turn = np.linspace(0, 3.6, 200)
+    path = np.array([2.2 * np.sin(turn), 1.7 * turn])
+    down, across = (np.maximum(1 - abs(np.arange(-4, 5)[:, None] - axis + axis.mean()), 0) for axis in path)
+    return np.asarray(down @ across.T / len(turn), np.float32)
+
+
+BLURS = {name: np.asarray(read_kernel(name)) for name in ("gaussian:1.0", "disk:2.5", "motion:7,30")}
+BLURS["shake"] = _shake()
 
 
 def damaged(clip: Clip, damage: Damage) -> list[Planes]:
@@ -78,14 +97,17 @@ def restored(clip: Clip, damage: Damage, config: Config, **changes: Any) -> tupl
     return psnr(clip, result), time.thread_time() - started
 
 
-def history(clip: Clip, damage: Damage, config: Config, iterations: int, step_scale: float = 1.0) -> list[Record]:
+def history(
+    clip: Clip, damage: Damage, config: Config, iterations: int, step_scale: float = 1.0, solver: Solver | None = None
+) -> list[Record]:
     """The objective against the solver's time, its set-up left out. `step_scale` scales the usual primal step."""
     formulation = Formulation(pictures_of(clip, damage), problem_for(damage, config), config.solver)
     objective = formulation.objective(0)
     objective = replace(objective, primal_step=step_scale * objective.primal_step)
+    solver = solver or solver_named(config.solver)
     for steps in (1, iterations):  # the first run loads the compiled loops
         progress = Progress(steps, objective=objective.value)
-        solver_named(config.solver)(objective, objective.window_from(formulation.start(0)), config.solve, progress)
+        solver(objective, objective.window_from(formulation.start(0)), config.solve, progress)
     return [Record(seconds - progress.history[0].seconds, value) for seconds, value in progress.history]
 
 
@@ -136,26 +158,74 @@ def speed(clip: Clip, folder: Path) -> Iterator[str | Row]:
 
 
 def blind(clip: Clip, folder: Path) -> Iterator[str | Row]:
-    """Thesis tables 7.2 and 7.4."""
-    for formula in ("gaussian:1.0", "motion:7,30"):
-        damage = Damage(read_kernel(formula), sigma=2**0.5)
-        assert damage.kernel is not None
-        truth, runs = damage.kernel, [pictures_of(clip[first : first + 2], damage) for first in (0, len(clip) - 2)]
-        rows, columns = truth.shape
-        found = {
-            (prior, taps): paper.estimate(runs, Layout(), Config(prior=prior, model=Model(taps=taps)), (rows, columns))
-            for prior in SEVEN
-            for taps in ((0.0, 1.0), (0.0, float(truth.max())))
-        }
-        errors = {key: float(np.sum((kernel - truth) ** 2)) for key, kernel in found.items()}
-        best, part = found[min(errors, key=errors.__getitem__)], centre(clip[:6])
-        before = psnr(part, np.array(damaged(part, damage))[:, 0])
-        unblurred = np.sum(truth**2) - 2 * truth[rows // 2, columns // 2] + 1
-        yield f"Blind estimation of {formula} (no blur has an error of {unblurred:.2f}; the input, {before:.2f} dB)"
-        yield "prior", "kernel error", "with the true peak as bound", "gain with the best kernel, dB"
+    """Abboud 2019, 4.1: 20 whole frames, and its start, steps and stops. Each weight is the best on the centre."""
+    for name, truth in BLURS.items():
+        whole, part = (pictures_of(frames, Damage(truth, sigma=2**0.5)) for frames in (clip[:20], centre(clip[:2])))
+        yield f"The published protocol on {name}; no blur has an error of {unblurred_error(truth):.3f}"
+        yield "prior", "weight", "error", "iterations"
         for prior in SEVEN:
-            after, _ = restored(part, damage, Config(prior=prior, solver="vmfb"), kernel=best)
-            yield prior, *(f"{error:.4f}" for key, error in errors.items() if key[0] == prior), f"{after - before:.2f}"
+            weight = tuned(part, truth, prior, 1.0)[1]
+            error, iterations = as_published(whole, truth, prior, 1.0, weight)
+            yield prior, weight, f"{error:.4f}", iterations
+
+
+def bounds(clip: Clip, folder: Path) -> Iterator[str | Row]:
+    """The same on the centre of two frames, also with the true kernel's highest tap as the bound on every tap."""
+    for name, truth in BLURS.items():
+        part = pictures_of(centre(clip[:2]), Damage(truth, sigma=2**0.5))
+        yield f"Errors on {name}, each at its best weight; no blur has {unblurred_error(truth):.3f}"
+        yield "prior", "taps from 0 to 1", "taps under the true peak"
+        for prior in SEVEN:
+            yield prior, *(f"{tuned(part, truth, prior, peak)[0]:.4f}" for peak in (1.0, float(truth.max())))
+
+
+def tuned(pictures: list[Picture], truth: Floats, prior: str, peak: float) -> tuple[float, float]:
+    """The least error of any weight, and that weight. Of weights that do equally well, the middle one wins."""
+    errors = {weight: round(as_published(pictures, truth, prior, peak, weight)[0], 4) for weight in WEIGHTS}
+    best = min(errors, key=errors.__getitem__)
+    return errors[best], best
+
+
+def unblurred_error(truth: Floats) -> float:
+    return squared_error(paper.sharpest_kernel(truth.shape, 1.0), truth)
+
+
+def as_published(pictures: list[Picture], truth: Floats, prior: str, peak: float, weight: float) -> tuple[float, int]:
+    """The kernel's error when the objective has settled, and the iterations that took."""
+    config = Config(prior=prior, model=Model(spatial=weight, temporal=0.03), solve=PUBLISHED)
+    start = paper.sharpest_kernel(truth.shape, peak)
+    method, before = paper.Alternation([pictures], Problem(config=config), start, Interval(0.0, peak)), np.inf
+    for iteration, kernel in enumerate(method.kernels()):
+        value = method.value()
+        if abs(value - before) <= 1e-5 * abs(value) or iteration == MOST_ITERATIONS:
+            return squared_error(kernel, truth), iteration
+        before = value
+    raise AssertionError("the alternation has no end of its own")
+
+
+def untuned(clip: Clip, folder: Path) -> Iterator[str | Row]:
+    """`blind-estimate` with only a prior and a size, and then the second stage of Abboud 2019, 4.2, on the centre."""
+    clip = clip[:20]
+    for name, truth in BLURS.items():
+        damage, found = Damage(truth, sigma=2**0.5), {}
+        frames = np.array(damaged(clip, damage))[:, 0]
+        for prior in ("learned", *SEVEN):
+            started = time.thread_time()
+            kernel = estimate_kernel(frames, prior=prior, kernel_size="{}x{}".format(*truth.shape), threads=1)
+            found[prior] = kernel, time.thread_time() - started
+        part = centre(clip[:4])
+        before = psnr(part, np.array(damaged(part, damage))[:, 0])
+        yield f"Told nothing about {name}; the blurred centre is at {before:.2f} dB"
+        yield "prior", "error", "seconds", "gain with its kernel, dB", "with the true kernel"
+        for prior, (kernel, seconds) in found.items():
+            second = Config() if prior == "learned" else Config(prior=prior, solver="vmfb", solve=SECOND_STAGE)
+            gains = (restored(part, damage, second, kernel=each)[0] - before for each in (kernel, truth))
+            yield prior, f"{squared_error(kernel, truth):.4f}", f"{seconds:.1f}", *(f"{gain:.2f}" for gain in gains)
+
+
+def squared_error(kernel: Floats, truth: Floats) -> float:
+    """Abboud 2019 (51). No shift is forgiven."""
+    return float(np.sum((kernel - truth) ** 2))
 
 
 def poisson(clip: Clip, folder: Path) -> Iterator[str | Row]:
@@ -163,10 +233,16 @@ def poisson(clip: Clip, folder: Path) -> Iterator[str | Row]:
     still, model = centre(clip[:1]), Model(noise="poisson", gradient="roberts")
     for side in (3, 7):
         damage = Damage(read_kernel(f"box:{side}"), gain=10)
-        configs = {solver: Config(prior="hybrid", solver=solver, model=model) for solver in ("ppxa", "ppxa-plain")}
+        config = Config(prior="hybrid", solver="ppxa", model=model)
+        solvers = {
+            "algorithm 3, a convolution for each group": ppxa_terms.accelerated_as_published,
+            "algorithm 2, a convolution for each group (ppxa-plain)": ppxa_terms.plain,
+            "algorithm 3, one convolution for all groups (ppxa)": ppxa_terms.accelerated,
+        }
         yield f"PPXA with a {side}x{side} blur and the hybrid prior, towards the objective after 60 iterations"
         yield from race(
-            {name: history(still, damage, config, 60) for name, config in configs.items()}, folder / f"ppxa-{side}.png"
+            {name: history(still, damage, config, 60, solver=solver) for name, solver in solvers.items()},
+            folder / f"ppxa-{side}.png",
         )
 
     yield "Priors under a 3x3 blur and Poisson noise, in dB, each at its best weight"
@@ -192,7 +268,12 @@ def poisson(clip: Clip, folder: Path) -> Iterator[str | Row]:
 def pairs(clip: Clip, folder: Path) -> Iterator[str | Row]:
     """Each prior with its own solver, and each solver with a prior that suits it."""
     clip = centre(clip)
-    usual = {Kind.QUADRATIC: "quadratic", Kind.SMOOTH: "huber", Kind.CONVEX: "tv", Kind.NONCONVEX: "tv"}
+    usual = {
+        FunctionClass.QUADRATIC: "quadratic",
+        FunctionClass.SMOOTH: "huber",
+        FunctionClass.CONVEX: "tv",
+        FunctionClass.NONCONVEX: "tv",
+    }
     own = [(prior, entry.solver) for prior, entry in PRIORS.items()]
     yield "Priors and solvers, in dB; and milliseconds a frame for the noise"
     yield "prior", "solver", *JOBS, "ms"
@@ -220,7 +301,7 @@ def tgv(clip: Clip, folder: Path) -> Iterator[str | Row]:
         yield iterations, f"{before:.2f}", f"{after:.2f}", f"{seconds:.1f}"
 
 
-EXPERIMENTS = {experiment.__name__: experiment for experiment in (speed, blind, poisson, pairs, tgv)}
+EXPERIMENTS = {experiment.__name__: experiment for experiment in (speed, blind, bounds, untuned, poisson, pairs, tgv)}
 
 
 def centre(clip: Clip) -> Clip:
@@ -251,7 +332,10 @@ def main() -> None:
     parser.add_argument("clip", nargs="?", type=Path, default=SAMPLE, help="clean progressive video")
     parser.add_argument("-o", "--output", type=Path, default=Path("build/reproduce"), help="folder for the results")
     parser.add_argument("--only", nargs="+", choices=EXPERIMENTS, default=list(EXPERIMENTS), help="experiments to run")
+    parser.add_argument("--blurs", nargs="+", choices=BLURS, default=list(BLURS), help="for the blind experiments")
     options = parser.parse_args()
+    for name in set(BLURS) - set(options.blurs):
+        del BLURS[name]
     cv2.setNumThreads(0)
     try:
         clip = luma(options.clip)

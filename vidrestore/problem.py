@@ -1,6 +1,6 @@
 """What a restoration is asked to do, with every decision made."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -19,7 +19,8 @@ class Problem:
     `rate` gives a progressive frame for each field, for each stored frame, or for each film frame (four in five);
     or `woven` frames, whose fields go back to their own rows. `guard_rows` counts the luma rows at the top and the
     bottom that hold no picture (captions, head switching), and `bars` are the black borders. `repairs` names those that
-    run, each with what it measured, as JSON's types.
+    run, each with what it measured, as JSON's types. Where the blur changes along the tape, `recordings` describes each
+    one in the same way, and `kernel` is the commonest.
     """
 
     layout: Layout = field(default_factory=Layout)
@@ -33,6 +34,7 @@ class Problem:
     guard_rows: tuple[int, int] = (0, 0)
     bars: Sides = (0, 0, 0, 0)
     repairs: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    recordings: Sequence[Mapping[str, Any]] = ()
 
     def kernel_of(self, plane: int, picture: Picture | None = None) -> Floats | None:
         """The blur of a plane, unless the picture has its own. Luma's applies to all three planes of RGB."""

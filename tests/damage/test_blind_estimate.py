@@ -148,7 +148,7 @@ def test_any_size_of_picture_and_kernel_gives_a_kernel(seed):
 def test_a_paper_s_prior_selects_the_paper_s_method():
     run = run_of(blurred(read_kernel("gaussian:1.5"), shape=(40, 40)))
     found = estimate_kernel([run], Layout(), Config(prior="log-tv", preset="fast"), (3, 3))
-    assert "log-tv" in found.method and found.kernel.shape == (3, 3)
+    assert "log-tv" in found.description and found.kernel.shape == (3, 3)
 
 
 def test_a_smear_that_a_pan_explains_is_left_alone():

@@ -10,13 +10,14 @@ from oracles import SHAPE, noise
 
 from vidrestore.config.model import Model, Solve
 from vidrestore.config.schema import Config
-from vidrestore.damage.blur.blind.paper import Alternation, estimate
+from vidrestore.damage.blur.blind.paper import Alternation, estimate, sharpest_kernel
 from vidrestore.damage.blur.blind.taps import agreement
 from vidrestore.errors import UsageError
 from vidrestore.frames import Layout, Noise, Picture
 from vidrestore.operators.blur import blur
 from vidrestore.operators.linear import Observed
 from vidrestore.operators.observation import Observation
+from vidrestore.problem import Problem
 from vidrestore.solvers.kernel_step import PROXIMITY, KernelStep, normal_equations
 from vidrestore.terms.penalties import Interval, Squares
 from vidrestore.terms.term import Term
@@ -47,13 +48,26 @@ def test_kernel_step_is_the_constrained_minimum(parity):
     fit = weights.ravel() @ cp.square(matrix.T @ taps - samples.ravel()) / PROXIMITY + cp.sum_squares(taps - 1 / 6)
     cp.Problem(cp.Minimize(fit), [cp.sum(taps) == 1, taps >= 0.05, taps <= 0.4]).solve(solver=cp.CLARABEL)
     np.testing.assert_allclose(found.ravel(), taps.value, atol=1e-4)
-    assert found.min() == pytest.approx(0.05) and found.max() == pytest.approx(0.4)
+    assert (found.min(), found.max()) == pytest.approx((0.05, 0.4), abs=1e-5)
+
+
+@pytest.mark.parametrize("size", [(3, 5), (4, 1)])
+def test_normal_equations_of_a_large_frame_are_those_of_its_matrix(size):
+    shape = (50, 60)
+    window, samples, weights = 100 + 30 * noise((1, 1, *shape)), 100 + 30 * noise(shape, 1), np.ones(shape, np.float32)
+    weights[:2], weights[20, 30] = 0, 0.5
+    term = Term(Observed(Observation(shape, np.ones(size, np.float32))), Squares(weights, samples), (0,))
+    gram, target = normal_equations([term], window, size)
+    mean = window.mean()
+    matrix = np.array([blur(window[0, 0] - mean, np.float32(tap).reshape(size)).ravel() for tap in np.eye(len(target))])
+    np.testing.assert_allclose(gram, matrix * weights.ravel() @ matrix.T, atol=1e-5 * gram.max())
+    np.testing.assert_allclose(target, matrix @ (weights * (samples - mean)).ravel(), atol=1e-5 * gram.max())
 
 
 @pytest.mark.parametrize("prior", ["tv", "sltv", "tgv", "tvsg", "soot-tv", "log-tv", "welsch-tv"])
 def test_the_objective_never_rises(prior):
-    config = Config(prior=prior, model=Model(taps=(0, 0.5)), solve=Solve(sweeps=60))
-    method = Alternation([blurred_run(24)], Layout(), config, KERNEL.shape)
+    problem = Problem(config=Config(prior=prior, model=Model(spatial=30), solve=Solve(sweeps=60)))
+    method = Alternation([blurred_run(24)], problem, sharpest_kernel(KERNEL.shape, 0.5), Interval(0, 0.5))
     values = np.array([method.value() for _ in islice(method.kernels(), 8)])
     assert np.diff(values).max() <= 1e-5 * abs(values).max()
     assert values[-1] < values[0]

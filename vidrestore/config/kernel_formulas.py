@@ -91,11 +91,27 @@ def _echo(delay: float, gain: float, sigma: float = 0.0) -> np.ndarray:
     return np.convolve(pulses, _bell(_offsets(3 * sigma), sigma))[None]
 
 
+def _halo(width: float, gain: float, lag: float = 1.0) -> np.ndarray:
+    """A tape deck: a steep low-pass that leaves a thin line `width` pixels wide, and then an unsharp mask.
+
+    The mask's soft copy comes `lag` pixels late, so the halo is stronger on the right. Broad shapes do not move.
+    """
+    if width < 1 or not 0 <= gain <= 4 or abs(lag) > width:
+        raise UsageError("a halo needs a width of at least 1, a gain from 0 to 4, and a lag within the width")
+    offsets = _offsets(3 * width + (1 + gain) * abs(lag))
+    cycles = np.fft.rfftfreq(4 * len(offsets))
+    late = np.exp(-2j * np.pi * cycles * lag)
+    narrow, soft = np.exp(-((1.5 * width * cycles) ** 4)), np.exp(-2 * (0.7 * np.pi * width * cycles) ** 2)
+    response = narrow * (1 + gain * (1 - soft * late)) * np.exp(-2j * np.pi * cycles * gain * lag)
+    return np.fft.irfft(response)[offsets.astype(int)][None]
+
+
 FORMULAS: dict[str, tuple[Callable[..., np.ndarray], str, str]] = {
     "gaussian": (_gaussian, "N(?:xN)?", "gaussian:SIGMA or gaussian:DOWNxACROSS"),
     "box": (_box, "N(?:xN)?", "box:SIDE or box:ROWSxCOLUMNS"),
     "disk": (_disk, "N", "disk:RADIUS"),
     "motion": (_motion, "N(?:,N)?", "motion:LENGTH or motion:LENGTH,DEGREES"),
     "echo": (_echo, "N,N(?:,N)?", "echo:DELAY,GAIN or echo:DELAY,GAIN,SIGMA"),
+    "halo": (_halo, "N,N(?:,N)?", "halo:WIDTH,GAIN or halo:WIDTH,GAIN,LAG"),
 }
 """Each formula's function, the pattern of its numbers (N), and how a user writes it."""

@@ -112,6 +112,9 @@ class Model:
         low=-1e3,
         high=1e3,
     )
+    start: Literal["estimate", "dirac"] = setting(
+        "estimate", "Where the papers' blind method starts: the default estimator's kernel, or no blur as published."
+    )
 
     def __post_init__(self) -> None:
         if self.taps and not self.taps[0] <= 0 < self.taps[1]:
@@ -131,6 +134,15 @@ class Solve:
         1e-5, "Stop when an iteration changes the frames by less than this share.", low=0, high=1
     )
     sweeps: int = setting(1, "Passes over the dual blocks in each forward-backward iteration.", low=1, high=1e6)
+    settled: float = setting(
+        0.0, "End those passes early once one changes the frames by less than this share.", low=0, high=1
+    )
+    step: float | Literal["auto"] = setting(
+        "auto",
+        "The gradient step of `palm` and `vmfb`, over the majorant's; `auto` is 1, or 1.9 while a kernel is estimated.",
+        above=0,
+        high=1.99,
+    )
     preconditioner: Literal["diagonal", "bound", "norm"] = setting(
         "diagonal", "The dual step sizes: one for each pixel, the least of those, or one from the operator's norm."
     )

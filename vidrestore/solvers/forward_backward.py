@@ -12,7 +12,7 @@ import numpy as np
 
 from vidrestore.config.model import Solve
 from vidrestore.frames import Floats
-from vidrestore.operators.linear import Diagonal, Observed
+from vidrestore.operators.linear import Diagonal, Observed, length
 from vidrestore.solvers.dual import ANCHORED_RELAXATION, RELAXATION, DualProx, Variant
 from vidrestore.solvers.progress import Progress
 from vidrestore.terms.penalties import Smooth
@@ -39,9 +39,9 @@ def is_plain_data(term: Term) -> bool:
     return is_smooth(term) and isinstance(term.operator, Observed) and term.operator.observation.is_identity
 
 
-def holds_in_place(smooth: Sequence[Term], length: int) -> bool:
+def holds_in_place(smooth: Sequence[Term], pictures: int) -> bool:
     """Whether these terms' gradient step takes each picture of a window to its samples, wherever it is."""
-    return len(smooth) == length and all(map(is_plain_data, smooth))
+    return len(smooth) == pictures and all(map(is_plain_data, smooth))
 
 
 class Block:
@@ -64,17 +64,25 @@ class Block:
         """Move towards the prox at the anchors."""
         self.prox.sweep(ANCHORED_RELAXATION if self._is_anchored else RELAXATION)
 
-    def step_forward(self, smooth: Sequence[Term]) -> None:
-        """Anchor each frame at its gradient step; with no smooth term, where it is."""
-        self._is_anchored = holds_in_place(smooth, len(self.window)) and len(self.window[0]) == 1
+    def settle(self, sweeps: int, tolerance: float) -> None:
+        """Sweep so many times, or until a sweep changes the frames by less than this share."""
+        for _ in range(sweeps):
+            before = {frame: self.window[frame].copy() for frame in self._frames if tolerance}
+            self.sweep()
+            if before and all(length(old - self.window[n]) <= tolerance * length(old) for n, old in before.items()):
+                return
+
+    def step_forward(self, smooth: Sequence[Term], step: float = 1.0) -> None:
+        """Anchor each frame at `step` times its gradient step; with no smooth term, where it is."""
+        self._is_anchored = step == 1 and holds_in_place(smooth, len(self.window)) and len(self.window[0]) == 1
         for frame in self._frames:
             current, gain = self.window[frame], self._rough.primal_step
             terms = [term for term in smooth if frame in term.frames]
             if terms:
                 gradient, curvature = _tangent(terms, self.window, frame)
-                gain = 1 / float(np.max(curvature))
+                gain = step / float(np.max(curvature))
                 # With nothing but the bounds to apply, the prox is the same in every diagonal metric.
-                gradient *= gain if self._rough.terms else 1 / curvature
+                gradient *= gain if self._rough.terms else step / curvature
                 anchor = np.subtract(current, gradient, out=gradient)
             else:
                 anchor = current.copy()
@@ -85,7 +93,7 @@ class ForwardBackward:
     """The iteration over a window, for the terms in `rough` and whatever smooth terms each step is given."""
 
     def __init__(self, rough: Objective, window: Floats, settings: Solve, variant: Variant = Variant.BOUNDED) -> None:
-        self._sweeps = settings.sweeps
+        self._settings = settings
         everything = range(len(window))
         joined = any(len(term.frames) > 1 for term in rough.terms)
         self._blocks = [
@@ -96,9 +104,8 @@ class ForwardBackward:
     def step(self, smooth: Sequence[Term]) -> None:
         """Update every frame once."""
         for block in self._blocks:
-            block.step_forward(smooth)
-            for _ in range(self._sweeps):
-                block.sweep()
+            block.step_forward(smooth, 1.0 if self._settings.step == "auto" else self._settings.step)
+            block.settle(self._settings.sweeps, self._settings.settled)
 
 
 def split(objective: Objective, rule: Rule) -> tuple[list[Term], Objective]:

@@ -1,16 +1,18 @@
 """The proximal step on the kernel in blind deconvolution, by PPXA (Abboud 2019, 3.4)."""
 
 from collections.abc import Iterator, Sequence
-from itertools import islice
 
+import cv2
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import linalg
+from scipy import fft, linalg
 
 from vidrestore.frames import Floats
 from vidrestore.operators.blur import mirrored
 from vidrestore.operators.linear import Observed
+from vidrestore.operators.sampling import field_rows
 from vidrestore.solvers.ppxa import Array, Function, ppxa
+from vidrestore.solvers.progress import Progress
 from vidrestore.terms.penalties import Interval, Squares
 from vidrestore.terms.term import Term, Window
 
@@ -18,7 +20,8 @@ PROXIMITY = 255.0**2
 """The weight on the kernel's change: the paper's 1 / mu, which is 1 for pictures from 0 to 1."""
 STEP = 0.3
 """PPXA's gamma, times the geometric mean of the curvatures."""
-ITERATIONS = 100
+ITERATIONS, SETTLED = 100, 1e-6
+"""PPXA stops after so many iterations, or when one changes the taps by less than this share."""
 
 
 def normal_equations(data: Sequence[Term], window: Window, size: tuple[int, ...]) -> tuple[Array, Array]:
@@ -29,15 +32,35 @@ def normal_equations(data: Sequence[Term], window: Window, size: tuple[int, ...]
         picture, parity = window[term.frames[0]][0], term.operator.observation.parity
         # A kernel that sums to 1 passes a constant, and without it single precision is enough.
         mean = picture.mean()
-        patches = sliding_window_view(mirrored(picture - mean, size), size)[:, :, ::-1, ::-1]
-        patches = patches if parity is None else patches[parity::2]
-        roots = np.sqrt(np.broadcast_to(term.penalty.weight, patches.shape[:2]), dtype=np.float32)
-        used = roots > 0
-        rows = patches[used].reshape(-1, len(target))
-        rows *= roots[used, np.newaxis]
-        gram += rows.T @ rows
-        target += rows.T @ (roots * (term.penalty.target - mean)).reshape(used.shape)[used]
+        padded = mirrored(picture - mean, size)
+        weights, samples = (np.zeros(picture.shape, np.float32) for _ in range(2))
+        field_rows(weights, parity)[:] = term.penalty.weight
+        field_rows(samples, parity)[:] = term.penalty.weight * (term.penalty.target - mean)
+        gram += _gram(padded, weights, size)
+        target += cv2.matchTemplate(padded, samples, cv2.TM_CCORR)[::-1, ::-1].ravel()
     return gram, target
+
+
+def _gram(padded: Floats, weights: Floats, size: tuple[int, ...]) -> Array:
+    """The weighted sum of each patch's outer product with itself.
+
+    Over every patch that touches the picture, with zeros beyond it, that sum is the autocorrelation. So where most
+    weights are 1, only the few other patches are visited, to correct it.
+    """
+    around = [(side - 1, side - 1) for side in size]
+    weights, patches = np.pad(weights, around), sliding_window_view(np.pad(padded, around), size)[:, :, ::-1, ::-1]
+    if np.mean(weights == 1) < 0.6:
+        return _outer_products(patches, weights)
+    grid = [fft.next_fast_len(side, real=True) for side in weights.shape]
+    lags = fft.irfft2(abs(fft.rfft2(padded.astype(np.float64), grid)) ** 2, grid)
+    down, across = (places[:, None] - places for places in np.indices(size).reshape(2, -1))
+    return lags[down, across] + _outer_products(patches, weights - 1)
+
+
+def _outer_products(patches: Floats, weights: Floats) -> Array:
+    used = weights != 0
+    rows = patches[used].reshape(-1, patches[0, 0].size)
+    return (rows.T * weights[used]) @ rows
 
 
 class KernelStep:
@@ -60,7 +83,8 @@ class KernelStep:
             step = STEP / float(np.exp(np.log(self._curvatures).mean()))
             proxes = [self._fit, self._bounds.prox, _sum_to_one]
             self._iterates = ppxa([Function(prox, 1 / len(proxes), step, last) for prox in proxes], last)
-        taps = self._bounds.prox(next(islice(self._iterates, iterations, None)))
+        progress = Progress(iterations, SETTLED)
+        taps = self._bounds.prox(next(iterate for iterate in self._iterates if not progress.continues(iterate)))
         change = taps / taps.sum() - last
         self._kernel = (last + self._best_share(last, change) * change).astype(np.float32)
         return self._kernel

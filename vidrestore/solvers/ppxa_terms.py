@@ -128,14 +128,23 @@ def accelerated(objective: Objective, window: Floats, settings: Solve, progress:
 def plain(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
     """Algorithm 2: the same iterates, with two transforms for every group."""
     parts = Splitting(objective, window, settings)
+    parts.solve([ThroughFrame(piece, parts.frame) for piece in _each_group(parts, window)], window, progress)
+
+
+def accelerated_as_published(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
+    """Algorithm 3 without `Groups`. It differs from `plain` in the paper's idea alone, and serves to time that."""
+    parts = Splitting(objective, window, settings)
+    parts.solve([ThroughFrame(Together(_each_group(parts, window)), parts.frame)], window, progress)
+
+
+def _each_group(parts: Splitting, window: Floats) -> list[Piece]:
     functions: list[tuple[Prox, float]] = [(parts.remainder, parts.weight)]
     for layer in parts.layers:
         count = _group_count(layer)
         functions += [(partial(_group_prox, layer, group), parts.weight / count) for group in range(count)]
     if 2 * len(functions) * window.nbytes > MOST_BYTES:
         raise UsageError(f"solver ppxa-plain needs too much memory for {len(functions)} groups; ppxa gives the same")
-    pieces = [ThroughFrame(Function(prox, weight, parts.step, window), parts.frame) for prox, weight in functions]
-    parts.solve(pieces, window, progress)
+    return [Function(prox, weight, parts.step, window) for prox, weight in functions]
 
 
 def _layers(terms: Sequence[Term]) -> list[list[Term]]:

@@ -1,6 +1,6 @@
 """Blur, ghosts, halos and a coarse grid: a kernel that is given or estimated, and left for the engine to undo."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -13,13 +13,16 @@ from vidrestore.damage.kind import Damage, Finding, Kind, Samples
 from vidrestore.frames import Floats, Layout, Picture, Planes
 from vidrestore.operators.blur import blur
 from vidrestore.operators.sampling import decimate
+from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
 if TYPE_CHECKING:
     from vidrestore.damage.blur.blind import KernelEstimate
+    from vidrestore.damage.blur.recordings import Recording
 
 CONFIDENT = 0.5
 """The confidence from which `restore` undoes a blur that nobody asked it to look for."""
+_RECORDING_REACH = 16  # the pictures on each side that decide which recording a picture belongs to
 
 
 class Blur(Kind):
@@ -38,6 +41,8 @@ class Blur(Kind):
                 "confidence": round(estimate.confidence, 3),
                 "taps": as_taps(estimate.kernel),
             }
+            if several := _recordings(samples, problem):
+                return _as_recordings(several, problem, facts)
             if estimate.blurred and (is_auto(config.kernel) or estimate.confidence >= CONFIDENT):
                 problem = replace(problem, kernel=_on_output_grid(estimate.kernel, config.scale))
         lines = [f"Blur: {_decision(problem, estimate)}"]
@@ -45,6 +50,16 @@ class Blur(Kind):
             lines.append(f"Size: {samples.shape[1] * problem.scale}x{samples.shape[0] * problem.scale}")
         resolved = replace(config, kernel="none" if problem.kernel is None else as_taps(problem.kernel))
         return Finding(replace(problem, config=resolved), facts, tuple(lines))
+
+    def reach(self, problem: Problem) -> int:
+        return _RECORDING_REACH if problem.recordings else 0
+
+    def act(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
+        if not problem.recordings:
+            return iter(pictures)
+        from vidrestore.damage.blur.recordings import with_kernels
+
+        return with_kernels(pictures, problem, _RECORDING_REACH, workers)
 
     def simulate(self, pictures: Iterator[Picture], layout: Layout, damage: Damage) -> Iterator[Picture]:
         return (replace(picture, planes=tuple(_blurred(picture.planes, layout, damage))) for picture in pictures)
@@ -59,6 +74,26 @@ def _estimate(samples: Samples, problem: Problem) -> "KernelEstimate":
         with naming("kernel_size"):
             check_size(size, samples.shape)
     return blind.estimate_kernel(samples.mended(), problem.layout, config, size, samples.workers.count)
+
+
+def _recordings(samples: Samples, problem: Problem) -> "list[Recording]":
+    """A kernel's size, a coarser grid and the papers' method each ask for one kernel."""
+    from vidrestore.damage.blur.recordings import tell_apart
+
+    config = problem.config
+    one = config.kernel_size != "auto" or config.scale > 1 or config.prior != "learned"
+    return [] if one else tell_apart(samples.mended(), problem.layout)
+
+
+def _as_recordings(recordings: "list[Recording]", problem: Problem, facts: dict[str, Any]) -> Finding:
+    """The config keeps its kernel unresolved, as no one kernel repeats this run. The facts give the commonest."""
+    commonest = next(each for each in recordings if each["taps"])
+    facts = facts | {"found": True, "recordings": recordings, "confidence": commonest["confidence"]}
+    facts |= {"description": commonest["description"], "taps": commonest["taps"]}
+    kinds = "; ".join(each["description"] for each in recordings)
+    line = f"Blur: {len(recordings)} recordings ({kinds}); undo each one's own"
+    kernel = read_kernel(commonest["taps"])
+    return Finding(replace(problem, kernel=kernel, recordings=tuple(recordings)), facts, (line,))
 
 
 def _on_output_grid(kernel: Floats, scale: int) -> Floats | None:

@@ -1,5 +1,6 @@
 """Estimating the blur from the footage."""
 
-from vidrestore.damage.blur.blind.estimate import KernelEstimate, estimate_kernel
+from vidrestore.damage.blur.blind.answer import KernelEstimate
+from vidrestore.damage.blur.blind.estimate import estimate_kernel
 
 __all__ = ["KernelEstimate", "estimate_kernel"]

@@ -49,6 +49,11 @@ class Echo:
         return abs(self.delay) < _NEAR
 
     @property
+    def in_words(self) -> str:
+        """Such as "echo of 12% at +13 px"."""
+        return f"{'ringing' if self.is_near else 'echo'} of {self.gain:.0%} at {self.delay:+.0f} px"
+
+    @property
     def is_certain(self) -> bool:
         """Whether it is beyond what patterns in a sharp picture produce."""
         gain, clarity = (0.2, 12) if self.is_near else (0.065, 7)

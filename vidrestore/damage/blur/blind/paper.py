@@ -1,7 +1,8 @@
-"""Blind deconvolution as published (Abboud 2019, algorithm 1), from a start of no blur.
+"""The papers' blind deconvolution (Abboud 2019, algorithm 1), and how it is run for a user who has no truth to tune on.
 
-Variable-metric forward-backward steps on the frames alternate with a proximal step on the kernel. Under a convex
-prior no blur is a fixed point, because blurring never raises such a prior; only a bound on the taps leads away from it.
+Variable-metric forward-backward steps on the frames alternate with a proximal step on the kernel. Under a convex prior
+the published start, no blur, is a fixed point, because blurring never raises such a prior. So by default the method
+starts from the default estimator's kernel, and each tap is bounded near its value there.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,6 +13,9 @@ import cv2
 import numpy as np
 
 from vidrestore.config.schema import Config
+from vidrestore.damage.blur.blind import taps
+from vidrestore.damage.blur.blind.answer import KernelEstimate, no_blur
+from vidrestore.damage.blur.blind.taps import Size
 from vidrestore.engines.variational.formulation import Formulation
 from vidrestore.errors import UsageError
 from vidrestore.frames import Floats, Layout, Noise, Picture
@@ -38,12 +42,19 @@ TAPS_A_SWEEP = 24
 LEAST_KERNEL_STEPS = 6
 MOST_TAPS = 3600
 """The kernel's step holds several matrices of this side."""
+STEP = 1.9
+"""The paper's gamma."""
+LEEWAY = 0.25
+"""The share of its first value by which a tap may move."""
+
+_FAINT = 0.1  # of the highest tap: fainter taps may move as far as one of this size
+_USUAL_SIZE = (15, 15)
 
 
 class LatentRun:
     """A few consecutive pictures, whose estimates sharpen as the kernel does."""
 
-    def __init__(self, pictures: Sequence[Picture], problem: Problem, size: tuple[int, int]) -> None:
+    def __init__(self, pictures: Sequence[Picture], problem: Problem, size: tuple[int, ...]) -> None:
         self._formulation = Formulation(pictures, problem, "vmfb")
         _, self._priors = split(self._formulation.objective(0), is_smooth_data)
         self._smooth, rough = split(self._priors, is_smooth)
@@ -74,28 +85,18 @@ class LatentRun:
 
 
 class Alternation:
-    """The state of the algorithm: the runs' frames, and the kernel."""
+    """The state of the algorithm: the runs' frames, and the kernel, whose step comes once in `interval` iterations."""
 
-    def __init__(self, samples: Sequence[Sequence[Picture]], layout: Layout, config: Config, size: tuple[int, int]):
-        taps = size[0] * size[1]
-        if taps > MOST_TAPS:
-            raise UsageError(f"prior {config.prior} estimates up to {MOST_TAPS} taps, not {size[0]}x{size[1]}")
-        self.iterations = ITERATIONS[config.preset] if config.solve.iterations == "auto" else config.solve.iterations
-        self._interval = min(-(-taps // TAPS_A_SWEEP), max(self.iterations // LEAST_KERNEL_STEPS, 1))
-        model = replace(
-            config.model,
-            noise="gaussian",
-            support=None,
-            spatial=config.model.spatial * SPATIAL,
-            temporal=config.model.temporal * TEMPORAL,
-        )
-        problem = Problem(layout, replace(config, model=replace(model, temporal_norm="quadratic"), strength=1.0))
-        crops = sorted((_busiest_crop(run, size) for run in samples if run), key=lambda crop: -crop[0])
-        self._runs = [LatentRun(pictures, problem, size) for _, pictures in crops[:RUNS]]
-        low, high = config.model.taps or (-0.2 if size[0] == 1 else 0.0, 1.0)
-        sharpest = _sharpest_kernel(size, high)
-        self._kernel_step = KernelStep(sharpest, Interval(low, high))
-        self._use(sharpest)
+    def __init__(
+        self, runs: Sequence[Sequence[Picture]], problem: Problem, start: Floats, bounds: Interval, interval: int = 1
+    ) -> None:
+        config = problem.config
+        solve = replace(config.solve, step=STEP) if config.solve.step == "auto" else config.solve
+        model = replace(config.model, noise="gaussian", support=None, temporal_norm="quadratic")
+        problem = replace(problem, config=replace(config, model=model, solve=solve, strength=1.0))
+        self._runs = [LatentRun(pictures, problem, start.shape) for pictures in runs]
+        self._interval, self._kernel_step = interval, KernelStep(start, bounds)
+        self._use(start)
 
     def kernels(self) -> Iterator[Floats]:
         """The kernel at the start, and after each iteration."""
@@ -121,14 +122,51 @@ class Alternation:
         self.kernel, self._data = kernel, [run.data_terms(operators) for run in self._runs]
 
 
-def estimate(samples: Sequence[Sequence[Picture]], layout: Layout, config: Config, size: tuple[int, int]) -> Floats:
-    """The kernel of this size that best explains some runs of consecutive pictures, under the config's prior."""
-    method = Alternation(samples, layout, config, size)
-    progress = Progress(method.iterations)
+def answer(
+    runs: Sequence[Sequence[Picture]], layout: Layout, config: Config, size: Size | None, start: KernelEstimate | None
+) -> KernelEstimate:
+    """The alternation on each half of the runs, from the default estimator's answer or, without one, from no blur."""
+    if start and not start.blurred:
+        return start
+    size = size or (start.kernel.shape if start else _USUAL_SIZE)
+    first = start.kernel if start else None
+    kernels = [estimate(half, layout, config, size, first) for half in (runs[0::2], runs[1::2]) if half]
+    agreement = taps.agreement(*kernels) if len(kernels) == 2 else None
+    kernel = taps.normalised(np.mean(kernels, axis=0))
+    if start:
+        words = f"{start.description}; refined under prior {config.prior} from the default estimator's kernel"
+        return KernelEstimate(kernel, True, min(start.confidence, 1.0 if agreement is None else agreement), words)
+    if kernel.max() > 0.95:
+        return no_blur("the alternation stayed where it began; try without model.start=dirac", agreement or 0.0, size)
+    words = f"a {size[0]}x{size[1]} kernel whose largest tap is {kernel.max():.2f}"
+    return KernelEstimate(kernel, True, agreement or 0.0, words)
+
+
+def estimate(
+    samples: Sequence[Sequence[Picture]], layout: Layout, config: Config, size: Size, start: Floats | None = None
+) -> Floats:
+    """The kernel of this size that best explains the busiest parts of some runs, under the config's prior."""
+    count = size[0] * size[1]
+    if count > MOST_TAPS:
+        raise UsageError(f"prior {config.prior} estimates up to {MOST_TAPS} taps, not {size[0]}x{size[1]}")
+    iterations = ITERATIONS[config.preset] if config.solve.iterations == "auto" else config.solve.iterations
+    interval = min(-(-count // TAPS_A_SWEEP), max(iterations // LEAST_KERNEL_STEPS, 1))
+    model = replace(config.model, spatial=config.model.spatial * SPATIAL, temporal=config.model.temporal * TEMPORAL)
+    crops = sorted((_busiest_crop(run, size) for run in samples if run), key=lambda crop: -crop[0])
+    if start is None or model.taps:
+        bounds = Interval(*(model.taps or (-0.2 if size[0] == 1 else 0.0, 1.0)))
+        sharpest = sharpest_kernel(size, float(bounds.high))
+        start = sharpest if start is None or (bounds.prox(start) != start).any() else start
+    else:
+        leeway = LEEWAY * np.maximum(abs(start), _FAINT * start.max())
+        bounds = Interval(np.where(start < 0, start - leeway, np.maximum(start - leeway, 0)), start + leeway)
+    problem = Problem(layout, replace(config, model=model))
+    method = Alternation([pictures for _, pictures in crops[:RUNS]], problem, start, bounds, interval)
+    progress = Progress(iterations)
     return next(kernel for kernel in method.kernels() if not progress.continues(kernel))
 
 
-def _sharpest_kernel(size: tuple[int, int], highest: float) -> Floats:
+def sharpest_kernel(size: Size, highest: float) -> Floats:
     """No blur; or, if taps must stay under 1, the kernel that is filled up to that bound from its centre outwards."""
     if highest * size[0] * size[1] < 1:
         raise UsageError(f"model.taps leaves no {size[0]}x{size[1]} kernel that sums to 1")
@@ -137,7 +175,7 @@ def _sharpest_kernel(size: tuple[int, int], highest: float) -> Floats:
     return np.clip(1 - highest * ranks, 0, highest).reshape(size).astype(np.float32)
 
 
-def _busiest_crop(run: Sequence[Picture], size: tuple[int, int]) -> tuple[float, list[Picture]]:
+def _busiest_crop(run: Sequence[Picture], size: Size) -> tuple[float, list[Picture]]:
     """The strength of the edges where they are strongest, and the luma of a run's first pictures there."""
     first = run[0]
     luma = first.planes[0].astype(np.float32)

@@ -24,6 +24,11 @@ def explains(motions: Sequence[Floats], spread: Floats, echoed: bool) -> bool:
     """Whether the spread is a streak that most samples travel along, end to end, from one picture to the next."""
     (across, along), axes = np.linalg.eigh(taps.covariance(spread))
     length = np.sqrt(12 * (along - across))
-    if not motions or along < _ELONGATION * across or (echoed and length < _WIDEST_GHOST):
+    if along < _ELONGATION * across or (echoed and length < _WIDEST_GHOST):
         return False
-    return bool(np.median(abs(np.array(motions) @ axes[:, 1])) >= _EXPLAINED * length)
+    return explains_streak(motions, axes[:, 1], length)
+
+
+def explains_streak(motions: Sequence[Floats], direction: np.ndarray, length: float) -> bool:
+    """Whether most samples travel so far in this direction, down and across."""
+    return bool(motions) and bool(np.median(abs(np.array(motions) @ direction)) >= _EXPLAINED * length)

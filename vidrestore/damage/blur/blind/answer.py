@@ -1,0 +1,29 @@
+"""What an estimate of the blur says."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vidrestore.damage.blur.blind import taps
+from vidrestore.frames import Floats
+
+AS_SHARP = "the sharpest edges are as sharp as a camera makes them"
+
+
+@dataclass(frozen=True)
+class KernelEstimate:
+    """A centred kernel that sums to 1; a lone 1 unless `blurred`.
+
+    `confidence`, from 0 to 1, is how well separate samples agree with the verdict. `description` is one plain line.
+    """
+
+    kernel: Floats
+    blurred: bool
+    confidence: float
+    description: str
+
+
+def no_blur(reason: str, confidence: float, size: taps.Size | None) -> KernelEstimate:
+    """The answer that there is nothing to undo."""
+    lone = taps.resized(np.ones((1, 1), np.float32), size or (1, 1))
+    return KernelEstimate(lone, False, confidence, f"no blur: {reason}")

@@ -1,0 +1,85 @@
+"""A tape deck's blur: narrow luma and then a sharpener, along the rows. Its kernel is lopsided, with negative lobes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from vidrestore.damage.blur.blind import crossings, reading, taps
+from vidrestore.damage.blur.blind.patches import Patches
+from vidrestore.damage.blur.blind.reading import Reading, Response
+from vidrestore.frames import Floats
+
+CYCLES = np.fft.rfftfreq(reading.GRID)
+VISIBLE_HALO = 0.04
+"""Of an edge's height."""
+
+_EDGES = 160  # from each picture
+_REACH = 15
+_WIDEST = 0.34  # cycles a pixel: a scaler's or a digitiser's own filter is at half its gain above this
+_LEAST_HOLD, _MOST_HOLD = 0.12, 0.6
+_HOLD_A_LEAK = 2.5
+
+
+def look(picture: Patches) -> crossings.Crossings:
+    """What one picture shows of its blur."""
+    return crossings.crossings(picture.levels[0, ::2], _EDGES)
+
+
+def is_likely(seen: Reading) -> bool:
+    """Whether a deck's blur is the likeliest answer, and narrower than any clean picture's."""
+    return seen.chances[reading.ROWS] > 0.5 and bandwidth(seen.response) < _WIDEST
+
+
+def bandwidth(response: Response) -> float:
+    """The frequency, in cycles a pixel, at which the gain falls through a half for good."""
+    falling = np.maximum.accumulate(abs(response)[::-1])
+    return float(np.interp(0.5, falling, CYCLES[::-1]))
+
+
+def streak(response: Response) -> float:
+    """The length, in pixels, of the even streak that has the same bandwidth."""
+    return 0.6 / bandwidth(response)
+
+
+def halos(response: Response) -> tuple[float, float]:
+    """How far a step overshoots on its left and on its right, as shares of its height."""
+    step = np.cumsum(np.fft.fftshift(np.fft.irfft(response)))
+    return max(-float(step.min()), 0.0), max(float(step.max()) - 1, 0.0)
+
+
+def in_words(response: Response) -> str:
+    """The width is that of a thin line, at half its height."""
+    fine = 16
+    line = np.fft.irfft(response, fine * reading.GRID)
+    words = f"horizontal blur {np.count_nonzero(line > line.max() / 2) / fine:.1f} px wide"
+    left, right = halos(response)
+    visible = max(left, right) >= VISIBLE_HALO
+    return words + f", with halos of {left:.0%} on the left of an edge and {right:.0%} on its right" * visible
+
+
+def kernel(response: Response, pictures: Sequence[Patches]) -> Floats:
+    """The taps to undo. Their gain returns to 1 where the recording holds no picture, so nothing there is raised.
+
+    Whatever is found at those frequencies came after the deck: compression, a digitiser's pattern, a caption. The more
+    there is of it, the sooner the gain returns.
+    """
+    hold = np.clip(_HOLD_A_LEAK * np.median([_leak(response, p) for p in pictures]), _LEAST_HOLD, _MOST_HOLD)
+    gain = np.maximum(abs(response), 1e-6)
+    trust = 1 / (1 + (hold / gain) ** 4)
+    held = np.exp(1j * trust * np.unwrap(np.angle(response))) / (trust / gain + 1 - trust)
+    row = np.fft.irfft(held)[taps.offsets((1, 2 * _REACH + 1))[1]]
+    return taps.normalised(row * np.minimum((_REACH + 1 - abs(taps.offsets(row.shape)[1])) / 5, 1))
+
+
+def _leak(response: Response, picture: Patches) -> float:
+    """The slopes' amplitude where the deck passes least, beyond the measured noise, over that where it passes most."""
+    slopes = np.diff(picture.levels[0, ::4])
+    grid = min(reading.GRID, slopes.shape[1])
+    window = np.hanning(grid)
+    pieces = slopes[:, : slopes.shape[1] // grid * grid].reshape(-1, grid) * window / np.linalg.norm(window)
+    power = np.mean(abs(np.fft.rfft(pieces, reading.GRID)) ** 2, axis=0)
+    angles = 2 * np.pi * CYCLES
+    colour = 1 + 2 * sum(share * np.cos(lag * angles) for lag, share in enumerate(picture.correlations, 1))
+    noise = (picture.sigma**2 * np.maximum(colour, 0.05) + 1 / 12) * (2 - 2 * np.cos(angles))
+    stopped, passed = min(1.35 * bandwidth(response), 0.45) <= CYCLES, abs(response) > 0.7
+    return float(np.sqrt(max(np.mean((power - noise)[stopped]), 0) / np.mean((power / abs(response) ** 2)[passed])))

@@ -1,0 +1,112 @@
+"""The slow way to a kernel, for ghosts, defocus and shake: fit its taps to the pictures, and then name its shape."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+
+from vidrestore.damage.blur.blind import echoes, patches, shapes, shutter, spread, taps
+from vidrestore.damage.blur.blind.answer import AS_SHARP, KernelEstimate, no_blur
+from vidrestore.damage.blur.blind.echoes import Echo
+from vidrestore.damage.blur.blind.patches import Patches
+from vidrestore.damage.blur.blind.sharper import sharper_part
+from vidrestore.damage.blur.blind.taps import Size
+from vidrestore.frames import Floats
+from vidrestore.parallel.threads import Workers
+
+_TILES = 24
+_TILES_A_PICTURE = 8
+_STRIP_SAMPLES = 300_000
+_ROWS_OF_A_ROW = 7  # a horizontal blur is still measured in the plane, to compare it with the vertical
+_WIDENING = 0.025  # pixels for each level of noise, which hides the finest detail
+_LEAST_AGREEMENT = 0.2
+
+
+@dataclass(frozen=True)
+class _Spread:
+    """The spread that all the tiles show, and those that each half of them showed alone."""
+
+    kernel: Floats
+    halves: list[Floats]
+    noise_sigma: float
+
+
+def find_echoes(pictures: Sequence[Patches], size: Size | None, workers: Workers) -> list[Echo]:
+    """Three parts of the footage vote: its top, middle and bottom rows, since a pattern seldom fills all three."""
+    width = min(picture.levels.shape[2] for picture in pictures)
+    length = _odd(min(size[1] if size else echoes.LONGEST, echoes.LONGEST, width // 3))
+    bands = [patches.strips(picture, _STRIP_SAMPLES // len(pictures)) for picture in pictures]
+    if length < 15 or min(len(band.levels) for band in bands) < 3:
+        return []
+    thirds = [
+        patches.joined([band.part(slice(n * len(band.levels) // 3, (n + 1) * len(band.levels) // 3)) for band in bands])
+        for n in range(3)
+    ]
+    return echoes.find(list(workers.map(lambda third: echoes.free_kernel(third, length), thirds)))
+
+
+def fit(
+    pictures: Sequence[Patches], found: Sequence[Echo], motions: Sequence[Floats], size: Size | None, workers: Workers
+) -> KernelEstimate:
+    """The spread of light in these pictures, with the echoes that were `found` in them."""
+    rows, columns = size or (spread.LARGEST, spread.LARGEST)
+    height, width = np.min([picture.levels.shape[1:] for picture in pictures], axis=0).tolist()
+    room = (
+        _odd(min(max(rows, _ROWS_OF_A_ROW), spread.LARGEST, height // 3)),
+        _odd(min(max(columns, _ROWS_OF_A_ROW), spread.LARGEST, width // 3)),
+    )
+    measured = _measure_spread(pictures, room, workers) if rows > 1 or not found else None
+    if measured and rows > 1 and shapes.is_tall(measured.kernel):
+        # Seen along the rows, the bends of a shake look like echoes.
+        reach = taps.support(measured.kernel, margin=3)[1] // 2
+        found = [echo for echo in found if echo.is_certain and abs(echo.delay) > reach]
+    elif found:
+        room = min(room[0], _ROWS_OF_A_ROW), room[1]
+    if found or not measured:
+        measured = _measure_spread([echoes.removed(picture, found) for picture in pictures], room, workers)
+    estimate = _verdict(measured, found, size)
+    if estimate.blurred and shutter.explains(motions, measured.kernel, echoed=bool(found)):
+        return no_blur(f"the scene's own motion explains it ({estimate.description})", 0.5, size)
+    ghosted = any(echo.is_certain for echo in found)  # a clear echo is on the whole signal, captions and all
+    if estimate.blurred and not ghosted and (part := sharper_part(pictures, measured.kernel, estimate.kernel)):
+        return no_blur(f"{part} is sharper than the scene ({estimate.description})", 0.5, size)
+    return estimate
+
+
+def _measure_spread(pictures: Sequence[Patches], room: Size, workers: Workers) -> _Spread:
+    chosen = [patches.tiles(picture, min(-(-_TILES // len(pictures)), _TILES_A_PICTURE)) for picture in pictures]
+    tiles = patches.joined(chosen)
+    if len(chosen) > 1:
+        groups = [patches.joined(chosen[: len(chosen) // 2]), patches.joined(chosen[len(chosen) // 2 :])]
+    else:
+        groups = [tiles.part(slice(0, None, 2)), tiles.part(slice(1, None, 2))]
+    first, second = workers.map(lambda group: spread.search(group, room), groups)
+    start = (first + taps.aligned(second, first)) / 2
+    rows, columns = np.minimum(taps.support(start, margin=2), room).tolist()
+    return _Spread(spread.polish(tiles, taps.resized(start, (rows, columns))), [first, second], tiles.sigma)
+
+
+def _verdict(measured: _Spread, found: Sequence[Echo], size: Size | None) -> KernelEstimate:
+    one_row = size is not None and size[0] == 1
+    flat = one_row or (not shapes.is_tall(measured.kernel) and (found or shapes.is_wide(measured.kernel)))
+    read = shapes.along_rows if flat else shapes.in_the_plane
+    shape, halves = read(measured.kernel), [read(half) for half in measured.halves]
+    certain = [echo.agreement for echo in found if echo.is_certain]
+    softest = shapes.SOFTEST_CAMERA + _WIDENING * max(measured.noise_sigma - 2, 0)
+    if shape.width <= softest and not certain:
+        sharp_halves = np.mean([half.width <= 1.2 * softest for half in halves])
+        return no_blur(AS_SHARP, float(sharp_halves), size)
+
+    pulses = echoes.pulses(found)
+    agreement = taps.agreement(*(signal.convolve2d(half.kernel, pulses) for half in halves))
+    if agreement < _LEAST_AGREEMENT and not certain:
+        return no_blur("separate samples do not agree on one", 1 - agreement, size)
+    confidence = float(np.mean([agreement, *certain]))
+    kernel = signal.convolve2d(shape.kernel, pulses)
+    words = [shape.description] * (shape.width > 1.15 * shapes.CAMERA) + [echo.in_words for echo in found]
+    return KernelEstimate(taps.resized(kernel, size or taps.support(kernel)), True, confidence, "; ".join(words))
+
+
+def _odd(side: int) -> int:
+    return side - 1 + side % 2

@@ -1,0 +1,38 @@
+"""A quick look for ghosts, so that footage without any is spared the search for them."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from vidrestore.damage.blur.blind.patches import Patches
+from vidrestore.frames import Floats
+
+_REACH = 50
+_EDGES = 1500
+_LEAST_GAIN = 0.04
+_NEAREST, _HALO = 4, 9  # pixels: up to the second, a dip is a deck's halo, and only a strong copy is a ghost
+_NEAR_GAIN = 0.1
+
+
+def of_echoes(pictures: Sequence[Patches]) -> bool:
+    """Whether the typical strong edge has a copy on one side of it that the other side lacks."""
+    cuts = np.concatenate([_cuts(picture, _EDGES // len(pictures)) for picture in pictures])
+    if not len(cuts):
+        return False
+    typical = np.median(cuts, axis=0)
+    lopsided = np.where(abs(typical) > abs(typical[::-1]), typical - typical[::-1], 0)
+    distances = abs(np.arange(-_REACH, _REACH + 1))
+    near = (distances >= _NEAREST) & (typical > np.where(distances < 7, _NEAR_GAIN, _LEAST_GAIN)) & (lopsided > 0)
+    return bool(((abs(lopsided) > _LEAST_GAIN) & (near | (distances > _HALO))).any())
+
+
+def _cuts(picture: Patches, most: int) -> Floats:
+    """The slopes along the row around the strongest edges, over each edge's own."""
+    rows = np.ascontiguousarray(picture.levels[0, ::2])
+    slopes = cv2.Sobel(cv2.GaussianBlur(rows, (5, 1), 0.8), cv2.CV_32F, 1, 0, ksize=1)
+    sizes = abs(slopes)
+    row, column = np.nonzero((sizes >= cv2.dilate(sizes, np.ones((1, 9), np.uint8))) & (sizes > 4))
+    best = np.argsort(-sizes[row, column], kind="stable")[:most]
+    around = np.pad(slopes, ((0, 0), (_REACH, _REACH)))[row[best, None], column[best, None] + np.arange(2 * _REACH + 1)]
+    return np.asarray(around / around[:, _REACH, None])
