@@ -68,7 +68,7 @@ def test_bars_black_frames_and_unequal_fields_do_not_mislead():
     noisy = np.array(stored(picture, 6))[:, 0]
     boxed = np.pad(noisy, ((0, 0), (24, 20), (8, 0)), constant_values=16)
     found = planned(np.full_like(boxed, 16), np.full_like(boxed, 16), boxed, sigma=0)
-    assert (found.damage["scan"]["scan"], found.problem.bars) == ("tff", (24, 20, 8, 0))
+    assert (found.damage["scan"]["measured"], found.problem.bars) == ("tff", (24, 20, 8, 0))
     assert found.damage["noise"]["planes"][0]["sigma"] == pytest.approx(6, rel=0.2)
 
 
@@ -82,7 +82,7 @@ def test_captions_and_head_switching_are_guard_rows(tear):
     frames[:, 1:3] += 110 * rng.integers(2, size=(4, 2, 30)).repeat(8, axis=-1)
     frames[:, -7:] = np.roll(frames[:, -7:], 14, axis=-1) if tear == "skew" else rng.uniform(0, 200, (4, 7, 240))
     found = planned(frames, sigma=3)
-    assert (found.damage["scan"]["scan"], found.problem.guard_rows) == ("tff", (3, 7))
+    assert (found.damage["scan"]["measured"], found.problem.guard_rows) == ("tff", (3, 7))
 
 
 @pytest.mark.parametrize("encoder", ["mpeg2video -bf 2 -q:v 8", "libx264 -threads 1 -crf 24"])

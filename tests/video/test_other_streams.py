@@ -186,7 +186,7 @@ def test_dvd_pcm_is_converted_losslessly_and_said_so(copy):
 
 def test_a_timecode_track_becomes_a_tag_and_is_named(copy):
     make_video("in.mov", "-c:v ffv1 -timecode 01:02:03:04")
-    assert "data stream 1" in copy("in.mov", "out.mkv").err
+    assert "the timecode, is kept as a tag" in copy("in.mov", "out.mkv").err
     assert streams("out.mkv")[1]["timecode"] == "01:02:03:04"
 
 

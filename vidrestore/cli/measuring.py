@@ -8,6 +8,7 @@ import click
 
 from vidrestore.cli import options
 from vidrestore.cli.console import Console, printable, tell
+from vidrestore.cli.habits import Advising
 from vidrestore.cli.options import FILE, on_first_rank
 from vidrestore.config.repair import REPAIRS
 from vidrestore.errors import VidrestoreError
@@ -26,7 +27,7 @@ def _amount(flag: str, most: float, help: str) -> options.Decorator:
     return click.option(flag, type=_Amount(0, most), default=0.0, metavar="N", help=help)
 
 
-@click.command()
+@click.command(cls=Advising)
 @click.argument("inputs", nargs=-1, required=True, metavar="INPUT...", type=FILE, callback=options.expanded)
 @options.stacked(options.as_json, options.span, options.programme, options.assignments)
 @on_first_rank
@@ -60,7 +61,7 @@ def inspect(inputs: tuple[str, ...], as_json: bool, **flags: Any) -> int:
     return status
 
 
-@click.command()
+@click.command(cls=Advising)
 @click.argument("reference", type=FILE, callback=options.expanded)
 @click.argument("other", type=FILE, callback=options.expanded)
 @click.option("-o", "--output", type=FILE, metavar="SIDE_BY_SIDE", help="Also write the two as one labelled video.")
@@ -85,7 +86,7 @@ def compare(reference: str, other: str, output: str | None, per_frame: bool, as_
     return comparison.exit_status
 
 
-@click.command()
+@click.command(cls=Advising)
 @click.argument("source", metavar="INPUT", type=FILE, callback=options.expanded)
 @click.option("-o", "--output", required=True, type=FILE, metavar="OUTPUT", help="The damaged video.")
 @options.key_flag("kernel", "K", "Blur luma by a formula such as gaussian:1.2, or by a file.", type=FILE)

@@ -11,6 +11,7 @@ import click
 
 from vidrestore.cli import options
 from vidrestore.cli.console import Console, printable
+from vidrestore.cli.habits import Advising
 from vidrestore.cli.options import FILE, key_flag, on_first_rank
 from vidrestore.config.commands import check_request
 from vidrestore.config.printing import to_yaml
@@ -33,6 +34,8 @@ _files = options.stacked(
     ),
 )
 _running = options.stacked(
+    key_flag("output.profile", "archive|edit|share"),
+    key_flag("input.aspect", "W:H"),
     options.repairs,
     options.shared,
     click.option(
@@ -53,7 +56,7 @@ def _kernel(default: str) -> options.Decorator:
     return key_flag("kernel", "K", text, type=FILE)
 
 
-@click.command()
+@click.command(cls=Advising)
 @options.stacked(_files, _kernel("default: auto, where it is sure"), options.field_order, _rate, _scale, _running)
 def restore(**flags: Any) -> int:
     """Inspect the input, and pick the steps that it needs.
@@ -70,7 +73,7 @@ def restore(**flags: Any) -> int:
     return _restore("restore", flags)
 
 
-@click.command("deinterlace-deconv")
+@click.command("deinterlace-deconv", cls=Advising)
 @options.stacked(_files, _kernel("default: none"), options.field_order, _rate, _running)
 def deinterlace_deconv(**flags: Any) -> int:
     """Deinterlace, remove noise and undo a blur.
@@ -85,7 +88,7 @@ def deinterlace_deconv(**flags: Any) -> int:
     return _restore("deinterlace-deconv", flags)
 
 
-@click.command()
+@click.command(cls=Advising)
 @options.stacked(_files, _kernel("default: none"), options.field_order, _running)
 def denoise(**flags: Any) -> int:
     """Remove noise. Interlaced input stays interlaced.
@@ -97,7 +100,7 @@ def denoise(**flags: Any) -> int:
     return _restore("denoise", flags)
 
 
-@click.command()
+@click.command(cls=Advising)
 @options.stacked(_files, _kernel("required"), _scale, options.field_order, _running)
 def nonblind(**flags: Any) -> int:
     """Undo a known blur, and remove noise.
@@ -111,7 +114,7 @@ def nonblind(**flags: Any) -> int:
     return _restore("nonblind", flags)
 
 
-@click.command("blind-estimate")
+@click.command("blind-estimate", cls=Advising)
 @options.inputs
 @click.option(
     "-o", "--output", type=FILE, metavar="KERNEL", help="A .txt, .csv or .npy file, - for stdout, or a folder."

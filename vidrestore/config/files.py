@@ -9,6 +9,8 @@ from vidrestore.config.setting import setting
 from vidrestore.errors import UsageError
 
 _SLOWEST, _FASTEST = 0.001, 1000  # frames a second
+_WIDEST = 10
+PROFILE_CONTAINERS = {"archive": "mkv", "edit": "mov", "share": "mp4"}
 
 
 @dataclass(frozen=True)
@@ -24,8 +26,20 @@ class Input:
         low=_SLOWEST,
         high=_FASTEST,
     )
+    aspect: str | None = setting(
+        None, "The shape of the whole picture, such as `4:3` or `16:9`, where the file's own is wrong or missing."
+    )
 
     def __post_init__(self) -> None:
+        try:
+            valid = self.exact_aspect is None or 1 / _WIDEST <= self.exact_aspect <= _WIDEST
+        except (ValueError, ArithmeticError):
+            valid = False
+        if not valid:
+            raise UsageError(
+                f"--aspect (input.aspect): {str(self.aspect)[:60]!r} is not a shape such as 4:3, 16:9 or 1.85, "
+                f"from 1:{_WIDEST} to {_WIDEST}:1"
+            )
         try:
             valid = self.exact_frame_rate is None or _SLOWEST <= float(self.exact_frame_rate) <= _FASTEST
         except (ValueError, ArithmeticError):
@@ -35,6 +49,15 @@ class Input:
                 f"input.frame_rate: {str(self.frame_rate)[:60]!r} is not a rate such as 24 or 30000/1001, "
                 f"from {_SLOWEST} to {_FASTEST}"
             )
+
+    @property
+    def exact_aspect(self) -> Fraction | None:
+        if self.aspect is None:
+            return None
+        width, colon, height = self.aspect.replace("/", ":").partition(":")
+        shape = Fraction(float(width) / float(height if colon else 1))
+        usual = (usual for usual in (Fraction(4, 3), Fraction(16, 9)) if not colon and abs(shape - usual) < 0.01)
+        return next(usual, shape.limit_denominator(1000))
 
     @property
     def exact_frame_rate(self) -> Fraction | None:
@@ -48,9 +71,16 @@ class Input:
 class Output:
     """How the result is written."""
 
-    container: Literal["mkv", "mp4", "mov"] = setting("mkv", "The kind of file written into an output folder.")
+    profile: Literal["archive", "edit", "share"] | None = setting(
+        None, "Lossless FFV1 in .mkv; ProRes and PCM in .mov; or an .mp4 that phones and televisions play."
+    )
+    container: Literal["mkv", "mp4", "mov"] = setting(
+        "mkv", "The kind of file written into an output folder, unless a profile is set."
+    )
     encoder: str | None = setting(None, "An ffmpeg encoder, such as `libx265`; unset, the container's own.")
-    options: str = setting("", "ffmpeg's arguments for the encoder, such as `-crf 14 -preset slow`.")
+    options: str = setting(
+        "", "ffmpeg's options for the encoder, the muxer and the sound, such as `-crf 14 -preset slow`."
+    )
     pixel_format: str | None = setting(None, "An ffmpeg pixel format; unset, the nearest to the source's.")
     ffmpeg: str | None = setting(None, "The ffmpeg program that encodes and muxes; unset, the bundled one.")
     chunk_frames: int | None = setting(
@@ -65,3 +95,8 @@ class Output:
             shell.split(self.options)
         except ValueError as error:
             raise UsageError(f"output.options: {str(error).lower()}") from None
+
+    @property
+    def ending(self) -> str:
+        """Of the files that are written into a folder."""
+        return PROFILE_CONTAINERS[self.profile] if self.profile else self.container

@@ -3,10 +3,13 @@
 import re
 from dataclasses import dataclass
 
+from vidrestore.errors import UsageError
 from vidrestore.video.source import OtherStream, Source
-from vidrestore.video.target import MUXERS
+from vidrestore.video.target import MUXERS, Target
 
 _PCM = {f"pcm_{samples}{order}" for samples in ("s16", "s24", "s32", "f32", "f64") for order in ("le", "be")}
+_WHOLE_PCM = {codec for codec in _PCM if codec.startswith("pcm_s")}
+_USUAL_RATES = (32000, 44100, 48000)
 _EVERYWHERE = {"aac", "ac3", "eac3", "mp2", "mp3", "alac"}
 _AUDIO = {
     "mkv": _EVERYWHERE
@@ -30,32 +33,111 @@ _SUBTITLES = {
 
 @dataclass(frozen=True)
 class Carried:
-    """A stream of the source, and its encoder in the output: `copy` leaves its packets as they are."""
+    """A stream of the source, and its encoder in the output: `copy` leaves its packets as they are.
+
+    `options` are for that encoder. With `channels`, this is one of the tracks that the stream is split into.
+    """
 
     stream: OtherStream
     encoder: str = "copy"
+    options: tuple[tuple[str, str], ...] = ()
+    channels: range | None = None
+
+    @property
+    def codec(self) -> str:
+        return self.stream.codec if self.encoder == "copy" else self.encoder
 
 
-def carried(source: Source, kind: str, cut: bool) -> tuple[list[Carried], list[str]]:
-    """The streams that a kind of output takes, and a note on each that is converted or dropped.
+def carried(source: Source, target: Target, cut: bool) -> tuple[list[Carried], list[str]]:
+    """The streams that an output takes, and a note on each that is converted or dropped.
 
     Where the source is `cut`, lossless sound is encoded again, so that it can be cut between two samples.
     """
+    kind = target.kind
     taken, notes = [], []
     for stream in source.streams:
-        encoder = _encoder(stream, kind, cut) if kind in MUXERS else None
-        if encoder:
+        if kind in MUXERS and stream.kind == "audio" and stream.channels and stream.sample_rate:
+            tracks, note = _sound(stream, target, cut)
+            taken += tracks
+            notes += [f"{stream} {note}"] if note else []
+        elif kind in MUXERS and (encoder := _encoder(stream, kind)):
             taken.append(Carried(stream, encoder))
-            if encoder not in ("copy", stream.codec):
-                how = " losslessly" if stream.kind == "audio" else ""
-                notes.append(f"{stream} is converted{how} to {encoder}")
+            notes += [f"{stream} is converted to {encoder}"] if encoder != "copy" else []
         elif stream.kind == "audio" and not stream.channels:
             notes.append(f"{stream} has no channels, and is dropped")
+        elif stream.is_timecode and (kind not in MUXERS or stream.index == _first_timecode(source)):
+            notes += [f"{stream}, the timecode, is kept as a tag"] if kind == "mkv" else []
         elif not (kind in MUXERS and "mov" in source.container and _is_carried_as_tags(stream, source)):
             notes.append(f"{stream} is dropped")
     if kind not in MUXERS:
         notes += [f"the {what} dropped" for what, there in _tag_like(source) if there]
     return taken, notes
+
+
+def decoded_sound(stream: OtherStream, target: Target) -> tuple[list[Carried], str]:
+    """Tracks that keep the decoded samples, and how. PCM in an .mp4 is too new for ffmpeg 5 and for most players."""
+    if target.settings.profile == "share":
+        return [_for_sharing(stream)], "to aac" + (", in stereo" if stream.channels > 2 else "")
+    pcm = _PCM_OF_SAMPLES.get(stream.sample_format or "", "pcm_f64le")
+    if pcm == "pcm_s32le" and _24_BIT.fullmatch(stream.codec) and not stream.is_32_bit_flac:
+        pcm = "pcm_s24le"
+    if target.kind != "mp4":
+        return [Carried(stream, pcm)], f"losslessly to {pcm}"
+    how = "losslessly to flac" if pcm in ("pcm_s16le", "pcm_s24le") else "to flac of 24 bits"
+    if stream.channels <= _FLAC_CHANNELS:
+        return [Carried(stream, "flac")], how
+    channels = range(stream.channels)
+    tracks = [Carried(stream, "flac", channels=channels[n : n + _FLAC_CHANNELS]) for n in channels[::_FLAC_CHANNELS]]
+    return tracks, f"{how}, as {len(tracks)} tracks"
+
+
+def _sound(stream: OtherStream, target: Target, cut: bool) -> tuple[list[Carried], str]:
+    """The tracks for some sound, and what is done to it. What the user has asked for needs no note."""
+    kind, profile, asked = target.kind, target.settings.profile, dict(target.options.sound)
+    if "-an" in asked:
+        return [], ""
+    if asked:
+        return [_as_asked(stream, target, asked)], ""
+    if profile == "share":
+        plays = stream.codec == "aac" and stream.channels <= 2 and stream.sample_rate in _USUAL_RATES
+        note = "is mixed down to stereo" if stream.channels > 2 else ""
+        return [Carried(stream) if plays else _for_sharing(stream)], note
+    pcm = stream.codec.startswith("pcm_")
+    if profile == "edit" and stream.codec not in _WHOLE_PCM:
+        return [Carried(stream, "pcm_s16le" if stream.sample_format in ("u8", "s16") else "pcm_s24le")], ""
+    fits = stream.codec in _AUDIO[kind] and not stream.is_32_bit_flac  # which ffmpeg 5 cannot decode
+    # QuickTime counts the samples of PCM and keeps no times, so a gap must be filled rather than copied.
+    retimed = (cut and _LOSSLESS_AUDIO.fullmatch(stream.codec)) or (kind == "mov" and pcm)
+    if fits and not retimed:
+        return [Carried(stream)], ""
+    if fits and (pcm or stream.codec == "flac"):
+        return [Carried(stream, stream.codec)], ""
+    tracks, how = decoded_sound(stream, target)
+    return tracks, f"is converted {how}"
+
+
+def _for_sharing(stream: OtherStream) -> Carried:
+    channels, rate = min(stream.channels, 2), stream.sample_rate if stream.sample_rate in _USUAL_RATES else 48000
+    return Carried(stream, "aac", (("-b", f"{96 * channels}k"), ("-ac", str(channels)), ("-ar", str(rate))))
+
+
+def _as_asked(stream: OtherStream, target: Target, asked: dict[str, str | None]) -> Carried:
+    """A bit rate or a quality with no encoder named means AAC."""
+    encoder, lossy = asked.pop("-c:a", None), [name for name in asked if name in ("-b:a", "-q:a")]
+    usual = decoded_sound(stream, target)[0][0]
+    encoder = encoder or ("aac" if lossy else usual.encoder)
+    codec = stream.codec if encoder == "copy" else encoder
+    if unused := list(asked) if encoder == "copy" else lossy if _LOSSLESS_AUDIO.fullmatch(encoder) else []:
+        raise UsageError(f"output.options: {unused[0]} would not take effect with -c:a {encoder}")
+    if target.kind == "mp4" and codec.startswith("pcm_"):
+        raise UsageError(f"output.options: -c:a {encoder} gives PCM in an .mp4, which few can read; write a .mov")
+    options = dict(usual.options if encoder == usual.encoder else ())
+    options |= {name.removesuffix(":a"): value or "" for name, value in asked.items()}
+    return Carried(stream, encoder, tuple(options.items()))
+
+
+def _first_timecode(source: Source) -> int:
+    return next(stream.index for stream in source.streams if stream.is_timecode)
 
 
 def _tag_like(source: Source) -> list[tuple[str, object]]:
@@ -70,31 +152,10 @@ def _is_carried_as_tags(stream: OtherStream, source: Source) -> bool:
     return stream.kind == "data" and stream.codec == "bin_data" and source.chapters > 0
 
 
-def _encoder(stream: OtherStream, kind: str, cut: bool) -> str | None:
-    if stream.kind == "audio":
-        return _audio_encoder(stream, kind, cut) if stream.channels and stream.sample_rate else None
+def _encoder(stream: OtherStream, kind: str) -> str | None:
     if stream.kind == "subtitle":
         if stream.codec in _SUBTITLES[kind]:
             return "copy"
         return ("subrip" if kind == "mkv" else "mov_text") if stream.codec in _TEXT_SUBTITLES else None
     attachable = stream.kind == "attachment" or (stream.kind == "cover" and stream.codec in ("png", "mjpeg"))
     return "copy" if attachable and kind == "mkv" else None
-
-
-def _audio_encoder(stream: OtherStream, kind: str, cut: bool) -> str:
-    fits = stream.codec in _AUDIO[kind]
-    # QuickTime counts the samples of PCM and keeps no times, so a gap must be filled rather than copied.
-    retimed = (cut and _LOSSLESS_AUDIO.fullmatch(stream.codec)) or (kind == "mov" and stream.codec.startswith("pcm_"))
-    if fits and not retimed:
-        return "copy"
-    if fits and (stream.codec.startswith("pcm_") or stream.codec == "flac"):
-        return stream.codec
-    return lossless_encoder(stream, kind)
-
-
-def lossless_encoder(stream: OtherStream, kind: str) -> str:
-    """An encoder that keeps every decoded sample of some sound."""
-    pcm = _PCM_OF_SAMPLES.get(stream.sample_format or "", "pcm_f64le")
-    if pcm == "pcm_s32le" and _24_BIT.fullmatch(stream.codec):
-        pcm = "pcm_s24le"
-    return "flac" if kind == "mp4" and pcm in ("pcm_s16le", "pcm_s24le") and stream.channels <= _FLAC_CHANNELS else pcm

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from vidrestore.config import shell
 from vidrestore.frames import Layout
 from vidrestore.video.format import Colour, VideoFormat, planar_name
+from vidrestore.video.options import knows
 from vidrestore.video.target import IMAGE_KINDS, Target
 
 # Golomb-Rice codes and the small context are FFV1's quickest settings. Above 8 bits it takes the range coder itself.
@@ -13,23 +13,21 @@ _OPTIONS = {
     "prores_ks": "-vendor apl0",
     "tiff": "-compression_algo deflate",
 }
-_ENCODERS = {"mkv": "ffv1", "mp4": "libx264", "mov": "prores_ks", "png": "png", "tiff": "tiff", "dpx": "dpx"}
+_STATING_RANGE = ("264", "265", "hevc", "av1", "vp9", "jpeg", "png")  # in their own stream, where QuickTime does not
+_SCALER = "bicubic+accurate_rnd+full_chroma_int"
 _ONE_SLICE_SIDE = 128
-_RATE_CONTROLS = {"-crf", "-qp", "-b"}
+_RATE_CONTROLS = {"-crf", "-qp", "-b", "-vb"}
 _FIELD_MODES = {"tff": "tff", "bff": "bff", "progressive": "prog", None: "auto"}
 
 
 def encoding(target: Target) -> list[str]:
     """The arguments that turn raw frames into the video of a piece, or of a pipe."""
-    format, settings = target.format, target.settings
-    chosen = settings.encoder if target.kind not in ("pipe", "y4m") else None
-    encoder = chosen or _ENCODERS.get(target.piece_kind, "wrapped_avframe")
-    pixel_format = stored_pixel_format(target)
-    arguments = [*_conversion(format, pixel_format), "-c:v", encoder]
+    format, encoder, pixel_format = target.format, target.encoder, stored_pixel_format(target)
+    arguments = [*_conversion(target, pixel_format), "-c:v", encoder]
     arguments += _OPTIONS.get(encoder, "").split()
     if encoder == "ffv1" and max(format.width, format.height) <= _ONE_SLICE_SIDE:
         arguments += ["-slices", "1"]  # a tiny odd frame cannot be cut where its chroma is
-    options = shell.split(settings.options)
+    options = target.options.encoder
     if encoder == "libx264" and _RATE_CONTROLS.isdisjoint(option.partition(":")[0] for option in options):
         arguments += ["-crf", "16"]
     if encoder == "prores_ks":
@@ -45,8 +43,10 @@ def stored_pixel_format(target: Target) -> str:
     """The frames' own pixel format, or the nearest one that the kind of output can hold."""
     format, kind = target.format, target.kind
     layout = format.layout
-    if target.settings.pixel_format:
-        return target.settings.pixel_format
+    if target.chosen_pixel_format:
+        return target.chosen_pixel_format
+    if target.settings.profile == "share":
+        return "yuv420p"
     if kind in IMAGE_KINDS:
         if kind == "dpx" and layout.depth in (10, 12) and not format.grey:
             return f"gbrp{layout.depth}le"
@@ -57,7 +57,7 @@ def stored_pixel_format(target: Target) -> str:
     if kind in ("pipe", "y4m"):
         step = layout.chroma_step if layout.chroma_step not in ((4, 4), (2, 1)) else (1, 1)
         return planar_name(Layout(16 if format.grey and layout.depth == 14 else layout.depth, step), format.grey)
-    if kind == "mkv" or target.settings.encoder:
+    if kind == "mkv" or target.chosen_encoder:
         return "bgr0" if kind == "mkv" and format.pixel_format == "gbrp" else format.pixel_format
     full_chroma = (layout.chroma_step in ((1, 1), (2, 1)) and not format.grey) or format.width % 2
     if kind == "mov":
@@ -67,30 +67,52 @@ def stored_pixel_format(target: Target) -> str:
     return planar_name(Layout(8 if layout.depth == 8 else 10, step), grey=False)
 
 
-def _conversion(format: VideoFormat, pixel_format: str) -> list[str]:
-    """Tag the frames, and convert them if the pixel format is another. Levels change only to or from RGB."""
-    to_rgb, colour = any(part in pixel_format for part in ("rgb", "bgr", "gbr")), format.colour
-    filters = [_tagging(format, colour)]
-    if pixel_format != format.pixel_format:
-        matrix, known_range = format.usual_matrix, colour.range or ("pc" if format.grey or format.layout.rgb else "tv")
-        scale = f"scale=interl={int(format.interlaced)}:flags=bicubic+accurate_rnd+full_chroma_int"
+def hdr_tags(target: Target) -> list[str]:
+    """The options that put them on the next input."""
+    colour, program = target.format.colour, target.settings.ffmpeg
+    tags = {"-mastering_display": colour.mastering_display, "-content_light": colour.content_light}
+    return [word for name, value in tags.items() if value and knows(program, "full", name) for word in (name, value)]
+
+
+def _conversion(target: Target, pixel_format: str) -> list[str]:
+    """Tag the frames, and convert them to what is stored. Levels change only where they would be misread."""
+    format, shown = target.format, target.shown
+    to_rgb, colour = any(part in pixel_format for part in ("rgb", "bgr", "gbr")), shown.colour
+    matrix = shown.usual_matrix
+    given_range = format.colour.range or ("pc" if format.grey or format.layout.rgb else "tv")
+    states_range = target.kind not in ("mov", "mp4") or any(part in target.encoder for part in _STATING_RANGE)
+    range = "pc" if to_rgb or "yuvj" in pixel_format else (colour.range or given_range) if states_range else "tv"
+    before = replace(colour, matrix=None if format.layout.rgb else colour.matrix, range=format.colour.range)
+    before = replace(before, chroma_siting=format.colour.chroma_siting)
+    siting = None if pixel_format != format.pixel_format and shown == format else colour.chroma_siting
+    if not knows(target.settings.ffmpeg, "filter=setparams", "chroma_location"):
+        before, colour = replace(before, chroma_siting=None), replace(colour, chroma_siting=None)
+    filters = []
+    if (pixel_format, range) != (format.pixel_format, given_range) or shown != format:
+        scale = f"scale={shown.width}:{shown.height}:interl={int(format.interlaced)}:flags={_SCALER}"
         if to_rgb and not format.layout.rgb:
-            filters = [_tagging(format, replace(colour, matrix=matrix, range=known_range))]
+            before = replace(before, matrix=matrix, range=given_range)
             colour = replace(colour, matrix=None, range="pc")
         elif format.layout.rgb and not to_rgb:
             scale += f":out_color_matrix={matrix}:out_range=tv"
             colour = replace(colour, matrix=matrix, range="tv")
-        elif format.grey and not pixel_format.startswith("gray"):
-            scale += f":in_range={known_range}:out_range={known_range}"
-            colour = replace(colour, range=known_range)
-        filters += [scale, f"format={pixel_format}", _tagging(format, colour)]
-    aspect = f"{format.aspect.numerator}/{format.aspect.denominator}" if format.aspect else "0"
-    filters.append(f"setsar={aspect}:max=2147483647")
+        elif range != given_range or (format.grey and not pixel_format.startswith("gray")):
+            scale += f":in_range={given_range}:out_range={range}"
+            colour = replace(colour, range=range)
+        if shown != format and colour.chroma_siting:
+            scale += f":out_chroma_loc={colour.chroma_siting}"
+        elif pixel_format != format.pixel_format:
+            colour = replace(colour, chroma_siting=None)  # the scaler states where it has put them
+        filters += [scale, f"format={pixel_format}"]
+    aspect = f"{shown.aspect.numerator}/{shown.aspect.denominator}" if shown.aspect else "0"
+    filters = [_tagging(format, before), *filters, _tagging(format, colour), f"setsar={aspect}:max=2147483647"]
     # Unless it is told the range, ffmpeg squeezes full-range frames into the one that an encoder prefers.
-    return ["-vf", ",".join(filters), *(["-color_range", colour.range] if colour.range else [])]
+    stated = {"-color_range": colour.range, "-chroma_sample_location": siting}
+    return ["-vf", ",".join(filters), *(word for name, value in stated.items() if value for word in (name, value))]
 
 
 def _tagging(format: VideoFormat, colour: Colour) -> str:
     tags = {"color_primaries": colour.primaries, "color_trc": colour.transfer, "colorspace": colour.matrix}
-    tags |= {"range": colour.range, "field_mode": _FIELD_MODES[format.field_order]}
+    tags |= {"range": colour.range, "chroma_location": colour.chroma_siting}
+    tags |= {"field_mode": _FIELD_MODES[format.field_order]}
     return "setparams=" + ":".join(f"{name}={value}" for name, value in tags.items() if value)

@@ -4,7 +4,7 @@ import logging
 import re
 from collections import deque
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
@@ -70,6 +70,11 @@ def has_unreadable_packets(path: Path, name: str | Path) -> bool:
         except IndexError:  # as in `packets`
             pass
     return False
+
+
+def open_track(track: Track) -> AbstractContextManager[InputContainer]:
+    assert track.path
+    return open_file(track.path, track.name)
 
 
 def packets(container: InputContainer, *streams: Any) -> Iterator[av.Packet]:
@@ -156,9 +161,11 @@ def _last_group_before(timed: Iterator[Timed], time: Fraction) -> list[av.Packet
 def listing(container: Any) -> str:
     """libav's own account of a file, the only view that PyAV has of programmes and of streams that appear late."""
     av.logging.set_level(av.logging.INFO)
+    av.logging.set_libav_level(av.logging.VERBOSE)  # below this, it leaves out the chroma siting
     try:
         return container.dumps_format()
     finally:
+        av.logging.set_libav_level(av.logging.INFO)
         av.logging.set_level(av.logging.ERROR)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from vidrestore.errors import VidrestoreError
 from vidrestore.frames import Planes
 from vidrestore.video import demux
-from vidrestore.video.codecs import encoding
+from vidrestore.video.codecs import encoding, hdr_tags
 from vidrestore.video.ffmpeg import Ffmpeg
 from vidrestore.video.paths import flush
 from vidrestore.video.target import IMAGE_KINDS, MUXERS, Target
@@ -22,8 +22,9 @@ class Encoder:
         self._target, self.piece = target, piece
         format = target.format
         arguments = ["-f", "rawvideo", "-pix_fmt", format.pixel_format, "-s", f"{format.width}x{format.height}"]
-        arguments += ["-framerate", str(format.rate), "-threads", "1", "-i", "pipe:0", "-filter_threads", "1"]
-        arguments += ["-fps_mode", "passthrough", "-threads", str(min(threads, 16)), *encoding(target)]
+        arguments += ["-framerate", str(format.rate), "-threads", "1", *hdr_tags(target), "-i", "pipe:0"]
+        arguments += ["-filter_threads", "1", "-fps_mode", "passthrough", "-threads", str(min(threads, 16))]
+        arguments += encoding(target)
         if piece is None:
             arguments += ["-f", "yuv4mpegpipe", "pipe:1"]
         elif target.kind in IMAGE_KINDS:

@@ -33,3 +33,22 @@ def orientation(frame: av.VideoFrame) -> tuple[float, bool]:
 
 def has_captions(frame: av.VideoFrame) -> bool:
     return frame.side_data.get(Type.A53_CC) is not None
+
+
+def mastering_display(frame: av.VideoFrame) -> str | None:
+    """The HDR display's primaries and white in 50000ths, and its brightest and darkest in 10000ths of a nit."""
+    data = frame.side_data.get(Type.MASTERING_DISPLAY_METADATA)
+    if data is None:
+        return None
+    *terms, has_primaries, has_luminance = struct.unpack_from("22i", bytes(data))
+    if not (has_primaries and has_luminance and all(terms[1::2])):
+        return None
+    *places, darkest, brightest = map(Fraction, terms[::2], terms[1::2])
+    numbers = [round(50_000 * place) for place in places] + [round(10_000 * nits) for nits in (brightest, darkest)]
+    return "G({2},{3})B({4},{5})R({0},{1})WP({6},{7})L({8},{9})".format(*numbers)
+
+
+def content_light(frame: av.VideoFrame) -> str | None:
+    """The nits of HDR's brightest pixel, and of its brightest frame."""
+    data = frame.side_data.get(Type.CONTENT_LIGHT_LEVEL)
+    return None if data is None else "{},{}".format(*struct.unpack_from("2I", bytes(data)))

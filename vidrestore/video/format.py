@@ -28,12 +28,18 @@ _RANGES = {1: "tv", 2: "pc"}
 
 @dataclass(frozen=True)
 class Colour:
-    """The colour tags, by ffmpeg's names. None is unknown; RGB has no matrix."""
+    """The colour tags, by ffmpeg's names. None is unknown; RGB has no matrix.
+
+    `mastering_display` and `content_light` are the tags of HDR, as ffmpeg's options of those names take them.
+    """
 
     primaries: str | None = None
     transfer: str | None = None
     matrix: str | None = None
     range: str | None = None
+    chroma_siting: str | None = None
+    mastering_display: str | None = None
+    content_light: str | None = None
 
     @classmethod
     def from_codes(cls, primaries: int, transfer: int, matrix: int, range: int) -> "Colour":

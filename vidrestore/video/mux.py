@@ -1,19 +1,19 @@
 """Pieces of video, and a source's other streams, into one file."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
 from itertools import accumulate, pairwise
 from pathlib import Path
 
-from vidrestore.video import demux, dv, splices
-from vidrestore.video.carry import Carried, carried, lossless_encoder
-from vidrestore.video.codecs import stored_pixel_format
+from vidrestore.video import demux, dv, edits, splices
+from vidrestore.video.carry import Carried, carried, decoded_sound
+from vidrestore.video.codecs import hdr_tags, stored_pixel_format
 from vidrestore.video.ffmpeg import Ffmpeg, RefusedError, require
-from vidrestore.video.source import Source
+from vidrestore.video.source import OtherStream, Source
 from vidrestore.video.target import MUXERS, Target
+from vidrestore.video.timing import timecode_at_rate
 
 # Sound this many seconds before a cut is read, so that a seek cannot miss its start.
 _RUN_UP = 5
@@ -38,18 +38,28 @@ def mux(
     The source's streams keep their timing against its frame 0. `cut_end` ends them with the picture. A `trial` takes
     only their first moment, to learn whether the container accepts them.
     """
-    streams = carried(source, target.kind, is_cut(source) or cut_end)[0] if source else []
+    streams = carried(source, target, is_cut(source) or cut_end)[0] if source else []
     streams = [item for item in streams if not trial or item.stream.kind != "subtitle"]
-    attempt = partial(_mux, pieces, joined, target, source, cut_end, trial)
+    hidden = {item.stream: edits.hidden_sound(source, item.stream) for item in streams if source and not trial}
+    attempt = partial(_mux, pieces, joined, target, source, cut_end, trial, hidden)
+    copied = [item for item in streams if item.stream.kind == "audio" and item.encoder == "copy"]
+    spliced = [item for item in copied if not trial and not hidden[item.stream].stays_hidden(target.kind)]
     try:
-        return attempt(streams)
+        remade, notes = _decoding(streams, spliced, target, "is cut by an edit list")
+        return notes + attempt(remade)
     except RefusedError:  # a muxer gives up at a damaged packet of sound, where a decoder goes on
-        copied = [item for item in streams if item.stream.kind == "audio" and item.encoder == "copy"]
-        if not copied:
+        if copied == spliced:
             raise
-    decoded = {item: Carried(item.stream, lossless_encoder(item.stream, target.kind)) for item in copied}
-    notes = [f"{item.stream} cannot be copied, and is decoded to {item.encoder}" for item in decoded.values()]
-    return notes + attempt([decoded.get(item, item) for item in streams])
+    remade, notes = _decoding(streams, copied, target, "cannot be copied")
+    return notes + attempt(remade)
+
+
+def _decoding(
+    streams: Sequence[Carried], chosen: Sequence[Carried], target: Target, why: str
+) -> tuple[list[Carried], list[str]]:
+    decoded = {item: decoded_sound(item.stream, target)[0] for item in chosen}
+    notes = [f"{item.stream} {why}, and is decoded to {tracks[0].encoder}" for item, tracks in decoded.items()]
+    return [track for item in streams for track in decoded.get(item, [item])], notes
 
 
 def is_cut(source: Source) -> bool:
@@ -78,6 +88,7 @@ def _mux(
     source: Source | None,
     cut_end: bool,
     trial: bool,
+    hidden: Mapping[OtherStream, edits.Hidden],
     streams: Sequence[Carried],
 ) -> list[str]:
     folder, rate = joined.parent, target.format.rate
@@ -92,13 +103,12 @@ def _mux(
         lead = _lead(source, streams) if source else Fraction(0)
         _add_video(command, target, lead)
         if source and source.path:
-            _add_streams(command, source, streams, lead, folder, trial)
-            _add_tags(command, source, lead, duration if cut_end else None, folder)
+            _add_streams(command, source, streams, hidden, lead, folder, trial)
+            _add_tags(command, source, rate)
+            _add_chapters(command, source, lead, duration if cut_end or trial else None, folder)
         if cut_end or trial:
             command.outputs += ["-t", _seconds(lead + duration)]
-        if target.kind != "mkv":
-            command.outputs += ["-movflags", "+use_metadata_tags" + ("+faststart" if target.kind == "mp4" else "")]
-        command.outputs += ["-f", MUXERS[target.kind]]
+        command.outputs += [*_muxer_options(target), "-f", MUXERS[target.kind]]
     arguments = [*command.inputs, *command.outputs, joined.name]
     Ffmpeg(target.settings.ffmpeg, arguments, f"{target.name}: cannot be written", folder).finish(
         partial(_is_damaged, source)
@@ -108,6 +118,19 @@ def _mux(
 
 def _is_damaged(source: Source | None) -> bool:
     return bool(source and source.path and demux.has_unreadable_packets(source.path, source.name))
+
+
+def _muxer_options(target: Target) -> list[str]:
+    """Ours and then the user's, whose QuickTime flags are added to ours."""
+    asked = target.options.muxer
+    options = list(zip(asked[::2], asked[1::2], strict=True))
+    if target.kind != "mkv":
+        flags = ["+use_metadata_tags", "+faststart" if target.kind == "mp4" else ""]
+        flags += ["+" * (value[:1] not in "+-") + value for name, value in options if name == "-movflags"]
+        options = [*(option for option in options if option[0] != "-movflags"), ("-movflags", "".join(flags))]
+    if target.kind != "mkv" and target.encoder == "libx265":
+        options.insert(0, ("-tag:0", "hvc1"))  # the only name that Apple's players know
+    return [word for option in options for word in option]
 
 
 def _listing(pieces: Sequence[Piece], rate: Fraction) -> str:
@@ -124,18 +147,21 @@ def _lead(source: Source, streams: Sequence[Carried]) -> Fraction:
 
 
 def _add_video(command: _Command, target: Target, lead: Fraction) -> None:
-    format = target.format
+    format = target.shown
     turned = ["-display_rotation", str(format.rotation)] if format.rotation else []
     turned += ["-display_hflip"] if format.mirrored else []
     if turned:
         require(target.settings.ffmpeg, "6.0", "a rotated or mirrored picture")
-    command.open(*turned, "-itsoffset", _seconds(lead), "-f", "concat", "-auto_convert", "0", "pieces.txt")
+    command.open(
+        *turned, *hdr_tags(target), "-itsoffset", _seconds(lead), "-f", "concat", "-auto_convert", "0", "pieces.txt"
+    )
     command.outputs += ["-c:0", "copy"]
     # The commonest aspect may not be the one that the pieces were tagged with. ffmpeg would round a larger ratio.
     shape = format.aspect and format.aspect * format.width / format.height
     if shape and max(shape.numerator, shape.denominator) <= 255:
         command.outputs += ["-aspect:0", f"{shape.numerator}:{shape.denominator}"]
-    if format.colour.range is None and stored_pixel_format(target) == format.pixel_format:
+    as_given = stored_pixel_format(target) == format.pixel_format and "-color_range" not in target.options.encoder
+    if format.colour.range is None and as_given:
         command.outputs += ["-color_range:0", "unknown"]  # the encoder has assumed one
     if target.kind == "mkv":  # its pieces count in milliseconds: round each time once, and state the exact rate
         rate, start = f"({format.rate})", _seconds(lead)
@@ -144,7 +170,13 @@ def _add_video(command: _Command, target: Target, lead: Fraction) -> None:
 
 
 def _add_streams(
-    command: _Command, source: Source, streams: Sequence[Carried], lead: Fraction, folder: Path, trial: bool
+    command: _Command,
+    source: Source,
+    streams: Sequence[Carried],
+    hidden: Mapping[OtherStream, edits.Hidden],
+    lead: Fraction,
+    folder: Path,
+    trial: bool,
 ) -> None:
     offset = ["-itsoffset", _seconds(lead - source.origin)]
     options = [*offset, "-fflags", "+genpts", "-protocol_whitelist", "file"]
@@ -153,8 +185,11 @@ def _add_streams(
     if source.track.indexed and source.skipped and source.origin > _RUN_UP:
         options += ["-noaccurate_seek", "-seek_timestamp", "1", "-ss", _seconds(source.origin - _RUN_UP)]
     for item in streams:
+        unheard = hidden.get(item.stream, edits.Hidden()).leading
         if (source.shifts or not trial) and (retimed := splices.retiming(source, item.stream)):
             options += [f"-bsf:{item.stream.index}", retimed]
+        elif unheard and item.encoder == "copy" and not source.skipped:
+            options += [f"-bsf:{item.stream.index}", rf"noise=amount=0:drop=lt(n\,{unheard})"]
     command.open(*options, f"file:{source.path}")
 
     attached = [item for item in streams if item.stream.kind == "cover"]
@@ -164,17 +199,26 @@ def _add_streams(
     for number, item in enumerate(mapped, 1):
         origin, encoder = f"1:{item.stream.index}", item.encoder
         if not trial and (mended := dv.at_one_rate(source, item.stream, folder)):
-            origin, encoder = f"{command.open(*offset, mended.path.name)}:0", item.stream.codec
+            origin, encoder = f"{command.open(*offset, mended.path.name)}:0", item.codec
             command.notes.append(mended.note)
         command.outputs += ["-map", origin, f"-c:{number}", encoder]
         if item.stream.kind == "audio" and encoder != "copy":
-            command.outputs += [f"-filter:{number}", _FOLLOW_TIMESTAMPS + (",atrim=start=0" if source.skipped else "")]
+            command.outputs += [f"-filter:{number}", _sound_filters(item, source)]
+            command.outputs += [word for name, value in item.options for word in (f"{name}:{number}", value)]
         elif source.skipped and item.stream.kind in ("audio", "subtitle"):
             command.outputs += [f"-copypriorss:{number}", "0"]
         if (item.stream.codec, encoder, source.container) == ("aac", "copy", "mpegts"):
             command.outputs += [f"-bsf:{number}", "aac_adtstoasc"]  # left to the muxer, one bad header is fatal
     for number, item in enumerate(attached, 1 + len(mapped)):
         _attach_cover(command, source, item, number, folder)
+
+
+def _sound_filters(item: Carried, source: Source) -> str:
+    filters = [_FOLLOW_TIMESTAMPS, *(["atrim=start=0"] if source.skipped else [])]
+    if item.channels:
+        picked = "|".join(f"c{new}=c{old}" for new, old in enumerate(item.channels))
+        filters.insert(0, f"pan={len(item.channels)}c|{picked}")
+    return ",".join(filters)
 
 
 def _attach_cover(command: _Command, source: Source, cover: Carried, number: int, folder: Path) -> None:
@@ -189,31 +233,28 @@ def _attach_cover(command: _Command, source: Source, cover: Carried, number: int
     command.outputs += ["-attach", name, *_tagging(f"-metadata:s:{number}", tags)]
 
 
-def _add_tags(command: _Command, source: Source, lead: Fraction, duration: Fraction | None, folder: Path) -> None:
+def _add_tags(command: _Command, source: Source, rate: Fraction) -> None:
     command.outputs += ["-map_metadata", "1", *_tagging("-metadata:s:0", source.picture_tags)]
     if source.timecode:
-        command.outputs += _tagging("-metadata", {"timecode": source.timecode})
-        command.outputs += _tagging("-metadata:s:0", {"timecode": source.timecode})
-    lines = []
+        timecode = {"timecode": timecode_at_rate(source.timecode, source.format.rate, rate)}
+        command.outputs += [*_tagging("-metadata", timecode), *_tagging("-metadata:s:0", timecode)]
+
+
+def _add_chapters(command: _Command, source: Source, lead: Fraction, duration: Fraction | None, folder: Path) -> None:
+    """Their times go in a file, and their tags in the arguments: that file's format cannot hold every text."""
+    spans: list[str] = []
     for chapter in source.chapter_list:
         start, end = max(chapter.start - source.origin + lead, Fraction(0)), chapter.end - source.origin + lead
         end = end if duration is None else min(end, lead + duration)
         if start < end or (start == end and not is_cut(source)):
-            lines += ["[CHAPTER]", "TIMEBASE=1/1000", f"START={round(1000 * start)}", f"END={round(1000 * end)}"]
-            lines += [f"{_escaped(key)}={_escaped(value)}" for key, value in chapter.tags.items()]
-    chapters = -1
-    if lines:
-        (folder / "chapters.txt").write_text("\n".join([";FFMETADATA1", *lines, ""]), encoding="utf-8")
-        chapters = command.open("-f", "ffmetadata", "chapters.txt")
-    command.outputs += ["-map_chapters", str(chapters)]
+            command.outputs += _tagging(f"-metadata:c:{len(spans)}", chapter.tags)
+            spans.append(f"[CHAPTER]\nTIMEBASE=1/1000\nSTART={round(1000 * start)}\nEND={round(1000 * end)}\n")
+    (folder / "chapters.txt").write_text("".join([";FFMETADATA1\n", *spans]), newline="\n")
+    command.outputs += ["-map_chapters", str(command.open("-f", "ffmetadata", "chapters.txt") if spans else -1)]
 
 
 def _tagging(option: str, tags: dict[str, str]) -> list[str]:
     return [word for key, value in tags.items() for word in (option, f"{key}={value}")]
-
-
-def _escaped(text: str) -> str:
-    return re.sub(r"[=;#\\\n\r]", lambda special: "\\" + special[0], text)
 
 
 def _seconds(time: Fraction) -> str:

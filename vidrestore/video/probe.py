@@ -140,6 +140,8 @@ def _source(track: Track, container: str, video: Any, end: Fraction | None, conf
     format = _format(first, video, track, changed=skipped > 0 and first.aspect != opening[0].aspect)
     if any(field_time(source, picture) % 2 for picture in opening):  # soft telecine is read as interlaced frames
         format = replace(format, field_order=flags.first_field(opening[0].frame))
+    if shape := config.input.exact_aspect:
+        format = replace(format, aspect=shape * format.height / format.width)
     _check_size(track.name, format.width, format.height)
     _check_whole_frames(track.name, codec, format)
     return replace(
@@ -148,6 +150,7 @@ def _source(track: Track, container: str, video: Any, end: Fraction | None, conf
         pixel_format=first.frame.format.name,
         stated_frames=stated,
         coded_aspect=first.aspect,
+        fixed_aspect=shape is not None,
         notes=_left_out([first, *opening]),
     )
 
@@ -179,6 +182,12 @@ def _format(picture: Decoded, video: Any, track: Track, changed: bool) -> VideoF
     colour = Colour.from_codes(frame.color_primaries, frame.color_trc, frame.colorspace, frame.color_range)
     if frame.format.name.startswith("yuvj"):
         colour = replace(colour, range="pc")
+    colour = replace(
+        colour,
+        chroma_siting=streams.chroma_siting(video) if layout.chroma_step != (1, 1) else None,
+        mastering_display=flags.mastering_display(frame),
+        content_light=flags.content_light(frame),
+    )
     return VideoFormat(
         frame.width,
         frame.height,

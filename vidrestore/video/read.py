@@ -162,7 +162,7 @@ class _Grid:
     def _mark_faults(self, picture: Decoded, number: int) -> None:
         if picture.errors:
             self._mark("error", number, picture.errors)
-        if picture.aspect and picture.aspect != self.source.coded_aspect:
+        if picture.aspect and picture.aspect != self.source.coded_aspect and not self.source.fixed_aspect:
             self._mark("aspect", number, detail=f"{picture.aspect.numerator}:{picture.aspect.denominator}")
 
     def _stop_at_change(self, picture: Decoded, number: int) -> None:

@@ -21,6 +21,8 @@ class OtherStream:
     sample_format: str | None = None
     language: str | None = None
     start: Fraction | None = None
+    is_timecode: bool = False
+    is_32_bit_flac: bool = False
 
     def __str__(self) -> str:
         return f"{self.kind} stream {self.index} ({self.codec})"
@@ -62,7 +64,8 @@ class Source:
 
     Once the packets of a track with no index have been counted, `extent` is the bytes that hold the frames, and
     `shifts` the seconds added to its clock from some bytes on. `coded_aspect` is the pixel aspect in the first frame's
-    own header, which a container may override. `notes` name what the frames leave out.
+    own header, which a container may override; a `fixed_aspect` is the user's, and overrides both.
+    `notes` name what the frames leave out.
     """
 
     track: Track
@@ -79,6 +82,7 @@ class Source:
     extent: range | None = None
     shifts: tuple[tuple[int, Fraction], ...] = ()
     coded_aspect: Fraction | None = None
+    fixed_aspect: bool = False
     streams: tuple[OtherStream, ...] = ()
     chapter_list: tuple[Chapter, ...] = ()
     picture_tags: dict[str, str] = field(default_factory=dict)

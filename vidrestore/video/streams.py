@@ -55,7 +55,18 @@ def describe(stream: Any) -> OtherStream:
     channels, rate, samples = 0, 0, None
     if kind == "audio" and decoder and decoder.format:
         channels, rate, samples = decoder.channels, decoder.sample_rate, decoder.format.packed.name
-    return OtherStream(stream.index, kind, codec, channels, rate, samples, tag(stream, "language"), start)
+    return OtherStream(
+        stream.index,
+        kind,
+        codec,
+        channels,
+        rate,
+        samples,
+        tag(stream, "language"),
+        start,
+        _is_timecode(stream),
+        _is_32_bit_flac(stream),
+    )
 
 
 def chapters(container: InputContainer) -> tuple[Chapter, ...]:
@@ -78,6 +89,22 @@ def lasting_tags(stream: Any) -> dict[str, str]:
 def timecode(container: InputContainer, selection: Selection) -> str | None:
     holders = selection.video, container, *selection.others
     return next(filter(None, (tag(holder, "timecode") for holder in holders)), None)
+
+
+def chroma_siting(video: Any) -> str | None:
+    """Where the chroma samples lie among the luma's, which PyAV shows only in libav's listing."""
+    line = rf"^  Stream #0:{video.index}\b.*?: Video: .*?[(, ](left|center|topleft|top|bottomleft|bottom)\), \d+x\d+"
+    found = re.search(line, demux.listing(video.container), re.M)
+    return found[1] if found else None
+
+
+def _is_timecode(stream: Any) -> bool:
+    return stream.type == "data" and tag(stream, "timecode") is not None
+
+
+def _is_32_bit_flac(stream: Any) -> bool:
+    header = stream.codec_context.extradata if stream.codec_context and stream.codec_context.name == "flac" else None
+    return bool(header and len(header) >= 14 and (int.from_bytes(header[12:14], "big") >> 4 & 31) >= 24)
 
 
 def _is_cover(stream: Any) -> bool:

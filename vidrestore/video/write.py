@@ -11,13 +11,16 @@ import numpy as np
 from vidrestore.config.files import Output
 from vidrestore.errors import UsageError, VidrestoreError
 from vidrestore.frames import Planes
-from vidrestore.video.carry import carried
+from vidrestore.video.carry import Carried, carried
+from vidrestore.video.codecs import hdr_tags, stored_pixel_format
 from vidrestore.video.encode import Encoder, check_frames, remove
 from vidrestore.video.format import VideoFormat
 from vidrestore.video.mux import Piece, is_cut, mux
 from vidrestore.video.paths import PARTIAL, check_output, failing_as, flush
+from vidrestore.video.playing import has_unstated_shape
 from vidrestore.video.source import Source
-from vidrestore.video.target import IMAGE_KINDS, MUXERS, Target
+from vidrestore.video.target import IMAGE_KINDS, MUXERS, Target, check_settings
+from vidrestore.video.timing import timecode_at_rate
 
 
 @contextmanager
@@ -31,6 +34,7 @@ def write_video(
 ) -> Iterator[Callable[[Planes], None]]:
     """Gives a function that takes each frame. The output appears when the block ends without an error."""
     target = Target(str(name), format, settings or Output())
+    check_settings(target.name, target.settings)
     if target.kind == "pipe":
         with _encoding(target, None) as encoder:
             yield encoder.write
@@ -50,8 +54,32 @@ def write_video(
 
 
 def left_out(source: Source, target: Target) -> list[str]:
-    """A line for each part of a source that the output drops or converts."""
-    return [*source.notes, *carried(source, target.kind, is_cut(source))[1]]
+    """A line for each part of a source that the output drops or converts, and for what a player may not show."""
+    streams, notes = carried(source, target, is_cut(source))
+    given, written = source.format, target.format
+    if source.timecode and target.kind in MUXERS:
+        timecode = timecode_at_rate(source.timecode, given.rate, written.rate)
+        if ";" in source.timecode and ";" not in timecode:
+            notes.append(f"this rate has no drop-frame timecode: {source.timecode} becomes {timecode}, the same moment")
+    if target.kind in ("y4m", "pipe") and given.usual_matrix != VideoFormat(written.width, written.height).usual_matrix:
+        notes.append(f"y4m holds no colour tags: tell the next program that the matrix is {given.usual_matrix}")
+    hdr = given.colour.mastering_display or given.colour.content_light
+    if hdr and not (target.kind in MUXERS and hdr_tags(target)):
+        notes.append("the HDR mastering data are dropped")
+    if target.settings.profile == "share" and has_unstated_shape(written):
+        notes.append("the file states no aspect, so it is taken to be 4:3; --aspect 16:9 corrects that")
+    if target.kind == "mp4" and (unusual := _unusual(target, streams)):
+        cure = "leave out the output's own settings" if target.settings.profile else "use --profile share"
+        notes.append(f"many phones and televisions will not play an .mp4 with {unusual}; for those, {cure}")
+    return [*source.notes, *notes]
+
+
+def _unusual(target: Target, streams: Sequence[Carried]) -> str:
+    pixel_format = stored_pixel_format(target)
+    parts = [] if "264" in target.encoder else [f"{target.encoder} video"]
+    parts += [] if pixel_format in ("yuv420p", "yuvj420p") else [f"{pixel_format} pixels"]
+    parts += {f"{item.codec} sound": 1 for item in streams if item.stream.kind == "audio" and "aac" not in item.codec}
+    return " and ".join(parts)
 
 
 def try_out(target: Target, source: Source | None, folder: Path) -> None:

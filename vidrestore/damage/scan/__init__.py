@@ -22,11 +22,11 @@ class ScanLines(Kind):
 
     def measure(self, samples: Samples, problem: Problem) -> Finding:
         config, runs = problem.config, [run.frames for run in samples.stored()]
-        facts: dict[str, Any] = {"found": None, "flagged": samples.flagged, "scan": None, "pulldown": None}
+        facts: dict[str, Any] = {"found": None, "flagged": samples.flagged, "measured": None, "pulldown": None}
         if samples.thorough:
             inner = ([picture_area(frame, problem) for frame in run] for run in runs)
             seen = survey(inner, problem.layout, samples.flagged, samples.shape[0] in RASTERS)
-            facts |= {"found": seen.fallback != "progressive", "scan": seen.scan, "pulldown": seen.pulldown}
+            facts |= {"found": seen.fallback != "progressive", "measured": seen.scan, "pulldown": seen.pulldown}
         else:
             seen = None
         flagged = seen.fallback if seen else plain_order(runs, problem.layout) or samples.flagged

@@ -98,14 +98,16 @@ def misfit(old: FieldCopies, new: FieldCopies) -> Costs:
 
     # A tile has a say as far as it moves. Weaves that differ by much more than its fields change show only aliasing.
     moved = changing.max(axis=0)
-    say = moved / (moved + _STILL) * np.minimum(2.5 * moved / (np.ptp(combing, axis=0) + 1e-6), 1) ** 2
+    spread = np.ptp(combing, axis=0) + 1e-6
+    aliased = np.maximum(spread - 2.5 * moved, 0)
+    say = moved / (moved + _STILL) * (1 - aliased / spread) ** 2
     weights = (say + 1e-6) / (combing.max(axis=0) + _QUIET)
     level = combing.mean(axis=0) @ weights
     combed, changed = combing @ weights - level, changing @ weights - level
     # What does not move, times what does, averages to zero over a tile. Tape noise ties samples in tens.
     samples = new.fine[0].size / len(weights) / 10
     chance = 2 * (combing.min(axis=0) * changing.mean(axis=0) + _QUIET**2 / 10) @ weights**2 / samples
-    chance += (_FAINTEST * weights.sum()) ** 2
+    chance += (_FAINTEST * weights.sum()) ** 2 + ((aliased * weights) ** 2).sum()
     tolerance = chance + _MODEL_ERROR**2 * (combed @ combed)
 
     motion = np.maximum(_PREDICTIONS[..., :4] @ combed, 0)

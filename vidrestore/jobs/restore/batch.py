@@ -18,7 +18,7 @@ from vidrestore.jobs.watcher import Watcher
 from vidrestore.parallel.launch import world
 from vidrestore.video.paths import check_not_input, check_output, failing_as, files_of
 from vidrestore.video.probe import probe
-from vidrestore.video.target import is_output_name, kind_of
+from vidrestore.video.target import check_settings, is_output_name, kind_of
 from vidrestore.video.timing import clock
 
 
@@ -50,9 +50,10 @@ def pair_up(inputs: Sequence[str], output: str, config: Config) -> list[tuple[st
         raise UsageError("a pipe carries one video: it cannot be one of several inputs, or take a folder")
     if not os.path.isdir(output) and (os.path.lexists(output) or is_output_name(output)):
         raise UsageError(f"{output}: a folder or several inputs need a folder as output")
+    check_settings(f"any.{config.output.ending}", config.output)
     by_output: dict[str, tuple[str, str]] = {}
     for found in find_inputs(inputs, leave_out=output):
-        name = str(Path(output, found.relative).with_suffix(f".{config.output.container}"))
+        name = str(Path(output, found.relative).with_suffix(f".{config.output.ending}"))
         first = by_output.setdefault(name.casefold(), (found.name, name))[0]  # some disks ignore letter case
         if os.path.abspath(first) != os.path.abspath(found.name):
             raise UsageError(f"{first} and {found.name} would both be written to {name}; restore one of them by itself")
@@ -125,6 +126,7 @@ def _finished(request: Request, input: str, output: str) -> Result | None:
 
 
 def _action(request: Request, input: str, output: str, many: bool) -> str:
+    check_settings(output, request.config.output)
     if kind_of(output) != "pipe" and (not many or os.path.lexists(output)):
         check_output(output, [input], request.overwrite)
     source = probe(input, request.config)

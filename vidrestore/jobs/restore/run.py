@@ -36,8 +36,9 @@ from vidrestore.video.format import MAX_SIDE, VideoFormat
 from vidrestore.video.log import merged
 from vidrestore.video.mux import Piece
 from vidrestore.video.paths import check_output, failing_as, files_of
+from vidrestore.video.playing import colour_at_size
 from vidrestore.video.probe import probe
-from vidrestore.video.target import Target, kind_of
+from vidrestore.video.target import Target, check_settings, kind_of
 
 _RATE_FACTORS = {"field": Fraction(2), "frame": Fraction(1), "woven": Fraction(1), "film": Fraction(4, 5)}
 
@@ -65,9 +66,8 @@ def restored_format(format: VideoFormat, problem: Problem) -> VideoFormat:
     height, width = output_shape((format.height, format.width), problem)
     if max(width, height) > MAX_SIDE:
         raise UsageError(f"scale {problem.scale} gives frames of {width}x{height}, over the limit of {MAX_SIDE} a side")
-    return replace(
-        format, width=width, height=height, rate=format.rate * _RATE_FACTORS[problem.rate], field_order=order
-    )
+    rate, colour = format.rate * _RATE_FACTORS[problem.rate], colour_at_size(format, width, height)
+    return replace(format, width=width, height=height, rate=rate, field_order=order, colour=colour)
 
 
 class _FileRun:
@@ -79,6 +79,7 @@ class _FileRun:
         self.warnings: list[str] = []
         if ranks.size > 1 and "-" in (input, output):
             raise UsageError("a pipe cannot be shared among ranks: use files, or one process")
+        check_settings(output, request.config.output)
         if kind_of(output) != "pipe":
             check_output(output, [input], request.overwrite)
             replaceable = request.overwrite or sidecar.read_sidecar(output) is not None
@@ -176,6 +177,7 @@ class _FileRun:
         """The sidecar is written first, so that an output under its final name always has one."""
         source, result = self.source, self._result(plan, chunks)
         aspect = findings.commonest_aspect(source, result.events, chunks[-1].stop)
+        aspect = job.target.format.aspect if aspect == source.format.aspect else aspect
         target = replace(job.target, format=replace(job.target.format, aspect=aspect))
         pieces = [Piece(chunk.piece(folder), chunk.frames) for chunk in chunks if chunk.frames]
         files, notes = write.join(pieces, target, source, cut_end=source.limit is not None or chunks[-1].changed)

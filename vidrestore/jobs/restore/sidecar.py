@@ -66,7 +66,7 @@ def read_sidecar(output: str | Path) -> dict[str, Any] | None:
 def estimates(plan: Plan, stretches: Sequence[Stretch] = ()) -> dict[str, Any]:
     """The figures of the whole run or, where no frame was restored, of the samples. The keys are always the same."""
     scan, blur = plan.damage["scan"], plan.damage["blur"]
-    sampled = {"noise": plan.damage["noise"].get("planes"), "scan": scan["scan"], "repairs": {}}
+    sampled = {"noise": plan.damage["noise"].get("planes"), "scan": scan["measured"], "repairs": {}}
     return {
         "flagged": scan["flagged"],
         **(overall(stretches) if stretches else sampled),

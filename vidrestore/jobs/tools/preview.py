@@ -102,7 +102,7 @@ def _labels(source: Source, excerpt: Excerpt) -> tuple[str, str]:
 def _forecast(source: Source, problem: Problem, output: str | None, near: int, threads: int) -> str:
     """From two trial runs through the real encoder: their difference leaves out the cost of starting one."""
     suffix = Path(output or "").suffix.lower()
-    suffix = suffix if suffix in _CONTAINERS else f".{problem.config.output.container}"
+    suffix = suffix if suffix in _CONTAINERS else f".{problem.config.output.ending}"
     first = 5 * (max(min(near, (source.frames or 0) - _TRIALS[1]), 0) // 5)
     (few, start_up, _), (more, seconds, size) = (
         _trial(source, problem, range(first, first + length), suffix, threads) for length in _TRIALS
