@@ -15,7 +15,6 @@ from vidrestore.frames import Floats, Layout, Picture
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
-_SPANS = {"fast": (1,), "balanced": (1, 2), "best": (1, 2)}
 _SAMPLED = 3  # pictures of each run: the fewest that can be compared
 
 
@@ -30,7 +29,9 @@ class Jitter(Repair):
         for run in samples.mended():
             members = max((w.members for w in windows.windows(windows.glance(p, problem) for p in run)), key=len)
             if len(members := members[:_SAMPLED]) == _SAMPLED and members[0].steps:
-                jitters, variances = windows.verdicts(_SAMPLED, windows.examine(members, (1,), samples.workers)[1])
+                jitters, variances = windows.verdicts(
+                    _SAMPLED, windows.examine(members, windows.Effort(), samples.workers)[1]
+                )
                 sizes.append(variances[1].sum() ** 0.5 if jitters[1] else 0.0)
         found = [size for size in sizes if size]
         pixels, share = float(np.median(found or 0)), len(found) / max(len(sizes), 1)
@@ -39,6 +40,7 @@ class Jitter(Repair):
 
     def mend(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
         forced = self.is_forced(problem)
+        effort = windows.EFFORTS[problem.config.preset]
         expected = forced or problem.repairs[self.name].get("found")
 
         def straightened(item: tuple[windows.Seen, Series | None]) -> Picture:
@@ -47,8 +49,7 @@ class Jitter(Repair):
         glanced = workers.map(lambda picture: windows.glance(picture, problem), pictures)
         for members, block in windows.windows(glanced):
             if members[0].steps and (expected or windows.is_suspect(members)):
-                measured = windows.examine(members, _SPANS[problem.config.preset], workers)
-                shifts = windows.shifts(*measured, members[0].fields, forced)
+                shifts = windows.shifts(members, effort, workers, forced)
                 yield from workers.map(straightened, [(members[at], shifts[at]) for at in block])
             else:
                 yield from (members[at].picture for at in block)

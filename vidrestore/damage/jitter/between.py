@@ -62,12 +62,13 @@ def between(picture: Within, others: tuple[Within, Within], paths: tuple[Floats,
     # Flow soaks up a slow wobble, which shows as a sum of the two flows that is not zero.
     seen.pixels[:] -= seen.gain * (moves[0, ..., 0] + moves[1, ..., 0]) / 2
     seen.variance[:, [0, -1]] += 1  # the blanking does not move with the picture
-    weights = 1 / (seen.variance + _ACCELERATION**2)
+    scale, spread = picture.scale, _ACCELERATION / picture.scale
+    weights = 1 / (seen.variance + spread**2)
     rows = lines + (moves[..., 1] * weights).sum(axis=-1) / weights.sum(axis=-1)
     guessed = picture.guess - sum(np.interp(at, lines, o.guess) for at, o in zip(rows, others, strict=True)) / 2
-    parts = halves(seen, _ACCELERATION)
+    parts = halves(seen, spread)
     outside = (abs(rows - (height - 1) / 2) > height / 2).any(axis=0)
-    parts = Offsets(parts.pixels + guessed, parts.variance + 20 * outside)
+    parts = Offsets(scale * parts.pixels + guessed, scale**2 * parts.variance + 20 * outside)
     speed = ((moves[1, ..., 0] - moves[0, ..., 0]) * weights).sum(axis=-1) / weights.sum(axis=-1)
     series, weights = np.vstack([parts.pixels, speed]), 1 / (parts.variance.sum(axis=0) + 0.02)
     figures = [_figures(series[:, field::fields], weights[field::fields]) for field in range(fields)]

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from vidrestore.damage.jitter.rows import Offsets
+from vidrestore.damage.jitter.rows import Offsets, median
 from vidrestore.frames import Floats
 
 _SEARCHED = 48  # columns
@@ -13,15 +13,15 @@ _REACH = 4  # pixels on each side of the edge
 _FLOOR = 0.03  # pixels: no edge is read better
 
 
-def edge_shifts(lines: Floats) -> list[Offsets]:
+def edge_shifts(luma: np.ndarray, unit: int) -> list[Offsets]:
     """The shifts that the left edge shows, and those that the right edge shows, of those that are in the picture."""
-    left, right = _edge(lines[:, :_SEARCHED]), _edge(lines[:, : -_SEARCHED - 1 : -1])
+    left, right = (_edge(side[:, :_SEARCHED] / np.float32(unit)) for side in (luma, luma[:, ::-1]))
     return [edge for edge in (left, right and Offsets(-right.pixels, right.variance)) if edge]
 
 
 def _edge(strip: Floats) -> Offsets | None:
     """Where each line rises out of black, against where most do."""
-    black = np.median(strip[:, :2])
+    black = median(strip[:, :2].ravel())
     if black > _BLACK:
         return None
     strip = np.ascontiguousarray(strip - black)
@@ -33,13 +33,12 @@ def _edge(strip: Floats) -> Offsets | None:
         return None
     low, high = strip[rows, first - 1], strip[rows, first]
     places = first - np.clip((high - ahead[rows, first] / 2) / np.maximum(high - low, 1), 0, 1)
-    usual = np.median(places[shows])
+    usual = median(places[shows])
     shows &= abs(places - usual) < 12
     if shows.mean() < 0.25:
         return None
-    for _ in range(2):
-        step, variance = _fitted(strip, places, shows)
-        places += step
+    step, variance = _fitted(strip, places, shows)
+    places += step
     variance = np.where(shows, variance + _FLOOR**2, 1e6)
     return Offsets(np.where(shows, places - np.average(places, weights=1 / (variance + 0.1)), 0), variance)
 
@@ -50,11 +49,13 @@ def _fitted(strip: Floats, places: Floats, shows: np.ndarray) -> Offsets:
     columns, rows = np.broadcast_arrays(places[:, None] + x, np.arange(len(strip))[:, None])
     maps = columns.astype(np.float32), rows.astype(np.float32)
     profiles = cv2.remap(strip, *maps, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
-    shape = np.median(profiles[shows] / np.maximum(profiles[shows, _REACH + 1 :].mean(axis=1), 1)[:, None], axis=0)
+    shape = median(profiles[shows] / np.maximum(profiles[shows, _REACH + 1 :].mean(axis=1), 1)[:, None])
     basis, profiles = np.stack([shape, x * shape, -np.gradient(shape)], axis=1)[1:-1], profiles[:, 1:-1]
     fit = np.linalg.pinv(basis)
     parts = np.einsum("pk,rk->rp", fit, profiles)
     misfit = np.square(profiles - np.einsum("kp,rp->rk", basis, parts)).sum(axis=1) / (len(basis) - 3)
     height = np.maximum(parts[:, 0], 1)
-    variance = (misfit + np.median(misfit[shows])) * np.square(fit[2]).sum() / height**2
+    usual = median(misfit[shows]) + 1e-3
+    # A poor fit means detail at the edge, which misleads far more than noise of that size would.
+    variance = (misfit * np.sqrt(misfit / usual) + 0.3 * usual) * np.square(fit[2]).sum() / height**2
     return Offsets(np.clip(parts[:, 2] / height, -1, 1), variance)

@@ -15,36 +15,65 @@ Series = NDArray[Any]
 SEGMENT = 16
 """The pixels of a line that are compared at a time."""
 
-_LOBES = 4
+_LOBES, _PHASES = 4, 64
 _LEAST_MISFIT = 0.5  # levels squared
 _LEAST_GAIN = 0.3
 _LEAST_SCALE = 0.3
 _MEDIAN_SQUARE = 0.455  # of a standard normal variable
 
 
+def median(values: Series) -> Series:
+    """Along the first axis. On so few values, NumPy's own spends most of its time before it sorts."""
+    ordered = np.sort(values, axis=0)
+    return np.asarray(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+
+
+def _lanczos() -> Floats:
+    distances = np.arange(1 - _LOBES, _LOBES + 1) - np.arange(_PHASES)[:, None] / _PHASES
+    taps = np.sinc(distances) * np.sinc(distances / _LOBES)
+    return np.asarray(taps / taps.sum(axis=1, keepdims=True), np.float32)
+
+
+_TAPS = _lanczos()
+
+
 def shifted(lines: Floats, shifts: Series) -> Floats:
     """Each line moved left by its shift, with Lanczos interpolation. The end pixels fill the gap."""
-    whole = np.floor(shifts)
-    distances = np.arange(1 - _LOBES, _LOBES + 1) - (shifts - whole)[:, None]
-    taps = np.sinc(distances) * np.sinc(distances / _LOBES)
-    taps /= taps.sum(axis=1, keepdims=True)
+    whole, phase = np.divmod(np.rint(shifts * _PHASES).astype(np.int64), _PHASES)
+    border = int(abs(whole).max()) + _LOBES
+    padded = np.asarray(cv2.copyMakeBorder(lines, 0, 0, border, border, cv2.BORDER_REPLICATE), np.float32)
     moved = np.empty(lines.shape, np.float32)
-    padded = np.empty(lines.shape[1] + 2 * _LOBES, np.float32)
-    _filter(np.ascontiguousarray(lines), whole.astype(np.int64) + 1 - _LOBES, taps.astype(np.float32), padded, moved)
+    _filter(padded, (whole + border + 1 - _LOBES).astype(np.uint64), _TAPS[phase], moved)
     return moved
 
 
 @loop
-def _filter(lines: Floats, starts: NDArray[np.int64], taps: Floats, padded: Floats, moved: Floats) -> None:
-    rows, width = lines.shape
-    for row in range(rows):
-        for x in range(len(padded)):
-            padded[x] = lines[row, min(max(x + starts[row], 0), width - 1)]
-        for x in range(width):
+def _filter(padded: Floats, starts: NDArray[np.uint64], taps: Floats, moved: Floats) -> None:
+    for row in range(len(moved)):
+        start = starts[row]
+        for x in range(moved.shape[1]):
             total = np.float32(0)
             for tap in range(2 * _LOBES):
-                total += taps[row, tap] * padded[x + tap]
+                total += taps[row, tap] * padded[row, start + np.uint64(x + tap)]
             moved[row, x] = total
+
+
+def narrowed(stored: NDArray[Any], unit: int) -> Floats:
+    """Lines of half the length, in levels, on which one step of `compare` reaches twice as far."""
+    narrow = np.empty((len(stored), stored.shape[1] // 2), np.float32)
+    _narrow(np.require(stored, requirements="CW"), np.float32(1 / (6 * unit)), narrow)
+    return narrow
+
+
+@loop
+def _narrow(stored: NDArray[Any], gain: np.float32, narrow: Floats) -> None:
+    last = narrow.shape[1] - 1
+    for row in range(len(narrow)):
+        for x in range(last - 1):
+            inner = np.float32(stored[row, 2 * x + 2]) + np.float32(stored[row, 2 * x + 3])
+            outer = np.float32(stored[row, 2 * x + 1]) + np.float32(stored[row, 2 * x + 4])
+            narrow[row, x + 1] = gain * (inner + inner + outer)
+        narrow[row, 0], narrow[row, last] = narrow[row, 1], narrow[row, last - 1]
 
 
 class Offsets(NamedTuple):
@@ -118,17 +147,12 @@ def halves(offsets: Segments, spread: float, rounds: int = 3) -> Offsets:
     return consensus(Segments(*(np.stack([part[:, :count], part[:, -count:]]) for part in offsets)), spread, rounds)
 
 
-def narrowed(lines: NDArray[Any]) -> Floats:
-    """Lines of half the length, on which one step of `compare` reaches twice as far."""
-    return np.asarray(cv2.resize(cv2.blur(lines, (3, 1)), (lines.shape[1] // 2, len(lines))), np.float32)
-
-
 def joined(parts: Offsets) -> Offsets:
     """Both halves as one, with variances scaled to how far the halves really disagree."""
     weights = 1 / parts.variance
-    scale = np.median(np.square(parts.pixels[0] - parts.pixels[1]) / parts.variance.sum(axis=0)) / _MEDIAN_SQUARE
+    scale = median(np.square(parts.pixels[0] - parts.pixels[1]) / parts.variance.sum(axis=0)) / _MEDIAN_SQUARE
     total = weights.sum(axis=0)
-    return Offsets((weights * parts.pixels).sum(axis=0) / total, max(scale, _LEAST_SCALE) / total)
+    return Offsets((weights * parts.pixels).sum(axis=0) / total, max(float(scale), _LEAST_SCALE) / total)
 
 
 def agreement(first: Series, second: Series, weights: Series) -> float:

@@ -1,7 +1,7 @@
 """Pictures are solved a block at a time, with a few more on each side. Nothing is measured twice, or unless needed."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from vidrestore.damage.jitter.between import Between, between, motion
 from vidrestore.damage.jitter.rows import SEGMENT, Offsets, Series, narrowed
 from vidrestore.damage.jitter.solving import Comparisons, solve
-from vidrestore.damage.jitter.within import Within, steps_in, suspicion, within
+from vidrestore.damage.jitter.within import Within, steps_in, straightened, suspicion, within
 from vidrestore.frames import Floats, Picture
 from vidrestore.motion.flow import compose
 from vidrestore.operators.sampling import field_rows
@@ -22,7 +22,7 @@ REACH = _BLOCK - 1 + _OVERLAP
 
 _FEWEST_LINES, _FEWEST_COLUMNS = 24, 4 * SEGMENT + 4
 _SUSPECT, _SUSPECT_ALONE = 1.2, 4.0  # times chance: on average, and in one picture
-_SURE, _SURE_ALONE, _LIKELY = 2.8, 6.0, 1.5
+_SURE, _SURE_ALONE, _LIKELY = 2.1, 6.0, 1.0
 _JUDDER, _LEAST_UNREST = 0.6, 0.25
 _LEAST_SHIFT = 0.15  # pixels, as a sigma
 _LEAST_VARIANCE = 0.002
@@ -46,6 +46,22 @@ class Seen:
         return 2 if self.picture.parity is None else 1
 
 
+class Effort(NamedTuple):
+    """How far away the pictures are that one is compared with, whether at half their width, and the sigma in pixels
+    from which they are measured twice."""
+
+    spans: tuple[int, ...] = (1,)
+    coarse: bool = False
+    twice_from: float = 2.0
+
+
+EFFORTS = {
+    "fast": Effort(coarse=True),
+    "balanced": Effort((1, 2), twice_from=1.5),
+    "best": Effort((1, 2), twice_from=0),
+}
+
+
 class Window(NamedTuple):
     """Consecutive pictures of one shot, and the indices of the block among them."""
 
@@ -61,7 +77,7 @@ def glance(picture: Picture, problem: Problem) -> Seen:
     rows = slice(top, height - bottom)
     seen = Seen(picture, rows, luma[rows], problem.layout.unit)
     if len(seen.luma) >= _FEWEST_LINES and luma.shape[1] >= _FEWEST_COLUMNS:
-        seen.steps = steps_in(narrowed(seen.luma) / np.float32(seen.unit), rounds=0)
+        seen.steps = steps_in(narrowed(seen.luma, seen.unit), rounds=0)
     return seen
 
 
@@ -82,11 +98,11 @@ def is_suspect(members: Sequence[Seen]) -> bool:
     return bool(figures) and (sum(figures) > _SUSPECT * len(figures) or max(figures) > _SUSPECT_ALONE)
 
 
-def examine(members: Sequence[Seen], spans: Sequence[int], workers: Workers) -> tuple[list[Within], Comparisons]:
-    """Measure each picture by itself, and against those that are `spans` away on both sides."""
+def examine(members: Sequence[Seen], effort: Effort, workers: Workers) -> tuple[list[Within], Comparisons]:
+    """Measure each picture by itself, and against those that are the effort's `spans` away on both sides."""
 
     def measure(seen: Seen) -> Within:
-        seen.within = seen.within or within(seen.luma / np.float32(seen.unit))
+        seen.within = seen.within or within(seen.luma, seen.unit, effort.coarse)
         return seen.within
 
     def follow(at: int) -> tuple[Floats, Floats]:
@@ -105,7 +121,7 @@ def examine(members: Sequence[Seen], spans: Sequence[int], workers: Workers) -> 
 
     pictures = list(workers.map(measure, members))
     flows = list(workers.map(follow, range(len(members) - 1)))
-    keys = [(at, span) for span in spans for at in range(span, len(members) - span)]
+    keys = [(at, span) for span in effort.spans for at in range(span, len(members) - span)]
     return pictures, dict(zip(keys, workers.map(compare, keys), strict=True))
 
 
@@ -124,16 +140,27 @@ def verdicts(count: int, comparisons: Comparisons, forced: bool = False) -> tupl
     unrest = np.array([comparison.unrest for comparison in nearest]) / (variances * (4, 0.06)).sum(axis=1)
     usual = np.median(variances, axis=0)
     credible = (judder < _JUDDER) & (unrest > _LEAST_UNREST)
-    steady = np.median(certainty) > _SURE and usual.sum() > _LEAST_SHIFT**2 and credible.mean() > 0.5
+    steady = np.median(certainty) > _SURE + 1 / (count - 2) and usual.sum() > _LEAST_SHIFT**2 and credible.mean() > 0.5
     alone = (certainty > _SURE_ALONE) & (variances.sum(axis=1) > (3 * _LEAST_SHIFT) ** 2) & credible
     jitters = forced | alone | (steady & (certainty > _LIKELY))
     return jitters, np.where(jitters[:, None], (variances + usual) / 2, _LEAST_VARIANCE)
 
 
-def shifts(pictures: Sequence[Within], comparisons: Comparisons, fields: int, forced: bool) -> list[Series | None]:
-    """Each picture's shifts, if it jitters."""
-    jitters, variances = verdicts(len(pictures), comparisons, forced)
+def shifts(members: Sequence[Seen], effort: Effort, workers: Workers, forced: bool) -> list[Series | None]:
+    """Each picture's shifts, if it jitters. Large ones are measured once more, on the straightened pictures."""
+
+    def again(at: int) -> Seen:
+        seen, first = members[at], pictures[at]
+        lines = narrowed(seen.luma, seen.unit) if effort.coarse else seen.luma / np.float32(seen.unit)
+        second = straightened(lines, first.scale, solved[at], first.steps, first.edges)
+        return replace(seen, within=second, flows=None, between={})
+
+    pictures, comparisons = examine(members, effort, workers)
+    jitters, variances = verdicts(len(members), comparisons, forced)
     if not jitters.any():
-        return [None] * len(pictures)
-    solved = solve(pictures, comparisons, variances, fields)
+        return [None] * len(members)
+    solved = solve(pictures, comparisons, variances, members[0].fields)
+    if variances.sum(axis=1).mean() > effort.twice_from**2:
+        measured = examine(list(workers.map(again, range(len(members)))), effort, workers)
+        solved = solve(*measured, variances, members[0].fields)
     return [lines if found else None for lines, found in zip(solved, jitters, strict=True)]

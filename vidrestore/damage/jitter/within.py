@@ -19,7 +19,6 @@ from vidrestore.damage.jitter.rows import (
     shifted,
 )
 from vidrestore.frames import Floats
-from vidrestore.motion import flow as flows
 
 STEP, BEND = (-1.0, 1.0), (-0.5, 1.0, -0.5)
 """The taps that compare a line with the one above, and with the mean of the two around it."""
@@ -35,10 +34,12 @@ _SEARCH_PIXELS = 12_000
 class Within:
     """A picture's `lines`, straightened by a first `guess` so that their motion can be followed.
 
-    The `steps`, the `bends` and the `edges` of the blanking are those of the picture as it came.
+    Their samples are `scale` pixels apart. The `steps`, the `bends` and the `edges` of the blanking are those of
+    the picture as it came.
     """
 
     lines: Floats
+    scale: int
     thumbnail: np.ndarray
     guess: Series
     steps: Series
@@ -59,22 +60,31 @@ def suspicion(steps: Offsets, later: Offsets) -> float:
     return agreement(left, right, weights) if (left * right * weights).sum() > _FAINT * weights.sum() else 0.0
 
 
-def within(lines: Floats) -> Within:
-    """Measure a picture's luma."""
-    narrow = narrowed(lines)
+def within(luma: np.ndarray, unit: int, coarse: bool) -> Within:
+    """Measure a picture's stored luma. If `coarse`, all but the edges are measured at half the width."""
+    narrow = narrowed(luma, unit)
     steps = steps_in(narrow)
-    edges = _trusted(edge_shifts(lines), joined(steps))
+    edges = _trusted(edge_shifts(luma, unit), joined(steps))
     guess = _guess(steps, edges)
     for _ in range(3 if _power(steps) > _LARGE else 0):
         left_over = steps_in(shifted(narrow, guess / 2))
         guess = _guess(Offsets(left_over.pixels + np.diff(guess), left_over.variance), edges)
-    lines = np.asarray(cv2.blur(shifted(lines, guess), (2, 1)), np.float32)
-    bends = joined(halves(compare(lines[1:-1], (lines[:-2] + lines[2:]) * np.float32(0.5)), _CURVE))
-    shrink = max((lines.size / _SEARCH_PIXELS / 2) ** 0.5, 1)
-    size = max(int(lines.shape[1] / shrink / 2), 32), max(int(len(lines) / shrink), 32)
-    thumbnail = cv2.convertScaleAbs(cv2.resize(flows.halved(lines), size, interpolation=cv2.INTER_AREA))
-    bends = Offsets(bends.pixels - np.diff(guess, 2) / 2, bends.variance)
-    return Within(lines, thumbnail, guess, joined(steps).pixels, bends, edges)
+    lines = narrow if coarse else luma / np.float32(unit)
+    return straightened(lines, 2 if coarse else 1, guess, joined(steps).pixels, edges)
+
+
+def straightened(lines: Floats, scale: int, guess: Series, steps: Series, edges: Offsets) -> Within:
+    """Measure what a guess leaves of the bends, on lines whose samples are `scale` pixels apart."""
+    lines = shifted(lines, guess / scale)
+    if scale == 1:
+        lines = np.asarray(cv2.blur(lines, (2, 1)), np.float32)
+    bends = joined(halves(compare(lines[1:-1], (lines[:-2] + lines[2:]) * np.float32(0.5)), _CURVE / scale))
+    bends = Offsets(scale * bends.pixels - np.diff(guess, 2) / 2, scale**2 * bends.variance)
+    down = max((lines.size * scale / _SEARCH_PIXELS / 2) ** 0.5, 1)
+    across = 2 * down / scale
+    size = max(int(lines.shape[1] / across), 32), max(int(len(lines) / down), 32)
+    thumbnail = cv2.convertScaleAbs(cv2.resize(cv2.blur(lines, (int(across) | 1, int(down) | 1)), size))
+    return Within(lines, scale, thumbnail, guess, steps, bends, edges)
 
 
 def _power(steps: Offsets) -> float:
