@@ -1,12 +1,113 @@
-"""The place of the `flicker` repair. It does not yet look for its damage."""
+"""Brightness or hue that jumps: between a tape's two fields, from field to field, or with a film's exposure."""
 
-from vidrestore.damage.kind import Finding, Samples
-from vidrestore.damage.repair import Repair
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from vidrestore.damage.flicker import series
+from vidrestore.damage.flicker.steps import MIDDLE, SWING, Values, basis, channels
+from vidrestore.damage.flicker.watching import Seen, bar_places, watched
+from vidrestore.damage.kind import Samples
+from vidrestore.damage.repair import Measurement, Repair, own_rows, with_rows
+from vidrestore.frames import Floats, Layout, Picture
+from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
+
+_FEWEST_STEPS, _FEWEST_SAMPLED = 5, 3
+_MOST_STRIPES = 10.0  # levels: stronger stripes over a whole frame are a pattern
+
+
+class _Found(NamedTuple):
+    """One channel's flicker in one picture: its size in levels, and the terms of its excess and of its stripes."""
+
+    jump: float
+    excess: Values
+    stripes: Values
 
 
 class Flicker(Repair):
     name = "flicker"
+    neighbours = series.REACH
 
-    def measure(self, samples: Samples, problem: Problem) -> Finding:
-        return Finding(problem, {"found": None})
+    def look(self, samples: Samples, problem: Problem) -> Measurement:
+        jumps = []
+        for run in samples.mended():
+            if len(shot := max(watched(run, problem, samples.workers), key=len)) > _FEWEST_SAMPLED:
+                found = _found(shot, _FEWEST_SAMPLED, 1.0)
+                jumps.append([channel.jump if channel else 0.0 for channel in found])
+        usual = [round(float(np.percentile(sizes, 60, method="higher")), 1) for sizes in zip(*jumps, strict=True)]
+        facts = dict(zip(("brightness", "colour"), _by_name(usual or [0.0], problem.layout), strict=True))
+        amounts = " and ".join(f"{name} jumps by about {size} levels" for name, size in facts.items() if size)
+        return Measurement(any(usual), f"{amounts}; even it out", facts)
+
+    def mend(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
+        caution = 0.3 if self.is_forced(problem) else 0.6 if problem.repairs[self.name].get("found") else 1.0
+
+        def steadied(shot: dict[int, Seen]) -> Picture:
+            picture, layout, found = shot[0].picture, problem.layout, _found(shot, _FEWEST_STEPS, caution)
+            if not any(found):
+                return picture
+            rows: list[Floats | None] = []
+            for planes, flicker in zip(channels(len(picture.planes), layout), found, strict=True):
+                rows += _without(flicker, picture, planes, problem) if flicker else [None] * len(planes)
+            return self.noted(with_rows(picture, rows, layout), levels=max(f.jump for f in found if f))
+
+        return workers.map(steadied, watched(pictures, problem, workers))
+
+    def summary(self, totals: Mapping[str, float], minutes: float) -> str:
+        count = totals["pictures"]
+        return f"jumps of {totals['levels'] / count:.1f} levels on average evened out, in {count:.0f} pictures"
+
+    def spoil(
+        self, pictures: Iterator[Picture], layout: Layout, amount: float, random: np.random.Generator
+    ) -> Iterator[Picture]:
+        for picture in pictures:
+            exposure, turn = random.normal(0, amount, 2)
+            head = 0.0 if picture.parity is None else amount * (picture.parity - 0.5) / 2
+            gain, planes = 1 + exposure / (MIDDLE - 16), list(picture.planes)
+            for channel in channels(len(planes), layout):
+                if len(channel) == 1:
+                    planes[channel[0]] = (16 + (planes[channel[0]] - 16) * gain + head).astype(np.float32)
+                else:
+                    colour = (planes[1] - MIDDLE + 1j * (planes[2] - MIDDLE)) * np.exp(2j * turn / SWING)
+                    planes[1:] = ((part + MIDDLE).astype(np.float32) for part in (colour.real, colour.imag))
+            yield replace(picture, planes=tuple(planes))
+
+
+def _by_name(sizes: Sequence[float], layout: Layout) -> tuple[float, float]:
+    return (max(sizes), 0.0) if layout.rgb or len(sizes) == 1 else (sizes[0], sizes[1])
+
+
+def _found(shot: dict[int, Seen], fewest: int, caution: float) -> list[_Found | None]:
+    seen, found, fields = shot[0], [], shot[0].picture.parity is not None
+    for channel, blocks in enumerate(seen.blocks):
+        steps = [shot[offset].steps[channel] for offset in range(min(shot) + 1, max(shot) + 1)]
+        terms = basis(blocks.means[0])
+        excess = stripes = np.zeros(5)
+        if jump := series.jump(steps, terms, fields, caution) if len(steps) >= fewest else 0.0:
+            excess = series.excess(steps, -min(shot), terms, jump, fields)
+        if seen.stripes:
+            own, doubt = seen.stripes[channel]
+            size = float(series.sizes(own, terms))
+            if caution * max(series.LEAST, 2 * doubt) < size < _MOST_STRIPES:
+                jump, stripes = max(jump, size), own
+        found.append(_Found(jump, excess, stripes) if jump else None)
+    return found
+
+
+def _without(flicker: _Found, picture: Picture, planes: tuple[int, ...], problem: Problem) -> list[Floats]:
+    """A channel's own rows, steadied."""
+    parts = [own_rows(picture, plane, problem.layout) - np.float32(MIDDLE) for plane in planes]
+    values = parts[0] if len(parts) == 1 else parts[0] + np.complex64(1j) * parts[1]
+    height, width = values.shape
+    terms = flicker.excess[:, None] + flicker.stripes[:, None] * (np.arange(height) % 2 - 0.5)
+    level, factor, across, down, bars = terms.astype(values.dtype)[..., None]
+    x, y = np.linspace(-1, 1, width, dtype=np.float32), np.linspace(-1, 1, height, dtype=np.float32)[:, None]
+    steady = values * (1 - factor / np.float32(SWING))
+    steady -= level + down * y
+    steady -= across * x
+    for place in bar_places(values.shape, planes[0], picture.parity, problem):
+        steady[place] = values[place] - bars[place[0]]
+    return [part + np.float32(MIDDLE) for part in ((steady.real, steady.imag) if len(planes) > 1 else (steady,))]

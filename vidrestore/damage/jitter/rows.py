@@ -61,7 +61,7 @@ def _filter(padded: Floats, starts: NDArray[np.uint64], taps: Floats, moved: Flo
 def narrowed(stored: NDArray[Any], unit: int) -> Floats:
     """Lines of half the length, in levels, on which one step of `compare` reaches twice as far."""
     narrow = np.empty((len(stored), stored.shape[1] // 2), np.float32)
-    _narrow(np.require(stored, requirements="CW"), np.float32(1 / (6 * unit)), narrow)
+    _narrow(np.require(stored, requirements=["C", "W"]), np.float32(1 / (6 * unit)), narrow)
     return narrow
 
 
