@@ -16,7 +16,7 @@ import click
 import cv2
 import numpy as np
 import torch
-from training import colour, presets
+from training import colour, composite, presets
 from training.clips import Library
 from training.examples import Example, varied
 from training.export import export, exported_layers
@@ -33,7 +33,7 @@ ROUNDED = 0.97  # the share of the steps after which training sees the 8-bit gri
 CHECKPOINT_STEPS = 2000
 
 
-RECIPES = {recipe.name: recipe for recipe in (*presets.RECIPES, *colour.RECIPES)}
+RECIPES = {recipe.name: recipe for recipe in (*presets.RECIPES, *colour.RECIPES, *composite.RECIPES)}
 
 
 @click.command(help=__doc__)

@@ -1,0 +1,106 @@
+"""The recipes of the networks that tell colour from luma's detail in a composite signal."""
+
+from functools import partial
+
+import cv2
+import numpy as np
+import torch
+from numpy.random import Generator
+
+from training.clips import Library, make_clip
+from training.examples import Example
+from training.model import Chain
+from training.recipe import Recipe
+from vidrestore.damage.composite import separation
+from vidrestore.damage.composite.rejoining import STEP, rejoined
+from vidrestore.damage.composite.simulation import Decoder, lock_at, sent_colour, through
+from vidrestore.damage.composite.subcarrier import NTSC, PAL, Standard
+from vidrestore.damage.noise.simulation import unit_noise
+from vidrestore.frames import Floats
+from vidrestore.operators.warp import BLOCK
+from vidrestore.terms.learned.evidence import Evidence
+
+_SIDE, _FIELDS = 224, 10
+_CROP = _SIDE // STEP
+
+
+def examples(rng: Generator, library: Library, standard: Standard) -> list[Example]:
+    """The crops of one new clip, passed through a decoder drawn at random and rejoined as the product does it."""
+    clip = make_clip(rng, library, _FIELDS, _SIDE, 3)
+    decoder, start = _decoder(rng), rng.uniform(0, 7)
+    saturation, softness = np.float32(np.exp(rng.uniform(-1, 0.3))), np.exp(rng.uniform(-0.8, 1))
+    sharpening = rng.choice([0, rng.uniform(0, 1.5)])
+    sigma, chroma_share, smear = np.exp(rng.uniform(-1.2, 1.5)), rng.uniform(0.2, 0.8), rng.uniform(0, 1.2)
+    first, film, halved = int(rng.integers(8)), rng.random() < 0.15, rng.random() < 0.12
+    fields, truths = [], []
+    for number in range(_FIELDS):
+        frame, parity = clip[number // 2 * 2 if film else number], (first + number) % 2
+        luma = frame[..., 0] + np.float32(sharpening) * (frame[..., 0] - cv2.blur(frame[..., 0], (3, 3)))
+        chroma = [
+            saturation * (cv2.GaussianBlur(frame[..., i], (0, 0), softness)[parity::2, ::2] - 128) for i in (1, 2)
+        ]
+        lock = lock_at(standard, first + number, parity, start)
+        planes = through(luma[parity::2], *chroma, 2, lock, decoder)
+        y, u, v = (
+            plane + np.float32(sigma * share) * unit_noise(plane.shape, smear, rng)
+            for plane, share in zip(planes, (1, chroma_share, chroma_share), strict=True)
+        )
+        if halved:
+            u, v = (cv2.resize(cv2.resize(p, None, fx=1, fy=0.5), p.shape[::-1]) for p in (u, v))
+        signal = rejoined(y, u, v, 2, lock)
+        fields.append(separation.mixture(signal, y, parity))
+        truths.append(lock.chroma(signal.band.to_colour(sent_colour(*chroma, 2, _SIDE, lock, decoder), STEP)))
+    flows = dict(enumerate(map(separation.flow_between, fields, fields[2:])))
+    errors = [np.mean((field.combed[0] - truth[0]) ** 2) for field, truth in zip(fields, truths, strict=True)]
+    made = []
+    for number, truth in enumerate(truths):
+        if 2 <= number < _FIELDS - 2 or rng.random() < 0.4:  # the ends of shots are rarer in real footage
+            near = dict(enumerate(fields, -number))
+            for seen, plane in zip(
+                separation.evidence(near, flows.get(number), flows.get(number - 2)), truth, strict=True
+            ):
+                made += _crops(seen, plane, 0.3 + 0.2 * float(np.mean(errors)))
+    return made
+
+
+def _decoder(rng: Generator) -> Decoder:
+    chroma = rng.uniform(0.8, 2.4)
+    matched = rng.random() < 0.5
+    return Decoder(
+        leak=rng.choice([0, rng.uniform(0, 0.6)]),
+        notch=chroma if matched else chroma * rng.uniform(0.4, 1),
+        chroma=chroma,
+        comb=rng.random() < 0.4,
+        sent=rng.uniform(1.2, 2),
+        steepness=rng.uniform(2, 5),
+    )
+
+
+def _crops(seen: Evidence, truth: Floats, floor: float) -> list[Example]:
+    side = _CROP // BLOCK
+    error = (truth - seen.base) / seen.unit
+    target = error.reshape(len(seen.packed), BLOCK, -1, BLOCK).swapaxes(1, 2).reshape(*seen.packed.shape[:2], -1)
+    facts = torch.ones(BLOCK), torch.tensor(seen.unit), torch.tensor(floor)
+    return [
+        Example(
+            *(torch.from_numpy(a[top : top + side, :side].copy()) for a in (seen.packed, seen.differences, target)),
+            *facts,
+        )
+        for top in range(0, len(target), side)
+    ]
+
+
+RECIPES = tuple(
+    Recipe(
+        separation.network_for(standard),
+        separation.CANDIDATES,
+        partial(examples, standard=standard),
+        Chain,
+        48,
+        (3, 1, 3),
+        8_000,
+        3e-3,
+        12,
+    )
+    for standard in (NTSC, PAL)
+)

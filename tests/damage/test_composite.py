@@ -1,0 +1,162 @@
+"""Dot crawl and rainbows, against a coder written here sample by sample."""
+
+from dataclasses import replace
+from functools import cache
+
+import cv2
+import numpy as np
+import pytest
+from drawn import pan
+from media import FFV1, ffmpeg
+from scipy import ndimage
+
+from vidrestore.damage.composite import Composite
+from vidrestore.damage.composite.locking import find_lock
+from vidrestore.damage.composite.subcarrier import NTSC, PAL
+from vidrestore.frames import Layout, Picture
+from vidrestore.parallel.threads import Workers
+from vidrestore.problem import Problem
+
+SHAPE, LAYOUT = (160, 192), Layout(chroma_step=(1, 2))
+RASTERS = {"NTSC": (227.5, 858, 525), "PAL": (283.7516, 864, 625)}  # cycles and samples in a line; lines
+
+
+@cache
+def scene(speed=(0.4, 1.3), count=8):
+    """Y, U and V at full size, for each field time."""
+    colours = [ndimage.gaussian_filter(pan(seed, count, SHAPE, speed) - 125, (0, 2, 3)) / 3 + 128 for seed in (2, 3)]
+    return np.stack([pan(1, count, SHAPE, speed), *colours], axis=1)
+
+
+def coded(moment, time, standard, comb=False, leak=0.0, delay=0):
+    """A field through a composite signal and back, and the carrier's phase at its first sample."""
+    cycles, samples, lines = RASTERS[standard]
+    y, u, v = moment[:, time % 2 :: 2] - np.array([0, 128, 128])[:, None, None]
+    line = (time * lines + 1) // 2 + np.arange(len(y))[:, None]
+    phase = 1 + 2 * np.pi * cycles * (line + np.arange(y.shape[1]) / samples)
+    carriers = 0.853 * np.sin(phase), 1.203 * np.cos(phase) * (-1) ** (line * (standard == "PAL"))
+    signal = y + u * carriers[0] + v * carriers[1]
+    band = signal - ndimage.gaussian_filter1d(signal, 2.0)
+    if comb:
+        band = ndimage.convolve1d(band, [-0.25, 0.5, -0.25] if standard == "NTSC" else [-0.25, 0, 0.5, 0, -0.25], 0)
+    u, v = (ndimage.gaussian_filter1d(band * c, 1.6) / np.mean(c**2) for c in carriers)
+    y = signal - (1 - leak) * (u * carriers[0] + v * carriers[1])
+    return np.stack([y, *(ndimage.shift(p, (0, delay), mode="nearest") + 128 for p in (u, v))]), phase[0, 0]
+
+
+def as_picture(field, time, layout=LAYOUT):
+    down, across = layout.chroma_step
+    chroma = (p[:, ::across].reshape(-1, down, p.shape[1] // across).mean(axis=1) for p in field[1:])
+    planes = tuple(layout.to_stored(p.astype(np.float32)).repeat(2, axis=0) for p in (field[0], *chroma))
+    return Picture(planes, range(time, time + 1), time % 2)
+
+
+def clean(clip, layout=LAYOUT):
+    return [as_picture(moment[:, time % 2 :: 2], time, layout) for time, moment in enumerate(clip)]
+
+
+def damaged(clip, standard, layout=LAYOUT, **decoder):
+    return [as_picture(coded(moment, time, standard, **decoder)[0], time, layout) for time, moment in enumerate(clip)]
+
+
+def mended(pictures, layout=LAYOUT, threads=1):
+    with Workers(threads) as workers:
+        return list(Composite().mend(pictures, Problem(layout), workers))
+
+
+def errors(pictures, truth):
+    """The mean squared error of luma, and of chroma."""
+    squares = [
+        [np.mean((a.astype(float) - b)[p.parity or 0 :: 2, 4:-4] ** 2) for a, b in zip(p.planes, t.planes, strict=True)]
+        for p, t in zip(pictures, truth, strict=True)
+    ]
+    y, u, v = np.mean(squares, axis=0)
+    return np.array([y, (u + v) / 2])
+
+
+@pytest.mark.parametrize("standard", RASTERS)
+@pytest.mark.parametrize(("time", "delay"), [(0, 0), (1, 0), (2, 2), (7, -1)])
+def test_the_standard_the_phase_and_the_delay_are_found(standard, time, delay):
+    field, phase = coded(scene()[time], time, standard, leak=0.2, delay=delay)
+    lock = find_lock(tuple(plane[::2] for plane in as_picture(field, time).planes), LAYOUT, (NTSC, PAL))
+    assert lock.standard.name == standard
+    assert np.cos(lock.phase - phase) > np.cos(0.15)
+    assert lock.delay == pytest.approx(delay, abs=0.3)
+
+
+@pytest.mark.parametrize("standard", RASTERS)
+@pytest.mark.parametrize("speed", [(0, 0), (0.4, 1.3)])
+@pytest.mark.parametrize("decoder", [{}, {"leak": 0.3}, {"comb": True}], ids=["notch", "leaky", "comb"])
+def test_both_luma_and_chroma_come_nearer_the_truth(standard, speed, decoder):
+    truth, before = clean(scene(speed)), damaged(scene(speed), standard, **decoder)
+    assert (errors(mended(before), truth) < 0.6 * errors(before, truth)).all()
+
+
+@pytest.mark.parametrize("layout", [Layout(10, (1, 2)), Layout(8, (1, 4)), Layout(8, (2, 2)), Layout(8, (1, 1))])
+def test_every_depth_and_chroma_layout_gains(layout):
+    truth, before = clean(scene(), layout), damaged(scene(), "NTSC", layout, leak=0.3)
+    assert (errors(mended(before, layout), truth) < 0.8 * errors(before, truth)).all()
+
+
+def test_dropped_frames_do_not_lose_the_phase():
+    kept = [0, 1, 4, 5, 6, 7]
+    truth, before = ([pictures[time] for time in kept] for pictures in (clean(scene()), damaged(scene(), "PAL")))
+    assert (errors(mended(before), truth) < 0.6 * errors(before, truth)).all()
+
+
+def test_whole_frames_are_mended_field_by_field():
+    def woven(fields):
+        frames = [replace(top, parity=None, planes=tuple(map(np.copy, top.planes))) for top in fields[::2]]
+        for frame, bottom in zip(frames, fields[1::2], strict=True):
+            for plane, other in zip(frame.planes, bottom.planes, strict=True):
+                plane[1::2] = other[1::2]
+        return frames
+
+    film = scene()[:4].repeat(2, axis=0)
+    truth, before = woven(clean(film)), woven(damaged(film, "NTSC"))
+    assert (errors(mended(before), truth) < 0.5 * errors(before, truth)).all()
+
+
+def test_chroma_noise_from_after_the_decoder_stays_out_of_luma():
+    random = np.random.default_rng(0)
+    truth, before = clean(scene()), damaged(scene(), "NTSC", leak=0.3)
+    for picture in before:
+        for plane in picture.planes[1:]:
+            plane[:] = ndimage.gaussian_filter1d(plane + random.normal(0, 12, plane.shape), 2.0)
+    assert errors(mended(before), truth)[0] <= errors(before, truth)[0]
+
+
+def test_clean_resized_grey_and_tiny_pictures_pass_untouched():
+    coded_once = damaged(scene(), "NTSC", leak=0.3)
+    for pictures in (
+        clean(scene()),
+        [replace(p, planes=tuple(cv2.resize(a, None, fx=8 / 9, fy=1) for a in p.planes)) for p in coded_once],
+        [replace(p, planes=p.planes[:1]) for p in coded_once],
+        [replace(p, planes=tuple(a[:2, :2] for a in p.planes)) for p in coded_once],
+    ):
+        assert all(after is before for after, before in zip(mended(pictures), pictures, strict=True))
+
+
+def test_a_still_pattern_that_looks_like_a_subcarrier_is_picture():
+    pictures = damaged(scene(), "NTSC", leak=0.3)[:2] * 3
+    assert all(after is before for after, before in zip(mended(pictures), pictures, strict=True))
+
+
+def test_a_result_depends_only_on_the_pictures_within_reach():
+    pictures, reach = damaged(scene(count=18), "PAL"), Composite.neighbours
+    whole, part = mended(pictures)[8], mended(pictures[8 - reach : 9 + reach], threads=2)[reach]
+    assert all(map(np.array_equal, whole.planes, part.planes))
+
+
+def test_the_command_finds_and_removes_what_degrade_did(run, here):
+    def read(name):
+        return np.frombuffer(ffmpeg("-i", here / name, "-f rawvideo -"), np.uint8).astype(float)
+
+    data = LAYOUT.to_stored(scene()).tobytes()
+    ffmpeg("-f rawvideo -pix_fmt yuv444p -s 192x160 -i pipe: -pix_fmt yuv422p", FFV1, here / "clean.mkv", data=data)
+    run("degrade", "clean.mkv", "-o", "tape.mkv", "--composite", 0.3)
+    flags = "--sigma", 0, "--preset", "fast", "--repair", "composite"
+    outcome = run("denoise", "tape.mkv", "-o", "mended.mkv", *flags)
+    assert "dot crawl and rainbows of NTSC (3.58 MHz)" in outcome.out + outcome.err
+    before, after = (np.mean((read(name) - read("clean.mkv")) ** 2) for name in ("tape.mkv", "mended.mkv"))
+    assert after < 0.4 * before

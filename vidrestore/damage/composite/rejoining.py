@@ -1,0 +1,107 @@
+"""Join a decoded field's luma and chroma into the composite signal again, and part them anew.
+
+Luma lacks what the decoder took out around the subcarrier. Chroma holds it, as colour and rainbows. So the signal is
+luma plus a share of chroma, put back on the carrier. That share depends on the decoder's filters, and is measured.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from vidrestore.damage.composite.subcarrier import Band, Complexes, Lock, band_for
+from vidrestore.frames import Floats
+
+STEP = 4
+"""The luma samples to one sample of colour, which then reaches 1.7 MHz. The standards send 1.3 MHz."""
+_SMOOTHING_MHZ, _FLAT_COLOUR_MHZ = 0.12, 0.7
+_OVERLAPS = np.linspace(0, 2, 9, dtype=np.float32)
+
+
+@dataclass(frozen=True)
+class Signal:
+    """One field's spectra about the subcarrier, with the carrier's phase taken out of each line.
+
+    `taken` is, for each frequency, the share of `chroma` that the decoder took out of `luma`. `trust` falls from 1 to
+    0 as chroma's fine detail is noise that came after the decoder, which must not go into luma.
+    """
+
+    lock: Lock
+    band: Band
+    luma: Complexes
+    chroma: Complexes
+    taken: Floats
+    trust: float
+
+    def colour(self) -> Complexes:
+        """All that the signal holds near the subcarrier, colour and luma's detail alike, at every STEP."""
+        return self.band.to_colour(self.luma + self.taken * self.chroma, STEP)
+
+    def parted(self, colour: Complexes, step: int) -> tuple[Floats, Floats, Floats]:
+        """Given the true colour: what to add to luma, and U and V about zero, at every `step`."""
+        band, lock = self.band, self.lock
+        spectrum = band.of_colour(colour, STEP)
+        change = self.chroma * (self.trust * self.taken) + spectrum * ((1 - self.trust) * self.taken - 1)
+        change *= lock.line_phases(np.arange(len(change)))
+        change *= band.delayed(-lock.delay)
+        u, v = lock.chroma(band.to_colour(spectrum, step)[:, : -(-band.width // step)])
+        return band.to_luma(change), u, v
+
+
+def rejoined(luma: Floats, u: Floats, v: Floats, step: int, lock: Lock) -> Signal:
+    """The signal behind a field. U and V lie about zero, with a row for each line and a sample every `step`."""
+    band = band_for(lock.standard, luma.shape[1])
+    own = band.of_luma(luma)
+    own *= lock.line_phases(np.arange(len(luma))).conj()
+    own *= band.delayed(lock.delay)
+    chroma = band.of_colour(band.padded(lock.colour(u, v), step), step)
+    detail = _powers(*(_detail(spectrum) for spectrum in (own, chroma)), band)
+    steady = _powers(*(_steady(spectrum, lock) for spectrum in (own, chroma)), band)
+    taken = _taken(steady, detail, band)
+    own_power, cross, chroma_power = np.hstack([detail, steady[:, abs(band.offsets) > _FLAT_COLOUR_MHZ]])
+    coherence = np.max(np.maximum(cross, 0) ** 2 / (own_power * chroma_power))
+    return Signal(lock, band, own, chroma, taken, float(np.clip((coherence - 0.05) / 0.4, 0, 1)))
+
+
+def _steady(spectrum: Complexes, lock: Lock) -> Complexes:
+    """What stays the same over four lines, as colour does. A line comb treats it as a notch would."""
+    fours = spectrum[: len(spectrum) // 4 * 4].reshape(-1, 4, spectrum.shape[1])
+    even, odd = fours[:, 0] + fours[:, 2], fours[:, 1] + fours[:, 3]
+    return np.concatenate([even, odd]) if lock.switch else even + odd
+
+
+def _detail(spectrum: Complexes) -> Complexes:
+    """What changes over two lines, which is mostly luma's detail."""
+    return spectrum[2::4] - spectrum[:-2:4]
+
+
+def _powers(luma: Complexes, chroma: Complexes, band: Band) -> NDArray[Any]:
+    """Luma's power, the cross power and chroma's power, smoothed over frequency."""
+    a, b = luma.view(np.float32), chroma.view(np.float32)
+    sums = np.stack([np.einsum("ij,ij->j", *pair) for pair in ((a, a), (a, b), (b, b))]) / len(a)
+    powers = (sums[:, ::2] + sums[:, 1::2]).astype(np.float64)
+    sigma = _SMOOTHING_MHZ / float(band.offsets[1] - band.offsets[0])
+    return cv2.GaussianBlur(powers, (int(3 * sigma) * 2 + 1, 1), sigma) + np.array([[1e-6], [0], [1e-6]])
+
+
+def _taken(steady: NDArray[Any], detail: NDArray[Any], band: Band) -> Floats:
+    """The share of chroma that luma lacks.
+
+    Luma's ratio to chroma is the leak at the subcarrier, and rises away from it. Either chroma's filter falls there
+    as luma's rises, and all of chroma is missing from luma; or the two overlap, and less is. The right overlap gives
+    the signal a spectrum with no dip and no hump.
+    """
+    middle, distance = len(band.offsets) // 2, abs(band.offsets)
+    ratio = np.maximum(steady[1] / steady[2], 0)
+    for side in (ratio[middle:], ratio[middle::-1]):
+        np.maximum.accumulate(side, out=side)
+    leak = min(ratio[middle], 1.0)
+    shares = np.clip(1 - leak - _OVERLAPS[:, None] * (ratio - leak), 0, 1)
+    judged = (distance < 2.0) & (detail[0] > 2e-6)
+    logs = np.log((detail[0] + 2 * shares * detail[1] + shares**2 * detail[2])[:, judged] + 1e-6)
+    smooth = np.linalg.qr(np.vander(band.offsets[judged], 3))[0]
+    misfits = np.square(logs - logs @ smooth @ smooth.T).sum(axis=1) / max(judged.sum(), 1) + 1e-3
+    weights = (misfits.min() / misfits) ** 6
+    return (weights @ shares / weights.sum() * np.clip((3.3 - distance) / 0.6, 0, 1)).astype(np.float32)
