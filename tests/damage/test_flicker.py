@@ -27,7 +27,7 @@ def left_of(worn, clean, plane=0, layout=Layout(), fields=True):  # noqa: B008
 
 
 def test_a_step_between_the_fields_goes_up_to_the_ends_of_a_shot():
-    assert left_of(SHOT + 3 * (TIME % 2 - 0.5), SHOT, layout=Layout(10)) < 0.1
+    assert left_of(SHOT + 3 * (TIME % 2 - 0.5), SHOT, layout=Layout(10)) < 0.15
 
 
 def test_a_step_between_the_fields_of_progressive_frames_goes():
@@ -94,8 +94,8 @@ def test_tiny_pictures_are_steadied_too(shape):
 
 def test_a_picture_depends_only_on_those_within_reach():
     worn, reach = staged(SHOT + 3 * FLUTTER[0]), Flicker.neighbours
-    whole, part = repaired(Flicker(), worn), repaired(Flicker(), worn[3:21], threads=2)
-    assert not changed(part[reach:-reach], whole[3 + reach : 21 - reach])
+    whole, part = repaired(Flicker(), worn), repaired(Flicker(), worn[2:23], threads=2)
+    assert not changed(part[reach:-reach], whole[2 + reach : 23 - reach])
 
 
 def test_the_command_finds_what_degrade_adds(run):

@@ -11,11 +11,12 @@ from vidrestore.damage.flicker.steps import MIDDLE, SWING, Values, basis, channe
 from vidrestore.damage.flicker.watching import Seen, bar_places, watched
 from vidrestore.damage.kind import Samples
 from vidrestore.damage.repair import Measurement, Repair, own_rows, with_rows
-from vidrestore.frames import Floats, Layout, Picture
+from vidrestore.frames import Floats, Layout, Picture, as_picture
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
-_FEWEST_STEPS, _FEWEST_SAMPLED = 5, 3
+_FEWEST_STEPS = 5
+_LONGER_RUNS, _APART = 4, 6  # of the samples; pictures between those that are judged
 _MOST_STRIPES = 10.0  # levels: stronger stripes over a whole frame are a pattern
 
 
@@ -32,12 +33,15 @@ class Flicker(Repair):
     neighbours = series.REACH
 
     def look(self, samples: Samples, problem: Problem) -> Measurement:
-        jumps = []
-        for run in samples.mended():
-            if len(shot := max(watched(run, problem, samples.workers), key=len)) > _FEWEST_SAMPLED:
-                found = _found(shot, _FEWEST_SAMPLED, 1.0)
-                jumps.append([channel.jump if channel else 0.0 for channel in found])
-        usual = [round(float(np.percentile(sizes, 60, method="higher")), 1) for sizes in zip(*jumps, strict=True)]
+        jumps, runs = [], samples.mended()
+        if samples.thorough and all(picture.parity is None for run in runs for picture in run):
+            # Film flutters too slowly to show in those few frames.
+            longer = samples.stored()[:: -(-len(samples.stored()) // _LONGER_RUNS)]
+            runs = [[as_picture(frame, n) for n, frame in enumerate(run.frames, run.first)] for run in longer]
+        for run in runs:
+            for shot in list(watched(run, problem, samples.workers))[len(run) // 2 % _APART :: _APART]:
+                jumps.append([channel.jump if channel else 0.0 for channel in _found(shot, 1.0)])
+        usual = [round(float(np.percentile(sizes, 70, method="higher")), 1) for sizes in zip(*jumps, strict=True)]
         facts = dict(zip(("brightness", "colour"), _by_name(usual or [0.0], problem.layout), strict=True))
         amounts = " and ".join(f"{name} jumps by about {size} levels" for name, size in facts.items() if size)
         return Measurement(any(usual), f"{amounts}; even it out", facts)
@@ -46,7 +50,7 @@ class Flicker(Repair):
         caution = 0.3 if self.is_forced(problem) else 0.6 if problem.repairs[self.name].get("found") else 1.0
 
         def steadied(shot: dict[int, Seen]) -> Picture:
-            picture, layout, found = shot[0].picture, problem.layout, _found(shot, _FEWEST_STEPS, caution)
+            picture, layout, found = shot[0].picture, problem.layout, _found(shot, caution)
             if not any(found):
                 return picture
             rows: list[Floats | None] = []
@@ -80,13 +84,13 @@ def _by_name(sizes: Sequence[float], layout: Layout) -> tuple[float, float]:
     return (max(sizes), 0.0) if layout.rgb or len(sizes) == 1 else (sizes[0], sizes[1])
 
 
-def _found(shot: dict[int, Seen], fewest: int, caution: float) -> list[_Found | None]:
+def _found(shot: dict[int, Seen], caution: float) -> list[_Found | None]:
     seen, found, fields = shot[0], [], shot[0].picture.parity is not None
-    for channel, blocks in enumerate(seen.blocks):
+    for channel in range(len(seen.blocks)):
         steps = [shot[offset].steps[channel] for offset in range(min(shot) + 1, max(shot) + 1)]
-        terms = basis(blocks.means[0])
+        terms = basis(np.mean([shot[offset].blocks[channel].means[0] for offset in (min(shot), 0, max(shot))], axis=0))
         excess = stripes = np.zeros(5)
-        if jump := series.jump(steps, terms, fields, caution) if len(steps) >= fewest else 0.0:
+        if jump := series.jump(steps, terms, fields, caution) if len(steps) >= _FEWEST_STEPS else 0.0:
             excess = series.excess(steps, -min(shot), terms, jump, fields)
         if seen.stripes:
             own, doubt = seen.stripes[channel]

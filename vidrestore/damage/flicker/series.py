@@ -6,12 +6,13 @@ import numpy as np
 
 from vidrestore.damage.flicker.steps import Step, Values
 
-REACH = 6
+REACH = 9
 
 LEAST = 1.0
 """Levels: the least jump from picture to picture that is repaired."""
 
 _MOST = 40.0  # levels: larger jumps are a strobe
+_REVERSALS = 3
 _EVENT = 4.0  # times the usual jump
 
 
@@ -28,16 +29,17 @@ def jump(steps: Sequence[Step], basis: Values, fields: bool, caution: float) -> 
     """
     terms = np.array([step.terms for step in steps])
     turns = np.sort(sizes(terms[1:] - terms[:-1], basis)) / 2
-    low, usual = turns[len(turns) // 3], turns[len(turns) // 2]
-    doubt = sorted(step.doubt for step in steps)[len(steps) // 2]
-    if not caution * LEAST < usual < _MOST or low < caution * LEAST / 2:
+    low, middle, usual = turns[len(turns) // 3], turns[len(turns) // 2], turns[2 * len(turns) // 3]
+    if not caution * LEAST < usual < _MOST or low < max(caution * LEAST / 3, usual / 8):
         return 0.0
-    changes = terms[:, :-1] @ basis
-    plain = sizes(terms, basis) > low / 2
-    reversals = (((changes[1:] * changes[:-1].conj()).real.sum(axis=1) < 0) & plain[1:] & plain[:-1]).mean()
+    lengths = sizes(terms, basis)
+    plain = lengths > usual / 4  # a repeated frame is no step
+    directions = terms[plain, :-1] @ basis / lengths[plain, None]
+    reversals = ((directions[1:] * directions[:-1].conj()).real.mean(axis=1) < -0.5).sum()
+    doubt = np.median(np.array([step.doubt for step in steps])[plain])
     # Motion seldom makes a whole picture brighter in every other field, so that needs less to be believed.
-    doubt = doubt / 2 if fields and reversals == 1 else doubt * (0.8 + doubt / 4)
-    return float(usual) if low > caution * doubt and reversals > 0.25 else 0.0
+    doubt = doubt / 2 if fields and reversals == len(turns) else doubt * (0.8 + doubt / 4)
+    return float(usual) if middle > caution * doubt and reversals >= min(_REVERSALS, len(turns) / 2) else 0.0
 
 
 def excess(steps: Sequence[Step], at: int, basis: Values, usual: float, fields: bool) -> Values:
