@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from itertools import chain, compress
 
 import numpy as np
 
 from vidrestore.damage.colour import tracking, verdict
-from vidrestore.damage.colour.measurement import pooled
+from vidrestore.damage.colour.measurement import Fit, pooled
 from vidrestore.damage.colour.simulation import smeared, streaks
 from vidrestore.damage.colour.smear import Smear, kernel_for
 from vidrestore.damage.kind import Finding, Samples
@@ -15,7 +16,7 @@ from vidrestore.frames import Layout, Picture
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
-_PICTURES_A_RUN = 3
+_PICTURES = 20  # about the most that are fitted
 
 
 class Colour(Repair):
@@ -35,18 +36,22 @@ class Colour(Repair):
         return replace(finding, problem=replace(finding.problem, chroma_kernel=kernel))
 
     def look(self, samples: Samples, problem: Problem) -> Measurement:
-        runs = [run[:: len(run) // _PICTURES_A_RUN + 1] for run in samples.mended()]
-        fits = [pooled(list(samples.workers.map(lambda p: tracking.fit_of(p, problem), run))) for run in runs]
-        rough = verdict.found(pooled(fits))
-        if not rough and any(damaged := [verdict.found(fit) for fit in fits]):  # only a part of the file has it
-            runs = [run for run, smear in zip(runs, damaged, strict=True) if smear]
-            rough = next(filter(None, damaged))
-        found = bool(rough)
-        if not (near := rough or (verdict.vouched(pooled(fits)) if self.is_forced(problem) else None)):
+        def fit(pictures: Iterable[Picture], near: Smear | None = None, *, leaky: bool = False) -> Fit:
+            return pooled(list(samples.workers.map(lambda p: tracking.fit_of(p, problem, near, leaky=leaky), pictures)))
+
+        runs = samples.mended()
+        runs = [run[:: sum(map(len, runs)) // _PICTURES | 1] for run in runs]  # an odd step meets both fields
+        fits = [fit(run) for run in runs]
+        whole, parts = pooled(fits), [verdict.found(one) for one in fits]
+        if rough := verdict.found(whole):
+            smear: Smear | None = verdict.best(fit(chain(*runs), rough))
+        elif rough := next(filter(None, parts), None):  # only a part of the file has it
+            smear = verdict.best(fit(chain(*compress(runs, parts)), rough))
+        else:
+            smear = verdict.found_under_leak(fit(chain(*runs), leaky=True)) if verdict.is_blunt(whole) else None
+        if not (used := smear or (verdict.vouched(whole) if self.is_forced(problem) else None)):
             return Measurement(False, "")
-        again = samples.workers.map(lambda p: tracking.fit_of(p, problem, near), (p for run in runs for p in run))
-        smear = verdict.best(pooled(list(again)))
-        return Measurement(found, f"{_in_words(smear)}; put it back along luma's edges", smear._asdict())
+        return Measurement(bool(smear), f"{_in_words(used)}; put it back along luma's edges", used._asdict())
 
     def margin(self, problem: Problem) -> int:
         return self.reach(problem) and tracking.REACH // 2 + 2

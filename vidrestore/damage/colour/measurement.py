@@ -15,12 +15,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from vidrestore.damage.colour.smear import Smear
-from vidrestore.frames import Floats, Layout, Planes
+from vidrestore.frames import Floats, Layout, Mask, Planes
 from vidrestore.operators.sampling import field_rows, on_chroma_grid
 
 DROPS = np.arange(-3.0, 8)
 WIDTHS = np.array([0, 1.2, 2, 2.6, 3.3, 4.1, 5, 6.2, 7.7, 9.5, 12])
 DELAYS = np.arange(-8.0, 15)
+SOUND_WIDTH = 2.6
+"""The widest smear that subsampling can account for."""
 _ROWS, _PIXELS = 16, 64  # of a tile: rows of chroma, and luma pixels along them
 _TILES = 40
 _QUIET = 0.05  # the power, in levels squared, under which chroma holds only its rounding
@@ -30,12 +32,14 @@ class Fit(NamedTuple):
     """Scores, which are -log(the share of a tile's chroma that is left unexplained).
 
     `tiles` has one for each tile and each of DROPS, WIDTHS and DELAYS, and `scores` are their sums. `heights` are the
-    sums for the best of those, with each of WIDTHS as a further blur down the columns.
+    sums for the best of those, with each of WIDTHS as a further blur down the columns. `sharpness`
+    is that of luma's edges and of chroma's, summed over the pictures.
     """
 
     tiles: tuple[Floats, ...]
     scores: Floats
     heights: Floats
+    sharpness: Floats
 
 
 class _Tables(NamedTuple):
@@ -48,12 +52,32 @@ class _Tables(NamedTuple):
     widths: Floats
     smears: Floats
 
+    def response(self, width: np.intp, delay: np.intp) -> NDArray[np.complex64]:
+        """Along the rows, for these places in WIDTHS and DELAYS."""
+        return self.smears[:, width * len(DELAYS) + delay].copy().view(np.complex64)
 
-def fit(planes: Planes, parity: int | None, layout: Layout, near: Smear | None = None) -> Fit:
+
+class _Spectra(NamedTuple):
+    """For each tile, U and V times luma's conjugate, luma's power, and the `whole` of chroma's power."""
+
+    cross: NDArray[np.complex64]
+    luma: Floats
+    whole: Floats
+
+
+def is_sound(widest: float) -> Mask:
+    """The smears of the grid that are no damage. Chroma's siting alone moves it by up to a pixel and a row."""
+    return np.asarray((abs(DROPS) <= 1)[:, None, None] & (widest >= WIDTHS)[:, None] & (abs(DELAYS) <= 1))
+
+
+def fit(planes: Planes, parity: int | None, layout: Layout, near: Smear | None = None, *, leaky: bool = False) -> Fit:
     """The fit of one picture.
 
     A tile's window favours small shifts, by about a tenth. So luma's tiles are first moved to the smear that the
     answer is expected to be `near`, by whole samples.
+
+    Some decks let a sharp trace of luma into their smeared chroma, which then passes for sound. A `leaky` fit regresses
+    on sharp and smeared luma together, and credits a smear only as far as its slope is the larger.
     """
     rows, columns = layout.chroma_step
     luma, *chroma = (field_rows(plane, parity) for plane in planes)
@@ -68,14 +92,28 @@ def fit(planes: Planes, parity: int | None, layout: Layout, near: Smear | None =
     # In a field of 4:2:0, chroma lies a quarter of a line above or below the middle of its two lines.
     siting = 0.0 if parity is None else (rows - 1) * (parity - 0.5)
     tables = _tables(step, spacing, (siting + down * spacing, along * step))
-    return _regression(_liveliest_tiles(small, _PIXELS // step) / np.float32(layout.unit), tables)
+    tiles = _liveliest_tiles(small, _PIXELS // step) / np.float32(layout.unit)
+    spectra = _spectra(tiles, tables)
+    each = _score(_shares(spectra, tables))
+    scores = each.sum(axis=0)
+    heights = _score(_height_shares(place_of_best(scores), spectra, tables)).sum(axis=0)
+    if leaky:
+        each = _score(_shares_beside(place_of_best(scores * is_sound(SOUND_WIDTH)), spectra, tables))
+        scores = each.sum(axis=0)
+    return Fit((each,), scores, heights, np.array([_sharpness(part) for part in (tiles[:1], tiles[1:])]))
+
+
+def place_of_best(scores: Floats) -> tuple[np.intp, ...]:
+    """The indices into DROPS, WIDTHS and DELAYS of the highest score."""
+    return np.unravel_index(scores.argmax(), scores.shape)
 
 
 def pooled(fits: Sequence[Fit]) -> Fit:
     """The fit of several pictures together."""
     scores = sum((one.scores for one in fits), np.zeros((len(DROPS), len(WIDTHS), len(DELAYS)), np.float32))
     heights = sum((one.heights for one in fits), np.zeros(len(WIDTHS), np.float32))
-    return Fit(tuple(tiles for one in fits for tiles in one.tiles), scores, heights)
+    sharpness = sum((one.sharpness for one in fits), np.zeros(2, np.float32))
+    return Fit(tuple(tiles for one in fits for tiles in one.tiles), scores, heights, sharpness)
 
 
 def _moved(plane: NDArray[Any], down: int, along: int) -> NDArray[Any]:
@@ -87,33 +125,74 @@ def _moved(plane: NDArray[Any], down: int, along: int) -> NDArray[Any]:
 
 
 def _liveliest_tiles(planes: list[NDArray[Any]], columns: int) -> Floats:
-    """Y, U and V of the tiles whose colour varies most, with a row and a column to spare."""
+    """Y, U and V of the tiles whose colour changes most along the rows, with a row and a column to spare."""
     views = [sliding_window_view(plane, (_ROWS + 1, columns + 1))[::_ROWS, :: columns * 3 // 4] for plane in planes]
-    variety = sum(view[..., ::4, ::4].astype(np.float32).var(axis=(2, 3)) for view in views[1:])
-    chosen = np.unravel_index(np.argsort(variety, axis=None, kind="stable")[-_TILES:], np.shape(variety))
+    cell, cells = columns // 8, (len(planes[0]) // 4, planes[0].shape[1] // (columns // 8))
+    means = (
+        cv2.resize(p[: 4 * cells[0], : cell * cells[1]], cells[::-1], interpolation=cv2.INTER_AREA) for p in planes[1:]
+    )
+    changes = np.asarray(sum(np.square(np.diff(mean.astype(np.float32))) for mean in means))
+    down, across = views[0].shape[:2]
+    variety = sliding_window_view(changes, (_ROWS // 4, 7))[:: _ROWS // 4, ::6][:down, :across].sum(axis=(2, 3))
+    chosen = np.unravel_index(np.argsort(variety, axis=None, kind="stable")[-_TILES:], variety.shape)
     return np.stack([view[chosen] for view in views]).astype(np.float32)
 
 
-def _regression(tiles: Floats, tables: _Tables) -> Fit:
+def _sharpness(tiles: Floats) -> np.float32:
+    """For the strongest edges along the rows: 1 if they are ramps at least 12 pixels long, and 6 if they are steps."""
+    rows = tiles[:, :, :-1].reshape(len(tiles), -1, 4, tiles.shape[-1]).mean(axis=2)
+    span = 12 * (tiles.shape[-1] - 1) // _PIXELS
+    rise = np.square(rows[..., span:] - rows[..., :-span]).sum(axis=0)
+    steps = sliding_window_view(np.square(np.diff(rows)).sum(axis=0), span, axis=-1)
+    strongest = rise >= np.partition(rise, -rise.size // 12, axis=None)[-rise.size // 12]
+    return np.float32(span * (steps[strongest].sum() + 1) / (rise[strongest].sum() + span))
+
+
+def _spectra(tiles: Floats, tables: _Tables) -> _Spectra:
     slopes = np.stack([np.diff(tiles[..., :-1, :], axis=-1), np.diff(tiles[..., :-1], axis=-2)])
     rows = (slopes.reshape(-1, slopes.shape[-1]) @ tables.along).view(np.complex64)
     spectra = tables.down @ rows.reshape(*slopes.shape[:-1], -1)  # directions, planes, tiles, down, along
     power = (spectra.real**2 + spectra.imag**2).sum(axis=0)
     colour = (power[1] + power[2] + np.float32(_QUIET)).sum(axis=1)
     weights = 1 / (colour / colour.sum(axis=1, keepdims=True)).mean(axis=0)  # so that every frequency counts alike
-    cross, luma = (spectra[:, 1:] * spectra[:, :1].conj()).sum(axis=0) * weights, power[0] * weights + np.float32(1e-4)
-    count, whole = len(colour), (colour @ weights)[:, None]
+    cross = (spectra[:, 1:] * spectra[:, :1].conj()).sum(axis=0) * weights
+    return _Spectra(cross, power[0] * weights + np.float32(1e-4), colour @ weights)
 
-    matched = (tables.drops.T @ cross).view(np.float32).reshape(-1, len(tables.smears)) @ tables.smears
-    explained = np.square(matched).reshape(2, count, len(DROPS), len(WIDTHS), -1).sum(axis=0)
-    each = _score(explained / (luma.sum(axis=1) @ tables.widths**2 * whole)[:, None, :, None])
-    scores = each.sum(axis=0)
 
-    drop, width, delay = np.unravel_index(scores.argmax(), scores.shape)
-    in_place = (cross * tables.drops[:, drop, None]).view(np.float32) @ tables.smears[:, width * len(DELAYS) + delay]
-    explained = np.square(in_place @ tables.heights).sum(axis=0)
-    heights = _score(explained / (luma @ tables.widths[:, width] ** 2 @ tables.heights**2 * whole))
-    return Fit((each,), scores, heights.sum(axis=0))
+def _shares(spectra: _Spectra, tables: _Tables) -> Floats:
+    """How much of each tile's chroma each smear of its luma explains."""
+    explained = np.square(_matched(spectra.cross, tables)).sum(axis=0)
+    return np.asarray(explained / (_energy(spectra, tables) * spectra.whole[:, None, None, None]))
+
+
+def _shares_beside(leak: tuple[np.intp, ...], spectra: _Spectra, tables: _Tables) -> Floats:
+    """What each smear adds to the one at `leak` in the grid, times the share of the two slopes that is its own."""
+    i, j, k = leak
+    matched, energy = _matched(spectra.cross, tables), _energy(spectra, tables)
+    overlap = _matched(spectra.luma * np.outer(tables.drops[:, i].conj(), tables.response(j, k)), tables)
+    alone, common = (part / energy[:, :, j, None] for part in (matched[:, :, i, j, k, None, None, None], overlap))
+    left = energy * np.float32(1.02) - overlap * common  # a ridge, since the leak itself is in the grid
+    slopes = (matched - alone * overlap) / left
+    own, leaked = (np.square(part).sum(axis=0) for part in (slopes, alone - slopes * common))
+    return np.asarray(own * left / spectra.whole[:, None, None, None] * own / (own + leaked + np.float32(1e-12)))
+
+
+def _height_shares(smear: tuple[np.intp, ...], spectra: _Spectra, tables: _Tables) -> Floats:
+    """The shares of one smear of the grid, with each of WIDTHS as a further blur down the columns."""
+    i, j, k = smear
+    in_place = (spectra.cross * tables.drops[:, i, None] @ tables.response(j, k).conj()).real
+    energy = spectra.luma @ tables.widths[:, j] ** 2 @ tables.heights**2
+    return np.asarray(np.square(in_place @ tables.heights).sum(axis=0) / (energy * spectra.whole[:, None]))
+
+
+def _energy(spectra: _Spectra, tables: _Tables) -> Floats:
+    return np.asarray(spectra.luma.sum(axis=1) @ tables.widths**2)[:, None, :, None]
+
+
+def _matched(spectra: NDArray[np.complex64], tables: _Tables) -> Floats:
+    """The products of the tiles' spectra with the response of every smear."""
+    products = (tables.drops.T @ spectra).view(np.float32).reshape(-1, len(tables.smears)) @ tables.smears
+    return np.asarray(products.reshape(*spectra.shape[:-2], len(DROPS), len(WIDTHS), len(DELAYS)))
 
 
 def _score(shares: Floats) -> Floats:

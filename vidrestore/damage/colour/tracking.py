@@ -19,9 +19,9 @@ _INTERVAL = 10  # field times between fits
 _Fitted = tuple[Picture, Fit | None]
 
 
-def fit_of(picture: Picture, problem: Problem, near: Smear | None = None) -> Fit:
+def fit_of(picture: Picture, problem: Problem, near: Smear | None = None, *, leaky: bool = False) -> Fit:
     """The fit of a picture, without its bars and guard rows."""
-    return fit(picture_area(picture.planes, problem), picture.parity, problem.layout, near)
+    return fit(picture_area(picture.planes, problem), picture.parity, problem.layout, near, leaky=leaky)
 
 
 def with_smears(

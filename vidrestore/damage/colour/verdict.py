@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vidrestore.damage.colour.measurement import DELAYS, DROPS, WIDTHS, Fit
+from vidrestore.damage.colour.measurement import DELAYS, DROPS, SOUND_WIDTH, WIDTHS, Fit, is_sound, place_of_best
 from vidrestore.damage.colour.smear import Smear
+from vidrestore.frames import Mask
 
 _NATURAL = 1.4  # luma pixels: how much softer than its luma the colour of a sound picture is
-_SOUND_WIDTH, _SOUND_SHIFT = 2.6, 1.0  # what subsampling and its siting can account for
+_BLUNT = 1.8  # the sharpness of a step under a Gaussian of 2.5 pixels
 _FAINTEST = 0.008  # a tile's mean score where there is no colour to measure
 
 
@@ -27,12 +28,24 @@ class Lead(NamedTuple):
         return self.share >= least.share and self.errors >= least.errors
 
 
-_DAMAGED, _CHANGED = Lead(0.2, 3.0), Lead(0.25, 3.0)
+_DAMAGED, _CHANGED, _LEAKY = Lead(0.2, 3.0), Lead(0.25, 3.0), Lead(0.08, 3.0)
 
 
 def found(fit: Fit) -> Smear | None:
     """The smear, if the colour is plainly not sound."""
     return best(fit) if lead_over_sound(fit).reaches(_DAMAGED) else None
+
+
+def is_blunt(fit: Fit) -> bool:
+    """Whether chroma's edges are ramps where luma's are steps, whatever the regression makes of them."""
+    luma, chroma = fit.sharpness
+    return _has_colour(fit) and bool(chroma < _BLUNT * len(fit.tiles) and luma > 2 * chroma)
+
+
+def found_under_leak(leaky: Fit) -> Smear | None:
+    """Blunt colour is evidence in itself, so a smaller lead will do."""
+    smear = best(leaky)
+    return smear if is_blunt(leaky) and smear.width > SOUND_WIDTH and lead_over_sound(leaky).reaches(_LEAKY) else None
 
 
 def vouched(fit: Fit) -> Smear | None:
@@ -44,12 +57,12 @@ def local(fit: Fit, usual: Smear | None, *, forced: bool) -> Smear | None:
     """The smear of a few pictures. They keep their file's `usual` one if they can, so that the colour holds still."""
     if usual and not lead_over(usual, fit).reaches(_CHANGED):
         return usual
-    return vouched(fit) if forced and usual else found(fit)
+    return found(fit) or (usual if is_blunt(fit) else vouched(fit) if forced and usual else None)
 
 
 def best(fit: Fit) -> Smear:
     """The smear that fits best."""
-    i, j, k = np.unravel_index(fit.scores.argmax(), fit.scores.shape)
+    i, j, k = place_of_best(fit.scores)
     width = max(_peak(WIDTHS, fit.scores[i, :, k]) ** 2 - _NATURAL**2, 0) ** 0.5
     figures = width, _peak(DELAYS, fit.scores[i, j]), _peak(DROPS, fit.scores[:, j, k])
     return Smear(*(round(figure, 1) + 0.0 for figure in figures))
@@ -57,20 +70,21 @@ def best(fit: Fit) -> Smear:
 
 def lead_over_sound(fit: Fit) -> Lead:
     """Lenses, codecs and enlargement also leave colour soft, but alike in both directions, and in its place."""
-    widest = max(_peak(WIDTHS, fit.heights), _SOUND_WIDTH)
-    return _lead(fit, abs(DROPS) <= _SOUND_SHIFT, widest >= WIDTHS, abs(DELAYS) <= _SOUND_SHIFT)
+    return _lead(fit, is_sound(max(_peak(WIDTHS, fit.heights), SOUND_WIDTH)))
 
 
 def lead_over(smear: Smear, fit: Fit) -> Lead:
     """The rivals are the points of the grid around this smear."""
     nearest = abs(WIDTHS - np.hypot(smear.width, _NATURAL)).argmin()
     widths = abs(np.arange(len(WIDTHS)) - nearest) <= 1
-    return _lead(fit, abs(DROPS - smear.drop) <= 1, widths, abs(DELAYS - smear.delay) <= 1)
+    return _lead(
+        fit, (abs(DROPS - smear.drop) <= 1)[:, None, None] & widths[:, None] & (abs(DELAYS - smear.delay) <= 1)
+    )
 
 
-def _lead(fit: Fit, drops: NDArray[Any], widths: NDArray[Any], delays: NDArray[Any]) -> Lead:
+def _lead(fit: Fit, rivals: Mask) -> Lead:
     top = fit.scores.argmax()
-    rival = np.where(drops[:, None, None] & widths[:, None] & delays, fit.scores, -1).argmax()
+    rival = np.where(rivals, fit.scores, -1).argmax()
     if top == rival or not _has_colour(fit):
         return Lead(0, 0)
     gains = np.concatenate([tiles.reshape(len(tiles), -1)[:, [top, rival]] @ [1, -1] for tiles in fit.tiles])

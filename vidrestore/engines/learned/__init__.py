@@ -29,7 +29,7 @@ from vidrestore.parallel.neighbours import with_neighbours
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
-_BALANCED_COLOUR = ColourEffort(5)
+_BALANCED_COLOUR = ColourEffort(5, ("straight",))
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ PRESETS = {
             LearnedRound(_CAREFUL),
             WienerRound(_POLISHED, reach=7, share=0.7),
         ),
-        colour=ColourEffort(7),
+        colour=ColourEffort(7, ("straight", "turned")),
     ),
 }
 

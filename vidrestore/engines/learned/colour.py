@@ -4,6 +4,7 @@ Each picture comes sharpened as far as its noise allows. Its neighbours are aver
 which removes most of the streaks. Then luma is put through the blur that is left, and chroma is regressed on that in
 small windows. The slope, times the detail that the blur took from luma, is the detail that it took from chroma. Where
 the colour is flat the slope is 0, so luma's texture stays out of it. A network may then weigh all these steps again.
+Last, each pixel is kept near the colours that were recorded around it, so that no fringe of a new colour appears.
 """
 
 from collections.abc import Iterator, Sequence
@@ -44,8 +45,9 @@ class ColourEffort:
 
 
 class _Merged(NamedTuple):
-    """A plane as a `mean` over time, and how far the pictures `before` and `after` it each moved that mean."""
+    """A picture's `own` plane, its `mean` over time, and how far the pictures `before` and `after` each moved that."""
 
+    own: Sharpened
     mean: Floats
     before: Floats
     after: Floats
@@ -58,33 +60,38 @@ class _Guide(NamedTuple):
     detail: Floats
 
 
+class Gathered(NamedTuple):
+    """All that a picture's colour is made from. `pictures` counts, for each block, those that were merged."""
+
+    merged: list[_Merged]
+    pictures: Floats
+    guide: _Guide
+    is_field: bool
+
+
 def restore_colour(
     effort: ColourEffort, shot: Shot, motion: dict[int, Floats], luma: Floats, layout: Layout
 ) -> list[Floats]:
     """U and V of the moment at offset 0. They hold so little detail that they are enlarged only at the end."""
+    gathered = gather_colour(effort.reach, shot, motion, luma, layout)
     if effort.ways:
-        seen = colour_evidence(effort.reach, shot, motion, luma, layout)
-        planes = [learned_step(NETWORK, evidence, effort.ways) / GAIN for evidence in seen]
+        planes = [learned_step(NETWORK, evidence, effort.ways) / GAIN for evidence in colour_evidence(gathered)]
     else:
-        merged, _, guide = _gathered(effort.reach, shot, motion, luma, layout)
-        planes = [_guided(plane.mean, edges) for plane, edges in zip(merged, _edges(merged, guide), strict=True)]
+        planes = [_guided(plane.mean, edges) for plane, edges in zip(gathered.merged, _edges(gathered), strict=True)]
+    planes = list(map(_without_fringes, planes, gathered.merged))
     if (scale := shot[0].planes[1].observation.scale) == 1:
         return planes
     return [np.asarray(cv2.resize(plane, None, fx=scale, fy=scale, interpolation=cv2.INTER_CUBIC)) for plane in planes]
 
 
-def colour_evidence(
-    reach: int, shot: Shot, motion: dict[int, Floats], luma: Floats, layout: Layout
-) -> Iterator[Evidence]:
+def colour_evidence(gathered: Gathered) -> Iterator[Evidence]:
     """What the network is shown of U, then of V, at GAIN times their contrast."""
-    merged, count, guide = _gathered(reach, shot, motion, luma, layout)
+    merged, count, guide, is_field = gathered
     lumas = [Candidate(part / GAIN, change=True) for part in (guide.detail, guide.soft - smoothed(guide.soft))]
-    # The bytes that tell other networks the speed of the motion tell this one how many pictures were averaged.
+    # Where other networks are told the motion and the cuts, this one is told the count, the scan and the trust.
     counts = np.dstack([count, 8 / count])
-    parity = shot[0].picture.parity
-    planes = zip(_sharpened(shot, 0), merged, merged[::-1], _edges(merged, guide), strict=True)
-    for own, plane, other, edges in planes:
-        base = _guided(plane.mean, edges)
+    for plane, other, edges in zip(merged, merged[::-1], _edges(gathered), strict=True):
+        own, base = plane.own, _guided(plane.mean, edges)
         unexplained = plane.mean - filtered(base, *own.left)
         changes = (own.plane - base, plane.mean - base, plane.after - plane.before, edges, unexplained)
         base = base * GAIN
@@ -94,7 +101,7 @@ def colour_evidence(
             Candidate(other.mean - smoothed(other.mean), change=True),
             *lumas,
         ]
-        facts = SideInformation(own.spectrum(GAIN), (counts,), (int(parity is not None), 0), None, False)
+        facts = SideInformation(own.spectrum(GAIN), (counts,), (int(is_field), round(2 * own.trust)), None, False)
         yield Evidence(base, candidates, facts)
 
 
@@ -102,9 +109,8 @@ def _sharpened(shot: Shot, offset: int) -> list[Sharpened]:
     return [plane.sharpened for plane in shot[offset].planes if plane.sharpened]
 
 
-def _gathered(
-    reach: int, shot: Shot, motion: dict[int, Floats], luma: Floats, layout: Layout
-) -> tuple[list[_Merged], Floats, _Guide]:
+def gather_colour(reach: int, shot: Shot, motion: dict[int, Floats], luma: Floats, layout: Layout) -> Gathered:
+    """From the smeared pictures within `reach`. Flows that `motion` lacks are composed from the shot's."""
     own, scale = _sharpened(shot, 0), shot[0].planes[1].observation.scale
     shape, step = own[0].plane.shape, (layout.chroma_step[0] * scale, layout.chroma_step[1] * scale)
     offsets = [offset for offset in sorted(shot) if 0 < abs(offset) <= reach and _sharpened(shot, offset)]
@@ -113,7 +119,8 @@ def _gathered(
     others = [(offset, _sharpened(shot, offset), for_plane(motion[offset], step, shape)) for offset in offsets]
     luma = on_chroma_grid(luma, step, shape)
     soft = filtered(luma, *own[0].left)
-    return *_merge(own, others), _Guide(soft, filtered(luma, _MILD, _MILD) - filtered(soft, _NONE, _BINOMIAL))
+    guide = _Guide(soft, filtered(luma, _MILD, _MILD) - filtered(soft, _NONE, _BINOMIAL))
+    return Gathered(*_merge(own, others), guide, shot[0].picture.parity is not None)
 
 
 def _merge(
@@ -135,12 +142,13 @@ def _merge(
     for plane, before, after in zip(own, *sides, strict=True):
         before *= share
         after *= share
-        merged.append(_Merged(plane.plane + before + after, before, after))
+        merged.append(_Merged(plane, plane.plane + before + after, before, after))
     return merged, count
 
 
-def _edges(planes: Sequence[_Merged], guide: _Guide) -> list[Floats]:
+def _edges(gathered: Gathered) -> list[Floats]:
     """Luma's detail, times how much each plane's colour changes nearby with one level of luma."""
+    planes, guide = gathered.merged, gathered.guide
     luma = _band(guide.soft)
     variance = _local_mean(luma * luma) + np.float32(_FLAT_LUMA)
     return [_per_pixel(_local_mean(luma * _band(plane.mean)) / variance) * guide.detail for plane in planes]
@@ -149,6 +157,20 @@ def _edges(planes: Sequence[_Merged], guide: _Guide) -> list[Floats]:
 def _guided(plane: Floats, edges: Floats) -> Floats:
     """A plane smoothed across its streaks, with luma's edges in place of what it has lost."""
     return filtered(plane, _NONE, _BINOMIAL) + edges
+
+
+def _without_fringes(plane: Floats, merged: _Merged) -> Floats:
+    """A plane within the range of the smeared colours two sigmas around each pixel.
+
+    A thin object was more saturated than its smear shows, so a trusted kernel may go beyond that range.
+    """
+    own = merged.own
+    if own.trust >= 1:
+        return plane
+    recorded, window = filtered(merged.mean, own.smear, _MILD), np.ones((3, len(own.smear) * 2 // 3 | 1), np.uint8)
+    low, high = cv2.erode(recorded, window), cv2.dilate(recorded, window)
+    bounds = (cv2.addWeighted(one, 1 + own.trust, other, -own.trust, 0) for one, other in ((low, high), (high, low)))
+    return np.asarray(cv2.min(cv2.max(plane, next(bounds)), next(bounds)), np.float32)
 
 
 def _band(plane: Floats) -> Floats:

@@ -29,8 +29,12 @@ _BANDS = np.array([0, 4, 8, 12, 17, 23, 30, 39, 50, len(ANGLES)])
 _SLOPE = 2 - 2 * np.cos(ANGLES) + 1e-6  # the power of a first difference
 _ROUNDING_POWER = 1 / 12
 _DETAIL = 12.0  # levels: the gradient that the noise is weighed against
-_MISMATCH = 0.002  # damping that holds without noise, since no kernel is exact
+_MISMATCH, _DOUBT = 0.002, 0.06  # damping that holds without noise: for a trusted kernel, and for one that is not
 _DOWN_DAMPING = 0.8
+_HIGHEST, _STOPPED = (
+    slice(len(ANGLES) * 5 // 8, None),
+    0.1,
+)  # frequencies, and the gain under which they hold no picture
 _ONE_TAP = np.ones(1, np.float32)
 
 
@@ -38,13 +42,16 @@ _ONE_TAP = np.ones(1, np.float32)
 class Sharpened:
     """A whole plane, in its right place: the picture under the taps that are `left` along and down, and some noise.
 
-    `noise` is the noise's power along the rows, and `response` the share of the picture, at each of ANGLES.
+    `noise` is the noise's power along the rows, and `response` the share of the picture, at each of ANGLES. `smear` is
+    the blur that was undone, centred, and `trust` how far it can be taken as exact, from 0 to 1.
     """
 
     plane: Floats
     left: tuple[Floats, Floats]
     noise: Floats
     response: Floats
+    smear: Floats
+    trust: float
 
     def spectrum(self, gain: np.float32) -> Spectrum:
         """For a network that sees the plane times `gain`. The bands all run along the rows, and crowd the low end."""
@@ -66,13 +73,18 @@ def sharpen(samples: Floats, observation: Observation, sigma: float | None = Non
     noise = np.maximum(_streak_power(samples), _ROUNDING_POWER)
     if sigma is not None:
         noise = np.maximum(noise * sigma**2 / noise.mean(), _ROUNDING_POWER)
-    damping = (noise / _DETAIL**2 + _MISMATCH) * _SLOPE + _stray_share(samples, blur, noise)
+    gradient = _at_angles(_power(np.diff(_some_rows(samples, 1)[:, 0], axis=1)).mean(axis=0))
+    trust = _trust(gradient, blur)
+    damping = (noise / _DETAIL**2 + trust * _MISMATCH + (1 - trust) * _DOUBT) * _SLOPE + _stray_share(
+        gradient, blur, noise
+    )
     inverse = blur.conj() / (abs(blur) ** 2 + damping)
     plane, parity = filtered(samples, _taps(inverse), _ONE_TAP), observation.parity
     down, left_down = _down(tuple(observation.kernel.sum(axis=1).tolist()), observation.scale, parity is not None)
     plane = filtered(plane, _ONE_TAP, down) if parity is None else _from_field(plane, down, parity)
     response = abs(inverse * blur).astype(np.float32)
-    return Sharpened(plane, (_taps(response), left_down), (noise * abs(inverse) ** 2).astype(np.float32), response)
+    left, power = (_taps(response), left_down), (noise * abs(inverse) ** 2).astype(np.float32)
+    return Sharpened(plane, left, power, response, _taps(abs(blur)), trust)
 
 
 def filtered(plane: Floats, along: Floats, down: Floats) -> Floats:
@@ -91,16 +103,26 @@ def _streak_power(samples: Floats) -> NDArray[Any]:
     return _at_angles(np.partition(power, len(power) // 2, axis=0)[len(power) // 2] / _CHI_SQUARE_MEDIANS)
 
 
-def _stray_share(samples: Floats, blur: NDArray[Any], noise: NDArray[Any]) -> NDArray[Any]:
+def _stray_share(gradient: NDArray[Any], blur: NDArray[Any], noise: NDArray[Any]) -> NDArray[Any]:
     """The power that neither the noise nor a smeared picture explains, as a share of the sharp picture's.
 
     It comes from a codec's blocks, from titles that were added later, or from a kernel that is too wide, and must not
     be raised. A sharp picture's gradient has about the same power at every frequency.
     """
-    gradient = _at_angles(_power(np.diff(_some_rows(samples, 1)[:, 0], axis=1)).mean(axis=0))
     passed = abs(blur) ** 2
     sharp = (gradient / np.maximum(passed, 0.3)).max() + _ROUNDING_POWER
     return np.asarray(np.maximum((gradient - 1.5 * noise * _SLOPE) / sharp - passed, 0))
+
+
+def _trust(gradient: NDArray[Any], blur: NDArray[Any]) -> float:
+    """A kernel is trusted as far as the frequencies that it stops hold nothing but rounding.
+
+    Whatever else is there came after the smear or past it, and sharpening would turn it into fringes.
+    """
+    if abs(blur[_HIGHEST]).max() > _STOPPED:
+        return 1.0
+    floor = float(np.mean(gradient[_HIGHEST] / _SLOPE[_HIGHEST]))
+    return float(min(1.0, 1.6 * _ROUNDING_POWER / max(floor, 1e-9)) ** 5)
 
 
 def _some_rows(samples: Floats, group: int) -> Floats:
