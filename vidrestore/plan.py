@@ -32,6 +32,7 @@ class Footage:
     frames: int | None
     flagged: FieldOrder | None
     sample: Callable[[int, int], list[Run]]
+    black: int = 0
 
     @classmethod
     def in_memory(cls, frames: Sequence[Planes], layout: Layout, flagged: FieldOrder | None = None) -> "Footage":
@@ -84,7 +85,7 @@ def _with_given_kernels(footage: Footage, config: Config) -> Problem:
     chroma_kernel = None if is_auto(config.chroma_kernel) else read_kernel(config.chroma_kernel, shapes[-1])
     if chroma_kernel is not None:
         config = replace(config, chroma_kernel=as_taps(chroma_kernel))
-    return Problem(footage.layout, config, kernel, chroma_kernel, config.scale)
+    return Problem(footage.layout, config, kernel, chroma_kernel, config.scale, black=footage.black)
 
 
 class _Samples:

@@ -21,6 +21,9 @@ class Problem:
     bottom that hold no picture (captions, head switching), and `bars` are the black borders. `repairs` names those that
     run, each with what it measured, as JSON's types. Where the blur changes along the tape, `recordings` describes each
     one in the same way, and `kernel` is the commonest.
+
+    `mattes` are the bars that have a hard edge. In the output, the `covered` sides are set to the level `black`, and
+    the `cropped` ones are cut off.
     """
 
     layout: Layout = field(default_factory=Layout)
@@ -33,6 +36,10 @@ class Problem:
     rate: Rate = "woven"
     guard_rows: tuple[int, int] = (0, 0)
     bars: Sides = (0, 0, 0, 0)
+    mattes: Sides = (0, 0, 0, 0)
+    covered: Sides = (0, 0, 0, 0)
+    cropped: Sides = (0, 0, 0, 0)
+    black: int = 0
     repairs: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     recordings: Sequence[Mapping[str, Any]] = ()
 

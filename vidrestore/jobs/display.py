@@ -25,7 +25,7 @@ def to_rgb(levels: Sequence[Floats], video: VideoFormat, interlaced: bool = Fals
     if video.layout.rgb:
         green, blue, red = levels
     else:
-        full = video.colour.range == "pc" or (video.grey and video.colour.range != "tv")
+        full = video.full_range
         luma = levels[0] if full else (levels[0] - 16) * (255 / 219)
         chroma = [(_enlarged(plane, luma.shape, interlaced) - _NEUTRAL) for plane in levels[1:]] or [0 * luma] * 2
         of_red, of_blue = _MATRICES.get(video.usual_matrix, _STANDARD_DEFINITION)

@@ -9,6 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from PIL import Image
 
+from vidrestore.damage.edges.guards import with_guard_rows
+from vidrestore.damage.edges.mattes import with_mattes
+from vidrestore.damage.edges.trimming import cropped
 from vidrestore.frames import Picture, Planes
 from vidrestore.jobs import display
 from vidrestore.parallel.margins import widened
@@ -26,7 +29,10 @@ _LEAST_APART = 8  # frames
 
 @dataclass(frozen=True)
 class Excerpt:
-    """Stored frames from number `first`, the frames restored from them, and the first picture that they show."""
+    """Stored frames from number `first`, the frames restored from them, and the first picture that they show.
+
+    All are cropped alike.
+    """
 
     first: int
     before: list[Planes]
@@ -69,7 +75,16 @@ def restore_excerpts(
             frames, problem, first=context.start, wanted=wanted, threads=threads, observe=pictures.append
         )
         after = list(restored)
-        yield Excerpt(first, frames[first - context.start :][:length], after, pictures[0])
+        before = [cropped(frame, problem.cropped, problem.layout) for frame in frames[first - context.start :][:length]]
+        yield Excerpt(first, before, after, _as_shown(pictures[0], problem))
+
+
+def _as_shown(picture: Picture, problem: Problem) -> Picture:
+    """A picture with the edges that the engine did not see, and cropped like the output."""
+    stored, unscaled = picture.sources[0].frame, replace(problem, scale=1)
+    planes = with_guard_rows(with_mattes(picture.planes, stored, unscaled), stored, unscaled)
+    parity = None if picture.parity is None else (picture.parity + problem.cropped[0]) % 2
+    return replace(picture, planes=cropped(planes, problem.cropped, problem.layout), parity=parity)
 
 
 def still_of(excerpt: Excerpt, source: Source, problem: Problem) -> Still:

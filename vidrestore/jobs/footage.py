@@ -1,6 +1,7 @@
 """A file as the planner sees it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from vidrestore.config.schema import Config
 from vidrestore.frames import Run
@@ -21,4 +22,4 @@ def plan_file(command: str, source: Source, config: Config, alike: Sequence[Sour
     footage = Footage(
         source.name, video.layout, video.plane_shapes, float(video.rate), source.frames, video.field_order, runs_of
     )
-    return make_plan(command, footage, config, thread_count(config))
+    return make_plan(command, replace(footage, black=0 if video.full_range else 16), config, thread_count(config))

@@ -80,6 +80,11 @@ class VideoFormat:
         return self.field_order in ("tff", "bff")
 
     @property
+    def full_range(self) -> bool:
+        """Whether black is 0, by the tag or as players assume."""
+        return self.colour.range == "pc" or ((self.grey or self.layout.rgb) and self.colour.range != "tv")
+
+    @property
     def usual_matrix(self) -> str:
         """The tagged matrix, or the one that players assume for this size."""
         return self.colour.matrix or ("bt709" if self.height >= 720 else "smpte170m")

@@ -5,6 +5,7 @@ from fractions import Fraction
 
 from vidrestore.video.format import Colour, VideoFormat
 
+_PAL_HEIGHTS = (288, 576, 608)
 _TELEVISION = {(width, height) for width in (704, 720) for height in (480, 486, 576)}
 
 
@@ -13,7 +14,7 @@ def assumed_colour(format: VideoFormat) -> Colour:
     colour = format.colour
     if format.layout.rgb:
         return colour
-    guess = "bt709" if format.height >= 720 else "bt470bg" if format.height in (288, 576, 608) else "smpte170m"
+    guess = "bt709" if format.height >= 720 else "bt470bg" if format.height in _PAL_HEIGHTS else "smpte170m"
     matrix = colour.matrix or guess
     primaries = "bt2020" if matrix.startswith("bt2020") else "bt709" if matrix == "bt709" else guess
     transfer = "smpte170m" if primaries in ("bt470bg", "smpte170m") else "bt709"
@@ -26,7 +27,9 @@ def colour_at_size(format: VideoFormat, width: int, height: int) -> Colour:
     def guesses(width: int, height: int) -> tuple[bool, ...]:
         return height >= 720, height > 576, width >= 1280
 
-    return format.colour if guesses(width, height) == guesses(format.width, format.height) else assumed_colour(format)
+    was_pal = format.height in _PAL_HEIGHTS and height not in _PAL_HEIGHTS
+    alike = guesses(width, height) == guesses(format.width, format.height) and not was_pal
+    return format.colour if alike else assumed_colour(format)
 
 
 def has_unstated_shape(format: VideoFormat) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 from vidrestore.config.kernels import as_taps, check_size, read_kernel
 from vidrestore.config.schema import is_auto
 from vidrestore.config.values import naming
+from vidrestore.damage.edges.mattes import with_mattes, without_mattes
 from vidrestore.damage.kind import Damage, Finding, Kind, Samples
 from vidrestore.frames import Floats, Layout, Picture, Planes
 from vidrestore.operators.blur import blur
@@ -55,11 +56,14 @@ class Blur(Kind):
         return _RECORDING_REACH if problem.recordings else 0
 
     def act(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
-        if not problem.recordings:
-            return iter(pictures)
-        from vidrestore.damage.blur.recordings import with_kernels
+        if problem.recordings:
+            from vidrestore.damage.blur.recordings import with_kernels
 
-        return with_kernels(pictures, problem, _RECORDING_REACH, workers)
+            pictures = with_kernels(pictures, problem, _RECORDING_REACH, workers)
+        return (without_mattes(picture, problem) for picture in pictures)
+
+    def finish(self, frame: Planes, stored: Planes, problem: Problem) -> Planes:
+        return with_mattes(frame, stored, problem)
 
     def simulate(self, pictures: Iterator[Picture], layout: Layout, damage: Damage) -> Iterator[Picture]:
         return (replace(picture, planes=tuple(_blurred(picture.planes, layout, damage))) for picture in pictures)

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from vidrestore.damage.edges.finding import find_bars, find_guard_rows
+from vidrestore.damage.edges import trimming
+from vidrestore.damage.edges.finding import SIDES, find_bars, find_guard_rows, find_mattes, find_ragged_sides
 from vidrestore.damage.edges.guards import with_guard_rows, without_guard_rows
 from vidrestore.damage.kind import Damage, Finding, Kind, Samples
 from vidrestore.errors import UsageError
@@ -14,7 +15,6 @@ from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
 _FRAMES_A_RUN = 3
-_SIDES = ("top", "bottom", "left", "right")
 _SKEW = 16  # pixels, of simulated head switching
 
 
@@ -33,18 +33,29 @@ class Edges(Kind):
         bars, guards = find_bars(lumas, problem.layout, found), found if given == "auto" else given
         facts = {
             "found": any(bars + found),
-            "bars": dict(zip(_SIDES, bars, strict=True)),
-            "guard_rows": dict(zip(_SIDES, found, strict=False)),
+            "bars": dict(zip(SIDES, bars, strict=True)),
+            "guard_rows": dict(zip(SIDES, found, strict=False)),
         }
-        line = "Rows: {} at the top and {} at the bottom are left as they are".format(*guards)
         decided = replace(problem, guard_rows=guards, bars=bars, config=replace(problem.config, guard_rows=guards))
-        return Finding(decided, facts, (line,) if any(guards) else ())
+        untidy = *guards, *find_ragged_sides(lumas, problem.layout, bars)
+        decided = replace(decided, mattes=find_mattes(lumas, bars))
+        decided = trimming.with_trims(decided, untidy, samples.shape, _stays_woven(samples, problem))
+        lines = trimming.in_words(decided, samples.shape)
+        if problem.config.edges == "keep" and any(
+            rows > cut for rows, cut in zip(guards, decided.cropped, strict=False)
+        ):
+            lines.insert(0, "Rows: {} at the top and {} at the bottom are left as they are".format(*guards))
+        return Finding(decided, facts, tuple(lines))
 
     def act(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
         return (replace(picture, planes=without_guard_rows(picture.planes, problem)) for picture in pictures)
 
     def finish(self, frame: Planes, stored: Planes, problem: Problem) -> Planes:
-        return with_guard_rows(frame, stored, problem)
+        frame = trimming.covered(with_guard_rows(frame, stored, problem), problem)
+        return trimming.cropped(frame, problem.cropped, problem.layout, problem.scale)
+
+    def finished_shape(self, shape: tuple[int, int], problem: Problem) -> tuple[int, int]:
+        return trimming.shape_within(shape, problem.cropped, problem.scale)
 
     def simulate(self, pictures: Iterator[Picture], layout: Layout, damage: Damage) -> Iterator[Picture]:
         for picture in pictures:
@@ -53,3 +64,9 @@ class Edges(Kind):
                 torn = plane[-damage.torn_rows // down :]
                 torn[:] = np.roll(torn, _SKEW // across, axis=1)
             yield picture
+
+
+def _stays_woven(samples: Samples, problem: Problem) -> bool:
+    """Whether the output may be interlaced. The scan has not been measured yet."""
+    order = samples.flagged if problem.config.field_order == "auto" else problem.config.field_order
+    return problem.config.rate == "woven" and order != "progressive"

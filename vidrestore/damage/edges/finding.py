@@ -10,9 +10,12 @@ from numpy.typing import NDArray
 from vidrestore.frames import Floats, Layout, Planes, Sides
 from vidrestore.problem import Problem
 
-_BLACK = 36.0  # levels: the brightest that a tape's black gets
+SIDES = ("top", "bottom", "left", "right")
+BLACK = 36.0  # levels: the brightest that a tape's black gets
 _EVEN = 4.0  # levels by which a bar may stray from its own black
 _WIDEST_BAR = 0.4
+_WIDEST_BLANKING = 0.05  # of the width: a wider bar is a pillarbox
+_HARD_RISE, _WIDEST_RISE = 2, 16  # lines between a bar and the picture
 _TAPE_HEIGHTS = range(480, 626)
 _DATA_SWING = 50.0  # levels: captions, the weakest data, swing by 110
 _HEAD_SWITCH_ROWS = 16
@@ -35,10 +38,51 @@ def _bar(lines: Floats) -> int:
     darkest = int(brightest[:4].argmin())
     black = brightest[darkest]
     lit = darkest + np.flatnonzero(brightest[darkest:] > black + _EVEN)
-    if brightest[: darkest + 1].max() > _BLACK or not len(lit):
+    if brightest[: darkest + 1].max() > BLACK or not len(lit):
         return 0
     # A dark picture brightens gradually; a bar ends at an edge.
     return int(lit[0]) if brightest[lit[0] : lit[0] + 6].max() > black + 3 * _EVEN else 0
+
+
+def from_side(plane: NDArray[Any], side: int) -> NDArray[Any]:
+    """A view of a plane whose first row lies along one of the `SIDES`."""
+    return (plane if side < 2 else plane.T)[:: -1 if side % 2 else 1]
+
+
+def find_mattes(lumas: Sequence[NDArray[Any]], bars: Sides) -> Sides:
+    """The bars that have a hard edge, each with the lines that are half bar."""
+
+    def matte(side: int) -> int:
+        lines = slice(bars[side] - 1, bars[side] + _WIDEST_RISE)
+        rise = _risen(np.mean([from_side(luma, side)[lines].mean(axis=1) for luma in lumas], axis=0)) - 1
+        return bars[side] + rise if rise <= _HARD_RISE else 0
+
+    top, bottom, left, right = (bar and matte(side) for side, bar in enumerate(bars))
+    return top, bottom, left, right
+
+
+def find_ragged_sides(lumas: Sequence[NDArray[Any]], layout: Layout, bars: Sides) -> tuple[int, int]:
+    """The columns of blanking, with those over which the picture rises out of it. Halos may ripple in that black."""
+    widest = int(_WIDEST_BLANKING * lumas[0].shape[1])
+
+    def ragged(side: int) -> int:
+        strips = [from_side(luma[bars[0] : len(luma) - bars[1]], side)[: widest + _WIDEST_RISE] for luma in lumas]
+        levels = np.median(np.mean(strips, axis=0), axis=1) / layout.unit
+        lit = int((levels > levels[0] + 3 * _EVEN).argmax())
+        if levels[0] > BLACK or not 0 < lit <= widest:
+            return 0
+        risen = lit - 1 + _risen(levels[lit - 1 : lit + _WIDEST_RISE])
+        return risen if risen < lit + _WIDEST_RISE else 0  # a dark picture brightens gradually
+
+    return ragged(2), ragged(3)
+
+
+def _risen(levels: NDArray[Any]) -> int:
+    """The first of some rising levels, after the steepest step, from which they rise no more."""
+    slopes = np.diff(levels)
+    steepest = int(slopes.argmax()) if len(slopes) else 0
+    flat = np.flatnonzero(abs(slopes[steepest:]) < 0.15 * slopes[steepest : steepest + 1])
+    return steepest + int(flat[0]) if len(flat) else len(levels)
 
 
 def inside(planes: Planes, bars: Sides, layout: Layout) -> Planes:
@@ -78,7 +122,7 @@ def _data_rows(tops: Floats, blanking: int) -> int:
     smooth = _along_rows(tops, np.full(3, 1 / 3))
     low, high = np.percentile(smooth, (10, 95), axis=-1)
     crossings = np.count_nonzero(np.diff(smooth > (low + high)[..., None] / 2), axis=-1)
-    swings = (low < _BLACK) & (high > low + _DATA_SWING) & (crossings >= 8)
+    swings = (low < BLACK) & (high > low + _DATA_SWING) & (crossings >= 8)
     to_next = np.var(smooth[:, :-2] - smooth[:, 2:], axis=-1)
     usual = np.median(to_next[:, blanking:], axis=1, keepdims=True)
     apart = to_next[:, :blanking] > np.maximum(0.6 * smooth[:, :blanking].var(axis=-1), 4 * usual)

@@ -3,11 +3,11 @@
 import cv2
 import numpy as np
 
+from vidrestore.damage.edges.finding import BLACK
 from vidrestore.damage.jitter.rows import Offsets, median
 from vidrestore.frames import Floats
 
 _SEARCHED = 48  # columns
-_BLACK = 36.0  # levels: the brightest that a tape's black gets
 _LEAST_STEP = 12.0  # levels
 _REACH = 4  # pixels on each side of the edge
 _FLOOR = 0.03  # pixels: no edge is read better
@@ -22,7 +22,7 @@ def edge_shifts(luma: np.ndarray, unit: int) -> list[Offsets]:
 def _edge(strip: Floats) -> Offsets | None:
     """Where each line rises out of black, against where most do."""
     black = median(strip[:, :2].ravel())
-    if black > _BLACK:
+    if black > BLACK:
         return None
     strip = np.ascontiguousarray(strip - black)
     ahead = cv2.dilate(strip, np.ones((1, 4), np.uint8), anchor=(0, 0))

@@ -149,7 +149,8 @@ def kept_plan(folder: Path, layout: Layout, asked: Config) -> Plan | None:
     if path not in folder.iterdir() or not (record := _read_record(path)):
         return None
     config = replace(from_mapping(record["config"], str(folder)), threads=asked.threads, output=asked.output)
-    decided = record["problem"] | {name: tuple(record["problem"][name]) for name in ("guard_rows", "bars")}
+    sides = {"guard_rows", "bars", "mattes", "covered", "cropped"} & record["problem"].keys()
+    decided = record["problem"] | {name: tuple(record["problem"][name]) for name in sides}
     for name in ("kernel", "chroma_kernel"):
         decided[name] = decided[name] and np.array(decided[name], np.float32)
     lines = tuple(record["decisions"]), tuple(record["warnings"])

@@ -1,0 +1,81 @@
+"""Mattes: black bars that were laid over a picture after it was blurred. Deconvolution would make their edges ring.
+
+So the engine sees the picture continued there, fading into the bar, and the bar is put back afterwards. A frame
+in which something shows in that strip, such as a subtitle, is restored as it is.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from vidrestore.damage.edges.finding import BLACK, from_side
+from vidrestore.frames import Picture, Planes
+from vidrestore.problem import Problem
+
+_STRIP = 16  # luma lines beside the picture
+_FADE = 0.2, 0.8  # from the strip's outer side: where the continued picture begins to show, and where it is whole
+_LIT = 20.0  # levels over the bar, in the mean of 3x3 pixels
+
+
+def without_mattes(picture: Picture, problem: Problem) -> Picture:
+    """A picture for the engine."""
+    planes, layout = list(picture.planes), problem.layout
+    for index, side in _blurred_sides(len(planes), problem):
+        if not all(_is_empty(source.frame[0], side, problem) for source in picture.sources):
+            continue
+        planes[index] = planes[index].copy()
+        lines, (start, _, end) = from_side(planes[index], side), _strip(index, side, problem)
+        if side < 2 and picture.parity is not None:
+            first = (picture.parity + side * (len(lines) - 1)) % 2
+            lines, start, end = lines[first::2], (start - first + 1) // 2, (end - first + 1) // 2
+        if start < end and 2 * end - start < len(lines):
+            mirror, bar = layout.to_levels(lines[2 * end - start : end : -1]), layout.to_levels(lines[start:end])
+            mirror = 2 * layout.to_levels(lines[end]) - mirror  # a plain mirror would leave a crease, which rings too
+            fade = np.interp(np.linspace(0, 1, end - start), _FADE, (0 if start else 1, 1))
+            share = (np.sin(np.pi / 2 * fade) ** 2).astype(np.float32)[:, None]
+            lines[start:end] = layout.to_stored(bar + share * (mirror - bar))
+    return replace(picture, planes=tuple(planes))
+
+
+def with_mattes(frame: Planes, stored: Planes, problem: Problem) -> Planes:
+    """An output frame with its bars back, free of noise. A line that is half bar is as it was stored."""
+    planes, scale = list(frame), problem.scale
+    for index, side in _blurred_sides(len(planes), problem):
+        if _is_empty(stored[0], side, problem):
+            planes[index] = planes[index].copy()
+            lines, source = from_side(planes[index], side), from_side(stored[index], side)
+            start, black, end = _strip(index, side, problem)
+            guard = -(-_guard(side, problem) // problem.layout.step(index)[0])
+            if len(bar := source[max(start, guard) : black]):
+                lines[start * scale : black * scale] = np.rint(bar.mean())
+            lines[black * scale : end * scale] = (
+                source[black:end].repeat(scale, 0).repeat(scale, 1)[:, : lines.shape[1]]
+            )
+    return tuple(planes)
+
+
+def _blurred_sides(planes: int, problem: Problem) -> Iterator[tuple[int, int]]:
+    """Each plane and side at which a kernel reaches across a matte's edge."""
+    for index in range(planes):
+        if (kernel := problem.kernel_of(index)) is not None:
+            yield from ((index, side) for side in range(4) if problem.mattes[side] and kernel.shape[side // 2] > 1)
+
+
+def _strip(plane: int, side: int, problem: Problem) -> tuple[int, int, int]:
+    """A plane's lines from that side: where the strip starts, where black ends, and where the picture is whole."""
+    step, matte = problem.layout.step(plane)[side // 2], problem.mattes[side]
+    return max(matte - _STRIP, 0) // step, problem.bars[side] // step, -(-matte // step)
+
+
+def _guard(side: int, problem: Problem) -> int:
+    return problem.guard_rows[side] if side < 2 else 0
+
+
+def _is_empty(luma: NDArray[Any], side: int, problem: Problem) -> bool:
+    start, black, _ = _strip(0, side, problem)
+    bar = problem.layout.to_levels(from_side(luma, side)[max(start, _guard(side, problem)) : black])
+    return bool(bar.size and (level := bar.mean()) < BLACK and cv2.blur(bar, (3, 3)).max() < level + _LIT)
