@@ -109,7 +109,8 @@ class Picture:
     `planes` are stored planes of full frame size. With a `parity`, only the rows `parity::2` of each plane belong to
     this moment. `fields` are the field times that show it, counted from the file's start (stored frame n holds times
     2n and 2n + 1): one for a video field, two for a progressive frame, two or three for a telecined one. `sources`
-    are those fields as they were stored. `cut` says that the picture before this one belongs to another shot.
+    are those fields as they were stored. `cut` says that the picture before this one belongs to another shot. A
+    `repeat` comes from a woven frame that is only the one before it, stored again.
 
     The stages of the stream fill in the rest, with one entry a plane where there is any:
 
@@ -130,6 +131,7 @@ class Picture:
     kernels: tuple[Floats | None, ...] = ()
     quantiser: float = 0.0
     repaired: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    repeat: bool = False
 
     def missing_in(self, plane: int) -> Mask | None:
         """The lost samples of a plane, at full frame size, if it has any."""

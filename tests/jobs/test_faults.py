@@ -37,11 +37,6 @@ from vidrestore.video.probe import probe
         ("list.ffconcat", lambda path: path.write_text("ffconcat version 1.0\nfile other.mkv\n"), "not a video"),
         ("song.wav", lambda path: ffmpeg(tone(0.1), path), "sound but no video"),
         ("wide.mkv", lambda path: ffmpeg("-f lavfi -i color=s=8200x16:d=0.04 -c:v ffv1", path), "limit of 8192"),
-        (
-            "fields.mxf",
-            lambda path: make_video(path, "-c:v jpeg2000", frames=1, size="720x243", pix_fmt="yuv422p"),
-            "separate fields",
-        ),
     ],
 )
 def test_an_input_that_cannot_be_used_is_named(copy, here, name, make, cause):

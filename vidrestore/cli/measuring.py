@@ -29,7 +29,7 @@ def _amount(flag: str, most: float, help: str) -> options.Decorator:
 
 @click.command(cls=Advising)
 @click.argument("inputs", nargs=-1, required=True, metavar="INPUT...", type=FILE, callback=options.expanded)
-@options.stacked(options.as_json, options.span, options.programme, options.assignments)
+@options.stacked(options.as_json, options.span, options.programme, options.join, options.assignments)
 @on_first_rank
 def inspect(inputs: tuple[str, ...], as_json: bool, **flags: Any) -> int:
     """Say what a file holds, and what to do with it.
@@ -42,12 +42,13 @@ def inspect(inputs: tuple[str, ...], as_json: bool, **flags: Any) -> int:
       vidrestore inspect tape.mkv
     """
     config = options.config_of(flags)
-    from vidrestore.jobs.inputs import find_inputs
+    from vidrestore.jobs.inputs import find_inputs, gathered
     from vidrestore.jobs.tools.inspect import inspect_file
 
-    Console(quiet=False).announce_compiling()
+    console = Console(quiet=False)
+    console.announce_compiling()
     status = 0
-    for number, found in enumerate(find_inputs(inputs)):
+    for number, found in enumerate(find_inputs(gathered(inputs, config.input.join, console.warn), tell=console.warn)):
         try:
             inspection = inspect_file(found.name, config)
         except VidrestoreError as error:

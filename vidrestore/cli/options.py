@@ -107,6 +107,7 @@ span = stacked(
     key_flag("duration", "TIME", "How much of the input to take."),
 )
 programme = key_flag("input.programme", "N")
+join = key_flag("input.join", "", is_flag=True, default=None)
 overwrite = click.option("--overwrite", is_flag=True, help="Replace an output that exists.")
 quiet = click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")

@@ -36,6 +36,7 @@ _files = options.stacked(
 _running = options.stacked(
     key_flag("output.profile", "archive|edit|share"),
     key_flag("input.aspect", "W:H"),
+    options.join,
     options.repairs,
     options.shared,
     click.option(
@@ -151,14 +152,17 @@ def _restore(command: str, flags: dict[str, Any]) -> int:
         raise click.UsageError("--preview goes with neither --report nor --dry-run.", click.get_current_context())
     check_request(command, config)
     request, console = Request(command, config, flags["overwrite"]), Console(flags["quiet"])
+    if not (flags["preview"] or flags["dry_run"]):
+        in_background(partial(ffmpeg.version, config.output.ffmpeg))  # it is cached by the time the imports are done
+    with _lasting():
+        from vidrestore.jobs.inputs import gathered
+        from vidrestore.jobs.restore.batch import is_batch, restore_all
+
+    inputs = gathered(inputs, config.input.join, console.warn)
     if flags["preview"]:
         return _preview(request, inputs, output, flags["preview"], console)
     if flags["dry_run"]:
-        return _dry_run(request, inputs, output)
-    in_background(partial(ffmpeg.version, config.output.ffmpeg))  # it is cached by the time the imports are done
-    with _lasting():
-        from vidrestore.jobs.restore.batch import is_batch, restore_all
-
+        return _dry_run(request, inputs, output, console)
     return _run(restore_all, request, inputs, output, is_batch(inputs, output), flags["report"], console)
 
 
@@ -186,10 +190,10 @@ def _print_config(command: str, inputs: Sequence[str], config: Config) -> int:
     """For `restore` and one file, the config holds that file's decisions."""
     comments: list[str] = []
     if command == "restore" and len(inputs) == 1 and not os.path.isdir(inputs[0]):
-        from vidrestore.jobs.footage import plan_file
+        from vidrestore.jobs.footage import look_at
         from vidrestore.video.probe import probe
 
-        plan = plan_file(command, probe(inputs[0], config), config)
+        _, plan = look_at(command, probe(inputs[0], config), config)
         config, comments = plan.problem.config, [printable(line) for line in plan.decisions]
     click.echo(to_yaml(config, comments), nl=False)
     return 0
@@ -205,10 +209,10 @@ def _preview(request: Request, inputs: Sequence[str], output: str | None, previe
 
 
 @on_first_rank
-def _dry_run(request: Request, inputs: Sequence[str], output: str) -> int:
+def _dry_run(request: Request, inputs: Sequence[str], output: str, console: Console) -> int:
     from vidrestore.jobs.restore.batch import dry_run
 
-    for line in dry_run(request, inputs, output):
+    for line in dry_run(request, inputs, output, console.warn):
         click.echo(printable(line))
     return 0
 

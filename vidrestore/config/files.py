@@ -26,6 +26,10 @@ class Input:
         low=_SLOWEST,
         high=_FASTEST,
     )
+    join: bool = setting(False, "Take all the inputs as the parts of one recording, in the order given.")
+    pictures: Literal["auto", "frames"] = setting(
+        "auto", "`frames` takes each stored picture for a frame: fields, repeats and resized combing are not sought."
+    )
     aspect: str | None = setting(
         None, "The shape of the whole picture, such as `4:3` or `16:9`, where the file's own is wrong or missing."
     )

@@ -1,12 +1,16 @@
 """From the names that a user gave to the videos that they mean."""
 
 import os
-from collections.abc import Iterable, Iterator
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from vidrestore.errors import UsageError
+from vidrestore.errors import UsageError, VidrestoreError
+from vidrestore.video.parts import Joined
 from vidrestore.video.paths import PARTIAL
+from vidrestore.video.probe import probe
 from vidrestore.video.sequence import IMAGE_SUFFIXES, pattern_of
 
 _VIDEO_SUFFIXES = {
@@ -14,6 +18,12 @@ _VIDEO_SUFFIXES = {
     ".m2t", ".m2ts", ".m2v", ".m4v", ".mj2", ".mkv", ".mod", ".mov", ".mp4", ".mpeg", ".mpg", ".mpv", ".mts", ".mxf",
     ".nut", ".ogv", ".qt", ".rm", ".rmvb", ".tod", ".trp", ".ts", ".vob", ".vro", ".webm", ".wmv", ".wtv", ".y4m",
 }  # fmt: skip
+_DISC_IMAGES = {".iso", ".img", ".nrg", ".bin"}
+_TITLE_PART = re.compile(r"(vts_\d\d_)([1-9])(\.vob)", re.I)
+_MENU = re.compile(r"(video_ts|vts_\d\d_0)\.vob", re.I)
+_NAMED = 20
+
+Tell = Callable[[str], None]
 
 
 @dataclass(frozen=True)
@@ -24,31 +34,115 @@ class Found:
     relative: Path
 
 
-def find_inputs(names: Iterable[str], leave_out: str | None = None) -> list[Found]:
-    """Each folder stands for every video under it, apart from hidden files and the folder `leave_out`."""
+def gathered(names: Sequence[str], join: bool, tell: Tell) -> list[str]:
+    """The names with the parts of each recording as one: those of a DVD's title, or with `join` all of them."""
+    if not join:
+        titles = _with_titles_joined(names)
+        for name in titles:
+            _tell_of_next_part(name, tell)
+        return titles
+    parts: list[str] = []
+    for found in find_inputs(names, tell=tell):
+        if found.name == "-" or pattern_of(found.name):
+            raise UsageError(f"{found.name}: --join takes files, not a pipe or numbered images")
+        parts += found.name.parts if isinstance(found.name, Joined) else [found.name]
+    return [Joined.of(parts)]
+
+
+def find_inputs(names: Iterable[str], leave_out: str | None = None, tell: Tell = lambda _: None) -> list[Found]:
+    """Each folder stands for every video under it but those in `leave_out`. `tell` hears what is passed over."""
     found: list[Found] = []
     for name in names:
         if name != "-" and os.path.isdir(name):
-            videos = [Found(str(path), path.relative_to(name)) for path in _videos(Path(name), leave_out)]
-            found += videos or _refuse_empty(name)
+            found += _in_folder(name, leave_out, tell) or _refuse_empty(name)
         elif pattern := pattern_of(name):
             found.append(
                 Found(name, Path(f"{pattern.prefix.rstrip('-_. ') or pattern.folder.name}{Path(name).suffix}"))
             )
         else:
-            found.append(Found(name, Path(Path(name).name)))
+            found.append(Found(name, Path(_place(name).name)))
     return found
 
 
-def _videos(folder: Path, leave_out: str | None) -> Iterator[Path]:
+def _in_folder(folder: str, leave_out: str | None, tell: Tell) -> list[Found]:
+    """A video with an unusual ending keeps it in its output's name, if it shares its stem with another."""
+    places = {video: _place(video).relative_to(folder) for video in _videos(Path(folder), leave_out, tell)}
+    stems = Counter(place.with_suffix("") for place in places.values())
+    clashing = {p for p in places.values() if stems[p.with_suffix("")] > 1 and p.suffix.lower() not in _VIDEO_SUFFIXES}
+    return [Found(video, Path(f"{p}{p.suffix}") if p in clashing else p) for video, p in places.items()]
+
+
+def _place(name: str) -> Path:
+    """The path that an output is named after. A whole title goes by its number, without that of its first part."""
+    path = Path(name)
+    part = _TITLE_PART.fullmatch(path.name)
+    return path.with_name(part[1][:-1] + part[3]) if isinstance(name, Joined) and part and part[2] == "1" else path
+
+
+def _next_part(name: str) -> Path | None:
+    part = _TITLE_PART.fullmatch(Path(name).name)
+    return Path(name).with_name(f"{part[1]}{int(part[2]) + 1}{part[3]}") if part else None
+
+
+def _with_titles_joined(names: Iterable[str]) -> list[str]:
+    titles: list[list[str]] = []
+    for name in names:
+        if titles and _next_part(titles[-1][-1]) == Path(name):
+            titles[-1].append(name)
+        else:
+            titles.append([name])
+    return [Joined.of(parts) if len(parts) > 1 else parts[0] for parts in titles]
+
+
+def _tell_of_next_part(name: str, tell: Tell) -> None:
+    if (following := _next_part(name.parts[-1] if isinstance(name, Joined) else name)) and following.is_file():
+        tell(f"{name}: this title goes on in {following.name}; name its folder, or all its parts, to restore it whole")
+
+
+def _videos(folder: Path, leave_out: str | None, tell: Tell) -> Iterator[str]:
     """A folder that cannot be listed is given out too, so that it fails by itself."""
     unlisted: list[OSError] = []
     skipped = Path(leave_out).resolve() if leave_out else None
+    passed: dict[str, list[Path]] = {}
     for parent, folders, files in os.walk(folder, onerror=unlisted.append):
-        folders[:] = sorted(name for name in folders if _is_shown(name) and Path(parent, name).resolve() != skipped)
-        videos = (name for name in sorted(files) if _is_shown(name) and Path(name).suffix.lower() in _VIDEO_SUFFIXES)
-        yield from (Path(parent, name) for name in videos)
-    yield from (Path(error.filename) for error in unlisted if Path(error.filename) != folder)
+        shown = (name for name in folders if _is_shown(name) and Path(parent, name).resolve() != skipped)
+        folders[:] = sorted(shown, key=_in_counting_order)
+        paths = [Path(parent, name) for name in sorted(files, key=_in_counting_order)]
+        reasons = {path: _why_not(path) for path in paths}
+        reasons |= {Path(parent, name): "a link to a folder" for name in folders if Path(parent, name).is_symlink()}
+        for path, reason in reasons.items():
+            if reason:
+                passed.setdefault(reason, []).append(path)
+        yield from _with_titles_joined(str(path) for path in paths if reasons[path] is None)
+    yield from (error.filename for error in unlisted if Path(error.filename) != folder)
+    for reason, paths in passed.items():
+        more = f" and {len(paths) - _NAMED} more" if len(paths) > _NAMED else ""
+        tell(f"left out, as {reason}: {', '.join(map(str, paths[:_NAMED]))}{more}")
+
+
+def _why_not(path: Path) -> str | None:
+    """None for a video. An empty reason is for what nobody would expect to be restored."""
+    suffix = path.suffix.lower()
+    if not _is_shown(path.name):
+        return "hidden" if suffix in _VIDEO_SUFFIXES and not path.name.startswith("._") else ""
+    if _MENU.fullmatch(path.name):
+        return "a DVD's menu"
+    if suffix in _VIDEO_SUFFIXES:
+        return None
+    if suffix in IMAGE_SUFFIXES:
+        return "still images (name numbered ones by a pattern, such as %06d.png)"
+    try:
+        source = probe(path) if path.is_file() else None
+    except VidrestoreError:
+        source = None
+    if suffix in _DISC_IMAGES and (source or suffix == ".iso"):
+        return "the image of a disc (mount it, and name its folder)"
+    return "" if source is None else "a single picture" if source.frames == 1 else None
+
+
+def _in_counting_order(name: str) -> list[str | int]:
+    """So that part 2 comes before part 10."""
+    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]+)", name))]
 
 
 def _is_shown(name: str) -> bool:

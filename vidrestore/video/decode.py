@@ -16,6 +16,7 @@ from vidrestore.video.source import Track
 
 # Codecs whose slices decode, and fail, the same way on any number of threads.
 _SLICED_CODECS = frozenset({"ffv1", "prores", "dvvideo", "jpeg2000", "v210", "dnxhd", "utvideo", "magicyuv"})
+_CODESTREAM = b"\xff\x4f\xff\x51"  # the markers that open a picture of JPEG 2000
 
 
 def decode(track: Track, time: Fraction | None = None, threads: int = 0) -> Generator[Decoded]:
@@ -26,16 +27,14 @@ def decode(track: Track, time: Fraction | None = None, threads: int = 0) -> Gene
         for index in range(max(math.floor((time or 0) * track.rate), 0), len(track.images.numbers)):
             yield Decoded(_image(track.images.path(index)), index / track.rate)
     else:
-        assert track.path
-        with demux.open_file(track.path, track.name) as container:
+        with demux.open_track(track) as container:
             coded = demux.packets_from(container, track, time)
             yield from pictures_of(container.streams[track.stream], coded, track, threads)
 
 
 def decode_at_byte(track: Track, position: int) -> Generator[Decoded]:
     """The pictures that follow a place in a track with no index. Their times count from no known start."""
-    assert track.path
-    with demux.open_file(track.path, track.name) as container:
+    with demux.open_track(track) as container:
         stream = container.streams[track.stream]
         container.seek(position, unsupported_byte_offset=True)
         timed = demux.without_jumps(demux.packets(container, stream), track.rate)
@@ -52,7 +51,7 @@ def pictures_of(stream: Any, coded: Iterable[av.Packet], track: Track, threads: 
     tick = demux.tick(stream)
     expected: Fraction | None = None
     errors = 0
-    for packet in chain(coded, [None]):
+    for packet in chain(_as_fields(coded) if track.paired else coded, [None]):
         frames, new_errors = _decode_packet(decoder, packet)
         errors += new_errors if expected is not None else 0
         for frame in frames:
@@ -64,6 +63,23 @@ def pictures_of(stream: Any, coded: Iterable[av.Packet], track: Track, threads: 
             yield Decoded(frame, time, max(errors, frame.is_corrupt), aspect, decoder.name)
             errors = 0
             expected = time + max(1 / track.rate, (frame.duration or 0) * tick if not track.indexed else 0)
+
+
+def has_paired_fields(track: Track, stream: Any) -> bool:
+    """Whether each packet of JPEG 2000 holds two pictures, of which libav would decode only the first."""
+    if stream.codec_context.codec.canonical_name != "jpeg2000":
+        return False
+    with demux.open_track(track) as container:
+        first = next(demux.packets(container, container.streams[track.stream]), None)
+        return first is not None and bytes(first).count(_CODESTREAM) == 2
+
+
+def _as_fields(coded: Iterable[av.Packet]) -> Iterator[av.Packet]:
+    """Each packet, and then its second picture, which has no time of its own."""
+    for packet in coded:
+        data = bytes(packet)
+        yield packet
+        yield av.Packet(data[max(data.rfind(_CODESTREAM), 0) :])
 
 
 def _decode_packet(decoder: Any, packet: av.Packet | None) -> tuple[list[av.VideoFrame], int]:

@@ -4,9 +4,10 @@ import logging
 import re
 from collections import deque
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from io import BytesIO
 from pathlib import Path
 from typing import Any, cast
 
@@ -15,6 +16,7 @@ from av.container import InputContainer
 
 from vidrestore.errors import VidrestoreError
 from vidrestore.parallel.neighbours import with_neighbours
+from vidrestore.video.parts import JoinedBytes, Parts
 from vidrestore.video.paths import failing_as
 from vidrestore.video.source import Source, Track
 from vidrestore.video.storage import WatchedFile
@@ -22,6 +24,8 @@ from vidrestore.video.storage import WatchedFile
 # A step in the timestamps beyond these bounds, in seconds, is a new clock rather than lost frames.
 _LONGEST_GAP, _LONGEST_OVERLAP = 10, 0.1
 _MOST_FAILED_READS = 100
+ON_TIME = 0.1
+"""The part of a frame by which a timestamp may miss its frame time, and show no drift."""
 
 # libav's errors are counted, never printed.
 av.logging.set_level(av.logging.ERROR)
@@ -43,26 +47,41 @@ class Timed:
 
 
 @contextmanager
-def open_file(path: Path, name: str | Path) -> Iterator[InputContainer]:
+def open_file(path: Path | Parts, name: str | Path) -> Iterator[InputContainer]:
     """Open a path as one local file: never as a protocol or a pattern."""
-    with failing_as(name):
-        file = WatchedFile(path, name)
-    try:
+    options, kind = {"protocol_whitelist": "file", "pattern_type": "none"}, None
+    with ExitStack() as stack:
+        file: Any
+        with failing_as(name):
+            if isinstance(path, Parts) and path.lengths:
+                file, kind = BytesIO(path.script()), "concat"
+                options |= {"safe": "0", "auto_convert": "0"}
+            else:
+                file = JoinedBytes(path.paths, name) if isinstance(path, Parts) else WatchedFile(path, name)
+                stack.callback(file.release)
         try:
-            options = {"protocol_whitelist": "file", "pattern_type": "none"}
-            container = av.open(file, "r", container_options=options, metadata_errors="replace")
+            container = av.open(file, "r", kind, container_options=options, metadata_errors="replace")
         except av.FFmpegError:
             raise NotVideoError(f"{name}: not a video file, or too damaged to open") from None
         with container:
             container.flags &= ~cast(int, av.container.Flags.gen_pts.value)  # invented times are out of order in AVI
             yield container
-    finally:
-        file.release()
 
 
-def has_unreadable_packets(path: Path, name: str | Path) -> bool:
+def open_track(track: Track) -> AbstractContextManager[InputContainer]:
+    assert track.path
+    return open_file(track.parts or track.path, track.name)
+
+
+def is_indexed(kind: av.ContainerFormat) -> bool:
+    """Ogg's clock may jump by libav's account, but it seeks well. A bare stream has no clock of its own."""
+    clockless = kind.flags & cast(int, (av.format.Flags.ts_discont | av.format.Flags.no_timestamps).value)
+    return kind.name in ("ogg", "concat") or not (clockless or kind.long_name.startswith("raw "))
+
+
+def has_unreadable_packets(track: Track) -> bool:
     """Whether the file's own content makes its demuxer fail."""
-    with open_file(path, name) as container:
+    with open_track(track) as container:
         try:
             deque(container.demux(), maxlen=0)
         except av.FFmpegError:
@@ -70,11 +89,6 @@ def has_unreadable_packets(path: Path, name: str | Path) -> bool:
         except IndexError:  # as in `packets`
             pass
     return False
-
-
-def open_track(track: Track) -> AbstractContextManager[InputContainer]:
-    assert track.path
-    return open_file(track.path, track.name)
 
 
 def packets(container: InputContainer, *streams: Any) -> Iterator[av.Packet]:
@@ -174,11 +188,13 @@ def counted(source: Source) -> Source:
     track = source.track
     if track.indexed or source.extent is not None:
         return source
-    assert track.path
+    if source.stored and source.derivation:
+        stored = counted(source.stored)
+        return replace(stored.derive(source.derivation, source.format), recovery=source.recovery)
     stop = None if source.limit is None else source.origin + source.limit / track.rate
     end, first_byte, last_byte = source.origin, 0, 0
-    shifts = [(0, Fraction(0))]
-    with open_file(track.path, track.name) as container:
+    shifts, wanders = [(0, Fraction(0))], False
+    with open_track(track) as container:
         for item in without_jumps(packets(container, container.streams[track.stream]), track.rate):
             packet = item.packet
             if item.shift != shifts[-1][1]:
@@ -187,12 +203,15 @@ def counted(source: Source) -> Source:
                 end = stop
                 break
             end = max(end, (item.time if packet.pts is None else packet.pts * tick(packet)) + 1 / track.rate)
+            phase = float((item.time - source.origin) * track.rate)
+            wanders |= abs(phase - round(phase)) > ON_TIME
             last_byte = max(last_byte, (packet.pos or 0) + packet.size)
             if item.time < source.origin and packet.is_keyframe:
                 first_byte = packet.pos or first_byte
         notes = source.notes + tuple(_late_streams(container))
     frames = max(round((end - source.origin) * track.rate), 1)
-    return replace(source, frames=frames, extent=range(first_byte, last_byte), shifts=tuple(shifts[1:]), notes=notes)
+    extent = range(first_byte, last_byte)
+    return replace(source, frames=frames, extent=extent, shifts=tuple(shifts[1:]), wanders=wanders, notes=notes)
 
 
 def _late_streams(container: InputContainer) -> Iterator[str]:
@@ -203,9 +222,8 @@ def _late_streams(container: InputContainer) -> Iterator[str]:
 
 def last_time(track: Track, near: Fraction) -> Fraction:
     """When the last packet of any stream ends. The search starts near a time, if a seek finds anything there."""
-    assert track.path
     for start in (near, None):
-        with open_file(track.path, track.name) as container:
+        with open_track(track) as container:
             if next(packets_from(container, track, start), None) is not None:
                 ends = (((packet.pts or 0) + (packet.duration or 0)) * tick(packet) for packet in packets(container))
                 return max(ends, default=near)

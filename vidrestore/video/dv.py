@@ -45,8 +45,7 @@ def at_one_rate(source: Source, stream: OtherStream, folder: Path) -> Mended | N
 
 
 def _runs(source: Source, stream: OtherStream) -> Iterator[tuple[int, Iterator[av.Packet]]]:
-    assert source.path
-    with demux.open_file(source.path, source.name) as container:
+    with demux.open_track(source.track) as container:
         timed = (packet for packet in demux.packets(container, container.streams[stream.index]) if packet.duration)
         yield from groupby(timed, _rate_of)
 

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field, replace
 class Event:
     """A fault that covers some consecutive frames, `count` times in all.
 
-    A `gap` was filled by repeating a picture. `surplus` pictures had no frame time of their own. An `error` is the
-    decoder's. An `aspect` differs from the first frame's, and is given in `detail`.
+    A `gap` was filled by repeating a picture. `surplus` pictures had no frame time of their own. A `repeat` is a
+    woven frame that was stored again. An `error` is the decoder's.
+    An `aspect` differs from the first frame's, and is given in `detail`.
     """
 
     kind: str

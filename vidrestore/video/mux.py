@@ -117,7 +117,7 @@ def _mux(
 
 
 def _is_damaged(source: Source | None) -> bool:
-    return bool(source and source.path and demux.has_unreadable_packets(source.path, source.name))
+    return bool(source and source.path and demux.has_unreadable_packets(source.track))
 
 
 def _muxer_options(target: Target) -> list[str]:
@@ -179,7 +179,7 @@ def _add_streams(
     trial: bool,
 ) -> None:
     offset = ["-itsoffset", _seconds(lead - source.origin)]
-    options = [*offset, "-fflags", "+genpts", "-protocol_whitelist", "file"]
+    options = [*offset, "-fflags", "+genpts"]
     if source.container == "image2":
         options += ["-pattern_type", "none"]
     if source.track.indexed and source.skipped and source.origin > _RUN_UP:
@@ -190,7 +190,10 @@ def _add_streams(
             options += [f"-bsf:{item.stream.index}", retimed]
         elif unheard and item.encoder == "copy" and not source.skipped:
             options += [f"-bsf:{item.stream.index}", rf"noise=amount=0:drop=lt(n\,{unheard})"]
-    command.open(*options, f"file:{source.path}")
+    parts, first = source.track.parts, ["-protocol_whitelist", "file", f"file:{source.path}"]
+    command.open(*options, *(parts.as_input(folder) if parts else first))
+    # Of whole files that are played in turn, the first gives the tags.
+    command.outputs += ["-map_metadata", str(command.open(*first) if parts and parts.lengths else 1)]
 
     attached = [item for item in streams if item.stream.kind == "cover"]
     mapped = sorted(
@@ -223,10 +226,9 @@ def _sound_filters(item: Carried, source: Source) -> str:
 
 def _attach_cover(command: _Command, source: Source, cover: Carried, number: int, folder: Path) -> None:
     """Matroska holds a cover as an attachment. Copied as a stream, it would become a second video."""
-    assert source.path
     ending, media_type = _COVER_TYPES[cover.stream.codec]
     name = f"cover{number}.{ending}"
-    with demux.open_file(source.path, source.name) as container:
+    with demux.open_track(source.track) as container:
         stream = container.streams[cover.stream.index]
         (folder / name).write_bytes(bytes(next(demux.packets(container, stream))))
         tags = {"filename": f"cover.{ending}", "mimetype": media_type} | stream.metadata
@@ -234,7 +236,7 @@ def _attach_cover(command: _Command, source: Source, cover: Carried, number: int
 
 
 def _add_tags(command: _Command, source: Source, rate: Fraction) -> None:
-    command.outputs += ["-map_metadata", "1", *_tagging("-metadata:s:0", source.picture_tags)]
+    command.outputs += _tagging("-metadata:s:0", source.picture_tags)
     if source.timecode:
         timecode = {"timecode": timecode_at_rate(source.timecode, source.format.rate, rate)}
         command.outputs += [*_tagging("-metadata", timecode), *_tagging("-metadata:s:0", timecode)]

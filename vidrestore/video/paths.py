@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from vidrestore.errors import UsageError, VidrestoreError
+from vidrestore.video.parts import Joined
 from vidrestore.video.sequence import pattern_of
 from vidrestore.video.storage import DroppedOutError, is_drop_out
 
@@ -16,6 +17,8 @@ PARTIAL = ".partial"
 
 def files_of(name: str | Path) -> list[Path]:
     """The existing files that a name or a pattern stands for."""
+    if isinstance(name, Joined):
+        return [Path(part) for part in name.parts if os.path.lexists(part)]
     if pattern := pattern_of(name):
         return pattern.paths()
     return [Path(name)] if str(name) != "-" and os.path.lexists(name) else []

@@ -3,13 +3,13 @@
 import math
 import os
 import stat
-from collections.abc import Sequence
-from contextlib import closing
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from fractions import Fraction
 from itertools import islice
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import av
 from av.container import InputContainer
@@ -17,58 +17,88 @@ from av.container import InputContainer
 from vidrestore.config.schema import Config
 from vidrestore.errors import UsageError, VidrestoreError
 from vidrestore.frames import FieldOrder
-from vidrestore.video import demux, flags, rate, streams
-from vidrestore.video.decode import decode, pictures_of
+from vidrestore.video import demux, fields, flags, joining, rate, streams
+from vidrestore.video.decode import decode, has_paired_fields, pictures_of
 from vidrestore.video.decoded import Decoded, layout_of
 from vidrestore.video.format import MAX_SIDE, Colour, VideoFormat
+from vidrestore.video.parts import Joined
 from vidrestore.video.pipe import Pipe
 from vidrestore.video.read import SMALL_FILE, field_time, frame_number, pictures_before
 from vidrestore.video.sequence import find_images, pattern_of
 from vidrestore.video.source import Source, Track
 from vidrestore.video.storage import DroppedOutError, is_drop_out
-from vidrestore.video.timing import clock, later_timecode, standard_rate
+from vidrestore.video.timing import clock, later_timecode, standard_rate, timecode_at_rate
 
 # By libav's AVFieldOrder. Of its mixed orders, "tb" is top field first.
 _FIELD_ORDERS: dict[int, FieldOrder] = {1: "progressive", 2: "tff", 3: "bff", 4: "tff", 5: "bff"}
 # libav will draw a text file, and follow a playlist.
 _NOT_VIDEO = frozenset({"tty", "bin", "xbin", "adf", "idf", "concat", "hls", "dash"})
-_FIELD_HEIGHTS = {720: range(240, 305), 1920: range(540, 545)}
 _CAPTIONED_CODECS, _CAPTION_SEARCH = ("mpeg2video", "h264", "hevc"), 4
 _TYPED_PRECISION = Fraction(1, 1000)
 
 
 def probe(name: str | Path, config: Config | None = None) -> Source:
     """The facts of a file, a pattern of images or `-`, between the config's `start` and `duration`."""
-    name, config = str(name), config or Config()
+    config = config or Config()
+    source = _probe_parts(name, config) if isinstance(name, Joined) else _probe_one(str(name), config)
+    if source.track.path and (source.track.size <= SMALL_FILE or source.skipped or source.limit):
+        source = demux.counted(source)
+    return source if config.input.pictures == "frames" else fields.woven(source)
+
+
+def _probe_one(name: str, config: Config) -> Source:
     if name == "-":
         if os.isatty(0):
             raise UsageError("-: standard input is a terminal, not a y4m stream")
         return _probe_pipe(name, "pipe:0", config)
-    path = Path(name).absolute()
-    try:
-        if pattern := pattern_of(name):
+    if pattern := pattern_of(name):
+        with _reaching(name):
             images = find_images(pattern, name)
-            track = Track(name, None, rate=_asked_rate(config) or Fraction(25), images=images)
-            with demux.open_file(images.path(0), images.path(0)) as container:
-                video = streams.select(container, name, config.input.programme).video
-                return _source(track, "images", video, len(images.numbers) / track.rate, config)
-        status = path.stat()
+        track = Track(name, None, rate=_asked_rate(config) or Fraction(25), images=images)
+        with demux.open_file(images.path(0), images.path(0)) as container:
+            video = streams.select(container, name, config.input.programme).video
+            return _source(track, "images", video, len(images.numbers) / track.rate, config)
+    path = Path(name).absolute()
+    if _is_pipe(name):
+        return _probe_pipe(name, f"file:{path}", config)
+    with demux.open_file(path, name) as container:
+        return _probe_file(Track(name, path), container, config)
+
+
+def _probe_parts(name: Joined, config: Config) -> Source:
+    if pipe := next(filter(_is_pipe, name.parts), None):
+        raise UsageError(f"{pipe}: a pipe cannot be joined")
+    whole = joining.fit(name, config.input.programme)
+    with demux.open_file(whole.parts, name) as container:
+        source = _probe_file(Track(name, whole.parts.paths[0], parts=whole.parts), container, config)
+    timecode = source.timecode or (whole.timecode and later_timecode(whole.timecode, source.skipped, source.track.rate))
+    line = f"Parts: join {', '.join(Path(part).name for part in name.parts)}, as one recording"
+    chapters = source.chapter_list or whole.chapters
+    return replace(source, container=whole.container, chapter_list=chapters, timecode=timecode, recovery=(line,))
+
+
+@contextmanager
+def _reaching(name: str) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         cause = "no such file" if isinstance(error, FileNotFoundError) else str(error.strerror).lower()
         if is_drop_out(error):
             raise DroppedOutError.of(name, cause) from None
         raise VidrestoreError(f"{name}: {cause}") from None
-    if not os.access(path, os.R_OK):
+
+
+def _is_pipe(name: str) -> bool:
+    """A name that is neither a pipe nor a file with something to read is refused."""
+    with _reaching(name):
+        status = Path(name).stat()
+    if not os.access(name, os.R_OK):
         raise VidrestoreError(f"{name}: permission denied")
-    if stat.S_ISFIFO(status.st_mode):
-        return _probe_pipe(name, f"file:{path}", config)
     if stat.S_ISDIR(status.st_mode):
         raise UsageError(f"{name}: a folder, where a video is needed")
-    if not status.st_size:
+    if not (status.st_size or stat.S_ISFIFO(status.st_mode)):
         raise VidrestoreError(f"{name}: the file is empty")
-    with demux.open_file(path, name) as container:
-        source = _probe_file(name, path, container, config)
-    return demux.counted(source) if status.st_size <= SMALL_FILE or source.skipped or source.limit else source
+    return stat.S_ISFIFO(status.st_mode)
 
 
 def _probe_pipe(name: str, address: str, config: Config) -> Source:
@@ -82,25 +112,27 @@ def _probe_pipe(name: str, address: str, config: Config) -> Source:
     return _source(replace(track, pipe=pipe), "y4m", video, None, config)
 
 
-def _probe_file(name: str, path: Path, container: InputContainer, config: Config) -> Source:
-    kind = container.format
-    if kind.name in _NOT_VIDEO:
+def _probe_file(track: Track, container: InputContainer, config: Config) -> Source:
+    name, kind = track.name, container.format
+    if kind.name in _NOT_VIDEO and not (track.parts and track.parts.lengths):
         raise VidrestoreError(f"{name}: not a video file")
     selection = streams.select(container, name, config.input.programme)
     video = selection.video
     _check_size(name, video.codec_context.width, video.codec_context.height)
-    indexed = _is_indexed(kind)
-    track = Track(name, path, video.index, indexed, rate.declared_rate(video))
+    indexed = demux.is_indexed(kind)
+    track = replace(track, stream=video.index, indexed=indexed, rate=rate.declared_rate(video))
     end = rate.stated_end(container, video)
     start = (video.start_time or 0) * demux.tick(video)
     track = replace(track, rate=_asked_rate(config) or rate.sustained_rate(container, track, start, end))
+    if has_paired_fields(track, video) and config.input.pictures != "frames":
+        track = replace(track, rate=2 * track.rate, paired=True)
     source = _source(track, kind.name, video, end, config)
     if not indexed:  # its length is only libav's guess
         source = replace(source, stated_frames=None)
     if source.frames is None:  # no length is stated, so take the first packets as typical
-        source = replace(source, frames=_frames_by_size(source, path))
+        source = replace(source, frames=_frames_by_size(source))
     timecode = streams.timecode(container, selection)
-    notes = source.notes
+    counted_at, notes = track.rate / (2 if track.paired else 1), source.notes
     if len(selection.programmes) > 1:
         others = ", ".join(str(number) for number in selection.programmes if number != selection.programme)
         notes += (f"programme {selection.programme} is used; --programme picks another ({others})",)
@@ -110,17 +142,12 @@ def _probe_file(name: str, path: Path, container: InputContainer, config: Config
         streams=tuple(map(streams.describe, selection.others)),
         chapter_list=streams.chapters(container),
         picture_tags=streams.lasting_tags(video),
-        timecode=timecode and later_timecode(timecode, source.skipped, track.rate),
+        timecode=timecode
+        and later_timecode(timecode_at_rate(timecode, counted_at, track.rate), source.skipped, track.rate),
         programme=selection.programme,
         programmes=selection.programmes,
         notes=notes,
     )
-
-
-def _is_indexed(kind: av.ContainerFormat) -> bool:
-    """Ogg's clock may jump by libav's account, but it seeks well. A bare stream has no clock of its own."""
-    clockless = kind.flags & cast(int, (av.format.Flags.ts_discont | av.format.Flags.no_timestamps).value)
-    return kind.name == "ogg" or not (clockless or kind.long_name.startswith("raw "))
 
 
 def _source(track: Track, container: str, video: Any, end: Fraction | None, config: Config) -> Source:
@@ -131,6 +158,8 @@ def _source(track: Track, container: str, video: Any, end: Fraction | None, conf
     if not opening:
         raise VidrestoreError(f"{track.name}: none of its pictures can be decoded")
     skipped = _frame_at(config.start, track.rate)
+    if track.rate >= fields.FIELD_RATE and fields.is_field_sized(opening[0].frame.width, opening[0].frame.height):
+        skipped += skipped % 2  # they may be fields
     limit = None if config.duration is None else max(_frame_at(config.start + config.duration, track.rate) - skipped, 1)
     origin = opening[0].time + skipped / track.rate
     stated = None if end is None else round((end - origin) * track.rate)
@@ -143,7 +172,6 @@ def _source(track: Track, container: str, video: Any, end: Fraction | None, conf
     if shape := config.input.exact_aspect:
         format = replace(format, aspect=shape * format.height / format.width)
     _check_size(track.name, format.width, format.height)
-    _check_whole_frames(track.name, codec, format)
     return replace(
         source,
         format=format,
@@ -206,15 +234,6 @@ def _check_size(name: str, width: int, height: int) -> None:
         raise VidrestoreError(f"{name}: frames of {width}x{height} are over the limit of {MAX_SIDE} a side")
 
 
-def _check_whole_frames(name: str, codec: str, format: VideoFormat) -> None:
-    field_sized = format.height in _FIELD_HEIGHTS.get(format.width, ())
-    if field_sized and (codec == "jpeg2000" or (codec in ("hevc", "mjpeg") and format.interlaced)):
-        raise VidrestoreError(
-            f"{name}: its {codec} pictures of {format.width}x{format.height} are separate fields, "
-            "which must first be woven into frames"
-        )
-
-
 def _left_out(pictures: Sequence[Decoded]) -> tuple[str, ...]:
     notes = []
     if any(flags.has_captions(picture.frame) for picture in pictures):
@@ -224,8 +243,8 @@ def _left_out(pictures: Sequence[Decoded]) -> tuple[str, ...]:
     return tuple(notes)
 
 
-def _frames_by_size(source: Source, path: Path) -> int:
-    with demux.open_file(path, source.name) as container:
+def _frames_by_size(source: Source) -> int:
+    with demux.open_track(source.track) as container:
         sizes = [packet.size for packet in islice(demux.packets(container, container.streams[source.track.stream]), 50)]
-    frames = max(path.stat().st_size * len(sizes) // sum(sizes) - source.skipped, 1) if len(sizes) == 50 else len(sizes)
+    frames = max(source.track.size * len(sizes) // sum(sizes) - source.skipped, 1) if len(sizes) == 50 else len(sizes)
     return min(frames, source.limit or frames)

@@ -12,6 +12,7 @@ from vidrestore.frames import Planes, Run
 from vidrestore.video.decode import decode, decode_at_byte
 from vidrestore.video.decoded import Decoded
 from vidrestore.video.demux import last_time
+from vidrestore.video.derived import Thinned
 from vidrestore.video.flags import first_field
 from vidrestore.video.log import ReadLog
 from vidrestore.video.pipe import Pipe
@@ -23,6 +24,7 @@ from vidrestore.video.timing import NTSC, clock
 _NEAREST = Fraction(47, 100)
 _MISSING_FRAMES_ALLOWED = 2
 _SLACK = Fraction(1, 4)  # seconds by which a file's length may overstate its streams', since they start apart
+_WITHIN_REACH = 3000  # frames
 SMALL_FILE = 32 << 20
 """Going through this many bytes of packets takes a moment."""
 
@@ -35,6 +37,9 @@ def read(
     A gap in the timestamps is filled with the picture before it, and soft telecine comes out as hard telecine.
     """
     frames = range(sys.maxsize) if frames is None else frames
+    if source.derivation:
+        yield from _derived(source, frames, log or ReadLog(), threads) if frames else ()
+        return
     if source.limit is not None:
         frames = range(frames.start, min(frames.stop, source.limit))
     if frames:
@@ -44,7 +49,13 @@ def read(
 
 def sample(source: Source, runs: int, length: int) -> list[Run]:
     """Up to `runs` runs of `length` frames, spread over the source, in a time that does not grow with its length."""
-    total = min(Pipe.KEPT - 2, source.limit or sys.maxsize) if source.frames is None else source.frames
+    if source.stored and source.derivation and source.derivation.step == 1:
+        make = source.derivation.make
+        return [Run(first, [make([one]) for one in stored]) for first, stored in sample(source.stored, runs, length)]
+    kept = (Pipe.KEPT - 2) // (source.derivation.step if source.derivation else 1)
+    total = min(kept, source.limit or sys.maxsize) if source.frames is None else source.frames
+    if source.derivation and not source.track.indexed:  # it is entered only by going through it from the start
+        total = min(total, _WITHIN_REACH)
     runs = min(runs, total // length)
     if total < 2 * length:
         return [Run(0, list(read(source, range(length))))]
@@ -56,7 +67,29 @@ def sample(source: Source, runs: int, length: int) -> list[Run]:
     return found or [Run(0, list(read(source, range(length))))]
 
 
+def _derived(source: Source, frames: range, log: ReadLog, threads: int) -> Iterator[Planes]:
+    assert source.stored and source.derivation
+    derivation, faults = source.derivation, ReadLog()
+    needed = range(derivation.first(frames.start), min(derivation.first(frames[-1]) + derivation.pictures, sys.maxsize))
+    position = needed.start
+    with closing(read(source.stored, needed, faults, threads)) as stored:
+        for number in frames:
+            skipped = derivation.first(number) - position
+            pictures = list(islice(stored, skipped, skipped + derivation.pictures))
+            log.ended_early, log.changed = faults.ended_early or log.ended_early, faults.changed or log.changed
+            if not pictures:
+                return
+            passed = range(position - 1, position + skipped + len(pictures))
+            for event in faults.take(passed):
+                if event.kind != "gap" or not isinstance(derivation, Thinned):  # a missing repeat is no loss
+                    log.mark(event.kind, number, event.count, event.detail)
+            position = passed.stop
+            yield derivation.make(pictures)
+
+
 def frame_number(source: Source, time: Fraction) -> int:
+    if source.moved and time in source.moved:
+        return source.moved[time]
     return math.floor((time - source.origin) * source.format.rate + _NEAREST)
 
 
@@ -70,7 +103,9 @@ def field_time(source: Source, picture: Decoded) -> int:
 def _run_within(source: Source, part: range, length: int) -> Run:
     """A run near the middle of a part. It starts on a key frame where it can, so that no decoding is wasted."""
     middle, track = part.start + (len(part) - length) // 2, source.track
-    extent = source.extent or (range(track.path.stat().st_size) if track.path else range(0))
+    if source.derivation:
+        return Run(middle, list(read(source, range(middle, middle + length))))
+    extent = source.extent or range(track.size)
     exact = track.indexed or (source.extent is not None and extent.stop <= SMALL_FILE)
     if exact:
         pictures = decode(track, source.origin + middle / source.format.rate)

@@ -1,12 +1,16 @@
 """The facts of an input."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
 
+from vidrestore.video.derived import Derivation
 from vidrestore.video.format import VideoFormat
+from vidrestore.video.parts import Parts
 from vidrestore.video.pipe import Pipe
 from vidrestore.video.sequence import ImageSequence
+from vidrestore.video.timing import timecode_at_rate
 
 
 @dataclass(frozen=True)
@@ -39,10 +43,11 @@ class Chapter:
 
 @dataclass(frozen=True)
 class Track:
-    """Where coded pictures come from: one stream of a file, numbered images, or a pipe.
+    """Where coded pictures come from: one stream of a file or of its `parts`, numbered images, or a pipe.
 
     An `indexed` track can be entered at any time. The others (broadcast and elementary streams) have clocks that jump
-    or are absent, so an exact time is found by going through their packets from the start.
+    or are absent, so an exact time is found by going through their packets from the start. Each packet of
+    a `paired` one holds two fields, as pictures of their own.
     """
 
     name: str
@@ -52,6 +57,13 @@ class Track:
     rate: Fraction = Fraction(25)
     images: ImageSequence | None = None
     pipe: Pipe | None = None
+    parts: Parts | None = None
+    paired: bool = False
+
+    @property
+    def size(self) -> int:
+        """The bytes of its file, or of all its parts."""
+        return sum(path.stat().st_size for path in (self.parts.paths if self.parts else filter(None, [self.path])))
 
 
 @dataclass(frozen=True)
@@ -62,10 +74,15 @@ class Source:
     most frames wanted, and `frames` the best estimate of how many there are. `stated_frames` is how many the file
     claims from frame 0 on; if that length is `stated_for_all` streams, the picture may rightly end sooner.
 
-    Once the packets of a track with no index have been counted, `extent` is the bytes that hold the frames, and
-    `shifts` the seconds added to its clock from some bytes on. `coded_aspect` is the pixel aspect in the first frame's
-    own header, which a container may override; a `fixed_aspect` is the user's, and overrides both.
-    `notes` name what the frames leave out.
+    Once the packets of a track with no index have been counted, `extent` is the bytes that hold the frames, `shifts`
+    the seconds added to its clock from some bytes on, and `wanders` says whether that clock leaves the frame times.
+    `moved` has the frame, by its time, of each picture that does not go to the nearest.
+
+    `coded_aspect` is the pixel aspect in the first frame's own header, which a container may override. A `fixed_aspect`
+    is the user's, and overrides both. `notes` name what the frames leave out.
+
+    With a `derivation`, the frames are made from those of `stored`, which also counts `skipped` and `limit`.
+    `recovery` says in plain lines how the frames are got from the files.
     """
 
     track: Track
@@ -81,6 +98,8 @@ class Source:
     stated_for_all: bool = False
     extent: range | None = None
     shifts: tuple[tuple[int, Fraction], ...] = ()
+    wanders: bool = False
+    moved: dict[Fraction, int] = field(default_factory=dict)
     coded_aspect: Fraction | None = None
     fixed_aspect: bool = False
     streams: tuple[OtherStream, ...] = ()
@@ -90,6 +109,9 @@ class Source:
     programme: int | None = None
     programmes: tuple[int, ...] = ()
     notes: tuple[str, ...] = ()
+    stored: "Source | None" = None
+    derivation: Derivation | None = None
+    recovery: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:
@@ -110,4 +132,17 @@ class Source:
 
     def time_of(self, frame: int) -> float:
         """A frame's time in seconds from the input's first picture, as `--start` counts it."""
-        return float((self.skipped + frame) / self.format.rate)
+        start = self.stored.time_of(0) if self.stored else self.skipped / self.format.rate
+        return float(start + frame / self.format.rate)
+
+    def derive(self, derivation: Derivation, format: VideoFormat) -> "Source":
+        """A source of the frames that are made from these. The format's rate is set here."""
+        rate = self.format.rate / derivation.step
+        return replace(
+            self,
+            format=replace(format, rate=rate),
+            frames=self.frames and math.ceil(self.frames / derivation.step),
+            timecode=self.timecode and timecode_at_rate(self.timecode, self.format.rate, rate),
+            stored=self,
+            derivation=derivation,
+        )

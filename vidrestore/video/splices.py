@@ -27,9 +27,8 @@ def retiming(source: Source, stream: OtherStream) -> str | None:
 
 def _shifts(source: Source, stream: OtherStream) -> Iterator[tuple[int, Fraction]]:
     """The shift at each place in the stream: of the picture's shifts nearby, the one that best continues it."""
-    assert source.path
     last: Fraction | None = None
-    with demux.open_file(source.path, source.name) as container:
+    with demux.open_track(source.track) as container:
         coded = demux.packets(container, container.streams[stream.index])
         dated = ((packet.pos, time) for packet in coded if packet.pos and (time := demux.stored_time(packet)))
         for _, (position, time), following in with_neighbours(dated, 1):

@@ -1,7 +1,7 @@
 """Interlacing and pulldown: which rows of which stored frames show one moment."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 from vidrestore.config.schema import Config
@@ -9,6 +9,7 @@ from vidrestore.damage.edges.finding import picture_area
 from vidrestore.damage.kind import Damage, Finding, Kind, Samples
 from vidrestore.damage.scan import pictures as moments
 from vidrestore.damage.scan import wording
+from vidrestore.damage.scan.resized import find_grid
 from vidrestore.damage.scan.survey import RASTERS, Survey, plain_order, survey
 from vidrestore.frames import Layout, Picture
 from vidrestore.parallel.threads import Workers
@@ -23,19 +24,25 @@ class ScanLines(Kind):
     def measure(self, samples: Samples, problem: Problem) -> Finding:
         config, runs = problem.config, [run.frames for run in samples.stored()]
         facts: dict[str, Any] = {"found": None, "flagged": samples.flagged, "measured": None, "pulldown": None}
+        seen, grid, raster = None, None, samples.shape[0] in RASTERS
         if samples.thorough:
             inner = ([picture_area(frame, problem) for frame in run] for run in runs)
-            seen = survey(inner, problem.layout, samples.flagged, samples.shape[0] in RASTERS)
+            seen = survey(inner, problem.layout, samples.flagged, raster)
             facts |= {"found": seen.fallback != "progressive", "measured": seen.scan, "pulldown": seen.pulldown}
-        else:
-            seen = None
-        flagged = seen.fallback if seen else plain_order(runs, problem.layout) or samples.flagged
+            grid = find_grid(runs, problem.layout) if config.input.pictures == "auto" else None
+        facts["resized"] = grid and asdict(grid)
+        flagged = seen.fallback if seen else plain_order(runs, problem.layout)
+        if not flagged and config.rate == "woven" and config.field_order == "auto":  # the output is flagged with it
+            shared = ([picture_area(picture.planes, problem) for picture in run] for run in samples.mended())
+            order = survey(shared, problem.layout, samples.flagged, raster).fallback
+            flagged = None if order == "progressive" else order
+        flagged = flagged or samples.flagged
         rate = _rate(config, seen)
         decided = replace(
             problem, scan=config.field_order, flagged=flagged, rate=rate, config=replace(config, rate=rate)
         )
         return Finding(
-            decided, facts, (wording.decision(samples.flagged, decided, seen),), wording.doubts(decided, seen)
+            decided, facts, (wording.decision(samples.flagged, decided, seen),), wording.doubts(decided, seen, grid)
         )
 
     def margin(self, problem: Problem) -> int:

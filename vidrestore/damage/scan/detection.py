@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vidrestore.damage.scan import cuts
+from vidrestore.damage.scan import cuts, repeats
 from vidrestore.damage.scan.cadence import CADENCES, Cadence, Costs, Pattern, misfit, path_costs
 from vidrestore.damage.scan.fields import FieldCopies, copy_fields
 from vidrestore.frames import Layout
@@ -18,11 +19,15 @@ _CADENCE_REACH = 7
 
 @dataclass(frozen=True)
 class FrameScan:
-    """What a stored frame is. `first` is the parity of its earlier field; `cuts` say if a shot starts at each field."""
+    """What a stored frame is. `first` is the parity of its earlier field; `cuts` say if a shot starts at each field.
+
+    A `repeat` is the woven frame before it, stored again.
+    """
 
     cadence: Cadence
     first: int
     cuts: tuple[bool, bool]
+    repeat: bool = False
 
 
 @dataclass(frozen=True)
@@ -33,11 +38,12 @@ class Step:
     new: FieldCopies
     jumps: tuple[float, float]
     costs: Costs | None
+    likeness: repeats.Likeness | None
 
 
 def reach(forced: Pattern | None) -> int:
     """The stored frames on each side that one frame's scan depends on."""
-    return (1 if forced else _CADENCE_REACH) + cuts.REACH + 1
+    return (1 if forced == "progressive" else _CADENCE_REACH) + cuts.REACH + 1
 
 
 def scan_frames(
@@ -45,7 +51,7 @@ def scan_frames(
 ) -> Iterator[FrameScan]:
     """Scan a stream. Where the pictures cannot tell, `flagged` stands; without a flag they are progressive."""
     steps = measure_steps(lumas, layout, cadences=not forced)
-    for before, step, after in with_neighbours(steps, 1 if forced else _CADENCE_REACH):
+    for before, step, after in with_neighbours(steps, reach(forced) - cuts.REACH - 1):
         if forced:
             cadence = next(cadence for cadence in CADENCES if cadence.kind == forced)
         else:
@@ -55,7 +61,7 @@ def scan_frames(
             yield FrameScan(cadence, 0, (any(step.jumps), False))
         else:
             first = _order_at_cut(step, following) if cadence.kind == "progressive" else cadence.first
-            yield FrameScan(cadence, first, _field_cuts(step, following, first))
+            yield FrameScan(cadence, first, _field_cuts(step, following, first), _is_repeat(before, step, after))
 
 
 def cadence_costs(before: Sequence[Step], after: Sequence[Step], flagged: Pattern | None) -> Costs:
@@ -72,7 +78,7 @@ def measure_steps(lumas: Iterable[NDArray[Any]], layout: Layout, *, cadences: bo
             for parity, size in enumerate(changes)
         )
         costs = misfit(old, new) if cadences and old and not (top or bottom) else None
-        yield Step(old, new, (top, bottom), costs)
+        yield Step(old, new, (top, bottom), costs, repeats.likeness(old, new) if old and not (top or bottom) else None)
 
 
 def _changes(
@@ -83,6 +89,11 @@ def _changes(
         new = copy_fields(luma, layout)
         yield old, new, list(map(cuts.change, old.coarse, new.coarse)) if old else (0.0, 0.0)
         old = new
+
+
+def _is_repeat(before: Sequence[Step], step: Step, after: Sequence[Step]) -> bool:
+    shot = (other for side in (reversed(before), after) for other in takewhile(bool, (near.likeness for near in side)))
+    return step.likeness is not None and repeats.is_repeat(step.likeness, filter(None, shot))
 
 
 def _order_at_cut(step: Step, following: Step | None) -> int:

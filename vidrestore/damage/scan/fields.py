@@ -1,6 +1,7 @@
 """Small copies of a frame's two fields, on which scan and cuts are measured."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import cv2
@@ -42,9 +43,10 @@ def _shrink(rows: NDArray[Any], parity: int, layout: Layout) -> Floats:
     count = (len(rows) - len(_ROW_WEIGHTS)) // 4 + 1
     factor = max(rows.shape[1] // _FINE_COLUMNS, 1)
     columns = rows.shape[1] // factor
-    total = np.zeros((count, columns * factor), np.float32)
-    for offset in range(parity, len(_ROW_WEIGHTS), 2):
-        total += rows[offset::4, : columns * factor][:count] * (_ROW_WEIGHTS[offset] / layout.unit)
+    lines = [rows[offset::4, : columns * factor][:count] for offset in range(parity, len(_ROW_WEIGHTS), 2)]
+    first, second, third = (_ROW_WEIGHTS[parity::2] / layout.unit).tolist()
+    total = cv2.addWeighted(lines[0], first, lines[1], second, 0, dtype=cv2.CV_32F)
+    total = cv2.addWeighted(total, 1, lines[2], third, 0, dtype=cv2.CV_32F)
     return np.asarray(cv2.resize(total, (columns, count), interpolation=cv2.INTER_AREA), np.float32)
 
 
@@ -62,26 +64,41 @@ def pair_energies(old: FieldCopies, new: FieldCopies) -> NDArray[np.float64]:
     The pairs are the old frame, the new one, the new top with the old bottom, the old top with the new bottom, the
     tops, and the bottoms. What a tape does to single lines is left out, and so is a difference of brightness.
     """
-    fields = (*old.fine, *new.fine)
-    slope = np.asarray(cv2.Sobel(np.sum(fields, axis=0), -1, 1, 0, ksize=1), np.float32)
-    return np.array([_tile_energy(_steadied(fields[a] - fields[b], slope)) for a, b in _PAIRS], float)
+    fields = np.array([*old.fine, *new.fine])
+    rows, columns = _tiles(fields[0])
+    slope = np.asarray(cv2.Sobel(fields.sum(axis=0), -1, 1, 0, ksize=1), np.float32)
 
+    # Line jitter is each row's sideways shift, beyond the shift that all rows share.
+    along, steep = np.einsum("fij,ij->fi", fields, slope), np.einsum("ij,ij->i", slope, slope) + 1
+    fields -= (along / steep - along.sum(axis=1, keepdims=True) / steep.sum())[..., None] * slope
 
-def _steadied(difference: Floats, slope: Floats) -> Floats:
-    """Without what line jitter explains: each row's sideways shift, beyond the shift that all rows share."""
-    along, steep = np.einsum("ij,ij->i", difference, slope), np.einsum("ij,ij->i", slope, slope) + 1
-    shifts = along / steep - along.sum() / steep.sum()
-    return difference - shifts[:, None] * slope
+    # Each tile's variance, row by row, about its median row.
+    averaging, fields = _averaging(fields.shape[2], columns), fields[:, : rows * _TILE]
+    means = (fields @ averaging).reshape(4, rows, -1, columns)
+    mean = np.array([means[a] - means[b] for a, b in _PAIRS])
+    square = np.array([np.square(fields[a] - fields[b]) @ averaging for a, b in _PAIRS]).reshape(mean.shape)
+    offset = np.sort(mean, axis=2)[:, :, mean.shape[2] // 2, None]
+    energy = np.hstack(list((square + offset * (offset - 2 * mean)).reshape(len(_PAIRS), -1, columns)))
 
-
-def _tile_energy(difference: Floats) -> Floats:
-    """Each tile's variance, without the streaks of a few rows that dropouts leave."""
-    rows, columns = (max(size // _TILE, 1) for size in difference.shape)
-    difference = difference[: rows * _TILE, : columns * _TILE]
-    size = columns, len(difference)
-    mean, square = (cv2.resize(v, size, interpolation=cv2.INTER_AREA) for v in (difference, difference**2))
-    mean, square = mean.reshape(rows, -1, columns), square.reshape(rows, -1, columns)
-    offset = np.sort(mean, axis=1)[:, mean.shape[1] // 2, None]
-    energy = (square + offset * (offset - 2 * mean)).reshape(-1, columns)
+    # Dropouts are streaks of a few rows, far above those around them.
     energy = np.minimum(energy, 3 * cv2.morphologyEx(energy, cv2.MORPH_OPEN, _TALLER_THAN_A_STREAK))
-    return np.maximum(energy.reshape(rows, -1, columns).mean(axis=1), 0).ravel()
+    tiles = energy.reshape(rows, -1, len(_PAIRS), columns).mean(axis=1).swapaxes(0, 1)
+    return np.maximum(tiles, 0, dtype=float).reshape(len(_PAIRS), -1)
+
+
+def tile_energy(difference: Floats) -> Floats:
+    """Each tile's variance."""
+    rows, columns = _tiles(difference)
+    down, across = _averaging(len(difference), rows).T, _averaging(difference.shape[1], columns)
+    return np.maximum(down @ difference**2 @ across - (down @ difference @ across) ** 2, 0).ravel()
+
+
+def _tiles(copy: Floats) -> tuple[int, int]:
+    return max(len(copy) // _TILE, 1), max(copy.shape[1] // _TILE, 1)
+
+
+@cache
+def _averaging(samples: int, tiles: int) -> Floats:
+    """The matrix that takes a line of samples to the mean of each tile."""
+    members = np.arange(samples)[:, None] // _TILE == np.arange(tiles)
+    return (members / members.sum(axis=0)).astype(np.float32)

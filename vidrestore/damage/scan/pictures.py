@@ -54,10 +54,14 @@ def to_frames(
         for field in picture.sources
         if field.time // 2 in wanted
     )
-    span = {"field": 1, "frame": 2, "woven": 2, "film": _CYCLE_FIELDS}[problem.rate]
+    span = _CYCLE_FIELDS if problem.rate == "film" else 2
     for _, members in groupby(shown, lambda item: item[0].time // span):
         group = list(members)
-        for field, _, planes in _film_frames(group) if problem.rate == "film" else group[:1]:
+        if problem.rate == "field":  # a repeated frame holds its later field: the earlier would step back in time
+            chosen = [group[-1] if group[0][1].repeat else group[0], *group[1:]]
+        else:
+            chosen = list(_film_frames(group)) if problem.rate == "film" else group[:1]
+        for field, _, planes in chosen:
             yield _weave(planes, group[1][2], field.parity) if problem.rate == "woven" else planes, field.frame
 
 
@@ -91,6 +95,7 @@ def _fields(frames: Iterable[Picture], problem: Problem) -> Iterator[_Placed]:
         # A plane of one row has no second field.
         whole = min(len(plane) for plane in frame.planes) < 2
         earlier, later = earlier._replace(parity=seen.first), later._replace(parity=1 - seen.first)
+        frame = replace(frame, repeat=True) if seen.repeat and steps[1] and not whole else frame
         yield _Placed(earlier, frame, seen.cuts[0], carried_over and not (whole or seen.cuts[0]))
         yield _Placed(later, frame, seen.cuts[1], whole or not (steps[1] or seen.cuts[1]))
         previous = seen.cadence

@@ -1,5 +1,6 @@
 """The scan, and what is done about it, in plain words."""
 
+from vidrestore.damage.scan.resized import Grid
 from vidrestore.damage.scan.survey import Survey
 from vidrestore.frames import FieldOrder
 from vidrestore.problem import Problem, Rate, Scan
@@ -32,8 +33,13 @@ def decision(flagged: FieldOrder | None, problem: Problem, seen: Survey | None) 
     return f"Scan: {evidence}; {_step(problem.rate, problem.scan, seen)}"
 
 
-def doubts(problem: Problem, seen: Survey | None) -> tuple[str, ...]:
-    """Where the config goes against what the pictures show."""
+def doubts(problem: Problem, seen: Survey | None, resized: Grid | None) -> tuple[str, ...]:
+    """Where the config goes against what the pictures show, or they show what cannot be undone."""
+    if resized:
+        return (
+            "the picture has combing that was resized, and it is not removed; "
+            "capture again at the tape's own 480, 486 or 576 rows, with no scaling, and restore that",
+        )
     if seen is None or seen.scan == "unknown":
         return ()
     if problem.scan != "auto" and seen.scan in ("tff", "bff") and seen.scan != problem.scan:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from vidrestore.config.schema import Config
 from vidrestore.errors import UsageError, VidrestoreError
-from vidrestore.jobs.inputs import find_inputs
+from vidrestore.jobs.inputs import Tell, find_inputs
 from vidrestore.jobs.passes import ENDED_EARLY
 from vidrestore.jobs.restore import checksums
 from vidrestore.jobs.restore.record import Request, Result
@@ -27,7 +27,7 @@ def restore_all(request: Request, inputs: Sequence[str], output: str, watcher: W
     ranks = world()
     with ranks.together():
         many, pairs = ranks.share(
-            None if ranks.rank else (is_batch(inputs, output), pair_up(inputs, output, request.config))
+            None if ranks.rank else (is_batch(inputs, output), pair_up(inputs, output, request.config, watcher.warn))
         )
     if not many:
         return [restore_file(request, inputs[0], output, watcher)]
@@ -42,7 +42,7 @@ def is_batch(inputs: Sequence[str], output: str) -> bool:
     return len(inputs) > 1 or output.endswith(("/", os.sep)) or any(map(os.path.isdir, (*inputs, output)))
 
 
-def pair_up(inputs: Sequence[str], output: str, config: Config) -> list[tuple[str, str]]:
+def pair_up(inputs: Sequence[str], output: str, config: Config, tell: Tell) -> list[tuple[str, str]]:
     """Each input with its output. Two inputs with one output, and an output that is any input, are refused."""
     if not is_batch(inputs, output):
         return [(inputs[0], output)]
@@ -52,7 +52,7 @@ def pair_up(inputs: Sequence[str], output: str, config: Config) -> list[tuple[st
         raise UsageError(f"{output}: a folder or several inputs need a folder as output")
     check_settings(f"any.{config.output.ending}", config.output)
     by_output: dict[str, tuple[str, str]] = {}
-    for found in find_inputs(inputs, leave_out=output):
+    for found in find_inputs(inputs, leave_out=output, tell=tell):
         name = str(Path(output, found.relative).with_suffix(f".{config.output.ending}"))
         first = by_output.setdefault(name.casefold(), (found.name, name))[0]  # some disks ignore letter case
         if os.path.abspath(first) != os.path.abspath(found.name):
@@ -62,10 +62,10 @@ def pair_up(inputs: Sequence[str], output: str, config: Config) -> list[tuple[st
     return pairs
 
 
-def dry_run(request: Request, inputs: Sequence[str], output: str) -> list[str]:
+def dry_run(request: Request, inputs: Sequence[str], output: str, tell: Tell) -> list[str]:
     """What would be done with each input. Nothing is written."""
     many, lines = is_batch(inputs, output), []
-    for input, name in pair_up(inputs, output, request.config):
+    for input, name in pair_up(inputs, output, request.config, tell):
         try:
             action = (
                 "skip: finished" if many and _finished(request, input, name) else _action(request, input, name, many)
@@ -131,5 +131,6 @@ def _action(request: Request, input: str, output: str, many: bool) -> str:
         check_output(output, [input], request.overwrite)
     source = probe(input, request.config)
     length = "" if source.duration is None else f", {clock(source.duration)}"
+    parts = f", joined from {len(source.track.parts.paths)} parts" if source.track.parts else ""
     verb = "resume" if output != "-" and work_path(Path(output)).is_dir() else request.command
-    return f"{verb} ({source.format.width}x{source.format.height} {source.pixel_format}{length})"
+    return f"{verb} ({source.format.width}x{source.format.height} {source.pixel_format}{length}{parts})"

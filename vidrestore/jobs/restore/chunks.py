@@ -11,7 +11,8 @@ from pathlib import Path
 
 from vidrestore.damage.scan.pictures import frames_out
 from vidrestore.errors import VidrestoreError
-from vidrestore.frames import Planes
+from vidrestore.frames import Picture, Planes
+from vidrestore.jobs.footage import enlarged_again
 from vidrestore.jobs.restore.findings import Tally
 from vidrestore.jobs.restore.work import Chunk, keep_chunk
 from vidrestore.parallel import shares
@@ -135,10 +136,18 @@ class _Pipeline:
                 first=first,
                 wanted=wanted,
                 threads=self.threads,
-                observe=self.tally.observe,
+                observe=self._observe,
                 link=link,
             )
-            yield from self._held_in_gaps(frames, wanted.start) if problem.rate == "field" else frames
+            frames = self._held_in_gaps(frames, wanted.start) if problem.rate == "field" else frames
+            unscaled = enlarged_again(source, problem)
+            yield from map(unscaled.enlarged, frames) if unscaled else frames
+
+    def _observe(self, picture: Picture) -> None:
+        self.tally.observe(picture)
+        number, later = divmod(picture.fields.start, 2)
+        if picture.repeat and not later and self.job.problem.rate == "field" and not self.log.is_gap(number):
+            self.log.mark("repeat", number)
 
     def _counting(self, stored: Iterator[Planes], first: int) -> Iterator[Planes]:
         for number, frame in enumerate(stored, first):

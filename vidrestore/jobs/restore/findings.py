@@ -117,6 +117,8 @@ def fault_warnings(source: Source, events: Sequence[Event], aspect: Fraction | N
         where = ", ".join(places) + more
         if kind == "gap":
             yield f"{_counted(count, 'missing frame')} filled by repeating a picture: gaps at {where}"
+        elif kind == "repeat":
+            yield f"{_counted(count, 'repeated frame')} held still, so that motion does not step back: at {where}"
         elif kind == "surplus":
             yield f"{_counted(count, 'frame')} dropped for coming too fast, at {where}; see input.frame_rate"
         elif kind == "error":

@@ -17,7 +17,7 @@ from vidrestore.config.schema import is_auto
 from vidrestore.damage.scan.pictures import frames_out
 from vidrestore.errors import UsageError, VidrestoreError
 from vidrestore.frames import FieldOrder
-from vidrestore.jobs.footage import plan_file
+from vidrestore.jobs.footage import as_planned, enlarged_again, look_at
 from vidrestore.jobs.restore import checksums, findings, sidecar, work
 from vidrestore.jobs.restore.chunks import Job, chunk_step, restore_share, restore_to_pipe
 from vidrestore.jobs.restore.record import Request, Result
@@ -32,6 +32,7 @@ from vidrestore.problem import Problem
 from vidrestore.stream import output_shape
 from vidrestore.video import write
 from vidrestore.video.demux import counted
+from vidrestore.video.drift import steadied
 from vidrestore.video.format import MAX_SIDE, VideoFormat
 from vidrestore.video.log import merged
 from vidrestore.video.mux import Piece
@@ -85,18 +86,18 @@ class _FileRun:
             replaceable = request.overwrite or sidecar.read_sidecar(output) is not None
             if os.path.lexists(sidecar.sidecar_path(output)):
                 check_output(sidecar.sidecar_path(output), [input], replaceable)
-        self.source = counted(probe(input, request.config))
+        self.source = steadied(counted(probe(input, request.config)))
         self.files = [] if self.source.track.pipe else files_of(input)
 
     def to_pipe(self) -> Result:
-        plan = plan_file(self.request.command, self.source, self.request.config)
+        self.source, plan = look_at(self.request.command, self.source, self.request.config, whole=True)
         job = self._announce(plan)
         with self._progress(job, []):
             chunk = restore_to_pipe(job, self.ranks)
         return self._result(plan, [chunk])
 
     def to_file(self, resources: ExitStack) -> Result:
-        request, source = self.request, self.source
+        request = self.request
         work_folder = resources.enter_context(work.locked(Path(self.output)))
         check_output(self.output, [], request.overwrite)  # another process may just have finished it
         abandoned = threading.Event()
@@ -106,7 +107,7 @@ class _FileRun:
         folder = work.job_folder(work_folder, self._identity(fingerprint))
 
         plan, finished = self._resume(folder)
-        job = self._announce(plan)
+        job, source = self._announce(plan), self.source
         write.check_single_image(job.target, frames_out(plan.problem, range(source.frames or 0)))
         write.try_out(job.target, source, folder)
         pending = self._pending(job, finished)
@@ -116,6 +117,7 @@ class _FileRun:
         chunks = _in_order([*finished, *(chunk for share in gathered for chunk in share)])
 
         input_entry = sidecar.file_entry(source.name, self.files, checksum.result()) | {"fingerprint": fingerprint}
+        input_entry |= {"parts": [str(path) for path in source.track.parts.paths]} if source.track.parts else {}
         if self.files and self._fingerprint() != fingerprint:
             raise VidrestoreError(f"{source.name}: it changed while it was being restored")
         return self._finish(job, plan, chunks, folder, input_entry)
@@ -144,14 +146,19 @@ class _FileRun:
         finished = work.finished_chunks(folder)
         if finished and (plan := work.kept_plan(folder, self.source.format.layout, request.config)):
             self.watcher.say(f"Resuming: {sum(chunk.frames for chunk in finished)} frames are already done.")
+            self.source = as_planned(self.source, plan)
             return plan, finished
         work.forget(finished, folder)
-        plan = plan_file(request.command, self.source, request.config)
+        self.source, plan = look_at(request.command, self.source, request.config, whole=True)
         work.keep_plan(plan, folder)
         return plan, []
 
     def _announce(self, plan: Plan) -> Job:
-        target = Target(self.output, restored_format(self.source.format, plan.problem), self.request.config.output)
+        source = self.source
+        format = restored_format(source.format, plan.problem)
+        if source.stored and enlarged_again(source, plan.problem):
+            format = replace(source.stored.format, rate=format.rate, field_order=format.field_order)
+        target = Target(self.output, format, self.request.config.output)
         for line in plan.decisions:
             self.watcher.say(line)
         self._warn(*plan.warnings, *write.left_out(self.source, target))

@@ -7,9 +7,10 @@ from typing import Any
 
 from vidrestore.config import shell
 from vidrestore.config.schema import Config
-from vidrestore.jobs.footage import plan_file
+from vidrestore.jobs.footage import look_at
 from vidrestore.jobs.restore import wording
 from vidrestore.plan import Plan
+from vidrestore.video.parts import Joined
 from vidrestore.video.probe import probe
 from vidrestore.video.source import OtherStream, Source
 from vidrestore.video.timing import clock
@@ -53,7 +54,7 @@ class Inspection:
             "damage": damage,
             "streams": [{fact: getattr(stream, fact) for fact in _STREAM_FACTS} for stream in source.streams],
             "chapters": source.chapters,
-            "notes": list(source.notes),
+            "notes": [*source.notes, *self.plan.warnings],
             "rate": self.plan.problem.rate,
             "suggestion": self.suggestion,
         }
@@ -74,7 +75,7 @@ class Inspection:
             *[("Stream", _stream(stream)) for stream in source.streams],
             ("Chapters", str(source.chapters or "")),
             ("Timecode", source.timecode),
-            *[("Note", note) for note in source.notes],
+            *[("Note", note) for note in (*source.notes, *self.plan.warnings)],
             ("Suggested", self.suggestion),
         ]
         return [source.name, *(f"  {label + ':':<13}{text}" for label, text in rows if text)]
@@ -84,12 +85,13 @@ def inspect_file(name: str, config: Config) -> Inspection:
     """Probe a file and survey its pictures."""
     source = probe(name, config)
     stem = Path(name).stem if source.path else "video"
-    words = ["vidrestore", "restore", wording.argument(name), "-o", wording.argument(f"{stem}-restored.mkv")]
+    names = [*map(wording.argument, name.parts), "--join"] if isinstance(name, Joined) else [wording.argument(name)]
+    words = ["vidrestore", "restore", *names, "-o", wording.argument(f"{stem}-restored.mkv")]
     for flag, value in (("--start", config.start), ("--duration", config.duration)):
         words += [flag, str(value)] if value else []
     if config.input.programme is not None:
         words += ["--programme", str(config.input.programme)]
-    return Inspection(source, plan_file("restore", source, config), shell.join(words))
+    return Inspection(source, look_at("restore", source, config)[1], shell.join(words))
 
 
 def _length(source: Source) -> str:

@@ -13,7 +13,7 @@ from vidrestore.damage.scan.pictures import frames_out
 from vidrestore.errors import UsageError
 from vidrestore.jobs import display, excerpts
 from vidrestore.jobs.excerpts import Excerpt
-from vidrestore.jobs.footage import plan_file
+from vidrestore.jobs.footage import look_at
 from vidrestore.jobs.inputs import find_inputs
 from vidrestore.jobs.restore import wording
 from vidrestore.jobs.restore.record import Request
@@ -47,7 +47,7 @@ def write_preview(request: Request, inputs: Sequence[str], output: str | None, p
         raise UsageError("--preview samples one file, so it takes neither a pipe nor several inputs")
     source = probe(names[0], request.config)
     check_output(preview, names, request.overwrite)
-    plan = plan_file(request.command, source, request.config)
+    source, plan = look_at(request.command, source, request.config)
     for line in plan.decisions:
         watcher.say(line)
     for line in plan.warnings:

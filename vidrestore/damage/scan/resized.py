@@ -1,0 +1,175 @@
+"""Woven frames that were resized: their combing has another pitch than two rows, and the fields are mixed in each row.
+
+Combing is the change of the picture, times a wave down the rows. So the fine detail of a frame, times the change from
+the frame before it to the one after, sums along the rows to that wave. Its pitch and phase give the rows as they were.
+An enlargement lost nothing, so least squares can undo it.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import lru_cache, partial
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from vidrestore.damage.scan.survey import RASTERS
+from vidrestore.frames import Floats, Layout, Planes
+
+_COLUMNS = 160
+_TRIPLES = 12
+_LEAST_ROWS = 64
+_SLOWEST = 0.09  # cycles a row: 480 rows shown on 2160 are at 0.11
+_LEAST_GAIN = 0.03  # of the wave against the change: whole combing has an eighth or more
+_LEAST_MOTION = 2.0  # squared levels
+_PROMINENCE = 4.0
+_MOST_LOST = 0.1  # of the combing's energy, beyond an encoder's errors, if the frames are indeed enlarged ones
+_CODING_ERROR = 2.0  # squared levels
+
+
+def _cubic(b: float, c: float, x: NDArray[Any]) -> NDArray[Any]:
+    """Mitchell and Netravali's family."""
+    near = np.polyval([12 - 9 * b - 6 * c, -18 + 12 * b + 6 * c, 0, 6 - 2 * b], x)
+    far = np.polyval([-b - 6 * c, 6 * b + 30 * c, -12 * b - 48 * c, 8 * b + 24 * c], x)
+    return np.where(x < 1, near, far * (x < 2)) / 6
+
+
+_SCALERS: dict[str, Callable[[NDArray[Any]], NDArray[Any]]] = {
+    "bicubic": partial(_cubic, 0, 0.6),
+    "bilinear": lambda x: np.maximum(1 - x, 0),
+    "lanczos": lambda x: np.sinc(x) * np.sinc(x / 3) * (x < 3),
+    "mitchell": partial(_cubic, 1 / 3, 1 / 3),
+    "nearest": lambda x: (x < 0.5001).astype(float),
+}
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The `rows` of a picture before it was resized to `stored` rows. Each is `pitch` stored rows high, and the first
+    begins at `top`. `scaler` is None where the resizing cannot be undone."""
+
+    stored: int
+    rows: int
+    pitch: float
+    top: float
+    scaler: str | None = None
+
+
+@dataclass(frozen=True)
+class Unscaled:
+    """Stored frames as they were before they were enlarged."""
+
+    grid: Grid
+    layout: Layout
+    pictures = 1
+    step = Fraction(1)
+
+    def first(self, frame: int) -> int:
+        return frame
+
+    def make(self, pictures: Sequence[Planes]) -> Planes:
+        return self._times(_shrinking, pictures[0])
+
+    def enlarged(self, frame: Planes) -> Planes:
+        """A restored frame at the stored size again."""
+        return self._times(lambda grid, step: _enlarging(replace(grid, scaler="lanczos"), step), frame)
+
+    def _times(self, matrix: Callable[[Grid, int], Floats], frame: Planes) -> Planes:
+        layout = self.layout
+        return tuple(
+            layout.to_stored(matrix(self.grid, layout.step(index)[0]) @ layout.to_levels(plane))
+            for index, plane in enumerate(frame)
+        )
+
+
+def find_grid(runs: Sequence[Sequence[Planes]], layout: Layout) -> Grid | None:
+    """The rows as they were, if these runs of frames show combing that was resized."""
+    triples = [run[start : start + 3] for run in runs for start in range(0, len(run) - 2, 3)]
+    triples = triples[:: -(-len(triples) // _TRIPLES) or 1]
+    if not triples or (height := len(triples[0][0][0])) < _LEAST_ROWS:
+        return None
+    lumas = [[_narrow(frame[0], layout) for frame in triple] for triple in triples]
+    waves, energies = np.array([_waves(*triple) for triple in lumas]).reshape(-1, 2, 2, height).swapaxes(0, 1)
+    frequencies = np.fft.rfftfreq(64 * height)
+    spectrum = np.fft.rfft(waves.sum(axis=(0, 1)), 64 * height) * np.exp(-1j * np.pi * frequencies)  # from the top edge
+    sizes = np.abs(spectrum)
+    peak = int((sizes * (frequencies > _SLOWEST)).argmax())
+    beside = np.abs(np.abs(frequencies / frequencies[peak] - 1) - 0.25) < 0.1
+    stands_out = sizes[peak] > max(_PROMINENCE * np.median(sizes), 2 * sizes[beside].max(), 2 * sizes[-1])
+    moves = energies.sum() > _LEAST_MOTION * len(lumas) * lumas[0][0].size
+    if not (stands_out and moves and _follows_motion(waves, energies.sum(axis=-1), frequencies[peak])):
+        return None
+
+    # Most often the picture fills the frame, and then its wave starts at the frame's edge.
+    counts = np.arange(2 * round(_SLOWEST * height), height, 2)
+    fits = np.abs(spectrum[32 * counts].imag)
+    if fits.max() > 0.93 * sizes[peak]:
+        rows = int(counts[fits.argmax()])
+        grid = Grid(height, rows, height / rows, 0.0)
+    else:
+        pitch = float(0.5 / frequencies[peak])
+        top = float(-(np.angle(spectrum[peak]) / np.pi + 0.5) % 1 - 1) * pitch
+        grid = Grid(height, 2 * math.ceil((height - top) / pitch / 2), pitch, top)
+    return replace(grid, scaler=_scaler(grid, np.hstack([triple[1] for triple in lumas])))
+
+
+def _narrow(luma: NDArray[Any], layout: Layout) -> Floats:
+    return layout.to_levels(luma[:, :: max(luma.shape[1] // _COLUMNS, 1)])
+
+
+def _waves(before: Floats, frame: Floats, after: Floats) -> list[NDArray[Any]]:
+    """Each row's sum of detail times change, where the picture brightens and where it darkens; then of change alone."""
+    smooth = partial(cv2.GaussianBlur, ksize=(1, 0), sigmaX=0, sigmaY=max(len(frame) / 150, 3))
+    change, detail = smooth(after - before), frame - smooth(frame)
+    sides = np.maximum(change, 0), np.minimum(change, 0)
+    return [(side * other).sum(axis=1) for other in (detail, change) for side in sides]
+
+
+def _follows_motion(waves: NDArray[Any], energies: NDArray[Any], frequency: float) -> bool:
+    """Whether every frame gives one wave, as strong as its change calls for. Jitter gives a new one in each frame, and
+    stripes in the picture give opposite ones where it brightens and where it darkens."""
+    found = waves @ np.exp(-2j * np.pi * frequency * np.arange(waves.shape[-1]))
+    alike, energy = (found * np.conj(found.sum())).real / abs(found.sum()), energies.sum(axis=0)
+    in_step = alike.sum() > 0.8 * np.abs(found).sum() and energy.min() > 0.02 * energy.sum()
+    return bool(in_step and (2 * alike.sum(axis=0) > _LEAST_GAIN * energy).all())
+
+
+def _scaler(grid: Grid, samples: Floats) -> str | None:
+    """The scaler that best gives these columns. Shrinking folds the wave over, so that it looks like an enlargement."""
+    if round(2 * grid.stored - grid.stored / grid.pitch) in RASTERS and round(grid.stored / grid.pitch) not in RASTERS:
+        return None
+    lost, combing = {}, 0.0
+    for name in _SCALERS:
+        tried = replace(grid, scaler=name)
+        rows = _shrinking(tried, 1) @ samples
+        lost[name] = float(np.mean((samples - _enlarging(tried, 1) @ rows) ** 2))
+        combing = combing or float(np.mean(np.diff(rows, 2, axis=0) ** 2)) / 16
+    best = min(lost, key=lost.__getitem__)
+    return best if lost[best] < _CODING_ERROR + _MOST_LOST * combing else None
+
+
+@lru_cache(4)
+def _enlarging(grid: Grid, step: int) -> Floats:
+    """The scaler as a matrix, for a plane that has a row for each `step` of luma's."""
+    assert grid.scaler
+    stored, rows = -(-grid.stored // step), -(-grid.rows // step)
+    places = (np.arange(stored) + 0.5 - grid.top / step) / grid.pitch - 0.5
+    taps = np.floor(places).astype(int)[:, None] + np.arange(-2, 4)
+    weights = _SCALERS[grid.scaler](np.abs(taps - places[:, None]))
+    matrix = np.zeros((stored, rows), np.float32)
+    np.add.at(
+        matrix, (np.arange(stored)[:, None], taps.clip(0, rows - 1)), weights / weights.sum(axis=1, keepdims=True)
+    )
+    return matrix
+
+
+@lru_cache(4)
+def _shrinking(grid: Grid, step: int) -> Floats:
+    """Its inverse. A little smoothness settles the rows that lie beyond the frame's edges."""
+    enlarging = _enlarging(grid, step).astype(float)
+    slopes = np.diff(np.eye(enlarging.shape[1]), axis=0)
+    inverse = np.linalg.solve(enlarging.T @ enlarging + 1e-3 * slopes.T @ slopes, enlarging.T)
+    return np.where(np.abs(inverse) < 1e-7, 0, inverse).astype(np.float32)  # subnormal numbers are slow

@@ -1,0 +1,71 @@
+"""Timestamps from a computer's clock, which wobble and drift against the frame times.
+
+Taken one by one to the nearest frame time, those that have drifted by half a frame fall now one way and now the other,
+and each turn drops a picture or repeats one. So the pictures are counted instead, and the count slips only where the
+drift has passed half a frame by more than the wobble.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from fractions import Fraction
+from itertools import islice, takewhile
+
+import av
+import numpy as np
+
+from vidrestore.video import demux
+from vidrestore.video.read import frame_number
+from vidrestore.video.source import Source
+from vidrestore.video.timing import NTSC
+
+_PLACES, _PACKETS = 8, 6
+_MOST_WOBBLE = 0.4  # frames
+_REORDERED = 16  # frames by which a packet may come before its time
+
+
+def steadied(source: Source) -> Source:
+    """A source that knows which pictures are not to go to their nearest frame time."""
+    track, rate = source.track, source.format.rate
+    if (
+        not track.path
+        or source.derivation
+        or (source.codec == "mpeg2video" and rate == NTSC)
+        or not _leaves_the_grid(source)
+    ):
+        return source
+    stop = None if source.limit is None else source.origin + (source.limit + _REORDERED) / rate
+    with demux.open_track(track) as container:
+        times = _times(demux.packets_from(container, track, source.origin if source.skipped else None))
+        times = sorted(set(takewhile(lambda time: stop is None or time < stop, times)))
+    times = [time for time in times if frame_number(source, time) >= 0]
+    places = np.array([float((time - source.origin) * rate) for time in times])
+    uneven = np.abs(np.diff(places) - 1)
+    if len(uneven) < 2 or np.median(uneven) > _MOST_WOBBLE:  # they are read at another rate
+        return source
+    allowed = 0.53 + min(np.percentile(uneven[uneven < 0.5], 99), _MOST_WOBBLE)
+    moved, number = {}, -1
+    for time, place in zip(times, places.tolist(), strict=True):
+        nearest = frame_number(source, time)
+        number = number + 1 if abs(place - number - 1) <= allowed else max(nearest, number)
+        if number != nearest:
+            moved[time] = number
+    return replace(source, moved=moved)
+
+
+def _leaves_the_grid(source: Source) -> bool:
+    """Going through every packet of a long capture takes time, so a few places are tried first."""
+    track, rate = source.track, source.format.rate
+    if not track.indexed:
+        return source.wanders
+    with demux.open_track(track) as container:
+        for place in range(_PLACES):
+            frame = (source.frames or 0) * place // _PLACES
+            coded = demux.packets_from(container, track, source.origin + frame / rate)
+            phases = ((time - source.origin) * rate for time in _times(islice(coded, _PACKETS)))
+            if any(abs(phase - round(phase)) > demux.ON_TIME for phase in phases):
+                return True
+    return False
+
+
+def _times(coded: Iterable[av.Packet]) -> Iterable[Fraction]:
+    return (packet.pts * demux.tick(packet) for packet in coded if packet.pts is not None and not packet.is_discard)
