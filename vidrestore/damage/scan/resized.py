@@ -96,7 +96,7 @@ def find_grid(runs: Sequence[Sequence[Planes]], layout: Layout) -> Grid | None:
     frequencies = np.fft.rfftfreq(64 * height)
     spectrum = np.fft.rfft(waves.sum(axis=(0, 1)), 64 * height) * np.exp(-1j * np.pi * frequencies)  # from the top edge
     sizes = np.abs(spectrum)
-    peak = int((sizes * (frequencies > _SLOWEST)).argmax())
+    peak = int(np.where(frequencies > _SLOWEST, sizes, -1).argmax())
     beside = np.abs(np.abs(frequencies / frequencies[peak] - 1) - 0.25) < 0.1
     stands_out = sizes[peak] > max(_PROMINENCE * np.median(sizes), 2 * sizes[beside].max(), 2 * sizes[-1])
     moves = energies.sum() > _LEAST_MOTION * len(lumas) * lumas[0][0].size
@@ -132,14 +132,19 @@ def _follows_motion(waves: NDArray[Any], energies: NDArray[Any], frequency: floa
     """Whether every frame gives one wave, as strong as its change calls for. Jitter gives a new one in each frame, and
     stripes in the picture give opposite ones where it brightens and where it darkens."""
     found = waves @ np.exp(-2j * np.pi * frequency * np.arange(waves.shape[-1]))
-    alike, energy = (found * np.conj(found.sum())).real / abs(found.sum()), energies.sum(axis=0)
-    in_step = alike.sum() > 0.8 * np.abs(found).sum() and energy.min() > 0.02 * energy.sum()
-    return bool(in_step and (2 * alike.sum(axis=0) > _LEAST_GAIN * energy).all())
+    phases = np.angle(found * np.conj(found.sum()))
+    votes = np.sqrt(np.abs(found))  # no one frame may outweigh the rest
+    energy = energies.sum(axis=0)
+    gains = 2 * (np.abs(found) * np.cos(phases)).sum(axis=0) / (energy + 1e-9)
+    in_step = (votes * np.cos(phases)).sum() > 0.85 * votes.sum() and energy.min() > 0.02 * energy.sum()
+    return bool(in_step and gains.min() > _LEAST_GAIN)
 
 
 def _scaler(grid: Grid, samples: Floats) -> str | None:
     """The scaler that best gives these columns. Shrinking folds the wave over, so that it looks like an enlargement."""
     if round(2 * grid.stored - grid.stored / grid.pitch) in RASTERS and round(grid.stored / grid.pitch) not in RASTERS:
+        return None
+    if grid.pitch < 1.05:  # so near its own size, it may as well have been shrunk
         return None
     lost, combing = {}, 0.0
     for name in _SCALERS:
