@@ -25,6 +25,7 @@ _LEAST_ROWS = 64
 _SLOWEST = 0.09  # cycles a row: 480 rows shown on 2160 are at 0.11
 _LEAST_GAIN = 0.03  # of the wave against the change: whole combing has an eighth or more
 _LEAST_MOTION = 2.0  # squared levels
+_LEAST_PITCH = 1.05  # nearer to 1, line jitter can give such a wave too
 _PROMINENCE = 4.0
 _MOST_LOST = 0.1  # of the combing's energy, beyond an encoder's errors, if the frames are indeed enlarged ones
 _CODING_ERROR = 2.0  # squared levels
@@ -113,6 +114,12 @@ def find_grid(runs: Sequence[Sequence[Planes]], layout: Layout) -> Grid | None:
         pitch = float(0.5 / frequencies[peak])
         top = float(-(np.angle(spectrum[peak]) / np.pi + 0.5) % 1 - 1) * pitch
         grid = Grid(height, 2 * math.ceil((height - top) / pitch / 2), pitch, top)
+    # Shrinking folds the wave over, so that it looks like an enlargement.
+    enlarged_from, shrunk_from = round(height / grid.pitch), round(2 * height - height / grid.pitch)
+    if shrunk_from in RASTERS and enlarged_from not in RASTERS:
+        return grid
+    if grid.pitch < _LEAST_PITCH and enlarged_from not in RASTERS:
+        return None
     return replace(grid, scaler=_scaler(grid, np.hstack([triple[1] for triple in lumas])))
 
 
@@ -141,11 +148,7 @@ def _follows_motion(waves: NDArray[Any], energies: NDArray[Any], frequency: floa
 
 
 def _scaler(grid: Grid, samples: Floats) -> str | None:
-    """The scaler that best gives these columns. Shrinking folds the wave over, so that it looks like an enlargement."""
-    if round(2 * grid.stored - grid.stored / grid.pitch) in RASTERS and round(grid.stored / grid.pitch) not in RASTERS:
-        return None
-    if grid.pitch < 1.05:  # so near its own size, it may as well have been shrunk
-        return None
+    """The scaler that best gives these columns, if any does."""
     lost, combing = {}, 0.0
     for name in _SCALERS:
         tried = replace(grid, scaler=name)
