@@ -12,6 +12,8 @@ from PIL import Image
 from scipy import ndimage
 
 import vidrestore
+from vidrestore.damage.edges.finding import find_guard_rows, find_ragged_sides
+from vidrestore.frames import Layout
 
 
 def planes_of(path):
@@ -112,3 +114,19 @@ def test_each_field_is_continued_from_its_own_rows():
     errors = np.sqrt(np.square(restored - pan(1, 6, speed=(0, 5))).mean(axis=(0, 2)))
     assert (restored[:, :13] == 16).all() and (restored[:, -13:] == 16).all()
     assert max(errors[13:17].mean(), errors[-17:-13].mean()) < 3 * errors[24:-24].mean()
+
+
+def test_head_switching_is_found_though_its_skew_varies():
+    frames = pan(2, 6, (480, 704))
+    assert find_guard_rows(frames, Layout()) == (0, 0)
+    for frame, skew in zip(frames, (-57, -30, -44, -35, -51, -26), strict=True):
+        frame[-7:] = np.roll(frame[-7:], skew, axis=1)
+    assert find_guard_rows(frames, Layout()) == (0, 7)
+
+
+def test_blanking_is_found_under_halos_but_a_pillarbox_is_not():
+    frames = pan(2, 3, (96, 320))
+    frames[..., :12] = 28, 27, 26, 28, 29, 27, 21, 18, 18, 26, 60, 100
+    frames[..., -40:] = 16
+    left, right = find_ragged_sides(frames, Layout(), (0, 0, 0, 0))
+    assert 12 <= left <= 13 and right == 0

@@ -133,8 +133,8 @@ def _data_rows(tops: Floats, blanking: int) -> int:
 def _torn_rows(bottoms: Floats) -> int:
     """From the first row that continues the one above only after a shift sideways, or from which on none does."""
     slopes = _along_rows(bottoms, np.arange(-4, 5) * cv2.getGaussianKernel(9, 1.0).ravel())
-    spectra = np.fft.rfft(slopes)
-    match = np.fft.irfft((spectra[:, 2:] * spectra[:, :-2].conj()).sum(axis=0), slopes.shape[-1])
+    spectra, width = np.fft.rfft(slopes), slopes.shape[-1]
+    match = np.fft.irfft((spectra[:, 2:] * spectra[:, :-2].conj()).sum(axis=0), width)
     energy = (slopes**2).sum(axis=(0, 2)) + 1e-3 * slopes[:, 0].size
     match /= np.sqrt(energy[2:] * energy[:-2])[:, None]
     usual = np.median(match[:-_HEAD_SWITCH_ROWS, 0])
@@ -142,7 +142,11 @@ def _torn_rows(bottoms: Floats) -> int:
         return 0
     last = match[-_HEAD_SWITCH_ROWS:]
     broken = last[:, 0] < 0.35 * usual
-    skewed = np.roll(last, _LARGEST_SKEW, axis=1)[:, : 2 * _LARGEST_SKEW].max(axis=1) > 0.7 * usual
+    # The skew differs from frame to frame, so each frame may have its own.
+    each = np.fft.irfft(spectra[:, -_HEAD_SWITCH_ROWS:] * spectra[:, -_HEAD_SWITCH_ROWS - 2 : -2].conj(), width)
+    power = (slopes[:, -_HEAD_SWITCH_ROWS - 2 :] ** 2).sum(axis=2) + 1e-3 * width
+    best = np.roll(each, _LARGEST_SKEW, axis=2)[..., : 2 * _LARGEST_SKEW].max(axis=2)
+    skewed = np.median(best / np.sqrt(power[:, 2:] * power[:, :-2]), axis=0) > 0.7 * usual
     busy = energy[-_HEAD_SWITCH_ROWS:] > np.median(energy[:-_HEAD_SWITCH_ROWS]) / 2
     scrambled = np.logical_and.accumulate((broken & busy)[::-1])[::-1]
     scrambled[-2:] = False  # a half line ends many a clean picture
