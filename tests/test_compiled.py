@@ -1,7 +1,11 @@
-"""A cached loop is loaded without numba's compiler, which later loops can still use."""
+"""A cached loop is loaded without numba's compiler, which later loops can still use, and never if damaged."""
 
 import subprocess
 import sys
+
+import numba
+
+from vidrestore.compiled import loop
 
 PROGRAM = """
 import sys
@@ -26,3 +30,26 @@ def test_the_second_run_spares_the_compiler_and_can_still_compile(here):
     (here / "program.py").write_text(PROGRAM)
     runs = [subprocess.check_output([sys.executable, "program.py", *more], text=True) for more in ([], ["more"])]
     assert runs == ["[2. 2.] True\n", "[2. 2.] False\n[4. 4.]\n"]
+
+
+def test_a_damaged_cache_is_compiled_again_and_mended(here, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(here))
+
+    def halved(value):
+        return value / 2
+
+    def is_cached():
+        compiled = loop(halved)
+        assert compiled(3.0) == 1.5
+        return bool(compiled.stats.cache_hits)
+
+    def flipped(data):
+        return data[: len(data) // 2] + bytes([data[len(data) // 2] ^ 1]) + data[len(data) // 2 + 1 :]
+
+    assert not is_cached()
+    for ending in ("nbc", "nbi"):
+        for damage in (lambda data: b"", lambda data: data[:-9], lambda data: bytes(len(data)), flipped):
+            (path,) = here.rglob(f"*.{ending}")
+            path.write_bytes(damage(path.read_bytes()))
+            assert not is_cached() or (ending, damage) == ("nbi", flipped)
+            assert is_cached()
