@@ -9,7 +9,19 @@ import numpy as np
 import pytest
 from clips import filmed
 from drawn import pan, stored, weave
-from media import FFV1, as_bytes, ffmpeg, make_video, names_in, raw_frames, sound, streams, tone, video_facts
+from media import (
+    FFV1,
+    as_bytes,
+    ffmpeg,
+    make_video,
+    names_in,
+    raw_frames,
+    sound,
+    streams,
+    tone,
+    video_facts,
+    wrapped_ffmpeg,
+)
 
 from vidrestore.config.schema import Config
 from vidrestore.damage.scan.repeats import picks
@@ -105,6 +117,24 @@ def test_a_wobbling_clock_costs_only_what_its_drift_calls_for(here, drift, event
     frames = as_bytes(read(source, log=log))
     assert [(event.kind, event.count) for event in log.take(range(300))] == [(kind, 1) for kind in events]
     assert as_bytes(read(source, range(110, 130))) == frames[110:130]
+
+
+@pytest.mark.parametrize("name", ["in.mp4", "in.ts"])
+def test_a_wobbling_clock_gives_the_rate_that_was_meant(copy, name):
+    timed = "settb=1/90000,setpts='90*(N*40+min(N,21)+3*sin(N*2.1))' -fps_mode passthrough -enc_time_base 1/90000"
+    copy(make_video(name, f"-vf {timed} -c:v libx264", frames=70, size="32x32"), "out.mkv")
+    assert video_facts("out.mkv")["rate"] == 25 and raw_frames("out.mkv") == raw_frames(name)
+
+
+def test_a_job_on_recovered_frames_resumes_to_the_same_bits(run):
+    filmed("in.mp4", weave(pan(1, 24, speed=(0.4, 2.5))), filters="scale=128:160,fps=60", options=LOSSY)
+    flags = (*PLAIN, "--set", "output.chunk_frames=6")
+    run("restore", "in.mp4", "-o", "whole.mkv", *flags)
+    flags += ("--ffmpeg", wrapped_ffmpeg('case "$*" in *" joined-"*) [ -e ../../ok ] || exit 1;; esac'))
+    run("restore", "in.mp4", "-o", "out.mkv", *flags, status=1)
+    Path("ok").touch()
+    assert "Resuming" in run("restore", "in.mp4", "-o", "out.mkv", *flags).err
+    assert raw_frames("out.mkv") == raw_frames("whole.mkv")
 
 
 @pytest.mark.parametrize(("tape", "screen"), [(25, 50), (25, 60), (30, 60)])

@@ -129,6 +129,7 @@ def test_options_reach_the_encoder_the_muxer_and_the_sound(copy):
         ("out.mp4", "-aspect 4:3", ["--aspect"]),
         ("out.mp4", "-crf", ["no value"]),
         ("out.mp4", "other.mp4", ["other.mp4"]),
+        ("out.mp4", "-x264-params nosuch=3", ["-x264-params", "nosuch"]),
         ("out.mkv", "-crf 18", ["-crf", "ffv1"]),
         ("out.mkv", "-b:v 5M", ["-b:v", "ffv1"]),
         ("out.mkv", "-movflags +faststart", ["-movflags", "matroska"]),

@@ -13,7 +13,6 @@ from vidrestore.video.codecs import hdr_tags, stored_pixel_format
 from vidrestore.video.ffmpeg import Ffmpeg, RefusedError, require
 from vidrestore.video.source import OtherStream, Source
 from vidrestore.video.target import MUXERS, Target
-from vidrestore.video.timing import timecode_at_rate
 
 # Sound this many seconds before a cut is read, so that a seek cannot miss its start.
 _RUN_UP = 5
@@ -45,7 +44,7 @@ def mux(
     copied = [item for item in streams if item.stream.kind == "audio" and item.encoder == "copy"]
     spliced = [item for item in copied if not trial and not hidden[item.stream].stays_hidden(target.kind)]
     try:
-        remade, notes = _decoding(streams, spliced, target, "is cut by an edit list")
+        remade, notes = _decoding(streams, spliced, target, "has parts that a player hides")
         return notes + attempt(remade)
     except RefusedError:  # a muxer gives up at a damaged packet of sound, where a decoder goes on
         if copied == spliced:
@@ -59,6 +58,8 @@ def _decoding(
 ) -> tuple[list[Carried], list[str]]:
     decoded = {item: decoded_sound(item.stream, target)[0] for item in chosen}
     notes = [f"{item.stream} {why}, and is decoded to {tracks[0].encoder}" for item, tracks in decoded.items()]
+    if decoded and target.kind == "mp4" and not target.settings.profile:
+        notes[-1] += ", which many phones will not play; for those, use --profile share"
     return [track for item in streams for track in decoded.get(item, [item])], notes
 
 
@@ -237,8 +238,8 @@ def _attach_cover(command: _Command, source: Source, cover: Carried, number: int
 
 def _add_tags(command: _Command, source: Source, rate: Fraction) -> None:
     command.outputs += _tagging("-metadata:s:0", source.picture_tags)
-    if source.timecode:
-        timecode = {"timecode": timecode_at_rate(source.timecode, source.format.rate, rate)}
+    if label := source.timecode_at(rate):
+        timecode = {"timecode": label}
         command.outputs += [*_tagging("-metadata", timecode), *_tagging("-metadata:s:0", timecode)]
 
 

@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache
@@ -53,6 +54,8 @@ def sort_options(options: str, encoder: str, muxer: str | None, program: str | N
             shared.muxer += ["-tag:0", *words[1:]] if name == "-tag:v" else words
         elif stream in ("", "v", "v:0", "0") and _takes(encoder, bare, program):
             shared.encoder += words
+            if bare.endswith("-params") and (fault := _fault_in(program, encoder, typed, value or "")):
+                raise UsageError(f"output.options: {typed} would not take effect: {encoder} says: {fault}")
         else:
             whose = f"the encoder {encoder}" + (f", the muxer {muxer} or the sound" if muxer else "")
             advice = advice_on(name, value, in_options=True) or f"it is no option of {whose}"
@@ -83,6 +86,17 @@ def _takes(encoder: str, name: str, program: str | None) -> bool:
     if name in _RATE_CONTROLS - own:
         return encoder not in _LOSSLESS and (name in ("q", "qscale") or not encoder.startswith("prores"))
     return name in own or name in _common(program) - _OF_THE_FRAMES
+
+
+@cache
+def _fault_in(program: str | None, encoder: str, option: str, parameters: str) -> str | None:
+    """ffmpeg only warns of a parameter that the encoder's library does not know."""
+    blank = ["-f", "rawvideo", "-s", "64x64", "-i", "pipe:0", "-c:v", encoder, option, parameters, "-f", "null", "-"]
+    command = [ffmpeg.program(program), "-v", "warning", *blank]
+    with tempfile.TemporaryDirectory() as folder:
+        said = subprocess.run(command, input=bytes(64 * 96), capture_output=True, cwd=folder).stderr
+    fault = re.search(r"(Error parsing option|Unknown option|Invalid value for).*", said.decode(errors="replace"))
+    return fault[0].strip()[:100] if fault else None
 
 
 @cache

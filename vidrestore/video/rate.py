@@ -13,9 +13,10 @@ from vidrestore.video import demux
 from vidrestore.video.decode import decode
 from vidrestore.video.source import Track
 from vidrestore.video.streams import tag
-from vidrestore.video.timing import NTSC, standard_rate
+from vidrestore.video.timing import NTSC, is_standard, standard_rate
 
 _PLACES, _PACKETS = 5, 12
+_WOBBLING_PACKETS = 300
 _FASTER = Fraction(11, 10)
 
 
@@ -28,6 +29,8 @@ def declared_rate(stream: Any) -> Fraction:
 
 def sustained_rate(container: InputContainer, track: Track, start: Fraction, end: Fraction | None) -> Fraction:
     """The declared rate, unless the timestamps at a few places belie it: then the highest rate that they keep up."""
+    if not is_standard(track.rate) and (meant := _meant_rate(track)):
+        return meant
     places: list[Fraction | None] = [None]
     if track.indexed and end is not None:
         places += [start + (end - start) * Fraction(2 * index + 1, 2 * _PLACES) for index in range(_PLACES)]
@@ -44,6 +47,18 @@ def sustained_rate(container: InputContainer, track: Track, start: Fraction, end
     if highest > _FASTER * track.rate or halved or track.rate > max(Fraction(61), _FASTER * highest):
         return standard_rate(highest.limit_denominator(1001), tolerance=0.01)
     return track.rate
+
+
+def _meant_rate(track: Track) -> Fraction | None:
+    """The standard rate that wobbling timestamps keep to. From those, libav guesses one of its own."""
+    with demux.open_track(track) as container:
+        coded = islice(demux.packets_from(container, track, None), _WOBBLING_PACKETS)
+        times = sorted(packet.pts * demux.tick(packet) for packet in coded if packet.pts is not None)
+    steps = [later - earlier for earlier, later in pairwise(times)]
+    if not (measured := _rate_of(times)) or sum(abs(step * measured - 1) > 0.03 for step in steps) < len(steps) / 4:
+        return None
+    meant = standard_rate(measured, tolerance=0.02)
+    return meant if is_standard(meant) and abs(meant / track.rate - 1) < 0.1 else None
 
 
 def stated_end(container: InputContainer, stream: Any) -> Fraction | None:

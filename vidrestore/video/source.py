@@ -135,6 +135,12 @@ class Source:
         start = self.stored.time_of(0) if self.stored else self.skipped / self.format.rate
         return float(start + frame / self.format.rate)
 
+    def timecode_at(self, rate: Fraction) -> str | None:
+        """The timecode of frame 0 at some rate, rounded only once."""
+        if self.stored:
+            return self.stored.timecode_at(rate)
+        return self.timecode and timecode_at_rate(self.timecode, self.format.rate, rate)
+
     def derive(self, derivation: Derivation, format: VideoFormat) -> "Source":
         """A source of the frames that are made from these. The format's rate is set here."""
         rate = self.format.rate / derivation.step
@@ -142,7 +148,7 @@ class Source:
             self,
             format=replace(format, rate=rate),
             frames=self.frames and math.ceil(self.frames / derivation.step),
-            timecode=self.timecode and timecode_at_rate(self.timecode, self.format.rate, rate),
+            timecode=self.timecode_at(rate),
             stored=self,
             derivation=derivation,
         )

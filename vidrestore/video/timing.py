@@ -16,6 +16,10 @@ def standard_rate(rate: Fraction, tolerance: float = 3e-4) -> Fraction:
     return nearest if abs(rate / nearest - 1) <= tolerance else rate
 
 
+def is_standard(rate: Fraction) -> bool:
+    return rate in _STANDARD_RATES
+
+
 def clock(seconds: float | Fraction) -> str:
     """A time as HH:MM:SS.mmm, which `--start` reads back as the same frame."""
     minutes, milliseconds = divmod(round(seconds * 1000), 60_000)

@@ -20,7 +20,6 @@ from vidrestore.video.paths import PARTIAL, check_output, failing_as, flush
 from vidrestore.video.playing import has_unstated_shape
 from vidrestore.video.source import Source
 from vidrestore.video.target import IMAGE_KINDS, MUXERS, Target, check_settings
-from vidrestore.video.timing import timecode_at_rate
 
 
 @contextmanager
@@ -58,7 +57,7 @@ def left_out(source: Source, target: Target) -> list[str]:
     streams, notes = carried(source, target, is_cut(source))
     given, written = source.format, target.format
     if source.timecode and target.kind in MUXERS:
-        timecode = timecode_at_rate(source.timecode, given.rate, written.rate)
+        timecode = str(source.timecode_at(written.rate))
         if ";" in source.timecode and ";" not in timecode:
             notes.append(f"this rate has no drop-frame timecode: {source.timecode} becomes {timecode}, the same moment")
     if target.kind in ("y4m", "pipe") and given.usual_matrix != VideoFormat(written.width, written.height).usual_matrix:
