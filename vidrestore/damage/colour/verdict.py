@@ -28,7 +28,7 @@ class Lead(NamedTuple):
         return self.share >= least.share and self.errors >= least.errors
 
 
-_DAMAGED, _CHANGED, _LEAKY = Lead(0.2, 3.0), Lead(0.25, 3.0), Lead(0.08, 3.0)
+_DAMAGED, _CHANGED = Lead(0.2, 3.0), (Lead(0.25, 3.0), Lead(0.55, 2.0))
 
 
 def found(fit: Fit) -> Smear | None:
@@ -38,14 +38,14 @@ def found(fit: Fit) -> Smear | None:
 
 def is_blunt(fit: Fit) -> bool:
     """Whether chroma's edges are ramps where luma's are steps, whatever the regression makes of them."""
-    luma, chroma = fit.sharpness
-    return _has_colour(fit) and bool(chroma < _BLUNT * len(fit.tiles) and luma > 2 * chroma)
+    luma, chroma = fit.sharpness / max(len(fit.tiles), 1)
+    return _has_colour(fit) and bool(chroma < _BLUNT and luma - 1 > 3 * (chroma - 1))
 
 
 def found_under_leak(leaky: Fit) -> Smear | None:
-    """Blunt colour is evidence in itself, so a smaller lead will do."""
-    smear = best(leaky)
-    return smear if is_blunt(leaky) and smear.width > SOUND_WIDTH and lead_over_sound(leaky).reaches(_LEAKY) else None
+    """Sound pictures too have some broad colour that follows luma, so it counts only where the colour is blunt."""
+    smear = found(leaky) if is_blunt(leaky) else None
+    return smear if smear and smear.width > SOUND_WIDTH else None
 
 
 def vouched(fit: Fit) -> Smear | None:
@@ -55,7 +55,7 @@ def vouched(fit: Fit) -> Smear | None:
 
 def local(fit: Fit, usual: Smear | None, *, forced: bool) -> Smear | None:
     """The smear of a few pictures. They keep their file's `usual` one if they can, so that the colour holds still."""
-    if usual and not lead_over(usual, fit).reaches(_CHANGED):
+    if usual and not any(map(lead_over(usual, fit).reaches, _CHANGED)):
         return usual
     return found(fit) or (usual if is_blunt(fit) else vouched(fit) if forced and usual else None)
 

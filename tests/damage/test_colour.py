@@ -1,0 +1,235 @@
+"""Smeared colour is measured against luma and put back within its edges, and sound colour is left alone."""
+
+import json
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import cv2
+import numpy as np
+import pytest
+from media import FFV1, ffmpeg, raw_frames
+from scipy import ndimage
+from staging import staged
+
+from vidrestore.config.schema import Config
+from vidrestore.damage.colour import Colour
+from vidrestore.damage.colour.simulation import smeared, streaks
+from vidrestore.damage.colour.smear import Smear, kernel_for
+from vidrestore.frames import Layout
+from vidrestore.parallel.threads import Workers
+from vidrestore.problem import Problem
+from vidrestore.stream import restore_frames
+
+STUDIO, TAPE = Layout(8, (1, 2)), Smear(4, 3, 1)
+ROWS, COLUMNS = 144, 192
+
+
+@cache
+def scene(count=8):
+    """A pan over coloured discs: time, Y U V, rows, columns."""
+    rng = np.random.default_rng(3)
+    canvas = np.full((2 * ROWS + count, 2 * COLUMNS + 3 * count, 3), 128, np.uint8)
+    for radius in np.sort(rng.integers(8, 50, 260))[::-1].tolist():
+        centre = rng.integers(canvas.shape[1::-1]).tolist()
+        cv2.circle(canvas, centre, radius, rng.integers([40, 98, 98], [220, 158, 158]).tolist(), -1)
+    canvas = cv2.GaussianBlur(canvas.astype(np.float32), (0, 0), 1.3)
+    return np.moveaxis([canvas[t::2, 3 * t :: 2][:ROWS, :COLUMNS] for t in range(count)], -1, 1)
+
+
+def sampled(clip, layout=STUDIO):
+    """Chroma lies between its first two luma columns, and midway between its rows."""
+    rows, columns = layout.chroma_step
+    chroma = ndimage.shift(clip[:, 1:], (0, 0, 0, max(columns // 2 - 1, 0)), order=0, mode="nearest")
+    chroma = chroma.reshape(len(clip), 2, -1, rows, clip.shape[-1] // columns, columns).mean(axis=(3, 5))
+    return list(zip(clip[:, 0], chroma[:, 0], chroma[:, 1], strict=True))
+
+
+def taped(clip, smear=TAPE, noise=2.0):
+    """SciPy's statement of the damage, at luma's size."""
+    chroma = ndimage.gaussian_filter(clip[:, 1:], (0, 0, smear.drop**0.5, smear.width), mode="nearest")
+    chroma = ndimage.shift(chroma, (0, 0, smear.drop, smear.delay), order=1, mode="nearest")
+    streaky = ndimage.gaussian_filter1d(np.random.default_rng(5).standard_normal(chroma.shape), 6)
+    return np.concatenate([clip[:, :1], chroma + noise * streaky / streaky.std()], axis=1).astype(np.float32)
+
+
+class Shown:
+    workers = Workers(1)
+
+    def __init__(self, *runs):
+        self.mended = lambda: list(runs)
+
+
+def measured(*runs, layout=STUDIO, mode="auto"):
+    config = Config(repair=replace(Config().repair, colour=mode))
+    return Colour().measure(Shown(*runs), Problem(layout, config))
+
+
+def figures(finding):
+    return [finding.facts[name] for name in Smear._fields]
+
+
+def chroma_error(frames, clean, layout=STUDIO):
+    ours, wanted = (np.array([frame[1:] for frame in each], float) for each in (frames, clean))
+    return float(np.sqrt(np.mean((ours / layout.unit - wanted) ** 2)))
+
+
+def restored(moments, smear, layout=STUDIO, preset="fast", sigma=0.0):
+    frames = [picture.planes for picture in staged(moments, layout, fields=False, sigma=sigma)]
+    return list(restore_frames(frames, Problem(layout, Config(preset=preset), chroma_kernel=kernel_for(smear, layout))))
+
+
+@pytest.mark.parametrize(
+    "layout,fields,smear",
+    [
+        (STUDIO, True, TAPE),
+        (Layout(10, (1, 2)), False, Smear(6, -2, 0)),
+        (Layout(8, (2, 2)), False, Smear(3, 7, 3)),
+        (Layout(8, (1, 4)), True, Smear(5, 2, 2)),
+        (Layout(16), True, TAPE),
+    ],
+)
+def test_the_smear_the_delay_and_the_drop_are_measured(layout, fields, smear):
+    finding = measured(staged(sampled(taped(scene(), smear), layout), layout, fields=fields), layout=layout)
+    assert finding.facts["found"] and f"{finding.facts['width']} pixels" in finding.lines[0]
+    np.testing.assert_allclose(figures(finding), smear, atol=0.7, rtol=0.05)
+
+
+def test_a_trace_of_luma_in_chroma_does_not_hide_the_smear():
+    worn = taped(scene())
+    worn[:, 1] += 0.04 * (worn[:, 0] - 128)
+    np.testing.assert_allclose(figures(measured(staged(sampled(worn), STUDIO, sigma=0))), TAPE, atol=0.8)
+
+
+SOUND = {
+    "sharp": sampled,
+    "streaky": lambda clip: sampled(taped(clip, Smear(0, 0, 0), 4)),
+    "enlarged": lambda clip: sampled(ndimage.gaussian_filter(clip, (0, 0, 2, 2))),
+    "soft in both directions": lambda clip: sampled(
+        np.concatenate([clip[:, :1], ndimage.gaussian_filter(clip[:, 1:], (0, 0, 3, 3))], axis=1)
+    ),
+    "colourless": lambda clip: [(y, 0 * u + 128, 0 * v + 128) for y, u, v in sampled(clip)],
+    "grey": lambda clip: list(clip[:, 0]),
+    "tiny": lambda clip: sampled(taped(clip)[..., :6, :8]),
+}
+
+
+@pytest.mark.parametrize("name", SOUND)
+def test_sound_colour_is_left_alone(name):
+    pictures = staged(SOUND[name](scene()), STUDIO)
+    finding = measured(pictures)
+    assert not finding.facts["found"] and finding.problem.chroma_kernel is None
+    assert all(a is b for a, b in zip(Colour().act(pictures, finding.problem, Workers(1)), pictures, strict=True))
+
+
+def test_a_slight_delay_is_undone_only_when_asked():
+    pictures = staged(sampled(taped(scene(), Smear(0, 1, 0))), STUDIO)
+    assert measured(pictures).problem.chroma_kernel is None
+    assert figures(measured(pictures, mode="on"))[1] == pytest.approx(1, abs=0.3)
+
+
+def test_each_recording_of_a_tape_gets_its_own_smear_wherever_the_stream_starts():
+    clip, other = scene()[np.r_[0:8, 6:0:-1, 0:8]], Smear(3, 9, 3)
+    pictures = staged([m for part in (taped(clip), clip, taped(clip, other)) for m in sampled(part)], STUDIO)
+    pictures = [replace(picture, cut=time in (22, 44)) for time, picture in enumerate(pictures)]
+    problem = measured(pictures[:8]).problem
+    whole, late = (list(Colour().act(pictures[start:], problem, Workers(1))) for start in (0, 33))
+    assert all(problem.kernel_of(1, picture) is problem.chroma_kernel for picture in whole[:22])
+    assert all(problem.kernel_of(1, picture) is None and not picture.repaired for picture in whole[22:44])
+    np.testing.assert_allclose([[*p.repaired["colour"].values()] for p in whole[44:64]], [other] * 20, atol=1)
+    assert [picture.repaired for picture in late[20:]] == [picture.repaired for picture in whole[53:]]
+
+
+@pytest.mark.parametrize("layout", [STUDIO, Layout(8, (2, 2))])
+def test_the_kernel_and_the_simulator_have_the_smears_moments(layout):
+    smear, dot = Smear(4.5, 2.7, 2), np.pad(np.ones((1, 1), np.float32), 30)
+    for spread in (kernel_for(smear, layout), smeared(dot, smear, layout), smeared(dot, smear, layout, tail=0.6)):
+        down, along = (step * (np.arange(n) - n // 2) for step, n in zip(layout.chroma_step, spread.shape, strict=True))
+        delay = spread.sum(axis=0) @ along
+        width = (spread.sum(axis=0) @ (along - delay) ** 2) ** 0.5
+        np.testing.assert_allclose([spread.sum(), width, delay, spread.sum(axis=1) @ down], [1, *smear], atol=0.1)
+
+
+def test_streaks_run_along_the_rows():
+    noise = streaks((200, 200), 8, STUDIO, np.random.default_rng(0))
+    moments = [np.mean(noise**2), np.mean(noise[:, 8:] * noise[:, :-8]), np.mean(noise[1:] * noise[:-1])]
+    np.testing.assert_allclose(moments, [1, np.exp(-1), 0], atol=0.07)
+
+
+@pytest.mark.parametrize(
+    "preset,layout,most",
+    [("fast", Layout(10, (1, 2)), 0.4), ("balanced", STUDIO, 0.38), ("fast", Layout(8, (1, 4)), 0.4)],
+)
+def test_most_of_the_error_goes(preset, layout, most):
+    clean, worn = sampled(scene(), layout), sampled(taped(scene()), layout)
+    assert chroma_error(restored(worn, TAPE, layout, preset), clean, layout) < most * chroma_error(worn, clean)
+
+
+@pytest.mark.parametrize("preset", ["fast", "balanced"])
+def test_flat_colour_loses_its_streaks_and_takes_no_texture(preset):
+    clip = scene()[:, :, :64, :96].copy()
+    clip[:, 1], clip[:, 2] = 100, 170
+    assert chroma_error(restored(sampled(taped(clip, noise=3)), TAPE, preset=preset), sampled(clip)) < 1.1
+
+
+def test_a_kernel_that_is_too_wide_draws_no_fringes():
+    clip = np.full((6, 3, 48, 128), 128, np.float32)
+    clip[..., 64:] = np.reshape([60, 180, 100], (3, 1, 1))
+    blue = np.array([frame[1] for frame in restored(sampled(taped(clip, noise=0)), Smear(7, 3, 1), sigma=1)]).mean(
+        (0, 1)
+    )
+    assert blue.min() > 125.5 and blue.max() < 182.5 and blue[30] < 131 and blue[33] > 177
+
+
+def saved(name, moments):
+    data = b"".join(plane.tobytes() for p in staged(moments, STUDIO, fields=False, sigma=0) for plane in p.planes)
+    ffmpeg(f"-f rawvideo -pix_fmt yuv422p -s {COLUMNS}x{ROWS} -i pipe: -vf setfield=prog", FFV1, Path(name), data=data)
+    return name
+
+
+def chroma_gap(name, other="clean.mkv", filters="null"):
+    a, b = (np.frombuffer(b"".join(each), np.uint8) for each in (raw_frames(name, None, filters), raw_frames(other)))
+    gaps = (a.astype(float) - b).reshape(-1, 2, ROWS * COLUMNS)[:, 1]
+    return float(np.sqrt(np.mean(gaps**2)))
+
+
+def test_restore_undoes_what_degrade_does_and_says_so(run):
+    run("degrade", saved("clean.mkv", sampled(scene())), "-o", "worn.mkv", "--colour", 4, "--interlace", "tff")
+    said = run("restore", "worn.mkv", "-o", "out.mkv", "--preset", "fast", "--kernel", "none")
+    assert "Colour: smeared by" in said.out + said.err and "Repaired colour: 8 pictures" in said.out + said.err
+    assert chroma_gap("out.mkv") < 0.45 * chroma_error(sampled(taped(scene())), sampled(scene()))
+    facts = json.loads(run("inspect", "worn.mkv", "--json").out)["damage"]["colour"]
+    np.testing.assert_allclose([facts[name] for name in Smear._fields], TAPE, atol=0.7)
+
+
+@pytest.mark.parametrize(
+    "flags,most",
+    [
+        (["--set", "chroma_kernel=auto"], 0.4),
+        (["--set", "chroma_kernel=auto", "--set", "prior=tv"], 0.8),
+        (["--set", "chroma_kernel=auto", "--scale", 2], 0.45),
+        (["--set", "chroma_kernel=kernel.txt"], 0.4),
+    ],
+)
+def test_chroma_kernel_through_the_command(run, flags, most):
+    saved("clean.mkv", sampled(scene()[:4]))
+    np.savetxt("kernel.txt", kernel_for(TAPE, STUDIO))
+    worn = saved("worn.mkv", sampled(taped(scene()[:4])))
+    run("nonblind", worn, "-o", "out.mkv", "--preset", "fast", "--kernel", "none", *flags)
+    assert chroma_gap("out.mkv", filters=f"scale={COLUMNS}:{ROWS}") < most * chroma_gap(worn)
+
+
+def test_chroma_sigma_through_the_command(run):
+    clean = sampled(scene()[:4])
+    rng = np.random.default_rng(1)
+    noisy = saved("noisy.mkv", [(y, *(p + rng.normal(0, 6, p.shape) for p in chroma)) for y, *chroma in clean])
+    for sigma in (0, 6):
+        run("denoise", noisy, "-o", f"{sigma}.mkv", "--preset", "fast", "--sigma", 0, "--set", f"chroma_sigma={sigma}")
+    assert raw_frames("0.mkv") == raw_frames(noisy)
+    assert raw_frames("6.mkv", "gray") == raw_frames(noisy, "gray")
+    assert chroma_gap("6.mkv", saved("clean.mkv", clean)) < 3
+
+
+def test_a_clean_file_keeps_every_bit(copy):
+    copy(saved("clean.mkv", sampled(scene())), "out.mkv", "--set", "chroma_kernel=auto")
+    assert raw_frames("out.mkv") == raw_frames("clean.mkv")
