@@ -89,6 +89,8 @@ def test_deconvolution_does_not_ring_at_a_letterbox(turned):
     sharp = pan(1, 3)
     frames = ndimage.gaussian_filter(sharp, (0, 1.5, 1.5)) + np.random.default_rng(0).normal(0, 1, sharp.shape)
     frames[:, :24] = frames[:, -10:] = 16
+    for picture in (frames, sharp):
+        picture[:, 24] = (picture[:, 24] + 16) / 2
     axes = (0, 2, 1) if turned else (0, 1, 2)
     restored = vidrestore.deconvolve(np.uint8(frames.round()).transpose(axes), "gaussian:1.5", preset="fast")
     restored = restored.transpose(axes).astype(float)

@@ -55,7 +55,9 @@ def find_mattes(lumas: Sequence[NDArray[Any]], bars: Sides) -> Sides:
     def matte(side: int) -> int:
         lines = slice(bars[side] - 1, bars[side] + _WIDEST_RISE)
         rise = _risen(np.mean([from_side(luma, side)[lines].mean(axis=1) for luma in lumas], axis=0)) - 1
-        return bars[side] + rise if rise <= _HARD_RISE else 0
+        # A tape's blanking rises quickly too, but went through the tape's blur.
+        blanking = side >= 2 and bars[side] <= _WIDEST_BLANKING * lumas[0].shape[1]
+        return bars[side] + rise if rise <= (0 if blanking else _HARD_RISE) else 0
 
     top, bottom, left, right = (bar and matte(side) for side, bar in enumerate(bars))
     return top, bottom, left, right
