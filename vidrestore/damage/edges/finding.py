@@ -15,7 +15,7 @@ BLACK = 36.0  # levels: the brightest that a tape's black gets
 _EVEN = 4.0  # levels by which a bar may stray from its own black
 _WIDEST_BAR = 0.4
 _WIDEST_BLANKING = 0.05  # of the width: a wider bar is a pillarbox
-_HARD_RISE, _WIDEST_RISE = 2, 16  # lines between a bar and the picture
+_HARD_RISE, _WIDEST_RISE = 3, 16  # lines between a bar and the picture
 _TAPE_HEIGHTS = range(480, 626)
 _DATA_SWING = 50.0  # levels: captions, the weakest data, swing by 110
 _HEAD_SWITCH_ROWS = 16
@@ -56,7 +56,7 @@ def find_mattes(lumas: Sequence[NDArray[Any]], bars: Sides) -> Sides:
         lines = slice(bars[side] - 1, bars[side] + _WIDEST_RISE)
         rise = _risen(np.mean([from_side(luma, side)[lines].mean(axis=1) for luma in lumas], axis=0)) - 1
         # A tape's blanking rises quickly too, but went through the tape's blur.
-        blanking = side >= 2 and bars[side] <= _WIDEST_BLANKING * lumas[0].shape[1]
+        blanking = bars[side] <= _WIDEST_BLANKING * lumas[0].shape[side // 2]
         return bars[side] + rise if rise <= (0 if blanking else _HARD_RISE) else 0
 
     top, bottom, left, right = (bar and matte(side) for side, bar in enumerate(bars))
