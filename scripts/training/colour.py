@@ -56,7 +56,9 @@ def _examples(rng: Generator, library: Library) -> list[Example]:
         pair
         for time in rng.choice(_FRAMES, _TIMES, replace=False)
         for pair in zip(
-            colour.colour_evidence(colour.gather_colour(rng.choice([5, 5, 7]), shots[time], {}, guides[time], layout)),
+            colour.colour_evidence(
+                colour.gather_colour(colour.ColourEffort(rng.choice([5, 5, 7])), shots[time], {}, guides[time], layout)
+            ),
             truth[:, time] * colour.GAIN,
             strict=True,
         )

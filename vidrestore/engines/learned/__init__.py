@@ -48,7 +48,7 @@ PRESETS = {
     "fast": Preset(
         (LearnedRound(_QUICK, candidates.FIRST_FRAMES, candidates.FAST_FIELDS),),
         candidates.FAST_CHROMA,
-        ColourEffort(3),
+        ColourEffort(3, narrow=True),
     ),
     "balanced": Preset(
         (

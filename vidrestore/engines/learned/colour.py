@@ -38,19 +38,22 @@ _MILD = np.array([0.15, 0.7, 0.15], np.float32)
 
 @dataclass(frozen=True)
 class ColourEffort:
-    """The pictures on each side that are averaged, and the `ways` in which the network runs, if it does."""
+    """The pictures on each side that are averaged, and the `ways` in which the network runs, if it does.
+
+    Streaks are long, so most of them also go in a `narrow` mean, which is taken at half the width and has no network.
+    """
 
     reach: int
     ways: tuple[Way, ...] = ()
+    narrow: bool = False
 
 
 class _Merged(NamedTuple):
-    """A picture's `own` plane, its `mean` over time, and how far the pictures `before` and `after` each moved that."""
+    """A picture's `own` plane, its `mean` over time, and the `trend`: the later pictures' part less the earlier's."""
 
     own: Sharpened
     mean: Floats
-    before: Floats
-    after: Floats
+    trend: Floats
 
 
 class _Guide(NamedTuple):
@@ -73,7 +76,7 @@ def restore_colour(
     effort: ColourEffort, shot: Shot, motion: dict[int, Floats], luma: Floats, layout: Layout
 ) -> list[Floats]:
     """U and V of the moment at offset 0. They hold so little detail that they are enlarged only at the end."""
-    gathered = gather_colour(effort.reach, shot, motion, luma, layout)
+    gathered = gather_colour(effort, shot, motion, luma, layout)
     if effort.ways:
         planes = [learned_step(NETWORK, evidence, effort.ways) / GAIN for evidence in colour_evidence(gathered)]
     else:
@@ -93,7 +96,7 @@ def colour_evidence(gathered: Gathered) -> Iterator[Evidence]:
     for plane, other, edges in zip(merged, merged[::-1], _edges(gathered), strict=True):
         own, base = plane.own, _guided(plane.mean, edges)
         unexplained = plane.mean - filtered(base, *own.left)
-        changes = (own.plane - base, plane.mean - base, plane.after - plane.before, edges, unexplained)
+        changes = (own.plane - base, plane.mean - base, plane.trend, edges, unexplained)
         base = base * GAIN
         candidates = [
             Candidate(smoothed(base)),
@@ -109,40 +112,43 @@ def _sharpened(shot: Shot, offset: int) -> list[Sharpened]:
     return [plane.sharpened for plane in shot[offset].planes if plane.sharpened]
 
 
-def gather_colour(reach: int, shot: Shot, motion: dict[int, Floats], luma: Floats, layout: Layout) -> Gathered:
-    """From the smeared pictures within `reach`. Flows that `motion` lacks are composed from the shot's."""
+def gather_colour(
+    effort: ColourEffort, shot: Shot, motion: dict[int, Floats], luma: Floats, layout: Layout
+) -> Gathered:
+    """From the smeared pictures within reach. Flows that `motion` lacks are composed from the shot's."""
     own, scale = _sharpened(shot, 0), shot[0].planes[1].observation.scale
-    shape, step = own[0].plane.shape, (layout.chroma_step[0] * scale, layout.chroma_step[1] * scale)
-    offsets = [offset for offset in sorted(shot) if 0 < abs(offset) <= reach and _sharpened(shot, offset)]
+    rows, columns = (step * scale for step in layout.chroma_step)
+    offsets = [offset for offset in sorted(shot) if 0 < abs(offset) <= effort.reach and _sharpened(shot, offset)]
     if not motion.keys() >= set(offsets):
-        motion = flows_around(shot, Effort(), reach) | motion
-    others = [(offset, _sharpened(shot, offset), for_plane(motion[offset], step, shape)) for offset in offsets]
-    luma = on_chroma_grid(luma, step, shape)
+        motion = flows_around(shot, Effort(), effort.reach) | motion
+    planes = {k: [one.narrow if effort.narrow else one.plane for one in _sharpened(shot, k)] for k in (0, *offsets)}
+    flows = {k: for_plane(motion[k], (rows, columns * (1 + effort.narrow)), planes[0][0].shape) for k in offsets}
+    luma = on_chroma_grid(luma, (rows, columns), own[0].plane.shape)
     soft = filtered(luma, *own[0].left)
     guide = _Guide(soft, filtered(luma, _MILD, _MILD) - filtered(soft, _NONE, _BINOMIAL))
-    return Gathered(*_merge(own, others), guide, shot[0].picture.parity is not None)
+    return Gathered(*_merge(own, planes, flows), guide, shot[0].picture.parity is not None)
 
 
 def _merge(
-    own: Sequence[Sharpened], others: Sequence[tuple[int, Sequence[Sharpened], Floats]]
+    own: Sequence[Sharpened], planes: dict[int, list[Floats]], flows: dict[int, Floats]
 ) -> tuple[list[_Merged], Floats]:
     """U and V, and for each block the count of pictures in them. Both planes decide where a neighbour counts."""
-    expected = np.float32(2 * sum(float(plane.noise.mean()) for plane in own))
-    sides = [[np.zeros_like(plane.plane) for plane in own] for _ in ("before", "after")]
-    count = np.ones_like(_per_block(own[0].plane))
-    for offset, planes, flow in others:
-        u, v = (warp(other.plane, flow) - mine.plane for other, mine in zip(planes, own, strict=True))
+    expected, like = np.float32(2 * sum(float(plane.noise.mean()) for plane in own)), planes[0][0]
+    sides = [[np.zeros_like(like) for _ in own] for _ in ("before", "after")]
+    count = np.ones_like(_per_block(like))
+    for offset, flow in flows.items():
+        u, v = (warp(other, flow) - mine for other, mine in zip(planes[offset], planes[0], strict=True))
         error = cv2.GaussianBlur(_per_block(u * u + v * v), (7, 5), 1.5, sigmaY=1)
         weight = np.reciprocal(1 + _STRICTNESS * np.maximum(error / expected - 1, 0), dtype=np.float32)
         count += weight
-        weight = _per_pixel(weight)
+        weight = _as_large(weight, like)
         for difference, change in zip((u, v), sides[offset > 0], strict=True):
             cv2.accumulateProduct(difference, weight, change)
-    share, merged = _per_pixel(np.reciprocal(count)), []
-    for plane, before, after in zip(own, *sides, strict=True):
-        before *= share
-        after *= share
-        merged.append(_Merged(plane, plane.plane + before + after, before, after))
+    share = _as_large(np.reciprocal(count), like)
+    merged = [
+        _Merged(one, one.plane + _as_large((before + after) * share, one.plane), (after - before) * share)
+        for one, before, after in zip(own, *sides, strict=True)
+    ]
     return merged, count
 
 
@@ -151,7 +157,8 @@ def _edges(gathered: Gathered) -> list[Floats]:
     planes, guide = gathered.merged, gathered.guide
     luma = _band(guide.soft)
     variance = _local_mean(luma * luma) + np.float32(_FLAT_LUMA)
-    return [_per_pixel(_local_mean(luma * _band(plane.mean)) / variance) * guide.detail for plane in planes]
+    slopes = (_local_mean(luma * _band(plane.mean)) / variance for plane in planes)
+    return [_as_large(slope, guide.detail) * guide.detail for slope in slopes]
 
 
 def _guided(plane: Floats, edges: Floats) -> Floats:
@@ -187,5 +194,5 @@ def _per_block(plane: Floats) -> Floats:
     return halved(halved(plane))
 
 
-def _per_pixel(blocks: Floats) -> Floats:
-    return np.asarray(cv2.resize(blocks, None, fx=4, fy=4), np.float32)
+def _as_large(small: Floats, like: Floats) -> Floats:
+    return small if small.shape == like.shape else np.asarray(cv2.resize(small, like.shape[::-1]), np.float32)

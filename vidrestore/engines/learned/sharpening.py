@@ -5,7 +5,7 @@ weakened. So the filter is made for the spectrum that each picture's noise reall
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import cv2
@@ -52,6 +52,11 @@ class Sharpened:
     response: Floats
     smear: Floats
     trust: float
+
+    @cached_property
+    def narrow(self) -> Floats:
+        """The plane at half its width."""
+        return np.asarray(cv2.resize(self.plane, (self.plane.shape[1] // 2, len(self.plane))), np.float32)
 
     def spectrum(self, gain: np.float32) -> Spectrum:
         """For a network that sees the plane times `gain`. The bands all run along the rows, and crowd the low end."""
