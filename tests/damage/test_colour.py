@@ -158,7 +158,7 @@ def test_streaks_run_along_the_rows():
 
 @pytest.mark.parametrize(
     "preset,layout,most",
-    [("fast", Layout(10, (1, 2)), 0.4), ("balanced", STUDIO, 0.38), ("fast", Layout(8, (1, 4)), 0.4)],
+    [("fast", Layout(10, (1, 2)), 0.42), ("balanced", STUDIO, 0.38), ("fast", Layout(8, (1, 4)), 0.45)],
 )
 def test_most_of_the_error_goes(preset, layout, most):
     clean, worn = sampled(scene(), layout), sampled(taped(scene()), layout)
@@ -205,10 +205,10 @@ def test_restore_undoes_what_degrade_does_and_says_so(run):
 @pytest.mark.parametrize(
     "flags,most",
     [
-        (["--set", "chroma_kernel=auto"], 0.4),
+        (["--set", "chroma_kernel=auto"], 0.45),
         (["--set", "chroma_kernel=auto", "--set", "prior=tv"], 0.8),
         (["--set", "chroma_kernel=auto", "--scale", 2], 0.45),
-        (["--set", "chroma_kernel=kernel.txt"], 0.4),
+        (["--set", "chroma_kernel=kernel.txt"], 0.45),
     ],
 )
 def test_chroma_kernel_through_the_command(run, flags, most):

@@ -48,7 +48,7 @@ class Colour(Repair):
         elif rough := next(filter(None, parts), None):  # only a part of the file has it
             smear = verdict.best(fit(chain(*compress(runs, parts)), rough))
         else:
-            smear = verdict.found_under_leak(fit(chain(*runs), leaky=True)) if verdict.is_blunt(whole) else None
+            smear = verdict.found_under_leak(fit(chain(*runs), leaky=True)) if verdict.may_leak(whole) else None
         if not (used := smear or (verdict.vouched(whole) if self.is_forced(problem) else None)):
             return Measurement(False, "")
         return Measurement(bool(smear), f"{_in_words(used)}; put it back along luma's edges", used._asdict())

@@ -42,9 +42,14 @@ def is_blunt(fit: Fit) -> bool:
     return _has_colour(fit) and bool(chroma < _BLUNT and luma - 1 > 3 * (chroma - 1))
 
 
+def may_leak(fit: Fit) -> bool:
+    """Whether the regression takes colour for sharp that is blunt."""
+    return is_blunt(fit) and bool(np.hypot(best(fit).width, _NATURAL) < SOUND_WIDTH)
+
+
 def found_under_leak(leaky: Fit) -> Smear | None:
-    """Sound pictures too have some broad colour that follows luma, so it counts only where the colour is blunt."""
-    smear = found(leaky) if is_blunt(leaky) else None
+    """The smear of a leaky fit. A narrow one would only be more of the leak."""
+    smear = found(leaky)
     return smear if smear and smear.width > SOUND_WIDTH else None
 
 
