@@ -10,15 +10,15 @@ from vidrestore.config.commands import for_command
 from vidrestore.config.kernels import as_taps, read_kernel
 from vidrestore.config.schema import Config, is_auto
 from vidrestore.damage import KINDS
-from vidrestore.damage.kind import RUN_FRAMES, RUNS, Finding, Kind
+from vidrestore.damage.kind import LONGER_RUNS, RUN_FRAMES, RUNS, Finding, Kind
 from vidrestore.frames import FieldOrder, Layout, Picture, Planes, Run, as_picture
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
 _WORTH_A_SURVEY = 2000  # frames: on fewer, a survey would be a good part of the whole job's time
 _ONE_RUN = 36  # frames: footage this short is surveyed whole
-_SURVEY = (12, 12)  # runs, and frames in each
-_GLANCE = (2, 2)  # enough to find the guard rows, and a plainly wrong flag
+_LONGER_FRAMES = 12
+_GLANCE = (2, 2)  # runs, and frames in each: enough to find the guard rows, and a plainly wrong flag
 
 
 @dataclass(frozen=True)
@@ -96,24 +96,38 @@ class _Samples:
         self.thorough, self.workers = thorough, workers
         self.stages: list[tuple[Kind, Problem]] = []
         self._footage = footage
-        self._stored: list[Run] | None = None
+        self._is_short = footage.frames is not None and footage.frames <= _ONE_RUN
+        self._read: dict[tuple[int, int], list[Run]] = {}
         self._mended: dict[tuple[int, int], tuple[int, list[list[Picture]]]] = {}
 
     def stored(self) -> list[Run]:
-        if self._stored is None:
-            short = self._footage.frames is not None and self._footage.frames <= _ONE_RUN
-            self._stored = self._sample(*(_GLANCE if not self.thorough else (1, _ONE_RUN) if short else _SURVEY))
-        return self._stored
+        if not self.thorough:
+            return self._sample(*_GLANCE)
+        return self.longer() if self._is_short else self._sample(RUNS, RUN_FRAMES)
+
+    def longer(self, runs: int = LONGER_RUNS) -> list[Run]:
+        if self._is_short:
+            return self._sample(1, _ONE_RUN)
+        if known := self._read.get((LONGER_RUNS, _LONGER_FRAMES)):
+            return known[:: -(-len(known) // runs)]
+        return self._sample(runs, _LONGER_FRAMES)
 
     def mended(self, runs: int = RUNS, frames: int = RUN_FRAMES) -> list[list[Picture]]:
         if (runs, frames) not in self._mended:
             read = self._sample(runs, frames)
             self._mended[runs, frames] = 0, [[as_picture(f, n) for n, f in enumerate(r.frames, r.first)] for r in read]
         done, pictures = self._mended[runs, frames]
-        for kind, problem in self.stages[done:]:
-            pictures = [list(kind.act(run, problem, self.workers)) for run in pictures]
+
+        def through_stages(run: list[Picture]) -> list[Picture]:
+            for kind, problem in self.stages[done:]:
+                run = list(kind.act(run, problem, Workers(1)))
+            return run
+
+        pictures = list(self.workers.map(through_stages, pictures))
         self._mended[runs, frames] = len(self.stages), pictures
         return pictures
 
     def _sample(self, runs: int, frames: int) -> list[Run]:
-        return [run for run in self._footage.sample(runs, frames) if run.frames]
+        if (runs, frames) not in self._read:
+            self._read[runs, frames] = [run for run in self._footage.sample(runs, frames) if run.frames]
+        return self._read[runs, frames]

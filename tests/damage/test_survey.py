@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ from clips import filmed
 from drawn import pan, pulled_down, stored, weave
 from media import ffmpeg
 
+from vidrestore.config.repair import REPAIRS, Repairs
 from vidrestore.config.schema import Config
 from vidrestore.damage.scan.survey import survey
 from vidrestore.frames import Layout, Run
@@ -105,3 +107,17 @@ def test_a_progressive_test_pattern_keeps_its_flag(pattern):
 def test_a_few_progressive_frames_do_not_overrule_an_interlace_flag():
     found = surveyed(*[BARS] * 5, pan(1, 10), flagged="bff")
     assert (found.scan, found.fallback) == ("unknown", "bff")
+
+
+@pytest.mark.parametrize(("film", "scan", "decoded"), [(False, "tff", 24), (True, "telecine", 24 + 144)])
+def test_only_a_doubtful_file_is_sampled_at_length(film, scan, decoded):
+    frames = stored(weave(pulled_down(pan(1, 120, speed=(0, 2))) if film else pan(1, 300, speed=(0, 1))), 2)
+    footage, asked = Footage.in_memory(frames, Layout()), []
+
+    def sample(runs, length):
+        asked.append(runs * length)
+        return footage.sample(runs, length)
+
+    config = Config(kernel="none", sigma=0, repair=Repairs(**dict.fromkeys(REPAIRS, "off")))
+    assert make_plan("restore", replace(footage, sample=sample), config, 2).damage["scan"]["measured"] == scan
+    assert sum(asked) == decoded

@@ -10,6 +10,7 @@ from vidrestore.problem import Problem
 
 RUNS, RUN_FRAMES = 6, 4
 """The samples that kinds share. Asking for others costs another pass of the decoder and of the earlier stages."""
+LONGER_RUNS = 12
 
 
 class Samples(Protocol):
@@ -29,7 +30,10 @@ class Samples(Protocol):
     def workers(self) -> Workers: ...
 
     def stored(self) -> list[Run]:
-        """Runs of frames as they were read: long enough to show a cadence, or else a glance."""
+        """The shared runs as they were read, or else a glance. Short footage is one run."""
+
+    def longer(self, runs: int = LONGER_RUNS) -> list[Run]:
+        """Runs as they were read that are long enough to show a cadence. Decoding them takes time."""
 
     def mended(self, runs: int = RUNS, frames: int = RUN_FRAMES) -> list[list[Picture]]:
         """Up to so many runs from across the footage, as the earlier kinds leave them."""

@@ -28,7 +28,7 @@ def plan_file(command: str, source: Source, config: Config, alike: Sequence[Sour
 
     def runs_of(runs: int, length: int) -> list[Run]:
         sources = [source, *alike][:: -(-(1 + len(alike)) // runs)]
-        return [run for each in sources for run in sample(each, runs // len(sources), length)]
+        return [run for each in sources for run in sample(each, runs // len(sources), length, thread_count(config))]
 
     video = source.format
     footage = Footage(
@@ -69,7 +69,12 @@ def without_repeats(command: str, source: Source, config: Config, *, whole: bool
     """One copy of each woven frame, if the source has the rate of fields and stores them over and over."""
     format = source.format
     fixed = source.track.pipe or config.input.frame_rate is not None
-    if format.rate < FIELD_RATE or fixed or not _may_recover(command, config) or not (rate := _tape_rate(source)):
+    if (
+        format.rate < FIELD_RATE
+        or fixed
+        or not _may_recover(command, config)
+        or not (rate := _tape_rate(source, config))
+    ):
         return source
     step = format.rate / rate
     picks = repeats.picks(repeats.changes((frame[0] for frame in read(source)), format.layout), step) if whole else ()
@@ -84,9 +89,12 @@ def _may_recover(command: str, config: Config) -> bool:
     return deinterlaces and config.input.pictures == "auto"
 
 
-def _tape_rate(source: Source) -> Fraction | None:
+def _tape_rate(source: Source, config: Config) -> Fraction | None:
     format, shares, distinct = source.format, [], []
-    for run in sample(source, _RUNS, _RUN_FRAMES):
+    for run in sample(source, 2, 8, thread_count(config)):  # most such files have no repeats, and show it at once
+        if repeats.share_of_new(repeats.changes((frame[0] for frame in run.frames), format.layout)[1:]) == 1:
+            return None
+    for run in sample(source, _RUNS, _RUN_FRAMES, thread_count(config)):
         changed = repeats.changes((frame[0] for frame in run.frames), format.layout)
         if (share := repeats.share_of_new(changed[1:])) is not None:
             shares.append(share)

@@ -9,6 +9,7 @@ from fractions import Fraction
 from itertools import chain, islice
 
 from vidrestore.frames import Planes, Run
+from vidrestore.parallel.threads import Workers
 from vidrestore.video.decode import decode, decode_at_byte
 from vidrestore.video.decoded import Decoded
 from vidrestore.video.demux import last_time
@@ -47,11 +48,12 @@ def read(
             yield from _Grid(source, frames, log or ReadLog()).frames(pictures)
 
 
-def sample(source: Source, runs: int, length: int) -> list[Run]:
+def sample(source: Source, runs: int, length: int, threads: int = 1) -> list[Run]:
     """Up to `runs` runs of `length` frames, spread over the source, in a time that does not grow with its length."""
     if source.stored and source.derivation and source.derivation.step == 1:
         make = source.derivation.make
-        return [Run(first, [make([one]) for one in stored]) for first, stored in sample(source.stored, runs, length)]
+        stored = sample(source.stored, runs, length, threads)
+        return [Run(first, [make([frame]) for frame in frames]) for first, frames in stored]
     kept = (Pipe.KEPT - 2) // (source.derivation.step if source.derivation else 1)
     total = min(kept, source.limit or sys.maxsize) if source.frames is None else source.frames
     if source.derivation and not source.track.indexed:  # it is entered only by going through it from the start
@@ -63,7 +65,8 @@ def sample(source: Source, runs: int, length: int) -> list[Run]:
         frames = list(read(source, range(total)))
         return [Run(start, frames[start : start + length]) for start in range(0, len(frames), total // runs)][:runs]
     parts = (range(total * index // runs, total * (index + 1) // runs) for index in range(runs))
-    found = [run for part in parts if (run := _run_within(source, part, length)).frames]
+    with Workers(min(threads, runs)) as workers:
+        found = [run for run in workers.map(lambda part: _run_within(source, part, length), parts) if run.frames]
     return found or [Run(0, list(read(source, range(length))))]
 
 

@@ -36,7 +36,7 @@ class Flicker(Repair):
         jumps, runs = [], samples.mended()
         if samples.thorough and all(picture.parity is None for run in runs for picture in run):
             # Film flutters too slowly to show in those few frames.
-            longer = samples.stored()[:: -(-len(samples.stored()) // _LONGER_RUNS)]
+            longer = samples.longer(_LONGER_RUNS)
             runs = [[as_picture(frame, n) for n, frame in enumerate(run.frames, run.first)] for run in longer]
         for run in runs:
             for shot in list(watched(run, problem, samples.workers))[len(run) // 2 % _APART :: _APART]:

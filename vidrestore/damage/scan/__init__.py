@@ -1,6 +1,6 @@
 """Interlacing and pulldown: which rows of which stored frames show one moment."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -11,7 +11,7 @@ from vidrestore.damage.scan import pictures as moments
 from vidrestore.damage.scan import wording
 from vidrestore.damage.scan.resized import find_grid
 from vidrestore.damage.scan.survey import RASTERS, Survey, plain_order, survey
-from vidrestore.frames import Layout, Picture
+from vidrestore.frames import Layout, Picture, Planes
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem, Rate
 
@@ -24,17 +24,20 @@ class ScanLines(Kind):
     def measure(self, samples: Samples, problem: Problem) -> Finding:
         config, runs = problem.config, [run.frames for run in samples.stored()]
         facts: dict[str, Any] = {"found": None, "flagged": samples.flagged, "measured": None, "pulldown": None}
-        seen, grid, raster = None, None, samples.shape[0] in RASTERS
+        seen, grid = None, None
         if samples.thorough:
-            inner = ([picture_area(frame, problem) for frame in run] for run in runs)
-            seen = survey(inner, problem.layout, samples.flagged, raster)
+            seen = _survey(runs, samples, problem)
+            if not seen.is_plain(samples.flagged) and (longer := samples.longer()) is not samples.stored():
+                runs = [run.frames for run in longer]
+                seen = _survey(runs, samples, problem)
             facts |= {"found": seen.fallback != "progressive", "measured": seen.scan, "pulldown": seen.pulldown}
             grid = find_grid(runs, problem.layout) if config.input.pictures == "auto" else None
         facts["resized"] = grid and asdict(grid)
         flagged = seen.fallback if seen else plain_order(runs, problem.layout)
         if not flagged and config.rate == "woven" and config.field_order == "auto":  # the output is flagged with it
-            shared = ([picture_area(picture.planes, problem) for picture in run] for run in samples.mended())
-            order = survey(shared, problem.layout, samples.flagged, raster).fallback
+            order = _survey(
+                [[picture.planes for picture in run] for run in samples.mended()], samples, problem
+            ).fallback
             flagged = None if order == "progressive" else order
         flagged = flagged or samples.flagged
         rate = _rate(config, seen)
@@ -53,6 +56,11 @@ class ScanLines(Kind):
 
     def simulate(self, pictures: Iterator[Picture], layout: Layout, damage: Damage) -> Iterator[Picture]:
         return _interlaced(pictures) if damage.interlace else pictures
+
+
+def _survey(runs: Sequence[Sequence[Planes]], samples: Samples, problem: Problem) -> Survey:
+    inner = ([picture_area(frame, problem) for frame in run] for run in runs)
+    return survey(inner, problem.layout, samples.flagged, samples.shape[0] in RASTERS, samples.workers)
 
 
 def _rate(config: Config, seen: Survey | None) -> Rate:

@@ -13,6 +13,7 @@ from vidrestore.damage.scan.detection import Step, cadence_costs, measure_steps
 from vidrestore.damage.scan.pictures import scan_of, to_pictures
 from vidrestore.frames import FieldOrder, Layout, Planes, as_picture
 from vidrestore.parallel.neighbours import with_neighbours
+from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
 Verdict = Literal["tff", "bff", "progressive", "telecine", "mixed", "unknown"]
@@ -40,15 +41,24 @@ class Survey:
     fallback: FieldOrder
     shares: dict[str, float]
 
+    def is_plain(self, flagged: FieldOrder | None) -> bool:
+        """Whether more samples are needless: most frames show one scan, none another, and it is safe to believe."""
+        safe = self.scan in ("tff", "bff") or (self.scan == "progressive" and flagged not in ("tff", "bff"))
+        return safe and self.shares.get(self.scan, 0) >= 0.5 and self.shares.keys() <= {self.scan, "unknown"}
+
 
 def survey(
-    runs: Iterable[Sequence[Planes]], layout: Layout, flagged: FieldOrder | None, raster: bool = False
+    runs: Iterable[Sequence[Planes]],
+    layout: Layout,
+    flagged: FieldOrder | None,
+    raster: bool = False,
+    workers: Workers | None = None,
 ) -> Survey:
     """Judge a file from runs of consecutive frames without their edges. Weak evidence leaves the flag standing.
 
     With no flag, it is enough for interlace in pictures that have the rows of a television's `raster`.
     """
-    measured = [list(measure_steps((frame[0] for frame in run), layout)) for run in runs]
+    measured = list((workers or Workers(1)).map(lambda run: list(measure_steps((f[0] for f in run), layout)), runs))
     shots = [shot for steps in measured for shot in _clear_cadences(steps)]
     counts = Counter(cadence.kind if cadence else "unknown" for shot in shots for cadence in shot)
     shares = {str(kind): frames / counts.total() for kind, frames in counts.most_common()}
