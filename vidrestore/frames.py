@@ -114,7 +114,7 @@ class Picture:
 
     The stages of the stream fill in the rest, with one entry a plane where there is any:
 
-    - `noise` is what the engines remove.
+    - `noise` is what the engines remove. Where it is uneven, `noise_scales` multiply its sigma in each 4x4 block.
     - `missing` marks samples that were lost. They hold a guess to start from, and are no measurement.
     - `kernels` stand in for the problem's, where the blur changes along a file.
     - `quantiser` is the step, in levels, to which a lossy codec rounded the picture; 0 if that left no mark.
@@ -132,6 +132,14 @@ class Picture:
     quantiser: float = 0.0
     repaired: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     repeat: bool = False
+    noise_scales: tuple[Floats | None, ...] = ()
+
+    def noise_scales_in(self, plane: int, shape: tuple[int, ...]) -> Floats | None:
+        """The factors on a plane's sigma, on a grid of this shape, if its noise is uneven."""
+        if not self.noise_scales or (scales := self.noise_scales[plane]) is None:
+            return None
+        rows, columns = (np.arange(new) * old // new for new, old in zip(shape, scales.shape, strict=True))
+        return scales if scales.shape == shape else scales[np.ix_(rows, columns)]
 
     def missing_in(self, plane: int) -> Mask | None:
         """The lost samples of a plane, at full frame size, if it has any."""

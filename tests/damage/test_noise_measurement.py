@@ -1,12 +1,18 @@
 """The noise estimate, against noise that the test adds to moving texture."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from scipy import ndimage
+from drawn import pan
+from scipy import ndimage, signal
 
+from vidrestore.config.commands import for_command
+from vidrestore.config.schema import Config
 from vidrestore.damage.noise.measurement import measure
 from vidrestore.damage.noise.tracking import with_noise
-from vidrestore.frames import Layout, Picture
+from vidrestore.engines import solve
+from vidrestore.frames import Layout, Noise, Picture
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
@@ -64,3 +70,83 @@ def test_each_shot_has_its_own_noise():
     clip = np.concatenate([noisy(moving(7), 3), noisy(moving(6, seed=5), 12)])
     sigmas = [p.noise[0].sigma for p in with_noise(as_pictures(clip, cuts=(7,)), Problem(), Workers(1))]
     assert sigmas == pytest.approx([3] * 7 + [12] * 6, rel=0.1)
+
+
+def fine(count, speed, seed=0):
+    """Texture so fine that it aliases, and vanishes from a thumbnail."""
+    texture = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=(320, 512)), 0.9)
+    texture = 128 + 25 * texture / texture.std()
+    moved = (ndimage.shift(texture, np.multiply(speed, t), mode="grid-wrap") for t in range(count))
+    return np.array([picture[:192, :320] for picture in moved])
+
+
+def as_fields(clip):
+    return [replace(p, fields=range(t, t + 1), parity=t % 2) for t, p in enumerate(as_pictures(clip))]
+
+
+def tracked(pictures, depth=8):
+    return list(with_noise(pictures, Problem(Layout(depth)), Workers(1)))
+
+
+def test_a_whip_pan_is_not_noise():
+    assert measure(as_pictures(noisy(fine(3, (5.2, 61.3)), 2)), Layout())[0].sigma == pytest.approx(2, rel=0.25)
+
+
+def test_the_aliasing_of_fields_is_not_noise():
+    picture = tracked(as_fields(noisy(fine(8, (0.45, 0.3)), 2)))[0]
+    assert picture.noise[0].sigma == pytest.approx(2, rel=0.3)
+    assert picture.noise_scales == ()
+
+
+@pytest.mark.parametrize("share", [0.4, 0.7])
+def test_noise_that_partly_repeats_is_measured_whole(share):
+    noise = signal.lfilter([(1 - share**2) ** 0.5], [1, -share], noisy(np.zeros((16, 160, 224)), 5), axis=0)[-4:]
+    assert measure(as_pictures(moving(1) + noise), Layout())[0].sigma == pytest.approx(5, rel=0.1)
+
+
+def test_a_slow_drift_is_not_noise_that_repeats():
+    assert measure(as_pictures(noisy(fine(4, (0.03, 0.05)), 2)), Layout())[0].sigma == pytest.approx(2, rel=0.15)
+
+
+def uneven(cause):
+    """A still scene of broad patches, its noise's sigma, and the scene with that noise."""
+    down, across = np.mgrid[-1:1:160j, -1:1:224j]
+    scene = np.repeat([128 + 85 * np.sin(7 * across) * np.cos(4 * down)], 4, axis=0)
+    sigma = 10 - scene[0] / 27 if cause == "brightness" else 2 + 5 * (down**2 + across**2)
+    return scene, sigma, scene + sigma * noisy(np.zeros(scene.shape), 1)
+
+
+@pytest.mark.parametrize("cause", ["brightness", "place"])
+def test_uneven_noise_is_followed(cause):
+    _, sigma, clip = uneven(cause)
+    picture = tracked(as_pictures(clip))[0]
+    ratios = picture.noise[0].sigma * picture.noise_scales_in(0, sigma.shape) / sigma
+    assert np.quantile(ratios, [0.1, 0.9]) == pytest.approx(1, abs=0.25)
+
+
+@pytest.mark.parametrize("config", [Config(preset="fast"), Config(), Config(preset="fast", prior="tv")])
+def test_the_engines_gain_by_knowing_where_the_noise_is(config):
+    truth, scales = moving(4)[:, :48, :64], np.tile(np.repeat(np.float32([0.25, 1.75]), 8), (12, 1))
+    pictures = as_pictures(truth + np.kron(scales, np.ones((4, 4))) * noisy(np.zeros(truth.shape), 6))
+    errors = []
+    for told in ((), (scales,)):
+        known = [replace(picture, noise=(Noise(6),), noise_scales=told) for picture in pictures]
+        restored = solve(known, Problem(config=for_command("denoise", config)), range(8), Workers(1))
+        errors.append(np.mean(([planes[0] for _, planes in restored] - truth) ** 2))
+    assert errors[1] < 0.9 * errors[0]
+
+
+@pytest.mark.parametrize("depth", [8, 10])
+def test_sparkles_are_filled_and_marked(depth):
+    truth = pan(1, 4, (160, 224))
+    hit = ndimage.binary_dilation(np.random.default_rng(2).random(truth.shape) < 1e-3, np.ones((1, 1, 3)))
+    picture = tracked(as_pictures(noisy(truth, 3) + hit * np.where(truth > 128, -100, 100), depth), depth)[1]
+    marked = picture.missing[0]
+    assert marked[hit[1]].mean() > 0.7 and marked[~hit[1]].sum() <= 3
+    assert np.median(abs(Layout(depth).to_levels(picture.planes[0]) - truth[1])[marked]) < 4
+    assert picture.repaired["noise"] == {"sparkles": marked.sum()}
+
+
+def test_fine_detail_and_heavy_noise_are_no_sparkles():
+    for clip in (noisy(fine(4, (3.5, 7.5)), 2), noisy(pan(1, 4, (160, 224)), 25)):
+        assert not any(picture.missing for picture in tracked(as_fields(clip)))

@@ -47,17 +47,22 @@ def collaborate(
     own: int,
     noise_power: Floats,
     boost: float = 1.0,
+    scales: Floats | None = None,
 ) -> Floats:
     """Picture `own` of the noisy ones, filtered. `flows` lead from it to each, and the sides are multiples of 4.
 
     `noise_power` is the noise's variance in each of a patch's 8x8 frequencies. The noisy pictures are first
-    taken `boost` times as far from their estimates.
+    taken `boost` times as far from their estimates. `scales` multiply the noise's sigma in each block.
     """
     waves = dct_matrix(len(noisy))
     waves = waves[abs(waves[:, own]) > 1e-6]
     out = np.empty(noisy[0].shape, np.float32)
     planes, power = _padded([*noisy, *estimates]), np.asarray(noise_power, np.float32).ravel()
-    _collaborate(planes, np.array(flows), waves, own, power, np.float32(boost), (LANCZOS, _DCT, TAPER), out)
+    quietness = np.ones(np.add(flows[0].shape[:2], (0, LANES)), np.float32)
+    if scales is not None:
+        quietness[:, :-LANES] = 1 / scales
+    tables = LANCZOS, _DCT, TAPER
+    _collaborate(planes, np.array(flows), waves, own, power, quietness, np.float32(boost), tables, out)
     return out
 
 
@@ -73,6 +78,7 @@ def _collaborate(
     waves: Floats,
     own: int,
     power: Floats,
+    quietness: Floats,
     boost: float,
     tables: Any,
     out: Floats,
@@ -94,7 +100,8 @@ def _collaborate(
         if i:
             upper = (i - 1) % 2
             for run in range(runs):
-                _filter_patches(stacks[run], upper, waves, own, power, boost, dct, work, weights)
+                quiet = quietness[i, run * _RUN :]
+                _filter_patches(stacks[run], upper, waves, own, power, quiet, boost, dct, work, weights)
                 weights[min(_RUN, columns - 1 - run * _RUN) :] = 0
                 _add_patches(work, weights, dct, taper, upper, run * _RUN, sums)
             _write_mean(sums[upper], (i - 1) * BLOCK, out)
@@ -156,6 +163,7 @@ def _filter_patches(
     waves: Floats,
     own: int,
     power: Floats,
+    quietness: Floats,
     boost: float,
     dct: Floats,
     work: Floats,
@@ -163,7 +171,7 @@ def _filter_patches(
 ) -> None:
     """Leaves the spectra of a run's filtered patches in `work[0]`. The less noise they pass, the more they weigh."""
     part, line, zero = work.shape[1] * LANES, PATCH * LANES, filled(0)
-    work[0], passed = 0, filled(0.01)
+    work[0], passed, quiet = 0, filled(0.01), load(quietness, 0)
     for wave in range(len(waves)):
         for kind in range(2):
             top = ((2 * upper + kind) * len(waves) + wave) * _PIXELS * LANES
@@ -177,8 +185,9 @@ def _filter_patches(
         share = waves[wave, own]
         for k in range(_COEFFICIENTS):
             noisy, estimate = load(work, part + k * LANES), load(work, 2 * part + k * LANES)
-            energy = add_product(zero, estimate, estimate)
-            gain = quotient(add_product(zero, share, energy), add_product(filled(power[k]), estimate, estimate))
+            scaled = add_product(zero, estimate, quiet)
+            energy = add_product(zero, scaled, scaled)
+            gain = quotient(add_product(zero, share, energy), add_product(filled(power[k]), scaled, scaled))
             passed = add_product(passed, gain, gain)
             noisy = add_product(estimate, boost, add_product(noisy, -1, estimate))
             store(work, k * LANES, add_product(load(work, k * LANES), gain, noisy))

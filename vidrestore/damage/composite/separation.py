@@ -70,7 +70,7 @@ def evidence(near: Mapping[int, Mixture], ahead: Floats | None, behind: Floats |
         if flow is not None:
             motion[2 * side] = flow
             if side in near:  # its lines lie between this field's
-                motion[side] = flow / 2 + np.array([0, own.parity - 0.5], np.float32)
+                motion[side] = (flow / 2 + (0, own.parity - 0.5)).astype(np.float32)
     present = [offset if offset in motion else -offset if -offset in motion else 0 for offset in _OFFSETS]
     lacking = (-1 not in motion) + (1 not in motion), (-2 not in motion) + (2 not in motion)
     as_seen = spectrum(Observation(own.guide.shape, None, 1, None), 1.0, Noise(0.0))

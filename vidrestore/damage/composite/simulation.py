@@ -1,8 +1,10 @@
 """A composite encoder, and the decoders that leave dot crawl and rainbows."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vidrestore.damage.composite.subcarrier import Complexes, Lock, Standard, band_for
 from vidrestore.frames import Floats
@@ -41,7 +43,7 @@ def through(luma: Floats, u: Floats, v: Floats, step: int, lock: Lock, decoder: 
     """One field, encoded and decoded. U and V lie about zero, with a row for each line and a sample every `step`."""
     band, phases = band_for(lock.standard, luma.shape[1]), lock.line_phases(np.arange(len(luma)))
     colour = sent_colour(u, v, step, luma.shape[1], lock, decoder)
-    signal = band.of_luma(luma) * phases.conj() + colour
+    signal: NDArray[Any] = band.of_luma(luma) * phases.conj() + colour
     if decoder.comb:
         lines = len(lock.standard.switches)
         above_and_below = np.pad(signal, ((lines, lines), (0, 0)), mode="reflect")

@@ -1,6 +1,6 @@
 """Noise: measured shot by shot, and left for the engine to remove."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, astuple, replace
 
 import numpy as np
@@ -34,6 +34,9 @@ class SignalNoise(Kind):
 
     def act(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
         return tracking.with_noise(pictures, problem, workers)
+
+    def summary(self, totals: Mapping[str, float], minutes: float) -> str:
+        return f"filled {totals['sparkles']:,.0f} pixels of sparkles in {totals['pictures']:,.0f} pictures"
 
     def simulate(self, pictures: Iterator[Picture], layout: Layout, damage: Damage) -> Iterator[Picture]:
         for number, picture in enumerate(pictures):

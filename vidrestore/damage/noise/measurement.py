@@ -1,43 +1,92 @@
 """The level and the spectrum of each plane's noise.
 
-A picture minus its motion-compensated neighbour holds their noise and little of their texture. Motion is rounded to
-whole pixels, since interpolation would colour the noise, and what the rounding leaves is fitted away tile by tile.
-Tiles are chosen by the two pictures' sum, whose noise is independent of the difference's, so the choice has no bias.
+A picture minus its motion-compensated neighbour holds their noise and little of their texture. The plainest tiles give
+the figure.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from itertools import takewhile
+from typing import Any, NamedTuple
 
-import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from vidrestore.compiled import loop
+from vidrestore.damage.noise.matching import matched, rough_motion
+from vidrestore.damage.noise.profile import Readings, readings
+from vidrestore.damage.noise.repeats import whole_sigma
+from vidrestore.damage.noise.tiles import (
+    ACROSS2,
+    LEVEL,
+    TEXTURE,
+    TILE,
+    TOP,
+    VARIANCE,
+    corners_of,
+    cut_out,
+    fitted,
+    glanced,
+    is_noise,
+)
 from vidrestore.frames import Floats, Layout, Noise, Picture
 from vidrestore.motion import flow as flows
 from vidrestore.operators.sampling import field_rows
 
-TILE = 16
-_SEARCH_PIXELS = 30_000
+LATER = 3
+"""The later pictures with the same rows that a measurement reads."""
+_MOST_TILES, _MORE_TILES = 320, 100  # that are glanced at, and that are fitted only to show how the noise varies
+_PLAIN, _STILL = 5.0, 1.4  # noise alone has a texture of twice its variance, and the same variance at any distance
+_DOUBT = 0.15
 _PLAINEST = 0.2  # the share of the tiles that give the figure; as many again show what texture adds to it
-_MOST_TILES = 500
-_VARIANCE, _ACROSS, _ACROSS2, _DOWN, _TEXTURE, _LEVEL, _TOP, _LEFT = range(8)
+
+
+class Measured(NamedTuple):
+    """A plane's noise, and what its tiles say of how that varies."""
+
+    noise: Noise
+    readings: Readings | None = None
+
+
+class Series(NamedTuple):
+    """One plane of a picture, of the `later` ones with the same rows, and of the field between the first two.
+
+    `flow` and `pan` lead to the first of the later ones. Chroma is not `detailed`, and is measured more simply.
+    """
+
+    own: Floats
+    later: list[Floats]
+    between: Floats | None
+    flow: Floats
+    pan: Floats
+    detailed: bool
 
 
 def measure(pictures: Sequence[Picture], layout: Layout) -> tuple[Noise, ...]:
-    """The noise of the first picture's planes, against the nearest in its shot that has the same rows."""
-    picture, other = pictures[0], _partner(pictures)
-    planes = [layout.to_levels(field_rows(plane, picture.parity)) for plane in picture.planes]
-    if other is None:
-        return tuple(_from_one(plane, layout) for plane in planes)
-    others = [layout.to_levels(field_rows(plane, other.parity)) for plane in other.planes]
-    shrink = 4 if planes[0].size > 4 * _SEARCH_PIXELS else 2
-    shrink *= 2 if planes[0].size > 16 * _SEARCH_PIXELS else 1
-    flow = flows.search(flows.thumbnail(planes[0], shrink), flows.thumbnail(others[0], shrink), planes[0].shape, 6)
-    return tuple(
-        _from_two(plane, others[index], flows.for_plane(flow, layout.step(index), plane.shape), layout)
-        for index, plane in enumerate(planes)
-    )
+    """The noise of the first picture's planes, against those after it in its shot."""
+    return tuple(measured(series, layout).noise for series in series_of(pictures, layout))
+
+
+def series_of(pictures: Sequence[Picture], layout: Layout) -> list[Series]:
+    """What is read of each plane. With no neighbour in time, the next row down stands in."""
+    picture, shot = pictures[0], list(takewhile(lambda other: not other.cut, pictures[1:]))
+    later = [other for other in shot if other.parity == picture.parity][:LATER]
+    between = shot[:1] if later and {picture.parity, shot[0].parity} == {0, 1} else []
+    made: list[Series] = []
+    for index in range(len(picture.planes)):
+        own, *others = (layout.to_levels(field_rows(p.planes[index], p.parity)) for p in (picture, *later, *between))
+        middle = others.pop() if between else None
+        middle = middle if middle is not None and len(middle) >= min(len(own), TILE) else None
+        detailed = index == 0 or layout.rgb
+        if not others:
+            upper, lower = (np.ascontiguousarray(own[start::2][: len(own) // 2]) for start in (0, 1))
+            made.append(Series(upper, [lower], None, flows.still(upper.shape), np.zeros(2, np.float32), detailed))
+        elif index:
+            step = layout.step(index)
+            flow, pan = flows.for_plane(made[0].flow, step, own.shape), made[0].pan / np.float32(step[::-1])
+            made.append(Series(own, others, middle, flow, pan, detailed))
+        else:
+            made.append(Series(own, others, middle, *rough_motion(own, others[0]), detailed))
+    return made
 
 
 def blend(measurements: Sequence[Noise]) -> Noise:
@@ -46,49 +95,71 @@ def blend(measurements: Sequence[Noise]) -> Noise:
     return Noise(*np.median(rows, axis=0).tolist())
 
 
-def _partner(pictures: Sequence[Picture]) -> Picture | None:
-    for other in pictures[1:]:
-        if other.cut:
-            return None
-        if other.parity == pictures[0].parity:
-            return other
-    return None
+def measured(series: Series, layout: Layout) -> Measured:
+    """One plane's noise."""
+    plane, other = series.own, series.later[0]
+    tile = min(TILE, len(plane)), min(TILE, plane.shape[1])
+    if min(tile) < 4:
+        return Measured(Noise(0.0))
+    corners = corners_of(plane.shape, tile, _MOST_TILES if series.detailed else _MOST_TILES // 2)
+    flow = series.flow[(corners[:, 0] + tile[0] // 2) // 4, (corners[:, 1] + tile[1] // 2) // 4]
+    shifts = matched(plane, other, corners, tile, np.stack(np.broadcast_arrays(flow, series.pan), axis=1)[..., ::-1])
+    first, second = cut_out(plane, corners, tile), cut_out(other, corners + shifts, tile)
+    everywhere = glanced(first, second, corners)
+    in_view = _inside(corners + shifts, plane, tile) & _inside(corners + np.median(shifts, axis=0), plane, tile)
+    trusted = _trustworthy(everywhere, in_view, layout)
+    if not len(trusted):
+        return Measured(Noise(0.0))
+    kept = _followed(everywhere, trusted[np.argsort(everywhere[trusted, TEXTURE])])
+    count = max(int(_PLAINEST * len(kept)), min(len(kept), 8))
+    kept = kept[: 2 * count]
+    also = np.setdiff1d(trusted[is_noise(everywhere[trusted])], kept) if series.detailed else kept[:0]
+    chosen = np.concatenate([kept, also[:: len(also) // _MORE_TILES + 1]])
+    corners, shifts, first, second = corners[chosen], shifts[chosen], first[chosen], second[chosen]
+    thirds = [(series.between, 0.5), (series.later[1] if len(series.later) > 1 else None, 2)]
+    others = [
+        cut_out(third, corners + matched(plane, third, corners, tile, lag * shifts[:, None]), tile)
+        for third, lag in thirds
+        if third is not None and series.detailed
+    ]
+    tiles = fitted(everywhere[chosen], first, second, others)
+    noise = _summed_up(tiles[np.argsort(tiles[: len(kept), TEXTURE])], count, plane, tile)
+    # The more that the fit had to explain, the more it has left, and too high a figure costs detail.
+    left = float(np.median(tiles[:count, VARIANCE] / everywhere[kept[:count], VARIANCE]))
+    noise = replace(noise, sigma=noise.sigma * min(1.0, left / 0.9) ** _DOUBT)
+    telling = tiles[:, TEXTURE] < _PLAIN * tiles[:, VARIANCE]
+    if len(series.later) == LATER:
+        unmoved = [cut_out(later, corners, tile) for later in series.later]
+        noise = replace(noise, sigma=max(noise.sigma, whole_sigma(first[:count], [u[:count] for u in unmoved])))
+        # Rippling water differs as noise does, so a textured tile tells only if it is still the same later on.
+        telling |= (first - unmoved[-1]).var(axis=(1, 2)) < _STILL * 2 * tiles[:, VARIANCE]
+    telling &= is_noise(everywhere[chosen], tiles)
+    return Measured(noise, readings(tiles[telling], plane.shape) if series.detailed else None)
 
 
-def _from_one(plane: Floats, layout: Layout) -> Noise:
-    """With no neighbour in time, the next row down stands in."""
-    if len(plane) < 2:
-        return Noise(0.0)
-    upper, lower = (np.ascontiguousarray(plane[start::2][: len(plane) // 2]) for start in (0, 1))
-    noise = _from_two(upper, lower, flows.still(upper.shape), layout)
-    return Noise(noise.sigma, noise.across, noise.across2)
-
-
-def _from_two(plane: Floats, other: Floats, flow: Floats, layout: Layout) -> Noise:
-    rows, columns = min(TILE, len(plane)), min(TILE, plane.shape[1])
-    if min(rows, columns) < 4:
-        return Noise(0.0)
-    corners = _corners(plane.shape, rows, columns)
-    shifts = np.rint(cv2.blur(flow, (3, 3))[(corners[:, 0] + rows // 2) // 4, (corners[:, 1] + columns // 2) // 4])
-    tiles = np.empty((len(corners), 8), np.float32)
-    tiles[:, _TOP:] = corners
-    _measure_tiles(plane, other, corners, shifts.astype(np.int64), rows, columns, tiles)
-    tiles = _trustworthy(tiles, layout)
-    if not len(tiles):
-        return Noise(0.0)
-    tiles = tiles[np.argsort(tiles[:, _TEXTURE])]
-    count = max(int(_PLAINEST * len(tiles)), min(len(tiles), 8))
+def _summed_up(tiles: Floats, count: int, plane: Floats, tile: tuple[int, int]) -> Noise:
+    """The noise in the first so many tiles, which come in order of their texture."""
     plainest = _typical(tiles[:count])
-    moments = _without_texture(plainest, _typical(tiles[count : 2 * count])) if len(tiles) >= 2 * count else plainest
-    variance, across, across2, down = moments[:_TEXTURE].tolist()
+    moments = _without_texture(plainest, _typical(tiles[count:])) if len(tiles) >= 2 * count else plainest
+    variance, across, across2, down = moments[:TEXTURE].tolist()
     # Fitting a tile's mean takes out the noise's lowest frequency, which smeared noise has more of.
-    lost = (variance + 2 * across + 2 * across2) / (rows * columns)
-    total = variance + lost
+    lost = (variance + 2 * across + 2 * across2) / (tile[0] * tile[1])
+    total = max(variance + lost, 1e-6)
     correlations = np.clip(np.add([across, across2, down], lost) / total, -0.5, 0.98)
     # Water, and motion that was not followed, are smooth down the picture; noise is not, so it shows between rows too.
-    ceiling = 0.2 + 2 * _between_rows(plane, tiles[:count, _TOP:].astype(np.int64), rows, columns) ** 2
+    ceiling = 0.2 + 2 * _between_rows(plane, tiles[:count, TOP:].astype(np.int64), *tile) ** 2
     believed = min(1.0, ceiling / total)
     return Noise(float(np.sqrt(believed * total)), *(believed * correlations).tolist())
+
+
+def _followed(tiles: Floats, ranked: NDArray[Any]) -> NDArray[Any]:
+    """Of tiles in order of texture, those with a true match. The mean of two unrelated ones would pass for plain."""
+    variance = tiles[ranked, VARIANCE]
+    return ranked[variance <= 6 * np.quantile(variance[len(ranked) // 2 :], 0.3)]
+
+
+def _inside(corners: NDArray[Any], plane: Floats, tile: tuple[int, int]) -> NDArray[np.bool_]:
+    return np.asarray(((corners >= 0) & (corners <= np.subtract(plane.shape, tile))).all(axis=1))
 
 
 def _between_rows(plane: Floats, corners: NDArray[np.int64], rows: int, columns: int) -> float:
@@ -99,90 +170,30 @@ def _between_rows(plane: Floats, corners: NDArray[np.int64], rows: int, columns:
     return float(np.partition(sizes, kept)[:kept].mean() / (0.3966 * np.sqrt(6)))  # the same mean for a unit Gaussian
 
 
-def _corners(shape: tuple[int, ...], rows: int, columns: int) -> NDArray[np.int64]:
-    """Tiles spread evenly over the plane, off its edges where there is room."""
-    spacing = max(1.0, np.sqrt(shape[0] * shape[1] / (rows * columns * _MOST_TILES)))
-    starts = []
-    for size, side in zip(shape, (rows, columns), strict=True):
-        edge = side // 2 if size >= 6 * side else 0
-        starts.append(np.linspace(edge, size - side - edge, max(1, int((size - 2 * edge) / (side * spacing)))))
-    return np.stack(np.meshgrid(*starts, indexing="ij"), axis=-1).reshape(-1, 2).astype(np.int64)
-
-
-def _trustworthy(tiles: Floats, layout: Layout) -> NDArray[Any]:
-    """The tiles outside bars and clipped areas."""
-    lively = tiles[tiles[:, _VARIANCE] > 0.02]
-    if len(lively) < 0.15 * len(tiles):
-        return lively[:0]
-    room = 2 * np.sqrt(lively[:, _VARIANCE])
-    unclipped = lively[(lively[:, _LEVEL] > room) & (lively[:, _LEVEL] < layout.peak - room)]
-    tiles = unclipped if len(unclipped) >= 0.2 * len(lively) else lively
+def _trustworthy(tiles: Floats, in_view: NDArray[np.bool_], layout: Layout) -> NDArray[Any]:
+    """The numbers of the tiles that stay in view, outside bars and clipped areas. No test may leave too few."""
+    kept, level, room = tiles[:, VARIANCE] > 0.02, tiles[:, LEVEL], 2 * np.sqrt(tiles[:, VARIANCE])
+    if kept.mean() < 0.15:
+        return np.flatnonzero(kept)[:0]
     # Letterbox bars and blown highlights are the plainest of all, but quieter than the picture.
-    extreme = (tiles[:, _LEVEL] < 20) | (tiles[:, _LEVEL] > 232)
-    return tiles[~extreme] if extreme.mean() < 0.8 else tiles
+    for test in (in_view, (level > room) & (level < layout.peak - room), (level >= 20) & (level <= 232)):
+        if (kept & test).sum() >= 0.2 * kept.sum():
+            kept &= test
+    return np.flatnonzero(kept)
 
 
 def _typical(tiles: Floats) -> Floats:
     """The mean of some tiles, without those that motion did not explain."""
-    usual = np.quantile(tiles[:, _VARIANCE], 0.35, method="lower")
-    return tiles[(tiles[:, _VARIANCE] <= 1.7 * usual) & (tiles[:, _VARIANCE] >= usual / 2)].mean(axis=0)
+    usual = np.quantile(tiles[:, VARIANCE], 0.35, method="lower")
+    return tiles[(tiles[:, VARIANCE] <= 1.7 * usual) & (tiles[:, VARIANCE] >= usual / 2)].mean(axis=0)
 
 
 def _without_texture(plainest: Floats, next_plainest: Floats) -> Floats:
     """Follow the line through two groups of tiles back to where all the texture is the noise's own."""
     step = next_plainest - plainest
-    excess = plainest[_TEXTURE] - (2 * plainest[_VARIANCE] - plainest[_ACROSS2])
-    if min(excess, step[_TEXTURE], step[_VARIANCE]) <= 0:
+    excess = plainest[TEXTURE] - (2 * plainest[VARIANCE] - plainest[ACROSS2])
+    if min(excess, step[TEXTURE], step[VARIANCE]) <= 0:
         return plainest
     # Groups of much the same texture say little about the slope.
-    distance = excess * step[_TEXTURE] / (step[_TEXTURE] ** 2 + 0.2 * excess**2)
-    return plainest - step * min(distance, 0.5 * plainest[_VARIANCE] / step[_VARIANCE])
-
-
-@loop
-def _measure_tiles(
-    plane: Floats,
-    other: Floats,
-    corners: NDArray[np.int64],
-    shifts: NDArray[np.int64],
-    rows: int,
-    columns: int,
-    out: Floats,
-) -> None:
-    height, width = plane.shape
-    change, mean = np.empty((rows, columns), np.float32), np.empty((rows, columns), np.float32)
-    across, down = np.zeros((rows, columns), np.float32), np.zeros((rows, columns), np.float32)
-    for n in range(len(corners)):
-        top, left = corners[n]
-        other_top = min(max(top + shifts[n, 1], 0), height - rows)
-        other_left = min(max(left + shifts[n, 0], 0), width - columns)
-        for y in range(rows):
-            for x in range(columns):
-                a, b = plane[top + y, left + x], other[other_top + y, other_left + x]
-                change[y, x], mean[y, x] = np.float32(0.5**0.5) * (a - b), np.float32(0.5) * (a + b)
-        for y in range(rows):
-            for x in range(columns):
-                across[y, x] = mean[y, min(x + 1, columns - 1)] - mean[y, max(x - 1, 0)]
-                down[y, x] = mean[min(y + 1, rows - 1), x] - mean[max(y - 1, 0), x]
-        offset = change.mean()
-        xx, xy, yy = _product(across, across, 0, 0), _product(across, down, 0, 0), _product(down, down, 0, 0)
-        xt, yt = _product(across, change, 0, 0), _product(down, change, 0, 0)
-        determinant = xx * yy - xy * xy + np.float32(1e-3) * (xx + yy) ** 2 + np.float32(1e-9)
-        u, v = (yy * xt - xy * yt) / determinant, (xx * yt - xy * xt) / determinant
-        for y in range(rows):
-            for x in range(columns):
-                change[y, x] -= offset + u * across[y, x] + v * down[y, x]
-        out[n, _VARIANCE], out[n, _DOWN] = _product(change, change, 0, 0), _product(change, change, 1, 0)
-        out[n, _ACROSS], out[n, _ACROSS2] = _product(change, change, 0, 1), _product(change, change, 0, 2)
-        out[n, _TEXTURE], out[n, _LEVEL] = xx + yy, mean.mean()
-
-
-@loop
-def _product(first: Floats, second: Floats, down: int, across: int) -> np.float32:
-    """The mean of one tile times the other, shifted."""
-    rows, columns = first.shape[0] - down, first.shape[1] - across
-    total = np.float32(0)
-    for y in range(rows):
-        for x in range(columns):
-            total += first[y, x] * second[y + down, x + across]
-    return total / np.float32(rows * columns)
+    distance = excess * step[TEXTURE] / (step[TEXTURE] ** 2 + 0.2 * excess**2)
+    return plainest - step * min(distance, 0.5 * plainest[VARIANCE] / step[VARIANCE])

@@ -1,20 +1,28 @@
 """Give each picture of a stream its noise, shot by shot."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import takewhile
+from typing import NamedTuple
 
-from vidrestore.damage.noise.measurement import blend, measure
-from vidrestore.frames import Noise, Picture
+from vidrestore.damage.noise import profile
+from vidrestore.damage.noise.measurement import LATER, Measured, blend, measure, measured, series_of
+from vidrestore.damage.noise.sparkles import has_sparkles, without_sparkles
+from vidrestore.frames import Floats, Noise, Picture
+from vidrestore.operators.sampling import field_rows
 from vidrestore.parallel.neighbours import with_neighbours
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
-_INTERVAL = 8  # field times between measurements
+_INTERVAL, _FAST_INTERVAL = 8, 12  # field times between measurements
 _AROUND = 12  # field times on each side whose measurements a picture takes
-_PARTNERS = 2  # pictures to the next with the same rows
+_PARTNERS = 2 * LATER  # pictures to the last that a measurement reads
 
-_Measured = tuple[Picture, tuple[Noise, ...] | None]
+
+class _Measured(NamedTuple):
+    picture: Picture
+    planes: tuple[Measured, ...] = ()
+    sparkles: bool = False
 
 
 def reach(problem: Problem) -> int:
@@ -24,7 +32,7 @@ def reach(problem: Problem) -> int:
 
 def margin(problem: Problem) -> int:
     """The stored frames on each side that a picture's noise depends on."""
-    return 0 if _is_given(problem) else _AROUND // 2 + _PARTNERS + 1
+    return 0 if _is_given(problem) else _AROUND // 2 + problem.frames_for(LATER) + 1
 
 
 def with_noise(pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
@@ -32,21 +40,49 @@ def with_noise(pictures: Iterable[Picture], problem: Problem, workers: Workers) 
     if _is_given(problem):
         yield from (replace(p, noise=_as_configured((Noise(0),) * len(p.planes), problem)) for p in pictures)
         return
-    measured = workers.map(lambda window: _measured(*window[1:], problem), with_neighbours(pictures, _PARTNERS))
-    for before, (picture, own), after in with_neighbours(measured, _AROUND):
-        shot = [*_back_to_cut(before, picture), (picture, own), *takewhile(lambda item: not item[0].cut, after)]
-        near = [noise for other, noise in shot if noise and abs(other.fields.start - picture.fields.start) <= _AROUND]
-        noise = tuple(map(blend, zip(*near, strict=True))) if near else measure([picture], problem.layout)
-        yield replace(picture, noise=_as_configured(noise, problem))
+    taken = workers.map(lambda window: _measured(*window[1:], problem), with_neighbours(pictures, _PARTNERS))
+    yield from workers.map(lambda window: _informed(*window, problem), with_neighbours(taken, _AROUND))
 
 
 def _measured(picture: Picture, after: list[Picture], problem: Problem) -> _Measured:
     """Pictures are measured on a fixed grid of times, and where a shot starts."""
-    due = picture.cut or any(time % _INTERVAL == 0 for time in picture.fields)
-    partners = list(takewhile(lambda other: not other.cut, after))
-    if due and any(other.parity == picture.parity for other in partners):
-        return picture, measure([picture, *partners], problem.layout)
-    return picture, None
+    interval = _FAST_INTERVAL if problem.config.preset == "fast" else _INTERVAL
+    due = picture.cut or any(time % interval == 0 for time in picture.fields)
+    partners, layout = list(takewhile(lambda other: not other.cut, after)), problem.layout
+    if not due or all(other.parity != picture.parity for other in partners):
+        return _Measured(picture)
+    planes = tuple(measured(series, layout) for series in series_of([picture, *partners], layout))
+    return _Measured(
+        picture, planes, not layout.rgb and has_sparkles(picture, partners[:2], planes[0].noise.sigma, layout)
+    )
+
+
+def _informed(before: list[_Measured], own: _Measured, after: list[_Measured], problem: Problem) -> Picture:
+    picture, layout = own.picture, problem.layout
+    before, after = _back_to_cut(before, picture), list(takewhile(lambda item: not item.picture.cut, after))
+    near = [
+        item
+        for item in (*before, own, *after)
+        if item.planes and abs(item.picture.fields.start - picture.fields.start) <= _AROUND
+    ] or [_Measured(picture, tuple(map(Measured, measure([picture], layout))))]
+    by_plane = enumerate(zip(*(item.planes for item in near), strict=True))
+    noise, scales = zip(*(_pooled(picture, index, found, problem) for index, found in by_plane), strict=True)
+    if 2 * sum(item.sparkles for item in near) > len(near):
+        others = [item.picture for item in before[-1:] + after[:1]]
+        picture, count = without_sparkles(picture, others, noise[0].sigma, layout)
+        picture = replace(picture, repaired={**picture.repaired, "noise": {"sparkles": count}})
+    uneven = any(plane is not None for plane in scales)
+    return replace(picture, noise=_as_configured(noise, problem), noise_scales=scales if uneven else ())
+
+
+def _pooled(picture: Picture, index: int, near: Sequence[Measured], problem: Problem) -> tuple[Noise, Floats | None]:
+    """One plane's noise. Where it is uneven, the sigma is its mean, with a scale for each block."""
+    noise, read = blend([found.noise for found in near]), [found.readings for found in near if found.readings]
+    levels, shape = field_rows(picture.planes[index], picture.parity), picture.planes[index].shape
+    sigmas = profile.sigmas(read, noise.sigma, problem.layout.to_levels(levels), shape) if read else None
+    if sigmas is None:
+        return noise, None
+    return replace(noise, sigma=float(sigmas.mean())), sigmas / sigmas.mean()
 
 
 def _back_to_cut(before: list[_Measured], picture: Picture) -> list[_Measured]:
@@ -58,11 +94,9 @@ def _is_given(problem: Problem) -> bool:
     return problem.config.sigma != "auto"
 
 
-def _as_configured(measured: tuple[Noise, ...], problem: Problem) -> tuple[Noise, ...]:
+def _as_configured(found: tuple[Noise, ...], problem: Problem) -> tuple[Noise, ...]:
     """A given sigma means white noise, and holds for chroma too unless that has its own."""
     config = problem.config
     chroma = config.sigma if config.chroma_sigma == "auto" or problem.layout.rgb else config.chroma_sigma
     given = (config.sigma, chroma, chroma)
-    return tuple(
-        noise if sigma == "auto" else Noise(float(sigma)) for noise, sigma in zip(measured, given, strict=False)
-    )
+    return tuple(noise if sigma == "auto" else Noise(float(sigma)) for noise, sigma in zip(found, given, strict=False))

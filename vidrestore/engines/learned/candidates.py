@@ -68,6 +68,7 @@ def gather(view: View, shot: Shot, index: int, motion: dict[int, Floats], detail
         ((-1 not in shot) + (1 not in shot), (-2 not in shot) + (2 not in shot)),
         None if enlarged else plane.observation.parity,
         enlarged,
+        shot[0].picture.noise_scales_in(index, motion[0].shape[:2]),
     )
     planes = {offset: moment.planes[index] for offset, moment in shot.items()}
     return Evidence(plane.estimate, list(_candidates(view, planes, motion, detail)), side_information)

@@ -84,7 +84,8 @@ class WienerRound:
         power += power + _GUESSED_ROWS_POWER if own.has_true_rows else _LEAST_POWER
         stacks = [plane.consistent for plane in planes], [plane.estimate for plane in planes]
         # A field's data step changes half the rows; doubled, the change on average leaves none of the estimate.
-        filtered = collaborate(*stacks, flows, offsets.index(0), power, boost=2 if own.has_true_rows else 1)
+        scales = shot[0].picture.noise_scales_in(index, flows[0].shape[:2])
+        filtered = collaborate(*stacks, flows, offsets.index(0), power, 2 if own.has_true_rows else 1, scales)
         if own.has_true_rows:  # they need only as much of the change as their own noise accounts for
             rows = slice(own.observation.parity, None, 2)
             filtered[rows] += np.float32(_GUESSED_ROWS_POWER / power.mean()) * (own.estimate[rows] - filtered[rows])

@@ -167,6 +167,8 @@ class Formulation:
             return Interval(np.where(missing, 0, samples), np.where(missing, self.problem.layout.peak, samples))
         if self._model.noise == "poisson" and self._is_luma(plane):
             return Poisson(trust * _poisson_weights(samples[0], float(self.samples(picture, plane).mean())), samples)
+        if (scales := picture.noise_scales_in(plane, picture.planes[plane].shape)) is not None:
+            trust = trust * field_rows(scales[tile.coarser(self.problem.scale)], picture.parity) ** -GROWTH
         return Squares(trust, samples)
 
     @property

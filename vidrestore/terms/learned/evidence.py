@@ -42,7 +42,8 @@ class SideInformation(NamedTuple):
     """What a network is told besides the pictures.
 
     `flows` lead to the pictures one before, one after, two before and two after. `lacking` counts those that a cut
-    hides, one away and two away. `parity` is that of a field's true rows.
+    hides, one away and two away. `parity` is that of a field's true rows. Where the noise is uneven, `scales` multiply
+    it in each block, and the network sees each block divided by its own.
     """
 
     spectrum: Spectrum
@@ -50,6 +51,7 @@ class SideInformation(NamedTuple):
     lacking: tuple[int, int]
     parity: int | None
     enlarged: bool
+    scales: Floats | None = None
 
 
 class Evidence:
@@ -62,7 +64,7 @@ class Evidence:
     """
 
     def __init__(self, base: Floats, candidates: Sequence[Candidate], side_information: SideInformation) -> None:
-        spectrum, flows, lacking, parity, enlarged = side_information
+        spectrum, flows, lacking, parity, enlarged, scales = side_information
         self.base, self.lead = base, parity or 0
         self.unit = np.float32(math.hypot(_QUIET_UNIT, 2 * spectrum.noise_sigma))
         blocks = (len(base) // BLOCK + self.lead, base.shape[1] // BLOCK)
@@ -78,13 +80,14 @@ class Evidence:
 
         padded = [*candidates, *[candidates[0]] * (_MOST_CANDIDATES - len(candidates))]  # so that it compiles once
         planes, moves, changes = zip(*padded, strict=True)
-        gain = np.float32(FINE / self.unit)
-        _compare(base, self.lead, planes, moves, changes, LANCZOS, gain, shared, motion, self.differences, self.packed)
+        self._units = np.full(motion.shape, self.unit) if scales is None else self.unit * scales
+        gains = FINE / self._units
+        _compare(base, self.lead, planes, moves, changes, LANCZOS, gains, shared, motion, self.differences, self.packed)
 
     def blend(self, answer: Floats) -> Floats:
         """The plane that a network's answer describes."""
         out = np.empty(self.base.shape, np.float32)
-        _blend(self.base, self.differences, answer, self.unit, self.lead, out)
+        _blend(self.base, self.differences, answer, self._units, self.lead, out)
         return out
 
 
@@ -110,7 +113,7 @@ def _compare(
     flows: tuple[Floats, ...],
     changes: tuple[bool, ...],
     table: Floats,
-    gain: np.float32,
+    gains: Floats,
     shared: NDArray[np.uint64],
     motion: NDArray[np.uint64],
     differences: NDArray[np.int16],
@@ -120,7 +123,7 @@ def _compare(
     rows, columns, count, _ = differences.shape
     own, others = np.empty((columns, PIXELS), np.float32), np.empty((count, columns, PIXELS), np.float32)
     words, channels = packed.view(np.uint64), packed.shape[2]
-    less, coarse = np.empty(count, np.float32), np.full(count, gain * ONE / FINE, np.float32)
+    less, coarse = np.empty(count, np.float32), np.full(count, ONE / FINE, np.float32)
     coarse[0] /= 2  # the first is the picture's own detail, which is larger
     for k in range(count):
         less[k] = 0 if changes[k] else -1
@@ -134,11 +137,11 @@ def _compare(
             else:
                 read_blocks(planes[k], i * BLOCK - lead, others[k])
         for j in range(columns):
-            block, pixels = i * columns + j, load(own, j * PIXELS)
+            block, pixels, gain = i * columns + j, load(own, j * PIXELS), gains[row, j]
             for k in range(count):
                 difference = add_product(load(others, (k * columns + j) * PIXELS), less[k], pixels)
                 store(differences, (block * count + k) * PIXELS, add_product(filled(0), gain, difference))
-                store(packed, block * channels + k * PIXELS, add_product(filled(ZERO), coarse[k], difference))
+                store(packed, block * channels + k * PIXELS, add_product(filled(ZERO), gain * coarse[k], difference))
             words[i, j, -4], words[i, j, -3], words[i, j, -2], words[i, j, -1] = a, b, c, motion[row, j]
 
 
@@ -169,13 +172,13 @@ def _add_motion(flow: Floats, aliased: bool, bit: np.uint64, out: NDArray[np.uin
 
 
 @loop
-def _blend(base: Floats, differences: NDArray[np.int16], answer: Floats, unit: float, lead: int, out: Floats) -> None:
+def _blend(base: Floats, differences: NDArray[np.int16], answer: Floats, units: Floats, lead: int, out: Floats) -> None:
     rows, columns, count, _ = differences.shape
     blocks, channels = np.empty((columns, PIXELS), np.float32), answer.shape[2]
     for i in range(rows):
         read_blocks(base, i * BLOCK - lead, blocks)
         for j in range(columns):
-            block, gated = i * columns + j, filled(0)
+            block, gated, unit = i * columns + j, filled(0), units[min(i, len(units) - 1), j]
             for k in range(count):
                 gates = load_per_row(answer, block * channels + PIXELS + k * BLOCK)
                 gated = add_product(gated, gates, load(differences, (block * count + k) * PIXELS))

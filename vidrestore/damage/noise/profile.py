@@ -1,0 +1,76 @@
+"""How the noise varies with brightness and across the picture.
+
+The logarithm of its sigma is a curve over the levels plus a quadratic over the picture. Only tiles that differ by
+noise alone are fitted, so that motion and detail cannot pass for more of it.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from vidrestore.damage.noise.tiles import LEFT, LEVEL, TILE, TOP, VARIANCE
+from vidrestore.frames import Floats
+from vidrestore.operators.warp import block_shape
+
+_KNOTS = np.linspace(16, 236, 6)
+_PLACES = 5  # terms of the quadratic
+_FEWEST_TILES = 16
+_EVEN = 0.15  # a spread of the logarithm that is not worth following
+_WIDEST, _FAINTEST = np.log(4), 1.0
+
+
+class Readings(NamedTuple):
+    """For each tile, the terms of the model and the logarithm of its sigma."""
+
+    terms: NDArray[Any]
+    logs: NDArray[Any]
+
+
+def readings(tiles: Floats, shape: tuple[int, ...]) -> Readings:
+    """From a table of tiles of a plane of this shape."""
+    down, across = (
+        2 * (tiles[:, column] + TILE / 2) / side - 1 for column, side in zip((TOP, LEFT), shape, strict=True)
+    )
+    curve = [np.interp(tiles[:, LEVEL], _KNOTS, knot) for knot in np.eye(len(_KNOTS))]
+    logs = np.log(tiles[:, VARIANCE]) / 2
+    return Readings(np.column_stack([*curve, *_quadratic(down, across)]), logs)
+
+
+def sigmas(near: Sequence[Readings], even: float, levels: Floats, shape: tuple[int, ...]) -> Floats | None:
+    """The sigma in each block of a plane of `shape`, whose picture has these levels.
+
+    None if the noise is the `even` sigma all over, or if too few tiles show it.
+    """
+    terms, logs = (np.concatenate(part) for part in zip(*near, strict=True))
+    if len(logs) < _FEWEST_TILES * len(near) or even < _FAINTEST:
+        return None
+    middle = np.median(logs)
+    coefficients = _fit(terms, logs - middle, len(near))
+    spread, scatter = np.std(terms @ coefficients), np.median(abs(terms @ coefficients + middle - logs))
+    if (share := min(2 * (spread / max(_EVEN, scatter) - 1), 1)) <= 0:
+        return None
+    rows, columns = block_shape(shape)
+    brightness = cv2.blur(cv2.resize(levels, (columns, rows), interpolation=cv2.INTER_AREA), (3, 3))
+    places = _quadratic(*np.ogrid[-1 : 1 : rows * 1j, -1 : 1 : columns * 1j])
+    model = np.interp(brightness, _KNOTS, coefficients[: len(_KNOTS)])
+    model += sum(weight * term for weight, term in zip(coefficients[len(_KNOTS) :], places, strict=True))
+    model = middle + np.clip(model, *np.quantile(logs - middle, [0.02, 0.95]))  # no further than the tiles went
+    return np.asarray(even * np.exp(share * np.clip(model - np.log(even), -_WIDEST, _WIDEST)), np.float32)
+
+
+def _fit(terms: NDArray[Any], logs: NDArray[Any], pictures: int) -> NDArray[Any]:
+    """Least squares that ignore stray tiles, and keep the model smooth and small where there are none."""
+    steps = np.diff(np.eye(terms.shape[1])[: len(_KNOTS)], axis=0)
+    prior = pictures * (0.3 * steps.T @ steps + np.diag([0.05] * len(_KNOTS) + [0.5] * _PLACES))
+    weights = np.ones(len(logs))
+    for _ in range(3):
+        coefficients = np.linalg.solve(terms.T * weights @ terms + prior, terms.T * weights @ logs)
+        weights = 1 / (1 + ((terms @ coefficients - logs) / 0.2) ** 2)
+    return np.asarray(coefficients)
+
+
+def _quadratic(down: NDArray[Any], across: NDArray[Any]) -> list[NDArray[Any]]:
+    return [down, across, down**2 - 1 / 3, across**2 - 1 / 3, down * across]

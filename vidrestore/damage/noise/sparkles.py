@@ -1,0 +1,56 @@
+"""Sparkles: the light and dark dots, one line high, of a weak FM signal. A denoiser would keep them as detail.
+
+A glint or a fine pattern can look like one. Sparkles also fall on plain areas, so only those prove that there are any.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from vidrestore.frames import Layout, Mask, Picture
+from vidrestore.operators.sampling import field_rows
+
+_LEAST_JUMP, _SIGMAS = 20.0, 3.0  # beyond the most extreme of the pixels around
+_LONGEST = 6  # pixels: anything longer is a dropout
+_FEWEST, _RAREST = 6, 3e-5  # on plain areas of one picture, as a count and as a share of its pixels
+
+
+def has_sparkles(picture: Picture, others: Sequence[Picture], sigma: float, layout: Layout) -> bool:
+    """Whether enough of them lie on plain areas, all over the picture."""
+    found, spread = _outliers(picture, others, sigma, layout)
+    rows, columns = np.nonzero(found & (spread < (10 + 6 * sigma) * layout.unit))
+    cells = np.unique(rows * 4 // len(found) * 4 + columns * 4 // found.shape[1])
+    return len(cells) >= _FEWEST and len(rows) >= _RAREST * found.size
+
+
+def without_sparkles(picture: Picture, others: Sequence[Picture], sigma: float, layout: Layout) -> tuple[Picture, int]:
+    """The picture with luma's sparkles filled from the lines above and below and marked missing, and their pixels."""
+    found, _ = _outliers(picture, others, sigma, layout)
+    if not found.any():
+        return picture, 0
+    luma, lost = picture.planes[0].copy(), picture.missing_in(0)
+    lost = np.zeros(luma.shape, bool) if lost is None else lost.copy()
+    rows = field_rows(luma, picture.parity)
+    rows[found] = cv2.filter2D(rows, -1, np.array([[0.5], [0], [0.5]]))[found]
+    field_rows(lost, picture.parity)[found] = True
+    missing = lost, *map(picture.missing_in, range(1, len(picture.planes)))
+    return replace(picture, planes=(luma, *picture.planes[1:]), missing=missing), int(found.sum())
+
+
+def _outliers(picture: Picture, others: Sequence[Picture], sigma: float, layout: Layout) -> tuple[Mask, NDArray[Any]]:
+    """The short runs that stand out from all that lies above, below and there in the others; and the range of that."""
+    own = np.ascontiguousarray(field_rows(picture.planes[0], picture.parity))
+    around = np.array([[1, 1, 1], [0, 0, 0], [1, 1, 1]], np.uint8)
+    highest, lowest = cv2.dilate(own, around), cv2.erode(own, around)
+    for other in others:
+        rows = cv2.resize(field_rows(other.planes[0], other.parity), own.shape[::-1], interpolation=cv2.INTER_NEAREST)
+        highest = np.maximum(highest, cv2.dilate(rows, np.ones((3, 3), np.uint8)))
+        lowest = np.minimum(lowest, cv2.erode(rows, np.ones((3, 3), np.uint8)))
+    jump = max(_LEAST_JUMP, _SIGMAS * sigma) * layout.unit
+    beyond = (np.maximum(cv2.subtract(own, highest), cv2.subtract(lowest, own)) > jump).view(np.uint8)
+    long = cv2.morphologyEx(beyond, cv2.MORPH_OPEN, np.ones((1, _LONGEST + 1), np.uint8))
+    return beyond > long, cv2.subtract(highest, lowest)
