@@ -89,7 +89,7 @@ def test_a_folder_run_knows_the_output_as_finished(run):
 def test_inspect_keeps_its_fields(run):
     old, new = stored("inspect.json"), json.loads(run("inspect", "tape.mkv", "--json").out)
     assert shape_of(old) <= shape_of(new)
-    assert new.pop("noise") == pytest.approx(old.pop("noise"), rel=0.2)
+    assert new.pop("noise") == pytest.approx(dict.fromkeys(old.pop("noise"), 3), rel=0.2)  # the sigma it was given
     assert {field: new[field] for field in old} == old
 
 

@@ -81,7 +81,8 @@ def fitted(table: Floats, first: Floats, second: Floats, others: Sequence[Floats
     counted = squares.sum(axis=(1, 2)) ** 2 / (squares**2).sum(axis=(1, 2))
     # Each term fits some noise away, and more of it if the noise is smeared.
     smear = np.median(table[:, ACROSS:DOWN] / (table[:, :ACROSS] + 1e-6), axis=0).clip(0)
-    table[:, :TEXTURE] /= np.maximum(1 - len(terms) * (1 + smear @ smear) / counted, 0.5)[:, None]
+    lost = table[:, :ACROSS] * (1 / np.maximum(1 - len(terms) * (1 + smear @ smear) / counted, 0.5)[:, None] - 1)
+    table[:, :DOWN] += lost * np.array([1, *smear * (2 - smear)], np.float32)  # what it takes is the smoother part
     return table
 
 
@@ -93,9 +94,9 @@ def is_noise(before: Floats, after: Floats | None = None) -> NDArray[np.bool_]:
 
 def _weights(energy: Floats, variance: float) -> Floats:
     """Near 1 where the slopes around a pixel are no more than the noise's own."""
-    around = np.pad(energy, ((0, 0), (1, 1), (1, 1)), mode="edge")
-    around = around[:, :-2] + around[:, 1:-1] + around[:, 2:]
-    around = (around[..., :-2] + around[..., 1:-1] + around[..., 2:]) / 9
+    padded = np.pad(energy, ((0, 0), (1, 1), (1, 1)), mode="edge")
+    columns = padded[:, :-2] + padded[:, 1:-1] + padded[:, 2:]
+    around = (columns[..., :-2] + columns[..., 1:-1] + columns[..., 2:]) / 9
     return np.asarray(1 / (1 + around / np.float32(_PLAIN * variance + 4)), np.float32)
 
 
