@@ -101,3 +101,11 @@ def test_tall_kernels_agree_whatever_their_shift():
 def test_an_impossible_kernel_is_refused(size, taps, cause):
     with pytest.raises(UsageError, match=cause):
         estimate([blurred_run(24)], Layout(), Config(prior="tv", model=Model(taps=taps)), size)
+
+
+@pytest.mark.parametrize("prior", ["tv", "tgv"])
+def test_a_convex_prior_stays_at_no_blur_and_so_starts_from_an_estimate(prior):
+    config, rough = Config(prior=prior, solve=Solve(iterations=20)), KERNEL**1.3 / np.sum(KERNEL**1.3)
+    assert estimate([blurred_run(48)], Layout(), config, KERNEL.shape).max() > 0.95
+    found = estimate([blurred_run(48)], Layout(), config, KERNEL.shape, rough)
+    assert np.sum((found - KERNEL) ** 2) < 0.02 and not np.allclose(found, rough, atol=1e-3)

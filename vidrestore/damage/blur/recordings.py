@@ -17,7 +17,6 @@ from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
 _INTERVAL = 8  # field times between looks
-_SURE = 0.9  # the chance from which one sample can stand for a recording
 _APART = 1.25  # the ratio of two decks' bandwidths that the scenes alone do not explain
 _SCATTER = 0.08  # of the log bandwidth, from scene to scene
 
@@ -30,8 +29,8 @@ def tell_apart(runs: Sequence[Sequence[Picture]], layout: Layout) -> list[Record
     pictures = [luma for run in runs if run and (luma := _luma(run[0], layout))]
     looks = [deck.look(picture) for picture in pictures]
     readings = [reading.read(look) for look in looks]
-    sharp = sum(int(seen.chances[reading.SHARP] >= _SURE) for seen in readings)
-    taped = [n for n, seen in enumerate(readings) if deck.is_likely(seen) and seen.chances[reading.ROWS] >= _SURE]
+    sharp = sum(int(seen.chances[reading.SHARP] >= deck.SURE) for seen in readings)
+    taped = [n for n, seen in enumerate(readings) if seen.chances[reading.ROWS] >= deck.SURE]
     taped.sort(key=lambda n: deck.bandwidth(readings[n].response))
     widths = np.array([deck.bandwidth(readings[n].response) for n in taped])
     found: list[Recording] = []
@@ -41,7 +40,7 @@ def tell_apart(runs: Sequence[Sequence[Picture]], layout: Layout) -> list[Record
         if max(deck.halos(response)) >= deck.VISIBLE_HALO:  # without halos, it may be one shot's pan
             taps = as_taps(deck.kernel(response, [pictures[n] for n in group]))
             found.append(_recording(deck.in_words(response), deck.bandwidth(response), taps, len(group), chance))
-    found += [_recording("no blur", None, None, sharp, _SURE)] * bool(sharp)
+    found += [_recording("no blur", None, None, sharp, deck.SURE)] * bool(sharp)
     return sorted(found, key=lambda recording: -recording["samples"]) if len(found) > 1 else []
 
 

@@ -6,16 +6,17 @@ import numpy as np
 
 from vidrestore.damage.blur.blind import crossings, reading, taps
 from vidrestore.damage.blur.blind.patches import Patches
-from vidrestore.damage.blur.blind.reading import Reading, Response
+from vidrestore.damage.blur.blind.reading import Response
 from vidrestore.frames import Floats
 
 CYCLES = np.fft.rfftfreq(reading.GRID)
 VISIBLE_HALO = 0.04
 """Of an edge's height."""
+SURE = 0.9
+"""The chance from which a reading is believed."""
 
 _EDGES = 160  # from each picture
 _REACH = 15
-_WIDEST = 0.34  # cycles a pixel: a scaler's or a digitiser's own filter is at half its gain above this
 _LEAST_HOLD, _MOST_HOLD = 0.12, 0.6
 _HOLD_A_LEAK = 2.5
 
@@ -23,11 +24,6 @@ _HOLD_A_LEAK = 2.5
 def look(picture: Patches) -> crossings.Crossings:
     """What one picture shows of its blur."""
     return crossings.crossings(picture.levels[0, ::2], _EDGES)
-
-
-def is_likely(seen: Reading) -> bool:
-    """Whether a deck's blur is the likeliest answer, and narrower than any clean picture's."""
-    return seen.chances[reading.ROWS] > 0.5 and bandwidth(seen.response) < _WIDEST
 
 
 def bandwidth(response: Response) -> float:

@@ -24,7 +24,6 @@ from vidrestore.parallel.threads import Workers
 Runs = Sequence[Sequence[Picture]]
 
 _WORTH_A_FIT = 0.3  # the chance of defocus or shake
-_DOUBTFUL_DECK = 0.9  # under this chance, a deck's blur is reported but counts as unsure
 
 
 def estimate_kernel(
@@ -73,6 +72,8 @@ def _estimate(
         cleared = [echoes.removed(picture, ghosts) for picture in pictures]
         seen = _read(cleared)
     if seen.chances[reading.PLANE] >= _WORTH_A_FIT:
+        if not ghosts and seen.chances[reading.PLANE] < deck.SURE and fitting.is_narrow(pictures):
+            return no_blur(AS_SHARP, 0.5, size)
         return fitting.fit(pictures, found, shutter.motions(runs, layout), size, workers)
     rest = _of_a_deck(seen, cleared if ghosts else pictures, runs, layout, None if ghosts else size)
     certain = [echo.agreement for echo in ghosts if echo.is_certain]
@@ -92,13 +93,13 @@ def _of_a_deck(
     seen: Reading, pictures: Sequence[Patches], runs: Runs, layout: Layout, size: Size | None
 ) -> KernelEstimate:
     """The answer for pictures that are sharp down their columns."""
-    if not deck.is_likely(seen):
-        return no_blur(AS_SHARP, max(float(seen.chances[reading.SHARP]), 0.5), size)
+    chance = float(seen.chances[reading.ROWS] / (1 - seen.chances[reading.PLANE]))
+    if chance < deck.SURE:
+        return no_blur(AS_SHARP, 1 - chance, size)
     words = deck.in_words(seen.response)
     if max(deck.halos(seen.response)) < deck.VISIBLE_HALO and shutter.explains_streak(
         shutter.motions(runs, layout), np.array([0.0, 1.0]), deck.streak(seen.response)
     ):
         return no_blur(f"the scene's own motion explains it ({words})", 0.5, size)
     kernel = deck.kernel(seen.response, pictures)
-    confidence = float(np.interp(seen.chances[reading.ROWS], (0.5, _DOUBTFUL_DECK, 1), (0, 0.5, 1)))
-    return KernelEstimate(taps.resized(kernel, size or taps.support(kernel)), True, confidence, words)
+    return KernelEstimate(taps.resized(kernel, size or taps.support(kernel)), True, chance, words)

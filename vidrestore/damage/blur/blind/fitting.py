@@ -46,6 +46,12 @@ def find_echoes(pictures: Sequence[Patches], size: Size | None, workers: Workers
     return echoes.find(list(workers.map(lambda third: echoes.free_kernel(third, length), thirds)))
 
 
+def is_narrow(pictures: Sequence[Patches]) -> bool:
+    """Whether a small kernel, fitted to a few tiles, is already no wider than a camera's softness."""
+    tiles = patches.joined([patches.tiles(picture, 2) for picture in pictures[:: -(-len(pictures) // 3)]])
+    return shapes.widest(spread.polish(tiles, taps.bell((9, 9), 1.2))) <= _softest(tiles.sigma)
+
+
 def fit(
     pictures: Sequence[Patches], found: Sequence[Echo], motions: Sequence[Floats], size: Size | None, workers: Workers
 ) -> KernelEstimate:
@@ -93,7 +99,7 @@ def _verdict(measured: _Spread, found: Sequence[Echo], size: Size | None) -> Ker
     read = shapes.along_rows if flat else shapes.in_the_plane
     shape, halves = read(measured.kernel), [read(half) for half in measured.halves]
     certain = [echo.agreement for echo in found if echo.is_certain]
-    softest = shapes.SOFTEST_CAMERA + _WIDENING * max(measured.noise_sigma - 2, 0)
+    softest = _softest(measured.noise_sigma)
     if shape.width <= softest and not certain:
         sharp_halves = np.mean([half.width <= 1.2 * softest for half in halves])
         return no_blur(AS_SHARP, float(sharp_halves), size)
@@ -106,6 +112,10 @@ def _verdict(measured: _Spread, found: Sequence[Echo], size: Size | None) -> Ker
     kernel = signal.convolve2d(shape.kernel, pulses)
     words = [shape.description] * (shape.width > 1.15 * shapes.CAMERA) + [echo.in_words for echo in found]
     return KernelEstimate(taps.resized(kernel, size or taps.support(kernel)), True, confidence, "; ".join(words))
+
+
+def _softest(noise_sigma: float) -> float:
+    return shapes.SOFTEST_CAMERA + _WIDENING * max(noise_sigma - 2, 0)
 
 
 def _odd(side: int) -> int:

@@ -52,25 +52,25 @@ def along_rows(spread: Floats) -> Shape:
         damage = _damage(sigma)
         kernel = taps.bell((1, 2 * int(4 * damage) + 3), damage)
         return Shape(kernel, f"horizontal blur {_HALF_WIDTH * damage:.1f} px wide", sigma)
-    return Shape(row, f"horizontal smear {_extent(row)[1]} px long", _widest(row))
+    return Shape(row, f"horizontal smear {_extent(row)[1]} px long", widest(row))
 
 
 def in_the_plane(spread: Floats) -> Shape:
     """A Gaussian or a disc where one fits, since a few numbers are measured better than many; else the taps."""
-    start = _widest(spread)
+    start = widest(spread)
     (first, second, angle), bell_misfit = _fit(spread, _ellipse, [start, 0.9 * start, 0.5])
     (radius,), disc_misfit = _fit(spread, lambda down, across, r: _disc(down, across, r, CAMERA), [1.8 * start])
     down, across = taps.offsets(spread.shape)
     if disc_misfit < min(_GOOD_FIT, 0.8 * bell_misfit) and radius > 2:
         return Shape(taps.normalised(_disc(down, across, radius, 0.3)), f"defocus {2 * radius:.1f} px wide", radius / 2)
     if bell_misfit < _GOOD_FIT or start < _SMALLEST_SHAKE:
-        widest = max(first, second)
-        if widest < _ROUND * min(first, second):
-            first = second = widest = float(np.sqrt(first * second))
+        width = max(first, second)
+        if width < _ROUND * min(first, second):
+            first = second = width = float(np.sqrt(first * second))
         first, second = _damage(first), _damage(second)
         widths = sorted({f"{_HALF_WIDTH * sigma:.1f}" for sigma in (first, second)}, key=float)
         kernel = taps.normalised(_ellipse(down, across, first, second, angle))
-        return Shape(kernel, f"soft focus {' to '.join(widths)} px wide", widest)
+        return Shape(kernel, f"soft focus {' to '.join(widths)} px wide", width)
     rows, columns = _extent(spread)
     return Shape(_thinned(spread), f"camera shake {columns} px wide and {rows} px high", start)
 
@@ -90,7 +90,8 @@ def _thinned(spread: Floats) -> Floats:
     return taps.normalised(path)
 
 
-def _widest(spread: Floats) -> float:
+def widest(spread: Floats) -> float:
+    """The standard deviation along the widest axis."""
     return float(np.sqrt(max(np.linalg.eigvalsh(taps.covariance(spread))[-1], 0.1)))
 
 

@@ -1,0 +1,101 @@
+"""A tape deck's blur: its formula, its estimate, and tapes of several recordings."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from drawn import pan, still, stored
+from scipy import ndimage, signal
+
+import vidrestore
+from vidrestore.config.kernels import read_kernel
+from vidrestore.config.schema import Config
+from vidrestore.damage.blur.blind import estimate_kernel, fitting
+from vidrestore.errors import UsageError
+from vidrestore.frames import Layout, Picture
+from vidrestore.jobs.tools.metrics import psnr
+from vidrestore.parallel.threads import Workers
+from vidrestore.plan import Footage, make_plan
+from vidrestore.stream import margin, mended
+
+SHAPE = (150, 220)
+
+
+def taped(pictures, cycles=0.22, peaking=0.35):
+    """A deck that is not the product's formula: Chebyshev's filter, and delay lines of 2 and 3 pixels."""
+    narrow = signal.filtfilt(*signal.cheby1(3, 0.1, 1.7 * cycles), pictures, axis=-1)
+    return ndimage.convolve1d(narrow, peaking * np.array([0, -0.6, 0, 1, 0, 0, -0.4]) + np.eye(7)[3], axis=-1)
+
+
+def estimate(picture, parity=None, sigma=2):
+    run = [Picture(frame, range(2 * n, 2 * n + 2), parity) for n, frame in enumerate(stored([picture] * 2, sigma))]
+    return estimate_kernel([run], Layout(), Config())
+
+
+def test_the_formula_has_its_width_and_a_stronger_halo_on_the_right_and_moves_nothing():
+    (line,), (kernel,) = read_kernel("halo:6,0"), read_kernel("halo:2.4,0.6")
+    assert signal.peak_widths(line, [line.argmax()])[0][0] == pytest.approx(6, rel=0.12)
+    step = np.cumsum(kernel)
+    assert step.max() - 1 > -1.5 * step.min() > 0.05
+    assert kernel @ (np.arange(len(kernel)) - len(kernel) // 2) == pytest.approx(0, abs=0.05)
+    assert abs(np.fft.rfft(kernel, 64))[-4:].max() < 0.02
+
+
+@pytest.mark.parametrize("formula", ["halo:0.5,0.5", "halo:2,-1", "halo:2,0.5,9", "halo:2", "halo:900,1"])
+def test_a_halo_that_no_deck_makes_is_refused(formula):
+    with pytest.raises(UsageError, match=formula):
+        read_kernel(formula)
+
+
+@pytest.mark.parametrize("parity", [None, 1])
+def test_a_deck_s_kernel_is_found_without_the_slow_fit(parity, monkeypatch):
+    monkeypatch.delattr(fitting, "fit")
+    found = estimate(taped(still(1, SHAPE), peaking=0.5), parity)
+    assert found.confidence > 0.5 and "halos" in found.description and len(found.kernel) == 1
+    true = taped(np.eye(65)[32], peaking=0.5)
+    gains = [abs(np.fft.rfft(kernel, 128))[:24] for kernel in (found.kernel[0], true)]
+    np.testing.assert_allclose(*gains, rtol=0.15)
+
+
+def test_sharp_footage_is_spared_the_slow_fit(monkeypatch):
+    monkeypatch.delattr(fitting, "fit")
+    monkeypatch.delattr(fitting, "find_echoes")
+    assert not estimate(still(1, SHAPE)).blurred
+
+
+def test_a_bare_restore_takes_off_the_halos():
+    clean = pan(1, 2, SHAPE)
+    worn = np.array(stored(taped(clean), 2))[:, 0]
+    without, found = (vidrestore.restore(worn, preset="fast", kernel=kernel) for kernel in ("none", None))
+    truth = np.array(stored(clean))[:, 0]
+    assert psnr(truth, found) > psnr(truth, without) + 3
+
+
+def test_a_pattern_beyond_the_deck_s_band_is_not_raised():
+    stripes = 3 * np.sin(2 * np.pi * 0.36 * np.arange(SHAPE[1]))
+    found = estimate(taped(still(1, SHAPE), cycles=0.18) + stripes, sigma=1)
+    assert "halos" in found.description
+    assert abs(np.fft.rfft(found.kernel[0], 100))[33:].min() > 0.85
+
+
+def test_a_ghost_is_found_beside_the_halos():
+    found = estimate(ndimage.convolve(taped(still(1, SHAPE)), read_kernel("echo:17,0.15")))
+    assert "halos" in found.description and "at +17 px" in found.description
+
+
+def test_each_recording_of_a_tape_gets_its_own_kernel():
+    shots = taped(pan(1, 8, SHAPE), 0.16, 0.5), pan(2, 8, SHAPE), taped(pan(3, 8, SHAPE), 0.25, 0.5)
+    frames = stored(np.concatenate(shots), 2)
+    plan = make_plan("restore", Footage.in_memory(frames, Layout(), "progressive"), Config(preset="fast"))
+    assert any("3 recordings" in line for line in plan.decisions) and plan.problem.config.kernel is None
+    problem = replace(plan.problem, recordings=json.loads(json.dumps(plan.problem.recordings)))  # as a resume has it
+
+    def gains(first):
+        with Workers(1) as workers:
+            kernels = [problem.kernel_of(0, p) for p in mended(frames[first:], problem, workers, first)]
+        return [1.0 if kernel is None else float(abs(np.fft.rfft(kernel[0], 40))[8]) for kernel in kernels]
+
+    narrow, sharp, wide = np.split(np.array(gains(0)), 3)
+    assert np.ptp(narrow) == np.ptp(wide) == 0 and set(sharp) == {1} and narrow[0] < 0.9 < 1.1 < wide[0]
+    assert gains(5)[3:] == gains(0)[8:] and margin(problem) > margin(replace(problem, recordings=()))
