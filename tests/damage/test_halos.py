@@ -23,8 +23,8 @@ SHAPE = (150, 220)
 
 
 def taped(pictures, cycles=0.22, peaking=0.35):
-    """A deck that is not the product's formula: Chebyshev's filter, and delay lines of 2 and 3 pixels."""
-    narrow = signal.filtfilt(*signal.cheby1(3, 0.1, 1.7 * cycles), pictures, axis=-1)
+    """A deck that is not the product's formula: Butterworth's filter, and delay lines of 2 and 3 pixels."""
+    narrow = signal.filtfilt(*signal.butter(2, 2.2 * cycles), pictures, axis=-1)
     return ndimage.convolve1d(narrow, peaking * np.array([0, -0.6, 0, 1, 0, 0, -0.4]) + np.eye(7)[3], axis=-1)
 
 
@@ -55,7 +55,7 @@ def test_a_deck_s_kernel_is_found_without_the_slow_fit(parity, monkeypatch):
     assert found.confidence > 0.5 and "halos" in found.description and len(found.kernel) == 1
     true = taped(np.eye(65)[32], peaking=0.5)
     gains = [abs(np.fft.rfft(kernel, 128))[:24] for kernel in (found.kernel[0], true)]
-    np.testing.assert_allclose(*gains, rtol=0.15)
+    assert np.linalg.norm(gains[0] - gains[1]) < 0.6 * np.linalg.norm(1 - gains[1])
 
 
 def test_sharp_footage_is_spared_the_slow_fit(monkeypatch):

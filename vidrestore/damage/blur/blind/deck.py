@@ -19,6 +19,8 @@ _EDGES = 160  # from each picture
 _REACH = 15
 _LEAST_HOLD, _MOST_HOLD = 0.12, 0.6
 _HOLD_A_LEAK = 2.5
+_STOP_GAIN = 0.1
+_CAUTION = 1.15  # times the noise's power, which is only measured so well
 
 
 def look(picture: Patches) -> crossings.Crossings:
@@ -59,7 +61,7 @@ def kernel(response: Response, pictures: Sequence[Patches]) -> Floats:
     Whatever is found at those frequencies came after the deck: compression, a digitiser's pattern, a caption. The more
     there is of it, the sooner the gain returns.
     """
-    hold = np.clip(_HOLD_A_LEAK * np.median([_leak(response, p) for p in pictures]), _LEAST_HOLD, _MOST_HOLD)
+    hold = np.clip(_HOLD_A_LEAK * leak(response, pictures), _LEAST_HOLD, _MOST_HOLD)
     gain = np.maximum(abs(response), 1e-6)
     trust = 1 / (1 + (hold / gain) ** 4)
     held = np.exp(1j * trust * np.unwrap(np.angle(response))) / (trust / gain + 1 - trust)
@@ -67,8 +69,12 @@ def kernel(response: Response, pictures: Sequence[Patches]) -> Floats:
     return taps.normalised(row * np.minimum((_REACH + 1 - abs(taps.offsets(row.shape)[1])) / 5, 1))
 
 
+def leak(response: Response, pictures: Sequence[Patches]) -> float:
+    """The slopes' amplitude where the deck passes least, beyond the noise and what it does pass, over the picture's."""
+    return float(np.median([_leak(response, picture) for picture in pictures]))
+
+
 def _leak(response: Response, picture: Patches) -> float:
-    """The slopes' amplitude where the deck passes least, beyond the measured noise, over that where it passes most."""
     slopes = np.diff(picture.levels[0, ::4])
     grid = min(reading.GRID, slopes.shape[1])
     window = np.hanning(grid)
@@ -76,6 +82,7 @@ def _leak(response: Response, picture: Patches) -> float:
     power = np.mean(abs(np.fft.rfft(pieces, reading.GRID)) ** 2, axis=0)
     angles = 2 * np.pi * CYCLES
     colour = 1 + 2 * sum(share * np.cos(lag * angles) for lag, share in enumerate(picture.correlations, 1))
-    noise = (picture.sigma**2 * np.maximum(colour, 0.05) + 1 / 12) * (2 - 2 * np.cos(angles))
-    stopped, passed = min(1.35 * bandwidth(response), 0.45) <= CYCLES, abs(response) > 0.7
-    return float(np.sqrt(max(np.mean((power - noise)[stopped]), 0) / np.mean((power / abs(response) ** 2)[passed])))
+    noise = (_CAUTION * picture.sigma**2 * np.maximum(colour, 0.05) + 1 / 12) * (2 - 2 * np.cos(angles))
+    gain = abs(response)
+    stopped, picture_power = (gain < _STOP_GAIN) | (CYCLES >= 0.45), np.mean((power / gain**2)[gain > 0.7])
+    return float(np.sqrt(max(np.mean((power - noise - picture_power * gain**2)[stopped]), 0) / picture_power))

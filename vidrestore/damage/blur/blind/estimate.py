@@ -24,6 +24,8 @@ from vidrestore.parallel.threads import Workers
 Runs = Sequence[Sequence[Picture]]
 
 _WORTH_A_FIT = 0.3  # the chance of defocus or shake
+_BOTH_SIDES = 0.06  # of an edge's height
+_LEAK = 0.12
 
 
 def estimate_kernel(
@@ -68,21 +70,23 @@ def _estimate(
 
     found = fitting.find_echoes(pictures, size, workers) if haunted else []
     ghosts = [echo for echo in found if echo.is_certain or (echo.gain > 0 and not echo.is_near)]
-    if ghosts:
-        cleared = [echoes.removed(picture, ghosts) for picture in pictures]
-        seen = _read(cleared)
-    if seen.chances[reading.PLANE] >= _WORTH_A_FIT:
-        if not ghosts and seen.chances[reading.PLANE] < deck.SURE and fitting.is_narrow(pictures):
-            return no_blur(AS_SHARP, 0.5, size)
-        return fitting.fit(pictures, found, shutter.motions(runs, layout), size, workers)
-    rest = _of_a_deck(seen, cleared if ghosts else pictures, runs, layout, None if ghosts else size)
-    certain = [echo.agreement for echo in ghosts if echo.is_certain]
-    if not ghosts or not (certain or rest.blurred):
-        return replace(rest, kernel=taps.resized(rest.kernel, size or taps.support(rest.kernel)))
-    kernel = np.convolve(rest.kernel[0], echoes.pulses(ghosts)[0])[None]
-    words = [rest.description] * rest.blurred + [echo.in_words for echo in ghosts]
-    confidence = float(np.mean([rest.confidence] * rest.blurred + certain))
-    return KernelEstimate(taps.resized(kernel, size or taps.support(kernel)), True, confidence, "; ".join(words))
+    plane = seen.chances[reading.PLANE]
+    if not ghosts and (plane < _WORTH_A_FIT or (plane < deck.SURE and fitting.is_narrow(pictures))):
+        return _of_a_deck(seen, pictures, runs, layout, size)
+    if ghosts and plane < _WORTH_A_FIT:
+        seen = _read([echoes.removed(picture, ghosts) for picture in pictures])
+        if seen.chances[reading.ROWS] >= deck.SURE and _would_mislead_the_fit(seen, pictures):
+            rest = _of_a_deck(seen, pictures, runs, layout, None)
+            kernel = np.convolve(rest.kernel[0], echoes.pulses(ghosts)[0])[None]
+            words = "; ".join([rest.description, *(echo.in_words for echo in ghosts)])
+            return replace(rest, kernel=taps.resized(kernel, size or taps.support(kernel)), description=words)
+    return fitting.fit(pictures, found, shutter.motions(runs, layout), size, workers)
+
+
+def _would_mislead_the_fit(seen: Reading, pictures: Sequence[Patches]) -> bool:
+    """The fit measures a soft lobe and ringing on one side better than the network does. But it is blind to halos on
+    both sides of an edge, and its kernel would raise whatever was added after the blur."""
+    return min(deck.halos(seen.response)) >= _BOTH_SIDES or deck.leak(seen.response, pictures) >= _LEAK
 
 
 def _read(pictures: Sequence[Patches]) -> Reading:
@@ -92,8 +96,8 @@ def _read(pictures: Sequence[Patches]) -> Reading:
 def _of_a_deck(
     seen: Reading, pictures: Sequence[Patches], runs: Runs, layout: Layout, size: Size | None
 ) -> KernelEstimate:
-    """The answer for pictures that are sharp down their columns."""
-    chance = float(seen.chances[reading.ROWS] / (1 - seen.chances[reading.PLANE]))
+    """The answer for pictures without defocus or shake."""
+    chance = float(seen.chances[reading.ROWS])
     if chance < deck.SURE:
         return no_blur(AS_SHARP, 1 - chance, size)
     words = deck.in_words(seen.response)
