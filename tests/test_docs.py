@@ -18,7 +18,7 @@ from vidrestore.config.kernels import read_kernel
 from vidrestore.config.reading import load_config
 
 ROOT = Path(__file__).parents[1]
-PAGES = [*ROOT.glob("README.md"), *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*ROOT.glob("README.md"), *sorted(ROOT.glob("docs/**/*.md"))]
 REFERENCE = (ROOT / "docs/reference.md").read_text()
 ENCODERS = {".mkv": FFV1, ".avi": FFV1, ".mov": "-c:v prores", ".mp4": "-c:v libx264", ".ts": "-c:v mpeg2video -q 2"}
 OUTPUT_FLAGS = ("-o", "--output", "--preview", "--report", ">")

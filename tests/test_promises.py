@@ -97,3 +97,9 @@ def test_compare_keeps_its_fields_and_figures(run):
     old, new = stored("compare.json"), json.loads(run("compare", "clean.mkv", "restored.mkv", "--json").out)
     assert shape_of(old) <= shape_of(new)
     assert new["overall"]["all"] == pytest.approx(old["overall"]["all"])
+
+
+def test_a_sidecar_from_before_the_repairs_turns_them_off(run):
+    printed = yaml.safe_load(run("restore", "-c", "restored.mkv.json", "--print-config").out)
+    wanted = stored("restored.mkv.json")["config"].get("repair", dict.fromkeys(printed["repair"], "off"))
+    assert printed["repair"] == wanted

@@ -29,7 +29,7 @@ _LEAST_APART = 8  # frames
 
 @dataclass(frozen=True)
 class Excerpt:
-    """Stored frames from number `first`, the frames restored from them, and the first picture that they show.
+    """Stored frames from number `first`, the frames restored from them, and the pictures that they show.
 
     All are cropped alike.
     """
@@ -37,7 +37,12 @@ class Excerpt:
     first: int
     before: list[Planes]
     after: list[Planes]
-    picture: Picture
+    pictures: list[Picture]
+
+    @property
+    def picture(self) -> Picture:
+        """The one that the first frame shows."""
+        return self.pictures[0]
 
 
 @dataclass(frozen=True)
@@ -76,7 +81,7 @@ def restore_excerpts(
         )
         after = list(restored)
         before = [cropped(frame, problem.cropped, problem.layout) for frame in frames[first - context.start :][:length]]
-        yield Excerpt(first, before, after, _as_shown(pictures[0], problem))
+        yield Excerpt(first, before, after, [_as_shown(picture, problem) for picture in pictures])
 
 
 def _as_shown(picture: Picture, problem: Problem) -> Picture:
@@ -84,7 +89,9 @@ def _as_shown(picture: Picture, problem: Problem) -> Picture:
     stored, unscaled = picture.sources[0].frame, replace(problem, scale=1)
     planes = with_guard_rows(with_mattes(picture.planes, stored, unscaled), stored, unscaled)
     parity = None if picture.parity is None else (picture.parity + problem.cropped[0]) % 2
-    return replace(picture, planes=cropped(planes, problem.cropped, problem.layout), parity=parity)
+    masks = tuple(np.zeros(p.shape, bool) if m is None else m for p, m in zip(planes, picture.missing, strict=False))
+    planes, masks = (cropped(each, problem.cropped, problem.layout) if each else () for each in (planes, masks))
+    return replace(picture, planes=planes, missing=masks, parity=parity)
 
 
 def still_of(excerpt: Excerpt, source: Source, problem: Problem) -> Still:

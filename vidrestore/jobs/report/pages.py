@@ -21,6 +21,7 @@ from vidrestore.config.schema import Config
 from vidrestore.damage.scan.wording import SCANS
 from vidrestore.jobs import excerpts
 from vidrestore.jobs.report import plots
+from vidrestore.jobs.report.worst import worst_moments
 from vidrestore.jobs.restore import wording
 from vidrestore.jobs.restore.record import Result, Status
 from vidrestore.jobs.restore.sidecar import sidecar_path
@@ -54,6 +55,7 @@ def file_page(result: Result) -> str:
         decisions=decisions.items(),
         warnings=result.warnings,
         **_viewer(source, plan),
+        worst=_worst(result, source, plan),
         timeline=_timeline(result, source, marks),
         marks=[(clock(time), kind, detail) for time, kind, detail in marks],
         blur=decisions["Blur"],
@@ -104,6 +106,14 @@ def _viewer(source: Source, plan: Plan) -> dict[str, Any]:
     return {"stills": stills, "aspect": aspect, "amplification": excerpts.AMPLIFICATION}
 
 
+def _worst(result: Result, source: Source, plan: Plan) -> list[dict[str, Any]]:
+    return [
+        {"time": clock(source.time_of(worst.frame)), "kind": worst.kind, "figures": worst.figures}
+        | {"before": _png(worst.marked), "after": _png(worst.still.after), "aspect": worst.still.aspect}
+        for worst in worst_moments(source, plan.problem, result.stretches, thread_count(plan.problem.config))
+    ]
+
+
 def _marks(result: Result, source: Source) -> list[tuple[float, str, str]]:
     """The time, the kind and the detail of each cut and fault."""
     marks = [(source.time_of(frame), "cut", "") for stretch in result.stretches for frame in stretch.cuts]
@@ -116,7 +126,13 @@ def _marks(result: Result, source: Source) -> list[tuple[float, str, str]]:
 def _timeline(result: Result, source: Source, marks: Sequence[tuple[float, str, str]]) -> dict[str, str]:
     """The plot for a wide screen and for a narrow one."""
     spans = [
-        plots.Span(source.time_of(s.first), source.time_of(s.first + s.frames), SCANS[s.scan], s.noise)
+        plots.Span(
+            source.time_of(s.first),
+            source.time_of(s.first + s.frames),
+            SCANS[s.scan],
+            s.noise,
+            {kind: record["worst"] for kind, record in s.repairs.items()},
+        )
         for s in result.stretches
     ]
     planes = source.format.layout.plane_names

@@ -1,7 +1,7 @@
 """The report's plots, as SVG."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,18 +34,20 @@ _FREQUENCIES = np.linspace(0, 0.5, 513)
 
 @dataclass(frozen=True)
 class Span:
-    """A stretch of the tape, in seconds, with its scan and each plane's sigma."""
+    """A stretch of the tape, in seconds, with its scan, each plane's sigma, and the worst of each kind of damage."""
 
     start: float
     end: float
     scan: str
     noise: Sequence[float]
+    repairs: Mapping[str, float]
 
 
 def timeline(spans: Sequence[Span], planes: str, marks: Sequence[tuple[float, str]], inches: float) -> bytes:
-    """Noise above; below it a lane for each scan type, and one for each kind of mark. The plot is `inches` wide."""
+    """Noise above; below it a lane for each scan type, repair and kind of mark. The plot is `inches` wide."""
     scans = list(dict.fromkeys(span.scan for span in spans))
-    lanes = [*scans, *dict.fromkeys(kind for _, kind in marks)]
+    repairs = dict.fromkeys(kind for span in spans for kind in span.repairs)
+    lanes = [*scans, *repairs, *dict.fromkeys(kind for _, kind in marks)]
     with matplotlib.rc_context(_STYLE):
         figure = Figure(figsize=(inches, 2.4 + 0.26 * len(lanes)))
         noise, events = figure.subplots(2, sharex=True, height_ratios=[1.8, 0.26 * len(lanes)])
@@ -60,6 +62,10 @@ def timeline(spans: Sequence[Span], planes: str, marks: Sequence[tuple[float, st
         for lane, name in enumerate(lanes):
             bars = [(span.start, span.end - span.start) for span in spans if span.scan == name]
             events.broken_barh(bars, (lane - 0.25, 0.5), color=_LINES[1], linewidth=0.4)
+            if name in repairs:
+                worst = np.array([span.repairs.get(name, 0) for span in spans])
+                heights = (worst > 0) * (0.08 + 0.3 * worst / max(worst.max(), 1e-9))
+                events.stairs(lane - heights, edges, baseline=lane + heights, fill=True, color=_LINES[2])
             times = [time for time, kind in marks if kind == name]
             events.vlines(times, lane - 0.35, lane + 0.35, _MARKS.get(name, _INK), linewidth=1.4, clip_on=False)
         events.set_yticks(range(len(lanes)), lanes)
