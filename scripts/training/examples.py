@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from numpy.random import Generator
 
-from training import damage
+from training import damage, encoding
 from training.clips import Library, make_clip
 from vidrestore.engines.learned import candidates, run_round
 from vidrestore.engines.learned.candidates import View, gather
@@ -43,10 +43,12 @@ class Example(NamedTuple):
     floor: torch.Tensor
 
 
-def clip_examples(rng: Generator, library: Library, view: View, clean_share: float) -> list[Example]:
+def clip_examples(
+    rng: Generator, library: Library, view: View, clean_share: float, coded: bool = False
+) -> list[Example]:
     """The crops of one new clip. A later network meets the first one's results, and the Wiener filter's.
 
-    `clean_share` of the interlaced clips have no other damage.
+    `clean_share` of the interlaced clips have no other damage. `coded` clips pass through a real encoder.
     """
     fields = rng.random() < 0.5 if view.guided else view.network.endswith("fields")
     clip = make_clip(rng, library, FRAMES, 2 * CROP, 3 if view.guided else 1)
@@ -55,7 +57,10 @@ def clip_examples(rng: Generator, library: Library, view: View, clean_share: flo
         truth += [
             np.stack([cv2.resize(f, (CROP, CROP), interpolation=cv2.INTER_AREA) for f in clip[..., i]]) for i in (1, 2)
         ]
-    pictures, problem = _damaged(rng, truth, fields, fields and rng.random() < clean_share)
+    if coded:
+        pictures, problem = encoding.coded(rng, truth[0], fields)
+    else:
+        pictures, problem = _damaged(rng, truth, fields, fields and rng.random() < clean_share)
     rounds: list[Round] = [
         first_round(Effort(stride=int(rng.integers(5, 9))) if rng.random() < 0.6 else Effort(search_pixels=140_000))
     ]

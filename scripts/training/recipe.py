@@ -16,7 +16,8 @@ class Recipe:
     """A network's shape and schedule, and what makes the `examples` of one new clip.
 
     Making an example costs more than a step on it, so each is used `reuse` times. `loss` gives the error of an answer
-    in decibels, and its gradient. A `symmetric` task is the same on mirrored pictures and on negatives.
+    in decibels, and its gradient. A `symmetric` task is the same on mirrored pictures and on negatives. `start`
+    names a shipped network of the same shape to go on from.
     """
 
     name: str
@@ -30,3 +31,4 @@ class Recipe:
     reuse: float
     loss: Callable[[Tensor, Example], tuple[float, Tensor]] = model.loss
     symmetric: bool = True
+    start: str | None = None

@@ -42,7 +42,7 @@ class Decoded:
             _rows(plane, kind)[:rows, :columns].copy()
             for plane, (rows, columns) in zip(frame.planes, format.plane_shapes, strict=False)
         )
-        planes.coding = Coding(self.codec, self.frame.key_frame, _quantiser(self.frame))
+        planes.coding = Coding(self.codec, self.frame.key_frame, quantiser_of(self.frame))
         return planes
 
 
@@ -65,7 +65,7 @@ def _rows(plane: Any, kind: np.dtype[Any]) -> np.ndarray[Any, Any]:
     return np.frombuffer(plane, kind).reshape(-1, plane.line_size // kind.itemsize)
 
 
-def _quantiser(frame: av.VideoFrame) -> float | None:
+def quantiser_of(frame: av.VideoFrame) -> float | None:
     """`frame.side_data` would tie the frame into a cycle, which only the garbage collector frees."""
     parameters: Any = SideDataContainer(frame).get("VIDEO_ENC_PARAMS")  # type: ignore[call-arg]
     if parameters is None:

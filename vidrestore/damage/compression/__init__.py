@@ -1,12 +1,94 @@
-"""The place of the `compression` repair. It does not yet look for its damage."""
+"""Blocks and mosquito noise. This stage notes how coarsely each frame was coded, and the engines remove the error."""
 
-from vidrestore.damage.kind import Finding, Samples
-from vidrestore.damage.repair import Repair
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from itertools import chain, tee
+from statistics import median
+from typing import NamedTuple
+
+from numpy.random import Generator
+
+from vidrestore.damage.compression import measurement, simulation
+from vidrestore.damage.kind import Samples
+from vidrestore.damage.repair import Measurement, Repair
+from vidrestore.frames import Layout, Picture, Planes, as_picture
+from vidrestore.parallel.neighbours import with_neighbours
+from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
+
+GOOD_ENCODE = 7.0
+"""A finer step, in levels, leaves less error than smoothing it would cost."""
+_AROUND = 7  # frames on each side: enough to hold one of a DVD's key frames
+_FAINT, _BLOCKY, _PLAINLY_BLOCKY = 1.1, 1.6, 3.0
+_STEP_FOR_BLOCKINESS, _COARSEST_GUESS = 4.0, 30.0
+_LOSSY = ("dvvideo", "mjpeg", "mjpegb", "mpeg1video", "mpeg2video", "mpeg4", "theora", "vc1")
+
+
+class _Clues(NamedTuple):
+    """A frame's step as its stream states it, as its coefficients show it, and as its blocks suggest it."""
+
+    frame: Picture
+    stated: float | None
+    hidden: float
+    guessed: float
 
 
 class Compression(Repair):
+    """It comes before the scan, so its pictures are stored frames."""
+
     name = "compression"
 
-    def measure(self, samples: Samples, problem: Problem) -> Finding:
-        return Finding(problem, {"found": None})
+    def look(self, samples: Samples, problem: Problem) -> Measurement:
+        runs = (map(as_picture, run.frames, range(len(run.frames))) for run in samples.stored())
+        steps = [frame.quantiser for run in runs for frame in self.mend(run, problem, samples.workers)]
+        coarse = [step for step in steps if step]
+        step, share = round(median(coarse or [0]), 1), len(coarse) / max(len(steps), 1)
+        words = f"coded in steps of about {step:.0f} levels in {share:.0%} of the samples; remove blocks and mosquitoes"
+        return Measurement(bool(coarse), words, {"step": step, "share": round(share, 2)})
+
+    def margin(self, problem: Problem) -> int:
+        return _AROUND if self.name in problem.repairs else 0
+
+    def mend(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
+        forced = self.is_forced(problem)
+        for before, own, after in with_neighbours((_clues(frame, problem.layout) for frame in pictures), _AROUND):
+            step = _step(own, [*before, own, *after])
+            if step < GOOD_ENCODE and not forced:
+                yield own.frame
+            else:
+                step = max(step, GOOD_ENCODE)
+                yield self.noted(replace(own.frame, quantiser=step), step=step)
+
+    def summary(self, totals: Mapping[str, float], minutes: float) -> str:
+        mean = totals["step"] / totals["pictures"]
+        return (
+            f"{totals['pictures']:,.0f} pictures, coded in steps of {mean:.0f} levels, at worst {totals['worst']:.0f}"
+        )
+
+    def spoil(self, pictures: Iterator[Picture], layout: Layout, amount: float, random: Generator) -> Iterator[Picture]:
+        if (first := next(pictures, None)) is None:
+            return
+        pictures, ahead = tee(chain([first], pictures))
+        options = simulation.mpeg2_options(amount, interlaced=first.parity is not None)
+        coded = simulation.through_codec((picture.planes for picture in ahead), layout, "mpeg2video", options)
+        for picture, (planes, _) in zip(pictures, coded, strict=True):
+            yield replace(picture, planes=planes)
+
+
+def _clues(frame: Picture, layout: Layout) -> _Clues:
+    stored: Planes = frame.sources[0].frame
+    coding = getattr(stored, "coding", None)
+    if coding and (stated := measurement.stated_step(coding)) is not None:
+        return _Clues(frame, stated, 0, 0)
+    blockiness, left = measurement.blockiness(stored[0], layout)
+    hidden = measurement.hidden_step(stored[0], layout, left) if blockiness > _FAINT else 0
+    shows = blockiness > (_BLOCKY if coding and coding.codec in _LOSSY else _PLAINLY_BLOCKY)
+    return _Clues(frame, None, hidden, shows * min(_STEP_FOR_BLOCKINESS * blockiness, _COARSEST_GUESS))
+
+
+def _step(own: _Clues, around: list[_Clues]) -> float:
+    """A frame is predicted from those around it and inherits their error, so their steps count as much as its own."""
+    for steps in ([c.stated for c in around if c.stated is not None], [c.hidden for c in around if c.hidden]):
+        if steps:
+            return float(((own.stated or own.hidden or median(steps)) * median(steps)) ** 0.5)
+    return median(clues.guessed for clues in around)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import takewhile
 from typing import NamedTuple
 
+from vidrestore.damage.compression.error import with_codec_error
 from vidrestore.damage.noise import profile
 from vidrestore.damage.noise.measurement import LATER, Measured, blend, measure, measured, series_of
 from vidrestore.damage.noise.sparkles import has_sparkles, without_sparkles
@@ -38,7 +39,7 @@ def margin(problem: Problem) -> int:
 def with_noise(pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
     """The pictures, each with the median of the measurements near it in its shot, or with the sigma that was given."""
     if _is_given(problem):
-        yield from (replace(p, noise=_as_configured((Noise(0),) * len(p.planes), problem)) for p in pictures)
+        yield from (replace(p, noise=_as_configured((Noise(0),) * len(p.planes), p, problem)) for p in pictures)
         return
     taken = workers.map(lambda window: _measured(*window[1:], problem), with_neighbours(pictures, _PARTNERS))
     yield from workers.map(lambda window: _informed(*window, problem), with_neighbours(taken, _AROUND))
@@ -71,8 +72,8 @@ def _informed(before: list[_Measured], own: _Measured, after: list[_Measured], p
         others = [item.picture for item in before[-1:] + after[:1]]
         picture, count = without_sparkles(picture, others, noise[0].sigma, layout)
         picture = replace(picture, repaired={**picture.repaired, "noise": {"sparkles": count}})
-    uneven = any(plane is not None for plane in scales)
-    return replace(picture, noise=_as_configured(noise, problem), noise_scales=scales if uneven else ())
+    uneven = any(plane is not None for plane in scales) and not picture.quantiser  # a codec evens it out
+    return replace(picture, noise=_as_configured(noise, picture, problem), noise_scales=scales if uneven else ())
 
 
 def _pooled(picture: Picture, index: int, near: Sequence[Measured], problem: Problem) -> tuple[Noise, Floats | None]:
@@ -94,9 +95,10 @@ def _is_given(problem: Problem) -> bool:
     return problem.config.sigma != "auto"
 
 
-def _as_configured(found: tuple[Noise, ...], problem: Problem) -> tuple[Noise, ...]:
-    """A given sigma means white noise, and holds for chroma too unless that has its own."""
+def _as_configured(found: tuple[Noise, ...], picture: Picture, problem: Problem) -> tuple[Noise, ...]:
+    """A given sigma means white noise, and holds for chroma too unless that has its own. A codec adds its error."""
     config = problem.config
     chroma = config.sigma if config.chroma_sigma == "auto" or problem.layout.rgb else config.chroma_sigma
     given = (config.sigma, chroma, chroma)
-    return tuple(noise if sigma == "auto" else Noise(float(sigma)) for noise, sigma in zip(found, given, strict=False))
+    noise = tuple(own if sigma == "auto" else Noise(float(sigma)) for own, sigma in zip(found, given, strict=False))
+    return with_codec_error(noise, picture.quantiser, problem.layout)

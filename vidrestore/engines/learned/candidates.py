@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vidrestore.engines.learned.moment import Plane, Shot
-from vidrestore.frames import Floats
+from vidrestore.frames import Floats, Picture
 from vidrestore.motion import flow as flows
 from vidrestore.motion.refine import polish
 from vidrestore.operators.blur import smoothed
@@ -22,6 +22,7 @@ class View:
     stand, for titles over a moving picture. `corrected` is the picture itself, corrected where the true rows of a
     neighbouring field fall, and `rematched` is the same with a flow polished against that very field, which follows
     shake better but may be fooled by aliasing. A `guided` network also gets the picture with luma's detail added.
+    A picture that a codec has marked goes to the `coded` network, where there is one.
     """
 
     network: str
@@ -31,6 +32,11 @@ class View:
     corrected: tuple[int, ...] = ()
     rematched: tuple[int, ...] = ()
     guided: bool = False
+    coded: str | None = None
+
+    def network_for(self, picture: Picture) -> str:
+        """The name of the network that restores a picture."""
+        return self.coded if self.coded and picture.quantiser else self.network
 
     @property
     def count(self) -> int:
@@ -49,8 +55,8 @@ class View:
 
 _TWO, _THREE = (-1, 1, -2, 2), (-1, 1, -2, 2, -3, 3)
 FIRST_FRAMES = View("first-frames", consistent=_THREE)
-FIRST_FIELDS = View("first-fields", consistent=_TWO, unmoved=(-1, 1))
-FAST_FIELDS = View("fast-fields", consistent=_TWO, unmoved=(-1, 1))
+FIRST_FIELDS = View("first-fields", consistent=_TWO, unmoved=(-1, 1), coded="coded-fields")
+FAST_FIELDS = View("fast-fields", consistent=_TWO, unmoved=(-1, 1), coded="coded-fields")
 LATER_FRAMES = View("later-frames", consistent=_THREE, estimates=_TWO, unmoved=(0,))
 LATER_FIELDS = View("later-fields", estimates=_TWO, unmoved=(0, -1, 1), corrected=_THREE, rematched=(-1, 1))
 CHROMA = View("chroma", consistent=_TWO, guided=True)

@@ -44,7 +44,7 @@ class LearnedRound:
     def estimate(self, shot: Shot, motion: dict[int, Floats], index: int) -> Floats:
         """Plane `index` of the moment at offset 0."""
         view = self._view(shot[0])
-        return learned_step(view.network, gather(view, shot, index, motion), self.ways)
+        return learned_step(view.network_for(shot[0].picture), gather(view, shot, index, motion), self.ways)
 
     def _view(self, moment: Moment) -> View:
         """Enlarged fields have no true rows, and so count as frames."""
@@ -94,7 +94,7 @@ class WienerRound:
 
 @dataclass(frozen=True)
 class EitherRound:
-    """For a preset with time for only one: quiet fields gain most from a network, and all else from the filter."""
+    """Where there is time for only one: quiet or coded fields gain most from a network, all else from the filter."""
 
     learned: LearnedRound
     wiener: WienerRound
@@ -117,8 +117,8 @@ class EitherRound:
         return self._chosen(shot[0]).estimate(shot, motion, index)
 
     def _chosen(self, moment: Moment) -> LearnedRound | WienerRound:
-        quiet_field = moment.picture.parity is not None and moment.planes[0].noise.sigma < _QUIET_SIGMA
-        return self.learned if quiet_field else self.wiener
+        suited = moment.planes[0].noise.sigma < _QUIET_SIGMA or moment.picture.quantiser
+        return self.learned if moment.picture.parity is not None and suited else self.wiener
 
 
 Round = LearnedRound | WienerRound | EitherRound

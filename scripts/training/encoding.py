@@ -1,0 +1,52 @@
+"""Clips as a DVD recorder, a DV converter or a grabber leaves them: noisy, perhaps soft, and really encoded."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+
+from training import damage
+from vidrestore.damage.compression import GOOD_ENCODE
+from vidrestore.damage.compression.error import with_codec_error
+from vidrestore.damage.compression.measurement import stated_step
+from vidrestore.damage.compression.simulation import mpeg2_options, through_codec
+from vidrestore.damage.noise.measurement import measure
+from vidrestore.frames import Coding, Layout, Picture
+from vidrestore.operators.observation import Observation
+from vidrestore.problem import Problem
+from vidrestore.video.decoded import quantiser_of
+
+LAYOUT = Layout(chroma_step=(2, 2))
+
+
+def coded(rng: Generator, clip: np.ndarray, fields: bool) -> tuple[list[Picture], Problem]:
+    """The pictures of a clip of luma, with the noise that the product would find in them."""
+    kernel = damage.random_kernel(rng, 0.95) if rng.random() < (0.3 if fields else 0.15) else None
+    exact = np.stack([Observation(clip.shape[1:], kernel, 1, None).apply(frame) for frame in clip])
+    sigma = np.exp(rng.normal(np.log(2.2), 0.6)) * (rng.random() < 0.9)
+    frames, first = exact + np.float32(sigma) * damage.coloured(rng, exact.shape), int(rng.integers(2))
+    if fields:
+        frames[::2, 1 - first :: 2] = frames[1::2, 1 - first :: 2]
+        frames = frames[::2]
+    stored, step = _encoded(rng, frames, fields)
+    pictures = [
+        Picture((stored[time >> fields],), range(time, time + 1), (first + time) % 2 if fields else None)
+        for time in range(len(clip))
+    ]
+    measured = measure(pictures[3:6], LAYOUT)[0]
+    noise = with_codec_error((replace(measured, sigma=measured.sigma * rng.uniform(0.9, 1.4)),), step, LAYOUT)
+    return [replace(picture, noise=noise, quantiser=step) for picture in pictures], Problem(LAYOUT, kernel=kernel)
+
+
+def _encoded(rng: Generator, frames: np.ndarray, fields: bool) -> tuple[list[np.ndarray], float]:
+    draw, quantiser = rng.random(), round(np.exp(rng.normal(np.log(7.5), 0.5)).clip(3, 31))
+    options = mpeg2_options(quantiser, fields and rng.random() < 0.85) | {"bf": str(rng.choice([0, 2, 2, 2]))}
+    codec = "mpeg2video" if draw < 0.55 else "libx264" if draw < 0.92 else "mjpeg"
+    if codec == "libx264":
+        options = {"crf": str(rng.integers(18, 30)), "preset": "faster", "flags": options["flags"]}
+    elif codec == "mjpeg":
+        options = {"qmin": str(quantiser), "qmax": str(quantiser), "strict": "unofficial"}
+    decoded = list(through_codec(((frame,) for frame in frames), LAYOUT, codec, options))
+    step = stated_step(Coding("h264" if codec == "libx264" else codec, False, quantiser_of(decoded[2][1])))
+    step = max((step or 2 * quantiser) * np.exp(rng.normal(0, 0.1)), GOOD_ENCODE)
+    return [LAYOUT.to_stored(planes[0]) for planes, _ in decoded], float(step)
