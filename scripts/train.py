@@ -16,7 +16,7 @@ import click
 import cv2
 import numpy as np
 import torch
-from training import colour, composite, presets
+from training import colour, composite, dropouts, presets
 from training.clips import Library
 from training.examples import Example, varied
 from training.export import export, exported_layers
@@ -33,7 +33,7 @@ ROUNDED = 0.97  # the share of the steps after which training sees the 8-bit gri
 CHECKPOINT_STEPS = 2000
 
 
-RECIPES = {recipe.name: recipe for recipe in (*presets.RECIPES, *colour.RECIPES, *composite.RECIPES)}
+RECIPES = {recipe.name: recipe for recipe in (*presets.RECIPES, *colour.RECIPES, *composite.RECIPES, *dropouts.RECIPES)}
 
 
 @click.command(help=__doc__)
@@ -60,8 +60,8 @@ def train(recipe: Recipe, library: Library, held_out: Library, work: Path, from_
     name, steps = recipe.name, recipe.steps
     torch.manual_seed(seed)
     network = recipe.kind(recipe.candidates, recipe.width, recipe.sides)
-    if from_shipped:
-        network.adopt(exported_layers(shipped.WEIGHTS / f"{name}.onnx"))
+    if start := name if from_shipped else recipe.start:
+        network.adopt(exported_layers(shipped.WEIGHTS / f"{start}.onnx"))
     optimisers = [Muon(network.matrices), torch.optim.Adam(network.biases, betas=(0.9, 0.98))]
     checkpoint, first = work / f"{name}.pt", 0
     if checkpoint.exists():

@@ -1,12 +1,134 @@
-"""The place of the `dropouts` repair. It does not yet look for its damage."""
+"""Dropouts on tape and dirt on film: small areas of one picture that its neighbours contradict."""
 
-from vidrestore.damage.kind import Finding, Samples
-from vidrestore.damage.repair import Repair
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.random import Generator
+
+from vidrestore.damage.dropouts import lost, screening, simulation, stills
+from vidrestore.damage.dropouts.finding import Spots, find
+from vidrestore.damage.dropouts.prediction import Subject
+from vidrestore.damage.dropouts.tracks import flying
+from vidrestore.damage.kind import Samples
+from vidrestore.damage.repair import Measurement, Repair
+from vidrestore.frames import Layout, Mask, Picture
+from vidrestore.operators.sampling import field_rows
+from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
+from vidrestore.shots import shots
+
+_NEAR = 2  # pictures on each side that each of the three steps reads
+_WORN = 3  # sure spots among those pictures, from which on the likely ones are mended too
+_SMALLEST = 16  # rows and columns
+_STANDARD_PIXELS = 720 * 480
+
+
+@dataclass(frozen=True)
+class _Step:
+    """A picture on its way through the steps. Only a picture that was looked at closely has `spots`."""
+
+    subject: Subject
+    coarse: screening.Coarse
+    suspect: bool = True
+    spots: Spots | None = None
 
 
 class Dropouts(Repair):
-    name = "dropouts"
+    """Three steps: a quick screen, a close look at the pictures near a suspect, and a decision on each spot."""
 
-    def measure(self, samples: Samples, problem: Problem) -> Finding:
-        return Finding(problem, {"found": None})
+    name = "dropouts"
+    neighbours = lost.REACH + 3 * _NEAR
+
+    def look(self, samples: Samples, problem: Problem) -> Measurement:
+        mended = [picture for run in samples.mended() for picture in self.mend(run, problem, samples.workers)]
+        records = [picture.repaired[self.name] for picture in mended if self.name in picture.repaired]
+        minutes = sum(len(picture.fields) for picture in mended) / 2 / samples.rate / 60
+        rate = round(sum(record["count"] for record in records) / minutes) if records else 0
+        words = f"about {float(f'{rate:.2g}'):,.0f} a minute in the samples; fill them from the pictures around"
+        return Measurement(bool(records), words, {"per_minute": rate})
+
+    def mend(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
+        layout, forced = problem.layout, self.is_forced(problem)
+        whole = (
+            self.noted(picture, pixels=field_rows(picture.planes[0], picture.parity).size, count=1, rebuilt=1)
+            if rebuilt
+            else picture
+            for picture, rebuilt in lost.rebuilt(pictures, layout)
+        )
+        steps = workers.map(lambda picture: _begun(picture, layout), whole)
+        if not (forced or problem.repairs.get(self.name, {}).get("found")):
+            steps = workers.map(lambda shot: _screened(shot, problem.config.preset), _near(steps))
+        steps = workers.map(_looked_at, _near(steps))
+        return workers.map(lambda shot: self._mended(shot, forced), _near(steps))
+
+    def summary(self, totals: Mapping[str, float], minutes: float) -> str:
+        words = f"{totals['count']:,.0f} filled ({totals['count'] / minutes:,.0f} a minute)"
+        words += f", {totals['pixels']:,.0f} pixels in all"
+        return words + (f"; lost pictures rebuilt whole: {totals['rebuilt']:.0f}" if totals.get("rebuilt") else "")
+
+    def spoil(self, pictures: Iterator[Picture], layout: Layout, amount: float, random: Generator) -> Iterator[Picture]:
+        for picture in pictures:
+            planes = tuple(plane.copy() for plane in picture.planes)
+            for _ in range(random.poisson(amount * planes[0].size / _STANDARD_PIXELS)):
+                if picture.parity is None:
+                    simulation.add_speck(planes, simulation.random_speck(planes[0].shape, random), layout)
+                else:
+                    simulation.add_streak(planes, picture.parity, layout, random)
+            yield replace(picture, planes=planes)
+
+    def _mended(self, shot: dict[int, _Step], forced: bool) -> Picture:
+        picture, spots = shot[0].subject.picture, shot[0].spots
+        if len(shot) <= (1 if picture.parity is None else 2) and self.name not in picture.repaired:
+            picture, count, pixels = stills.without_bands(picture, shot[0].subject.layout)
+            if count:
+                return self.noted(picture, pixels=pixels, count=count)
+        if spots is None or not spots.likely.any() or self.name in picture.repaired:
+            return picture
+        around = {offset: step.spots for offset, step in shot.items() if step.spots}
+        worn = forced or sum(other.sure.sum() for other in around.values()) >= _WORN
+        chosen = spots.likely if worn else spots.sure
+        if chosen.any():
+            chosen = chosen & ~flying(spots.marks, chosen, [k for k in around if k], lambda k: around[k].blobs)
+        if not chosen.any():
+            return picture
+        picture, pixels = _patched(picture, spots, chosen, shot[0].subject.layout)
+        return self.noted(picture, pixels=pixels, count=int(chosen.sum()))
+
+
+def _near(steps: Iterable[_Step]) -> Iterator[dict[int, _Step]]:
+    return shots(steps, _NEAR, lambda step: step.subject.picture)
+
+
+def _begun(picture: Picture, layout: Layout) -> _Step:
+    large_enough = min(picture.planes[0].shape) >= _SMALLEST
+    return _Step(Subject(picture, layout), screening.coarse(picture, layout) if large_enough else [])
+
+
+def _screened(shot: dict[int, _Step], preset: str) -> _Step:
+    copies = {offset: step.coarse for offset, step in shot.items()}
+    return replace(shot[0], suspect=screening.is_suspect(copies, shot[0].subject.picture.parity is not None, preset))
+
+
+def _looked_at(shot: dict[int, _Step]) -> _Step:
+    """The frames next to a suspect are looked at too: they tell whether it flies, and it may be blended into them."""
+    near = (-1, 0, 1) if shot[0].subject.picture.parity is None else (0,)
+    if len(shot) == 1 or not shot[0].coarse or not any(shot[k].suspect for k in near if k in shot):
+        return shot[0]
+    return replace(shot[0], spots=find({offset: step.subject for offset, step in shot.items()}))
+
+
+def _patched(picture: Picture, spots: Spots, chosen: Mask, layout: Layout) -> tuple[Picture, int]:
+    """The picture with these spots filled and marked as missing, and how many pixels they cover."""
+    planes, masks, pixels = [], [], 0
+    for index, (stored, patch) in enumerate(zip(picture.planes, spots.patches, strict=True)):
+        plane, missing = stored.copy(), np.zeros(stored.shape, bool)
+        rows = field_rows(plane, picture.parity)
+        kept = chosen[patch.spots] & (patch.rows < len(rows)) & (patch.columns < rows.shape[1])
+        at = patch.rows[kept], patch.columns[kept]
+        rows[at] = layout.to_stored(patch.values[kept])
+        field_rows(missing, picture.parity)[at] = True
+        planes.append(plane)
+        masks.append(missing if kept.any() else None)
+        pixels = pixels or int(kept.sum()) * layout.step(index)[1]
+    return replace(picture, planes=tuple(planes), missing=tuple(masks)), pixels

@@ -1,0 +1,151 @@
+"""Dropouts and dirt go, and picture that resembles them stays. The damage here is drawn by the tests themselves."""
+
+import json
+from dataclasses import replace
+
+import cv2
+import numpy as np
+import pytest
+from clips import filmed
+from drawn import pan, pulled_down, weave
+from media import raw_frames
+
+from vidrestore.damage.dropouts import Dropouts
+from vidrestore.damage.dropouts.prediction import median
+from vidrestore.frames import Layout, Picture
+from vidrestore.parallel.threads import Workers
+from vidrestore.problem import Problem
+
+SHAPE, COUNT = (96, 160), 12
+both_scans = pytest.mark.parametrize("fields", [True, False], ids=["fields", "frames"])
+
+
+def scene(speed=(0.4, 1.3), count=COUNT):
+    return pan(4, count, SHAPE, speed)
+
+
+def mended(lumas, fields, layout=Layout(), colour=None):  # noqa: B008
+    """The pictures after the stage, with a light noise added first."""
+    noise = np.random.default_rng(0).normal(0, 2, lumas.shape)
+    pictures = [
+        Picture(tuple(map(layout.to_stored, [luma + noise[t], *(colour[t] if colour else ())])), range(t, t + 1))
+        for t, luma in enumerate(lumas)
+    ]
+    if fields:
+        pictures = [replace(picture, parity=t % 2) for t, picture in enumerate(pictures)]
+    return list(Dropouts().mend(pictures, Problem(layout), Workers(1)))
+
+
+def test_the_median_of_five():
+    planes = np.random.default_rng(0).integers(5, size=(5, 40, 40)).astype(np.float32)
+    assert np.array_equal(median(*planes), np.median(planes, axis=0))
+
+
+STREAKS = {
+    "comet": lambda row: row + (240 - row) * np.exp(-np.arange(len(row)) / 35),
+    "dash": lambda row: np.full(len(row), 12.0),
+    "static": lambda row: np.random.default_rng(1).choice([20.0, 235.0], len(row) // 4).repeat(4),
+}
+
+
+@pytest.mark.parametrize("depth", [8, 10])
+@pytest.mark.parametrize("lines", [1, 4])
+@pytest.mark.parametrize("sort", STREAKS)
+def test_a_lone_dropout_is_filled_and_marked_and_nothing_else_changes(sort, lines, depth):
+    clean, layout = scene(), Layout(depth)
+    worn, rows = clean.copy(), slice(40, 40 + 2 * lines, 2)
+    worn[6, rows, 40:120] = [STREAKS[sort](row) for row in clean[6, rows, 40:120]]
+    pictures = mended(worn, True, layout)
+    assert [t for t, picture in enumerate(pictures) if picture.repaired] == [6]
+    left = (layout.to_levels(pictures[6].planes[0]) - clean[6])[rows, 40:120]
+    assert np.mean(left**2) < 0.06 * np.mean((worn - clean)[6, rows, 40:120] ** 2)
+    missing = pictures[6].missing[0]
+    assert missing[rows, 40:120].mean() > 0.7 and missing.sum() < 2 * 80 * lines
+
+
+@pytest.mark.parametrize("step", [(1, 2), (2, 2), (1, 4)])
+def test_a_streak_of_colour_alone_is_filled(step):
+    size = SHAPE[0] // step[0], SHAPE[1] // step[1]
+    colour = [[np.full(size, 120.0), np.full(size, 140.0)] for _ in range(COUNT)]
+    colour[6][0][20:24:2, 8:-8] += 45
+    picture = mended(scene(), True, Layout(chroma_step=step), colour)[6]
+    assert np.mean(abs(picture.planes[1][20:24:2, 8:-8] - 120.0)) < 6
+
+
+def test_a_dropout_at_the_end_of_a_shot_is_filled():
+    clean = scene(count=7)
+    worn = clean.copy()
+    worn[6, 40, 30:130] = 245
+    assert np.mean(abs(mended(worn, True)[6].planes[0] - clean[6])[40, 30:130]) < 12
+
+
+def test_a_field_of_static_is_rebuilt_whole():
+    clean = scene()
+    worn = clean.copy()
+    worn[6, 10:] = np.random.default_rng(2).uniform(0, 255, worn[6, 10:].shape)
+    picture = mended(worn, True)[6]
+    assert picture.repaired["dropouts"]["rebuilt"] == 1
+    assert np.std((picture.planes[0] - clean[6])[::2]) < 10
+
+
+def test_a_band_in_one_field_of_a_lone_frame_is_filled_and_a_rule_is_not():
+    clean = pan(4, 1, (160, 240))
+    worn = clean.copy()
+    worn[0, 60:66:2], worn[0, 110] = np.array([[20], [240], [30]]), 250
+    result = mended(worn, False)[0].planes[0]
+    assert np.mean(abs(result - clean[0])[60:66]) < 6 and result[110].min() > 235
+
+
+def test_film_dirt_goes_under_pulldown(run, here):
+    film = scene((0.3, 1), 16)
+    dirty = film.copy()
+    for number, centre in ((5, (50, 30)), (8, (110, 60))):
+        cv2.circle(dirty[number], centre, 4, 250, -1)
+    filmed("film.mkv", weave(pulled_down(dirty)), 2, flag="tff", rate="30000/1001")
+    assert "Repaired dropouts: 2 filled" in run("restore", "film.mkv", "-o", "out.mkv", "--preset", "fast").err
+    frames = np.array([np.frombuffer(f, np.uint8)[: film[0].size].reshape(SHAPE) for f in raw_frames("out.mkv")])
+    assert np.mean(abs(frames - film)[dirty != film]) < 8
+    assert json.loads((here / "out.mkv.json").read_text())["estimates"]["repairs"]["dropouts"]["count"] == 2
+
+
+def flash(clip):
+    clip[6] = np.minimum(1.5 * clip[6] + 30, 255)
+
+
+def subtitle(clip):
+    for picture in clip[4:8]:
+        cv2.putText(picture, "Hello there", (12, 80), cv2.FONT_HERSHEY_SIMPLEX, 0.6, 235, 2)
+
+
+def ticker(clip):
+    for t, picture in enumerate(clip):
+        picture[76:92] = 30
+        cv2.putText(picture, "NEWS - AT - TEN - NEWS - AT", (-5 * t, 88), cv2.FONT_HERSHEY_SIMPLEX, 0.4, 235, 1)
+
+
+def rule(clip):
+    clip[:, 50, 20:140] = 235
+
+
+def confetti(clip):
+    random = np.random.default_rng(3)
+    for start, speed in zip(random.uniform(0, 90, (10, 2)), random.uniform([-3, 4], [6, 9], (10, 2)), strict=True):
+        for t, picture in enumerate(clip):
+            cv2.circle(picture, ((start + t * speed) % (160, 96)).astype(int).tolist(), 2, 240, -1)
+
+
+def ball(clip):
+    for t, picture in enumerate(clip):
+        cv2.circle(picture, (6 + 13 * t, 20 + 5 * t), 4, 245, -1)
+
+
+def cursor(clip):
+    clip[np.arange(len(clip)) // 4 % 2 == 1, 60:63, 70:82] = 240
+
+
+@both_scans
+@pytest.mark.parametrize("decoy", [flash, subtitle, ticker, rule, confetti, ball, cursor])
+def test_picture_that_resembles_damage_stays(decoy, fields):
+    clip = scene()
+    decoy(clip)
+    assert [t for t, picture in enumerate(mended(clip, fields)) if picture.repaired] == []

@@ -1,0 +1,94 @@
+"""Every kind of damage is simulated, found and undone, and a clean clip is left alone."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from drawn import pan
+
+from vidrestore.config.kernels import read_kernel
+from vidrestore.config.reading import from_mapping
+from vidrestore.config.repair import REPAIRS
+from vidrestore.damage import KINDS
+from vidrestore.damage.kind import Damage
+from vidrestore.degrade import degrade_frames
+from vidrestore.frames import Layout
+from vidrestore.parallel.threads import Workers
+from vidrestore.plan import Footage, make_plan
+from vidrestore.stream import margin, mended, restore_frames
+
+LAYOUT, SHAPE = Layout(chroma_step=(1, 2)), (128, 192)
+CASES = {
+    # The damage, the settings that undo it, and those that leave it.
+    "edges": ({"torn_rows": 6}, {}, None),
+    "compression": ({"amounts": {"compression": 12}}, {}, {}),
+    "scan": ({}, {}, {"field_order": "progressive", "rate": "field"}),
+    "dropouts": ({"amounts": {"dropouts": 40}}, {}, {}),
+    "noise": ({"sigma": 8}, {}, {"sigma": 0}),
+    "blur": ({"kernel": read_kernel("gaussian:1.5")}, {"kernel": "auto"}, {}),
+}
+each_kind = pytest.mark.parametrize("name", [kind.name for kind in KINDS if kind.name in CASES])
+
+
+@cache
+def truth():
+    """Discs whose colour changes where their shade does."""
+    lumas = pan(3, 16, SHAPE)
+    halved = (lumas[..., ::2] + lumas[..., 1::2]) / 2
+    planes = lumas, 128 + 40 * np.sin(halved / 45), 128 + 40 * np.cos(halved / 33)
+    return [tuple(map(LAYOUT.to_stored, frame)) for frame in zip(*planes, strict=True)]
+
+
+def recorded(**damage):
+    return list(degrade_frames(truth(), LAYOUT, Damage(**{"interlace": "tff", "sigma": 1.5} | damage)))
+
+
+def plan_for(frames, repairs=REPAIRS, **settings):
+    switches = {name: "auto" if name in repairs else "off" for name in REPAIRS}
+    config = from_mapping({"preset": "fast", "kernel": "none", "repair": switches} | settings, "the test")
+    return make_plan("restore", Footage.in_memory(frames, LAYOUT, "tff"), config)
+
+
+def error(frames, problem):
+    pairs = zip(restore_frames(frames, problem), truth(), strict=True)
+    return np.mean([np.mean((a - b.astype(float)) ** 2) for pair in pairs for a, b in zip(*pair, strict=True)])
+
+
+@each_kind
+def test_it_is_found_and_undone(name):
+    damage, undoing, leaving = CASES[name]
+    frames = recorded(**damage)
+    plan = plan_for(frames, **undoing)
+    assert plan.damage[name]["found"], plan.decisions
+    if leaving is not None:
+        left = plan_for(frames, set(REPAIRS) - {name}, **leaving)
+        assert error(frames, plan.problem) < 0.85 * error(frames, left.problem)
+
+
+@pytest.mark.parametrize("interlace", ["tff", None])
+def test_a_clean_clip_is_left_alone(interlace):
+    frames = recorded(interlace=interlace)
+    plan = plan_for(frames, kernel=None)
+    assert {name for name, facts in plan.damage.items() if facts["found"]} <= {"scan", "noise"}
+    with_repairs, without = (list(restore_frames(frames, p.problem)) for p in (plan, plan_for(frames, ())))
+    assert all(
+        np.array_equal(a, b) for pair in zip(with_repairs, without, strict=True) for a, b in zip(*pair, strict=True)
+    )
+
+
+def test_with_all_the_damage_a_picture_depends_only_on_its_margin():
+    amounts = {name: CASES[name][0]["amounts"][name] for name in REPAIRS if name in CASES}
+    frames = recorded(amounts=amounts)
+    problem = plan_for(frames).problem
+    reach = margin(problem)
+    frames = (frames * reach)[: reach + 14]
+    times = range(2 * reach + 12, 2 * reach + 16)
+
+    def pictures(first, wanted):
+        return [p for p in mended(frames[first:], problem, Workers(1), first, wanted) if p.fields.start in times]
+
+    whole, part = pictures(0, range(2 * len(frames))), pictures(6, times)
+    assert len(part) == len(times)
+    for one, other in zip(whole, part, strict=True):
+        assert (one.noise, one.quantiser, one.repaired) == (other.noise, other.quantiser, other.repaired)
+        assert all(map(np.array_equal, one.planes, other.planes))

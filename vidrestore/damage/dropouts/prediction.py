@@ -1,0 +1,133 @@
+"""What a picture should look like, going by its neighbours."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from vidrestore.damage.repair import own_rows
+from vidrestore.frames import Floats, Layout, Picture
+from vidrestore.motion import flow as flows
+from vidrestore.motion.refine import polish
+from vidrestore.operators.warp import BLOCK, warp
+
+_OFFSETS = (-1, 1, -2, 2)
+_SEARCH_PIXELS = 30_000
+_NOISE_SIGMA = 3.0  # the noise is measured after this stage, so flow assumes that of a common tape
+
+
+class Subject:
+    """A picture's own rows, in whole blocks. All that is derived from them is worked out when it is first needed."""
+
+    def __init__(self, picture: Picture, layout: Layout) -> None:
+        self.picture, self.layout = picture, layout
+        self._ahead: tuple[Floats, Floats] | None = None
+
+    @cached_property
+    def planes(self) -> list[Floats]:
+        """Both fields are padded to the same size."""
+        padded = []
+        for index, stored in enumerate(self.picture.planes):
+            rows = own_rows(self.picture, index, self.layout)
+            height = len(stored) if self.picture.parity is None else (len(stored) + 1) // 2
+            more = height + -height % BLOCK - len(rows), -rows.shape[1] % BLOCK
+            padded.append(np.pad(rows, [(0, side) for side in more], mode="edge") if any(more) else rows)
+        return padded
+
+    @cached_property
+    def guide(self) -> Floats:
+        """Luma under a vertical median, so that streaks do not steer the flow."""
+        rows = np.pad(self.planes[0], ((2, 2), (0, 0)), mode="reflect")
+        return median(*(rows[shift : shift + len(rows) - 4] for shift in range(5)))
+
+    def flows_with(self, later: "Subject") -> tuple[Floats, Floats]:
+        """The flows to and from the next picture that has the same rows."""
+        if self._ahead is None:
+            shape, shrink = self.guide.shape, 2
+            while self.guide.size > 2 * _SEARCH_PIXELS * shrink**2:
+                shrink *= 2
+            flow = flows.search(flows.thumbnail(self.guide, shrink), flows.thumbnail(later.guide, shrink), shape, 6)
+            flow = np.asarray(cv2.medianBlur(polish(self.guide, later.guide, flow, _NOISE_SIGMA), 5), np.float32)
+            self._ahead = flow, flows.invert(flow)
+        return self._ahead
+
+
+class Prediction(NamedTuple):
+    """For each plane, the four neighbours moved onto the picture, and the median of those and the picture."""
+
+    neighbours: list[list[Floats]]
+    medians: list[Floats]
+
+    def fills(self, subject: Subject, plane: int, rows: np.ndarray, columns: np.ndarray) -> list[Floats]:
+        """At some pixels: the four neighbours, the rows above and below, and the median as those rows correct it."""
+        last = len(self.medians[plane]) - 1
+        above, below = (abs(rows - 1), columns), (last - abs(last - rows - 1), columns)
+        own, median = ((p[above] + p[below]) / 2 for p in (subject.planes[plane], self.medians[plane]))
+        moved = [neighbour[rows, columns] for neighbour in self.neighbours[plane]]
+        return [*moved, own, self.medians[plane][rows, columns] + own - median]
+
+
+def predict(shot: Mapping[int, Subject]) -> Prediction:
+    """Beyond the end of a shot, the picture as far away on the other side stands in, or else the nearest one."""
+    subject, motion = shot[0], _motion(shot)
+    present = [next((k for k in (offset, -offset, 1, -1) if k in shot), 0) for offset in _OFFSETS]
+    neighbours, medians = [], []
+    for index, own in enumerate(subject.planes):
+        if index == 1 and not subject.layout.rgb and len(set(present[:2])) == 2:
+            present = present[:2] * 2  # chroma has little detail, and two neighbours predict it as well as four
+        moved = {offset: _moved(shot, offset, index, motion[offset]) for offset in set(present)}
+        neighbours.append([moved[offset] for offset in present])
+        is_pair = index > 0 and present[:2] == present[2:] and len(moved) == 2
+        medians.append(_middle(own, *moved.values()) if is_pair else median(own, *neighbours[-1]))
+    return Prediction(neighbours, medians)
+
+
+def median(a: Floats, b: Floats, c: Floats, d: Floats, e: Floats) -> Floats:
+    """Of five planes, pixel by pixel."""
+    low = np.maximum(np.minimum(a, b), np.minimum(c, d))
+    high = np.minimum(np.maximum(a, b), np.maximum(c, d))
+    return _middle(low, high, e)
+
+
+def _middle(a: Floats, b: Floats, c: Floats) -> Floats:
+    return np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
+
+
+def between(plane: Floats) -> Floats:
+    """The mean of the rows above and below."""
+    return np.asarray(cv2.filter2D(plane, -1, np.array([[0.5], [0], [0.5]], np.float32)), np.float32)
+
+
+def _motion(shot: Mapping[int, Subject]) -> dict[int, Floats]:
+    subject = shot[0]
+    still = flows.still(subject.planes[0].shape)
+    span = 1 if subject.picture.parity is None else 2
+    motion = {0: still}
+    if span in shot:
+        motion[span] = subject.flows_with(shot[span])[0]
+    if -span in shot:
+        motion[-span] = shot[-span].flows_with(subject)[1]
+    if span == 2:
+        after = motion.get(2, -motion.get(-2, still))
+        before = motion.get(-2, -after)
+        return motion | {-1: (3 * before - after) / 8, 1: (3 * after - before) / 8}
+    if 2 in shot:
+        motion[2] = flows.compose(motion[1], shot[1].flows_with(shot[2])[0])
+    if -2 in shot:
+        motion[-2] = flows.compose(motion[-1], shot[-2].flows_with(shot[-1])[1])
+    return motion
+
+
+def _moved(shot: Mapping[int, Subject], offset: int, index: int, flow: Floats) -> Floats:
+    """A neighbour's plane on the picture's rows, and at its level, which flicker and flashes change."""
+    subject, own = shot[0], shot[0].planes[index]
+    flow = flows.for_plane(flow, subject.layout.step(index), own.shape)
+    if subject.picture.parity is not None and offset % 2:
+        flow = flow.copy()
+        flow[..., 1] += subject.picture.parity - 0.5
+    moved = warp(shot[offset].planes[index], flow)
+    steps = np.sort((own[::7, ::17] - moved[::7, ::17]).ravel())
+    moved += steps[len(steps) // 2]
+    return moved
