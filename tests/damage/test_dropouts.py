@@ -112,15 +112,20 @@ def flash(clip):
     clip[6] = np.minimum(1.5 * clip[6] + 30, 255)
 
 
+def write(picture, text, place, size, thickness):
+    letters = cv2.putText(np.zeros(SHAPE, np.uint8), text, place, cv2.FONT_HERSHEY_SIMPLEX, size, 255, thickness)
+    picture += letters / 255 * (235 - picture)
+
+
 def subtitle(clip):
     for picture in clip[4:8]:
-        cv2.putText(picture, "Hello there", (12, 80), cv2.FONT_HERSHEY_SIMPLEX, 0.6, 235, 2)
+        write(picture, "Hello there", (12, 80), 0.6, 2)
 
 
 def ticker(clip):
     for t, picture in enumerate(clip):
         picture[76:92] = 30
-        cv2.putText(picture, "NEWS - AT - TEN - NEWS - AT", (-5 * t, 88), cv2.FONT_HERSHEY_SIMPLEX, 0.4, 235, 1)
+        write(picture, "NEWS - AT - TEN - NEWS - AT", (-5 * t, 88), 0.4, 1)
 
 
 def rule(clip):

@@ -1,5 +1,6 @@
 """`strength`: the share of the noise that stays removed, whichever engine removed it."""
 
+import cv2
 import numpy as np
 
 from vidrestore.engines.start import filled
@@ -8,9 +9,7 @@ from vidrestore.operators.observation import Observation
 from vidrestore.operators.sampling import field_rows
 from vidrestore.problem import Problem
 
-_BLOCK = 8
-_COSINES = np.cos(np.outer(np.arange(_BLOCK) + 0.5, np.arange(3, _BLOCK)) * np.pi / _BLOCK) / 2
-_FINE = (_COSINES @ _COSINES.T).astype(np.float32)
+_IN_A_BLOCK = np.array([0, 0.8, 1, 1, 1, 1, 0.8, 0], np.float32)
 
 
 def with_grain(picture: Picture, restored: Planes, problem: Problem) -> Planes:
@@ -27,12 +26,12 @@ def _grain(picture: Picture, index: int, restored: Floats, problem: Problem) -> 
     grain = problem.layout.to_levels(field_rows(stored, picture.parity)) - observation.apply(whole)
     if (missing := picture.missing_in(index)) is not None:
         grain[field_rows(missing, picture.parity)] = 0
-    if picture.quantiser:
+    if picture.quantiser and grain.size:
         grain = _without_blocks(grain)
     return filled(grain, observation)[:height, :width] if grain.size else np.zeros_like(restored)
 
 
 def _without_blocks(grain: Floats) -> Floats:
-    """Only the finer frequencies of each row of each block. The three coarsest are what makes a block show."""
-    padded = np.pad(grain, ((0, 0), (0, -grain.shape[1] % _BLOCK)))
-    return (padded.reshape(-1, _BLOCK) @ _FINE).reshape(padded.shape)[:, : grain.shape[1]]
+    """Only the fine detail along the rows, and none of it at the sides of a block, where the jumps were."""
+    fine = grain - cv2.blur(grain, (5, 1))
+    return np.asarray(fine * np.resize(_IN_A_BLOCK, grain.shape[1]), np.float32)

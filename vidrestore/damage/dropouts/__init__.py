@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 from numpy.random import Generator
 
-from vidrestore.damage.dropouts import lost, screening, simulation, stills
-from vidrestore.damage.dropouts.finding import Spots, find
+from vidrestore.damage.dropouts import lost, screening, simulation, specks, stills
+from vidrestore.damage.dropouts.finding import Patch, Spots, find
 from vidrestore.damage.dropouts.prediction import Subject
 from vidrestore.damage.dropouts.tracks import flying
 from vidrestore.damage.kind import Samples
@@ -83,17 +84,17 @@ class Dropouts(Repair):
             picture, count, pixels = stills.without_bands(picture, shot[0].subject.layout)
             if count:
                 return self.noted(picture, pixels=pixels, count=count)
-        if spots is None or not spots.likely.any() or self.name in picture.repaired:
+        if spots is None or self.name in picture.repaired:
             return picture
         around = {offset: step.spots for offset, step in shot.items() if step.spots}
-        worn = forced or sum(other.sure.sum() for other in around.values()) >= _WORN
-        chosen = spots.likely if worn else spots.sure
-        if chosen.any():
-            chosen = chosen & ~flying(spots.marks, chosen, [k for k in around if k], lambda k: around[k].blobs)
-        if not chosen.any():
+        chosen = _chosen(around, picture.parity is None, forced)
+        blended = list(specks.blends(around)) if picture.parity is None else []
+        if not (chosen.any() or blended):
             return picture
-        picture, pixels = _patched(picture, spots, chosen, shot[0].subject.layout)
-        return self.noted(picture, pixels=pixels, count=int(chosen.sum()))
+        picture, pixels = _patched(
+            picture, [[patch.of(chosen) for patch in spots.patches], *blended], spots.subject.layout
+        )
+        return self.noted(picture, pixels=pixels, count=max(int(chosen.sum()), len(blended)))
 
 
 def _near(steps: Iterable[_Step]) -> Iterator[dict[int, _Step]]:
@@ -118,17 +119,37 @@ def _looked_at(shot: dict[int, _Step]) -> _Step:
     return replace(shot[0], spots=find({offset: step.subject for offset, step in shot.items()}))
 
 
-def _patched(picture: Picture, spots: Spots, chosen: Mask, layout: Layout) -> tuple[Picture, int]:
-    """The picture with these spots filled and marked as missing, and how many pixels they cover."""
+def _chosen(around: dict[int, Spots], is_frame: bool, forced: bool) -> Mask:
+    """The spots at offset 0 that are damage, given those of the pictures around."""
+    spots = around[0]
+    if not spots.likely.any():
+        return spots.likely
+    plain = (
+        spot
+        for offset, other in around.items()
+        for spot in np.flatnonzero(other.sure)
+        if not is_frame or specks.is_speck(around, offset, spot, worn=False)
+    )
+    worn = forced or len(list(islice(plain, _WORN))) == _WORN
+    chosen = (spots.likely if worn else spots.sure).copy()
+    for spot in np.flatnonzero(chosen) if is_frame else ():
+        chosen[spot] = specks.is_speck(around, 0, spot, worn)
+    return chosen & ~flying(spots.marks, chosen, [k for k in around if k], lambda k: around[k].blobs)
+
+
+def _patched(picture: Picture, patches: list[list[Patch]], layout: Layout) -> tuple[Picture, int]:
+    """The picture with each list of patches, one for each plane, laid in and marked as missing; and their pixels."""
     planes, masks, pixels = [], [], 0
-    for index, (stored, patch) in enumerate(zip(picture.planes, spots.patches, strict=True)):
+    for index, stored in enumerate(picture.planes):
         plane, missing = stored.copy(), np.zeros(stored.shape, bool)
         rows = field_rows(plane, picture.parity)
-        kept = chosen[patch.spots] & (patch.rows < len(rows)) & (patch.columns < rows.shape[1])
-        at = patch.rows[kept], patch.columns[kept]
-        rows[at] = layout.to_stored(patch.values[kept])
-        field_rows(missing, picture.parity)[at] = True
+        for patch in (each[index] for each in patches):
+            inside = (patch.rows < len(rows)) & (patch.columns < rows.shape[1])
+            at = patch.rows[inside], patch.columns[inside]
+            rows[at] = layout.to_stored(patch.values[inside])
+            field_rows(missing, picture.parity)[at] = True
+        count = int(np.count_nonzero(missing))
         planes.append(plane)
-        masks.append(missing if kept.any() else None)
-        pixels = pixels or int(kept.sum()) * layout.step(index)[1]
+        masks.append(missing if count else None)
+        pixels = pixels or count * layout.step(index)[1]
     return replace(picture, planes=tuple(planes), missing=tuple(masks)), pixels

@@ -18,6 +18,7 @@ from vidrestore.terms.learned.network import answer_of
 
 Indices = NDArray[np.intp]
 _POSSIBLE, _HIT, _SEED, _LIKELY, _SURE = -2.0, -1.0, 1.0, 1.5, 4.0  # logarithms of the odds of damage
+_SURE_OF_DIRT = 2.0  # up close, a fast ball is just like a speck, so the network is never as sure
 _SURE_PIXELS = 6
 _PLAIN = 20.0  # levels from the prediction
 _STUBBY = 5.0  # a spot in a field is a streak if it is so many times wider than tall
@@ -34,6 +35,11 @@ class Patch:
     values: Floats
     spots: Indices
 
+    def of(self, chosen: Mask) -> "Patch":
+        """The part that belongs to the chosen spots."""
+        kept = chosen[self.spots]
+        return Patch(self.rows[kept], self.columns[kept], self.values[kept], self.spots[kept])
+
 
 @dataclass(frozen=True)
 class Spots:
@@ -43,6 +49,8 @@ class Spots:
     prediction, and `marks` are the spots as they stand out in that.
     """
 
+    subject: Subject
+    prediction: Prediction
     patches: list[Patch]
     sure: Mask
     likely: Mask
@@ -76,7 +84,7 @@ def find(shot: Mapping[int, Subject]) -> Spots:
         return np.bincount(spots, values, count - 1)
 
     luma, colour, distance = odds[at], colour_odds[rows, columns // BLOCK], abs(miss[at]) * lost
-    plain = (luma > _SURE) & (distance > _PLAIN)
+    plain = (luma > (_SURE if is_field else _SURE_OF_DIRT)) & (distance > _PLAIN)
     if has_colour:
         plain |= (colour > _SURE) & ~lost & (_colour_distance(subject, prediction, rows, columns) > _PLAIN / 2)
     likely = total(np.maximum(luma, colour - 1) > _LIKELY) > 0
@@ -100,7 +108,7 @@ def find(shot: Mapping[int, Subject]) -> Spots:
         values = (weights[chosen] * np.stack(prediction.fills(subject, index, y, x), axis=1)).sum(axis=1)
         patches.append(Patch(y, x, values, spots[chosen]))
     marks = Blobs.of(spots, rows, columns, miss[at], count - 1)
-    return Spots(patches, likely & (total(plain) >= _SURE_PIXELS), likely, marks, miss)
+    return Spots(subject, prediction, patches, likely & (total(plain) >= _SURE_PIXELS), likely, marks, miss)
 
 
 def _along_the_rows(odds: Floats) -> Mask:
