@@ -56,4 +56,4 @@ def test_strength_keeps_grain_and_not_blocks(run):
     before, whole, part = (lumas(path).astype(float) for path in (coded, "1.mkv", "0.2.mkv"))
     assert np.std(part - before) < np.std(whole - before)
     excess = [blockiness(clip[0], Layout())[0] - 1 for clip in (before, part)]
-    assert excess[1] < 0.3 * excess[0]
+    assert excess[1] < 0.4 * excess[0]

@@ -55,7 +55,7 @@ def hidden_step(luma: np.ndarray, layout: Layout, left: int) -> float:
         counted = own > _STEPS[:, None] / 2
         fits = (np.cos(2 * np.pi * own / _STEPS[:, None]) * counted).mean(axis=1) - (~counted).mean(axis=1)
         if fits.max() > _ON_THE_STEPS:
-            steps.append(_STEPS[fits.argmax()])
+            steps.append(_STEPS[fits > 0.8 * fits.max()][-1])  # half the true step fits too
     return float(np.mean(steps)) if steps else 0.0
 
 
