@@ -1,15 +1,22 @@
 # Each target sets up .venv by itself, and needs only Python 3.11 or later.
 PYTHON ?= python3
 VENV ?= .venv
+BUILD ?= build
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
-.PHONY: demo test lint bench reproduce
+.PHONY: demo test test-windows test-lowest lint bench reproduce
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/python scripts/demo.py
 
 test: $(VENV)/.installed-dev
 	$(VENV)/bin/python -m pytest $(ARGS)
+
+test-windows: | $(VENV)/bin/pip
+	scripts/test_windows.sh $(VENV)/bin/python $(BUILD)/windows $(ARGS)
+
+test-lowest: | $(VENV)/bin/pip
+	$(VENV)/bin/python scripts/test_lowest.py $(BUILD)/lowest $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(VENV)/bin/ruff check
@@ -21,7 +28,7 @@ bench: $(VENV)/.installed
 	$(VENV)/bin/python scripts/bench.py $(ARGS)
 
 reproduce: $(VENV)/.installed
-	$(VENV)/bin/python scripts/reproduce.py $(if $(CLIP),"$(CLIP)") -o build/reproduce $(ARGS)
+	$(VENV)/bin/python scripts/reproduce.py $(if $(CLIP),"$(CLIP)") -o $(BUILD)/reproduce $(ARGS)
 
 $(VENV)/bin/pip:
 	$(PYTHON) -m venv $(VENV)

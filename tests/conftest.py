@@ -1,6 +1,5 @@
 """Fixtures that run the real command line."""
 
-import sys
 from dataclasses import dataclass
 
 import pytest
@@ -10,11 +9,6 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
-
-
-def pytest_runtest_setup(item):
-    if sys.platform == "win32" and item.get_closest_marker("posix"):
-        pytest.skip("needs a POSIX system")
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,6 @@ from pathlib import Path
 import av
 import imageio_ffmpeg
 import numpy as np
-import pytest
 
 FFMPEG = imageio_ffmpeg.get_ffmpeg_exe()
 VIDRESTORE = [sys.executable, "-m", "vidrestore"]
@@ -28,8 +27,6 @@ def ffmpeg(*arguments, data=None):
 
 def wrapped_ffmpeg(script):
     """An ffmpeg, for `--ffmpeg`, that first runs some shell commands."""
-    if sys.platform == "win32":
-        pytest.skip("needs a POSIX shell")
     Path("wrapper").write_text(f'#!/bin/sh\n{script}\nexec "{FFMPEG}" "$@"\n')
     Path("wrapper").chmod(0o755)
     return Path("wrapper").absolute()
@@ -142,7 +139,7 @@ def streams(path):
 
 
 def names_in(folder):
-    return sorted(str(path.relative_to(folder)) for path in Path(folder).rglob("*") if path.is_file())
+    return sorted(path.relative_to(folder).as_posix() for path in Path(folder).rglob("*") if path.is_file())
 
 
 def processes_in(folder, patience=0.0):

@@ -39,7 +39,7 @@ def make_inputs(words):
 def run_shell(script, run):
     """Plain commands run in this process, which saves its start-up. Anything more goes to the shell as it stands."""
     lines = [words for line in script.replace("\\\n", " ").splitlines() if (words := shlex.split(line, comments=True))]
-    if all(words[0] in ("vidrestore", "make", "pip") and not {"|", ">", "<"} & set(words) for words in lines):
+    if all(words[0] in ("vidrestore", "make", "pip", "pipx") and not {"|", ">", "<"} & set(words) for words in lines):
         for words in (words for words in lines if words[0] == "vidrestore"):
             make_inputs(words)
             run(*words[1:])

@@ -32,6 +32,7 @@ def on_a_terminal(*arguments, **environment):
 
 
 @pytest.mark.parametrize("command", vidrestore.commands)
+@pytest.mark.windows
 def test_each_command_has_help_with_an_example(run, command):
     assert re.search(f"Examples?:\n +vidrestore {command} ", run(command, "--help").out)
 
@@ -43,6 +44,7 @@ def test_help_imports_nothing_heavy():
     assert not imported & {"numpy", "numba", "cv2", "av", "onnxruntime", "matplotlib"}
 
 
+@pytest.mark.windows
 def test_version(run):
     assert run("--version").out == f"vidrestore {metadata.version('vidrestore')}\n"
 
@@ -68,6 +70,7 @@ def test_a_terminal_gets_a_bar(here):
     assert re.search(r"100%.*10/10 \[00:\d\d<00:00, *[\d.]+(frame/s|s/frame)\]", shown)
 
 
+@pytest.mark.windows
 def test_a_log_gets_plain_lines_and_quiet_gets_none(copy, monkeypatch):
     monkeypatch.setattr(console, "_SECONDS_BETWEEN_LINES", 0)
     outcome = copy(make_video("a.mkv"), "b.mkv")
@@ -122,6 +125,7 @@ def test_a_name_cannot_steer_the_terminal(run):
     run("inspect", "a\x1b[2J\nb.mkv", status=None).fails_with(1, r"a\x1b[2J\nb.mkv")
 
 
+@pytest.mark.windows
 def test_the_printed_config_is_a_config_and_later_wins(run, here):
     (here / "c.yaml").write_text("preset: best\nsigma: 1\nstrength: 0.5\n")
     printed = run(
@@ -146,7 +150,6 @@ def test_each_example_config_runs(run, path):
         ("denoise a.mkv -o b.mkv --sigma 0 --report r.html", 0, "Report: "),
     ],
 )
-@pytest.mark.posix
 def test_ranks_speak_with_one_voice(here, words, status, last):
     make_video("a.mkv")
     launcher = Path(sys.executable).with_name("mpiexec")

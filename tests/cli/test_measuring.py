@@ -9,6 +9,7 @@ from drawn import pan
 from media import FFV1, ffmpeg, make_video, raw_frames, sound, tone, video_facts
 
 
+@pytest.mark.windows
 def test_inspect_gives_scripts_a_line_for_each_file_and_goes_on_past_a_bad_one(run):
     noisy_tape("tapes/a.mkv", flag="bff", rate="30000/1001", filters="pad=128:128:0:16,setsar=8/9")
     Path("tapes/b.mkv").touch()
@@ -40,6 +41,7 @@ def test_the_command_that_inspect_suggests_runs(run):
     assert len(raw_frames("-it's a tape-restored.mkv")) == 8
 
 
+@pytest.mark.windows
 def test_compare_agrees_with_ffmpeg(run):
     run("degrade", make_video("a.mkv", pix_fmt="yuv422p10le"), "-o", "b.mkv", "--sigma", 4)
     ours = json.loads(run("compare", "a.mkv", "b.mkv", "--json").out)

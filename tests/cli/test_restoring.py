@@ -59,6 +59,7 @@ def test_a_wrong_flag_that_only_the_whole_run_shows_is_told(copy, monkeypatch):
     assert "--field-order bff" in copy(filmed("in.mkv", weave(pan(1, 20), first=1), 2, flag="tff"), "out.mkv").err
 
 
+@pytest.mark.windows
 def test_restore_mends_a_damaged_clip_and_spares_a_clean_one(run):
     filmed("clean.mkv", pan(3, 16, (144, 192)))
     run("degrade", "clean.mkv", "-o", "tape.mkv", "--kernel", GHOST, "--sigma", 5, "--interlace", "tff")
@@ -115,6 +116,7 @@ def test_several_inputs_give_one_kernel_or_one_each(run):
     assert "2 skipped, 1 failed" in run("blind-estimate", "tapes", "-o", "kernels", *size, status=1).err
 
 
+@pytest.mark.windows
 def test_a_preview_shows_before_and_after_in_the_right_aspect_and_writes_no_output(run, here):
     noisy_tape("tape.mkv", 24, (48, 64), filters="setsar=3/2")
     outcome = run("denoise", "tape.mkv", "-o", "out.mov", "--preview", "look.png", *FAST)

@@ -11,6 +11,8 @@ from media import VIDRESTORE, make_video
 
 from vidrestore.config import shell
 
+pytestmark = pytest.mark.windows
+
 NAMES = ["plain.avi", r"C:\My Tapes\a & b (1), it's^.avi", "folder name\\", r"\\nas\tapes$\%06d.png", "", "%PATH% $x`"]
 
 

@@ -17,11 +17,12 @@ def tapes(here):
     return "tapes"
 
 
+@pytest.mark.windows
 def test_one_bad_file_does_not_stop_the_rest_and_a_rerun_skips_what_is_done(copy, tapes):
     Path("tapes/1990/bad.mov").write_text("broken")
     summary = copy(tapes, "out", status=1).err.splitlines()[-4:]
     assert [line.split()[0] for line in summary] == ["done", "failed", "done", "2"]
-    assert "tapes/1990/bad.mov: not a video" in summary[1]
+    assert os.path.normpath("tapes/1990/bad.mov: not a video") in summary[1]
     assert names_in("out") == ["1990/old/b.mkv", "1990/old/b.mkv.json", "a.v1.mkv", "a.v1.mkv.json"]
     assert raw_frames("out/1990/old/b.mkv") == raw_frames("tapes/1990/old/b.mkv")
 
@@ -43,19 +44,22 @@ def test_an_output_that_is_not_from_this_input_is_neither_trusted_nor_replaced(c
     assert len(raw_frames("out/1990/old/b.mkv")) == 4
 
 
+@pytest.mark.windows
 def test_a_dry_run_prints_the_plan_and_writes_nothing(copy, tapes, here):
-    assert copy(tapes, "out", "--dry-run", "--set", "output.container=mov").out.splitlines() == [
+    planned = copy(tapes, "out", "--dry-run", "--set", "output.container=mov").out
+    assert planned.replace(os.sep, "/").splitlines() == [
         "tapes/a.v1.AVI -> out/a.v1.mov: denoise (64x48 yuv420p, 00:00:00.080)",
         "tapes/1990/old/b.mkv -> out/1990/old/b.mov: denoise (64x48 yuv420p, 00:00:00.120)",
     ]
     assert os.listdir(here) == ["tapes"]
 
 
+@pytest.mark.windows
 def test_clashes_are_found_before_any_work(copy, tapes):
     copy("tapes/1990", "tapes/1990", "--overwrite", status=None).fails_with(2, "the output is the input")
     copy(tapes, "out.mkv", status=None).fails_with(2, "need a folder")
     make_video("tapes/a.v1.mov", "-c:v ffv1", frames=1)
-    copy(tapes, "out", status=None).fails_with(2, "a.v1.AVI", "a.v1.mov", "out/a.v1.mkv")
+    copy(tapes, "out", status=None).fails_with(2, "a.v1.AVI", "a.v1.mov", os.path.join("out", "a.v1.mkv"))
     assert not Path("out").exists()
 
 

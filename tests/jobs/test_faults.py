@@ -39,6 +39,7 @@ from vidrestore.video.probe import probe
         ("wide.mkv", lambda path: ffmpeg("-f lavfi -i color=s=8200x16:d=0.04 -c:v ffv1", path), "limit of 8192"),
     ],
 )
+@pytest.mark.windows
 def test_an_input_that_cannot_be_used_is_named(copy, here, name, make, cause):
     make(Path(name))
     before = list(here.iterdir())
@@ -71,7 +72,7 @@ def test_outputs_that_would_lose_something_are_refused(copy, here):
     assert raw_frames("old.mkv") == raw_frames("in.mkv")
 
 
-@pytest.mark.parametrize("stem", ["-a b:c,[é]'\"; $x", "concat:100%d?#\\", os.fsdecode(b"latin\xe9")])
+@pytest.mark.parametrize("stem", ["-a b:c,[é]'\"; $x", "concat:100%d?#\\", "latin\udce9"])
 def test_awkward_names_are_only_names(run, here, stem):
     make_video("plain.mkv", f"{FFV1} -c:a flac", frames=2, inputs=tone(0.08))
     os.link("plain.mkv", f"{stem}.mkv")
@@ -83,6 +84,7 @@ def test_awkward_names_are_only_names(run, here, stem):
     assert np.array_equal(sound("out.mkv"), sound("plain.mkv"))
 
 
+@pytest.mark.windows
 def test_an_image_named_like_a_pattern_is_one_image(copy):
     make_video("one.png", "", frames=1, pix_fmt="rgb24").rename("%d.png")
     make_video("1.png", "", frames=1, size="32x32", pix_fmt="rgb24")
@@ -122,6 +124,7 @@ def test_a_truncated_file_keeps_what_decodes(copy, name, coding):
 
 
 @pytest.mark.parametrize("name", ["in.mkv", "in.flv"])
+@pytest.mark.windows
 def test_sound_that_outlasts_the_picture_is_no_truncation(copy, name):
     copy(make_video(name, "-c:v libx264 -c:a aac", frames=5, inputs=tone(2)), "out.mkv")
     assert len(sound("out.mkv")) >= 2 * 48000
@@ -211,6 +214,7 @@ def test_a_full_standard_output_gets_one_line():
     assert (done.returncode, len(done.stderr.splitlines())) == (1, 1) and "No space" in done.stderr
 
 
+@pytest.mark.windows
 def test_y4m_goes_through_pipes(here):
     make_video("in.y4m", "-strict -1", frames=70, size="32x32", rate="30000/1001", pix_fmt="yuv422p10le")
     command = [*VIDRESTORE, "denoise", "-", "-o", "-", "--sigma=0", "--preset=fast", "--start=0.1"]

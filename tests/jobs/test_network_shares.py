@@ -38,6 +38,7 @@ def test_a_job_runs_without_locks_and_leaves_nothing(copy, here, monkeypatch, co
 
 
 @pytest.mark.parametrize("locks", ["shared", "none", "kept to each machine"])
+@pytest.mark.windows
 def test_a_second_writer_is_refused(copy, monkeypatch, quick_beats, locks):
     if locks == "none":
         without_locks(monkeypatch)
@@ -51,6 +52,7 @@ def test_a_second_writer_is_refused(copy, monkeypatch, quick_beats, locks):
         assert (work / "writer").exists()
 
 
+@pytest.mark.windows
 def test_a_dead_writer_keeps_nobody_out(copy, monkeypatch):
     without_locks(monkeypatch)
     monkeypatch.setattr(lock, "_BEAT_SECONDS", 0.02)
@@ -123,7 +125,6 @@ def test_work_that_cannot_be_read_for_a_while_is_kept(copy, stop_after, here, mo
     assert "20 frames are already done" in copy("in.mkv", "out.mkv").err
 
 
-@pytest.mark.posix
 def test_an_output_folder_that_vanishes_for_a_while_loses_no_chunk(copy, here, monkeypatch):
     make_video("in.mkv", frames=40)
     Path("share").mkdir()
@@ -142,7 +143,6 @@ def test_an_output_folder_that_vanishes_for_a_while_loses_no_chunk(copy, here, m
     assert raw_frames("share/out.mkv") == raw_frames("in.mkv")
 
 
-@pytest.mark.posix
 @pytest.mark.parametrize(("cause", "status"), [("Input/output error", 0), ("Invalid argument", 0), (errno.ESTALE, 1)])
 def test_sound_that_drops_out_at_the_join_is_not_left_short(copy, here, cause, status):
     """ffmpeg prints such a line, takes it for the end of the sound, and exits with status 0."""

@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -47,6 +48,35 @@ def test_a_killed_job_resumes_bit_for_bit_and_its_lock_dies_with_it(run, here):
     assert not Path("out.mkv.partial").exists()
 
 
+KILLED_AT_ITS_THIRD_CHUNK = """
+import os, time
+from pathlib import Path
+from vidrestore.cli import main
+from vidrestore.jobs.restore import chunks
+
+def keep(chunk, *more, real=chunks.keep_chunk):
+    while chunk.start >= 4 and len(list(Path().glob("*/*.partial/*/0*.json"))) < 2:
+        time.sleep(0.05)
+    return os.kill(os.getpid(), 9) if chunk.start >= 4 else real(chunk, *more)
+
+chunks.keep_chunk = keep
+main()
+"""
+
+
+@pytest.mark.windows
+def test_the_main_job_survives_a_kill_and_leaves_only_its_output(run, here):
+    name = make_video("Łódź & [1].mkv", TAPE, frames=12, rate=50, inputs=tone(0.24))
+    job = ("restore", str(name), "--preset", "fast", "--set", "output.chunk_frames=2", "-o")
+    run(*job, "whole.mkv")
+    killed = subprocess.run([sys.executable, "-c", KILLED_AT_ITS_THIRD_CHUNK, *job, "done/"], capture_output=True)
+    assert abs(killed.returncode) == 9, killed.stderr
+    assert "Resuming" in run(*job, "done/").err
+    assert sorted(os.listdir("done")) == [name.name, f"{name}.json"]
+    assert raw_frames("done" / name) == raw_frames("whole.mkv")
+    assert sound("done" / name).tobytes() == sound(name).tobytes()
+
+
 def test_ctrl_c_keeps_the_finished_chunks_and_leaves_no_process(here):
     make_video("in.mkv", TAPE, frames=100, rate=50)
     process, _ = stalled_job(here, at=20)
@@ -79,6 +109,7 @@ def test_a_lossy_output_resumes_bit_for_bit_too(copy, stop_after):
     assert raw_frames("out.mp4") == raw_frames("whole.mp4")
 
 
+@pytest.mark.windows
 def test_a_damaged_chunk_is_done_again(copy, stop_after, here):
     make_video("in.mkv", frames=40)
     stop_after(35)

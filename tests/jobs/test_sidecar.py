@@ -6,9 +6,11 @@ from importlib import metadata
 from pathlib import Path
 
 import numpy as np
+import pytest
 from media import FFV1, ffmpeg, make_video, raw_frames, video_facts
 
 
+@pytest.mark.windows
 def test_the_sidecar_records_the_run_and_repeats_it(run):
     dropping = "noise=alls=15:allf=t,interlace=bff:lowpass=0,select='not(between(n,4,5))'"
     make_video("in.mkv", f"-vf {dropping} -fps_mode passthrough {FFV1}", frames=20, rate=50)

@@ -3,7 +3,11 @@
 import subprocess
 import sys
 
+import pytest
+
 from vidrestore.parallel.children import child
+
+pytestmark = pytest.mark.windows
 
 SLEEPER = [sys.executable, "-c", "import time; print('awake', flush=True); time.sleep(200); print('outlived')"]
 

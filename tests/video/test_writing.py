@@ -49,6 +49,7 @@ def test_any_size_depth_and_layout_comes_back_bit_for_bit(here, format, length):
     assert as_bytes(read(source)) == as_bytes(frames)
 
 
+@pytest.mark.windows
 def test_a_writer_that_fails_leaves_nothing(here):
     with pytest.raises(ZeroDivisionError), write_video("out.mkv", VideoFormat(16, 16, grey=True)) as write:
         write((np.zeros((16, 16), np.uint8),))
@@ -165,6 +166,7 @@ def test_image_sequences_go_both_ways_and_keep_their_numbers(copy, here, ending,
     assert raw_frames(f"new/94.{ending}") == raw_frames(f"in-0094.{ending}")
 
 
+@pytest.mark.windows
 def test_a_sequence_is_read_at_the_rate_asked_for(copy):
     make_video("%d.png", "", frames=3, pix_fmt="rgb24")
     copy("%d.png", "out.mkv", "--set", "input.frame_rate=23.976")
@@ -177,6 +179,7 @@ def test_a_y4m_file_keeps_ten_bits(copy):
     assert video_facts("out.y4m")["rate"] == Fraction(30000, 1001)
 
 
+@pytest.mark.windows
 def test_the_config_sets_the_encoder_and_its_options(copy):
     make_video("in.mkv", FFV1, frames=30, rate="30000/1001")
     copy("in.mkv", "lossless.mkv", *CHUNKED, "--set", "output.encoder=libx264", "--set", "output.options=-qp 0")

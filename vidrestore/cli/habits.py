@@ -1,11 +1,11 @@
 """A command that answers a flag of another program, or a config key typed as a flag, with how it is done here."""
 
 import os
-import shlex
 from collections.abc import Iterator, Sequence
 
 import click
 
+from vidrestore.config import shell
 from vidrestore.config.habits import advice_on
 from vidrestore.config.reading import KEYS
 from vidrestore.config.values import canonical
@@ -54,5 +54,5 @@ def _advice(flag: str, value: str | None, takes_value: dict[str, bool]) -> str |
     if keys and "--set" in takes_value:
         key = name if name in keys else keys[0]
         given = "VALUE" if value is None or value.startswith("--") else value
-        return f"this is a config key; use --set {key}={shlex.quote(given)}"
+        return f"this is a config key; use --set {key}={shell.quote(given)}"
     return None

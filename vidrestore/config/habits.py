@@ -1,6 +1,6 @@
 """What the flags of ffmpeg and HandBrake do, and how that is done here."""
 
-import shlex
+from vidrestore.config import shell
 
 _ENCODERS = {"x264": "libx264", "x265": "libx265", "h264": "libx264", "h265": "libx265", "hevc": "libx265"}
 _FOR_FFMPEG = (
@@ -42,10 +42,10 @@ def advice_on(flag: str, value: str | None, in_options: bool = False) -> str | N
     if not in_options:
         if name in ("c:v", "codec:v", "vcodec", "e", "encoder") and value != "copy":
             encoder = _ENCODERS.get(value or "x265", value or "")
-            return f"use --set output.encoder={shlex.quote(encoder)}, or --profile archive|edit|share"
+            return f"use --set output.encoder={shell.quote(encoder)}, or --profile archive|edit|share"
         if name == "pix_fmt":
-            return f"use --set output.pixel_format={shlex.quote(value or 'yuv420p')}, or --profile share"
+            return f"use --set output.pixel_format={shell.quote(value or 'yuv420p')}, or --profile share"
         if name in _RENAMED or name in _FOR_FFMPEG.split():
             option = f"-{_RENAMED.get(name, name)} {value or 'VALUE'}"
-            return f"use --set output.options={shlex.quote(option)}, with an output that takes it, such as an .mp4"
+            return f"use --set output.options={shell.quote(option)}, with an output that takes it, such as an .mp4"
     return next((advice for names, advice in _ADVICE.items() if name in names.split()), None)

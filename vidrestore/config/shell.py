@@ -24,7 +24,11 @@ def split(text: str) -> list[str]:
 
 def join(words: Iterable[str]) -> str:
     """A command to paste. On Windows it suits both cmd.exe and PowerShell, as far as one spelling can."""
-    return " ".join(map(_quoted_for_windows if _WINDOWS else shlex.quote, words))
+    return " ".join(map(quote, words))
+
+
+def quote(word: str) -> str:
+    return _quoted_for_windows(word) if _WINDOWS else shlex.quote(word)
 
 
 def expand(name: str) -> list[str]:
