@@ -83,13 +83,16 @@ def _random_smear(rng: Generator) -> Smear:
 def _as_measured(rng: Generator, smear: Smear, compressed: bool) -> Smear:
     """With the errors of the measurement. A codec drops faint detail, which reads as a wider smear."""
     width = smear.width * np.exp(rng.normal(0, 0.12)) * (rng.uniform(1, 1.7) if compressed else 1)
-    delay, drop = np.array(smear[1:]) + rng.normal(0, [0.9, 0.7] if compressed else [0.5, 0.4])
+    delay, drop = np.array([smear.delay, smear.drop]) + rng.normal(0, [0.9, 0.7] if compressed else [0.5, 0.4])
     return Smear(float(width), float(delay), float(drop))
 
 
 def _taped(rng: Generator, truth: np.ndarray, smear: Smear, layout: Layout) -> np.ndarray:
-    shape = {"tail": rng.choice([0, rng.uniform(0, 0.8)]), "steepness": rng.choice([2, 2, rng.uniform(1.6, 4)])}
-    planes = np.stack([smeared(plane, smear, layout, **shape) for plane in truth.reshape(-1, *truth.shape[2:])])
+    tail, smear = (
+        rng.choice([0, rng.uniform(0, 0.8)]),
+        smear._replace(steepness=rng.choice([2, 2, rng.uniform(1.6, 4)])),
+    )
+    planes = np.stack([smeared(plane, smear, layout, tail=tail) for plane in truth.reshape(-1, *truth.shape[2:])])
     rows = (planes.size // planes.shape[-1], planes.shape[-1])
     noise = streaks(rows, np.exp(rng.uniform(np.log(2), np.log(14))), layout, rng)
     if rng.random() < 0.35:  # the deck averages the noise of two lines too

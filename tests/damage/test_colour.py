@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 import pytest
 from media import FFV1, ffmpeg, raw_frames
-from scipy import ndimage
+from scipy import ndimage, signal
 from staging import staged
 
 from vidrestore.config.schema import Config
@@ -101,6 +101,15 @@ def test_a_trace_of_luma_in_chroma_does_not_hide_the_smear():
     np.testing.assert_allclose(figures(measured(staged(sampled(worn), STUDIO, sigma=0))), TAPE, atol=0.8)
 
 
+def test_a_steep_filter_is_told_from_a_gaussian_and_not_made_to_ring():
+    worn = scene(20).copy()
+    worn[:, 1:] = ndimage.convolve1d(ndimage.gaussian_filter1d(worn[:, 1:], 1.4), signal.firwin(81, 0.12))
+    smear, clean = Smear(*figures(measured(staged(sampled(worn), STUDIO, sigma=0)))), sampled(scene(20)[:4])
+    worn = worn[:4]
+    ours, as_gaussian = (chroma_error(restored(sampled(worn), one), clean) for one in (smear, smear.with_steepness(2)))
+    assert smear.steepness > 2 and ours < 0.9 * min(as_gaussian, chroma_error(sampled(worn), clean))
+
+
 SOUND = {
     "sharp": sampled,
     "streaky": lambda clip: sampled(taped(clip, Smear(0, 0, 0), 4)),
@@ -147,7 +156,7 @@ def test_the_kernel_and_the_simulator_have_the_smears_moments(layout):
         down, along = (step * (np.arange(n) - n // 2) for step, n in zip(layout.chroma_step, spread.shape, strict=True))
         delay = spread.sum(axis=0) @ along
         width = (spread.sum(axis=0) @ (along - delay) ** 2) ** 0.5
-        np.testing.assert_allclose([spread.sum(), width, delay, spread.sum(axis=1) @ down], [1, *smear], atol=0.1)
+        np.testing.assert_allclose([spread.sum(), width, delay, spread.sum(axis=1) @ down], [1, *smear[:3]], atol=0.1)
 
 
 def test_streaks_run_along_the_rows():

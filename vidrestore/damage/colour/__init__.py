@@ -7,9 +7,10 @@ from itertools import chain, compress
 import numpy as np
 
 from vidrestore.damage.colour import tracking, verdict
-from vidrestore.damage.colour.measurement import Fit, pooled
+from vidrestore.damage.colour.measurement import Fit, pooled, steepness_scores
 from vidrestore.damage.colour.simulation import smeared, streaks
 from vidrestore.damage.colour.smear import Smear, kernel_for
+from vidrestore.damage.edges.finding import picture_area
 from vidrestore.damage.kind import Finding, Samples
 from vidrestore.damage.repair import Measurement, Repair
 from vidrestore.frames import Layout, Picture
@@ -39,14 +40,21 @@ class Colour(Repair):
         def fit(pictures: Iterable[Picture], near: Smear | None = None, *, leaky: bool = False) -> Fit:
             return pooled(list(samples.workers.map(lambda p: tracking.fit_of(p, problem, near, leaky=leaky), pictures)))
 
+        def refined(pictures: list[Picture], rough: Smear) -> Smear:
+            smear = verdict.best(fit(pictures, rough))
+            scores = (
+                steepness_scores(picture_area(p.planes, problem), p.parity, problem.layout, smear) for p in pictures
+            )
+            return verdict.shaped(smear, np.concatenate(list(scores)))
+
         runs = samples.mended()
         runs = [run[:: sum(map(len, runs)) // _PICTURES | 1] for run in runs]  # an odd step meets both fields
         fits = [fit(run) for run in runs]
         whole, parts = pooled(fits), [verdict.found(one) for one in fits]
         if rough := verdict.found(whole):
-            smear: Smear | None = verdict.best(fit(chain(*runs), rough))
+            smear: Smear | None = refined(list(chain(*runs)), rough)
         elif rough := next(filter(None, parts), None):  # only a part of the file has it
-            smear = verdict.best(fit(chain(*compress(runs, parts)), rough))
+            smear = refined(list(chain(*compress(runs, parts))), rough)
         else:
             smear = verdict.found_under_leak(fit(chain(*runs), leaky=True)) if verdict.may_leak(whole) else None
         if not (used := smear or (verdict.vouched(whole) if self.is_forced(problem) else None)):

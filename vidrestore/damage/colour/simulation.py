@@ -3,25 +3,24 @@
 import cv2
 import numpy as np
 
-from vidrestore.damage.colour.smear import Smear
+from vidrestore.damage.colour.smear import Smear, response
 from vidrestore.frames import Floats, Layout
 
 _MARGIN = 96  # luma pixels, so that nothing wraps round
 
 
-def smeared(plane: Floats, smear: Smear, layout: Layout, *, tail: float = 0.0, steepness: float = 2.0) -> Floats:
+def smeared(plane: Floats, smear: Smear, layout: Layout, *, tail: float = 0.0) -> Floats:
     """A chroma plane, blurred and delayed along its rows, and mixed with the field's line above for each row of drop.
 
-    A deck's filters are no Gaussians. `tail` is the share of the width that trails to the right, as a capacitor's
-    does, and a `steepness` over 2 cuts off more sharply, and rings.
+    `tail` is the share of the width that trails to the right, as a capacitor's does.
     """
     rows, columns = layout.chroma_step
     margin = _MARGIN // columns
     wide = np.pad(plane, ((0, 0), (margin, margin)), mode="edge")
     angles, lag = 2 * np.pi * np.fft.rfftfreq(wide.shape[1]) / columns, tail * smear.width
-    gain = np.exp(-0.5 * ((smear.width**2 - lag**2) ** 0.5 * angles) ** steepness)
-    response = gain * np.exp(-1j * angles * (smear.delay - lag)) / (1 + 1j * angles * lag)
-    plane = np.fft.irfft(np.fft.rfft(wide) * response, wide.shape[1])[:, margin:-margin].astype(np.float32)
+    gain = response(angles, (smear.width**2 - lag**2) ** 0.5, smear.steepness)
+    spectrum = gain * np.exp(-1j * angles * (smear.delay - lag)) / (1 + 1j * angles * lag)
+    plane = np.fft.irfft(np.fft.rfft(wide) * spectrum, wide.shape[1])[:, margin:-margin].astype(np.float32)
     above = max(2 // rows, 1)
     share = np.float32(1 / (above * rows))
     for _ in range(round(smear.drop)):

@@ -1,20 +1,37 @@
-"""The smear of a tape's colour, as three numbers and as a kernel."""
+"""The smear of a tape's colour, as a few numbers and as a kernel."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vidrestore.frames import Floats, Layout
+
+NATURAL = 1.4
+"""The sigma, in luma pixels, by which the colour of a sound picture is softer than its luma."""
+STEEPNESSES = (2.0, 3.0, 4.5, 8.0)
+_KNEE = 2.2  # sigma times the frequency, where smears of different steepness that fit alike have the same gain
 
 
 class Smear(NamedTuple):
     """Chroma is blurred along the rows by a Gaussian of sigma `width`, and lies `delay` to the right of luma, both in
-    luma pixels. It lies `drop` rows of the frame below luma."""
+    luma pixels. It lies `drop` rows of the frame below luma. A `steepness` over 2 makes the blur no Gaussian, but one
+    that passes more up to its cut-off and less beyond."""
 
     width: float
     delay: float
     drop: float
+    steepness: float = 2.0
+
+    def with_steepness(self, steepness: float) -> "Smear":
+        """The smear of that steepness that is most like this one."""
+        return self._replace(width=self.width * _KNEE ** (2 / steepness - 2 / self.steepness), steepness=steepness)
+
+
+def response(angles: NDArray[Any], width: float, steepness: float = 2.0) -> NDArray[Any]:
+    """A blur's gain at these frequencies, in radians a pixel."""
+    return np.asarray(np.exp(-0.5 * (width * angles) ** steepness))
 
 
 @lru_cache(maxsize=32)
@@ -25,13 +42,13 @@ def kernel_for(smear: Smear, layout: Layout, scale: int = 1) -> Floats:
     gains a variance of one, so the drop also gives the blur down the columns.
     """
     rows, columns = (step / scale for step in layout.chroma_step)
-    down = _gaussian(smear.drop / rows, abs(smear.drop) ** 0.5 / rows)
-    return np.outer(down, _gaussian(smear.delay / columns, smear.width / columns)).astype(np.float32)
+    down = _taps(smear.drop / rows, abs(smear.drop) ** 0.5 / rows)
+    return np.outer(down, _taps(smear.delay / columns, smear.width / columns, smear.steepness)).astype(np.float32)
 
 
-def _gaussian(centre: float, sigma: float) -> Floats:
+def _taps(centre: float, sigma: float, steepness: float = 2.0) -> Floats:
     """Made from its spectrum, since the samples of a narrow Gaussian would not have the right centre."""
-    reach = int(np.ceil(abs(centre) + 3 * sigma))
+    reach = int(np.ceil(abs(centre) + 1.5 * steepness * sigma))
     angles = 2 * np.pi * np.fft.rfftfreq(2 * reach + 1)
-    response = np.exp(-0.5 * (sigma * angles) ** 2 - 1j * angles * (centre + reach))
-    return np.fft.irfft(response, 2 * reach + 1).astype(np.float32)
+    spectrum = response(angles, sigma, steepness) * np.exp(-1j * angles * (centre + reach))
+    return np.fft.irfft(spectrum, 2 * reach + 1).astype(np.float32)

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vidrestore.damage.colour.measurement import DELAYS, DROPS, SOUND_WIDTH, WIDTHS, Fit, is_sound, place_of_best
-from vidrestore.damage.colour.smear import Smear
-from vidrestore.frames import Mask
+from vidrestore.damage.colour.measurement import SOUND_WIDTH, Fit, is_sound, place_of_best
+from vidrestore.damage.colour.smear import NATURAL, STEEPNESSES, Smear
+from vidrestore.damage.colour.tiles import DELAYS, DROPS, WIDTHS
+from vidrestore.frames import Floats, Mask
 
-_NATURAL = 1.4  # luma pixels: how much softer than its luma the colour of a sound picture is
 _BLUNT = 1.8  # the sharpness of a step under a Gaussian of 2.5 pixels
 _FAINTEST = 0.008  # a tile's mean score where there is no colour to measure
 
@@ -28,7 +28,7 @@ class Lead(NamedTuple):
         return self.share >= least.share and self.errors >= least.errors
 
 
-_DAMAGED, _CHANGED = Lead(0.2, 3.0), (Lead(0.25, 3.0), Lead(0.55, 2.0))
+_DAMAGED, _STEEPER, _CHANGED = Lead(0.2, 3.0), Lead(0.026, 3.0), (Lead(0.25, 3.0), Lead(0.55, 2.0))
 
 
 def found(fit: Fit) -> Smear | None:
@@ -44,7 +44,7 @@ def is_blunt(fit: Fit) -> bool:
 
 def may_leak(fit: Fit) -> bool:
     """Whether the regression takes colour for sharp that is blunt."""
-    return is_blunt(fit) and bool(np.hypot(best(fit).width, _NATURAL) < SOUND_WIDTH)
+    return is_blunt(fit) and bool(np.hypot(best(fit).width, NATURAL) < SOUND_WIDTH)
 
 
 def found_under_leak(leaky: Fit) -> Smear | None:
@@ -68,9 +68,21 @@ def local(fit: Fit, usual: Smear | None, *, forced: bool) -> Smear | None:
 def best(fit: Fit) -> Smear:
     """The smear that fits best."""
     i, j, k = place_of_best(fit.scores)
-    width = max(_peak(WIDTHS, fit.scores[i, :, k]) ** 2 - _NATURAL**2, 0) ** 0.5
+    width = max(_peak(WIDTHS, fit.scores[i, :, k]) ** 2 - NATURAL**2, 0) ** 0.5
     figures = width, _peak(DELAYS, fit.scores[i, j]), _peak(DROPS, fit.scores[:, j, k])
     return Smear(*(round(figure, 1) + 0.0 for figure in figures))
+
+
+def shaped(smear: Smear, scores: Floats) -> Smear:
+    """With a steeper cut-off, if the tiles' `scores` for the STEEPNESSES plainly prefer one.
+
+    Taken for a Gaussian, it would have frequencies raised that it never weakened.
+    """
+    steepest = int(scores.sum(axis=0).argmax())
+    if not _lead_of(scores[:, steepest], scores[:, 0]).reaches(_STEEPER):
+        return smear
+    smear = smear.with_steepness(STEEPNESSES[steepest])
+    return smear._replace(width=round(smear.width, 1))
 
 
 def lead_over_sound(fit: Fit) -> Lead:
@@ -80,7 +92,7 @@ def lead_over_sound(fit: Fit) -> Lead:
 
 def lead_over(smear: Smear, fit: Fit) -> Lead:
     """The rivals are the points of the grid around this smear."""
-    nearest = abs(WIDTHS - np.hypot(smear.width, _NATURAL)).argmin()
+    nearest = abs(WIDTHS - np.hypot(smear.with_steepness(2).width, NATURAL)).argmin()
     widths = abs(np.arange(len(WIDTHS)) - nearest) <= 1
     return _lead(
         fit, (abs(DROPS - smear.drop) <= 1)[:, None, None] & widths[:, None] & (abs(DELAYS - smear.delay) <= 1)
@@ -92,8 +104,12 @@ def _lead(fit: Fit, rivals: Mask) -> Lead:
     rival = np.where(rivals, fit.scores, -1).argmax()
     if top == rival or not _has_colour(fit):
         return Lead(0, 0)
-    gains = np.concatenate([tiles.reshape(len(tiles), -1)[:, [top, rival]] @ [1, -1] for tiles in fit.tiles])
-    return Lead(float(gains.sum() / fit.scores.max()), float(gains.sum() / (np.linalg.norm(gains) + 1e-9)))
+    return _lead_of(*np.concatenate([tiles.reshape(len(tiles), -1)[:, [top, rival]] for tiles in fit.tiles]).T)
+
+
+def _lead_of(scores: Floats, rivals: Floats) -> Lead:
+    gains = scores - rivals
+    return Lead(*(float(gains.sum() / (whole + 1e-9)) for whole in (scores.sum(), np.linalg.norm(gains))))
 
 
 def _has_colour(fit: Fit) -> bool:
