@@ -20,6 +20,7 @@ _GOOD_FIT = 0.24
 _GOOD_ROW_FIT = 0.14
 _SMALLEST_SHAKE = 1.4  # standard deviation: a smaller spread has too few taps to show a path
 _THINNING_STEPS = 6
+_HAZE = 0.003  # of the brightest tap, for each step already taken
 _CRISP = 1.1  # a kernel's squared differences over its squared taps
 _ROUND = 1.25  # the widest axis over the narrowest
 
@@ -81,12 +82,16 @@ def _damage(sigma: float) -> float:
 
 
 def _thinned(spread: Floats) -> Floats:
-    """Take the camera's softness off a path by Richardson-Lucy steps, until it is as crisp as a point's trace."""
+    """Take the camera's softness off a path by Richardson-Lucy steps, until it is as crisp as a point's trace.
+
+    A scene that needs many steps is soft in itself, and has also left a haze around the path, which goes with them.
+    """
     path = spread
-    for _ in range(_THINNING_STEPS):
+    for step in range(_THINNING_STEPS):
         if np.sum(-path * ndimage.laplace(path, mode="constant")) > _CRISP * np.sum(path**2):
             break
         path = path * ndimage.gaussian_filter(spread / (ndimage.gaussian_filter(path, CAMERA) + 1e-6), CAMERA)
+        path = np.maximum(path - _HAZE * step * path.max(), 0)
     return taps.normalised(path)
 
 
