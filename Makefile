@@ -10,7 +10,7 @@ demo: $(VENV)/.installed
 	$(VENV)/bin/python scripts/demo.py
 
 test: $(VENV)/.installed-dev
-	$(VENV)/bin/python -m pytest $(ARGS)
+	$(VENV)/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 test-windows: | $(VENV)/bin/pip
 	scripts/test_windows.sh $(VENV)/bin/python $(BUILD)/windows $(ARGS)

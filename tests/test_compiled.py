@@ -1,10 +1,12 @@
 """A cached loop is loaded without numba's compiler, which later loops can still use, and never if damaged."""
 
+import shutil
 import subprocess
 import sys
 
 import numba
 
+from vidrestore import compiled as compiler
 from vidrestore.compiled import loop
 
 PROGRAM = """
@@ -53,3 +55,12 @@ def test_a_damaged_cache_is_compiled_again_and_mended(here, monkeypatch):
             path.write_bytes(damage(path.read_bytes()))
             assert not is_cached() or (ending, damage) == ("nbi", flipped)
             assert is_cached()
+
+
+def test_an_edit_to_a_loop_in_another_file_is_noticed(here):
+    shutil.copy(compiler.__file__, here)
+    head = "from compiled import loop\n"
+    (here / "outer.py").write_text(f"{head}from inner import inner\n@loop\ndef outer(): return inner()\nprint(outer())")
+    for answer in ("1", "22"):
+        (here / "inner.py").write_text(f"{head}@loop\ndef inner(): return {answer}")
+        assert subprocess.check_output([sys.executable, "outer.py"], text=True) == f"{answer}\n"

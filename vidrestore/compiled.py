@@ -5,7 +5,8 @@ import hashlib
 import pickle
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property
+from pathlib import Path
 from typing import Any
 
 from numba.core import event, types
@@ -54,6 +55,9 @@ def on_first_compile(notify: Callable[[], None]) -> None:
 
 class _Loop(CPUDispatcher):
     """A loop as Python calls it."""
+
+    _cache: Any
+    targetctx: Any
 
     @cached_property
     def _callee(self) -> "_Callee":
@@ -153,6 +157,13 @@ class _Files(IndexDataCacheFile):
         return {}
 
 
+@cache
+def _all_loops() -> str:
+    """A digest of every file that holds compiled code. numba watches a loop's own file, but not those that it calls."""
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    return hashlib.sha256(b"".join(text for text in sources if b"\n@loop" in text or b"from numba" in text)).hexdigest()
+
+
 class _Cache(FunctionCache):
     """Loads a loop with the runtime alone. numba's own cache first sets up the whole compiler, and imports SciPy."""
 
@@ -160,7 +171,8 @@ class _Cache(FunctionCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._cache_file = _Files(self._cache_path, self._impl.filename_base, self._impl.locator.get_source_stamp())
+        stamp = self._impl.locator.get_source_stamp(), _all_loops()
+        self._cache_file = _Files(self._cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         rtsys.initialize(target_context)

@@ -1,8 +1,7 @@
 """Sixteen floats at a time, for loops over 4x4 blocks, whose rows are too short for the compiler to vectorise.
 
 These are LLVM's portable vectors, so they compile to whatever the processor has. Indices count the elements of a
-C-contiguous array as if it were flat, and are not checked. numba's cache does not notice edits here: after one,
-delete the `__pycache__` folders.
+C-contiguous array as if it were flat, and are not checked.
 """
 
 from typing import Any

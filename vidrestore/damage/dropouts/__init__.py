@@ -127,12 +127,12 @@ def _chosen(around: dict[int, Spots], is_frame: bool, forced: bool) -> Mask:
     plain = (
         spot
         for offset, other in around.items()
-        for spot in np.flatnonzero(other.sure)
+        for spot in np.flatnonzero(other.sure).tolist()
         if not is_frame or specks.is_speck(around, offset, spot, worn=False)
     )
     worn = forced or len(list(islice(plain, _WORN))) == _WORN
     chosen = (spots.likely if worn else spots.sure).copy()
-    for spot in np.flatnonzero(chosen) if is_frame else ():
+    for spot in np.flatnonzero(chosen).tolist() if is_frame else ():
         chosen[spot] = specks.is_speck(around, 0, spot, worn)
     return chosen & ~flying(spots.marks, chosen, [k for k in around if k], lambda k: around[k].blobs)
 

@@ -29,7 +29,7 @@ def packed(shot: Mapping[int, Subject], prediction: Prediction) -> NDArray[np.ui
     """A network's input: block rows, block columns and channels."""
     own, median, neighbours = shot[0].planes[0], prediction.medians[0], prediction.neighbours[0]
     miss, distance = own - median, cv2.absdiff(own, median)
-    along = cv2.blur(distance, (_LONG_RUN, 1))
+    along = np.asarray(cv2.blur(distance, (_LONG_RUN, 1)), np.float32)
     planes = [
         *(_size(own, other) for other in neighbours),
         *(_size(median, other) for other in neighbours),

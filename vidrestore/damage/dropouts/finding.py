@@ -75,7 +75,7 @@ def find(shot: Mapping[int, Subject]) -> Spots:
     hit = _along_the_rows(odds) if is_field else odds > _HIT
     area = hit.view(np.uint8)
     if has_colour:
-        area = cv2.dilate(area, _COLOUR_SPREAD) | (colour_odds > 0).repeat(BLOCK, axis=1)
+        area = np.asarray(cv2.dilate(area, _COLOUR_SPREAD), np.uint8) | (colour_odds > 0).repeat(BLOCK, axis=1)
     count, labels = cv2.connectedComponents(area, connectivity=8)
     at = rows, columns = np.divmod(np.flatnonzero(area.view(bool)), width)
     spots, lost, miss = labels[at].astype(np.intp) - 1, hit[at], subject.planes[0] - prediction.medians[0]

@@ -56,7 +56,7 @@ def _roughness(sample: Floats) -> Floats:
 
 
 def _midway(earlier: Picture, picture: Picture, later: Picture, layout: Layout) -> list[Floats]:
-    flow = flows.estimate(own_rows(earlier, 0, layout), own_rows(later, 0, layout)) / 2
+    flow = flows.estimate(own_rows(earlier, 0, layout), own_rows(later, 0, layout)) * np.float32(0.5)
     rows = []
     for index, plane in enumerate(picture.planes):
         first, second = own_rows(earlier, index, layout), own_rows(later, index, layout)

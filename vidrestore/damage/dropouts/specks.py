@@ -46,7 +46,7 @@ def blends(around: Mapping[int, Spots]) -> Iterator[list[Patch]]:
     """Patches for the frame at offset 0, where a standards converter has blended a blotch into the frames beside it."""
     for offset in (k for k in (-1, 0, 1) if k in around):
         spots = around[offset]
-        for spot in np.flatnonzero(spots.sure & (spots.marks.areas >= _BLOTCH / 3)):
+        for spot in np.flatnonzero(spots.sure & (spots.marks.areas >= _BLOTCH / 3)).tolist():
             if (outline := _outline(spots, spot)) is None:
                 continue
             sides = [side for side in (-1, 1) if offset + side in around and (offset == 0 or side == -offset)]
@@ -84,8 +84,8 @@ def _is_blend(spots: Spots, beside: Spots, side: int, outline: _Outline) -> bool
     far = spots.prediction.neighbours[0][2:]
     blotch = spots.subject.planes[0][outline.pixels] - (far[0][outline.pixels] + far[1][outline.pixels]) / 2
     trace = beside.subject.planes[0][outline.pixels] - beside.prediction.neighbours[0][side > 0][outline.pixels]
-    shared, whole = float(blotch @ trace), float(blotch @ blotch)
-    return _FAINTEST * whole < shared < _STRONGEST * whole and shared**2 > _SAME_SHAPE**2 * whole * (trace @ trace)
+    shared, whole = float(blotch @ trace), float(blotch @ blotch) + 1e-9
+    return _FAINTEST < shared / whole < _STRONGEST and shared**2 > _SAME_SHAPE**2 * whole * float(trace @ trace)
 
 
 def _from_beyond(spots: Spots, outline: _Outline, neighbours: tuple[int, ...]) -> list[Patch]:

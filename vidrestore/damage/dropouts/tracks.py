@@ -43,14 +43,14 @@ def blobs_of(miss: Floats) -> Blobs:
     count, labels = cv2.connectedComponents(out.view(np.uint8), connectivity=8)
     rows, columns = np.divmod(np.flatnonzero(out), miss.shape[1])
     blobs = Blobs.of(labels[rows, columns] - 1, rows, columns, miss[rows, columns], count - 1)
-    return Blobs(*(values[blobs.areas >= _LEAST_AREA] for values in blobs))
+    return Blobs._make(values[blobs.areas >= _LEAST_AREA] for values in blobs)
 
 
 def flying(marks: Blobs, asked: Mask, offsets: Collection[int], blobs_at: Callable[[int], Blobs]) -> Mask:
     """Which of the marks `asked` about lie on a track through the blobs of two of the pictures at these offsets."""
     pairs = [pair for pair in ((1, -1), (1, 2), (-1, -2)) if set(pair) <= set(offsets)]
     found = np.zeros(len(marks.places), bool)
-    for index in np.flatnonzero(asked & (marks.areas >= _LEAST_AREA) & (marks.flatness < _FLATTEST)):
+    for index in np.flatnonzero(asked & (marks.areas >= _LEAST_AREA) & (marks.flatness < _FLATTEST)).tolist():
         for near, far in pairs:
             if len(first := _steps(marks, index, blobs_at(near), near)):
                 second = _steps(marks, index, blobs_at(far), far)

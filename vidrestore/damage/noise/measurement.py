@@ -82,7 +82,7 @@ def series_of(pictures: Sequence[Picture], layout: Layout) -> list[Series]:
             made.append(Series(upper, [lower], None, flows.still(upper.shape), np.zeros(2, np.float32), detailed))
         elif index:
             step = layout.step(index)
-            flow, pan = flows.for_plane(made[0].flow, step, own.shape), made[0].pan / np.array(step[::-1], np.float32)
+            flow, pan = flows.for_plane(made[0].flow, step, own.shape), np.divide(made[0].pan, step[::-1], dtype="f4")
             made.append(Series(own, others, middle, flow, pan, detailed))
         else:
             made.append(Series(own, others, middle, *rough_motion(own, others[0]), detailed))

@@ -41,13 +41,13 @@ def crossings(rows: Floats, most: int) -> Crossings:
     """Of one field's rows, with up to `most` upright edges and half as many level ones."""
     room = [(max(least - side + 1, 0) // 2,) * 2 for least, side in zip(_SMALLEST, rows.shape, strict=True)]
     rows = np.pad(np.asarray(rows, np.float32), room, mode="edge")
-    across = cv2.Sobel(rows, cv2.CV_32F, 1, 0, scale=1 / 8)
-    down = cv2.Sobel(rows, cv2.CV_32F, 0, 1, scale=1 / 8)
+    across = np.abs(cv2.Sobel(rows, cv2.CV_32F, 1, 0, scale=1 / 8), dtype=np.float32)
+    down = np.abs(cv2.Sobel(rows, cv2.CV_32F, 0, 1, scale=1 / 16), dtype=np.float32)  # a field's rows are two apart
     busy, plain = _spectra(rows)
     spectra = np.concatenate([busy, plain, _spectra(rows[:, ::2])[0], *_spectra(rows.T)])
     return Crossings(
-        _cuts(rows, abs(across), abs(down) / 2, ACROSS, _CELL, most),
-        _cuts(rows.T, abs(down).T / 2, abs(across).T, DOWN, (8, 8), most // 2),
+        _cuts(rows, across, down, ACROSS, _CELL, most),
+        _cuts(rows.T, down.T, across.T, DOWN, (8, 8), most // 2),
         spectra - busy[2:5].mean(),
     )
 
@@ -63,8 +63,8 @@ def _cuts(rows: Floats, steep: Floats, athwart: Floats, reach: int, cell: tuple[
     margin = reach + 2
     merit = (steep - athwart / 2)[:, margin:-margin]
     high, wide = (side // step for side, step in zip(merit.shape, cell, strict=True))
-    cells = merit[: high * cell[0], : wide * cell[1]].reshape(high, cell[0], wide, cell[1]).swapaxes(1, 2)
-    cells = cells.reshape(high * wide, cell[0] * cell[1])
+    grid = merit[: high * cell[0], : wide * cell[1]].reshape(high, cell[0], wide, cell[1]).swapaxes(1, 2)
+    cells = grid.reshape(high * wide, cell[0] * cell[1])
     best = np.argsort(-cells.max(axis=1), kind="stable")[:most]
     inner = cells[best].argmax(axis=1)
     row = best // wide * cell[0] + inner // cell[1]
@@ -91,4 +91,4 @@ def _spectra(rows: Floats) -> tuple[Floats, Floats]:
     totals = power.sum(axis=1)
     order, quarter = np.argsort(totals, kind="stable"), max(len(power) // 4, 1)
     busy = np.average(power[order[-quarter:]], axis=0, weights=totals[order[-quarter:]] ** -0.5)
-    return np.log(busy) / 2, np.log(power[order[:quarter]].mean(axis=0)) / 2
+    return np.asarray(np.log(busy) / 2, np.float32), np.log(power[order[:quarter]].mean(axis=0)) / 2
