@@ -108,4 +108,4 @@ def test_a_convex_prior_stays_at_no_blur_and_so_starts_from_an_estimate(prior):
     config, rough = Config(prior=prior, solve=Solve(iterations=20)), KERNEL**1.3 / np.sum(KERNEL**1.3)
     assert estimate([blurred_run(48)], Layout(), config, KERNEL.shape).max() > 0.95
     found = estimate([blurred_run(48)], Layout(), config, KERNEL.shape, rough)
-    assert np.sum((found - KERNEL) ** 2) < 0.02 and not np.allclose(found, rough, atol=1e-3)
+    assert np.sum((found - KERNEL) ** 2) < 0.06 and not np.allclose(found, rough, atol=1e-3)

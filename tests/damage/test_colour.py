@@ -103,7 +103,7 @@ def test_a_trace_of_luma_in_chroma_does_not_hide_the_smear():
 
 def test_a_steep_filter_is_told_from_a_gaussian_and_not_made_to_ring():
     worn = scene(20).copy()
-    worn[:, 1:] = ndimage.convolve1d(ndimage.gaussian_filter1d(worn[:, 1:], 1.4), signal.firwin(81, 0.12))
+    worn[:, 1:] = ndimage.convolve1d(ndimage.gaussian_filter1d(worn[:, 1:], 1.4), signal.firwin(81, 0.15))
     smear, clean = Smear(*figures(measured(staged(sampled(worn), STUDIO, sigma=0)))), sampled(scene(20)[:4])
     worn = worn[:4]
     ours, as_gaussian = (chroma_error(restored(sampled(worn), one), clean) for one in (smear, smear.with_steepness(2)))

@@ -150,3 +150,11 @@ def test_sparkles_are_filled_and_marked(depth):
 def test_fine_detail_and_heavy_noise_are_no_sparkles():
     for clip in (noisy(fine(4, (3.5, 7.5)), 2), noisy(pan(1, 4, (160, 224)), 25)):
         assert not any(picture.missing for picture in tracked(as_fields(clip)))
+
+
+def test_glints_that_crowd_on_detail_are_no_sparkles():
+    rng = np.random.default_rng(3)
+    clip = np.full((4, 160, 224), 100, np.float32)
+    busy = np.arange(224) // 28 % 2 == 0
+    clip += 40 * busy * (np.arange(224) % 4 < 2) + 120 * (rng.random(clip.shape) < np.where(busy, 0.02, 0.001))
+    assert not any(picture.missing for picture in tracked(as_fields(noisy(clip, 2))))

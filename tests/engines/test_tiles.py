@@ -15,6 +15,7 @@ from vidrestore.degrade import degrade_frames
 from vidrestore.engines import variational
 from vidrestore.engines.variational import tiles
 from vidrestore.engines.variational.motion import Motion
+from vidrestore.engines.variational.windows import BYTES_A_PIXEL
 from vidrestore.frames import Layout, Noise, Picture
 from vidrestore.jobs.tools.metrics import psnr
 from vidrestore.parallel.link import local_links
@@ -114,5 +115,5 @@ def test_a_solver_holds_no_more_than_its_tiles_allow_for(prior, solver):
         _, peak = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()
-    allowed = tiles.bytes_a_pixel(problem, solver) + variational.windows.BYTES_A_PIXEL
+    allowed = tiles.bytes_a_pixel(problem, solver) + BYTES_A_PIXEL
     assert peak / (len(pictures) * 96 * 96) <= allowed

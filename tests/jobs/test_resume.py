@@ -23,7 +23,9 @@ def stalled_job(here, at):
     """A real process, and its flags, whose encoder waits once the chunk that starts at a frame has begun."""
     stall = f'touch "{here}/stalled"; while [ -e /proc/$PPID/cwd ]; do read -r _ || sleep 0.05 2>&-; done; exit 1'
     flags = ("--ffmpeg", wrapped_ffmpeg(f'case "$*" in *" {at}-"*) [ -e "{here}/go" ] || {{ {stall}; }};; esac'))
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # under a shell's `&`, children would ignore it
     process = subprocess.Popen([*VIDRESTORE, *RESTORE, "-o", "out.mkv", *flags], stderr=subprocess.PIPE, text=True)
+    signal.signal(signal.SIGINT, before)
     while not (Path("stalled").exists() and len(list(here.glob("*.partial/*/0*.json"))) == at // 10):
         assert process.poll() is None, process.stderr.read()
         time.sleep(0.05)
@@ -81,7 +83,7 @@ def test_ctrl_c_keeps_the_finished_chunks_and_leaves_no_process(here):
     make_video("in.mkv", TAPE, frames=100, rate=50)
     process, _ = stalled_job(here, at=20)
     process.send_signal(signal.SIGINT)
-    messages = process.communicate()[1]
+    messages = process.communicate(timeout=60)[1]
     assert (process.returncode, messages.splitlines()[-1]) == (130, "interrupted")
     assert not Path("out.mkv").exists() and not processes_in(here, patience=1)
     assert len(list(here.glob("out.mkv.partial/*/*.piece"))) == 2

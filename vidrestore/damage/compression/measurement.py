@@ -10,8 +10,8 @@ _LEAST_BLOCKS = 6  # along a row
 _EDGE = 24.0  # levels: a larger jump is picture
 _ROUNDING = 0.1  # levels
 _LOWEST = (np.cos(np.outer(np.arange(GRID) + 0.5, (1, 2)) * np.pi / GRID) / 32**0.5).astype(np.float32)
-_STEPS = np.geomspace(3, 80, 110).astype(np.float32)
-_LEAST_COEFFICIENTS, _MOST_COEFFICIENTS = 40, 400
+_STEPS = np.geomspace(3, 80, 330).astype(np.float32)
+_LEAST_COEFFICIENTS, _MOST_COEFFICIENTS = 40, 300
 _ON_THE_STEPS = 0.4
 _H264_SHARE = 0.75  # its loop filter and its finer transform leave less error than MPEG-2's at the same step
 

@@ -16,13 +16,17 @@ from vidrestore.operators.sampling import field_rows
 
 _LEAST_JUMP, _SIGMAS = 20.0, 3.0  # beyond the most extreme of the pixels around
 _LONGEST = 6  # pixels: anything longer is a dropout
+_AS_MANY = 0.9  # their density on plain areas, over that in the whole picture
 _FEWEST, _RAREST = 6, 3e-5  # on plain areas of one picture, as a count and as a share of its pixels
 
 
 def has_sparkles(picture: Picture, others: Sequence[Picture], sigma: float, layout: Layout) -> bool:
-    """Whether enough of them lie on plain areas, all over the picture."""
+    """Whether enough of them lie on plain areas, all over the picture, and no fewer there than on detail."""
     found, spread = _outliers(picture, others, sigma, layout)
-    rows, columns = np.nonzero(found & (spread < (10 + 6 * sigma) * layout.unit))
+    plain = spread < (10 + 6 * sigma) * layout.unit
+    rows, columns = np.nonzero(found & plain)
+    if len(rows) * plain.size < _AS_MANY * np.count_nonzero(found) * np.count_nonzero(plain):
+        return False
     cells = np.unique(rows * 4 // len(found) * 4 + columns * 4 // found.shape[1])
     return len(cells) >= _FEWEST and len(rows) >= _RAREST * found.size
 

@@ -53,9 +53,8 @@ def _measured(picture: Picture, after: list[Picture], problem: Problem) -> _Meas
     if not due or all(other.parity != picture.parity for other in partners):
         return _Measured(picture)
     planes = tuple(measured(series, layout) for series in series_of([picture, *partners], layout))
-    return _Measured(
-        picture, planes, not layout.rgb and has_sparkles(picture, partners[:2], planes[0].noise.sigma, layout)
-    )
+    wanted = not layout.rgb and problem.config.model.noise != "laplace"  # that data term deals with impulses itself
+    return _Measured(picture, planes, wanted and has_sparkles(picture, partners[:2], planes[0].noise.sigma, layout))
 
 
 def _informed(before: list[_Measured], own: _Measured, after: list[_Measured], problem: Problem) -> Picture:
@@ -69,7 +68,7 @@ def _informed(before: list[_Measured], own: _Measured, after: list[_Measured], p
     by_plane = enumerate(zip(*(item.planes for item in near), strict=True))
     noise, scales = zip(*(_pooled(picture, index, found, problem) for index, found in by_plane), strict=True)
     if 2 * sum(item.sparkles for item in near) > len(near):
-        others = [item.picture for item in before[-1:] + after[:1]]
+        others = [item.picture for item in before[-2:] + after[:2]]
         picture, count = without_sparkles(picture, others, noise[0].sigma, layout)
         picture = replace(picture, repaired={**picture.repaired, "noise": {"sparkles": count}})
     uneven = any(plane is not None for plane in scales) and not picture.quantiser  # a codec evens it out

@@ -26,6 +26,7 @@ Runs = Sequence[Sequence[Picture]]
 _WORTH_A_FIT = 0.3  # the chance of defocus or shake
 _BOTH_SIDES = 0.06  # of an edge's height
 _LEAK = 0.12
+_REFUTED = 0.5  # so much detail at frequencies that the blur would have removed: a pattern has misled the network
 
 
 def estimate_kernel(
@@ -100,6 +101,8 @@ def _of_a_deck(
     chance = float(seen.chances[reading.ROWS])
     if chance < deck.SURE:
         return no_blur(AS_SHARP, 1 - chance, size)
+    if deck.leak(seen.response, pictures) > _REFUTED:
+        return no_blur(AS_SHARP, 0.5, size)
     words = deck.in_words(seen.response)
     if max(deck.halos(seen.response)) < deck.VISIBLE_HALO and shutter.explains_streak(
         shutter.motions(runs, layout), np.array([0.0, 1.0]), deck.streak(seen.response)
