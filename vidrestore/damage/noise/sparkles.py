@@ -16,12 +16,12 @@ from vidrestore.operators.sampling import field_rows
 
 _LEAST_JUMP, _SIGMAS = 20.0, 3.0  # beyond the most extreme of the pixels around
 _LONGEST = 6  # pixels: anything longer is a dropout
-_AS_MANY = 0.9  # their density on plain areas, over that in the whole picture
+_AS_MANY = 0.6  # their density on plain areas, over that in the whole picture
 _FEWEST, _RAREST = 6, 3e-5  # on plain areas of one picture, as a count and as a share of its pixels
 
 
 def has_sparkles(picture: Picture, others: Sequence[Picture], sigma: float, layout: Layout) -> bool:
-    """Whether enough of them lie on plain areas, all over the picture, and no fewer there than on detail."""
+    """Whether enough of them lie on plain areas, all over the picture, and hardly fewer there than on detail."""
     found, spread = _outliers(picture, others, sigma, layout)
     plain = spread < (10 + 6 * sigma) * layout.unit
     rows, columns = np.nonzero(found & plain)

@@ -68,7 +68,8 @@ def _informed(before: list[_Measured], own: _Measured, after: list[_Measured], p
     by_plane = enumerate(zip(*(item.planes for item in near), strict=True))
     noise, scales = zip(*(_pooled(picture, index, found, problem) for index, found in by_plane), strict=True)
     if 2 * sum(item.sparkles for item in near) > len(near):
-        others = [item.picture for item in before[-2:] + after[:2]]
+        span = 1 if picture.parity is None else 2  # as far as the next pictures with the same rows
+        others = [item.picture for item in before[-span:] + after[:span]]
         picture, count = without_sparkles(picture, others, noise[0].sigma, layout)
         picture = replace(picture, repaired={**picture.repaired, "noise": {"sparkles": count}})
     uneven = any(plane is not None for plane in scales) and not picture.quantiser  # a codec evens it out
