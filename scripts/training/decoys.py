@@ -9,6 +9,8 @@ from training import drawings
 
 def add_decoys(rng: Generator, clip: np.ndarray, fields: bool) -> None:
     """Draw some of them into a clip of Y, U and V."""
+    if not fields and rng.random() < 0.6:
+        _bustle(rng, clip)
     for add, share in ((_flyers, 0.3), (_limbs, 0.5), (_rain, 0.15), (_rules, 0.3), (_titles, 0.3), (_flash, 0.08)):
         if rng.random() < share:
             add(rng, clip, fields)
@@ -24,9 +26,26 @@ def _lay(frame: np.ndarray, mask: np.ndarray, paint: np.ndarray) -> None:
     frame[rows, columns] += (mask[rows, columns, None] / np.float32(255)) * (paint - frame[rows, columns])
 
 
+def _bustle(rng: Generator, clip: np.ndarray) -> None:
+    """Legs, bags and folds of cloth: parts of the picture itself, which jerk and turn from one frame to the next."""
+    side = clip.shape[1]
+    for _ in range(rng.integers(1, 6)):
+        mask, centre = np.zeros((side, side), np.float32), rng.uniform(0, side, 2)
+        cv2.ellipse(mask, (centre.tolist(), rng.uniform(6, [70, 35]).tolist(), rng.uniform(0, 180)), (1,), -1)
+        part = np.dstack([np.roll(clip[0], rng.choice([0, rng.integers(side)]), 0), mask])
+        part[..., 0] += (part[..., 0] - part[..., 0].mean()) * rng.uniform(0, 1.5) + rng.normal(0, 25)
+        part[..., 0] = part[..., 0].clip(10, 245)
+        part = cv2.GaussianBlur(part, (0, 0), rng.uniform(0.3, 1.2))
+        steps = rng.normal(0, [5, 2, 5]) + np.cumsum(rng.normal(0, rng.uniform(0.3, 3), (len(clip), 3)), axis=0)
+        for frame, (across, down, turn) in zip(clip, np.cumsum(steps, axis=0), strict=True):
+            matrix = cv2.getRotationMatrix2D(centre.tolist(), turn, 1) + np.array([[0, 0, across], [0, 0, down]])
+            moved = cv2.warpAffine(part, matrix, (side, side), borderMode=cv2.BORDER_REFLECT)
+            frame += moved[..., 3:] * (moved[..., :3] - frame)
+
+
 def _flyers(rng: Generator, clip: np.ndarray, fields: bool) -> None:
     """In one frame, a small thing that flies faster than this cannot be told from dirt by what lies near it."""
-    side, fastest = clip.shape[1], 25 if fields else 9
+    side, fastest = clip.shape[1], 25 if fields else 8
     count = rng.integers(1, 9)
     places, radii, paint = rng.uniform(0, side, (count, 2)), 1 + rng.exponential(2.5, count), _paint(rng)
     angles, shutter = rng.uniform(0, 7, count), rng.choice([0, rng.uniform(0, 0.5)])

@@ -77,7 +77,7 @@ def _worn(rng: Generator, clean: list[list[np.ndarray]], parities: list[int | No
     count, blended = rng.choice([0.2, 1.5, 3.5]), rng.random() < 0.15
     streaks = parities[0] is not None or rng.random() < 0.15  # film also comes on tape
     for time, parity in enumerate(parities):
-        for _ in range(rng.poisson(count if parity is not None else 1.5 * count)):
+        for _ in range(rng.poisson(count if parity is not None else 2 * count)):
             if not streaks:
                 speck = simulation.random_speck((SIDE, SIDE), rng)
                 for other in range(max(time - blended, 0), min(time + blended + 1, FRAMES)):

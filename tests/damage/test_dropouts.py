@@ -9,6 +9,7 @@ import pytest
 from clips import filmed
 from drawn import pan, pulled_down, weave
 from media import raw_frames
+from scipy import ndimage
 
 from vidrestore.damage.dropouts import Dropouts
 from vidrestore.damage.dropouts.prediction import median
@@ -154,3 +155,11 @@ def test_picture_that_resembles_damage_stays(decoy, fields):
     clip = scene()
     decoy(clip)
     assert [t for t, picture in enumerate(mended(clip, fields)) if picture.repaired] == []
+
+
+def test_formless_motion_is_not_dirt():
+    rng = np.random.default_rng(5)
+    clouds = ndimage.gaussian_filter(rng.normal(size=(COUNT, *SHAPE)), (0.6, 7, 7))
+    drops = ndimage.gaussian_filter(1.0 * (rng.random(clouds.shape) < 6e-4), (0, 2.5, 2.5))
+    clip = (128 + 35 * clouds / clouds.std() - 2000 * drops).clip(16, 235)
+    assert not any(picture.repaired for picture in mended(clip, fields=False))

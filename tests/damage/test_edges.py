@@ -12,8 +12,11 @@ from PIL import Image
 from scipy import ndimage
 
 import vidrestore
+from vidrestore.config.kernels import read_kernel
 from vidrestore.damage.edges.finding import find_guard_rows, find_ragged_sides
+from vidrestore.damage.edges.mattes import would_ring
 from vidrestore.frames import Layout
+from vidrestore.problem import Problem
 
 
 def planes_of(path):
@@ -132,3 +135,16 @@ def test_blanking_is_found_under_halos_but_a_pillarbox_is_not():
     frames[..., -40:] = 16
     left, right = find_ragged_sides(frames, Layout(), (0, 0, 0, 0))
     assert 12 <= left <= 13 and right == 0
+
+
+@pytest.mark.parametrize("late", [False, True])
+def test_only_blanking_that_came_after_a_blur_would_ring(late):
+    kernel, frames = read_kernel("gaussian:2"), pan(1, 3)
+    frames = blurred(frames) if late else frames
+    frames[:, -3:, :80] = 16  # a half line
+    frames = frames if late else blurred(frames)
+    assert would_ring(list(np.uint8(frames.round())), kernel, Problem()) == late
+
+
+def blurred(frames):
+    return ndimage.gaussian_filter(frames, (0, 2, 2))

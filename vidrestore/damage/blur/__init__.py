@@ -9,7 +9,7 @@ import numpy as np
 from vidrestore.config.kernels import as_taps, check_size, read_kernel
 from vidrestore.config.schema import is_auto
 from vidrestore.config.values import naming
-from vidrestore.damage.edges.mattes import with_mattes, without_mattes
+from vidrestore.damage.edges.mattes import with_mattes, without_mattes, would_ring
 from vidrestore.damage.kind import Damage, Finding, Kind, Samples
 from vidrestore.frames import Floats, Layout, Picture, Planes
 from vidrestore.operators.blur import blur
@@ -32,7 +32,7 @@ class Blur(Kind):
     name = "blur"
 
     def measure(self, samples: Samples, problem: Problem) -> Finding:
-        config, estimate = problem.config, None
+        config, estimate, objection = problem.config, None, ""
         facts: dict[str, Any] = {"found": None}
         if config.kernel is None or is_auto(config.kernel):
             estimate = _estimate(samples, problem)
@@ -44,9 +44,10 @@ class Blur(Kind):
             }
             if several := _recordings(samples, problem):
                 return _as_recordings(several, problem, facts)
-            if estimate.blurred and (is_auto(config.kernel) or estimate.confidence >= CONFIDENT):
+            objection = "" if is_auto(config.kernel) else _objection(estimate, samples, problem)
+            if estimate.blurred and not objection:
                 problem = replace(problem, kernel=_on_output_grid(estimate.kernel, config.scale))
-        lines = [f"Blur: {_decision(problem, estimate)}"]
+        lines = [f"Blur: {_decision(problem, estimate, objection)}"]
         if problem.scale > 1:
             lines.append(f"Size: {samples.shape[1] * problem.scale}x{samples.shape[0] * problem.scale}")
         resolved = replace(config, kernel="none" if problem.kernel is None else as_taps(problem.kernel))
@@ -80,6 +81,16 @@ def _estimate(samples: Samples, problem: Problem) -> "KernelEstimate":
     return blind.estimate_kernel(samples.mended(), problem.layout, config, size, samples.workers.count)
 
 
+def _objection(estimate: "KernelEstimate", samples: Samples, problem: Problem) -> str:
+    """Why a blur that nobody asked about is better left, if so."""
+    if estimate.confidence < CONFIDENT:
+        return "too unsure to undo"
+    lumas = [run[0].planes[0] for run in samples.mended() if run]
+    if estimate.blurred and len(estimate.kernel) > 1 and would_ring(lumas, estimate.kernel, problem):
+        return "left, since the frame's sharp edges would ring"
+    return ""
+
+
 def _recordings(samples: Samples, problem: Problem) -> "list[Recording]":
     """A kernel's size, a coarser grid and the papers' method each ask for one kernel."""
     from vidrestore.damage.blur.recordings import tell_apart
@@ -108,9 +119,9 @@ def _on_output_grid(kernel: Floats, scale: int) -> Floats | None:
     return read_kernel(spread)
 
 
-def _decision(problem: Problem, estimate: "KernelEstimate | None") -> str:
+def _decision(problem: Problem, estimate: "KernelEstimate | None", objection: str) -> str:
     if estimate and estimate.blurred:
-        verdict = "too unsure to undo, unless with --kernel auto" if problem.kernel is None else "undo it"
+        verdict = f"{objection}, unless with --kernel auto" if objection else "undo it"
         return f"{estimate.description} (confidence {estimate.confidence:.0%}); {verdict}"
     if estimate:
         return estimate.description.replace("no blur:", "none found;", 1)

@@ -20,6 +20,7 @@ GATES = 14
 FILLS = 6
 """The first so many figures prefer one source of the fill to another. The next is the odds that colour is damaged."""
 _LONG_RUN = 41  # pixels
+_NEARBY = np.ones((5, 5), np.uint8), np.ones((17, 17), np.uint8)
 _LEVELS = np.arange(256)
 _SIZE = np.rint(ZERO + ONE * (np.log1p(_LEVELS / 3) - 1)).astype(np.uint8)
 _SIGNED = np.rint(ZERO + ONE * np.sign(_LEVELS - 128) * np.log1p(abs(_LEVELS - 128) / 4)).astype(np.uint8)
@@ -28,16 +29,15 @@ _SIGNED = np.rint(ZERO + ONE * np.sign(_LEVELS - 128) * np.log1p(abs(_LEVELS - 1
 def packed(shot: Mapping[int, Subject], prediction: Prediction) -> NDArray[np.uint8]:
     """A network's input: block rows, block columns and channels."""
     own, median, neighbours = shot[0].planes[0], prediction.medians[0], prediction.neighbours[0]
-    miss, distance = own - median, cv2.absdiff(own, median)
-    along = np.asarray(cv2.blur(distance, (_LONG_RUN, 1)), np.float32)
+    first, second = _of_dirt(own, neighbours) if shot[0].picture.parity is None else _of_streaks(own, median)
     planes = [
         *(_size(own, other) for other in neighbours),
         *(_size(median, other) for other in neighbours),
         _size(own, median),
-        _size(own, np.concatenate([own[1:2], own[:-1]])),
+        first,
         _size(median, np.concatenate([median[1:2], median[:-1]])),
-        _signed(miss),
-        _signed(2 * (along - between(along))),
+        _signed(own - median),
+        second,
         _signed(own - 128),
         cv2.LUT(_colour_distance(shot[0], prediction), _SIZE),
     ]
@@ -49,6 +49,18 @@ def packed(shot: Mapping[int, Subject], prediction: Prediction) -> NDArray[np.ui
     facts[:4] += np.array([ONE * (offset not in shot) for offset in (-1, 1, -2, 2)], np.uint8)
     blocks[:, :, -1] = facts.view(np.uint32)
     return blocks.view(np.uint8).reshape(*blocks.shape[:2], -1)
+
+
+def _of_streaks(own: Floats, median: Floats) -> list[NDArray[np.uint8]]:
+    """Whether a row repeats the one above, and whether it is further from the prediction than the rows around."""
+    along = np.asarray(cv2.blur(cv2.absdiff(own, median), (_LONG_RUN, 1)), np.float32)
+    return [_size(own, np.concatenate([own[1:2], own[:-1]])), _signed(2 * (along - between(along)))]
+
+
+def _of_dirt(own: Floats, neighbours: list[Floats]) -> list[NDArray[np.uint8]]:
+    """How far a pixel lies outside all the shades near it just before and after. What only moved lies within them."""
+    highest, lowest = np.maximum(*neighbours[:2]), np.minimum(*neighbours[:2])
+    return [_signed(own - own.clip(cv2.erode(lowest, near), cv2.dilate(highest, near))) for near in _NEARBY]
 
 
 def _size(first: Floats, second: Floats) -> NDArray[np.uint8]:

@@ -7,13 +7,17 @@ import cv2
 import numpy as np
 
 from vidrestore.damage.dropouts.finding import Indices, Patch, Spots
-from vidrestore.frames import Floats
+from vidrestore.frames import Floats, Mask
 
 _STANDS_OUT = 14.0  # levels
 _CLOSE_BY = 8  # pixels
-_CALM, _VERY_CALM = 0.85, 0.3  # what stands out around a speck, over the speck itself
-_BLOTCH, _LARGEST = 300, 0.02  # pixels; and a share of the frame
+_CALM, _VERY_CALM, _STILL = 0.85, 0.3, 0.15  # what stands out around a speck, over the speck itself
+_BLOTCH, _LARGEST = 300, 0.02  # pixels, not counting hairs; and a share of the frame
+_WIDE, _LARGE = 48, 400  # pixels to each side, and in a spot
+_CLOSE_DOUBT, _WIDE_DOUBT, _WIDE_MISS = 0.25, 0.2, 0.15  # over a speck's contrast
+_LOST = 0.18  # the share of a frame on which its neighbours disagree
 _APART = 0.12  # the share of a blotch's surroundings that may have its shade
+_CLOSE = np.ones((2 * _CLOSE_BY + 1,) * 2, np.uint8)
 _RING, _GAPS = np.ones((7, 7), np.uint8), np.ones((9, 9), np.uint8)
 _FAINTEST, _STRONGEST, _SAME_SHAPE = 0.15, 0.8, 0.8  # a blend's share of a blotch, and their correlation
 
@@ -27,19 +31,25 @@ class _Outline(NamedTuple):
 
 
 def is_speck(around: Mapping[int, Spots], offset: int, spot: int, worn: bool) -> bool:
-    """Whether a spot of the frame at this offset lies on a calm place and, unless small among others, stands apart."""
+    """Whether a spot of the frame at this offset lies on a calm place and, unless plain among others, stands apart."""
     spots = around[offset]
     outline = _outline(spots, spot)
     if outline is None:
         return True  # only its colour is wrong
     near = [k for k in (offset - 1, offset + 1) if k in around]
     near += [k for k in (offset - 2, offset + 2) if k in around and len(near) < 2]
-    unrest = [_excess(around[k].miss[outline.window]) for k in near] or [0.0]
+    close = cv2.dilate(outline.mask, _CLOSE).view(bool)
+    unrest = [_excess(around[k].miss[outline.window][close]) for k in near] or [0.0]
     own = _excess(spots.miss[outline.pixels])
-    beside = _excess(spots.miss[outline.window]) - own + 2 * (min(unrest) * max(unrest)) ** 0.5
+    beside = _excess(spots.miss[outline.window][close]) - own + 2 * (min(unrest) * max(unrest)) ** 0.5
     if beside > (_CALM if worn else _VERY_CALM) * own or len(outline.pixels[0]) > _LARGEST * spots.miss.size:
         return False
-    return (worn and len(outline.pixels[0]) < _BLOTCH) or _stands_apart(spots, outline)
+    if not _is_followed(spots, outline, close):
+        return False
+    is_plain = (
+        np.count_nonzero(cv2.morphologyEx(outline.mask, cv2.MORPH_OPEN, _RING)) < _BLOTCH or beside < _STILL * own
+    )
+    return (worn and is_plain) or _stands_apart(spots, outline)
 
 
 def blends(around: Mapping[int, Spots]) -> Iterator[list[Patch]]:
@@ -69,6 +79,27 @@ def _outline(spots: Spots, spot: int) -> _Outline | None:
 
 def _excess(miss: Floats) -> float:
     return float(np.maximum(abs(miss) - _STANDS_OUT, 0).sum())
+
+
+def _is_followed(spots: Spots, outline: _Outline, close: Mask) -> bool:
+    """Whether the neighbours agree on what lies around a spot, far better than the spot agrees with them.
+
+    In formless motion they do not, and yet the median of them and the picture hides that.
+    """
+
+    def doubt(window: tuple[slice, slice]) -> Floats:
+        moved, median = spots.prediction.neighbours[0], spots.prediction.medians[0][window]
+        return np.sort([abs(each[window] - median) for each in moved], axis=0)[-2]  # one may have dirt of its own
+
+    down, across = (slice(max(int(side.mean()) - _WIDE, 0), int(side.mean()) + _WIDE) for side in outline.pixels)
+    own, wide = abs(spots.miss[outline.pixels]), abs(spots.miss[down, across])
+    contrast, is_large = np.percentile(own, 90), len(own) > _LARGE
+    return bool(
+        doubt(outline.window)[close].mean() < _CLOSE_DOUBT * contrast
+        and doubt((down, across)).mean() < (_WIDE_DOUBT / 2 if is_large else _WIDE_DOUBT) * contrast
+        and np.percentile(wide, 80) < _WIDE_MISS * contrast
+        and not (is_large and np.mean(doubt(np.s_[::4, ::4]) > _STANDS_OUT) > _LOST)
+    )
 
 
 def _stands_apart(spots: Spots, outline: _Outline) -> bool:

@@ -52,18 +52,18 @@ def flying(marks: Blobs, asked: Mask, offsets: Collection[int], blobs_at: Callab
     found = np.zeros(len(marks.places), bool)
     for index in np.flatnonzero(asked & (marks.areas >= _LEAST_AREA) & (marks.flatness < _FLATTEST)).tolist():
         for near, far in pairs:
-            if len(first := _steps(marks, index, blobs_at(near), near)):
-                second = _steps(marks, index, blobs_at(far), far)
+            if len(first := _steps(marks, index, blobs_at(near), near, _ALIKE)):
+                second = _steps(marks, index, blobs_at(far), far, _ALIKE**2)  # flow may have half followed it
                 off_line = abs(first[:, None] - second) * abs(far)
                 found[index] |= (off_line < _OFF_LINE + _OFF_LINE_SHARE * abs(second)).any()
     return found
 
 
-def _steps(marks: Blobs, index: int, blobs: Blobs, offset: int) -> NDArray[np.complex128]:
+def _steps(marks: Blobs, index: int, blobs: Blobs, offset: int, ratio: float) -> NDArray[np.complex128]:
     """The velocities that would take a mark to a blob like it."""
     steps = (blobs.places - marks.places[index]) / offset
     alike = (abs(steps) > _SLOWEST) & (abs(steps) < _FASTEST)
-    for own, others in ((marks.areas, blobs.areas), (marks.contrasts, blobs.contrasts)):
-        alike &= (others * own[index] > 0) & (abs(others) < _ALIKE * abs(own[index]))
-        alike &= abs(own[index]) < _ALIKE * abs(others)
+    for own, others, most in ((marks.areas, blobs.areas, _ALIKE), (marks.contrasts, blobs.contrasts, ratio)):
+        alike &= (others * own[index] > 0) & (abs(others) < most * abs(own[index]))
+        alike &= abs(own[index]) < most * abs(others)
     return steps[alike]

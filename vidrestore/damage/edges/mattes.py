@@ -4,7 +4,7 @@ So the engine sees the picture continued there, fading into the bar, and the bar
 in which something shows in that strip, such as a subtitle, is restored as it is.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,12 +13,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidrestore.damage.edges.finding import BLACK, from_side
-from vidrestore.frames import Picture, Planes
+from vidrestore.frames import Floats, Picture, Planes
 from vidrestore.problem import Problem
 
 _STRIP = 16  # luma lines beside the picture
 _FADE = 0.2, 0.8  # from the strip's outer side: where the continued picture begins to show, and where it is whole
 _LIT = 20.0  # levels over the bar, in the mean of 3x3 pixels
+_RIM, _STRETCH = 20, 32  # the lines along a side, and the pixels along it that are averaged
+_PLAIN_EDGE, _TOO_STEEP = 24.0, 1.5  # levels; and times the steepest that a kernel allows
+
+
+def would_ring(lumas: Sequence[NDArray[Any]], kernel: Floats, problem: Problem) -> bool:
+    """Whether a side that is no matte has an edge that never went through this blur, such as blanking or a half line."""
+
+    def rings(side: int) -> bool:
+        rims = [from_side(luma, side)[_guard(side, problem) :][:_RIM] for luma in lumas]
+        rim = problem.layout.to_levels(np.median(rims, axis=0))
+        profiles = cv2.resize(rim, (max(rim.shape[1] // _STRETCH, 1), len(rim)), interpolation=cv2.INTER_AREA)
+        steepest = abs(profiles[2:] - profiles[:-2]).max(axis=0, initial=0)  # two lines on, within one field
+        allowed = np.convolve(kernel.sum(axis=1 - side // 2), (1, 1)).max() * np.ptp(profiles, axis=0)
+        return bool(np.mean(steepest > np.maximum(_TOO_STEEP * allowed, _PLAIN_EDGE)) > 0.25)
+
+    return any(rings(side) for side in range(4) if not problem.mattes[side])
 
 
 def without_mattes(picture: Picture, problem: Problem) -> Picture:
