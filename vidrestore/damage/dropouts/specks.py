@@ -46,10 +46,8 @@ def is_speck(around: Mapping[int, Spots], offset: int, spot: int, worn: bool) ->
         return False
     if not _is_followed(spots, outline, close):
         return False
-    is_plain = (
-        np.count_nonzero(cv2.morphologyEx(outline.mask, cv2.MORPH_OPEN, _RING)) < _BLOTCH or beside < _STILL * own
-    )
-    return (worn and is_plain) or _stands_apart(spots, outline)
+    is_small = np.count_nonzero(cv2.morphologyEx(outline.mask, cv2.MORPH_OPEN, _RING)) < _BLOTCH
+    return (worn and (is_small or beside < _STILL * own)) or _stands_apart(spots, outline)
 
 
 def blends(around: Mapping[int, Spots]) -> Iterator[list[Patch]]:

@@ -24,7 +24,7 @@ _PLAIN_EDGE, _TOO_STEEP = 24.0, 1.5  # levels; and times the steepest that a ker
 
 
 def would_ring(lumas: Sequence[NDArray[Any]], kernel: Floats, problem: Problem) -> bool:
-    """Whether a side that is no matte has an edge that never went through this blur, such as blanking or a half line."""
+    """Whether a side that is no matte has an edge that never went through this blur, as blanking may."""
 
     def rings(side: int) -> bool:
         rims = [from_side(luma, side)[_guard(side, problem) :][:_RIM] for luma in lumas]
