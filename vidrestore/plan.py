@@ -71,7 +71,8 @@ def make_plan(command: str, footage: Footage, config: Config, threads: int = 1) 
         for kind in KINDS:
             findings[kind.name] = kind.measure(samples, problem)
             problem = findings[kind.name].problem
-            samples.stages.append((kind, problem))
+            if kind.name not in problem.repairs or findings[kind.name].lines:  # else it would change no sample
+                samples.stages.append((kind, problem))
     lines = [line for finding in findings.values() for line in finding.lines]
     if absent := [name for name in problem.repairs if not findings[name].lines]:
         lines.append(f"Not found: {', '.join(absent)}")

@@ -31,9 +31,4 @@ _PLAIN = (
     _recipe(candidates.FAST_FIELDS, Chain, 32, (3, 1, 3), 44_000, 1.5e-3, 8, clean_share=0.25),
     _recipe(candidates.FAST_CHROMA, Chain, 16, (3, 1), 8_000, 4e-3, 16),
 )
-RECIPES = (
-    *_PLAIN,
-    _coded(candidates.FIRST_FIELDS, 6_000, 6e-4),
-    _coded(candidates.FIRST_FRAMES, 6_000, 6e-4),
-    _coded(candidates.LATER_FIELDS, 6_000, 4e-4),
-)
+RECIPES = (*_PLAIN, *(_coded(view, 6_000, 6e-4) for view in (candidates.FIRST_FIELDS, candidates.FIRST_FRAMES)))

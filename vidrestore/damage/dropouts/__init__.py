@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from vidrestore.damage.dropouts import lost, screening, simulation, specks, stills
 from vidrestore.damage.dropouts.finding import Patch, Spots, find
-from vidrestore.damage.dropouts.prediction import Subject
+from vidrestore.damage.dropouts.prediction import Search, Subject
 from vidrestore.damage.dropouts.tracks import flying
 from vidrestore.damage.kind import Samples
 from vidrestore.damage.repair import Measurement, Repair
@@ -23,6 +23,9 @@ _NEAR = 2  # pictures on each side that each of the three steps reads
 _WORN = 3  # sure spots among those pictures, from which on the likely ones are mended too
 _SMALLEST = 16  # rows and columns
 _STANDARD_PIXELS = 720 * 480
+_FINE = Search(200_000, stride=4, polishes=2, least_shrink=1)
+_SEARCHES = {"fast": (Search(20_000), Search()), "balanced": (Search(), _FINE), "best": (_FINE, _FINE)}
+"""On fields, and on frames, which lie twice as far apart."""
 
 
 @dataclass(frozen=True)
@@ -45,9 +48,10 @@ class Dropouts(Repair):
         mended = [picture for run in samples.mended() for picture in self.mend(run, problem, samples.workers)]
         records = [picture.repaired[self.name] for picture in mended if self.name in picture.repaired]
         minutes = sum(len(picture.fields) for picture in mended) / 2 / samples.rate / 60
-        rate = round(sum(record["count"] for record in records) / minutes) if records else 0
+        count = int(sum(record["count"] for record in records))
+        rate = round(count / minutes) if count else 0
         words = f"about {float(f'{rate:.2g}'):,.0f} a minute in the samples; fill them from the pictures around"
-        return Measurement(bool(records), words, {"per_minute": rate})
+        return Measurement(bool(records), words, {"per_minute": rate, "count": count})
 
     def mend(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
         layout, forced = problem.layout, self.is_forced(problem)
@@ -57,8 +61,8 @@ class Dropouts(Repair):
             else picture
             for picture, rebuilt in lost.rebuilt(pictures, layout)
         )
-        steps = workers.map(lambda picture: _begun(picture, layout), whole)
-        if not (forced or problem.repairs.get(self.name, {}).get("found")):
+        steps = workers.map(lambda picture: _begun(picture, layout, problem.config.preset), whole)
+        if not forced and problem.repairs.get(self.name, {}).get("count", 0) < _WORN:
             steps = workers.map(lambda shot: _screened(shot, problem.config.preset), _near(steps))
         steps = workers.map(_looked_at, _near(steps))
         return workers.map(lambda shot: self._mended(shot, forced), _near(steps))
@@ -101,9 +105,10 @@ def _near(steps: Iterable[_Step]) -> Iterator[dict[int, _Step]]:
     return shots(steps, _NEAR, lambda step: step.subject.picture)
 
 
-def _begun(picture: Picture, layout: Layout) -> _Step:
+def _begun(picture: Picture, layout: Layout, preset: str) -> _Step:
     large_enough = min(picture.planes[0].shape) >= _SMALLEST
-    return _Step(Subject(picture, layout), screening.coarse(picture, layout) if large_enough else [])
+    search = _SEARCHES[preset][picture.parity is None]
+    return _Step(Subject(picture, layout, search), screening.coarse(picture, layout) if large_enough else [])
 
 
 def _screened(shot: dict[int, _Step], preset: str) -> _Step:

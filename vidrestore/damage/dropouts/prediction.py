@@ -14,15 +14,23 @@ from vidrestore.motion.refine import polish
 from vidrestore.operators.warp import BLOCK, warp
 
 _OFFSETS = (-1, 1, -2, 2)
-_SEARCH_PIXELS = 30_000
 _NOISE_SIGMA = 3.0  # the noise is measured after this stage, so flow assumes that of a common tape
+
+
+class Search(NamedTuple):
+    """How hard to look for motion: on thumbnails of at most so many pixels, with patches `stride` apart."""
+
+    pixels: int = 60_000
+    stride: int = 6
+    polishes: int = 1
+    least_shrink: int = 2
 
 
 class Subject:
     """A picture's own rows, in whole blocks. All that is derived from them is worked out when it is first needed."""
 
-    def __init__(self, picture: Picture, layout: Layout) -> None:
-        self.picture, self.layout = picture, layout
+    def __init__(self, picture: Picture, layout: Layout, search: Search | None = None) -> None:
+        self.picture, self.layout, self._search = picture, layout, search or Search()
         self._ahead: tuple[Floats, Floats] | None = None
 
     @cached_property
@@ -45,11 +53,14 @@ class Subject:
     def flows_with(self, later: "Subject") -> tuple[Floats, Floats]:
         """The flows to and from the next picture that has the same rows."""
         if self._ahead is None:
-            shape, shrink = self.guide.shape, 2
-            while self.guide.size > 2 * _SEARCH_PIXELS * shrink**2:
+            pixels, stride, polishes, shrink = self._search
+            while self.guide.size > pixels * shrink**2:
                 shrink *= 2
-            flow = flows.search(flows.thumbnail(self.guide, shrink), flows.thumbnail(later.guide, shrink), shape, 6)
-            flow = np.asarray(cv2.medianBlur(polish(self.guide, later.guide, flow, _NOISE_SIGMA), 5), np.float32)
+            own, other = (flows.thumbnail(guide, shrink) for guide in (self.guide, later.guide))
+            flow = flows.search(own, other, self.guide.shape, stride)
+            for _ in range(polishes):
+                flow = polish(self.guide, later.guide, flow, _NOISE_SIGMA)
+            flow = np.asarray(cv2.medianBlur(flow, 5), np.float32)
             self._ahead = flow, flows.invert(flow)
         return self._ahead
 

@@ -58,9 +58,7 @@ FIRST_FRAMES = View("first-frames", consistent=_THREE, coded="coded-frames")
 FIRST_FIELDS = View("first-fields", consistent=_TWO, unmoved=(-1, 1), coded="coded-fields")
 FAST_FIELDS = View("fast-fields", consistent=_TWO, unmoved=(-1, 1), coded="coded-fields")
 LATER_FRAMES = View("later-frames", consistent=_THREE, estimates=_TWO, unmoved=(0,))
-LATER_FIELDS = View(
-    "later-fields", estimates=_TWO, unmoved=(0, -1, 1), corrected=_THREE, rematched=(-1, 1), coded="later-coded-fields"
-)
+LATER_FIELDS = View("later-fields", estimates=_TWO, unmoved=(0, -1, 1), corrected=_THREE, rematched=(-1, 1))
 CHROMA = View("chroma", consistent=_TWO, guided=True)
 FAST_CHROMA = View("fast-chroma", consistent=(-1, 1), guided=True)
 
