@@ -4,7 +4,7 @@ VENV ?= .venv
 BUILD ?= build
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
-.PHONY: demo test test-windows test-lowest lint bench reproduce
+.PHONY: demo test test-windows test-lowest lint bench reproduce weights
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/python scripts/demo.py
@@ -30,6 +30,10 @@ bench: $(VENV)/.installed
 reproduce: $(VENV)/.installed
 	$(VENV)/bin/python scripts/reproduce.py $(if $(CLIP),"$(CLIP)") -o $(BUILD)/reproduce $(ARGS)
 
+weights: $(VENV)/.installed-train
+	$(VENV)/bin/python scripts/train.py --work $(BUILD)/train
+	$(VENV)/bin/python scripts/train_blur.py --work $(BUILD)/train
+
 $(VENV)/bin/pip:
 	$(PYTHON) -m venv $(VENV)
 
@@ -40,3 +44,8 @@ $(VENV)/.installed: pyproject.toml | $(VENV)/bin/pip
 $(VENV)/.installed-dev: pyproject.toml | $(VENV)/bin/pip
 	$(VENV)/bin/pip install --quiet --disable-pip-version-check --editable ".[dev]"
 	touch $@ $(VENV)/.installed
+
+# The release of PyTorch that made the shipped weights.
+$(VENV)/.installed-train: $(VENV)/.installed
+	$(VENV)/bin/pip install --quiet --disable-pip-version-check --editable ".[train]" torch==2.13.0
+	touch $@

@@ -28,7 +28,8 @@ from vidrestore.terms.learned import network as shipped
 from vidrestore.terms.learned.runtime import open_session
 
 BATCH = 12
-POOL = 12_000  # examples to draw batches from
+FIRST_POOL, POOL = 2000, 12_000  # examples to draw batches from
+VALIDATION_CLIPS = 40
 ROUNDED = 0.97  # the share of the steps after which training sees the 8-bit grids
 CHECKPOINT_STEPS = 2000
 
@@ -70,7 +71,7 @@ def train(recipe: Recipe, library: Library, held_out: Library, work: Path, from_
             part.load_state_dict(state)
     rng = np.random.default_rng([seed, first, zlib.crc32(name.encode())])
     pool: list[Example] = []
-    owed, started = 2000.0, time.process_time()
+    owed, started = float(FIRST_POOL), time.process_time()
     for step in range(first + 1, steps + 1):
         owed += BATCH / recipe.reuse
         while owed > 0:
@@ -106,13 +107,13 @@ def stacked(examples: list[Example]) -> Example:
 def calibrate(network: Network, pool: list[Example]) -> None:
     """Set the ranges of the 8-bit grids."""
     with torch.no_grad():
-        network(stacked(pool[:: len(pool) // 200]).packed, calibrate=True)
+        network(stacked(pool[:: len(pool) // 200 or 1]).packed, calibrate=True)
 
 
 def ship_if_better(trained: Path, recipe: Recipe, held_out: Library) -> str:
     """Score the exported network and the shipped one on the same clips of held-out pictures."""
     rng, current = np.random.default_rng(1), shipped.WEIGHTS / trained.name
-    batches = [stacked(recipe.examples(rng, held_out)[::4]) for _ in range(40)]
+    batches = [stacked(recipe.examples(rng, held_out)[::4]) for _ in range(VALIDATION_CLIPS)]
     new, old = (validation_error(path, recipe, batches) if path.exists() else np.inf for path in (trained, current))
     if new < old:
         current.parent.mkdir(exist_ok=True)

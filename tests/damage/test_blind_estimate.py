@@ -53,6 +53,7 @@ def share_of_gain(found, kernel):
         (read_kernel("echo:-31,-0.2,1.1"), None, "at -31 px"),
         (read_kernel("echo:20,0.25"), None, "at +20 px"),
         (read_kernel("motion:9"), None, "horizontal smear"),
+        (read_kernel("motion:8,30"), None, "straight streak"),
         (shake(), None, "camera shake"),
     ],
 )

@@ -1,5 +1,6 @@
 """The presets, through the public API and the stream, on the sample clip."""
 
+import json
 from pathlib import Path
 
 import av
@@ -138,3 +139,22 @@ def test_sharp_frames_have_a_kernel_of_one_tap(sample):
 def test_wrong_arguments_are_named(frames, settings, cause):
     with pytest.raises(vidrestore.UsageError, match=cause):
         vidrestore.denoise(frames, **settings)
+
+
+@pytest.mark.parametrize("sigma", [0.8, 1.4])
+def test_light_noise_on_fine_detail_comes_out_no_worse(sigma):
+    detail = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=(8, 96, 128)), (0.7, 0.6, 0.6))
+    clean = 128 + 30 * detail / detail.std()
+    damaged = noisy(clean, sigma)
+    assert psnr(vidrestore.denoise(damaged, sigma=sigma, preset="fast"), clean) > psnr(damaged, clean) - 0.1
+
+
+def test_best_through_the_command(run):
+    source = Path(__file__).parents[2] / "sample_data" / "sample.mkv"
+    run("degrade", source, "-o", "clean.mkv", "--duration", 0.16)
+    run("degrade", "clean.mkv", "-o", "tape.mkv", "--sigma", 6, "--interlace", "tff")
+    scores = []
+    for preset in ("fast", "best"):
+        run("restore", "tape.mkv", "-o", f"{preset}.mkv", "--preset", preset)
+        scores.append(json.loads(run("compare", "clean.mkv", f"{preset}.mkv", "--json").out)["overall"]["y"]["psnr"])
+    assert 36 < scores[0] < scores[1] - 0.3

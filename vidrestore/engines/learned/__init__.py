@@ -23,7 +23,6 @@ from vidrestore.engines.learned.rounds import (
 )
 from vidrestore.engines.learned.tracking import Effort
 from vidrestore.frames import Picture, Planes
-from vidrestore.operators.sampling import field_rows
 from vidrestore.parallel.link import Link
 from vidrestore.parallel.neighbours import with_neighbours
 from vidrestore.parallel.threads import Workers
@@ -121,7 +120,7 @@ def _finish(shot: Shot, preset: Preset, problem: Problem) -> tuple[Picture, Plan
     restored = []
     for index, (estimate, plane) in enumerate(zip(estimates, moment.planes, strict=True)):
         rows, columns = problem.layout.step(index)
-        if plane.is_exact:
-            field_rows(estimate, plane.observation.parity)[:] = plane.trusted(estimate)
+        if plane.is_exact or ((index == 0 or problem.layout.rgb) and not moment.picture.quantiser):
+            estimate = plane.faithful(estimate)
         restored.append(estimate[: -(-height // rows), : -(-width // columns)])
     return moment.picture, tuple(restored)

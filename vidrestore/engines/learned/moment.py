@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+import cv2
 import numpy as np
 from numpy.typing import NDArray
 
@@ -23,6 +24,8 @@ FIRST_DETAIL, LATER_DETAIL = 40.0, 56.0
 """The gradient, in levels, that a data step weighs the noise against. It errs high: a network can remove noise that
 the step lets through, but not bring back what the step has smoothed away."""
 _ROUNDING_SIGMA = 0.3
+_LIGHT_SIGMAS, _DWARFS, _MOST_FAITH = (2.0, 5.0), 40.0, 0.9
+_ACROSS, _DOWN = np.array([[-1, 2, -1]], np.float32) / 3, np.array([[-1], [1], [0]], np.float32) / 8**0.5
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,24 @@ class Plane:
         if self.missing is None:
             return self.samples
         return np.where(self.missing, self.observation.apply(estimate), self.samples)
+
+    def faithful(self, estimate: Floats) -> Floats:
+        """A last estimate, with the samples' own rows drawn back to them as far as detail there dwarfs the noise.
+
+        A network errs in proportion to the detail, so under light noise it would take more picture than noise.
+        """
+        faith = np.float32(np.interp(self.noise.sigma, _LIGHT_SIGMAS, (_MOST_FAITH, 0)))
+        if not (faith and is_sharp(self.observation)):
+            return estimate
+        rows, samples = field_rows(estimate, self.observation.parity), self.trusted(estimate)
+        if self.is_exact:
+            rows[:] = samples
+            return estimate
+        own = np.ascontiguousarray(rows)
+        across, down = cv2.filter2D(own, -1, _ACROSS), cv2.filter2D(own, -1, _DOWN)
+        detail = cv2.blur(across * across + down * down, (5, 5))
+        rows += (samples - own) * (faith * detail / (detail + np.float32(_DWARFS * self.noise.sigma**2)))
+        return estimate
 
     def improved(self, estimate: Floats) -> "Plane":
         """The plane after a learned step, with the data step that follows it."""

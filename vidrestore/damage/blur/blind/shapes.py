@@ -22,7 +22,8 @@ _SMALLEST_SHAKE = 1.4  # standard deviation: a smaller spread has too few taps t
 _THINNING_STEPS = 6
 _HAZE = 0.003  # of the brightest tap, for each step already taken
 _CRISP = 1.1  # a kernel's squared differences over its squared taps
-_ROUND = 1.25  # the widest axis over the narrowest
+_ROUND, _LONG = 1.25, 1.6  # the widest axis over the narrowest
+_SHORTEST_STREAK, _THIN = 4.0, 0.42  # pixels: its length, and the sigma across a line that falls between pixels
 
 
 @dataclass(frozen=True)
@@ -57,13 +58,19 @@ def along_rows(spread: Floats) -> Shape:
 
 
 def in_the_plane(spread: Floats) -> Shape:
-    """A Gaussian or a disc where one fits, since a few numbers are measured better than many; else the taps."""
+    """A Gaussian, a disc or a streak where one fits, since a few numbers are measured better than many; else the taps."""
     start = widest(spread)
     (first, second, angle), bell_misfit = _fit(spread, _ellipse, [start, 0.9 * start, 0.5])
     (radius,), disc_misfit = _fit(spread, lambda down, across, r: _disc(down, across, r, CAMERA), [1.8 * start])
     down, across = taps.offsets(spread.shape)
     if disc_misfit < min(_GOOD_FIT, 0.8 * bell_misfit) and radius > 2:
         return Shape(taps.normalised(_disc(down, across, radius, 0.3)), f"defocus {2 * radius:.1f} px wide", radius / 2)
+    if max(first, second) > _LONG * min(first, second):
+        guess = [3 * max(first, second), min(first, second), angle + np.pi / 2 * (second > first)]
+        (length, _, slant), streak_misfit = _fit(spread, _streak, guess)
+        if streak_misfit < min(_GOOD_FIT, bell_misfit) and length > _SHORTEST_STREAK:
+            kernel = taps.normalised(_streak(down, across, length, _THIN, slant))
+            return Shape(kernel, f"a straight streak {length:.1f} px long", start)
     if bell_misfit < _GOOD_FIT or start < _SMALLEST_SHAKE:
         width = max(first, second)
         if width < _ROUND * min(first, second):
@@ -108,6 +115,13 @@ def _ellipse(down: NDArray, across: NDArray, first: float, second: float, angle:
     cosine, sine = np.cos(angle), np.sin(angle)
     along, athwart = cosine * across + sine * down, cosine * down - sine * across
     return np.asarray(np.exp(-0.5 * ((along / first) ** 2 + (athwart / second) ** 2)))
+
+
+def _streak(down: NDArray, across: NDArray, length: float, softness: float, angle: float) -> NDArray:
+    cosine, sine = np.cos(angle), np.sin(angle)
+    along, athwart = cosine * across + sine * down, cosine * down - sine * across
+    ends = special.ndtr((along + length / 2) / softness) - special.ndtr((along - length / 2) / softness)
+    return np.asarray(ends * np.exp(-0.5 * (athwart / softness) ** 2))
 
 
 def _disc(down: NDArray, across: NDArray, radius: float, softness: float) -> NDArray:
