@@ -1,4 +1,4 @@
-"""Damage the sample clip as a tape would, restore it with no flags, and print the gain."""
+"""Damage the sample clip as a worn tape would, restore it with no flags, and print the gain."""
 
 import argparse
 import json
@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 SAMPLE = Path(__file__).resolve().parents[1] / "sample_data" / "sample.mkv"
+WORN_TAPE = "--kernel halo:2.4,0.6 --colour 4 --dropouts 25 --jitter 0.9 --sigma 4 --smear 0.8 --interlace tff"
 
 
 def vidrestore(*arguments: object) -> str:
@@ -32,8 +33,7 @@ def main() -> None:
     options.output.mkdir(parents=True, exist_ok=True)
     tape, restored, report = (options.output / name for name in ("tape.mkv", "restored.mkv", "report.html"))
 
-    damage = ("--kernel", "echo:12,0.2,0.9", "--sigma", 5, "--interlace", "tff")
-    vidrestore("degrade", options.clean, "-o", tape, *damage, "--overwrite")
+    vidrestore("degrade", options.clean, "-o", tape, *WORN_TAPE.split(), "--overwrite")
     vidrestore("restore", tape, "-o", restored, "--report", report, "--overwrite")
     before, after = luma_psnr(options.clean, tape), luma_psnr(options.clean, restored)
     print(f"\nLuma PSNR: {before:.2f} dB damaged, {after:.2f} dB restored: a gain of {after - before:.2f} dB.")
