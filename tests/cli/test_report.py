@@ -108,3 +108,15 @@ def test_a_folder_gets_an_index_with_trouble_first_and_a_rerun_keeps_its_links(r
         assert page.locator(".status").all_inner_texts() == ["failed", status]
         page.get_by_role("link", name=MARKUP).click()
         assert page.locator("h1").inner_text() == MARKUP
+
+
+def test_the_worst_moments_mark_the_pixels_that_were_replaced(run, here, page):
+    frames = weave(pan(1, 16))
+    frames[4, 40, 20:100] = 250
+    run("restore", filmed("tape.mkv", frames, 2, flag="tff"), "-o", "out.mkv", "--preset", "fast", "--report", "r.html")
+    page.goto((here / "r.html").as_uri())
+    assert "Dropouts at 00:00:00.160" in page.locator("#worst").inner_text()
+    shots = (Image.open(io.BytesIO(each.screenshot())) for each in page.locator("#worst img").all()[:2])
+    marked, restored = (np.asarray(shot.convert("RGB"), int) for shot in shots)
+    magenta = [(picture[..., 0] > picture[..., 1] + 50).mean() for picture in (marked, restored)]
+    assert 0 == magenta[1] < magenta[0] < 0.05
