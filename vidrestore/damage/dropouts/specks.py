@@ -47,7 +47,7 @@ def is_speck(around: Mapping[int, Spots], offset: int, spot: int, worn: bool) ->
     if not _is_followed(spots, outline, close):
         return False
     is_small = np.count_nonzero(cv2.morphologyEx(outline.mask, cv2.MORPH_OPEN, _RING)) < _BLOTCH
-    return (worn and (is_small or beside < _STILL * own)) or _stands_apart(spots, outline)
+    return bool(worn and (is_small or beside < _STILL * own)) or _stands_apart(spots, outline)
 
 
 def blends(around: Mapping[int, Spots]) -> Iterator[list[Patch]]:

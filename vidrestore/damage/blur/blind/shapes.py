@@ -58,7 +58,7 @@ def along_rows(spread: Floats) -> Shape:
 
 
 def in_the_plane(spread: Floats) -> Shape:
-    """A Gaussian, a disc or a streak where one fits, since a few numbers are measured better than many; else the taps."""
+    """A Gaussian, a disc or a streak where one fits, else the taps: a few numbers are measured better than many."""
     start = widest(spread)
     (first, second, angle), bell_misfit = _fit(spread, _ellipse, [start, 0.9 * start, 0.5])
     (radius,), disc_misfit = _fit(spread, lambda down, across, r: _disc(down, across, r, CAMERA), [1.8 * start])
