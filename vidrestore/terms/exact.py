@@ -8,8 +8,7 @@ which is z + W A' (A W A' + damping)^-1 (y - A z), with W the inverse of the pen
 sampling keeps A W A' a convolution on the samples' grid, so the inverse is a division of spectra (Zhao et al., "Fast
 single image super-resolution", 2016). A horizontal blur is solved row by row, and no blur needs no solving.
 
-The residual is mirrored at the borders. For a lopsided kernel that is only close to the true border, and the next
-round's residual mends the difference.
+What lies beyond the borders is not known: `margins.py` continues the residual there.
 """
 
 from dataclasses import dataclass
@@ -22,11 +21,11 @@ from numpy.typing import NDArray
 
 from vidrestore.frames import Floats, Noise
 from vidrestore.operators.observation import Observation
+from vidrestore.terms.margins import REACH, Margins
 
 FLATNESS = 0.02
 BANDS = 3  # down and across, in a Spectrum
 _SUMMARY_GRID = 48  # a multiple of every stride, and of 2 * BANDS
-_MARGIN = 12  # samples mirrored beyond the kernel's own size
 
 
 @dataclass(frozen=True)
@@ -121,14 +120,20 @@ class _Sampler:
             waves.append(block * np.exp(-1j * np.outer(angles, np.arange(side) - side // 2)))
         return waves[0] @ np.frombuffer(self.taps, np.float32).reshape(self.kernel_shape) @ waves[1].T
 
+    def spread(self, grid: tuple[int, int]) -> NDArray[Any]:
+        """The power spectrum that the penalty expects of a correction."""
+        down, across = _frequencies(grid)
+        return 1 / (2 - 2 * np.cos(across) + (0 if self.by_rows else 2 - 2 * np.cos(down)) + FLATNESS)
+
+    def power(self, grid: tuple[int, int], damping: float) -> NDArray[Any]:
+        """The power spectrum that this gives a residual, on the samples' own grid."""
+        rows, columns = self.stride
+        seen = self.spread(grid) * abs(self.transfer(grid)) ** 2
+        return seen.reshape(rows, grid[0] // rows, columns, -1).mean(axis=(0, 2)) + damping
+
     def inverse(self, grid: tuple[int, int], damping: float) -> NDArray[Any]:
         """The filter that takes a residual, spread out with zeros, to the correction."""
-        down, across = _frequencies(grid)
-        spread = 1 / (2 - 2 * np.cos(across) + (0 if self.by_rows else 2 - 2 * np.cos(down)) + FLATNESS)
-        transfer = self.transfer(grid)
-        rows, columns = self.stride
-        seen = (spread * abs(transfer) ** 2).reshape(rows, grid[0] // rows, columns, -1).mean(axis=(0, 2))
-        return spread * transfer.conj() / np.tile(seen + damping, self.stride)
+        return self.spread(grid) * self.transfer(grid).conj() / np.tile(self.power(grid, damping), self.stride)
 
 
 def _frequencies(grid: tuple[int, int]) -> tuple[NDArray[Any], NDArray[Any]]:
@@ -145,6 +150,15 @@ def _inverse_filter(sampler: _Sampler, grid: tuple[int, int], damping: float, fr
         inverse = transfer.conj() + inverse * (1 - abs(transfer) ** 2)
     packed = cv2.dft(np.fft.ifft2(inverse).real.astype(np.float32))
     return np.tile(packed, (grid[0], 1)) if sampler.by_rows else packed
+
+
+@lru_cache(maxsize=8)
+def _margins(sampler: _Sampler, shape: tuple[int, ...], damping: float) -> Margins:
+    height, width = (
+        step * cv2.getOptimalDFTSize(length + 2 * (side // step + REACH))
+        for length, side, step in zip(shape, sampler.kernel_shape, sampler.stride, strict=True)
+    )
+    return Margins(shape, sampler.power((1 if sampler.by_rows else height, width), damping))
 
 
 @lru_cache(maxsize=64)
@@ -164,12 +178,8 @@ def _band_means(values: NDArray[Any]) -> Floats:
 
 def _correction(residual: Floats, observation: Observation, damping: float, from_adjoint: bool = False) -> Floats:
     sampler = _Sampler.of(observation)
-    (height, width), (rows, columns) = residual.shape, sampler.stride
-    top, left = (side // step + _MARGIN for side, step in zip(sampler.kernel_shape, sampler.stride, strict=True))
-    top = 0 if sampler.by_rows else top
-    bottom = 0 if sampler.by_rows else cv2.getOptimalDFTSize(height + 2 * top) - height - top
-    right = cv2.getOptimalDFTSize(width + 2 * left) - width - left
-    spread = padded = cv2.copyMakeBorder(residual, top, bottom, left, right, cv2.BORDER_REFLECT)
+    rows, columns = sampler.stride
+    spread = padded = _margins(sampler, residual.shape, damping).around(residual)
     grid = (padded.shape[0] * rows, padded.shape[1] * columns)
     if grid != padded.shape:
         spread = np.zeros(grid, np.float32)
@@ -179,5 +189,4 @@ def _correction(residual: Floats, observation: Observation, damping: float, from
         cv2.dft(spread, flags=flags), _inverse_filter(sampler, grid, damping, from_adjoint), flags
     )
     filtered = np.asarray(cv2.idft(product, flags=flags | cv2.DFT_SCALE | cv2.DFT_REAL_OUTPUT), np.float32)
-    height = height if sampler.by_rows else observation.shape[0]
-    return filtered[top * rows :, left * columns :][:height, : observation.shape[1]]
+    return filtered[: len(residual) if sampler.by_rows else observation.shape[0], : observation.shape[1]]
