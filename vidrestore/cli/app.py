@@ -77,10 +77,14 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def _keep_freed_memory() -> None:
-    """glibc hands freed planes back to the system, and the next frame then pays to have them cleared again."""
+    """glibc hands freed planes back to the system, and the next frame then pays to have them cleared again.
+
+    The threads share one heap, or each would keep as much as it ever needed.
+    """
     mallopt = getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None
     if mallopt:
-        trim_threshold, top_pad, mmap_threshold = -1, -2, -3
+        trim_threshold, top_pad, mmap_threshold, arena_max = -1, -2, -3, -8
+        mallopt(arena_max, 1)
         for parameter, megabytes in ((trim_threshold, 96), (top_pad, 16), (mmap_threshold, 32)):
             mallopt(parameter, megabytes << 20)
 
