@@ -88,6 +88,12 @@ def tracked(pictures, depth=8):
     return list(with_noise(pictures, Problem(Layout(depth)), Workers(1)))
 
 
+@pytest.mark.parametrize("copies", [2, 3])
+def test_repeated_frames_do_not_hide_the_noise(copies):
+    clip = noisy(moving(4), 5).repeat(copies, axis=0)
+    assert measure(as_pictures(clip), Layout())[0].sigma == pytest.approx(5, rel=0.1)
+
+
 def test_a_whip_pan_is_not_noise():
     assert measure(as_pictures(noisy(fine(3, (5.2, 61.3)), 2)), Layout())[0].sigma == pytest.approx(2, rel=0.25)
 

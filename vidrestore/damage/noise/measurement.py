@@ -6,7 +6,7 @@ the figure.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,6 +37,7 @@ LATER = 3
 _MOST_TILES, _MORE_TILES = 320, 100  # that are glanced at, and that are fitted only to show how the noise varies
 _PLAIN, _STILL = 5.0, 1.4  # noise alone has a texture of twice its variance, and the same variance at any distance
 _DOUBT = 0.15
+_REPEAT = 0.1  # levels of mean change
 _PLAINEST = 0.2  # the share of the tiles that give the figure; as many again show what texture adds to it
 
 
@@ -69,7 +70,7 @@ def measure(pictures: Sequence[Picture], layout: Layout) -> tuple[Noise, ...]:
 def series_of(pictures: Sequence[Picture], layout: Layout) -> list[Series]:
     """What is read of each plane. With no neighbour in time, the next row down stands in."""
     picture, shot = pictures[0], list(takewhile(lambda other: not other.cut, pictures[1:]))
-    later = [other for other in shot if other.parity == picture.parity][:LATER]
+    later = _without_repeats(picture, [other for other in shot if other.parity == picture.parity][:LATER], layout)
     between = shot[:1] if later and {picture.parity, shot[0].parity} == {0, 1} else []
     made: list[Series] = []
     for index in range(len(picture.planes)):
@@ -87,6 +88,13 @@ def series_of(pictures: Sequence[Picture], layout: Layout) -> list[Series]:
         else:
             made.append(Series(own, others, middle, *rough_motion(own, others[0]), detailed))
     return made
+
+
+def _without_repeats(picture: Picture, later: list[Picture], layout: Layout) -> list[Picture]:
+    """A repeated picture repeats its noise, which would cancel. If all are repeats, the picture is taken as clean."""
+    looks = [layout.to_levels(field_rows(p.planes[0], p.parity)[::4, ::4]) for p in (picture, *later)]
+    changes = (abs(after - before).mean() for before, after in pairwise(looks))
+    return [other for other, change in zip(later, changes, strict=True) if change > _REPEAT] or later
 
 
 def blend(measurements: Sequence[Noise]) -> Noise:
