@@ -32,20 +32,20 @@ def test_sharpened_rows_are_the_minimiser_from_the_rows_under_the_reversed_kerne
 
 
 @pytest.mark.parametrize(
-    ("kernel", "scale", "parity", "border"),
+    ("kernel", "scale", "parity", "border", "tolerance"),
     [
-        (ROUND, 1, None, 10),
-        (ROUND, 2, None, 10),
-        (ROUND, 3, None, 10),
-        (ROUND[1:2] * 2, 1, 1, 10),
-        (ROUND, 1, 0, 10),
-        (ROUND, 1, 1, 10),
-        (ECHO, 1, 0, 14),
-        (SKEW, 1, None, 10),
-        (SKEW, 2, 1, 14),
+        (ROUND, 1, None, 10, 0.02),
+        (ROUND, 2, None, 10, 0.02),
+        (ROUND, 3, None, 10, 0.02),
+        (ROUND[1:2] * 2, 1, 1, 10, 0.02),
+        (ROUND, 1, 0, 10, 0.4),
+        (ROUND, 1, 1, 10, 0.4),
+        (ECHO, 1, 0, 14, 0.4),
+        (SKEW, 1, None, 10, 0.4),
+        (SKEW, 2, 1, 14, 0.4),
     ],
 )
-def test_the_step_is_the_minimiser(kernel, scale, parity, border):
+def test_the_step_is_the_minimiser(kernel, scale, parity, border, tolerance):
     """Away from the borders, which the dense solve takes for mirrors."""
     rng = np.random.default_rng(0)
     truth, estimate = rng.normal(128, 10, (2, *SHAPE)).astype(np.float32)
@@ -54,7 +54,7 @@ def test_the_step_is_the_minimiser(kernel, scale, parity, border):
     difference = data_step(estimate, samples, observation, 0.03) - dense_step(
         estimate, samples, kernel, scale, parity, 0.03
     )
-    assert abs(difference[border : SHAPE[0] - border, border : SHAPE[1] - border]).max() < 0.4
+    assert abs(difference[border : SHAPE[0] - border, border : SHAPE[1] - border]).max() < tolerance
 
 
 def test_unlike_sides_send_no_stripes_across_the_picture():
