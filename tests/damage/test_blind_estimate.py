@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from vidrestore.config.kernels import read_kernel
 from vidrestore.config.schema import Config
-from vidrestore.damage.blur.blind import estimate_kernel, taps
+from vidrestore.damage.blur.blind import estimate_kernel, matching, taps
 from vidrestore.frames import Layout, Picture
 
 SHAPE = (150, 220)
@@ -34,14 +34,14 @@ def share_of_gain(found, kernel):
     """A Wiener filter's gain in dB with the estimate, over that with the true kernel, for a 1/f picture."""
     grid = (64, 256)
     roughness = np.fft.fftfreq(grid[0])[:, None] ** 2 + np.fft.rfftfreq(grid[1]) ** 2 + 1e-3
-    true = taps.transfer(kernel, grid)
+    true = matching.transfer(kernel, grid)
 
     def gain(assumed):
         wiener = assumed.conj() / (abs(assumed) ** 2 + 0.2 * roughness)
         after = abs(wiener * true - 1) ** 2 / roughness + 0.2 * abs(wiener) ** 2
         return np.log(np.mean(abs(true - 1) ** 2 / roughness + 0.2) / after.mean())
 
-    return gain(taps.transfer(taps.aligned(found, kernel), grid)) / gain(true)
+    return gain(matching.transfer(matching.aligned(found, kernel), grid)) / gain(true)
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,8 @@ from oracles import SHAPE, noise
 
 from vidrestore.config.model import Model, Solve
 from vidrestore.config.schema import Config
+from vidrestore.damage.blur.blind.matching import agreement
 from vidrestore.damage.blur.blind.paper import Alternation, estimate, sharpest_kernel
-from vidrestore.damage.blur.blind.taps import agreement
 from vidrestore.errors import UsageError
 from vidrestore.frames import Layout, Noise, Picture
 from vidrestore.operators.blur import blur

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, linalg, optimize
 
-from vidrestore.damage.blur.blind import taps
+from vidrestore.damage.blur.blind import matching, taps
 from vidrestore.damage.blur.blind.inference import refine
 from vidrestore.damage.blur.blind.patches import Patches
 from vidrestore.frames import Floats
@@ -102,7 +102,7 @@ def pulses(echoes: Sequence[Echo]) -> Floats:
 def removed(picture: Patches, echoes: Sequence[Echo]) -> Patches:
     """A picture with its echoes filtered out."""
     padded = np.pad(picture.levels, ((0, 0), (0, 0), (LONGEST, LONGEST)), mode="symmetric")
-    response = taps.transfer(pulses(echoes), (1, padded.shape[-1]))
+    response = matching.transfer(pulses(echoes), (1, padded.shape[-1]))
     inverse = response.conj() / np.maximum(abs(response) ** 2, 0.02)
     return replace(picture, levels=fft.irfft(fft.rfft(padded) * inverse, padded.shape[-1])[..., LONGEST:-LONGEST])
 

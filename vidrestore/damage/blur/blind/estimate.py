@@ -72,7 +72,8 @@ def _estimate(
     found = fitting.find_echoes(pictures, size, workers) if haunted else []
     ghosts = [echo for echo in found if echo.is_certain or (echo.gain > 0 and not echo.is_near)]
     plane = seen.chances[reading.PLANE]
-    if not ghosts and (plane < _WORTH_A_FIT or (plane < deck.SURE and fitting.is_narrow(pictures))):
+    doubtful = plane < deck.SURE and not any(echo.is_certain for echo in ghosts)
+    if (not ghosts and plane < _WORTH_A_FIT) or (doubtful and fitting.is_narrow(pictures)):
         return _of_a_deck(seen, pictures, runs, layout, size)
     if ghosts and plane < _WORTH_A_FIT:
         seen = _read([echoes.removed(picture, ghosts) for picture in pictures])

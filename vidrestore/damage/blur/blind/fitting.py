@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 
-from vidrestore.damage.blur.blind import echoes, patches, shapes, shutter, spread, taps
+from vidrestore.damage.blur.blind import echoes, matching, patches, shapes, shutter, spread, taps
 from vidrestore.damage.blur.blind.answer import AS_SHARP, KernelEstimate, no_blur
 from vidrestore.damage.blur.blind.echoes import Echo
 from vidrestore.damage.blur.blind.patches import Patches
@@ -88,7 +88,7 @@ def _measure_spread(pictures: Sequence[Patches], room: Size, workers: Workers) -
     else:
         groups = [tiles.part(slice(0, None, 2)), tiles.part(slice(1, None, 2))]
     first, second = workers.map(lambda group: spread.search(group, room), groups)
-    start = (first + taps.aligned(second, first)) / 2
+    start = (first + matching.aligned(second, first)) / 2
     rows, columns = np.minimum(taps.support(start, margin=2), room).tolist()
     return _Spread(spread.polish(tiles, taps.resized(start, (rows, columns))), [first, second], tiles.sigma)
 
@@ -105,7 +105,7 @@ def _verdict(measured: _Spread, found: Sequence[Echo], size: Size | None) -> Ker
         return no_blur(AS_SHARP, float(sharp_halves), size)
 
     pulses = echoes.pulses(found)
-    agreement = taps.agreement(*(signal.convolve2d(half.kernel, pulses) for half in halves))
+    agreement = matching.agreement(*(signal.convolve2d(half.kernel, pulses) for half in halves))
     if agreement < _LEAST_AGREEMENT and not certain:
         return no_blur("separate samples do not agree on one", 1 - agreement, size)
     confidence = float(np.mean([agreement, *certain]))

@@ -10,8 +10,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
+from vidrestore.damage.blur.blind.matching import Transform, transfer
 from vidrestore.damage.blur.blind.patches import Patches
-from vidrestore.damage.blur.blind.taps import Transform, normalised, offsets, transfer
+from vidrestore.damage.blur.blind.taps import normalised, offsets
 from vidrestore.frames import Floats
 
 TapUpdate = Callable[[Floats, Floats, Floats], Floats]

@@ -13,7 +13,7 @@ import cv2
 import numpy as np
 
 from vidrestore.config.schema import Config
-from vidrestore.damage.blur.blind import taps
+from vidrestore.damage.blur.blind import matching, taps
 from vidrestore.damage.blur.blind.answer import KernelEstimate, no_blur
 from vidrestore.damage.blur.blind.taps import Size
 from vidrestore.engines.variational.formulation import Formulation
@@ -131,7 +131,7 @@ def answer(
     size = size or (start.kernel.shape if start else _USUAL_SIZE)
     first = start.kernel if start else None
     kernels = [estimate(half, layout, config, size, first) for half in (runs[0::2], runs[1::2]) if half]
-    agreement = taps.agreement(*kernels) if len(kernels) == 2 else None
+    agreement = matching.agreement(*kernels) if len(kernels) == 2 else None
     kernel = taps.normalised(np.mean(kernels, axis=0))
     if start:
         words = f"{start.description}; refined under prior {config.prior} from the default estimator's kernel"

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft, ndimage
 
-from vidrestore.damage.blur.blind import taps
+from vidrestore.damage.blur.blind import matching, taps
 from vidrestore.damage.blur.blind.inference import refine
 from vidrestore.damage.blur.blind.patches import Patches
 from vidrestore.damage.blur.blind.taps import Size
@@ -33,7 +33,7 @@ def search(tiles: Patches, size: Size) -> Floats:
         pieces = tiles.shrunk(float(scale))
         kernel = refine(pieces, start, _SEARCH_VARIANCE + _NOISE * pieces.sigma**2, _ITERATIONS, _positive_step)
     assert kernel is not None
-    return taps.centred(_without_haze(kernel, _FAINT / 2))
+    return matching.centred(_without_haze(kernel, _FAINT / 2))
 
 
 def polish(tiles: Patches, kernel: Floats) -> Floats:
@@ -41,13 +41,13 @@ def polish(tiles: Patches, kernel: Floats) -> Floats:
     typical = float(np.median(np.diff(tiles.levels) ** 2))
     variance = _POLISH_VARIANCE + _TEXTURE * typical + _NOISE * tiles.sigma**2
     start = taps.normalised(np.maximum(kernel, 0))
-    return taps.centred(_without_haze(refine(tiles, start, variance, _ITERATIONS, _positive_step), _FAINT))
+    return matching.centred(_without_haze(refine(tiles, start, variance, _ITERATIONS, _positive_step), _FAINT))
 
 
 def _enlarged(kernel: Floats, size: Size) -> Floats:
     places = [at / _SCALE_STEP + side // 2 for at, side in zip(taps.offsets(size), kernel.shape, strict=True)]
     grid = np.broadcast_arrays(*places)
-    return taps.normalised(ndimage.map_coordinates(taps.centred(kernel), grid, order=1, mode="grid-constant"))
+    return taps.normalised(ndimage.map_coordinates(matching.centred(kernel), grid, order=1, mode="grid-constant"))
 
 
 def _positive_step(correlation: Floats, target: Floats, kernel: Floats) -> Floats:
@@ -58,7 +58,7 @@ def _positive_step(correlation: Floats, target: Floats, kernel: Floats) -> Float
     rows, columns = kernel.shape
     lags = correlation[taps.offsets((2 * rows - 1, 2 * columns - 1))]
     grid = [fft.next_fast_len(side, real=True) for side in lags.shape]
-    spectrum = taps.transfer(lags, grid)
+    spectrum = matching.transfer(lags, grid)
     rate = 1 / abs(spectrum).max()
     smooth = ndimage.gaussian_filter(kernel, 0.7)
     target = target - _SPARSITY * smooth.max() * 0.05 / (smooth / smooth.max() + 0.05)
