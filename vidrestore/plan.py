@@ -99,7 +99,7 @@ class _Samples:
         self._footage = footage
         self._is_short = footage.frames is not None and footage.frames <= _ONE_RUN
         self._read: dict[tuple[int, int], list[Run]] = {}
-        self._mended: dict[tuple[int, int], tuple[int, list[list[Picture]]]] = {}
+        self._mended: dict[tuple[int, int], tuple[set[str], list[list[Picture]]]] = {}
 
     def stored(self) -> list[Run]:
         if not self.thorough:
@@ -114,18 +114,25 @@ class _Samples:
         return self._sample(runs, _LONGER_FRAMES)
 
     def mended(self, runs: int = RUNS, frames: int = RUN_FRAMES) -> list[list[Picture]]:
+        return self._after(self.stages, runs, frames)
+
+    def through(self, kind: Kind, problem: Problem) -> list[list[Picture]]:
+        return self._after([*self.stages, (kind, problem)], RUNS, RUN_FRAMES)
+
+    def _after(self, stages: Sequence[tuple[Kind, Problem]], runs: int, frames: int) -> list[list[Picture]]:
         if (runs, frames) not in self._mended:
             read = self._sample(runs, frames)
-            self._mended[runs, frames] = 0, [[as_picture(f, n) for n, f in enumerate(r.frames, r.first)] for r in read]
+            stored = [[as_picture(frame, n) for n, frame in enumerate(run.frames, run.first)] for run in read]
+            self._mended[runs, frames] = set(), stored
         done, pictures = self._mended[runs, frames]
 
         def through_stages(run: list[Picture]) -> list[Picture]:
-            for kind, problem in self.stages[done:]:
-                run = list(kind.act(run, problem, Workers(1)))
+            for kind, problem in stages:
+                run = run if kind.name in done else list(kind.act(run, problem, Workers(1)))
             return run
 
         pictures = list(self.workers.map(through_stages, pictures))
-        self._mended[runs, frames] = len(self.stages), pictures
+        self._mended[runs, frames] = done | {kind.name for kind, _ in stages}, pictures
         return pictures
 
     def _sample(self, runs: int, frames: int) -> list[Run]:

@@ -38,6 +38,9 @@ class Samples(Protocol):
     def mended(self, runs: int = RUNS, frames: int = RUN_FRAMES) -> list[list[Picture]]:
         """Up to so many runs from across the footage, as the earlier kinds leave them."""
 
+    def through(self, kind: "Kind", problem: Problem) -> list[list[Picture]]:
+        """The shared runs after one more kind's stage. The later kinds are given these, so it runs only once."""
+
 
 @dataclass(frozen=True)
 class Finding:

@@ -27,7 +27,9 @@ class Composite(Repair):
 
     def look(self, samples: Samples, problem: Problem) -> Measurement:
         belief: fields.Belief = "forced" if self.is_forced(problem) else "expected"
-        runs = (fields.locked(run, problem.layout, belief, samples.workers) for run in samples.mended())
+        runs = samples.workers.map(
+            lambda run: list(fields.locked(run, problem.layout, belief, Workers(1))), samples.mended()
+        )
         seen = [field for run in runs for field in run]
         names = Counter(field.lock.standard for field in seen if field.lock)
         if names.total() < min(_FEWEST_FIELDS, len(seen) / 2) or not names:

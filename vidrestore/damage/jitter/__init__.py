@@ -25,14 +25,8 @@ class Jitter(Repair):
     neighbours = windows.REACH
 
     def look(self, samples: Samples, problem: Problem) -> Measurement:
-        sizes = []
-        for run in samples.mended():
-            members = max((w.members for w in windows.windows(windows.glance(p, problem) for p in run)), key=len)
-            if len(members := members[:_SAMPLED]) == _SAMPLED and members[0].steps:
-                jitters, variances = windows.verdicts(
-                    _SAMPLED, windows.examine(members, windows.Effort(), samples.workers)[1]
-                )
-                sizes.append(variances[1].sum() ** 0.5 if jitters[1] else 0.0)
+        measured = samples.workers.map(lambda run: _size(run, problem), samples.mended())
+        sizes = [size for size in measured if size is not None]
         found = [size for size in sizes if size]
         pixels, share = float(np.median(found or 0)), len(found) / max(len(sizes), 1)
         words = f"lines stray by about {pixels:.1f} pixels in {share:.0%} of the samples; move them back"
@@ -77,6 +71,15 @@ class Jitter(Repair):
             shifts = amount * np.stack([_drawn(-(-height // 2), random) for _ in range(2)], axis=1).ravel()[:height]
             planes = (_moved(plane, shifts, layout.step(index), 2) for index, plane in enumerate(picture.planes))
             yield replace(picture, planes=tuple(planes))
+
+
+def _size(run: Iterable[Picture], problem: Problem) -> float | None:
+    """The sigma of a run's shifts in pixels, or 0; None if it cannot be measured."""
+    members = max((w.members for w in windows.windows(windows.glance(p, problem) for p in run)), key=len)[:_SAMPLED]
+    if len(members) < _SAMPLED or not members[0].steps:
+        return None
+    jitters, variances = windows.verdicts(_SAMPLED, windows.examine(members, windows.Effort(), Workers(1))[1])
+    return float(variances[1].sum() ** 0.5) if jitters[1] else 0.0
 
 
 def _moved(lines: Floats, shifts: Series, step: tuple[int, int], fields: int) -> Floats:

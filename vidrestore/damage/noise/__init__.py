@@ -22,7 +22,7 @@ class SignalNoise(Kind):
     def measure(self, samples: Samples, problem: Problem) -> Finding:
         if not samples.thorough:
             return Finding(problem, {"found": None}, (_decision(problem, ()),))
-        noise = _typical(samples.mended(), problem)
+        noise = _typical(samples.mended(), problem, samples.workers)
         facts = {"found": any(plane.sigma > 0 for plane in noise), "planes": [asdict(plane) for plane in noise]}
         return Finding(problem, facts, (_decision(problem, noise),))
 
@@ -63,11 +63,11 @@ def _decision(problem: Problem, noise: Sequence[Noise]) -> str:
     return f"Noise: {line}" + (f"; remove {config.strength:.0%} of it" if config.strength < 1 else "")
 
 
-def _typical(runs: Sequence[Sequence[Picture]], problem: Problem) -> tuple[Noise, ...]:
+def _typical(runs: Sequence[Sequence[Picture]], problem: Problem, workers: Workers) -> tuple[Noise, ...]:
     """For each plane, the run of middle noise. Black and colour bars, which have none, count only if all is so."""
     shots = ([replace(p, planes=picture_area(p.planes, problem)) for p in _one_shot(run)] for run in runs)
     planes = []
-    for levels in zip(*(measurement.measure(shot, problem.layout) for shot in shots), strict=True):
+    for levels in zip(*workers.map(lambda shot: measurement.measure(shot, problem.layout), shots), strict=True):
         ranked = sorted(levels, key=astuple)
         ranked = [level for level in ranked if level.sigma >= ranked[-1].sigma / 8]
         planes.append(ranked[(len(ranked) - 1) // 2])
