@@ -10,9 +10,11 @@ from clips import filmed
 from drawn import pan, pulled_down, weave
 from media import raw_frames
 from scipy import ndimage
+from staging import repaired, staged
 
 from vidrestore.damage.dropouts import Dropouts
-from vidrestore.damage.dropouts.prediction import median
+from vidrestore.damage.dropouts.evidence import packed
+from vidrestore.damage.dropouts.prediction import Subject, median, predict
 from vidrestore.frames import Layout, Picture
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
@@ -163,3 +165,21 @@ def test_formless_motion_is_not_dirt():
     drops = ndimage.gaussian_filter(1.0 * (rng.random(clouds.shape) < 6e-4), (0, 2.5, 2.5))
     clip = (128 + 35 * clouds / clouds.std() - 2000 * drops).clip(16, 235)
     assert not any(picture.repaired for picture in mended(clip, fields=False))
+
+
+@both_scans
+def test_the_networks_are_shown_the_logarithms_of_the_differences(fields):
+    pictures = staged(scene(count=5), fields=fields, sigma=12)
+    shot = {offset: Subject(picture, Layout()) for offset, picture in enumerate(pictures, -2)}
+    prediction = predict(shot)
+    own, blocks = shot[0].planes[0], packed(shot, prediction)
+    planes = blocks.reshape(*blocks.shape[:2], -1, 4, 4).transpose(2, 0, 3, 1, 4).reshape(-1, *own.shape)
+    size, signed = abs(own - prediction.neighbours[0][1]), own - prediction.medians[0]
+    np.testing.assert_allclose(planes[1], 108 + 20 * np.log1p(size / 3), atol=1.7)
+    np.testing.assert_allclose(planes[11], 128 + 20 * np.sign(signed) * np.log1p(abs(signed) / 4), atol=1.7)
+
+
+def test_the_flow_of_a_close_look_is_left_for_the_engine():
+    pictures = repaired(Dropouts(), staged(scene(speed=(0, 1.5))), mode="on")
+    assert [picture.flow is not None for picture in pictures] == [True] * (COUNT - 2) + [False] * 2
+    np.testing.assert_allclose(abs(np.median(pictures[4].flow, axis=(0, 1))), (3, 0), atol=0.2)

@@ -13,7 +13,7 @@ from numba.extending import models, register_model
 
 intrinsic: Any = extending.intrinsic  # its stubs count the typing context as an argument
 LANES = 16
-_FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_FLOATS, _WORDS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.IntType(32), LANES)
 
 
 class _Vector(types.Type):
@@ -84,7 +84,7 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
             rint = cgutils.get_or_insert_function(
                 builder.module, ir.FunctionType(_FLOATS, [_FLOATS]), "llvm.rint.v16f32"
             )
-            whole = builder.fptosi(builder.call(rint, [values]), ir.VectorType(ir.IntType(32), LANES))
+            whole = builder.fptosi(builder.call(rint, [values]), _WORDS)
             values = builder.trunc(whole, ir.VectorType(ir.IntType(array.dtype.bitwidth), LANES))
         builder.store(values, _address(context, builder, signature, arguments), align=1)
 
@@ -162,6 +162,39 @@ def quotient(_: Any, above: Any, below: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.fdiv(*arguments)
+
+    return _VECTOR(_VECTOR, _VECTOR), generate
+
+
+@intrinsic
+def magnitude(_: Any, vector: Any) -> Any:
+    """`abs(vector)`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(arguments[0], _WORDS)
+        return builder.bitcast(builder.and_(bits, _WORDS([2**31 - 1] * LANES)), _FLOATS)
+
+    return _VECTOR(_VECTOR), generate
+
+
+@intrinsic
+def rough_log2(_: Any, vector: Any) -> Any:
+    """`log2(vector)` at the powers of two, and straight between them, which is how a float's bits count."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = builder.sub(builder.bitcast(arguments[0], _WORDS), _WORDS([127 << 23] * LANES))
+        return builder.fmul(builder.sitofp(bits, _FLOATS), _FLOATS([2.0**-23] * LANES))
+
+    return _VECTOR(_VECTOR), generate
+
+
+@intrinsic
+def with_sign(_: Any, vector: Any, signs: Any) -> Any:
+    """`copysign(vector, signs)`, for a vector that is not negative."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits, others = (builder.bitcast(argument, _WORDS) for argument in arguments)
+        return builder.bitcast(builder.or_(bits, builder.and_(others, _WORDS([-(2**31)] * LANES))), _FLOATS)
 
     return _VECTOR(_VECTOR, _VECTOR), generate
 

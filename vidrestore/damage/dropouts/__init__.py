@@ -45,7 +45,8 @@ class Dropouts(Repair):
     neighbours = lost.REACH + 3 * _NEAR
 
     def look(self, samples: Samples, problem: Problem) -> Measurement:
-        mended = [picture for run in samples.mended() for picture in self.mend(run, problem, samples.workers)]
+        runs = samples.through(self, replace(problem, repairs={**problem.repairs, self.name: {}}))
+        mended = [picture for run in runs for picture in run]
         records = [picture.repaired[self.name] for picture in mended if self.name in picture.repaired]
         minutes = sum(len(picture.fields) for picture in mended) / 2 / samples.rate / 60
         count = int(sum(record["count"] for record in records))
@@ -84,6 +85,8 @@ class Dropouts(Repair):
 
     def _mended(self, shot: dict[int, _Step], forced: bool) -> Picture:
         picture, spots = shot[0].subject.picture, shot[0].spots
+        if spots and (later := shot.get(1 if picture.parity is None else 2)):
+            picture = replace(picture, flow=spots.subject.flows_with(later.subject)[0])
         if len(shot) <= (1 if picture.parity is None else 2) and self.name not in picture.repaired:
             picture, count, pixels = stills.without_bands(picture, shot[0].subject.layout)
             if count:

@@ -5,14 +5,17 @@ the picture is far from neighbours that are near each other. A change here needs
 """
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from vidrestore.compiled import loop
 from vidrestore.damage.dropouts.prediction import Prediction, Subject, between
 from vidrestore.frames import Floats
-from vidrestore.operators.warp import BLOCK
+from vidrestore.operators.simd import add_product, filled, load, load_block, magnitude, rough_log2, store, with_sign
+from vidrestore.operators.warp import BLOCK, block_shape
 from vidrestore.terms.learned.evidence import ONE, PIXELS, ZERO
 
 GATES = 14
@@ -20,64 +23,91 @@ GATES = 14
 FILLS = 6
 """The first so many figures prefer one source of the fill to another. The next is the odds that colour is damaged."""
 _LONG_RUN = 41  # pixels
+_TWICE_THE_MEAN = np.full((1, 3), 2 / 3, np.float32)
 _NEARBY = np.ones((5, 5), np.uint8), np.ones((17, 17), np.uint8)
-_LEVELS = np.arange(256)
-_SIZE = np.rint(ZERO + ONE * (np.log1p(_LEVELS / 3) - 1)).astype(np.uint8)
-_SIGNED = np.rint(ZERO + ONE * np.sign(_LEVELS - 128) * np.log1p(abs(_LEVELS - 128) / 4)).astype(np.uint8)
+_SIZE, _SIGNED = False, True
+_Difference = tuple[bool, Floats, Floats]
+_OCTAVE = 0.7 * ONE  # bytes
 
 
 def packed(shot: Mapping[int, Subject], prediction: Prediction) -> NDArray[np.uint8]:
     """A network's input: block rows, block columns and channels."""
     own, median, neighbours = shot[0].planes[0], prediction.medians[0], prediction.neighbours[0]
     first, second = _of_dirt(own, neighbours) if shot[0].picture.parity is None else _of_streaks(own, median)
-    planes = [
-        *(_size(own, other) for other in neighbours),
-        *(_size(median, other) for other in neighbours),
-        _size(own, median),
+    signed, planes, others = zip(
+        *((_SIZE, own, other) for other in neighbours),
+        *((_SIZE, median, other) for other in neighbours),
+        (_SIZE, own, median),
         first,
-        _size(median, np.concatenate([median[1:2], median[:-1]])),
-        _signed(own - median),
+        (_SIZE, median, _above(median)),
+        (_SIGNED, own, median),
         second,
-        _signed(own - 128),
-        cv2.LUT(_colour_distance(shot[0], prediction), _SIZE),
-    ]
-    height, width = own.shape
-    blocks = np.empty((height // BLOCK, width // BLOCK, len(planes) + 1, BLOCK), np.uint32)
-    for index, plane in enumerate(planes):
-        blocks[:, :, index] = plane.view(np.uint32).reshape(-1, BLOCK, width // BLOCK).swapaxes(1, 2)
-    facts = np.full(PIXELS, ZERO, np.uint8)
-    facts[:4] += np.array([ONE * (offset not in shot) for offset in (-1, 1, -2, 2)], np.uint8)
-    blocks[:, :, -1] = facts.view(np.uint32)
-    return blocks.view(np.uint8).reshape(*blocks.shape[:2], -1)
+        (_SIGNED, own, _flat(own.shape, 128)),
+        (_SIZE, _colour_distance(shot[0], prediction), _flat(own.shape, 0)),
+        strict=True,
+    )
+    blocks = np.empty((*block_shape(own.shape), (len(planes) + 1) * PIXELS), np.uint8)
+    facts = np.full(PIXELS, ZERO, np.float32)
+    facts[:4] += [ONE * (offset not in shot) for offset in (-1, 1, -2, 2)]
+    _pack(*(tuple(map(np.ascontiguousarray, side)) for side in (planes, others)), signed, facts, blocks)
+    return blocks
 
 
-def _of_streaks(own: Floats, median: Floats) -> list[NDArray[np.uint8]]:
+@loop
+def _pack(
+    planes: tuple[Floats, ...],
+    others: tuple[Floats, ...],
+    signed: tuple[bool, ...],
+    facts: Floats,
+    blocks: NDArray[np.uint8],
+) -> None:
+    """The difference of each pair of planes, with or without its sign, and then the facts."""
+    rows, columns, channels = blocks.shape
+    width = columns * BLOCK
+    for i in range(rows):
+        for k in range(len(planes)):
+            plane, other, keep = planes[k], others[k], signed[k]
+            slope, start = (1 / 4, ZERO) if keep else (1 / 3, ZERO - ONE)
+            for j in range(columns):
+                at = (i * width + j) * BLOCK
+                difference = add_product(load_block(plane, at, width), -1, load_block(other, at, width))
+                octaves = rough_log2(add_product(filled(1), slope, magnitude(difference)))
+                octaves = with_sign(octaves, difference) if keep else octaves
+                store(blocks, (i * columns + j) * channels + k * PIXELS, add_product(filled(start), _OCTAVE, octaves))
+        for j in range(columns):
+            store(blocks, (i * columns + j + 1) * channels - PIXELS, load(facts, 0))
+
+
+@lru_cache(maxsize=4)
+def _flat(shape: tuple[int, ...], level: float) -> Floats:
+    return np.full(shape, level, np.float32)
+
+
+def _above(plane: Floats) -> Floats:
+    return np.concatenate([plane[1:2], plane[:-1]])
+
+
+def _of_streaks(own: Floats, median: Floats) -> list[_Difference]:
     """Whether a row repeats the one above, and whether it is further from the prediction than the rows around."""
-    along = np.asarray(cv2.blur(cv2.absdiff(own, median), (_LONG_RUN, 1)), np.float32)
-    return [_size(own, np.concatenate([own[1:2], own[:-1]])), _signed(2 * (along - between(along)))]
+    misses = cv2.absdiff(own, median)
+    along = np.asarray(cv2.blur(misses + misses, (_LONG_RUN, 1)), np.float32)
+    return [(_SIZE, own, _above(own)), (_SIGNED, along, between(along))]
 
 
-def _of_dirt(own: Floats, neighbours: list[Floats]) -> list[NDArray[np.uint8]]:
+def _of_dirt(own: Floats, neighbours: list[Floats]) -> list[_Difference]:
     """How far a pixel lies outside all the shades near it just before and after. What only moved lies within them."""
     highest, lowest = np.maximum(*neighbours[:2]), np.minimum(*neighbours[:2])
-    return [_signed(own - own.clip(cv2.erode(lowest, near), cv2.dilate(highest, near))) for near in _NEARBY]
+    return [(_SIGNED, own, own.clip(cv2.erode(lowest, near), cv2.dilate(highest, near))) for near in _NEARBY]
 
 
-def _size(first: Floats, second: Floats) -> NDArray[np.uint8]:
-    return np.asarray(cv2.LUT(cv2.convertScaleAbs(cv2.subtract(first, second)), _SIZE), np.uint8)
-
-
-def _signed(levels: Floats) -> NDArray[np.uint8]:
-    return np.asarray(cv2.LUT(cv2.convertScaleAbs(np.maximum(levels, -128), beta=128), _SIGNED), np.uint8)
-
-
-def _colour_distance(subject: Subject, prediction: Prediction) -> NDArray[np.uint8]:
-    """How far chroma is from its prediction, at luma's size."""
-    misses = [own - median for own, median in zip(subject.planes, prediction.medians, strict=True)]
-    height, width = misses[0].shape
-    if len(misses) == 1:
-        return np.zeros((height, width), np.uint8)
-    u, v = (cv2.blur(miss - misses[0] if subject.layout.rgb else miss, (3, 1)) for miss in misses[1:])
-    distance, (down, across) = cv2.convertScaleAbs(cv2.magnitude(u, v), alpha=2), subject.layout.chroma_step
+def _colour_distance(subject: Subject, prediction: Prediction) -> Floats:
+    """Twice the distance of chroma from its prediction, at luma's size."""
+    (height, width), (down, across) = subject.planes[0].shape, subject.layout.chroma_step
+    if len(subject.planes) == 1:
+        return _flat((height, width), 0)
+    misses = [own - median for own, median in zip(subject.planes[1:], prediction.medians[1:], strict=True)]
+    if subject.layout.rgb:
+        misses = [miss - (subject.planes[0] - prediction.medians[0]) for miss in misses]
+    distance = cv2.magnitude(*(cv2.filter2D(miss, -1, _TWICE_THE_MEAN) for miss in misses))
     larger = cv2.resize(distance, None, fx=across, fy=down, interpolation=cv2.INTER_NEAREST)
-    return np.asarray(larger[:height, :width], np.uint8)
+    return np.asarray(larger[:height, :width], np.float32)
