@@ -1,5 +1,6 @@
 """Each picture of a stream among the neighbours that it may draw on."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 from typing import TypeVar
@@ -23,6 +24,22 @@ def shots(items: Iterable[Item], reach: int, picture_of: Callable[[Item], Pictur
                 break
             shot[offset] = later
         yield shot
+
+
+def near(pictures: Iterable[Picture], times: range, reach: int) -> Iterator[tuple[Picture, int]]:
+    """The pictures that show these field times and `reach` more on each side, each with how far outside it lies."""
+    before: deque[Picture] = deque(maxlen=reach)
+    after = 0
+    for picture in pictures:
+        if picture.fields.stop <= times.start:
+            before.append(picture)
+            continue
+        while distance := len(before):
+            yield before.popleft(), distance
+        after += picture.fields.start >= times.stop
+        if after > reach:
+            return
+        yield picture, after
 
 
 def _continues(earlier: Picture, later: Picture) -> bool:

@@ -4,7 +4,6 @@ An output frame depends only on the stored frames within `margin` of it and on t
 stream began or on the threads. So a resumed job, or another rank, starts that much earlier and gives the same bits.
 """
 
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from itertools import count
 
@@ -18,6 +17,7 @@ from vidrestore.parallel.link import Link
 from vidrestore.parallel.shares import OPEN
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
+from vidrestore.shots import near
 
 
 def margin(problem: Problem) -> int:
@@ -78,16 +78,5 @@ def mended(
 
 
 def _within(reach: int, times: range, pictures: Iterator[Picture]) -> Iterator[Picture]:
-    """The pictures of these field times, and `reach` more on each side. The margins are sized for the worst case."""
-    before: deque[Picture] = deque(maxlen=reach)
-    after = 0
-    for picture in pictures:
-        if picture.fields.stop <= times.start:
-            before.append(picture)
-            continue
-        while before:
-            yield before.popleft()
-        after += picture.fields.start >= times.stop
-        if after > reach:
-            return
-        yield picture
+    """The margins are sized for the worst case, so most of a margin can be dropped."""
+    return (picture for picture, _ in near(pictures, times, reach))

@@ -82,7 +82,7 @@ def test_strips_give_the_same_bits_as_the_whole_plane(view, monkeypatch):
         base, [Candidate(other) for other in others], side_information(1, (FLOW.repeat(8, 0)[:30],) * 4)
     )
     whole = network.learned_step(view.network, evidence, ("straight", "turned"))
-    monkeypatch.setattr(network, "STRIP_BLOCKS", 50)
+    monkeypatch.setattr(network, "STRIP_BYTES", 8000)
     assert np.array_equal(network.learned_step(view.network, evidence, ("straight", "turned")), whole)
 
 

@@ -24,9 +24,9 @@ from vidrestore.engines.learned.rounds import (
 from vidrestore.engines.learned.tracking import Effort
 from vidrestore.frames import Picture, Planes
 from vidrestore.parallel.link import Link
-from vidrestore.parallel.neighbours import with_neighbours
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
+from vidrestore.shots import near
 
 _BALANCED_COLOUR = ColourEffort(5, ("straight",))
 
@@ -51,7 +51,7 @@ PRESETS = {
     ),
     "balanced": Preset(
         (
-            first_round(Effort(stride=5)),
+            first_round(_QUICK),
             EitherRound(LearnedRound(_POLISHED), WienerRound(Effort(), reach=5, woven_reach=3)),
         )
     ),
@@ -80,7 +80,7 @@ def restore(
     preset = PRESETS[problem.config.preset]
     *earlier, last = preset.rounds
     within = reach(problem)
-    moments = workers.map(lambda item: begin(item[0], problem, item[1]), _near(pictures, wanted, within))
+    moments = workers.map(lambda item: begin(item[0], problem, item[1]), near(pictures, wanted, within))
     for this_round in earlier:
         within -= this_round.reach
         moments = run_round(moments, this_round, problem, workers, within)
@@ -94,18 +94,6 @@ def run_round(
     """A round on the moments that lie `within` so many of a wanted one. The others are dropped."""
     shots = (shot for shot in this_round.shots(moments, workers) if shot[0].distance <= within)
     return workers.map(lambda shot: improve(shot, this_round, problem.layout), shots)
-
-
-def _near(pictures: Iterable[Picture], wanted: range, within: int) -> Iterator[tuple[Picture, int]]:
-    """The pictures `within` so many of a wanted one, each with that distance."""
-    for before, picture, after in with_neighbours(pictures, within):
-        distances = [
-            abs(offset)
-            for offset, other in enumerate([*before, picture, *after], -len(before))
-            if other.fields.start < wanted.stop and other.fields.stop > wanted.start
-        ]
-        if distances:
-            yield picture, min(distances)
 
 
 def _finish(shot: Shot, preset: Preset, problem: Problem) -> tuple[Picture, Planes]:

@@ -1,14 +1,15 @@
 """The kinds of round. Each improves a moment's luma, or its three planes of RGB, from its neighbours."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from vidrestore.engines.learned import candidates
 from vidrestore.engines.learned.candidates import View, gather
 from vidrestore.engines.learned.moment import Moment, Shot, among_neighbours
-from vidrestore.engines.learned.tracking import Effort, flows_around, track
+from vidrestore.engines.learned.tracking import Effort, flows_around, retrack, track
 from vidrestore.frames import Floats, Layout
 from vidrestore.motion.flow import still
 from vidrestore.parallel.threads import Workers
@@ -33,9 +34,7 @@ class LearnedRound:
 
     def shots(self, moments: Iterable[Moment], workers: Workers) -> Iterator[Shot]:
         """Each moment among its neighbours."""
-        return among_neighbours(
-            workers.map(lambda shot: track(shot, self.effort), among_neighbours(moments, 2)), self.reach
-        )
+        return _tracked(moments, partial(track, effort=self.effort), self.reach, workers)
 
     def motion(self, shot: Shot) -> dict[int, Floats]:
         """The flows from the moment at offset 0."""
@@ -54,7 +53,7 @@ class LearnedRound:
 
 @dataclass(frozen=True)
 class WienerRound:
-    """The collaborative filter over `reach` pictures on each side, on the flow of the round before.
+    """The collaborative filter over `reach` pictures on each side, on the polished flow of the round before.
 
     It moves the estimate a `share` of the way: after a good network, part way is better than either.
     Woven fields cost two pictures for each frame, and may be given a shorter `woven_reach`.
@@ -67,7 +66,9 @@ class WienerRound:
 
     def shots(self, moments: Iterable[Moment], workers: Workers) -> Iterator[Shot]:
         """Each moment among its neighbours."""
-        return among_neighbours(moments, self.reach)
+        if self.effort.polishes:  # each flow will be polished anyway
+            return among_neighbours(moments, self.reach)
+        return _tracked(moments, partial(retrack, effort=self.effort), self.reach, workers)
 
     def motion(self, shot: Shot) -> dict[int, Floats]:
         """The flows from the moment at offset 0."""
@@ -105,8 +106,8 @@ class EitherRound:
         return max(self.learned.reach, self.wiener.reach)
 
     def shots(self, moments: Iterable[Moment], workers: Workers) -> Iterator[Shot]:
-        """Each moment among its neighbours, with the flow of the round before."""
-        return among_neighbours(moments, self.reach)
+        """Each moment among its neighbours, with the polished flow of the round before."""
+        return _tracked(moments, partial(retrack, effort=self.wiener.effort), self.reach, workers)
 
     def motion(self, shot: Shot) -> dict[int, Floats]:
         """The flows from the moment at offset 0."""
@@ -122,6 +123,10 @@ class EitherRound:
 
 
 Round = LearnedRound | WienerRound | EitherRound
+
+
+def _tracked(moments: Iterable[Moment], step: Callable[[Shot], Moment], reach: int, workers: Workers) -> Iterator[Shot]:
+    return among_neighbours(workers.map(step, among_neighbours(moments, 2)), reach)
 
 
 def first_round(effort: Effort, ways: tuple[Way, ...] = ("straight",)) -> LearnedRound:

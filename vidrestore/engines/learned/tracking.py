@@ -11,6 +11,7 @@ from vidrestore.engines.learned.moment import Moment, Shot
 from vidrestore.frames import Floats
 from vidrestore.motion import flow as flows
 from vidrestore.motion.refine import polish, sharpen
+from vidrestore.operators.warp import BLOCK
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Effort:
 
     The search runs on thumbnails of at most `search_pixels`, and its result is refined on copies of at most
     `most_pixels`. `distances` are those that `sharpen` tries. Each flow to a neighbour then gets `polishes` steps of
-    its own. `noisy` says that no network has run yet.
+    its own. `noisy` says that no network has run yet, so that the search of an earlier stage is as good as a new one.
     """
 
     search_pixels: int = 40_000
@@ -38,13 +39,28 @@ def track(shot: Shot, effort: Effort) -> Moment:
     guide, other, sigma = moment.guide, shot[span].guide, _noise_sigma(moment, effort)
     while guide.size > effort.most_pixels:
         guide, other, sigma = flows.halved(guide), flows.halved(other), sigma / 2
-    shrink = 2 ** max(0, math.ceil(math.log2(guide.size / effort.search_pixels) / 2))
-    ahead = flows.search(flows.thumbnail(guide, shrink), flows.thumbnail(other, shrink), guide.shape, effort.stride)
+    if effort.noisy and (found := moment.picture.flow) is not None:
+        ahead = flows.enlarged(found, (len(found) * BLOCK, found.shape[1] * BLOCK), guide.shape)
+    else:
+        shrink = 2 ** max(0, math.ceil(math.log2(guide.size / effort.search_pixels) / 2))
+        ahead = flows.search(flows.thumbnail(guide, shrink), flows.thumbnail(other, shrink), guide.shape, effort.stride)
     ahead = polish(guide, other, ahead, sigma)
     if effort.distances:
         ahead = polish(guide, other, sharpen(guide, other, ahead, effort.distances), sigma)
     ahead, back = (flows.enlarged(flow, guide.shape, moment.guide.shape) for flow in (ahead, flows.invert(ahead)))
     return replace(moment, ahead=ahead, back=back)
+
+
+def retrack(shot: Shot, effort: Effort) -> Moment:
+    """The moment at offset 0, with the flows of the round before polished on its results.
+
+    Flow that was measured on noisy pictures lines up some of their noise, which a filter then takes for picture.
+    """
+    moment, span = shot[0], _span(shot[0])
+    if span not in shot or moment.ahead is None:
+        return moment
+    ahead = polish(moment.guide, shot[span].guide, moment.ahead, _noise_sigma(moment, effort))
+    return replace(moment, ahead=ahead, back=flows.invert(ahead))
 
 
 def flows_around(shot: Shot, effort: Effort, reach: int) -> dict[int, Floats]:

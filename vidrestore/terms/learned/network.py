@@ -16,8 +16,8 @@ from vidrestore.terms.learned.runtime import Session, open_session
 Way = Literal["straight", "turned"]
 """A network makes other errors on the turned picture, its mirrored negative, so the two together do better."""
 WEIGHTS = Path(__file__).with_name("weights")
-STRIP_BLOCKS = 14_000
-"""Larger planes go through a network in strips, to bound its memory. The result is the same."""
+STRIP_BYTES = 4_000_000
+"""More evidence goes through a network in strips, to bound its memory. The result is the same."""
 _REACH = 4  # blocks: no network has more 3x3 layers
 _loading = threading.Lock()
 
@@ -31,7 +31,7 @@ def answer_of(name: str, packed: NDArray[np.uint8], ways: tuple[Way, ...] = ("st
     """A network's answer for each block."""
     with _loading:
         session = load(name)
-    strips = -(-packed.shape[0] * packed.shape[1] // STRIP_BLOCKS)
+    strips = -(-packed.size // STRIP_BYTES)
     if strips == 1:
         return _mean_answer(session, packed, ways)
     answer = np.empty((*packed.shape[:2], session.get_outputs()[0].shape[-1]), np.float32)
