@@ -1,15 +1,18 @@
-"""Train the networks of the presets. See docs/training.md.
+"""Train the networks. See docs/training.md.
 
     python scripts/train.py [NAME...]
 
-Without a name it trains them all, each after those whose results it learns from.
+Without a name it trains them all from nothing, each after those whose results it learns from.
 Each network goes on from its checkpoint, if there is one, and replaces the shipped one only if it validates better.
 """
 
+import os
 import shutil
 import time
 import zlib
+from concurrent.futures import Future, ProcessPoolExecutor
 from dataclasses import replace
+from multiprocessing import get_context
 from pathlib import Path
 
 import click
@@ -30,9 +33,12 @@ from vidrestore.terms.learned.runtime import open_session
 BATCH = 12
 FIRST_POOL, POOL = 2000, 12_000  # examples to draw batches from
 VALIDATION_CLIPS = 40
+TAUGHT = 0.85  # the share of the steps after which a pupil takes its lessons
 ROUNDED = 0.97  # the share of the steps after which training sees the 8-bit grids
-CHECKPOINT_STEPS = 2000
-
+CHECKPOINT_STEPS = 1000
+SHIPPED = shipped.WEIGHTS
+_ONE_CORE = {"OPENBLAS_NUM_THREADS": "1", "MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**32)}
+"""A process starts no threads, and keeps the memory that each step frees."""
 
 RECIPES = {recipe.name: recipe for recipe in (*presets.RECIPES, *colour.RECIPES, *composite.RECIPES, *dropouts.RECIPES)}
 
@@ -43,39 +49,67 @@ RECIPES = {recipe.name: recipe for recipe in (*presets.RECIPES, *colour.RECIPES,
 @click.option("--steps", type=int, help="Instead of each recipe's own number.")
 @click.option("--rate", type=float, help="Instead of each recipe's own peak learning rate.")
 @click.option("--from-shipped", is_flag=True, help="Start from the shipped weights rather than from nothing.")
+@click.option("--jobs", default=2, help="Networks to train at once, each on one core and in about 5 GB.")
 @click.option("--seed", default=0)
 def main(
-    names: tuple[str, ...], work: Path, steps: int | None, rate: float | None, from_shipped: bool, seed: int
+    names: tuple[str, ...], work: Path, steps: int | None, rate: float | None, from_shipped: bool, jobs: int, seed: int
 ) -> None:
+    (work / "weights").mkdir(parents=True, exist_ok=True)
+    for held_out in (False, True):
+        Library.load(work, held_out)
+    os.environ.update(_ONE_CORE)
+    begun: dict[str, Future[None]] = {}
+    with ProcessPoolExecutor(jobs, get_context("spawn"), max_tasks_per_child=1) as processes:
+        for recipe in (recipe for recipe in RECIPES.values() if recipe.name in (names or RECIPES)):
+            for name in recipe.needs:
+                if name in begun:
+                    begun[name].result()
+                elif not (work / "weights" / f"{name}.onnx").exists():
+                    shutil.copy(SHIPPED / f"{name}.onnx", work / "weights")
+            recipe = replace(recipe, steps=steps or recipe.steps, rate=rate or recipe.rate)
+            begun[recipe.name] = processes.submit(make, recipe, work, from_shipped, seed)
+        for future in begun.values():
+            future.result()
+
+
+def make(recipe: Recipe, work: Path, from_shipped: bool, seed: int) -> None:
+    """One network, in a process of its own, where the product's rounds run the networks of this run."""
     torch.set_num_threads(1)
     cv2.setNumThreads(0)
-    work.mkdir(parents=True, exist_ok=True)
-    library, held_out = Library.load(work, held_out=False), Library.load(work, held_out=True)
-    for recipe in map(RECIPES.__getitem__, names or RECIPES):
-        recipe = replace(recipe, steps=steps or recipe.steps, rate=rate or recipe.rate)
-        train(recipe, library, held_out, work, from_shipped, seed)
+    shipped.WEIGHTS = work / "weights"
+    seconds = train(recipe, Library.load(work, held_out=False), work, from_shipped, seed)
+    verdict = ship_if_better(shipped.WEIGHTS / f"{recipe.name}.onnx", recipe, Library.load(work, held_out=True))
+    click.echo(f"{recipe.name}, {recipe.steps} steps in {seconds / 60:.1f} minutes of one core: {verdict}")
 
 
-def train(recipe: Recipe, library: Library, held_out: Library, work: Path, from_shipped: bool, seed: int) -> None:
-    """Muon on the matrices and Adam on the biases, with a rate that holds and then falls to zero."""
+def train(recipe: Recipe, library: Library, work: Path, from_shipped: bool, seed: int) -> float:
+    """Muon on the matrices and Adam on the biases, with a rate that holds and then falls to zero.
+
+    Exports the network, and returns the processor's seconds for all its steps.
+    """
     name, steps = recipe.name, recipe.steps
     torch.manual_seed(seed)
     network = recipe.kind(recipe.candidates, recipe.width, recipe.sides)
-    if start := name if from_shipped else recipe.start:
-        network.adopt(exported_layers(shipped.WEIGHTS / f"{start}.onnx"))
+    if from_shipped:
+        network.adopt(exported_layers(SHIPPED / f"{name}.onnx"))
+    elif recipe.start:
+        network.adopt(exported_layers(shipped.WEIGHTS / f"{recipe.start}.onnx"))
     optimisers = [Muon(network.matrices), torch.optim.Adam(network.biases, betas=(0.9, 0.98))]
-    checkpoint, first = work / f"{name}.pt", 0
+    checkpoint, first, seconds = work / f"{name}.pt", 0, 0.0
     if checkpoint.exists():
-        first, *states = torch.load(checkpoint)
+        first, seconds, *states = torch.load(checkpoint)
         for part, state in zip([network, *optimisers], states, strict=True):
             part.load_state_dict(state)
     rng = np.random.default_rng([seed, first, zlib.crc32(name.encode())])
     pool: list[Example] = []
-    owed, started = float(FIRST_POOL), time.process_time()
+    examples, reuse = recipe.examples, recipe.reuse
+    owed, started = float(FIRST_POOL), time.process_time() - seconds
     for step in range(first + 1, steps + 1):
-        owed += BATCH / recipe.reuse
+        if recipe.lessons and step > TAUGHT * steps and examples is not recipe.lessons:
+            examples, reuse, pool, owed = recipe.lessons, 2 * reuse, [], FIRST_POOL
+        owed += BATCH / reuse
         while owed > 0:
-            fresh = recipe.examples(rng, library)
+            fresh = examples(rng, library)
             pool, owed = [*pool, *fresh][-POOL:], owed - len(fresh)
         if step > ROUNDED * steps and not network.rounding:
             calibrate(network, pool)
@@ -91,12 +125,12 @@ def train(recipe: Recipe, library: Library, held_out: Library, work: Path, from_
             optimiser.step()
             optimiser.zero_grad()
         if step % CHECKPOINT_STEPS == 0 or step == steps:
-            if not network.rounding:
-                calibrate(network, pool)
-            torch.save([step, *(part.state_dict() for part in [network, *optimisers])], checkpoint)
-            export(network, work / f"{name}.onnx")
-            verdict = ship_if_better(work / f"{name}.onnx", recipe, held_out)
-            click.echo(f"{name}, step {step}, {time.process_time() - started:.0f} s: {verdict}")
+            seconds, partial = time.process_time() - started, checkpoint.with_suffix(".partial")
+            torch.save([step, seconds, *(part.state_dict() for part in [network, *optimisers])], partial)
+            partial.replace(checkpoint)
+            click.echo(f"{name}: step {step} of {steps}, {seconds:.0f} s")
+    export(network, work / "weights" / f"{name}.onnx")
+    return seconds
 
 
 def stacked(examples: list[Example]) -> Example:
@@ -112,13 +146,11 @@ def calibrate(network: Network, pool: list[Example]) -> None:
 
 def ship_if_better(trained: Path, recipe: Recipe, held_out: Library) -> str:
     """Score the exported network and the shipped one on the same clips of held-out pictures."""
-    rng, current = np.random.default_rng(1), shipped.WEIGHTS / trained.name
+    rng, current = np.random.default_rng(1), SHIPPED / trained.name
     batches = [stacked(recipe.examples(rng, held_out)[::4]) for _ in range(VALIDATION_CLIPS)]
     new, old = (validation_error(path, recipe, batches) if path.exists() else np.inf for path in (trained, current))
     if new < old:
-        current.parent.mkdir(exist_ok=True)
         Path(shutil.copy(trained, current.with_suffix(".partial"))).replace(current)
-    shipped.load.cache_clear()
     return f"error {new:.3f} dB against {old:.3f} dB, {'shipped' if new < old else 'not shipped'}"
 
 

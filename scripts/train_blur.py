@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 import torch
 from torch import Tensor, nn
-from training import decks
+from training import channel, decks
 from training.clips import Library
 from training.muon import Muon
 
@@ -59,7 +59,7 @@ def examples(library: Library, count: int, seed: int, stored: Path) -> list[Tens
 
 def wiener_error(assumed: Tensor, true: Tensor, sigma: Tensor) -> Tensor:
     """In dB, what a Wiener filter for the assumed response leaves of a typical row under the true one."""
-    cycles = torch.from_numpy(decks.CYCLES).float()
+    cycles = torch.from_numpy(channel.CYCLES).float()
     picture = 2.5 / (cycles**2 + 0.03**2) ** 1.1 * torch.exp(-6 * cycles**2)
     noise = (0.6 * sigma[:, None] + 0.5) ** 2  # neighbouring frames take off some of it
     wiener = assumed.conj() / (assumed.abs() ** 2 + noise / picture)

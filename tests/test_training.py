@@ -20,12 +20,13 @@ else:
 
 @pytest.fixture
 def train(monkeypatch, tmp_path):
-    """The script, with small pools, shipping into a copy of the weights."""
+    """The script, with small pools, running and shipping into copies of the weights."""
     monkeypatch.syspath_prepend(Path(__file__).parents[1] / "scripts")
     import train
 
     torch.set_num_threads(1)
     monkeypatch.setattr(shipped, "WEIGHTS", Path(shutil.copytree(shipped.WEIGHTS, tmp_path / "weights")))
+    monkeypatch.setattr(train, "SHIPPED", Path(shutil.copytree(shipped.WEIGHTS, tmp_path / "shipped")))
     monkeypatch.setattr(train, "FIRST_POOL", 12)
     monkeypatch.setattr(train, "VALIDATION_CLIPS", 1)
     yield train
@@ -44,17 +45,50 @@ def test_every_shipped_network_has_a_recipe(train):
 @pytest.mark.parametrize("name", ["fast-fields", "later-fields", "coded-frames", "colour", "composite-pal", "dirt"])
 def test_an_exported_network_answers_as_it_did_in_training(train, tmp_path, name):
     recipe, library = replace(train.RECIPES[name], steps=6, rate=0.05), library_for(train)
-    train.train(recipe, library, library, tmp_path, from_shipped=False, seed=0)
+    train.train(recipe, library, tmp_path, from_shipped=False, seed=0)
     network = recipe.kind(recipe.candidates, recipe.width, recipe.sides)
-    network.load_state_dict(torch.load(tmp_path / f"{name}.pt")[1])
+    network.load_state_dict(torch.load(tmp_path / f"{name}.pt")[2])
     network.rounding = True
     crop = recipe.examples(np.random.default_rng(0), library)[0].packed[None]
     wanted = network(crop).detach().float().numpy()
-    found = open_session(tmp_path / f"{name}.onnx").run(None, {"evidence": crop.numpy()})[0]
+    found = open_session(shipped.WEIGHTS / f"{name}.onnx").run(None, {"evidence": crop.numpy()})[0]
     assert wanted.std() > 0 and (found - wanted).std() < 0.1 * wanted.std()
 
 
-def test_a_worse_network_is_not_shipped(train, tmp_path):
-    before, library = (shipped.WEIGHTS / "fast-fields.onnx").read_bytes(), library_for(train)
-    train.train(replace(train.RECIPES["fast-fields"], steps=2), library, library, tmp_path, False, 0)
-    assert (shipped.WEIGHTS / "fast-fields.onnx").read_bytes() == before
+def test_only_a_better_network_is_shipped(train, tmp_path):
+    recipe, library = replace(train.RECIPES["fast-fields"], steps=2, lessons=None), library_for(train)
+    ours, theirs = (folder / "fast-fields.onnx" for folder in (shipped.WEIGHTS, train.SHIPPED))
+    good = theirs.read_bytes()
+    train.train(recipe, library, tmp_path, False, 0)
+    train.ship_if_better(ours, recipe, library)
+    assert theirs.read_bytes() == good
+    theirs.write_bytes(ours.read_bytes())
+    ours.write_bytes(good)
+    train.ship_if_better(ours, recipe, library)
+    assert theirs.read_bytes() == good
+
+
+def test_each_network_comes_after_those_that_it_needs(train):
+    names = list(train.RECIPES)
+    assert all(set(recipe.needs) <= set(names[: names.index(name)]) for name, recipe in train.RECIPES.items())
+
+
+def test_a_lesson_is_the_same_clip_with_a_target_nearer_the_base(train):
+    recipe, library = train.RECIPES["fast-fields"], library_for(train)
+    plain, taught = (train.stacked(f(np.random.default_rng(3), library)) for f in (recipe.examples, recipe.lessons))
+    assert torch.equal(plain.packed, taught.packed)
+    assert 0.3 * plain.target.norm() < taught.target.norm() < plain.target.norm()
+
+
+@pytest.mark.parametrize("shape", [(2, 8, 12, 16), (1, 5, 7, 48)])
+def test_the_quick_convolution_and_its_gradients_are_pytorchs(train, shape):
+    from training.winograd import convolved
+
+    torch.manual_seed(0)
+    values, slope = torch.randn(shape, requires_grad=True), torch.randn(*shape[:3], 32)
+    weight = torch.randn(32, shape[3], 3, 3, requires_grad=True)
+    plain = torch.nn.functional.conv2d(values.permute(0, 3, 1, 2), weight, padding=1).permute(0, 2, 3, 1)
+    wanted, found = (
+        (out, *torch.autograd.grad(out, (values, weight), slope)) for out in (plain, convolved(values, weight))
+    )
+    torch.testing.assert_close(found, wanted, atol=2e-3, rtol=0)

@@ -16,11 +16,11 @@ _SHRINKS = (1, 0.7, 0.5, 0.35, 0.25, 0.18)
 
 @dataclass(frozen=True)
 class Library:
-    """YUV pictures: each photograph at several sizes, drawings, and the frames of a real video."""
+    """YUV pictures: each photograph at several sizes, drawings, and the frames of videos."""
 
     photographs: list[list[np.ndarray]]
     drawings: list[np.ndarray]
-    video: list[np.ndarray]
+    videos: list[list[np.ndarray]]
 
     @classmethod
     def load(cls, cache: Path, held_out: bool) -> "Library":
@@ -30,8 +30,8 @@ class Library:
         if not stored.exists():
             rng = np.random.default_rng(held_out)
             np.save(stored, [_yuv(drawings.drawing(rng, chosen)) for _ in range(8 if held_out else 120)])
-        video = [] if held_out else [_yuv(frame) for frame in sources.video(cache)]
-        return cls([_sizes(_yuv(picture)) for picture in chosen], list(np.load(stored, mmap_mode="r")), video)
+        videos = [] if held_out else [[_yuv(frame) for frame in video] for video in sources.videos(cache)]
+        return cls([_sizes(_yuv(picture)) for picture in chosen], list(np.load(stored, mmap_mode="r")), videos)
 
     def picture(self, rng: Generator) -> np.ndarray:
         """Any still picture."""
@@ -44,8 +44,8 @@ class Library:
 
 def make_clip(rng: Generator, library: Library, count: int, side: int, planes: int) -> np.ndarray:
     """Float32 levels: frames, rows, columns, and Y alone or Y, U and V at full size."""
-    if library.video and rng.random() < 0.07:
-        clip = _from_video(rng, library.video, count, side, planes)
+    if library.videos and rng.random() < 0.12:
+        clip = _from_video(rng, library.videos[rng.integers(len(library.videos))], count, side, planes)
     else:
         clip = _from_layers(rng, library, count, side, planes)
     luma = clip[..., 0]

@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
+from training import channel
 from vidrestore.frames import Noise
 from vidrestore.operators.observation import Observation
 
@@ -11,7 +12,10 @@ from vidrestore.operators.observation import Observation
 def random_kernel(rng: Generator, horizontal: float) -> np.ndarray:
     """A television blur with probability `horizontal`, else defocus or shake."""
     draw = rng.random()
-    kernel = _television(rng) if rng.random() < horizontal else _defocus(rng) if draw < 0.7 else _shake(rng)
+    if rng.random() < horizontal:
+        kernel = _television(rng) if draw < 0.6 else channel.as_kernel(channel.deck(rng))
+    else:
+        kernel = _defocus(rng) if draw < 0.7 else _shake(rng)
     return (kernel / kernel.sum()).astype(np.float32)
 
 
@@ -30,6 +34,8 @@ def observe(
     if sigma == 0:
         return list(np.rint(exact).clip(0, 255).astype(np.uint8)), Noise(0.0)
     noise = coloured(rng, exact.shape) * np.float32(sigma)
+    if observations[0].parity is not None and rng.random() < 0.12:
+        noise += jitter_left(rng, exact)
     if rng.random() < 0.15:  # cameras and tapes are not equally noisy in light and shade
         noise *= 1 + np.float32(rng.uniform(-0.3, 0.3) / 128) * (exact - 128)
     samples = np.rint(exact + noise).clip(0, 255).astype(np.uint8)
@@ -41,6 +47,12 @@ def observe(
     shifted = (error[..., 1:] * error[..., :-1], error[..., 2:] * error[..., :-2], error[:, 1:] * error[:, :-1])
     correlations = [float(product.mean()) / variance + rng.normal(0, 0.02) for product in shifted]
     return list(samples), Noise(float(np.sqrt(variance) * np.exp(rng.normal(0.01, 0.04))), *correlations)
+
+
+def jitter_left(rng: Generator, frames: np.ndarray) -> np.ndarray:
+    """The error of lines that still lie a fraction of a pixel aside after their repair."""
+    shifts = rng.normal(0, rng.uniform(0.05, 0.3), (*frames.shape[:2], 1)).astype(np.float32)
+    return shifts * np.gradient(frames, axis=2)
 
 
 def coloured(rng: Generator, shape: tuple[int, ...]) -> np.ndarray:

@@ -4,22 +4,21 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
+from training.channel import CYCLES, TURN, as_kernel, deck
 from training.clips import Library
 from training.damage import random_kernel
 from vidrestore.config.kernels import read_kernel
 from vidrestore.damage.blur.blind.crossings import Crossings, crossings
-from vidrestore.damage.blur.blind.reading import GRID, PLANE, ROWS, SHARP
+from vidrestore.damage.blur.blind.reading import PLANE, ROWS, SHARP
 
 SHAPE = (240, 352)
 EDGES = 160
-CYCLES = np.fft.rfftfreq(GRID)
-_TURN = -2j * np.pi * CYCLES
 
 
 def scene(rng: Generator, library: Library) -> np.ndarray:
     """Clean luma, with the softness and the edge enhancement of some camera, which are no damage."""
-    whole = library.video[rng.integers(len(library.video))] if library.video and rng.random() < 0.08 else None
-    picture = library.picture(rng) if whole is None else whole
+    video = library.videos[rng.integers(len(library.videos))] if library.videos and rng.random() < 0.08 else []
+    picture = video[rng.integers(len(video))] if video else library.picture(rng)
     finer = min(rng.uniform(1.4, 2.6), max(min(picture.shape[:2]) / SHAPE[0], 1.2))
     height, width = (int(side * finer) for side in SHAPE)
     for _ in range(4):  # a few tries for a part that has some detail
@@ -44,18 +43,9 @@ def scene(rng: Generator, library: Library) -> np.ndarray:
             luma += amount * rng.uniform(0.6, 1.4) * (luma - cv2.GaussianBlur(luma, size, radius, sigmaY=radius))
     if rng.random() < 0.5:  # the filter before a sampler or a scaler
         passed = 0.5 ** (0.5 * (CYCLES / rng.uniform(0.33, 0.47)) ** rng.uniform(4, 10))
-        kernel = np.fft.fftshift(np.fft.irfft(passed))[None, 1:]
+        kernel = as_kernel(passed)
         luma = _filtered(luma, kernel) if rng.random() < 0.6 else _filtered(_filtered(luma, kernel), kernel.T)
     return luma.astype(np.float32)
-
-
-def deck(rng: Generator) -> np.ndarray:
-    """The response, over `CYCLES`, of a narrow channel and a sharpener. The lowest frequencies are not delayed."""
-    response = _narrow(rng) * _sharpener(rng)
-    if rng.random() < 0.15:  # a second generation
-        response *= _sharpener(rng) ** 0.6
-    taps = np.fft.irfft(response)
-    return response * np.exp(-_TURN * (taps @ np.fft.fftfreq(GRID, 1 / GRID)))
 
 
 def example(rng: Generator, clean: np.ndarray) -> tuple[Crossings, int, np.ndarray, float]:
@@ -68,47 +58,14 @@ def example(rng: Generator, clean: np.ndarray) -> tuple[Crossings, int, np.ndarr
     kind, response = int(rng.choice([SHARP, ROWS, PLANE], p=[0.2, 0.6, 0.2])), np.ones(len(CYCLES), complex)
     if kind == ROWS:
         response = deck(rng)
-        luma = _filtered(luma, np.fft.fftshift(np.fft.irfft(response))[None, 1:])
+        luma = _filtered(luma, as_kernel(response))
     elif kind == PLANE:
         kernel = _wide_kernel(rng)
         luma, row = _filtered(luma, kernel), kernel.sum(axis=0)
-        response = np.exp(np.outer(_TURN, np.arange(len(row)) - len(row) // 2)) @ row
+        response = np.exp(np.outer(TURN, np.arange(len(row)) - len(row) // 2)) @ row
         response *= 1 if np.allclose(kernel, kernel[::-1]) and len(kernel) > 1 else np.nan
     sigma = float(np.exp(rng.uniform(np.log(0.6), np.log(7))))
     return crossings(_recorded(rng, luma, sigma), EDGES), kind, response, sigma
-
-
-def _narrow(rng: Generator) -> np.ndarray:
-    """Mostly from VHS's 2.2 MHz to U-matic's 3.6, when sampled at 13.5 MHz."""
-    cut = rng.uniform(0.16, 0.27) if rng.random() < 0.7 else rng.uniform(0.11, 0.3)
-    ratio, draw = CYCLES / cut, rng.random()
-    if draw < 0.6:
-        return 0.5 ** (0.5 * ratio ** rng.choice([2, rng.uniform(2, 6), rng.uniform(3, 5)])) + 0j
-    if draw < 0.85:  # Butterworth's, with its phase equalised fully, in part or not at all
-        order = int(rng.integers(2, 7))
-        poles = np.exp(1j * np.pi * (0.5 + (np.arange(order) + 0.5) / order))
-        analogue = np.prod(-poles / (1j * ratio[:, None] - poles), axis=1)
-        phase = np.unwrap(np.angle(analogue)) * rng.choice([0, 1, rng.random()])
-        return abs(analogue) * np.exp(1j * phase) * 0.5 ** ((CYCLES / 0.42) ** 8)
-    ratio = ratio * 1.3  # a resonance
-    return 0.5 ** (0.5 * (ratio / 1.5) ** 4) / (1 - ratio**2 + 1j * ratio / rng.uniform(0.6, 1.6))
-
-
-def _sharpener(rng: Generator) -> np.ndarray:
-    amount, draw = rng.choice([0, rng.uniform(0, 0.5), rng.uniform(0.2, 1.2)], p=[0.12, 0.2, 0.68]), rng.random()
-    if draw < 0.55:  # the picture less a soft and late copy of it
-        soft = np.exp(0.5 * (_TURN * rng.uniform(1, 2.8)) ** 2 + _TURN * rng.uniform(-0.6, 1.8))
-    elif draw < 0.75:  # a delay line on each side
-        late, delay, amount = rng.uniform(0.35, 0.9), rng.uniform(2, 4.5), amount / 2
-        soft = late * np.exp(_TURN * delay) + (1 - late) * np.exp(-_TURN * delay)
-    elif draw < 0.87:  # pre-emphasis that playback did not take off in full
-        soft, amount = 1 / (1 - _TURN * rng.uniform(1, 3.5)), 0.7 * amount
-    else:  # an undershoot on one side
-        soft = np.exp(
-            0.5 * (_TURN * rng.uniform(0.7, 1.8)) ** 2 + _TURN * rng.uniform(2.5, 5.5) * rng.choice([1, 1, -1])
-        )
-        amount /= 4
-    return 1 + amount * (1 - soft)
 
 
 def _wide_kernel(rng: Generator) -> np.ndarray:

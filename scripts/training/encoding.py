@@ -25,6 +25,8 @@ def coded(rng: Generator, clip: np.ndarray, fields: bool) -> tuple[list[Picture]
     exact = np.stack([Observation(clip.shape[1:], kernel, 1, None).apply(frame) for frame in clip])
     sigma = np.exp(rng.normal(np.log(2.2), 0.6)) * (rng.random() < 0.9)
     frames, first = exact + np.float32(sigma) * damage.coloured(rng, exact.shape), int(rng.integers(2))
+    if fields and rng.random() < 0.15:
+        frames += damage.jitter_left(rng, exact)
     if fields:
         frames[::2, 1 - first :: 2] = frames[1::2, 1 - first :: 2]
         frames = frames[::2]

@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 from training import damage, encoding
 from training.clips import Library, make_clip
-from vidrestore.engines.learned import candidates, run_round
+from vidrestore.engines.learned import candidates, restore, run_round
 from vidrestore.engines.learned.candidates import View, gather
 from vidrestore.engines.learned.chroma import chroma_evidence
 from vidrestore.engines.learned.moment import begin
@@ -25,6 +25,7 @@ from vidrestore.problem import Problem
 from vidrestore.terms.learned.evidence import Evidence, mirrored, negated
 
 CROP, FRAMES = 80, 10
+_TEACHERS_SHARE = np.float32(0.7)
 _LATER = (candidates.LATER_FRAMES, candidates.LATER_FIELDS)
 
 
@@ -44,11 +45,12 @@ class Example(NamedTuple):
 
 
 def clip_examples(
-    rng: Generator, library: Library, view: View, clean_share: float, coded: bool = False
+    rng: Generator, library: Library, view: View, clean_share: float, coded: bool = False, taught: bool = False
 ) -> list[Example]:
     """The crops of one new clip. A later network meets the first one's results, and the Wiener filter's.
 
-    `clean_share` of the interlaced clips have no other damage. `coded` clips pass through a real encoder.
+    `clean_share` of the interlaced clips have no other damage. `coded` clips pass through a real encoder. The
+    target of a `taught` clip is mostly what `best` makes of it, which leaves out what nothing could have known.
     """
     fields = rng.random() < 0.5 if view.guided else view.network.endswith("fields")
     clip = make_clip(rng, library, FRAMES, 2 * CROP, 3 if view.guided else 1)
@@ -61,21 +63,27 @@ def clip_examples(
         pictures, problem = encoding.coded(rng, truth[0], fields)
     else:
         pictures, problem = _damaged(rng, truth, fields, fields and rng.random() < clean_share)
-    rounds: list[Round] = [
-        first_round(Effort(stride=int(rng.integers(5, 9))) if rng.random() < 0.6 else Effort(search_pixels=140_000))
-    ]
+    quick = Effort(most_pixels=140_000, stride=8)
+    rounds: list[Round] = [first_round(quick if rng.random() < 0.6 else Effort(search_pixels=140_000))]
     if view in _LATER:
         rounds += [WienerRound(Effort(), reach=5)] * rng.integers(2)
         rounds += [LearnedRound(Effort(polishes=1))]
     seen = list(_evidence(pictures, problem, [_as_on_full_frames(rng, r) for r in rounds], view))
     errors = [np.mean((evidence.base - truth[plane][time]) ** 2) for time, plane, evidence in seen]
     floor = 0.3 + float(np.mean(errors)) * (0.6 if view in _LATER else 0.1)
+    if taught:
+        truth[0] += _TEACHERS_SHARE * (_by_best(pictures, problem) - truth[0])
     return [
         example
         for time, plane, evidence in seen
         if 2 <= time < FRAMES - 2 or rng.random() < 0.7  # the ends of shots are rarer in real footage
         for example in _crops(evidence, truth[plane][time], pictures[time].noise[plane].sigma == 0, floor)
     ]
+
+
+def _by_best(pictures: list[Picture], problem: Problem) -> np.ndarray:
+    problem = replace(problem, rate="field", config=replace(problem.config, preset="best"))
+    return np.stack([planes[0] for _, planes in restore(pictures, problem, range(FRAMES), Workers(1))])
 
 
 def _damaged(rng: Generator, truth: list[np.ndarray], fields: bool, clean: bool) -> tuple[list[Picture], Problem]:
@@ -104,7 +112,8 @@ def _damaged(rng: Generator, truth: list[np.ndarray], fields: bool, clean: bool)
 def _as_on_full_frames(rng: Generator, this_round: Round) -> Round:
     """A round that shrinks a small clip as much as it would shrink a frame of 352x288 or 720x576."""
     share = (2 * CROP) ** 2 / rng.choice([352 * 288, 720 * 576])
-    effort = replace(this_round.effort, search_pixels=int(this_round.effort.search_pixels * share))
+    effort = this_round.effort
+    effort = replace(effort, search_pixels=int(effort.search_pixels * share), most_pixels=effort.most_pixels * share)
     return replace(this_round, effort=effort)
 
 

@@ -6,6 +6,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from training.examples import Example
+from training.winograd import convolved
 from vidrestore.compiled import loop
 from vidrestore.frames import Floats
 from vidrestore.operators.warp import BLOCK
@@ -17,6 +18,7 @@ NORM_FLOOR = 0.02
 """Added to the variance that a block is normalised by."""
 PRECISION = torch.bfloat16 if torch.ops.mkldnn._is_mkldnn_bf16_supported() else torch.float32
 _ANSWER_GAIN = 0.25
+_NARROW = 32  # channels, up to which the plain convolution is as quick
 
 
 class Network(nn.Module):
@@ -58,10 +60,12 @@ class Network(nn.Module):
         if self.rounding:
             steps = weight_steps(weight)
             weight = weight + ((weight / steps).round() * steps - weight).detach()
-        weight, padding = (weight if gain == 1 else weight * gain).to(PRECISION), weight.shape[-1] // 2
-        return functional.conv2d(values.permute(0, 3, 1, 2), weight, bias.to(PRECISION), padding=padding).permute(
-            0, 2, 3, 1
-        )
+        weight, bias = (weight if gain == 1 else weight * gain).to(PRECISION), bias.to(PRECISION)
+        if weight.shape[-1] == 1:
+            return functional.linear(values, weight[..., 0, 0], bias)
+        if PRECISION is torch.float32 and len(weight) > _NARROW:
+            return convolved(values, weight) + bias
+        return functional.conv2d(values.permute(0, 3, 1, 2), weight, bias, padding=1).permute(0, 2, 3, 1)
 
     def calibrate(self, index: int, values: Tensor) -> None:
         """Let a grid clip only the very largest values."""

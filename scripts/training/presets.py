@@ -10,25 +10,39 @@ from training.recipe import Recipe
 from vidrestore.engines.learned import candidates
 
 
-def _recipe(view: candidates.View, *shape: Any, clean_share: float = 0.45) -> Recipe:
-    return Recipe(view.network, view.count, partial(clip_examples, view=view, clean_share=clean_share), *shape)
+def _recipe(view: candidates.View, *shape: Any, clean_share: float = 0.45, needs: tuple[str, ...] = ()) -> Recipe:
+    examples = partial(clip_examples, view=view, clean_share=clean_share)
+    return Recipe(view.network, view.count, examples, *shape, needs=needs)
 
 
 def _coded(view: candidates.View, steps: int, rate: float) -> Recipe:
     """A network for what real encoders leave, which goes on from the one that it stands in for."""
     assert view.coded
-    plain = next(recipe for recipe in _PLAIN if recipe.name == view.network)
+    plain = next(recipe for recipe in _FIRST if recipe.name == view.network)
     examples = partial(clip_examples, view=view, clean_share=0, coded=True)
-    return replace(plain, name=view.coded, examples=examples, steps=steps, rate=rate, start=plain.name)
+    return replace(
+        plain, name=view.coded, examples=examples, steps=steps, rate=rate, start=plain.name, needs=(plain.name,)
+    )
 
 
-_PLAIN = (
-    _recipe(candidates.FIRST_FRAMES, Chain, 64, (3, 1, 3, 1), 38_000, 1.2e-3, 6),
-    _recipe(candidates.FIRST_FIELDS, Chain, 64, (3, 1, 3, 1), 38_000, 1.2e-3, 6),
-    _recipe(candidates.LATER_FRAMES, Chain, 96, (3, 1, 3, 1, 3, 1, 3), 50_000, 1e-3, 6),
-    _recipe(candidates.LATER_FIELDS, Residual, 96, (3, 1, 3, 1, 3, 1, 3), 44_000, 1e-3, 6),
-    _recipe(candidates.CHROMA, Chain, 32, (3, 1, 3), 8_000, 4e-3, 10),
-    _recipe(candidates.FAST_FIELDS, Chain, 32, (3, 1, 3), 44_000, 1.5e-3, 8, clean_share=0.25),
-    _recipe(candidates.FAST_CHROMA, Chain, 16, (3, 1), 8_000, 4e-3, 16),
+def _taught(recipe: Recipe) -> Recipe:
+    """A small network that ends its training as a pupil of `best`, and so comes after the networks of that."""
+    needs = (*_NAMES, candidates.LATER_FIELDS.network, candidates.LATER_FRAMES.network)
+    return replace(recipe, lessons=partial(recipe.examples, taught=True), needs=needs)
+
+
+_FIRST = (
+    _recipe(candidates.FIRST_FIELDS, Chain, 64, (3, 1, 3, 1), 14_000, 2.2e-3, 6),
+    _recipe(candidates.FIRST_FRAMES, Chain, 64, (3, 1, 3, 1), 14_000, 2.2e-3, 6),
 )
-RECIPES = (*_PLAIN, *(_coded(view, 6_000, 6e-4) for view in (candidates.FIRST_FIELDS, candidates.FIRST_FRAMES)))
+_NAMES = tuple(recipe.name for recipe in _FIRST)
+RECIPES = (
+    *_FIRST,
+    _recipe(candidates.LATER_FIELDS, Residual, 64, (3, 1, 3, 1, 3, 1, 3), 24_000, 1.8e-3, 6, needs=_NAMES),
+    _recipe(candidates.LATER_FRAMES, Residual, 64, (3, 1, 3, 1, 3, 1, 3), 14_000, 2.2e-3, 6, needs=_NAMES),
+    _recipe(candidates.CHROMA, Chain, 32, (3, 1, 3), 8_000, 4e-3, 10, needs=_NAMES),
+    _recipe(candidates.FAST_CHROMA, Chain, 16, (3, 1), 8_000, 4e-3, 16, needs=_NAMES),
+    _coded(candidates.FIRST_FIELDS, 6_000, 6e-4),
+    _coded(candidates.FIRST_FRAMES, 6_000, 6e-4),
+    _taught(_recipe(candidates.FAST_FIELDS, Chain, 32, (3, 1, 3), 24_000, 2e-3, 8, clean_share=0.25)),
+)
