@@ -118,7 +118,6 @@ class Picture:
     - `missing` marks samples that were lost. They hold a guess to start from, and are no measurement.
     - `kernels` stand in for the problem's, where the blur changes along a file.
     - `quantiser` is the step, in levels, to which a lossy codec rounded the picture; 0 if that left no mark.
-    - `flow` leads to the next picture with the same rows, on the picture's own rows, if a stage had to search for it.
     - `repaired` holds, by the kind's name, a few figures on what a repair did. The first says how bad the damage was.
     """
 
@@ -134,7 +133,6 @@ class Picture:
     repaired: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     repeat: bool = False
     noise_scales: tuple[Floats | None, ...] = ()
-    flow: Floats | None = None
 
     def noise_scales_in(self, plane: int, shape: tuple[int, ...]) -> Floats | None:
         """The factors on a plane's sigma, on a grid of this shape, if its noise is uneven."""

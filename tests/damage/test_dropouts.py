@@ -10,7 +10,7 @@ from clips import filmed
 from drawn import pan, pulled_down, weave
 from media import raw_frames
 from scipy import ndimage
-from staging import repaired, staged
+from staging import staged
 
 from vidrestore.damage.dropouts import Dropouts
 from vidrestore.damage.dropouts.evidence import packed
@@ -177,9 +177,3 @@ def test_the_networks_are_shown_the_logarithms_of_the_differences(fields):
     size, signed = abs(own - prediction.neighbours[0][1]), own - prediction.medians[0]
     np.testing.assert_allclose(planes[1], 108 + 20 * np.log1p(size / 3), atol=1.7)
     np.testing.assert_allclose(planes[11], 128 + 20 * np.sign(signed) * np.log1p(abs(signed) / 4), atol=1.7)
-
-
-def test_the_flow_of_a_close_look_is_left_for_the_engine():
-    pictures = repaired(Dropouts(), staged(scene(speed=(0, 1.5))), mode="on")
-    assert [picture.flow is not None for picture in pictures] == [True] * (COUNT - 2) + [False] * 2
-    np.testing.assert_allclose(abs(np.median(pictures[4].flow, axis=(0, 1))), (3, 0), atol=0.2)

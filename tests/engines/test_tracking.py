@@ -12,16 +12,13 @@ from vidrestore.problem import Problem
 from vidrestore.shots import near
 
 
-def shot_of(frames, parity=None, **first):
-    pictures = [
-        Picture((frame,), range(t, t + 1), parity if parity is None else t % 2, noise=(Noise(2),))
-        for t, frame in enumerate(frames)
-    ]
-    return {t: begin(picture if t else replace(picture, **first), Problem()) for t, picture in enumerate(pictures)}
+def shot_of(frames):
+    pictures = (Picture((frame,), range(t, t + 1), noise=(Noise(2),)) for t, frame in enumerate(frames))
+    return {t: begin(picture, Problem()) for t, picture in enumerate(pictures)}
 
 
-def inner(flow):
-    return flow[4:-4, 4:-4]
+def scatter(flow):
+    return flow[4:-4, 4:-4].std(axis=(0, 1)).sum()
 
 
 def test_polishing_on_cleaner_pictures_takes_the_noise_out_of_the_flow():
@@ -29,18 +26,7 @@ def test_polishing_on_cleaner_pictures_takes_the_noise_out_of_the_flow():
     noisy = clean + np.random.default_rng(0).normal(0, 15, clean.shape)
     rough, shot = tracking.track(shot_of(noisy), tracking.Effort(noisy=True)).ahead, shot_of(clean)
     shot[0] = replace(shot[0], ahead=rough)
-    assert inner(tracking.retrack(shot, tracking.Effort()).ahead).std(axis=(0, 1)).sum() < 0.6 * sum(
-        inner(rough).std(axis=(0, 1))
-    )
-
-
-def test_an_earlier_stages_flow_between_fields_spares_the_search(monkeypatch):
-    frames, effort = pan(1, 3, speed=(2, 3)), tracking.Effort(noisy=True)
-    searched = np.median(tracking.track(shot_of(frames, 0), effort).ahead, axis=(0, 1))
-    monkeypatch.delattr(tracking.flows, "search")
-    on_own_rows = np.full((12, 32, 2), searched * (1, 0.5), np.float32)
-    found = tracking.track(shot_of(frames, 0, flow=on_own_rows), effort).ahead
-    np.testing.assert_allclose(abs(np.median(found, axis=(0, 1))), (6, 4), atol=0.1)
+    assert scatter(tracking.retrack(shot, tracking.Effort()).ahead) < 0.6 * scatter(rough)
 
 
 def test_margins_are_counted_from_the_wanted_pictures():

@@ -85,8 +85,6 @@ class Dropouts(Repair):
 
     def _mended(self, shot: dict[int, _Step], forced: bool) -> Picture:
         picture, spots = shot[0].subject.picture, shot[0].spots
-        if spots and (later := shot.get(1 if picture.parity is None else 2)):
-            picture = replace(picture, flow=spots.subject.flows_with(later.subject)[0])
         if len(shot) <= (1 if picture.parity is None else 2) and self.name not in picture.repaired:
             picture, count, pixels = stills.without_bands(picture, shot[0].subject.layout)
             if count:

@@ -11,7 +11,6 @@ from vidrestore.engines.learned.moment import Moment, Shot
 from vidrestore.frames import Floats
 from vidrestore.motion import flow as flows
 from vidrestore.motion.refine import polish, sharpen
-from vidrestore.operators.warp import BLOCK
 
 
 @dataclass(frozen=True)
@@ -20,7 +19,7 @@ class Effort:
 
     The search runs on thumbnails of at most `search_pixels`, and its result is refined on copies of at most
     `most_pixels`. `distances` are those that `sharpen` tries. Each flow to a neighbour then gets `polishes` steps of
-    its own. `noisy` says that no network has run yet, so that the search of an earlier stage is as good as a new one.
+    its own. `noisy` says that no network has run yet.
     """
 
     search_pixels: int = 40_000
@@ -39,11 +38,8 @@ def track(shot: Shot, effort: Effort) -> Moment:
     guide, other, sigma = moment.guide, shot[span].guide, _noise_sigma(moment, effort)
     while guide.size > effort.most_pixels:
         guide, other, sigma = flows.halved(guide), flows.halved(other), sigma / 2
-    if effort.noisy and (found := moment.picture.flow) is not None:
-        ahead = flows.enlarged(found, (len(found) * BLOCK, found.shape[1] * BLOCK), guide.shape)
-    else:
-        shrink = 2 ** max(0, math.ceil(math.log2(guide.size / effort.search_pixels) / 2))
-        ahead = flows.search(flows.thumbnail(guide, shrink), flows.thumbnail(other, shrink), guide.shape, effort.stride)
+    shrink = 2 ** max(0, math.ceil(math.log2(guide.size / effort.search_pixels) / 2))
+    ahead = flows.search(flows.thumbnail(guide, shrink), flows.thumbnail(other, shrink), guide.shape, effort.stride)
     ahead = polish(guide, other, ahead, sigma)
     if effort.distances:
         ahead = polish(guide, other, sharpen(guide, other, ahead, effort.distances), sigma)
