@@ -1,4 +1,7 @@
-"""Train the network that reads a blur from a picture's edges, and replace the shipped one. See docs/blind.md."""
+"""Train the network that reads a blur from a picture's edges. See docs/training.md.
+
+It replaces the shipped one only if it validates better.
+"""
 
 import time
 from pathlib import Path
@@ -76,6 +79,23 @@ def losses(network: Reader, batch: list[Tensor]) -> tuple[Tensor, Tensor, Tensor
     return nn.functional.cross_entropy(scores, kinds), lost.mean(), ((found - true).abs() ** 2).mean()
 
 
+def total_loss(network: Reader, batch: list[Tensor]) -> Tensor:
+    """What training lowers."""
+    kind, lost, error = losses(network, batch)
+    return kind + lost + 5 * error
+
+
+@torch.no_grad()
+def ship_if_better(network: Reader, held_out: list[Tensor]) -> str:
+    """Score the new network and the shipped one on the same examples."""
+    shipped = Reader()
+    shipped.load_state_dict({name: torch.tensor(value) for name, value in np.load(reading.WEIGHTS).items()})
+    new, old = (float(total_loss(each, held_out)) for each in (network, shipped))
+    if new < old:
+        np.savez_compressed(reading.WEIGHTS, **{name: w.half().numpy() for name, w in network.state_dict().items()})
+    return f"loss {new:.3f} against {old:.3f}, {'shipped' if new < old else 'not shipped'}"
+
+
 @click.command(help=__doc__)
 @click.option("--work", type=click.Path(path_type=Path), default="build/train", help="Pictures and examples.")
 @click.option("--count", default=40_000, help="Examples to make.")
@@ -95,8 +115,7 @@ def main(work: Path, count: int, steps: int, rate: float) -> None:
         chosen = torch.randint(len(pool[0]), (BATCH,))
         batch = [column[chosen] for column in pool]
         batch[:2] = (cuts[:, torch.randperm(cuts.shape[1])[: cuts.shape[1] * 3 // 5]] for cuts in batch[:2])
-        kind, lost, error = losses(network, batch)
-        (kind + lost + 5 * error).backward()
+        total_loss(network, batch).backward()
         for optimiser in optimisers:
             optimiser.param_groups[0]["lr"] = rate * min(step / 50, 1, (1 - step / steps) / 0.75 + 0.005)
             optimiser.step()
@@ -106,7 +125,8 @@ def main(work: Path, count: int, steps: int, rate: float) -> None:
                 scores = [losses(network, part) for part in ([column[:600] for column in pool], held_out)]
             words = (f"cross-entropy {kind:.3f}, {lost:.2f} dB lost" for kind, lost, _ in scores)
             click.echo("step {}, {:.0f} s: trained {}; held out {}".format(step, time.process_time(), *words))
-    np.savez_compressed(reading.WEIGHTS, **{name: value.half().numpy() for name, value in network.state_dict().items()})
+    verdict = ship_if_better(network, held_out)
+    click.echo(f"reading, {steps} steps in {time.process_time() / 60:.1f} minutes of one core: {verdict}")
 
 
 if __name__ == "__main__":
