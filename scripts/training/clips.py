@@ -63,12 +63,20 @@ def make_clip(rng: Generator, library: Library, count: int, side: int, planes: i
 def _add_blanking(rng: Generator, luma: np.ndarray) -> None:
     """Television's black edges, which stand still while the picture moves: blanking, half lines and letterbox bars."""
     black, side = rng.uniform(0, 24), luma.shape[1]
-    for edge in (luma, luma[:, ::-1], luma.swapaxes(1, 2), luma.swapaxes(1, 2)[:, ::-1]):
+    for edge in (luma, luma[:, ::-1]):
         if rng.random() < 0.55:
-            depth = int(rng.choice([0, 1, 1, 2, 2, 3, 4, rng.integers(5, 16)]))
+            depth = _depth(rng)
             edge[:, :depth] = black
             last = edge[:, depth, :: rng.choice([-1, 1])][:, : rng.choice([side, rng.integers(side)])]
             last += rng.choice([0, 1, rng.random()]) * (black - last)
+    for edge in (luma, luma[:, :, ::-1]):
+        if rng.random() < 0.55:  # a line takes a few pixels to rise, and a network must not make that a step
+            rise = (np.arange(side) + rng.uniform(-0.5, 1) - _depth(rng)) / rng.uniform(0.2, 2.6)
+            edge += (0.5 - 0.5 * np.tanh(rise)).astype(np.float32) * (black - edge)
+
+
+def _depth(rng: Generator) -> int:
+    return int(rng.choice([0, 1, 1, 2, 2, 3, 4, rng.integers(5, 16)]))
 
 
 def _yuv(bgr: np.ndarray) -> np.ndarray:

@@ -38,7 +38,7 @@ _FIRST = (
 _NAMES = tuple(recipe.name for recipe in _FIRST)
 RECIPES = (
     *_FIRST,
-    _recipe(candidates.LATER_FIELDS, Residual, 64, (3, 1, 3, 1, 3, 1, 3), 24_000, 1.8e-3, 6, needs=_NAMES),
+    _recipe(candidates.LATER_FIELDS, Residual, 64, (3, 1, 3, 1, 3, 1, 3), 27_000, 1.8e-3, 6, needs=_NAMES),
     _recipe(candidates.LATER_FRAMES, Residual, 64, (3, 1, 3, 1, 3, 1, 3), 14_000, 2.2e-3, 6, needs=_NAMES),
     _recipe(candidates.CHROMA, Chain, 32, (3, 1, 3), 8_000, 4e-3, 10, needs=_NAMES),
     _recipe(candidates.FAST_CHROMA, Chain, 16, (3, 1), 8_000, 4e-3, 16, needs=_NAMES),
