@@ -99,7 +99,8 @@ class _Samples:
         self._footage = footage
         self._is_short = footage.frames is not None and footage.frames <= _ONE_RUN
         self._read: dict[tuple[int, int], list[Run]] = {}
-        self._mended: dict[tuple[int, int], tuple[set[str], list[list[Picture]]]] = {}
+        self._mended: list[list[Picture]] | None = None
+        self._done: set[str] = set()
 
     def stored(self) -> list[Run]:
         if not self.thorough:
@@ -113,27 +114,26 @@ class _Samples:
             return known[:: -(-len(known) // runs)]
         return self._sample(runs, _LONGER_FRAMES)
 
-    def mended(self, runs: int = RUNS, frames: int = RUN_FRAMES) -> list[list[Picture]]:
-        return self._after(self.stages, runs, frames)
+    def mended(self) -> list[list[Picture]]:
+        return self._after(self.stages)
 
     def through(self, kind: Kind, problem: Problem) -> list[list[Picture]]:
-        return self._after([*self.stages, (kind, problem)], RUNS, RUN_FRAMES)
+        return self._after([*self.stages, (kind, problem)])
 
-    def _after(self, stages: Sequence[tuple[Kind, Problem]], runs: int, frames: int) -> list[list[Picture]]:
-        if (runs, frames) not in self._mended:
-            read = self._sample(runs, frames)
-            stored = [[as_picture(frame, n) for n, frame in enumerate(run.frames, run.first)] for run in read]
-            self._mended[runs, frames] = set(), stored
-        done, pictures = self._mended[runs, frames]
+    def _after(self, stages: Sequence[tuple[Kind, Problem]]) -> list[list[Picture]]:
+        if self._mended is None:
+            read = self._sample(RUNS, RUN_FRAMES)
+            self._mended = [[as_picture(frame, n) for n, frame in enumerate(run.frames, run.first)] for run in read]
+        pending = [(kind, problem) for kind, problem in stages if kind.name not in self._done]
 
         def through_stages(run: list[Picture]) -> list[Picture]:
-            for kind, problem in stages:
-                run = run if kind.name in done else list(kind.act(run, problem, Workers(1)))
+            for kind, problem in pending:
+                run = list(kind.act(run, problem, Workers(1)))
             return run
 
-        pictures = list(self.workers.map(through_stages, pictures))
-        self._mended[runs, frames] = done | {kind.name for kind, _ in stages}, pictures
-        return pictures
+        self._mended = list(self.workers.map(through_stages, self._mended))
+        self._done.update(kind.name for kind, _ in pending)
+        return self._mended
 
     def _sample(self, runs: int, frames: int) -> list[Run]:
         if (runs, frames) not in self._read:

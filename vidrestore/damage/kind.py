@@ -9,7 +9,7 @@ from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
 RUNS, RUN_FRAMES = 6, 4
-"""The samples that kinds share. Asking for others costs another pass of the decoder and of the earlier stages."""
+"""The samples that kinds share. Asking for others costs another pass of the decoder."""
 LONGER_RUNS = 12
 
 
@@ -35,8 +35,8 @@ class Samples(Protocol):
     def longer(self, runs: int = LONGER_RUNS) -> list[Run]:
         """Runs as they were read that are long enough to show a cadence. Decoding them takes time."""
 
-    def mended(self, runs: int = RUNS, frames: int = RUN_FRAMES) -> list[list[Picture]]:
-        """Up to so many runs from across the footage, as the earlier kinds leave them."""
+    def mended(self) -> list[list[Picture]]:
+        """The shared runs, as the earlier kinds leave them."""
 
     def through(self, kind: "Kind", problem: Problem) -> list[list[Picture]]:
         """The shared runs after one more kind's stage. The later kinds are given these, so it runs only once."""
