@@ -62,7 +62,7 @@ def test_the_api_takes_a_stored_kernel_file():
 
 
 def test_a_kernel_file_reads_whole():
-    np.testing.assert_allclose(read_kernel("kernel.txt"), np.loadtxt("kernel.txt"), atol=1e-6)
+    np.testing.assert_allclose(read_kernel("kernel.txt"), np.loadtxt("kernel.txt", ndmin=2), atol=1e-6)
 
 
 def test_a_config_keeps_every_setting(run):
@@ -73,7 +73,9 @@ def test_a_config_keeps_every_setting(run):
 def test_a_sidecar_repeats_its_run_and_its_fields_are_still_written(run):
     run("restore", "tape.mkv", "-o", "again.mkv", "-c", "restored.mkv.json")
     old, new = stored("restored.mkv.json"), stored("again.mkv.json")
-    assert shape_of(old) <= shape_of(new)
+    # The sidecar holds the kernel as taps, so a run that estimated it has fields that its repeat has not.
+    run("restore", "tape.mkv", "-o", "bare.mkv", "--preset", "fast")
+    assert shape_of(old) <= shape_of(new) | shape_of(stored("bare.mkv.json"))
     assert new["sidecar_version"] == old["sidecar_version"]
     then, now = (np.frombuffer(b"".join(raw_frames(name)), np.uint8) for name in ("restored.mkv", "again.mkv"))
     assert np.abs(then - now.astype(int)).mean() < 1  # the networks may improve
@@ -86,10 +88,26 @@ def test_a_folder_run_knows_the_output_as_finished(run):
     assert "1 skipped" in run("restore", "tape.mkv", "-o", "done/").err
 
 
+def test_unfinished_work_is_named_left_out_and_kept_until_the_output_is_whole(run, stop_after):
+    if not (pieces := {path: path.read_bytes() for path in Path().glob("unfinished.mkv.partial/*/*.piece")}):
+        pytest.skip("no unfinished work of this release is stored")
+    job = ("restore", "tape.mkv", "--preset", "fast", "--set", "output.chunk_frames=2", "-o")
+    stop_after(1)
+    messages = run(*job, "unfinished.mkv", status=130).err
+    assert "unfinished.mkv.partial holds work" in messages and "Resuming" not in messages
+    assert {path: path.read_bytes() for path in pieces} == pieces
+    run(*job, "unfinished.mkv")
+    run(*job, "fresh.mkv")
+    assert raw_frames("unfinished.mkv") == raw_frames("fresh.mkv")
+    assert not Path("unfinished.mkv.partial").exists()
+
+
 def test_inspect_keeps_its_fields(run):
     old, new = stored("inspect.json"), json.loads(run("inspect", "tape.mkv", "--json").out)
     assert shape_of(old) <= shape_of(new)
     assert new.pop("noise") == pytest.approx(dict.fromkeys(old.pop("noise"), 3), rel=0.2)  # the sigma it was given
+    then, now = old.pop("damage", {}), new["damage"]  # the estimates may improve, but what was found still is
+    assert [kind for kind, facts in then.items() if facts["found"] and not now[kind]["found"]] == []
     assert {field: new[field] for field in old} == old
 
 
