@@ -1,25 +1,17 @@
 """Real ranks, under a real launcher."""
 
 import os
-import shutil
 import subprocess
 import sys
 from collections import Counter
 from pathlib import Path
 
 import pytest
+from launcher import MPIEXEC, launch
 from media import FFV1, VIDRESTORE, make_video, names_in, processes_in, raw_frames, sound, tone, wrapped_ffmpeg
 
-MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
 TAPE = f"-vf noise=alls=12:allf=t,interlace=lowpass=0 {FFV1} -c:a flac"
 COPY = ("denoise", "in.mkv", "-o", "out.mkv", "--sigma", "0", "--preset", "fast")
-
-
-def launch(ranks, *arguments, first=""):
-    """Run the command on some ranks, each of which may `first` run some Python."""
-    program = f"import os\nrank = int(os.environ['PMI_RANK'])\n{first}\nfrom vidrestore.cli import main\nmain()"
-    command = [MPIEXEC, "-n", str(ranks), sys.executable, "-c", program, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=300, stdin=subprocess.DEVNULL)
 
 
 def errors(done):

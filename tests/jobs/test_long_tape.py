@@ -1,0 +1,75 @@
+"""A worn tape that is longer than the margins of all the stages together, through a bare `restore`."""
+
+import ctypes
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from drawn import pan
+from launcher import launch
+from media import FFV1, ffmpeg, raw_frames
+
+from vidrestore.cli.app import run as command_line
+from vidrestore.video.encode import Encoder
+
+FRAMES, SHAPE = 300, (80, 128)
+WEAR = "--kernel halo:2.4,0.6 --colour 4 --dropouts 60 --jitter 0.9 --flicker 4 --sigma 3 --interlace tff"
+RESTORE = ("restore", "--preset", "fast")
+
+
+@pytest.fixture(scope="module")
+def tape(tmp_path_factory):
+    """Three shots, whose cuts fall neither on a chunk's border nor on a rank's."""
+    clean, worn = (tmp_path_factory.mktemp("long") / name for name in ("clean.mkv", "tape.mkv"))
+    luma = np.concatenate([pan(seed, fields, SHAPE) for seed, fields in enumerate((171, 262, 2 * FRAMES - 433))])
+    planes = np.stack([luma, 128 + 0.5 * (luma - 128), 128 + 45 * np.sin(luma / 25)], axis=1).round().astype(np.uint8)
+    source = "-f rawvideo -pix_fmt yuv444p -s {1}x{0} -r 50 -i pipe:".format(*SHAPE)
+    ffmpeg(source, "-pix_fmt yuv422p", FFV1, clean, data=planes.tobytes())
+    assert command_line(["degrade", str(clean), "-o", str(worn), "-q", *WEAR.split()]) == 0
+    return worn
+
+
+def test_it_gives_the_same_bits_whole_resumed_and_on_three_ranks(tape, run, stop_after):
+    run(*RESTORE, tape, "-o", "whole.mkv")
+    whole, estimates = raw_frames("whole.mkv"), json.loads(Path("whole.mkv.json").read_text())["estimates"]
+    assert len(whole) == 2 * FRAMES
+    assert {"jitter", "dropouts", "flicker", "colour"} <= estimates["repairs"].keys()
+    assert estimates["damage"]["blur"]["found"]
+
+    stop_after(FRAMES + 70)
+    run(*RESTORE, tape, "-o", "resumed.mkv", status=130)
+    assert "Resuming: 360 frames" in run(*RESTORE, tape, "-o", "resumed.mkv").err
+    assert raw_frames("resumed.mkv") == whole
+
+    done = launch(3, *RESTORE, tape, "-o", "ranks.mkv")
+    assert done.returncode == 0, done.stderr
+    assert raw_frames("ranks.mkv") == whole
+
+
+class HeapStatistics(ctypes.Structure):
+    """glibc's `struct mallinfo2`. Unlike the resident size, it counts only what is in use, so a small leak shows."""
+
+    _fields_ = [("counts", ctypes.c_size_t * 10)]
+
+    @property
+    def bytes_in_use(self):
+        mapped, allocated = self.counts[4], self.counts[7]
+        return mapped + allocated
+
+
+def test_memory_does_not_grow_along_it(tape, run, monkeypatch):
+    if not (read_heap := getattr(ctypes.CDLL(None), "mallinfo2", None)):
+        pytest.skip("needs glibc")
+    read_heap.restype = HeapStatistics
+    in_use, write = [], Encoder.write
+
+    def write_and_measure(encoder, planes):
+        in_use.append(read_heap().bytes_in_use)
+        write(encoder, planes)
+
+    monkeypatch.setattr(Encoder, "write", write_and_measure)
+    run(*RESTORE, tape, "-o", "out.mkv")
+    early, late = (np.median(in_use[start : start + 60]) for start in (90, 390))  # every stage is full at both
+    stored_bytes_between = 150 * 2 * np.prod(SHAPE)
+    assert late - early < stored_bytes_between / 2
