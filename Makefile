@@ -4,7 +4,7 @@ VENV ?= .venv
 BUILD ?= build
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
-.PHONY: demo test test-windows test-lowest lint bench reproduce weights
+.PHONY: demo test test-windows test-lowest test-wheel lint bench reproduce weights
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/python scripts/demo.py
@@ -17,6 +17,9 @@ test-windows: | $(VENV)/bin/pip
 
 test-lowest: | $(VENV)/bin/pip
 	$(VENV)/bin/python scripts/test_lowest.py $(BUILD)/lowest $(ARGS)
+
+test-wheel: | $(VENV)/bin/pip
+	scripts/test_wheel.sh $(VENV)/bin/python
 
 lint: $(VENV)/.installed-dev
 	$(VENV)/bin/ruff check
