@@ -121,3 +121,8 @@ def test_a_sidecar_from_before_the_repairs_turns_them_off(run):
     printed = yaml.safe_load(run("restore", "-c", "restored.mkv.json", "--print-config").out)
     wanted = stored("restored.mkv.json")["config"].get("repair", dict.fromkeys(printed["repair"], "off"))
     assert printed["repair"] == wanted
+
+
+def test_a_sidecar_from_before_sharpness_sets_it_to_zero(run):
+    printed = yaml.safe_load(run("restore", "-c", "restored.mkv.json", "--print-config").out)
+    assert printed["sharpness"] == stored("restored.mkv.json")["config"].get("sharpness", 0)

@@ -94,6 +94,20 @@ class Noise:
     down: float = 0.0
 
 
+class DeckInverse(NamedTuple):
+    """What undoes a tape deck: centred taps along the rows, and the levels at which it clips. See `operators/deck.py`.
+
+    `linear` gives what is added to the picture at every contrast. `detail` is the high-pass whose output is limited.
+    `by_contrast` has a row for each of those limits, and a last one for clipped samples.
+    """
+
+    linear: Floats
+    detail: Floats
+    by_contrast: Floats
+    black: float
+    white: float
+
+
 class Field(NamedTuple):
     """One field time, the stored frame that holds it, as it was read, and the parity of its rows."""
 
@@ -117,6 +131,7 @@ class Picture:
     - `noise` is what the engines remove. Where it is uneven, `noise_scales` multiply its sigma in each 4x4 block.
     - `missing` marks samples that were lost. They hold a guess to start from, and are no measurement.
     - `kernels` stand in for the problem's, where the blur changes along a file.
+    - `deck` is undone on luma after the engine, which is then given no kernel for it.
     - `quantiser` is the step, in levels, to which a lossy codec rounded the picture; 0 if that left no mark.
     - `repaired` holds, by the kind's name, a few figures on what a repair did. The first says how bad the damage was.
     """
@@ -133,6 +148,7 @@ class Picture:
     repaired: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     repeat: bool = False
     noise_scales: tuple[Floats | None, ...] = ()
+    deck: DeckInverse | None = None
 
     def noise_scales_in(self, plane: int, shape: tuple[int, ...]) -> Floats | None:
         """The factors on a plane's sigma, on a grid of this shape, if its noise is uneven."""

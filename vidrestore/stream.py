@@ -12,6 +12,7 @@ import cv2
 from vidrestore.damage import KINDS
 from vidrestore.damage.scan.pictures import to_frames
 from vidrestore.engines import engine_for, solve
+from vidrestore.finishing import finish_pictures
 from vidrestore.frames import Picture, Planes, as_picture
 from vidrestore.parallel.link import Link
 from vidrestore.parallel.shares import OPEN
@@ -42,26 +43,28 @@ def restore_frames(
     threads: int = 1,
     observe: Callable[[Picture], None] | None = None,
     link: Link | None = None,
+    store: Callable[[Planes], Planes] | None = None,
 ) -> Iterator[Planes]:
     """The output for the stored frames `wanted`, or for all. `frames` are numbered from `first`.
 
     `observe` is told of each picture that is restored. `link` joins the ranks that a distributed solver runs on.
+    `store` rounds a finished frame of float levels; without it, frames come at the source's depth.
     """
     wanted = range(first, OPEN) if wanted is None else wanted
     times = range(2 * wanted.start, 2 * wanted.stop)
 
-    def stored(item: tuple[Picture, Planes]) -> tuple[Picture, Planes]:
+    def observed(item: tuple[Picture, Planes]) -> tuple[Picture, Planes]:
         if observe:
             observe(item[0])
-        return item[0], tuple(map(problem.layout.to_stored, item[1]))
+        return item
 
     cv2.setNumThreads(0)  # the workers are the only threads
     with Workers(threads) as workers:
         restored = solve(mended(frames, problem, workers, first, times), problem, times, workers, link)
-        for frame, source in to_frames(map(stored, restored), problem, wanted):
+        for frame, source in to_frames(map(observed, finish_pictures(restored, problem, workers)), problem, wanted):
             for kind in reversed(KINDS):
                 frame = kind.finish(frame, source, problem)
-            yield frame
+            yield store(frame) if store else tuple(map(problem.layout.to_stored, frame))
 
 
 def mended(

@@ -10,12 +10,14 @@ import numpy as np
 import torch
 from numpy.random import Generator
 
+from training import luma_path
 from training.clips import Library, make_clip
 from training.examples import Example
 from training.model import Chain
 from training.recipe import Recipe
 from vidrestore.damage.colour.simulation import smeared, streaks
-from vidrestore.damage.colour.smear import Smear, kernel_for
+from vidrestore.damage.colour.smear import TAILS, Smear, kernel_for
+from vidrestore.damage.colour.verdict import WIDE
 from vidrestore.engines.learned import colour
 from vidrestore.engines.learned.moment import Moment, among_neighbours, begin
 from vidrestore.engines.learned.tracking import Effort, track
@@ -41,10 +43,15 @@ def _examples(rng: Generator, library: Library) -> list[Example]:
         sharp = np.stack([on_chroma_grid(frame, layout.chroma_step, truth.shape[2:]) for frame in luma])
         leak = rng.normal(0, 0.04, (2, 1, 1, 1)).astype(np.float32) * (sharp - 128)
         truth, taped = truth + leak, taped + leak
+    played = _with_halos(rng, luma)
+    if rng.random() < 0.2:
+        taped = _within_gamut(taped, played, layout)
+    if rng.random() < 0.15:
+        taped = taped + _draw_rainbows(rng, played, layout, taped.shape)
     stored = [_bytes(plane) for plane in (luma, *taped)]
     if compressed:
         stored = _through_mpeg2(stored, fields, int(rng.integers(2, 12)))
-    guides = _as_restored(rng, (luma + stored[0]) / 2 if compressed else luma)
+    guides = _as_restored(rng, played + (stored[0] - luma) / 2 if compressed else played)
     problem = Problem(layout, chroma_kernel=kernel_for(_as_measured(rng, smear, compressed), layout))
     moments = []
     for time, (guide, *planes) in enumerate(zip(guides, *stored, strict=True)):
@@ -76,23 +83,43 @@ def _chroma(rng: Generator, clip: np.ndarray, layout: Layout) -> np.ndarray:
 
 
 def _random_smear(rng: Generator) -> Smear:
+    """Mostly a first generation's at standard speed. Long play and copies are wider, and trail."""
+    drop = float(rng.choice([0, 0, 0, 1, 1, 1, 2, 2, 3, 5]))
+    if rng.random() < 0.25:
+        width = rng.uniform(8, 16)
+        return Smear(
+            width, width * rng.uniform(-0.1, 1), drop, tail=rng.choice([0, rng.uniform(0.5, 0.9)], p=[0.3, 0.7])
+        )
     width = np.clip(np.exp(rng.normal(np.log(4.2), 0.4)), 0.8, 10)
-    return Smear(float(width), rng.uniform(-3, 7), float(rng.choice([0, 0, 0, 1, 1, 1, 2, 2, 3, 5])))
+    steepness, tail = rng.choice([2, 2, rng.uniform(1.6, 4)]), rng.choice([0, rng.uniform(0, 0.8)])
+    return Smear(float(width), rng.uniform(-3, 7), drop, steepness, tail)
 
 
 def _as_measured(rng: Generator, smear: Smear, compressed: bool) -> Smear:
     """With the errors of the measurement. A codec drops faint detail, which reads as a wider smear."""
     width = smear.width * np.exp(rng.normal(0, 0.12)) * (rng.uniform(1, 1.7) if compressed else 1)
-    delay, drop = np.array([smear.delay, smear.drop]) + rng.normal(0, [0.9, 0.7] if compressed else [0.5, 0.4])
-    return Smear(float(width), float(delay), float(drop))
+    errors = np.array([0.9, 0.7] if compressed else [0.5, 0.4]) * [max(smear.width / 4.5, 1), 1]
+    delay, drop = np.array([smear.delay, smear.drop]) + rng.normal(0, errors)
+    tail = min(TAILS, key=lambda each: abs(each - smear.tail)) if smear.width >= WIDE and not compressed else 0.0
+    return Smear(float(min(width, 18)), float(delay), float(drop), tail=tail)
+
+
+def _within_gamut(chroma: np.ndarray, luma: np.ndarray, layout: Layout) -> np.ndarray:
+    """Return chroma after a trip through RGB, whose limits take the colour out of deep shade and bright light."""
+    small = np.stack([on_chroma_grid(frame, layout.chroma_step, chroma.shape[2:]) for frame in luma])
+    planes = np.stack([(small - 16) / 219, *((plane - 128) / 224 + 0.5 for plane in chroma[::-1])], axis=-1)
+    rgb = cv2.cvtColor(planes.reshape(-1, *planes.shape[2:]).astype(np.float32), cv2.COLOR_YCrCb2RGB).clip(0, 1)
+    return (np.moveaxis(cv2.cvtColor(rgb, cv2.COLOR_RGB2YCrCb).reshape(planes.shape), -1, 0)[:0:-1] - 0.5) * 224 + 128
+
+
+def _draw_rainbows(rng: Generator, luma: np.ndarray, layout: Layout, shape: tuple[int, ...]) -> np.ndarray:
+    """Return the fine false colour that a decoder after the deck finds in busy luma."""
+    detail = np.stack([on_chroma_grid(abs(np.diff(f, prepend=f[:, :1])), layout.chroma_step, shape[2:]) for f in luma])
+    return np.float32(rng.uniform(0.05, 0.4)) * detail * rng.standard_normal(shape, np.float32)
 
 
 def _taped(rng: Generator, truth: np.ndarray, smear: Smear, layout: Layout) -> np.ndarray:
-    tail, smear = (
-        rng.choice([0, rng.uniform(0, 0.8)]),
-        smear._replace(steepness=rng.choice([2, 2, rng.uniform(1.6, 4)])),
-    )
-    planes = np.stack([smeared(plane, smear, layout, tail=tail) for plane in truth.reshape(-1, *truth.shape[2:])])
+    planes = np.stack([smeared(plane, smear, layout) for plane in truth.reshape(-1, *truth.shape[2:])])
     rows = (planes.size // planes.shape[-1], planes.shape[-1])
     noise = streaks(rows, np.exp(rng.uniform(np.log(2), np.log(14))), layout, rng)
     if rng.random() < 0.35:  # the deck averages the noise of two lines too
@@ -120,14 +147,19 @@ def _through_mpeg2(planes: list[np.ndarray], fields: bool, quantiser: int) -> li
     return [part.reshape(-1, *plane.shape[1:]) for part, plane in zip(parts, planes, strict=True)]
 
 
-def _as_restored(rng: Generator, luma: np.ndarray) -> np.ndarray:
-    """Luma as the rounds leave it: a little soft along the rows, with some halo and some noise."""
+def _with_halos(rng: Generator, luma: np.ndarray) -> np.ndarray:
+    """Return luma as a deck plays it. The deck is undone only after the colour is restored."""
     rows = luma.reshape(-1, _SIDE).astype(np.float32)
-    rows = cv2.GaussianBlur(rows, (9, 1), rng.choice([0.1, rng.uniform(0.5, 1.5)]))
-    if rng.random() < 0.3:
-        rows += np.float32(rng.uniform(0.1, 0.8)) * (rows - cv2.GaussianBlur(rows, (15, 1), rng.uniform(1.5, 3)))
-    rows += np.float32(rng.uniform(0.3, 2)) * streaks(rows.shape, 1, Layout(), rng)
-    return rows.reshape(luma.shape)
+    if rng.random() < 0.6:
+        margin = (luma_path.LENGTH - _SIDE) // 2
+        rows = luma_path.play_through_deck(rng, np.pad(rows, ((0, 0), (margin, margin)), "edge"))[:, margin:-margin]
+    return rows.reshape(luma.shape).clip(0, 255)
+
+
+def _as_restored(rng: Generator, luma: np.ndarray) -> np.ndarray:
+    """Luma as the rounds leave it, with some noise."""
+    noise = np.float32(rng.uniform(0.3, 2)) * streaks((luma.size // _SIDE, _SIDE), 1, Layout(), rng)
+    return (luma + noise.reshape(luma.shape)).astype(np.float32)
 
 
 def _with_luma(moment: Moment, luma: np.ndarray) -> Moment:

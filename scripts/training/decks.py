@@ -1,18 +1,40 @@
 """Pictures under random blurs, most of them a tape deck's, for the network that reads a blur from a picture's edges."""
 
+from typing import NamedTuple
+
 import cv2
 import numpy as np
 from numpy.random import Generator
+from scipy import fft
 
-from training.channel import CYCLES, TURN, as_kernel, deck
+from training import luma_path
+from training.channel import CYCLES, TURN, as_kernel
 from training.clips import Library
 from training.damage import random_kernel
 from vidrestore.config.kernels import read_kernel
-from vidrestore.damage.blur.blind.crossings import Crossings, crossings
-from vidrestore.damage.blur.blind.reading import PLANE, ROWS, SHARP
+from vidrestore.damage.blur.blind.crossings import ACROSS, MARGIN, Crossings, find_crossings
+from vidrestore.damage.blur.blind.reading import GRID, PLANE, ROWS, SHARP
 
-SHAPE = (240, 352)
-EDGES = 160
+SHAPE = (288, 416)
+_PIECES = 96  # of rows, on which the undoing of a deck is scored
+_MOST_DELAY = 0.15  # pixels
+_PAD = (luma_path.LENGTH - SHAPE[1]) // 2
+
+
+class Truth(NamedTuple):
+    """What the network should find.
+
+    `response` is that of the nearest linear blur along the rows, or NaN. `denoised` are pieces of rows as the engine
+    would leave them without a kernel, and `clean` are their middles before the deck. `floor` is the squared error that
+    is left whatever the network answers.
+    """
+
+    kind: np.ndarray
+    response: np.ndarray
+    sigma: np.ndarray
+    denoised: np.ndarray
+    clean: np.ndarray
+    floor: np.ndarray
 
 
 def scene(rng: Generator, library: Library) -> np.ndarray:
@@ -45,27 +67,73 @@ def scene(rng: Generator, library: Library) -> np.ndarray:
         passed = 0.5 ** (0.5 * (CYCLES / rng.uniform(0.33, 0.47)) ** rng.uniform(4, 10))
         kernel = as_kernel(passed)
         luma = _filtered(luma, kernel) if rng.random() < 0.6 else _filtered(_filtered(luma, kernel), kernel.T)
+    if rng.random() < 0.25:  # part of the scene is out of focus, or moves while the shutter is open
+        size = (int(rng.integers(3, 12)), 1) if rng.random() < 0.4 else (int(rng.integers(3, 8)),) * 2
+        part = cv2.resize(rng.normal(0, 3, (3, 4)), SHAPE[::-1], interpolation=cv2.INTER_CUBIC).clip(0, 1)
+        luma += part * (cv2.blur(luma, size) - luma)
     return luma.astype(np.float32)
 
 
-def example(rng: Generator, clean: np.ndarray) -> tuple[Crossings, int, np.ndarray, float]:
-    """What a damaged picture shows; the kind of its blur; its response along the rows, or NaN; and the noise."""
-    luma = clean[:: rng.choice([-1, 1]), :: rng.choice([-1, 1])]
-    luma = (luma - luma[::8].mean()) * np.float32(np.exp(rng.normal(-0.1, 0.3)) * rng.choice([1, 1, 1, -1]))
-    luma += np.float32(rng.uniform(80, 160))
-    if rng.random() < 0.5:
-        luma = luma.clip(rng.uniform(0, 20), rng.uniform(225, 255))
-    kind, response = int(rng.choice([SHARP, ROWS, PLANE], p=[0.2, 0.6, 0.2])), np.ones(len(CYCLES), complex)
+def example(rng: Generator, clean: np.ndarray) -> tuple[Crossings, Truth]:
+    """Damage a scene at random, and return what it then shows, with the truth."""
+    luma = _expose(rng, clean)
+    kind, response = int(rng.choice([SHARP, ROWS, PLANE], p=[0.22, 0.66, 0.12])), np.ones(len(CYCLES), complex)
+    wide = _add_other_damage(rng, np.pad(luma[::2], ((0, 0), (_PAD, _PAD)), "symmetric"))
+    clean_rows = played = wide[:, _PAD:-_PAD]
     if kind == ROWS:
-        response = deck(rng)
-        luma = _filtered(luma, as_kernel(response))
+        played = _line_up(wide, luma_path.play_through_deck(rng, wide))
+        played, response = played[:, _PAD:-_PAD], _fit_response(wide, played)
     elif kind == PLANE:
         kernel = _wide_kernel(rng)
-        luma, row = _filtered(luma, kernel), kernel.sum(axis=0)
+        played, row = _filtered(luma, kernel)[::2], kernel.sum(axis=0)
         response = np.exp(np.outer(TURN, np.arange(len(row)) - len(row) // 2)) @ row
         response *= 1 if np.allclose(kernel, kernel[::-1]) and len(kernel) > 1 else np.nan
-    sigma = float(np.exp(rng.uniform(np.log(0.6), np.log(7))))
-    return crossings(_recorded(rng, luma, sigma), EDGES), kind, response, sigma
+    sigma = float(np.exp(rng.uniform(np.log(0.7), np.log(7))))
+    stored, denoised = _record(rng, played, sigma)
+    length = 2 * (ACROSS + MARGIN + 1)
+    row, left = rng.integers(len(stored), size=(_PIECES, 1)), rng.integers(SHAPE[1] - length, size=(_PIECES, 1))
+    places = left + np.arange(length)
+    floor = 0.2 + 0.05 * sigma**2 + 0.01 * np.mean(np.diff(clean_rows[:, ::4], axis=0) ** 2)
+    pieces = denoised[row, places].astype(np.float16), clean_rows[row, places[:, MARGIN:-MARGIN]].astype(np.float16)
+    truth = Truth(np.array(kind), response.astype(np.complex64), np.float32(sigma), *pieces, np.float32(floor))
+    return find_crossings(stored), truth
+
+
+def _expose(rng: Generator, clean: np.ndarray) -> np.ndarray:
+    """Return a scene at another contrast and brightness, often with blown light and crushed shade."""
+    luma = clean[:: rng.choice([-1, 1]), :: rng.choice([-1, 1])]
+    luma = (luma - luma[::8].mean()) * np.float32(np.exp(rng.normal(-0.05, 0.35)) * rng.choice([1, 1, 1, -1]))
+    luma += np.float32(rng.uniform(80, 160))
+    return luma.clip(rng.uniform(5, 25), rng.uniform(220, 250))
+
+
+def _add_other_damage(rng: Generator, rows: np.ndarray) -> np.ndarray:
+    """Add what is no deck's doing, and is left for others to find: a ghost, or the notch of a composite decoder."""
+    if rng.random() < 0.06:
+        gain, delay = rng.uniform(0.04, 0.25), rng.uniform(9, 30) * rng.choice([1, 1, -1])
+        rows = luma_path.filter_rows(rows, (1 + gain * np.exp(-2j * np.pi * luma_path.CYCLES * delay)) / (1 + gain))
+    if rng.random() < 0.08:
+        distance = (luma_path.CYCLES - rng.choice([0.265, 0.328])) / rng.uniform(0.02, 0.06)
+        rows = luma_path.filter_rows(rows, 1 - rng.uniform(0.5, 1) * np.exp(-0.5 * distance**2))
+    return rows
+
+
+def _line_up(clean: np.ndarray, played: np.ndarray) -> np.ndarray:
+    """Return the played rows, moved until their broad shapes lie within `_MOST_DELAY` of the clean ones.
+
+    No picture shows how far a deck has moved it as a whole, and a network that had to guess would move every tape.
+    """
+    delay = -np.angle(_fit_response(clean, played)[1]) / (2 * np.pi * CYCLES[1])
+    excess = delay - np.clip(delay, -_MOST_DELAY, _MOST_DELAY)
+    return luma_path.filter_rows(played, np.exp(2j * np.pi * luma_path.CYCLES * excess))
+
+
+def _fit_response(clean: np.ndarray, played: np.ndarray) -> np.ndarray:
+    """Return the linear response, over `CYCLES`, that best explains the played rows."""
+    before, after = fft.rfft(clean[::2]), fft.rfft(played[::2])
+    step = luma_path.LENGTH // GRID
+    cross, power = (after * before.conj()).sum(axis=0)[::step], np.square(abs(before)).sum(axis=0)[::step]
+    return np.r_[1, (cross / (power + 1))[1:]]
 
 
 def _wide_kernel(rng: Generator) -> np.ndarray:
@@ -83,18 +151,32 @@ def _filtered(luma: np.ndarray, kernel: np.ndarray) -> np.ndarray:
     return np.asarray(cv2.filter2D(luma, -1, kernel[::-1, ::-1].astype(np.float32), borderType=cv2.BORDER_REFLECT))
 
 
-def _recorded(rng: Generator, luma: np.ndarray, sigma: float) -> np.ndarray:
-    """One field, with noise and at times clipping, unsteady lines and compression."""
-    rows = luma[::2]
-    if rng.random() < 0.15:
-        places = np.indices(rows.shape, np.float32)
-        late = rng.normal(0, rng.uniform(0.1, 0.6), (len(rows), 1)).astype(np.float32)
-        rows = cv2.remap(rows, places[1] + late, places[0], cv2.INTER_LANCZOS4, borderMode=cv2.BORDER_REFLECT)
+def _record(rng: Generator, rows: np.ndarray, sigma: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return a field with noise and at times clipping, unsteady lines and compression; and as the engine leaves it."""
+    limits = (rng.choice([16, rng.uniform(0, 16)]), rng.choice([235, rng.uniform(235, 255)]))
+    limits = limits if rng.random() < 0.6 else (0, 255)
+    unsteady = rows
+    if rng.random() < 0.2:
+        late = rng.normal(0, rng.uniform(0.1, 0.5), (len(rows), 1)).astype(np.float32)
+        unsteady = rows + late * np.gradient(rows, axis=1)
     noise = rng.standard_normal(rows.shape, np.float32)
-    if rng.random() < 0.6:
-        noise = cv2.GaussianBlur(noise, (11, 1), rng.uniform(0.5, 1.8)) + rng.choice([0, 0.3]) * noise[::-1]
-    stored = np.rint(rows + noise * (sigma / noise.std())).clip(0, rng.choice([255, 255, 235])).astype(np.uint8)
+    if rng.random() < 0.7:
+        white = rng.choice([0, 0.3, rng.uniform(0, 0.2)]) * noise[::-1]
+        noise = cv2.GaussianBlur(noise, (15, 1), rng.uniform(0.5, 2.2)) + white
+    noise *= sigma / noise.std()
+    noisy = unsteady.clip(*limits) + noise if rng.random() < 0.5 else (unsteady + noise).clip(*limits)
+    if rng.random() < 0.06:  # a digitiser's pattern, or what is left of the subcarrier
+        phases = rng.uniform(0.24, 0.45) * np.arange(rows.shape[1]) + rng.choice([0, 0.25, 0.5]) * np.c_[: len(rows)]
+        noisy = noisy + np.float32(rng.uniform(0.5, 4)) * np.sin(2 * np.pi * phases, dtype=np.float32)
+    stored = np.rint(noisy).clip(0, 255).astype(np.uint8)
+    steady = rows.clip(*limits)
+    # The engine leaves next to no noise in plain parts, and about half of it in busy ones.
+    busy = cv2.blur(np.square(np.gradient(steady, axis=1)), (7, 3)).astype(np.float32)
+    left = 0.06 + rng.uniform(0.3, 0.6) * busy / (busy + 2 * sigma**2)
+    denoised = steady + left * (stored - steady)
     if rng.random() < 0.35:
-        quality = [cv2.IMWRITE_JPEG_QUALITY, int(rng.integers(35, 92))]
-        stored = np.asarray(cv2.imdecode(cv2.imencode(".jpg", stored, quality)[1], 0))
-    return stored.astype(np.float32)
+        quality = [cv2.IMWRITE_JPEG_QUALITY, int(rng.integers(30, 92))]
+        coded = np.asarray(cv2.imdecode(cv2.imencode(".jpg", stored, quality)[1], 0))
+        denoised += 0.7 * left * (coded - stored.astype(np.float32))
+        stored = coded
+    return stored.astype(np.float32), denoised

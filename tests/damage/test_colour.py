@@ -152,7 +152,11 @@ def test_each_recording_of_a_tape_gets_its_own_smear_wherever_the_stream_starts(
 @pytest.mark.parametrize("layout", [STUDIO, Layout(8, (2, 2))])
 def test_the_kernel_and_the_simulator_have_the_smears_moments(layout):
     smear, dot = Smear(4.5, 2.7, 2), np.pad(np.ones((1, 1), np.float32), 30)
-    for spread in (kernel_for(smear, layout), smeared(dot, smear, layout), smeared(dot, smear, layout, tail=0.6)):
+    for spread in (
+        kernel_for(smear, layout),
+        smeared(dot, smear, layout),
+        smeared(dot, smear._replace(tail=0.6), layout),
+    ):
         down, along = (step * (np.arange(n) - n // 2) for step, n in zip(layout.chroma_step, spread.shape, strict=True))
         delay = spread.sum(axis=0) @ along
         width = (spread.sum(axis=0) @ (along - delay) ** 2) ** 0.5
@@ -242,3 +246,29 @@ def test_chroma_sigma_through_the_command(run):
 def test_a_clean_file_keeps_every_bit(copy):
     copy(saved("clean.mkv", sampled(scene())), "out.mkv", "--set", "chroma_kernel=auto")
     assert raw_frames("out.mkv") == raw_frames("clean.mkv")
+
+
+def long_play(seed):
+    """Three poles on the colour, and a trip through RGB, which takes the colour out of shade and of clipped halos."""
+    rng = np.random.default_rng(seed)
+    canvas = np.full((240, 480, 3), 128, np.uint8)
+    for radius in np.sort(rng.integers(6, 60, 200))[::-1].tolist():
+        colour = rng.integers([18, 100, 100], [232, 156, 156]).tolist()
+        cv2.circle(canvas, rng.integers([480, 240]).tolist(), radius, colour, -1)
+    clean = np.moveaxis(cv2.GaussianBlur(canvas.astype(np.float32), (0, 0), 1), -1, 0)
+    pole = 7 / 8  # each has a mean of 7 pixels and a variance of 56
+    late = signal.lfilter([(1 - pole) ** 3], np.poly([pole] * 3), np.pad(clean[1:], ((0, 0), (0, 0), (99, 13)), "edge"))
+    luma = 2 * clean[0] - ndimage.gaussian_filter1d(clean[0], 3)
+    worn = np.dstack([(luma - 16) / 219, *(late[::-1, :, 112:] - 128) / 224 + 0.5]).astype(np.float32)
+    worn = cv2.cvtColor(cv2.cvtColor(worn, cv2.COLOR_YCrCb2RGB).clip(0, 1), cv2.COLOR_RGB2YCrCb)
+    return clean[None], np.array([[16 + 219 * worn[..., 0], *(16 + 224 * worn[..., k] for k in (2, 1))]])
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_wide_smear_with_a_tail_is_found_although_clipping_left_sharp_edges_in_the_colour(seed):
+    clean, worn = (sampled(clip.repeat(4, axis=0)) for clip in long_play(seed))
+    smear = Smear(*figures(measured(staged(worn, STUDIO, sigma=0.5))))
+    assert smear.width > 8 and smear.tail > 0
+    before = chroma_error(worn, clean)
+    ours, true = (before - chroma_error(restored(worn, one), clean) for one in (smear, Smear(13, 8, 0, tail=0.83)))
+    assert ours > 0.7 * true > 1

@@ -15,6 +15,7 @@ from vidrestore.damage.blur.blind import estimate_kernel, fitting
 from vidrestore.errors import UsageError
 from vidrestore.frames import Layout, Picture
 from vidrestore.jobs.tools.metrics import psnr
+from vidrestore.operators.deck import undo_deck
 from vidrestore.parallel.threads import Workers
 from vidrestore.plan import Footage, make_plan
 from vidrestore.stream import margin, mended
@@ -93,8 +94,11 @@ def test_each_recording_of_a_tape_gets_its_own_kernel():
 
     def gains(first):
         with Workers(1) as workers:
-            kernels = [problem.kernel_of(0, p) for p in mended(frames[first:], problem, workers, first)]
-        return [1.0 if kernel is None else float(abs(np.fft.rfft(kernel[0], 40))[8]) for kernel in kernels]
+            decks = [picture.deck for picture in mended(frames[first:], problem, workers, first)]
+        wave = np.sin(2 * np.pi * np.arange(100) / 5, dtype=np.float32)[None]
+        return [
+            float(wave.std() * 20 / undo_deck(128 + 20 * wave, deck)[0, 25:75].std()) if deck else 1.0 for deck in decks
+        ]
 
     narrow, sharp, wide = np.split(np.array(gains(0)), 3)
     assert np.ptp(narrow) == np.ptp(wide) == 0 and set(sharp) == {1} and narrow[0] < 0.9 < 1.1 < wide[0]

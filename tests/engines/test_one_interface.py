@@ -9,6 +9,7 @@ from drawn import pan, stored
 import vidrestore
 from vidrestore.config.reading import from_mapping
 from vidrestore.engines import solve
+from vidrestore.finishing import finish_pictures
 from vidrestore.frames import Noise, as_picture
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
@@ -20,7 +21,12 @@ HOLE = np.s_[20:22, 10:50]
 
 def restored(pictures, **settings):
     problem = Problem(config=from_mapping(settings, "the test"))
-    return np.array([planes[0] for _, planes in solve(pictures, problem, range(14), Workers(1))])
+    return np.array(
+        [
+            planes[0]
+            for _, planes in finish_pictures(solve(pictures, problem, range(14), Workers(1)), problem, Workers(1))
+        ]
+    )
 
 
 def noisy(sigma):

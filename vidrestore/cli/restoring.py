@@ -34,6 +34,9 @@ _files = options.stacked(
     ),
 )
 _running = options.stacked(
+    key_flag(
+        "sharpness", "N", "From 0 to 2; at 1 the result is as crisp as its source.  [default: 1 for restore, else 0]"
+    ),
     key_flag("output.profile", "archive|edit|share"),
     key_flag("input.aspect", "W:H"),
     options.join,

@@ -32,6 +32,8 @@ def for_command(command: str, config: Config) -> Config:
     if is_auto(config.chroma_kernel):
         modes["colour"] = config.repair.colour or "auto"
     config = replace(config, repair=Repairs(**modes))
+    if config.sharpness is None:
+        config = replace(config, sharpness=1.0 if measuring else 0.0)
     if measuring:
         return config
     if config.rate == "auto":

@@ -31,6 +31,7 @@ _ADVICE = {
         "restore deinterlaces by itself where that is needed; --field-order and --rate overrule it"
     ),
     "denoise nlmeans hqdn3d": "restore removes noise by itself; --set strength=0.7 keeps some grain",
+    "unsharp lapsharp cas": "use --sharpness N, from 0 to 2",
     "Z optimize O": "use --profile share, for an .mp4 that plays everywhere",
     "v loglevel hide_banner nostats nostdin": "use -q to print only warnings and errors",
 }

@@ -1,6 +1,7 @@
 """A kernel from any of the ways to name one, checked and normalised."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -44,7 +45,7 @@ def check_size(size: tuple[int, ...], frame: tuple[int, int] | None) -> None:
         raise UsageError(f"its {rows}x{columns} taps are larger than the frame's {frame[0]} rows by {frame[1]} columns")
 
 
-def as_taps(kernel: Floats) -> Taps:
+def as_taps(kernel: Iterable[Floats]) -> Taps:
     """A kernel in the fewest digits that `read_kernel` turns back into the same bits."""
     return tuple(tuple(float(str(tap)) for tap in row) for row in kernel)
 

@@ -68,8 +68,8 @@ def _sidecar_config(text: str) -> object:
         return None
     config = sidecar.get("config") if isinstance(sidecar, dict) and "sidecar_version" in sidecar else None
     if isinstance(config, dict) and isinstance(named := config.get("repair", {}), dict):
-        # A sidecar repeats its run, and the release that wrote it made no repair that it does not name.
-        return config | {"repair": dict.fromkeys(REPAIRS, "off") | named}
+        # A sidecar repeats its run, and the release that wrote it took no step that it does not name.
+        return {"sharpness": 0} | config | {"repair": dict.fromkeys(REPAIRS, "off") | named}
     return config
 
 

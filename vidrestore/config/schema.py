@@ -29,9 +29,23 @@ class Config:
         "auto", "The noise's standard deviation, in 8-bit levels at any bit depth.", low=0, high=255
     )
     chroma_sigma: float | Literal["auto"] = setting("auto", "The same, for the two chroma planes.", low=0, high=255)
-    strength: float = setting(1.0, "The share of the noise that is removed: under 1 keeps some grain.", low=0, high=1)
+    strength: float = setting(
+        1.0, "The share of luma's noise that is removed: under 1 keeps some grain.", low=0, high=1
+    )
+    sharpness: float | None = setting(
+        None,
+        "0 is the smoothest faithful picture, 1 is as crisp as the source, and 2 is crisper. Unset, 1 for `restore` "
+        "and 0 for the other commands.",
+        low=0,
+        high=2,
+    )
     kernel: str | Taps | None = setting(
         None, "The blur of luma: `none`, `auto`, a formula, a file or rows of taps. Unset, the command's default."
+    )
+    deck: Taps | None = setting(
+        None,
+        "A deck at every contrast, as `restore` writes it. It is undone in place of the rows of taps in `kernel`, "
+        "and is not used beside any other form of that key.",
     )
     chroma_kernel: str | Taps = setting(
         "none", "The blur of chroma, on its own grid: the same forms. auto asks any command for the colour repair."

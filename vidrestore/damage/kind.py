@@ -101,7 +101,7 @@ class Kind:
         return iter(pictures)
 
     def finish(self, frame: Planes, stored: Planes, problem: Problem) -> Planes:
-        """The last touch to an output frame, given the stored frame that it shows."""
+        """The last touch to an output frame of float levels, given the stored frame that it shows."""
         return frame
 
     def finished_shape(self, shape: tuple[int, int], problem: Problem) -> tuple[int, int]:

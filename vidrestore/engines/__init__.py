@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 from typing import Protocol
 
-from vidrestore.engines.grain import with_grain
 from vidrestore.frames import Picture, Planes
 from vidrestore.parallel.link import Link
 from vidrestore.parallel.threads import Workers
@@ -36,8 +35,5 @@ def engine_for(problem: Problem) -> Engine:
 def solve(
     pictures: Iterable[Picture], problem: Problem, wanted: range, workers: Workers, link: Link | None = None
 ) -> Iterator[tuple[Picture, Planes]]:
-    """What the problem's engine restores, with as much of the grain put back as `strength` asks."""
-    restored = engine_for(problem).restore(pictures, problem, wanted, workers, link)
-    if problem.config.strength == 1:
-        return restored
-    return workers.map(lambda item: (item[0], with_grain(*item, problem)), restored)
+    """Return what the problem's engine restores."""
+    return engine_for(problem).restore(pictures, problem, wanted, workers, link)

@@ -87,7 +87,10 @@ def restore_excerpts(
 def _as_shown(picture: Picture, problem: Problem) -> Picture:
     """A picture with the edges that the engine did not see, and cropped like the output."""
     stored, unscaled = picture.sources[0].frame, replace(problem, scale=1)
-    planes = with_guard_rows(with_mattes(picture.planes, stored, unscaled), stored, unscaled)
+    planes = tuple(map(problem.layout.to_levels, picture.planes))
+    planes = tuple(
+        map(problem.layout.to_stored, with_guard_rows(with_mattes(planes, stored, unscaled), stored, unscaled))
+    )
     parity = None if picture.parity is None else (picture.parity + problem.cropped[0]) % 2
     masks = tuple(np.zeros(p.shape, bool) if m is None else m for p, m in zip(planes, picture.missing, strict=False))
     planes, masks = (cropped(each, problem.cropped, problem.layout) if each else () for each in (planes, masks))

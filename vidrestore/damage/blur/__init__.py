@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vidrestore.config.kernels import as_taps, check_size, read_kernel
-from vidrestore.config.schema import is_auto
+from vidrestore.config.schema import Config, is_auto
 from vidrestore.config.values import naming
+from vidrestore.damage.blur.assigning import assign_deck
 from vidrestore.damage.edges.mattes import with_mattes, without_mattes, would_ring
 from vidrestore.damage.kind import Damage, Finding, Kind, Samples
 from vidrestore.frames import Floats, Layout, Picture, Planes
 from vidrestore.operators.blur import blur
+from vidrestore.operators.deck import read_deck, write_deck
 from vidrestore.operators.sampling import decimate
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
@@ -34,6 +36,9 @@ class Blur(Kind):
     def measure(self, samples: Samples, problem: Problem) -> Finding:
         config, estimate, objection = problem.config, None, ""
         facts: dict[str, Any] = {"found": None}
+        deck = config.deck if isinstance(config.kernel, tuple) else None
+        if deck:
+            read_deck(deck)  # refuses one that is damaged, before any work
         if config.kernel is None or is_auto(config.kernel):
             estimate = _estimate(samples, problem)
             facts = {
@@ -47,10 +52,12 @@ class Blur(Kind):
             objection = "" if is_auto(config.kernel) else _objection(estimate, samples, problem)
             if estimate.blurred and not objection:
                 problem = replace(problem, kernel=_on_output_grid(estimate.kernel, config.scale))
+                deck = write_deck(estimate.deck) if estimate.deck else None
         lines = [f"Blur: {_decision(problem, estimate, objection)}"]
         if problem.scale > 1:
             lines.append(f"Size: {samples.shape[1] * problem.scale}x{samples.shape[0] * problem.scale}")
         resolved = replace(config, kernel="none" if problem.kernel is None else as_taps(problem.kernel))
+        resolved = replace(resolved, deck=None if _needs_one_kernel(config) else deck)
         return Finding(replace(problem, config=resolved), facts, tuple(lines))
 
     def reach(self, problem: Problem) -> int:
@@ -58,9 +65,12 @@ class Blur(Kind):
 
     def act(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
         if problem.recordings:
-            from vidrestore.damage.blur.recordings import with_kernels
+            from vidrestore.damage.blur.recordings import assign_decks
 
-            pictures = with_kernels(pictures, problem, _RECORDING_REACH, workers)
+            pictures = assign_decks(pictures, problem, _RECORDING_REACH, workers)
+        elif problem.config.deck:
+            deck = read_deck(problem.config.deck)
+            pictures = (assign_deck(picture, deck, problem) for picture in pictures)
         return (without_mattes(picture, problem) for picture in pictures)
 
     def finish(self, frame: Planes, stored: Planes, problem: Problem) -> Planes:
@@ -91,13 +101,15 @@ def _objection(estimate: "KernelEstimate", samples: Samples, problem: Problem) -
     return ""
 
 
+def _needs_one_kernel(config: Config) -> bool:
+    """A kernel's size, a coarser grid and the papers' method each ask for one linear kernel."""
+    return config.kernel_size != "auto" or config.scale > 1 or config.prior != "learned"
+
+
 def _recordings(samples: Samples, problem: Problem) -> "list[Recording]":
-    """A kernel's size, a coarser grid and the papers' method each ask for one kernel."""
     from vidrestore.damage.blur.recordings import tell_apart
 
-    config = problem.config
-    one = config.kernel_size != "auto" or config.scale > 1 or config.prior != "learned"
-    return [] if one else tell_apart(samples.mended(), problem.layout)
+    return [] if _needs_one_kernel(problem.config) else tell_apart(samples.mended(), problem.layout)
 
 
 def _as_recordings(recordings: "list[Recording]", problem: Problem, facts: dict[str, Any]) -> Finding:

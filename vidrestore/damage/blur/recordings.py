@@ -1,17 +1,18 @@
 """A tape that holds several recordings: tell their blurs apart in the samples, and give each picture its own."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
 from vidrestore.config.kernels import as_taps
-from vidrestore.damage.blur.blind import deck, patches, reading
-from vidrestore.damage.blur.blind.crossings import pooled
+from vidrestore.damage.blur.assigning import assign_deck
+from vidrestore.damage.blur.blind import checks, deck, patches, reading
+from vidrestore.damage.blur.blind.crossings import pool
 from vidrestore.damage.blur.blind.patches import Patches
 from vidrestore.frames import Layout, Picture
+from vidrestore.operators.deck import read_deck, write_deck
 from vidrestore.parallel.neighbours import with_neighbours
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
@@ -21,7 +22,7 @@ _APART = 1.25  # the ratio of two decks' bandwidths that the scenes alone do not
 _SCATTER = 0.08  # of the log bandwidth, from scene to scene
 
 Recording = Mapping[str, Any]
-"""As JSON's types: its `description`, its deck's `bandwidth` and `taps` (None if sharp), `samples`, `confidence`."""
+"""As JSON's types: `description`, `samples`, `confidence`; and `bandwidth`, `taps` and `deck`, or None if sharp."""
 
 
 def tell_apart(runs: Sequence[Sequence[Picture]], layout: Layout) -> list[Recording]:
@@ -35,27 +36,27 @@ def tell_apart(runs: Sequence[Sequence[Picture]], layout: Layout) -> list[Record
     widths = np.array([deck.bandwidth(readings[n].response) for n in taped])
     found: list[Recording] = []
     for group in np.split(taped, np.flatnonzero(widths[1:] > _APART * widths[:-1]) + 1) if taped else []:
-        seen = reading.read(pooled([looks[n] for n in group]))
-        response, chance = seen.response, float(seen.chances[reading.ROWS])
-        if max(deck.halos(response)) >= deck.VISIBLE_HALO:  # without halos, it may be one shot's pan
+        cuts = pool([looks[n] for n in group])
+        seen = reading.read(cuts)
+        inverse, share = checks.back_off_ringing(cuts, seen.inverse)
+        response = seen.response
+        if share and max(deck.halos(response)) >= deck.VISIBLE_HALO:  # without halos, it may be one shot's pan
             taps = as_taps(deck.kernel(response, [pictures[n] for n in group]))
-            found.append(_recording(deck.in_words(response), deck.bandwidth(response), taps, len(group), chance))
+            facts = _recording(deck.in_words(response), deck.bandwidth(response), taps, len(group), seen.chance_of_gain)
+            found.append({**facts, "deck": write_deck(inverse)})
     found += [_recording("no blur", None, None, sharp, deck.SURE)] * bool(sharp)
     return sorted(found, key=lambda recording: -recording["samples"]) if len(found) > 1 else []
 
 
-def with_kernels(pictures: Iterable[Picture], problem: Problem, reach: int, workers: Workers) -> Iterator[Picture]:
-    """The pictures, each with the kernel of the recording that the looks near it, in its shot, are most like."""
-    kernels = [each["taps"] and np.array(each["taps"], np.float32) for each in problem.recordings]
+def assign_decks(pictures: Iterable[Picture], problem: Problem, reach: int, workers: Workers) -> Iterator[Picture]:
+    """Give each picture the deck of the recording that the looks near it, in its shot, are most like."""
+    decks = [read_deck(each["deck"]) if each["deck"] else None for each in problem.recordings]
     looked = workers.map(lambda picture: (picture, _doubts(picture, problem)), pictures)
     for before, own, after in with_neighbours(looked, reach):
         picture = own[0]
         start = max((n for n, (other, _) in enumerate([*before, own]) if other.cut), default=0)
         shot = [*before[start:], own, *takewhile(lambda item: not item[0].cut, after)]
-        luma = kernels[int(np.argmin(sum(doubts for _, doubts in shot)))]
-        planes = range(len(picture.planes))
-        chosen = (luma if plane == 0 or problem.layout.rgb else problem.kernel_of(plane, picture) for plane in planes)
-        yield replace(picture, kernels=tuple(chosen))
+        yield assign_deck(picture, decks[int(np.argmin(sum(doubts for _, doubts in shot)))], problem)
 
 
 def _recording(description: str, bandwidth: float | None, taps: Any, samples: int, chance: float) -> Recording:
@@ -63,6 +64,7 @@ def _recording(description: str, bandwidth: float | None, taps: Any, samples: in
         "description": description,
         "bandwidth": bandwidth,
         "taps": taps,
+        "deck": None,
         "samples": samples,
         "confidence": round(chance, 3),
     }

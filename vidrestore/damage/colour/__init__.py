@@ -10,6 +10,7 @@ from vidrestore.damage.colour import tracking, verdict
 from vidrestore.damage.colour.measurement import Fit, pooled, steepness_scores
 from vidrestore.damage.colour.simulation import smeared, streaks
 from vidrestore.damage.colour.smear import Smear, kernel_for
+from vidrestore.damage.colour.wide import measure_wide_smear
 from vidrestore.damage.edges.finding import picture_area
 from vidrestore.damage.kind import Finding, Samples
 from vidrestore.damage.repair import Measurement, Repair
@@ -51,12 +52,18 @@ class Colour(Repair):
         runs = [run[:: sum(map(len, runs)) // _PICTURES | 1] for run in runs]  # an odd step meets both fields
         fits = [fit(run) for run in runs]
         whole, parts = pooled(fits), [verdict.found(one) for one in fits]
+        pictures, leaky = list(chain(*runs)), False
         if rough := verdict.found(whole):
-            smear: Smear | None = refined(list(chain(*runs)), rough)
+            smear: Smear | None = refined(pictures, rough)
         elif rough := next(filter(None, parts), None):  # only a part of the file has it
-            smear = refined(list(chain(*compress(runs, parts))), rough)
+            pictures = list(chain(*compress(runs, parts)))
+            smear = refined(pictures, rough)
         else:
-            smear = verdict.found_under_leak(fit(chain(*runs), leaky=True)) if verdict.may_leak(whole) else None
+            leaky = verdict.is_blunt(whole)
+            smear = verdict.found_under_leak(fit(pictures, leaky=True)) if leaky else None
+        # A codec drops faint colour detail, so under one a smear already reads too wide.
+        if smear and smear.width >= verdict.WIDE and not any(picture.quantiser for picture in pictures):
+            smear = measure_wide_smear(pictures, problem, samples.workers, leaky=leaky) or smear
         if not (used := smear or (verdict.vouched(whole) if self.is_forced(problem) else None)):
             return Measurement(False, "")
         return Measurement(bool(smear), f"{_in_words(used)}; put it back along luma's edges", used._asdict())

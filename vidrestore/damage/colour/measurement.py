@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from vidrestore.damage.colour.smear import NATURAL, STEEPNESSES, Smear, response
+from vidrestore.damage.colour.softness import measure_band_powers
 from vidrestore.damage.colour.tiles import DELAYS, DROPS, PIXELS, WIDTHS, Spectra, Tables, spectra_of, tiles_of
 from vidrestore.frames import Floats, Layout, Mask, Planes
 
@@ -24,14 +24,14 @@ class Fit(NamedTuple):
     """Scores, which are -log(the share of a tile's chroma that is left unexplained).
 
     `tiles` has one for each tile and each of DROPS, WIDTHS and DELAYS, and `scores` are their sums. `heights` are the
-    sums for the best of those, with each of WIDTHS as a further blur down the columns. `sharpness`
-    is that of luma's edges and of chroma's, summed over the pictures.
+    sums for the best of those, with each of WIDTHS as a further blur down the columns. `band_powers` are those of
+    `softness.py`, summed over the pictures.
     """
 
     tiles: tuple[Floats, ...]
     scores: Floats
     heights: Floats
-    sharpness: Floats
+    band_powers: Floats
 
 
 def is_sound(widest: float) -> Mask:
@@ -39,13 +39,21 @@ def is_sound(widest: float) -> Mask:
     return np.asarray((abs(DROPS) <= 1)[:, None, None] & (widest >= WIDTHS)[:, None] & (abs(DELAYS) <= 1))
 
 
-def fit(planes: Planes, parity: int | None, layout: Layout, near: Smear | None = None, *, leaky: bool = False) -> Fit:
+def fit(
+    planes: Planes,
+    parity: int | None,
+    layout: Layout,
+    near: Smear | None = None,
+    *,
+    leaky: bool = False,
+    tail: float = 0.0,
+) -> Fit:
     """The fit of one picture, whose smear may be known to be `near` another.
 
     Some decks let a sharp trace of luma into their smeared chroma, which then passes for sound. A `leaky` fit regresses
     on sharp and smeared luma together, and credits a smear only as far as its slope is the larger.
     """
-    if not (seen := tiles_of(planes, parity, layout, near)):
+    if not (seen := tiles_of(planes, parity, layout, near, tail)):
         return pooled([])
     tiles, tables = seen
     spectra = spectra_of(tiles, tables)
@@ -55,7 +63,7 @@ def fit(planes: Planes, parity: int | None, layout: Layout, near: Smear | None =
     if leaky:
         each = _score(_shares_beside(place_of_best(scores * is_sound(SOUND_WIDTH)), spectra, tables))
         scores = each.sum(axis=0)
-    return Fit((each,), scores, heights, np.array([_sharpness(part) for part in (tiles[:1], tiles[1:])]))
+    return Fit((each,), scores, heights, measure_band_powers(planes, parity, layout))
 
 
 def steepness_scores(planes: Planes, parity: int | None, layout: Layout, smear: Smear) -> Floats:
@@ -80,18 +88,8 @@ def pooled(fits: Sequence[Fit]) -> Fit:
     """The fit of several pictures together."""
     scores = sum((one.scores for one in fits), np.zeros((len(DROPS), len(WIDTHS), len(DELAYS)), np.float32))
     heights = sum((one.heights for one in fits), np.zeros(len(WIDTHS), np.float32))
-    sharpness = sum((one.sharpness for one in fits), np.zeros(2, np.float32))
-    return Fit(tuple(tiles for one in fits for tiles in one.tiles), scores, heights, sharpness)
-
-
-def _sharpness(tiles: Floats) -> np.float32:
-    """For the strongest edges along the rows: 1 if they are ramps at least 12 pixels long, and 6 if they are steps."""
-    rows = tiles[:, :, :-1].reshape(len(tiles), -1, 4, tiles.shape[-1]).mean(axis=2)
-    span = 12 * (tiles.shape[-1] - 1) // PIXELS
-    rise = np.square(rows[..., span:] - rows[..., :-span]).sum(axis=0)
-    steps = sliding_window_view(np.square(np.diff(rows)).sum(axis=0), span, axis=-1)
-    strongest = rise >= np.partition(rise, -rise.size // 12, axis=None)[-rise.size // 12]
-    return np.float32(span * (steps[strongest].sum() + 1) / (rise[strongest].sum() + span))
+    powers = sum((one.band_powers for one in fits), np.zeros((2, 2, 2), np.float32))
+    return Fit(tuple(tiles for one in fits for tiles in one.tiles), scores, heights, powers)
 
 
 def _shares(spectra: Spectra, tables: Tables) -> Floats:

@@ -9,17 +9,13 @@ from vidrestore.frames import Floats, Layout
 _MARGIN = 96  # luma pixels, so that nothing wraps round
 
 
-def smeared(plane: Floats, smear: Smear, layout: Layout, *, tail: float = 0.0) -> Floats:
-    """A chroma plane, blurred and delayed along its rows, and mixed with the field's line above for each row of drop.
-
-    `tail` is the share of the width that trails to the right, as a capacitor's does.
-    """
+def smeared(plane: Floats, smear: Smear, layout: Layout) -> Floats:
+    """A chroma plane, blurred and delayed along its rows, mixed with the field's line above for each row of drop."""
     rows, columns = layout.chroma_step
     margin = _MARGIN // columns
     wide = np.pad(plane, ((0, 0), (margin, margin)), mode="edge")
-    angles, lag = 2 * np.pi * np.fft.rfftfreq(wide.shape[1]) / columns, tail * smear.width
-    gain = response(angles, (smear.width**2 - lag**2) ** 0.5, smear.steepness)
-    spectrum = gain * np.exp(-1j * angles * (smear.delay - lag)) / (1 + 1j * angles * lag)
+    angles = 2 * np.pi * np.fft.rfftfreq(wide.shape[1]) / columns
+    spectrum = response(angles, smear.width, smear.steepness, smear.tail) * np.exp(-1j * angles * smear.delay)
     plane = np.fft.irfft(np.fft.rfft(wide) * spectrum, wide.shape[1])[:, margin:-margin].astype(np.float32)
     above = max(2 // rows, 1)
     share = np.float32(1 / (above * rows))

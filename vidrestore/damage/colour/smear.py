@@ -11,27 +11,32 @@ from vidrestore.frames import Floats, Layout
 NATURAL = 1.4
 """The sigma, in luma pixels, by which the colour of a sound picture is softer than its luma."""
 STEEPNESSES = (2.0, 3.0, 4.5, 8.0)
+TAILS = (0.0, 0.6, 0.83)
 _KNEE = 2.2  # sigma times the frequency, where smears of different steepness that fit alike have the same gain
 
 
 class Smear(NamedTuple):
     """Chroma is blurred along the rows by a Gaussian of sigma `width`, and lies `delay` to the right of luma, both in
     luma pixels. It lies `drop` rows of the frame below luma. A `steepness` over 2 makes the blur no Gaussian, but one
-    that passes more up to its cut-off and less beyond."""
+    that passes more up to its cut-off and less beyond. `tail` is the share of the width that trails to the right, as a
+    capacitor's does."""
 
     width: float
     delay: float
     drop: float
     steepness: float = 2.0
+    tail: float = 0.0
 
     def with_steepness(self, steepness: float) -> "Smear":
         """The smear of that steepness that is most like this one."""
         return self._replace(width=self.width * _KNEE ** (2 / steepness - 2 / self.steepness), steepness=steepness)
 
 
-def response(angles: NDArray[Any], width: float, steepness: float = 2.0) -> NDArray[Any]:
-    """A blur's gain at these frequencies, in radians a pixel."""
-    return np.asarray(np.exp(-0.5 * (width * angles) ** steepness))
+def response(angles: NDArray[Any], width: Any, steepness: float = 2.0, tail: float = 0.0) -> NDArray[Any]:
+    """Return a blur's gain at these frequencies, in radians a pixel. With a tail it is complex, but moves nothing."""
+    gain = np.exp(-0.5 * (width * (1 - tail**2) ** 0.5 * angles) ** steepness)
+    lag = 1j * angles * width * tail
+    return np.asarray(gain * np.exp(lag) / (1 + lag) if tail else gain)
 
 
 @lru_cache(maxsize=32)
@@ -43,12 +48,13 @@ def kernel_for(smear: Smear, layout: Layout, scale: int = 1) -> Floats:
     """
     rows, columns = (step / scale for step in layout.chroma_step)
     down = _taps(smear.drop / rows, abs(smear.drop) ** 0.5 / rows)
-    return np.outer(down, _taps(smear.delay / columns, smear.width / columns, smear.steepness)).astype(np.float32)
+    along = _taps(smear.delay / columns, smear.width / columns, smear.steepness, smear.tail)
+    return np.outer(down, along).astype(np.float32)
 
 
-def _taps(centre: float, sigma: float, steepness: float = 2.0) -> Floats:
+def _taps(centre: float, sigma: float, steepness: float = 2.0, tail: float = 0.0) -> Floats:
     """Made from its spectrum, since the samples of a narrow Gaussian would not have the right centre."""
-    reach = int(np.ceil(abs(centre) + 1.5 * steepness * sigma))
+    reach = int(np.ceil(abs(centre) + (1.5 * steepness + tail) * sigma))
     angles = 2 * np.pi * np.fft.rfftfreq(2 * reach + 1)
-    spectrum = response(angles, sigma, steepness) * np.exp(-1j * angles * (centre + reach))
+    spectrum = response(angles, sigma, steepness, tail) * np.exp(-1j * angles * (centre + reach))
     return np.fft.irfft(spectrum, 2 * reach + 1).astype(np.float32)

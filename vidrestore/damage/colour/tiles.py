@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from vidrestore.damage.colour.smear import Smear
+from vidrestore.damage.colour.smear import Smear, response
 from vidrestore.frames import Floats, Layout, Planes
 from vidrestore.operators.sampling import field_rows, on_chroma_grid
 
@@ -43,7 +43,9 @@ class Spectra(NamedTuple):
     whole: Floats
 
 
-def tiles_of(planes: Planes, parity: int | None, layout: Layout, near: Smear | None) -> tuple[Floats, Tables] | None:
+def tiles_of(
+    planes: Planes, parity: int | None, layout: Layout, near: Smear | None, tail: float = 0.0
+) -> tuple[Floats, Tables] | None:
     """Y, U and V of the tiles, in levels; None if the picture has no chroma or is too small.
 
     A tile's window favours small shifts, by about a tenth. So luma's tiles are first moved to the smear that the
@@ -61,7 +63,7 @@ def tiles_of(planes: Planes, parity: int | None, layout: Layout, near: Smear | N
     small[0] = _moved(small[0], down, along)
     # In a field of 4:2:0, chroma lies a quarter of a line above or below the middle of its two lines.
     siting = 0.0 if parity is None else (rows - 1) * (parity - 0.5)
-    tables = _tables(step, spacing, (siting + down * spacing, along * step))
+    tables = _tables(step, spacing, (siting + down * spacing, along * step), tail)
     tiles = _liveliest_tiles(small, PIXELS // step) / np.float32(layout.unit)
     return tiles, tables
 
@@ -101,10 +103,10 @@ def spectra_of(tiles: Floats, tables: Tables) -> Spectra:
 
 
 @lru_cache(maxsize=16)
-def _tables(step: int, spacing: int, start: tuple[float, float]) -> Tables:
+def _tables(step: int, spacing: int, start: tuple[float, float], tail: float) -> Tables:
     """For samples that are `step` luma pixels apart, in rows that are `spacing` rows of the frame apart.
 
-    Luma already has the drop and the delay `start`.
+    Luma already has the drop and the delay `start`. All the smears have this `tail`.
     """
     columns = PIXELS // step
     across, downward = 2 * np.pi * np.fft.rfftfreq(columns)[:-1], 2 * np.pi * np.arange(-5, 6) / _ROWS
@@ -112,14 +114,15 @@ def _tables(step: int, spacing: int, start: tuple[float, float]) -> Tables:
     along[:, 0] *= 0.5**0.5  # every other frequency stands for its negative too
     down = _window(_ROWS) * np.exp(-1j * np.outer(downward, np.arange(_ROWS))) * np.cos(downward / 2)[:, None]
     drops = np.exp(1j * np.outer(downward / spacing, DROPS - start[0]))
-    heights, widths = (np.exp(-0.5 * np.outer(angles, WIDTHS) ** 2) for angles in (downward / spacing, across / step))
+    heights = response(downward[:, None] / spacing, WIDTHS)
+    widths = response(across[:, None] / step, WIDTHS, tail=tail)
     smears = widths[..., None] * np.exp(-1j * np.outer(across / step, DELAYS - start[1]))[:, None]
     return Tables(
         along.astype(np.complex64).view(np.float32),
         down.astype(np.complex64),
         drops.astype(np.complex64),
         heights.astype(np.float32),
-        widths.astype(np.float32),
+        abs(widths).astype(np.float32),
         np.stack([smears.real, smears.imag], axis=1).reshape(2 * len(across), -1).astype(np.float32),
     )
 

@@ -7,10 +7,12 @@ from numpy.typing import NDArray
 
 from vidrestore.damage.colour.measurement import SOUND_WIDTH, Fit, is_sound, place_of_best
 from vidrestore.damage.colour.smear import NATURAL, STEEPNESSES, Smear
+from vidrestore.damage.colour.softness import is_soft_along_rows
 from vidrestore.damage.colour.tiles import DELAYS, DROPS, WIDTHS
 from vidrestore.frames import Floats, Mask
 
-_BLUNT = 1.8  # the sharpness of a step under a Gaussian of 2.5 pixels
+WIDE = 8.0
+"""The width, in pixels, from which a smear fills a tile, and is measured on pictures of half the width."""
 _FAINTEST = 0.008  # a tile's mean score where there is no colour to measure
 
 
@@ -37,14 +39,8 @@ def found(fit: Fit) -> Smear | None:
 
 
 def is_blunt(fit: Fit) -> bool:
-    """Whether chroma's edges are ramps where luma's are steps, whatever the regression makes of them."""
-    luma, chroma = fit.sharpness / max(len(fit.tiles), 1)
-    return _has_colour(fit) and bool(chroma < _BLUNT and luma - 1 > 3 * (chroma - 1))
-
-
-def may_leak(fit: Fit) -> bool:
-    """Whether the regression takes colour for sharp that is blunt."""
-    return is_blunt(fit) and bool(np.hypot(best(fit).width, NATURAL) < SOUND_WIDTH)
+    """Whether chroma is plainly soft along the rows, whatever the regression makes of it."""
+    return _has_colour(fit) and is_soft_along_rows(fit.band_powers / np.float32(max(len(fit.tiles), 1)))
 
 
 def found_under_leak(leaky: Fit) -> Smear | None:
@@ -60,6 +56,8 @@ def vouched(fit: Fit) -> Smear | None:
 
 def local(fit: Fit, usual: Smear | None, *, forced: bool) -> Smear | None:
     """The smear of a few pictures. They keep their file's `usual` one if they can, so that the colour holds still."""
+    if usual and usual.width >= WIDE and is_blunt(fit):
+        return usual
     if usual and not any(map(lead_over(usual, fit).reaches, _CHANGED)):
         return usual
     return found(fit) or (usual if is_blunt(fit) else vouched(fit) if forced and usual else None)

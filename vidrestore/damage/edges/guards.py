@@ -28,14 +28,15 @@ def without_guard_rows(planes: Planes, problem: Problem) -> Planes:
 
 
 def with_guard_rows(planes: Planes, stored: Planes, problem: Problem) -> Planes:
-    """Restored planes, with the guard rows of the stored frame."""
+    """Restored planes in levels, with the guard rows of the stored frame."""
     if not any(problem.guard_rows):
         return planes
     guarded = tuple(plane.copy() for plane in planes)
     for index, (plane, source) in enumerate(zip(guarded, stored, strict=True)):
         top, bottom = _guards(problem, index)
-        _paste_enlarged(plane[: top * problem.scale], source[:top], problem.scale)
-        _paste_enlarged(plane[(len(source) - bottom) * problem.scale :], source[len(source) - bottom :], problem.scale)
+        last = len(source) - bottom
+        _paste_enlarged(plane[: top * problem.scale], problem.layout.to_levels(source[:top]), problem.scale)
+        _paste_enlarged(plane[last * problem.scale :], problem.layout.to_levels(source[last:]), problem.scale)
     return guarded
 
 

@@ -58,21 +58,22 @@ def without_mattes(picture: Picture, problem: Problem) -> Picture:
 
 
 def with_mattes(frame: Planes, stored: Planes, problem: Problem) -> Planes:
-    """An output frame with its bars back, free of noise. A line that is half bar is dimmed as much as it was."""
+    """A frame in levels with its bars back, free of noise. A line that is half bar is dimmed as much as it was."""
     planes, scale = list(frame), problem.scale
     for index, side in _blurred_sides(len(planes), problem):
         if not _is_empty(stored[0], side, problem):
             continue
         planes[index] = planes[index].copy()
-        lines, source = from_side(planes[index], side), from_side(stored[index], side)
         start, black, end = _strip(index, side, problem)
+        lines = from_side(planes[index], side)
+        source = problem.layout.to_levels(from_side(stored[index], side)[: end + 1])
         bar = source[max(start, -(-_guard(side, problem) // problem.layout.step(index)[0])) : black]
         level = bar.mean() if bar.size else source[start].mean()
-        lines[start * scale : black * scale] = np.rint(level)
+        lines[start * scale : black * scale] = level
         lit = source[black : end + 1] - level
         shares = ((lit[:-1] * lit[-1]).sum(axis=1) / (np.square(lit[-1]).sum() + 1)).clip(0, 1).repeat(scale)
         half = lines[black * scale : end * scale]
-        half[:] = np.rint(level + shares[: len(half), None] * (half - level))
+        half[:] = level + shares[: len(half), None] * (half - level)
     return tuple(planes)
 
 

@@ -66,13 +66,13 @@ def cropped(planes: Planes, sides: Sides, layout: Layout, scale: int = 1) -> Pla
 
 
 def covered(planes: Planes, problem: Problem) -> Planes:
-    """An output frame with its covered sides black."""
+    """An output frame, in levels, with its covered sides black."""
     if not any(problem.covered):
         return planes
     layout, frame = problem.layout, tuple(plane.copy() for plane in planes)
     for index, plane in enumerate(frame):
         window = _window(planes, index, problem.covered, layout, problem.scale)
-        plane[:] = layout.unit * (_NEUTRAL if index and not layout.rgb else problem.black)
+        plane[:] = _NEUTRAL if index and not layout.rgb else problem.black
         plane[window] = planes[index][window]
     return frame
 

@@ -72,18 +72,15 @@ class Unscaled:
         return frame
 
     def make(self, pictures: Sequence[Planes]) -> Planes:
-        return self._times(_shrinking, pictures[0])
+        levels = tuple(map(self.layout.to_levels, pictures[0]))
+        return tuple(map(self.layout.to_stored, self._times(_shrinking, levels)))
 
     def enlarged(self, frame: Planes) -> Planes:
-        """A restored frame at the stored size again."""
+        """A restored frame, in float levels, at the stored size again."""
         return self._times(lambda grid, step: _enlarging(replace(grid, scaler="lanczos"), step), frame)
 
     def _times(self, matrix: Callable[[Grid, int], Floats], frame: Planes) -> Planes:
-        layout = self.layout
-        return tuple(
-            layout.to_stored(matrix(self.grid, layout.step(index)[0]) @ layout.to_levels(plane))
-            for index, plane in enumerate(frame)
-        )
+        return tuple(matrix(self.grid, self.layout.step(index)[0]) @ plane for index, plane in enumerate(frame))
 
 
 def find_grid(runs: Sequence[Sequence[Planes]], layout: Layout) -> Grid | None:

@@ -23,6 +23,7 @@ from vidrestore.parallel.margins import widened, with_margins
 from vidrestore.parallel.ranks import Ranks
 from vidrestore.problem import Problem
 from vidrestore.stream import margin, restore_frames
+from vidrestore.video.depth import round_levels
 from vidrestore.video.encode import Encoder
 from vidrestore.video.log import ReadLog
 from vidrestore.video.paths import PARTIAL
@@ -138,10 +139,15 @@ class _Pipeline:
                 threads=self.threads,
                 observe=self._observe,
                 link=link,
+                store=self._store,
             )
-            frames = self._held_in_gaps(frames, wanted.start) if problem.rate == "field" else frames
-            unscaled = enlarged_again(source, problem)
-            yield from map(unscaled.enlarged, frames) if unscaled else frames
+            yield from self._held_in_gaps(frames, wanted.start) if problem.rate == "field" else frames
+
+    def _store(self, frame: Planes) -> Planes:
+        unscaled = enlarged_again(self.job.source, self.job.problem)
+        return round_levels(
+            unscaled.enlarged(frame) if unscaled else frame, self.job.source.format, self.job.target.format
+        )
 
     def _observe(self, picture: Picture) -> None:
         self.tally.observe(picture)

@@ -32,6 +32,7 @@ from vidrestore.problem import Problem
 from vidrestore.stream import output_shape
 from vidrestore.video import write
 from vidrestore.video.demux import counted
+from vidrestore.video.depth import match_stored_depth
 from vidrestore.video.drift import steadied
 from vidrestore.video.format import MAX_SIDE, VideoFormat
 from vidrestore.video.log import merged
@@ -162,7 +163,7 @@ class _FileRun:
         for line in plan.decisions:
             self.watcher.say(line)
         self._warn(*plan.warnings, *write.left_out(self.source, target))
-        return Job(self.source, plan.problem, target)
+        return Job(self.source, plan.problem, match_stored_depth(target))
 
     def _pending(self, job: Job, finished: Sequence[Chunk]) -> list[range]:
         length = job.target.settings.chunk_frames

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vidrestore.damage.blur.blind import taps
-from vidrestore.frames import Floats
+from vidrestore.frames import DeckInverse, Floats
 
 AS_SHARP = "the sharpest edges are as sharp as a camera makes them"
 
@@ -15,12 +15,14 @@ class KernelEstimate:
     """A centred kernel that sums to 1; a lone 1 unless `blurred`.
 
     `confidence`, from 0 to 1, is how well separate samples agree with the verdict. `description` is one plain line.
+    Where the blur is a deck's alone, `deck` undoes it at every contrast, and the kernel is the nearest linear blur.
     """
 
     kernel: Floats
     blurred: bool
     confidence: float
     description: str
+    deck: DeckInverse | None = None
 
 
 def no_blur(reason: str, confidence: float, size: taps.Size | None) -> KernelEstimate:

@@ -1,94 +1,130 @@
-"""What a picture shows of its blur, in a few thousand numbers: cuts across its strongest edges, and its spectra.
+"""What a picture shows of its blur: cuts across its edges, from the strongest to faint ones, and its tiles' spectra.
 
 Only every other row is read, so fields and frames are alike. A deck leaves the columns alone, which makes them the
 reference for the softness and the sharpening that the camera gave to both directions.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 
 from vidrestore.frames import Floats
+from vidrestore.operators.deck import LINEAR_REACH
 
-ACROSS, DOWN = 16, 6
-"""The slopes on each side of an edge that a cut holds, along a row and down a column."""
-EXTRAS = 5
-SPECTRA = 5 * 17
+ACROSS = 16
+"""The slopes on each side of an edge that the network sees along a row."""
+DOWN = 6
+"""The same, down a column."""
+MARGIN = LINEAR_REACH
+"""The further samples on each side that undoing a deck on a cut reads."""
+EDGE_FACTS = 5
+TILE = (16, 32)
+TILE_FACTS = TILE[0] // 2 + TILE[1] // 2 + 3
 
+_CUTS = 256
+_DOWN_CUTS = 96
+_TILES = 96
 _CELL = (4, 16)  # rows and columns that give one edge, so that no long edge gives them all
-_SMALLEST = (34, 68)  # rows and columns that hold a cut and a window in each direction
-_WINDOW = 32
-_MOST_WINDOWS = 600
-_WAVES = np.exp(-2j * np.pi * np.outer(np.arange(_WINDOW), np.fft.rfftfreq(_WINDOW))) * np.hanning(_WINDOW)[:, None]
-_TRANSFORM = np.hstack([_WAVES.real, _WAVES.imag]).astype(np.float32) / np.float32(np.linalg.norm(_WAVES[:, 0]))
+_DOWN_CELL = (8, 8)
+_SMALLEST = (34, 68)  # rows and columns that hold a cut and a tile
+_FAINTEST_RANK = 0.7  # the share of the cells, from the steepest, that cuts are taken from
+_RANK_POWER = 2.5  # crowds the cuts towards the strongest edges
+_CLIPPED_SHARE = 0.001  # of the samples, which may lie beyond black or white because of noise
 
 
 class Crossings(NamedTuple):
-    """A row for each edge, strongest first, and the picture's log spectra.
+    """The evidence of one picture or of several.
 
-    An edge's row holds the slopes through it, over the steepest; then that slope's log, the edge's slant, the lowest
-    and highest levels near it, and whether it rises.
+    `rows` holds the levels along a row through each edge, with `MARGIN` to spare, and `beside` the mean of the rows
+    above and below, without it. `columns` holds the levels down a column through each level edge. The `slants` of
+    both run from 0, for an edge square to the cut, to 1. `tiles` has each tile's log spectra, along and down.
+    `limits` are the darkest and the brightest level.
     """
 
-    across: Floats
-    down: Floats
-    spectra: Floats
+    rows: Floats
+    beside: Floats
+    row_slants: Floats
+    columns: Floats
+    column_slants: Floats
+    tiles: Floats
+    limits: Floats
 
 
-def crossings(rows: Floats, most: int) -> Crossings:
-    """Of one field's rows, with up to `most` upright edges and half as many level ones."""
+def find_crossings(rows: Floats) -> Crossings:
+    """Gather the evidence in one field's rows, which are in levels."""
     room = [(max(least - side + 1, 0) // 2,) * 2 for least, side in zip(_SMALLEST, rows.shape, strict=True)]
     rows = np.pad(np.asarray(rows, np.float32), room, mode="edge")
     across = np.abs(cv2.Sobel(rows, cv2.CV_32F, 1, 0, scale=1 / 8), dtype=np.float32)
     down = np.abs(cv2.Sobel(rows, cv2.CV_32F, 0, 1, scale=1 / 16), dtype=np.float32)  # a field's rows are two apart
-    busy, plain = _spectra(rows)
-    spectra = np.concatenate([busy, plain, _spectra(rows[:, ::2])[0], *_spectra(rows.T)])
+    row, start, row_slants = _find_edges(rows, across, down, ACROSS, _CELL, _CUTS)
+    above, below = (_cut(rows, row + step, start, ACROSS) for step in (-1, 1))
+    column, top, column_slants = _find_edges(rows.T, down.T, across.T, DOWN, _DOWN_CELL, _DOWN_CUTS)
     return Crossings(
-        _cuts(rows, across, down, ACROSS, _CELL, most),
-        _cuts(rows.T, down.T, across.T, DOWN, (8, 8), most // 2),
-        spectra - busy[2:5].mean(),
+        _cut(rows, row, start, ACROSS + MARGIN),
+        (above + below) / 2,
+        row_slants,
+        _cut(rows.T, column, top, DOWN),
+        column_slants,
+        _measure_tile_spectra(rows),
+        np.quantile(rows[::2, ::2], [_CLIPPED_SHARE, 1 - _CLIPPED_SHARE]).astype(np.float32),
     )
 
 
-def pooled(several: Sequence[Crossings]) -> Crossings:
-    """Those of several pictures as one."""
-    across, down, spectra = zip(*several, strict=True)
-    return Crossings(np.concatenate(across), np.concatenate(down), np.mean(spectra, axis=0))
+def pool(several: Sequence[Crossings]) -> Crossings:
+    """Join the evidence of several pictures."""
+    *parts, limits = zip(*several, strict=True)
+    return Crossings(*map(np.concatenate, parts), np.array([np.min(limits), np.max(limits)]))  # type: ignore[call-arg]
 
 
-def _cuts(rows: Floats, steep: Floats, athwart: Floats, reach: int, cell: tuple[int, int], most: int) -> Floats:
-    """Along the rows, through the steepest place in each cell."""
+def _find_edges(
+    rows: Floats, steep: Floats, athwart: Floats, reach: int, cell: tuple[int, int], count: int
+) -> tuple[NDArray[Any], NDArray[Any], Floats]:
+    """Return the row, the column before the largest step, and the slant of the steepest place in `count` cells."""
     margin = reach + 2
     merit = (steep - athwart / 2)[:, margin:-margin]
     high, wide = (side // step for side, step in zip(merit.shape, cell, strict=True))
     grid = merit[: high * cell[0], : wide * cell[1]].reshape(high, cell[0], wide, cell[1]).swapaxes(1, 2)
     cells = grid.reshape(high * wide, cell[0] * cell[1])
-    best = np.argsort(-cells.max(axis=1), kind="stable")[:most]
-    inner = cells[best].argmax(axis=1)
-    row = best // wide * cell[0] + inner // cell[1]
-    column = best % wide * cell[1] + inner % cell[1] + margin
-    # Of the two steps beside that pixel, the larger becomes the middle of the cut.
+    chosen = _choose_by_rank(cells.max(axis=1), count, _FAINTEST_RANK, _RANK_POWER)
+    inner = cells[chosen].argmax(axis=1)
+    row = chosen // wide * cell[0] + inner // cell[1]
+    column = chosen % wide * cell[1] + inner % cell[1] + margin
     before, here, after = (rows[row, column + step] for step in (-1, 0, 1))
-    start = column - (abs(here - before) > abs(after - here))
-    levels = rows[row[:, None], start[:, None] + np.arange(-reach, reach + 2)]
-    slopes = np.diff(levels)
-    rising = np.where(after > before, 1, -1)
-    height = np.maximum(abs(slopes[:, reach - 1 : reach + 2]).max(axis=1), 1)
-    near = levels[:, reach - 4 : reach + 6] / 128 - 1
     slant = athwart[row, column] / (steep[row, column] + athwart[row, column] + 1e-3)
-    extras = [np.log(height / 20), 3 * slant, near.min(axis=1), near.max(axis=1), rising / 2]
-    return np.column_stack([np.clip(slopes * (2 * rising / height)[:, None], -4, 4), *extras]).astype(np.float32)
+    return row, column - (abs(here - before) > abs(after - here)), slant
 
 
-def _spectra(rows: Floats) -> tuple[Floats, Floats]:
-    """The log power of the slopes along the rows: in the busiest windows, and in the plainest, which show the noise."""
-    step = max(rows.size // (_WINDOW * _MOST_WINDOWS), 1)
-    slopes = np.diff(rows[::step])
-    parts = slopes[:, : slopes.shape[1] // _WINDOW * _WINDOW].reshape(-1, _WINDOW) @ _TRANSFORM
-    power = np.square(parts).reshape(len(parts), 2, -1).sum(axis=1) + np.float32(0.05)
-    totals = power.sum(axis=1)
-    order, quarter = np.argsort(totals, kind="stable"), max(len(power) // 4, 1)
-    busy = np.average(power[order[-quarter:]], axis=0, weights=totals[order[-quarter:]] ** -0.5)
-    return np.asarray(np.log(busy) / 2, np.float32), np.log(power[order[:quarter]].mean(axis=0)) / 2
+def _choose_by_rank(merits: Floats, count: int, last: float, power: float) -> NDArray[Any]:
+    """Return `count` indices from the highest merit down to the share `last` of them, whatever their number."""
+    steps = np.arange(count) / count
+    distinct = min(count, len(merits) * last)  # as few are taken twice as their number allows
+    ranks = steps * distinct + steps**power * (len(merits) * last - distinct)
+    return np.argsort(-merits, kind="stable")[ranks.astype(int)]
+
+
+def _cut(rows: Floats, row: NDArray[Any], start: NDArray[Any], reach: int) -> Floats:
+    columns = start[:, None] + np.arange(-reach, reach + 2)
+    return rows[row.clip(0, len(rows) - 1)[:, None], columns.clip(0, rows.shape[1] - 1)]
+
+
+def _measure_tile_spectra(rows: Floats) -> Floats:
+    """Return, for tiles from the busiest to the plainest, the log spectra of their slopes less their mean, and that."""
+    high, wide = ((side - 1) // step for side, step in zip(rows.shape, TILE, strict=True))
+    slopes = np.stack([np.diff(rows[:-1]), np.diff(rows[:, :-1], axis=0)])[:, : high * TILE[0], : wide * TILE[1]]
+    tiles = slopes.reshape(2, high, TILE[0], wide, TILE[1]).swapaxes(2, 3).reshape(2, -1, *TILE)
+    along, down = tiles[:, _choose_by_rank(np.square(tiles).sum(axis=(0, 2, 3)), _TILES, 1.0, 1.5)]
+    logs = np.log(np.hstack([_measure_power(along), _measure_power(down.swapaxes(1, 2))]) + np.float32(0.05)) / 2
+    level = logs[:, 1:6].mean(axis=1, keepdims=True)
+    return np.hstack([logs - level, level - 1])
+
+
+def _measure_power(tiles: Floats) -> Floats:
+    length = tiles.shape[-1]
+    window = np.hanning(length + 2)[1:-1]
+    waves = np.exp(-2j * np.pi * np.outer(np.arange(length), np.fft.rfftfreq(length))) * window[:, None]
+    transform = (np.hstack([waves.real, waves.imag]) / np.linalg.norm(window)).astype(np.float32)
+    parts = (tiles.reshape(-1, length) @ transform).reshape(len(tiles), -1, 2, waves.shape[1])
+    return np.asarray(np.square(parts).mean(axis=1).sum(axis=1))

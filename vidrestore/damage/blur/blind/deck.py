@@ -15,7 +15,6 @@ VISIBLE_HALO = 0.04
 SURE = 0.9
 """The chance from which a reading is believed."""
 
-_EDGES = 160  # from each picture
 _REACH = 15
 _LEAST_HOLD, _MOST_HOLD = 0.12, 0.6
 _HOLD_A_LEAK = 2.5
@@ -25,7 +24,7 @@ _CAUTION = 1.15  # times the noise's power, which is only measured so well
 
 def look(picture: Patches) -> crossings.Crossings:
     """What one picture shows of its blur."""
-    return crossings.crossings(picture.levels[0, ::2], _EDGES)
+    return crossings.find_crossings(picture.levels[0, ::2])
 
 
 def bandwidth(response: Response) -> float:

@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from vidrestore.config.schema import Config
-from vidrestore.damage.blur.blind import deck, hints, patches, reading, shutter, taps
+from vidrestore.damage.blur.blind import checks, deck, hints, patches, reading, shutter, taps
 from vidrestore.damage.blur.blind.answer import AS_SHARP, KernelEstimate, no_blur
-from vidrestore.damage.blur.blind.crossings import pooled
+from vidrestore.damage.blur.blind.crossings import pool
 from vidrestore.damage.blur.blind.patches import Patches
 from vidrestore.damage.blur.blind.reading import Reading
 from vidrestore.damage.blur.blind.taps import Size
@@ -23,9 +23,10 @@ from vidrestore.parallel.threads import Workers
 
 Runs = Sequence[Sequence[Picture]]
 
-_WORTH_A_FIT = 0.3  # the chance of defocus or shake
+_WORTH_A_FIT = 0.2  # the chance of defocus or shake
 _BOTH_SIDES = 0.06  # of an edge's height
 _LEAK = 0.12
+_LONGEST_HALO = 16  # pixels
 _REFUTED = 0.5  # so much detail at frequencies that the blur would have removed: a pattern has misled the network
 
 
@@ -71,6 +72,8 @@ def _estimate(
 
     found = fitting.find_echoes(pictures, size, workers) if haunted else []
     ghosts = [echo for echo in found if echo.is_certain or (echo.gain > 0 and not echo.is_near)]
+    if seen.chances[reading.ROWS] >= deck.SURE:  # what follows an edge closely, or dips after it, is the deck's own
+        ghosts = [echo for echo in ghosts if not (echo.is_near or (echo.gain < 0 and 0 < echo.delay < _LONGEST_HALO))]
     plane = seen.chances[reading.PLANE]
     doubtful = plane < deck.SURE and not any(echo.is_certain for echo in ghosts)
     if (not ghosts and plane < _WORTH_A_FIT) or (doubtful and fitting.is_narrow(pictures)):
@@ -80,8 +83,9 @@ def _estimate(
         if seen.chances[reading.ROWS] >= deck.SURE and _would_mislead_the_fit(seen, pictures):
             rest = _of_a_deck(seen, pictures, runs, layout, None)
             kernel = np.convolve(rest.kernel[0], echoes.pulses(ghosts)[0])[None]
-            words = "; ".join([rest.description, *(echo.in_words for echo in ghosts)])
-            return replace(rest, kernel=taps.resized(kernel, size or taps.support(kernel)), description=words)
+            words = "; ".join([*([rest.description] if rest.blurred else []), *(echo.in_words for echo in ghosts)])
+            confidence = min(echo.agreement for echo in ghosts)
+            return KernelEstimate(taps.resized(kernel, size or taps.support(kernel)), True, confidence, words)
     return fitting.fit(pictures, found, shutter.motions(runs, layout), size, workers)
 
 
@@ -92,7 +96,7 @@ def _would_mislead_the_fit(seen: Reading, pictures: Sequence[Patches]) -> bool:
 
 
 def _read(pictures: Sequence[Patches]) -> Reading:
-    return reading.read(pooled([deck.look(picture) for picture in pictures]))
+    return reading.read(pool([deck.look(picture) for picture in pictures]))
 
 
 def _of_a_deck(
@@ -109,5 +113,10 @@ def _of_a_deck(
         shutter.motions(runs, layout), np.array([0.0, 1.0]), deck.streak(seen.response)
     ):
         return no_blur(f"the scene's own motion explains it ({words})", 0.5, size)
+    inverse, share = checks.back_off_ringing(pool([deck.look(picture) for picture in pictures]), seen.inverse)
+    if not share:
+        return no_blur(f"undoing it would ring more than the source does ({words})", 0.5, size)
     kernel = deck.kernel(seen.response, pictures)
-    return KernelEstimate(taps.resized(kernel, size or taps.support(kernel)), True, chance, words)
+    kernel = share * kernel + (1 - share) * taps.resized(np.ones((1, 1), np.float32), (1, kernel.shape[1]))
+    words += f"; only {share:.0%} of it can be undone without ringing" if share < 1 else ""
+    return KernelEstimate(taps.resized(kernel, size or taps.support(kernel)), True, seen.chance_of_gain, words, inverse)

@@ -1,12 +1,13 @@
 """The slow way to a kernel, for ghosts, defocus and shake: fit its taps to the pictures, and then name its shape."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import signal
 
-from vidrestore.damage.blur.blind import echoes, matching, patches, shapes, shutter, spread, taps
+from vidrestore.damage.blur.blind import checks, echoes, matching, patches, shapes, shutter, spread, taps
 from vidrestore.damage.blur.blind.answer import AS_SHARP, KernelEstimate, no_blur
 from vidrestore.damage.blur.blind.echoes import Echo
 from vidrestore.damage.blur.blind.patches import Patches
@@ -21,6 +22,8 @@ _STRIP_SAMPLES = 300_000
 _ROWS_OF_A_ROW = 7  # a horizontal blur is still measured in the plane, to compare it with the vertical
 _WIDENING = 0.025  # pixels for each level of noise, which hides the finest detail
 _LEAST_AGREEMENT = 0.2
+_CLEARED_BY_A_GHOST = 0.55  # of the tiles
+_CLEARED_BY_RINGING = 0.3
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,16 @@ def find_echoes(pictures: Sequence[Patches], size: Size | None, workers: Workers
         patches.joined([band.part(slice(n * len(band.levels) // 3, (n + 1) * len(band.levels) // 3)) for band in bands])
         for n in range(3)
     ]
-    return echoes.find(list(workers.map(lambda third: echoes.free_kernel(third, length), thirds)))
+    found = echoes.find(list(workers.map(lambda third: echoes.free_kernel(third, length), thirds)))
+    return [echo for echo in found if _clears_the_picture(echo, pictures)]
+
+
+def _clears_the_picture(echo: Echo, pictures: Sequence[Patches]) -> bool:
+    """Say whether taking an echo out leaves fewer edges all over. Ringing is mixed with the lobe, and needs less."""
+    some = [replace(picture, levels=picture.levels[:, ::2]) for picture in pictures[:: math.ceil(len(pictures) / 3)]]
+    cleared = [echoes.removed(picture, [echo]).levels[0] / (1 + echo.gain) for picture in some]
+    share = checks.measure_share_cleared([picture.levels[0] for picture in some], cleared)
+    return share >= (_CLEARED_BY_RINGING if echo.is_near else _CLEARED_BY_A_GHOST)
 
 
 def is_narrow(pictures: Sequence[Patches]) -> bool:

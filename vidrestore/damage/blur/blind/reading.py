@@ -1,7 +1,10 @@
 """A small network that reads the blur from cuts across a picture's edges. `scripts/train_blur.py` trains it.
 
 Each cut goes through the same layers, which also say how far to trust it: a lone step between plain areas shows the
-kernel, and a fence does not. The weighted means of the cuts, with the picture's spectra, give the answer.
+blur, and a fence does not. The weighted means of the cuts and of the tiles' spectra give a first answer. That answer
+is then tried: the deck is undone on the cuts, and a second set of layers reads the result beside the source. Halos
+that are left, and ringing that is new, are plainer there than the blur was, so it corrects the first answer, and says
+how likely the result is to be better than the source.
 """
 
 from collections.abc import Mapping
@@ -12,59 +15,132 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from vidrestore.damage.blur.blind.crossings import Crossings
-from vidrestore.frames import Floats
+from vidrestore.damage.blur.blind.crossings import MARGIN, Crossings
+from vidrestore.frames import DeckInverse, Floats
+from vidrestore.operators.deck import CONTRAST_REACH, CONTRASTS, DETAIL_REACH, LINEAR_REACH, undo_deck
 
 WEIGHTS = Path(__file__).with_name("reading.npz")
 SHARP, ROWS, PLANE = range(3)
 """The kinds of blur: none, a deck's along the rows alone, and defocus or shake."""
-HEADS = 4
+HEADS = 8
 """The groups of features that each have their own trust in a cut."""
+CHECKS = 2
+"""The times that an answer is tried and corrected."""
 GRID = 64
-KNOTS = 16
-"""The frequencies above 0 at which the network gives the response's log gain and phase."""
+KNOTS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 14, 16, 19, 22, 25, 28, 32)
+"""The frequencies, in cycles over `GRID` pixels, at which the network gives the response's log gain and phase."""
+ANSWER_PARTS = (
+    3,
+    1,
+    2 * len(KNOTS),
+    2 * LINEAR_REACH,
+    2 * DETAIL_REACH,
+    (len(CONTRASTS) + 1) * (2 * CONTRAST_REACH + 1),
+)
+"""The lengths of the kinds' scores, the score of a gain, the response, and the three sets of the inverse's taps."""
+
+_DETAIL_SIGMA = 1.7  # pixels: of the soft copy that the detail is first taken against
 
 Response = NDArray[np.complex128]
 
 
 @dataclass(frozen=True)
 class Reading:
-    """The chance of each kind of blur, and the blur's `response` along the rows, at `np.fft.rfftfreq(GRID)`."""
+    """The chance of each kind of blur, and what is known of the blur along the rows.
+
+    `response` is that of the nearest linear blur, at `np.fft.rfftfreq(GRID)`. `inverse` undoes the deck at every
+    contrast, and `chance_of_gain` is the chance that there is a deck and that undoing it so brings the picture nearer
+    to what was filmed.
+    """
 
     chances: Floats
     response: Response
+    inverse: DeckInverse
+    chance_of_gain: float
 
 
 def read(seen: Crossings) -> Reading:
-    """What the network makes of some cuts."""
-    weights = _weights()
-    parts = [_pooled(_layers(weights, "across", seen.across)), _pooled(_layers(weights, "down", seen.down))]
-    answer = _layers(weights, "head", np.concatenate([*parts, seen.spectra]))
-    gain, phase = answer[3:].reshape(2, KNOTS) @ between_knots()
-    return Reading(_softmax(answer[:3]), np.exp(gain + 1j * phase))
+    """Return what the network makes of some cuts."""
+    weights = _load_weights()
+    middles = seen.rows[:, MARGIN:-MARGIN]
+    cuts = {
+        "across": describe_cuts(middles, seen.beside, seen.row_slants, seen.limits),
+        "down": describe_cuts(seen.columns, None, seen.column_slants, seen.limits),
+        "tiles": seen.tiles,
+    }
+    evidence = np.concatenate([_pool(_run_layers(weights, name, values)) for name, values in cuts.items()])
+    answer = _run_layers(weights, "head", evidence)
+    for _ in range(CHECKS):
+        undone = undo_deck(seen.rows, _decode(answer, seen.limits).inverse)[:, MARGIN:-MARGIN]
+        checked = _pool(_run_layers(weights, "check", describe_cuts(middles, undone, seen.row_slants, seen.limits)))
+        answer = answer + _run_layers(weights, "correction", np.concatenate([evidence, checked, answer]))
+    return _decode(answer, seen.limits)
+
+
+def describe_cuts(levels: Floats, others: Floats | None, slants: Floats, limits: Floats) -> Floats:
+    """Return a row for each cut: its slopes over the steepest, those of `others` at the same places, and five facts.
+
+    The facts are the log of that slope, the edge's slant, how near it comes to black and to white, and whether it
+    rises. Any leading axes are a batch.
+    """
+    slopes = np.diff(levels)
+    middle = slopes.shape[-1] // 2
+    height = np.maximum(abs(slopes[..., middle - 1 : middle + 2]).max(axis=-1), 1)
+    rising = np.where(levels[..., middle + 2] > levels[..., middle - 1], np.float32(1), np.float32(-1))
+    if others is not None:
+        slopes = np.concatenate([slopes, np.diff(others)], axis=-1)
+    near = levels[..., middle - 5 : middle + 7]
+    room = near.min(axis=-1) - limits[..., :1], limits[..., 1:] - near.max(axis=-1)
+    facts = [np.log(height / 12), 3 * slants, *(np.log(np.maximum(each, 0) / 30 + 0.15) for each in room), rising / 2]
+    shapes = np.clip(slopes * (2 * rising / height)[..., None], -4, 4)
+    return np.concatenate([shapes, np.stack(facts, axis=-1)], axis=-1, dtype=np.float32)
 
 
 @cache
-def between_knots() -> Floats:
-    """The matrix that interpolates from the knots, and from 0 at the frequency 0, to the whole grid."""
-    knots, cycles = np.linspace(0, 0.5, KNOTS + 1), np.fft.rfftfreq(GRID)
-    return np.array([np.interp(cycles, knots, row) for row in np.eye(KNOTS + 1)[1:]], np.float32)
+def build_bases() -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """Return the matrices from the answer's parts to the response and to the three sets of taps, and the usual detail.
+
+    Taps that must sum to 0 are differences of what the network gives. Far taps move less than near ones.
+    """
+
+    def taper(reach: int, length: int, gain: float) -> Floats:
+        return np.diag(gain / (1 + (np.linspace(-reach, reach, length) / 6) ** 2)).astype(np.float32)
+
+    def differences(reach: int) -> Floats:
+        return taper(reach, 2 * reach, 0.2) @ np.diff(np.eye(2 * reach + 1, dtype=np.float32), axis=0)
+
+    knots, bins = (0, *KNOTS), np.arange(GRID // 2 + 1)
+    between = np.array([np.interp(bins, knots, row) for row in np.eye(len(knots))[1:]], np.float32)
+    offsets = np.arange(-DETAIL_REACH, DETAIL_REACH + 1)
+    soft = np.exp(-0.5 * (offsets / _DETAIL_SIGMA) ** 2)
+    usual_detail = ((offsets == 0) - soft / soft.sum()).astype(np.float32)
+    by_contrast = taper(CONTRAST_REACH, 2 * CONTRAST_REACH + 1, 0.1)
+    return between, differences(LINEAR_REACH), differences(DETAIL_REACH) * np.float32(0.5), by_contrast, usual_detail
+
+
+def _decode(answer: Floats, limits: Floats) -> Reading:
+    kinds, (gain_score,), response, linear, detail, by_contrast = np.split(answer, np.cumsum(ANSWER_PARTS)[:-1])
+    between, to_linear, to_detail, to_contrast, usual_detail = build_bases()
+    gain, phase = response.reshape(2, -1) @ between
+    by_contrast = by_contrast.reshape(-1, len(to_contrast)) @ to_contrast
+    inverse = DeckInverse(linear @ to_linear, usual_detail + detail @ to_detail, by_contrast, *limits.tolist())
+    return Reading(_softmax(kinds), np.exp(gain + 1j * phase), inverse, float(_softmax(np.array([gain_score, 0]))[0]))
 
 
 @cache
-def _weights() -> dict[str, Floats]:
+def _load_weights() -> dict[str, Floats]:
     with np.load(WEIGHTS) as stored:
         return {name: stored[name].astype(np.float32) for name in stored}
 
 
-def _layers(weights: Mapping[str, Floats], part: str, values: Floats) -> Floats:
+def _run_layers(weights: Mapping[str, Floats], part: str, values: Floats) -> Floats:
     for layer in (0, 2, 4):
         values = np.maximum(values, 0) if layer else values
         values = values @ weights[f"{part}.{layer}.weight"].T + weights[f"{part}.{layer}.bias"]
     return values
 
 
-def _pooled(cuts: Floats) -> Floats:
+def _pool(cuts: Floats) -> Floats:
     features = cuts[:, HEADS:].reshape(len(cuts), HEADS, -1)
     return np.asarray((_softmax(cuts[:, :HEADS])[..., None] * features).sum(axis=0).ravel())
 

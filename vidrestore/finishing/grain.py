@@ -1,10 +1,10 @@
-"""`strength`: the share of the noise that stays removed, whichever engine removed it."""
+"""The noise that an engine removed, of which `strength` under 1 puts some back."""
 
 import cv2
 import numpy as np
 
 from vidrestore.engines.start import filled
-from vidrestore.frames import Floats, Picture, Planes
+from vidrestore.frames import Floats, Picture
 from vidrestore.operators.observation import Observation
 from vidrestore.operators.sampling import field_rows
 from vidrestore.problem import Problem
@@ -12,13 +12,11 @@ from vidrestore.problem import Problem
 _IN_A_BLOCK = np.array([0, 0.8, 1, 1, 1, 1, 0.8, 0], np.float32)
 
 
-def with_grain(picture: Picture, restored: Planes, problem: Problem) -> Planes:
-    """The restored planes, with part of what their samples hold beyond them."""
-    share = np.float32(1 - problem.config.strength)
-    return tuple(plane + share * _grain(picture, index, plane, problem) for index, plane in enumerate(restored))
+def measure_grain(picture: Picture, index: int, restored: Floats, problem: Problem) -> Floats:
+    """Return what a plane's samples hold beyond the engine's result, in levels on the result's grid.
 
-
-def _grain(picture: Picture, index: int, restored: Floats, problem: Problem) -> Floats:
+    Missing pixels have none, and the pattern of a codec's blocks is left out.
+    """
     (height, width), stored = restored.shape, picture.planes[index]
     shape = len(stored) * problem.scale, stored.shape[1] * problem.scale
     whole = np.pad(restored, ((0, shape[0] - height), (0, shape[1] - width)), mode="edge")

@@ -1,0 +1,146 @@
+"""`sharpness`: give a restored picture the crispness of its source, without the source's halos.
+
+A deck's sharpener makes faint texture stronger and edges steeper, as well as drawing halos, so the faithful picture
+can look softer than the tape. Both are measured here, on the result and on the denoised source, and only what the
+result lacks is added. Texture is raised away from strong edges. Edges are made steeper within the levels that lie on
+their two sides, so that they cannot overshoot.
+"""
+
+import math
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from vidrestore.compiled import loop
+from vidrestore.frames import Floats
+
+_FINE_SIGMA = 0.7  # pixels: texture is the difference of this blur and the next
+_BROAD_SIGMA = 2.5
+_TEXTURE_PASSED = 0.72  # the share of texture that this band holds, so that a gain on it has less effect
+_FAINT_SLOPES = (4.5, 8.0)  # levels a pixel: texture is raised in full up to the first, and not from the second
+_HALO_WINDOW = (7, 9)  # rows and columns around a strong edge, where raised texture would be a halo
+_STRONG_TEXTURE = 4.0  # levels: stronger detail counts less in the measurement, so that no thin line or bar decides
+_TEXTURE_LOST_TO_NOISE = 0.05  # the share that denoising takes
+_LOSS_SIGMAS = (1.0, 2.5)  # levels of noise: none of that share is lost up to the first, and all from the second
+_MOST_TEXTURE_GAIN = 0.6
+_TEXTURE_GAIN_AT_TWO = 0.35
+
+_STEP_HEIGHTS = (25.0, 45.0)  # levels: edges are steepened from the first, and in full from the second
+_STEP_REACH = 7  # pixels on each side of an edge, between which its height is taken
+_LONE_EDGE_WINDOW = 21  # pixels, in which a measured edge is the steepest
+_SHARES_OF_STEEPEST = (0.4, 0.7)  # of the steepest slope in that window: steepened from the first, fully from the second
+_SLANT_WEIGHT = 0.7  # times the slope down the columns, which counts against that
+_BORDER = 20  # pixels at each side, whose edges are blanking's
+_STEEPER_WITHOUT_HALOS = 1.08  # an edge that has lost its halos looks as crisp only if it is this much steeper
+_MOST_PUSH = 0.5  # in one pass of the S-curve, beyond which it would turn back
+_MOST_EDGE_GAIN = 1.0
+_EDGE_GAIN_AT_TWO = 0.5
+
+_MEASURED_ROWS = 5  # one row in so many; an odd number meets both fields
+
+
+def sharpen(restored: Floats, source: Floats, noise_sigma: float, sharpness: float) -> Floats:
+    """Return a plane at this `sharpness`, from 0 to 2. All are in levels.
+
+    `source` is the source without its noise, which is `restored` itself where no blur was undone.
+    """
+    share, beyond = min(sharpness, 1.0), max(sharpness - 1, 0.0)
+    lost_to_noise = float(np.interp(noise_sigma, _LOSS_SIGMAS, (0, _TEXTURE_LOST_TO_NOISE)))
+    if min(restored.shape) <= _MEASURED_ROWS or not (lost_to_noise or beyond or source is not restored):
+        return restored
+    broad = _blur(restored, _BROAD_SIGMA)
+    across, down = (np.abs(cv2.Sobel(broad, -1, *order, ksize=1, scale=0.5), dtype="f4") for order in ((1, 0), (0, 1)))
+    texture, faint = _blur(restored, _FINE_SIGMA) - broad, _weigh_faint_parts(across, down)
+    steps = _weigh_steps(broad, across, down) if beyond or source is not restored else faint[:0]
+    texture_gain, edge_gain = lost_to_noise, 0.0
+    if source is not restored:
+        lacking = (1 + lost_to_noise) / _measure_texture_kept(texture, source, faint) - 1
+        texture_gain = float(np.clip(lacking / _TEXTURE_PASSED, 0, _MOST_TEXTURE_GAIN))
+        edge_gain = _measure_edge_gain(restored, source, steps)
+    if edge_gain := share * edge_gain + beyond * _EDGE_GAIN_AT_TWO:
+        passes = math.ceil(edge_gain / _MOST_PUSH)
+        pushes = np.float32(edge_gain / passes) * steps
+        for _ in range(passes):
+            restored = _steepen_edges(restored, pushes)
+    return restored + np.float32(share * texture_gain + beyond * _TEXTURE_GAIN_AT_TWO) * faint * texture
+
+
+def _weigh_faint_parts(across: Floats, down: Floats) -> Floats:
+    """Return 1 where the picture has no strong edge near it, and 0 where it has, from the sizes of its slopes."""
+    return 1 - _ramp(_find_largest(cv2.magnitude(across, down), _HALO_WINDOW), _FAINT_SLOPES)
+
+
+def _weigh_steps(broad: Floats, across: Floats, down: Floats) -> Floats:
+    """Return 1 on a strong, lone, upright step.
+
+    It is 0 in texture, which would look painted; on thin lines; and on slants, which would look jagged.
+    """
+    sides = np.zeros((1, 2 * _STEP_REACH + 1), np.float32)
+    sides[0, [0, -1]] = -1, 1
+    heights = np.abs(cv2.filter2D(broad, -1, sides, borderType=cv2.BORDER_REPLICATE), dtype=np.float32)
+    steepest = _find_largest(across, (1, _LONE_EDGE_WINDOW)) + np.float32(1e-3)
+    return _ramp(heights, _STEP_HEIGHTS) * _ramp((across - _SLANT_WEIGHT * down) / steepest, _SHARES_OF_STEEPEST)
+
+
+def _measure_texture_kept(texture: Floats, source: Floats, faint: Floats) -> float:
+    """Return the share of the source's faint texture that the result has."""
+    some = np.s_[::_MEASURED_ROWS]
+    ours, theirs = texture[some], _blur(source, _FINE_SIGMA)[some] - _blur(source, _BROAD_SIGMA)[some]
+    weighted = theirs * faint[some] / (1 + np.square(theirs / _STRONG_TEXTURE))
+    floor = 0.01 * ours.size  # so that a picture with no texture asks for none
+    return max(float(((weighted * ours).sum() + floor) / ((weighted * theirs).sum() + floor)), 0.1)
+
+
+def _measure_edge_gain(restored: Floats, source: Floats, steps: Floats) -> float:
+    """Return the push that makes the mean upright step as crisp as the source's."""
+    ours, theirs, steps = (np.ascontiguousarray(plane[::_MEASURED_ROWS]) for plane in (restored, source, steps))
+    slopes = np.gradient(cv2.GaussianBlur(theirs, (13, 1), 2), axis=1)
+    found = (abs(slopes) >= _find_largest(abs(slopes), (1, _LONE_EDGE_WINDOW))) & (steps > 0.5)
+    found[:, :_BORDER] = found[:, -_BORDER:] = False
+    row, column = np.nonzero(found)
+    around, signs = (row[:, None], column[:, None] + np.arange(-3, 4)), np.sign(slopes[found])
+
+    def measure_steepness(rows: Floats) -> float:
+        return float(np.diff((signs[:, None] * rows[around]).sum(axis=0)).max())
+
+    now, pushed = measure_steepness(ours), measure_steepness(_steepen_edges(ours, _MOST_PUSH * steps))
+    floor = 0.0005 * ours.size  # so that a few edges do not decide
+    lacking = _STEEPER_WITHOUT_HALOS * measure_steepness(theirs) - now
+    return float(np.clip(_MOST_PUSH * lacking / (max(pushed - now, 0) + floor), 0, _MOST_EDGE_GAIN))
+
+
+def _steepen_edges(plane: Floats, pushes: Floats) -> Floats:
+    """Return the plane with each level pushed away from the middle of the five around it in its row.
+
+    The push is an S-curve between the darkest and the brightest of them, which moves neither, so nothing overshoots.
+    """
+    steeper = plane.copy()
+    _push_levels(np.ascontiguousarray(plane), pushes, steeper)
+    return steeper
+
+
+@loop
+def _push_levels(plane: Floats, pushes: Floats, out: Floats) -> None:
+    for y in range(len(plane)):
+        row, push, new = plane[y], pushes[y, 2:], out[y, 2:]
+        a, b, own, d, e = row, row[1:], row[2:], row[3:], row[4:]
+        for x in range(len(e)):
+            above = own[x] - min(min(min(a[x], b[x]), min(d[x], e[x])), own[x])
+            below = max(max(max(a[x], b[x]), max(d[x], e[x])), own[x]) - own[x]
+            span = above + below + np.float32(1)
+            new[x] += np.float32(2) * push[x] * (above - below) * above * below / (span * span)
+
+
+def _blur(plane: Floats, sigma: float) -> Floats:
+    side = 2 * round(2.5 * sigma) + 1
+    return np.asarray(cv2.GaussianBlur(plane, (side, side), sigma), np.float32)
+
+
+def _find_largest(values: NDArray[Any], window: tuple[int, int]) -> Floats:
+    return np.asarray(cv2.dilate(values, np.ones(window, np.uint8)), np.float32)
+
+
+def _ramp(values: Floats, ends: tuple[float, float]) -> Floats:
+    return np.clip((values - np.float32(ends[0])) / np.float32(ends[1] - ends[0]), 0, 1)
