@@ -96,9 +96,8 @@ def test_each_recording_of_a_tape_gets_its_own_kernel():
         with Workers(1) as workers:
             decks = [picture.deck for picture in mended(frames[first:], problem, workers, first)]
         wave = np.sin(2 * np.pi * np.arange(100) / 5, dtype=np.float32)[None]
-        return [
-            float(wave.std() * 20 / undo_deck(128 + 20 * wave, deck)[0, 25:75].std()) if deck else 1.0 for deck in decks
-        ]
+        raised = [undo_deck(128 + 20 * wave, deck)[0, 25:75].std() / wave.std() / 20 if deck else 1 for deck in decks]
+        return [1 / float(gain) for gain in raised]
 
     narrow, sharp, wide = np.split(np.array(gains(0)), 3)
     assert np.ptp(narrow) == np.ptp(wide) == 0 and set(sharp) == {1} and narrow[0] < 0.9 < 1.1 < wide[0]

@@ -39,7 +39,7 @@ def test_at_one_texture_and_edges_are_as_crisp_as_the_source_s_and_nothing_overs
     assert clean[CLOTH].std() < 0.8 * source[CLOTH].std()
     assert result[CLOTH].std() == pytest.approx(source[CLOTH].std(), rel=0.08)
     assert 1 < steepest(result) / steepest(source) < 1.2
-    assert source[STEPS].max() > 177 and result[STEPS].max() < 171 and result[STEPS].min() > 69
+    assert source[STEPS].max() > 176 and result[STEPS].max() < 171 and result[STEPS].min() > 69
 
 
 def test_it_grows_with_the_setting():

@@ -16,15 +16,18 @@ from numpy.typing import NDArray
 from vidrestore.compiled import loop
 from vidrestore.frames import Floats
 
-_FINE_SIGMA = 0.7  # pixels: texture is the difference of this blur and the next
+_FINE_SIGMA = 0.8  # pixels: texture is the difference of this blur and the next
 _BROAD_SIGMA = 2.5
-_TEXTURE_PASSED = 0.72  # the share of texture that this band holds, so that a gain on it has less effect
-_FAINT_SLOPES = (4.5, 8.0)  # levels a pixel: texture is raised in full up to the first, and not from the second
-_HALO_WINDOW = (7, 9)  # rows and columns around a strong edge, where raised texture would be a halo
+_TEXTURE_PASSED = 0.5  # the share of texture that this band holds, so that a gain on it has less effect
+_FAINT_SLOPES = (4.2, 6.0)  # levels a pixel: texture is raised in full up to the first, and not from the second
+_PLAIN_SLOPES = (0.4, 1.0)  # nor up to the first of these, where it would be noise, and in full from the second
+_DOWN_WEIGHT = 2  # times the slopes down the columns, which have not been through the deck and need less
+_HALO_WINDOW = (9, 11)  # rows and columns around a strong edge, where raised texture would be a halo
 _STRONG_TEXTURE = 4.0  # levels: stronger detail counts less in the measurement, so that no thin line or bar decides
 _TEXTURE_LOST_TO_NOISE = 0.05  # the share that denoising takes
 _LOSS_SIGMAS = (1.0, 2.5)  # levels of noise: none of that share is lost up to the first, and all from the second
-_MOST_TEXTURE_GAIN = 0.6
+_UNMEASURED_SHARE = 0.5  # of that loss, which is made up for where no blur was undone and nothing is measured
+_MOST_TEXTURE_GAIN = 1.0
 _TEXTURE_GAIN_AT_TWO = 0.35
 
 _STEP_HEIGHTS = (25.0, 45.0)  # levels: edges are steepened from the first, and in full from the second
@@ -34,6 +37,7 @@ _SHARES_OF_STEEPEST = (0.4, 0.7)  # of the steepest slope in that window: steepe
 _SLANT_WEIGHT = 0.7  # times the slope down the columns, which counts against that
 _BORDER = 20  # pixels at each side, whose edges are blanking's
 _STEEPER_WITHOUT_HALOS = 1.08  # an edge that has lost its halos looks as crisp only if it is this much steeper
+_STEEPEST_EDGE = 0.42  # of its height in one pixel: a steeper edge is as sharp as its pixels allow, and would alias
 _MOST_PUSH = 0.5  # in one pass of the S-curve, beyond which it would turn back
 _MOST_EDGE_GAIN = 1.0
 _EDGE_GAIN_AT_TWO = 0.5
@@ -54,7 +58,7 @@ def sharpen(restored: Floats, source: Floats, noise_sigma: float, sharpness: flo
     across, down = (np.abs(cv2.Sobel(broad, -1, *order, ksize=1, scale=0.5), dtype="f4") for order in ((1, 0), (0, 1)))
     texture, faint = _blur(restored, _FINE_SIGMA) - broad, _weigh_faint_parts(across, down)
     steps = _weigh_steps(broad, across, down) if beyond or source is not restored else faint[:0]
-    texture_gain, edge_gain = lost_to_noise, 0.0
+    texture_gain, edge_gain = _UNMEASURED_SHARE * lost_to_noise, 0.0
     if source is not restored:
         lacking = (1 + lost_to_noise) / _measure_texture_kept(texture, source, faint) - 1
         texture_gain = float(np.clip(lacking / _TEXTURE_PASSED, 0, _MOST_TEXTURE_GAIN))
@@ -68,8 +72,9 @@ def sharpen(restored: Floats, source: Floats, noise_sigma: float, sharpness: flo
 
 
 def _weigh_faint_parts(across: Floats, down: Floats) -> Floats:
-    """Return 1 where the picture has no strong edge near it, and 0 where it has, from the sizes of its slopes."""
-    return 1 - _ramp(_find_largest(cv2.magnitude(across, down), _HALO_WINDOW), _FAINT_SLOPES)
+    """Return 1 in faint texture, and 0 in plain parts and near strong edges, from the sizes of the slopes."""
+    steepest = _find_largest(cv2.magnitude(across, _DOWN_WEIGHT * down), _HALO_WINDOW)
+    return _ramp(steepest, _PLAIN_SLOPES) - _ramp(steepest, _FAINT_SLOPES)
 
 
 def _weigh_steps(broad: Floats, across: Floats, down: Floats) -> Floats:
@@ -107,7 +112,8 @@ def _measure_edge_gain(restored: Floats, source: Floats, steps: Floats) -> float
 
     now, pushed = measure_steepness(ours), measure_steepness(_steepen_edges(ours, _MOST_PUSH * steps))
     floor = 0.0005 * ours.size  # so that a few edges do not decide
-    lacking = _STEEPER_WITHOUT_HALOS * measure_steepness(theirs) - now
+    steepest = _STEEPEST_EDGE * float(np.ptp((signs[:, None] * ours[around]).sum(axis=0)))
+    lacking = min(_STEEPER_WITHOUT_HALOS * measure_steepness(theirs), steepest) - now
     return float(np.clip(_MOST_PUSH * lacking / (max(pushed - now, 0) + floor), 0, _MOST_EDGE_GAIN))
 
 

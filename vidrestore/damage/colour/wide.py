@@ -26,8 +26,10 @@ def measure_wide_smear(pictures: Sequence[Picture], problem: Problem, workers: W
 
     fits = dict(zip(TAILS, workers.map(fit_with, TAILS), strict=True))
     tail = max(fits, key=lambda each: fits[each].scores.max())
-    half, scale = verdict.vouched(fits[tail]), 2 / _LEAKY_BIAS if leaky else 2
-    return half and Smear(round(scale * half.width, 1), round(scale * half.delay, 1), half.drop, tail=tail)
+    if not (half := verdict.vouched(fits[tail])):
+        return None
+    width, delay, drop = np.array([2 * half.width, 2 * half.delay, max(half.drop, 0)]) / (_LEAKY_BIAS if leaky else 1)
+    return Smear(*(round(float(figure), 1) for figure in (width, delay, drop)), tail=tail)
 
 
 def _halve_width(planes: Planes, problem: Problem) -> Planes:

@@ -25,6 +25,7 @@ _CHI_SQUARE_MEDIANS = np.r_[0.455, np.full(_SEGMENT // 2 - 1, np.log(2)), 0.455]
 
 ANGLES = 2 * np.pi * np.fft.rfftfreq(128)
 """The frequencies at which filters are designed."""
+_WINDOW_LAGS = np.fft.irfft(abs(np.fft.rfft(_WINDOW / np.linalg.norm(_WINDOW), 128)) ** 2)
 _BANDS = np.array([0, 4, 8, 12, 17, 23, 30, 39, 50, len(ANGLES)])
 _SLOPE = 2 - 2 * np.cos(ANGLES) + 1e-6  # the power of a first difference
 _ROUNDING_POWER = 1 / 12
@@ -114,7 +115,7 @@ def _stray_share(gradient: NDArray[Any], blur: NDArray[Any], noise: NDArray[Any]
     It comes from a codec's blocks, from titles that were added later, or from a kernel that is too wide, and must not
     be raised. A sharp picture's gradient has about the same power at every frequency.
     """
-    passed = abs(blur) ** 2
+    passed = np.fft.rfft(np.fft.irfft(abs(blur) ** 2) * _WINDOW_LAGS).real  # as the segments' window spreads it
     sharp = (gradient / np.maximum(passed, 0.3)).max() + _ROUNDING_POWER
     return np.asarray(np.maximum((gradient - 1.5 * noise * _SLOPE) / sharp - passed, 0))
 
