@@ -33,11 +33,14 @@ _TEXTURE_GAIN_AT_TWO = 0.35
 _STEP_HEIGHTS = (25.0, 45.0)  # levels: edges are steepened from the first, and in full from the second
 _STEP_REACH = 7  # pixels on each side of an edge, between which its height is taken
 _LONE_EDGE_WINDOW = 21  # pixels, in which a measured edge is the steepest
-_SHARES_OF_STEEPEST = (0.4, 0.7)  # of the steepest slope in that window: steepened from the first, fully from the second
+_SHARES_OF_STEEPEST = (
+    0.4,
+    0.7,
+)  # of the steepest slope in that window: steepened from the first, fully from the second
 _SLANT_WEIGHT = 0.7  # times the slope down the columns, which counts against that
 _BORDER = 20  # pixels at each side, whose edges are blanking's
 _STEEPER_WITHOUT_HALOS = 1.08  # an edge that has lost its halos looks as crisp only if it is this much steeper
-_STEEPEST_EDGE = 0.42  # of its height in one pixel: a steeper edge is as sharp as its pixels allow, and would alias
+_STEEPEST_EDGE = 0.45  # of its height in one pixel: a steeper edge is as sharp as its pixels allow, and would alias
 _MOST_PUSH = 0.5  # in one pass of the S-curve, beyond which it would turn back
 _MOST_EDGE_GAIN = 1.0
 _EDGE_GAIN_AT_TWO = 0.5

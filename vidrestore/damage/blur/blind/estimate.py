@@ -13,7 +13,7 @@ import numpy as np
 from vidrestore.config.schema import Config
 from vidrestore.damage.blur.blind import checks, deck, hints, patches, reading, shutter, taps
 from vidrestore.damage.blur.blind.answer import AS_SHARP, KernelEstimate, no_blur
-from vidrestore.damage.blur.blind.crossings import pool
+from vidrestore.damage.blur.blind.crossings import Crossings, pool
 from vidrestore.damage.blur.blind.patches import Patches
 from vidrestore.damage.blur.blind.reading import Reading
 from vidrestore.damage.blur.blind.taps import Size
@@ -24,6 +24,7 @@ from vidrestore.parallel.threads import Workers
 Runs = Sequence[Sequence[Picture]]
 
 _WORTH_A_FIT = 0.2  # the chance of defocus or shake
+_PICTURES_READ = 12
 _BOTH_SIDES = 0.06  # of an edge's height
 _LEAK = 0.12
 _LONGEST_HALO = 16  # pixels
@@ -44,12 +45,25 @@ def estimate_kernel(
         return no_blur(str(Counter(objections).most_common(1)[0][0]), 0.0, size)
     usable = [picture for picture, objection in zip(pictures, objections, strict=True) if not objection]
     with Workers(threads) as workers:
+        cuts = pool([*workers.map(deck.look, usable), *_look_at_later_pictures(runs, layout, field, workers)])
         if config.prior == "learned":
-            return _estimate(usable, runs, layout, size, workers)
+            return _estimate(usable, cuts, runs, layout, size, workers)
         from vidrestore.damage.blur.blind import paper
 
-        start = _estimate(usable, runs, layout, size, workers) if config.model.start == "estimate" else None
+        start = _estimate(usable, cuts, runs, layout, size, workers) if config.model.start == "estimate" else None
         return paper.answer(runs, layout, config, size, start)
+
+
+def _look_at_later_pictures(runs: Runs, layout: Layout, field: bool, workers: Workers) -> list[Crossings]:
+    """Return the cuts of more pictures than the runs' first. Each shows the edges under other noise and alignment."""
+    later = [picture for run in runs for picture in run[1:] if field or picture.parity is None]
+    step = max(len(later) // max(_PICTURES_READ - len(runs), 1), 1)
+
+    def look(picture: Picture) -> Crossings | None:
+        luma = patches.whole(picture, layout, field)
+        return None if patches.objection(luma) else deck.look(luma)
+
+    return [cuts for cuts in workers.map(look, later[step - 1 :: step]) if cuts]
 
 
 def _with_noise(run: Sequence[Picture], layout: Layout, config: Config) -> Sequence[Picture]:
@@ -63,11 +77,11 @@ def _with_noise(run: Sequence[Picture], layout: Layout, config: Config) -> Seque
 
 
 def _estimate(
-    pictures: Sequence[Patches], runs: Runs, layout: Layout, size: Size | None, workers: Workers
+    pictures: Sequence[Patches], cuts: Crossings, runs: Runs, layout: Layout, size: Size | None, workers: Workers
 ) -> KernelEstimate:
-    seen, haunted = _read(pictures), hints.of_echoes(pictures)
+    seen, haunted = reading.read(cuts), hints.of_echoes(pictures)
     if not haunted and seen.chances[reading.PLANE] < _WORTH_A_FIT:
-        return _of_a_deck(seen, pictures, runs, layout, size)
+        return _of_a_deck(seen, cuts, pictures, runs, layout, size)
     from vidrestore.damage.blur.blind import echoes, fitting
 
     found = fitting.find_echoes(pictures, size, workers) if haunted else []
@@ -77,11 +91,12 @@ def _estimate(
     plane = seen.chances[reading.PLANE]
     doubtful = plane < deck.SURE and not any(echo.is_certain for echo in ghosts)
     if (not ghosts and plane < _WORTH_A_FIT) or (doubtful and fitting.is_narrow(pictures)):
-        return _of_a_deck(seen, pictures, runs, layout, size)
+        return _of_a_deck(seen, cuts, pictures, runs, layout, size)
     if ghosts and plane < _WORTH_A_FIT:
-        seen = _read([echoes.removed(picture, ghosts) for picture in pictures])
+        cuts = pool([deck.look(echoes.removed(picture, ghosts)) for picture in pictures])
+        seen = reading.read(cuts)
         if seen.chances[reading.ROWS] >= deck.SURE and _would_mislead_the_fit(seen, pictures):
-            rest = _of_a_deck(seen, pictures, runs, layout, None)
+            rest = _of_a_deck(seen, cuts, pictures, runs, layout, None)
             kernel = np.convolve(rest.kernel[0], echoes.pulses(ghosts)[0])[None]
             words = "; ".join([*([rest.description] if rest.blurred else []), *(echo.in_words for echo in ghosts)])
             confidence = min(echo.agreement for echo in ghosts)
@@ -95,12 +110,8 @@ def _would_mislead_the_fit(seen: Reading, pictures: Sequence[Patches]) -> bool:
     return min(deck.halos(seen.response)) >= _BOTH_SIDES or deck.leak(seen.response, pictures) >= _LEAK
 
 
-def _read(pictures: Sequence[Patches]) -> Reading:
-    return reading.read(pool([deck.look(picture) for picture in pictures]))
-
-
 def _of_a_deck(
-    seen: Reading, pictures: Sequence[Patches], runs: Runs, layout: Layout, size: Size | None
+    seen: Reading, cuts: Crossings, pictures: Sequence[Patches], runs: Runs, layout: Layout, size: Size | None
 ) -> KernelEstimate:
     """The answer for pictures without defocus or shake."""
     chance = float(seen.chances[reading.ROWS])
@@ -113,7 +124,7 @@ def _of_a_deck(
         shutter.motions(runs, layout), np.array([0.0, 1.0]), deck.streak(seen.response)
     ):
         return no_blur(f"the scene's own motion explains it ({words})", 0.5, size)
-    inverse, share = checks.back_off_ringing(pool([deck.look(picture) for picture in pictures]), seen.inverse)
+    inverse, share = checks.back_off_ringing(cuts, seen.inverse)
     if not share:
         return no_blur(f"undoing it would ring more than the source does ({words})", 0.5, size)
     kernel = deck.kernel(seen.response, pictures)
