@@ -41,6 +41,8 @@ _SLANT_WEIGHT = 0.7  # times the slope down the columns, which counts against th
 _BORDER = 20  # pixels at each side, whose edges are blanking's
 _STEEPER_WITHOUT_HALOS = 1.08  # an edge that has lost its halos looks as crisp only if it is this much steeper
 _STEEPEST_EDGE = 0.45  # of its height in one pixel: a steeper edge is as sharp as its pixels allow, and would alias
+_SOFT_JUMP = np.float32(0.5)  # the same limit for each edge by itself, which is steepened in full up to this share
+_SHARP_JUMP = np.float32(0.65)  # and not from this one
 _MOST_PUSH = 0.5  # in one pass of the S-curve, beyond which it would turn back
 _MOST_EDGE_GAIN = 1.0
 _EDGE_GAIN_AT_TWO = 0.5
@@ -139,7 +141,9 @@ def _push_levels(plane: Floats, pushes: Floats, out: Floats) -> None:
             above = own[x] - min(min(min(a[x], b[x]), min(d[x], e[x])), own[x])
             below = max(max(max(a[x], b[x]), max(d[x], e[x])), own[x]) - own[x]
             span = above + below + np.float32(1)
-            new[x] += np.float32(2) * push[x] * (above - below) * above * below / (span * span)
+            jump = max(max(abs(b[x] - a[x]), abs(own[x] - b[x])), max(abs(d[x] - own[x]), abs(e[x] - d[x]))) / span
+            room = min(max((_SHARP_JUMP - jump) / (_SHARP_JUMP - _SOFT_JUMP), np.float32(0)), np.float32(1))
+            new[x] += np.float32(2) * room * push[x] * (above - below) * above * below / (span * span)
 
 
 def _blur(plane: Floats, sigma: float) -> Floats:
