@@ -103,6 +103,12 @@ def test_a_camera_s_own_sharpening_is_no_deck(seed, amount):
     assert not estimate(clean + amount * (clean - ndimage.gaussian_filter(clean, (0, 1, 1)))).blurred
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_halos_along_the_rows_are_the_camera_s_where_the_band_is_wider_than_any_tape_s(seed):
+    clean = np.array([still(seed, SHAPE)] * 2)
+    assert not estimate(ndimage.convolve1d(clean, [-0.15, 0, 1.5, 0, -0.35])).blurred
+
+
 @pytest.mark.parametrize("period", [9, 14, 23])
 def test_windows_and_fences_are_no_ghost_and_no_halo(period):
     columns, rows = np.arange(SHAPE[1]), np.arange(SHAPE[0])[:, None]

@@ -29,7 +29,7 @@ def tell_apart(runs: Sequence[Sequence[Picture]], layout: Layout) -> list[Record
     """The recordings that these samples plainly come from, the commonest first; or none, if they may be one."""
     pictures = [luma for run in runs if run and (luma := _luma(run[0], layout))]
     looks = [deck.look(picture) for picture in pictures]
-    readings = [reading.read(look) for look in looks]
+    readings = [deck.read(look) for look in looks]
     sharp = sum(int(seen.chances[reading.SHARP] >= deck.SURE) for seen in readings)
     taped = [n for n, seen in enumerate(readings) if seen.chances[reading.ROWS] >= deck.SURE]
     taped.sort(key=lambda n: deck.bandwidth(readings[n].response))
@@ -37,7 +37,7 @@ def tell_apart(runs: Sequence[Sequence[Picture]], layout: Layout) -> list[Record
     found: list[Recording] = []
     for group in np.split(taped, np.flatnonzero(widths[1:] > _APART * widths[:-1]) + 1) if taped else []:
         cuts = pool([looks[n] for n in group])
-        seen = reading.read(cuts)
+        seen = deck.read(cuts)
         inverse, share = checks.back_off_ringing(cuts, seen.inverse)
         response = seen.response
         if share and max(deck.halos(response)) >= deck.VISIBLE_HALO:  # without halos, it may be one shot's pan
@@ -75,7 +75,7 @@ def _doubts(picture: Picture, problem: Problem) -> np.ndarray:
     due = picture.cut or any(time % _INTERVAL == 0 for time in picture.fields)
     if not due or (luma := _luma(picture, problem.layout)) is None:
         return np.zeros(len(problem.recordings))
-    seen = reading.read(deck.look(luma))
+    seen = deck.read(deck.look(luma))
     sharp, width = float(np.clip(seen.chances[reading.SHARP], 0.01, 0.99)), deck.bandwidth(seen.response)
     gaps = [each["bandwidth"] and abs(np.log(width / each["bandwidth"])) / _SCATTER for each in problem.recordings]
     nearest = min(gap for gap in gaps if gap is not None)

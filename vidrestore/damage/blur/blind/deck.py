@@ -1,12 +1,13 @@
 """A tape deck's blur: narrow luma and then a sharpener, along the rows. Its kernel is lopsided, with negative lobes."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from vidrestore.damage.blur.blind import crossings, reading, taps
 from vidrestore.damage.blur.blind.patches import Patches
-from vidrestore.damage.blur.blind.reading import Response
+from vidrestore.damage.blur.blind.reading import Reading, Response
 from vidrestore.frames import Floats
 
 CYCLES = np.fft.rfftfreq(reading.GRID)
@@ -15,6 +16,7 @@ VISIBLE_HALO = 0.04
 SURE = 0.9
 """The chance from which a reading is believed."""
 
+_WIDEST_BAND = 0.38  # cycles a pixel: 5.1 MHz at 13.5 MHz, beyond S-VHS and Hi8
 _REACH = 15
 _LEAST_HOLD, _MOST_HOLD = 0.12, 0.6
 _HOLD_A_LEAK = 2.5
@@ -25,6 +27,15 @@ _CAUTION = 1.15  # times the noise's power, which is only measured so well
 def look(picture: Patches) -> crossings.Crossings:
     """What one picture shows of its blur."""
     return crossings.find_crossings(picture.levels[0, ::2])
+
+
+def read(cuts: crossings.Crossings) -> Reading:
+    """Return the network's reading. Halos over a band that is wider than any tape's are the camera's, and no damage."""
+    seen = reading.read(cuts)
+    if bandwidth(seen.response) <= _WIDEST_BAND:
+        return seen
+    sharp, rows, plane = seen.chances
+    return replace(seen, chances=np.array([sharp + rows, 0, plane], np.float32), chance_of_gain=0.0)
 
 
 def bandwidth(response: Response) -> float:

@@ -23,10 +23,11 @@ from vidrestore.parallel.threads import Workers
 
 Runs = Sequence[Sequence[Picture]]
 
-_WORTH_A_FIT = 0.2  # the chance of defocus or shake
+_WORTH_A_FIT = 0.04  # the chance of defocus or shake; a soft scene under a thin shake can read as little more
 _PICTURES_READ = 12
 _BOTH_SIDES = 0.06  # of an edge's height
 _LEAK = 0.12
+_NEAREST_GHOST = 8  # pixels
 _LONGEST_HALO = 16  # pixels
 _REFUTED = 0.5  # so much detail at frequencies that the blur would have removed: a pattern has misled the network
 
@@ -79,22 +80,22 @@ def _with_noise(run: Sequence[Picture], layout: Layout, config: Config) -> Seque
 def _estimate(
     pictures: Sequence[Patches], cuts: Crossings, runs: Runs, layout: Layout, size: Size | None, workers: Workers
 ) -> KernelEstimate:
-    seen, haunted = reading.read(cuts), hints.of_echoes(pictures)
-    if not haunted and seen.chances[reading.PLANE] < _WORTH_A_FIT:
+    seen, haunted = deck.read(cuts), hints.of_echoes(pictures)
+    plane = 0.0 if seen.chances[reading.ROWS] >= deck.SURE else seen.chances[reading.PLANE]
+    if not haunted and plane < _WORTH_A_FIT:
         return _of_a_deck(seen, cuts, pictures, runs, layout, size)
     from vidrestore.damage.blur.blind import echoes, fitting
 
     found = fitting.find_echoes(pictures, size, workers) if haunted else []
     ghosts = [echo for echo in found if echo.is_certain or (echo.gain > 0 and not echo.is_near)]
-    if seen.chances[reading.ROWS] >= deck.SURE:  # what follows an edge closely, or dips after it, is the deck's own
-        ghosts = [echo for echo in ghosts if not (echo.is_near or (echo.gain < 0 and 0 < echo.delay < _LONGEST_HALO))]
-    plane = seen.chances[reading.PLANE]
+    if seen.chances[reading.ROWS] >= deck.SURE:
+        ghosts = [echo for echo in ghosts if echo.is_certain and not _may_be_a_halo(echo.delay, echo.gain)]
     doubtful = plane < deck.SURE and not any(echo.is_certain for echo in ghosts)
     if (not ghosts and plane < _WORTH_A_FIT) or (doubtful and fitting.is_narrow(pictures)):
         return _of_a_deck(seen, cuts, pictures, runs, layout, size)
     if ghosts and plane < _WORTH_A_FIT:
         cuts = pool([deck.look(echoes.removed(picture, ghosts)) for picture in pictures])
-        seen = reading.read(cuts)
+        seen = deck.read(cuts)
         if seen.chances[reading.ROWS] >= deck.SURE and _would_mislead_the_fit(seen, pictures):
             rest = _of_a_deck(seen, cuts, pictures, runs, layout, None)
             kernel = np.convolve(rest.kernel[0], echoes.pulses(ghosts)[0])[None]
@@ -102,6 +103,11 @@ def _estimate(
             confidence = min(echo.agreement for echo in ghosts)
             return KernelEstimate(taps.resized(kernel, size or taps.support(kernel)), True, confidence, words)
     return fitting.fit(pictures, found, shutter.motions(runs, layout), size, workers)
+
+
+def _may_be_a_halo(delay: float, gain: float) -> bool:
+    """Say whether an echo may be the deck's own: any that lies close to an edge, or a dip soon after one."""
+    return abs(delay) < _NEAREST_GHOST or (gain < 0 and 0 < delay < _LONGEST_HALO)
 
 
 def _would_mislead_the_fit(seen: Reading, pictures: Sequence[Patches]) -> bool:
