@@ -26,6 +26,8 @@ _VARIANCE = 16.0  # squared levels ignored, beside the noise
 _MOST = 5
 _NEAREST = 3.0  # pixels: a copy nearer than this is part of the lobe
 _NEAR = 7.0  # pixels: nearer than this a copy is ringing, which follows the picture and never leads it
+_LONGEST_RIPPLE = 10.0  # pixels
+_LONGEST_HALO = 16.0  # pixels
 _FAINTEST = 0.04
 _CLEAR = 4.0  # times what is left unexplained
 
@@ -47,6 +49,12 @@ class Echo:
     def is_near(self) -> bool:
         """Whether it is ringing rather than a ghost."""
         return abs(self.delay) < _NEAR
+
+    @property
+    def may_be_a_halo(self) -> bool:
+        """Whether a deck could have made it: it is ringing, or a dip soon after an edge, or faint and not far."""
+        dips = self.gain < 0 and 0 < self.delay < _LONGEST_HALO
+        return self.is_near or dips or (abs(self.delay) < _LONGEST_RIPPLE and not self.is_certain)
 
     @property
     def in_words(self) -> str:

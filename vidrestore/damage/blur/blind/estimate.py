@@ -27,8 +27,6 @@ _WORTH_A_FIT = 0.04  # the chance of defocus or shake; a soft scene under a thin
 _PICTURES_READ = 12
 _BOTH_SIDES = 0.06  # of an edge's height
 _LEAK = 0.12
-_NEAREST_GHOST = 8  # pixels
-_LONGEST_HALO = 16  # pixels
 _REFUTED = 0.5  # so much detail at frequencies that the blur would have removed: a pattern has misled the network
 
 
@@ -89,7 +87,7 @@ def _estimate(
     found = fitting.find_echoes(pictures, size, workers) if haunted else []
     ghosts = [echo for echo in found if echo.is_certain or (echo.gain > 0 and not echo.is_near)]
     if seen.chances[reading.ROWS] >= deck.SURE:
-        ghosts = [echo for echo in ghosts if echo.is_certain and not _may_be_a_halo(echo.delay, echo.gain)]
+        ghosts = [echo for echo in ghosts if not echo.may_be_a_halo]
     doubtful = plane < deck.SURE and not any(echo.is_certain for echo in ghosts)
     if (not ghosts and plane < _WORTH_A_FIT) or (doubtful and fitting.is_narrow(pictures)):
         return _of_a_deck(seen, cuts, pictures, runs, layout, size)
@@ -103,11 +101,6 @@ def _estimate(
             confidence = min(echo.agreement for echo in ghosts)
             return KernelEstimate(taps.resized(kernel, size or taps.support(kernel)), True, confidence, words)
     return fitting.fit(pictures, found, shutter.motions(runs, layout), size, workers)
-
-
-def _may_be_a_halo(delay: float, gain: float) -> bool:
-    """Say whether an echo may be the deck's own: any that lies close to an edge, or a dip soon after one."""
-    return abs(delay) < _NEAREST_GHOST or (gain < 0 and 0 < delay < _LONGEST_HALO)
 
 
 def _would_mislead_the_fit(seen: Reading, pictures: Sequence[Patches]) -> bool:
