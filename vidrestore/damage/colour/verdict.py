@@ -31,6 +31,7 @@ class Lead(NamedTuple):
 
 
 _DAMAGED, _STEEPER, _CHANGED = Lead(0.2, 3.0), Lead(0.026, 3.0), (Lead(0.25, 3.0), Lead(0.55, 2.0))
+_DAMAGED_UNDER_LEAK = Lead(0.5, 3.0)
 
 
 def found(fit: Fit) -> Smear | None:
@@ -44,8 +45,11 @@ def is_blunt(fit: Fit) -> bool:
 
 
 def found_under_leak(leaky: Fit) -> Smear | None:
-    """The smear of a leaky fit. A narrow one would only be more of the leak."""
-    smear = found(leaky)
+    """The smear of a leaky fit. A narrow one would only be more of the leak.
+
+    A small lead means that much of the colour is sharp after all, and undoing the smear would draw fringes around it.
+    """
+    smear = best(leaky) if lead_over_sound(leaky).reaches(_DAMAGED_UNDER_LEAK) else None
     return smear if smear and smear.width > SOUND_WIDTH else None
 
 
