@@ -4,7 +4,7 @@ VENV ?= .venv
 BUILD ?= build
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
-.PHONY: demo test test-windows test-lowest test-wheel lint bench reproduce weights
+.PHONY: demo test test-windows test-lowest test-wheel lint bench evaluate reproduce weights
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/python scripts/demo.py
@@ -29,6 +29,9 @@ lint: $(VENV)/.installed-dev
 
 bench: $(VENV)/.installed
 	$(VENV)/bin/python scripts/bench.py $(ARGS)
+
+evaluate: $(VENV)/.installed
+	$(VENV)/bin/python scripts/evaluate.py --work $(BUILD)/train $(ARGS)
 
 reproduce: $(VENV)/.installed
 	$(VENV)/bin/python scripts/reproduce.py $(if $(CLIP),"$(CLIP)") -o $(BUILD)/reproduce $(ARGS)
