@@ -64,8 +64,8 @@ def stages(folder: Path, presets: list[str]) -> None:
     from vidrestore.parallel.threads import Workers
     from vidrestore.terms.collaborative import collaborate
     from vidrestore.terms.learned.network import learned_step
-    from vidrestore.video.probe import probe
-    from vidrestore.video.read import read
+    from vidrestore.video.reading.probe import probe
+    from vidrestore.video.reading.read import read
 
     parts: dict[str, list[Callable[..., Any]]] = {
         "data steps": [moment.begin, moment.Plane.improved],

@@ -11,8 +11,8 @@ import click
 
 from vidrestore.cli.app import vidrestore
 from vidrestore.config.reading import KEYS
-from vidrestore.config.setting import Key
-from vidrestore.config.values import describe
+from vidrestore.config.setting import SettingKey
+from vidrestore.config.values import describe_type
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "reference.md"
 GENERATED = re.compile(r"(<!-- scripts/reference.py: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -51,14 +51,14 @@ def commands() -> str:
     return "\n".join(parts)
 
 
-def values_of(key: Key) -> str:
+def values_of(key: SettingKey) -> str:
     words = {"low": "from", "above": "over", "high": "up to"}
     bounds = [f"{word} {key.bounds[name]:g}" for name, word in words.items() if key.bounds[name] is not None]
-    return describe(key.kind) + (f" ({', '.join(bounds)})" if bounds else "")
+    return describe_type(key.kind) + (f" ({', '.join(bounds)})" if bounds else "")
 
 
 def keys() -> str:
-    def default(key: Key) -> str:
+    def default(key: SettingKey) -> str:
         return key.default if key.default and isinstance(key.default, str) else json.dumps(key.default)
 
     rows = [(f"`{name}`", f"`{default(key)}`", values_of(key), key.help) for name, key in KEYS.items()]

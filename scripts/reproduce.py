@@ -34,8 +34,8 @@ from vidrestore.solvers import Solver, ppxa_terms, solver_named
 from vidrestore.solvers.progress import Progress, Record
 from vidrestore.stream import restore_frames
 from vidrestore.terms.penalties import Interval
-from vidrestore.video.probe import probe
-from vidrestore.video.read import read
+from vidrestore.video.reading.probe import probe
+from vidrestore.video.reading.read import read
 
 Clip = NDArray[np.uint8]
 Row = Sequence[object]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from vidrestore.config.commands import for_command
+from vidrestore.config.commands import apply_command_defaults
 from vidrestore.config.kernels import as_taps, read_kernel
 from vidrestore.config.schema import Config, is_auto
 from vidrestore.damage import KINDS
@@ -63,7 +63,7 @@ class Plan:
 
 def make_plan(command: str, footage: Footage, config: Config, threads: int = 1) -> Plan:
     """Measure what the command and the config leave open: each kind in turn, on what the kinds before it mended."""
-    problem = _with_given_kernels(footage, for_command(command, config))
+    problem = _with_given_kernels(footage, apply_command_defaults(command, config))
     thorough = command in ("restore", "blind-estimate") or (footage.frames or 0) >= _WORTH_A_SURVEY
     findings: dict[str, Finding] = {}
     with Workers(threads) as workers:

@@ -14,7 +14,7 @@ from vidrestore.damage.noise.measurement import measure
 from vidrestore.frames import Coding, Layout, Picture
 from vidrestore.operators.observation import Observation
 from vidrestore.problem import Problem
-from vidrestore.video.decoded import quantiser_of
+from vidrestore.video.decoded import read_quantiser
 
 LAYOUT = Layout(chroma_step=(2, 2))
 
@@ -49,6 +49,6 @@ def _encoded(rng: Generator, frames: np.ndarray, fields: bool) -> tuple[list[np.
     elif codec == "mjpeg":
         options = {"qmin": str(quantiser), "qmax": str(quantiser), "strict": "unofficial"}
     decoded = list(through_codec(((frame,) for frame in frames), LAYOUT, codec, options))
-    step = stated_step(Coding("h264" if codec == "libx264" else codec, False, quantiser_of(decoded[2][1])))
+    step = stated_step(Coding("h264" if codec == "libx264" else codec, False, read_quantiser(decoded[2][1])))
     step = max((step or 2 * quantiser) * np.exp(rng.normal(0, 0.1)), GOOD_ENCODE)
     return [LAYOUT.to_stored(planes[0]) for planes, _ in decoded], float(step)

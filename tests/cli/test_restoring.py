@@ -14,7 +14,7 @@ from scipy import ndimage
 from vidrestore.config.kernels import read_kernel
 from vidrestore.damage import scan
 from vidrestore.damage.scan.survey import Survey
-from vidrestore.video.probe import probe
+from vidrestore.video.reading.probe import probe
 
 FAST = ("--preset", "fast")
 SHARP = (*FAST, "--kernel", "none")

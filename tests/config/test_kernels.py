@@ -9,7 +9,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from PIL import Image
 from scipy import ndimage
 
-from vidrestore.config.kernel_files import encode
+from vidrestore.config.kernel_files import encode_kernel
 from vidrestore.config.kernel_formulas import FORMULAS
 from vidrestore.config.kernels import as_taps, read_kernel
 from vidrestore.errors import UsageError
@@ -142,7 +142,7 @@ def test_what_is_written_reads_back_bit_for_bit(read, taps):
     kernel = read_kernel(np.pad(taps, 1, constant_values=-1e-3))
     np.testing.assert_array_equal(read_kernel(as_taps(kernel)), kernel)
     for suffix in (".txt", ".csv", ".npy"):
-        np.testing.assert_array_equal(read(encode(kernel, ["two\nlines; 1,5"], suffix), suffix), kernel)
+        np.testing.assert_array_equal(read(encode_kernel(kernel, ["two\nlines; 1,5"], suffix), suffix), kernel)
 
 
 def assert_kernel_or_our_error(reading):

@@ -7,7 +7,7 @@ import pytest
 from drawn import pan
 from scipy import ndimage, signal
 
-from vidrestore.config.commands import for_command
+from vidrestore.config.commands import apply_command_defaults
 from vidrestore.config.schema import Config
 from vidrestore.damage.noise.measurement import measure
 from vidrestore.damage.noise.tracking import with_noise
@@ -137,7 +137,7 @@ def test_the_engines_gain_by_knowing_where_the_noise_is(config):
     errors = []
     for told in ((), (scales,)):
         known = [replace(picture, noise=(Noise(6),), noise_scales=told) for picture in pictures]
-        restored = solve(known, Problem(config=for_command("denoise", config)), range(8), Workers(1))
+        restored = solve(known, Problem(config=apply_command_defaults("denoise", config)), range(8), Workers(1))
         errors.append(np.mean(([planes[0] for _, planes in restored] - truth) ** 2))
     assert errors[1] < 0.9 * errors[0]
 

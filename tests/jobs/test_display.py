@@ -6,7 +6,7 @@ from media import ffmpeg
 
 from vidrestore.frames import Layout
 from vidrestore.jobs.display import doubled, side_by_side, to_rgb, upright
-from vidrestore.video.format import Colour, VideoFormat
+from vidrestore.video.format import ColourTags, VideoFormat
 
 
 @pytest.mark.parametrize(("matrix", "range"), [("bt709", "tv"), ("smpte170m", "tv"), ("bt470bg", "pc")])
@@ -14,7 +14,7 @@ def test_colours_match_ffmpeg(matrix, range):
     planes = np.random.default_rng(0).integers(80, 176, (3, 16, 16), np.uint8)
     convert = f"-vf setparams=colorspace={matrix}:range={range} -sws_flags accurate_rnd+full_chroma_int -pix_fmt rgb24"
     theirs = ffmpeg("-f rawvideo -pix_fmt yuv444p -s 16x16 -i pipe:", convert, "-f rawvideo -", data=planes.tobytes())
-    ours = to_rgb(list(planes.astype(np.float32)), VideoFormat(16, 16, colour=Colour(matrix=matrix, range=range)))
+    ours = to_rgb(list(planes.astype(np.float32)), VideoFormat(16, 16, colour=ColourTags(matrix=matrix, range=range)))
     np.testing.assert_allclose(ours.ravel(), np.frombuffer(theirs, np.uint8).astype(int), atol=1)
 
 

@@ -24,7 +24,7 @@ from media import (
     wrapped_ffmpeg,
 )
 
-from vidrestore.video.probe import probe
+from vidrestore.video.reading.probe import probe
 
 
 @pytest.mark.parametrize(
@@ -171,7 +171,7 @@ def test_a_failure_to_write_keeps_the_finished_work(copy, here, when, fault, cau
 
 def test_an_ffmpeg_that_reads_no_pipe_still_dies_with_its_parent(here):
     endless = "Ffmpeg(None, '-re -f lavfi -i color -f null -'.split(), '', Path())"
-    script = f"import os; from pathlib import Path; from vidrestore.video.ffmpeg import Ffmpeg; {endless}"
+    script = f"import os; from pathlib import Path; from vidrestore.video.writing.ffmpeg import Ffmpeg; {endless}"
     assert subprocess.run([sys.executable, "-c", f"{script}; os.kill(os.getpid(), 9)"]).returncode == -9
     assert not processes_in(here, patience=5)
 

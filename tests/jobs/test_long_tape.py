@@ -11,7 +11,7 @@ from launcher import launch
 from media import FFV1, ffmpeg, raw_frames
 
 from vidrestore.cli.app import run as command_line
-from vidrestore.video.encode import Encoder
+from vidrestore.video.writing.encode import Encoder
 
 FRAMES, SHAPE = 300, (80, 128)
 WEAR = "--kernel halo:2.4,0.6 --colour 4 --dropouts 60 --jitter 0.9 --flicker 4 --sigma 3 --interlace tff"

@@ -100,7 +100,7 @@ def test_a_file_that_shrinks_under_its_reader_is_not_a_short_one(here):
     path = make_video("in.mkv", f"{NOISY} {FFV1}", frames=60, size="96x64")
     with pytest.raises(VidrestoreError, match="became shorter"), demux.open_file(path, path) as container:
         os.truncate(path, 100_000)
-        list(demux.packets(container))
+        list(demux.read_packets(container))
 
 
 @pytest.mark.parametrize("unreadable", ["*.piece", "0*.json", "plan.json", "the folder"])

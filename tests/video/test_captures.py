@@ -27,10 +27,10 @@ from vidrestore.config.schema import Config
 from vidrestore.damage.scan.repeats import picks
 from vidrestore.damage.scan.resized import find_grid
 from vidrestore.frames import Layout
-from vidrestore.video.drift import steadied
-from vidrestore.video.log import ReadLog
-from vidrestore.video.probe import probe
-from vidrestore.video.read import read
+from vidrestore.video.reading.log import ReadLog
+from vidrestore.video.reading.probe import probe
+from vidrestore.video.reading.read import read
+from vidrestore.video.timing.drift import correct_clock_drift
 
 PLAIN = ("--preset", "fast", "--sigma", 0, "--kernel", "none", "--no-repair", "all")
 LOSSY = "-c:v libx264 -threads 1 -crf 18"
@@ -113,7 +113,7 @@ def test_a_folder_run_takes_any_video_and_names_what_it_leaves_out(copy):
 def test_a_wobbling_clock_costs_only_what_its_drift_calls_for(here, drift, events):
     timed = f"-vf settb=1/1000,setpts='N*40+{drift}+3*sin(N*2.1)' -fps_mode passthrough -enc_time_base 1/1000"
     make_video("in.mkv", f"{timed} {FFV1} -g 1", frames=200, size="32x32")
-    source, log = steadied(probe("in.mkv")), ReadLog()
+    source, log = correct_clock_drift(probe("in.mkv")), ReadLog()
     frames = as_bytes(read(source, log=log))
     assert [(event.kind, event.count) for event in log.take(range(300))] == [(kind, 1) for kind in events]
     assert as_bytes(read(source, range(110, 130))) == frames[110:130]

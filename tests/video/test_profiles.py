@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 from media import FFMPEG, FFV1, ffmpeg, make_video, names_in, raw_frames, sound, streams, tone, video_facts
 
-from vidrestore.video.timing import NTSC, timecode_at_rate
+from vidrestore.video.timecode import convert_timecode
+from vidrestore.video.timing.standard_rates import NTSC
 
 CAPTURE = "-c:v ffv1 -c:a pcm_s16le"
 MASTERING = "G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(10000000,50)"
@@ -152,7 +153,7 @@ def test_an_option_that_would_do_nothing_is_refused_by_name(copy, here, name, op
     ],
 )
 def test_a_timecode_names_the_same_moment_at_another_rate(timecode, rate, new_rate, expected):
-    assert timecode_at_rate(timecode, Fraction(rate), Fraction(new_rate)) == expected
+    assert convert_timecode(timecode, Fraction(rate), Fraction(new_rate)) == expected
 
 
 def test_a_timecode_track_follows_the_rate_and_is_not_said_to_be_dropped(run):

@@ -10,14 +10,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from media import FFV1, as_bytes, ffmpeg, make_video, raw_frames
 
-from vidrestore.config.files import Input
+from vidrestore.config.input_output import Input
 from vidrestore.config.schema import Config
 from vidrestore.video import decode
-from vidrestore.video import probe as probing
-from vidrestore.video.log import Event, ReadLog
-from vidrestore.video.probe import probe
-from vidrestore.video.read import read, sample
-from vidrestore.video.timing import clock, later_timecode, standard_rate
+from vidrestore.video.reading import probe as probing
+from vidrestore.video.reading.log import ReadEvent, ReadLog
+from vidrestore.video.reading.probe import probe
+from vidrestore.video.reading.read import read, sample
+from vidrestore.video.timecode import advance_timecode, format_time
+from vidrestore.video.timing.standard_rates import snap_to_standard_rate
 
 CODINGS = {
     "gop.mkv": FFV1,
@@ -78,7 +79,7 @@ def test_a_gap_repeats_the_picture_before_it_from_any_start(here):
     make_video("in.mkv", f"-vf select='not(between(n,8,12))' -fps_mode passthrough {FFV1} -g 1", frames=20)
     kept = raw_frames("in.mkv")
     truth = kept[:8] + [kept[7]] * 5 + kept[8:]
-    assert everything("in.mkv") == (truth, (Event("gap", 8, 5, 5),))
+    assert everything("in.mkv") == (truth, (ReadEvent("gap", 8, 5, 5),))
     for start in (8, 10, 13):
         assert as_bytes(read(probe("in.mkv"), range(start, 99))) == truth[start:]
 
@@ -88,7 +89,7 @@ def test_surplus_pictures_are_counted_alike_wherever_a_range_ends(here):
     source, whole, parts = probe("in.mkv", Config(input=Input(frame_rate=25))), ReadLog(), ReadLog()
     halves = [frame for part in (range(4), range(4, 99)) for frame in read(source, part, parts)]
     assert as_bytes(halves) == as_bytes(read(source, log=whole))
-    assert parts.take(range(99)) == whole.take(range(99)) == (Event("surplus", 0, 10, 10),)
+    assert parts.take(range(99)) == whole.take(range(99)) == (ReadEvent("surplus", 0, 10, 10),)
 
 
 def test_a_variable_rate_is_read_at_its_fastest_so_no_frame_is_lost(here):
@@ -179,17 +180,19 @@ def test_one_damaged_timestamp_moves_nothing(here):
 
 
 def test_matroska_s_rounded_rates_are_made_exact():
-    assert standard_rate(Fraction(19001, 317)) == Fraction(60000, 1001)
-    assert standard_rate(Fraction(2997, 100)) == Fraction(30000, 1001)
-    assert standard_rate(Fraction(30)) == 30
-    assert standard_rate(Fraction(25, 2)) == Fraction(25, 2)
-    assert clock(3723.0004) == "01:02:03.000"
+    assert snap_to_standard_rate(Fraction(19001, 317)) == Fraction(60000, 1001)
+    assert snap_to_standard_rate(Fraction(2997, 100)) == Fraction(30000, 1001)
+    assert snap_to_standard_rate(Fraction(30)) == 30
+    assert snap_to_standard_rate(Fraction(25, 2)) == Fraction(25, 2)
+    assert format_time(3723.0004) == "01:02:03.000"
 
 
 @settings(max_examples=25)
 @given(st.integers(0, 40000), st.integers(1, 40000))
 def test_drop_frame_timecodes_follow_a_plain_count(start, frames):
-    assert later_timecode(DROP_FRAME_LABELS[start], frames, Fraction(30000, 1001)) == DROP_FRAME_LABELS[start + frames]
+    assert (
+        advance_timecode(DROP_FRAME_LABELS[start], frames, Fraction(30000, 1001)) == DROP_FRAME_LABELS[start + frames]
+    )
 
 
 DROP_FRAME_LABELS = [

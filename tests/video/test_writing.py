@@ -12,9 +12,9 @@ from media import FFMPEG, FFV1, as_bytes, ffmpeg, frame_times, make_video, names
 
 from vidrestore.frames import Layout
 from vidrestore.video.format import CHROMA_NAMES, VideoFormat
-from vidrestore.video.probe import probe
-from vidrestore.video.read import read
-from vidrestore.video.write import write_video
+from vidrestore.video.reading.probe import probe
+from vidrestore.video.reading.read import read
+from vidrestore.video.writing.write import write_video
 
 TAGS = "setparams=color_primaries=bt470bg:color_trc=smpte170m:colorspace=bt470bg:range=tv,setsar=152/135:max=1000"
 CHUNKED = ("--set", "output.chunk_frames=7")

@@ -11,20 +11,20 @@ from typing import NoReturn
 import click
 
 from vidrestore.cli import measuring, restoring
-from vidrestore.cli.console import tell
+from vidrestore.cli.console import print_message
 from vidrestore.errors import UsageError, VidrestoreError
 from vidrestore.parallel.launch import world
 
 INTERRUPTED = 130
 
 
-class _InOrderOfUse(click.Group):
+class _OrderedGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
 
 @click.group(
-    cls=_InOrderOfUse,
+    cls=_OrderedGroup,
     commands=[*restoring.COMMANDS, *measuring.COMMANDS],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
@@ -46,8 +46,8 @@ def main() -> NoReturn:
     """Run the command line, and exit with its status."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our own threads share out the cores
     _keep_freed_memory()
-    _print_any_name()
-    status = _flushed(run(sys.argv[1:]))
+    _configure_output_encoding()
+    status = _flush_output(run(sys.argv[1:]))
     gc.freeze()  # spares the exit a slow search through numba's objects
     sys.exit(status)
 
@@ -62,17 +62,17 @@ def run(arguments: Sequence[str]) -> int:
         return UsageError.exit_status
     except click.UsageError as error:
         command = error.ctx.command_path if error.ctx else "vidrestore"
-        return _fail(f"{error.format_message()} See '{command} --help'.", UsageError.exit_status)
+        return _report_failure(f"{error.format_message()} See '{command} --help'.", UsageError.exit_status)
     except VidrestoreError as error:
-        return _fail(str(error), error.exit_status)
+        return _report_failure(str(error), error.exit_status)
     except OSError as error:
-        return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        return _report_failure(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except MemoryError:
-        return _fail("out of memory; try fewer --threads")
+        return _report_failure("out of memory; try fewer --threads")
     except (click.Abort, KeyboardInterrupt) as stop:
         if isinstance(stop.__cause__, EOFError):  # click takes any EOFError for the user's Ctrl-D
-            return _fail(f"a file ended too soon: {stop.__cause__}")
-        tell("interrupted")
+            return _report_failure(f"a file ended too soon: {stop.__cause__}")
+        print_message("interrupted")
         return INTERRUPTED
 
 
@@ -89,7 +89,7 @@ def _keep_freed_memory() -> None:
             mallopt(parameter, megabytes << 20)
 
 
-def _print_any_name() -> None:
+def _configure_output_encoding() -> None:
     """A pipe or a file on Windows gets UTF-8, not the code page. What another encoding lacks is printed as escapes."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -97,17 +97,17 @@ def _print_any_name() -> None:
             stream.reconfigure(encoding="utf-8" if code_page else None, errors="backslashreplace")
 
 
-def _flushed(status: int) -> int:
+def _flush_output(status: int) -> int:
     """The status once all output is written. What cannot be is dropped, or Python would try it again as it exits."""
     for stream in filter(None, (sys.stdout, sys.stderr)):
         try:
             stream.flush()
         except OSError as error:
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-            status = status or _fail(str(error.strerror))
+            status = status or _report_failure(str(error.strerror))
     return status
 
 
-def _fail(message: str, status: int = VidrestoreError.exit_status) -> int:
-    tell(message, "error")
+def _report_failure(message: str, status: int = VidrestoreError.exit_status) -> int:
+    print_message(message, "error")
     return status

@@ -18,17 +18,17 @@ _COLOURS = {"warning": "yellow", "error": "red"}
 _SECONDS_BETWEEN_LINES = 10
 
 
-def printable(text: str) -> str:
+def escape_unprintable(text: str) -> str:
     """One line that cannot steer a terminal, whatever a file name or a tag in it holds."""
     return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
 
 
-def tell(text: str, kind: str | None = None) -> None:
+def print_message(text: str, kind: str | None = None) -> None:
     """Print a line, marked as a "warning" or an "error" if it is one."""
     if launched_rank() != 0:
         return
     mark = click.style(f"{kind}: ", fg=_COLOURS[kind], bold=True) if kind else ""
-    click.echo(mark + printable(text), err=True, color=False if os.environ.get("NO_COLOR") else None)
+    click.echo(mark + escape_unprintable(text), err=True, color=False if os.environ.get("NO_COLOR") else None)
 
 
 class Console(Watcher):
@@ -49,7 +49,7 @@ class Console(Watcher):
     def begin(self, name: str, total: int | None, done: int) -> None:
         if self.quiet:
             return
-        name = "stdin" if name == "-" else printable(os.path.basename(name))
+        name = "stdin" if name == "-" else escape_unprintable(os.path.basename(name))
         if sys.stderr.isatty():
             from tqdm import tqdm
 
@@ -76,10 +76,10 @@ class Console(Watcher):
 
     def _above_bar(self, text: str, kind: str | None) -> None:
         if self._bar is None:
-            tell(text, kind)
+            print_message(text, kind)
             return
         with self._bar.external_write_mode(sys.stderr):
-            tell(text, kind)
+            print_message(text, kind)
 
 
 class _ProgressLines:
@@ -106,6 +106,6 @@ class _ProgressLines:
         speed = (self.done - since[1]) / max(time.monotonic() - since[0], 1e-3)
         if total and total > self.done:
             left = timedelta(seconds=round((total - self.done) / speed))
-            tell(f"{self.name}: {self.done} of {total} frames, {speed:.1f} frames/s, {left} left")
+            print_message(f"{self.name}: {self.done} of {total} frames, {speed:.1f} frames/s, {left} left")
         else:
-            tell(f"{self.name}: {self.done} frames, {speed:.1f} frames/s")
+            print_message(f"{self.name}: {self.done} frames, {speed:.1f} frames/s")

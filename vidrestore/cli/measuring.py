@@ -7,14 +7,14 @@ from typing import Any
 import click
 
 from vidrestore.cli import options
-from vidrestore.cli.console import Console, printable, tell
-from vidrestore.cli.habits import Advising
-from vidrestore.cli.options import FILE, on_first_rank
+from vidrestore.cli.advice import AdvisingCommand
+from vidrestore.cli.console import Console, escape_unprintable, print_message
+from vidrestore.cli.options import FILE, run_on_first_rank
 from vidrestore.config.repair import REPAIRS
 from vidrestore.errors import VidrestoreError
 
 
-class _Amount(click.FloatRange):
+class _AmountRange(click.FloatRange):
     """Click's own range lets NaN through."""
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
@@ -23,14 +23,14 @@ class _Amount(click.FloatRange):
         return number
 
 
-def _amount(flag: str, most: float, help: str) -> options.Decorator:
-    return click.option(flag, type=_Amount(0, most), default=0.0, metavar="N", help=help)
+def _make_amount_flag(flag: str, most: float, help: str) -> options.Decorator:
+    return click.option(flag, type=_AmountRange(0, most), default=0.0, metavar="N", help=help)
 
 
-@click.command(cls=Advising)
-@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...", type=FILE, callback=options.expanded)
-@options.stacked(options.as_json, options.span, options.programme, options.join, options.assignments)
-@on_first_rank
+@click.command(cls=AdvisingCommand)
+@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...", type=FILE, callback=options.expand_wildcards)
+@options.stack_flags(options.as_json, options.span, options.programme, options.join, options.assignments)
+@run_on_first_rank
 def inspect(inputs: tuple[str, ...], as_json: bool, **flags: Any) -> int:
     """Say what a file holds, and what to do with it.
 
@@ -41,7 +41,7 @@ def inspect(inputs: tuple[str, ...], as_json: bool, **flags: Any) -> int:
     Example:
       vidrestore inspect tape.mkv
     """
-    config = options.config_of(flags)
+    config = options.take_config(flags)
     from vidrestore.jobs.inputs import find_inputs, gathered
     from vidrestore.jobs.tools.inspect import inspect_file
 
@@ -52,23 +52,23 @@ def inspect(inputs: tuple[str, ...], as_json: bool, **flags: Any) -> int:
         try:
             inspection = inspect_file(found.name, config)
         except VidrestoreError as error:
-            tell(str(error), "error")
+            print_message(str(error), "error")
             status = max(status, error.exit_status)
             continue
         if as_json:
             click.echo(json.dumps(inspection.facts()))
         else:
-            click.echo("\n" * bool(number) + "\n".join(map(printable, inspection.lines())))
+            click.echo("\n" * bool(number) + "\n".join(map(escape_unprintable, inspection.lines())))
     return status
 
 
-@click.command(cls=Advising)
-@click.argument("reference", type=FILE, callback=options.expanded)
-@click.argument("other", type=FILE, callback=options.expanded)
+@click.command(cls=AdvisingCommand)
+@click.argument("reference", type=FILE, callback=options.expand_wildcards)
+@click.argument("other", type=FILE, callback=options.expand_wildcards)
 @click.option("-o", "--output", type=FILE, metavar="SIDE_BY_SIDE", help="Also write the two as one labelled video.")
 @click.option("--per-frame", is_flag=True, help="Also print a row for each frame. JSON always has them.")
-@options.stacked(options.as_json, options.span, options.assignments, options.overwrite, options.quiet)
-@on_first_rank
+@options.stack_flags(options.as_json, options.span, options.assignments, options.overwrite, options.quiet)
+@run_on_first_rank
 def compare(reference: str, other: str, output: str | None, per_frame: bool, as_json: bool, **flags: Any) -> int:
     """Measure PSNR, SNR and SSIM against a reference.
 
@@ -78,7 +78,7 @@ def compare(reference: str, other: str, output: str | None, per_frame: bool, as_
     Example:
       vidrestore compare clean.mkv restored.mkv -o side-by-side.mp4
     """
-    config = options.config_of(flags)
+    config = options.take_config(flags)
     from vidrestore.jobs.tools.compare import compare_files
 
     comparison = compare_files(reference, other, output, config, flags["overwrite"], Console(flags["quiet"]))
@@ -87,16 +87,16 @@ def compare(reference: str, other: str, output: str | None, per_frame: bool, as_
     return comparison.exit_status
 
 
-@click.command(cls=Advising)
-@click.argument("source", metavar="INPUT", type=FILE, callback=options.expanded)
+@click.command(cls=AdvisingCommand)
+@click.argument("source", metavar="INPUT", type=FILE, callback=options.expand_wildcards)
 @click.option("-o", "--output", required=True, type=FILE, metavar="OUTPUT", help="The damaged video.")
-@options.key_flag("kernel", "K", "Blur luma by a formula such as gaussian:1.2, or by a file.", type=FILE)
-@options.key_flag("scale", "N", "Shrink the picture: each pixel is the mean of an NxN block.")
-@_amount("--poisson", 255, "Add Poisson noise, with this many 8-bit levels for each photon.")
-@_amount("--sigma", 255, "Add Gaussian noise of this standard deviation, in 8-bit levels.")
-@_amount("--smear", 16, "Smear the Gaussian noise along the rows, as tape does, by this sigma in pixels.")
-@_amount("--impulses", 1, "Turn this share of the samples black or white.")
-@options.stacked(*(_amount(f"--{name}", key["most"], key["simulated"]) for name, key in REPAIRS.items()))
+@options.make_key_flag("kernel", "K", "Blur luma by a formula such as gaussian:1.2, or by a file.", type=FILE)
+@options.make_key_flag("scale", "N", "Shrink the picture: each pixel is the mean of an NxN block.")
+@_make_amount_flag("--poisson", 255, "Add Poisson noise, with this many 8-bit levels for each photon.")
+@_make_amount_flag("--sigma", 255, "Add Gaussian noise of this standard deviation, in 8-bit levels.")
+@_make_amount_flag("--smear", 16, "Smear the Gaussian noise along the rows, as tape does, by this sigma in pixels.")
+@_make_amount_flag("--impulses", 1, "Turn this share of the samples black or white.")
+@options.stack_flags(*(_make_amount_flag(f"--{name}", key["most"], key["simulated"]) for name, key in REPAIRS.items()))
 @click.option(
     "--torn-rows",
     type=click.IntRange(0, 64),
@@ -112,8 +112,8 @@ def compare(reference: str, other: str, output: str | None, per_frame: bool, as_
 @click.option(
     "--seed", type=click.IntRange(0, 2**64 - 1), default=0, metavar="N", help="The same seed gives the same noise."
 )
-@options.stacked(options.span, options.assignments, options.overwrite, options.quiet)
-@on_first_rank
+@options.stack_flags(options.span, options.assignments, options.overwrite, options.quiet)
+@run_on_first_rank
 def degrade(source: str, output: str, poisson: float, overwrite: bool, quiet: bool, **flags: Any) -> int:
     """Make test material, with known damage.
 
@@ -123,7 +123,7 @@ def degrade(source: str, output: str, poisson: float, overwrite: bool, quiet: bo
     Example:
       vidrestore degrade clean.mkv -o tape.mkv --kernel echo:12,0.2,0.8 --sigma 5 --interlace tff
     """
-    config = options.config_of(flags)
+    config = options.take_config(flags)
     from vidrestore.damage.kind import Damage
     from vidrestore.jobs.tools.degrade import degrade_file
 

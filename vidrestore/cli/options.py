@@ -9,10 +9,10 @@ import click
 from click.shell_completion import CompletionItem
 
 from vidrestore.config import shell
-from vidrestore.config.reading import KEYS, flag_of, load_config
+from vidrestore.config.reading import KEYS, load_config, name_flag
 from vidrestore.config.repair import REPAIRS
 from vidrestore.config.schema import Config
-from vidrestore.config.values import canonical, nearest
+from vidrestore.config.values import normalise_word, suggest_nearest
 from vidrestore.errors import UsageError
 from vidrestore.parallel.launch import launched_rank
 
@@ -24,7 +24,7 @@ FILE = click.Path(readable=False)
 _PARAMETERS = {key: "key_" + key.replace(".", "_") for key in KEYS}
 
 
-def key_flag(name: str, metavar: str, help: str | None = None, **settings: Any) -> Decorator:
+def make_key_flag(name: str, metavar: str, help: str | None = None, **settings: Any) -> Decorator:
     """The flag of a config key. It completes with the words in its `metavar`, or else with the key's choices."""
     key = KEYS[name]
     words = metavar.split("|") if "|" in metavar else get_args(key.kind)
@@ -32,10 +32,10 @@ def key_flag(name: str, metavar: str, help: str | None = None, **settings: Any) 
     if words:
         settings["shell_complete"] = lambda _context, _flag, typed: [word for word in words if word.startswith(typed)]
     help = help or key.help.replace("`", "")
-    return click.option(flag_of(name), _PARAMETERS[name], metavar=metavar, help=help, **settings)
+    return click.option(name_flag(name), _PARAMETERS[name], metavar=metavar, help=help, **settings)
 
 
-def expanded(_: click.Context, __: click.Parameter, names: str | tuple[str, ...]) -> str | tuple[str, ...]:
+def expand_wildcards(_: click.Context, __: click.Parameter, names: str | tuple[str, ...]) -> str | tuple[str, ...]:
     """Inputs with their wildcards expanded. Click's own way would also rewrite the output's name and the settings."""
     if not isinstance(names, str):
         return tuple(match for name in names or () for match in shell.expand(name))
@@ -44,7 +44,7 @@ def expanded(_: click.Context, __: click.Parameter, names: str | tuple[str, ...]
     return matches[0]
 
 
-def stacked(*decorators: Decorator) -> Decorator:
+def stack_flags(*decorators: Decorator) -> Decorator:
     """Several flags as one decorator, in the order that `--help` lists them."""
 
     def decorate(function: Any) -> Any:
@@ -55,32 +55,32 @@ def stacked(*decorators: Decorator) -> Decorator:
     return decorate
 
 
-def config_of(flags: dict[str, Any]) -> Config:
+def take_config(flags: dict[str, Any]) -> Config:
     """The config that a command's flags give. Those that it reads are taken out of `flags`."""
     path, assignments = flags.pop("config_file", None), flags.pop("assignments", ())
     named = {key: flags.pop(name) for key, name in _PARAMETERS.items() if name in flags}
-    named |= _repair_modes(flags.pop("repair", ()), flags.pop("no_repair", ()))
+    named |= _parse_repair_modes(flags.pop("repair", ()), flags.pop("no_repair", ()))
     return load_config(Path(path) if path else None, assignments, named)
 
 
-def _repair_modes(on: Sequence[str], off: Sequence[str]) -> dict[str, str]:
+def _parse_repair_modes(on: Sequence[str], off: Sequence[str]) -> dict[str, str]:
     """The keys that --repair and --no-repair set. A kind that is named wins over `all`."""
-    named = {"on": _kinds("--repair", on), "off": _kinds("--no-repair", off)}
+    named = {"on": _parse_kinds("--repair", on), "off": _parse_kinds("--no-repair", off)}
     if both := named["on"] & named["off"]:
         raise UsageError(f"--repair and --no-repair both name {min(both)}")
     modes = {kind: mode for mode, kinds in named.items() for kind in kinds}
     return {f"repair.{kind}": mode for kind in REPAIRS if (mode := modes.get(kind, modes.get("all")))}
 
 
-def _kinds(flag: str, lists: Sequence[str]) -> set[str]:
-    kinds, known = {canonical(word) for words in lists for word in words.split(",")}, [*REPAIRS, "all"]
+def _parse_kinds(flag: str, lists: Sequence[str]) -> set[str]:
+    kinds, known = {normalise_word(word) for words in lists for word in words.split(",")}, [*REPAIRS, "all"]
     if unknown := kinds - set(known):
-        hint = nearest(min(unknown), known, cutoff=0.6) or f"; the kinds are {', '.join(known)}"
+        hint = suggest_nearest(min(unknown), known, cutoff=0.6) or f"; the kinds are {', '.join(known)}"
         raise UsageError(f"{flag}: no kind of damage is called {min(unknown)[:60]!r}{hint}")
     return kinds
 
 
-def on_first_rank(command: Callable[..., int]) -> Callable[..., int]:
+def run_on_first_rank(command: Callable[..., int]) -> Callable[..., int]:
     """Under mpiexec, work that is not spread over the ranks is done once."""
 
     @wraps(command)
@@ -102,40 +102,40 @@ assignments = click.option(
     shell_complete=_complete_key,
     help="Set any config key; may be repeated.",
 )
-span = stacked(
-    key_flag("start", "TIME", "Where in the input to start: seconds, or HH:MM:SS.mmm."),
-    key_flag("duration", "TIME", "How much of the input to take."),
+span = stack_flags(
+    make_key_flag("start", "TIME", "Where in the input to start: seconds, or HH:MM:SS.mmm."),
+    make_key_flag("duration", "TIME", "How much of the input to take."),
 )
-programme = key_flag("input.programme", "N")
-join = key_flag("input.join", "", is_flag=True, default=None)
+programme = make_key_flag("input.programme", "N")
+join = make_key_flag("input.join", "", is_flag=True, default=None)
 overwrite = click.option("--overwrite", is_flag=True, help="Replace an output that exists.")
 quiet = click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
-inputs = click.argument("inputs", nargs=-1, metavar="INPUT...", type=FILE, callback=expanded)
+inputs = click.argument("inputs", nargs=-1, metavar="INPUT...", type=FILE, callback=expand_wildcards)
 
-field_order = key_flag("field_order", "auto|tff|bff|progressive")
-kernel_size = key_flag("kernel_size", "ROWSxCOLUMNS")
-repairs = stacked(
+field_order = make_key_flag("field_order", "auto|tff|bff|progressive")
+kernel_size = make_key_flag("kernel_size", "ROWSxCOLUMNS")
+repairs = stack_flags(
     click.option(
         "--repair", multiple=True, metavar="KINDS", help=f"Repair these, found or not: {','.join(REPAIRS)}, or all."
     ),
     click.option("--no-repair", multiple=True, metavar="KINDS", help="Leave these kinds of damage as they are."),
-    key_flag("edges", "keep|cover|crop"),
-    key_flag("crop", "TOP,BOTTOM,LEFT,RIGHT"),
+    make_key_flag("edges", "keep|cover|crop"),
+    make_key_flag("crop", "TOP,BOTTOM,LEFT,RIGHT"),
 )
 
-shared = stacked(
-    key_flag("preset", "fast|balanced|best", "The trade of time for picture.  [default: balanced]"),
-    key_flag("sigma", "auto|N", "The noise's standard deviation, in 8-bit levels.  [default: auto]"),
-    key_flag("prior", "NAME", f"One of {', '.join(get_args(KEYS['prior'].kind))}.  [default: learned]"),
-    key_flag("solver", "NAME", "The algorithm for one of the papers' priors.  [default: the prior's own]"),
+shared = stack_flags(
+    make_key_flag("preset", "fast|balanced|best", "The trade of time for picture.  [default: balanced]"),
+    make_key_flag("sigma", "auto|N", "The noise's standard deviation, in 8-bit levels.  [default: auto]"),
+    make_key_flag("prior", "NAME", f"One of {', '.join(get_args(KEYS['prior'].kind))}.  [default: learned]"),
+    make_key_flag("solver", "NAME", "The algorithm for one of the papers' priors.  [default: the prior's own]"),
     span,
     programme,
     click.option("-c", "--config", "config_file", type=FILE, metavar="FILE", help="A YAML config, or a sidecar."),
     assignments,
     click.option("--print-config", is_flag=True, help="Print every setting as a config, and stop."),
     click.option("--report", type=FILE, metavar="FILE.html", help="Also write a page that shows the result."),
-    key_flag("threads", "N", "Threads for each process.  [default: all cores]"),
+    make_key_flag("threads", "N", "Threads for each process.  [default: all cores]"),
     overwrite,
     quiet,
 )

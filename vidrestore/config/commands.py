@@ -25,7 +25,7 @@ def check_request(command: str, config: Config) -> None:
             read_kernel(kernel)
 
 
-def for_command(command: str, config: Config) -> Config:
+def apply_command_defaults(command: str, config: Config) -> Config:
     """`restore` leaves the rate, the blur and the repairs to be measured. The other commands have fixed defaults."""
     measuring = command == "restore"
     modes: dict[str, Any] = {name: getattr(config.repair, name) or ("auto" if measuring else "off") for name in REPAIRS}

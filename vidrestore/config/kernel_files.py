@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from vidrestore.config.schema import MAX_KERNEL_SIDE
-from vidrestore.config.text import MEGABYTE, decode, read_bytes
+from vidrestore.config.text import MEGABYTE, decode_text, read_bytes
 from vidrestore.errors import UsageError
 from vidrestore.frames import Floats
 
@@ -23,7 +23,7 @@ _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+(?:[eE][-+]?\d+)?")
 _HALVED_DECIMALS = re.compile(r"-?0,\d+(?:[,\s]\s*-?[01],\d+)*")
 # Such as 1,5; where the empty column shows that semicolons or tabs separate the taps, and so that commas do not.
 _BEFORE_EMPTY_COLUMNS = re.compile(r" *[^;,\s.]+(?:,\d[^;,\s.]*)? *[;\t][;\s]*")
-_MOST_LINES = 50_000
+_MAX_LINES = 50_000
 _TOO_LARGE = f"it is over the limit of {MAX_KERNEL_SIDE} taps a side"
 
 
@@ -31,10 +31,10 @@ def read_taps(path: Path) -> np.ndarray:
     """A file's taps as rows and columns of float64, not yet normalised."""
     raw = read_bytes(path, MAX_KERNEL_BYTES)
     if path.suffix.lower() in IMAGE_SUFFIXES:
-        return _from_image(raw)
+        return _parse_image(raw)
     if path.suffix.lower() == ".npy":
-        return _from_npy(raw)
-    return _from_text(decode(raw), spreadsheet=path.suffix.lower() in (".csv", ".tsv"))
+        return _parse_npy(raw)
+    return _parse_text(decode_text(raw), spreadsheet=path.suffix.lower() in (".csv", ".tsv"))
 
 
 def check_writable(path: Path) -> None:
@@ -43,7 +43,7 @@ def check_writable(path: Path) -> None:
         raise UsageError(f"{path}: an image cannot hold negative taps; name a .txt, .csv or .npy file")
 
 
-def encode(kernel: Floats, comments: Iterable[str], suffix: str) -> bytes:
+def encode_kernel(kernel: Floats, comments: Iterable[str], suffix: str) -> bytes:
     """The contents of a file with this suffix. NumPy's format has no room for the comments."""
     if suffix.lower() == ".npy":
         stream = io.BytesIO()
@@ -55,7 +55,7 @@ def encode(kernel: Floats, comments: Iterable[str], suffix: str) -> bytes:
     return "".join(f"{line}\n" for line in lines).encode(errors="replace")
 
 
-def _from_image(raw: bytes) -> np.ndarray:
+def _parse_image(raw: bytes) -> np.ndarray:
     from PIL import Image
 
     try:
@@ -73,7 +73,7 @@ def _from_image(raw: bytes) -> np.ndarray:
     return pixels[..., 0]
 
 
-def _from_npy(raw: bytes) -> np.ndarray:
+def _parse_npy(raw: bytes) -> np.ndarray:
     try:
         taps = np.lib.format.read_array(io.BytesIO(raw), allow_pickle=False)
     except Exception:  # a damaged header is evaluated as Python, with errors of many kinds
@@ -83,13 +83,13 @@ def _from_npy(raw: bytes) -> np.ndarray:
     return np.atleast_2d(taps).astype(np.float64)
 
 
-def _from_text(text: str, spreadsheet: bool) -> np.ndarray:
-    if text.count("\n") > _MOST_LINES:
+def _parse_text(text: str, spreadsheet: bool) -> np.ndarray:
+    if text.count("\n") > _MAX_LINES:
         raise UsageError(_TOO_LARGE)
     if failed := _SPREADSHEET_ERROR.search(text):
         number = text.count("\n", 0, failed.start()) + 1
         raise UsageError(f"line {number}: the spreadsheet's error {failed[0]} is not a number")
-    lines = {number: _content(line) for number, line in enumerate(text.split("\n"), 1)}
+    lines = {number: _strip_line(line) for number, line in enumerate(text.split("\n"), 1)}
     lines = {number: line for number, line in lines.items() if line}
     if not lines:
         raise UsageError("it is empty")
@@ -98,8 +98,8 @@ def _from_text(text: str, spreadsheet: bool) -> np.ndarray:
         raise UsageError(_TOO_LARGE)
     typed = text.split("\n")
     one_column = spreadsheet and all(_BEFORE_EMPTY_COLUMNS.fullmatch(typed[number - 1]) for number in lines)
-    separator = ";" if one_column else _separator(lines)
-    rows = {number: _row(line, separator, number) for number, line in lines.items()}
+    separator = ";" if one_column else _detect_separator(lines)
+    rows = {number: _parse_row(line, separator, number) for number, line in lines.items()}
     first = min(rows)
     for number, row in rows.items():
         if len(row) != len(rows[first]):
@@ -111,7 +111,7 @@ def _has_more_words(line: str, most: int) -> bool:
     return len(re.split(r"[\s,;]+", line, maxsplit=most)) > most
 
 
-def _content(line: str) -> str:
+def _strip_line(line: str) -> str:
     """A line without its comment, a pasted array's brackets, or what a spreadsheet puts around its cells."""
     if re.match(r'\s*"?(#|sep=)', line, re.IGNORECASE):
         return ""
@@ -119,7 +119,7 @@ def _content(line: str) -> str:
     return line.strip().rstrip(",; \t") if line.strip(",;\"' \t") else ""
 
 
-def _separator(lines: dict[int, str]) -> str:
+def _detect_separator(lines: dict[int, str]) -> str:
     """What stands between the taps. Beside semicolons or tabs, or inside quotes, a comma is a decimal one."""
     text = "\n".join(lines.values())
     if ";" in text:
@@ -136,17 +136,17 @@ def _separator(lines: dict[int, str]) -> str:
     return ","
 
 
-def _row(line: str, separator: str, number: int) -> list[float]:
+def _parse_row(line: str, separator: str, number: int) -> list[float]:
     try:
         cells = (
             line.split() if separator == " " else next(csv.reader([line], delimiter=separator, skipinitialspace=True))
         )
     except csv.Error as error:
         raise UsageError(f"line {number}: {error}") from None
-    return [_tap(cell.strip("\"' \t"), number) for cell in cells]
+    return [_parse_tap(cell.strip("\"' \t"), number) for cell in cells]
 
 
-def _tap(cell: str, number: int) -> float:
+def _parse_tap(cell: str, number: int) -> float:
     numerator, _, denominator = (cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell).partition("/")
     try:
         return float(numerator) / float(denominator or 1)

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vidrestore.config.kernel_files import read_taps
-from vidrestore.config.kernel_formulas import evaluate, is_formula
+from vidrestore.config.kernel_formulas import evaluate_formula, is_formula
 from vidrestore.config.schema import MAX_KERNEL_SIDE, Taps
-from vidrestore.config.values import naming
+from vidrestore.config.values import prefix_errors
 from vidrestore.errors import UsageError
 from vidrestore.frames import Floats
 
@@ -24,15 +24,15 @@ def read_kernel(spec: str | Path | ArrayLike | None, frame: tuple[int, int] | No
     """
     if spec is None or (isinstance(spec, str) and spec.lower() == "none"):
         return None
-    with naming(f"kernel {spec}" if isinstance(spec, str | Path) else "kernel"):
+    with prefix_errors(f"kernel {spec}" if isinstance(spec, str | Path) else "kernel"):
         if isinstance(spec, str) and is_formula(spec) and not os.path.exists(spec):
-            taps = evaluate(spec)
+            taps = evaluate_formula(spec)
         elif isinstance(spec, str | Path):
             taps = read_taps(Path(os.path.expanduser(spec)))
         else:
-            taps = _array(spec)
+            taps = _convert_to_array(spec)
         check_size(taps.shape, frame)
-        kernel = _normalised(taps)
+        kernel = _normalise_taps(taps)
     return None if _is_identity(kernel) else kernel
 
 
@@ -50,7 +50,7 @@ def as_taps(kernel: Iterable[Floats]) -> Taps:
     return tuple(tuple(float(str(tap)) for tap in row) for row in kernel)
 
 
-def _array(rows: ArrayLike) -> np.ndarray:
+def _convert_to_array(rows: ArrayLike) -> np.ndarray:
     try:
         taps = np.atleast_2d(np.asarray(rows, dtype=np.float64))
     except (TypeError, ValueError):
@@ -60,7 +60,7 @@ def _array(rows: ArrayLike) -> np.ndarray:
     return taps
 
 
-def _normalised(taps: np.ndarray) -> Floats:
+def _normalise_taps(taps: np.ndarray) -> Floats:
     if taps.size == 0:
         raise UsageError("it is empty")
     if not np.isfinite(taps).all():

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Literal
 
-from vidrestore.config.setting import setting
+from vidrestore.config.setting import declare_setting
 from vidrestore.errors import UsageError
 
 
@@ -81,38 +81,42 @@ SOLVERS = {
 class Model:
     """What the papers' priors minimise."""
 
-    noise: Literal["gaussian", "poisson", "laplace"] = setting(
+    noise: Literal["gaussian", "poisson", "laplace"] = declare_setting(
         "gaussian", "The data term: `poisson` for low light, `laplace` for impulse noise."
     )
-    gain: float | Literal["auto"] = setting(
+    gain: float | Literal["auto"] = declare_setting(
         "auto", "Poisson noise's 8-bit levels for each photon; `auto` follows from sigma.", above=0, high=255
     )
-    spatial: float = setting(1.0, "A multiple of the prior's weight, which follows from the noise.", above=0, high=1e3)
-    temporal: float = setting(1.0, "A multiple of the motion term's weight; 0 leaves it out.", low=0, high=1e3)
-    temporal_norm: Literal["auto", "l1", "quadratic"] = setting(
+    spatial: float = declare_setting(
+        1.0, "A multiple of the prior's weight, which follows from the noise.", above=0, high=1e3
+    )
+    temporal: float = declare_setting(1.0, "A multiple of the motion term's weight; 0 leaves it out.", low=0, high=1e3)
+    temporal_norm: Literal["auto", "l1", "quadratic"] = declare_setting(
         "auto", "The motion term's penalty; `auto` is `l1`, or `quadratic` for smooth priors and `vmfb`."
     )
-    gradient: Literal["forward", "centred", "roberts", "prewitt", "sobel"] = setting(
+    gradient: Literal["forward", "centred", "roberts", "prewitt", "sobel"] = declare_setting(
         "forward", "The gradient filters of `tv` and `hybrid`."
     )
-    isotropic: bool = setting(True, "Whether `tv` and `hybrid` penalise the gradient's length, or each of its parts.")
-    wavelet: Literal["haar", "db2", "sym4"] = setting("haar", "The wavelet of `wavelet` and `hybrid`.")
-    range: tuple[float, float] | None = setting(
+    isotropic: bool = declare_setting(
+        True, "Whether `tv` and `hybrid` penalise the gradient's length, or each of its parts."
+    )
+    wavelet: Literal["haar", "db2", "sym4"] = declare_setting("haar", "The wavelet of `wavelet` and `hybrid`.")
+    range: tuple[float, float] | None = declare_setting(
         None, "The lowest and highest luma, in 8-bit levels; unset, all that can be stored.", low=0, high=256
     )
-    support: tuple[int, int, int, int] | None = setting(
+    support: tuple[int, int, int, int] | None = declare_setting(
         None,
         "The margins (top, bottom, left, right), in output pixels, where luma is held at its lowest.",
         low=0,
         high=8192,
     )
-    taps: tuple[float, float] | None = setting(
+    taps: tuple[float, float] | None = declare_setting(
         None,
         "The bounds on each tap of an estimated kernel; unset, 0 to 1, or -0.2 to 1 for a single row.",
         low=-1e3,
         high=1e3,
     )
-    start: Literal["estimate", "dirac"] = setting(
+    start: Literal["estimate", "dirac"] = declare_setting(
         "estimate", "Where the papers' blind method starts: the default estimator's kernel, or no blur as published."
     )
 
@@ -127,29 +131,29 @@ class Model:
 class Solve:
     """How the papers' solvers run."""
 
-    iterations: int | Literal["auto"] = setting(
+    iterations: int | Literal["auto"] = declare_setting(
         "auto", "The most iterations; `auto` follows the preset.", low=1, high=1e6
     )
-    tolerance: float = setting(
+    tolerance: float = declare_setting(
         1e-5, "Stop when an iteration changes the frames by less than this share.", low=0, high=1
     )
-    sweeps: int = setting(1, "Passes over the dual blocks in each forward-backward iteration.", low=1, high=1e6)
-    settled: float = setting(
+    sweeps: int = declare_setting(1, "Passes over the dual blocks in each forward-backward iteration.", low=1, high=1e6)
+    settled: float = declare_setting(
         0.0, "End those passes early once one changes the frames by less than this share.", low=0, high=1
     )
-    step: float | Literal["auto"] = setting(
+    step: float | Literal["auto"] = declare_setting(
         "auto",
         "The gradient step of `palm` and `vmfb`, over the majorant's; `auto` is 1, or 1.9 while a kernel is estimated.",
         above=0,
         high=1.99,
     )
-    preconditioner: Literal["diagonal", "bound", "norm"] = setting(
+    preconditioner: Literal["diagonal", "bound", "norm"] = declare_setting(
         "diagonal", "The dual step sizes: one for each pixel, the least of those, or one from the operator's norm."
     )
-    order: Literal["cyclic", "shuffled"] = setting("cyclic", "The order of the dual blocks in a pass.")
-    exchange: int = setting(4, "Passes between two exchanges of the `distributed` solver.", low=1, high=1e6)
-    window: int = setting(12, "The pictures that are kept from each window.", low=1, high=100)
-    overlap: int = setting(4, "The pictures solved with them on each side, and then dropped.", low=0, high=50)
+    order: Literal["cyclic", "shuffled"] = declare_setting("cyclic", "The order of the dual blocks in a pass.")
+    exchange: int = declare_setting(4, "Passes between two exchanges of the `distributed` solver.", low=1, high=1e6)
+    window: int = declare_setting(12, "The pictures that are kept from each window.", low=1, high=100)
+    overlap: int = declare_setting(4, "The pictures solved with them on each side, and then dropped.", low=0, high=50)
 
 
 def choose_solver(prior: str, solver: str, model: Model) -> str:

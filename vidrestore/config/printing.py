@@ -11,22 +11,22 @@ from vidrestore.config.schema import Config
 
 def to_mapping(config: Config) -> dict[str, Any]:
     """Every setting, as the dicts, lists and scalars of JSON."""
-    return _plain(asdict(config))
+    return _convert_tuples_to_lists(asdict(config))
 
 
 def to_yaml(config: Config, comments: Iterable[str] = ()) -> str:
     """Every setting, under some lines of comment."""
     heading = "".join(f"# {line}\n" for comment in comments for line in comment.splitlines())
-    return heading + yaml.dump(to_mapping(config), Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=110)
+    return heading + yaml.dump(to_mapping(config), Dumper=_RowDumper, sort_keys=False, allow_unicode=True, width=110)
 
 
-def _plain(value: Any) -> Any:
+def _convert_tuples_to_lists(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    return [_plain(item) for item in value] if isinstance(value, tuple) else value
+        return {key: _convert_tuples_to_lists(item) for key, item in value.items()}
+    return [_convert_tuples_to_lists(item) for item in value] if isinstance(value, tuple) else value
 
 
-class _Dumper(yaml.SafeDumper):
+class _RowDumper(yaml.SafeDumper):
     """Writes a list of numbers on one line, so that a kernel looks like its rows."""
 
     def represent_list(self, data: Iterable[Any]) -> yaml.SequenceNode:
@@ -34,4 +34,4 @@ class _Dumper(yaml.SafeDumper):
         return self.represent_sequence("tag:yaml.org,2002:seq", data, flow_style=flat)
 
 
-_Dumper.add_representer(list, _Dumper.represent_list)
+_RowDumper.add_representer(list, _RowDumper.represent_list)

@@ -6,18 +6,18 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from vidrestore.config import documents
+from vidrestore.config import yaml_parsing
 from vidrestore.config.repair import REPAIRS
 from vidrestore.config.schema import Config
-from vidrestore.config.setting import Key, build, keys_of
-from vidrestore.config.text import MEGABYTE, decode, read_bytes
-from vidrestore.config.values import canonical, convert, naming, nearest
+from vidrestore.config.setting import SettingKey, build_section, list_keys
+from vidrestore.config.text import MEGABYTE, decode_text, read_bytes
+from vidrestore.config.values import convert_value, normalise_word, prefix_errors, suggest_nearest
 from vidrestore.errors import UsageError
 
 MAX_CONFIG_BYTES = MEGABYTE
 MAX_SIDECAR_BYTES = 64 * MEGABYTE
 
-KEYS = keys_of(Config)
+KEYS = list_keys(Config)
 Settings = dict[str, Any]
 """Checked values, by dotted key."""
 
@@ -26,42 +26,42 @@ def load_config(
     path: Path | None = None, assignments: Iterable[str] = (), flags: Mapping[str, object] | None = None
 ) -> Config:
     """The config of a YAML file or a sidecar, `key=value` assignments, and flags by their key (None if not given)."""
-    layers = [_from_file(path)] if path else []
-    layers += [_from_assignment(assignment) for assignment in assignments]
-    layers += [_from_flag(name, value) for name, value in (flags or {}).items() if value is not None]
-    return build(Config, {name: value for layer in layers for name, value in layer.items()})
+    layers = [_read_config_file(path)] if path else []
+    layers += [_parse_assignment(assignment) for assignment in assignments]
+    layers += [_parse_flag(name, value) for name, value in (flags or {}).items() if value is not None]
+    return build_section(Config, {name: value for layer in layers for name, value in layer.items()})
 
 
 def from_mapping(mapping: Mapping[str, object], origin: str = "config") -> Config:
     """The config that nested keys and values describe. Messages begin with `origin`."""
-    with naming(origin):
-        return build(Config, _settings(mapping))
+    with prefix_errors(origin):
+        return build_section(Config, _parse_mapping(mapping))
 
 
-def flag_of(key: str) -> str:
+def name_flag(key: str) -> str:
     """The name of a key's own flag."""
     return "--" + key.rpartition(".")[2].replace("_", "-")
 
 
-def _from_file(path: Path) -> Settings:
-    with naming(path):
+def _read_config_file(path: Path) -> Settings:
+    with prefix_errors(path):
         raw = read_bytes(path, MAX_SIDECAR_BYTES)
-        text = decode(raw)
-        document = _sidecar_config(text)
+        text = decode_text(raw)
+        document = _extract_sidecar_config(text)
         if document is None:
             if len(raw) > MAX_CONFIG_BYTES:
                 raise UsageError(f"larger than a config's limit of {MAX_CONFIG_BYTES // MEGABYTE} MB")
-            document = documents.parse(text) or {}
+            document = yaml_parsing.parse_yaml(text) or {}
         if not isinstance(document, dict):
             raise UsageError("expected lines of 'key: value', with a space after the colon")
-        settings = _settings(document)
+        settings = _parse_mapping(document)
     for name in ("kernel", "chroma_kernel"):
         if isinstance(settings.get(name), str):
-            settings[name] = _beside(path, settings[name])
+            settings[name] = _locate_kernel_file(path, settings[name])
     return settings
 
 
-def _sidecar_config(text: str) -> object:
+def _extract_sidecar_config(text: str) -> object:
     try:
         sidecar = json.loads(text)
     except (ValueError, RecursionError):
@@ -73,49 +73,49 @@ def _sidecar_config(text: str) -> object:
     return config
 
 
-def _beside(config: Path, name: str) -> str:
+def _locate_kernel_file(config: Path, name: str) -> str:
     """A kernel file is looked for beside the config that names it, then in the working folder."""
     candidate = config.parent / name
     return str(candidate) if name.lower() not in ("none", "auto") and os.path.isfile(candidate) else name
 
 
-def _from_assignment(assignment: str) -> Settings:
+def _parse_assignment(assignment: str) -> Settings:
     name, equals, text = assignment.partition("=")
-    with naming("--set"):
+    with prefix_errors("--set"):
         if not equals:
             raise UsageError(f"expected key=value, not {assignment!r}")
-        return _settings({name: documents.parse(text) if text.lstrip().startswith(("[", "{")) else text})
+        return _parse_mapping({name: yaml_parsing.parse_yaml(text) if text.lstrip().startswith(("[", "{")) else text})
 
 
-def _from_flag(name: str, value: object) -> Settings:
-    with naming(flag_of(name)):
-        return {name: _checked(KEYS[name], value)}
+def _parse_flag(name: str, value: object) -> Settings:
+    with prefix_errors(name_flag(name)):
+        return {name: _convert_for_key(KEYS[name], value)}
 
 
-def _settings(mapping: Mapping[str, object], section: str = "") -> Settings:
+def _parse_mapping(mapping: Mapping[str, object], section: str = "") -> Settings:
     settings: Settings = {}
     for typed, value in mapping.items():
-        found = _entry(section + typed, value)
+        found = _parse_entry(section + typed, value)
         if repeated := found.keys() & settings.keys():
             raise UsageError(f"the key {min(repeated)!r} is repeated")
         settings |= found
     return settings
 
 
-def _entry(typed: str, value: object) -> Settings:
+def _parse_entry(typed: str, value: object) -> Settings:
     """The settings under one key, which names a setting or a section."""
-    name = canonical(typed)
+    name = normalise_word(typed)
     if name in KEYS:
-        with naming(name):
-            return {name: _checked(KEYS[name], value)}
+        with prefix_errors(name):
+            return {name: _convert_for_key(KEYS[name], value)}
     if members := [key for key in KEYS if key.startswith(f"{name}.")]:
         if not isinstance(value, Mapping | None):
             raise UsageError(f"{name} is a section: set a key in it, such as {members[0]}")
-        return _settings(value or {}, f"{name}.")
+        return _parse_mapping(value or {}, f"{name}.")
     same_word = [key for key in KEYS if key.rpartition(".")[2] == name.rpartition(".")[2]]
     sections = {key.partition(".")[0] for key in KEYS}
-    raise UsageError(f"unknown key {typed[:60]!r}{nearest(name, same_word or [*KEYS, *sections])}")
+    raise UsageError(f"unknown key {typed[:60]!r}{suggest_nearest(name, same_word or [*KEYS, *sections])}")
 
 
-def _checked(key: Key, value: object) -> Any:
-    return convert(value, key.kind, key.bounds)
+def _convert_for_key(key: SettingKey, value: object) -> Any:
+    return convert_value(value, key.kind, key.bounds)

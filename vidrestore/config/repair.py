@@ -3,41 +3,45 @@
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
-from vidrestore.config.setting import setting
+from vidrestore.config.setting import declare_setting
 
 Mode = Literal["auto", "on", "off"] | None
 """Unset is `auto` under `restore`, and `off` under the other commands."""
 
 
-def _key(help: str, simulated: str, most: float) -> Any:
+def _declare_repair(help: str, simulated: str, most: float) -> Any:
     """`simulated` says what `degrade` does with an amount of up to `most`."""
-    return field(default=None, metadata={**setting(None, help).metadata, "simulated": simulated, "most": most})
+    return field(default=None, metadata={**declare_setting(None, help).metadata, "simulated": simulated, "most": most})
 
 
 @dataclass(frozen=True)
 class Repairs:
     """Whether each kind of damage is repaired: where it is found, everywhere, or never."""
 
-    dropouts: Mode = _key(
+    dropouts: Mode = _declare_repair(
         "Dropouts on tape, and dust, hairs and blotches on film.",
         "Add this many dropouts to each field of 720x480, or specks of dirt to each frame.",
         1000,
     )
-    jitter: Mode = _key("Lines that start early or late.", "Shift the lines by this many pixels, as a sigma.", 8)
-    flicker: Mode = _key(
+    jitter: Mode = _declare_repair(
+        "Lines that start early or late.", "Shift the lines by this many pixels, as a sigma.", 8
+    )
+    flicker: Mode = _declare_repair(
         "Brightness or hue that jumps from picture to picture.",
         "Make the brightness and the hue jump by about this many levels.",
         50,
     )
-    composite: Mode = _key(
+    composite: Mode = _declare_repair(
         "Dot crawl and rainbows.", "Pass through a composite decoder that leaves this share of the colour in luma.", 1
     )
-    colour: Mode = _key(
+    colour: Mode = _declare_repair(
         "Colour that is smeared, late or low.",
         "Smear the colour by this sigma in luma pixels, and make it late, low and streaky to match.",
         16,
     )
-    compression: Mode = _key("Blocks and mosquito noise.", "Pass through MPEG-2 with this quantiser, from 1 to 31.", 31)
+    compression: Mode = _declare_repair(
+        "Blocks and mosquito noise.", "Pass through MPEG-2 with this quantiser, from 1 to 31.", 31
+    )
 
 
 REPAIRS = {member.name: member.metadata for member in fields(Repairs)}

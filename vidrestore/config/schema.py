@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from vidrestore.config.files import Input, Output
+from vidrestore.config.input_output import Input, Output
 from vidrestore.config.model import PRIORS, SOLVERS, Model, Solve, check_model
 from vidrestore.config.repair import Repairs
-from vidrestore.config.setting import Seconds, setting
+from vidrestore.config.setting import Seconds, declare_setting
 
 MAX_KERNEL_SIDE = 255
 _LARGEST_FRAME = 8192
@@ -20,63 +20,67 @@ Taps = tuple[tuple[float, ...], ...]
 class Config:
     """The settings of a run."""
 
-    preset: Literal["fast", "balanced", "best"] = setting("balanced", "The trade of time for picture.")
-    prior: str = setting("learned", "What a clean picture is taken to look like.", choices=("learned", *PRIORS))
-    solver: str = setting(
+    preset: Literal["fast", "balanced", "best"] = declare_setting("balanced", "The trade of time for picture.")
+    prior: str = declare_setting("learned", "What a clean picture is taken to look like.", choices=("learned", *PRIORS))
+    solver: str = declare_setting(
         "auto", "The algorithm that minimises the model; `auto` is the prior's own.", choices=("auto", *SOLVERS)
     )
-    sigma: float | Literal["auto"] = setting(
+    sigma: float | Literal["auto"] = declare_setting(
         "auto", "The noise's standard deviation, in 8-bit levels at any bit depth.", low=0, high=255
     )
-    chroma_sigma: float | Literal["auto"] = setting("auto", "The same, for the two chroma planes.", low=0, high=255)
-    strength: float = setting(
+    chroma_sigma: float | Literal["auto"] = declare_setting(
+        "auto", "The same, for the two chroma planes.", low=0, high=255
+    )
+    strength: float = declare_setting(
         1.0, "The share of luma's noise that is removed: under 1 keeps some grain.", low=0, high=1
     )
-    sharpness: float | None = setting(
+    sharpness: float | None = declare_setting(
         None,
         "0 is the smoothest faithful picture, 1 is as crisp as the source, and 2 is crisper. Unset, 1 for `restore` "
         "and 0 for the other commands.",
         low=0,
         high=2,
     )
-    kernel: str | Taps | None = setting(
+    kernel: str | Taps | None = declare_setting(
         None, "The blur of luma: `none`, `auto`, a formula, a file or rows of taps. Unset, the command's default."
     )
-    deck: Taps | None = setting(
+    deck: Taps | None = declare_setting(
         None,
         "A deck at every contrast, as `restore` writes it. It is undone in place of the rows of taps in `kernel`, "
         "and is not used beside any other form of that key.",
     )
-    chroma_kernel: str | Taps = setting(
+    chroma_kernel: str | Taps = declare_setting(
         "none", "The blur of chroma, on its own grid: the same forms. auto asks any command for the colour repair."
     )
-    kernel_size: Literal["auto"] | tuple[int, int] = setting(
+    kernel_size: Literal["auto"] | tuple[int, int] = declare_setting(
         "auto", "The rows and columns of an estimated kernel, such as `1x53`.", low=1, high=MAX_KERNEL_SIDE
     )
-    scale: int = setting(1, "Enlarge the picture this many times, by multi-frame super-resolution.", low=1, high=4)
-    field_order: Literal["auto", "tff", "bff", "progressive"] = setting(
+    scale: int = declare_setting(
+        1, "Enlarge the picture this many times, by multi-frame super-resolution.", low=1, high=4
+    )
+    field_order: Literal["auto", "tff", "bff", "progressive"] = declare_setting(
         "auto", "Which field comes first; `auto` measures it for each shot."
     )
-    rate: Literal["auto", "field", "frame", "film", "woven"] = setting(
+    rate: Literal["auto", "field", "frame", "film", "woven"] = declare_setting(
         "auto", "One frame out for each field, stored frame or film frame; `woven` leaves the fields interlaced."
     )
-    guard_rows: Literal["auto"] | tuple[int, int] = setting(
+    guard_rows: Literal["auto"] | tuple[int, int] = declare_setting(
         "auto",
         "The rows at the top and the bottom that hold no picture, and pass through untouched.",
         low=0,
         high=_LARGEST_FRAME,
     )
-    edges: Literal["keep", "cover", "crop"] = setting(
+    edges: Literal["keep", "cover", "crop"] = declare_setting(
         "keep", "Head switching, caption rows and ragged sides: leave them, black them out, or cut them off."
     )
-    crop: tuple[int, int, int, int] | None = setting(
+    crop: tuple[int, int, int, int] | None = declare_setting(
         None, "Pixels of the input to cut off the top, the bottom, the left and the right.", low=0, high=_LARGEST_FRAME
     )
-    start: Seconds = setting(0.0, "Where in the input to start.", low=0, high=_LONGEST_INPUT)
-    duration: Seconds | None = setting(
+    start: Seconds = declare_setting(0.0, "Where in the input to start.", low=0, high=_LONGEST_INPUT)
+    duration: Seconds | None = declare_setting(
         None, "How much of the input to take; unset, all the rest.", above=0, high=_LONGEST_INPUT
     )
-    threads: int | Literal["auto"] = setting(
+    threads: int | Literal["auto"] = declare_setting(
         "auto", "Threads for each process; `auto` shares out the cores.", low=1, high=1024
     )
     repair: Repairs = field(default_factory=Repairs)

@@ -8,7 +8,7 @@ Seconds = Annotated[float, "time"]
 """A time, typed as seconds or as HH:MM:SS.mmm."""
 
 
-def setting(
+def declare_setting(
     default: Any,
     help: str,
     *,
@@ -22,7 +22,7 @@ def setting(
 
 
 @dataclass(frozen=True)
-class Key:
+class SettingKey:
     """One setting, as it was declared."""
 
     kind: Any
@@ -31,28 +31,28 @@ class Key:
     bounds: Mapping[str, Any]
 
 
-def keys_of(section: Any, prefix: str = "") -> dict[str, Key]:
+def list_keys(section: Any, prefix: str = "") -> dict[str, SettingKey]:
     """Every setting of a dataclass and of the sections in it, by dotted name."""
-    keys: dict[str, Key] = {}
+    keys: dict[str, SettingKey] = {}
     kinds = get_type_hints(section, include_extras=True)
     for member in fields(section):
         name, kind = prefix + member.name, kinds[member.name]
         if is_dataclass(kind):
-            keys |= keys_of(kind, f"{name}.")
+            keys |= list_keys(kind, f"{name}.")
         else:
             choices = member.metadata["choices"]
-            keys[name] = Key(
+            keys[name] = SettingKey(
                 Literal[choices] if choices else kind, member.default, member.metadata["help"], member.metadata
             )
     return keys
 
 
-def build(section: Any, settings: Mapping[str, Any], prefix: str = "") -> Any:
+def build_section(section: Any, settings: Mapping[str, Any], prefix: str = "") -> Any:
     """A dataclass and the sections in it, from values by dotted name. What is not named keeps its default."""
     arguments = {}
     for name, kind in get_type_hints(section).items():
         if is_dataclass(kind):
-            arguments[name] = build(kind, settings, f"{prefix}{name}.")
+            arguments[name] = build_section(kind, settings, f"{prefix}{name}.")
         elif prefix + name in settings:
             arguments[name] = settings[prefix + name]
     return section(**arguments)

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterable
 
 _WINDOWS = sys.platform == "win32"
-_PLAIN = re.compile(r"[\w./\\:=+-]+")
+_NEEDS_NO_QUOTES = re.compile(r"[\w./\\:=+-]+")
 # Inside double quotes, PowerShell still reads variables, its escape and typeset quotes, and cmd.exe reads %NAME%.
 _NEEDS_ITS_SHELL = re.compile(r'\$[\w$?^:({]|[`"\u201c-\u201e]|%.*%')
 
@@ -28,7 +28,7 @@ def join(words: Iterable[str]) -> str:
 
 
 def quote(word: str) -> str:
-    return _quoted_for_windows(word) if _WINDOWS else shlex.quote(word)
+    return _quote_for_windows(word) if _WINDOWS else shlex.quote(word)
 
 
 def expand(name: str) -> list[str]:
@@ -39,16 +39,16 @@ def expand(name: str) -> list[str]:
     return sorted(glob.glob(name.replace("[", "[[]"))) or [name]  # brackets are common in names, and no wildcard there
 
 
-def _quoted_for_windows(word: str) -> str:
-    if _PLAIN.fullmatch(word):
+def _quote_for_windows(word: str) -> str:
+    if _NEEDS_NO_QUOTES.fullmatch(word):
         return word
     if _NEEDS_ITS_SHELL.search(word) and "PROMPT" not in os.environ:  # cmd.exe sets it, and PowerShell does not
         return "'" + re.sub("['\u2018-\u201b]", r"\g<0>\g<0>", word) + "'"
     parts = re.split('([%"])', word) if _NEEDS_ITS_SHELL.search(word) else [word]
     escapes = {"%": "^%", '"': '\\^"'}
-    return "".join(escapes.get(part) or _in_double_quotes(part) for part in parts if part) or '""'
+    return "".join(escapes.get(part) or _wrap_in_double_quotes(part) for part in parts if part) or '""'
 
 
-def _in_double_quotes(text: str) -> str:
+def _wrap_in_double_quotes(text: str) -> str:
     """Backslashes at the end are doubled, or they would escape the closing quote."""
     return '"' + re.sub(r"\\+$", r"\g<0>\g<0>", text) + '"'

@@ -8,7 +8,7 @@ from vidrestore.errors import UsageError
 MEGABYTE = 1 << 20
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -16,7 +16,9 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 # No-break spaces, a typeset minus, and the marks left by joining files or by DOS.
-_PLAIN = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": None, "\u200b": None, "\x1a": None})
+_TO_PLAIN_TEXT = str.maketrans(
+    {"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": None, "\u200b": None, "\x1a": None}
+)
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -31,9 +33,9 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return raw
 
 
-def decode(raw: bytes) -> str:
+def decode_text(raw: bytes) -> str:
     """Text with plain spaces and line feeds. Bytes that are not Unicode are read as Windows' Western code page."""
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), None)
     if encoding is None and b"\0" in raw[:2]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     try:
@@ -44,4 +46,4 @@ def decode(raw: bytes) -> str:
         text = raw.decode("cp1252", errors="replace")
     if "\0" in text:
         raise UsageError("not a text file")
-    return text.translate(_PLAIN).replace("\r\n", "\n").replace("\r", "\n")
+    return text.translate(_TO_PLAIN_TEXT).replace("\r\n", "\n").replace("\r", "\n")

@@ -11,33 +11,33 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from vidrestore.errors import UsageError
 
-_TRUTHS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
+_BOOLEANS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
 NULLS = ("", "~", "null")
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):([0-5]?\d(?:\.\d*)?)")
-_KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text", type(None): "null"}
+_TYPE_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text", type(None): "null"}
 
 
-def convert(value: object, kind: Any, bounds: Mapping[str, Any]) -> Any:
+def convert_value(value: object, kind: Any, bounds: Mapping[str, Any]) -> Any:
     """`value` as the first alternative of `kind` that it fits, within a setting's `bounds`."""
-    for alternative in _alternatives(kind):
+    for alternative in _list_alternatives(kind):
         try:
-            converted = _convert(value, alternative)
+            converted = _convert_to_type(value, alternative)
         except (ValueError, OverflowError):
             continue
         _check_bounds(converted, bounds)
         return converted
-    shown = "nothing" if value is None else _shortened(repr(value))
-    raise UsageError(f"expected {describe(kind)}, not {shown}{_hint(value, kind)}")
+    shown = "nothing" if value is None else _shorten_text(repr(value))
+    raise UsageError(f"expected {describe_type(kind)}, not {shown}{_suggest_correction(value, kind)}")
 
 
-def describe(kind: Any) -> str:
+def describe_type(kind: Any) -> str:
     """The values that a type takes, in words."""
-    words = [word for alternative in _alternatives(kind) for word in _words(alternative)]
+    words = [word for alternative in _list_alternatives(kind) for word in _describe_alternative(alternative)]
     return " or ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 @contextmanager
-def naming(origin: object) -> Iterator[None]:
+def prefix_errors(origin: object) -> Iterator[None]:
     """Begin the message of any usage error with the file, flag or key that it came from."""
     try:
         yield
@@ -45,70 +45,70 @@ def naming(origin: object) -> Iterator[None]:
         raise UsageError(f"{origin}: {error}") from None
 
 
-def canonical(word: str) -> str:
+def normalise_word(word: str) -> str:
     """A key or a choice without regard to case, and to hyphens, spaces or underscores."""
     return re.sub(r"[-\s]+", "_", word.strip().lower())
 
 
-def nearest(word: str, valid: Iterable[str], cutoff: float = 0.0) -> str:
+def suggest_nearest(word: str, valid: Iterable[str], cutoff: float = 0.0) -> str:
     """A suggestion of the valid word that is most like `word`, to end a message with."""
     matches = difflib.get_close_matches(word[:100].lower(), list(valid), n=1, cutoff=cutoff)
     return f"; did you mean {matches[0]}?" if matches else ""
 
 
-def _alternatives(kind: Any) -> tuple[Any, ...]:
+def _list_alternatives(kind: Any) -> tuple[Any, ...]:
     """The members of a union, with free text last: it fits nearly anything."""
     members = get_args(kind) if get_origin(kind) in (Union, types.UnionType) else (kind,)
     return tuple(sorted(members, key=lambda member: member is str))
 
 
-def _convert(value: object, kind: Any) -> Any:
+def _convert_to_type(value: object, kind: Any) -> Any:
     origin, arguments = get_origin(kind), get_args(kind)
     if origin is tuple:
-        return _tuple(value, arguments)
+        return _parse_tuple(value, arguments)
     if value is None and kind is type(None):
         return None
     if not isinstance(value, str | Real):
         raise ValueError
     text = str(value).strip()
     if origin is Literal:
-        return _choice(text, {canonical(str(choice)): choice for choice in arguments})
+        return _parse_choice(text, {normalise_word(str(choice)): choice for choice in arguments})
     if origin is Annotated:
-        return _seconds(text)
+        return _parse_seconds(text)
     if kind is bool:
-        return _choice(text, _TRUTHS)
+        return _parse_choice(text, _BOOLEANS)
     if kind is str:
         return text
     if kind is float:
-        return _number(text)
-    if kind is int and _number(text).is_integer():
-        return int(text) if text.isdecimal() else int(_number(text))
+        return _parse_number(text)
+    if kind is int and _parse_number(text).is_integer():
+        return int(text) if text.isdecimal() else int(_parse_number(text))
     if kind is type(None) and text.lower() in NULLS:
         return None
     raise ValueError
 
 
-def _choice(text: str, choices: Mapping[str, Any]) -> Any:
-    if canonical(text) not in choices:
+def _parse_choice(text: str, choices: Mapping[str, Any]) -> Any:
+    if normalise_word(text) not in choices:
         raise ValueError
-    return choices[canonical(text)]
+    return choices[normalise_word(text)]
 
 
-def _number(text: str) -> float:
+def _parse_number(text: str) -> float:
     number = float(text)
     if not math.isfinite(number):
         raise ValueError
     return number
 
 
-def _seconds(text: str) -> float:
+def _parse_seconds(text: str) -> float:
     if clock := _CLOCK.fullmatch(text):
-        hours, minutes, seconds = (_number(part or "0") for part in clock.groups())
+        hours, minutes, seconds = (_parse_number(part or "0") for part in clock.groups())
         return round(3600 * hours + 60 * minutes + seconds, 9)
-    return _number(text)
+    return _parse_number(text)
 
 
-def _tuple(value: object, kinds: tuple[Any, ...]) -> tuple[Any, ...]:
+def _parse_tuple(value: object, kinds: tuple[Any, ...]) -> tuple[Any, ...]:
     """A list; a tuple of fixed length may also be typed as `3x5` or `3,5`."""
     open_ended = kinds[-1] is Ellipsis
     if isinstance(value, str) and not open_ended:
@@ -116,7 +116,7 @@ def _tuple(value: object, kinds: tuple[Any, ...]) -> tuple[Any, ...]:
     if not isinstance(value, list | tuple):
         raise ValueError
     kinds = kinds[:1] * len(value) if open_ended else kinds
-    return tuple(convert(item, kind, {}) for item, kind in zip(value, kinds, strict=True))
+    return tuple(convert_value(item, kind, {}) for item, kind in zip(value, kinds, strict=True))
 
 
 def _check_bounds(value: object, bounds: Mapping[str, Any]) -> None:
@@ -132,7 +132,7 @@ def _check_bounds(value: object, bounds: Mapping[str, Any]) -> None:
             raise UsageError(f"must be more than {above:g}, not {number:g}")
 
 
-def _words(kind: Any) -> list[str]:
+def _describe_alternative(kind: Any) -> list[str]:
     origin, arguments = get_origin(kind), get_args(kind)
     if origin is Literal:
         return [str(choice) for choice in arguments]
@@ -142,17 +142,22 @@ def _words(kind: Any) -> list[str]:
         return ["a list of rows" if get_origin(arguments[0]) is tuple else "a list"]
     if origin is tuple:
         return [f"{len(arguments)} {'whole ' * (arguments[0] is int)}numbers"]
-    return [_KINDS[kind]]
+    return [_TYPE_NAMES[kind]]
 
 
-def _hint(value: object, kind: Any) -> str:
+def _suggest_correction(value: object, kind: Any) -> str:
     if not isinstance(value, str):
         return ""
-    if re.fullmatch(r"-?\d+,\d+", value) and float in _alternatives(kind):
+    if re.fullmatch(r"-?\d+,\d+", value) and float in _list_alternatives(kind):
         return f"; write it with a decimal point, as {value.replace(',', '.')}"
-    choices = [word for member in _alternatives(kind) if get_origin(member) is Literal for word in _words(member)]
-    return nearest(value, choices, cutoff=0.5)
+    choices = [
+        word
+        for member in _list_alternatives(kind)
+        if get_origin(member) is Literal
+        for word in _describe_alternative(member)
+    ]
+    return suggest_nearest(value, choices, cutoff=0.5)
 
 
-def _shortened(text: str) -> str:
+def _shorten_text(text: str) -> str:
     return text if len(text) <= 60 else text[:57] + "..."

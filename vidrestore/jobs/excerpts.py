@@ -17,7 +17,7 @@ from vidrestore.jobs import display
 from vidrestore.parallel.margins import widened
 from vidrestore.problem import Problem
 from vidrestore.stream import margin, restore_frames
-from vidrestore.video.read import read, sample
+from vidrestore.video.reading.read import read, sample
 from vidrestore.video.source import Source
 
 AMPLIFICATION = 4

@@ -14,11 +14,11 @@ from vidrestore.parallel.launch import thread_count
 from vidrestore.plan import Footage, Plan, make_plan
 from vidrestore.problem import Problem
 from vidrestore.stream import output_shape
-from vidrestore.video.derived import Thinned
-from vidrestore.video.fields import FIELD_RATE
-from vidrestore.video.playing import colour_at_size
-from vidrestore.video.read import read, sample
+from vidrestore.video.derived import RepeatsRemoved
+from vidrestore.video.reading.read import read, sample
+from vidrestore.video.reading.separate_fields import FIELD_RATE
 from vidrestore.video.source import Source
+from vidrestore.video.writing.playback import tag_colour_for_size
 
 _RUNS, _RUN_FRAMES = 5, 25  # two whole cycles of 25 frames in 60
 
@@ -80,7 +80,7 @@ def without_repeats(command: str, source: Source, config: Config, *, whole: bool
     picks = repeats.picks(repeats.changes((frame[0] for frame in read(source)), format.layout), step) if whole else ()
     times = "twice" if abs(step - 2) < 0.01 else f"{float(step):.1f} times"
     line = f"Repeats: each woven frame is stored {times}; take it once, at {float(rate):.4g} frames a second"
-    thinned = source.derive(Thinned(step, picks), format)
+    thinned = source.derive(RepeatsRemoved(step, picks), format)
     return replace(thinned, frames=len(picks) or thinned.frames, recovery=(*source.recovery, line))
 
 
@@ -109,7 +109,7 @@ def _tape_rate(source: Source, config: Config) -> Fraction | None:
 def _unscaled(source: Source, grid: Grid) -> Source:
     format = source.format
     aspect = (format.aspect or 1) / Fraction(grid.pitch).limit_denominator(1000)
-    colour = colour_at_size(format, format.width, grid.rows)
+    colour = tag_colour_for_size(format, format.width, grid.rows)
     format = replace(format, height=grid.rows, aspect=aspect, field_order=None, colour=colour)
     line = f"Combing: resized, from about {round(grid.stored / grid.pitch)} rows; undo that to recover the fields"
     return replace(source.derive(Unscaled(grid, format.layout), format), recovery=(*source.recovery, line))

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from vidrestore.errors import UsageError, VidrestoreError
-from vidrestore.video.parts import Joined
-from vidrestore.video.paths import PARTIAL
-from vidrestore.video.probe import probe
-from vidrestore.video.sequence import IMAGE_SUFFIXES, pattern_of
+from vidrestore.video.files.parts import JoinedName
+from vidrestore.video.files.paths import PARTIAL
+from vidrestore.video.files.sequence import IMAGE_SUFFIXES, parse_pattern
+from vidrestore.video.reading.probe import probe
 
 _VIDEO_SUFFIXES = {
     ".264", ".3gp", ".asf", ".avi", ".dif", ".divx", ".dv", ".flv", ".gxf", ".h264", ".hevc", ".lxf", ".m1v", ".m2p",
@@ -43,10 +43,10 @@ def gathered(names: Sequence[str], join: bool, tell: Tell) -> list[str]:
         return titles
     parts: list[str] = []
     for found in find_inputs(names, tell=tell):
-        if found.name == "-" or pattern_of(found.name):
+        if found.name == "-" or parse_pattern(found.name):
             raise UsageError(f"{found.name}: --join takes files, not a pipe or numbered images")
-        parts += found.name.parts if isinstance(found.name, Joined) else [found.name]
-    return [Joined.of(parts)]
+        parts += found.name.parts if isinstance(found.name, JoinedName) else [found.name]
+    return [JoinedName.from_parts(parts)]
 
 
 def find_inputs(names: Iterable[str], leave_out: str | None = None, tell: Tell = lambda _: None) -> list[Found]:
@@ -55,7 +55,7 @@ def find_inputs(names: Iterable[str], leave_out: str | None = None, tell: Tell =
     for name in names:
         if name != "-" and os.path.isdir(name):
             found += _in_folder(name, leave_out, tell) or _refuse_empty(name)
-        elif pattern := pattern_of(name):
+        elif pattern := parse_pattern(name):
             found.append(
                 Found(name, Path(f"{pattern.prefix.rstrip('-_. ') or pattern.folder.name}{Path(name).suffix}"))
             )
@@ -76,7 +76,7 @@ def _place(name: str) -> Path:
     """The path that an output is named after. A whole title goes by its number, without that of its first part."""
     path = Path(name)
     part = _TITLE_PART.fullmatch(path.name)
-    return path.with_name(part[1][:-1] + part[3]) if isinstance(name, Joined) and part and part[2] == "1" else path
+    return path.with_name(part[1][:-1] + part[3]) if isinstance(name, JoinedName) and part and part[2] == "1" else path
 
 
 def _next_part(name: str) -> Path | None:
@@ -91,11 +91,11 @@ def _with_titles_joined(names: Iterable[str]) -> list[str]:
             titles[-1].append(name)
         else:
             titles.append([name])
-    return [Joined.of(parts) if len(parts) > 1 else parts[0] for parts in titles]
+    return [JoinedName.from_parts(parts) if len(parts) > 1 else parts[0] for parts in titles]
 
 
 def _tell_of_next_part(name: str, tell: Tell) -> None:
-    if (following := _next_part(name.parts[-1] if isinstance(name, Joined) else name)) and following.is_file():
+    if (following := _next_part(name.parts[-1] if isinstance(name, JoinedName) else name)) and following.is_file():
         tell(f"{name}: this title goes on in {following.name}; name its folder, or all its parts, to restore it whole")
 
 

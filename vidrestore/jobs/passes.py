@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
 from vidrestore.jobs.watcher import Watcher
-from vidrestore.video.log import ReadLog
+from vidrestore.video.reading.log import ReadLog
 
 Frame = TypeVar("Frame")
 

@@ -11,47 +11,47 @@ import av
 
 from vidrestore.errors import VidrestoreError
 from vidrestore.video import demux
-from vidrestore.video.decoded import Decoded
+from vidrestore.video.decoded import DecodedPicture
 from vidrestore.video.source import Track
 
 # Codecs whose slices decode, and fail, the same way on any number of threads.
 _SLICED_CODECS = frozenset({"ffv1", "prores", "dvvideo", "jpeg2000", "v210", "dnxhd", "utvideo", "magicyuv"})
-_CODESTREAM = b"\xff\x4f\xff\x51"  # the markers that open a picture of JPEG 2000
+_JPEG2000_START = b"\xff\x4f\xff\x51"  # the markers that open a picture of JPEG 2000
 
 
-def decode(track: Track, time: Fraction | None = None, threads: int = 0) -> Generator[Decoded]:
+def decode(track: Track, time: Fraction | None = None, threads: int = 0) -> Generator[DecodedPicture]:
     """A track's pictures from about `time` or before it, or from the start. No `threads` means one for each core."""
     if track.pipe:
         yield from track.pipe
     elif track.images:
         for index in range(max(math.floor((time or 0) * track.rate), 0), len(track.images.numbers)):
-            yield Decoded(_image(track.images.path(index)), index / track.rate)
+            yield DecodedPicture(_decode_image(track.images.path(index)), index / track.rate)
     else:
         with demux.open_track(track) as container:
-            coded = demux.packets_from(container, track, time)
-            yield from pictures_of(container.streams[track.stream], coded, track, threads)
+            coded = demux.read_packets_from(container, track, time)
+            yield from decode_packets(container.streams[track.stream], coded, track, threads)
 
 
-def decode_at_byte(track: Track, position: int) -> Generator[Decoded]:
+def decode_at_byte(track: Track, position: int) -> Generator[DecodedPicture]:
     """The pictures that follow a place in a track with no index. Their times count from no known start."""
     with demux.open_track(track) as container:
         stream = container.streams[track.stream]
         container.seek(position, unsupported_byte_offset=True)
-        timed = demux.without_jumps(demux.packets(container, stream), track.rate)
-        yield from pictures_of(stream, (item.packet for item in timed), track, 0)
+        timed = demux.remove_clock_jumps(demux.read_packets(container, stream), track.rate)
+        yield from decode_packets(stream, (item.packet for item in timed), track, 0)
 
 
-def pictures_of(stream: Any, coded: Iterable[av.Packet], track: Track, threads: int) -> Iterator[Decoded]:
+def decode_packets(stream: Any, coded: Iterable[av.Packet], track: Track, threads: int) -> Iterator[DecodedPicture]:
     """Decode a stream's packets. Errors before the first picture are those of starting inside a group of pictures."""
     decoder = stream.codec_context
     decoder.thread_type = "SLICE"
     decoder.thread_count = threads if decoder.name in _SLICED_CODECS else 1
     if not decoder.is_open:
         decoder.options = {**decoder.options, "export_side_data": "venc_params"}
-    tick = demux.tick(stream)
+    tick = demux.get_time_base(stream)
     expected: Fraction | None = None
     errors = 0
-    for packet in chain(_as_fields(coded) if track.paired else coded, [None]):
+    for packet in chain(_split_field_pairs(coded) if track.paired else coded, [None]):
         frames, new_errors = _decode_packet(decoder, packet)
         errors += new_errors if expected is not None else 0
         for frame in frames:
@@ -60,7 +60,7 @@ def pictures_of(stream: Any, coded: Iterable[av.Packet], track: Track, threads: 
             if packet is None and not track.indexed and expected is not None:
                 time = min(time, expected)  # a capture stops inside a group: what it lacks is no gap
             aspect = Fraction(decoder.sample_aspect_ratio) if decoder.sample_aspect_ratio else None
-            yield Decoded(frame, time, max(errors, frame.is_corrupt), aspect, decoder.name)
+            yield DecodedPicture(frame, time, max(errors, frame.is_corrupt), aspect, decoder.name)
             errors = 0
             expected = time + max(1 / track.rate, (frame.duration or 0) * tick if not track.indexed else 0)
 
@@ -70,16 +70,16 @@ def has_paired_fields(track: Track, stream: Any) -> bool:
     if stream.codec_context.codec.canonical_name != "jpeg2000":
         return False
     with demux.open_track(track) as container:
-        first = next(demux.packets(container, container.streams[track.stream]), None)
-        return first is not None and bytes(first).count(_CODESTREAM) == 2
+        first = next(demux.read_packets(container, container.streams[track.stream]), None)
+        return first is not None and bytes(first).count(_JPEG2000_START) == 2
 
 
-def _as_fields(coded: Iterable[av.Packet]) -> Iterator[av.Packet]:
+def _split_field_pairs(coded: Iterable[av.Packet]) -> Iterator[av.Packet]:
     """Each packet, and then its second picture, which has no time of its own."""
     for packet in coded:
         data = bytes(packet)
         yield packet
-        yield av.Packet(data[max(data.rfind(_CODESTREAM), 0) :])
+        yield av.Packet(data[max(data.rfind(_JPEG2000_START), 0) :])
 
 
 def _decode_packet(decoder: Any, packet: av.Packet | None) -> tuple[list[av.VideoFrame], int]:
@@ -90,10 +90,10 @@ def _decode_packet(decoder: Any, packet: av.Packet | None) -> tuple[list[av.Vide
         return [], max(av.logging.get_last_error()[0] - logged, 1)
 
 
-def _image(path: Path) -> av.VideoFrame:
+def _decode_image(path: Path) -> av.VideoFrame:
     with demux.open_file(path, path) as container:
         for stream in container.streams.video:
-            for packet in chain(demux.packets(container, stream), [None]):
+            for packet in chain(demux.read_packets(container, stream), [None]):
                 if frames := _decode_packet(stream.codec_context, packet)[0]:
                     return frames[0]
     raise VidrestoreError(f"{path}: this image cannot be decoded")

@@ -11,14 +11,14 @@ import numpy as np
 from av.sidedata.sidedata import SideDataContainer
 
 from vidrestore.frames import CodedPlanes, Coding, Layout, Planes
-from vidrestore.video.format import CHROMA_NAMES, VideoFormat, planar_name
+from vidrestore.video.format import CHROMA_NAMES, VideoFormat, name_planar_format
 
 _PLANAR = re.compile(r"(yuv[ja]?4\d\dp|gray|gbra?p)(\d+le)?")
 _DEPTHS = (8, 9, 10, 12, 14, 16)
 
 
 @dataclass(frozen=True)
-class Decoded:
+class DecodedPicture:
     """A picture, its time in seconds on the file's clock, and the errors that the decoder met on the way to it."""
 
     frame: av.VideoFrame
@@ -29,25 +29,25 @@ class Decoded:
 
     def has(self, format: VideoFormat) -> bool:
         frame = self.frame
-        own = frame.width, frame.height, *layout_of(frame.format.name)
+        own = frame.width, frame.height, *find_layout(frame.format.name)
         return own == (format.width, format.height, format.layout, format.grey)
 
     def planes(self, format: VideoFormat) -> Planes:
         """The samples as arrays of their own. Packed formats are unpacked, and no value changes."""
         frame = self.frame
         if not _PLANAR.fullmatch(frame.format.name):
-            frame = frame.reformat(format=planar_name(format.layout, format.grey))
+            frame = frame.reformat(format=name_planar_format(format.layout, format.grey))
         kind = np.dtype(np.uint8 if format.layout.depth == 8 else "<u2")
         planes = CodedPlanes(
-            _rows(plane, kind)[:rows, :columns].copy()
+            _view_as_rows(plane, kind)[:rows, :columns].copy()
             for plane, (rows, columns) in zip(frame.planes, format.plane_shapes, strict=False)
         )
-        planes.coding = Coding(self.codec, self.frame.key_frame, quantiser_of(self.frame))
+        planes.coding = Coding(self.codec, self.frame.key_frame, read_quantiser(self.frame))
         return planes
 
 
 @cache
-def layout_of(pixel_format: str) -> tuple[Layout, bool]:
+def find_layout(pixel_format: str) -> tuple[Layout, bool]:
     """The planes that hold a pixel format's samples, and whether there is only one."""
     described = av.VideoFormat(pixel_format, 16, 16)
     components = [component for component in described.components if not component.is_alpha]
@@ -61,11 +61,11 @@ def layout_of(pixel_format: str) -> tuple[Layout, bool]:
     return Layout(depth, step if step in CHROMA_NAMES else (1, 1)), False
 
 
-def _rows(plane: Any, kind: np.dtype[Any]) -> np.ndarray[Any, Any]:
+def _view_as_rows(plane: Any, kind: np.dtype[Any]) -> np.ndarray[Any, Any]:
     return np.frombuffer(plane, kind).reshape(-1, plane.line_size // kind.itemsize)
 
 
-def quantiser_of(frame: av.VideoFrame) -> float | None:
+def read_quantiser(frame: av.VideoFrame) -> float | None:
     """`frame.side_data` would tie the frame into a cycle, which only the garbage collector frees."""
     parameters: Any = SideDataContainer(frame).get("VIDEO_ENC_PARAMS")  # type: ignore[call-arg]
     if parameters is None:

@@ -16,15 +16,15 @@ from av.container import InputContainer
 
 from vidrestore.errors import VidrestoreError
 from vidrestore.parallel.neighbours import with_neighbours
-from vidrestore.video.parts import JoinedBytes, Parts
-from vidrestore.video.paths import failing_as
+from vidrestore.video.files.parts import JoinedBytes, RecordingParts
+from vidrestore.video.files.paths import report_os_errors
+from vidrestore.video.files.storage import WatchedFile
 from vidrestore.video.source import Source, Track
-from vidrestore.video.storage import WatchedFile
 
 # A step in the timestamps beyond these bounds, in seconds, is a new clock rather than lost frames.
-_LONGEST_GAP, _LONGEST_OVERLAP = 10, 0.1
-_MOST_FAILED_READS = 100
-ON_TIME = 0.1
+_MAX_GAP_SECONDS, _MAX_OVERLAP_SECONDS = 10, 0.1
+_MAX_FAILED_READS = 100
+TIMESTAMP_TOLERANCE = 0.1
 """The part of a frame by which a timestamp may miss its frame time, and show no drift."""
 
 # libav's errors are counted, never printed.
@@ -38,7 +38,7 @@ class NotVideoError(VidrestoreError):
 
 
 @dataclass(frozen=True)
-class Timed:
+class TimedPacket:
     """A packet, when it is decoded, and the shift in seconds that has been added to its stored timestamps."""
 
     packet: av.Packet
@@ -47,17 +47,17 @@ class Timed:
 
 
 @contextmanager
-def open_file(path: Path | Parts, name: str | Path) -> Iterator[InputContainer]:
+def open_file(path: Path | RecordingParts, name: str | Path) -> Iterator[InputContainer]:
     """Open a path as one local file: never as a protocol or a pattern."""
     options, kind = {"protocol_whitelist": "file", "pattern_type": "none"}, None
     with ExitStack() as stack:
         file: Any
-        with failing_as(name):
-            if isinstance(path, Parts) and path.lengths:
+        with report_os_errors(name):
+            if isinstance(path, RecordingParts) and path.lengths:
                 file, kind = BytesIO(path.script()), "concat"
                 options |= {"safe": "0", "auto_convert": "0"}
             else:
-                file = JoinedBytes(path.paths, name) if isinstance(path, Parts) else WatchedFile(path, name)
+                file = JoinedBytes(path.paths, name) if isinstance(path, RecordingParts) else WatchedFile(path, name)
                 stack.callback(file.release)
         try:
             container = av.open(file, "r", kind, container_options=options, metadata_errors="replace")
@@ -91,10 +91,10 @@ def has_unreadable_packets(track: Track) -> bool:
     return False
 
 
-def packets(container: InputContainer, *streams: Any) -> Iterator[av.Packet]:
+def read_packets(container: InputContainer, *streams: Any) -> Iterator[av.Packet]:
     """The packets of some streams, going on past those that cannot be read."""
     failures = 0
-    while failures < _MOST_FAILED_READS:
+    while failures < _MAX_FAILED_READS:
         try:
             for packet in container.demux(*streams):
                 if packet.size:
@@ -107,26 +107,26 @@ def packets(container: InputContainer, *streams: Any) -> Iterator[av.Packet]:
             return
 
 
-def tick(timed: Any) -> Fraction:
+def get_time_base(timed: Any) -> Fraction:
     """The seconds in one unit of a packet's or a stream's timestamps."""
     return Fraction(timed.time_base)
 
 
-def stored_time(packet: av.Packet) -> Fraction | None:
+def get_stored_time(packet: av.Packet) -> Fraction | None:
     ticks = packet.pts if packet.dts is None else packet.dts
-    return None if ticks is None else ticks * tick(packet)
+    return None if ticks is None else ticks * get_time_base(packet)
 
 
 def is_jump(step: Fraction) -> bool:
-    return not -_LONGEST_OVERLAP <= step <= _LONGEST_GAP
+    return not -_MAX_OVERLAP_SECONDS <= step <= _MAX_GAP_SECONDS
 
 
-def without_jumps(coded: Iterable[av.Packet], rate: Fraction) -> Iterator[Timed]:
+def remove_clock_jumps(coded: Iterable[av.Packet], rate: Fraction) -> Iterator[TimedPacket]:
     """Video packets with their timestamps carried on wherever the clock is reset, as at a splice."""
     shift = Fraction(0)
     expected: Fraction | None = None
     for _, packet, following in with_neighbours(coded, 1):
-        time, next_time = stored_time(packet), stored_time(following[0]) if following else None
+        time, next_time = get_stored_time(packet), get_stored_time(following[0]) if following else None
         if time is not None and expected is not None:
             resumes = next_time is not None and not is_jump(next_time + shift - expected)
             if resumes and next_time is not None and is_jump(next_time - time):
@@ -134,37 +134,37 @@ def without_jumps(coded: Iterable[av.Packet], rate: Fraction) -> Iterator[Timed]
             elif is_jump(time + shift - expected):
                 shift = expected - time
         if shift:
-            ticks = round(shift / tick(packet))
+            ticks = round(shift / get_time_base(packet))
             packet.pts = None if packet.pts is None else packet.pts + ticks
             packet.dts = None if packet.dts is None else packet.dts + ticks
         time = (expected or Fraction(0)) if time is None else time + shift
-        yield Timed(packet, time, shift)
-        expected = time + (packet.duration * tick(packet) if packet.duration else 1 / rate)
+        yield TimedPacket(packet, time, shift)
+        expected = time + (packet.duration * get_time_base(packet) if packet.duration else 1 / rate)
 
 
-def packets_from(container: InputContainer, track: Track, time: Fraction | None) -> Iterator[av.Packet]:
+def read_packets_from(container: InputContainer, track: Track, time: Fraction | None) -> Iterator[av.Packet]:
     """A track's packets from a key frame that comes no later than about `time`, or else from the start."""
     stream = container.streams[track.stream]
     if not track.indexed:
-        timed = without_jumps(packets(container, stream), track.rate)
+        timed = remove_clock_jumps(read_packets(container, stream), track.rate)
         if time is not None:
-            yield from _last_group_before(timed, time)
+            yield from _skip_to_gop(timed, time)
         yield from (item.packet for item in timed)
         return
     if time is not None:
         try:
-            container.seek(round(time / tick(stream)), stream=stream)
+            container.seek(round(time / get_time_base(stream)), stream=stream)
         except av.FFmpegError:
             return
-    yield from packets(container, stream)
+    yield from read_packets(container, stream)
 
 
-def _last_group_before(timed: Iterator[Timed], time: Fraction) -> list[av.Packet]:
+def _skip_to_gop(timed: Iterator[TimedPacket], time: Fraction) -> list[av.Packet]:
     group: list[av.Packet] = []
     for item in timed:
         packet = item.packet
-        dated = stored_time(packet) is not None
-        if packet.is_keyframe and packet.pts is not None and packet.pts * tick(packet) <= time:
+        dated = get_stored_time(packet) is not None
+        if packet.is_keyframe and packet.pts is not None and packet.pts * get_time_base(packet) <= time:
             group.clear()
         group.append(packet)
         if item.time > time or (not dated and len(group) == 1):
@@ -172,7 +172,7 @@ def _last_group_before(timed: Iterator[Timed], time: Fraction) -> list[av.Packet
     return group
 
 
-def listing(container: Any) -> str:
+def dump_format(container: Any) -> str:
     """libav's own account of a file, the only view that PyAV has of programmes and of streams that appear late."""
     av.logging.set_level(av.logging.INFO)
     av.logging.set_libav_level(av.logging.VERBOSE)  # below this, it leaves out the chroma siting
@@ -183,48 +183,51 @@ def listing(container: Any) -> str:
         av.logging.set_level(av.logging.ERROR)
 
 
-def counted(source: Source) -> Source:
+def count_packets(source: Source) -> Source:
     """A source whose packets have been gone through, if it has no index: a clock that jumps voids the stated length."""
     track = source.track
     if track.indexed or source.extent is not None:
         return source
     if source.stored and source.derivation:
-        stored = counted(source.stored)
+        stored = count_packets(source.stored)
         return replace(stored.derive(source.derivation, source.format), recovery=source.recovery)
     stop = None if source.limit is None else source.origin + source.limit / track.rate
     end, first_byte, last_byte = source.origin, 0, 0
     shifts, wanders = [(0, Fraction(0))], False
     with open_track(track) as container:
-        for item in without_jumps(packets(container, container.streams[track.stream]), track.rate):
+        for item in remove_clock_jumps(read_packets(container, container.streams[track.stream]), track.rate):
             packet = item.packet
             if item.shift != shifts[-1][1]:
                 shifts.append((packet.pos or last_byte, item.shift))
             if stop is not None and item.time >= stop:
                 end = stop
                 break
-            end = max(end, (item.time if packet.pts is None else packet.pts * tick(packet)) + 1 / track.rate)
+            end = max(end, (item.time if packet.pts is None else packet.pts * get_time_base(packet)) + 1 / track.rate)
             phase = float((item.time - source.origin) * track.rate)
-            wanders |= abs(phase - round(phase)) > ON_TIME
+            wanders |= abs(phase - round(phase)) > TIMESTAMP_TOLERANCE
             last_byte = max(last_byte, (packet.pos or 0) + packet.size)
             if item.time < source.origin and packet.is_keyframe:
                 first_byte = packet.pos or first_byte
-        notes = source.notes + tuple(_late_streams(container))
+        notes = source.notes + tuple(_describe_late_streams(container))
     frames = max(round((end - source.origin) * track.rate), 1)
     extent = range(first_byte, last_byte)
     return replace(source, frames=frames, extent=extent, shifts=tuple(shifts[1:]), wanders=wanders, notes=notes)
 
 
-def _late_streams(container: InputContainer) -> Iterator[str]:
-    for index, kind in dict(re.findall(r"^  Stream #0:(\d+)\S*: (\w+)", listing(container), re.M)).items():
+def _describe_late_streams(container: InputContainer) -> Iterator[str]:
+    for index, kind in dict(re.findall(r"^  Stream #0:(\d+)\S*: (\w+)", dump_format(container), re.M)).items():
         if int(index) >= len(container.streams):
             yield f"{kind.lower()} stream {index}, which appears only late in the file, is dropped"
 
 
-def last_time(track: Track, near: Fraction) -> Fraction:
+def find_end_time(track: Track, near: Fraction) -> Fraction:
     """When the last packet of any stream ends. The search starts near a time, if a seek finds anything there."""
     for start in (near, None):
         with open_track(track) as container:
-            if next(packets_from(container, track, start), None) is not None:
-                ends = (((packet.pts or 0) + (packet.duration or 0)) * tick(packet) for packet in packets(container))
+            if next(read_packets_from(container, track, start), None) is not None:
+                ends = (
+                    ((packet.pts or 0) + (packet.duration or 0)) * get_time_base(packet)
+                    for packet in read_packets(container)
+                )
                 return max(ends, default=near)
     return near

@@ -19,15 +19,15 @@ class Derivation(Protocol):
     @property
     def step(self) -> Fraction: ...
 
-    def first(self, frame: int) -> int:
+    def find_first_picture(self, frame: int) -> int:
         """The first stored picture of a frame."""
 
-    def make(self, pictures: Sequence[Planes]) -> Planes:
+    def make_frame(self, pictures: Sequence[Planes]) -> Planes:
         """The frame. At the end of a file it may be given too few pictures."""
 
 
 @dataclass(frozen=True)
-class Woven:
+class WovenFields:
     """Each two pictures are the fields of a frame with planes of these `rows`. The earlier has this `parity`."""
 
     parity: int
@@ -35,29 +35,29 @@ class Woven:
     pictures = 2
     step = Fraction(2)
 
-    def first(self, frame: int) -> int:
+    def find_first_picture(self, frame: int) -> int:
         return 2 * frame
 
-    def make(self, pictures: Sequence[Planes]) -> Planes:
+    def make_frame(self, pictures: Sequence[Planes]) -> Planes:
         top, bottom = (pictures[0], pictures[-1])[:: -1 if self.parity else 1]
         woven = (np.stack(pair, axis=1).reshape(-1, pair[0].shape[1]) for pair in zip(top, bottom, strict=True))
         return tuple(plane[:rows] for plane, rows in zip(woven, self.rows, strict=True))
 
 
 @dataclass(frozen=True)
-class Thinned:
+class RepeatsRemoved:
     """Each frame is stored about `step` times over. `picks` name one copy of each, as far as they are known."""
 
     step: Fraction
     picks: tuple[int, ...] = ()
     pictures = 1
 
-    def first(self, frame: int) -> int:
+    def find_first_picture(self, frame: int) -> int:
         if frame < len(self.picks):
             return self.picks[frame]
         if self.picks:
             return self.picks[-1] + math.ceil((frame + 1 - len(self.picks)) * self.step)
         return math.ceil(frame * self.step)
 
-    def make(self, pictures: Sequence[Planes]) -> Planes:
+    def make_frame(self, pictures: Sequence[Planes]) -> Planes:
         return pictures[0]

@@ -27,7 +27,7 @@ _RANGES = {1: "tv", 2: "pc"}
 
 
 @dataclass(frozen=True)
-class Colour:
+class ColourTags:
     """The colour tags, by ffmpeg's names. None is unknown; RGB has no matrix.
 
     `mastering_display` and `content_light` are the tags of HDR, as ffmpeg's options of those names take them.
@@ -42,7 +42,7 @@ class Colour:
     content_light: str | None = None
 
     @classmethod
-    def from_codes(cls, primaries: int, transfer: int, matrix: int, range: int) -> "Colour":
+    def from_codes(cls, primaries: int, transfer: int, matrix: int, range: int) -> "ColourTags":
         return cls(_PRIMARIES.get(primaries), _TRANSFERS.get(transfer), _MATRICES.get(matrix), _RANGES.get(range))
 
 
@@ -61,14 +61,14 @@ class VideoFormat:
     rate: Fraction = Fraction(25)
     aspect: Fraction | None = None
     field_order: FieldOrder | None = None
-    colour: Colour = field(default_factory=Colour)
+    colour: ColourTags = field(default_factory=ColourTags)
     rotation: float = 0.0
     mirrored: bool = False
 
     @property
     def pixel_format(self) -> str:
         """ffmpeg's name for these planes, one after another."""
-        return planar_name(self.layout, self.grey)
+        return name_planar_format(self.layout, self.grey)
 
     @property
     def plane_shapes(self) -> tuple[tuple[int, int], ...]:
@@ -90,6 +90,6 @@ class VideoFormat:
         return self.colour.matrix or ("bt709" if self.height >= 720 else "smpte170m")
 
 
-def planar_name(layout: Layout, grey: bool) -> str:
+def name_planar_format(layout: Layout, grey: bool) -> str:
     family = "gray" if grey else "gbrp" if layout.rgb else f"yuv{CHROMA_NAMES[layout.chroma_step]}p"
     return family if layout.depth == 8 else f"{family}{layout.depth}le"

@@ -5,7 +5,7 @@ from fractions import Fraction
 from itertools import chain
 
 from vidrestore.errors import VidrestoreError
-from vidrestore.video.decoded import Decoded
+from vidrestore.video.decoded import DecodedPicture
 
 
 class Pipe:
@@ -13,12 +13,12 @@ class Pipe:
 
     KEPT = 48
 
-    def __init__(self, pictures: Iterator[Decoded]) -> None:
+    def __init__(self, pictures: Iterator[DecodedPicture]) -> None:
         self._pictures = pictures
-        self._kept: list[Decoded] = []
+        self._kept: list[DecodedPicture] = []
         self._spent = False
 
-    def __iter__(self) -> Iterator[Decoded]:
+    def __iter__(self) -> Iterator[DecodedPicture]:
         for index in range(self.KEPT):
             if index == len(self._kept):
                 if (picture := next(self._pictures, None)) is None:

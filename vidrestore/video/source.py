@@ -6,11 +6,11 @@ from fractions import Fraction
 from pathlib import Path
 
 from vidrestore.video.derived import Derivation
+from vidrestore.video.files.parts import RecordingParts
+from vidrestore.video.files.sequence import ImageSequence
 from vidrestore.video.format import VideoFormat
-from vidrestore.video.parts import Parts
 from vidrestore.video.pipe import Pipe
-from vidrestore.video.sequence import ImageSequence
-from vidrestore.video.timing import timecode_at_rate
+from vidrestore.video.timecode import convert_timecode
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Track:
     rate: Fraction = Fraction(25)
     images: ImageSequence | None = None
     pipe: Pipe | None = None
-    parts: Parts | None = None
+    parts: RecordingParts | None = None
     paired: bool = False
 
     @property
@@ -139,7 +139,7 @@ class Source:
         """The timecode of frame 0 at some rate, rounded only once."""
         if self.stored:
             return self.stored.timecode_at(rate)
-        return self.timecode and timecode_at_rate(self.timecode, self.format.rate, rate)
+        return self.timecode and convert_timecode(self.timecode, self.format.rate, rate)
 
     def derive(self, derivation: Derivation, format: VideoFormat) -> "Source":
         """A source of the frames that are made from these. The format's rate is set here."""

@@ -17,7 +17,7 @@ _STALE_TAG = re.compile(r"(encoder|duration|bps|number_of_\w+|_statistics_\w+|ve
 
 
 @dataclass(frozen=True)
-class Selection:
+class StreamSelection:
     """The picture's stream, and the others of its programme."""
 
     video: Any
@@ -26,11 +26,11 @@ class Selection:
     programmes: tuple[int, ...]
 
 
-def select(container: InputContainer, name: str, programme: int | None) -> Selection:
+def select_streams(container: InputContainer, name: str, programme: int | None) -> StreamSelection:
     """The first picture of a programme, or of the first programme that has one."""
     programmes = {
         number: streams
-        for number, indices in _programmes(container).items()
+        for number, indices in _list_programmes(container).items()
         if any(map(_is_picture, streams := [container.streams[index] for index in sorted(indices)]))
     }
     if programme is not None and programme not in programmes:
@@ -44,10 +44,10 @@ def select(container: InputContainer, name: str, programme: int | None) -> Selec
         raise VidrestoreError(f"{name}: holds {'sound but ' if container.streams.audio else ''}no video")
     if video.codec_context is None:
         raise VidrestoreError(f"{name}: its video is in a codec that cannot be decoded")
-    return Selection(video, [stream for stream in streams if stream is not video], programme, tuple(programmes))
+    return StreamSelection(video, [stream for stream in streams if stream is not video], programme, tuple(programmes))
 
 
-def describe(stream: Any) -> OtherStream:
+def describe_stream(stream: Any) -> OtherStream:
     decoder = stream.codec_context
     kind = "cover" if _is_cover(stream) else stream.type
     codec = decoder.codec.canonical_name if decoder else getattr(stream, "name", None) or "unknown"
@@ -62,14 +62,14 @@ def describe(stream: Any) -> OtherStream:
         channels,
         rate,
         samples,
-        tag(stream, "language"),
+        read_tag(stream, "language"),
         start,
         _is_timecode(stream),
         _is_32_bit_flac(stream),
     )
 
 
-def chapters(container: InputContainer) -> tuple[Chapter, ...]:
+def read_chapters(container: InputContainer) -> tuple[Chapter, ...]:
     return tuple(
         Chapter(entry["start"] * Fraction(tick), entry["end"] * Fraction(tick), dict(entry["metadata"]))
         for entry in container.chapters()
@@ -77,29 +77,29 @@ def chapters(container: InputContainer) -> tuple[Chapter, ...]:
     )
 
 
-def tag(holder: Any, key: str) -> str | None:
+def read_tag(holder: Any, key: str) -> str | None:
     """A tag of a container or a stream, in any letter case."""
     return next((value for name, value in holder.metadata.items() if name.lower() == key), None)
 
 
-def lasting_tags(stream: Any) -> dict[str, str]:
+def read_lasting_tags(stream: Any) -> dict[str, str]:
     return {key: value for key, value in stream.metadata.items() if not _STALE_TAG.fullmatch(key)}
 
 
-def timecode(container: InputContainer, selection: Selection) -> str | None:
+def read_timecode(container: InputContainer, selection: StreamSelection) -> str | None:
     holders = selection.video, container, *selection.others
-    return next(filter(None, (tag(holder, "timecode") for holder in holders)), None)
+    return next(filter(None, (read_tag(holder, "timecode") for holder in holders)), None)
 
 
-def chroma_siting(video: Any) -> str | None:
+def read_chroma_siting(video: Any) -> str | None:
     """Where the chroma samples lie among the luma's, which PyAV shows only in libav's listing."""
     line = rf"^  Stream #0:{video.index}\b.*?: Video: .*?[(, ](left|center|topleft|top|bottomleft|bottom)\), \d+x\d+"
-    found = re.search(line, demux.listing(video.container), re.M)
+    found = re.search(line, demux.dump_format(video.container), re.M)
     return found[1] if found else None
 
 
 def _is_timecode(stream: Any) -> bool:
-    return stream.type == "data" and tag(stream, "timecode") is not None
+    return stream.type == "data" and read_tag(stream, "timecode") is not None
 
 
 def _is_32_bit_flac(stream: Any) -> bool:
@@ -115,9 +115,9 @@ def _is_picture(stream: Any) -> bool:
     return stream.type == "video" and not _is_cover(stream)
 
 
-def _programmes(container: InputContainer) -> dict[int, list[int]]:
+def _list_programmes(container: InputContainer) -> dict[int, list[int]]:
     """The streams of each programme of a transport stream."""
-    listing = demux.listing(container) if container.format.name == "mpegts" else ""
+    listing = demux.dump_format(container) if container.format.name == "mpegts" else ""
     programmes: dict[int, list[int]] = {}
     members: list[int] = []
     for heading, number, index in re.findall(r"^  (?:(No Program|Program (\d+))|Stream #0:(\d+))", listing, re.M):

@@ -8,7 +8,7 @@ import numpy as np
 
 from vidrestore.config.kernels import as_taps, check_size, read_kernel
 from vidrestore.config.schema import Config, is_auto
-from vidrestore.config.values import naming
+from vidrestore.config.values import prefix_errors
 from vidrestore.damage.blur.assigning import assign_deck
 from vidrestore.damage.edges.mattes import with_mattes, without_mattes, would_ring
 from vidrestore.damage.kind import Damage, Finding, Kind, Samples
@@ -86,7 +86,7 @@ def _estimate(samples: Samples, problem: Problem) -> "KernelEstimate":
     config = problem.config
     size = None if config.kernel_size == "auto" else config.kernel_size
     if size:
-        with naming("kernel_size"):
+        with prefix_errors("kernel_size"):
             check_size(size, samples.shape)
     return blind.estimate_kernel(samples.mended(), problem.layout, config, size, samples.workers.count)
 

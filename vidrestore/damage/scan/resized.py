@@ -68,10 +68,10 @@ class Unscaled:
     pictures = 1
     step = Fraction(1)
 
-    def first(self, frame: int) -> int:
+    def find_first_picture(self, frame: int) -> int:
         return frame
 
-    def make(self, pictures: Sequence[Planes]) -> Planes:
+    def make_frame(self, pictures: Sequence[Planes]) -> Planes:
         levels = tuple(map(self.layout.to_levels, pictures[0]))
         return tuple(map(self.layout.to_stored, self._times(_shrinking, levels)))
 

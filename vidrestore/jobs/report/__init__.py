@@ -7,7 +7,7 @@ from pathlib import Path
 from vidrestore.errors import UsageError
 from vidrestore.jobs.report.pages import file_page, index_page, is_ours
 from vidrestore.jobs.restore.record import Result
-from vidrestore.video.paths import check_output, write_whole
+from vidrestore.video.files.paths import check_output, write_atomically
 
 
 def check_report(report: str, inputs: Sequence[str], output: str, many: bool, overwrite: bool) -> None:
@@ -28,7 +28,7 @@ def write_report(report: str, command: str, results: Sequence[Result], folder: s
     """The page of a lone result; or, for the results in an output `folder`, a page each and their index."""
     index = Path(report)
     if folder is None:
-        write_whole(index, file_page(results[0]))
+        write_atomically(index, file_page(results[0]))
         return
     links = []
     for result in results:
@@ -36,7 +36,7 @@ def write_report(report: str, command: str, results: Sequence[Result], folder: s
         page = index.parent / link
         if result.plan:
             page.parent.mkdir(parents=True, exist_ok=True)
-            write_whole(page, file_page(result))
+            write_atomically(page, file_page(result))
         links.append(link if result.status != "failed" and page.exists() else None)
     index.parent.mkdir(parents=True, exist_ok=True)
-    write_whole(index, index_page(command, folder, results, links))
+    write_atomically(index, index_page(command, folder, results, links))

@@ -28,7 +28,7 @@ from vidrestore.jobs.restore.sidecar import sidecar_path
 from vidrestore.parallel.launch import thread_count
 from vidrestore.plan import Plan
 from vidrestore.video.source import Source
-from vidrestore.video.timing import clock
+from vidrestore.video.timecode import format_time
 
 _MOMENTS = 4
 _THUMBNAIL = (224, 224)
@@ -57,7 +57,7 @@ def file_page(result: Result) -> str:
         **_viewer(source, plan),
         worst=_worst(result, source, plan),
         timeline=_timeline(result, source, marks),
-        marks=[(clock(time), kind, detail) for time, kind, detail in marks],
+        marks=[(format_time(time), kind, detail) for time, kind, detail in marks],
         blur=decisions["Blur"],
         kernel_plots=_kernel_plots(plan),
         repeat=_repeating(result, plan),
@@ -102,13 +102,15 @@ def _viewer(source: Source, plan: Plan) -> dict[str, Any]:
         thumbnail, aspect = still.after.copy(), still.aspect
         thumbnail.thumbnail(_THUMBNAIL)
         images = {"before": still.before, "after": still.after, "removed": still.removed, "thumbnail": thumbnail}
-        stills.append({"time": clock(source.time_of(excerpt.first))} | {name: _png(i) for name, i in images.items()})
+        stills.append(
+            {"time": format_time(source.time_of(excerpt.first))} | {name: _png(i) for name, i in images.items()}
+        )
     return {"stills": stills, "aspect": aspect, "amplification": excerpts.AMPLIFICATION}
 
 
 def _worst(result: Result, source: Source, plan: Plan) -> list[dict[str, Any]]:
     return [
-        {"time": clock(source.time_of(worst.frame)), "kind": worst.kind, "figures": worst.figures}
+        {"time": format_time(source.time_of(worst.frame)), "kind": worst.kind, "figures": worst.figures}
         | {"before": _png(worst.marked), "after": _png(worst.still.after), "aspect": worst.still.aspect}
         for worst in worst_moments(source, plan.problem, result.stretches, thread_count(plan.problem.config))
     ]

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from vidrestore.frames import Floats
-from vidrestore.video.timing import clock
+from vidrestore.video.timecode import format_time
 
 _INK, _RULE = "#4a525b", "#d5d3cd"
 _LINES = ("#24607f", "#7aa6bd", "#c0763a")
@@ -71,7 +71,9 @@ def timeline(spans: Sequence[Span], planes: str, marks: Sequence[tuple[float, st
         events.set_yticks(range(len(lanes)), lanes)
         events.set(xlim=(edges[0], edges[-1]), ylim=(len(lanes) - 0.5, -0.5))
         events.xaxis.set_major_locator(MaxNLocator(round(0.8 * inches) - 1, steps=[1, 1.2, 2, 3, 6, 10]))
-        events.xaxis.set_major_formatter(FuncFormatter(lambda seconds, _: clock(max(seconds, 0)).removesuffix(".000")))
+        events.xaxis.set_major_formatter(
+            FuncFormatter(lambda seconds, _: format_time(max(seconds, 0)).removesuffix(".000"))
+        )
         return _svg(figure)
 
 

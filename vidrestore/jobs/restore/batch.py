@@ -16,10 +16,10 @@ from vidrestore.jobs.restore.sidecar import read_sidecar
 from vidrestore.jobs.restore.work import work_path
 from vidrestore.jobs.watcher import Watcher
 from vidrestore.parallel.launch import world
-from vidrestore.video.paths import check_not_input, check_output, failing_as, files_of
-from vidrestore.video.probe import probe
-from vidrestore.video.target import check_settings, is_output_name, kind_of
-from vidrestore.video.timing import clock
+from vidrestore.video.files.paths import check_not_input, check_output, list_files, report_os_errors
+from vidrestore.video.reading.probe import probe
+from vidrestore.video.timecode import format_time
+from vidrestore.video.writing.target import check_settings, find_output_kind, is_output_name
 
 
 def restore_all(request: Request, inputs: Sequence[str], output: str, watcher: Watcher) -> list[Result]:
@@ -96,7 +96,7 @@ def exit_status(results: Sequence[Result]) -> int:
 def _restore_in_batch(request: Request, input: str, output: str, place: str, watcher: Watcher) -> Result:
     ranks = world()
     try:
-        with ranks.together(), failing_as(output):
+        with ranks.together(), report_os_errors(output):
             if ranks.rank == 0:
                 Path(output).parent.mkdir(parents=True, exist_ok=True)
             skipped: Result | None = ranks.share(None if ranks.rank else _finished(request, input, output))
@@ -115,8 +115,8 @@ def _finished(request: Request, input: str, output: str) -> Result | None:
     """The result of skipping an output that an earlier run made from this very input."""
     if request.overwrite or not os.path.isfile(output) or not (record := read_sidecar(output)):
         return None
-    with failing_as(input):
-        made_from, files = record.get("input", {}), files_of(input)
+    with report_os_errors(input):
+        made_from, files = record.get("input", {}), list_files(input)
         same = made_from.get("fingerprint") == checksums.fingerprint(input)
         if not (same or made_from.get("sha256") == checksums.sha256(files)):
             raise UsageError(f"{output}: made from an input that has since changed; pass --overwrite to replace it")
@@ -127,10 +127,10 @@ def _finished(request: Request, input: str, output: str) -> Result | None:
 
 def _action(request: Request, input: str, output: str, many: bool) -> str:
     check_settings(output, request.config.output)
-    if kind_of(output) != "pipe" and (not many or os.path.lexists(output)):
+    if find_output_kind(output) != "pipe" and (not many or os.path.lexists(output)):
         check_output(output, [input], request.overwrite)
     source = probe(input, request.config)
-    length = "" if source.duration is None else f", {clock(source.duration)}"
+    length = "" if source.duration is None else f", {format_time(source.duration)}"
     parts = f", joined from {len(source.track.parts.paths)} parts" if source.track.parts else ""
     verb = "resume" if output != "-" and work_path(Path(output)).is_dir() else request.command
     return f"{verb} ({source.format.width}x{source.format.height} {source.pixel_format}{length}{parts})"

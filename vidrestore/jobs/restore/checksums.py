@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterable
 from pathlib import Path
 
-from vidrestore.video.paths import failing_as, files_of
+from vidrestore.video.files.paths import list_files, report_os_errors
 
 _BLOCK = 1 << 20
 _SAMPLED_BLOCKS, _SAMPLED_BYTES = 64, 1 << 16
@@ -15,7 +15,7 @@ def sha256(files: Iterable[Path], stop: threading.Event | None = None) -> str:
     """Of the files one after another, as `cat FILES | sha256sum` gives it. Setting `stop` abandons the work."""
     digest, block = hashlib.sha256(), memoryview(bytearray(_BLOCK))
     for path in files:
-        with failing_as(path), path.open("rb", buffering=0) as file:
+        with report_os_errors(path), path.open("rb", buffering=0) as file:
             while not (stop and stop.is_set()) and (size := file.readinto(block)):
                 digest.update(block[:size])
     return digest.hexdigest()
@@ -23,12 +23,12 @@ def sha256(files: Iterable[Path], stop: threading.Event | None = None) -> str:
 
 def fingerprint(name: str) -> str:
     """Of each file's size and time of change, and of blocks from across a single file. Its path does not count."""
-    with failing_as(name):
+    with report_os_errors(name):
         return _fingerprint(name)
 
 
 def _fingerprint(name: str) -> str:
-    digest, files = hashlib.sha256(), files_of(name)
+    digest, files = hashlib.sha256(), list_files(name)
     for path in files:
         status = path.stat()
         digest.update(f"{status.st_size} {status.st_mtime_ns}\n".encode())

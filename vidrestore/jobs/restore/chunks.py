@@ -23,13 +23,13 @@ from vidrestore.parallel.margins import widened, with_margins
 from vidrestore.parallel.ranks import Ranks
 from vidrestore.problem import Problem
 from vidrestore.stream import margin, restore_frames
-from vidrestore.video.depth import round_levels
-from vidrestore.video.encode import Encoder
-from vidrestore.video.log import ReadLog
-from vidrestore.video.paths import PARTIAL
-from vidrestore.video.read import read
+from vidrestore.video.files.paths import PARTIAL
+from vidrestore.video.reading.log import ReadLog
+from vidrestore.video.reading.read import read
 from vidrestore.video.source import Source
-from vidrestore.video.target import Target
+from vidrestore.video.writing.depth import round_levels
+from vidrestore.video.writing.encode import Encoder
+from vidrestore.video.writing.target import Target
 
 _PIXELS_AHEAD = 8_000_000  # decoded: enough to keep a core busy while another waits, as at the start
 _MOST_AHEAD = 20

@@ -14,9 +14,9 @@ from vidrestore.frames import Noise, Picture
 from vidrestore.jobs.restore.record import Stretch
 from vidrestore.problem import Problem
 from vidrestore.video.format import VideoFormat
-from vidrestore.video.log import Event
+from vidrestore.video.reading.log import ReadEvent
 from vidrestore.video.source import Source
-from vidrestore.video.timing import clock
+from vidrestore.video.timecode import format_time
 
 _STRETCH_FRAMES = 50
 _LISTED_TIMES = 5
@@ -97,7 +97,7 @@ def wrong_flag(problem: Problem, written: VideoFormat, stretches: Sequence[Stret
         yield f"the fields proved to be {scan}, but the output is not flagged so; --field-order {scan} mends that"
 
 
-def commonest_aspect(source: Source, events: Sequence[Event], frames: int) -> Fraction | None:
+def commonest_aspect(source: Source, events: Sequence[ReadEvent], frames: int) -> Fraction | None:
     """The pixel aspect of most frames."""
     others: Counter[Fraction] = Counter()
     for event in events:
@@ -107,7 +107,7 @@ def commonest_aspect(source: Source, events: Sequence[Event], frames: int) -> Fr
     return aspect if count > frames - others.total() else source.format.aspect
 
 
-def fault_warnings(source: Source, events: Sequence[Event], aspect: Fraction | None) -> Iterator[str]:
+def fault_warnings(source: Source, events: Sequence[ReadEvent], aspect: Fraction | None) -> Iterator[str]:
     """One line for each kind of fault, however often it came."""
     for kind in dict.fromkeys(event.kind for event in events):
         found = [event for event in events if event.kind == kind]
@@ -127,10 +127,10 @@ def fault_warnings(source: Source, events: Sequence[Event], aspect: Fraction | N
             yield f"the pixel aspect changes: {where}; most frames have {aspect.numerator}:{aspect.denominator}"
 
 
-def _place(source: Source, event: Event) -> str:
-    start = clock(source.time_of(event.frame))
+def _place(source: Source, event: ReadEvent) -> str:
+    start = format_time(source.time_of(event.frame))
     if event.kind == "aspect":
-        return f"{event.detail} from {start} to {clock(source.time_of(event.frame + event.frames))}"
+        return f"{event.detail} from {start} to {format_time(source.time_of(event.frame + event.frames))}"
     return start
 
 

@@ -7,7 +7,7 @@ from vidrestore.config.schema import Config
 
 if TYPE_CHECKING:
     from vidrestore.plan import Plan
-    from vidrestore.video.log import Event
+    from vidrestore.video.reading.log import ReadEvent
     from vidrestore.video.source import Source
 
 Status = Literal["done", "short", "skipped", "failed"]
@@ -53,4 +53,4 @@ class Result:
     source: "Source | None" = None
     plan: "Plan | None" = None
     stretches: tuple[Stretch, ...] = ()
-    events: "tuple[Event, ...]" = ()
+    events: "tuple[ReadEvent, ...]" = ()

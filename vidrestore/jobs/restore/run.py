@@ -30,17 +30,17 @@ from vidrestore.parallel.ranks import Ranks
 from vidrestore.plan import Plan
 from vidrestore.problem import Problem
 from vidrestore.stream import output_shape
-from vidrestore.video import write
-from vidrestore.video.demux import counted
-from vidrestore.video.depth import match_stored_depth
-from vidrestore.video.drift import steadied
+from vidrestore.video.demux import count_packets
+from vidrestore.video.files.paths import check_output, list_files, report_os_errors
 from vidrestore.video.format import MAX_SIDE, VideoFormat
-from vidrestore.video.log import merged
-from vidrestore.video.mux import Piece
-from vidrestore.video.paths import check_output, failing_as, files_of
-from vidrestore.video.playing import colour_at_size
-from vidrestore.video.probe import probe
-from vidrestore.video.target import Target, check_settings, kind_of
+from vidrestore.video.reading.log import merge_events
+from vidrestore.video.reading.probe import probe
+from vidrestore.video.timing.drift import correct_clock_drift
+from vidrestore.video.writing import write
+from vidrestore.video.writing.depth import match_stored_depth
+from vidrestore.video.writing.mux import EncodedPiece
+from vidrestore.video.writing.playback import tag_colour_for_size
+from vidrestore.video.writing.target import Target, check_settings, find_output_kind
 
 _RATE_FACTORS = {"field": Fraction(2), "frame": Fraction(1), "woven": Fraction(1), "film": Fraction(4, 5)}
 
@@ -48,7 +48,7 @@ _RATE_FACTORS = {"field": Fraction(2), "frame": Fraction(1), "woven": Fraction(1
 def restore_file(request: Request, input: str, output: str, watcher: Watcher) -> Result:
     """Every rank calls this. All get the first rank's status, or the same error; only the first gets the details."""
     ranks = world()
-    with failing_as(output), ExitStack() as resources, ranks.together(), failing_as(output):
+    with report_os_errors(output), ExitStack() as resources, ranks.together(), report_os_errors(output):
         if ranks.rank:
             restore_job, folder, pending = ranks.share(None)
             ranks.gather(restore_share(restore_job, folder, pending, ranks))
@@ -68,7 +68,7 @@ def restored_format(format: VideoFormat, problem: Problem) -> VideoFormat:
     height, width = output_shape((format.height, format.width), problem)
     if max(width, height) > MAX_SIDE:
         raise UsageError(f"scale {problem.scale} gives frames of {width}x{height}, over the limit of {MAX_SIDE} a side")
-    rate, colour = format.rate * _RATE_FACTORS[problem.rate], colour_at_size(format, width, height)
+    rate, colour = format.rate * _RATE_FACTORS[problem.rate], tag_colour_for_size(format, width, height)
     return replace(format, width=width, height=height, rate=rate, field_order=order, colour=colour)
 
 
@@ -82,13 +82,13 @@ class _FileRun:
         if ranks.size > 1 and "-" in (input, output):
             raise UsageError("a pipe cannot be shared among ranks: use files, or one process")
         check_settings(output, request.config.output)
-        if kind_of(output) != "pipe":
+        if find_output_kind(output) != "pipe":
             check_output(output, [input], request.overwrite)
             replaceable = request.overwrite or sidecar.read_sidecar(output) is not None
             if os.path.lexists(sidecar.sidecar_path(output)):
                 check_output(sidecar.sidecar_path(output), [input], replaceable)
-        self.source = steadied(counted(probe(input, request.config)))
-        self.files = [] if self.source.track.pipe else files_of(input)
+        self.source = correct_clock_drift(count_packets(probe(input, request.config)))
+        self.files = [] if self.source.track.pipe else list_files(input)
 
     def to_pipe(self) -> Result:
         self.source, plan = look_at(self.request.command, self.source, self.request.config, whole=True)
@@ -110,7 +110,7 @@ class _FileRun:
         plan, finished = self._resume(folder)
         job, source = self._announce(plan), self.source
         write.check_single_image(job.target, frames_out(plan.problem, range(source.frames or 0)))
-        write.try_out(job.target, source, folder)
+        write.write_trial_frame(job.target, source, folder)
         pending = self._pending(job, finished)
         with self._progress(job, finished):
             self.ranks.share((job, folder, pending))
@@ -162,7 +162,7 @@ class _FileRun:
         target = Target(self.output, format, self.request.config.output)
         for line in plan.decisions:
             self.watcher.say(line)
-        self._warn(*plan.warnings, *write.left_out(self.source, target))
+        self._warn(*plan.warnings, *write.describe_losses(self.source, target))
         return Job(self.source, plan.problem, match_stored_depth(target))
 
     def _pending(self, job: Job, finished: Sequence[Chunk]) -> list[range]:
@@ -187,11 +187,11 @@ class _FileRun:
         aspect = findings.commonest_aspect(source, result.events, chunks[-1].stop)
         aspect = job.target.format.aspect if aspect == source.format.aspect else aspect
         target = replace(job.target, format=replace(job.target.format, aspect=aspect))
-        pieces = [Piece(chunk.piece(folder), chunk.frames) for chunk in chunks if chunk.frames]
-        files, notes = write.join(pieces, target, source, cut_end=source.limit is not None or chunks[-1].changed)
+        pieces = [EncodedPiece(chunk.piece(folder), chunk.frames) for chunk in chunks if chunk.frames]
+        files, notes = write.join_pieces(pieces, target, source, cut_end=source.limit is not None or chunks[-1].changed)
         self._warn(*notes, *findings.wrong_flag(plan.problem, target.format, result.stretches))
         checksum = in_background(lambda: checksums.sha256(files))
-        write.verify(files, result.frames, target)
+        write.verify_output(files, result.frames, target)
         result = replace(result, warnings=tuple(self.warnings), seconds=time.monotonic() - self.began)
         sidecar.write_sidecar(
             self.output,
@@ -204,7 +204,7 @@ class _FileRun:
             warnings=result.warnings,
             timeline=sidecar.timeline(result),
         )
-        write.publish(files, target, source)
+        write.publish_output(files, target, source)
         return result
 
     def _result(self, plan: Plan, chunks: Sequence[Chunk]) -> Result:
@@ -212,7 +212,7 @@ class _FileRun:
         frames = sum(chunk.frames for chunk in chunks)
         if not frames:
             raise VidrestoreError(f"{source.name}: {last.ended_early or 'none of its pictures can be decoded'}")
-        events = merged(event for chunk in chunks for event in chunk.events)
+        events = merge_events(event for chunk in chunks for event in chunk.events)
         self._warn(*findings.fault_warnings(source, events, findings.commonest_aspect(source, events, last.stop)))
         self._warn(*filter(None, [last.ended_early]))
         return Result(

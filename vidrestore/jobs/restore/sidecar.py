@@ -13,9 +13,9 @@ from vidrestore.config.schema import Config
 from vidrestore.jobs.restore.findings import overall
 from vidrestore.jobs.restore.record import Result, Stretch
 from vidrestore.plan import Plan
-from vidrestore.video import ffmpeg
-from vidrestore.video.paths import write_whole
-from vidrestore.video.storage import is_drop_out
+from vidrestore.video.files.paths import write_atomically
+from vidrestore.video.files.storage import is_storage_lost
+from vidrestore.video.writing import ffmpeg
 
 SIDECAR_VERSION = 1
 
@@ -31,7 +31,7 @@ def versions(chosen_ffmpeg: str | None) -> dict[str, str]:
 
     return {
         "vidrestore": metadata.version("vidrestore"),
-        "ffmpeg": ffmpeg.version(chosen_ffmpeg),
+        "ffmpeg": ffmpeg.read_version(chosen_ffmpeg),
         "libav": av.ffmpeg_version_info,
     }
 
@@ -45,7 +45,7 @@ def file_entry(name: str | Path, files: Sequence[Path], sha256: str | None) -> d
 def write_sidecar(name: str | Path, command: str, config: Config, **entries: Any) -> None:
     """The sidecar of the output `name`. The `entries` always hold `input`, `output`, `estimates` and `warnings`."""
     head = {"sidecar_version": SIDECAR_VERSION, "versions": versions(config.output.ffmpeg), "command": command}
-    write_whole(sidecar_path(name), json.dumps(head | {"config": to_mapping(config)} | entries, indent=1) + "\n")
+    write_atomically(sidecar_path(name), json.dumps(head | {"config": to_mapping(config)} | entries, indent=1) + "\n")
 
 
 def read_sidecar(output: str | Path) -> dict[str, Any] | None:
@@ -53,7 +53,7 @@ def read_sidecar(output: str | Path) -> dict[str, Any] | None:
     try:
         record = json.loads(sidecar_path(output).read_bytes())
     except (OSError, ValueError, RecursionError) as error:
-        if isinstance(error, OSError) and is_drop_out(error):
+        if isinstance(error, OSError) and is_storage_lost(error):
             raise
         return None
     if not (isinstance(record, dict) and "sidecar_version" in record):

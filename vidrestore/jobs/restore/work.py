@@ -21,9 +21,9 @@ from vidrestore.jobs.restore.lock import TakenError, exclusive
 from vidrestore.jobs.restore.record import Stretch
 from vidrestore.plan import Plan
 from vidrestore.problem import Problem
-from vidrestore.video.encode import Encoder, count_frames, remove
-from vidrestore.video.log import Event
-from vidrestore.video.paths import PARTIAL, flush, write_whole
+from vidrestore.video.files.paths import PARTIAL, flush_to_disk, write_atomically
+from vidrestore.video.reading.log import ReadEvent
+from vidrestore.video.writing.encode import Encoder, count_frames, remove_piece
 
 WORK_VERSION = 3
 _CHUNK_RECORD = re.compile(r"[0-9]+\.json")
@@ -41,7 +41,7 @@ class Chunk:
     stop: int
     frames: int
     stretches: tuple[Stretch, ...]
-    events: tuple[Event, ...]
+    events: tuple[ReadEvent, ...]
     last: bool
     ended_early: str | None
     changed: bool
@@ -88,7 +88,7 @@ def job_folder(work: Path, identity: dict[str, Any]) -> Path:
     folder.mkdir(exist_ok=True)
     for path in folder.iterdir():
         if path.suffix not in (".json", ".piece"):  # left by a process that was killed
-            remove(path)
+            remove_piece(path)
     return folder
 
 
@@ -102,14 +102,14 @@ def keep_chunk(chunk: Chunk, encoder: Encoder | None, folder: Path) -> Chunk:
         assert encoder.piece
         try:
             encoder.finish()
-            remove(chunk.piece(folder))
+            remove_piece(chunk.piece(folder))
             encoder.piece.replace(chunk.piece(folder))
         except BaseException:
             encoder.abandon()
             raise
         chunk = replace(chunk, size=_size(chunk.piece(folder)))
     _write_record(chunk.record(folder), asdict(chunk))
-    flush(folder)
+    flush_to_disk(folder)
     return chunk
 
 
@@ -128,7 +128,7 @@ def finished_chunks(folder: Path) -> list[Chunk]:
             if (whole or not chunk.frames) and (not chunks or chunks[-1].stop <= chunk.start):
                 chunks.append(chunk)
                 continue
-        remove(path)
+        remove_piece(path)
     return chunks
 
 
@@ -160,7 +160,7 @@ def kept_plan(folder: Path, layout: Layout, asked: Config) -> Plan | None:
 def _write_record(path: Path, record: dict[str, Any]) -> None:
     """A line of JSON, under a checksum of it and of its name: a damaged digit would still be JSON."""
     line = json.dumps(record, default=np.ndarray.tolist).encode()
-    write_whole(path, _checksum(path, line) + b"\n" + line)
+    write_atomically(path, _checksum(path, line) + b"\n" + line)
 
 
 def _read_record(path: Path) -> dict[str, Any] | None:
@@ -176,7 +176,7 @@ def _chunk_from(record: dict[str, Any]) -> Chunk:
     stretches = (item | {"noise": tuple(item["noise"]), "cuts": tuple(item["cuts"])} for item in record["stretches"])
     nested: dict[str, Any] = {
         "stretches": tuple(Stretch(**stretch) for stretch in stretches),
-        "events": tuple(Event(**event) for event in record["events"]),
+        "events": tuple(ReadEvent(**event) for event in record["events"]),
     }
     return Chunk(**record | nested)
 

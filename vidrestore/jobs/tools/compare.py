@@ -16,12 +16,12 @@ from vidrestore.jobs import display
 from vidrestore.jobs.passes import ending_status, watched
 from vidrestore.jobs.tools.metrics import Score, score
 from vidrestore.jobs.watcher import Watcher
-from vidrestore.video.log import ReadLog
-from vidrestore.video.paths import check_output
-from vidrestore.video.probe import probe
-from vidrestore.video.read import read
+from vidrestore.video.files.paths import check_output
+from vidrestore.video.reading.log import ReadLog
+from vidrestore.video.reading.probe import probe
+from vidrestore.video.reading.read import read
 from vidrestore.video.source import Source
-from vidrestore.video.write import write_video
+from vidrestore.video.writing.write import write_video
 
 _METRICS = ("psnr", "snr", "ssim")
 

@@ -9,12 +9,12 @@ from vidrestore.degrade import degrade_frames
 from vidrestore.errors import UsageError
 from vidrestore.jobs.passes import ending_status, watched
 from vidrestore.jobs.watcher import Watcher
-from vidrestore.video.log import ReadLog
-from vidrestore.video.paths import check_output
-from vidrestore.video.probe import probe
-from vidrestore.video.read import read
-from vidrestore.video.target import Target
-from vidrestore.video.write import left_out, write_video
+from vidrestore.video.files.paths import check_output
+from vidrestore.video.reading.log import ReadLog
+from vidrestore.video.reading.probe import probe
+from vidrestore.video.reading.read import read
+from vidrestore.video.writing.target import Target
+from vidrestore.video.writing.write import describe_losses, write_video
 
 
 def degrade_file(name: str, output: str, damage: Damage, config: Config, overwrite: bool, watcher: Watcher) -> int:
@@ -31,7 +31,7 @@ def degrade_file(name: str, output: str, damage: Damage, config: Config, overwri
     if damage.interlace:
         damaged = replace(damaged, rate=clean.rate / 2, field_order=damage.interlace)
 
-    for line in left_out(source, Target(output, damaged, config.output)):
+    for line in describe_losses(source, Target(output, damaged, config.output)):
         watcher.warn(f"{name}: {line}")
 
     log = ReadLog()

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from vidrestore.config.kernel_files import check_writable, encode
+from vidrestore.config.kernel_files import check_writable, encode_kernel
 from vidrestore.errors import UsageError, VidrestoreError
 from vidrestore.jobs.footage import plan_file
 from vidrestore.jobs.inputs import find_inputs
@@ -17,9 +17,9 @@ from vidrestore.jobs.restore import checksums, sidecar
 from vidrestore.jobs.restore.record import Request, Result
 from vidrestore.jobs.watcher import Watcher
 from vidrestore.plan import Plan
-from vidrestore.video.paths import check_output, failing_as, files_of, write_whole
-from vidrestore.video.probe import probe
-from vidrestore.video.target import is_output_name
+from vidrestore.video.files.paths import check_output, list_files, report_os_errors, write_atomically
+from vidrestore.video.reading.probe import probe
+from vidrestore.video.writing.target import is_output_name
 
 
 def is_batch(inputs: Sequence[str], output: str) -> bool:
@@ -45,7 +45,7 @@ def estimate_all(request: Request, inputs: Sequence[str], output: str, watcher: 
 
 def _in_batch(request: Request, name: str, output: str, watcher: Watcher) -> Result:
     try:
-        with failing_as(name):
+        with report_os_errors(name):
             record = sidecar.read_sidecar(output) if os.path.isfile(output) and not request.overwrite else None
             if record and record.get("input", {}).get("fingerprint") == checksums.fingerprint(name):
                 return Result(name, output, "skipped", "finished earlier")
@@ -71,13 +71,13 @@ def _estimate(request: Request, names: Sequence[str], output: str, watcher: Watc
     plan = plan_file(request.command, source, config, alike)
     estimate = plan.damage["blur"]
     line = f"{estimate['description']} (confidence {estimate['confidence']:.0%})"
-    contents = encode(np.array(estimate["taps"], np.float32), _comments(line, names, plan), Path(output).suffix)
+    contents = encode_kernel(np.array(estimate["taps"], np.float32), _comments(line, names, plan), Path(output).suffix)
     for warning in plan.warnings:
         watcher.warn(warning)
     if output == "-":
         sys.stdout.buffer.write(contents)
     else:
-        write_whole(output, contents)
+        write_atomically(output, contents)
         _write_sidecar(plan, names, output)
     watcher.say(line)
     return Result(source.name, output, "done", line, 0, time.monotonic() - began, plan.warnings, source, plan)
@@ -97,7 +97,8 @@ def _comments(line: str, names: Sequence[str], plan: Plan) -> list[str]:
 def _write_sidecar(plan: Plan, names: Sequence[str], output: str) -> None:
     """An input's checksum would cost a pass over the whole tape, so it gets only its fingerprint."""
     entries = [
-        sidecar.file_entry(name, files_of(name), None) | {"fingerprint": checksums.fingerprint(name)} for name in names
+        sidecar.file_entry(name, list_files(name), None) | {"fingerprint": checksums.fingerprint(name)}
+        for name in names
     ]
     sidecar.write_sidecar(
         output,

@@ -10,10 +10,10 @@ from vidrestore.config.schema import Config
 from vidrestore.jobs.footage import look_at
 from vidrestore.jobs.restore import wording
 from vidrestore.plan import Plan
-from vidrestore.video.parts import Joined
-from vidrestore.video.probe import probe
+from vidrestore.video.files.parts import JoinedName
+from vidrestore.video.reading.probe import probe
 from vidrestore.video.source import OtherStream, Source
-from vidrestore.video.timing import clock
+from vidrestore.video.timecode import format_time
 
 _STREAM_FACTS = ("index", "kind", "codec", "channels", "sample_rate", "language")
 
@@ -85,7 +85,7 @@ def inspect_file(name: str, config: Config) -> Inspection:
     """Probe a file and survey its pictures."""
     source = probe(name, config)
     stem = Path(name).stem if source.path else "video"
-    names = [*map(wording.argument, name.parts), "--join"] if isinstance(name, Joined) else [wording.argument(name)]
+    names = [*map(wording.argument, name.parts), "--join"] if isinstance(name, JoinedName) else [wording.argument(name)]
     words = ["vidrestore", "restore", *names, "-o", wording.argument(f"{stem}-restored.mkv")]
     for flag, value in (("--start", config.start), ("--duration", config.duration)):
         words += [flag, str(value)] if value else []
@@ -97,7 +97,7 @@ def inspect_file(name: str, config: Config) -> Inspection:
 def _length(source: Source) -> str:
     if source.frames is None or source.duration is None:
         return "of unknown length"
-    return f"{clock(source.duration)} long, about {source.frames} frames"
+    return f"{format_time(source.duration)} long, about {source.frames} frames"
 
 
 def _edges(sizes: Mapping[str, int]) -> str:

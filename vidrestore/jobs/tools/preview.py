@@ -23,12 +23,12 @@ from vidrestore.parallel.launch import thread_count
 from vidrestore.parallel.margins import widened
 from vidrestore.problem import Problem
 from vidrestore.stream import margin, restore_frames
-from vidrestore.video.paths import check_output, write_whole
-from vidrestore.video.probe import probe
-from vidrestore.video.read import read
+from vidrestore.video.files.paths import check_output, write_atomically
+from vidrestore.video.reading.probe import probe
+from vidrestore.video.reading.read import read
 from vidrestore.video.source import Source
-from vidrestore.video.timing import clock
-from vidrestore.video.write import write_video
+from vidrestore.video.timecode import format_time
+from vidrestore.video.writing.write import write_video
 
 _MOMENTS = 3
 _CLIP_FRAMES = 15  # stored frames of each moment, in a moving preview
@@ -57,7 +57,7 @@ def write_preview(request: Request, inputs: Sequence[str], output: str | None, p
     firsts = excerpts.telling_frames(source, _MOMENTS)
     restored = excerpts.restore_excerpts(source, problem, firsts, 1 if suffix == ".png" else _CLIP_FRAMES, threads)
     if suffix == ".png":
-        write_whole(Path(preview), _sheet(restored, source, problem))
+        write_atomically(Path(preview), _sheet(restored, source, problem))
     else:
         _write_clips(preview, restored, source, problem, request.overwrite)
     watcher.say(f"Preview: {preview}")
@@ -96,7 +96,7 @@ def _write_clips(name: str, restored: Iterable[Excerpt], source: Source, problem
 
 
 def _labels(source: Source, excerpt: Excerpt) -> tuple[str, str]:
-    return f"Before, {clock(source.time_of(excerpt.first))}", "After"
+    return f"Before, {format_time(source.time_of(excerpt.first))}", "After"
 
 
 def _forecast(source: Source, problem: Problem, output: str | None, near: int, threads: int) -> str:

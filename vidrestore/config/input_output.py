@@ -1,0 +1,106 @@
+"""The settings of reading and writing files."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Literal
+
+from vidrestore.config import shell
+from vidrestore.config.setting import declare_setting
+from vidrestore.errors import UsageError
+
+_MIN_FRAME_RATE, _MAX_FRAME_RATE = 0.001, 1000  # frames a second
+_MAX_ASPECT = 10
+PROFILE_CONTAINERS = {"archive": "mkv", "edit": "mov", "share": "mp4"}
+
+
+@dataclass(frozen=True)
+class Input:
+    """What a file does not say by itself."""
+
+    programme: int | None = declare_setting(
+        None, "The programme of a transport stream, by number; unset, the first.", low=0, high=65535
+    )
+    frame_rate: float | str | None = declare_setting(
+        None,
+        "The rate to read at, such as `24` or `30000/1001`; unset, the file's own, or 25 for images.",
+        low=_MIN_FRAME_RATE,
+        high=_MAX_FRAME_RATE,
+    )
+    join: bool = declare_setting(False, "Take all the inputs as the parts of one recording, in the order given.")
+    pictures: Literal["auto", "frames"] = declare_setting(
+        "auto", "`frames` takes each stored picture for a frame: fields, repeats and resized combing are not sought."
+    )
+    aspect: str | None = declare_setting(
+        None, "The shape of the whole picture, such as `4:3` or `16:9`, where the file's own is wrong or missing."
+    )
+
+    def __post_init__(self) -> None:
+        try:
+            valid = self.exact_aspect is None or 1 / _MAX_ASPECT <= self.exact_aspect <= _MAX_ASPECT
+        except (ValueError, ArithmeticError):
+            valid = False
+        if not valid:
+            raise UsageError(
+                f"--aspect (input.aspect): {str(self.aspect)[:60]!r} is not a shape such as 4:3, 16:9 or 1.85, "
+                f"from 1:{_MAX_ASPECT} to {_MAX_ASPECT}:1"
+            )
+        try:
+            valid = self.exact_frame_rate is None or _MIN_FRAME_RATE <= float(self.exact_frame_rate) <= _MAX_FRAME_RATE
+        except (ValueError, ArithmeticError):
+            valid = False
+        if not valid:
+            raise UsageError(
+                f"input.frame_rate: {str(self.frame_rate)[:60]!r} is not a rate such as 24 or 30000/1001, "
+                f"from {_MIN_FRAME_RATE} to {_MAX_FRAME_RATE}"
+            )
+
+    @property
+    def exact_aspect(self) -> Fraction | None:
+        if self.aspect is None:
+            return None
+        width, colon, height = self.aspect.replace("/", ":").partition(":")
+        shape = Fraction(float(width) / float(height if colon else 1))
+        usual = (usual for usual in (Fraction(4, 3), Fraction(16, 9)) if not colon and abs(shape - usual) < 0.01)
+        return next(usual, shape.limit_denominator(1000))
+
+    @property
+    def exact_frame_rate(self) -> Fraction | None:
+        if self.frame_rate is None:
+            return None
+        numerator, _, denominator = str(self.frame_rate).partition("/")
+        return Fraction(int(numerator), int(denominator)) if denominator else Fraction(str(float(numerator)))
+
+
+@dataclass(frozen=True)
+class Output:
+    """How the result is written."""
+
+    profile: Literal["archive", "edit", "share"] | None = declare_setting(
+        None, "Lossless FFV1 in .mkv; ProRes and PCM in .mov; or an .mp4 that phones and televisions play."
+    )
+    container: Literal["mkv", "mp4", "mov"] = declare_setting(
+        "mkv", "The kind of file written into an output folder, unless a profile is set."
+    )
+    encoder: str | None = declare_setting(None, "An ffmpeg encoder, such as `libx265`; unset, the container's own.")
+    options: str = declare_setting(
+        "", "ffmpeg's options for the encoder, the muxer and the sound, such as `-crf 14 -preset slow`."
+    )
+    pixel_format: str | None = declare_setting(None, "An ffmpeg pixel format; unset, the nearest to the source's.")
+    ffmpeg: str | None = declare_setting(None, "The ffmpeg program that encodes and muxes; unset, the bundled one.")
+    chunk_frames: int | None = declare_setting(
+        None,
+        "The input frames in each piece of work that is kept for resuming; unset, it follows the length.",
+        low=1,
+        high=1e9,
+    )
+
+    def __post_init__(self) -> None:
+        try:
+            shell.split(self.options)
+        except ValueError as error:
+            raise UsageError(f"output.options: {str(error).lower()}") from None
+
+    @property
+    def ending(self) -> str:
+        """Of the files that are written into a folder."""
+        return PROFILE_CONTAINERS[self.profile] if self.profile else self.container

@@ -1,0 +1,234 @@
+"""A source's frames at a constant rate: any range exactly, or short runs from across the file."""
+
+import math
+import sys
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from itertools import chain, islice
+
+from vidrestore.frames import Planes, Run
+from vidrestore.parallel.threads import Workers
+from vidrestore.video.decode import decode, decode_at_byte
+from vidrestore.video.decoded import DecodedPicture
+from vidrestore.video.demux import find_end_time
+from vidrestore.video.derived import RepeatsRemoved
+from vidrestore.video.pipe import Pipe
+from vidrestore.video.reading.log import ReadLog
+from vidrestore.video.reading.side_data import read_field_order
+from vidrestore.video.source import Source
+from vidrestore.video.timecode import format_time
+from vidrestore.video.timing.frame_numbers import ROUNDING_OFFSET, find_field_number, find_frame_number
+
+_MISSING_FRAMES_ALLOWED = 2
+_LENGTH_SLACK_SECONDS = Fraction(
+    1, 4
+)  # seconds by which a file's length may overstate its streams', since they start apart
+_MAX_UNINDEXED_FRAMES = 3000  # frames
+SMALL_FILE = 32 << 20
+"""Going through this many bytes of packets takes a moment."""
+
+
+def read(
+    source: Source, frames: range | None = None, log: ReadLog | None = None, threads: int = 0
+) -> Generator[Planes]:
+    """The frames of a range, as far as the source has them. They are the same wherever the range starts.
+
+    A gap in the timestamps is filled with the picture before it, and soft telecine comes out as hard telecine.
+    """
+    frames = range(sys.maxsize) if frames is None else frames
+    if source.derivation:
+        yield from _read_derived_frames(source, frames, log or ReadLog(), threads) if frames else ()
+        return
+    if source.limit is not None:
+        frames = range(frames.start, min(frames.stop, source.limit))
+    if frames:
+        with closing(decode_from_before(source, frames.start, threads)) as pictures:
+            yield from _ConstantRateGrid(source, frames, log or ReadLog()).frames(pictures)
+
+
+def sample(source: Source, runs: int, length: int, threads: int = 1) -> list[Run]:
+    """Up to `runs` runs of `length` frames, spread over the source, in a time that does not grow with its length."""
+    if source.stored and source.derivation and source.derivation.step == 1:
+        make = source.derivation.make_frame
+        stored = sample(source.stored, runs, length, threads)
+        return [Run(first, [make([frame]) for frame in frames]) for first, frames in stored]
+    kept = (Pipe.KEPT - 2) // (source.derivation.step if source.derivation else 1)
+    total = min(kept, source.limit or sys.maxsize) if source.frames is None else source.frames
+    if source.derivation and not source.track.indexed:  # it is entered only by going through it from the start
+        total = min(total, _MAX_UNINDEXED_FRAMES)
+    runs = min(runs, total // length)
+    if total < 2 * length:
+        return [Run(0, list(read(source, range(length))))]
+    if source.frames is None:
+        frames = list(read(source, range(total)))
+        return [Run(start, frames[start : start + length]) for start in range(0, len(frames), total // runs)][:runs]
+    parts = (range(total * index // runs, total * (index + 1) // runs) for index in range(runs))
+    with Workers(min(threads, runs)) as workers:
+        found = [run for run in workers.map(lambda part: _read_run_within(source, part, length), parts) if run.frames]
+    return found or [Run(0, list(read(source, range(length))))]
+
+
+def _read_derived_frames(source: Source, frames: range, log: ReadLog, threads: int) -> Iterator[Planes]:
+    assert source.stored and source.derivation
+    derivation, faults = source.derivation, ReadLog()
+    needed = range(
+        derivation.find_first_picture(frames.start),
+        min(derivation.find_first_picture(frames[-1]) + derivation.pictures, sys.maxsize),
+    )
+    position = needed.start
+    with closing(read(source.stored, needed, faults, threads)) as stored:
+        for number in frames:
+            skipped = derivation.find_first_picture(number) - position
+            pictures = list(islice(stored, skipped, skipped + derivation.pictures))
+            log.ended_early, log.changed = faults.ended_early or log.ended_early, faults.changed or log.changed
+            if not pictures:
+                return
+            passed = range(position - 1, position + skipped + len(pictures))
+            for event in faults.take(passed):
+                if event.kind != "gap" or not isinstance(derivation, RepeatsRemoved):  # a missing repeat is no loss
+                    log.mark(event.kind, number, event.count, event.detail)
+            position = passed.stop
+            yield derivation.make_frame(pictures)
+
+
+def _read_run_within(source: Source, part: range, length: int) -> Run:
+    """A run near the middle of a part. It starts on a key frame where it can, so that no decoding is wasted."""
+    middle, track = part.start + (len(part) - length) // 2, source.track
+    if source.derivation:
+        return Run(middle, list(read(source, range(middle, middle + length))))
+    extent = source.extent or range(track.size)
+    exact = track.indexed or (source.extent is not None and extent.stop <= SMALL_FILE)
+    if exact:
+        pictures = decode(track, source.origin + middle / source.format.rate)
+    else:
+        assert source.frames
+        pictures = decode_at_byte(track, extent.start + len(extent) * middle // source.frames)
+    with closing(pictures):
+        if (landed := next(pictures, None)) is None:
+            return Run(middle, [])
+        if not exact:
+            source = replace(source, origin=landed.time - middle / source.format.rate)
+        first = max(math.ceil((landed.time - source.origin) * source.format.rate - ROUNDING_OFFSET / 2), part.start)
+        wanted = range(first, min(first + length, part.stop))
+        frames = _ConstantRateGrid(source, wanted, ReadLog()).frames(chain([landed], pictures))
+        return Run(first, list(islice(frames, len(wanted))))
+
+
+def decode_from_before(source: Source, frame: int, threads: int = 0) -> Generator[DecodedPicture]:
+    """Pictures from before a frame's time. A seek may land late, so it is repeated from further and further back."""
+    lead = 1
+    while lead < source.skipped + frame and not source.track.pipe:
+        with closing(decode(source.track, source.origin + (frame - lead) / source.format.rate, threads)) as pictures:
+            landed = next(pictures, None)
+            if landed and find_frame_number(source, landed.time) < frame:
+                yield landed
+                yield from pictures
+                return
+        lead *= 8
+    yield from decode(source.track, None, threads)
+
+
+@dataclass
+class _ConstantRateGrid:
+    """Lays pictures on the frame times of a source, and gives out the `wanted` ones."""
+
+    source: Source
+    wanted: range
+    log: ReadLog
+    _next: int = field(default=-sys.maxsize, init=False)
+
+    def frames(self, pictures: Iterator[DecodedPicture]) -> Iterator[Planes]:
+        format = self.source.format
+        held: DecodedPicture | None = None
+        for picture in _correct_stray_times(pictures, format.rate):
+            number, straddles = divmod(find_field_number(self.source, picture), 2)
+            if self._next >= self.wanted.stop and (number >= self._next or not picture.has(format)):
+                return  # only now is it known whether the last frame had surplus pictures
+            if not picture.has(format):
+                if number < 0 or (picture.errors and held):
+                    continue
+                yield from self._fill(held, number, gap=True) if held else ()
+                self._stop_at_change(picture, number)
+                return
+            if number < self._next:
+                self._mark("surplus", self._next - 1)
+                continue
+            gap = held is None or find_field_number(self.source, picture) - find_field_number(self.source, held) > 3
+            yield from self._fill(held or picture, number, gap)
+            if number >= self.wanted.stop:
+                return
+            if number in self.wanted:
+                self._mark_faults(picture, number)
+                yield self._straddling(held, picture) if straddles and held else picture.planes(format)
+            held, self._next = picture, number + 1
+        if held and find_field_number(self.source, held) % 2:
+            yield from self._fill(held, self._next + 1, gap=False)
+        self._note_end(held)
+
+    def _fill(self, picture: DecodedPicture, until: int, gap: bool) -> Iterator[Planes]:
+        for number in range(max(self._next, self.wanted.start), min(until, self.wanted.stop)):
+            if gap:
+                self._mark("gap", number)
+            yield picture.planes(self.source.format)
+        self._next = max(self._next, until)
+
+    def _straddling(self, earlier: DecodedPicture, later: DecodedPicture) -> Planes:
+        """The frame that holds the last field of one picture and the first field of the next."""
+        format = self.source.format
+        parity = int(read_field_order(later.frame) == "bff")
+        woven = earlier.planes(format)
+        for plane, other in zip(woven, later.planes(format), strict=True):
+            plane[parity::2] = other[parity::2]
+        return woven
+
+    def _mark(self, kind: str, number: int, count: int = 1, detail: str = "") -> None:
+        if number >= self.wanted.start:
+            self.log.mark(kind, number, count, detail)
+
+    def _mark_faults(self, picture: DecodedPicture, number: int) -> None:
+        if picture.errors:
+            self._mark("error", number, picture.errors)
+        if picture.aspect and picture.aspect != self.source.coded_aspect and not self.source.fixed_aspect:
+            self._mark("aspect", number, detail=f"{picture.aspect.numerator}:{picture.aspect.denominator}")
+
+    def _stop_at_change(self, picture: DecodedPicture, number: int) -> None:
+        source, frame = self.source, picture.frame
+        number = max(number, self._next)
+        time = format_time(source.time_of(number))
+        self.log.changed = True
+        self.log.ended_early = (
+            f"the picture changes from {source.format.width}x{source.format.height} {source.pixel_format} to "
+            f"{frame.width}x{frame.height} {frame.format.name} at {time}; restore the rest with --start {time}"
+        )
+
+    def _note_end(self, last: DecodedPicture | None) -> None:
+        source, rate = self.source, self.source.format.rate
+        if source.stated_frames is None or last is None:
+            return
+        due = min(source.stated_frames, source.limit or sys.maxsize) - _MISSING_FRAMES_ALLOWED
+        shown_until = last.time + (last.frame.duration or 0) * (last.frame.time_base or 0)
+        if max(self._next, find_frame_number(source, shown_until)) >= due:
+            return
+        if (
+            source.stated_for_all
+            and find_end_time(source.track, last.time) + _LENGTH_SLACK_SECONDS >= source.origin + due / rate
+        ):
+            return
+        ended, stated = (format_time(source.time_of(frame)) for frame in (self._next, source.stated_frames))
+        self.log.ended_early = f"the input ends at {ended}, short of its stated {stated}"
+
+
+def _correct_stray_times(pictures: Iterable[DecodedPicture], rate: Fraction) -> Iterator[DecodedPicture]:
+    """A picture whose time is not between its neighbours' follows the one before. Only an odd step looks ahead."""
+    pictures = iter(pictures)
+    previous: Fraction | None = None
+    ahead: list[DecodedPicture] = []
+    while picture := (ahead.pop() if ahead else next(pictures, None)):
+        if previous is not None and not 0 < (picture.time - previous) * rate < Fraction(7, 4):
+            ahead += islice(pictures, 1)
+            if ahead and previous < ahead[0].time and not previous < picture.time < ahead[0].time:
+                picture = replace(picture, time=min(previous + 1 / rate, (previous + ahead[0].time) / 2))
+        yield picture
+        previous = picture.time

@@ -1,0 +1,55 @@
+"""Keeping sound and subtitles with the picture where a broadcast stream's clock jumps."""
+
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+
+from vidrestore.parallel.neighbours import with_neighbours
+from vidrestore.video import demux
+from vidrestore.video.source import OtherStream, Source
+
+# The streams of one moment lie within this many bytes of each other.
+_INTERLEAVE_BYTES = 2 << 20
+
+
+def build_retiming_filter(source: Source, stream: OtherStream) -> str | None:
+    """A bitstream filter that shifts a stream's timestamps as the picture's were shifted, if any were."""
+    if source.track.indexed:
+        return None
+    terms, current = [], Fraction(0)
+    for position, shift in _follow_clock_shifts(source, stream):
+        if shift != current:
+            terms.append(rf"gte(ld(0)\,{position})*({float(shift - current):.6f})")
+            current = shift
+    # Only the first packet of each group in the file has a position, so the last one seen is remembered.
+    return rf"setts=ts=st(0\,max(ld(0)\,POS));TS+({'+'.join(terms)})/TB" if terms else None
+
+
+def _follow_clock_shifts(source: Source, stream: OtherStream) -> Iterator[tuple[int, Fraction]]:
+    """The shift at each place in the stream: of the picture's shifts nearby, the one that best continues it."""
+    last: Fraction | None = None
+    with demux.open_track(source.track) as container:
+        coded = demux.read_packets(container, container.streams[stream.index])
+        dated = ((packet.pos, time) for packet in coded if packet.pos and (time := demux.get_stored_time(packet)))
+        for _, (position, time), following in with_neighbours(dated, 1):
+            if last is None or stream.kind != "audio":
+                shift = _list_shifts_near(source.shifts, position, 0)[0]
+            else:
+                nearby = _list_shifts_near(source.shifts, position, _INTERLEAVE_BYTES)
+                shift = _choose_continuing_shift(nearby, time, last)
+                after = following[0][1] + _choose_continuing_shift(nearby, following[0][1], last) if following else last
+                if last < after and not demux.is_jump(after - last) and not last <= time + shift <= after:
+                    shift = (last + after) / 2 - time  # one damaged timestamp
+            yield position, shift
+            last = time + shift
+
+
+def _choose_continuing_shift(shifts: Sequence[Fraction], time: Fraction, last: Fraction) -> Fraction:
+    return min(shifts, key=lambda shift: abs(time + shift - last))
+
+
+def _list_shifts_near(shifts: Sequence[tuple[int, Fraction]], position: int, reach: int) -> list[Fraction]:
+    first, last = (
+        bisect_right(shifts, place, key=lambda item: item[0]) for place in (position - reach, position + reach)
+    )
+    return [shifts[index - 1][1] if index else Fraction(0) for index in range(first, last + 1)]

@@ -1,0 +1,65 @@
+"""The sound of a DV tape whose sample rate changes midway. ffmpeg would play all of it at the first rate."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import groupby
+from pathlib import Path
+
+import av
+import numpy as np
+
+from vidrestore.video import demux
+from vidrestore.video.source import OtherStream, Source
+from vidrestore.video.timecode import format_time
+
+_SAMPLE_RATES = (32000, 44100, 48000)
+_SAMPLE_BYTES = 4  # a DV track is a pair of 16-bit channels
+
+
+@dataclass(frozen=True)
+class ResampledAudio:
+    """A file that stands in for one audio stream, and what changed in it."""
+
+    path: Path
+    note: str
+
+
+def resample_to_first_rate(source: Source, stream: OtherStream, folder: Path) -> ResampledAudio | None:
+    """The stream resampled to its first rate, if it is DV's own sound and has more than one."""
+    embedded = source.codec == "dvvideo" and source.container in ("dv", "avi")
+    if not embedded or (stream.codec, stream.channels) != ("pcm_s16le", 2) or stream.sample_rate not in _SAMPLE_RATES:
+        return None
+    changes = [(rate, demux.get_stored_time(next(run)) or 0) for rate, run in _group_by_sample_rate(source, stream)][1:]
+    if not changes:
+        return None
+    path = folder / f"sound{stream.index}.nut"
+    with path.open("wb") as file, av.open(file, "w", format="nut") as output:
+        track = output.add_stream("pcm_s16le", rate=stream.sample_rate, layout="stereo")
+        for rate, run in _group_by_sample_rate(source, stream):
+            for frame in _resample_packets(run, rate, stream.sample_rate):
+                output.mux(track.encode(frame))
+    first_picture = source.origin - source.skipped / source.format.rate
+    listed = ", ".join(f"to {rate} Hz at {format_time(time - first_picture)}" for rate, time in changes)
+    return ResampledAudio(path, f"{stream} changes {listed}, and is resampled to {stream.sample_rate} Hz")
+
+
+def _group_by_sample_rate(source: Source, stream: OtherStream) -> Iterator[tuple[int, Iterator[av.Packet]]]:
+    with demux.open_track(source.track) as container:
+        timed = (packet for packet in demux.read_packets(container, container.streams[stream.index]) if packet.duration)
+        yield from groupby(timed, _measure_sample_rate)
+
+
+def _measure_sample_rate(packet: av.Packet) -> int:
+    measured = packet.size / _SAMPLE_BYTES / ((packet.duration or 1) * demux.get_time_base(packet))
+    return min(_SAMPLE_RATES, key=lambda rate: abs(rate - measured))
+
+
+def _resample_packets(run: Iterable[av.Packet], rate: int, new_rate: int) -> Iterator[av.AudioFrame]:
+    resampler = av.AudioResampler("s16", "stereo", new_rate)
+    for packet in run:
+        frame = av.AudioFrame.from_ndarray(np.frombuffer(bytes(packet), "<i2")[None], format="s16", layout="stereo")
+        frame.sample_rate, frame.time_base = rate, Fraction(1, rate)
+        frame.pts = round((demux.get_stored_time(packet) or 0) * rate)
+        yield from resampler.resample(frame)
+    yield from resampler.resample(None)

@@ -1,0 +1,292 @@
+"""Pieces of video, and a source's other streams, into one file."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+from itertools import accumulate, pairwise
+from pathlib import Path
+
+from vidrestore.video import demux
+from vidrestore.video.source import OtherStream, Source
+from vidrestore.video.timing import edit_lists, splices
+from vidrestore.video.writing import dv_audio
+from vidrestore.video.writing.codecs import build_hdr_arguments, choose_pixel_format
+from vidrestore.video.writing.ffmpeg import Ffmpeg, FfmpegRefusedError, require_release
+from vidrestore.video.writing.other_streams import CarriedStream, choose_decoded_audio, choose_streams
+from vidrestore.video.writing.target import MUXERS, Target
+
+# Sound this many seconds before a cut is read, so that a seek cannot miss its start.
+_PREROLL_SECONDS = 5
+# Gaps in the sound of more than half a field are filled with silence. Without one, no sample changes.
+_FOLLOW_TIMESTAMPS = "aresample=async=1:min_hard_comp=0.008"
+_COVER_TYPES = {"png": ("png", "image/png"), "mjpeg": ("jpg", "image/jpeg")}
+
+
+@dataclass(frozen=True)
+class EncodedPiece:
+    """Encoded frames, in the folder where the output is put together."""
+
+    path: Path
+    frames: int
+
+
+def mux_pieces(
+    pieces: Sequence[EncodedPiece],
+    joined: Path,
+    target: Target,
+    source: Source | None,
+    cut_end: bool,
+    trial: bool = False,
+) -> list[str]:
+    """Write `joined`, in the pieces' folder, and give the notes that only this pass can.
+
+    The source's streams keep their timing against its frame 0. `cut_end` ends them with the picture. A `trial` takes
+    only their first moment, to learn whether the container accepts them.
+    """
+    streams = choose_streams(source, target, is_cut(source) or cut_end)[0] if source else []
+    streams = [item for item in streams if not trial or item.stream.kind != "subtitle"]
+    hidden = {
+        item.stream: edit_lists.find_hidden_audio(source, item.stream) for item in streams if source and not trial
+    }
+    attempt = partial(_run_muxer, pieces, joined, target, source, cut_end, trial, hidden)
+    copied = [item for item in streams if item.stream.kind == "audio" and item.encoder == "copy"]
+    spliced = [item for item in copied if not trial and not hidden[item.stream].stays_hidden(target.kind)]
+    try:
+        remade, notes = _decode_instead_of_copying(streams, spliced, target, "has parts that a player hides")
+        return notes + attempt(remade)
+    except FfmpegRefusedError:  # a muxer gives up at a damaged packet of sound, where a decoder goes on
+        if copied == spliced:
+            raise
+    remade, notes = _decode_instead_of_copying(streams, copied, target, "cannot be copied")
+    return notes + attempt(remade)
+
+
+def _decode_instead_of_copying(
+    streams: Sequence[CarriedStream], chosen: Sequence[CarriedStream], target: Target, why: str
+) -> tuple[list[CarriedStream], list[str]]:
+    decoded = {item: choose_decoded_audio(item.stream, target)[0] for item in chosen}
+    notes = [f"{item.stream} {why}, and is decoded to {tracks[0].encoder}" for item, tracks in decoded.items()]
+    if decoded and target.kind == "mp4" and not target.settings.profile:
+        notes[-1] += ", which many phones will not play; for those, use --profile share"
+    return [track for item in streams for track in decoded.get(item, [item])], notes
+
+
+def is_cut(source: Source) -> bool:
+    return source.skipped > 0 or source.limit is not None
+
+
+class _MuxCommand:
+    """ffmpeg's arguments as they are gathered. Input 0 is the video, and input 1 the source."""
+
+    def __init__(self, inputs: list[str], outputs: list[str]) -> None:
+        self.inputs, self.outputs = inputs, outputs
+        self.notes: list[str] = []
+        self._opened = 0
+
+    def open(self, *arguments: str) -> int:
+        """Add an input, whose name is the last argument, and give its number."""
+        self.inputs += [*arguments[:-1], "-i", arguments[-1]]
+        self._opened += 1
+        return self._opened - 1
+
+
+def _run_muxer(
+    pieces: Sequence[EncodedPiece],
+    joined: Path,
+    target: Target,
+    source: Source | None,
+    cut_end: bool,
+    trial: bool,
+    hidden: Mapping[OtherStream, edit_lists.HiddenAudio],
+    streams: Sequence[CarriedStream],
+) -> list[str]:
+    folder, rate = joined.parent, target.format.rate
+    (folder / "pieces.txt").write_text(_build_concat_script(pieces, rate))
+    command = _MuxCommand(["-copyts", "-max_error_rate", "1"], ["-map", "0:v:0"])
+    if target.kind == "y4m":
+        command.open("-f", "concat", "pieces.txt")
+        command.outputs += ["-vf", f"settb={1 / rate},setpts=N", "-r", str(rate), "-strict", "unofficial"]
+        command.outputs += ["-f", "yuv4mpegpipe"]
+    else:
+        duration = sum(piece.frames for piece in pieces) / rate
+        lead = _measure_audio_lead(source, streams) if source else Fraction(0)
+        _add_video(command, target, lead)
+        if source and source.path:
+            _add_streams(command, source, streams, hidden, lead, folder, trial)
+            _add_tags(command, source, rate)
+            _add_chapters(command, source, lead, duration if cut_end or trial else None, folder)
+        if cut_end or trial:
+            command.outputs += ["-t", _format_seconds(lead + duration)]
+        command.outputs += [*_build_muxer_options(target), "-f", MUXERS[target.kind]]
+    arguments = [*command.inputs, *command.outputs, joined.name]
+    Ffmpeg(target.settings.ffmpeg, arguments, f"{target.name}: cannot be written", folder).finish(
+        partial(_is_damaged, source)
+    )
+    return command.notes
+
+
+def _is_damaged(source: Source | None) -> bool:
+    return bool(source and source.path and demux.has_unreadable_packets(source.track))
+
+
+def _build_muxer_options(target: Target) -> list[str]:
+    """Ours and then the user's, whose QuickTime flags are added to ours."""
+    asked = target.options.muxer
+    options = list(zip(asked[::2], asked[1::2], strict=True))
+    if target.kind != "mkv":
+        flags = ["+use_metadata_tags", "+faststart" if target.kind == "mp4" else ""]
+        flags += ["+" * (value[:1] not in "+-") + value for name, value in options if name == "-movflags"]
+        options = [*(option for option in options if option[0] != "-movflags"), ("-movflags", "".join(flags))]
+    if target.kind != "mkv" and target.encoder == "libx265":
+        options.insert(0, ("-tag:0", "hvc1"))  # the only name that Apple's players know
+    return [word for option in options for word in option]
+
+
+def _build_concat_script(pieces: Sequence[EncodedPiece], rate: Fraction) -> str:
+    """Each length is the step between two rounded times, so that the rounding does not add up."""
+    times = [round(1_000_000 * frames / rate) for frames in accumulate((piece.frames for piece in pieces), initial=0)]
+    steps = zip(pieces, pairwise(times), strict=True)
+    return "".join(f"file {piece.path.name}\nduration {stop - start}us\n" for piece, (start, stop) in steps)
+
+
+def _measure_audio_lead(source: Source, streams: Sequence[CarriedStream]) -> Fraction:
+    """How long the sound plays before the first picture. None of it is lost, unless a start was asked for."""
+    starts = [item.stream.start for item in streams if item.stream.kind == "audio" and item.stream.start is not None]
+    return Fraction(0) if source.skipped else max([Fraction(0), *(source.origin - start for start in starts)])
+
+
+def _add_video(command: _MuxCommand, target: Target, lead: Fraction) -> None:
+    format = target.shown
+    turned = ["-display_rotation", str(format.rotation)] if format.rotation else []
+    turned += ["-display_hflip"] if format.mirrored else []
+    if turned:
+        require_release(target.settings.ffmpeg, "6.0", "a rotated or mirrored picture")
+    command.open(
+        *turned,
+        *build_hdr_arguments(target),
+        "-itsoffset",
+        _format_seconds(lead),
+        "-f",
+        "concat",
+        "-auto_convert",
+        "0",
+        "pieces.txt",
+    )
+    command.outputs += ["-c:0", "copy"]
+    # The commonest aspect may not be the one that the pieces were tagged with. ffmpeg would round a larger ratio.
+    shape = format.aspect and format.aspect * format.width / format.height
+    if shape and max(shape.numerator, shape.denominator) <= 255:
+        command.outputs += ["-aspect:0", f"{shape.numerator}:{shape.denominator}"]
+    as_given = choose_pixel_format(target) == format.pixel_format and "-color_range" not in target.options.encoder
+    if format.colour.range is None and as_given:
+        command.outputs += ["-color_range:0", "unknown"]  # the encoder has assumed one
+    if target.kind == "mkv":  # its pieces count in milliseconds: round each time once, and state the exact rate
+        rate, start = f"({format.rate})", _format_seconds(lead)
+        exact = [f"{name.lower()}=(round(({name}*TB-{start})*{rate})/{rate}+{start})/TB" for name in ("PTS", "DTS")]
+        command.outputs += ["-bsf:0", f"setts={':'.join(exact)}", "-r:0", str(format.rate), "-time_base:0", "1/1000"]
+
+
+def _add_streams(
+    command: _MuxCommand,
+    source: Source,
+    streams: Sequence[CarriedStream],
+    hidden: Mapping[OtherStream, edit_lists.HiddenAudio],
+    lead: Fraction,
+    folder: Path,
+    trial: bool,
+) -> None:
+    offset = ["-itsoffset", _format_seconds(lead - source.origin)]
+    options = [*offset, "-fflags", "+genpts"]
+    if source.container == "image2":
+        options += ["-pattern_type", "none"]
+    if source.track.indexed and source.skipped and source.origin > _PREROLL_SECONDS:
+        options += [
+            "-noaccurate_seek",
+            "-seek_timestamp",
+            "1",
+            "-ss",
+            _format_seconds(source.origin - _PREROLL_SECONDS),
+        ]
+    for item in streams:
+        unheard = hidden.get(item.stream, edit_lists.HiddenAudio()).leading
+        if (source.shifts or not trial) and (retimed := splices.build_retiming_filter(source, item.stream)):
+            options += [f"-bsf:{item.stream.index}", retimed]
+        elif unheard and item.encoder == "copy" and not source.skipped:
+            options += [f"-bsf:{item.stream.index}", rf"noise=amount=0:drop=lt(n\,{unheard})"]
+    parts, first = source.track.parts, ["-protocol_whitelist", "file", f"file:{source.path}"]
+    command.open(*options, *(parts.as_input(folder) if parts else first))
+    # Of whole files that are played in turn, the first gives the tags.
+    command.outputs += ["-map_metadata", str(command.open(*first) if parts and parts.lengths else 1)]
+
+    attached = [item for item in streams if item.stream.kind == "cover"]
+    mapped = sorted(
+        (item for item in streams if item not in attached), key=lambda item: item.stream.kind == "attachment"
+    )
+    for number, item in enumerate(mapped, 1):
+        origin, encoder = f"1:{item.stream.index}", item.encoder
+        if not trial and (mended := dv_audio.resample_to_first_rate(source, item.stream, folder)):
+            origin, encoder = f"{command.open(*offset, mended.path.name)}:0", item.codec
+            command.notes.append(mended.note)
+        command.outputs += ["-map", origin, f"-c:{number}", encoder]
+        if item.stream.kind == "audio" and encoder != "copy":
+            command.outputs += [f"-filter:{number}", _build_audio_filters(item, source)]
+            command.outputs += [word for name, value in item.options for word in (f"{name}:{number}", value)]
+        elif source.skipped and item.stream.kind in ("audio", "subtitle"):
+            command.outputs += [f"-copypriorss:{number}", "0"]
+        if (item.stream.codec, encoder, source.container) == ("aac", "copy", "mpegts"):
+            command.outputs += [f"-bsf:{number}", "aac_adtstoasc"]  # left to the muxer, one bad header is fatal
+    for number, item in enumerate(attached, 1 + len(mapped)):
+        _attach_cover(command, source, item, number, folder)
+
+
+def _build_audio_filters(item: CarriedStream, source: Source) -> str:
+    filters = [_FOLLOW_TIMESTAMPS, *(["atrim=start=0"] if source.skipped else [])]
+    if item.channels:
+        picked = "|".join(f"c{new}=c{old}" for new, old in enumerate(item.channels))
+        filters.insert(0, f"pan={len(item.channels)}c|{picked}")
+    return ",".join(filters)
+
+
+def _attach_cover(command: _MuxCommand, source: Source, cover: CarriedStream, number: int, folder: Path) -> None:
+    """Matroska holds a cover as an attachment. Copied as a stream, it would become a second video."""
+    ending, media_type = _COVER_TYPES[cover.stream.codec]
+    name = f"cover{number}.{ending}"
+    with demux.open_track(source.track) as container:
+        stream = container.streams[cover.stream.index]
+        (folder / name).write_bytes(bytes(next(demux.read_packets(container, stream))))
+        tags = {"filename": f"cover.{ending}", "mimetype": media_type} | stream.metadata
+    command.outputs += ["-attach", name, *_build_tag_arguments(f"-metadata:s:{number}", tags)]
+
+
+def _add_tags(command: _MuxCommand, source: Source, rate: Fraction) -> None:
+    command.outputs += _build_tag_arguments("-metadata:s:0", source.picture_tags)
+    if label := source.timecode_at(rate):
+        timecode = {"timecode": label}
+        command.outputs += [
+            *_build_tag_arguments("-metadata", timecode),
+            *_build_tag_arguments("-metadata:s:0", timecode),
+        ]
+
+
+def _add_chapters(
+    command: _MuxCommand, source: Source, lead: Fraction, duration: Fraction | None, folder: Path
+) -> None:
+    """Their times go in a file, and their tags in the arguments: that file's format cannot hold every text."""
+    spans: list[str] = []
+    for chapter in source.chapter_list:
+        start, end = max(chapter.start - source.origin + lead, Fraction(0)), chapter.end - source.origin + lead
+        end = end if duration is None else min(end, lead + duration)
+        if start < end or (start == end and not is_cut(source)):
+            command.outputs += _build_tag_arguments(f"-metadata:c:{len(spans)}", chapter.tags)
+            spans.append(f"[CHAPTER]\nTIMEBASE=1/1000\nSTART={round(1000 * start)}\nEND={round(1000 * end)}\n")
+    (folder / "chapters.txt").write_text("".join([";FFMETADATA1\n", *spans]), newline="\n")
+    command.outputs += ["-map_chapters", str(command.open("-f", "ffmetadata", "chapters.txt") if spans else -1)]
+
+
+def _build_tag_arguments(option: str, tags: dict[str, str]) -> list[str]:
+    return [word for key, value in tags.items() for word in (option, f"{key}={value}")]
+
+
+def _format_seconds(time: Fraction) -> str:
+    return f"{float(time):.6f}"

@@ -1,0 +1,95 @@
+"""An output: where it goes, what kind it is, and the frames it takes."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from vidrestore.config.input_output import PROFILE_CONTAINERS, Output
+from vidrestore.errors import UsageError
+from vidrestore.video.files.sequence import ImagePattern, parse_pattern
+from vidrestore.video.format import VideoFormat
+from vidrestore.video.writing.options import SortedOptions, find_option_value, sort_options
+from vidrestore.video.writing.playback import make_sharing_format
+
+MUXERS = {"mkv": "matroska", "mp4": "mp4", "mov": "mov"}
+IMAGE_KINDS = ("png", "tiff", "dpx")
+_DEFAULT_ENCODERS = {"mkv": "ffv1", "mp4": "libx264", "mov": "prores_ks", "png": "png", "tiff": "tiff", "dpx": "dpx"}
+_KINDS_BY_EXTENSION = {kind: kind for kind in (*MUXERS, *IMAGE_KINDS, "y4m")} | {"tif": "tiff"}
+
+
+@dataclass(frozen=True)
+class Target:
+    """An output's name, the format of the frames that are handed to it, and how they are encoded."""
+
+    name: str
+    format: VideoFormat
+    settings: Output = field(default_factory=Output)
+
+    @property
+    def kind(self) -> str:
+        return find_output_kind(self.name)
+
+    @property
+    def path(self) -> Path:
+        return Path(self.name).absolute()
+
+    @property
+    def pattern(self) -> ImagePattern | None:
+        return parse_pattern(self.name)
+
+    @property
+    def piece_kind(self) -> str:
+        """What the pieces of this output are stored as. A y4m file is made from lossless ones."""
+        return "mkv" if self.kind == "y4m" else self.kind
+
+    @property
+    def chosen_encoder(self) -> str | None:
+        chosen = find_option_value(self.settings.options, "-c:v") or self.settings.encoder
+        return None if self.kind in ("pipe", "y4m") or chosen == "copy" else chosen
+
+    @property
+    def encoder(self) -> str:
+        return self.chosen_encoder or _DEFAULT_ENCODERS.get(self.piece_kind, "wrapped_avframe")
+
+    @property
+    def chosen_pixel_format(self) -> str | None:
+        return find_option_value(self.settings.options, "-pix_fmt") or self.settings.pixel_format
+
+    @property
+    def options(self) -> SortedOptions:
+        encoder = "wrapped_avframe" if self.kind == "y4m" else self.encoder
+        return sort_options(self.settings.options, encoder, MUXERS.get(self.kind), self.settings.ffmpeg)
+
+    @property
+    def shown(self) -> VideoFormat:
+        """The size, aspect and tags that are written."""
+        return make_sharing_format(self.format) if self.settings.profile == "share" else self.format
+
+
+def check_settings(name: str, settings: Output) -> SortedOptions:
+    """Refuse a profile or options that an output of this name cannot follow."""
+    if settings.profile and find_output_kind(name) != settings.ending:
+        other = next(
+            (f", or use --profile {p}" for p, kind in PROFILE_CONTAINERS.items() if kind == find_output_kind(name)), ""
+        )
+        raise UsageError(f"{name}: --profile {settings.profile} writes .{settings.ending}; name such an output{other}")
+    return Target(name, VideoFormat(0, 0), settings).options
+
+
+def is_output_name(name: str) -> bool:
+    return _get_extension(name) in _KINDS_BY_EXTENSION
+
+
+def find_output_kind(name: str) -> str:
+    """The kind of an output, by its extension: mkv, mp4, mov, y4m, png, tiff, dpx, or pipe."""
+    if name == "-":
+        return "pipe"
+    kind = _KINDS_BY_EXTENSION.get(_get_extension(name))
+    if kind is None:
+        raise UsageError(
+            f"{name}: an output must end in {', '.join(f'.{ending}' for ending in _KINDS_BY_EXTENSION)}, or be -"
+        )
+    return kind
+
+
+def _get_extension(name: str) -> str:
+    return Path(name).suffix.lower().removeprefix(".")
