@@ -56,6 +56,10 @@ SCENES = {
     "a flash": SHOT + 30 * (TIME == 11),
     "a flash that dies away": SHOT + 40 * (TIME >= 9) * 0.5 ** (TIME - 9.0),
     "two flashes": SHOT + 20 * np.isin(TIME, (9, 14)),
+    "a volley of flashes": SHOT * (1 + (FLUTTER[0] > 0.2) * (0.1 + 0.1 * abs(FLUTTER[1]))),
+    "a strobe": SHOT + 25 * (TIME % 3 == 0),
+    "a strobe on every other picture": SHOT + 60 * (TIME % 2),
+    "a lamp that blinks": SHOT + 15 * (TIME // 2 % 2),
     "a lamp": SHOT + 12 * (TIME > 10),
     "a blinking sign": SHOT + 60 * (TIME % 2) * np.pad(np.ones((24, 40)), ((8, 64), (8, 80))),
     "a shaking camera": [np.roll(SHOT[0], np.int_(2 * shift), (0, 1)) for shift in FLUTTER[..., 0, 0].T],
@@ -67,6 +71,19 @@ SCENES = {
 def test_the_light_of_the_scene_keeps_every_bit(name, fields):
     pictures = staged(SCENES[name], fields=fields)
     assert not changed(repaired(Flicker(), pictures), pictures)
+
+
+@pytest.mark.parametrize("layout", [Layout(8, (1, 1)), Layout(rgb=True)], ids=["yuv", "rgb"])
+def test_switched_coloured_lights_keep_every_bit(layout):
+    red, green, blue = (SHOT * (0.6 + 0.3 * (np.sin(rate * TIME + rate) > 0)) for rate in (0.6, 0.9, 1.2))
+    luma = 0.3 * red + 0.6 * green + 0.1 * blue
+    planes = (red, green, blue) if layout.rgb else (luma, 128 + 0.56 * (blue - luma), 128 + 0.71 * (red - luma))
+    pictures = staged(zip(*planes, strict=True), layout)
+    assert not changed(repaired(Flicker(), pictures, layout), pictures)
+
+
+def test_a_gain_that_hunts_is_steadied():
+    assert left_of(SHOT * (1 + 0.04 * np.sin(1.9 * TIME) + 0.02 * (-1) ** TIME), SHOT) < 0.4
 
 
 def test_a_flash_and_a_cut_stay_in_a_film_that_flutters():
@@ -93,9 +110,9 @@ def test_tiny_pictures_are_steadied_too(shape):
 
 
 def test_a_picture_depends_only_on_those_within_reach():
-    worn, reach = staged(SHOT + 3 * FLUTTER[0]), Flicker.neighbours
-    whole, part = repaired(Flicker(), worn), repaired(Flicker(), worn[2:23], threads=2)
-    assert not changed(part[reach:-reach], whole[2 + reach : 23 - reach])
+    worn, reach = staged(np.concatenate([SHOT + 3 * FLUTTER[0], SHOT[::-1] + 3 * FLUTTER[1]])), Flicker.neighbours
+    whole, part = repaired(Flicker(), worn), repaired(Flicker(), worn[2:43], threads=2)
+    assert not changed(part[reach:-reach], whole[2 + reach : 43 - reach])
 
 
 def test_the_command_finds_what_degrade_adds(run):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vidrestore.damage.flicker import series
+from vidrestore.damage.flicker import lamps, series
 from vidrestore.damage.flicker.steps import MIDDLE, SWING, Values, basis, channels
 from vidrestore.damage.flicker.watching import Seen, bar_places, watched
 from vidrestore.damage.kind import Samples
@@ -15,7 +15,6 @@ from vidrestore.frames import Floats, Layout, Picture, as_picture
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
-_FEWEST_STEPS = 5
 _LONGER_RUNS, _APART = 4, 6  # of the samples; pictures between those that are judged
 _MOST_STRIPES = 10.0  # levels: stronger stripes over a whole frame are a pattern
 
@@ -30,7 +29,7 @@ class _Found(NamedTuple):
 
 class Flicker(Repair):
     name = "flicker"
-    neighbours = series.REACH
+    neighbours = lamps.REACH
 
     def look(self, samples: Samples, problem: Problem) -> Measurement:
         jumps, runs = [], samples.mended()
@@ -85,20 +84,35 @@ def _by_name(sizes: Sequence[float], layout: Layout) -> tuple[float, float]:
 
 
 def _found(shot: dict[int, Seen], caution: float) -> list[_Found | None]:
+    """Return the flicker of each channel of the picture at offset 0, or None where it has none."""
     seen, found, fields = shot[0], [], shot[0].picture.parity is not None
-    for channel in range(len(seen.blocks)):
-        steps = [shot[offset].steps[channel] for offset in range(min(shot) + 1, max(shot) + 1)]
-        terms = basis(np.mean([shot[offset].blocks[channel].means[0] for offset in (min(shot), 0, max(shot))], axis=0))
+    near = [offset for offset in sorted(shot) if abs(offset) <= series.REACH]
+    channel_indices = range(len(seen.blocks))
+    bases = [
+        basis(np.mean([shot[offset].blocks[channel].means[0] for offset in (near[0], 0, near[-1])], axis=0))
+        for channel in channel_indices
+    ]
+    walks = [[shot[offset].steps[channel] for offset in near[1:]] for channel in channel_indices]
+    jumps = [series.measure_jump(steps, terms, caution) for steps, terms in zip(walks, bases, strict=True)]
+    if any(jumps) and lamps.is_lit_by_lamps(_list_changes(shot, bases), max(jumps)):
+        jumps = [0.0] * len(jumps)
+    for channel, steps, terms, jump in zip(channel_indices, walks, bases, jumps, strict=True):
         excess = stripes = np.zeros(5)
-        if jump := series.jump(steps, terms, fields, caution) if len(steps) >= _FEWEST_STEPS else 0.0:
-            excess = series.excess(steps, -min(shot), terms, jump, fields)
+        if jump:
+            excess = series.fit_excess(steps, -near[0], terms, jump, fields)
         if seen.stripes:
             own, doubt = seen.stripes[channel]
-            size = float(series.sizes(own, terms))
+            size = float(series.measure_sizes(own, terms))
             if caution * max(series.LEAST, 2 * doubt) < size < _MOST_STRIPES:
                 jump, stripes = max(jump, size), own
         found.append(_Found(jump, excess, stripes) if jump else None)
     return found
+
+
+def _list_changes(shot: dict[int, Seen], bases: Sequence[Values]) -> list[Values]:
+    """Return, for each channel, what each step of a shot does to each block, in levels."""
+    stepped = [shot[offset].steps for offset in sorted(shot)[1:]]
+    return [np.array([steps[channel].terms[:-1] for steps in stepped]) @ terms for channel, terms in enumerate(bases)]
 
 
 def _without(flicker: _Found, picture: Picture, planes: tuple[int, ...], problem: Problem) -> list[Floats]:

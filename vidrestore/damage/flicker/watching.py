@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from vidrestore.damage.edges.finding import picture_area
-from vidrestore.damage.flicker import series
+from vidrestore.damage.flicker import lamps
 from vidrestore.damage.flicker.steps import Blocks, Step, blocks_of, channels, step
 from vidrestore.frames import Picture
 from vidrestore.operators.sampling import field_rows
@@ -32,7 +32,7 @@ def watched(pictures: Iterable[Picture], problem: Problem, workers: Workers) -> 
             before = seen
 
     stream = workers.map(lambda picture: _see(picture, problem), pictures)
-    return shots(stepped(stream), series.REACH, lambda seen: seen.picture)
+    return shots(stepped(stream), lamps.REACH, lambda seen: seen.picture)
 
 
 def _see(picture: Picture, problem: Problem) -> Seen:
