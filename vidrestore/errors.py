@@ -1,5 +1,8 @@
 """The errors that reach a user, each as one line."""
 
+MAX_QUOTED = 60
+"""The most characters of a user's own text that a message repeats."""
+
 
 class VidrestoreError(Exception):
     """The work failed, for the cause that the message names."""

@@ -1,3 +1,5 @@
+"""The command line's conventions: help, completion, colour, progress and usage errors."""
+
 import os
 import re
 import subprocess
@@ -15,7 +17,7 @@ from vidrestore.cli.app import vidrestore
 from vidrestore.config.reading import load_config
 
 
-def on_a_terminal(*arguments, **environment):
+def run_on_a_terminal(*arguments, **environment):
     """What a process writes to a terminal on its stderr."""
     termios = pytest.importorskip("termios")
     ours, theirs = os.openpty()
@@ -61,12 +63,12 @@ def test_completion(typed, offered):
 
 
 def test_colour_is_for_terminals_unless_refused():
-    assert "\x1b[31m" in on_a_terminal("denoise")
-    assert on_a_terminal("denoise", NO_COLOR="1").startswith("error: Missing argument")
+    assert "\x1b[31m" in run_on_a_terminal("denoise")
+    assert run_on_a_terminal("denoise", NO_COLOR="1").startswith("error: Missing argument")
 
 
 def test_a_terminal_gets_a_bar(here):
-    shown = on_a_terminal("compare", make_video("a.mkv"), "a.mkv")
+    shown = run_on_a_terminal("compare", make_video("a.mkv"), "a.mkv")
     assert re.search(r"100%.*10/10 \[00:\d\d<00:00, *[\d.]+(frame/s|s/frame)\]", shown)
 
 

@@ -1,3 +1,5 @@
+"""`inspect`, `compare` and `degrade`, through the command line."""
+
 import json
 import shlex
 from pathlib import Path

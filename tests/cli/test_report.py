@@ -1,3 +1,5 @@
+"""The HTML report, as a browser shows it."""
+
 import io
 import os
 import shlex
@@ -36,7 +38,7 @@ def page(browser):
     assert faults == []
 
 
-def shown(page):
+def capture_stage(page):
     """The middle of the stage, clear of its labels and of the wipe's line at either edge."""
     picture = Image.open(io.BytesIO(page.locator("#stage").screenshot())).convert("L")
     return np.asarray(picture, float)[60:-20, 20:-20]
@@ -67,29 +69,29 @@ def test_the_page_wipes_zooms_and_keeps_names_as_text(run, here, page):
     assert box["width"] / box["height"] == pytest.approx(128 * 9 / 8 / 96, rel=0.01)
 
     page.locator("#wipe").fill("100")
-    before = shown(page)
+    before = capture_stage(page)
     page.locator("#wipe").fill("0")
-    after = shown(page)
+    after = capture_stage(page)
     assert 2 < np.std(before - after) < 30
     page.mouse.move(box["x"] + 5, box["y"] + 100)
     page.mouse.down()
     page.mouse.move(box["x"] + box["width"] / 2, box["y"] + 100)
     page.mouse.up()
-    halves = shown(page)
+    halves = capture_stage(page)
     assert (halves[:, :300] == before[:, :300]).all()
     assert (halves[:, -300:] == after[:, -300:]).all()
 
     page.locator("#wipe").fill("100")
     page.get_by_role("button", name="16").click()
-    steps = np.flatnonzero(np.diff(shown(page), axis=0).any(axis=1))
+    steps = np.flatnonzero(np.diff(capture_stage(page), axis=0).any(axis=1))
     assert np.median(np.diff(steps)) == 16
 
     page.get_by_role("button", name="Fit").click()
     page.locator("#wipe").fill("0")
     page.locator(".moments button").last.click()
-    assert np.std(shown(page) - after) > 30
+    assert np.std(capture_stage(page) - after) > 30
     page.get_by_role("button", name="What was removed").click()
-    assert shown(page).mean() == pytest.approx(130, abs=4)
+    assert capture_stage(page).mean() == pytest.approx(130, abs=4)
 
     page.set_viewport_size({"width": 360, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") == 360

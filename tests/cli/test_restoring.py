@@ -1,3 +1,5 @@
+"""`restore`, `blind-estimate` and previews, through the command line."""
+
 import json
 from fractions import Fraction
 from pathlib import Path
@@ -22,12 +24,12 @@ NTSC = Fraction(30000, 1001)
 GHOST = "echo:9,0.3"
 
 
-def ghosted(path):
+def write_ghosted_clip(path):
     pictures = ndimage.convolve(pan(2, 4, (144, 192)).astype(float), read_kernel(GHOST)[None], mode="reflect")
     return filmed(path, pictures, 1)
 
 
-def luma_psnr(run, reference, other):
+def measure_luma_psnr(run, reference, other):
     return json.loads(run("compare", reference, other, "--json").out)["overall"]["y"]["psnr"]
 
 
@@ -64,9 +66,9 @@ def test_restore_mends_a_damaged_clip_and_spares_a_clean_one(run):
     filmed("clean.mkv", pan(3, 16, (144, 192)))
     run("degrade", "clean.mkv", "-o", "tape.mkv", "--kernel", GHOST, "--sigma", 5, "--interlace", "tff")
     run("restore", "tape.mkv", "-o", "mended.mkv", *FAST)
-    assert luma_psnr(run, "clean.mkv", "mended.mkv") > luma_psnr(run, "clean.mkv", "tape.mkv") + 6
+    assert measure_luma_psnr(run, "clean.mkv", "mended.mkv") > measure_luma_psnr(run, "clean.mkv", "tape.mkv") + 6
     assert "Blur: none found" in run("restore", "clean.mkv", "-o", "spared.mkv", *FAST).err
-    assert (luma_psnr(run, "clean.mkv", "spared.mkv") or np.inf) > 44
+    assert (measure_luma_psnr(run, "clean.mkv", "spared.mkv") or np.inf) > 44
 
 
 def test_print_config_shows_the_decisions_and_flags_override_them(run):
@@ -93,7 +95,7 @@ def test_a_sidecar_repeats_a_run_whose_kernel_file_is_gone(run):
 
 
 def test_an_estimated_kernel_file_gives_what_kernel_auto_gives(run):
-    said = run("blind-estimate", ghosted("in.mkv"), "-o", "k.txt", "--report", "k.html", *FAST).err
+    said = run("blind-estimate", write_ghosted_clip("in.mkv"), "-o", "k.txt", "--report", "k.html", *FAST).err
     assert "echo" in said
     assert "+9 px" in Path("k.txt").read_text().splitlines()[0]
     assert "frequency response" in Path("k.html").read_text()

@@ -1,3 +1,5 @@
+"""A config reads the same however it is spelt or saved, and a mistake in it is named."""
+
 import json
 import re
 

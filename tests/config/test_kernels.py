@@ -1,3 +1,5 @@
+"""Kernels from files and formulas: each form reads as the right taps, or is refused with its cause."""
+
 import io
 import re
 
@@ -29,7 +31,7 @@ def read(tmp_path_factory):
     return read
 
 
-def saved(save, *arguments):
+def save_to_bytes(save, *arguments):
     stream = io.BytesIO()
     save(stream, *arguments)
     return stream.getvalue()
@@ -71,10 +73,10 @@ def test_a_file_far_over_the_limit_is_refused_before_its_taps_are_read(read, rep
 
 
 def test_arrays_and_images(read):
-    np.testing.assert_array_equal(read(saved(np.save, 3 * TAPS), ".npy"), TAPS)
+    np.testing.assert_array_equal(read(save_to_bytes(np.save, 3 * TAPS), ".npy"), TAPS)
     grey = np.array([[10, 20, 0], [30, 0, 40]], np.uint8)
     for image in (Image.fromarray(grey), Image.fromarray(grey).convert("RGBA"), Image.fromarray(grey * np.uint16(300))):
-        np.testing.assert_allclose(read(saved(image.save, "png"), ".PNG"), grey / 100, rtol=1e-6)
+        np.testing.assert_allclose(read(save_to_bytes(image.save, "png"), ".PNG"), grey / 100, rtol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -94,10 +96,10 @@ def test_arrays_and_images(read):
         ("1 " * 33, ".txt", "1x33 taps are larger than the frame"),
         ("1 " * 256, ".txt", "limit of 255"),
         ("1 2 1", ".png", "not an image"),
-        (saved(Image.new("RGB", (3, 3), "red").save, "png"), ".png", "colour"),
-        (saved(Image.new("L", (256, 1)).save, "png"), ".png", "limit of 255"),
-        (saved(np.save, np.ones((2, 2, 2))), ".npy", "3 dimensions"),
-        (saved(np.save, np.array([None])), ".npy", "not a NumPy array of numbers"),
+        (save_to_bytes(Image.new("RGB", (3, 3), "red").save, "png"), ".png", "colour"),
+        (save_to_bytes(Image.new("L", (256, 1)).save, "png"), ".png", "limit of 255"),
+        (save_to_bytes(np.save, np.ones((2, 2, 2))), ".npy", "3 dimensions"),
+        (save_to_bytes(np.save, np.array([None])), ".npy", "not a NumPy array of numbers"),
     ],
     ids=lambda value: ascii(value)[:20],
 )

@@ -1,6 +1,7 @@
 """Captures as they come: in parts, with a wandering clock, with repeated frames, resized, or as separate fields."""
 
 import json
+import math
 from fractions import Fraction
 from pathlib import Path
 
@@ -37,20 +38,20 @@ LOSSY = "-c:v libx264 -threads 1 -crf 18"
 DVD = "-c:v mpeg2video -g 12 -bf 2 -q:v 2 -c:a ac3 -f dvd"
 
 
-def lumas(path):
+def read_lumas(path):
     width, height = video_facts(path)["size"]
     return np.array(
         [np.frombuffer(frame, np.uint8)[: width * height].reshape(height, width) for frame in raw_frames(path)]
     )
 
 
-def moments_shown(path, moments):
-    return [int(np.abs(moments - frame).mean(axis=(1, 2)).argmin()) for frame in lumas(path)]
+def match_frames(path, moments):
+    return [int(np.abs(moments - frame).mean(axis=(1, 2)).argmin()) for frame in read_lumas(path)]
 
 
-def split(path, names, unit):
+def split_file(path, names, unit):
     data = Path(path).read_bytes()
-    size = -(-len(data) // unit // len(names)) * unit
+    size = math.ceil(len(data) / (unit * len(names))) * unit
     for index, name in enumerate(names):
         Path(name).parent.mkdir(exist_ok=True)
         Path(name).write_bytes(data[index * size : (index + 1) * size])
@@ -58,7 +59,7 @@ def split(path, names, unit):
 
 def test_a_dvd_gives_one_output_for_each_title(copy):
     make_video("title.vob", DVD, frames=30, inputs=tone(1.2))
-    split("title.vob", [f"VIDEO_TS/VTS_01_{n}.VOB" for n in (1, 2, 3)], 2048)
+    split_file("title.vob", [f"VIDEO_TS/VTS_01_{n}.VOB" for n in (1, 2, 3)], 2048)
     for name in ("VTS_02_1.VOB", "VTS_01_0.VOB"):
         make_video(f"VIDEO_TS/{name}", DVD, frames=3)
     assert "menu: VIDEO_TS/VTS_01_0.VOB" in copy("VIDEO_TS", "out").err
@@ -71,7 +72,7 @@ def test_a_dvd_gives_one_output_for_each_title(copy):
 
 def test_join_takes_the_parts_of_a_stream_whatever_their_names(copy):
     make_video("all.ts", "-c:v libx264 -g 12 -c:a ac3", frames=30, inputs=tone(1.2))
-    split("all.ts", ["card/it's a|b 9.MTS", "card/it's a|b 10.MTS"], 188)
+    split_file("all.ts", ["card/it's a|b 9.MTS", "card/it's a|b 10.MTS"], 188)
     copy("card", "out.mkv", "--join")
     assert raw_frames("out.mkv") == raw_frames("all.ts") and np.array_equal(sound("out.mkv"), sound("all.ts"))
     assert len(json.loads(Path("out.mkv.json").read_text())["input"]["parts"]) == 2
@@ -143,7 +144,7 @@ def test_a_screen_recorder_s_repeats_are_taken_once(run, tape, screen):
     filmed("in.mp4", weave(moments), 2, rate=tape, filters=f"fps={screen}", options=LOSSY)
     assert "Repeats:" in run("restore", "in.mp4", "-o", "out.mkv", *PLAIN, "--set", "output.chunk_frames=6").err
     assert video_facts("out.mkv")["rate"] == 2 * tape
-    assert moments_shown("out.mkv", moments) == list(range(30))
+    assert match_frames("out.mkv", moments) == list(range(30))
 
 
 def test_picks_follow_a_drifting_clock():
@@ -157,7 +158,7 @@ def test_a_grabber_s_repeats_are_held(run, flags):
     moments = pan(1, 24)
     filmed("in.mp4", weave(moments)[[0, 1, 2, 2, 4, 5, 6, 6, 6, 6, 10, 11]], 1, options=LOSSY)
     assert "4 repeated frames" in run("restore", "in.mp4", "-o", "out.mkv", *PLAIN, *flags).err
-    assert moments_shown("out.mkv", moments) == [0, 1, 2, 3, 4, 5, 5, 5, *range(8, 14), *[13] * 6, 20, 21, 22, 23]
+    assert match_frames("out.mkv", moments) == [0, 1, 2, 3, 4, 5, 5, 5, *range(8, 14), *[13] * 6, 20, 21, 22, 23]
 
 
 def test_a_still_scene_and_progressive_frames_are_no_repeats(run):
@@ -172,9 +173,9 @@ def test_a_still_scene_and_progressive_frames_are_no_repeats(run):
 def test_fields_that_were_enlarged_are_recovered(run, resizing):
     moments = pan(1, 16, speed=(0.4, 2.5))
     filmed("in.mp4", weave(moments), filters=resizing, options=LOSSY)
-    truth = lumas(filmed("truth.mkv", moments, filters=resizing)).astype(float)
+    truth = read_lumas(filmed("truth.mkv", moments, filters=resizing)).astype(float)
     assert "not removed" not in run("restore", "in.mp4", "-o", "out.mkv", *PLAIN).err
-    before, after = lumas("in.mp4").repeat(2, axis=0) - truth, lumas("out.mkv") - truth
+    before, after = read_lumas("in.mp4").repeat(2, axis=0) - truth, read_lumas("out.mkv") - truth
     assert after.std() < before.std() / 2.5
 
 
@@ -193,7 +194,7 @@ def test_stripes_and_true_fields_are_no_resized_combing():
         assert find_grid([stored(frames, 2)], Layout()) is None
 
 
-def woven_and_separate(order, coding, name):
+def write_woven_and_separate(order, coding, name):
     filmed(
         "frames.mkv",
         weave(pan(1, 6, (486, 720)), order == "bff"),
@@ -208,7 +209,7 @@ def woven_and_separate(order, coding, name):
     ("order", "coding", "name"), [("tff", "jpeg2000 -pred 1", "in.mxf"), ("bff", "ffv1", "in.mkv")]
 )
 def test_half_height_fields_are_woven(here, order, coding, name):
-    woven_and_separate(order, coding, name)
+    write_woven_and_separate(order, coding, name)
     source = probe(name)
     assert (source.format.field_order, source.format.rate) == (order, Fraction(30000, 1001))
     assert as_bytes(read(source)) == raw_frames("frames.mkv")
@@ -216,7 +217,7 @@ def test_half_height_fields_are_woven(here, order, coding, name):
 
 
 def test_two_fields_in_one_packet_are_woven(here):
-    woven_and_separate("tff", "jpeg2000 -pred 1 -format j2k", "fields.nut")
+    write_woven_and_separate("tff", "jpeg2000 -pred 1 -format j2k", "fields.nut")
     with av.open("fields.nut") as fields, av.open("in.mov", "w") as paired:
         stream = paired.add_stream_from_template(fields.streams.video[0])
         coded = [bytes(packet) for packet in fields.demux() if packet.size]

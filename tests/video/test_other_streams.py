@@ -21,7 +21,7 @@ from media import (
     wrapped_ffmpeg,
 )
 
-FIELD = 0.02
+FIELD_SECONDS = 0.02
 MPEG = "-c:v mpeg2video -g 10 -bf 2 -c:a mp2"
 CHAPTERS = """;FFMETADATA1
 title=Tape "7" \\= é
@@ -41,16 +41,16 @@ title=Two
 
 def assert_in_sync(output, count, lag=0.0):
     assert len(flashes(output)) == len(beeps(output)) == count
-    assert np.abs(beeps(output) - flashes(output) - lag).max() < FIELD
+    assert np.abs(beeps(output) - flashes(output) - lag).max() < FIELD_SECONDS
 
 
-def lag_of(path):
+def measure_audio_lag(path):
     """How far the sound of a source lags, which is its encoder's delay."""
     return beeps(path)[0] - flashes(path)[0]
 
 
 @pytest.fixture
-def laden(here):
+def file_with_every_stream(here):
     """A second of video with two sound tracks, subtitles, chapters, tags, a font and a cover."""
     Path("chapters.txt").write_text(CHAPTERS, encoding="utf-8")
     Path("lines.srt").write_text("1\n00:00:00,100 --> 00:00:00,150\nEarly\n\n2\n00:00:00,500 --> 00:00:00,700\nLate\n")
@@ -62,32 +62,32 @@ def laden(here):
     return make_video("in.mkv", options, frames=25, inputs=f"{tone(1)} -i lines.srt -i chapters.txt")
 
 
-def test_matroska_carries_everything(copy, laden):
-    assert "dropped" not in copy(laden, "out.mkv").err
-    (found, tags, chapters), (given, _, given_chapters) = streams("out.mkv"), streams(laden)
+def test_matroska_carries_everything(copy, file_with_every_stream):
+    assert "dropped" not in copy(file_with_every_stream, "out.mkv").err
+    (found, tags, chapters), (given, _, given_chapters) = streams("out.mkv"), streams(file_with_every_stream)
     assert [stream[:2] for stream in found] == [stream[:2] for stream in given]
     assert (found[0][2]["title"], found[2][2]["language"], found[5][2]["filename"]) == ("Picture", "fra", "cover.png")
     assert (tags["title"], tags["shelf"], tags["timecode"]) == ('Tape "7" = é', "B12", "10:00:00:20")
     assert chapters == given_chapters
-    assert all(np.array_equal(sound("out.mkv", track), sound(laden, track)) for track in (0, 1))
+    assert all(np.array_equal(sound("out.mkv", track), sound(file_with_every_stream, track)) for track in (0, 1))
     assert ffmpeg("-i out.mkv -f srt -") == ffmpeg("-i in.mkv -f srt -")
 
 
 @pytest.mark.parametrize(("name", "lossless"), [("out.mp4", "flac"), ("out.mov", "pcm_s24le")])
-def test_other_containers_convert_what_they_can_and_name_the_rest(copy, laden, name, lossless):
-    messages = copy(laden, name).err
+def test_other_containers_convert_what_they_can_and_name_the_rest(copy, file_with_every_stream, name, lossless):
+    messages = copy(file_with_every_stream, name).err
     found, tags, chapters = streams(name)
     assert [codec for _, codec, _ in found[1:4]] == [lossless, "ac3", "mov_text"]
-    assert np.array_equal(sound(name), sound(laden))
+    assert np.array_equal(sound(name), sound(file_with_every_stream))
     assert (tags["shelf"], found[0][2]["timecode"]) == ("B12", "10:00:00:20")
     assert [chapter[0] for chapter in chapters] == ["One; #1", "Two"]
     assert all(part in messages for part in ("attachment stream 4", "cover stream 5", "converted to mov_text"))
 
 
-def test_a_cut_lands_on_the_frame_and_takes_the_rest_along(copy, laden):
-    copy(laden, "out.mkv", "--start", "00:00:00.280", "--duration", 0.48)
-    assert raw_frames("out.mkv") == raw_frames(laden)[7:19]
-    found, whole = sound("out.mkv"), sound(laden)
+def test_a_cut_lands_on_the_frame_and_takes_the_rest_along(copy, file_with_every_stream):
+    copy(file_with_every_stream, "out.mkv", "--start", "00:00:00.280", "--duration", 0.48)
+    assert raw_frames("out.mkv") == raw_frames(file_with_every_stream)[7:19]
+    found, whole = sound("out.mkv"), sound(file_with_every_stream)
     start = whole.tobytes().index(found[:100].tobytes()) // 4
     assert abs(start - 0.28 * 48000) <= 48 and len(found) == 0.48 * 48000  # Matroska counts in milliseconds
     _, tags, chapters = streams("out.mkv")
@@ -102,7 +102,7 @@ def test_a_cut_lands_on_the_frame_and_takes_the_rest_along(copy, laden):
 def test_a_late_cut_stays_in_sync(copy, name, coding, output):
     flashes_and_beeps(name, coding, seconds=11, every=1)
     copy(name, output, "--start", 7.52, "--duration", 2)
-    assert_in_sync(output, 2, lag_of(name))
+    assert_in_sync(output, 2, measure_audio_lag(name))
     assert flashes(output) == pytest.approx([0.48, 1.48], abs=0.002)
 
 
@@ -140,7 +140,7 @@ def test_a_capture_cut_inside_groups_of_pictures_is_normal(copy):
     Path("in.ts").write_bytes(whole[188 * (len(whole) // 188 // 7) : -188 * (len(whole) // 188 // 15)])
     assert "missing" not in copy("in.ts", "out.mkv").err
     assert raw_frames("out.mkv") == raw_frames("in.ts")
-    assert_in_sync("out.mkv", len(flashes("in.ts")), lag_of("whole.ts"))
+    assert_in_sync("out.mkv", len(flashes("in.ts")), measure_audio_lag("whole.ts"))
 
 
 @pytest.mark.parametrize(("ending", "second_start"), [("ts", 0), ("ts", 5000), ("vob", 0)])
@@ -150,7 +150,7 @@ def test_sound_follows_the_picture_across_a_reset_of_the_clock(copy, ending, sec
     Path(f"in.{ending}").write_bytes(Path(f"a.{ending}").read_bytes() + Path(f"b.{ending}").read_bytes())
     copy(f"in.{ending}", "out.mkv")
     assert len(raw_frames("out.mkv")) == 130
-    assert_in_sync("out.mkv", 4, lag_of(f"a.{ending}"))
+    assert_in_sync("out.mkv", 4, measure_audio_lag(f"a.{ending}"))
 
 
 def test_damaged_sound_does_not_stop_the_job(copy):
@@ -159,7 +159,9 @@ def test_damaged_sound_does_not_stop_the_job(copy):
     Path("in.ts").write_bytes(data)
     copy("in.ts", "out.mkv")
     assert (len(raw_frames("out.mkv")), streams("out.mkv")[0][1][1]) == (63, "aac")
-    assert beeps("out.mkv")[-1] - flashes("out.mkv")[-1] == pytest.approx(lag_of("good.ts"), abs=FIELD)
+    assert beeps("out.mkv")[-1] - flashes("out.mkv")[-1] == pytest.approx(
+        measure_audio_lag("good.ts"), abs=FIELD_SECONDS
+    )
 
 
 def test_sound_that_cannot_be_copied_is_decoded(copy):

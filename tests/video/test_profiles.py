@@ -17,19 +17,19 @@ CAPTURE = "-c:v ffv1 -c:a pcm_s16le"
 MASTERING = "G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(10000000,50)"
 
 
-def listing(path):
+def dump_format(path):
     return subprocess.run([FFMPEG, "-v", "verbose", "-i", path], capture_output=True, text=True).stderr
 
 
-def codecs(path):
+def list_codecs(path):
     return [codec for _, codec, _ in streams(path)[0]]
 
 
-def patch(path, colour, options, size="64x48"):
+def write_colour_patch(path, colour, options, size="64x48"):
     ffmpeg(f"-f lavfi -i color={colour}:s={size}:d=0.04,format=rgb24", options, Path(path))
 
 
-def shown(path):
+def measure_mean_rgb(path):
     return np.frombuffer(raw_frames(path, "rgb24")[0], np.uint8).reshape(-1, 3).mean(axis=0)
 
 
@@ -38,14 +38,14 @@ def test_share_writes_what_a_phone_plays(copy):
     assert "phones" not in copy("in.avi", "out.mp4", "--profile", "share", "--aspect", "16:9").err
     facts, data = video_facts("out.mp4"), Path("out.mp4").read_bytes()
     assert (facts["pix_fmt"], facts["size"], facts["aspect"]) == ("yuv420p", (86, 48), 1)
-    assert (facts["colour"], codecs("out.mp4")) == ((6, 6, 6, 1), ["h264", "aac"])
-    assert "48000 Hz, stereo" in listing("out.mp4") and data.index(b"moov") < data.index(b"mdat")
+    assert (facts["colour"], list_codecs("out.mp4")) == ((6, 6, 6, 1), ["h264", "aac"])
+    assert "48000 Hz, stereo" in dump_format("out.mp4") and data.index(b"moov") < data.index(b"mdat")
 
 
 def test_a_profile_names_the_files_of_a_folder_and_refuses_another_ending(copy):
     make_video("in.mkv", f"{FFV1} -c:a ac3", frames=2, inputs=tone(0.08))
     copy("in.mkv", "out/", "--profile", "edit")
-    assert codecs("out/in.mov") == ["prores", "pcm_s24le"]
+    assert list_codecs("out/in.mov") == ["prores", "pcm_s24le"]
     copy("in.mkv", "x.mp4", "--profile", "archive", status=None).fails_with(2, "writes .mkv", "--profile share")
 
 
@@ -66,7 +66,7 @@ def test_an_mp4_never_holds_pcm(copy):
         inputs=f"{ten} {tone(0.08)}",
     )
     assert "as 2 tracks" in copy("in.mkv", "out.mp4").err
-    assert codecs("out.mp4") == ["h264", "flac", "flac", "flac"]
+    assert list_codecs("out.mp4") == ["h264", "flac", "flac", "flac"]
     halves = sound("out.mp4", 0).reshape(-1, 8), sound("out.mp4", 1).reshape(-1, 2)
     assert np.array_equal(np.hstack(halves).ravel(), sound("in.mkv"))
 
@@ -74,22 +74,22 @@ def test_an_mp4_never_holds_pcm(copy):
 def test_flac_of_32_bits_becomes_pcm(copy):
     deep = "-c:a flac -sample_fmt s32 -bits_per_raw_sample 32 -strict experimental"
     copy(make_video("in.mkv", f"{FFV1} {deep}", frames=2, inputs=tone(0.08)), "out.mkv")
-    assert codecs("out.mkv")[1] == "pcm_s32le" and np.array_equal(sound("out.mkv"), sound("in.mkv"))
+    assert list_codecs("out.mkv")[1] == "pcm_s32le" and np.array_equal(sound("out.mkv"), sound("in.mkv"))
 
 
 @pytest.mark.parametrize("source", ["-pix_fmt yuvj422p -c:v mjpeg -q:v 1", "-pix_fmt gray -c:v ffv1", "-c:v png"])
 @pytest.mark.parametrize("output", [["out.mov"], ["out.mp4", "--profile", "share"]])
 def test_full_range_looks_the_same_in_a_format_of_video_range(copy, source, output):
-    patch("in.avi", "0x0e0e0e" if "gray" in source else "0xf0e00e", source)
+    write_colour_patch("in.avi", "0x0e0e0e" if "gray" in source else "0xf0e00e", source)
     copy("in.avi", *output)
-    assert shown(output[0]) == pytest.approx(shown("in.avi"), abs=3)
+    assert measure_mean_rgb(output[0]) == pytest.approx(measure_mean_rgb("in.avi"), abs=3)
 
 
 def test_enlarged_standard_definition_is_tagged(run):
-    patch("in.avi", "0xC04020", "-pix_fmt yuv422p -c:v huffyuv", "16x480")
+    write_colour_patch("in.avi", "0xC04020", "-pix_fmt yuv422p -c:v huffyuv", "16x480")
     run("nonblind", "in.avi", "-o", "out.mkv", "--kernel", "none", "--scale", 2, "--preset", "fast")
     assert video_facts("out.mkv")["colour"][:3] == (6, 6, 6)
-    assert shown("out.mkv") == pytest.approx(shown("in.avi"), abs=3)
+    assert measure_mean_rgb("out.mkv") == pytest.approx(measure_mean_rgb("in.avi"), abs=3)
 
 
 @pytest.mark.parametrize("name", ["out.mkv", "out.mp4"])
@@ -98,7 +98,7 @@ def test_chroma_siting_and_hdr_tags_are_carried(copy, name):
     hdr = f"-mastering_display {MASTERING} -content_light 1000,400"
     ffmpeg(hdr, f"-f lavfi -i testsrc=s=64x48:d=0.08 -vf {tags} {FFV1} in.mkv")
     copy("in.mkv", name)
-    said = listing(name)
+    said = dump_format(name)
     assert "topleft" in said and "MaxCLL=1000, MaxFALL=400" in said
     assert re.search(r"r\(0.6800,0.3200\) g\(0.2650,0.6900\).*min_luminance=0.005000, max_luminance=1000.0", said)
 
@@ -117,9 +117,9 @@ def test_options_reach_the_encoder_the_muxer_and_the_sound(copy):
     copy("in.mkv", "out.mp4", "--set", f"output.options={options}")
     tags = streams("out.mp4")[1]
     assert b"crf=31.0" in Path("out.mp4").read_bytes() and (tags["title"], tags["major_brand"]) == ("A b", "mp42")
-    assert re.search("ac3.*32000 Hz.* 96 kb/s", listing("out.mp4"))
+    assert re.search("ac3.*32000 Hz.* 96 kb/s", dump_format("out.mp4"))
     copy("in.mkv", "silent.mkv", "--set", "output.options=-an")
-    assert codecs("silent.mkv") == ["ffv1"]
+    assert list_codecs("silent.mkv") == ["ffv1"]
 
 
 @pytest.mark.parametrize(

@@ -35,7 +35,7 @@ CODINGS = {
 }
 
 
-def everything(path, **settings):
+def read_frames_and_events(path, **settings):
     log = ReadLog()
     frames = as_bytes(read(probe(path, Config(**settings)), None, log))
     return frames, log.take(range(len(frames)))
@@ -46,10 +46,10 @@ def test_any_range_is_the_same_as_ffmpeg_decodes_from_the_start(here, name):
     truth = raw_frames(make_video(name, CODINGS[name], frames=40, rate="30000/1001"))
     source = probe(name)
     assert source.format.rate == Fraction(30000, 1001)
-    assert everything(name) == (truth, ())
+    assert read_frames_and_events(name) == (truth, ())
     for start in (1, 10, 11, 12, 13, 25, 39, 40, 55):
         assert as_bytes(read(source, range(start, start + 3))) == truth[start : start + 3]
-    assert everything(name, start=0.767, duration=0.2)[0] == truth[23:29]
+    assert read_frames_and_events(name, start=0.767, duration=0.2)[0] == truth[23:29]
     runs = sample(source, 3, 4)
     assert [as_bytes(run.frames) for run in runs] == [truth[run.first : run.first + 4] for run in runs]
     assert [run.first // 12 for run in runs] == [0, 1, 2]
@@ -71,7 +71,7 @@ def test_any_range_is_the_same_as_ffmpeg_decodes_from_the_start(here, name):
 )
 def test_packed_formats_are_unpacked_with_no_change(here, stored, coding, planar):
     make_video("in", coding, frames=2, size="48x18", pix_fmt=stored)
-    assert everything("in")[0] == raw_frames("in", planar)
+    assert read_frames_and_events("in")[0] == raw_frames("in", planar)
     assert ("the alpha channel is dropped" in probe("in").notes) == (stored == "yuva420p")
 
 
@@ -79,7 +79,7 @@ def test_a_gap_repeats_the_picture_before_it_from_any_start(here):
     make_video("in.mkv", f"-vf select='not(between(n,8,12))' -fps_mode passthrough {FFV1} -g 1", frames=20)
     kept = raw_frames("in.mkv")
     truth = kept[:8] + [kept[7]] * 5 + kept[8:]
-    assert everything("in.mkv") == (truth, (ReadEvent("gap", 8, 5, 5),))
+    assert read_frames_and_events("in.mkv") == (truth, (ReadEvent("gap", 8, 5, 5),))
     for start in (8, 10, 13):
         assert as_bytes(read(probe("in.mkv"), range(start, 99))) == truth[start:]
 
@@ -95,13 +95,13 @@ def test_surplus_pictures_are_counted_alike_wherever_a_range_ends(here):
 def test_a_variable_rate_is_read_at_its_fastest_so_no_frame_is_lost(here):
     slow_then_fast = "settb=1/1000,setpts='if(lt(N,50),N/25,2+(N-50)/50)/TB'"
     make_video("in.mkv", f"-vf {slow_then_fast} -fps_mode passthrough -enc_time_base 1/1000 {FFV1}", frames=120)
-    frames, _ = everything("in.mkv")
+    frames, _ = read_frames_and_events("in.mkv")
     assert probe("in.mkv").format.rate == 50
     assert list(dict.fromkeys(frames)) == raw_frames("in.mkv")
     assert len(frames) == 170
 
 
-def soft_telecine(path, top_first):
+def write_soft_telecine(path, top_first):
     """MPEG-2 film with 3:2 flags, set here in each picture's coding extension since ffmpeg cannot write them."""
     make_video("film.m2v", "-c:v mpeg2video -q:v 2 -g 6 -bf 0 -flags +ildct", frames=24, rate="30000/1001")
     data, position, pictures = bytearray(Path("film.m2v").read_bytes()), 0, 0
@@ -117,7 +117,7 @@ def soft_telecine(path, top_first):
 
 @pytest.mark.parametrize(("name", "top_first"), [("in.vob", True), ("in.ts", False), ("in.mkv", True)])
 def test_soft_telecine_is_read_as_the_fields_that_a_player_shows(here, name, top_first):
-    soft_telecine(name, top_first)
+    write_soft_telecine(name, top_first)
     film = [np.frombuffer(frame, np.uint8)[: 64 * 48].reshape(48, 64) for frame in raw_frames(name)]
     shown = [picture for number, picture in enumerate(film) for _ in range(3 - number % 2)]
     source, first = probe(name), 0 if top_first else 1
@@ -127,7 +127,7 @@ def test_soft_telecine_is_read_as_the_fields_that_a_player_shows(here, name, top
     for number, (luma, _, _) in enumerate(frames[:-2]):  # ffmpeg guesses the last timestamp
         assert np.array_equal(luma[first::2], shown[2 * number][first::2])
         assert np.array_equal(luma[1 - first :: 2], shown[2 * number + 1][1 - first :: 2])
-    assert everything(name)[1] == ()
+    assert read_frames_and_events(name)[1] == ()
     assert as_bytes(read(source, range(16, 22))) == as_bytes(frames[16:22])
 
 
@@ -176,7 +176,7 @@ def test_one_damaged_timestamp_moves_nothing(here):
 
     for seconds in (3, 500):
         Path("in.ts").write_bytes(Path("good.ts").read_bytes().replace(coded(stamp), coded(stamp + 90000 * seconds)))
-        assert everything("in.ts")[0] == truth
+        assert read_frames_and_events("in.ts")[0] == truth
 
 
 def test_matroska_s_rounded_rates_are_made_exact():

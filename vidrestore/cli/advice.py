@@ -15,7 +15,10 @@ _ENCODER_SPEEDS = ("ultrafast", "superfast", "veryfast", "faster", "medium", "sl
 
 
 class AdvisingCommand(click.Command):
-    """It looks before click does, which would read `-c:v` as the config file `:v`, and `-crf` as `rf`."""
+    """A command that looks for other programs' flags before it parses its own.
+
+    Click would read `-c:v` as the config file `:v`, and `-crf` as `rf`.
+    """
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         options = [option for option in self.get_params(ctx) if isinstance(option, click.Option)]
@@ -27,10 +30,11 @@ class AdvisingCommand(click.Command):
 
 
 def _pair_flags_with_values(words: Sequence[str], takes_value: dict[str, bool]) -> Iterator[tuple[str, str | None]]:
-    """Each flag with what follows it. Neither a flag's value nor a name after `--` is one."""
+    """Yield each flag with what follows it. Neither a flag's value nor a name after `--` counts as a flag."""
     index = 0
     while index < len(words) and words[index] != "--":
-        word, following = words[index], words[index + 1] if index + 1 < len(words) else None
+        word = words[index]
+        following = words[index + 1] if index + 1 < len(words) else None
         flag, equals, attached = word.partition("=")
         if word.startswith("-") and word != "-":
             yield flag, attached if equals else following
@@ -38,6 +42,7 @@ def _pair_flags_with_values(words: Sequence[str], takes_value: dict[str, bool]) 
 
 
 def _find_advice(flag: str, value: str | None, takes_value: dict[str, bool]) -> str | None:
+    """Return what to type instead of a mistaken flag, or None to leave the flag to click."""
     if flag in takes_value:
         no_file = value is not None and not os.path.exists(value)
         if flag == "--preset" and value in _ENCODER_SPEEDS:

@@ -17,8 +17,17 @@ from vidrestore.parallel.launch import world
 
 INTERRUPTED = 130
 
+# The parameters of glibc's mallopt, from malloc.h.
+_M_TRIM_THRESHOLD = -1
+_M_TOP_PAD = -2
+_M_MMAP_THRESHOLD = -3
+_M_ARENA_MAX = -8
+_HEAP_MEGABYTES = {_M_TRIM_THRESHOLD: 96, _M_TOP_PAD: 16, _M_MMAP_THRESHOLD: 32}
+
 
 class _OrderedGroup(click.Group):
+    """Lists its commands in the order given, which is that of use, rather than alphabetically."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
@@ -53,7 +62,7 @@ def main() -> NoReturn:
 
 
 def run(arguments: Sequence[str]) -> int:
-    """The exit status of one command line, whose errors have been printed."""
+    """Run one command line, print any error, and return the exit status."""
     try:
         world()
         return vidrestore.main(arguments, prog_name="vidrestore", standalone_mode=False) or 0
@@ -77,20 +86,23 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def _keep_freed_memory() -> None:
-    """glibc hands freed planes back to the system, and the next frame then pays to have them cleared again.
+    """Tell glibc to keep freed memory, in one heap for all threads.
 
-    The threads share one heap, or each would keep as much as it ever needed.
+    Otherwise it hands freed planes back to the system, and the next frame pays to have them cleared again. With a heap
+    each, every thread would keep as much as it ever needed.
     """
     mallopt = getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None
     if mallopt:
-        trim_threshold, top_pad, mmap_threshold, arena_max = -1, -2, -3, -8
-        mallopt(arena_max, 1)
-        for parameter, megabytes in ((trim_threshold, 96), (top_pad, 16), (mmap_threshold, 32)):
+        mallopt(_M_ARENA_MAX, 1)
+        for parameter, megabytes in _HEAP_MEGABYTES.items():
             mallopt(parameter, megabytes << 20)
 
 
 def _configure_output_encoding() -> None:
-    """A pipe or a file on Windows gets UTF-8, not the code page. What another encoding lacks is printed as escapes."""
+    """Let stdout and stderr print any file name.
+
+    A pipe or a file on Windows gets UTF-8, not the code page. What another encoding lacks is printed as escapes.
+    """
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             code_page = sys.platform == "win32" and "PYTHONIOENCODING" not in os.environ
@@ -98,7 +110,10 @@ def _configure_output_encoding() -> None:
 
 
 def _flush_output(status: int) -> int:
-    """The status once all output is written. What cannot be is dropped, or Python would try it again as it exits."""
+    """Flush stdout and stderr, and return the status, which becomes a failure if that fails.
+
+    What cannot be written is dropped, or Python would try it again as it exits.
+    """
     for stream in filter(None, (sys.stdout, sys.stderr)):
         try:
             stream.flush()

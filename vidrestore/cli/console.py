@@ -16,10 +16,11 @@ if TYPE_CHECKING:
 
 _COLOURS = {"warning": "yellow", "error": "red"}
 _SECONDS_BETWEEN_LINES = 10
+_SPEED_SMOOTHING = 0.05  # tqdm's weight for the latest speed
 
 
 def escape_unprintable(text: str) -> str:
-    """One line that cannot steer a terminal, whatever a file name or a tag in it holds."""
+    """Return text as one line that cannot steer a terminal, whatever a file name or a tag in it holds."""
     return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
 
 
@@ -32,7 +33,7 @@ def print_message(text: str, kind: str | None = None) -> None:
 
 
 class Console(Watcher):
-    """A bar on a terminal, and a plain line now and then in a log. When quiet, only the warnings."""
+    """Shows a job's progress: a bar on a terminal, or a plain line now and then in a log. Quiet, it only warns."""
 
     def __init__(self, quiet: bool) -> None:
         self.quiet = quiet
@@ -41,10 +42,10 @@ class Console(Watcher):
 
     def say(self, text: str) -> None:
         if not self.quiet:
-            self._above_bar(text, None)
+            self._print_above_bar(text, None)
 
     def warn(self, text: str) -> None:
-        self._above_bar(text, "warning")
+        self._print_above_bar(text, "warning")
 
     def begin(self, name: str, total: int | None, done: int) -> None:
         if self.quiet:
@@ -53,7 +54,9 @@ class Console(Watcher):
         if sys.stderr.isatty():
             from tqdm import tqdm
 
-            self._bar = tqdm(desc=name, total=total, initial=done, unit="frame", smoothing=0.05, dynamic_ncols=True)
+            self._bar = tqdm(
+                desc=name, total=total, initial=done, unit="frame", smoothing=_SPEED_SMOOTHING, dynamic_ncols=True
+            )
         else:
             self._lines = _ProgressLines(name, total, done)
 
@@ -74,7 +77,7 @@ class Console(Watcher):
 
         on_first_compile(lambda: self.say("Compiling for this processor, on the first run only."))
 
-    def _above_bar(self, text: str, kind: str | None) -> None:
+    def _print_above_bar(self, text: str, kind: str | None) -> None:
         if self._bar is None:
             print_message(text, kind)
             return
@@ -83,7 +86,10 @@ class Console(Watcher):
 
 
 class _ProgressLines:
-    """The time left follows the speed since the last line, so that a slow start does not colour it for long."""
+    """Prints progress as occasional plain lines, for a log.
+
+    The time left follows the speed since the last line, so that a slow start does not distort it for long.
+    """
 
     def __init__(self, name: str, total: int | None, done: int) -> None:
         self.name, self.total, self.done = name, total, done
@@ -95,14 +101,14 @@ class _ProgressLines:
         now = (time.monotonic(), self.done)
         self.last_line = self.last_line or now
         if now[0] - self.last_line[0] >= _SECONDS_BETWEEN_LINES and self.done > self.last_line[1]:
-            self._print(self.last_line, self.total)
+            self._print_line(self.last_line, self.total)
             self.last_line = now
 
     def close(self) -> None:
         if self.done > self.start[1]:
-            self._print(self.start, None)
+            self._print_line(self.start, None)
 
-    def _print(self, since: tuple[float, int], total: int | None) -> None:
+    def _print_line(self, since: tuple[float, int], total: int | None) -> None:
         speed = (self.done - since[1]) / max(time.monotonic() - since[0], 1e-3)
         if total and total > self.done:
             left = timedelta(seconds=round((total - self.done) / speed))

@@ -15,7 +15,7 @@ from vidrestore.errors import VidrestoreError
 
 
 class _AmountRange(click.FloatRange):
-    """Click's own range lets NaN through."""
+    """A range of floats that refuses NaN, which click's own lets through."""
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         if math.isnan(number := super().convert(value, param, ctx)):
@@ -58,7 +58,9 @@ def inspect(inputs: tuple[str, ...], as_json: bool, **flags: Any) -> int:
         if as_json:
             click.echo(json.dumps(inspection.facts()))
         else:
-            click.echo("\n" * bool(number) + "\n".join(map(escape_unprintable, inspection.lines())))
+            if number:
+                click.echo()
+            click.echo("\n".join(map(escape_unprintable, inspection.lines())))
     return status
 
 

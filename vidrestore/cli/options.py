@@ -13,7 +13,7 @@ from vidrestore.config.reading import KEYS, load_config, name_flag
 from vidrestore.config.repair import REPAIRS
 from vidrestore.config.schema import Config
 from vidrestore.config.values import normalise_word, suggest_nearest
-from vidrestore.errors import UsageError
+from vidrestore.errors import MAX_QUOTED, UsageError
 from vidrestore.parallel.launch import launched_rank
 
 Decorator = Callable[[Any], Any]
@@ -22,10 +22,11 @@ FILE = click.Path(readable=False)
 """A name that completes as a path. What is wrong with it is for the code that opens it to say."""
 
 _PARAMETERS = {key: "key_" + key.replace(".", "_") for key in KEYS}
+_MIN_KIND_SIMILARITY = 0.6  # for a mistyped kind of damage to get a suggestion
 
 
 def make_key_flag(name: str, metavar: str, help: str | None = None, **settings: Any) -> Decorator:
-    """The flag of a config key. It completes with the words in its `metavar`, or else with the key's choices."""
+    """Return the flag of a config key. It completes with the words in its `metavar`, or else with the key's choices."""
     key = KEYS[name]
     words = metavar.split("|") if "|" in metavar else get_args(key.kind)
     words = [word for word in words if isinstance(word, str) and word.islower()]
@@ -36,7 +37,7 @@ def make_key_flag(name: str, metavar: str, help: str | None = None, **settings: 
 
 
 def expand_wildcards(_: click.Context, __: click.Parameter, names: str | tuple[str, ...]) -> str | tuple[str, ...]:
-    """Inputs with their wildcards expanded. Click's own way would also rewrite the output's name and the settings."""
+    """Return inputs with their wildcards expanded. Click's own way would also rewrite the output and the settings."""
     if not isinstance(names, str):
         return tuple(match for name in names or () for match in shell.expand(name))
     if len(matches := shell.expand(names)) > 1:
@@ -45,7 +46,7 @@ def expand_wildcards(_: click.Context, __: click.Parameter, names: str | tuple[s
 
 
 def stack_flags(*decorators: Decorator) -> Decorator:
-    """Several flags as one decorator, in the order that `--help` lists them."""
+    """Return several flags as one decorator, in the order that `--help` lists them."""
 
     def decorate(function: Any) -> Any:
         for decorator in reversed(decorators):
@@ -56,7 +57,7 @@ def stack_flags(*decorators: Decorator) -> Decorator:
 
 
 def take_config(flags: dict[str, Any]) -> Config:
-    """The config that a command's flags give. Those that it reads are taken out of `flags`."""
+    """Return the config that a command's flags give, and remove those flags from `flags`."""
     path, assignments = flags.pop("config_file", None), flags.pop("assignments", ())
     named = {key: flags.pop(name) for key, name in _PARAMETERS.items() if name in flags}
     named |= _parse_repair_modes(flags.pop("repair", ()), flags.pop("no_repair", ()))
@@ -64,7 +65,7 @@ def take_config(flags: dict[str, Any]) -> Config:
 
 
 def _parse_repair_modes(on: Sequence[str], off: Sequence[str]) -> dict[str, str]:
-    """The keys that --repair and --no-repair set. A kind that is named wins over `all`."""
+    """Return the keys that --repair and --no-repair set. A kind that is named wins over `all`."""
     named = {"on": _parse_kinds("--repair", on), "off": _parse_kinds("--no-repair", off)}
     if both := named["on"] & named["off"]:
         raise UsageError(f"--repair and --no-repair both name {min(both)}")
@@ -75,19 +76,21 @@ def _parse_repair_modes(on: Sequence[str], off: Sequence[str]) -> dict[str, str]
 def _parse_kinds(flag: str, lists: Sequence[str]) -> set[str]:
     kinds, known = {normalise_word(word) for words in lists for word in words.split(",")}, [*REPAIRS, "all"]
     if unknown := kinds - set(known):
-        hint = suggest_nearest(min(unknown), known, cutoff=0.6) or f"; the kinds are {', '.join(known)}"
-        raise UsageError(f"{flag}: no kind of damage is called {min(unknown)[:60]!r}{hint}")
+        hint = (
+            suggest_nearest(min(unknown), known, cutoff=_MIN_KIND_SIMILARITY) or f"; the kinds are {', '.join(known)}"
+        )
+        raise UsageError(f"{flag}: no kind of damage is called {min(unknown)[:MAX_QUOTED]!r}{hint}")
     return kinds
 
 
 def run_on_first_rank(command: Callable[..., int]) -> Callable[..., int]:
-    """Under mpiexec, work that is not spread over the ranks is done once."""
+    """Wrap a command so that, under mpiexec, only the first rank runs it."""
 
     @wraps(command)
-    def once(*arguments: Any, **flags: Any) -> int:
+    def run_once(*arguments: Any, **flags: Any) -> int:
         return command(*arguments, **flags) if launched_rank() == 0 else 0
 
-    return once
+    return run_once
 
 
 def _complete_key(_context: click.Context, _flag: click.Parameter, typed: str) -> list[CompletionItem]:

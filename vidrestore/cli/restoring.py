@@ -184,7 +184,10 @@ def _run_restoring_command(command: str, flags: dict[str, Any]) -> int:
 
 @contextmanager
 def _pause_garbage_collection() -> Iterator[None]:
-    """Imports make many objects and no garbage: keeping the collector off them shortens the start of every job."""
+    """Keep the garbage collector off the objects that a block makes, during it and after it.
+
+    Imports make many objects and no garbage, so this shortens the start of every job.
+    """
     gc.disable()
     try:
         yield
@@ -194,7 +197,7 @@ def _pause_garbage_collection() -> Iterator[None]:
 
 
 def _require_input_and_output(inputs: Sequence[str], output: str | None) -> None:
-    """Click cannot require these itself, since --print-config and --preview do without."""
+    """Refuse a missing input or output. Click cannot, since --print-config and --preview do without."""
     if not inputs:
         raise click.UsageError("Missing argument 'INPUT...'.", click.get_current_context())
     if not output:
@@ -203,7 +206,7 @@ def _require_input_and_output(inputs: Sequence[str], output: str | None) -> None
 
 @run_on_first_rank
 def _print_config(command: str, inputs: Sequence[str], config: Config) -> int:
-    """For `restore` and one file, the config holds that file's decisions."""
+    """Print the config as YAML. For `restore` and one file, it holds that file's decisions."""
     comments: list[str] = []
     if command == "restore" and len(inputs) == 1 and not os.path.isdir(inputs[0]):
         from vidrestore.jobs.footage import look_at
@@ -242,6 +245,7 @@ def _run_job(
     report: str | None,
     console: Console,
 ) -> int:
+    """Run a job, print its outcome, write its report, and return the exit status. `many` says that it is a batch."""
     from vidrestore.jobs.restore import batch, wording
 
     if report:

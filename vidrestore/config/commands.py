@@ -1,4 +1,4 @@
-"""What each command asks of its config, and what it makes of the settings that are left open."""
+"""Checks a config against the command that it is given to, and fills in that command's defaults."""
 
 from dataclasses import replace
 from typing import Any
@@ -26,7 +26,10 @@ def check_request(command: str, config: Config) -> None:
 
 
 def apply_command_defaults(command: str, config: Config) -> Config:
-    """`restore` leaves the rate, the blur and the repairs to be measured. The other commands have fixed defaults."""
+    """Return the config with its unset repairs, sharpness, rate and kernel filled in for a command.
+
+    `restore` leaves the rate, the blur and the repairs to be measured. The other commands have fixed defaults.
+    """
     measuring = command == "restore"
     modes: dict[str, Any] = {name: getattr(config.repair, name) or ("auto" if measuring else "off") for name in REPAIRS}
     if is_auto(config.chroma_kernel):

@@ -1,4 +1,4 @@
-"""What the flags of ffmpeg and HandBrake do, and how that is done here."""
+"""Advice for users of ffmpeg and HandBrake: how to get here what each of their common flags does."""
 
 from vidrestore.config import shell
 
@@ -44,7 +44,10 @@ _ADVICE = {
 
 
 def advise_on_flag(flag: str, value: str | None, in_options: bool = False) -> str | None:
-    """How to get what another program's flag asks for. `in_options` it is already among `output.options`."""
+    """Return how to get what another program's flag asks for, or None if the flag is unknown.
+
+    `in_options` says that the flag was found in `output.options`, so that it is no use to send the user there.
+    """
     name = flag.lstrip("-")
     if not in_options:
         if name in ("c:v", "codec:v", "vcodec", "e", "encoder") and value != "copy":

@@ -6,10 +6,12 @@ from typing import Literal
 
 from vidrestore.config import shell
 from vidrestore.config.setting import declare_setting
-from vidrestore.errors import UsageError
+from vidrestore.errors import MAX_QUOTED, UsageError
 
-_MIN_FRAME_RATE, _MAX_FRAME_RATE = 0.001, 1000  # frames a second
+_MIN_FRAME_RATE = 0.001
+_MAX_FRAME_RATE = 1000
 _MAX_ASPECT = 10
+_USUAL_ASPECT_TOLERANCE = 0.01  # so that 1.33 means 4:3, and 1.78 means 16:9
 PROFILE_CONTAINERS = {"archive": "mkv", "edit": "mov", "share": "mp4"}
 
 
@@ -41,7 +43,7 @@ class Input:
             valid = False
         if not valid:
             raise UsageError(
-                f"--aspect (input.aspect): {str(self.aspect)[:60]!r} is not a shape such as 4:3, 16:9 or 1.85, "
+                f"--aspect (input.aspect): {str(self.aspect)[:MAX_QUOTED]!r} is not a shape such as 4:3, 16:9 or 1.85, "
                 f"from 1:{_MAX_ASPECT} to {_MAX_ASPECT}:1"
             )
         try:
@@ -50,7 +52,7 @@ class Input:
             valid = False
         if not valid:
             raise UsageError(
-                f"input.frame_rate: {str(self.frame_rate)[:60]!r} is not a rate such as 24 or 30000/1001, "
+                f"input.frame_rate: {str(self.frame_rate)[:MAX_QUOTED]!r} is not a rate such as 24 or 30000/1001, "
                 f"from {_MIN_FRAME_RATE} to {_MAX_FRAME_RATE}"
             )
 
@@ -60,7 +62,11 @@ class Input:
             return None
         width, colon, height = self.aspect.replace("/", ":").partition(":")
         shape = Fraction(float(width) / float(height if colon else 1))
-        usual = (usual for usual in (Fraction(4, 3), Fraction(16, 9)) if not colon and abs(shape - usual) < 0.01)
+        usual = (
+            usual
+            for usual in (Fraction(4, 3), Fraction(16, 9))
+            if not colon and abs(shape - usual) < _USUAL_ASPECT_TOLERANCE
+        )
         return next(usual, shape.limit_denominator(1000))
 
     @property
@@ -102,5 +108,5 @@ class Output:
 
     @property
     def ending(self) -> str:
-        """Of the files that are written into a folder."""
+        """The extension of the files that are written into a folder."""
         return PROFILE_CONTAINERS[self.profile] if self.profile else self.container

@@ -1,4 +1,4 @@
-"""Kernel files: rows of text, CSV, NumPy's format, or a grey image."""
+"""Reads and writes blur kernels as files: rows of text, CSV, NumPy's format, or (to read only) a grey image."""
 
 import csv
 import io
@@ -28,7 +28,7 @@ _TOO_LARGE = f"it is over the limit of {MAX_KERNEL_SIDE} taps a side"
 
 
 def read_taps(path: Path) -> np.ndarray:
-    """A file's taps as rows and columns of float64, not yet normalised."""
+    """Return a file's taps as rows and columns of float64, not yet normalised."""
     raw = read_bytes(path, MAX_KERNEL_BYTES)
     if path.suffix.lower() in IMAGE_SUFFIXES:
         return _parse_image(raw)
@@ -44,7 +44,7 @@ def check_writable(path: Path) -> None:
 
 
 def encode_kernel(kernel: Floats, comments: Iterable[str], suffix: str) -> bytes:
-    """The contents of a file with this suffix. NumPy's format has no room for the comments."""
+    """Return the bytes of a kernel file with this suffix. NumPy's format has no room for the comments."""
     if suffix.lower() == ".npy":
         stream = io.BytesIO()
         np.save(stream, kernel)
@@ -84,6 +84,7 @@ def _parse_npy(raw: bytes) -> np.ndarray:
 
 
 def _parse_text(text: str, spreadsheet: bool) -> np.ndarray:
+    """Return the (rows, columns) of taps in text, as typed, pasted from an array, or saved by a `spreadsheet`."""
     if text.count("\n") > _MAX_LINES:
         raise UsageError(_TOO_LARGE)
     if failed := _SPREADSHEET_ERROR.search(text):
@@ -112,7 +113,7 @@ def _has_more_words(line: str, most: int) -> bool:
 
 
 def _strip_line(line: str) -> str:
-    """A line without its comment, a pasted array's brackets, or what a spreadsheet puts around its cells."""
+    """Return a line without its comment, a pasted array's brackets, or what a spreadsheet puts around its cells."""
     if re.match(r'\s*"?(#|sep=)', line, re.IGNORECASE):
         return ""
     line = re.sub(r"[\[\]]", " ", line.partition("#")[0])
@@ -120,7 +121,7 @@ def _strip_line(line: str) -> str:
 
 
 def _detect_separator(lines: dict[int, str]) -> str:
-    """What stands between the taps. Beside semicolons or tabs, or inside quotes, a comma is a decimal one."""
+    """Return what stands between the taps. Beside semicolons or tabs, or inside quotes, a comma is a decimal one."""
     text = "\n".join(lines.values())
     if ";" in text:
         return ";"
@@ -147,6 +148,7 @@ def _parse_row(line: str, separator: str, number: int) -> list[float]:
 
 
 def _parse_tap(cell: str, number: int) -> float:
+    """Return the value of a decimal or a fraction such as 1/16. `number` is its line's, for the message."""
     numerator, _, denominator = (cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell).partition("/")
     try:
         return float(numerator) / float(denominator or 1)

@@ -1,4 +1,4 @@
-"""Kernels by formula, such as `gaussian:1.2`."""
+"""Makes blur kernels from formulas, such as `gaussian:1.2`. Sizes are in pixels, and taps are (rows, columns)."""
 
 import math
 import re
@@ -11,6 +11,11 @@ from vidrestore.config.values import suggest_nearest
 from vidrestore.errors import UsageError
 
 _SUBSAMPLES = 16  # for each pixel, along an axis, where a shape covers a pixel in part
+_REACH_SIGMAS = 3  # where a Gaussian is cut off
+_MIN_SIGMA = 1e-3
+_MAX_HALO_GAIN = 4
+_HALO_CUTOFF_PERIOD = 1.5  # in line widths: the period at which the low-pass has fallen to 1/e
+_HALO_MASK_SIGMA = 0.7  # in line widths
 
 
 def is_formula(spec: str) -> bool:
@@ -19,7 +24,7 @@ def is_formula(spec: str) -> bool:
 
 
 def evaluate_formula(formula: str) -> np.ndarray:
-    """A formula's taps, not yet normalised."""
+    """Return a formula's taps, not yet normalised."""
     name, _, arguments = (part.strip() for part in formula.lower().partition(":"))
     if name not in FORMULAS:
         raise UsageError(f"no such file or formula{suggest_nearest(name, FORMULAS)}")
@@ -34,7 +39,7 @@ def evaluate_formula(formula: str) -> np.ndarray:
 
 
 def _list_tap_offsets(reach: float) -> np.ndarray:
-    """The positions of the taps that reach this far to each side of the centre."""
+    """Return the positions of the taps that reach this far to each side of the centre."""
     if reach < 0:
         raise UsageError("a size cannot be negative")
     if reach > MAX_KERNEL_SIDE // 2:
@@ -43,26 +48,31 @@ def _list_tap_offsets(reach: float) -> np.ndarray:
 
 
 def _sample_gaussian(offsets: np.ndarray, sigma: float) -> np.ndarray:
-    return np.exp(-0.5 * (offsets / max(sigma, 1e-3)) ** 2)
+    return np.exp(-0.5 * (offsets / max(sigma, _MIN_SIGMA)) ** 2)
 
 
 def _make_gaussian(down: float, across: float | None = None) -> np.ndarray:
+    """Return a Gaussian with these vertical and horizontal sigmas."""
     across = down if across is None else across
     return np.outer(
-        _sample_gaussian(_list_tap_offsets(3 * down), down), _sample_gaussian(_list_tap_offsets(3 * across), across)
+        _sample_gaussian(_list_tap_offsets(_REACH_SIGMAS * down), down),
+        _sample_gaussian(_list_tap_offsets(_REACH_SIGMAS * across), across),
     )
 
 
 def _make_box(rows: float, columns: float | None = None) -> np.ndarray:
-    def covered(width: float) -> np.ndarray:
+    """Return a box. A pixel that it covers only in part gets that share."""
+
+    def measure_coverage(width: float) -> np.ndarray:
         if width < 1:
             raise UsageError("a box is at least 1 pixel a side")
         return np.clip((width + 1) / 2 - np.abs(_list_tap_offsets((width - 1) / 2)), 0, 1)
 
-    return np.outer(covered(rows), covered(rows if columns is None else columns))
+    return np.outer(measure_coverage(rows), measure_coverage(rows if columns is None else columns))
 
 
 def _make_disk(radius: float) -> np.ndarray:
+    """Return a disk, as from a lens out of focus, with its rim antialiased."""
     if radius < 0.5:
         raise UsageError("a disk's radius is at least 0.5")
     offsets = _list_tap_offsets(radius - 0.5)
@@ -72,39 +82,41 @@ def _make_disk(radius: float) -> np.ndarray:
 
 
 def _make_motion_blur(length: float, degrees: float = 0.0) -> np.ndarray:
-    """A straight path through the centre, at an angle anticlockwise from the rows, drawn with linear weights."""
+    """Return a straight path through the centre, at an angle anticlockwise from the rows, drawn with linear weights."""
     pixels = len(_list_tap_offsets(length / 2))
     path = np.linspace(-length / 2, length / 2, _SUBSAMPLES * pixels)
 
-    def weights(direction: float) -> np.ndarray:
+    def weigh_path(direction: float) -> np.ndarray:
         positions = np.round(path * direction, 9)
         return np.maximum(1 - np.abs(_list_tap_offsets(np.abs(positions).max())[:, None] - positions), 0)
 
     angle = math.radians(degrees)
-    return weights(-math.sin(angle)) @ weights(math.cos(angle)).T
+    return weigh_path(-math.sin(angle)) @ weigh_path(math.cos(angle)).T
 
 
 def _make_echo(delay: float, gain: float, sigma: float = 0.0) -> np.ndarray:
-    """The picture, and a copy of it `delay` pixels to the right, both under a horizontal Gaussian."""
+    """Return a ghost: the picture, and a copy `delay` pixels to the right, both under a horizontal Gaussian."""
     if abs(gain) > 1:
         raise UsageError("an echo's gain lies between -1 and 1")
     offsets = _list_tap_offsets(abs(delay))
     pulses = (offsets == 0) + gain * np.maximum(1 - np.abs(offsets - delay), 0)
-    return np.convolve(pulses, _sample_gaussian(_list_tap_offsets(3 * sigma), sigma))[None]
+    return np.convolve(pulses, _sample_gaussian(_list_tap_offsets(_REACH_SIGMAS * sigma), sigma))[None]
 
 
 def _make_halo(width: float, gain: float, lag: float = 1.0) -> np.ndarray:
-    """A tape deck: a steep low-pass that leaves a thin line `width` pixels wide, and then an unsharp mask.
+    """Return a tape deck's response: a steep low-pass, and then an unsharp mask.
 
-    The mask's soft copy comes `lag` pixels late, so the halo is stronger on the right. Broad shapes do not move.
+    The low-pass leaves a thin line `width` pixels wide. The mask's soft copy comes `lag` pixels late, so the halo is
+    stronger on the right. Broad shapes do not move.
     """
-    if width < 1 or not 0 <= gain <= 4 or abs(lag) > width:
+    if width < 1 or not 0 <= gain <= _MAX_HALO_GAIN or abs(lag) > width:
         raise UsageError("a halo needs a width of at least 1, a gain from 0 to 4, and a lag within the width")
-    offsets = _list_tap_offsets(3 * width + (1 + gain) * abs(lag))
+    offsets = _list_tap_offsets(_REACH_SIGMAS * width + (1 + gain) * abs(lag))
     cycles = np.fft.rfftfreq(4 * len(offsets))
-    late = np.exp(-2j * np.pi * cycles * lag)
-    narrow, soft = np.exp(-((1.5 * width * cycles) ** 4)), np.exp(-2 * (0.7 * np.pi * width * cycles) ** 2)
-    response = narrow * (1 + gain * (1 - soft * late)) * np.exp(-2j * np.pi * cycles * gain * lag)
+    delay_response = np.exp(-2j * np.pi * cycles * lag)
+    low_pass = np.exp(-((_HALO_CUTOFF_PERIOD * width * cycles) ** 4))
+    soft = np.exp(-2 * (_HALO_MASK_SIGMA * np.pi * width * cycles) ** 2)
+    response = low_pass * (1 + gain * (1 - soft * delay_response)) * np.exp(-2j * np.pi * cycles * gain * lag)
     return np.fft.irfft(response)[offsets.astype(int)][None]
 
 

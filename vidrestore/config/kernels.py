@@ -1,4 +1,4 @@
-"""A kernel from any of the ways to name one, checked and normalised."""
+"""Reads a blur kernel from a formula, a file or rows of taps, and checks and normalises it."""
 
 import os
 from collections.abc import Iterable
@@ -18,9 +18,9 @@ _ROUNDING = 1e-6  # of float32 taps, relative to the sum of their sizes
 
 
 def read_kernel(spec: str | Path | ArrayLike | None, frame: tuple[int, int] | None = None) -> Floats | None:
-    """The kernel of a formula, a file or rows of taps, summing to 1; None for no blur.
+    """Return the kernel of a formula, a file or rows of taps, or None for no blur.
 
-    With the (rows, columns) of a `frame`, a larger kernel is refused.
+    It is (rows, columns) of float32, and sums to 1. Given a `frame`'s (rows, columns), a larger kernel is refused.
     """
     if spec is None or (isinstance(spec, str) and spec.lower() == "none"):
         return None
@@ -46,7 +46,7 @@ def check_size(size: tuple[int, ...], frame: tuple[int, int] | None) -> None:
 
 
 def as_taps(kernel: Iterable[Floats]) -> Taps:
-    """A kernel in the fewest digits that `read_kernel` turns back into the same bits."""
+    """Return a kernel in the fewest digits that `read_kernel` turns back into the same bits."""
     return tuple(tuple(float(str(tap)) for tap in row) for row in kernel)
 
 
@@ -68,7 +68,8 @@ def _normalise_taps(taps: np.ndarray) -> Floats:
     peak = np.abs(taps).max()
     if peak > 1 / _ROUNDING:  # the sums below must not overflow
         taps = taps / peak
-    total, slack = taps.sum(), _ROUNDING * np.abs(taps).sum()
+    total = taps.sum()
+    slack = _ROUNDING * np.abs(taps).sum()
     if abs(total) <= slack:
         raise UsageError("its taps sum to zero, so it cannot be scaled to sum to 1")
     return np.ascontiguousarray(taps if abs(total - 1) <= slack else taps / total, dtype=np.float32)

@@ -1,4 +1,4 @@
-"""The settings of the papers' model and its solvers, the names of both, and which pairs can work."""
+"""The settings of the papers' model and solvers, the tables of priors and solvers, and which pairs can work."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -157,7 +157,7 @@ class Solve:
 
 
 def choose_solver(prior: str, solver: str, model: Model) -> str:
-    """The solver for a papers' prior: the named one, or the prior's own. A pair that cannot work is refused."""
+    """Return the solver for a papers' prior: the named one, or the prior's own. A pair that cannot work is refused."""
     kind, causes = PRIORS[prior].kind, [f"prior {prior}"]
     if model.noise != "gaussian":
         kind = max(kind, FunctionClass.CONVEX)

@@ -1,4 +1,4 @@
-"""A config as plain data and as YAML, both of which read back as the same config."""
+"""Writes a config as plain data and as YAML, both of which read back as the same config."""
 
 from collections.abc import Iterable
 from dataclasses import asdict
@@ -10,12 +10,12 @@ from vidrestore.config.schema import Config
 
 
 def to_mapping(config: Config) -> dict[str, Any]:
-    """Every setting, as the dicts, lists and scalars of JSON."""
+    """Return every setting, as the dicts, lists and scalars of JSON."""
     return _convert_tuples_to_lists(asdict(config))
 
 
 def to_yaml(config: Config, comments: Iterable[str] = ()) -> str:
-    """Every setting, under some lines of comment."""
+    """Return every setting as YAML, under some lines of comment."""
     heading = "".join(f"# {line}\n" for comment in comments for line in comment.splitlines())
     return heading + yaml.dump(to_mapping(config), Dumper=_RowDumper, sort_keys=False, allow_unicode=True, width=110)
 

@@ -1,4 +1,4 @@
-"""A config from its sources, of which the later wins: a file, `--set`, then named flags."""
+"""Builds a config from its sources, of which the later wins: a file, `--set`, then named flags."""
 
 import json
 import os
@@ -12,7 +12,7 @@ from vidrestore.config.schema import Config
 from vidrestore.config.setting import SettingKey, build_section, list_keys
 from vidrestore.config.text import MEGABYTE, decode_text, read_bytes
 from vidrestore.config.values import convert_value, normalise_word, prefix_errors, suggest_nearest
-from vidrestore.errors import UsageError
+from vidrestore.errors import MAX_QUOTED, UsageError
 
 MAX_CONFIG_BYTES = MEGABYTE
 MAX_SIDECAR_BYTES = 64 * MEGABYTE
@@ -25,7 +25,7 @@ Settings = dict[str, Any]
 def load_config(
     path: Path | None = None, assignments: Iterable[str] = (), flags: Mapping[str, object] | None = None
 ) -> Config:
-    """The config of a YAML file or a sidecar, `key=value` assignments, and flags by their key (None if not given)."""
+    """Return the config of a YAML file or sidecar, `key=value` assignments, and flags by key (None if not given)."""
     layers = [_read_config_file(path)] if path else []
     layers += [_parse_assignment(assignment) for assignment in assignments]
     layers += [_parse_flag(name, value) for name, value in (flags or {}).items() if value is not None]
@@ -33,13 +33,13 @@ def load_config(
 
 
 def from_mapping(mapping: Mapping[str, object], origin: str = "config") -> Config:
-    """The config that nested keys and values describe. Messages begin with `origin`."""
+    """Return the config that nested keys and values describe. Messages begin with `origin`."""
     with prefix_errors(origin):
         return build_section(Config, _parse_mapping(mapping))
 
 
 def name_flag(key: str) -> str:
-    """The name of a key's own flag."""
+    """Return the name of a key's own flag."""
     return "--" + key.rpartition(".")[2].replace("_", "-")
 
 
@@ -62,6 +62,7 @@ def _read_config_file(path: Path) -> Settings:
 
 
 def _extract_sidecar_config(text: str) -> object:
+    """Return the config inside a sidecar's JSON, or None if the text is not a sidecar."""
     try:
         sidecar = json.loads(text)
     except (ValueError, RecursionError):
@@ -74,7 +75,7 @@ def _extract_sidecar_config(text: str) -> object:
 
 
 def _locate_kernel_file(config: Path, name: str) -> str:
-    """A kernel file is looked for beside the config that names it, then in the working folder."""
+    """Return the path of a kernel file beside the config that names it, or else the name as it is."""
     candidate = config.parent / name
     return str(candidate) if name.lower() not in ("none", "auto") and os.path.isfile(candidate) else name
 
@@ -93,6 +94,7 @@ def _parse_flag(name: str, value: object) -> Settings:
 
 
 def _parse_mapping(mapping: Mapping[str, object], section: str = "") -> Settings:
+    """Return the checked values of nested keys, by dotted key. `section` is their prefix."""
     settings: Settings = {}
     for typed, value in mapping.items():
         found = _parse_entry(section + typed, value)
@@ -103,7 +105,7 @@ def _parse_mapping(mapping: Mapping[str, object], section: str = "") -> Settings
 
 
 def _parse_entry(typed: str, value: object) -> Settings:
-    """The settings under one key, which names a setting or a section."""
+    """Return the settings under one key, which names a setting or a section."""
     name = normalise_word(typed)
     if name in KEYS:
         with prefix_errors(name):
@@ -114,7 +116,7 @@ def _parse_entry(typed: str, value: object) -> Settings:
         return _parse_mapping(value or {}, f"{name}.")
     same_word = [key for key in KEYS if key.rpartition(".")[2] == name.rpartition(".")[2]]
     sections = {key.partition(".")[0] for key in KEYS}
-    raise UsageError(f"unknown key {typed[:60]!r}{suggest_nearest(name, same_word or [*KEYS, *sections])}")
+    raise UsageError(f"unknown key {typed[:MAX_QUOTED]!r}{suggest_nearest(name, same_word or [*KEYS, *sections])}")
 
 
 def _convert_for_key(key: SettingKey, value: object) -> Any:

@@ -10,7 +10,7 @@ Mode = Literal["auto", "on", "off"] | None
 
 
 def _declare_repair(help: str, simulated: str, most: float) -> Any:
-    """`simulated` says what `degrade` does with an amount of up to `most`."""
+    """Return the field of one kind of damage. `simulated` says what `degrade` does with an amount up to `most`."""
     return field(default=None, metadata={**declare_setting(None, help).metadata, "simulated": simulated, "most": most})
 
 

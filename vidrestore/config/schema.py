@@ -1,4 +1,4 @@
-"""Every setting."""
+"""`Config`: every setting of a run, with its default, its help and its bounds."""
 
 from dataclasses import dataclass, field
 from typing import Literal

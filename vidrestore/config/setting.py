@@ -17,7 +17,7 @@ def declare_setting(
     above: float | None = None,
     choices: tuple[str, ...] = (),
 ) -> Any:
-    """A dataclass field whose numbers lie in `low..high` or strictly `above`, or whose text is one of `choices`."""
+    """Return a dataclass field whose numbers lie in `low..high` or strictly `above`, or whose text is in `choices`."""
     return field(default=default, metadata={"help": help, "low": low, "high": high, "above": above, "choices": choices})
 
 
@@ -32,7 +32,7 @@ class SettingKey:
 
 
 def list_keys(section: Any, prefix: str = "") -> dict[str, SettingKey]:
-    """Every setting of a dataclass and of the sections in it, by dotted name."""
+    """Return every setting of a dataclass and of the sections in it, by dotted name."""
     keys: dict[str, SettingKey] = {}
     kinds = get_type_hints(section, include_extras=True)
     for member in fields(section):
@@ -48,7 +48,7 @@ def list_keys(section: Any, prefix: str = "") -> dict[str, SettingKey]:
 
 
 def build_section(section: Any, settings: Mapping[str, Any], prefix: str = "") -> Any:
-    """A dataclass and the sections in it, from values by dotted name. What is not named keeps its default."""
+    """Return a dataclass and the sections in it, from values by dotted name. The others keep their defaults."""
     arguments = {}
     for name, kind in get_type_hints(section).items():
         if is_dataclass(kind):

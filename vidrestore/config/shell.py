@@ -1,4 +1,4 @@
-"""Command lines as the user's own shell reads and writes them."""
+"""Splits, quotes and expands command lines as the user's own shell would, on POSIX and on Windows."""
 
 import glob
 import os
@@ -14,7 +14,7 @@ _NEEDS_ITS_SHELL = re.compile(r'\$[\w$?^:({]|[`"\u201c-\u201e]|%.*%')
 
 
 def split(text: str) -> list[str]:
-    """The words of some arguments. On Windows a backslash is part of a path, and escapes nothing."""
+    """Return the words of some arguments. On Windows a backslash is part of a path, and escapes nothing."""
     words = shlex.shlex(text, posix=True)
     words.whitespace_split, words.commenters = True, ""
     if _WINDOWS:
@@ -23,7 +23,7 @@ def split(text: str) -> list[str]:
 
 
 def join(words: Iterable[str]) -> str:
-    """A command to paste. On Windows it suits both cmd.exe and PowerShell, as far as one spelling can."""
+    """Return a command to paste. On Windows it suits both cmd.exe and PowerShell, as far as one spelling can."""
     return " ".join(map(quote, words))
 
 
@@ -32,7 +32,7 @@ def quote(word: str) -> str:
 
 
 def expand(name: str) -> list[str]:
-    """The files that `*`, `?` and `~` stand for, on Windows, whose shells leave that to the program."""
+    """Return the files that `*`, `?` and `~` stand for, on Windows, whose shells leave that to the program."""
     if not _WINDOWS or os.path.lexists(name):
         return [name]
     name = os.path.expanduser(name)
@@ -50,5 +50,5 @@ def _quote_for_windows(word: str) -> str:
 
 
 def _wrap_in_double_quotes(text: str) -> str:
-    """Backslashes at the end are doubled, or they would escape the closing quote."""
+    """Return text in double quotes. Backslashes at its end are doubled, or they would escape the closing quote."""
     return '"' + re.sub(r"\\+$", r"\g<0>\g<0>", text) + '"'

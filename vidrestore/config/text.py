@@ -1,4 +1,4 @@
-"""Small files that people type and save, in whatever encoding their editor chose."""
+"""Reads the small text files that people type and save, in whatever encoding their editor chose."""
 
 import codecs
 from pathlib import Path
@@ -22,7 +22,7 @@ _TO_PLAIN_TEXT = str.maketrans(
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
-    """A file's bytes, unless it holds more than `limit` of them."""
+    """Return a file's bytes, and refuse one that holds more than `limit` of them."""
     try:
         with path.open("rb") as file:
             raw = file.read(limit + 1)
@@ -34,7 +34,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def decode_text(raw: bytes) -> str:
-    """Text with plain spaces and line feeds. Bytes that are not Unicode are read as Windows' Western code page."""
+    """Return text with plain spaces and line feeds. Bytes that are not Unicode are read as Windows-1252."""
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), None)
     if encoding is None and b"\0" in raw[:2]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"

@@ -1,4 +1,4 @@
-"""What a user typed, as the type that a setting declares."""
+"""Converts what a user typed to the type that a setting declares, or says what was expected instead."""
 
 import difflib
 import math
@@ -9,16 +9,17 @@ from contextlib import contextmanager
 from numbers import Real
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
-from vidrestore.errors import UsageError
+from vidrestore.errors import MAX_QUOTED, UsageError
 
 _BOOLEANS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
 NULLS = ("", "~", "null")
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):([0-5]?\d(?:\.\d*)?)")
 _TYPE_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text", type(None): "null"}
+_MIN_HINT_SIMILARITY = 0.5
 
 
 def convert_value(value: object, kind: Any, bounds: Mapping[str, Any]) -> Any:
-    """`value` as the first alternative of `kind` that it fits, within a setting's `bounds`."""
+    """Return `value` as the first alternative of the type `kind` that it fits, within a setting's `bounds`."""
     for alternative in _list_alternatives(kind):
         try:
             converted = _convert_to_type(value, alternative)
@@ -31,7 +32,7 @@ def convert_value(value: object, kind: Any, bounds: Mapping[str, Any]) -> Any:
 
 
 def describe_type(kind: Any) -> str:
-    """The values that a type takes, in words."""
+    """Return the values that a type takes, in words."""
     words = [word for alternative in _list_alternatives(kind) for word in _describe_alternative(alternative)]
     return " or ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
@@ -46,23 +47,24 @@ def prefix_errors(origin: object) -> Iterator[None]:
 
 
 def normalise_word(word: str) -> str:
-    """A key or a choice without regard to case, and to hyphens, spaces or underscores."""
+    """Return a key or a choice in lower case, with underscores for its hyphens and spaces."""
     return re.sub(r"[-\s]+", "_", word.strip().lower())
 
 
 def suggest_nearest(word: str, valid: Iterable[str], cutoff: float = 0.0) -> str:
-    """A suggestion of the valid word that is most like `word`, to end a message with."""
+    """Return a suggestion of the valid word that is most like `word`, to end a message with."""
     matches = difflib.get_close_matches(word[:100].lower(), list(valid), n=1, cutoff=cutoff)
     return f"; did you mean {matches[0]}?" if matches else ""
 
 
 def _list_alternatives(kind: Any) -> tuple[Any, ...]:
-    """The members of a union, with free text last: it fits nearly anything."""
+    """Return the members of a union, with free text last: it fits nearly anything."""
     members = get_args(kind) if get_origin(kind) in (Union, types.UnionType) else (kind,)
     return tuple(sorted(members, key=lambda member: member is str))
 
 
 def _convert_to_type(value: object, kind: Any) -> Any:
+    """Return `value` as one type that is not a union, or raise ValueError."""
     origin, arguments = get_origin(kind), get_args(kind)
     if origin is tuple:
         return _parse_tuple(value, arguments)
@@ -109,7 +111,7 @@ def _parse_seconds(text: str) -> float:
 
 
 def _parse_tuple(value: object, kinds: tuple[Any, ...]) -> tuple[Any, ...]:
-    """A list; a tuple of fixed length may also be typed as `3x5` or `3,5`."""
+    """Return a list as a tuple of these types. One of fixed length may also be typed as `3x5` or `3,5`."""
     open_ended = kinds[-1] is Ellipsis
     if isinstance(value, str) and not open_ended:
         value = re.split(r"[xX\u00d7,]", value)
@@ -141,7 +143,8 @@ def _describe_alternative(kind: Any) -> list[str]:
     if origin is tuple and arguments[-1] is Ellipsis:
         return ["a list of rows" if get_origin(arguments[0]) is tuple else "a list"]
     if origin is tuple:
-        return [f"{len(arguments)} {'whole ' * (arguments[0] is int)}numbers"]
+        noun = "whole numbers" if arguments[0] is int else "numbers"
+        return [f"{len(arguments)} {noun}"]
     return [_TYPE_NAMES[kind]]
 
 
@@ -156,8 +159,8 @@ def _suggest_correction(value: object, kind: Any) -> str:
         if get_origin(member) is Literal
         for word in _describe_alternative(member)
     ]
-    return suggest_nearest(value, choices, cutoff=0.5)
+    return suggest_nearest(value, choices, cutoff=_MIN_HINT_SIMILARITY)
 
 
 def _shorten_text(text: str) -> str:
-    return text if len(text) <= 60 else text[:57] + "..."
+    return text if len(text) <= MAX_QUOTED else text[: MAX_QUOTED - len("...")] + "..."

@@ -1,4 +1,7 @@
-"""Decoded pictures with their times, from a file, numbered images or a pipe."""
+"""Decodes a file, numbered images or a pipe into pictures with their timestamps.
+
+Damage is counted rather than raised, so that one bad packet does not end a tape.
+"""
 
 import math
 from collections.abc import Generator, Iterable, Iterator
@@ -20,7 +23,10 @@ _JPEG2000_START = b"\xff\x4f\xff\x51"  # the markers that open a picture of JPEG
 
 
 def decode(track: Track, time: Fraction | None = None, threads: int = 0) -> Generator[DecodedPicture]:
-    """A track's pictures from about `time` or before it, or from the start. No `threads` means one for each core."""
+    """Yield a track's pictures from about `time` seconds or before it, or from the start.
+
+    `threads` of 0 means one for each core.
+    """
     if track.pipe:
         yield from track.pipe
     elif track.images:
@@ -33,7 +39,7 @@ def decode(track: Track, time: Fraction | None = None, threads: int = 0) -> Gene
 
 
 def decode_at_byte(track: Track, position: int) -> Generator[DecodedPicture]:
-    """The pictures that follow a place in a track with no index. Their times count from no known start."""
+    """Yield the pictures after a byte position in a track with no index. Their times have no known origin."""
     with demux.open_track(track) as container:
         stream = container.streams[track.stream]
         container.seek(position, unsupported_byte_offset=True)
@@ -42,7 +48,10 @@ def decode_at_byte(track: Track, position: int) -> Generator[DecodedPicture]:
 
 
 def decode_packets(stream: Any, coded: Iterable[av.Packet], track: Track, threads: int) -> Iterator[DecodedPicture]:
-    """Decode a stream's packets. Errors before the first picture are those of starting inside a group of pictures."""
+    """Yield the pictures in a stream's packets, each with its time and its count of decoding errors.
+
+    Errors before the first picture are not counted: they come from starting inside a group of pictures.
+    """
     decoder = stream.codec_context
     decoder.thread_type = "SLICE"
     decoder.thread_count = threads if decoder.name in _SLICED_CODECS else 1
@@ -75,7 +84,7 @@ def has_paired_fields(track: Track, stream: Any) -> bool:
 
 
 def _split_field_pairs(coded: Iterable[av.Packet]) -> Iterator[av.Packet]:
-    """Each packet, and then its second picture, which has no time of its own."""
+    """Yield each packet, and then its second picture as a packet with no timestamp."""
     for packet in coded:
         data = bytes(packet)
         yield packet
@@ -83,6 +92,7 @@ def _split_field_pairs(coded: Iterable[av.Packet]) -> Iterator[av.Packet]:
 
 
 def _decode_packet(decoder: Any, packet: av.Packet | None) -> tuple[list[av.VideoFrame], int]:
+    """Return a packet's frames, and the number of errors met in it. None flushes the decoder."""
     logged = av.logging.get_last_error()[0]
     try:
         return decoder.decode(packet), av.logging.get_last_error()[0] - logged

@@ -1,4 +1,4 @@
-"""A decoded picture, and its samples as arrays."""
+"""A picture as libav decodes it, and its conversion to NumPy planes with no change of value."""
 
 import re
 from dataclasses import dataclass
@@ -15,6 +15,7 @@ from vidrestore.video.format import CHROMA_NAMES, VideoFormat, name_planar_forma
 
 _PLANAR = re.compile(r"(yuv[ja]?4\d\dp|gray|gbra?p)(\d+le)?")
 _DEPTHS = (8, 9, 10, 12, 14, 16)
+_QUANTISER_BLOCK_STRIDE = 7  # where there is no map of quantisers, one block in this many is read
 
 
 @dataclass(frozen=True)
@@ -27,19 +28,20 @@ class DecodedPicture:
     aspect: Fraction | None = None
     codec: str = ""
 
-    def has(self, format: VideoFormat) -> bool:
+    def has_format(self, format: VideoFormat) -> bool:
+        """Whether the picture has this format's size, depth and chroma sampling."""
         frame = self.frame
         own = frame.width, frame.height, *find_layout(frame.format.name)
         return own == (format.width, format.height, format.layout, format.grey)
 
-    def planes(self, format: VideoFormat) -> Planes:
-        """The samples as arrays of their own. Packed formats are unpacked, and no value changes."""
+    def copy_planes(self, format: VideoFormat) -> Planes:
+        """Return a copy of each plane, as (rows, columns) of uint8 or uint16. Packed formats are unpacked."""
         frame = self.frame
         if not _PLANAR.fullmatch(frame.format.name):
             frame = frame.reformat(format=name_planar_format(format.layout, format.grey))
-        kind = np.dtype(np.uint8 if format.layout.depth == 8 else "<u2")
+        dtype = np.dtype(np.uint8 if format.layout.depth == 8 else "<u2")
         planes = CodedPlanes(
-            _view_as_rows(plane, kind)[:rows, :columns].copy()
+            _view_as_rows(plane, dtype)[:rows, :columns].copy()
             for plane, (rows, columns) in zip(frame.planes, format.plane_shapes, strict=False)
         )
         planes.coding = Coding(self.codec, self.frame.key_frame, read_quantiser(self.frame))
@@ -48,7 +50,7 @@ class DecodedPicture:
 
 @cache
 def find_layout(pixel_format: str) -> tuple[Layout, bool]:
-    """The planes that hold a pixel format's samples, and whether there is only one."""
+    """Return the planar layout that holds a pixel format's samples, and whether the format is grey."""
     described = av.VideoFormat(pixel_format, 16, 16)
     components = [component for component in described.components if not component.is_alpha]
     bits = max(component.bits for component in described.components)
@@ -61,17 +63,20 @@ def find_layout(pixel_format: str) -> tuple[Layout, bool]:
     return Layout(depth, step if step in CHROMA_NAMES else (1, 1)), False
 
 
-def _view_as_rows(plane: Any, kind: np.dtype[Any]) -> np.ndarray[Any, Any]:
-    return np.frombuffer(plane, kind).reshape(-1, plane.line_size // kind.itemsize)
+def _view_as_rows(plane: Any, dtype: np.dtype[Any]) -> np.ndarray[Any, Any]:
+    return np.frombuffer(plane, dtype).reshape(-1, plane.line_size // dtype.itemsize)
 
 
 def read_quantiser(frame: av.VideoFrame) -> float | None:
-    """`frame.side_data` would tie the frame into a cycle, which only the garbage collector frees."""
+    """Return a frame's mean quantiser, on its codec's own scale, or None if the decoder exports none.
+
+    It avoids `frame.side_data`, which ties the frame into a cycle that only the garbage collector frees.
+    """
     parameters: Any = SideDataContainer(frame).get("VIDEO_ENC_PARAMS")  # type: ignore[call-arg]
     if parameters is None:
         return None
     try:
         return float(parameters.qp_map().mean())
     except (RuntimeError, ValueError, IndexError):  # its blocks are not the frame's macroblocks
-        blocks = range(0, parameters.nb_blocks, 7)
+        blocks = range(0, parameters.nb_blocks, _QUANTISER_BLOCK_STRIDE)
         return parameters.qp + sum(parameters.block_params(block).delta_qp for block in blocks) / max(len(blocks), 1)

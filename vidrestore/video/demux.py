@@ -1,4 +1,7 @@
-"""A file's packets, on a clock that does not jump."""
+"""Opens files with libav and reads their packets, on a clock that does not jump.
+
+The clock of a broadcast or DVD stream is reset at each splice, so the timestamps after one are shifted to carry on.
+"""
 
 import logging
 import re
@@ -22,7 +25,8 @@ from vidrestore.video.files.storage import WatchedFile
 from vidrestore.video.source import Source, Track
 
 # A step in the timestamps beyond these bounds, in seconds, is a new clock rather than lost frames.
-_MAX_GAP_SECONDS, _MAX_OVERLAP_SECONDS = 10, 0.1
+_MAX_GAP_SECONDS = 10
+_MAX_OVERLAP_SECONDS = 0.1
 _MAX_FAILED_READS = 100
 TIMESTAMP_TOLERANCE = 0.1
 """The part of a frame by which a timestamp may miss its frame time, and show no drift."""
@@ -34,7 +38,7 @@ logging.getLogger("libav").propagate = False
 
 
 class NotVideoError(VidrestoreError):
-    """A file could be read, and libav makes nothing of it."""
+    """A file could be read, but libav does not recognise it."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,7 @@ def open_file(path: Path | RecordingParts, name: str | Path) -> Iterator[InputCo
         file: Any
         with report_os_errors(name):
             if isinstance(path, RecordingParts) and path.lengths:
-                file, kind = BytesIO(path.script()), "concat"
+                file, kind = BytesIO(path.build_script()), "concat"
                 options |= {"safe": "0", "auto_convert": "0"}
             else:
                 file = JoinedBytes(path.paths, name) if isinstance(path, RecordingParts) else WatchedFile(path, name)
@@ -69,12 +73,16 @@ def open_file(path: Path | RecordingParts, name: str | Path) -> Iterator[InputCo
 
 
 def open_track(track: Track) -> AbstractContextManager[InputContainer]:
+    """Open a track's file, or its parts as one file."""
     assert track.path
     return open_file(track.parts or track.path, track.name)
 
 
 def is_indexed(kind: av.ContainerFormat) -> bool:
-    """Ogg's clock may jump by libav's account, but it seeks well. A bare stream has no clock of its own."""
+    """Whether a container can be entered at any time by seeking.
+
+    Ogg's clock may jump by libav's account, but it seeks well. A bare stream has no clock of its own.
+    """
     clockless = kind.flags & cast(int, (av.format.Flags.ts_discont | av.format.Flags.no_timestamps).value)
     return kind.name in ("ogg", "concat") or not (clockless or kind.long_name.startswith("raw "))
 
@@ -86,13 +94,13 @@ def has_unreadable_packets(track: Track) -> bool:
             deque(container.demux(), maxlen=0)
         except av.FFmpegError:
             return True
-        except IndexError:  # as in `packets`
+        except IndexError:  # as in `read_packets`
             pass
     return False
 
 
 def read_packets(container: InputContainer, *streams: Any) -> Iterator[av.Packet]:
-    """The packets of some streams, going on past those that cannot be read."""
+    """Yield the packets of some streams, skipping those that cannot be read."""
     failures = 0
     while failures < _MAX_FAILED_READS:
         try:
@@ -108,25 +116,28 @@ def read_packets(container: InputContainer, *streams: Any) -> Iterator[av.Packet
 
 
 def get_time_base(timed: Any) -> Fraction:
-    """The seconds in one unit of a packet's or a stream's timestamps."""
+    """Return the seconds in one unit of a packet's or a stream's timestamps."""
     return Fraction(timed.time_base)
 
 
 def get_stored_time(packet: av.Packet) -> Fraction | None:
+    """Return a packet's decoding time in seconds, or else its presentation time, or None if it has neither."""
     ticks = packet.pts if packet.dts is None else packet.dts
     return None if ticks is None else ticks * get_time_base(packet)
 
 
 def is_jump(step: Fraction) -> bool:
+    """Whether a step between timestamps, in seconds, is a reset of the clock rather than lost frames."""
     return not -_MAX_OVERLAP_SECONDS <= step <= _MAX_GAP_SECONDS
 
 
 def remove_clock_jumps(coded: Iterable[av.Packet], rate: Fraction) -> Iterator[TimedPacket]:
-    """Video packets with their timestamps carried on wherever the clock is reset, as at a splice."""
+    """Yield video packets with their timestamps shifted to carry on wherever the clock is reset, as at a splice."""
     shift = Fraction(0)
     expected: Fraction | None = None
     for _, packet, following in with_neighbours(coded, 1):
-        time, next_time = get_stored_time(packet), get_stored_time(following[0]) if following else None
+        time = get_stored_time(packet)
+        next_time = get_stored_time(following[0]) if following else None
         if time is not None and expected is not None:
             resumes = next_time is not None and not is_jump(next_time + shift - expected)
             if resumes and next_time is not None and is_jump(next_time - time):
@@ -143,7 +154,7 @@ def remove_clock_jumps(coded: Iterable[av.Packet], rate: Fraction) -> Iterator[T
 
 
 def read_packets_from(container: InputContainer, track: Track, time: Fraction | None) -> Iterator[av.Packet]:
-    """A track's packets from a key frame that comes no later than about `time`, or else from the start."""
+    """Yield a track's packets from a key frame no later than about `time` seconds, or else from the start."""
     stream = container.streams[track.stream]
     if not track.indexed:
         timed = remove_clock_jumps(read_packets(container, stream), track.rate)
@@ -160,20 +171,21 @@ def read_packets_from(container: InputContainer, track: Track, time: Fraction | 
 
 
 def _skip_to_gop(timed: Iterator[TimedPacket], time: Fraction) -> list[av.Packet]:
+    """Consume packets up to `time` seconds, and return those from the last key frame on."""
     group: list[av.Packet] = []
     for item in timed:
         packet = item.packet
-        dated = get_stored_time(packet) is not None
+        has_timestamp = get_stored_time(packet) is not None
         if packet.is_keyframe and packet.pts is not None and packet.pts * get_time_base(packet) <= time:
             group.clear()
         group.append(packet)
-        if item.time > time or (not dated and len(group) == 1):
+        if item.time > time or (not has_timestamp and len(group) == 1):
             break
     return group
 
 
 def dump_format(container: Any) -> str:
-    """libav's own account of a file, the only view that PyAV has of programmes and of streams that appear late."""
+    """Return libav's listing of a file, PyAV's only view of programmes and of streams that appear late."""
     av.logging.set_level(av.logging.INFO)
     av.logging.set_libav_level(av.logging.VERBOSE)  # below this, it leaves out the chroma siting
     try:
@@ -184,7 +196,10 @@ def dump_format(container: Any) -> str:
 
 
 def count_packets(source: Source) -> Source:
-    """A source whose packets have been gone through, if it has no index: a clock that jumps voids the stated length."""
+    """Return the source with its true length, byte extent and clock shifts, if its track has no index.
+
+    That takes a pass over all its packets, because a clock that jumps voids the stated length.
+    """
     track = source.track
     if track.indexed or source.extent is not None:
         return source
@@ -193,7 +208,8 @@ def count_packets(source: Source) -> Source:
         return replace(stored.derive(source.derivation, source.format), recovery=source.recovery)
     stop = None if source.limit is None else source.origin + source.limit / track.rate
     end, first_byte, last_byte = source.origin, 0, 0
-    shifts, wanders = [(0, Fraction(0))], False
+    shifts = [(0, Fraction(0))]
+    wanders = False
     with open_track(track) as container:
         for item in remove_clock_jumps(read_packets(container, container.streams[track.stream]), track.rate):
             packet = item.packet
@@ -221,7 +237,7 @@ def _describe_late_streams(container: InputContainer) -> Iterator[str]:
 
 
 def find_end_time(track: Track, near: Fraction) -> Fraction:
-    """When the last packet of any stream ends. The search starts near a time, if a seek finds anything there."""
+    """Return when the last packet of any stream ends, in seconds. The search starts at `near`, if it can."""
     for start in (near, None):
         with open_track(track) as container:
             if next(read_packets_from(container, track, start), None) is not None:

@@ -1,4 +1,4 @@
-"""Frames that are made from the stored pictures, where a capture has not kept them one for one."""
+"""Rules that make a source's frames from its stored pictures, where a capture has not kept them one for one."""
 
 import math
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from vidrestore.frames import Planes
 
 
 class Derivation(Protocol):
-    """A frame is made of `pictures` consecutive stored ones. The next lies about `step` pictures on."""
+    """A rule that makes each frame of `pictures` consecutive stored ones. The next lies about `step` pictures on."""
 
     @property
     def pictures(self) -> int: ...
@@ -20,15 +20,18 @@ class Derivation(Protocol):
     def step(self) -> Fraction: ...
 
     def find_first_picture(self, frame: int) -> int:
-        """The first stored picture of a frame."""
+        """Return the number of a frame's first stored picture."""
 
     def make_frame(self, pictures: Sequence[Planes]) -> Planes:
-        """The frame. At the end of a file it may be given too few pictures."""
+        """Return the frame that these pictures make. At the end of a file there may be too few."""
 
 
 @dataclass(frozen=True)
 class WovenFields:
-    """Each two pictures are the fields of a frame with planes of these `rows`. The earlier has this `parity`."""
+    """Weaves each two pictures as the fields of a frame, whose planes have these `rows`.
+
+    `parity` is the earlier picture's: 0 for the top field, 1 for the bottom.
+    """
 
     parity: int
     rows: tuple[int, ...]
@@ -39,14 +42,18 @@ class WovenFields:
         return 2 * frame
 
     def make_frame(self, pictures: Sequence[Planes]) -> Planes:
-        top, bottom = (pictures[0], pictures[-1])[:: -1 if self.parity else 1]
+        earlier, later = pictures[0], pictures[-1]
+        top, bottom = (later, earlier) if self.parity else (earlier, later)
         woven = (np.stack(pair, axis=1).reshape(-1, pair[0].shape[1]) for pair in zip(top, bottom, strict=True))
         return tuple(plane[:rows] for plane, rows in zip(woven, self.rows, strict=True))
 
 
 @dataclass(frozen=True)
 class RepeatsRemoved:
-    """Each frame is stored about `step` times over. `picks` name one copy of each, as far as they are known."""
+    """Takes one copy of each frame, where each is stored about `step` times over.
+
+    `picks` are the numbers of the chosen pictures, as far as they are known.
+    """
 
     step: Fraction
     picks: tuple[int, ...] = ()

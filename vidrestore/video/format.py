@@ -1,12 +1,15 @@
-"""What a video's frames are, apart from their samples."""
+"""The format of a video's frames: size, chroma sampling, rate, aspect, field order and colour tags."""
 
+import math
 from dataclasses import dataclass, field
 from fractions import Fraction
 
 from vidrestore.frames import FieldOrder, Layout
 
 MAX_SIDE = 8192
+MIN_HD_HEIGHT = 720
 
+# By the (rows, columns) of luma to each chroma sample.
 CHROMA_NAMES = {(1, 1): "444", (1, 2): "422", (2, 2): "420", (1, 4): "411", (4, 4): "410", (2, 1): "440"}
 
 # ffmpeg's names for the code points of ITU-T H.273.
@@ -43,6 +46,7 @@ class ColourTags:
 
     @classmethod
     def from_codes(cls, primaries: int, transfer: int, matrix: int, range: int) -> "ColourTags":
+        """Return the tags for libav's numbers, which are those of ITU-T H.273 except for the range."""
         return cls(_PRIMARIES.get(primaries), _TRANSFERS.get(transfer), _MATRICES.get(matrix), _RANGES.get(range))
 
 
@@ -72,8 +76,9 @@ class VideoFormat:
 
     @property
     def plane_shapes(self) -> tuple[tuple[int, int], ...]:
+        """The (rows, columns) of each plane."""
         steps = map(self.layout.step, range(1 if self.grey else 3))
-        return tuple((-(-self.height // rows), -(-self.width // columns)) for rows, columns in steps)
+        return tuple((math.ceil(self.height / rows), math.ceil(self.width / columns)) for rows, columns in steps)
 
     @property
     def interlaced(self) -> bool:
@@ -87,9 +92,15 @@ class VideoFormat:
     @property
     def usual_matrix(self) -> str:
         """The tagged matrix, or the one that players assume for this size."""
-        return self.colour.matrix or ("bt709" if self.height >= 720 else "smpte170m")
+        return self.colour.matrix or ("bt709" if self.height >= MIN_HD_HEIGHT else "smpte170m")
 
 
 def name_planar_format(layout: Layout, grey: bool) -> str:
-    family = "gray" if grey else "gbrp" if layout.rgb else f"yuv{CHROMA_NAMES[layout.chroma_step]}p"
+    """Return ffmpeg's name for a planar layout, such as `yuv422p10le`."""
+    if grey:
+        family = "gray"
+    elif layout.rgb:
+        family = "gbrp"
+    else:
+        family = f"yuv{CHROMA_NAMES[layout.chroma_step]}p"
     return family if layout.depth == 8 else f"{family}{layout.depth}le"

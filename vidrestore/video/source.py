@@ -1,4 +1,7 @@
-"""The facts of an input."""
+"""`Source` describes an input: where its pictures come from, their format and timing, and its other streams.
+
+`reading/probe.py` builds one, and reading and writing both work from it.
+"""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -131,18 +134,18 @@ class Source:
         return None if self.frames is None else float(self.frames / self.format.rate)
 
     def time_of(self, frame: int) -> float:
-        """A frame's time in seconds from the input's first picture, as `--start` counts it."""
+        """Return a frame's time in seconds from the input's first picture, as `--start` counts it."""
         start = self.stored.time_of(0) if self.stored else self.skipped / self.format.rate
         return float(start + frame / self.format.rate)
 
     def timecode_at(self, rate: Fraction) -> str | None:
-        """The timecode of frame 0 at some rate, rounded only once."""
+        """Return the timecode of frame 0 at some rate, rounded only once."""
         if self.stored:
             return self.stored.timecode_at(rate)
         return self.timecode and convert_timecode(self.timecode, self.format.rate, rate)
 
     def derive(self, derivation: Derivation, format: VideoFormat) -> "Source":
-        """A source of the frames that are made from these. The format's rate is set here."""
+        """Return a source of the frames that are made from these. The format's rate is set here."""
         rate = self.format.rate / derivation.step
         return replace(
             self,

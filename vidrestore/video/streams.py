@@ -1,4 +1,4 @@
-"""What a container holds beside the picture: programmes, other streams, chapters and tags."""
+"""Reads what a container holds beside the picture: programmes, other streams, chapters and tags."""
 
 import re
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ class StreamSelection:
 
 
 def select_streams(container: InputContainer, name: str, programme: int | None) -> StreamSelection:
-    """The first picture of a programme, or of the first programme that has one."""
+    """Return the first video stream of a programme, and its other streams. None picks the first with video."""
     programmes = {
         number: streams
         for number, indices in _list_programmes(container).items()
@@ -78,11 +78,12 @@ def read_chapters(container: InputContainer) -> tuple[Chapter, ...]:
 
 
 def read_tag(holder: Any, key: str) -> str | None:
-    """A tag of a container or a stream, in any letter case."""
+    """Return a tag of a container or a stream, in any letter case."""
     return next((value for name, value in holder.metadata.items() if name.lower() == key), None)
 
 
 def read_lasting_tags(stream: Any) -> dict[str, str]:
+    """Return the tags of a video stream that are still true after it is restored."""
     return {key: value for key, value in stream.metadata.items() if not _STALE_TAG.fullmatch(key)}
 
 
@@ -92,7 +93,7 @@ def read_timecode(container: InputContainer, selection: StreamSelection) -> str 
 
 
 def read_chroma_siting(video: Any) -> str | None:
-    """Where the chroma samples lie among the luma's, which PyAV shows only in libav's listing."""
+    """Return where the chroma samples lie among the luma's, which PyAV shows only in libav's listing."""
     line = rf"^  Stream #0:{video.index}\b.*?: Video: .*?[(, ](left|center|topleft|top|bottomleft|bottom)\), \d+x\d+"
     found = re.search(line, demux.dump_format(video.container), re.M)
     return found[1] if found else None
@@ -103,6 +104,7 @@ def _is_timecode(stream: Any) -> bool:
 
 
 def _is_32_bit_flac(stream: Any) -> bool:
+    """Whether a stream is FLAC of more than 24 bits, by the depth in its STREAMINFO header."""
     header = stream.codec_context.extradata if stream.codec_context and stream.codec_context.name == "flac" else None
     return bool(header and len(header) >= 14 and (int.from_bytes(header[12:14], "big") >> 4 & 31) >= 24)
 
@@ -116,7 +118,7 @@ def _is_picture(stream: Any) -> bool:
 
 
 def _list_programmes(container: InputContainer) -> dict[int, list[int]]:
-    """The streams of each programme of a transport stream."""
+    """Return the streams of each programme of a transport stream."""
     listing = demux.dump_format(container) if container.format.name == "mpegts" else ""
     programmes: dict[int, list[int]] = {}
     members: list[int] = []

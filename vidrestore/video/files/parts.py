@@ -1,4 +1,4 @@
-"""One recording that is stored as several files."""
+"""Presents a recording that is stored as several files, such as a DVD title's, to libav and ffmpeg as one input."""
 
 from bisect import bisect_right
 from collections.abc import Sequence
@@ -18,6 +18,7 @@ class JoinedName(str):
 
     @classmethod
     def from_parts(cls, parts: Sequence[str]) -> str:
+        """Return the name of these parts, which is a plain string if there is only one."""
         joined = cls(parts[0])
         joined.parts = tuple(parts)
         return joined if len(parts) > 1 else str(parts[0])
@@ -25,14 +26,17 @@ class JoinedName(str):
 
 @dataclass(frozen=True)
 class RecordingParts:
-    """Files to be read as one. The parts of a stream, such as a DVD's or a camcorder's, are joined byte by byte, since
-    a picture may begin in one and end in the next. Whole files are played in turn, each for its `lengths` seconds."""
+    """Files to be read as one.
+
+    The parts of a stream, such as a DVD's or a camcorder's, are joined byte by byte, since a picture may begin in one
+    and end in the next. Whole files are played in turn, each for its `lengths` seconds.
+    """
 
     paths: tuple[Path, ...]
     lengths: tuple[Fraction, ...] = ()
 
-    def script(self) -> bytes:
-        """The list that libav reads: for its `concat` demuxer if there are lengths, else for its `concatf` protocol."""
+    def build_script(self) -> bytes:
+        """Return the list that libav reads: for the `concat` demuxer if there are lengths, else for `concatf`."""
         if broken := next((path for path in self.paths if {"\n", "\r"} & set(str(path))), None):
             raise UsageError(f"{broken}: a name with a line break cannot be joined; rename the file")
         lines = ["'file:" + str(path).replace("'", r"'\''") + "'" for path in self.paths]
@@ -40,9 +44,9 @@ class RecordingParts:
             lines = [f"file {n}\nduration {round(1e6 * s)}us" for n, s in zip(lines, self.lengths, strict=True)]
         return "\n".join(lines).encode(errors="surrogateescape")
 
-    def as_input(self, folder: Path) -> list[str]:
-        """The arguments that open them in an ffmpeg that runs in this folder. The last is the input's name."""
-        (folder / "parts.txt").write_bytes(self.script())
+    def prepare_input(self, folder: Path) -> list[str]:
+        """Write the list into `folder`, and return the arguments that open it there. The last is the input's name."""
+        (folder / "parts.txt").write_bytes(self.build_script())
         if self.lengths:
             return ["-protocol_whitelist", "file", "-f", "concat", "-safe", "0", "-auto_convert", "0", "parts.txt"]
         return ["-protocol_whitelist", "file,concatf", "concatf:parts.txt"]
@@ -52,7 +56,7 @@ class JoinedBytes:
     """The bytes of several files, for libav to read as one."""
 
     def __init__(self, paths: Sequence[Path], name: str | Path) -> None:
-        self._paths, self._shown = paths, name
+        self._paths, self._display_name = paths, name
         self._starts = list(accumulate((path.stat().st_size for path in paths), initial=0))
         self._index, self._file, self._position = 0, WatchedFile(paths[0], name), 0
         self.name = self._file.name
@@ -63,7 +67,7 @@ class JoinedBytes:
             return b""
         if index != self._index:
             self._file.release()
-            self._index, self._file = index, WatchedFile(self._paths[index], self._shown)
+            self._index, self._file = index, WatchedFile(self._paths[index], self._display_name)
         self._file.seek(self._position - self._starts[index], 0)
         data = self._file.read(size)
         self._position += len(data)

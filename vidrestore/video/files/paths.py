@@ -1,4 +1,4 @@
-"""Output names: which may be written, and how a file appears under one whole or not at all."""
+"""Checks which output names may be written, and writes files so that they appear whole or not at all."""
 
 import os
 import uuid
@@ -16,7 +16,7 @@ PARTIAL = ".partial"
 
 
 def list_files(name: str | Path) -> list[Path]:
-    """The existing files that a name or a pattern stands for."""
+    """Return the existing files that a name or a pattern stands for."""
     if isinstance(name, JoinedName):
         return [Path(part) for part in name.parts if os.path.lexists(part)]
     if pattern := parse_pattern(name):
@@ -38,6 +38,7 @@ def check_output(name: str | Path, inputs: Iterable[str | Path], overwrite: bool
 
 
 def check_not_input(name: str | Path, outputs: Iterable[Path], inputs: Iterable[str | Path]) -> None:
+    """Refuse outputs of which any is the same file as an input, by device and inode."""
     written = set(_identify_files(outputs))
     if written and not written.isdisjoint(_identify_files(path for source in inputs for path in list_files(source))):
         raise UsageError(f"{name}: the output is the input, which is never overwritten")

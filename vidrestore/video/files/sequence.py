@@ -23,7 +23,7 @@ class ImagePattern:
         return self.folder / f"{self.prefix}{number:0{self.digits}}{self.suffix}"
 
     def numbers(self) -> list[int]:
-        """The numbers of the files that exist, in order."""
+        """Return the numbers of the files that exist, in order."""
         name = re.compile(f"{re.escape(self.prefix)}([0-9]+){re.escape(self.suffix)}")
         matches = map(name.fullmatch, os.listdir(self.folder) if self.folder.is_dir() else ())
         return sorted(int(match[1]) for match in matches if match and self.path(int(match[1])).name == match[0])
@@ -44,7 +44,7 @@ class ImageSequence:
 
 
 def parse_pattern(name: str | Path) -> ImagePattern | None:
-    """The pattern in a name, unless a file has that very name."""
+    """Return the pattern in a name, unless a file has that very name."""
     path = Path(name)
     parts = re.fullmatch(r"(.*)%(\d{0,2})d(.*)", path.name)
     if not parts or path.suffix.lower() not in IMAGE_SUFFIXES or path.exists():
@@ -53,7 +53,7 @@ def parse_pattern(name: str | Path) -> ImagePattern | None:
 
 
 def find_images(pattern: ImagePattern, name: str) -> ImageSequence:
-    """Every image from the lowest number to the highest. One that is missing or empty is named."""
+    """Return every image from the lowest number to the highest, and refuse one that is missing or empty."""
     numbers = pattern.numbers()
     if not numbers:
         raise VidrestoreError(f"{name}: no file matches this pattern")

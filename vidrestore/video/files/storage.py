@@ -1,4 +1,4 @@
-"""Telling a disk or a share that has failed from a file that is damaged.
+"""Tells a disk or a share that has failed from a file that is damaged.
 
 libav takes a failed read for damage or for the end of the file. A job would then finish short, and delete its chunks.
 """
@@ -26,6 +26,7 @@ class StorageLostError(VidrestoreError):
 
 
 def is_storage_lost(error: OSError) -> bool:
+    """Whether an error means that a disk or a network share has failed."""
     return error.errno in _ERRNOS or getattr(error, "winerror", None) in _WINDOWS_ERRORS
 
 
@@ -35,11 +36,14 @@ def mentions_lost_storage(message: str) -> bool:
 
 
 class WatchedFile:
-    """A file for libav to read. PyAV raises the first failure from the call that met it; after that it is empty."""
+    """A file for libav to read, whose failed reads raise `StorageLostError`.
+
+    PyAV raises the first failure from the call that met it. After that, the file reads as empty.
+    """
 
     def __init__(self, path: Path, name: str | Path) -> None:
         self.name = f"file:{path.absolute()}"  # libav goes by the ending where the content says too little
-        self._shown = name
+        self._display_name = name
         self._file = path.open("rb", buffering=0)
         self._size = os.fstat(self._file.fileno()).st_size
         self._failed = False
@@ -55,7 +59,7 @@ class WatchedFile:
         except OSError as error:
             cause = (error.strerror or str(error)).lower()
         self._failed = True
-        raise StorageLostError.from_cause(self._shown, cause)
+        raise StorageLostError.from_cause(self._display_name, cause)
 
     def seek(self, offset: int, whence: int) -> int:
         try:

@@ -1,4 +1,4 @@
-"""How the files of one recording fit together."""
+"""Checks that several files can be one recording, and finds how to join them: byte by byte, or played in turn."""
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -14,7 +14,7 @@ from vidrestore.video.timing import frame_rate
 
 @dataclass(frozen=True)
 class JoinedRecording:
-    """The parts, and what libav loses when it plays whole files in turn."""
+    """A recording's parts, with the metadata that libav loses when it plays whole files in turn."""
 
     parts: RecordingParts
     container: str
@@ -23,7 +23,7 @@ class JoinedRecording:
 
 
 def join_parts(name: JoinedName, programme: int | None) -> JoinedRecording:
-    """Refuse parts that cannot be one recording."""
+    """Return the recording that a name's parts make, and refuse parts that do not match."""
     paths = tuple(Path(part).absolute() for part in name.parts)
     with demux.open_file(paths[0], name) as container:
         kind = container.format.name
@@ -53,7 +53,10 @@ def join_parts(name: JoinedName, programme: int | None) -> JoinedRecording:
 
 
 def _identify_container(path: Path, name: str) -> str | None:
-    """A part that begins in the middle of a packet may look like nothing, or like the bare stream inside it."""
+    """Return the name of a part's container, or None if that is unclear.
+
+    A part that begins in the middle of a packet may look like nothing, or like the bare stream inside it.
+    """
     try:
         with demux.open_file(path, name) as container:
             own_clock = demux.is_indexed(container.format) or container.format.name.startswith("mpeg")
@@ -64,6 +67,7 @@ def _identify_container(path: Path, name: str) -> str | None:
 
 
 def _list_properties_to_match(container: Any, video: Any) -> dict[str, Any]:
+    """Return what whole files must have in common to be joined, keyed by the words for the message."""
     decoder, described = video.codec_context, list(map(streams.describe_stream, container.streams))
     return {
         "their container": container.format.name,
@@ -78,10 +82,13 @@ def _list_properties_to_match(container: Any, video: Any) -> dict[str, Any]:
 
 
 def _measure_video_length(container: Any, video: Any) -> Fraction:
-    """Of the pictures, so that each part's first follows the last one before it."""
+    """Return the seconds that a part's video lasts, in whole frames, so that the next part follows with no gap."""
     tick = demux.get_time_base(video)
-    start, frame = (video.start_time or 0) * tick, 1 / frame_rate.read_declared_rate(video)
+    start = (video.start_time or 0) * tick
+    frame_seconds = 1 / frame_rate.read_declared_rate(video)
     end = frame_rate.read_stated_end(container, video) if frame_rate.has_own_length(container, video) else None
     if end is None:
-        end = max(((packet.pts or 0) * tick + frame for packet in demux.read_packets(container, video)), default=start)
-    return round((end - start) / frame) * frame
+        end = max(
+            ((packet.pts or 0) * tick + frame_seconds for packet in demux.read_packets(container, video)), default=start
+        )
+    return round((end - start) / frame_seconds) * frame_seconds

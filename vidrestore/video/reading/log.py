@@ -1,4 +1,4 @@
-"""What went wrong while a source was read."""
+"""A log of the faults met while a source is read, by frame, for the warnings and the sidecar."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -22,26 +22,30 @@ class ReadEvent:
 
 @dataclass
 class ReadLog:
-    """Filled in by a reader. `ended_early` says why it stopped where the file has or claims more, and `changed` that
-    the file goes on in another format."""
+    """The faults that a reader has met.
+
+    `ended_early` says why it stopped where the file has or claims more, and `changed` that the file goes on in another
+    format.
+    """
 
     ended_early: str | None = None
     changed: bool = False
     _marks: dict[int, list[ReadEvent]] = field(default_factory=dict)
 
     def mark(self, kind: str, frame: int, count: int = 1, detail: str = "") -> None:
+        """Record an event at a frame. `ReadEvent` lists the kinds."""
         self._marks.setdefault(frame, []).append(ReadEvent(kind, frame, 1, count, detail))
 
     def is_gap(self, frame: int) -> bool:
         return any(event.kind == "gap" for event in self._marks.get(frame, ()))
 
     def take(self, frames: range) -> tuple[ReadEvent, ...]:
-        """The events of some frames, which are then forgotten."""
+        """Remove and return the events of some frames, merged."""
         return merge_events(event for frame in frames for event in self._marks.pop(frame, ()))
 
 
 def merge_events(events: Iterable[ReadEvent]) -> tuple[ReadEvent, ...]:
-    """Events in order, with those of one kind that touch made one."""
+    """Return the events in order, with adjacent ones of the same kind merged."""
     joined: list[ReadEvent] = []
     latest: dict[tuple[str, str], int] = {}
     for event in events:

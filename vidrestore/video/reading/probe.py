@@ -1,4 +1,4 @@
-"""From a name to the facts of an input."""
+"""Opens an input by name, and finds its format, rate, length and other streams, as a `Source`."""
 
 import math
 import os
@@ -37,12 +37,15 @@ from vidrestore.video.timing.standard_rates import snap_to_standard_rate
 _FIELD_ORDERS: dict[int, FieldOrder] = {1: "progressive", 2: "tff", 3: "bff", 4: "tff", 5: "bff"}
 # libav will draw a text file, and follow a playlist.
 _NOT_VIDEO = frozenset({"tty", "bin", "xbin", "adf", "idf", "concat", "hls", "dash"})
-_CAPTIONED_CODECS, _CAPTION_SEARCH_PICTURES = ("mpeg2video", "h264", "hevc"), 4
+_CAPTIONED_CODECS = ("mpeg2video", "h264", "hevc")
+_CAPTION_SEARCH_PICTURES = 4
 _TYPED_PRECISION_SECONDS = Fraction(1, 1000)
+_IMAGE_FRAME_RATE = Fraction(25)
+_TYPICAL_PACKETS = 50  # how many are averaged, to estimate a length from a size
 
 
 def probe(name: str | Path, config: Config | None = None) -> Source:
-    """The facts of a file, a pattern of images or `-`, between the config's `start` and `duration`."""
+    """Return the source for a file, a pattern of images or `-`, cut to the config's `start` and `duration`."""
     config = config or Config()
     source = _probe_parts(name, config) if isinstance(name, JoinedName) else _probe_one(str(name), config)
     if source.track.path and (source.track.size <= SMALL_FILE or source.skipped or source.limit):
@@ -58,7 +61,7 @@ def _probe_one(name: str, config: Config) -> Source:
     if pattern := parse_pattern(name):
         with _report_access_errors(name):
             images = find_images(pattern, name)
-        track = Track(name, None, rate=_get_requested_rate(config) or Fraction(25), images=images)
+        track = Track(name, None, rate=_get_requested_rate(config) or _IMAGE_FRAME_RATE, images=images)
         with demux.open_file(images.path(0), images.path(0)) as container:
             video = streams.select_streams(container, name, config.input.programme).video
             return _build_source(track, "images", video, len(images.numbers) / track.rate, config)
@@ -72,15 +75,15 @@ def _probe_one(name: str, config: Config) -> Source:
 def _probe_parts(name: JoinedName, config: Config) -> Source:
     if pipe := next(filter(_is_pipe, name.parts), None):
         raise UsageError(f"{pipe}: a pipe cannot be joined")
-    whole = joining.join_parts(name, config.input.programme)
-    with demux.open_file(whole.parts, name) as container:
-        source = _probe_file(Track(name, whole.parts.paths[0], parts=whole.parts), container, config)
+    recording = joining.join_parts(name, config.input.programme)
+    with demux.open_file(recording.parts, name) as container:
+        source = _probe_file(Track(name, recording.parts.paths[0], parts=recording.parts), container, config)
     timecode = source.timecode or (
-        whole.timecode and advance_timecode(whole.timecode, source.skipped, source.track.rate)
+        recording.timecode and advance_timecode(recording.timecode, source.skipped, source.track.rate)
     )
     line = f"Parts: join {', '.join(Path(part).name for part in name.parts)}, as one recording"
-    chapters = source.chapter_list or whole.chapters
-    return replace(source, container=whole.container, chapter_list=chapters, timecode=timecode, recovery=(line,))
+    chapters = source.chapter_list or recording.chapters
+    return replace(source, container=recording.container, chapter_list=chapters, timecode=timecode, recovery=(line,))
 
 
 @contextmanager
@@ -95,7 +98,7 @@ def _report_access_errors(name: str) -> Iterator[None]:
 
 
 def _is_pipe(name: str) -> bool:
-    """A name that is neither a pipe nor a file with something to read is refused."""
+    """Whether a name is a named pipe. One that is neither that nor a file with something to read is refused."""
     with _report_access_errors(name):
         status = Path(name).stat()
     if not os.access(name, os.R_OK):
@@ -140,7 +143,8 @@ def _probe_file(track: Track, container: InputContainer, config: Config) -> Sour
     if source.frames is None:  # no length is stated, so take the first packets as typical
         source = replace(source, frames=_estimate_frames_from_size(source))
     timecode = streams.read_timecode(container, selection)
-    counted_at, notes = track.rate / (2 if track.paired else 1), source.notes
+    timecode_rate = track.rate / (2 if track.paired else 1)
+    notes = source.notes
     if len(selection.programmes) > 1:
         others = ", ".join(str(number) for number in selection.programmes if number != selection.programme)
         notes += (f"programme {selection.programme} is used; --programme picks another ({others})",)
@@ -151,7 +155,7 @@ def _probe_file(track: Track, container: InputContainer, config: Config) -> Sour
         chapter_list=streams.read_chapters(container),
         picture_tags=streams.read_lasting_tags(video),
         timecode=timecode
-        and advance_timecode(convert_timecode(timecode, counted_at, track.rate), source.skipped, track.rate),
+        and advance_timecode(convert_timecode(timecode, timecode_rate, track.rate), source.skipped, track.rate),
         programme=selection.programme,
         programmes=selection.programmes,
         notes=notes,
@@ -159,7 +163,7 @@ def _probe_file(track: Track, container: InputContainer, config: Config) -> Sour
 
 
 def _build_source(track: Track, container: str, video: Any, end: Fraction | None, config: Config) -> Source:
-    """What every kind of input has: the span that was asked for, and the format of its first picture."""
+    """Return a source with what every kind of input has: the span asked for, and its first picture's format."""
     codec = video.codec_context.codec.canonical_name
     with closing(decode(track)) as pictures:
         opening = list(islice(pictures, _CAPTION_SEARCH_PICTURES if codec in _CAPTIONED_CODECS else 1))
@@ -203,7 +207,7 @@ def _get_requested_rate(config: Config) -> Fraction | None:
 
 
 def _find_frame_at(seconds: float, frame_rate: Fraction) -> int:
-    """The first frame at or after a time that may have been rounded to milliseconds."""
+    """Return the first frame at or after a time that may have been rounded to milliseconds."""
     return max(math.ceil((Fraction(seconds) - _TYPED_PRECISION_SECONDS) * frame_rate), 0)
 
 
@@ -218,6 +222,7 @@ def _decode_first_picture(source: Source, config: Config) -> DecodedPicture:
 
 
 def _read_format(picture: DecodedPicture, video: Any, track: Track, changed: bool) -> VideoFormat:
+    """Return a picture's format. The container's aspect wins, unless the coded one has `changed` since the start."""
     frame = picture.frame
     layout, grey = find_layout(frame.format.name)
     stated_aspect = Fraction(video.sample_aspect_ratio) if video.sample_aspect_ratio else None
@@ -259,9 +264,12 @@ def _describe_dropped_data(pictures: Sequence[DecodedPicture]) -> tuple[str, ...
 
 
 def _estimate_frames_from_size(source: Source) -> int:
+    """Estimate the number of frames from the file's size, taking its first packets as typical."""
     with demux.open_track(source.track) as container:
-        sizes = [
-            packet.size for packet in islice(demux.read_packets(container, container.streams[source.track.stream]), 50)
-        ]
-    frames = max(source.track.size * len(sizes) // sum(sizes) - source.skipped, 1) if len(sizes) == 50 else len(sizes)
+        packets = demux.read_packets(container, container.streams[source.track.stream])
+        sizes = [packet.size for packet in islice(packets, _TYPICAL_PACKETS)]
+    if len(sizes) < _TYPICAL_PACKETS:
+        frames = len(sizes)
+    else:
+        frames = max(source.track.size * len(sizes) // sum(sizes) - source.skipped, 1)
     return min(frames, source.limit or frames)

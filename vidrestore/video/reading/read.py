@@ -1,4 +1,7 @@
-"""A source's frames at a constant rate: any range exactly, or short runs from across the file."""
+"""Reads a source's frames at a constant rate: any range exactly, or short runs from across the file.
+
+A frame is a tuple of planes, each (rows, columns) of code values at the file's own depth.
+"""
 
 import math
 import sys
@@ -22,39 +25,41 @@ from vidrestore.video.timecode import format_time
 from vidrestore.video.timing.frame_numbers import ROUNDING_OFFSET, find_field_number, find_frame_number
 
 _MISSING_FRAMES_ALLOWED = 2
-_LENGTH_SLACK_SECONDS = Fraction(
-    1, 4
-)  # seconds by which a file's length may overstate its streams', since they start apart
-_MAX_UNINDEXED_FRAMES = 3000  # frames
+_MAX_FIELDS_PER_PICTURE = 3  # soft telecine repeats one field; a longer step is a gap
+_MAX_USUAL_STEP_FRAMES = Fraction(7, 4)
+_SEEK_BACKOFF = 8  # each seek that lands late is repeated from this many times as far back
+_LENGTH_SLACK_SECONDS = Fraction(1, 4)  # by which a file's length may overstate its streams', since they start apart
+_MAX_UNINDEXED_FRAMES = 3000  # a derived source with no index is sampled only this far in
 SMALL_FILE = 32 << 20
-"""Going through this many bytes of packets takes a moment."""
+"""The bytes up to which a file with no index is quick enough to read through, for exact times."""
 
 
 def read(
     source: Source, frames: range | None = None, log: ReadLog | None = None, threads: int = 0
 ) -> Generator[Planes]:
-    """The frames of a range, as far as the source has them. They are the same wherever the range starts.
+    """Yield the frames of a range, as far as the source has them. They are the same wherever the range starts.
 
     A gap in the timestamps is filled with the picture before it, and soft telecine comes out as hard telecine.
     """
     frames = range(sys.maxsize) if frames is None else frames
     if source.derivation:
-        yield from _read_derived_frames(source, frames, log or ReadLog(), threads) if frames else ()
+        if frames:
+            yield from _read_derived_frames(source, frames, log or ReadLog(), threads)
         return
     if source.limit is not None:
         frames = range(frames.start, min(frames.stop, source.limit))
     if frames:
         with closing(decode_from_before(source, frames.start, threads)) as pictures:
-            yield from _ConstantRateGrid(source, frames, log or ReadLog()).frames(pictures)
+            yield from _ConstantRateGrid(source, frames, log or ReadLog()).place_pictures(pictures)
 
 
 def sample(source: Source, runs: int, length: int, threads: int = 1) -> list[Run]:
-    """Up to `runs` runs of `length` frames, spread over the source, in a time that does not grow with its length."""
+    """Return up to `runs` runs of `length` frames, spread over the source. The time does not grow with its length."""
     if source.stored and source.derivation and source.derivation.step == 1:
         make = source.derivation.make_frame
         stored = sample(source.stored, runs, length, threads)
         return [Run(first, [make([frame]) for frame in frames]) for first, frames in stored]
-    kept = (Pipe.KEPT - 2) // (source.derivation.step if source.derivation else 1)
+    kept = (Pipe.BUFFERED_PICTURES - 2) // (source.derivation.step if source.derivation else 1)
     total = min(kept, source.limit or sys.maxsize) if source.frames is None else source.frames
     if source.derivation and not source.track.indexed:  # it is entered only by going through it from the start
         total = min(total, _MAX_UNINDEXED_FRAMES)
@@ -71,6 +76,7 @@ def sample(source: Source, runs: int, length: int, threads: int = 1) -> list[Run
 
 
 def _read_derived_frames(source: Source, frames: range, log: ReadLog, threads: int) -> Iterator[Planes]:
+    """Yield the frames of a derived source, and log its stored pictures' faults under those frames' numbers."""
     assert source.stored and source.derivation
     derivation, faults = source.derivation, ReadLog()
     needed = range(
@@ -94,7 +100,7 @@ def _read_derived_frames(source: Source, frames: range, log: ReadLog, threads: i
 
 
 def _read_run_within(source: Source, part: range, length: int) -> Run:
-    """A run near the middle of a part. It starts on a key frame where it can, so that no decoding is wasted."""
+    """Return a run near the middle of a part. It starts on a key frame where it can, so that no decoding is wasted."""
     middle, track = part.start + (len(part) - length) // 2, source.track
     if source.derivation:
         return Run(middle, list(read(source, range(middle, middle + length))))
@@ -112,12 +118,12 @@ def _read_run_within(source: Source, part: range, length: int) -> Run:
             source = replace(source, origin=landed.time - middle / source.format.rate)
         first = max(math.ceil((landed.time - source.origin) * source.format.rate - ROUNDING_OFFSET / 2), part.start)
         wanted = range(first, min(first + length, part.stop))
-        frames = _ConstantRateGrid(source, wanted, ReadLog()).frames(chain([landed], pictures))
+        frames = _ConstantRateGrid(source, wanted, ReadLog()).place_pictures(chain([landed], pictures))
         return Run(first, list(islice(frames, len(wanted))))
 
 
 def decode_from_before(source: Source, frame: int, threads: int = 0) -> Generator[DecodedPicture]:
-    """Pictures from before a frame's time. A seek may land late, so it is repeated from further and further back."""
+    """Yield pictures from before a frame's time. A seek may land late, so it is repeated from ever further back."""
     lead = 1
     while lead < source.skipped + frame and not source.track.pipe:
         with closing(decode(source.track, source.origin + (frame - lead) / source.format.rate, threads)) as pictures:
@@ -126,72 +132,79 @@ def decode_from_before(source: Source, frame: int, threads: int = 0) -> Generato
                 yield landed
                 yield from pictures
                 return
-        lead *= 8
+        lead *= _SEEK_BACKOFF
     yield from decode(source.track, None, threads)
 
 
 @dataclass
 class _ConstantRateGrid:
-    """Lays pictures on the frame times of a source, and gives out the `wanted` ones."""
+    """Places pictures on the frame times of a source, to give the `wanted` frames."""
 
     source: Source
     wanted: range
     log: ReadLog
     _next: int = field(default=-sys.maxsize, init=False)
 
-    def frames(self, pictures: Iterator[DecodedPicture]) -> Iterator[Planes]:
+    def place_pictures(self, pictures: Iterator[DecodedPicture]) -> Iterator[Planes]:
+        """Yield the wanted frames: fill gaps, drop surplus pictures, and stop where the format changes."""
         format = self.source.format
         held: DecodedPicture | None = None
         for picture in _correct_stray_times(pictures, format.rate):
             number, straddles = divmod(find_field_number(self.source, picture), 2)
-            if self._next >= self.wanted.stop and (number >= self._next or not picture.has(format)):
+            if self._next >= self.wanted.stop and (number >= self._next or not picture.has_format(format)):
                 return  # only now is it known whether the last frame had surplus pictures
-            if not picture.has(format):
+            if not picture.has_format(format):
                 if number < 0 or (picture.errors and held):
                     continue
-                yield from self._fill(held, number, gap=True) if held else ()
+                if held:
+                    yield from self._repeat_until(held, number, gap=True)
                 self._stop_at_change(picture, number)
                 return
             if number < self._next:
-                self._mark("surplus", self._next - 1)
+                self._log_event("surplus", self._next - 1)
                 continue
-            gap = held is None or find_field_number(self.source, picture) - find_field_number(self.source, held) > 3
-            yield from self._fill(held or picture, number, gap)
+            gap = (
+                held is None
+                or find_field_number(self.source, picture) - find_field_number(self.source, held)
+                > _MAX_FIELDS_PER_PICTURE
+            )
+            yield from self._repeat_until(held or picture, number, gap)
             if number >= self.wanted.stop:
                 return
             if number in self.wanted:
-                self._mark_faults(picture, number)
-                yield self._straddling(held, picture) if straddles and held else picture.planes(format)
+                self._log_faults(picture, number)
+                yield self._weave_across_pictures(held, picture) if straddles and held else picture.copy_planes(format)
             held, self._next = picture, number + 1
         if held and find_field_number(self.source, held) % 2:
-            yield from self._fill(held, self._next + 1, gap=False)
-        self._note_end(held)
+            yield from self._repeat_until(held, self._next + 1, gap=False)
+        self._log_early_end(held)
 
-    def _fill(self, picture: DecodedPicture, until: int, gap: bool) -> Iterator[Planes]:
+    def _repeat_until(self, picture: DecodedPicture, until: int, gap: bool) -> Iterator[Planes]:
+        """Yield `picture` for each wanted frame before `until`, and log those if they fill a `gap`."""
         for number in range(max(self._next, self.wanted.start), min(until, self.wanted.stop)):
             if gap:
-                self._mark("gap", number)
-            yield picture.planes(self.source.format)
+                self._log_event("gap", number)
+            yield picture.copy_planes(self.source.format)
         self._next = max(self._next, until)
 
-    def _straddling(self, earlier: DecodedPicture, later: DecodedPicture) -> Planes:
-        """The frame that holds the last field of one picture and the first field of the next."""
+    def _weave_across_pictures(self, earlier: DecodedPicture, later: DecodedPicture) -> Planes:
+        """Return the frame that holds the last field of one picture and the first field of the next."""
         format = self.source.format
         parity = int(read_field_order(later.frame) == "bff")
-        woven = earlier.planes(format)
-        for plane, other in zip(woven, later.planes(format), strict=True):
+        woven = earlier.copy_planes(format)
+        for plane, other in zip(woven, later.copy_planes(format), strict=True):
             plane[parity::2] = other[parity::2]
         return woven
 
-    def _mark(self, kind: str, number: int, count: int = 1, detail: str = "") -> None:
+    def _log_event(self, kind: str, number: int, count: int = 1, detail: str = "") -> None:
         if number >= self.wanted.start:
             self.log.mark(kind, number, count, detail)
 
-    def _mark_faults(self, picture: DecodedPicture, number: int) -> None:
+    def _log_faults(self, picture: DecodedPicture, number: int) -> None:
         if picture.errors:
-            self._mark("error", number, picture.errors)
+            self._log_event("error", number, picture.errors)
         if picture.aspect and picture.aspect != self.source.coded_aspect and not self.source.fixed_aspect:
-            self._mark("aspect", number, detail=f"{picture.aspect.numerator}:{picture.aspect.denominator}")
+            self._log_event("aspect", number, detail=f"{picture.aspect.numerator}:{picture.aspect.denominator}")
 
     def _stop_at_change(self, picture: DecodedPicture, number: int) -> None:
         source, frame = self.source, picture.frame
@@ -203,7 +216,8 @@ class _ConstantRateGrid:
             f"{frame.width}x{frame.height} {frame.format.name} at {time}; restore the rest with --start {time}"
         )
 
-    def _note_end(self, last: DecodedPicture | None) -> None:
+    def _log_early_end(self, last: DecodedPicture | None) -> None:
+        """Log an early end, if the last picture falls well short of the file's stated length."""
         source, rate = self.source, self.source.format.rate
         if source.stated_frames is None or last is None:
             return
@@ -221,12 +235,15 @@ class _ConstantRateGrid:
 
 
 def _correct_stray_times(pictures: Iterable[DecodedPicture], rate: Fraction) -> Iterator[DecodedPicture]:
-    """A picture whose time is not between its neighbours' follows the one before. Only an odd step looks ahead."""
+    """Yield the pictures, moving one whose time is not between its neighbours' to just after the one before.
+
+    It looks ahead only after an unusual step.
+    """
     pictures = iter(pictures)
     previous: Fraction | None = None
     ahead: list[DecodedPicture] = []
     while picture := (ahead.pop() if ahead else next(pictures, None)):
-        if previous is not None and not 0 < (picture.time - previous) * rate < Fraction(7, 4):
+        if previous is not None and not 0 < (picture.time - previous) * rate < _MAX_USUAL_STEP_FRAMES:
             ahead += islice(pictures, 1)
             if ahead and previous < ahead[0].time and not previous < picture.time < ahead[0].time:
                 picture = replace(picture, time=min(previous + 1 / rate, (previous + ahead[0].time) / 2))

@@ -1,4 +1,7 @@
-"""Files that store each field as a picture of half the height."""
+"""Recognises files that store each field as a picture of half the height, and weaves their frames.
+
+Such pictures bob: every other one lies half a row lower. The direction of the bob gives the field order.
+"""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -18,7 +21,11 @@ _FIELD_HEIGHTS_BY_WIDTH = dict.fromkeys((640, 704, 720, 768), range(240, 305)) |
     (1440, 1920), range(540, 545)
 )
 _RUN_PICTURES = 7
-_MIN_BOB_ROWS = 0.15  # rows: the fields lie half a row apart, and noise hides some of that
+_MIN_BOB_ROWS = 0.15  # the fields lie half a row apart, and noise hides some of that
+_SAMPLED_RUNS = 4
+_MAX_UNINDEXED_PICTURES = 1000  # a track with no index is sampled only this far in
+_SMOOTHING_SIGMA = 1.5  # pixels
+_MIN_GRADIENT_ENERGY = 1  # squared levels a row, summed over the pairs of pictures
 
 
 def is_field_sized(width: int, height: int) -> bool:
@@ -26,7 +33,7 @@ def is_field_sized(width: int, height: int) -> bool:
 
 
 def weave_separate_fields(source: Source) -> Source:
-    """The frames of a source whose pictures are fields; any other source as it is."""
+    """Return a source of woven frames if this one's pictures are fields, or else this source."""
     format = source.format
     if not is_field_sized(format.width, format.height) or (parity := _find_first_parity(source)) is None:
         return source
@@ -40,26 +47,38 @@ def weave_separate_fields(source: Source) -> Source:
 
 
 def _find_first_parity(source: Source) -> int | None:
-    """That of the first picture, if they are fields. What the pictures show counts for more than what the file says."""
-    format, quick = source.format, source.format.rate >= FIELD_RATE
-    as_fields = source.codec == "jpeg2000" or (source.codec in ("hevc", "mjpeg") and format.interlaced)
-    if not (quick or as_fields):
+    """Return the first picture's parity (0 top, 1 bottom), or None if the pictures are not fields.
+
+    What the pictures show counts for more than what the file says.
+    """
+    format = source.format
+    has_field_rate = format.rate >= FIELD_RATE
+    codec_stores_fields = source.codec == "jpeg2000" or (source.codec in ("hevc", "mjpeg") and format.interlaced)
+    if not (has_field_rate or codec_stores_fields):
         return None
     bob = _measure_bob(source)
     if bob is not None and abs(bob) > _MIN_BOB_ROWS:
         return int(bob < 0)
-    return int(format.field_order == "bff") if as_fields and (quick or bob is None) else None
+    return int(format.field_order == "bff") if codec_stores_fields and (has_field_rate or bob is None) else None
 
 
 def _measure_bob(source: Source) -> float | None:
-    """The rows by which the even pictures lie above the odd ones, if any have the detail to show it."""
-    later = (source.frames or 0) if source.track.indexed else min(source.frames or 0, 1000)
-    along, steep = 0.0, 0.0
-    for start in sorted({later * part // 8 * 2 for part in range(4)}):
+    """Return the rows by which the even pictures lie above the odd ones, or None if they lack the detail.
+
+    It is a least-squares fit of each difference between pictures to their vertical gradient.
+    """
+    length = source.frames or 0
+    if not source.track.indexed:
+        length = min(length, _MAX_UNINDEXED_PICTURES)
+    correlation, gradient_energy = 0.0, 0.0
+    even_starts = {length * part // (2 * _SAMPLED_RUNS) * 2 for part in range(_SAMPLED_RUNS)}
+    for start in sorted(even_starts):
         run = [source.format.layout.to_levels(frame[0]) for frame in read(source, range(start, start + _RUN_PICTURES))]
-        run = [np.asarray(cv2.GaussianBlur(luma, (0, 0), 1.5), np.float32) for luma in run[: len(run) - 1 | 1]]
+        if len(run) % 2 == 0:  # real vertical motion cancels only over an even number of pairs
+            run = run[:-1]
+        run = [np.asarray(cv2.GaussianBlur(luma, (0, 0), _SMOOTHING_SIGMA), np.float32) for luma in run]
         for index, (earlier, following) in enumerate(pairwise(run)):
             slope = np.gradient(earlier + following, axis=0) / 2
-            along += (-1) ** index * float(((following - earlier) * slope).mean())
-            steep += float((slope**2).mean())
-    return along / steep if steep > 1 else None
+            correlation += (-1) ** index * float(((following - earlier) * slope).mean())
+            gradient_energy += float((slope**2).mean())
+    return correlation / gradient_energy if gradient_energy > _MIN_GRADIENT_ENERGY else None

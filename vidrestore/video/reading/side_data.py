@@ -1,4 +1,4 @@
-"""The flags that ride on a decoded frame."""
+"""Reads the flags and side data of a decoded frame: field order, rotation, captions and HDR metadata."""
 
 import math
 import struct
@@ -10,7 +10,10 @@ from av.sidedata.sidedata import Type
 
 
 def read_field_order(frame: av.VideoFrame) -> Literal["tff", "bff"] | None:
-    """Which field a frame says is first. PyAV does not show the flag, but the filter that splits fields obeys it."""
+    """Return which field a frame's flag says is first, or None if its height is odd.
+
+    PyAV does not show the flag, but the filter that splits fields obeys it.
+    """
     if frame.height % 2:
         return None
     graph = av.filter.Graph()
@@ -22,7 +25,7 @@ def read_field_order(frame: av.VideoFrame) -> Literal["tff", "bff"] | None:
 
 
 def read_orientation(frame: av.VideoFrame) -> tuple[float, bool]:
-    """The anticlockwise turn in degrees that a player applies, and whether it then mirrors the picture."""
+    """Return the anticlockwise turn in degrees that a player applies, and whether it then mirrors the picture."""
     matrix = frame.side_data.get(Type.DISPLAYMATRIX)
     if matrix is None:
         return 0.0, False
@@ -36,7 +39,7 @@ def has_captions(frame: av.VideoFrame) -> bool:
 
 
 def read_mastering_display(frame: av.VideoFrame) -> str | None:
-    """The HDR display's primaries and white in 50000ths, and its brightest and darkest in 10000ths of a nit."""
+    """Return the HDR display's primaries and white in 50000ths, and its brightest and darkest in 10000ths of a nit."""
     data = frame.side_data.get(Type.MASTERING_DISPLAY_METADATA)
     if data is None:
         return None
@@ -49,6 +52,6 @@ def read_mastering_display(frame: av.VideoFrame) -> str | None:
 
 
 def read_content_light(frame: av.VideoFrame) -> str | None:
-    """The nits of HDR's brightest pixel, and of its brightest frame."""
+    """Return the nits of HDR's brightest pixel, and of its brightest frame."""
     data = frame.side_data.get(Type.CONTENT_LIGHT_LEVEL)
     return None if data is None else "{},{}".format(*struct.unpack_from("2I", bytes(data)))

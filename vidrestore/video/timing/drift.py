@@ -1,4 +1,4 @@
-"""Timestamps from a computer's clock, which wobble and drift against the frame times.
+"""Corrects for timestamps from a computer's clock, which wobble and drift against the frame times.
 
 Taken one by one to the nearest frame time, those that have drifted by half a frame fall now one way and now the other,
 and each turn drops a picture or repeats one. So the pictures are counted instead, and the count slips only where the
@@ -18,13 +18,16 @@ from vidrestore.video.source import Source
 from vidrestore.video.timing.frame_numbers import find_frame_number
 from vidrestore.video.timing.standard_rates import NTSC
 
-_SAMPLED_PLACES, _PACKETS_PER_PLACE = 8, 6
-_MAX_WOBBLE_FRAMES = 0.4  # frames
-_MAX_REORDER_FRAMES = 16  # frames by which a packet may come before its time
+_SAMPLED_PLACES = 8
+_PACKETS_PER_PLACE = 6
+_MAX_WOBBLE_FRAMES = 0.4
+_MAX_REORDER_FRAMES = 16  # by which a packet may come before its time
+_MIN_SLIP_FRAMES = 0.53  # just over half a frame: the drift at which the count slips, before wobble is allowed for
+_WOBBLE_PERCENTILE = 99
 
 
 def correct_clock_drift(source: Source) -> Source:
-    """A source that knows which pictures are not to go to their nearest frame time."""
+    """Return the source with `moved` filled in: the pictures that do not belong to their nearest frame time."""
     track, rate = source.track, source.format.rate
     if (
         not track.path
@@ -40,13 +43,14 @@ def correct_clock_drift(source: Source) -> Source:
         )
         times = sorted(set(takewhile(lambda time: stop is None or time < stop, times)))
     times = [time for time in times if find_frame_number(source, time) >= 0]
-    places = np.array([float((time - source.origin) * rate) for time in times])
-    uneven = np.abs(np.diff(places) - 1)
-    if len(uneven) < 2 or np.median(uneven) > _MAX_WOBBLE_FRAMES:  # they are read at another rate
+    positions = np.array([float((time - source.origin) * rate) for time in times])
+    step_errors = np.abs(np.diff(positions) - 1)
+    if len(step_errors) < 2 or np.median(step_errors) > _MAX_WOBBLE_FRAMES:  # they are read at another rate
         return source
-    allowed = 0.53 + min(np.percentile(uneven[uneven < 0.5], 99), _MAX_WOBBLE_FRAMES)
+    wobble = np.percentile(step_errors[step_errors < 0.5], _WOBBLE_PERCENTILE)  # larger errors are lost frames
+    allowed = _MIN_SLIP_FRAMES + min(wobble, _MAX_WOBBLE_FRAMES)
     moved, number = {}, -1
-    for time, place in zip(times, places.tolist(), strict=True):
+    for time, place in zip(times, positions.tolist(), strict=True):
         nearest = find_frame_number(source, time)
         number = number + 1 if abs(place - number - 1) <= allowed else max(nearest, number)
         if number != nearest:
@@ -55,7 +59,10 @@ def correct_clock_drift(source: Source) -> Source:
 
 
 def _has_off_grid_timestamps(source: Source) -> bool:
-    """Going through every packet of a long capture takes time, so a few places are tried first."""
+    """Whether any sampled timestamp misses its frame time.
+
+    Going through every packet of a long capture takes time, so a few places are tried first.
+    """
     track, rate = source.track, source.format.rate
     if not track.indexed:
         return source.wanders

@@ -1,4 +1,4 @@
-"""Sound that an edit list hides. A player leaves it out, but a copy of the packets would bring it back."""
+"""Finds audio that a QuickTime edit list hides. A player leaves it out, but a copy of the packets would restore it."""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -8,7 +8,7 @@ from av.stream import Discard
 from vidrestore.video import demux
 from vidrestore.video.source import OtherStream, Source
 
-_PRIMING_SECONDS = Fraction(7, 100)  # seconds: a codec needs about this much hidden sound before its first sample
+_PRIMING_SECONDS = Fraction(7, 100)  # a codec needs about this much hidden audio before its first sample
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class HiddenAudio:
 
 
 def find_hidden_audio(source: Source, stream: OtherStream) -> HiddenAudio:
-    """libav marks the packets that lie outside the edits."""
+    """Count the packets of an audio stream that lie outside the edits, which libav marks as discarded."""
     if stream.kind != "audio" or not source.container.startswith("mov"):
         return HiddenAudio()
     leading, shown, skipped = 0, False, False

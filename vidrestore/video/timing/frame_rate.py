@@ -1,4 +1,4 @@
-"""The frame rate of a stream, and the length that its container states."""
+"""Finds a stream's frame rate, from its header and its timestamps, and the length that its container states."""
 
 import re
 from collections.abc import Iterable
@@ -15,22 +15,39 @@ from vidrestore.video.source import Track
 from vidrestore.video.streams import read_tag
 from vidrestore.video.timing.standard_rates import NTSC, is_standard_rate, snap_to_standard_rate
 
-_SAMPLED_PLACES, _PACKETS_PER_PLACE = 5, 12
+_SAMPLED_PLACES = 5
+_PACKETS_PER_PLACE = 12
 _WOBBLING_PACKETS = 300
 _CLEARLY_FASTER = Fraction(11, 10)
+_DEFAULT_RATE = 25
+_MAX_FRAME_RATE = 30  # a declared rate above this may count fields
+_MAX_FIELD_RATE = Fraction(61)
+_MIN_STEPS = 4  # between timestamps, to measure a rate
+_MIN_WOBBLING_SHARE = 0.25  # of the steps
+
+# Tolerances, as shares of a rate or of a step.
+_HALVED_TOLERANCE = 0.1
+_MEASURED_RATE_TOLERANCE = 0.01
+_WOBBLING_RATE_TOLERANCE = 0.02
+_DECLARED_RATE_TOLERANCE = 0.1
+_STEADY_STEP_TOLERANCE = 0.03
+_USUAL_STEP_TOLERANCE = 0.6
 
 
 def read_declared_rate(stream: Any) -> Fraction:
-    """A container may give soft telecine its film's rate, or none; the MPEG-2 stream itself gives the video's."""
-    rate = snap_to_standard_rate(Fraction(stream.guessed_rate or stream.average_rate or 25))
+    """Return the frame rate that a stream's headers declare.
+
+    A container may give soft telecine its film's rate, or none; the MPEG-2 stream itself gives the video's.
+    """
+    rate = snap_to_standard_rate(Fraction(stream.guessed_rate or stream.average_rate or _DEFAULT_RATE))
     decoder = stream.codec_context
     return max(rate, NTSC) if decoder.name == "mpeg2video" and decoder.framerate == NTSC else rate
 
 
 def measure_sustained_rate(container: InputContainer, track: Track, start: Fraction, end: Fraction | None) -> Fraction:
-    """The declared rate, unless the timestamps at a few places belie it: then the highest rate that they keep up."""
-    if not is_standard_rate(track.rate) and (meant := _find_intended_rate(track)):
-        return meant
+    """Return the declared rate or, if the timestamps at a few places contradict it, the highest that they keep up."""
+    if not is_standard_rate(track.rate) and (intended := _find_intended_rate(track)):
+        return intended
     places: list[Fraction | None] = [None]
     if track.indexed and end is not None:
         places += [
@@ -45,29 +62,31 @@ def measure_sustained_rate(container: InputContainer, track: Track, start: Fract
         rates.append(rate or track.rate)
     highest = max(rates)
     # Up to 60 a second, slower timestamps are dropped frames. Above that, the declared rate is only a common multiple.
-    halved = track.rate > 30 and abs(track.rate / highest - 2) < 0.1
-    if highest > _CLEARLY_FASTER * track.rate or halved or track.rate > max(Fraction(61), _CLEARLY_FASTER * highest):
-        return snap_to_standard_rate(highest.limit_denominator(1001), tolerance=0.01)
+    halved = track.rate > _MAX_FRAME_RATE and abs(track.rate / highest - 2) < _HALVED_TOLERANCE
+    if highest > _CLEARLY_FASTER * track.rate or halved or track.rate > max(_MAX_FIELD_RATE, _CLEARLY_FASTER * highest):
+        return snap_to_standard_rate(highest.limit_denominator(1001), tolerance=_MEASURED_RATE_TOLERANCE)
     return track.rate
 
 
 def _find_intended_rate(track: Track) -> Fraction | None:
-    """The standard rate that wobbling timestamps keep to. From those, libav guesses one of its own."""
+    """Return the standard rate that wobbling timestamps keep to, if any. From those, libav guesses an odd one."""
     with demux.open_track(track) as container:
         coded = islice(demux.read_packets_from(container, track, None), _WOBBLING_PACKETS)
         times = sorted(packet.pts * demux.get_time_base(packet) for packet in coded if packet.pts is not None)
     steps = [later - earlier for earlier, later in pairwise(times)]
-    if (
-        not (measured := _measure_rate(times))
-        or sum(abs(step * measured - 1) > 0.03 for step in steps) < len(steps) / 4
-    ):
+    if not (measured := _measure_rate(times)):
         return None
-    meant = snap_to_standard_rate(measured, tolerance=0.02)
-    return meant if is_standard_rate(meant) and abs(meant / track.rate - 1) < 0.1 else None
+    wobbling_steps = sum(abs(step * measured - 1) > _STEADY_STEP_TOLERANCE for step in steps)
+    if wobbling_steps < _MIN_WOBBLING_SHARE * len(steps):
+        return None
+    intended = snap_to_standard_rate(measured, tolerance=_WOBBLING_RATE_TOLERANCE)
+    return (
+        intended if is_standard_rate(intended) and abs(intended / track.rate - 1) < _DECLARED_RATE_TOLERANCE else None
+    )
 
 
 def read_stated_end(container: InputContainer, stream: Any) -> Fraction | None:
-    """When a stream's last picture ends by the container's account, in seconds on the file's clock."""
+    """Return when the container says that a stream's last picture ends, in seconds on the file's clock."""
     tick = demux.get_time_base(stream)
     start = (stream.start_time or 0) * tick
     if container.format.name == "avi" and stream.frames:
@@ -86,10 +105,10 @@ def has_own_length(container: InputContainer, stream: Any) -> bool:
 
 
 def _measure_rate(times: Iterable[Fraction]) -> Fraction | None:
-    """The rate of the commonest step, averaged over those steps so that their rounding cancels."""
+    """Return the rate of the commonest step, averaged over those steps so that their rounding cancels."""
     steps = [later - earlier for earlier, later in pairwise(sorted(set(times)))]
-    if len(steps) < 4:
+    if len(steps) < _MIN_STEPS:
         return None
     middle = median_low(steps)
-    usual = [step for step in steps if abs(step / middle - 1) < 0.6]
+    usual = [step for step in steps if abs(step / middle - 1) < _USUAL_STEP_TOLERANCE]
     return len(usual) / sum(usual, Fraction(0))

@@ -1,4 +1,4 @@
-"""Keeping sound and subtitles with the picture where a broadcast stream's clock jumps."""
+"""Keeps audio and subtitles in sync with the picture where a broadcast stream's clock jumps."""
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
@@ -13,7 +13,7 @@ _INTERLEAVE_BYTES = 2 << 20
 
 
 def build_retiming_filter(source: Source, stream: OtherStream) -> str | None:
-    """A bitstream filter that shifts a stream's timestamps as the picture's were shifted, if any were."""
+    """Return a bitstream filter that shifts a stream's timestamps as the picture's were shifted, if any were."""
     if source.track.indexed:
         return None
     terms, current = [], Fraction(0)
@@ -26,7 +26,7 @@ def build_retiming_filter(source: Source, stream: OtherStream) -> str | None:
 
 
 def _follow_clock_shifts(source: Source, stream: OtherStream) -> Iterator[tuple[int, Fraction]]:
-    """The shift at each place in the stream: of the picture's shifts nearby, the one that best continues it."""
+    """Yield each packet's byte position and shift in seconds: the nearby video shift that best continues the stream."""
     last: Fraction | None = None
     with demux.open_track(source.track) as container:
         coded = demux.read_packets(container, container.streams[stream.index])
@@ -49,6 +49,7 @@ def _choose_continuing_shift(shifts: Sequence[Fraction], time: Fraction, last: F
 
 
 def _list_shifts_near(shifts: Sequence[tuple[int, Fraction]], position: int, reach: int) -> list[Fraction]:
+    """Return the shifts, in seconds, that are in force within `reach` bytes of a position."""
     first, last = (
         bisect_right(shifts, place, key=lambda item: item[0]) for place in (position - reach, position + reach)
     )

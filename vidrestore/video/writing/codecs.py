@@ -26,18 +26,20 @@ _SCALER_FLAGS = "bicubic+accurate_rnd+full_chroma_int"
 _MAX_ONE_SLICE_SIDE = 128
 _RATE_CONTROLS = {"-crf", "-qp", "-b", "-vb"}
 _FIELD_MODES = {"tff": "tff", "bff": "bff", "progressive": "prog", None: "auto"}
+_DEFAULT_X264_CRF = "16"
 
 
 def build_encoder_arguments(target: Target) -> list[str]:
-    """The arguments that turn raw frames into the video of a piece, or of a pipe."""
-    format, encoder, pixel_format = target.format, target.encoder, choose_pixel_format(target)
+    """Return ffmpeg's output arguments that encode raw frames, for a piece or for a pipe."""
+    format, encoder = target.format, target.encoder
+    pixel_format = choose_pixel_format(target)
     arguments = [*_build_conversion_arguments(target, pixel_format), "-c:v", encoder]
     arguments += _ENCODER_OPTIONS.get(encoder, "").split()
     if encoder == "ffv1" and max(format.width, format.height) <= _MAX_ONE_SLICE_SIDE:
         arguments += ["-slices", "1"]  # a tiny odd frame cannot be cut where its chroma is
     options = target.options.encoder
     if encoder == "libx264" and _RATE_CONTROLS.isdisjoint(option.partition(":")[0] for option in options):
-        arguments += ["-crf", "16"]
+        arguments += ["-crf", _DEFAULT_X264_CRF]
     if encoder == "prores_ks":
         arguments += ["-profile:v", "4444" if "444" in pixel_format else "hq"]
     if format.interlaced and encoder in ("libx264", "prores_ks", "prores", "prores_aw", "mpeg2video"):
@@ -48,7 +50,7 @@ def build_encoder_arguments(target: Target) -> list[str]:
 
 
 def choose_pixel_format(target: Target) -> str:
-    """The frames' own pixel format, or the nearest one that the kind of output can hold."""
+    """Return the frames' own pixel format, or the nearest one that the kind of output can hold."""
     format, kind = target.format, target.kind
     layout = format.layout
     if target.chosen_pixel_format:
@@ -58,10 +60,10 @@ def choose_pixel_format(target: Target) -> str:
     if kind in IMAGE_KINDS:
         if kind == "dpx" and layout.depth in (10, 12) and not format.grey:
             return f"gbrp{layout.depth}le"
-        deep = "be" if kind == "png" else "le"
+        byte_order = "be" if kind == "png" else "le"
         if format.grey:
-            return "gray" if layout.depth == 8 else f"gray16{deep}"
-        return "rgb24" if layout.depth == 8 else f"rgb48{deep}"
+            return "gray" if layout.depth == 8 else f"gray16{byte_order}"
+        return "rgb24" if layout.depth == 8 else f"rgb48{byte_order}"
     if kind in ("pipe", "y4m"):
         step = layout.chroma_step if layout.chroma_step not in ((4, 4), (2, 1)) else (1, 1)
         return name_planar_format(Layout(16 if format.grey and layout.depth == 14 else layout.depth, step), format.grey)
@@ -71,12 +73,17 @@ def choose_pixel_format(target: Target) -> str:
     if kind == "mov":
         return "yuv444p10le" if full_chroma else "yuv422p10le"
     full_rows = layout.chroma_step == (1, 2) or format.height % (4 if format.interlaced else 2)
-    step = (1, 1) if full_chroma else (1, 2) if full_rows else (2, 2)
+    if full_chroma:
+        step = (1, 1)
+    elif full_rows:
+        step = (1, 2)
+    else:
+        step = (2, 2)
     return name_planar_format(Layout(8 if layout.depth == 8 else 10, step), grey=False)
 
 
 def build_hdr_arguments(target: Target) -> list[str]:
-    """The options that put them on the next input."""
+    """Return the ffmpeg options that put the target's HDR metadata on the next input."""
     colour, program = target.format.colour, target.settings.ffmpeg
     tags = {"-mastering_display": colour.mastering_display, "-content_light": colour.content_light}
     return [
@@ -85,23 +92,32 @@ def build_hdr_arguments(target: Target) -> list[str]:
 
 
 def _build_conversion_arguments(target: Target, pixel_format: str) -> list[str]:
-    """Tag the frames, and convert them to what is stored. Levels change only where they would be misread."""
+    """Return the filters and options that tag the frames, and convert them to `pixel_format`.
+
+    Levels change only where a player would misread them.
+    """
     format, shown = target.format, target.shown
-    to_rgb, colour = any(part in pixel_format for part in ("rgb", "bgr", "gbr")), shown.colour
+    to_rgb = any(part in pixel_format for part in ("rgb", "bgr", "gbr"))
+    colour = shown.colour
     matrix = shown.usual_matrix
     given_range = format.colour.range or ("pc" if format.grey or format.layout.rgb else "tv")
     states_range = target.kind not in ("mov", "mp4") or any(part in target.encoder for part in _CODECS_STATING_RANGE)
-    range = "pc" if to_rgb or "yuvj" in pixel_format else (colour.range or given_range) if states_range else "tv"
-    before = replace(colour, matrix=None if format.layout.rgb else colour.matrix, range=format.colour.range)
-    before = replace(before, chroma_siting=format.colour.chroma_siting)
+    if to_rgb or "yuvj" in pixel_format:
+        range = "pc"
+    elif states_range:
+        range = colour.range or given_range
+    else:
+        range = "tv"
+    input_colour = replace(colour, matrix=None if format.layout.rgb else colour.matrix, range=format.colour.range)
+    input_colour = replace(input_colour, chroma_siting=format.colour.chroma_siting)
     siting = None if pixel_format != format.pixel_format and shown == format else colour.chroma_siting
     if not has_option(target.settings.ffmpeg, "filter=setparams", "chroma_location"):
-        before, colour = replace(before, chroma_siting=None), replace(colour, chroma_siting=None)
+        input_colour, colour = replace(input_colour, chroma_siting=None), replace(colour, chroma_siting=None)
     filters = []
     if (pixel_format, range) != (format.pixel_format, given_range) or shown != format:
         scale = f"scale={shown.width}:{shown.height}:interl={int(format.interlaced)}:flags={_SCALER_FLAGS}"
         if to_rgb and not format.layout.rgb:
-            before = replace(before, matrix=matrix, range=given_range)
+            input_colour = replace(input_colour, matrix=matrix, range=given_range)
             colour = replace(colour, matrix=None, range="pc")
         elif format.layout.rgb and not to_rgb:
             scale += f":out_color_matrix={matrix}:out_range=tv"
@@ -116,7 +132,7 @@ def _build_conversion_arguments(target: Target, pixel_format: str) -> list[str]:
         filters += [scale, f"format={pixel_format}"]
     aspect = f"{shown.aspect.numerator}/{shown.aspect.denominator}" if shown.aspect else "0"
     filters = [
-        _build_setparams_filter(format, before),
+        _build_setparams_filter(format, input_colour),
         *filters,
         _build_setparams_filter(format, colour),
         f"setsar={aspect}:max=2147483647",

@@ -1,4 +1,4 @@
-"""The sound of a DV tape whose sample rate changes midway. ffmpeg would play all of it at the first rate."""
+"""Resamples the audio of a DV tape whose sample rate changes midway. ffmpeg would play all of it at the first rate."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ class ResampledAudio:
 
 
 def resample_to_first_rate(source: Source, stream: OtherStream, folder: Path) -> ResampledAudio | None:
-    """The stream resampled to its first rate, if it is DV's own sound and has more than one."""
+    """Write a stream into `folder` at its first sample rate. Return None unless it is DV audio of several rates."""
     embedded = source.codec == "dvvideo" and source.container in ("dv", "avi")
     if not embedded or (stream.codec, stream.channels) != ("pcm_s16le", 2) or stream.sample_rate not in _SAMPLE_RATES:
         return None
@@ -51,6 +51,7 @@ def _group_by_sample_rate(source: Source, stream: OtherStream) -> Iterator[tuple
 
 
 def _measure_sample_rate(packet: av.Packet) -> int:
+    """Return the DV sample rate, in Hz, that best fits a packet's size and duration."""
     measured = packet.size / _SAMPLE_BYTES / ((packet.duration or 1) * demux.get_time_base(packet))
     return min(_SAMPLE_RATES, key=lambda rate: abs(rate - measured))
 

@@ -1,4 +1,4 @@
-"""Frames to one piece of an output: a file of video alone, or a folder of images."""
+"""Encodes frames into one piece of an output: a file of video alone, or a folder of images."""
 
 import shutil
 from pathlib import Path
@@ -13,9 +13,11 @@ from vidrestore.video.writing.codecs import build_encoder_arguments, build_hdr_a
 from vidrestore.video.writing.ffmpeg import Ffmpeg
 from vidrestore.video.writing.target import IMAGE_KINDS, MUXERS, Target
 
+_MAX_ENCODER_THREADS = 16
+
 
 class Encoder:
-    """Encodes frames into `piece`, or onto standard output if there is none. No `threads` means one for each core."""
+    """Encodes frames into `piece`, or onto standard output if that is None. `threads` of 0 means one a core."""
 
     def __init__(self, target: Target, piece: Path | None, threads: int = 0) -> None:
         self.frames = 0
@@ -23,7 +25,14 @@ class Encoder:
         format = target.format
         arguments = ["-f", "rawvideo", "-pix_fmt", format.pixel_format, "-s", f"{format.width}x{format.height}"]
         arguments += ["-framerate", str(format.rate), "-threads", "1", *build_hdr_arguments(target), "-i", "pipe:0"]
-        arguments += ["-filter_threads", "1", "-fps_mode", "passthrough", "-threads", str(min(threads, 16))]
+        arguments += [
+            "-filter_threads",
+            "1",
+            "-fps_mode",
+            "passthrough",
+            "-threads",
+            str(min(threads, _MAX_ENCODER_THREADS)),
+        ]
         arguments += build_encoder_arguments(target)
         if piece is None:
             arguments += ["-f", "yuv4mpegpipe", "pipe:1"]
@@ -37,6 +46,7 @@ class Encoder:
         self._ffmpeg = Ffmpeg(target.settings.ffmpeg, arguments, f"{target.name}: cannot encode", folder, fed=True)
 
     def write(self, planes: Planes) -> None:
+        """Encode one frame: planes of code values, shaped as the target's `plane_shapes`."""
         format = self._target.format
         if tuple(plane.shape for plane in planes) != format.plane_shapes:
             raise ValueError(f"planes of {[plane.shape for plane in planes]} do not fit {format.plane_shapes}")
@@ -53,13 +63,14 @@ class Encoder:
                 flush_to_disk(path)
 
     def abandon(self) -> None:
+        """Stop ffmpeg, and delete the unfinished piece."""
         self._ffmpeg.kill()
         if self.piece:
             remove_piece(self.piece)
 
 
 def count_frames(piece: Path) -> int:
-    """The frames that a piece holds. One that is too damaged to open holds none."""
+    """Return the number of frames in a piece, or 0 if it is too damaged to open."""
     if piece.is_dir():
         return sum(1 for image in piece.iterdir() if image.stat().st_size)
     try:
@@ -70,6 +81,7 @@ def count_frames(piece: Path) -> int:
 
 
 def check_frames(piece: Path, expected: int, target: Target) -> None:
+    """Raise unless a piece holds exactly the expected number of frames."""
     if (found := count_frames(piece)) != expected:
         raise VidrestoreError(f"{target.name}: ffmpeg wrote {found} frames of {expected}")
 

@@ -1,4 +1,4 @@
-"""ffmpeg as a child process that cannot block on its messages, fail unnoticed or outlive us."""
+"""Runs ffmpeg as a child process that cannot block on its messages, fail unnoticed or outlive this one."""
 
 import re
 import shutil
@@ -29,7 +29,7 @@ class FfmpegRefusedError(VidrestoreError):
 
 @cache
 def find_program(chosen: str | None) -> str:
-    """The path of the chosen ffmpeg, or of the bundled one."""
+    """Return the path of the chosen ffmpeg, or of the bundled one."""
     if chosen is None:
         import imageio_ffmpeg
 
@@ -43,23 +43,24 @@ def find_program(chosen: str | None) -> str:
 
 
 def read_version(chosen: str | None) -> str:
+    """Return the version of the chosen or bundled ffmpeg, and refuse one that is too old."""
     require_release(chosen, _OLDEST_RELEASE, "vidrestore")
     return _read_banner(chosen)[0]
 
 
-def require_release(chosen: str | None, release: str, needing: str) -> None:
-    """Refuse an ffmpeg that is older than a release."""
+def require_release(chosen: str | None, release: str, needed_by: str) -> None:
+    """Refuse an ffmpeg older than `release`. `needed_by` names what needs it, for the message."""
     name, libavformat = _read_banner(chosen)
     if libavformat and libavformat < _LIBAVFORMAT[release]:
-        way_out = "; leave out --ffmpeg to use the bundled one" if chosen else ""
+        advice = "; leave out --ffmpeg to use the bundled one" if chosen else ""
         raise UsageError(
-            f"{find_program(chosen)}: ffmpeg {name} is too old: {needing} needs {release} or later{way_out}"
+            f"{find_program(chosen)}: ffmpeg {name} is too old: {needed_by} needs {release} or later{advice}"
         )
 
 
 @cache
 def _read_banner(chosen: str | None) -> tuple[str, tuple[int, int] | None]:
-    """The version of an ffmpeg, and of its libavformat."""
+    """Return the version of an ffmpeg, and of its libavformat."""
     path = find_program(chosen)
     try:
         banner = subprocess.run([path, "-version"], stdin=subprocess.DEVNULL, capture_output=True).stdout
@@ -74,19 +75,25 @@ def _read_banner(chosen: str | None) -> tuple[str, tuple[int, int] | None]:
 class Ffmpeg:
     """One run of ffmpeg in a folder, so that the names it writes hold none of the user's text.
 
-    `doing` starts the message of a failure. One that is `fed` reads our pipe, and ends when that closes.
+    `failure_prefix` starts the message of a failure. One that is `fed` reads our pipe, and ends when that closes.
     """
 
     def __init__(
-        self, chosen: str | None, arguments: Sequence[str], doing: str, folder: Path | None, *, fed: bool = False
+        self,
+        chosen: str | None,
+        arguments: Sequence[str],
+        failure_prefix: str,
+        folder: Path | None,
+        *,
+        fed: bool = False,
     ) -> None:
         read_version(chosen)
-        self._doing = doing
+        self._failure_prefix = failure_prefix
         self._cause: str | None = None
         self._disk_full = False
-        self._lost: str | None = None
-        self._unread: str | None = None
-        self._life = ExitStack()
+        self._storage_error: str | None = None
+        self._demuxing_error: str | None = None
+        self._cleanup = ExitStack()
         starting = child(
             [
                 find_program(chosen),
@@ -103,44 +110,48 @@ class Ffmpeg:
             stdout=subprocess.DEVNULL if folder else None,
             stderr=subprocess.PIPE,
         )
-        self._process = self._life.enter_context(starting)
+        self._process = self._cleanup.enter_context(starting)
         if self._process.stdin and sys.platform == "linux":
             import fcntl
 
             with suppress(OSError):
                 fcntl.fcntl(self._process.stdin, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
-        self._listener = threading.Thread(target=self._listen, daemon=True)
+        self._listener = threading.Thread(target=self._read_messages, daemon=True)
         self._listener.start()
 
     def write(self, data: Any) -> None:
+        """Send bytes to ffmpeg's standard input."""
         assert self._process.stdin
         try:
             self._process.stdin.write(data)
         except OSError:
             self.finish()
-            raise VidrestoreError(f"{self._doing}: ffmpeg stopped reading") from None
+            raise VidrestoreError(f"{self._failure_prefix}: ffmpeg stopped reading") from None
 
     def finish(self, is_damaged: Callable[[], bool] = lambda: False) -> None:
-        """ffmpeg takes an input that fails for one that ends. That passes only if the input itself `is_damaged`."""
+        """Wait for ffmpeg to end, and raise an error that names the cause if it failed.
+
+        ffmpeg takes an input that fails for one that ends. That passes only if the input itself `is_damaged`.
+        """
         try:
             self._close_input()
             status = self._process.wait()
         finally:
             self.kill()
         if self._disk_full:
-            raise VidrestoreError(f"{self._doing}: no space left on the disk")
+            raise VidrestoreError(f"{self._failure_prefix}: no space left on the disk")
         if status < 0:
-            raise VidrestoreError(f"{self._doing}: ffmpeg was killed ({signal.strsignal(-status)})")
-        cause = self._lost if status else self._lost or self._unread
+            raise VidrestoreError(f"{self._failure_prefix}: ffmpeg was killed ({signal.strsignal(-status)})")
+        cause = self._storage_error if status else self._storage_error or self._demuxing_error
         if cause and (status or not is_damaged()):
-            raise StorageLostError.from_cause(self._doing, cause.rpartition(": ")[2].lower())
+            raise StorageLostError.from_cause(self._failure_prefix, cause.rpartition(": ")[2].lower())
         if status:
             cause = f"ffmpeg says: {self._cause}" if self._cause else f"ffmpeg ended with status {status}"
-            raise FfmpegRefusedError(f"{self._doing}: {cause}")
+            raise FfmpegRefusedError(f"{self._failure_prefix}: {cause}")
 
     def kill(self) -> None:
         self._process.kill()
-        self._life.close()
+        self._cleanup.close()
         self._close_input()
         self._process.wait()
         self._listener.join(timeout=_SECONDS_FOR_LAST_LINES)
@@ -150,8 +161,11 @@ class Ffmpeg:
             with suppress(OSError):
                 self._process.stdin.close()
 
-    def _listen(self) -> None:
-        """The cause of a failure is a library's last error before ffmpeg's first, whose sender has a # in its name."""
+    def _read_messages(self) -> None:
+        """Read ffmpeg's messages to their end, and keep the cause of any failure.
+
+        The cause of a failure is a library's last error before ffmpeg's first, whose sender has a # in its name.
+        """
         assert self._process.stderr
         settled = False
         with self._process.stderr as lines:
@@ -159,10 +173,10 @@ class Ffmpeg:
                 sender, level, text = parts.groups() if (parts := _LOG_LINE.fullmatch(line)) else ("", "error", line)
                 self._disk_full |= "No space left on device" in text
                 if mentions_lost_storage(text):
-                    self._lost = text
+                    self._storage_error = text
                 elif text.startswith("Error during demuxing") and "Invalid data" not in text:
-                    self._unread = text  # Windows reports a lost share as an invalid argument
-                own = "#" in sender or level == "fatal"
-                if not settled and not (own and self._cause):
+                    self._demuxing_error = text  # Windows reports a lost share as an invalid argument
+                is_from_ffmpeg = "#" in sender or level == "fatal"
+                if not settled and not (is_from_ffmpeg and self._cause):
                     self._cause = text
-                settled |= own
+                settled |= is_from_ffmpeg

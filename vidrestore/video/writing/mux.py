@@ -1,4 +1,7 @@
-"""Pieces of video, and a source's other streams, into one file."""
+"""Muxes the encoded pieces of video, and a source's other streams, chapters and tags, into one file.
+
+It is one run of ffmpeg that copies the video. Times are in seconds.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -16,11 +19,12 @@ from vidrestore.video.writing.ffmpeg import Ffmpeg, FfmpegRefusedError, require_
 from vidrestore.video.writing.other_streams import CarriedStream, choose_decoded_audio, choose_streams
 from vidrestore.video.writing.target import MUXERS, Target
 
-# Sound this many seconds before a cut is read, so that a seek cannot miss its start.
+# Audio this many seconds before a cut is read, so that a seek cannot miss its start.
 _PREROLL_SECONDS = 5
-# Gaps in the sound of more than half a field are filled with silence. Without one, no sample changes.
+# Gaps in the audio of more than half a field are filled with silence. Without one, no sample changes.
 _FOLLOW_TIMESTAMPS = "aresample=async=1:min_hard_comp=0.008"
 _COVER_TYPES = {"png": ("png", "image/png"), "mjpeg": ("jpg", "image/jpeg")}
+_MAX_ASPECT_TERM = 255
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,7 @@ def mux_pieces(
     cut_end: bool,
     trial: bool = False,
 ) -> list[str]:
-    """Write `joined`, in the pieces' folder, and give the notes that only this pass can.
+    """Write `joined`, in the pieces' folder, and return notes on the audio that had to be converted on the way.
 
     The source's streams keep their timing against its frame 0. `cut_end` ends them with the picture. A `trial` takes
     only their first moment, to learn whether the container accepts them.
@@ -55,7 +59,7 @@ def mux_pieces(
     try:
         remade, notes = _decode_instead_of_copying(streams, spliced, target, "has parts that a player hides")
         return notes + attempt(remade)
-    except FfmpegRefusedError:  # a muxer gives up at a damaged packet of sound, where a decoder goes on
+    except FfmpegRefusedError:  # a muxer gives up at a damaged packet of audio, where a decoder goes on
         if copied == spliced:
             raise
     remade, notes = _decode_instead_of_copying(streams, copied, target, "cannot be copied")
@@ -65,6 +69,7 @@ def mux_pieces(
 def _decode_instead_of_copying(
     streams: Sequence[CarriedStream], chosen: Sequence[CarriedStream], target: Target, why: str
 ) -> tuple[list[CarriedStream], list[str]]:
+    """Return the streams with the `chosen` audio decoded rather than copied, and a note on each that says `why`."""
     decoded = {item: choose_decoded_audio(item.stream, target)[0] for item in chosen}
     notes = [f"{item.stream} {why}, and is decoded to {tracks[0].encoder}" for item, tracks in decoded.items()]
     if decoded and target.kind == "mp4" and not target.settings.profile:
@@ -73,6 +78,7 @@ def _decode_instead_of_copying(
 
 
 def is_cut(source: Source) -> bool:
+    """Whether `--start` or `--duration` has cut the source."""
     return source.skipped > 0 or source.limit is not None
 
 
@@ -84,8 +90,8 @@ class _MuxCommand:
         self.notes: list[str] = []
         self._opened = 0
 
-    def open(self, *arguments: str) -> int:
-        """Add an input, whose name is the last argument, and give its number."""
+    def add_input(self, *arguments: str) -> int:
+        """Add an input, whose name is the last argument, and return its number."""
         self.inputs += [*arguments[:-1], "-i", arguments[-1]]
         self._opened += 1
         return self._opened - 1
@@ -101,11 +107,12 @@ def _run_muxer(
     hidden: Mapping[OtherStream, edit_lists.HiddenAudio],
     streams: Sequence[CarriedStream],
 ) -> list[str]:
+    """Run ffmpeg once with this choice of streams, and return its notes."""
     folder, rate = joined.parent, target.format.rate
     (folder / "pieces.txt").write_text(_build_concat_script(pieces, rate))
     command = _MuxCommand(["-copyts", "-max_error_rate", "1"], ["-map", "0:v:0"])
     if target.kind == "y4m":
-        command.open("-f", "concat", "pieces.txt")
+        command.add_input("-f", "concat", "pieces.txt")
         command.outputs += ["-vf", f"settb={1 / rate},setpts=N", "-r", str(rate), "-strict", "unofficial"]
         command.outputs += ["-f", "yuv4mpegpipe"]
     else:
@@ -131,12 +138,12 @@ def _is_damaged(source: Source | None) -> bool:
 
 
 def _build_muxer_options(target: Target) -> list[str]:
-    """Ours and then the user's, whose QuickTime flags are added to ours."""
+    """Return our muxer options and then the user's, whose QuickTime flags are added to ours."""
     asked = target.options.muxer
     options = list(zip(asked[::2], asked[1::2], strict=True))
     if target.kind != "mkv":
         flags = ["+use_metadata_tags", "+faststart" if target.kind == "mp4" else ""]
-        flags += ["+" * (value[:1] not in "+-") + value for name, value in options if name == "-movflags"]
+        flags += [value if value[:1] in "+-" else f"+{value}" for name, value in options if name == "-movflags"]
         options = [*(option for option in options if option[0] != "-movflags"), ("-movflags", "".join(flags))]
     if target.kind != "mkv" and target.encoder == "libx265":
         options.insert(0, ("-tag:0", "hvc1"))  # the only name that Apple's players know
@@ -144,26 +151,30 @@ def _build_muxer_options(target: Target) -> list[str]:
 
 
 def _build_concat_script(pieces: Sequence[EncodedPiece], rate: Fraction) -> str:
-    """Each length is the step between two rounded times, so that the rounding does not add up."""
+    """Return the list of pieces for ffmpeg's concat demuxer.
+
+    Each length is the step between two rounded times, so that the rounding does not add up.
+    """
     times = [round(1_000_000 * frames / rate) for frames in accumulate((piece.frames for piece in pieces), initial=0)]
     steps = zip(pieces, pairwise(times), strict=True)
     return "".join(f"file {piece.path.name}\nduration {stop - start}us\n" for piece, (start, stop) in steps)
 
 
 def _measure_audio_lead(source: Source, streams: Sequence[CarriedStream]) -> Fraction:
-    """How long the sound plays before the first picture. None of it is lost, unless a start was asked for."""
+    """Return the seconds of audio before the first picture. They are all kept, unless a start was asked for."""
     starts = [item.stream.start for item in streams if item.stream.kind == "audio" and item.stream.start is not None]
     return Fraction(0) if source.skipped else max([Fraction(0), *(source.origin - start for start in starts)])
 
 
 def _add_video(command: _MuxCommand, target: Target, lead: Fraction) -> None:
+    """Add the pieces as input 0, to be copied, starting `lead` seconds into the output."""
     format = target.shown
-    turned = ["-display_rotation", str(format.rotation)] if format.rotation else []
-    turned += ["-display_hflip"] if format.mirrored else []
-    if turned:
+    orientation = ["-display_rotation", str(format.rotation)] if format.rotation else []
+    orientation += ["-display_hflip"] if format.mirrored else []
+    if orientation:
         require_release(target.settings.ffmpeg, "6.0", "a rotated or mirrored picture")
-    command.open(
-        *turned,
+    command.add_input(
+        *orientation,
         *build_hdr_arguments(target),
         "-itsoffset",
         _format_seconds(lead),
@@ -176,7 +187,7 @@ def _add_video(command: _MuxCommand, target: Target, lead: Fraction) -> None:
     command.outputs += ["-c:0", "copy"]
     # The commonest aspect may not be the one that the pieces were tagged with. ffmpeg would round a larger ratio.
     shape = format.aspect and format.aspect * format.width / format.height
-    if shape and max(shape.numerator, shape.denominator) <= 255:
+    if shape and max(shape.numerator, shape.denominator) <= _MAX_ASPECT_TERM:
         command.outputs += ["-aspect:0", f"{shape.numerator}:{shape.denominator}"]
     as_given = choose_pixel_format(target) == format.pixel_format and "-color_range" not in target.options.encoder
     if format.colour.range is None and as_given:
@@ -196,6 +207,7 @@ def _add_streams(
     folder: Path,
     trial: bool,
 ) -> None:
+    """Add the source as input 1, and map its chosen streams, shifted to stay in sync with the picture."""
     offset = ["-itsoffset", _format_seconds(lead - source.origin)]
     options = [*offset, "-fflags", "+genpts"]
     if source.container == "image2":
@@ -209,15 +221,15 @@ def _add_streams(
             _format_seconds(source.origin - _PREROLL_SECONDS),
         ]
     for item in streams:
-        unheard = hidden.get(item.stream, edit_lists.HiddenAudio()).leading
+        hidden_packets = hidden.get(item.stream, edit_lists.HiddenAudio()).leading
         if (source.shifts or not trial) and (retimed := splices.build_retiming_filter(source, item.stream)):
             options += [f"-bsf:{item.stream.index}", retimed]
-        elif unheard and item.encoder == "copy" and not source.skipped:
-            options += [f"-bsf:{item.stream.index}", rf"noise=amount=0:drop=lt(n\,{unheard})"]
+        elif hidden_packets and item.encoder == "copy" and not source.skipped:
+            options += [f"-bsf:{item.stream.index}", rf"noise=amount=0:drop=lt(n\,{hidden_packets})"]
     parts, first = source.track.parts, ["-protocol_whitelist", "file", f"file:{source.path}"]
-    command.open(*options, *(parts.as_input(folder) if parts else first))
+    command.add_input(*options, *(parts.prepare_input(folder) if parts else first))
     # Of whole files that are played in turn, the first gives the tags.
-    command.outputs += ["-map_metadata", str(command.open(*first) if parts and parts.lengths else 1)]
+    command.outputs += ["-map_metadata", str(command.add_input(*first) if parts and parts.lengths else 1)]
 
     attached = [item for item in streams if item.stream.kind == "cover"]
     mapped = sorted(
@@ -225,9 +237,9 @@ def _add_streams(
     )
     for number, item in enumerate(mapped, 1):
         origin, encoder = f"1:{item.stream.index}", item.encoder
-        if not trial and (mended := dv_audio.resample_to_first_rate(source, item.stream, folder)):
-            origin, encoder = f"{command.open(*offset, mended.path.name)}:0", item.codec
-            command.notes.append(mended.note)
+        if not trial and (resampled := dv_audio.resample_to_first_rate(source, item.stream, folder)):
+            origin, encoder = f"{command.add_input(*offset, resampled.path.name)}:0", item.codec
+            command.notes.append(resampled.note)
         command.outputs += ["-map", origin, f"-c:{number}", encoder]
         if item.stream.kind == "audio" and encoder != "copy":
             command.outputs += [f"-filter:{number}", _build_audio_filters(item, source)]
@@ -249,7 +261,7 @@ def _build_audio_filters(item: CarriedStream, source: Source) -> str:
 
 
 def _attach_cover(command: _MuxCommand, source: Source, cover: CarriedStream, number: int, folder: Path) -> None:
-    """Matroska holds a cover as an attachment. Copied as a stream, it would become a second video."""
+    """Add a cover picture as a Matroska attachment. Copied as a stream, it would become a second video."""
     ending, media_type = _COVER_TYPES[cover.stream.codec]
     name = f"cover{number}.{ending}"
     with demux.open_track(source.track) as container:
@@ -272,7 +284,10 @@ def _add_tags(command: _MuxCommand, source: Source, rate: Fraction) -> None:
 def _add_chapters(
     command: _MuxCommand, source: Source, lead: Fraction, duration: Fraction | None, folder: Path
 ) -> None:
-    """Their times go in a file, and their tags in the arguments: that file's format cannot hold every text."""
+    """Add the source's chapters, shifted and cut to the output's span.
+
+    Their times go in a file, and their tags in the arguments: that file's format cannot hold every text.
+    """
     spans: list[str] = []
     for chapter in source.chapter_list:
         start, end = max(chapter.start - source.origin + lead, Fraction(0)), chapter.end - source.origin + lead
@@ -281,7 +296,7 @@ def _add_chapters(
             command.outputs += _build_tag_arguments(f"-metadata:c:{len(spans)}", chapter.tags)
             spans.append(f"[CHAPTER]\nTIMEBASE=1/1000\nSTART={round(1000 * start)}\nEND={round(1000 * end)}\n")
     (folder / "chapters.txt").write_text("".join([";FFMETADATA1\n", *spans]), newline="\n")
-    command.outputs += ["-map_chapters", str(command.open("-f", "ffmetadata", "chapters.txt") if spans else -1)]
+    command.outputs += ["-map_chapters", str(command.add_input("-f", "ffmetadata", "chapters.txt") if spans else -1)]
 
 
 def _build_tag_arguments(option: str, tags: dict[str, str]) -> list[str]:

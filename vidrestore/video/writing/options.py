@@ -1,4 +1,7 @@
-"""`output.options`: each of ffmpeg's options goes to the step that obeys it, or is refused by name."""
+"""Sorts the user's ffmpeg options (`output.options`) between the encoder, the muxer and the audio.
+
+An option that none of them would obey is refused by name. ffmpeg's own help says which options each one takes.
+"""
 
 import re
 import subprocess
@@ -9,7 +12,7 @@ from functools import cache
 
 from vidrestore.config import shell
 from vidrestore.config.foreign_flags import advise_on_flag
-from vidrestore.errors import UsageError
+from vidrestore.errors import MAX_QUOTED, UsageError
 from vidrestore.video.writing import ffmpeg
 
 Option = tuple[str, str | None]
@@ -39,39 +42,39 @@ _SET_BY_THE_FRAMES = {"aspect", "sar", "field_order", "time_base", "video_size",
 
 @dataclass
 class SortedOptions:
-    """The options by who obeys them. Those for the `sound` are by their usual names."""
+    """The user's options, by the step that obeys them. The `audio` options are keyed by their usual names."""
 
     encoder: list[str] = field(default_factory=list)
     muxer: list[str] = field(default_factory=list)
-    sound: dict[str, str | None] = field(default_factory=dict)
+    audio: dict[str, str | None] = field(default_factory=dict)
 
 
 def find_option_value(options: str, name: str) -> str | None:
-    """The last value given to an option, by its usual name."""
+    """Return the last value given to an option, by its usual name."""
     return {_SYNONYMS.get(typed, typed): value for typed, value in _parse_options(options)}.get(name)
 
 
 def sort_options(options: str, encoder: str, muxer: str | None, program: str | None) -> SortedOptions:
-    """Share out the options between an encoder and, where the output is a container, its muxer and its sound."""
-    shared = SortedOptions()
+    """Share out the options between an encoder and, where the output is a container, its muxer and its audio."""
+    sorted_options = SortedOptions()
     for typed, value in _parse_options(options):
         name, words = _SYNONYMS.get(typed, typed), [typed] if value is None else [typed, value]
         bare, _, stream = name[1:].partition(":")
         if name in ("-c:v", "-pix_fmt") and value != "copy":
             continue  # they have chosen the encoder and the pixel format
         if muxer and name in _AUDIO_OPTIONS:
-            shared.sound[name] = value
+            sorted_options.audio[name] = value
         elif muxer and (bare == "metadata" or name == "-tag:v" or bare in _list_options(program, f"muxer={muxer}")):
-            shared.muxer += ["-tag:0", *words[1:]] if name == "-tag:v" else words
+            sorted_options.muxer += ["-tag:0", *words[1:]] if name == "-tag:v" else words
         elif stream in ("", "v", "v:0", "0") and _is_encoder_option(encoder, bare, program):
-            shared.encoder += words
+            sorted_options.encoder += words
             if bare.endswith("-params") and (fault := _find_parameter_error(program, encoder, typed, value or "")):
                 raise UsageError(f"output.options: {typed} would not take effect: {encoder} says: {fault}")
         else:
             whose = f"the encoder {encoder}" + (f", the muxer {muxer} or the sound" if muxer else "")
             advice = advise_on_flag(name, value, in_options=True) or f"it is no option of {whose}"
-            raise UsageError(f"output.options: {typed[:60]} would not take effect: {advice}")
-    return shared
+            raise UsageError(f"output.options: {typed[:MAX_QUOTED]} would not take effect: {advice}")
+    return sorted_options
 
 
 def has_option(program: str | None, topic: str, option: str) -> bool:
@@ -83,11 +86,11 @@ def _parse_options(options: str) -> Iterator[Option]:
     words = iter(shell.split(options))
     for word in words:
         if not word.startswith("-"):
-            raise UsageError(f"output.options: {word[:60]!r} is neither an option nor the value of one")
+            raise UsageError(f"output.options: {word[:MAX_QUOTED]!r} is neither an option nor the value of one")
         if word in _SWITCHES:
             yield word, None
         elif (value := next(words, None)) is None:
-            raise UsageError(f"output.options: {word[:60]} has no value")
+            raise UsageError(f"output.options: {word[:MAX_QUOTED]} has no value")
         else:
             yield word, value
 
@@ -101,26 +104,30 @@ def _is_encoder_option(encoder: str, name: str, program: str | None) -> bool:
 
 @cache
 def _find_parameter_error(program: str | None, encoder: str, option: str, parameters: str) -> str | None:
-    """ffmpeg only warns of a parameter that the encoder's library does not know."""
+    """Return an encoder's complaint about a value such as that of `-x264-params`, by encoding a blank frame.
+
+    ffmpeg only warns of a parameter that the encoder's library does not know.
+    """
     blank = ["-f", "rawvideo", "-s", "64x64", "-i", "pipe:0", "-c:v", encoder, option, parameters, "-f", "null", "-"]
     command = [ffmpeg.find_program(program), "-v", "warning", *blank]
     with tempfile.TemporaryDirectory() as folder:
-        said = subprocess.run(command, input=bytes(64 * 96), capture_output=True, cwd=folder).stderr
-    fault = re.search(r"(Error parsing option|Unknown option|Invalid value for).*", said.decode(errors="replace"))
+        messages = subprocess.run(command, input=bytes(64 * 96), capture_output=True, cwd=folder).stderr
+    fault = re.search(r"(Error parsing option|Unknown option|Invalid value for).*", messages.decode(errors="replace"))
     return fault[0].strip()[:100] if fault else None
 
 
 @cache
 def _list_options(program: str | None, topic: str) -> frozenset[str]:
+    """Return the names of the encoding options in one topic of ffmpeg's help, such as `encoder=libx264`."""
     text = _read_help(program, topic)
     if "is not recognized" in text or "no encoders for it" in text:
-        raise UsageError(f"output.encoder: this ffmpeg has no {topic.replace('=', ' ')[:60]}")
+        raise UsageError(f"output.encoder: this ffmpeg has no {topic.replace('=', ' ')[:MAX_QUOTED]}")
     return frozenset(re.findall(r"^  -(\S+) +<\w+> +E", text, re.M))
 
 
 @cache
 def _list_common_options(program: str | None) -> frozenset[str]:
-    """The options of every video encoder."""
+    """Return the options of every video encoder."""
     section = _read_help(program, "full").partition("AVCodecContext AVOptions:")[2].partition("AVOptions:")[0]
     return frozenset(re.findall(r"^  -(\S+) +<\w+> +E..V", section, re.M))
 

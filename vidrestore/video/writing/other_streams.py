@@ -1,4 +1,8 @@
-"""Which of a source's other streams an output takes, and in what codec."""
+"""Chooses which of a source's audio, subtitle and attached streams an output takes, and in what codec.
+
+A stream is copied where the container can hold it, converted losslessly where it cannot, and otherwise dropped with a
+note.
+"""
 
 import re
 from dataclasses import dataclass
@@ -29,6 +33,8 @@ _SUBTITLES_BY_CONTAINER = {
     "mp4": {"mov_text"},
     "mov": {"mov_text", "eia_608"},
 }
+_SHARING_SAMPLE_RATE = 48000
+_SHARING_KILOBITS_PER_CHANNEL = 96
 
 
 @dataclass(frozen=True)
@@ -49,9 +55,9 @@ class CarriedStream:
 
 
 def choose_streams(source: Source, target: Target, cut: bool) -> tuple[list[CarriedStream], list[str]]:
-    """The streams that an output takes, and a note on each that is converted or dropped.
+    """Return the streams that an output takes, and a note on each that is converted or dropped.
 
-    Where the source is `cut`, lossless sound is encoded again, so that it can be cut between two samples.
+    Where the source is `cut`, lossless audio is encoded again, so that it can be cut between two samples.
     """
     kind = target.kind
     taken, notes = [], []
@@ -59,14 +65,17 @@ def choose_streams(source: Source, target: Target, cut: bool) -> tuple[list[Carr
         if kind in MUXERS and stream.kind == "audio" and stream.channels and stream.sample_rate:
             tracks, note = _choose_audio_tracks(stream, target, cut)
             taken += tracks
-            notes += [f"{stream} {note}"] if note else []
+            if note:
+                notes.append(f"{stream} {note}")
         elif kind in MUXERS and (encoder := _choose_non_audio_encoder(stream, kind)):
             taken.append(CarriedStream(stream, encoder))
-            notes += [f"{stream} is converted to {encoder}"] if encoder != "copy" else []
+            if encoder != "copy":
+                notes.append(f"{stream} is converted to {encoder}")
         elif stream.kind == "audio" and not stream.channels:
             notes.append(f"{stream} has no channels, and is dropped")
         elif stream.is_timecode and (kind not in MUXERS or stream.index == _find_first_timecode(source)):
-            notes += [f"{stream}, the timecode, is kept as a tag"] if kind == "mkv" else []
+            if kind == "mkv":
+                notes.append(f"{stream}, the timecode, is kept as a tag")
         elif not (kind in MUXERS and "mov" in source.container and _is_carried_as_tags(stream, source)):
             notes.append(f"{stream} is dropped")
     if kind not in MUXERS:
@@ -75,7 +84,10 @@ def choose_streams(source: Source, target: Target, cut: bool) -> tuple[list[Carr
 
 
 def choose_decoded_audio(stream: OtherStream, target: Target) -> tuple[list[CarriedStream], str]:
-    """Tracks that keep the decoded samples, and how. PCM in an .mp4 is too new for ffmpeg 5 and for most players."""
+    """Return the tracks that keep a stream's decoded samples, and the words that say how.
+
+    An .mp4 gets FLAC, because PCM in it is too new for ffmpeg 5 and for most players.
+    """
     if target.settings.profile == "share":
         return [_choose_sharing_audio(stream)], "to aac" + (", in stereo" if stream.channels > 2 else "")
     pcm = _PCM_OF_SAMPLES.get(stream.sample_format or "", "pcm_f64le")
@@ -95,42 +107,53 @@ def choose_decoded_audio(stream: OtherStream, target: Target) -> tuple[list[Carr
 
 
 def _choose_audio_tracks(stream: OtherStream, target: Target, cut: bool) -> tuple[list[CarriedStream], str]:
-    """The tracks for some sound, and what is done to it. What the user has asked for needs no note."""
-    kind, profile, asked = target.kind, target.settings.profile, dict(target.options.sound)
+    """Return the tracks for an audio stream, and a note on what is done to it, unless the user asked for that."""
+    kind, profile = target.kind, target.settings.profile
+    asked = dict(target.options.audio)
     if "-an" in asked:
         return [], ""
     if asked:
         return [_apply_audio_options(stream, target, asked)], ""
     if profile == "share":
-        plays = stream.codec == "aac" and stream.channels <= 2 and stream.sample_rate in _USUAL_SAMPLE_RATES
+        plays_everywhere = stream.codec == "aac" and stream.channels <= 2 and stream.sample_rate in _USUAL_SAMPLE_RATES
         note = "is mixed down to stereo" if stream.channels > 2 else ""
-        return [CarriedStream(stream) if plays else _choose_sharing_audio(stream)], note
+        return [CarriedStream(stream) if plays_everywhere else _choose_sharing_audio(stream)], note
     pcm = stream.codec.startswith("pcm_")
     if profile == "edit" and stream.codec not in _INTEGER_PCM:
         return [CarriedStream(stream, "pcm_s16le" if stream.sample_format in ("u8", "s16") else "pcm_s24le")], ""
-    fits = stream.codec in _AUDIO_BY_CONTAINER[kind] and not stream.is_32_bit_flac  # which ffmpeg 5 cannot decode
+    fits_container = (
+        stream.codec in _AUDIO_BY_CONTAINER[kind] and not stream.is_32_bit_flac
+    )  # which ffmpeg 5 cannot decode
     # QuickTime counts the samples of PCM and keeps no times, so a gap must be filled rather than copied.
-    retimed = (cut and _LOSSLESS_AUDIO.fullmatch(stream.codec)) or (kind == "mov" and pcm)
-    if fits and not retimed:
+    needs_retiming = (cut and _LOSSLESS_AUDIO.fullmatch(stream.codec)) or (kind == "mov" and pcm)
+    if fits_container and not needs_retiming:
         return [CarriedStream(stream)], ""
-    if fits and (pcm or stream.codec == "flac"):
+    if fits_container and (pcm or stream.codec == "flac"):
         return [CarriedStream(stream, stream.codec)], ""
     tracks, how = choose_decoded_audio(stream, target)
     return tracks, f"is converted {how}"
 
 
 def _choose_sharing_audio(stream: OtherStream) -> CarriedStream:
-    channels, rate = min(stream.channels, 2), stream.sample_rate if stream.sample_rate in _USUAL_SAMPLE_RATES else 48000
-    return CarriedStream(stream, "aac", (("-b", f"{96 * channels}k"), ("-ac", str(channels)), ("-ar", str(rate))))
+    channels = min(stream.channels, 2)
+    rate = stream.sample_rate if stream.sample_rate in _USUAL_SAMPLE_RATES else _SHARING_SAMPLE_RATE
+    bit_rate = f"{_SHARING_KILOBITS_PER_CHANNEL * channels}k"
+    return CarriedStream(stream, "aac", (("-b", bit_rate), ("-ac", str(channels)), ("-ar", str(rate))))
 
 
 def _apply_audio_options(stream: OtherStream, target: Target, asked: dict[str, str | None]) -> CarriedStream:
-    """A bit rate or a quality with no encoder named means AAC."""
-    encoder, lossy = asked.pop("-c:a", None), [name for name in asked if name in ("-b:a", "-q:a")]
+    """Return the track that the user's audio options ask for. A bit rate or quality with no encoder means AAC."""
+    encoder = asked.pop("-c:a", None)
+    lossy = [name for name in asked if name in ("-b:a", "-q:a")]
     usual = choose_decoded_audio(stream, target)[0][0]
     encoder = encoder or ("aac" if lossy else usual.encoder)
     codec = stream.codec if encoder == "copy" else encoder
-    if unused := list(asked) if encoder == "copy" else lossy if _LOSSLESS_AUDIO.fullmatch(encoder) else []:
+    unused = []
+    if encoder == "copy":
+        unused = list(asked)
+    elif _LOSSLESS_AUDIO.fullmatch(encoder):
+        unused = lossy
+    if unused:
         raise UsageError(f"output.options: {unused[0]} would not take effect with -c:a {encoder}")
     if target.kind == "mp4" and codec.startswith("pcm_"):
         raise UsageError(f"output.options: -c:a {encoder} gives PCM in an .mp4, which few can read; write a .mov")
@@ -144,6 +167,7 @@ def _find_first_timecode(source: Source) -> int:
 
 
 def _list_container_metadata(source: Source) -> list[tuple[str, object]]:
+    """Return what only a container can hold, as pairs of a note's subject and the source's value."""
     return [
         ("chapters are", source.chapters),
         ("timecode is", source.timecode),
@@ -152,10 +176,12 @@ def _list_container_metadata(source: Source) -> list[tuple[str, object]]:
 
 
 def _is_carried_as_tags(stream: OtherStream, source: Source) -> bool:
+    """Whether this is QuickTime's data track of chapters, which the output holds as chapters instead."""
     return stream.kind == "data" and stream.codec == "bin_data" and source.chapters > 0
 
 
 def _choose_non_audio_encoder(stream: OtherStream, kind: str) -> str | None:
+    """Return the encoder for a subtitle, cover or attachment, or None if this kind of output cannot hold it."""
     if stream.kind == "subtitle":
         if stream.codec in _SUBTITLES_BY_CONTAINER[kind]:
             return "copy"

@@ -1,34 +1,47 @@
-"""The picture as players must be told of it, and what phones and televisions refuse."""
+"""What players assume where tags are missing, and the format that phones and televisions accept."""
 
+import math
 from dataclasses import replace
 from fractions import Fraction
 
-from vidrestore.video.format import ColourTags, VideoFormat
+from vidrestore.video.format import MIN_HD_HEIGHT, ColourTags, VideoFormat
 
 _PAL_HEIGHTS = (288, 576, 608)
 _STANDARD_DEFINITION_SIZES = {(width, height) for width in (704, 720) for height in (480, 486, 576)}
+_MAX_SD_HEIGHT = 576
+_MIN_HD_WIDTH = 1280
 
 
 def guess_missing_colour_tags(format: VideoFormat) -> ColourTags:
-    """The tags, with those that are missing filled in as a player guesses them from the size."""
+    """Return the tags, with those that are missing filled in as a player guesses them from the size."""
     colour = format.colour
     if format.layout.rgb:
         return colour
-    guess = "bt709" if format.height >= 720 else "bt470bg" if format.height in _PAL_HEIGHTS else "smpte170m"
+    if format.height >= MIN_HD_HEIGHT:
+        guess = "bt709"
+    elif format.height in _PAL_HEIGHTS:
+        guess = "bt470bg"
+    else:
+        guess = "smpte170m"
     matrix = colour.matrix or guess
-    primaries = "bt2020" if matrix.startswith("bt2020") else "bt709" if matrix == "bt709" else guess
+    if matrix.startswith("bt2020"):
+        primaries = "bt2020"
+    elif matrix == "bt709":
+        primaries = "bt709"
+    else:
+        primaries = guess
     transfer = "smpte170m" if primaries in ("bt470bg", "smpte170m") else "bt709"
     return replace(colour, primaries=colour.primaries or primaries, transfer=colour.transfer or transfer, matrix=matrix)
 
 
 def tag_colour_for_size(format: VideoFormat, width: int, height: int) -> ColourTags:
-    """The tags that keep a picture's colours at another size. Players differ on where high definition begins."""
+    """Return the tags that keep a picture's colours at another size. Players differ on where high definition begins."""
 
-    def guesses(width: int, height: int) -> tuple[bool, ...]:
-        return height >= 720, height > 576, width >= 1280
+    def apply_hd_rules(width: int, height: int) -> tuple[bool, ...]:
+        return height >= MIN_HD_HEIGHT, height > _MAX_SD_HEIGHT, width >= _MIN_HD_WIDTH
 
     was_pal = format.height in _PAL_HEIGHTS and height not in _PAL_HEIGHTS
-    alike = guesses(width, height) == guesses(format.width, format.height) and not was_pal
+    alike = apply_hd_rules(width, height) == apply_hd_rules(format.width, format.height) and not was_pal
     return format.colour if alike else guess_missing_colour_tags(format)
 
 
@@ -38,11 +51,11 @@ def has_unstated_aspect(format: VideoFormat) -> bool:
 
 
 def make_sharing_format(format: VideoFormat) -> VideoFormat:
-    """Square pixels, sides that 4:2:0 can hold, and every tag."""
+    """Return the format for `--profile share`: square pixels, sides that 4:2:0 can hold, and every colour tag."""
     shape = (format.aspect or 1) * Fraction(format.width, format.height)
     shape = Fraction(4, 3) if has_unstated_aspect(format) else shape
-    rows = 4 if format.interlaced else 2
-    height = -(-format.height // rows) * rows
+    row_multiple = 4 if format.interlaced else 2
+    height = math.ceil(format.height / row_multiple) * row_multiple
     colour = guess_missing_colour_tags(replace(format, layout=replace(format.layout, rgb=False)))
     return replace(
         format,

@@ -1,4 +1,4 @@
-"""An output: where it goes, what kind it is, and the frames it takes."""
+"""`Target` describes an output: where it goes, what kind it is, and the frames that it takes."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -66,7 +66,7 @@ class Target:
 
 
 def check_settings(name: str, settings: Output) -> SortedOptions:
-    """Refuse a profile or options that an output of this name cannot follow."""
+    """Refuse a profile or options that an output of this name cannot follow, and return the options sorted."""
     if settings.profile and find_output_kind(name) != settings.ending:
         other = next(
             (f", or use --profile {p}" for p, kind in PROFILE_CONTAINERS.items() if kind == find_output_kind(name)), ""
@@ -80,7 +80,7 @@ def is_output_name(name: str) -> bool:
 
 
 def find_output_kind(name: str) -> str:
-    """The kind of an output, by its extension: mkv, mp4, mov, y4m, png, tiff, dpx, or pipe."""
+    """Return the kind of an output, by its extension: mkv, mp4, mov, y4m, png, tiff, dpx, or pipe."""
     if name == "-":
         return "pipe"
     kind = _KINDS_BY_EXTENSION.get(_get_extension(name))

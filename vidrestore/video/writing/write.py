@@ -1,4 +1,7 @@
-"""Putting an output together from its pieces, and a plain way to write one."""
+"""Puts an output together: try one frame, join the encoded pieces, verify the result, and give it its name.
+
+`write_video` does all of that for a plain stream of frames. A job that can resume calls the steps itself.
+"""
 
 import os
 import tempfile
@@ -31,7 +34,7 @@ def write_video(
     streams_from: Source | None = None,
     overwrite: bool = False,
 ) -> Iterator[Callable[[Planes], None]]:
-    """Gives a function that takes each frame. The output appears when the block ends without an error."""
+    """Open an output, and yield a function that takes each frame. It appears if the block ends without an error."""
     target = Target(str(name), format, settings or Output())
     check_settings(target.name, target.settings)
     if target.kind == "pipe":
@@ -53,7 +56,7 @@ def write_video(
 
 
 def describe_losses(source: Source, target: Target) -> list[str]:
-    """A line for each part of a source that the output drops or converts, and for what a player may not show."""
+    """Return a line for each part of a source that the output drops or converts, and for what a player may not show."""
     streams, notes = choose_streams(source, target, is_cut(source))
     given, written = source.format, target.format
     if source.timecode and target.kind in MUXERS:
@@ -68,16 +71,20 @@ def describe_losses(source: Source, target: Target) -> list[str]:
     if target.settings.profile == "share" and has_unstated_aspect(written):
         notes.append("the file states no aspect, so it is taken to be 4:3; --aspect 16:9 corrects that")
     if target.kind == "mp4" and (unusual := _describe_unplayable_parts(target, streams)):
-        cure = "leave out the output's own settings" if target.settings.profile else "use --profile share"
-        notes.append(f"many phones and televisions will not play an .mp4 with {unusual}; for those, {cure}")
+        advice = "leave out the output's own settings" if target.settings.profile else "use --profile share"
+        notes.append(f"many phones and televisions will not play an .mp4 with {unusual}; for those, {advice}")
     return [*source.notes, *notes]
 
 
 def _describe_unplayable_parts(target: Target, streams: Sequence[CarriedStream]) -> str:
     pixel_format = choose_pixel_format(target)
-    parts = [] if "264" in target.encoder else [f"{target.encoder} video"]
-    parts += [] if pixel_format in ("yuv420p", "yuvj420p") else [f"{pixel_format} pixels"]
-    parts += {f"{item.codec} sound": 1 for item in streams if item.stream.kind == "audio" and "aac" not in item.codec}
+    parts = []
+    if "264" not in target.encoder:
+        parts.append(f"{target.encoder} video")
+    if pixel_format not in ("yuv420p", "yuvj420p"):
+        parts.append(f"{pixel_format} pixels")
+    audio_codecs = dict.fromkeys(item.codec for item in streams if item.stream.kind == "audio")
+    parts += [f"{codec} sound" for codec in audio_codecs if "aac" not in codec]
     return " and ".join(parts)
 
 
@@ -100,7 +107,7 @@ def write_trial_frame(target: Target, source: Source | None, folder: Path) -> No
 def join_pieces(
     pieces: Sequence[EncodedPiece], target: Target, source: Source | None, cut_end: bool
 ) -> tuple[list[Path], list[str]]:
-    """The files of the whole output, still beside its pieces, and any notes on its streams."""
+    """Join the pieces. Return the output's files, still in the pieces' folder, and any notes on its streams."""
     if target.kind in IMAGE_KINDS:
         images = [image for piece in pieces for image in sorted(piece.path.iterdir())]
         check_single_image(target, len(images))
@@ -114,6 +121,7 @@ def join_pieces(
 
 
 def check_single_image(target: Target, frames: int) -> None:
+    """Refuse to write several frames under the name of one image."""
     if target.kind in IMAGE_KINDS and not target.pattern and frames > 1:
         example = Path(target.name).with_stem(f"{target.path.stem}-%06d")
         raise UsageError(f"{target.name}: one image cannot hold {frames} frames; name a sequence, such as {example}")
@@ -142,6 +150,7 @@ def publish_output(files: Sequence[Path], target: Target, source: Source | None)
 
 @contextmanager
 def _open_encoder(target: Target, piece: Path | None) -> Iterator[Encoder]:
+    """Yield an encoder, and finish its piece when the block ends, or delete it after an error."""
     encoder = Encoder(target, piece)
     try:
         yield encoder
