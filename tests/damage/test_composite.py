@@ -9,8 +9,10 @@ import pytest
 from drawn import pan
 from media import FFV1, ffmpeg
 from scipy import ndimage
+from scipy.signal import firwin
 
 from vidrestore.damage.composite import Composite
+from vidrestore.damage.composite.edges import count_repeated_columns
 from vidrestore.damage.composite.locking import find_lock
 from vidrestore.damage.composite.subcarrier import NTSC, PAL
 from vidrestore.frames import Layout, Picture
@@ -28,7 +30,7 @@ def scene(speed=(0.4, 1.3), count=8):
     return np.stack([pan(1, count, SHAPE, speed), *colours], axis=1)
 
 
-def coded(moment, time, standard, comb=False, leak=0.0, delay=0):
+def coded(moment, time, standard, comb=False, leak=0.0, delay=0, wide_notch=False):
     """A field through a composite signal and back, and the carrier's phase at its first sample."""
     cycles, samples, lines = RASTERS[standard]
     y, u, v = moment[:, time % 2 :: 2] - np.array([0, 128, 128])[:, None, None]
@@ -41,6 +43,12 @@ def coded(moment, time, standard, comb=False, leak=0.0, delay=0):
         band = ndimage.convolve1d(band, [-0.25, 0.5, -0.25] if standard == "NTSC" else [-0.25, 0, 0.5, 0, -0.25], 0)
     u, v = (ndimage.gaussian_filter1d(band * c, 1.6) / np.mean(c**2) for c in carriers)
     y = signal - (1 - leak) * (u * carriers[0] + v * carriers[1])
+    if wide_notch:  # three taps, half a cycle of the subcarrier apart
+        wide = np.pad(signal, ((0, 0), (32, 32)), "reflect")
+        passed = np.cos(np.pi / 2 * np.fft.rfftfreq(wide.shape[1]) * samples / cycles) ** 2
+        y = np.fft.irfft(np.fft.rfft(wide) * passed)[:, 32:-32]
+        half_band = firwin(31, 0.48)
+        u, v = (ndimage.convolve1d((signal - y) * c, half_band) / np.mean(c**2) for c in carriers)
     return np.stack([y, *(ndimage.shift(p, (0, delay), mode="nearest") + 128 for p in (u, v))]), phase[0, 0]
 
 
@@ -96,6 +104,37 @@ def test_both_luma_and_chroma_come_nearer_the_truth(standard, speed, decoder):
 def test_every_depth_and_chroma_layout_gains(layout):
     truth, before = clean(scene(), layout), damaged(scene(), "NTSC", layout, leak=0.3)
     assert (errors(mended(before, layout), truth) < 0.8 * errors(before, truth)).all()
+
+
+def test_the_low_frequencies_that_a_wide_notch_took_come_back():
+    def measure_error(pictures):
+        pairs = zip(pictures, truth, strict=True)
+        lumas = [(p.planes[0].astype(float) - t.planes[0])[p.parity :: 2, 16:-16] for p, t in pairs]
+        spectra = np.fft.rfft(np.array(lumas) * np.hanning(SHAPE[1] - 32))
+        megahertz = np.fft.rfftfreq(SHAPE[1] - 32, 1 / 13.5)
+        return np.mean(abs(spectra[..., (megahertz > 0.4) & (megahertz < 1.2)]) ** 2)
+
+    clip = scene((0, 0))[:4].copy()
+    clip[:, 0] = ndimage.gaussian_filter(np.random.default_rng(0).normal(128, 60, SHAPE), 0.8)
+    truth, before = clean(clip), damaged(clip, "NTSC", wide_notch=True)
+    assert measure_error(mended(before)) < 0.5 * measure_error(before)
+
+
+def test_the_false_colour_of_repeated_edge_columns_goes():
+    truth, before = clean(scene()), damaged(scene(), "PAL")
+    for picture in before:
+        luma, u, _ = picture.planes
+        luma[:, :6], u[:, :3] = luma[:, 6, None], 168
+    for after, wanted in zip(mended(before), truth, strict=True):
+        error = after.planes[1].astype(float) - wanted.planes[1]
+        assert abs(error[after.parity :: 2, :3].mean()) < 10
+
+
+def test_neither_blanking_nor_a_plain_picture_has_repeated_columns():
+    luma = scene()[0, 0].astype(np.float32)
+    assert count_repeated_columns(luma) == 0
+    luma[:, :8] = 16
+    assert count_repeated_columns(luma) == 0
 
 
 def test_dropped_frames_do_not_lose_the_phase():

@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from vidrestore.damage.composite import separation
+from vidrestore.damage.composite.edges import mend_line_ends
 from vidrestore.damage.composite.locking import FEWEST_LINES, NARROWEST, WIDEST, find_lock
 from vidrestore.damage.composite.rejoining import rejoined
 from vidrestore.damage.composite.subcarrier import Lock, standards_for
@@ -162,8 +163,9 @@ def _decoded(near: dict[int, Half], layout: Layout) -> Planes | None:
     mixtures = {offset: other.mixture for offset, other in near.items() if other.mixture}
     colour = separation.separated(mixtures, half.ahead, near[-2].ahead if -2 in near else None)
     change, *chroma = half.mixture.signal.parted(colour, layout.chroma_step[1])
-    luma, u, _ = half.rows
-    return tuple(map(layout.to_stored, (layout.to_levels(luma) + change, *(resized(p, len(u)) + 128 for p in chroma))))
+    luma, chroma_rows = layout.to_levels(half.rows[0]), len(half.rows[1])
+    mend_line_ends(luma, change, chroma, layout.chroma_step[1])
+    return tuple(map(layout.to_stored, (luma + change, *(resized(plane, chroma_rows) + 128 for plane in chroma))))
 
 
 def _with_fields(picture: Picture, fields: dict[int, Planes], layout: Layout) -> tuple[Picture, dict[str, float]]:

@@ -11,12 +11,15 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from vidrestore.damage.composite.subcarrier import Band, Complexes, Lock, band_for
+from vidrestore.damage.composite.subcarrier import Band, Complexes, Lock, Standard, band_for
 from vidrestore.frames import Floats
 
 STEP = 4
 """The luma samples to one sample of colour, which then reaches 1.7 MHz. The standards send 1.3 MHz."""
-_SMOOTHING_MHZ, _FLAT_COLOUR_MHZ = 0.12, 0.7
+_SMOOTHING_MHZ = 0.12
+_FLAT_COLOUR_MHZ = 0.7
+_MEASURED_MHZ = 2.0  # from the subcarrier: further off, chroma's own filter hides the notch
+_NOTCH_COHERENCES = (0.7, 0.9)  # of luma with chroma there: under the first for a comb, over the second for a notch
 _OVERLAPS = np.linspace(0, 2, 9, dtype=np.float32)
 
 
@@ -59,7 +62,7 @@ def rejoined(luma: Floats, u: Floats, v: Floats, step: int, lock: Lock) -> Signa
     chroma = band.of_colour(band.padded(lock.colour(u, v), step), step)
     detail = _powers(_detail(own), _detail(chroma), band)
     steady = _powers(_steady(own, lock), _steady(chroma, lock), band)
-    taken = _taken(steady, detail, band)
+    taken = _extend_notch(_taken(steady, detail, band), detail, band, lock.standard)
     own_power, cross, chroma_power = np.hstack([detail, steady[:, abs(band.offsets) > _FLAT_COLOUR_MHZ]])
     coherence = np.max(np.maximum(cross, 0) ** 2 / (own_power * chroma_power))
     return Signal(lock, band, own, chroma, taken, float(np.clip((coherence - 0.05) / 0.4, 0, 1)))
@@ -73,8 +76,8 @@ def _steady(spectrum: Complexes, lock: Lock) -> Complexes:
 
 
 def _detail(spectrum: Complexes) -> Complexes:
-    """What changes over two lines, which is mostly luma's detail."""
-    return spectrum[2::4] - spectrum[:-2:4]
+    """How each fourth line differs from those two away. That cancels slopes of colour, and leaves luma's detail."""
+    return 2 * spectrum[2:-2:4] - spectrum[:-4:4] - spectrum[4::4]
 
 
 def _powers(luma: Complexes, chroma: Complexes, band: Band) -> NDArray[Any]:
@@ -99,9 +102,28 @@ def _taken(steady: NDArray[Any], detail: NDArray[Any], band: Band) -> Floats:
         np.maximum.accumulate(side, out=side)
     leak = min(ratio[middle], 1.0)
     shares = np.clip(1 - leak - _OVERLAPS[:, None] * (ratio - leak), 0, 1)
-    judged = (distance < 2.0) & (detail[0] > 2e-6)
+    judged = (distance < _MEASURED_MHZ) & (detail[0] > 2e-6)
     logs = np.log((detail[0] + 2 * shares * detail[1] + shares**2 * detail[2])[:, judged] + 1e-6)
     smooth = np.linalg.qr(np.vander(band.offsets[judged], 3))[0]
     misfits = np.square(logs - logs @ smooth @ smooth.T).sum(axis=1) / max(judged.sum(), 1) + 1e-3
     weights = (misfits.min() / misfits) ** 6
     return (weights @ shares / weights.sum() * np.clip((3.3 - distance) / 0.6, 0, 1)).astype(np.float32)
+
+
+def _extend_notch(taken: Floats, detail: NDArray[Any], band: Band, standard: Standard) -> Floats:
+    """Return `taken`, with the lower skirt of a wide notch carried on towards zero frequency.
+
+    A notch of a few taps still takes a tenth of luma at 0.8 MHz, where chroma keeps too little of it to measure. Any
+    filter that leaves flat areas alone falls there with the square of the frequency.
+    """
+    luma_power, cross, chroma_power = detail
+    edge = int(np.searchsorted(band.offsets, -_MEASURED_MHZ))
+    ratio = np.maximum(cross / chroma_power, 0)
+    coherence = ratio[edge] * cross[edge] / luma_power[edge]
+    depth_at_edge = taken[edge] / (taken[edge] + ratio[edge] + 1e-6)
+    megahertz = standard.megahertz + band.offsets
+    depths = depth_at_edge * (megahertz[:edge] / megahertz[edge]) ** 2
+    skirt = ratio[:edge] * depths / (1 - depths)
+    extended = taken.copy()
+    extended[:edge] += np.interp(coherence, _NOTCH_COHERENCES, (0, 1)) * (skirt - taken[:edge])
+    return extended
