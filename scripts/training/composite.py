@@ -1,5 +1,6 @@
 """The recipes of the networks that tell colour from luma's detail in a composite signal."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import cv2
@@ -27,11 +28,21 @@ _CROP = _SIDE // STEP
 def examples(rng: Generator, library: Library, standard: Standard) -> list[Example]:
     """The crops of one new clip, passed through a decoder drawn at random and rejoined as the product does it."""
     clip = make_clip(rng, library, _FIELDS, _SIDE, 3)
-    decoder, start = _decoder(rng), rng.uniform(0, 7)
-    saturation, softness = np.float32(np.exp(rng.uniform(-1, 0.3))), np.exp(rng.uniform(-0.8, 1))
+    decoder, start = _draw_decoder(rng, standard), rng.uniform(0, 7)
+    saturation, softness = np.float32(np.exp(rng.uniform(-0.7, 0.5))), np.exp(rng.uniform(-1.2, 0.7))
     sharpening = rng.choice([0, rng.uniform(0, 1.5)])
     sigma, chroma_share, smear = np.exp(rng.uniform(-1.2, 1.5)), rng.uniform(0.2, 0.8), rng.uniform(0, 1.2)
     first, film, halved = int(rng.integers(8)), rng.random() < 0.15, rng.random() < 0.12
+    # Noise comes from the camera, before the encoder, or from the capture, after the decoder.
+    camera_share = rng.choice([0.1, 0.7, 0.99])
+    camera_sigma, capture_sigma = sigma * camera_share, sigma * np.sqrt(1 - camera_share**2)
+
+    def add_noise(planes: Sequence[Floats], level: float) -> list[Floats]:
+        return [
+            plane + np.float32(level * share) * unit_noise(plane.shape, smear, rng)
+            for plane, share in zip(planes, (1, chroma_share, chroma_share), strict=True)
+        ]
+
     fields, truths = [], []
     for number in range(_FIELDS):
         frame, parity = clip[number // 2 * 2 if film else number], (first + number) % 2
@@ -40,11 +51,8 @@ def examples(rng: Generator, library: Library, standard: Standard) -> list[Examp
             saturation * (cv2.GaussianBlur(frame[..., i], (0, 0), softness)[parity::2, ::2] - 128) for i in (1, 2)
         ]
         lock = lock_at(standard, first + number, parity, start)
-        planes = through(luma[parity::2], *chroma, 2, lock, decoder)
-        y, u, v = (
-            plane + np.float32(sigma * share) * unit_noise(plane.shape, smear, rng)
-            for plane, share in zip(planes, (1, chroma_share, chroma_share), strict=True)
-        )
+        y, u, v = add_noise([luma[parity::2], *chroma], camera_sigma)
+        y, u, v = add_noise(through(y, u, v, 2, lock, decoder), capture_sigma)
         if halved:
             u, v = (cv2.resize(cv2.resize(p, None, fx=1, fy=0.5), p.shape[::-1]) for p in (u, v))
         signal = rejoined(y, u, v, 2, lock)
@@ -63,7 +71,11 @@ def examples(rng: Generator, library: Library, standard: Standard) -> list[Examp
     return made
 
 
-def _decoder(rng: Generator) -> Decoder:
+def _draw_decoder(rng: Generator, standard: Standard) -> Decoder:
+    """A decoder at random. Most PAL decoders average chroma over lines, and some NTSC ones do."""
+    spread = rng.uniform(0.3, 0.8)
+    averages = [(1.0, 1.0, 0.0), (1.0, 2.0, 1.0), tuple(spread ** (np.arange(-3, 4) ** 2))]
+    is_averaged = rng.random() < (0.45 if standard is PAL else 0.15)
     chroma = rng.uniform(0.8, 2.4)
     matched = rng.random() < 0.5
     return Decoder(
@@ -71,8 +83,9 @@ def _decoder(rng: Generator) -> Decoder:
         notch=chroma if matched else chroma * rng.uniform(0.4, 1),
         chroma=chroma,
         comb=rng.random() < 0.4,
-        sent=rng.uniform(1.2, 2),
+        sent=rng.uniform(1.3, 2.2),
         steepness=rng.uniform(2, 5),
+        line_weights=averages[rng.choice(3, p=[0.2, 0.3, 0.5])] if is_averaged else (1.0,),
     )
 
 

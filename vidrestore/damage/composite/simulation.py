@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+import cv2
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,7 +16,8 @@ class Decoder:
     """Each width is the MHz from the subcarrier at which a filter passes half.
 
     The `notch` takes all but the `leak` out of luma. A `comb` first averages each line with the nearest ones above and
-    below on which the carrier is reversed. `sent` is the encoder's own limit on colour.
+    below on which the carrier is reversed. `sent` is the encoder's own limit on colour. `line_weights` average U and V
+    over the lines around, once luma has been made, as PAL's delay line or a comb for chroma alone does.
     """
 
     leak: float = 0.0
@@ -24,6 +26,7 @@ class Decoder:
     comb: bool = False
     sent: float = 1.6
     steepness: float = 3.0
+    line_weights: tuple[float, ...] = (1.0,)
 
 
 def lock_at(standard: Standard, time: int, parity: int, start: float) -> Lock:
@@ -50,7 +53,9 @@ def through(luma: Floats, u: Floats, v: Floats, step: int, lock: Lock, decoder: 
         signal = (2 * signal + above_and_below[: -2 * lines] + above_and_below[2 * lines :]) / 4
     change = colour - (1 - decoder.leak) * _passed(band.offsets, decoder.notch, decoder) * signal
     decoded = band.to_colour(signal * _passed(band.offsets, decoder.chroma, decoder), step)[:, : u.shape[1]]
-    return luma + band.to_luma(change * phases), *lock.chroma(decoded)
+    weights = np.array(decoder.line_weights, np.float32)[:, None] / sum(decoder.line_weights)
+    chroma = (np.asarray(cv2.filter2D(plane, -1, weights), np.float32) for plane in lock.chroma(decoded))
+    return luma + band.to_luma(change * phases), *chroma
 
 
 def _passed(offsets: Floats, half: float, decoder: Decoder) -> Floats:
