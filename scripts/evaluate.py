@@ -26,7 +26,7 @@ RESULTS = Path(__file__).resolve().parents[1] / "docs" / "results" / "evaluation
 @click.command(help=__doc__)
 @click.argument("names", nargs=-1, type=click.Choice(list(dict.fromkeys(case.name for case in list_cases("", 1)))))
 @click.option("--part", "parts", multiple=True, type=click.Choice(PARTS), default=PARTS, help="Only this part.")
-@click.option("--count", default=3, help="Clips of each lookalike in a part. Each damage has twice as many.")
+@click.option("--count", default=2, help="Clips of each lookalike in a part. Each damage has twice as many.")
 @click.option("--preset", default="fast", type=click.Choice(["fast", "balanced", "best"]))
 @click.option("--work", type=click.Path(path_type=Path), default="build/train", help="Where the pictures are kept.")
 @click.option("--offline", is_flag=True, help="Use the project's sample as the only picture.")

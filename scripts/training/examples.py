@@ -11,6 +11,7 @@ from numpy.random import Generator
 
 from training import damage, encoding
 from training.clips import Library, make_clip
+from training.events import add_events
 from vidrestore.engines.learned import candidates, restore, run_round
 from vidrestore.engines.learned.candidates import View, gather
 from vidrestore.engines.learned.chroma import chroma_evidence
@@ -26,6 +27,7 @@ from vidrestore.terms.learned.evidence import Evidence, mirrored, negated
 
 CROP, FRAMES = 80, 10
 _TEACHERS_SHARE = np.float32(0.7)
+_EVENT_SHARE = 0.25  # of the interlaced clips
 _LATER = (candidates.LATER_FRAMES, candidates.LATER_FIELDS)
 
 
@@ -54,6 +56,8 @@ def clip_examples(
     """
     fields = rng.random() < 0.5 if view.guided else view.network.endswith("fields")
     clip = make_clip(rng, library, FRAMES, 2 * CROP, 3 if view.guided else 1)
+    if fields and not view.guided and rng.random() < _EVENT_SHARE:
+        clip = add_events(rng, clip)
     truth = [np.ascontiguousarray(clip[..., 0])]
     if view.guided:
         truth += [

@@ -11,6 +11,7 @@ from vidrestore.engines.learned import candidates
 from vidrestore.engines.learned.candidates import View
 from vidrestore.engines.learned.chroma import restore_chroma
 from vidrestore.engines.learned.colour import ColourEffort, restore_colour
+from vidrestore.engines.learned.combing import remove_combing
 from vidrestore.engines.learned.moment import Moment, Shot, begin
 from vidrestore.engines.learned.rounds import (
     EitherRound,
@@ -22,7 +23,7 @@ from vidrestore.engines.learned.rounds import (
     restore_luma,
 )
 from vidrestore.engines.learned.tracking import Effort
-from vidrestore.frames import Picture, Planes
+from vidrestore.frames import Floats, Picture, Planes
 from vidrestore.parallel.link import Link
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
@@ -100,6 +101,7 @@ def _finish(shot: Shot, preset: Preset, problem: Problem) -> tuple[Picture, Plan
     last = preset.rounds[-1]
     moment, motion = shot[0], last.motion(shot)
     estimates = restore_luma(shot, last, motion, problem.layout)
+    estimates = [_remove_combing(shot, motion, index, estimate) for index, estimate in enumerate(estimates)]
     if moment.planes[-1].sharpened:
         estimates += restore_colour(preset.colour, shot, motion, estimates[0], problem.layout)
     else:
@@ -112,3 +114,12 @@ def _finish(shot: Shot, preset: Preset, problem: Problem) -> tuple[Picture, Plan
             estimate = plane.faithful(estimate)
         restored.append(estimate[: -(-height // rows), : -(-width // columns)])
     return moment.picture, tuple(restored)
+
+
+def _remove_combing(shot: Shot, motion: dict[int, Floats], index: int, estimate: Floats) -> Floats:
+    """Return a plane without combing. A frame has none, and an enlarged field has no true rows to tell it by."""
+    observation = shot[0].planes[index].observation
+    if observation.parity is None or observation.scale > 1 or shot[0].woven:
+        return estimate
+    planes = {offset: moment.planes[index].consistent for offset, moment in shot.items()}
+    return remove_combing(estimate, observation.parity, planes, motion)

@@ -1,0 +1,109 @@
+"""The last check on a deinterlaced plane: take out combing that the networks drew where they misread the motion.
+
+Combing is a guessed row that lies outside the levels of the true rows above and below it. A thin line does that too,
+so the excess stays wherever the fields before and after show it, either moved by the flow or as they stand. A flow can
+be fooled by a pattern, such as a line of text, so three such rows in succession stay only in a still picture.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from vidrestore.compiled import loop
+from vidrestore.frames import Floats
+from vidrestore.operators.warp import BLOCK
+
+_LEAST_EXCESS = 4.0  # levels, which always stay
+_VISIBLE_EXCESS = 16.0  # levels, in root mean square over the window: half of so much can be taken out
+_ALLOWED_MISMATCH = 0.3  # of the squared excess
+_ALLOWED_NOISE = 300.0  # squared levels of mismatch, on top of that
+_WINDOW_ROWS = 2  # on each side; only every other row is a guessed one
+_WINDOW_COLUMNS = 2
+
+
+def remove_combing(estimate: Floats, parity: int, planes: Mapping[int, Floats], flows: Mapping[int, Floats]) -> Floats:
+    """Return a frame, in levels, whose true rows have this `parity`, without combing in the others.
+
+    `planes` are the fields around it as whole planes, and `flows` lead to them. Both go by the offset in time.
+    """
+    adjacent = [offset for offset in (-1, 1) if offset in flows]
+    excess = np.empty_like(estimate)
+    if not adjacent or min(estimate.shape) < 2 or _measure_excess(estimate, parity, excess) <= _LEAST_EXCESS:
+        return estimate
+    alike = [offset for offset in (-2, 2) if offset in planes] or adjacent
+    others = tuple(planes[offset] for offset in (adjacent[0], adjacent[-1], alike[0], alike[-1]))
+    result = estimate.copy()
+    _take_out_excess(estimate, excess, parity, others, (flows[adjacent[0]], flows[adjacent[-1]]), result)
+    return result
+
+
+@loop
+def _measure_excess(estimate: Floats, parity: int, excess: Floats) -> float:
+    """Write by how much each guessed pixel lies outside the two true ones beside it, and return the most."""
+    last, largest = len(estimate) - 1, np.float32(0)
+    for y in range(1 - parity, last + 1, 2):
+        above, own, below, out = estimate[abs(y - 1)], estimate[y], estimate[last - abs(last - y - 1)], excess[y]
+        for x in range(len(own)):
+            out[x] = own[x] - min(max(own[x], min(above[x], below[x])), max(above[x], below[x]))
+            largest = max(largest, abs(out[x]))
+    return float(largest)
+
+
+@loop
+def _sample_plane(plane: Floats, y: float, x: float) -> float:
+    """Return the bilinear value at a place, which is first brought inside the plane."""
+    y, x = min(max(y, 0.0), len(plane) - 1.001), min(max(x, 0.0), plane.shape[1] - 1.001)
+    row, column = int(y), int(x)
+    upper = plane[row, column] + (x - column) * (plane[row, column + 1] - plane[row, column])
+    lower = plane[row + 1, column] + (x - column) * (plane[row + 1, column + 1] - plane[row + 1, column])
+    return float(upper + (y - row) * (lower - upper))
+
+
+@loop
+def _measure_teeth(excess: Floats, y: int, x: int) -> float:
+    """Return the excess that a pixel shares with two more guessed rows in succession."""
+    sign, best = np.sign(excess[y, x]), 0.0
+    for top in range(y - 4, y + 1, 2):
+        if top >= 0 and top + 4 < len(excess):
+            best = max(best, min(sign * excess[top, x], sign * excess[top + 2, x], sign * excess[top + 4, x]))
+    return best
+
+
+@loop
+def _weigh_ratio(value: float, half: float) -> float:
+    """Return a share that rises from 0 to 1 with `value`, and is 0.5 at `half`."""
+    return value * value / (value * value + half * half)
+
+
+@loop
+def _take_out_excess(
+    estimate: Floats,
+    excess: Floats,
+    parity: int,
+    planes: tuple[Floats, ...],
+    flows: tuple[Floats, Floats],
+    result: Floats,
+) -> None:
+    """`planes` are the two adjacent fields, and then the two nearest that have the same rows."""
+    height, width = estimate.shape
+    for y in range(1 - parity, height, 2):
+        for x in range(width):
+            if abs(excess[y, x]) <= _LEAST_EXCESS:
+                continue
+            power, moved, still, changed, count = 0.0, 0.0, 0.0, 0.0, 0
+            for row in range(max(y - _WINDOW_ROWS, 1 - parity), min(y + _WINDOW_ROWS + 1, height), 2):
+                for column in range(max(x - _WINDOW_COLUMNS, 0), min(x + _WINDOW_COLUMNS + 1, width)):
+                    weight, own = 2 if row == y else 1, estimate[row, column]
+                    count += weight
+                    power += weight * excess[row, column] ** 2
+                    for side in range(2):
+                        across, down = flows[side][y // BLOCK, x // BLOCK]
+                        moved += weight / 2 * (_sample_plane(planes[side], row + down, column + across) - own) ** 2
+                        still += weight / 2 * (planes[side][row, column] - own) ** 2
+                        true_row = abs(row - 1)
+                        changed += weight / 2 * (planes[2 + side][true_row, column] - estimate[true_row, column]) ** 2
+            allowed = _ALLOWED_MISMATCH * power + _ALLOWED_NOISE * count
+            unconfirmed = _weigh_ratio(min(moved, still), allowed) * _weigh_ratio(power / count, _VISIBLE_EXCESS**2)
+            moving = _weigh_ratio(max(still, changed), allowed)
+            toothed = moving * _weigh_ratio(_measure_teeth(excess, y, x), _VISIBLE_EXCESS)
+            result[y, x] -= max(unconfirmed, toothed) * (excess[y, x] - np.sign(excess[y, x]) * _LEAST_EXCESS)
