@@ -36,7 +36,7 @@ CLIPS = {
 
 def restored(name, preset, sigma):
     """The clean clip, and what comes back from it once it is noised and interlaced."""
-    clean = np.rint(CLIPS[name]()).astype(np.uint8)
+    clean = np.rint((CLIPS | UNFOLLOWABLE)[name]()).astype(np.uint8)
     damaged = np.rint(clean + np.random.default_rng(0).normal(0, sigma, clean.shape)).clip(0, 255).astype(np.uint8)
     woven = damaged[::2].copy()
     woven[:, 1::2] = damaged[1::2, 1::2]
@@ -56,3 +56,35 @@ def test_a_noisy_tape_comes_out_better_than_line_averaging_makes_the_clean_one(n
 def test_a_still_title_does_not_twitter(preset):
     result = restored("still title", preset, 0)[1].astype(float)
     assert np.sqrt(np.mean(np.diff(result, axis=0) ** 2)) < 1.5
+
+
+def blend_pictures():
+    """A converter's fields: each is a mix of the two nearest pictures of a fast pan."""
+    film, times = pan(4, 7, SHAPE, (0.5, 11)), np.arange(COUNT) * 25 / 60 + 0.2
+    return [film[int(time)] * (1 - time % 1) + film[int(time) + 1] * (time % 1) for time in times]
+
+
+def count_fields():
+    frames = np.rint(0.5 * pan(5, COUNT, SHAPE, (0.1, 0.5))).astype(np.uint8)
+    for time, frame in enumerate(frames):
+        cv2.putText(frame, f"{time * 7919 % 10_000:04}", (10, 60), cv2.FONT_HERSHEY_DUPLEX, 1.2, (240,), 2, cv2.LINE_AA)
+    return frames
+
+
+UNFOLLOWABLE = {
+    "blended fields": blend_pictures,
+    "a counter": count_fields,
+    "a fast ticker": lambda: [lettered(np.full(SHAPE, 30), 80 - 9 * time, 24) for time in range(COUNT)],
+    "flashes": lambda: pan(6, COUNT, SHAPE) * np.where(np.arange(COUNT) % 4 == 1, 1.1, 0.6)[:, None, None],
+}
+
+
+@pytest.mark.parametrize("preset", ["fast", "balanced"])
+@pytest.mark.parametrize("name", UNFOLLOWABLE)
+def test_what_no_flow_can_follow_does_not_comb_anywhere(name, preset):
+    clean, result = (clip.astype(np.float32) for clip in restored(name, preset, 0))
+    averaged = np.array([cv2.filter2D(frame, -1, np.array([[0.5], [0], [0.5]])) for frame in clean])
+    for time in range(COUNT):
+        averaged[time, time % 2 :: 2] = clean[time, time % 2 :: 2]
+    ours, plain = (np.sqrt(np.abs([cv2.blur(e * e, (8, 8)) for e in clip - clean])) for clip in (result, averaged))
+    assert np.mean(ours**2) < np.mean(plain**2) and (ours - plain).max() < 25

@@ -30,13 +30,19 @@ class Lead(NamedTuple):
         return self.share >= least.share and self.errors >= least.errors
 
 
-_DAMAGED, _STEEPER, _CHANGED = Lead(0.2, 3.0), Lead(0.026, 3.0), (Lead(0.25, 3.0), Lead(0.55, 2.0))
+_SMEARED = Lead(0.13, 4.0), Lead(0.2, 3.0)  # either will do
+# A tape that moves colour also smears it. Outlines and fences can make sharp colour fit better a little out of place.
+_ONLY_MOVED = Lead(0.42, 3.0)
 _DAMAGED_UNDER_LEAK = Lead(0.5, 3.0)
+_STEEPER = Lead(0.026, 3.0)
+_CHANGED = Lead(0.25, 3.0), Lead(0.55, 2.0)
 
 
 def found(fit: Fit) -> Smear | None:
     """The smear, if the colour is plainly not sound."""
-    return best(fit) if lead_over_sound(fit).reaches(_DAMAGED) else None
+    smear, lead = best(fit), lead_over_sound(fit)
+    enough = _SMEARED if smear.width > SOUND_WIDTH else (_ONLY_MOVED,)
+    return smear if any(map(lead.reaches, enough)) else None
 
 
 def is_blunt(fit: Fit) -> bool:

@@ -22,6 +22,9 @@ _STRIP_ROWS = 8
 _OVERLAY_SLOPE = 10.0  # levels a pixel
 _EDGE = 6  # pixels at a frame's edge, where blanking and padding make edges that never went through the blur
 _SLOPE_NOISE = 0.17  # the standard deviation of a smoothed slope, for white noise of 1
+_MOST_REPETITION = 0.3
+_SHORTEST_PERIOD = 9  # pixels: a shorter one is also seen at its multiples
+_LONGEST_PERIOD = 51
 
 
 @dataclass(frozen=True)
@@ -90,7 +93,21 @@ def objection(picture: Patches) -> str | None:
     slanted = np.minimum(across, down)[edges] - (_SLOPE_NOISE * picture.sigma) ** 2
     if slanted.sum() < 0.012 * (across + down)[edges].sum():
         return "the pictures hold only bars or a test pattern"
+    if _measure_repetition(picture.levels[0]) > _MOST_REPETITION:
+        return "the pictures hold a repeating pattern, which looks like echoes"
     return None
+
+
+def _measure_repetition(levels: Floats) -> float:
+    """Return how far the slopes along the rows correlate both at some period and at twice that, from 0 to 1.
+
+    A ghost repeats each edge once, and a deck's ringing dies away. A fence or a row of windows goes on.
+    """
+    slopes = np.diff(cv2.GaussianBlur(np.ascontiguousarray(levels[::4]), (7, 1), 1.0))
+    correlations = np.fft.irfft(np.square(abs(np.fft.rfft(slopes, 2 * slopes.shape[1]))).sum(axis=0))
+    periods = np.arange(_SHORTEST_PERIOD, min(_LONGEST_PERIOD, slopes.shape[1] // 3))
+    twice = np.max([correlations[2 * periods + error] for error in (-1, 0, 1)], axis=0)
+    return float(np.minimum(correlations[periods], twice).max(initial=0) / (correlations[0] + 1e-6))
 
 
 def tiles(picture: Patches, count: int) -> Patches:
