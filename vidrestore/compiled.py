@@ -1,20 +1,21 @@
-"""The one way to compile a loop. It extends classes that numba does not make public, hence the bound on its version."""
+"""Compile inner loops with numba, and cache the machine code on disk.
 
-import gc
+Decorate a function with `@loop`. numba's own cache (`cache=True`) is not safe enough for that: it keeps stale code
+after an edit to a loop that is called from another file, and it crashes on a damaged file. It has no public hook for
+checking a file, so the classes here extend `numba.core.caching`. That is why pyproject.toml bounds numba's version.
+"""
+
 import hashlib
 import pickle
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, cached_property
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from numba.core import event, types
+import numba
+from numba.core import event
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, IndexDataCacheFile
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 
 # NaN and infinity stay meaningful, so that solvers can detect them.
@@ -25,123 +26,55 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract", "reassoc", "nsz", "arcp"},
     "no_cfunc_wrapper": True,
 }
-_WRAPPERS = ("_ZN7cpython", "cfunc.")
 
 
 def loop(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a serial loop that releases the GIL, and cache it beside the source or in the user's cache folder."""
-    compiled = _Loop(function, targetoptions=dict(_OPTIONS))
+    compiled = numba.jit(**_OPTIONS)(function)
     with suppress(RuntimeError):  # no folder is writable: compile on every run
-        compiled._cache = _Cache(function)
+        compiled._cache = _LoopCache(function)
     return compiled
 
 
 def on_first_compile(notify: Callable[[], None]) -> None:
     """Call `notify` once, when a loop is first compiled rather than read from the cache."""
 
-    class Listener(event.Listener):
-        told = False
+    class CompileListener(event.Listener):
+        has_notified = False
 
         def on_start(self, _: event.Event) -> None:
-            if not self.told:
-                self.told = True
+            if not self.has_notified:
+                self.has_notified = True
                 notify()
 
         def on_end(self, _: event.Event) -> None:
             pass
 
-    event.register("numba:compile", Listener())
+    event.register("numba:compile", CompileListener())
 
 
-class _Loop(CPUDispatcher):
-    """A loop as Python calls it."""
-
-    _cache: Any
-    targetctx: Any
-
-    @cached_property
-    def _callee(self) -> "_Callee":
-        options = _OPTIONS | {"no_cpython_wrapper": True}
-        return _Callee(self.py_func, targetoptions=options, pipeline_class=_CalleeCompiler)
-
-    @property
-    def _numba_type_(self) -> Any:
-        return types.Dispatcher(self._callee)
-
-    def compile(self, sig: Any) -> Any:
-        """The garbage collector is paused: it would go through the compiler's many objects again and again."""
-        codegen = self.targetctx.codegen()
-        with global_compiler_lock:
-            collecting, libraries = gc.isenabled(), codegen._library_class
-            gc.disable()
-            codegen._library_class = _Library
-            try:
-                return super().compile(sig)
-            finally:
-                codegen._library_class = libraries
-                if collecting:
-                    gc.enable()
-
-
-class _Callee(CPUDispatcher):
-    """A loop as other loops call it. Each takes a copy, so it needs no entry from Python and no machine code."""
-
-    def add_overload(self, cres: Any) -> None:
-        cres = cres._replace(entry_point=object())
-        self.targetctx.insert_user_function(cres.entry_point, cres.fndesc, [cres.library])
-        self.overloads[tuple(cres.signature.args)] = cres
-
-
-class _Library(JITCodeLibrary):
-    """Optimises only the code that does the work."""
-
-    def add_ir_module(self, ir_module: Any) -> None:
-        """The wrapper that unpacks Python's arguments runs once a call, and can be larger than the loop."""
-        for function in ir_module.functions:
-            if function.name.startswith(_WRAPPERS) and not function.is_declaration:
-                function.attributes.add("noinline")
-                function.attributes.add("optnone")
-        super().add_ir_module(ir_module)
-
-    def _optimize_functions(self, ll_module: Any) -> None:
-        """As numba's, which also sets up all the passes for each function that is only declared."""
-        ll_module.data_layout = self._codegen._data_layout
-        for function in ll_module.functions:
-            if not (function.is_declaration or function.name.startswith(_WRAPPERS)):
-                passes, builder = self._codegen._function_pass_manager()
-                passes.run(function, builder)
-
-
-class _CalleeLibrary(_Library):
-    def _finalize_final_module(self) -> None:
-        self._finalize_dynamic_globals()
-        self._finalized = True
-
-
-class _CalleeCompiler(Compiler):
-    def define_pipelines(self) -> Any:
-        self.state.library = _CalleeLibrary(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
-        self.state.flags.no_compile = True
-        return super().define_pipelines()
-
-
-class _Entries(CompileResultCacheImpl):
+class _LeanSerialiser(CompileResultCacheImpl):
+    """Serialises a compiled loop so that loading it imports no more than it needs."""
     def reduce(self, cres: Any) -> tuple[Any, ...]:
         """Leave out the callees' environments that hold nothing. Loading one imports the module that defined it."""
         *code, environments = super().reduce(cres)
         return *code, tuple(environment for environment in environments if environment.consts)
 
 
-class _Files(IndexDataCacheFile):
-    """Files that a power cut has emptied or damaged count as missing. numba would stop at them, or run them."""
+class _CheckedCacheFiles(IndexDataCacheFile):
+    """One loop's cache files, with checksums. A file that a power cut has emptied or damaged counts as missing."""
 
     def save(self, key: Any, data: Any) -> None:
-        """The entry repeats its key, since the index is written first, and two processes may choose one name."""
+        """Write an entry with its SHA-256.
+
+        The entry repeats its key, since the index is written first, and two processes may choose one file name.
+        """
         entry = self._dump((self._source_stamp, key, data))
         with suppress(OSError):  # a full disk only costs the next run its time
             super().save(key, (hashlib.sha256(entry).digest(), entry))
 
     def load(self, key: Any) -> Any:
+        """Return the entry for a key, or None if it is missing, stale or damaged."""
         with suppress(Exception):  # a damaged pickle raises errors of many kinds
             checksum, entry = super().load(key)
             if checksum == hashlib.sha256(entry).digest():
@@ -158,22 +91,23 @@ class _Files(IndexDataCacheFile):
 
 
 @cache
-def _all_loops() -> str:
-    """A digest of every file that holds compiled code. numba watches a loop's own file, but not those that it calls."""
+def _hash_loop_sources() -> str:
+    """Hash every file that holds compiled code. numba watches a loop's own file, but not those that it calls."""
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
     return hashlib.sha256(b"".join(text for text in sources if b"\n@loop" in text or b"from numba" in text)).hexdigest()
 
 
-class _Cache(FunctionCache):
-    """Loads a loop with the runtime alone. numba's own cache first sets up the whole compiler, and imports SciPy."""
+class _LoopCache(FunctionCache):
+    """A loop's disk cache, which an edit to any loop makes stale."""
 
-    _impl_class = _Entries
+    _impl_class = _LeanSerialiser
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        stamp = self._impl.locator.get_source_stamp(), _all_loops()
-        self._cache_file = _Files(self._cache_path, self._impl.filename_base, stamp)
+        stamp = self._impl.locator.get_source_stamp(), _hash_loop_sources()
+        self._cache_file = _CheckedCacheFiles(self._cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Load a loop with numba's runtime alone. numba's own method sets up the whole compiler, and imports SciPy."""
         rtsys.initialize(target_context)
         return self._load_overload(sig, target_context)
