@@ -30,8 +30,8 @@ from vidrestore.errors import VidrestoreError
 from vidrestore.frames import Floats, Layout, Noise, Picture, Planes, as_picture
 from vidrestore.jobs.tools.metrics import psnr
 from vidrestore.problem import Problem
-from vidrestore.solvers import Solver, ppxa_terms, solver_named
-from vidrestore.solvers.progress import Progress, Record
+from vidrestore.solvers import Solver, load_solver, ppxa_terms
+from vidrestore.solvers.progress import HistoryEntry, Progress
 from vidrestore.stream import restore_frames
 from vidrestore.terms.penalties import Interval
 from vidrestore.video.reading.probe import probe
@@ -99,19 +99,19 @@ def restored(clip: Clip, damage: Damage, config: Config, **changes: Any) -> tupl
 
 def history(
     clip: Clip, damage: Damage, config: Config, iterations: int, step_scale: float = 1.0, solver: Solver | None = None
-) -> list[Record]:
+) -> list[HistoryEntry]:
     """The objective against the solver's time, its set-up left out. `step_scale` scales the usual primal step."""
     formulation = Formulation(pictures_of(clip, damage), problem_for(damage, config), config.solver)
     objective = formulation.objective(0)
     objective = replace(objective, primal_step=step_scale * objective.primal_step)
-    solver = solver or solver_named(config.solver)
+    solver = solver or load_solver(config.solver)
     for steps in (1, iterations):  # the first run loads the compiled loops
         progress = Progress(steps, objective=objective.value)
         solver(objective, objective.window_from(formulation.start(0)), config.solve, progress)
-    return [Record(seconds - progress.history[0].seconds, value) for seconds, value in progress.history]
+    return [HistoryEntry(seconds - progress.history[0].seconds, value) for seconds, value in progress.history]
 
 
-def race(histories: dict[str, list[Record]], plot: Path) -> Iterator[Row]:
+def race(histories: dict[str, list[HistoryEntry]], plot: Path) -> Iterator[Row]:
     """How long each solver takes to converge, against the first; and a plot of the way there."""
     least = min(record.value for records in histories.values() for record in records)
     figure = Figure(layout="constrained")
@@ -134,7 +134,7 @@ def speed(clip: Clip, folder: Path) -> Iterator[str | Row]:
     """Thesis 5.4."""
     clip = centre(clip[:6])
 
-    def run(job: str, solver: str, iterations: int, step_scale: float = 1.0, **settings: Any) -> list[Record]:
+    def run(job: str, solver: str, iterations: int, step_scale: float = 1.0, **settings: Any) -> list[HistoryEntry]:
         return history(
             clip, JOBS[job], Config(prior="sltv", solver=solver, solve=Solve(**settings)), iterations, step_scale
         )
@@ -235,9 +235,9 @@ def poisson(clip: Clip, folder: Path) -> Iterator[str | Row]:
         damage = Damage(read_kernel(f"box:{side}"), gain=10)
         config = Config(prior="hybrid", solver="ppxa", model=model)
         solvers = {
-            "algorithm 3, a convolution for each group": ppxa_terms.accelerated_as_published,
-            "algorithm 2, a convolution for each group (ppxa-plain)": ppxa_terms.plain,
-            "algorithm 3, one convolution for all groups (ppxa)": ppxa_terms.accelerated,
+            "algorithm 3, a convolution for each group": ppxa_terms.solve_as_published,
+            "algorithm 2, a convolution for each group (ppxa-plain)": ppxa_terms.solve_plain,
+            "algorithm 3, one convolution for all groups (ppxa)": ppxa_terms.solve_accelerated,
         }
         yield f"PPXA with a {side}x{side} blur and the hybrid prior, towards the objective after 60 iterations"
         yield from race(

@@ -11,7 +11,7 @@ from vidrestore.operators.observation import Observation
 from vidrestore.operators.warp import block_shape
 from vidrestore.terms.data import Laplace, Poisson
 from vidrestore.terms.penalties import Huber, Interval, Norm, Squares
-from vidrestore.terms.priors import Scene, prior_parts
+from vidrestore.terms.priors import PriorInputs, build_prior
 from vidrestore.terms.term import Objective, Term
 
 SHAPE = (6, 7)
@@ -55,7 +55,7 @@ def tiny_problem(prior="tv", frames=3, kernel=None, fields=False, data="gaussian
             "laplace": Laplace(10 * weight, samples),
         }[data]
         terms.append(Term(Observed(observation), penalty, (frame,)))
-        terms += [Term(*part, (frame,)) for part in prior_parts(prior, Scene(SHAPE, 10.0, 10.0, Model(**model)))]
+        terms += [Term(*part, (frame,)) for part in build_prior(prior, PriorInputs(SHAPE, 10.0, 10.0, Model(**model)))]
         if frame and temporal:
             motion = MotionDifference(0.4 * noise((*block_shape(SHAPE), 2), frame), SHAPE)
             confidence = rng.uniform(0, 1, SHAPE).astype(np.float32)

@@ -55,6 +55,7 @@ def on_first_compile(notify: Callable[[], None]) -> None:
 
 class _LeanSerialiser(CompileResultCacheImpl):
     """Serialises a compiled loop so that loading it imports no more than it needs."""
+
     def reduce(self, cres: Any) -> tuple[Any, ...]:
         """Leave out the callees' environments that hold nothing. Loading one imports the module that defined it."""
         *code, environments = super().reduce(cres)

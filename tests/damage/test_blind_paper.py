@@ -6,7 +6,7 @@ import cvxpy as cp
 import drawn
 import numpy as np
 import pytest
-from oracles import SHAPE, noise
+from oracles import SHAPE, make_noise
 
 from vidrestore.config.model import Model, Solve
 from vidrestore.config.schema import Config
@@ -35,9 +35,9 @@ def blurred_run(side, interlaced=False):
 
 @pytest.mark.parametrize("parity", [None, 1])
 def test_kernel_step_is_the_constrained_minimum(parity):
-    window, size = 100 + 100 * noise((1, 1, *SHAPE)), (2, 3)
+    window, size = 100 + 100 * make_noise((1, 1, *SHAPE)), (2, 3)
     samples = Observation(SHAPE, np.float32([[-0.4, 0.2, 0], [0.1, 0.9, 0.2]]), parity=parity).apply(window[0, 0])
-    weights, start = abs(noise(samples.shape, 1)), np.full(size, 1 / 6, np.float32)
+    weights, start = abs(make_noise(samples.shape, 1)), np.full(size, 1 / 6, np.float32)
     term = Term(Observed(Observation(SHAPE, start, parity=parity)), Squares(weights, samples), (0,))
     found = KernelStep(start, Interval(0.05, 0.4))(*normal_equations([term], window, size), iterations=1000)
 
@@ -54,7 +54,11 @@ def test_kernel_step_is_the_constrained_minimum(parity):
 @pytest.mark.parametrize("size", [(3, 5), (4, 1)])
 def test_normal_equations_of_a_large_frame_are_those_of_its_matrix(size):
     shape = (50, 60)
-    window, samples, weights = 100 + 30 * noise((1, 1, *shape)), 100 + 30 * noise(shape, 1), np.ones(shape, np.float32)
+    window, samples, weights = (
+        100 + 30 * make_noise((1, 1, *shape)),
+        100 + 30 * make_noise(shape, 1),
+        np.ones(shape, np.float32),
+    )
     weights[:2], weights[20, 30] = 0, 0.5
     term = Term(Observed(Observation(shape, np.ones(size, np.float32))), Squares(weights, samples), (0,))
     gram, target = normal_equations([term], window, size)

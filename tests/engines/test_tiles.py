@@ -14,11 +14,11 @@ from vidrestore.damage.kind import Damage
 from vidrestore.degrade import degrade_frames
 from vidrestore.engines import variational
 from vidrestore.engines.variational import tiles
-from vidrestore.engines.variational.motion import Motion
-from vidrestore.engines.variational.windows import BYTES_A_PIXEL
+from vidrestore.engines.variational.motion import PairMotion
+from vidrestore.engines.variational.windows import BYTES_PER_PIXEL
 from vidrestore.frames import Layout, Noise, Picture
 from vidrestore.jobs.tools.metrics import psnr
-from vidrestore.parallel.link import local_links
+from vidrestore.parallel.link import make_local_links
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 from vidrestore.stream import restore_frames
@@ -26,11 +26,11 @@ from vidrestore.stream import restore_frames
 CLIP = np.array(drawn.stored(drawn.pan(1, 4, (186, 222))))[:, 0]
 
 
-def pictures_of(clip):
+def make_pictures(clip):
     return [Picture((frame,), range(2 * n, 2 * n + 2), noise=(Noise(10.0),)) for n, frame in enumerate(clip)]
 
 
-def stream(pictures, problem, frames=range(99), threads=1, link=None):
+def restore_stream(pictures, problem, frames=range(99), threads=1, link=None):
     with Workers(threads) as workers:
         results = variational.restore(pictures, problem, range(2 * frames.start, 2 * frames.stop), workers, link)
         return [planes[0] for _, planes in results]
@@ -42,9 +42,12 @@ def test_tiles_keep_each_pixel_once_and_fit_their_memory(shape, scale, kernel):
     problem = Problem(config=Config(prior="tvsg"), kernel=kernel, scale=scale)
     shape = (scale * shape[0], scale * shape[1])
     kept = np.zeros(shape, np.uint8)
-    for tile in tiles.tiles(shape, 20, problem, 0, "distributed"):
+    for tile in tiles.plan_tiles(shape, 20, problem, 0, "distributed"):
         kept[tile.solved][tile.kept_inside] += 1
-        assert 20 * tile.shape[0] * tile.shape[1] * tiles.bytes_a_pixel(problem, "distributed") <= tiles.MOST_BYTES
+        assert (
+            20 * tile.shape[0] * tile.shape[1] * tiles.estimate_bytes_per_pixel(problem, "distributed")
+            <= tiles.MAX_BYTES
+        )
     assert (kept == 1).all()
 
 
@@ -64,30 +67,32 @@ def test_tiles_give_the_picture_that_one_solve_does(damage, model, monkeypatch):
     problem = Problem(config=config, kernel=damage.kernel, scale=damage.scale, **scan)
     frames = list(degrade_frames([(frame,) for frame in CLIP], Layout(), damage))
     whole = np.array(list(restore_frames(frames, problem)))
-    monkeypatch.setattr(tiles, "MOST_BYTES", 1)
-    assert len(tiles.tiles(CLIP.shape[1:], len(CLIP), problem, 0, "distributed")) > 1
+    monkeypatch.setattr(tiles, "MAX_BYTES", 1)
+    assert len(tiles.plan_tiles(CLIP.shape[1:], len(CLIP), problem, 0, "distributed")) > 1
     tiled = np.array(list(restore_frames(frames, problem)))
     assert psnr(whole, tiled) > 55
     assert abs(whole.astype(int) - tiled).max() <= 2
 
 
 def test_threads_and_ranks_change_no_bit_of_tiles(monkeypatch):
-    monkeypatch.setattr(tiles, "MOST_BYTES", 1)
-    pictures = pictures_of(CLIP[:, :32])
+    monkeypatch.setattr(tiles, "MAX_BYTES", 1)
+    pictures = make_pictures(CLIP[:, :32])
     problem = Problem(config=Config(prior="tv", solve=Solve(iterations=5, window=2, overlap=1)))
-    alone = stream(pictures, problem)
-    np.testing.assert_array_equal(stream(pictures, problem, threads=2), alone)
+    alone = restore_stream(pictures, problem)
+    np.testing.assert_array_equal(restore_stream(pictures, problem, threads=2), alone)
     with ThreadPoolExecutor(2) as pool:
         parts = pool.map(
-            lambda run, link: stream(pictures, problem, run, link=link), [range(2), range(2, 4)], local_links(2)
+            lambda run, link: restore_stream(pictures, problem, run, link=link),
+            [range(2), range(2, 4)],
+            make_local_links(2),
         )
         np.testing.assert_array_equal(np.concatenate(list(parts)), alone)
 
 
 def test_motion_out_of_a_tile_is_not_trusted_unless_the_plane_ends_there():
-    motion = Motion((0, 1), np.tile(np.float32([6, -3]), (8, 8, 1)), np.ones((8, 8), np.float32))
+    motion = PairMotion((0, 1), np.tile(np.float32([6, -3]), (8, 8, 1)), np.ones((8, 8), np.float32))
     box = slice(0, 16), slice(8, 24)
-    _, confidence = motion.on_tile((1, 1), tiles.Tile((32, 32), box, box))
+    _, confidence = motion.crop_to_tile((1, 1), tiles.Tile((32, 32), box, box))
     np.testing.assert_array_equal(confidence, np.tile(np.arange(16) < 8, (16, 1)))
 
 
@@ -106,14 +111,14 @@ PAIRS = {
 
 @pytest.mark.parametrize(("prior", "solver"), sorted(PAIRS))
 def test_a_solver_holds_no_more_than_its_tiles_allow_for(prior, solver):
-    pictures = pictures_of(np.tile(CLIP[:, :96, :96], (2, 1, 1)))
+    pictures = make_pictures(np.tile(CLIP[:, :96, :96], (2, 1, 1)))
     problem = Problem(config=Config(prior=prior, solver=solver, solve=Solve(iterations=2)), kernel=DEFOCUS)
-    stream(pictures[:2], problem)  # imports and compiled loops are not the solver's
+    restore_stream(pictures[:2], problem)  # imports and compiled loops are not the solver's
     tracemalloc.start()
     try:
-        stream(pictures, problem)
+        restore_stream(pictures, problem)
         _, peak = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()
-    allowed = tiles.bytes_a_pixel(problem, solver) + BYTES_A_PIXEL
+    allowed = tiles.estimate_bytes_per_pixel(problem, solver) + BYTES_PER_PIXEL
     assert peak / (len(pictures) * 96 * 96) <= allowed

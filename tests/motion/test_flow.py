@@ -8,21 +8,21 @@ from vidrestore.motion import flow as flows
 from vidrestore.motion.refine import sharpen
 
 
-def texture(seed, shape=(96, 128)):
+def make_texture(seed, shape=(96, 128)):
     smooth = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=shape), 2)
     return (128 + 35 * smooth / smooth.std()).astype(np.float32)
 
 
 @pytest.mark.parametrize("shift", [(0, 0), (0.3, -0.6), (5.25, 2.5)])
 def test_a_shift_is_found_to_a_small_part_of_a_pixel(shift):
-    frame = texture(0)
+    frame = make_texture(0)
     flow = flows.estimate(frame, ndimage.shift(frame, shift[::-1], mode="reflect"))
     assert abs(flow[4:-4, 4:-4] - shift).mean() < 0.04
 
 
 @pytest.mark.parametrize("stride", [4, 8])
 def test_a_pan_beyond_the_reach_of_the_pyramid_is_found(stride):
-    scene = flows.thumbnail(texture(0, (140, 220)), 1)
+    scene = flows.thumbnail(make_texture(0, (140, 220)), 1)
     flow = flows.search(scene[:120, 30:206].copy(), scene[6:126, :176].copy(), (120, 176), stride)
     assert abs(flow[4:-4, 4:-12] - (30, -6)).mean() < 0.1
 
@@ -41,17 +41,17 @@ def test_chroma_gets_the_motion_in_its_own_samples():
 
 
 def test_confidence_is_high_within_a_shot_and_low_across_a_cut():
-    frame = texture(0)
+    frame = make_texture(0)
 
     def confidence(other):
         return flows.confidence(flows.estimate(frame, other), flows.estimate(other, frame)).mean()
 
     assert confidence(ndimage.shift(frame, (1, 2), mode="reflect")) > 0.9
-    assert confidence(texture(1)) < 0.4
+    assert confidence(make_texture(1)) < 0.4
 
 
 def test_sharpening_moves_a_motion_edge_to_where_it_is():
-    frame = texture(0)
+    frame = make_texture(0)
     other = frame.copy()
     other[48:] = np.roll(frame[48:], 3, axis=1)
     flow = flows.still(frame.shape)

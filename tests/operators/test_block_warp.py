@@ -3,21 +3,21 @@
 import numpy as np
 import pytest
 
-from vidrestore.operators.warp import PHASES, block_shape, per_pixel, warp, warp_adjoint
+from vidrestore.operators.warp import PHASES, block_shape, expand_blocks, warp, warp_adjoint
 
 SHAPES = [(1, 1), (3, 18), (16, 16), (37, 50)]
 
 
-def random_case(shape):
+def make_random_case(shape):
     rng = np.random.default_rng(shape)
     flow = np.round(rng.normal(0, 4, (*block_shape(shape), 2)) * PHASES) / PHASES
     return *rng.normal(0, 1, (2, *shape)).astype(np.float32), flow.astype(np.float32)
 
 
-def plain_warp(plane, flow, absolute):
+def warp_with_numpy(plane, flow, absolute):
     margin = 40
     padded = np.pad(plane, margin, mode="symmetric")
-    shifts, out = per_pixel(flow, plane.shape), np.empty(plane.shape)
+    shifts, out = expand_blocks(flow, plane.shape), np.empty(plane.shape)
     for y, x in np.ndindex(plane.shape):
         taps, indices = [], []
         for position in (y + float(shifts[y, x, 1]), x + float(shifts[y, x, 0])):
@@ -32,16 +32,16 @@ def plain_warp(plane, flow, absolute):
 @pytest.mark.parametrize("absolute", [False, True])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_warp_matches_its_statement_and_its_adjoint(shape, absolute):
-    plane, other, flow = random_case(shape)
+    plane, other, flow = make_random_case(shape)
     moved = warp(plane, flow, absolute=absolute)
-    np.testing.assert_allclose(moved, plain_warp(plane, flow, absolute), atol=1e-5)
+    np.testing.assert_allclose(moved, warp_with_numpy(plane, flow, absolute), atol=1e-5)
     assert np.vdot(moved, other) == pytest.approx(
         np.vdot(plane, warp_adjoint(other, flow, absolute=absolute)), abs=1e-3
     )
 
 
 def test_no_motion_changes_no_bit():
-    plane, _, flow = random_case((37, 50))
+    plane, _, flow = make_random_case((37, 50))
     assert np.array_equal(warp(plane, 0 * flow), plane)
 
 

@@ -6,13 +6,13 @@ from functools import cache
 
 import numpy as np
 import pytest
-from oracles import DEFOCUS, GHOST, SHAPE, cvxpy_minimum, tiny_problem, window_matrix
+from oracles import DEFOCUS, GHOST, SHAPE, build_window_matrix, make_tiny_problem, minimise_with_cvxpy
 
 from vidrestore.config.model import SOLVERS, FunctionClass, Solve
 from vidrestore.errors import UsageError, VidrestoreError
-from vidrestore.parallel.link import local_links
-from vidrestore.solvers import solver_named
-from vidrestore.solvers.distributed import halves, solve_part
+from vidrestore.parallel.link import make_local_links
+from vidrestore.solvers import load_solver
+from vidrestore.solvers.distributed import solve_part, split_in_halves
 from vidrestore.solvers.progress import Progress
 from vidrestore.terms.penalties import Interval
 
@@ -31,17 +31,17 @@ QUADRATIC = [name for name, entry in SOLVERS.items() if not entry.constraints an
 
 
 @cache
-def minimum(problem, bounded=True):
-    return cvxpy_minimum(*tiny_problem(**PROBLEMS[problem]), bounded)
+def find_minimum(problem, bounded=True):
+    return minimise_with_cvxpy(*make_tiny_problem(**PROBLEMS[problem]), bounded)
 
 
-def solve(name, objective, window, iterations=600, **settings):
-    solver_named(name)(objective, window, Solve(**settings), Progress(iterations))
+def run_solver(name, objective, window, iterations=600, **settings):
+    load_solver(name)(objective, window, Solve(**settings), Progress(iterations))
     return window
 
 
 def assert_at_minimum(problem, objective, window):
-    assert objective.value(window) == pytest.approx(minimum(problem), rel=1e-3)
+    assert objective.value(window) == pytest.approx(find_minimum(problem), rel=1e-3)
     np.testing.assert_allclose(window[:, 0], objective.bounds.prox(window[:, 0]), atol=0.05)
 
 
@@ -58,42 +58,42 @@ def assert_at_minimum(problem, objective, window):
     ],
 )
 def test_solver_reaches_the_minimum(problem, solver):
-    objective, window = tiny_problem(**PROBLEMS[problem])
-    assert_at_minimum(problem, objective, solve(solver, objective, window, 1000 if problem == "laplace" else 500))
+    objective, window = make_tiny_problem(**PROBLEMS[problem])
+    assert_at_minimum(problem, objective, run_solver(solver, objective, window, 1000 if problem == "laplace" else 500))
 
 
 @pytest.mark.parametrize(
     "settings", [{"order": "shuffled"}, {"preconditioner": "norm"}, {"preconditioner": "bound"}, {"sweeps": 3}], ids=str
 )
 def test_dual_blocks_reach_the_minimum_with_any_setting(settings):
-    objective, window = tiny_problem()
-    assert_at_minimum("denoise", objective, solve("dbfb", objective, window, 300, **settings))
+    objective, window = make_tiny_problem()
+    assert_at_minimum("denoise", objective, run_solver("dbfb", objective, window, 300, **settings))
 
 
 def test_half_quadratic_reaches_the_unconstrained_minimum():
-    objective, window = tiny_problem(**PROBLEMS["huber"])
-    value = objective.value(solve("half-quadratic", objective, window, 200))
-    assert value == pytest.approx(minimum("huber", bounded=False), rel=1e-4)
+    objective, window = make_tiny_problem(**PROBLEMS["huber"])
+    value = objective.value(run_solver("half-quadratic", objective, window, 200))
+    assert value == pytest.approx(find_minimum("huber", bounded=False), rel=1e-4)
 
 
 def test_admm_keeps_to_a_support():
-    objective, window = tiny_problem("quadratic", kernel=DEFOCUS, temporal="quadratic")
+    objective, window = make_tiny_problem("quadratic", kernel=DEFOCUS, temporal="quadratic")
     objective = replace(objective, bounds=Interval(0.0, np.pad(np.full((4, 5), 255, np.float32), 1)))
-    solve("admm", objective, window, 200)
-    assert objective.value(window) == pytest.approx(cvxpy_minimum(objective, window), rel=1e-4)
+    run_solver("admm", objective, window, 200)
+    assert objective.value(window) == pytest.approx(minimise_with_cvxpy(objective, window), rel=1e-4)
     assert not window[:, 0, 0].any()
 
 
 @pytest.mark.parametrize("problem", ["poisson", "laplace"])
 def test_accelerated_ppxa_takes_the_same_steps_as_the_plain_one(problem):
-    fast, slow = (solve(name, *tiny_problem(**PROBLEMS[problem]), 15) for name in ("ppxa", "ppxa-plain"))
+    fast, slow = (run_solver(name, *make_tiny_problem(**PROBLEMS[problem]), 15) for name in ("ppxa", "ppxa-plain"))
     np.testing.assert_allclose(fast, slow, atol=0.01)
 
 
-def dense_solution(objective, window):
+def solve_densely(objective, window):
     normal, target = 0, 0
     for term in objective.terms:
-        matrix, shape = window_matrix(term, window.shape), term.apply(window).shape
+        matrix, shape = build_window_matrix(term, window.shape), term.apply(window).shape
         weighted = matrix.T * np.broadcast_to(term.penalty.weight, shape).ravel()
         normal += weighted @ matrix
         target += weighted @ np.broadcast_to(term.penalty.target, shape).ravel()
@@ -103,33 +103,35 @@ def dense_solution(objective, window):
 @pytest.mark.parametrize("solver", QUADRATIC)
 @pytest.mark.parametrize("damage", [{"kernel": DEFOCUS}, {"kernel": GHOST, "fields": True}], ids=["blur", "archive"])
 def test_quadratic_solvers_agree_with_a_dense_solve(solver, damage):
-    objective, window = tiny_problem("quadratic", frames=2, temporal="quadratic", **damage)
-    expected = dense_solution(objective, window)
-    np.testing.assert_allclose(solve(solver, objective, window, 120), expected, atol=0.01)
+    objective, window = make_tiny_problem("quadratic", frames=2, temporal="quadratic", **damage)
+    expected = solve_densely(objective, window)
+    np.testing.assert_allclose(run_solver(solver, objective, window, 120), expected, atol=0.01)
 
 
 def test_direct_solver_is_exact_or_refuses():
-    objective, window = tiny_problem("quadratic", kernel=DEFOCUS, temporal=None)
-    expected = dense_solution(objective, window)
-    np.testing.assert_allclose(solve("direct", objective, window), expected, atol=0.001)
+    objective, window = make_tiny_problem("quadratic", kernel=DEFOCUS, temporal=None)
+    expected = solve_densely(objective, window)
+    np.testing.assert_allclose(run_solver("direct", objective, window), expected, atol=0.001)
     with pytest.raises(UsageError, match=r"symmetric kernel; try cg"):
-        solve("direct", *tiny_problem("quadratic", kernel=GHOST, temporal=None))
+        run_solver("direct", *make_tiny_problem("quadratic", kernel=GHOST, temporal=None))
 
 
 def test_gauss_seidel_is_the_textbook_iteration():
-    objective, window = tiny_problem("quadratic", frames=1, kernel=DEFOCUS)
-    data, prior = (window_matrix(term, window.shape) for term in objective.terms)
+    objective, window = make_tiny_problem("quadratic", frames=1, kernel=DEFOCUS)
+    data, prior = (build_window_matrix(term, window.shape) for term in objective.terms)
     normal = data.T @ data + objective.terms[1].penalty.weight * prior.T @ prior
     target = data.T @ objective.terms[0].penalty.target.ravel()
     expected = np.linalg.solve(np.tril(normal), target - np.triu(normal, 1) @ window.ravel())
-    np.testing.assert_allclose(solve("gauss-seidel", objective, window, 1)[0, 0], expected.reshape(SHAPE), atol=1e-3)
+    np.testing.assert_allclose(
+        run_solver("gauss-seidel", objective, window, 1)[0, 0], expected.reshape(SHAPE), atol=1e-3
+    )
 
 
 @pytest.mark.parametrize("prior", ["soot-tv", "log-tv", "welsch-tv", "tv", "sltv", "tgv", "tvsg"])
 def test_variable_metric_objective_never_rises(prior):
-    objective, window = tiny_problem(prior, frames=2, kernel=GHOST, fields=True, temporal="quadratic")
+    objective, window = make_tiny_problem(prior, frames=2, kernel=GHOST, fields=True, temporal="quadratic")
     progress = Progress(15, objective=objective.value)
-    solver_named("vmfb")(objective, window, Solve(sweeps=40), progress)
+    load_solver("vmfb")(objective, window, Solve(sweeps=40), progress)
     values = np.array([record.value for record in progress.history])
     assert len(values) == 16
     assert np.diff(values).max() <= 1e-6 * abs(values).max()
@@ -138,30 +140,30 @@ def test_variable_metric_objective_never_rises(prior):
 
 def solve_on_ranks(runs, iterations, tolerance=0.0):
     def on_rank(owns, link):
-        objective, window = tiny_problem(**PROBLEMS["long"])
+        objective, window = make_tiny_problem(**PROBLEMS["long"])
         solve_part(objective, window, owns, Solve(), Progress(iterations, tolerance), link)
         return window[owns]
 
     with ThreadPoolExecutor(len(runs)) as pool:
-        return np.concatenate(list(pool.map(on_rank, runs, local_links(len(runs)))))
+        return np.concatenate(list(pool.map(on_rank, runs, make_local_links(len(runs)))))
 
 
 def test_linked_units_reach_the_one_process_minimum():
-    objective, _ = tiny_problem(**PROBLEMS["long"])
+    objective, _ = make_tiny_problem(**PROBLEMS["long"])
     assert_at_minimum("long", objective, solve_on_ranks([range(6), range(6, 7), range(7, 13)], 400))
 
 
 def test_linked_units_and_their_twin_stop_together_and_agree_bit_for_bit():
-    (objective, twin), progress = tiny_problem(**PROBLEMS["long"]), Progress(200, 1e-4)
-    solver_named("distributed")(objective, twin, Solve(), progress)
+    (objective, twin), progress = make_tiny_problem(**PROBLEMS["long"]), Progress(200, 1e-4)
+    load_solver("distributed")(objective, twin, Solve(), progress)
     assert 4 < progress.done < 100
-    np.testing.assert_array_equal(solve_on_ranks(halves(13), 200, 1e-4), twin)
+    np.testing.assert_array_equal(solve_on_ranks(split_in_halves(13), 200, 1e-4), twin)
 
 
 def test_solver_stops_at_its_tolerance():
-    objective, window = tiny_problem()
+    objective, window = make_tiny_problem()
     progress = Progress(5000, tolerance=1e-6)
-    solver_named("dbfb")(objective, window, Solve(), progress)
+    load_solver("dbfb")(objective, window, Solve(), progress)
     assert progress.done < 1000
     assert_at_minimum("denoise", objective, window)
 
@@ -169,7 +171,7 @@ def test_solver_stops_at_its_tolerance():
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("solver", [name for name in SOLVERS if name != "direct"])
 def test_a_nan_stops_every_solver_with_a_clear_error(solver):
-    objective, window = tiny_problem("quadratic", temporal="quadratic")
+    objective, window = make_tiny_problem("quadratic", temporal="quadratic")
     objective.terms[0].penalty.target[0, 2, 2] = np.nan
     with pytest.raises(VidrestoreError, match="NaN or an infinity"):
-        solve(solver, objective, window)
+        run_solver(solver, objective, window)

@@ -5,12 +5,12 @@ import pytest
 from scipy import fft, ndimage
 
 from vidrestore.operators.warp import warp
-from vidrestore.terms.collaborative import TAPER, collaborate, dct_matrix, patch_power
+from vidrestore.terms.collaborative import TAPER, build_dct_matrix, collaborate, patch_power
 
 
-def plain_filter(noisy, estimates, own, power):
+def filter_with_scipy(noisy, estimates, own, power):
     total, weights = np.zeros((2, *noisy.shape[1:]))
-    share = dct_matrix(len(noisy))[:, own, None, None]
+    share = build_dct_matrix(len(noisy))[:, own, None, None]
     for top in range(0, noisy.shape[1] - 4, 4):
         for left in range(0, noisy.shape[2] - 4, 4):
             patch = np.s_[..., top : top + 8, left : left + 8]
@@ -32,7 +32,7 @@ def test_the_filter_matches_its_statement(count, own, shape):
     power = rng.uniform(10, 200, (8, 8))
     moved = (np.array(list(map(warp, stack, flows))) for stack in (2 * noisy - estimates, estimates))
     np.testing.assert_allclose(
-        collaborate(noisy, estimates, flows, own, power, boost=2), plain_filter(*moved, own, power), atol=2e-3
+        collaborate(noisy, estimates, flows, own, power, boost=2), filter_with_scipy(*moved, own, power), atol=2e-3
     )
 
 

@@ -14,7 +14,7 @@ ECHO = np.array([[0, 0, 0.15, 0.6, 0.1, -0.05, 0.2]])
 SKEW = np.array([[0.1, 0, 0], [0.1, 0.5, 0.1], [0, 0, 0.2]])
 
 
-def dense_step(estimate, samples, kernel, scale, parity, damping):
+def solve_step_densely(estimate, samples, kernel, scale, parity, damping):
     basis = np.eye(estimate.size).reshape(-1, *SHAPE)
     seen = ndimage.convolve(basis, kernel[None], mode="reflect")
     seen = seen.reshape(len(basis), SHAPE[0] // scale, scale, -1, scale).mean(axis=(2, 4))
@@ -27,7 +27,7 @@ def dense_step(estimate, samples, kernel, scale, parity, damping):
 
 def test_sharpened_rows_are_the_minimiser_from_the_rows_under_the_reversed_kernel():
     samples = np.random.default_rng(0).normal(128, 10, SHAPE).astype(np.float32)
-    expected = dense_step(ndimage.correlate(samples, ECHO, mode="reflect"), samples, ECHO, 1, None, 0.03)
+    expected = solve_step_densely(ndimage.correlate(samples, ECHO, mode="reflect"), samples, ECHO, 1, None, 0.03)
     assert abs(sharpened_rows(samples, ECHO.astype(np.float32), 0.03) - expected)[:, 14:-14].max() < 0.3
 
 
@@ -51,7 +51,7 @@ def test_the_step_is_the_minimiser(kernel, scale, parity, border, tolerance):
     truth, estimate = rng.normal(128, 10, (2, *SHAPE)).astype(np.float32)
     observation = Observation(SHAPE, kernel.astype(np.float32), scale, parity)
     samples = observation.apply(truth)
-    difference = data_step(estimate, samples, observation, 0.03) - dense_step(
+    difference = data_step(estimate, samples, observation, 0.03) - solve_step_densely(
         estimate, samples, kernel, scale, parity, 0.03
     )
     assert abs(difference[border : SHAPE[0] - border, border : SHAPE[1] - border]).max() < tolerance

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from vidrestore.terms.margins import REACH, Margins
+from vidrestore.terms.margins import REACH, FftMargins
 
 
 @pytest.mark.parametrize("cycles_down", [0, 5, -5])
@@ -12,7 +12,7 @@ def test_a_wave_that_the_spectrum_expects_goes_on_past_the_sides(cycles_down):
     rows, columns = np.mgrid[:96, :80]
     wave = np.cos(2 * np.pi * (cycles_down * rows / 96 + 7 * columns / 80) + 1).astype(np.float32)
     power = abs(np.fft.fft2(wave)) ** 2 / wave.size + 1e-4
-    extended = Margins((70, 50), power if cycles_down else power[:1]).around(wave[:70, :50].copy())
+    extended = FftMargins((70, 50), power if cycles_down else power[:1]).pad_plane(wave[:70, :50].copy())
     assert extended.shape == (96 if cycles_down else 70, 80)
     assert (extended[:70, :50] == wave[:70, :50]).all()
     beyond = np.s_[20:50, np.r_[50 : 50 + REACH, -REACH:0]]

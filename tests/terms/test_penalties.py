@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from oracles import SHAPE, noise
+from oracles import SHAPE, make_noise
 
 from vidrestore.config.model import Model
 from vidrestore.terms.data import Laplace, Poisson
 from vidrestore.terms.penalties import Huber, Interval, Norm, Squares
-from vidrestore.terms.priors import Scene, prior_parts
+from vidrestore.terms.priors import PriorInputs, build_prior
 from vidrestore.terms.term import Term
 
 PIXELS = (2, 3)
@@ -31,7 +31,7 @@ PENALTIES = {
 every_penalty = pytest.mark.parametrize(("penalty", "formula"), PENALTIES.values(), ids=PENALTIES)
 
 
-def brute_force_prox(formula, values, steps):
+def find_prox_by_brute_force(formula, values, steps):
     """For each pixel, the best point of ever finer grids."""
     nearest = np.zeros_like(values)
     for at in np.ndindex(PIXELS):
@@ -45,16 +45,16 @@ def brute_force_prox(formula, values, steps):
 
 @every_penalty
 def test_prox_is_the_minimiser(penalty, formula):
-    values = 3 * noise((2, *PIXELS))
-    np.testing.assert_allclose(penalty.prox(values, STEPS), brute_force_prox(formula, values, STEPS), atol=1e-3)
+    values = 3 * make_noise((2, *PIXELS))
+    np.testing.assert_allclose(penalty.prox(values, STEPS), find_prox_by_brute_force(formula, values, STEPS), atol=1e-3)
 
 
 @every_penalty
 @pytest.mark.parametrize("step", [STEPS, 0.5], ids=["diagonal", "number"])
 def test_dual_ascent_agrees_with_the_minimiser(penalty, formula, step):
-    dual, values, steps = noise((2, *PIXELS), 1), 2 * noise((2, *PIXELS), 2), np.broadcast_to(step, PIXELS)
+    dual, values, steps = make_noise((2, *PIXELS), 1), 2 * make_noise((2, *PIXELS), 2), np.broadcast_to(step, PIXELS)
     moved = dual + steps * values
-    expected, before = moved - steps * brute_force_prox(formula, moved / steps, 1 / steps), dual.copy()
+    expected, before = moved - steps * find_prox_by_brute_force(formula, moved / steps, 1 / steps), dual.copy()
     penalty.ascend(dual, values, step)
     np.testing.assert_allclose(dual, expected, atol=2e-3)
     np.testing.assert_allclose(values, expected - before, atol=2e-3)
@@ -62,7 +62,7 @@ def test_dual_ascent_agrees_with_the_minimiser(penalty, formula, step):
 
 @every_penalty
 def test_value_follows_the_formula_up_to_a_constant(penalty, formula):
-    first, second = (np.clip(abs(noise((2, *PIXELS), seed)), 0.1, 2) for seed in (1, 2))
+    first, second = (np.clip(abs(make_noise((2, *PIXELS), seed)), 0.1, 2) for seed in (1, 2))
     expected = sum(formula(first[:, *at], at) - formula(second[:, *at], at) for at in np.ndindex(PIXELS))
     assert penalty.value(first) - penalty.value(second) == pytest.approx(expected, abs=1e-4)
 
@@ -70,13 +70,13 @@ def test_value_follows_the_formula_up_to_a_constant(penalty, formula):
 @pytest.mark.parametrize("prior", ["soot-tv", "log-tv", "welsch-tv", "huber", "quadratic"])
 @pytest.mark.parametrize("contrast", [0.5, 8, 100])
 def test_majorant_lies_above_the_prior(prior, contrast):
-    [part] = prior_parts(prior, Scene(SHAPE, 10.0, 10.0, Model()))
-    term, point = Term(*part, (0,)), contrast * noise((1, 1, *SHAPE))
+    [part] = build_prior(prior, PriorInputs(SHAPE, 10.0, 10.0, Model()))
+    term, point = Term(*part, (0,)), contrast * make_noise((1, 1, *SHAPE))
     gradient = np.zeros_like(point)
-    curvature = term.majorant(0, term.add_gradient(point, gradient))
+    curvature = term.compute_majorant(0, term.add_gradient(point, gradient))
     chequer = (-1) ** np.indices(SHAPE).sum(axis=0)
     moves = [-point, -2 * point, *(size * np.float32(chequer) for size in (0.1, 3, 50))]
-    moves += [size * noise(point.shape, seed) for size in (0.03, 0.3, 3, 30, 300) for seed in range(1, 20)]
+    moves += [size * make_noise(point.shape, seed) for size in (0.03, 0.3, 3, 30, 300) for seed in range(1, 20)]
     for move in moves:
         majorant = term.value(point) + np.sum(gradient * move + curvature * move**2 / 2, dtype=float)
         assert term.value(point + move) <= majorant + 1e-6 * abs(majorant) + 1e-3

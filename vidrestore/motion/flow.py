@@ -1,4 +1,7 @@
-"""Optical flow, as one (dx, dy) for each 4x4 block: DIS finds the motion, and `polish` makes it exact."""
+"""Optical flow, as one (dx, dy) for each 4x4 block.
+
+OpenCV's DIS (dense inverse search) finds the motion on thumbnails, and Lucas-Kanade steps refine it at full size.
+"""
 
 import cv2
 import numpy as np
@@ -7,25 +10,30 @@ from vidrestore.frames import Floats
 from vidrestore.motion.refine import polish
 from vidrestore.operators.warp import BLOCK, block_shape
 
-_SMALLEST_SIDE = 32  # DIS rewrites its own settings on smaller pictures, and fails on the smallest
+_MIN_SIDE = 32  # DIS rewrites its own settings on smaller pictures, and fails on the smallest
+_DIS_PATCH_SIZE = 8
+_DIS_ITERATIONS = 8
+# The squared forward-backward error that is allowed, after Sundaram, Brox and Keutzer, ECCV 2010.
+_ALLOWED_ERROR = 0.5  # pixels squared
+_ALLOWED_ERROR_SHARE = 0.02  # of the squared motion
 _FAST_PAN = 4  # pixels of a thumbnail
 _CHANCE_PEAK = 18  # times 1 / sqrt(pixels): unrelated pictures seldom correlate better
 
 
 def estimate(frame: Floats, other: Floats, noise_sigma: float = 2.0) -> Floats:
-    """Where each block of `frame` lies in `other`."""
+    """Return the flow that says where each block of `frame` lies in `other`. Planes and sigma are in 8-bit levels."""
     flow = search(thumbnail(frame, 2), thumbnail(other, 2), frame.shape)
     return polish(frame, other, polish(frame, other, flow, noise_sigma), noise_sigma)
 
 
 def halved(plane: Floats) -> Floats:
-    """The means of 2x2 pixels, which OpenCV finds much faster than those of larger squares."""
+    """Halve a plane's sides by the means of 2x2 pixels, which OpenCV finds much faster than those of larger squares."""
     return np.asarray(cv2.resize(plane, (max(plane.shape[1] // 2, 1), max(len(plane) // 2, 1))), np.float32)
 
 
 def thumbnail(plane: Floats, shrink: int) -> np.ndarray:
-    """The small 8-bit copy of a plane that `search` works on."""
-    height, width = (max(side // shrink, _SMALLEST_SIDE) for side in plane.shape)
+    """Return the 8-bit copy of a plane, about `shrink` times smaller, that `search` works on."""
+    height, width = (max(side // shrink, _MIN_SIDE) for side in plane.shape)
     while plane.shape[0] >= 2 * height and plane.shape[1] >= 2 * width:
         plane = halved(plane)
     if plane.shape != (height, width):
@@ -34,19 +42,19 @@ def thumbnail(plane: Floats, shrink: int) -> np.ndarray:
 
 
 def search(frame: np.ndarray, other: np.ndarray, shape: tuple[int, ...], stride: int = 4) -> Floats:
-    """DIS flow between two thumbnails of planes of `shape`, with patches `stride` apart."""
+    """Return the flow between planes of `shape`, by DIS on their thumbnails, with patches `stride` pixels apart."""
     dis = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)  # a used one would remember the last pan
     dis.setFinestScale(0)
-    dis.setPatchSize(8)
+    dis.setPatchSize(_DIS_PATCH_SIZE)
     dis.setPatchStride(stride)
-    dis.setGradientDescentIterations(8)
+    dis.setGradientDescentIterations(_DIS_ITERATIONS)
     dis.setVariationalRefinementIterations(0)
-    flow = dis.calc(frame, other, _pan(frame, other))  # type: ignore[arg-type]
+    flow = dis.calc(frame, other, _detect_pan(frame, other))  # type: ignore[arg-type]
     return enlarged(np.asarray(flow, np.float32), frame.shape, shape)
 
 
-def _pan(frame: np.ndarray, other: np.ndarray) -> Floats | None:
-    """The flow of a fast pan, if there is one. DIS tries it for each patch, and would not find it alone."""
+def _detect_pan(frame: np.ndarray, other: np.ndarray) -> Floats | None:
+    """Return the flow of a fast pan, by phase correlation, or None. DIS starts from it, and would not find it alone."""
     small = [halved(picture.astype(np.float32)) for picture in (frame, other)]
     half_shift, peak = cv2.phaseCorrelate(*small)
     shift = 2 * np.array(half_shift, np.float32)
@@ -55,45 +63,45 @@ def _pan(frame: np.ndarray, other: np.ndarray) -> Floats | None:
 
 
 def enlarged(flow: Floats, small: tuple[int, ...], shape: tuple[int, ...]) -> Floats:
-    """The flow between planes of `shape`, from that between their `small` copies."""
-    return _resized(flow, block_shape(shape), shape[1] / small[1], shape[0] / small[0])
+    """Return the flow between planes of `shape`, from that between their copies of shape `small`."""
+    return _resize_flow(flow, block_shape(shape), shape[1] / small[1], shape[0] / small[0])
 
 
 def for_plane(flow: Floats, step: tuple[int, int], shape: tuple[int, ...]) -> Floats:
-    """Luma's flow for a plane of `shape`, whose samples each cover `step` luma (rows, columns)."""
-    return flow if step == (1, 1) else _resized(flow, block_shape(shape), 1 / step[1], 1 / step[0])
+    """Rescale luma's flow for a plane of `shape`, whose samples each cover `step` luma (rows, columns)."""
+    return flow if step == (1, 1) else _resize_flow(flow, block_shape(shape), 1 / step[1], 1 / step[0])
 
 
 def still(shape: tuple[int, ...]) -> Floats:
-    """The flow of no motion."""
+    """Return the flow of no motion, for a plane of `shape`."""
     return np.zeros((*block_shape(shape), 2), np.float32)
 
 
 def compose(first: Floats, second: Floats) -> Floats:
-    """The flow from a to c, given those from a to b and from b to c."""
-    return first + _followed(second, first)
+    """Return the flow from a to c, given those from a to b and from b to c."""
+    return first + _sample_along_flow(second, first)
 
 
 def invert(flow: Floats) -> Floats:
-    """The flow from b to a, given that from a to b."""
-    return -_followed(flow, -_followed(flow, -flow))
+    """Return the flow from b to a, given that from a to b, by fixed-point iteration."""
+    return -_sample_along_flow(flow, -_sample_along_flow(flow, -flow))
 
 
 def confidence(forward: Floats, backward: Floats) -> Floats:
-    """For each block, near 1 where going there and back returns to the start, and near 0 at occlusions and cuts."""
+    """Return each block's forward-backward consistency: near 1 for good flow, and near 0 at occlusions and cuts."""
     miss = np.square(compose(forward, backward)).sum(axis=-1)
-    allowed = 0.5 + 0.02 * np.square(forward).sum(axis=-1)  # after Sundaram, Brox and Keutzer, ECCV 2010
+    allowed = _ALLOWED_ERROR + _ALLOWED_ERROR_SHARE * np.square(forward).sum(axis=-1)
     return np.exp(-miss / allowed).astype(np.float32)
 
 
-def _followed(field: Floats, flow: Floats) -> Floats:
-    """`field` where the flow leads."""
+def _sample_along_flow(field: Floats, flow: Floats) -> Floats:
+    """Sample `field`, which has a value for each block, where the flow leads."""
     flags = cv2.INTER_LINEAR | cv2.WARP_RELATIVE_MAP
     moved = cv2.remap(field, flow * np.float32(1 / BLOCK), None, flags, borderMode=cv2.BORDER_REPLICATE)
     return np.asarray(moved, np.float32)
 
 
-def _resized(flow: Floats, blocks: tuple[int, int], across: float, down: float) -> Floats:
+def _resize_flow(flow: Floats, blocks: tuple[int, int], across: float, down: float) -> Floats:
     method = cv2.INTER_AREA if blocks[1] < flow.shape[1] else cv2.INTER_LINEAR
     resized = flow if flow.shape[:2] == blocks else cv2.resize(flow, blocks[::-1], interpolation=method)
     return np.asarray(cv2.multiply(resized, (across, down, 0, 0)), np.float32)

@@ -1,4 +1,4 @@
-"""Improve a flow on the full-size pictures."""
+"""Refine a flow on the full-size planes: to a fraction of a pixel by Lucas-Kanade, and at the edges of objects."""
 
 import cv2
 import numpy as np
@@ -7,47 +7,58 @@ from vidrestore.compiled import loop
 from vidrestore.frames import Floats
 from vidrestore.operators.warp import BLOCK, warp
 
-WIDE, NARROW = 5, 3  # the windows' sides, in blocks
-WIDE_ANCHOR, NARROW_ANCHOR = 0.02, 0.25
-FLOOR = 1.0
+WIDE_WINDOW = 5  # blocks a side
+NARROW_WINDOW = 3
+WIDE_ANCHOR = 0.02  # how strongly each step is pulled towards the flow that it starts from
+NARROW_ANCHOR = 0.25
+_RELATIVE_DAMPING = 1e-3  # of a system's trace, which keeps it invertible along a straight edge
+MISMATCH_FLOOR = 1.0  # levels squared: the mismatch that even a clean block is taken to have
+_COST_BLUR_SIGMA = 0.7  # blocks
+# A neighbour's vector is taken if its cost, plus the margin, is under this share of the block's own.
+_MAX_COST_SHARE = 0.85
+_COST_MARGIN = 0.2  # levels
 
 
 def polish(frame: Floats, other: Floats, flow: Floats, noise_sigma: float) -> Floats:
-    """One Lucas-Kanade step, in a wide window and then in a narrow one.
+    """Return the flow after one Lucas-Kanade step, in a wide window and then in a narrow one.
 
     The wide window is precise where things move as one, and the narrow one departs from it only as far as its own
-    texture bears out. Blocks that match badly count for little in either.
+    texture bears out. Blocks that match badly count for little in either. Planes and sigma are in 8-bit levels.
     """
     equations = np.empty((*flow.shape[:2], 5), np.float32)
-    _normal_equations(frame, warp(other, flow), flow, np.float32(FLOOR + 2 * noise_sigma**2), equations)
-    narrow = cv2.GaussianBlur(equations, (NARROW, NARROW), 0)
+    _build_normal_equations(frame, warp(other, flow), flow, np.float32(MISMATCH_FLOOR + 2 * noise_sigma**2), equations)
+    narrow = cv2.GaussianBlur(equations, (NARROW_WINDOW, NARROW_WINDOW), 0)
     polished = flow.copy()
-    _solve(cv2.blur(narrow, (WIDE, WIDE)), np.float32(WIDE_ANCHOR), polished)
-    _solve(narrow, np.float32(NARROW_ANCHOR), polished)
+    _solve_blocks(cv2.blur(narrow, (WIDE_WINDOW, WIDE_WINDOW)), np.float32(WIDE_ANCHOR), polished)
+    _solve_blocks(narrow, np.float32(NARROW_ANCHOR), polished)
     return polished
 
 
 def sharpen(frame: Floats, other: Floats, flow: Floats, distances: tuple[int, ...]) -> Floats:
-    """Let each block take a nearby block's vector where that matches better, which tightens the edges of objects."""
+    """Return the flow with each block given a neighbour's vector where that matches better.
+
+    This tightens the edges of moving objects. The neighbours are `distances` blocks away.
+    """
     flow = flow.copy()
-    cost = _mismatch(frame, other, flow)
+    cost = _measure_mismatch(frame, other, flow)
     rows, columns = flow.shape[:2]
     for distance in distances:
         padded = cv2.copyMakeBorder(flow, distance, distance, distance, distance, cv2.BORDER_REPLICATE)
         for top, left in ((0, 1), (2, 1), (1, 0), (1, 2)):
             trial = np.ascontiguousarray(padded[top * distance :, left * distance :][:rows, :columns], np.float32)
-            _keep_better(flow, cost, trial, _mismatch(frame, other, trial))
+            _keep_better_vectors(flow, cost, trial, _measure_mismatch(frame, other, trial))
     return flow
 
 
-def _mismatch(frame: Floats, other: Floats, flow: Floats) -> Floats:
+def _measure_mismatch(frame: Floats, other: Floats, flow: Floats) -> Floats:
+    """Return each block's mean absolute difference after motion compensation, smoothed over its neighbours."""
     cost = np.empty(flow.shape[:2], np.float32)
-    _block_differences(frame, warp(other, flow), cost)
-    return np.asarray(cv2.GaussianBlur(cost, (3, 3), 0.7), np.float32)
+    _sum_block_differences(frame, warp(other, flow), cost)
+    return np.asarray(cv2.GaussianBlur(cost, (3, 3), _COST_BLUR_SIGMA), np.float32)
 
 
 @loop
-def _block_differences(frame: Floats, moved: Floats, cost: Floats) -> None:
+def _sum_block_differences(frame: Floats, moved: Floats, cost: Floats) -> None:
     height, width = frame.shape
     sums = np.empty(cost.shape[1] * BLOCK, np.float32)
     for i in range(cost.shape[0]):
@@ -56,26 +67,26 @@ def _block_differences(frame: Floats, moved: Floats, cost: Floats) -> None:
             for x in range(width):
                 sums[x] += abs(frame[y, x] - moved[y, x])
         for j in range(cost.shape[1]):
-            cost[i, j] = _block_mean(sums, j)
+            cost[i, j] = _average_block(sums, j)
 
 
 @loop
-def _keep_better(flow: Floats, cost: Floats, trial: Floats, trial_cost: Floats) -> None:
+def _keep_better_vectors(flow: Floats, cost: Floats, trial: Floats, trial_cost: Floats) -> None:
     for i in range(flow.shape[0]):
         for j in range(flow.shape[1]):
-            if trial_cost[i, j] + np.float32(0.2) < np.float32(0.85) * cost[i, j]:
+            if trial_cost[i, j] + np.float32(_COST_MARGIN) < np.float32(_MAX_COST_SHARE) * cost[i, j]:
                 flow[i, j, 0], flow[i, j, 1], cost[i, j] = trial[i, j, 0], trial[i, j, 1], trial_cost[i, j]
 
 
 @loop
-def _block_mean(columns: Floats, block: int) -> np.float32:
+def _average_block(columns: Floats, block: int) -> np.float32:
     x = block * BLOCK
     return (columns[x] + columns[x + 1] + columns[x + 2] + columns[x + 3]) * np.float32(1 / BLOCK**2)
 
 
 @loop
-def _normal_equations(frame: Floats, moved: Floats, flow: Floats, floor: np.float32, out: Floats) -> None:
-    """For each block, xx, xy, yy and the right-hand side, for the whole vector rather than for its change."""
+def _build_normal_equations(frame: Floats, moved: Floats, flow: Floats, floor: np.float32, out: Floats) -> None:
+    """Write each block's xx, xy, yy and right-hand side, for the whole vector rather than for its change."""
     height, width = frame.shape
     sums = np.empty((6, out.shape[1] * BLOCK), np.float32)
     xx, xy, yy, xt, yt, tt = sums[0], sums[1], sums[2], sums[3], sums[4], sums[5]
@@ -105,11 +116,11 @@ def _normal_equations(frame: Floats, moved: Floats, flow: Floats, floor: np.floa
             _add_products(yt, down, change)
             _add_products(tt, change, change)
         for j in range(out.shape[1]):
-            weight = np.float32(1) / (floor + _block_mean(tt, j))
-            p, q, s = _block_mean(xx, j) * weight, _block_mean(xy, j) * weight, _block_mean(yy, j) * weight
+            weight = np.float32(1) / (floor + _average_block(tt, j))
+            p, q, s = _average_block(xx, j) * weight, _average_block(xy, j) * weight, _average_block(yy, j) * weight
             out[i, j, 0], out[i, j, 1], out[i, j, 2] = p, q, s
-            out[i, j, 3] = p * flow[i, j, 0] + q * flow[i, j, 1] + _block_mean(xt, j) * weight
-            out[i, j, 4] = q * flow[i, j, 0] + s * flow[i, j, 1] + _block_mean(yt, j) * weight
+            out[i, j, 3] = p * flow[i, j, 0] + q * flow[i, j, 1] + _average_block(xt, j) * weight
+            out[i, j, 4] = q * flow[i, j, 0] + s * flow[i, j, 1] + _average_block(yt, j) * weight
 
 
 @loop
@@ -119,14 +130,14 @@ def _add_products(total: Floats, first: Floats, second: Floats) -> None:
 
 
 @loop
-def _solve(equations: Floats, anchor: np.float32, flow: Floats) -> None:
+def _solve_blocks(equations: Floats, anchor: np.float32, flow: Floats) -> None:
     """Solve each block's 2x2 system, pulled towards the vector that `flow` holds, in place."""
     for i in range(flow.shape[0]):
         for j in range(flow.shape[1]):
             p, q, s = equations[i, j, 0], equations[i, j, 1], equations[i, j, 2]
             u = equations[i, j, 3] - p * flow[i, j, 0] - q * flow[i, j, 1]
             v = equations[i, j, 4] - q * flow[i, j, 0] - s * flow[i, j, 1]
-            damping = anchor + np.float32(1e-3) * (p + s)
+            damping = anchor + np.float32(_RELATIVE_DAMPING) * (p + s)
             p, s = p + damping, s + damping
             inverse = np.float32(1) / (p * s - q * q)
             flow[i, j, 0] += (s * u - q * v) * inverse

@@ -17,13 +17,13 @@ from vidrestore.frames import DeckInverse, Floats
 
 CONTRASTS = (3.0, 8.0, 24.0)
 """The sizes of detail, in levels, at which the deck's behaviour may change."""
-LINEAR_REACH = 22
+LINEAR_REACH = 22  # each reach is the taps on either side of a filter's centre
 DETAIL_REACH = 6
 CONTRAST_REACH = 9
 CLIP_RAMP = 8.0
 """The levels inside black and white over which a sample counts more and more as clipped."""
 ACTIVITY_REACH = 5
-_LARGEST = 256  # of the numbers in a config: no level or tap is larger
+_MAX_CONFIG_VALUE = 256  # of the numbers in a config: no level or tap is larger
 
 
 def undo_deck(plane: Floats, inverse: DeckInverse) -> Floats:
@@ -53,7 +53,9 @@ def write_deck(inverse: DeckInverse) -> Taps:
 def read_deck(rows: Sequence[Sequence[float]]) -> DeckInverse:
     """Return the inverse that `write_deck` wrote."""
     lengths = [2 * reach + 1 for reach in (LINEAR_REACH, DETAIL_REACH, *[CONTRAST_REACH] * (len(CONTRASTS) + 1))]
-    if [len(row) for row in rows] != [*lengths, 2] or max(abs(number) for row in rows for number in row) > _LARGEST:
+    if [len(row) for row in rows] != [*lengths, 2] or max(
+        abs(number) for row in rows for number in row
+    ) > _MAX_CONFIG_VALUE:
         raise UsageError("deck: these are not the rows that restore writes; leave the key out to use the kernel alone")
     linear, detail, *by_contrast, (black, white) = rows
     taps = [np.array(part, np.float32) for part in (linear, detail, by_contrast)]

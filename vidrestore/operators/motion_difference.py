@@ -16,7 +16,8 @@ class MotionDifference(Operator):
     arity = 2
 
     def __init__(self, flow: Floats, shape: tuple[int, int]) -> None:
-        self.flow, self.shape = flow, shape
+        self.flow = flow
+        self.shape = shape
 
     def apply(self, frames: Sequence[Floats]) -> Floats:
         moved = warp(frames[1][0], self.flow)
@@ -37,6 +38,6 @@ class MotionDifference(Operator):
         columns = warp_adjoint(np.ones(self.shape, np.float32), self.flow, absolute=True)
         return 1 + warp(columns, self.flow, absolute=True)
 
-    def majorants(self, weights: Diagonal) -> list[Diagonal]:
+    def compute_majorants(self, weights: Diagonal) -> list[Diagonal]:
         rows = warp(np.ones(self.shape, np.float32), self.flow, absolute=True)
         return [weights, warp_adjoint(rows * weights, self.flow, absolute=True)]

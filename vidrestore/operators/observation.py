@@ -6,7 +6,7 @@ import numpy as np
 
 from vidrestore.frames import Floats
 from vidrestore.operators.blur import blur, blur_adjoint
-from vidrestore.operators.sampling import decimate, decimate_adjoint, field_rows, field_rows_adjoint
+from vidrestore.operators.sampling import decimate, decimate_adjoint, field_rows, insert_field_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +19,7 @@ class Observation:
     parity: int | None = None
 
     def apply(self, plane: Floats) -> Floats:
-        """The samples of a plane, in a new array."""
+        """Return the samples of a plane, in a new array."""
         if self.kernel is None:
             return np.array(field_rows(decimate(plane, self.scale), self.parity), order="C")
         if self.rows_are_independent:
@@ -27,11 +27,11 @@ class Observation:
         return np.ascontiguousarray(field_rows(decimate(blur(plane, self.kernel), self.scale), self.parity))
 
     def adjoint(self, samples: Floats) -> Floats:
-        """The transpose of `apply`. The identity gives back the array that it was given."""
+        """Apply the transpose of `apply`. The identity returns the array that it was given."""
         height = self.shape[0] // self.scale
         if self.kernel is not None and self.rows_are_independent:
-            return field_rows_adjoint(blur_adjoint(samples, self.kernel), self.parity, height)
-        plane = decimate_adjoint(field_rows_adjoint(samples, self.parity, height), self.scale)
+            return insert_field_rows(blur_adjoint(samples, self.kernel), self.parity, height)
+        plane = decimate_adjoint(insert_field_rows(samples, self.parity, height), self.scale)
         return plane if self.kernel is None else blur_adjoint(plane, self.kernel)
 
     @property

@@ -13,7 +13,8 @@ from numba.extending import models, register_model
 
 intrinsic: Any = extending.intrinsic  # its stubs count the typing context as an argument
 LANES = 16
-_FLOATS, _WORDS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.IntType(32), LANES)
+_FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_WORDS = ir.VectorType(ir.IntType(32), LANES)
 
 
 class _Vector(types.Type):
@@ -30,50 +31,50 @@ class _VectorModel(models.PrimitiveModel):
 _VECTOR = _Vector()
 
 
-def _holds(array: Any, *kinds: Any) -> bool:
+def _is_array_of(array: Any, *kinds: Any) -> bool:
     return isinstance(array, types.Array) and array.dtype in kinds and array.layout == "C"
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any, lanes: int = LANES) -> Any:
+def _emit_address(context: Any, builder: Any, signature: Any, arguments: Any, lanes: int = LANES) -> Any:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     vector = ir.VectorType(context.get_data_type(signature.args[0].dtype), lanes)
     return builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
 
 
-def _pick(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
+def _emit_shuffle(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
     return builder.shuffle_vector(first, second, ir.VectorType(ir.IntType(32), len(lanes))(list(lanes)))
 
 
-def _spread(builder: Any, scalar: Any) -> Any:
+def _emit_broadcast(builder: Any, scalar: Any) -> Any:
     first = builder.insert_element(_FLOATS(ir.Undefined), scalar, ir.IntType(32)(0))
-    return _pick(builder, first, first, [0] * LANES)
+    return _emit_shuffle(builder, first, first, [0] * LANES)
 
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
-    """`array.flat[index : index + 16]`, of float32 or int16."""
+    """Load `array.flat[index : index + 16]`, of float32 or int16."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = builder.load(_address(context, builder, signature, arguments), align=1)
+        vector = builder.load(_emit_address(context, builder, signature, arguments), align=1)
         return vector if array.dtype == types.float32 else builder.sitofp(vector, _FLOATS)
 
-    return (_VECTOR(array, types.intp), generate) if _holds(array, types.float32, types.int16) else None
+    return (_VECTOR(array, types.intp), generate) if _is_array_of(array, types.float32, types.int16) else None
 
 
 @intrinsic
 def load_per_row(_: Any, array: Any, index: Any) -> Any:
-    """The block whose rows are filled with `array.flat[index : index + 4]`."""
+    """Load the block whose four rows are filled with `array.flat[index : index + 4]`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        four = builder.load(_address(context, builder, signature, arguments, 4), align=1)
-        return _pick(builder, four, four, [lane // 4 for lane in range(LANES)])
+        four = builder.load(_emit_address(context, builder, signature, arguments, 4), align=1)
+        return _emit_shuffle(builder, four, four, [lane // 4 for lane in range(LANES)])
 
-    return (_VECTOR(array, types.intp), generate) if _holds(array, types.float32) else None
+    return (_VECTOR(array, types.intp), generate) if _is_array_of(array, types.float32) else None
 
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
-    """`array.flat[index : index + 16] = vector`, of float32; or rounded and clipped, of int16 or uint8."""
+    """Store a vector at `array.flat[index : index + 16]`: as float32, or rounded and clipped to int16 or uint8."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         values = arguments[2]
@@ -86,70 +87,76 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
             )
             whole = builder.fptosi(builder.call(rint, [values]), _WORDS)
             values = builder.trunc(whole, ir.VectorType(ir.IntType(array.dtype.bitwidth), LANES))
-        builder.store(values, _address(context, builder, signature, arguments), align=1)
+        builder.store(values, _emit_address(context, builder, signature, arguments), align=1)
 
-    supported = _holds(array, types.float32, types.int16, types.uint8)
+    supported = _is_array_of(array, types.float32, types.int16, types.uint8)
     return (types.none(array, types.intp, _VECTOR), generate) if supported else None
 
 
 @intrinsic
 def load_block(_: Any, plane: Any, index: Any, stride: Any) -> Any:
-    """The block whose rows start at `index` and lie `stride` apart."""
+    """Load the 4x4 block whose rows start at `index` and lie `stride` apart."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        a, b, c, d = (builder.load(row, align=1) for row in _rows(context, builder, signature, arguments))
-        return _pick(builder, _pick(builder, a, b, range(8)), _pick(builder, c, d, range(8)), range(LANES))
+        a, b, c, d = (builder.load(row, align=1) for row in _emit_row_addresses(context, builder, signature, arguments))
+        return _emit_shuffle(
+            builder, _emit_shuffle(builder, a, b, range(8)), _emit_shuffle(builder, c, d, range(8)), range(LANES)
+        )
 
-    return (_VECTOR(plane, types.intp, types.intp), generate) if _holds(plane, types.float32) else None
+    return (_VECTOR(plane, types.intp, types.intp), generate) if _is_array_of(plane, types.float32) else None
 
 
 @intrinsic
 def store_block(_: Any, plane: Any, index: Any, stride: Any, block: Any) -> Any:
-    """The reverse of `load_block`."""
+    """Store a 4x4 block, as the reverse of `load_block`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        for number, row in enumerate(_rows(context, builder, signature, arguments)):
-            builder.store(_pick(builder, arguments[3], arguments[3], range(4 * number, 4 * number + 4)), row, align=1)
+        for number, row in enumerate(_emit_row_addresses(context, builder, signature, arguments)):
+            builder.store(
+                _emit_shuffle(builder, arguments[3], arguments[3], range(4 * number, 4 * number + 4)), row, align=1
+            )
 
-    return (types.none(plane, types.intp, types.intp, _VECTOR), generate) if _holds(plane, types.float32) else None
+    return (
+        (types.none(plane, types.intp, types.intp, _VECTOR), generate) if _is_array_of(plane, types.float32) else None
+    )
 
 
-def _rows(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+def _emit_row_addresses(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
     plane, index, stride = arguments[:3]
     starts = [builder.add(index, builder.mul(stride, stride.type(row))) for row in range(4)]
-    return [_address(context, builder, signature, (plane, start), 4) for start in starts]
+    return [_emit_address(context, builder, signature, (plane, start), 4) for start in starts]
 
 
 @intrinsic(prefer_literal=True)
-def window(_: Any, rows: Any, column: Any) -> Any:
-    """The block that starts at a constant `column` of four rows."""
+def extract_block(_: Any, rows: Any, column: Any) -> Any:
+    """Return the 4x4 block that starts at a constant `column` of four row vectors."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         a, b, c, d = cgutils.unpack_tuple(builder, arguments[0], 4)
         start = max(0, column.literal_value - 4)  # the first five windows share their halves
         halves = [*range(start, start + 8), *range(LANES + start, LANES + start + 8)]
         lanes = [8 * row + column.literal_value - start + x for row in range(4) for x in range(4)]
-        return _pick(builder, _pick(builder, a, b, halves), _pick(builder, c, d, halves), lanes)
+        return _emit_shuffle(builder, _emit_shuffle(builder, a, b, halves), _emit_shuffle(builder, c, d, halves), lanes)
 
     return (_VECTOR(rows, column), generate) if isinstance(column, types.IntegerLiteral) else None
 
 
 @intrinsic
 def filled(_: Any, value: Any) -> Any:
-    """`value` in every lane."""
+    """Return a vector with `value` in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _spread(builder, arguments[0])
+        return _emit_broadcast(builder, arguments[0])
 
     return _VECTOR(types.float32), generate
 
 
 @intrinsic
 def add_product(_: Any, total: Any, weight: Any, vector: Any) -> Any:
-    """`total + weight * vector`, where the weight is a number or a vector."""
+    """Return `total + weight * vector`, where the weight is a number or a vector."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        weights = arguments[1] if weight == _VECTOR else _spread(builder, arguments[1])
+        weights = arguments[1] if weight == _VECTOR else _emit_broadcast(builder, arguments[1])
         flags = ["contract", "nsz"]
         return builder.fadd(arguments[0], builder.fmul(weights, arguments[2], flags=flags), flags=flags)
 
@@ -157,8 +164,8 @@ def add_product(_: Any, total: Any, weight: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def quotient(_: Any, above: Any, below: Any) -> Any:
-    """`above / below`."""
+def divide_lanes(_: Any, above: Any, below: Any) -> Any:
+    """Return `above / below`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.fdiv(*arguments)
@@ -168,7 +175,7 @@ def quotient(_: Any, above: Any, below: Any) -> Any:
 
 @intrinsic
 def magnitude(_: Any, vector: Any) -> Any:
-    """`abs(vector)`."""
+    """Return `abs(vector)`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         bits = builder.bitcast(arguments[0], _WORDS)
@@ -179,7 +186,7 @@ def magnitude(_: Any, vector: Any) -> Any:
 
 @intrinsic
 def rough_log2(_: Any, vector: Any) -> Any:
-    """`log2(vector)` at the powers of two, and straight between them, which is how a float's bits count."""
+    """Approximate `log2(vector)` from the floats' bits: exact at the powers of two, and linear between them."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         bits = builder.sub(builder.bitcast(arguments[0], _WORDS), _WORDS([127 << 23] * LANES))
@@ -190,7 +197,7 @@ def rough_log2(_: Any, vector: Any) -> Any:
 
 @intrinsic
 def with_sign(_: Any, vector: Any, signs: Any) -> Any:
-    """`copysign(vector, signs)`, for a vector that is not negative."""
+    """Return `copysign(vector, signs)`, for a vector that is not negative."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         bits, others = (builder.bitcast(argument, _WORDS) for argument in arguments)
@@ -200,12 +207,12 @@ def with_sign(_: Any, vector: Any, signs: Any) -> Any:
 
 
 @intrinsic
-def interleaved(_: Any, first: Any, second: Any) -> Any:
-    """Two blocks whose rows take turns from these: one from the rows' left halves, and one from their right halves."""
+def interleave_blocks(_: Any, first: Any, second: Any) -> Any:
+    """Interleave two blocks' columns, and return one block from the left halves and one from the right halves."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         left = [lane // 4 * 4 + lane % 4 // 2 + lane % 2 * LANES for lane in range(LANES)]
-        halves = [_pick(builder, arguments[0], arguments[1], [lane + side for lane in left]) for side in (0, 2)]
+        halves = [_emit_shuffle(builder, arguments[0], arguments[1], [lane + side for lane in left]) for side in (0, 2)]
         return context.make_tuple(builder, signature.return_type, halves)
 
     return types.UniTuple(_VECTOR, 2)(_VECTOR, _VECTOR), generate

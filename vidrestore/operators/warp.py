@@ -4,6 +4,7 @@ One vector for a block makes the interpolation separable, so a six-tap Lanczos f
 that a bicubic one dulls, costs less than a bilinear warp with a vector for each pixel.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,55 +12,58 @@ from numpy.typing import NDArray
 
 from vidrestore.compiled import loop
 from vidrestore.frames import Floats
-from vidrestore.operators.simd import LANES, add_product, filled, load, load_block, store, store_block, window
+from vidrestore.operators.simd import LANES, add_product, extract_block, filled, load, load_block, store, store_block
 
-BLOCK = 4
+BLOCK = 4  # pixels a side
 TAPS = 6
-PHASES = 128
+PHASES = 128  # sub-pixel positions
 _PATCH = BLOCK + TAPS - 1
 
 
-def _lanczos_table() -> Floats:
+def _build_lanczos_table() -> Floats:
     distance = np.arange(TAPS) - 2 - np.arange(PHASES)[:, None] / PHASES
     taps = np.sinc(distance) * np.sinc(distance / 3)
     taps[0] = distance[0] == 0
     return (taps / taps.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
-LANCZOS = _lanczos_table()
+LANCZOS = _build_lanczos_table()
 _TABLES = {False: LANCZOS, True: np.abs(LANCZOS)}
 
 
 def block_shape(shape: tuple[int, ...]) -> tuple[int, int]:
-    """The blocks down and across a plane."""
-    return -(-shape[0] // BLOCK), -(-shape[1] // BLOCK)
+    """Return how many 4x4 blocks cover a plane, down and across."""
+    return math.ceil(shape[0] / BLOCK), math.ceil(shape[1] / BLOCK)
 
 
-def per_pixel(blocks: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
-    """A value for each block, repeated over its pixels."""
+def expand_blocks(blocks: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+    """Repeat each block's value over its pixels, giving a plane of `shape`."""
     return np.ascontiguousarray(blocks.repeat(BLOCK, axis=0).repeat(BLOCK, axis=1)[: shape[0], : shape[1]])
 
 
 def warp(other: Floats, flow: Floats, *, absolute: bool = False) -> Floats:
-    """`other` at each pixel plus its block's (dx, dy), with mirrored borders. `absolute` drops the taps' signs."""
+    """Return the plane `other`, sampled at each pixel plus its block's motion vector, with mirrored borders.
+
+    `flow` is (block rows, block columns, 2), holding (dx, dy) in pixels. `absolute` drops the taps' signs.
+    """
     out = np.empty(other.shape, np.float32)
     if flow.shape[:2] != block_shape(other.shape):
         raise ValueError(f"a flow of {flow.shape} does not fit a plane of {other.shape}")
-    _warp(np.ascontiguousarray(other), np.ascontiguousarray(flow), _TABLES[absolute], out)
+    _warp_blocks(np.ascontiguousarray(other), np.ascontiguousarray(flow), _TABLES[absolute], out)
     return out
 
 
 def warp_adjoint(residual: Floats, flow: Floats, *, absolute: bool = False) -> Floats:
-    """The exact adjoint of `warp`."""
+    """Apply the exact transpose of `warp`."""
     if flow.shape[:2] != block_shape(residual.shape):
         raise ValueError(f"a flow of {flow.shape} does not fit a plane of {residual.shape}")
     out = np.zeros(residual.shape, np.float32)
-    _warp_adjoint(np.ascontiguousarray(residual), np.ascontiguousarray(flow), _TABLES[absolute], out)
+    _add_warp_adjoint(np.ascontiguousarray(residual), np.ascontiguousarray(flow), _TABLES[absolute], out)
     return out
 
 
 @loop
-def _mirrored(index: int, size: int) -> int:
+def _mirror_index(index: int, size: int) -> int:
     if 0 <= index < size:
         return index
     index %= 2 * size
@@ -67,20 +71,20 @@ def _mirrored(index: int, size: int) -> int:
 
 
 @loop
-def _split(start: int, shift: float) -> tuple[int, int]:
-    """The first sample that a block's filter reads, and the filter's phase."""
+def _split_position(start: int, shift: float) -> tuple[int, int]:
+    """Return the first sample that a block's filter reads, and the filter's sub-pixel phase."""
     steps: Any = np.int32(np.floor(shift * np.float32(PHASES) + np.float32(0.5)))
     return start + steps // PHASES - 2, steps % PHASES
 
 
 @loop
-def _taps(table: Floats, phase: int) -> tuple[float, ...]:
+def _get_taps(table: Floats, phase: int) -> tuple[float, ...]:
     row = np.uint64(phase)
     return table[row, 0], table[row, 1], table[row, 2], table[row, 3], table[row, 4], table[row, 5]
 
 
 @loop
-def _filter(source: Floats, at: int, stride: int, taps: tuple[float, ...]) -> Any:
+def _apply_taps(source: Floats, at: int, stride: int, taps: tuple[float, ...]) -> Any:
     total = filled(0)
     for tap in range(TAPS):
         total = add_product(total, taps[tap], load(source, at + tap * stride))
@@ -88,34 +92,34 @@ def _filter(source: Floats, at: int, stride: int, taps: tuple[float, ...]) -> An
 
 
 @loop
-def _interpolate(
+def _interpolate_blocks(
     source: Floats, stride: int, orders: NDArray[np.int32], table: Floats, out: Floats
 ) -> NDArray[np.intp]:
-    """For each block, `orders` holds where its patch starts, and its phases across and down.
+    """Interpolate a row of blocks into `out`, and return the numbers of those skipped.
 
-    Blocks that start at -1 are skipped, and their numbers returned.
+    For each block, `orders` holds where its patch starts (-1 to skip it), and its phases across and down.
     """
     skipped, count = np.empty(orders.shape[1], np.intp), 0
     for j in range(orders.shape[1]):
-        at, down = orders[0, j], _taps(table, orders[2, j])
+        at, down = orders[0, j], _get_taps(table, orders[2, j])
         if at < 0:
             skipped[count], count = j, count + 1
             continue
         rows = (
-            _filter(source, at, stride, down), _filter(source, at + stride, stride, down),
-            _filter(source, at + 2 * stride, stride, down), _filter(source, at + 3 * stride, stride, down),
+            _apply_taps(source, at, stride, down), _apply_taps(source, at + stride, stride, down),
+            _apply_taps(source, at + 2 * stride, stride, down), _apply_taps(source, at + 3 * stride, stride, down),
         )  # fmt: skip
-        a, b, c, d, e, f = _taps(table, orders[1, j])
-        first = add_product(add_product(filled(0), a, window(rows, 0)), b, window(rows, 1))
-        first = add_product(first, c, window(rows, 2))
-        second = add_product(add_product(filled(0), d, window(rows, 3)), e, window(rows, 4))
-        store(out, j * LANES, add_product(first, 1, add_product(second, f, window(rows, 5))))
+        a, b, c, d, e, f = _get_taps(table, orders[1, j])
+        first = add_product(add_product(filled(0), a, extract_block(rows, 0)), b, extract_block(rows, 1))
+        first = add_product(first, c, extract_block(rows, 2))
+        second = add_product(add_product(filled(0), d, extract_block(rows, 3)), e, extract_block(rows, 4))
+        store(out, j * LANES, add_product(first, 1, add_product(second, f, extract_block(rows, 5))))
     return skipped[:count]
 
 
 @loop
 def fetch_blocks(source: Floats, vectors: Floats, y: int, table: Floats, out: Floats) -> None:
-    """The row of blocks that starts at row `y`, warped, with the 16 pixels of each block together.
+    """Warp the row of blocks that starts at row `y` into `out` (blocks, 16).
 
     All addresses are worked out first, so that no load waits for arithmetic.
     """
@@ -124,42 +128,42 @@ def fetch_blocks(source: Floats, vectors: Floats, y: int, table: Floats, out: Fl
     starts, phases_x, phases_y = orders[0], orders[1], orders[2]
     last = source.size - (_PATCH - 1) * width - LANES
     for j in range(columns):
-        left, phases_x[j] = _split(j * BLOCK, shifts[2 * j])
-        top, phases_y[j] = _split(y, shifts[2 * j + 1])
+        left, phases_x[j] = _split_position(j * BLOCK, shifts[2 * j])
+        top, phases_y[j] = _split_position(y, shifts[2 * j + 1])
         inside = (top >= 0) & (left >= 0) & (left <= width - _PATCH) & (top * width + left <= last)
         starts[j] = top * width + left if inside else -1
-    _fetch_at_edges(source, vectors, y, _interpolate(source, width, orders, table, out), table, out)
+    _fetch_at_edges(source, vectors, y, _interpolate_blocks(source, width, orders, table, out), table, out)
 
 
 @loop
 def _fetch_at_edges(
     source: Floats, vectors: Floats, y: int, blocks: NDArray[np.intp], table: Floats, out: Floats
 ) -> None:
-    """The `blocks` whose patches cross an edge, from mirrored copies of those."""
+    """Warp the `blocks` whose patches cross an edge, from mirrored copies of those patches."""
     height, width = source.shape
     patches, columns = np.zeros((len(blocks) * _PATCH, LANES), np.float32), np.empty(_PATCH, np.uint64)
     orders, fetched = np.empty((3, len(blocks)), np.int32), np.empty((len(blocks), LANES), np.float32)
     for n in range(len(blocks)):
         j, orders[0, n] = blocks[n], n * _PATCH * LANES
-        left, orders[1, n] = _split(j * BLOCK, vectors[j, 0])
-        top, orders[2, n] = _split(y, vectors[j, 1])
+        left, orders[1, n] = _split_position(j * BLOCK, vectors[j, 0])
+        top, orders[2, n] = _split_position(y, vectors[j, 1])
         for c in range(_PATCH):
-            columns[c] = _mirrored(left + c, width)
+            columns[c] = _mirror_index(left + c, width)
         for r in range(_PATCH):
-            row, copy = _mirrored(top + r, height), n * _PATCH + r
+            row, copy = _mirror_index(top + r, height), n * _PATCH + r
             if 0 <= left <= width - LANES:
                 store(patches, copy * LANES, load(source, row * width + left))
             else:
                 for c in range(_PATCH):
                     patches[np.uint64(copy), c] = source[np.uint64(row), columns[c]]
-    _interpolate(patches, LANES, orders, table, fetched)
+    _interpolate_blocks(patches, LANES, orders, table, fetched)
     for n in range(len(blocks)):
         store(out, blocks[n] * LANES, load(fetched, n * LANES))
 
 
 @loop
 def read_blocks(plane: Floats, y: int, out: Floats) -> None:
-    """The row of blocks that starts at row `y`, as it stands. Beyond the plane, its edge is repeated."""
+    """Copy the row of blocks that starts at row `y` into `out` (blocks, 16). Beyond the plane, its edge repeats."""
     height, width = plane.shape
     whole = width // BLOCK if 0 <= y <= height - BLOCK else 0
     for j in range(whole):
@@ -173,7 +177,7 @@ def read_blocks(plane: Floats, y: int, out: Floats) -> None:
 
 @loop
 def write_blocks(blocks: Floats, y: int, plane: Floats) -> None:
-    """The reverse of `read_blocks`."""
+    """Copy a row of blocks (blocks, 16) into a plane, from row `y` on."""
     height, width = plane.shape
     whole = width // BLOCK if 0 <= y <= height - BLOCK else 0
     for j in range(whole):
@@ -185,7 +189,7 @@ def write_blocks(blocks: Floats, y: int, plane: Floats) -> None:
 
 
 @loop
-def _warp(source: Floats, flow: Floats, table: Floats, out: Floats) -> None:
+def _warp_blocks(source: Floats, flow: Floats, table: Floats, out: Floats) -> None:
     blocks = np.empty((flow.shape[1], LANES), np.float32)
     for i in range(len(flow)):
         fetch_blocks(source, flow[i], i * BLOCK, table, blocks)
@@ -193,8 +197,8 @@ def _warp(source: Floats, flow: Floats, table: Floats, out: Floats) -> None:
 
 
 @loop
-def _warp_adjoint(residual: Floats, flow: Floats, table: Floats, out: Floats) -> None:
-    """The transpose of a filter is the reversed filter, run over the block with zeros around it."""
+def _add_warp_adjoint(residual: Floats, flow: Floats, table: Floats, out: Floats) -> None:
+    """Add the warp's transpose to `out`: the reversed filter, run over each block with zeros around it."""
     height, width = residual.shape
     margin = TAPS - 1
     padded = np.zeros((flow.shape[1], BLOCK, 2 * LANES), np.float32)
@@ -205,16 +209,16 @@ def _warp_adjoint(residual: Floats, flow: Floats, table: Floats, out: Floats) ->
             for x in range(width):
                 padded[x // BLOCK, r, margin + x % BLOCK] = residual[y + r, x] if y + r < height else 0
         for j in range(flow.shape[1]):
-            left, phase_x = _split(j * BLOCK, flow[i, j, 0])
-            top, phase_y = _split(y, flow[i, j, 1])
-            across, down = _taps(table, phase_x)[::-1], _taps(table, phase_y)[::-1]
+            left, phase_x = _split_position(j * BLOCK, flow[i, j, 0])
+            top, phase_y = _split_position(y, flow[i, j, 1])
+            across, down = _get_taps(table, phase_x)[::-1], _get_taps(table, phase_y)[::-1]
             for r in range(BLOCK):
-                store(spread, (margin + r) * LANES, _filter(padded, (j * BLOCK + r) * 2 * LANES, 1, across))
+                store(spread, (margin + r) * LANES, _apply_taps(padded, (j * BLOCK + r) * 2 * LANES, 1, across))
             for r in range(_PATCH):
-                row, total = _mirrored(top + r, height), _filter(spread, r * LANES, LANES, down)
+                row, total = _mirror_index(top + r, height), _apply_taps(spread, r * LANES, LANES, down)
                 if 0 <= left <= width - LANES:
                     store(out, row * width + left, add_product(load(out, row * width + left), 1, total))
                 else:
                     store(line, 0, total)
                     for c in range(_PATCH):
-                        out[row, _mirrored(left + c, width)] += line[c]
+                        out[row, _mirror_index(left + c, width)] += line[c]

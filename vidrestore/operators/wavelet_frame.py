@@ -18,11 +18,13 @@ class WaveletFrame(Operator):
     """
 
     def __init__(self, wavelet: str, levels: int, shape: tuple[int, int]) -> None:
-        self.wavelet, self.levels, self.shape = pywt.Wavelet(wavelet), levels, shape
+        self.wavelet = pywt.Wavelet(wavelet)
+        self.levels = levels
+        self.shape = shape
         self._margins = [(0, 2**levels - side % 2**levels) for side in shape]
 
     def apply(self, frames: Sequence[Floats]) -> Floats:
-        return self._bands(np.pad(frames[0][0], self._margins), self.wavelet)
+        return self._compute_bands(np.pad(frames[0][0], self._margins), self.wavelet)
 
     def add_adjoint(self, values: Floats, frames: Sequence[Floats], gains: Sequence[float]) -> None:
         details = [tuple(values[first : first + 3]) for first in range(1, len(values), 3)]
@@ -39,8 +41,8 @@ class WaveletFrame(Operator):
         margin = np.pad(np.zeros(self.shape, np.float32), self._margins, constant_values=1)
         reach = pywt.Wavelet(filter_bank=np.abs(self.wavelet.filter_bank))
         reach.orthogonal = True
-        return (self._bands(margin, reach) == 0).astype(np.float32)
+        return (self._compute_bands(margin, reach) == 0).astype(np.float32)
 
-    def _bands(self, padded: Floats, wavelet: pywt.Wavelet) -> Floats:
+    def _compute_bands(self, padded: Floats, wavelet: pywt.Wavelet) -> Floats:
         coarse, *levels = pywt.swt2(padded, wavelet, self.levels, trim_approx=True, norm=True)
         return np.array([coarse, *(band for level in levels for band in level)], np.float32)

@@ -1,4 +1,4 @@
-"""Work on a thread of its own, beside the main one. Neither kind holds up an interrupted process."""
+"""Run a function or a generator on a daemon thread, which does not hold up an interrupted process."""
 
 import threading
 from collections.abc import Callable, Generator
@@ -11,6 +11,7 @@ Item = TypeVar("Item")
 
 
 def in_background(work: Callable[[], Item]) -> Future[Item]:
+    """Start `work` on a thread of its own, and return the future of its result."""
     future: Future[Item] = Future()
 
     def run() -> None:
@@ -24,7 +25,7 @@ def in_background(work: Callable[[], Item]) -> Future[Item]:
 
 
 def ahead(items: Generator[Item], count: int) -> Generator[Item]:
-    """The same items, made up to `count` before they are asked for."""
+    """Yield the same items, made on another thread up to `count` before they are asked for."""
     made: Queue[tuple[Item] | None] = Queue(count)
     stopping = threading.Event()
 

@@ -1,4 +1,4 @@
-"""Which processes a launcher started, and so which ranks this one works with."""
+"""Detect an MPI launcher (mpiexec or srun) from the environment, and start MPI only if there is one."""
 
 import os
 from functools import cache
@@ -15,22 +15,22 @@ _LAUNCHERS = (
     (None, "PMI_ID"),
     ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
 )
-_SWITCH = "VIDRESTORE_MPI"
+_MPI_SWITCH = "VIDRESTORE_MPI"
 
 
 def launched_rank() -> int:
-    """Which process this is by its launcher's account, which holds even if MPI fails to start."""
-    return _launched()[0]
+    """Return this process's rank according to its launcher, which holds even if MPI fails to start."""
+    return _read_launcher_variables()[0]
 
 
 @cache
 def world() -> Ranks:
-    """This process's ranks. MPI is loaded only if a launcher started more than one."""
-    rank, size = _launched()
+    """Return the ranks that this process works with. MPI is loaded only if a launcher started more than one."""
+    rank, size = _read_launcher_variables()
     if size == 1:
         return Ranks()
     launched = f"{size or 'MPI'} processes were launched"
-    way_out = f"For processes that work on different files, set {_SWITCH}=0"
+    way_out = f"For processes that work on different files, set {_MPI_SWITCH}=0"
     try:
         from vidrestore.parallel.mpi import MpiRanks, world_size
     except (ImportError, RuntimeError):
@@ -46,12 +46,13 @@ def world() -> Ranks:
 
 
 def thread_count(config: Config) -> int:
-    """The threads asked for, or this rank's share of the cores."""
+    """Return the number of threads asked for, or this rank's share of the cores."""
     return world().threads if config.threads == "auto" else config.threads
 
 
-def _launched() -> tuple[int, int | None]:
-    if os.environ.get(_SWITCH) != "0":
+def _read_launcher_variables() -> tuple[int, int | None]:
+    """Return this process's rank and the number of ranks, which is None if only MPI knows it."""
+    if os.environ.get(_MPI_SWITCH) != "0":
         for size, rank in _LAUNCHERS:
             if os.environ.get(rank, "").isdecimal():
                 if size is None and "PMI_PORT" in os.environ:

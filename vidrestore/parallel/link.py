@@ -1,4 +1,4 @@
-"""What a rank can say to its two neighbours, and a twin of that for threads of one process."""
+"""Message channels between a rank and its two neighbours, with a stand-in for threads of one process."""
 
 import copy
 from dataclasses import dataclass
@@ -6,8 +6,8 @@ from queue import SimpleQueue
 from typing import Any, Protocol
 
 
-class End(Protocol):
-    """One end of an ordered line to a neighbour. Sending never waits for the neighbour; receiving does."""
+class ChannelEnd(Protocol):
+    """One end of an ordered channel to a neighbour. Sending never waits for the neighbour; receiving does."""
 
     def send(self, message: Any) -> None: ...
 
@@ -16,11 +16,11 @@ class End(Protocol):
 
 @dataclass(frozen=True)
 class Link:
-    """The lines to the ranks that own the frames just before and just after this rank's. None where there is none."""
+    """The channels to the ranks that own the frames just before and just after this rank's, where there are any."""
 
     rank: int
-    previous: End | None = None
-    next: End | None = None
+    previous: ChannelEnd | None = None
+    next: ChannelEnd | None = None
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,8 @@ class _QueueEnd:
         return self.incoming.get()
 
 
-def local_links(count: int) -> list[Link]:
-    """A chain of links inside one process. Each must be used on a thread of its own."""
+def make_local_links(count: int) -> list[Link]:
+    """Return a chain of links inside one process. Each must be used on a thread of its own."""
     lines: list[tuple[SimpleQueue[Any], SimpleQueue[Any]]] = [(SimpleQueue(), SimpleQueue()) for _ in range(count - 1)]
     return [
         Link(

@@ -1,4 +1,4 @@
-"""The margins on each side of a rank's run, taken from the neighbours that own them."""
+"""Halo exchange: a rank gets the frames on each side of its own run from the neighbours that own them."""
 
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
@@ -6,22 +6,23 @@ from contextlib import closing
 from itertools import chain, islice
 from typing import Any, TypeVar
 
-from vidrestore.parallel.link import End, Link
+from vidrestore.parallel.link import ChannelEnd, Link
 
 Frame = TypeVar("Frame")
 
-_Part = tuple[range, Generator[Any]]
+_FrameRun = tuple[range, Generator[Any]]
 """Some frame numbers, and as many of those frames as the input has."""
 
 
 def widened(own: range, margin: int) -> range:
+    """Return a range of frames with `margin` more on each side, but none before frame 0."""
     return range(max(own.start - margin, 0), own.stop + margin)
 
 
 def with_margins(
     read: Callable[[range], Generator[Frame]], own: range, margin: int, link: Link | None
 ) -> Generator[Frame]:
-    """The frames of `widened(own, margin)`, as far as the input has them. Each of a rank's own is read once.
+    """Return the frames of `widened(own, margin)`, as far as the input has them. A rank's own are read once.
 
     The exchange is over when this returns, so another thread may take the frames. Until it does, they are held: a
     margin on each side of a border. What no neighbour owns, as beside a finished chunk, is read here.
@@ -32,39 +33,41 @@ def with_margins(
 
     last = own[-margin:] if link.next else own[len(own) :]
     tail = deque(read(last))
-    _send(link.next, last, tail)
+    _send_frames(link.next, last, tail)
 
     first = range(own.start, min(own.start + margin, last.start) if link.previous else own.start)
     body = read(range(own.start, last.start))
     head = deque(islice(body, len(first)))
-    _send(link.previous, own[:margin], chain(head, tail) if len(head) == len(first) else head)
+    _send_frames(link.previous, own[:margin], chain(head, tail) if len(head) == len(first) else head)
 
-    before, after = _receive(link.previous, own[:0]), _receive(link.next, own[len(own) :])
-    earlier, later = range(context.start, before[0].start), range(after[0].stop, context.stop)
-    parts = [(first, _spending(head)), (range(first.stop, last.start), body), (last, _spending(tail))]
-    return _joined([(earlier, read(earlier)), before, *parts, after, (later, read(later))])
+    before = _receive_frames(link.previous, own[:0])
+    after = _receive_frames(link.next, own[len(own) :])
+    earlier = range(context.start, before[0].start)
+    later = range(after[0].stop, context.stop)
+    parts = [(first, _drain_frames(head)), (range(first.stop, last.start), body), (last, _drain_frames(tail))]
+    return _join_parts([(earlier, read(earlier)), before, *parts, after, (later, read(later))])
 
 
-def _send(end: End | None, numbers: range, frames: Iterable[Any]) -> None:
-    """A message for each frame, so that none grows too large for MPI."""
+def _send_frames(end: ChannelEnd | None, numbers: range, frames: Iterable[Any]) -> None:
+    """Send the frames in a message each, so that none grows too large for MPI."""
     if end:
         frames = list(islice(frames, len(numbers)))
         for message in ((numbers, len(frames)), *frames):
             end.send(message)
 
 
-def _receive(end: End | None, nothing: range) -> _Part:
+def _receive_frames(end: ChannelEnd | None, nothing: range) -> _FrameRun:
     numbers, count = end.receive() if end else (nothing, 0)
-    return numbers, _spending(deque(end.receive() for _ in range(count)) if end else deque())
+    return numbers, _drain_frames(deque(end.receive() for _ in range(count)) if end else deque())
 
 
-def _spending(frames: deque[Frame]) -> Generator[Frame]:
+def _drain_frames(frames: deque[Frame]) -> Generator[Frame]:
     while frames:
         yield frames.popleft()
 
 
-def _joined(parts: Iterable[_Part]) -> Generator[Any]:
-    """The input ends in the first part that comes out short."""
+def _join_parts(parts: Iterable[_FrameRun]) -> Generator[Any]:
+    """Yield the parts' frames in turn. The input ends in the first part that comes out short."""
     for numbers, frames in parts:
         count = 0
         with closing(frames):

@@ -1,4 +1,4 @@
-"""A stream's items, each with its neighbours."""
+"""A sliding window over a stream, for stages that need the frames around each frame."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -8,7 +8,7 @@ Item = TypeVar("Item")
 
 
 def with_neighbours(items: Iterable[Item], reach: int) -> Iterator[tuple[list[Item], Item, list[Item]]]:
-    """Each item between up to `reach` items before it and up to `reach` after it, all in the stream's order."""
+    """Yield (before, item, after) for each item, with up to `reach` items on each side, in the stream's order."""
     before: deque[Item] = deque(maxlen=reach)
     ahead: deque[Item] = deque()
 

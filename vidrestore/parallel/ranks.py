@@ -1,4 +1,4 @@
-"""What the processes of a job do together, as one process alone does it."""
+"""The collective operations of a job's ranks, as a single process does them. `mpi.MpiRanks` does them over MPI."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,7 +9,7 @@ from vidrestore.parallel.threads import usable_cores
 
 
 class Ranks:
-    """One process alone. Its twin for MPI has the same methods."""
+    """The ranks of a job that has only one process."""
 
     rank = 0
     size = 1
@@ -20,15 +20,15 @@ class Ranks:
 
     @contextmanager
     def together(self) -> Iterator[None]:
-        """A block that every rank enters. If it fails on one, it soon fails on all, with the same error."""
+        """Enter a block with every rank. If it fails on one, it soon fails on all, with the same error."""
         yield
 
     def share(self, value: Any) -> Any:
-        """The first rank's value."""
+        """Broadcast: return the first rank's value on every rank."""
         return value
 
     def gather(self, value: Any) -> list[Any]:
-        """On the first rank, the value of each."""
+        """Return every rank's value on the first rank, and an empty list on the others."""
         return [value]
 
     def progress(self, frames: int) -> None:
@@ -36,5 +36,5 @@ class Ranks:
         self.on_progress(frames)
 
     def link(self, previous: bool, next: bool) -> Link | None:
-        """The lines to the neighbours named. One process alone has no link at all."""
+        """Return the channels to the neighbours asked for. A single process has no link at all."""
         return None

@@ -1,5 +1,6 @@
 """How frames are cut into chunks, and the chunks shared among ranks."""
 
+import math
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
@@ -9,28 +10,33 @@ OPEN = sys.maxsize // 4
 
 LONGEST_CHUNK = 250
 _SHORTEST_CHUNK = 10
-_CHUNKS_ALONE, _CHUNKS_A_RANK = 10, 5
+_CHUNKS_ALONE = 10
+_CHUNKS_PER_RANK = 5
 
 
 def chunk_starts(frames: int | None, ranks: int, step: int, length: int | None = None) -> list[int]:
-    """Where chunks start, at multiples of `step`. Unless a `length` is given, each rank gets the same number, and
-    enough of them that little is lost when a job is killed."""
+    """Return the first frame of each chunk, at multiples of `step`.
+
+    Unless a `length` is given, each rank gets the same number of chunks, and enough of them that little is lost when a
+    job is killed.
+    """
     if frames is None:
         return [0]
     if length:
         return list(range(0, frames, rounded_up(length, step)))
     share = frames // ranks
-    fewest = min(_CHUNKS_ALONE if ranks == 1 else _CHUNKS_A_RANK, share // _SHORTEST_CHUNK)
-    count = ranks * max(fewest, -(-share // LONGEST_CHUNK), 1)
+    fewest = min(_CHUNKS_ALONE if ranks == 1 else _CHUNKS_PER_RANK, share // _SHORTEST_CHUNK)
+    count = ranks * max(fewest, math.ceil(share / LONGEST_CHUNK), 1)
     return sorted({frames * index // count // step * step for index in range(count)})
 
 
 def rounded_up(length: int, step: int) -> int:
-    return -(-length // step) * step
+    """Round a length up to a multiple of `step`."""
+    return (length + step - 1) // step * step
 
 
 def pending(starts: Sequence[int], finished: Iterable[range], end: int = OPEN) -> list[range]:
-    """The chunks before `end` that are still to do. Finished ones may have been cut elsewhere."""
+    """Return the chunks before `end` that are still to do. Finished ones may have been cut elsewhere."""
     finished = sorted(finished, key=lambda chunk: chunk.start)
     chunks: list[range] = []
     position = 0
@@ -44,7 +50,7 @@ def pending(starts: Sequence[int], finished: Iterable[range], end: int = OPEN) -
 
 
 def share_of(chunks: Sequence[range], rank: int, ranks: int) -> list[list[range]]:
-    """A rank's chunks, as runs of adjoining ones. With more ranks than chunks, the last ranks have none."""
+    """Return a rank's chunks, as runs of adjoining ones. With more ranks than chunks, the last ranks have none."""
     busy = min(ranks, len(chunks))
     runs: list[list[range]] = []
     for chunk in chunks[len(chunks) * rank // busy : len(chunks) * (rank + 1) // busy] if rank < busy else ():
@@ -59,12 +65,13 @@ def adjoins_next(chunks: Sequence[range], rank: int, ranks: int) -> bool:
     """Whether a rank's first run ends where the next rank's first run starts."""
     if not 0 <= rank < ranks - 1:
         return False
-    own, following = share_of(chunks, rank, ranks), share_of(chunks, rank + 1, ranks)
+    own = share_of(chunks, rank, ranks)
+    following = share_of(chunks, rank + 1, ranks)
     return bool(own and following) and own[0][-1].stop == following[0][0].start
 
 
 def bounded(chunks: Iterable[range], length: int) -> Iterator[range]:
-    """The chunks, with an open one cut into as many of `length` frames as the reader takes."""
+    """Yield the chunks, with an open-ended one cut into as many of `length` frames as the reader takes."""
     for chunk in chunks:
         if chunk.stop == OPEN:
             yield from (range(start, start + length) for start in range(chunk.start, OPEN, length))

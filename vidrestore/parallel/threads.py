@@ -11,7 +11,7 @@ Result = TypeVar("Result")
 
 
 def usable_cores() -> set[int]:
-    """The cores that this process may run on."""
+    """Return the numbers of the cores that this process may run on."""
     return os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
 
 
@@ -30,7 +30,7 @@ class Workers:
             self._pool.shutdown(cancel_futures=True)
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-        """Like the built-in `map`, but working on up to `count` items beyond the one last given out."""
+        """Yield `function` of each item, in order, working on up to `count` items beyond the one last yielded."""
         if self._pool is None:
             yield from map(function, items)
             return

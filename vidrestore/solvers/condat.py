@@ -8,26 +8,29 @@ import numpy as np
 
 from vidrestore.config.model import Solve
 from vidrestore.frames import Floats
-from vidrestore.solvers.dual import DualBlock, most_on_a_frame
+from vidrestore.solvers.dual import DualBlock, count_most_terms_on_a_frame
 from vidrestore.solvers.forward_backward import is_plain_data, split
 from vidrestore.solvers.progress import Progress
 from vidrestore.terms.term import Objective
 
+CURVATURE_SHARE = 0.55
+"""A little over the 1/2 of L that convergence needs."""
 STEP = 0.5
 """The room that the dual steps get is 1 / (STEP * primal_step)."""
 
 
-def condat(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
-    """Every dual variable ascends from the same extrapolated frames; then the frames descend."""
-    smooth, rough = split(objective, is_plain_data)
-    blocks = [DualBlock(term, settings) for term in rough.terms]
+def solve_condat(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
+    """Minimise by Condat's method: every dual variable ascends from extrapolated frames, then the frames descend."""
+    smooth, prox_part = split(objective, is_plain_data)
+    blocks = [DualBlock(term, settings) for term in prox_part.terms]
     gradient = np.zeros_like(window)
-    curvatures = [term.majorant(term.frames[0], term.add_gradient(window, gradient)) for term in smooth]
+    curvatures = [term.compute_majorant(term.frames[0], term.add_gradient(window, gradient)) for term in smooth]
     room = 1 / (STEP * objective.primal_step)
-    step = 1 / (room + float(max(map(np.max, curvatures), default=0)) * 0.55)
-    rate = room / most_on_a_frame(rough.terms)
+    step = 1 / (room + float(max(map(np.max, curvatures), default=0)) * CURVATURE_SHARE)
+    rate = room / count_most_terms_on_a_frame(prox_part.terms)
 
-    dual_sum, ahead = np.zeros_like(window), window.copy()
+    dual_sum = np.zeros_like(window)
+    ahead = window.copy()
     while progress.continues(window):
         for block in blocks:
             block.term.add_adjoint(block.ascend(ahead, rate), dual_sum)

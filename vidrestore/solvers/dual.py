@@ -1,4 +1,7 @@
-"""The prox of a sum of terms, by dual block forward-backward (thesis algorithms 14, 15 and 17)."""
+"""The prox (proximity operator) of a sum of terms, by dual block forward-backward (thesis algorithms 14, 15, 17).
+
+Such a sum has no prox in closed form. Each term gets a dual variable, and a sweep updates those one at a time.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -10,7 +13,7 @@ from vidrestore.config.model import Solve
 from vidrestore.frames import Floats
 from vidrestore.operators.linear import Diagonal
 from vidrestore.terms.penalties import Convex
-from vidrestore.terms.term import Objective, Term, Window
+from vidrestore.terms.term import FrameWindow, Objective, Term
 
 RELAXATION = 1.25
 """The algorithms' gamma where the anchors follow the frames, which needs it under 4/3."""
@@ -18,7 +21,7 @@ ANCHORED_RELAXATION = 1.9
 """Their gamma where the anchors stay, which needs it under 2."""
 
 
-class Variant(Enum):
+class DualVariant(Enum):
     """The thesis's algorithms, by number."""
 
     BOUNDED = 14
@@ -34,14 +37,15 @@ class DualBlock:
 
     def __init__(self, term: Term, settings: Solve) -> None:
         assert isinstance(term.penalty, Convex)
-        self.term, self._penalty = term, term.penalty
+        self.term = term
+        self._penalty = term.penalty
         self.bound: Diagonal = term.operator.squared_norm if settings.preconditioner == "norm" else term.operator.bound
         if settings.preconditioner == "bound":
             self.bound = float(np.max(self.bound))
         self._dual: Floats | None = None
 
-    def ascend(self, window: Window, rate: float) -> Floats:
-        """One projected ascent step on y, of size `rate / bound`. Returns the change in y."""
+    def ascend(self, window: FrameWindow, rate: float) -> Floats:
+        """Take one projected ascent step on y, of size `rate / bound`, and return the change in y."""
         change = self.term.apply(window)
         if self._dual is None:
             self._dual = np.zeros_like(change)
@@ -49,8 +53,8 @@ class DualBlock:
         return change
 
 
-def most_on_a_frame(terms: Sequence[Term]) -> int:
-    """The most terms that share a frame: terms on different frames do not compete for a step."""
+def count_most_terms_on_a_frame(terms: Sequence[Term]) -> int:
+    """Count the most terms that share one frame. Terms on different frames do not compete for a step."""
     return max(Counter(frame for term in terms for frame in term.frames).values(), default=1)
 
 
@@ -62,20 +66,23 @@ class DualProx:
     """
 
     def __init__(
-        self, objective: Objective, window: Window, frames: Sequence[int], settings: Solve, variant: Variant
+        self, objective: Objective, window: FrameWindow, frames: Sequence[int], settings: Solve, variant: DualVariant
     ) -> None:
-        self._objective, self._window, self._frames, self._variant = objective, window, frames, variant
-        terms = [*objective.terms, *(objective.bound_terms(frames) if variant is not Variant.BOUNDED else [])]
+        self._objective = objective
+        self._window = window
+        self._frames = frames
+        self._variant = variant
+        terms = [*objective.terms, *(objective.build_bound_terms(frames) if variant is not DualVariant.BOUNDED else [])]
         self._blocks = [DualBlock(term, settings) for term in terms]
         self._shuffle = np.random.default_rng(0).shuffle if settings.order == "shuffled" else None
         self._anchors = {frame: window[frame].copy() for frame in frames}
         self._gains = [1.0] * len(window)
         self._unbounded = list(window)
-        if variant is Variant.BOUNDED:
+        if variant is DualVariant.BOUNDED:
             for frame in frames:
                 self._unbounded[frame] = window[frame].copy()
-        if variant is Variant.PARALLEL:
-            shared = most_on_a_frame(terms) * max(float(np.max(block.bound)) for block in self._blocks)
+        if variant is DualVariant.PARALLEL:
+            shared = count_most_terms_on_a_frame(terms) * max(float(np.max(block.bound)) for block in self._blocks)
             for block in self._blocks:
                 block.bound = shared
 
@@ -87,30 +94,30 @@ class DualProx:
             unbounded *= gain / self._gains[frame]
         unbounded += anchor
         self._anchors[frame], self._gains[frame] = anchor, gain
-        self._settle([frame])
+        self._apply_bounds([frame])
 
     def push(self, frame: int, change: Floats) -> None:
         """Move a frame's picture on behalf of a dual variable that is held elsewhere."""
         self._unbounded[frame][0] += change
-        self._settle([frame], depth=1)
+        self._apply_bounds([frame], depth=1)
 
     def sweep(self, relaxation: float = RELAXATION) -> None:
         """Visit every block once."""
         if self._shuffle:
             self._shuffle(self._blocks)  # type: ignore[arg-type]
         source = self._window
-        if self._variant is Variant.PARALLEL:
+        if self._variant is DualVariant.PARALLEL:
             source = [frame.copy() if index in self._frames else frame for index, frame in enumerate(self._window)]
         descents = [-gain for gain in self._gains]
         for block in self._blocks:
             frames = block.term.frames
             change = block.ascend(source, relaxation / max(self._gains[frame] for frame in frames))
             block.term.add_adjoint(change, self._unbounded, descents)
-            self._settle(frames, block.term.operator.depth)
+            self._apply_bounds(frames, block.term.operator.depth)
 
-    def _settle(self, frames: Sequence[int], depth: int | None = None) -> None:
+    def _apply_bounds(self, frames: Sequence[int], depth: int | None = None) -> None:
         """Bring the window up to date with the first `depth` planes of some frames."""
-        if self._variant is Variant.BOUNDED:
+        if self._variant is DualVariant.BOUNDED:
             bounds = self._objective.bounds
             for frame in frames:
                 unbounded, bounded = self._unbounded[frame], self._window[frame]

@@ -12,16 +12,16 @@ import numpy as np
 
 from vidrestore.config.model import Solve
 from vidrestore.frames import Floats
-from vidrestore.operators.linear import Diagonal, Observed, length
-from vidrestore.solvers.dual import ANCHORED_RELAXATION, RELAXATION, DualProx, Variant
+from vidrestore.operators.linear import Diagonal, Observed, compute_norm
+from vidrestore.solvers.dual import ANCHORED_RELAXATION, RELAXATION, DualProx, DualVariant
 from vidrestore.solvers.progress import Progress
 from vidrestore.terms.penalties import Smooth
-from vidrestore.terms.term import Objective, Term, Window
+from vidrestore.terms.term import FrameWindow, Objective, Term
 
-Rule = Callable[[Term], bool]
+TermFilter = Callable[[Term], bool]
 """Which terms take the gradient step."""
 
-LEAST_CURVATURE = 1e-3
+MIN_CURVATURE = 1e-3
 
 
 def is_smooth(term: Term) -> bool:
@@ -39,50 +39,58 @@ def is_plain_data(term: Term) -> bool:
     return is_smooth(term) and isinstance(term.operator, Observed) and term.operator.observation.is_identity
 
 
-def holds_in_place(smooth: Sequence[Term], pictures: int) -> bool:
-    """Whether these terms' gradient step takes each picture of a window to its samples, wherever it is."""
+def has_fixed_anchors(smooth: Sequence[Term], pictures: int) -> bool:
+    """Whether these terms' gradient step takes each picture to its samples, so that the anchors never move."""
     return len(smooth) == pictures and all(map(is_plain_data, smooth))
 
 
-class Block:
-    """Some frames that are updated together. A frame with a `share` under 1 is one of several copies of itself."""
+class FrameBlock:
+    """Frames that are updated together, under the terms of the prox.
+
+    A frame with a share under 1 is one of several copies of itself.
+    """
 
     def __init__(
         self,
-        rough: Objective,
-        window: Window,
+        prox_part: Objective,
+        window: FrameWindow,
         frames: Sequence[int],
         settings: Solve,
-        variant: Variant = Variant.BOUNDED,
+        variant: DualVariant = DualVariant.BOUNDED,
         shares: dict[int, float] | None = None,
     ) -> None:
-        self.window, self._rough, self._frames, self._shares = window, rough, frames, shares or {}
-        self.prox = DualProx(rough, window, frames, settings, variant)
+        self.window = window
+        self._prox_part = prox_part
+        self._frames = frames
+        self._shares = shares or {}
+        self.prox = DualProx(prox_part, window, frames, settings, variant)
         self._is_anchored = False
 
     def sweep(self) -> None:
         """Move towards the prox at the anchors."""
         self.prox.sweep(ANCHORED_RELAXATION if self._is_anchored else RELAXATION)
 
-    def settle(self, sweeps: int, tolerance: float) -> None:
-        """Sweep so many times, or until a sweep changes the frames by less than this share."""
+    def sweep_to_tolerance(self, sweeps: int, tolerance: float) -> None:
+        """Sweep `sweeps` times, or until a sweep's relative change to the frames is under `tolerance`."""
         for _ in range(sweeps):
             before = {frame: self.window[frame].copy() for frame in self._frames if tolerance}
             self.sweep()
-            if before and all(length(old - self.window[n]) <= tolerance * length(old) for n, old in before.items()):
+            if before and all(
+                compute_norm(old - self.window[n]) <= tolerance * compute_norm(old) for n, old in before.items()
+            ):
                 return
 
     def step_forward(self, smooth: Sequence[Term], step: float = 1.0) -> None:
         """Anchor each frame at `step` times its gradient step; with no smooth term, where it is."""
-        self._is_anchored = step == 1 and holds_in_place(smooth, len(self.window)) and len(self.window[0]) == 1
+        self._is_anchored = step == 1 and has_fixed_anchors(smooth, len(self.window)) and len(self.window[0]) == 1
         for frame in self._frames:
-            current, gain = self.window[frame], self._rough.primal_step
+            current, gain = self.window[frame], self._prox_part.primal_step
             terms = [term for term in smooth if frame in term.frames]
             if terms:
-                gradient, curvature = _tangent(terms, self.window, frame)
+                gradient, curvature = _compute_tangent(terms, self.window, frame)
                 gain = step / float(np.max(curvature))
                 # With nothing but the bounds to apply, the prox is the same in every diagonal metric.
-                gradient *= gain if self._rough.terms else step / curvature
+                gradient *= gain if self._prox_part.terms else step / curvature
                 anchor = np.subtract(current, gradient, out=gradient)
             else:
                 anchor = current.copy()
@@ -90,14 +98,22 @@ class Block:
 
 
 class ForwardBackward:
-    """The iteration over a window, for the terms in `rough` and whatever smooth terms each step is given."""
+    """The iteration over a window: a gradient step on the terms given to each step, then the prox of the rest."""
 
-    def __init__(self, rough: Objective, window: Floats, settings: Solve, variant: Variant = Variant.BOUNDED) -> None:
+    def __init__(
+        self, prox_part: Objective, window: Floats, settings: Solve, variant: DualVariant = DualVariant.BOUNDED
+    ) -> None:
         self._settings = settings
         everything = range(len(window))
-        joined = any(len(term.frames) > 1 for term in rough.terms)
+        joined = any(len(term.frames) > 1 for term in prox_part.terms)
         self._blocks = [
-            Block(replace(rough, terms=terms_ending_in(frames, rough.terms)), window, frames, settings, variant)
+            FrameBlock(
+                replace(prox_part, terms=select_terms_ending_in(frames, prox_part.terms)),
+                window,
+                frames,
+                settings,
+                variant,
+            )
             for frames in ([everything] if joined else [range(frame, frame + 1) for frame in everything])
         ]
 
@@ -105,56 +121,56 @@ class ForwardBackward:
         """Update every frame once."""
         for block in self._blocks:
             block.step_forward(smooth, 1.0 if self._settings.step == "auto" else self._settings.step)
-            block.settle(self._settings.sweeps, self._settings.settled)
+            block.sweep_to_tolerance(self._settings.sweeps, self._settings.settled)
 
 
-def split(objective: Objective, rule: Rule) -> tuple[list[Term], Objective]:
-    """The terms that take the gradient step, and an objective of the rest."""
+def split(objective: Objective, rule: TermFilter) -> tuple[list[Term], Objective]:
+    """Return the terms that `rule` picks for the gradient step, and an objective of the rest."""
     rest = replace(objective, terms=[term for term in objective.terms if not rule(term)])
     return [term for term in objective.terms if rule(term)], rest
 
 
-def terms_ending_in(frames: range, terms: Sequence[Term]) -> list[Term]:
-    """The terms whose last frame is among these."""
+def select_terms_ending_in(frames: range, terms: Sequence[Term]) -> list[Term]:
+    """Return the terms whose last frame is in `frames`."""
     return [term for term in terms if max(term.frames) in frames]
 
 
-def dual_blocks(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
-    """Algorithm 14. A data term with a blur or missing samples is one of its blocks, in a proximal-point loop."""
-    _iterate(objective, window, settings, progress, is_plain_data, Variant.BOUNDED)
+def solve_dual_blocks(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
+    """Minimise by algorithm 14. A data term with a blur or missing samples is a block, in a proximal-point loop."""
+    _run_forward_backward(objective, window, settings, progress, is_plain_data, DualVariant.BOUNDED)
 
 
-def free_dual_blocks(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
-    """Algorithm 15, in the same loop."""
-    _iterate(objective, window, settings, progress, is_plain_data, Variant.FREE)
+def solve_free_dual_blocks(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
+    """Minimise by algorithm 15, which treats the bounds as one more block."""
+    _run_forward_backward(objective, window, settings, progress, is_plain_data, DualVariant.FREE)
 
 
-def parallel_dual_blocks(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
-    """Algorithm 17, in the same loop."""
-    _iterate(objective, window, settings, progress, is_plain_data, Variant.PARALLEL)
+def solve_parallel_dual_blocks(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
+    """Minimise by algorithm 17, which updates all blocks from the same frames."""
+    _run_forward_backward(objective, window, settings, progress, is_plain_data, DualVariant.PARALLEL)
 
 
-def palm(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
-    """Algorithm 19 around algorithm 14: a gradient step on the data term, whatever its operator."""
-    _iterate(objective, window, settings, progress, is_smooth_data, Variant.BOUNDED)
+def solve_palm(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
+    """Minimise by PALM (algorithm 19 around 14): a gradient step on the data term, whatever its operator."""
+    _run_forward_backward(objective, window, settings, progress, is_smooth_data, DualVariant.BOUNDED)
 
 
-def variable_metric(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
-    """Abboud 2019's algorithm 2: a gradient step on every smooth term, convex or not."""
-    _iterate(objective, window, settings, progress, is_smooth, Variant.BOUNDED)
+def solve_variable_metric(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
+    """Minimise by Abboud 2019's algorithm 2: a gradient step on every smooth term, convex or not."""
+    _run_forward_backward(objective, window, settings, progress, is_smooth, DualVariant.BOUNDED)
 
 
-def _iterate(
-    objective: Objective, window: Floats, settings: Solve, progress: Progress, rule: Rule, variant: Variant
+def _run_forward_backward(
+    objective: Objective, window: Floats, settings: Solve, progress: Progress, rule: TermFilter, variant: DualVariant
 ) -> None:
-    smooth, rough = split(objective, rule)
-    method = ForwardBackward(rough, window, settings, variant)
+    smooth, prox_part = split(objective, rule)
+    method = ForwardBackward(prox_part, window, settings, variant)
     while progress.continues(window):
         method.step(smooth)
 
 
-def _tangent(terms: Sequence[Term], window: Window, frame: int) -> tuple[Floats, Diagonal]:
-    """The gradient of smooth terms in one frame, and the curvature of their majorant there."""
+def _compute_tangent(terms: Sequence[Term], window: FrameWindow, frame: int) -> tuple[Floats, Diagonal]:
+    """Return the gradient of smooth terms in one frame, and the curvature of their majorant there."""
     gradient = np.zeros_like(window[frame])
-    curvature = sum(term.majorant(frame, term.add_gradient_in(frame, window, gradient)) for term in terms)
-    return gradient, np.maximum(curvature, LEAST_CURVATURE, dtype=np.float32)
+    curvature = sum(term.compute_majorant(frame, term.add_gradient_in(frame, window, gradient)) for term in terms)
+    return gradient, np.maximum(curvature, MIN_CURVATURE, dtype=np.float32)

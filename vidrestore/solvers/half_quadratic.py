@@ -14,24 +14,25 @@ PENALTY = 0.5
 """ADMM's rho, times the objective's primal_step."""
 
 
-def half_quadratic(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
-    """Huber's function is the least of (u - a)^2 / 2 + threshold |a| over a. Alternate between the best a and x.
+def solve_half_quadratic(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
+    """Minimise by half-quadratic splitting, ignoring the bounds.
 
-    With the best a, the quadratic in x has the objective's own gradient, so a need not be stored. The bounds are
-    ignored.
+    Huber's function is the least of (u - a)^2 / 2 + threshold |a| over a, so alternate between the best a and x. With
+    the best a, the quadratic in x has the objective's own gradient, so a need not be stored.
     """
     hessian = Hessian(objective.terms, window.shape)
     while progress.continues(window):
-        window += hessian.solve(hessian.descent(window), INNER_STEPS * settings.sweeps)
+        window += hessian.solve(hessian.compute_descent(window), INNER_STEPS * settings.sweeps)
 
 
-def admm(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
-    """The same step for a free copy of the frames, tied by an augmented Lagrangian to a copy within the bounds."""
+def solve_admm(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
+    """Minimise by ADMM: half-quadratic steps on a free copy of the frames, tied to a copy within the bounds."""
     penalty = PENALTY / objective.primal_step
     hessian = Hessian(objective.terms, window.shape, shift=penalty)
-    free, multiplier = window.copy(), np.zeros_like(window)
+    free = window.copy()
+    multiplier = np.zeros_like(window)
     while progress.continues(window):
-        descent = hessian.descent(free)
+        descent = hessian.compute_descent(free)
         descent -= penalty * (free - window + multiplier)
         free += hessian.solve(descent, INNER_STEPS * settings.sweeps)
         np.add(free, multiplier, out=window)

@@ -8,78 +8,82 @@ from scipy import fft, sparse
 from scipy.sparse import linalg
 
 from vidrestore.frames import Floats
-from vidrestore.operators.linear import Diagonal, lattices
+from vidrestore.operators.linear import Diagonal, iterate_lattices
 from vidrestore.terms.penalties import SmoothConvex
 from vidrestore.terms.term import Term
+
+_CG_TOLERANCE = 1e-6  # the relative residual at which conjugate gradients stop
 
 
 class Hessian:
     """Q = sum A^T weight A + shift I, over windows of `shape`: the Hessian, if every penalty is quadratic."""
 
     def __init__(self, terms: Sequence[Term], shape: tuple[int, ...], shift: float = 0.0) -> None:
-        self.terms, self.shape, self.shift = terms, shape, shift
+        self.terms = terms
+        self.shape = shape
+        self.shift = shift
         self._terms_of = [[term for term in terms if frame in term.frames] for frame in range(shape[0])]
         rows, columns = np.max([term.operator.footprint for term in terms], axis=0)
         self.footprint = (min(int(rows), shape[2]), min(int(columns), shape[3]))
         """Pixels this many rows or columns apart share no term of their own frame."""
 
     def __call__(self, window: Floats) -> Floats:
-        """Q x."""
+        """Return Q x for a window x."""
         product = self.shift * window
         for term in self.terms:
-            term.add_adjoint(_weight(term) * term.apply(window), product)
+            term.add_adjoint(_get_weight(term) * term.apply(window), product)
         return product
 
-    def descent(self, window: Floats) -> Floats:
-        """Minus the gradient of the terms."""
+    def compute_descent(self, window: Floats) -> Floats:
+        """Return minus the gradient of the terms, in the window's shape."""
         descent = np.zeros_like(window)
         for term in self.terms:
             term.add_gradient(window, descent, -1.0)
         return descent
 
-    def descent_in(self, frame: int, window: Floats) -> Floats:
-        """One frame of `descent`."""
+    def compute_frame_descent(self, frame: int, window: Floats) -> Floats:
+        """Return one frame of minus the gradient, as (planes, rows, columns)."""
         descent = np.zeros_like(window[frame])
         for term in self._terms_of[frame]:
             term.add_gradient_in(frame, window, descent, -1.0)
         return descent
 
     def solve_circulant(self, window: Floats) -> Floats:
-        """C^-1 x, for the nearest C to Q that the DCT of each frame diagonalises."""
+        """Return C^-1 x, where C is the nearest matrix to Q that the DCT of each frame diagonalises."""
         spectra = fft.dctn(window, axes=(-2, -1), norm="ortho") / self._eigenvalues
         return fft.idctn(spectra, axes=(-2, -1), norm="ortho", overwrite_x=True)
 
     def solve(self, target: Floats, iterations: int, visit: Callable[[Floats], None] | None = None) -> Floats:
-        """Q^-1 target by conjugate gradients, preconditioned with C. `visit` sees each iterate."""
+        """Return Q^-1 target by conjugate gradients, preconditioned with C. `visit` is called with each iterate."""
         solution, _ = linalg.cg(
-            self._flattened(self),
+            self._flatten_operator(self),
             target.ravel(),
-            rtol=1e-6,
+            rtol=_CG_TOLERANCE,
             maxiter=iterations,
-            M=self._flattened(self.solve_circulant),
+            M=self._flatten_operator(self.solve_circulant),
             callback=visit and (lambda iterate: visit(iterate.reshape(self.shape))),
         )
         return solution.reshape(self.shape)
 
-    def diagonal(self, frame: int) -> Floats:
-        """One frame of Q's diagonal. A term that joins frames counts with its majorant."""
+    def compute_diagonal(self, frame: int) -> Floats:
+        """Return one frame of Q's diagonal. A term that joins frames counts with its majorant."""
         diagonal = np.empty(self.shape[1:], np.float32)
-        for lattice in lattices(self.footprint):
-            diagonal[lattice] = self._probe(frame, lattice)[lattice]
+        for lattice in iterate_lattices(self.footprint):
+            diagonal[lattice] = self._multiply_comb(frame, lattice)[lattice]
         return diagonal
 
-    def entries(self) -> int:
-        """About how many entries `lower_triangle` holds."""
+    def count_entries(self) -> int:
+        """Estimate how many entries one frame's lower triangle holds."""
         return 2 * self.footprint[0] * self.footprint[1] * self.shape[2] * self.shape[3]
 
-    def lower_triangle(self, frame: int) -> sparse.csr_array:
-        """The lower triangle of one frame's block of Q, with the diagonal of `diagonal`."""
+    def build_lower_triangle(self, frame: int) -> sparse.csr_array:
+        """Return the lower triangle of one frame's block of Q, diagonal included, as a sparse matrix."""
         height, width = self.shape[2:]
         reach = np.array(self.footprint)[:, None] - 1
         period = 2 * reach + 1
         rows, columns, values = [], [], []
-        for lattice in lattices((int(period[0, 0]), int(period[1, 0]))):
-            response = self._probe(frame, lattice)[0]
+        for lattice in iterate_lattices((int(period[0, 0]), int(period[1, 0]))):
+            response = self._multiply_comb(frame, lattice)[0]
             pixels = np.array(np.nonzero(response))
             offsets = np.array([[lattice[1].start], [lattice[2].start]]) - pixels
             sources = pixels + (offsets + reach) % period - reach
@@ -91,30 +95,30 @@ class Hessian:
         places = np.concatenate(rows, dtype=np.int32), np.concatenate(columns, dtype=np.int32)
         return sparse.csr_array((np.concatenate(values), places), shape=(height * width,) * 2)
 
-    def _probe(self, frame: int, lattice: tuple[slice, ...]) -> Floats:
-        """One frame's block of Q, times the ones on a lattice."""
+    def _multiply_comb(self, frame: int, lattice: tuple[slice, ...]) -> Floats:
+        """Multiply one frame's block of Q by a comb: ones on a lattice, and zeros elsewhere."""
         comb = np.zeros(self.shape[1:], np.float32)
         comb[lattice] = 1
         product = self.shift * comb
         for term in self._terms_of[frame]:
             if len(term.frames) > 1:
-                product += term.majorant(frame, _weight(term)) * comb
+                product += term.compute_majorant(frame, _get_weight(term)) * comb
             else:
-                term.operator.add_adjoint(_weight(term) * term.operator.apply([comb]), [product], [1.0])
+                term.operator.add_adjoint(_get_weight(term) * term.operator.apply([comb]), [product], [1.0])
         return product
 
     @cached_property
     def _eigenvalues(self) -> Floats:
         eigenvalues = np.full(self.shape, self.shift, np.float32)
         for term in self.terms:
-            eigenvalues[list(term.frames)] += float(np.mean(_weight(term))) * term.operator.spectrum()
+            eigenvalues[list(term.frames)] += float(np.mean(_get_weight(term))) * term.operator.compute_spectrum()
         return eigenvalues
 
-    def _flattened(self, function: Callable[[Floats], Floats]) -> linalg.LinearOperator:
+    def _flatten_operator(self, function: Callable[[Floats], Floats]) -> linalg.LinearOperator:
         size = int(np.prod(self.shape))
         return linalg.LinearOperator((size, size), lambda x: function(x.reshape(self.shape)).ravel(), dtype=np.float32)
 
 
-def _weight(term: Term) -> Diagonal:
+def _get_weight(term: Term) -> Diagonal:
     assert isinstance(term.penalty, SmoothConvex)
     return term.penalty.weight

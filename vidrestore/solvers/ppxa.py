@@ -13,24 +13,26 @@ Array = NDArray[Any]
 RELAXATION = 1.6
 
 
-class Piece(Protocol):
-    """Some of the functions, each with its own point u."""
+class ProxOperand(Protocol):
+    """One or more of the functions that PPXA sums, each with its own auxiliary point u."""
 
-    def weighted_prox(self) -> Array:
-        """The weighted sum of the functions' proxes p at their points, in a new array."""
+    def sum_weighted_proxes(self) -> Array:
+        """Return the weighted sum of the functions' proxes p at their points, in a new array."""
 
     def reflect(self, reflection: Array) -> None:
         """Add RELAXATION (reflection - p) to each point."""
 
 
-class Function:
+class ProxFunction:
     """One function, given by its prox at any step."""
 
     def __init__(self, prox: Callable[[Array, float], Array], weight: float, step: float, start: Array) -> None:
-        self._prox, self._weight, self._step = prox, weight, step / weight
+        self._prox = prox
+        self._weight = weight
+        self._step = step / weight
         self._point = self._nearest = start.copy()
 
-    def weighted_prox(self) -> Array:
+    def sum_weighted_proxes(self) -> Array:
         self._nearest = self._prox(self._point, self._step)
         return self._weight * self._nearest
 
@@ -38,28 +40,29 @@ class Function:
         self._point += RELAXATION * (reflection - self._nearest)
 
 
-class Together:
-    """Several pieces as one."""
+class OperandSum:
+    """Several sets of functions, treated as one."""
 
-    def __init__(self, pieces: Sequence[Piece]) -> None:
-        self._pieces = pieces
+    def __init__(self, operands: Sequence[ProxOperand]) -> None:
+        self._operands = operands
 
-    def weighted_prox(self) -> Array:
-        total = self._pieces[0].weighted_prox()
-        for piece in self._pieces[1:]:
-            total += piece.weighted_prox()
+    def sum_weighted_proxes(self) -> Array:
+        total = self._operands[0].sum_weighted_proxes()
+        for operand in self._operands[1:]:
+            total += operand.sum_weighted_proxes()
         return total
 
     def reflect(self, reflection: Array) -> None:
-        for piece in self._pieces:
-            piece.reflect(reflection)
+        for operand in self._operands:
+            operand.reflect(reflection)
 
 
-def ppxa(pieces: Sequence[Piece], start: Array) -> Iterator[Array]:
-    """The start, at which every piece's points lie too, and then each iterate. All are the same array."""
-    functions, iterate = Together(pieces), start.copy()
+def iterate_ppxa(operands: Sequence[ProxOperand], start: Array) -> Iterator[Array]:
+    """Yield `start`, where every function's point must lie too, and then each iterate, always in the same array."""
+    functions = OperandSum(operands)
+    iterate = start.copy()
     while True:
         yield iterate
-        mean = functions.weighted_prox()
+        mean = functions.sum_weighted_proxes()
         functions.reflect(2 * mean - iterate)
         iterate += RELAXATION * (mean - iterate)

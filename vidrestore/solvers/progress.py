@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from vidrestore.errors import VidrestoreError
-from vidrestore.operators.linear import length
+from vidrestore.operators.linear import compute_norm
 
 
-class Record(NamedTuple):
-    """The objective's value, after this much of the solver's own CPU time."""
+class HistoryEntry(NamedTuple):
+    """The objective's value after so many seconds of the solver's own CPU time."""
 
     seconds: float
     value: float
@@ -22,32 +22,34 @@ class Progress:
     """Stops a solver after a count, or once an iteration changes little. Given an objective, it keeps its history."""
 
     def __init__(self, iterations: int, tolerance: float = 0.0, objective: Callable[[Any], float] | None = None):
-        self.iterations, self.tolerance, self._objective = iterations, tolerance, objective
+        self.iterations = iterations
+        self.tolerance = tolerance
+        self._objective = objective
         self.done = -1
-        self.history: list[Record] = []
+        self.history: list[HistoryEntry] = []
         self._previous: NDArray[Any] | None = None
         self._clock = time.thread_time()
 
     def continues(self, iterate: NDArray[Any]) -> bool:
-        """Take note of the start, or of the next iterate, and say whether to go on."""
+        """Record the start, or the next iterate, and return whether the solver should go on."""
         self.done += 1
-        size = length(iterate)
+        size = compute_norm(iterate)
         if not math.isfinite(size):
             raise VidrestoreError("the solver met a NaN or an infinity in the frames, and cannot go on")
         if self._objective:
             seconds = time.thread_time() - self._clock
-            self.history.append(Record(seconds, self._objective(iterate)))
+            self.history.append(HistoryEntry(seconds, self._objective(iterate)))
             self._clock = time.thread_time() - seconds
-        return self.done < self.iterations and not self._has_settled(iterate, size)
+        return self.done < self.iterations and not self._has_converged(iterate, size)
 
-    def _has_settled(self, iterate: NDArray[Any], size: float) -> bool:
+    def _has_converged(self, iterate: NDArray[Any], size: float) -> bool:
         if not self.tolerance:
             return False
         if self._previous is None:
             self._previous = iterate.copy()
             return False
         self._previous -= iterate
-        change = length(self._previous)
+        change = compute_norm(self._previous)
         self._previous[...] = iterate
         # A primal-dual method's first iteration may move its dual variables alone.
         return self.done > 1 and change <= self.tolerance * size

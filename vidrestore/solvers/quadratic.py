@@ -12,107 +12,113 @@ from scipy.sparse import linalg
 from vidrestore.config.model import Solve
 from vidrestore.errors import UsageError
 from vidrestore.frames import Floats
-from vidrestore.operators.linear import POWER_ITERATIONS, inner, lattices, length
+from vidrestore.operators.linear import POWER_ITERATIONS, compute_dot, compute_norm, iterate_lattices
 from vidrestore.solvers.hessian import Hessian
 from vidrestore.solvers.progress import Progress
 from vidrestore.terms.term import Objective
 
 Inverse = Callable[[Floats], Floats]
 
-MOST_ENTRIES = 2**27
+_MAX_DIRECT_ERROR = 1e-2  # relative: beyond it, the DCT does not diagonalise Q
+_MAX_DAMPED_EIGENVALUE = 1.5  # of P^-1 Q, safely under the 2 at which a splitting diverges
+MAX_ENTRIES = 2**27
 """What Gauss-Seidel's triangles may hold, for a window."""
 ITERATIVE = "cg, gradient, preconditioned, circulant, jacobi, coordinate"
 
 
-class _Stopped(Exception):
-    """Leaves SciPy's loop."""
+class _SolverStopped(Exception):
+    """Raised from a callback to leave SciPy's loop."""
 
 
-def direct(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
-    """One division between two DCTs, which is exact for whole frames under a symmetric blur."""
+def solve_direct(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
+    """Solve by one division between two DCTs, which is exact for whole frames under a symmetric blur."""
     hessian = Hessian(objective.terms, window.shape)
     probe = np.random.default_rng(0).standard_normal(window.shape, np.float32)
-    if length(hessian.solve_circulant(hessian(probe)) - probe) > 1e-2 * length(probe):
+    if compute_norm(hessian.solve_circulant(hessian(probe)) - probe) > _MAX_DIRECT_ERROR * compute_norm(probe):
         raise UsageError(f"solver direct needs progressive frames, scale 1 and a symmetric kernel; try {ITERATIVE}")
     progress.continues(window)
-    window += hessian.solve_circulant(hessian.descent(window))
+    window += hessian.solve_circulant(hessian.compute_descent(window))
     progress.continues(window)
 
 
-def conjugate_gradients(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
-    """SciPy's, preconditioned with the circulant approximation."""
-    hessian, start = Hessian(objective.terms, window.shape), window.copy()
+def solve_conjugate_gradients(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
+    """Solve by SciPy's conjugate gradients, preconditioned with the circulant approximation."""
+    hessian = Hessian(objective.terms, window.shape)
+    start = window.copy()
 
     def visit(change: Floats) -> None:
         if not progress.continues(np.add(start, change, out=window)):
-            raise _Stopped
+            raise _SolverStopped
 
     if progress.continues(window):
-        with suppress(_Stopped):
-            hessian.solve(hessian.descent(window), progress.iterations, visit)
+        with suppress(_SolverStopped):
+            hessian.solve(hessian.compute_descent(window), progress.iterations, visit)
 
 
-def gradient(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
-    """Down the gradient, by the optimal step."""
-    _descend(Hessian(objective.terms, window.shape), np.copy, window, progress)
+def solve_steepest_descent(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
+    """Solve by steepest descent, with the optimal step."""
+    _run_descent(Hessian(objective.terms, window.shape), np.copy, window, progress)
 
 
-def preconditioned(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
-    """Down the gradient as the circulant approximation corrects it, by the optimal step."""
+def solve_preconditioned(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
+    """Solve by steepest descent, preconditioned with the circulant approximation."""
     hessian = Hessian(objective.terms, window.shape)
-    _descend(hessian, hessian.solve_circulant, window, progress)
+    _run_descent(hessian, hessian.solve_circulant, window, progress)
 
 
-def circulant(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
-    """Matrix splitting, where P is the circulant approximation."""
+def solve_circulant_splitting(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
+    """Solve by matrix splitting, where P is the circulant approximation."""
     hessian = Hessian(objective.terms, window.shape)
-    _split(hessian, hessian.solve_circulant, window, progress)
+    _run_splitting(hessian, hessian.solve_circulant, window, progress)
 
 
-def jacobi(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
-    """Matrix splitting, where P is the diagonal."""
+def solve_jacobi(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
+    """Solve by Jacobi's matrix splitting, where P is the diagonal."""
     hessian = Hessian(objective.terms, window.shape)
-    diagonal = np.array([hessian.diagonal(frame) for frame in range(len(window))])
-    _split(hessian, lambda residual: residual / diagonal, window, progress)
+    diagonal = np.array([hessian.compute_diagonal(frame) for frame in range(len(window))])
+    _run_splitting(hessian, lambda residual: residual / diagonal, window, progress)
 
 
-def gauss_seidel(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
-    """Matrix splitting, where P is the lower triangle."""
+def solve_gauss_seidel(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
+    """Solve by Gauss-Seidel's matrix splitting, where P is the lower triangle."""
     hessian = Hessian(objective.terms, window.shape)
-    if hessian.entries() * len(window) > MOST_ENTRIES:
+    if hessian.count_entries() * len(window) > MAX_ENTRIES:
         raise UsageError(f"solver gauss-seidel needs too much memory for this kernel and size; try {ITERATIVE}")
-    triangles = [hessian.lower_triangle(frame) for frame in range(len(window))]
+    triangles = [hessian.build_lower_triangle(frame) for frame in range(len(window))]
     while progress.continues(window):
         for frame, triangle in enumerate(triangles):
-            residual = hessian.descent_in(frame, window)
+            residual = hessian.compute_frame_descent(frame, window)
             window[frame] += linalg.spsolve_triangular(triangle, residual.ravel()).reshape(residual.shape)
 
 
-def coordinate(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
-    """Each pixel to its own minimum, given the rest. Pixels that share no term move at the same time."""
+def solve_coordinate_descent(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
+    """Solve by coordinate descent. Pixels that share no term move to their minima at the same time."""
     hessian = Hessian(objective.terms, window.shape)
-    diagonals = [hessian.diagonal(frame) for frame in range(len(window))]
+    diagonals = [hessian.compute_diagonal(frame) for frame in range(len(window))]
     while progress.continues(window):
         for frame, diagonal in enumerate(diagonals):
-            for lattice in lattices(hessian.footprint):
-                window[frame][lattice] += hessian.descent_in(frame, window)[lattice] / diagonal[lattice]
+            for lattice in iterate_lattices(hessian.footprint):
+                window[frame][lattice] += hessian.compute_frame_descent(frame, window)[lattice] / diagonal[lattice]
 
 
-def _descend(hessian: Hessian, inverse: Inverse, window: Floats, progress: Progress) -> None:
-    residual = hessian.descent(window)
+def _run_descent(hessian: Hessian, inverse: Inverse, window: Floats, progress: Progress) -> None:
+    residual = hessian.compute_descent(window)
     while progress.continues(window):
         direction = inverse(residual)
-        bent = hessian(direction)
-        step = inner(residual, direction) / (inner(direction, bent) or np.inf)
+        curved = hessian(direction)
+        step = compute_dot(residual, direction) / (compute_dot(direction, curved) or np.inf)
         window += step * direction
-        residual -= step * bent
+        residual -= step * curved
 
 
-def _split(hessian: Hessian, inverse: Inverse, window: Floats, progress: Progress) -> None:
-    """The plain splitting diverges once an eigenvalue of P^-1 Q passes 2, as under a blur. Then it is damped."""
+def _run_splitting(hessian: Hessian, inverse: Inverse, window: Floats, progress: Progress) -> None:
+    """Iterate x += P^-1 (b - Q x), damped where needed.
+
+    The plain splitting diverges once an eigenvalue of P^-1 Q passes 2, as under a blur.
+    """
     probe = np.random.default_rng(0).standard_normal(window.shape, np.float32)
     for _ in range(POWER_ITERATIONS):
-        probe = inverse(hessian(probe / length(probe)))
-    damping = min(1.0, 1.5 / length(probe))
+        probe = inverse(hessian(probe / compute_norm(probe)))
+    damping = min(1.0, _MAX_DAMPED_EIGENVALUE / compute_norm(probe))
     while progress.continues(window):
-        window += damping * inverse(hessian.descent(window))
+        window += damping * inverse(hessian.compute_descent(window))

@@ -4,8 +4,8 @@ Patches of 8x8 pixels, 4 apart, are transformed by a DCT down, across and throug
 much picture each coefficient holds, as in the second pass of V-BM3D (Dabov, Foi and Egiazarian, 2007). It reaches
 further in time than the small networks and suits regular texture, so its errors differ from theirs.
 
-Only one picture of the stack is wanted, so the waves that pass through zero there are left out: for the middle
-picture, every other one. The lanes of a vector are a run of 16 blocks side by side, which holds 15 patches.
+Only one picture of the stack is wanted, so the temporal cosines that pass through zero there are left out: for the
+middle picture, every other one. The lanes of a vector are a run of 16 blocks side by side, which holds 15 patches.
 """
 
 from collections.abc import Sequence
@@ -15,29 +15,41 @@ import numpy as np
 
 from vidrestore.compiled import loop
 from vidrestore.frames import Floats
-from vidrestore.operators.simd import LANES, add_product, filled, interleaved, load, quotient, store, store_block
+from vidrestore.operators.simd import (
+    LANES,
+    add_product,
+    divide_lanes,
+    filled,
+    interleave_blocks,
+    load,
+    store,
+    store_block,
+)
 from vidrestore.operators.warp import BLOCK, LANCZOS, fetch_blocks
 
 PATCH = 2 * BLOCK
-_PIXELS, _COEFFICIENTS = BLOCK * BLOCK, PATCH * PATCH
+_PIXELS = BLOCK * BLOCK
+_COEFFICIENTS = PATCH * PATCH
 _RUN = LANES - 1
-_MOST_PICTURES = 16
+_KAISER_BETA = 2  # of the window that tapers each patch
+_MIN_PASSED_NOISE = 0.01  # keeps the weight of a flat patch finite
+_MAX_PICTURES = 16
 
 
-def dct_matrix(size: int) -> Floats:
-    """The orthonormal DCT-II: a row for each frequency."""
-    waves = np.cos(np.pi / size * np.outer(np.arange(size), np.arange(size) + 0.5))
-    return (waves / np.linalg.norm(waves, axis=1, keepdims=True)).astype(np.float32)
+def build_dct_matrix(size: int) -> Floats:
+    """Return the orthonormal DCT-II matrix (size, size), with a row for each frequency."""
+    cosines = np.cos(np.pi / size * np.outer(np.arange(size), np.arange(size) + 0.5))
+    return (cosines / np.linalg.norm(cosines, axis=1, keepdims=True)).astype(np.float32)
 
 
-_DCT = dct_matrix(PATCH)
-TAPER = np.outer(np.kaiser(PATCH, 2), np.kaiser(PATCH, 2)).astype(np.float32)
+_DCT = build_dct_matrix(PATCH)
+TAPER = np.outer(np.kaiser(PATCH, _KAISER_BETA), np.kaiser(PATCH, _KAISER_BETA)).astype(np.float32)
 
 
 def patch_power(power: Floats) -> Floats:
-    """The variance in each of a patch's 8x8 frequencies, of noise with this square power spectrum."""
-    seen = abs(np.fft.fft(_DCT, len(power))) ** 2 / len(power)
-    return (seen @ power @ seen.T).astype(np.float32)
+    """Return the variance in each of a patch's 8x8 DCT frequencies, of noise with this square power spectrum."""
+    gains = abs(np.fft.fft(_DCT, len(power))) ** 2 / len(power)
+    return (gains @ power @ gains.T).astype(np.float32)
 
 
 def collaborate(
@@ -49,46 +61,48 @@ def collaborate(
     boost: float = 1.0,
     scales: Floats | None = None,
 ) -> Floats:
-    """Picture `own` of the noisy ones, filtered. `flows` lead from it to each, and the sides are multiples of 4.
+    """Return plane `own` of the noisy ones after the collaborative Wiener filter.
 
-    `noise_power` is the noise's variance in each of a patch's 8x8 frequencies. The noisy pictures are first
-    taken `boost` times as far from their estimates. `scales` multiply the noise's sigma in each block.
+    The planes are (rows, columns) in levels, with sides that are multiples of 4. `flows` lead from `own` to each.
+    `noise_power` is the noise's variance in each of a patch's 8x8 frequencies. The noisy planes are first taken `boost`
+    times as far from their estimates. `scales` multiply the noise's sigma in each block.
     """
-    waves = dct_matrix(len(noisy))
-    waves = waves[abs(waves[:, own]) > 1e-6]
+    cosines = build_dct_matrix(len(noisy))
+    cosines = cosines[abs(cosines[:, own]) > 1e-6]
     out = np.empty(noisy[0].shape, np.float32)
-    planes, power = _padded([*noisy, *estimates]), np.asarray(noise_power, np.float32).ravel()
-    quietness = np.ones(np.add(flows[0].shape[:2], (0, LANES)), np.float32)
+    planes = _pad_to_fixed_count([*noisy, *estimates])
+    power = np.asarray(noise_power, np.float32).ravel()
+    inverse_scales = np.ones(np.add(flows[0].shape[:2], (0, LANES)), np.float32)
     if scales is not None:
-        quietness[:, :-LANES] = 1 / scales
+        inverse_scales[:, :-LANES] = 1 / scales
     tables = LANCZOS, _DCT, TAPER
-    _collaborate(planes, np.array(flows), waves, own, power, quietness, np.float32(boost), tables, out)
+    _filter_stack(planes, np.array(flows), cosines, own, power, inverse_scales, np.float32(boost), tables, out)
     return out
 
 
-def _padded(planes: Sequence[Floats]) -> tuple[Floats, ...]:
-    """Always of one length, so that the loop is compiled once."""
-    return (*planes, *[planes[0]] * (2 * _MOST_PICTURES - len(planes)))
+def _pad_to_fixed_count(planes: Sequence[Floats]) -> tuple[Floats, ...]:
+    """Pad the planes to a tuple of fixed length, so that the loop is compiled only once."""
+    return (*planes, *[planes[0]] * (2 * _MAX_PICTURES - len(planes)))
 
 
 @loop
-def _collaborate(
+def _filter_stack(
     planes: tuple[Floats, ...],
     flows: Floats,
-    waves: Floats,
+    cosines: Floats,
     own: int,
     power: Floats,
-    quietness: Floats,
+    inverse_scales: Floats,
     boost: float,
     tables: Any,
     out: Floats,
 ) -> None:
-    """A row of patches at a time. Each block lies in four patches, or fewer at the plane's edges."""
+    """Filter into `out`, a row of patches at a time. Each block lies in four patches, or fewer at the edges."""
     lanczos, dct, taper = tables
     count, rows, columns, _ = flows.shape
-    runs = -(-(columns - 1) // _RUN)
+    runs = (columns - 1 + _RUN - 1) // _RUN
     blocks = np.zeros((count, runs * _RUN + 1, _PIXELS), np.float32)
-    stacks = np.empty((runs, 2, 2, len(waves), _PIXELS, LANES), np.float32)  # even or odd row, noisy or estimate
+    stacks = np.empty((runs, 2, 2, len(cosines), _PIXELS, LANES), np.float32)  # even or odd row, noisy or estimate
     sums = np.zeros((2, 2, _PIXELS, runs * _RUN + 2), np.float32)  # even or odd row, picture or weight
     work, weights = np.zeros((4, _COEFFICIENTS, LANES), np.float32), np.empty(LANES, np.float32)
     for i in range(rows):
@@ -96,12 +110,12 @@ def _collaborate(
             for t in range(count):
                 fetch_blocks(planes[kind * count + t], flows[t, i], i * BLOCK, lanczos, blocks[t])
             for run in range(runs):
-                _through_time(blocks, run * _RUN, waves, stacks[run, i % 2, kind])
+                _transform_in_time(blocks, run * _RUN, cosines, stacks[run, i % 2, kind])
         if i:
             upper = (i - 1) % 2
             for run in range(runs):
-                quiet = quietness[i, run * _RUN :]
-                _filter_patches(stacks[run], upper, waves, own, power, quiet, boost, dct, work, weights)
+                inverse_scale = inverse_scales[i, run * _RUN :]
+                _filter_patches(stacks[run], upper, cosines, own, power, inverse_scale, boost, dct, work, weights)
                 weights[min(_RUN, columns - 1 - run * _RUN) :] = 0
                 _add_patches(work, weights, dct, taper, upper, run * _RUN, sums)
             _write_mean(sums[upper], (i - 1) * BLOCK, out)
@@ -109,20 +123,20 @@ def _collaborate(
 
 
 @loop
-def _through_time(blocks: Floats, first: int, waves: Floats, out: Floats) -> None:
-    """Each wave's share of the run that starts at block `first`, turned from a vector a block to a vector a pixel."""
+def _transform_in_time(blocks: Floats, first: int, cosines: Floats, out: Floats) -> None:
+    """Take the temporal DCT of the run from block `first`, transposed from a vector a block to a vector a pixel."""
     count, columns, _ = blocks.shape
     for j in range(0, LANES, BLOCK):
-        for k in range(len(waves)):
+        for k in range(len(cosines)):
             a = b = c = d = filled(0)
             for t in range(count):
-                at, weight = (t * columns + first + j) * _PIXELS, waves[np.uint64(k), np.uint64(t)]
+                at, weight = (t * columns + first + j) * _PIXELS, cosines[np.uint64(k), np.uint64(t)]
                 a = add_product(a, weight, load(blocks, at))
                 b = add_product(b, weight, load(blocks, at + _PIXELS))
                 c = add_product(c, weight, load(blocks, at + 2 * _PIXELS))
                 d = add_product(d, weight, load(blocks, at + 3 * _PIXELS))
-            (a, c), (b, d) = interleaved(a, c), interleaved(b, d)
-            (a, b), (c, d) = interleaved(a, b), interleaved(c, d)
+            (a, c), (b, d) = interleave_blocks(a, c), interleave_blocks(b, d)
+            (a, b), (c, d) = interleave_blocks(a, b), interleave_blocks(c, d)
             to = k * _PIXELS * LANES + j
             store_block(out, to, BLOCK * LANES, a)
             store_block(out, to + LANES, BLOCK * LANES, b)
@@ -131,10 +145,10 @@ def _through_time(blocks: Floats, first: int, waves: Floats, out: Floats) -> Non
 
 
 @loop
-def _transform(
+def _apply_dct(
     source: Floats, first: int, second: int, stride: int, dct: Floats, out: Floats, to: int, step: int
 ) -> None:
-    """The DCT of four vectors from `first` and four from `second`. Even waves are symmetric and odd ones not."""
+    """Take the 8-point DCT of four vectors from `first` and four from `second`, using its even-odd symmetry."""
     a, b, c, d = (
         load(source, first),
         load(source, first + stride),
@@ -160,43 +174,43 @@ def _transform(
 def _filter_patches(
     stacks: Floats,
     upper: int,
-    waves: Floats,
+    cosines: Floats,
     own: int,
     power: Floats,
-    quietness: Floats,
+    inverse_scales: Floats,
     boost: float,
     dct: Floats,
     work: Floats,
     weights: Floats,
 ) -> None:
-    """Leaves the spectra of a run's filtered patches in `work[0]`. The less noise they pass, the more they weigh."""
+    """Write a run's Wiener-filtered spectra to `work[0]`. The less noise a patch passes, the greater its weight."""
     part, line, zero = work.shape[1] * LANES, PATCH * LANES, filled(0)
-    work[0], passed, quiet = 0, filled(0.01), load(quietness, 0)
-    for wave in range(len(waves)):
+    work[0], passed, inverse_scale = 0, filled(_MIN_PASSED_NOISE), load(inverse_scales, 0)
+    for cosine in range(len(cosines)):
         for kind in range(2):
-            top = ((2 * upper + kind) * len(waves) + wave) * _PIXELS * LANES
-            bottom = ((2 * (1 - upper) + kind) * len(waves) + wave) * _PIXELS * LANES
+            top = ((2 * upper + kind) * len(cosines) + cosine) * _PIXELS * LANES
+            bottom = ((2 * (1 - upper) + kind) * len(cosines) + cosine) * _PIXELS * LANES
             for x in range(BLOCK):
                 at = x * LANES
-                _transform(stacks, top + at, bottom + at, BLOCK * LANES, dct, work, 3 * part + x * line, LANES)
+                _apply_dct(stacks, top + at, bottom + at, BLOCK * LANES, dct, work, 3 * part + x * line, LANES)
             for v in range(PATCH):
                 at = 3 * part + v * LANES
-                _transform(work, at, at + 1, line, dct, work, (1 + kind) * part + v * line, LANES)
-        share = waves[wave, own]
+                _apply_dct(work, at, at + 1, line, dct, work, (1 + kind) * part + v * line, LANES)
+        share = cosines[cosine, own]
         for k in range(_COEFFICIENTS):
             noisy, estimate = load(work, part + k * LANES), load(work, 2 * part + k * LANES)
-            scaled = add_product(zero, estimate, quiet)
+            scaled = add_product(zero, estimate, inverse_scale)
             energy = add_product(zero, scaled, scaled)
-            gain = quotient(add_product(zero, share, energy), add_product(filled(power[k]), scaled, scaled))
+            gain = divide_lanes(add_product(zero, share, energy), add_product(filled(power[k]), scaled, scaled))
             passed = add_product(passed, gain, gain)
             noisy = add_product(estimate, boost, add_product(noisy, -1, estimate))
             store(work, k * LANES, add_product(load(work, k * LANES), gain, noisy))
-    store(weights, 0, quotient(filled(1), passed))
+    store(weights, 0, divide_lanes(filled(1), passed))
 
 
 @loop
-def _inverse(work: Floats, at: int, stride: int, dct: Floats, position: int) -> Any:
-    """One sample of the inverse DCT of eight vectors."""
+def _invert_dct_at(work: Floats, at: int, stride: int, dct: Floats, position: int) -> Any:
+    """Return one sample of the inverse DCT of eight vectors."""
     total = filled(0)
     for k in range(PATCH):
         total = add_product(total, dct[k, np.uint64(position)], load(work, at + k * stride))
@@ -211,12 +225,12 @@ def _add_patches(
     part, line, columns = work.shape[1] * LANES, PATCH * LANES, sums.shape[3]
     for v in range(PATCH):
         for x in range(PATCH):
-            store(work, part + v * line + x * LANES, _inverse(work, v * line, LANES, dct, x))
+            store(work, part + v * line + x * LANES, _invert_dct_at(work, v * line, LANES, dct, x))
     for x in range(PATCH):
         for y in range(PATCH):
             pixel = 2 * (upper ^ y // BLOCK) * _PIXELS + y % BLOCK * BLOCK + x % BLOCK
             at, weight = pixel * columns + first + x // BLOCK, add_product(filled(0), taper[y, x], load(weights, 0))
-            store(sums, at, add_product(load(sums, at), weight, _inverse(work, part + x * LANES, line, dct, y)))
+            store(sums, at, add_product(load(sums, at), weight, _invert_dct_at(work, part + x * LANES, line, dct, y)))
             at += _PIXELS * columns
             store(sums, at, add_product(load(sums, at), 1, weight))
 

@@ -7,7 +7,9 @@ from scipy import special
 
 from vidrestore.frames import Floats
 from vidrestore.operators.linear import Diagonal
-from vidrestore.terms.penalties import Convex, total
+from vidrestore.terms.penalties import Convex, sum_in_double
+
+_MIN_INTENSITY = 1e-3  # levels
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,8 +20,10 @@ class Poisson(Convex):
     target: Floats
 
     def value(self, values: Floats) -> float:
-        """Values under a thousandth of a level count as that, for solvers that approach the domain from outside."""
-        return total(self.weight * special.kl_div(self.target, np.maximum(values, 1e-3), dtype=np.float64))
+        """Return the divergence. Values are floored, for solvers that approach the domain from outside."""
+        return sum_in_double(
+            self.weight * special.kl_div(self.target, np.maximum(values, _MIN_INTENSITY), dtype=np.float64)
+        )
 
     def prox(self, values: Floats, step: Diagonal) -> Floats:
         threshold = step * self.weight
@@ -35,7 +39,7 @@ class Laplace(Convex):
     target: Floats
 
     def value(self, values: Floats) -> float:
-        return total(self.weight * np.abs(values - self.target))
+        return sum_in_double(self.weight * np.abs(values - self.target))
 
     def prox(self, values: Floats, step: Diagonal) -> Floats:
         threshold = step * self.weight

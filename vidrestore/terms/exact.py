@@ -21,9 +21,10 @@ from numpy.typing import NDArray
 
 from vidrestore.frames import Floats, Noise
 from vidrestore.operators.observation import Observation
-from vidrestore.terms.margins import REACH, Margins
+from vidrestore.terms.margins import REACH, FftMargins
 
 FLATNESS = 0.02
+_MIN_NOISE_POWER = 0.02  # at any frequency, relative to white noise
 BANDS = 3  # down and across, in a Spectrum
 _SUMMARY_GRID = 48  # a multiple of every stride, and of 2 * BANDS
 
@@ -46,7 +47,7 @@ class Spectrum:
 
 
 def data_step(estimate: Floats, samples: Floats, observation: Observation, damping: float) -> Floats:
-    """The plane nearest to `estimate` that explains the samples."""
+    """Return the plane nearest to `estimate` that explains the samples. All are 2-D, in levels."""
     if observation.is_identity:
         return samples
     rows = slice(observation.parity, None, 1 if observation.parity is None else 2)
@@ -57,14 +58,14 @@ def data_step(estimate: Floats, samples: Floats, observation: Observation, dampi
     residual = samples - observation.apply(estimate)
     if is_by_rows(observation):
         consistent = estimate.copy()
-        consistent[rows] += _correction(residual, observation, damping)
+        consistent[rows] += _compute_correction(residual, observation, damping)
         return consistent
-    return estimate + _correction(residual, observation, damping)
+    return estimate + _compute_correction(residual, observation, damping)
 
 
 def sharpened_rows(samples: Floats, kernel: Floats, damping: float) -> Floats:
-    """`data_step` on rows with a horizontal blur, from the rows under the reversed kernel, as one filter."""
-    return _correction(samples, Observation(samples.shape, kernel), damping, from_adjoint=True)
+    """Deblur rows that have a horizontal blur: `data_step` from the rows under the reversed kernel, as one filter."""
+    return _compute_correction(samples, Observation(samples.shape, kernel), damping, from_adjoint=True)
 
 
 def is_sharp(observation: Observation) -> bool:
@@ -78,18 +79,20 @@ def is_by_rows(observation: Observation) -> bool:
 
 
 def spectrum(observation: Observation, damping: float, noise: Noise) -> Spectrum:
-    """A summary of `data_step`, for the learned step that follows it."""
-    return _spectrum(_Sampler.of(observation), damping, noise)
+    """Return the noise and the frequency response that `data_step` leaves, for the network that follows it."""
+    return _compute_spectrum(_Sampler.from_observation(observation), damping, noise)
 
 
 @lru_cache(maxsize=32)
-def _spectrum(sampler: "_Sampler", damping: float, noise: Noise) -> Spectrum:
-    gain, response = _summary(sampler, damping)
-    down, across = _frequencies((_SUMMARY_GRID, _SUMMARY_GRID))
-    colour = np.maximum(1 + 2 * noise.across * np.cos(across) + 2 * noise.across2 * np.cos(2 * across), 0.02)
-    colour = colour * np.maximum(1 + 2 * noise.down * np.cos(down), 0.02)
-    power = (gain * colour * (noise.sigma**2 / colour.mean())).astype(np.float32)
-    return Spectrum(np.sqrt(_band_means(power)), response, power)
+def _compute_spectrum(sampler: "_Sampler", damping: float, noise: Noise) -> Spectrum:
+    gain, response = _summarise_filter(sampler, damping)
+    down, across = _list_frequencies((_SUMMARY_GRID, _SUMMARY_GRID))
+    noise_shape = np.maximum(
+        1 + 2 * noise.across * np.cos(across) + 2 * noise.across2 * np.cos(2 * across), _MIN_NOISE_POWER
+    )
+    noise_shape = noise_shape * np.maximum(1 + 2 * noise.down * np.cos(down), _MIN_NOISE_POWER)
+    power = (gain * noise_shape * (noise.sigma**2 / noise_shape.mean())).astype(np.float32)
+    return Spectrum(np.sqrt(_average_bands(power)), response, power)
 
 
 @dataclass(frozen=True)
@@ -105,88 +108,97 @@ class _Sampler:
     sharp: bool
 
     @classmethod
-    def of(cls, observation: Observation) -> "_Sampler":
+    def from_observation(cls, observation: Observation) -> "_Sampler":
         kernel = np.ones((1, 1), np.float32) if observation.kernel is None else observation.kernel.astype(np.float32)
-        scale, by_rows = observation.scale, is_by_rows(observation)
+        scale = observation.scale
+        by_rows = is_by_rows(observation)
         parity = None if by_rows else observation.parity
         stride = (scale if parity is None else 2 * scale, scale)
         return cls(kernel.tobytes(), kernel.shape, scale, stride, (parity or 0) * scale, by_rows, is_sharp(observation))
 
-    def transfer(self, grid: tuple[int, int]) -> NDArray[Any]:
-        """The spectrum of the blur, the block mean and the shift to the first observed row."""
-        waves = []
-        for angles, side, start in zip(_frequencies(grid), self.kernel_shape, (self.first_row, 0), strict=True):
+    def compute_transfer(self, grid: tuple[int, int]) -> NDArray[Any]:
+        """Return the transfer function of the blur, the block mean and the shift to the first observed row."""
+        phasors = []
+        for angles, side, start in zip(_list_frequencies(grid), self.kernel_shape, (self.first_row, 0), strict=True):
             block = np.exp(1j * np.outer(angles, start + np.arange(self.scale))).mean(axis=1, keepdims=True)
-            waves.append(block * np.exp(-1j * np.outer(angles, np.arange(side) - side // 2)))
-        return waves[0] @ np.frombuffer(self.taps, np.float32).reshape(self.kernel_shape) @ waves[1].T
+            phasors.append(block * np.exp(-1j * np.outer(angles, np.arange(side) - side // 2)))
+        return phasors[0] @ np.frombuffer(self.taps, np.float32).reshape(self.kernel_shape) @ phasors[1].T
 
-    def spread(self, grid: tuple[int, int]) -> NDArray[Any]:
-        """The power spectrum that the penalty expects of a correction."""
-        down, across = _frequencies(grid)
+    def compute_prior_power(self, grid: tuple[int, int]) -> NDArray[Any]:
+        """Return W: the power spectrum that the penalty expects of a correction."""
+        down, across = _list_frequencies(grid)
         return 1 / (2 - 2 * np.cos(across) + (0 if self.by_rows else 2 - 2 * np.cos(down)) + FLATNESS)
 
-    def power(self, grid: tuple[int, int], damping: float) -> NDArray[Any]:
-        """The power spectrum that this gives a residual, on the samples' own grid."""
+    def compute_residual_power(self, grid: tuple[int, int], damping: float) -> NDArray[Any]:
+        """Return A W A' + damping: the power spectrum expected of a residual, on the samples' own grid."""
         rows, columns = self.stride
-        seen = self.spread(grid) * abs(self.transfer(grid)) ** 2
-        return seen.reshape(rows, grid[0] // rows, columns, -1).mean(axis=(0, 2)) + damping
+        observed = self.compute_prior_power(grid) * abs(self.compute_transfer(grid)) ** 2
+        return observed.reshape(rows, grid[0] // rows, columns, -1).mean(axis=(0, 2)) + damping
 
-    def inverse(self, grid: tuple[int, int], damping: float) -> NDArray[Any]:
-        """The filter that takes a residual, spread out with zeros, to the correction."""
-        return self.spread(grid) * self.transfer(grid).conj() / np.tile(self.power(grid, damping), self.stride)
+    def compute_inverse(self, grid: tuple[int, int], damping: float) -> NDArray[Any]:
+        """Return the spectrum of the filter that takes a residual, upsampled with zeros, to the correction."""
+        return (
+            self.compute_prior_power(grid)
+            * self.compute_transfer(grid).conj()
+            / np.tile(self.compute_residual_power(grid, damping), self.stride)
+        )
 
 
-def _frequencies(grid: tuple[int, int]) -> tuple[NDArray[Any], NDArray[Any]]:
+def _list_frequencies(grid: tuple[int, int]) -> tuple[NDArray[Any], NDArray[Any]]:
     return 2 * np.pi * np.fft.fftfreq(grid[0])[:, None], 2 * np.pi * np.fft.fftfreq(grid[1])[None]
 
 
 @lru_cache(maxsize=8)
-def _inverse_filter(sampler: _Sampler, grid: tuple[int, int], damping: float, from_adjoint: bool) -> NDArray[Any]:
-    """In OpenCV's packed form; for a horizontal blur, one row of it for each row of the grid."""
+def _pack_inverse_filter(sampler: _Sampler, grid: tuple[int, int], damping: float, from_adjoint: bool) -> NDArray[Any]:
+    """Return the inverse filter in OpenCV's packed form; for a horizontal blur, one row for each row of the grid."""
     shape = (1, grid[1]) if sampler.by_rows else grid
-    inverse = sampler.inverse(shape, damping)
+    inverse = sampler.compute_inverse(shape, damping)
     if from_adjoint:
-        transfer = sampler.transfer(shape)
+        transfer = sampler.compute_transfer(shape)
         inverse = transfer.conj() + inverse * (1 - abs(transfer) ** 2)
     packed = cv2.dft(np.fft.ifft2(inverse).real.astype(np.float32))
     return np.tile(packed, (grid[0], 1)) if sampler.by_rows else packed
 
 
 @lru_cache(maxsize=8)
-def _margins(sampler: _Sampler, shape: tuple[int, ...], damping: float) -> Margins:
+def _build_margins(sampler: _Sampler, shape: tuple[int, ...], damping: float) -> FftMargins:
     height, width = (
         step * cv2.getOptimalDFTSize(length + 2 * (side // step + REACH))
         for length, side, step in zip(shape, sampler.kernel_shape, sampler.stride, strict=True)
     )
-    return Margins(shape, sampler.power((1 if sampler.by_rows else height, width), damping))
+    return FftMargins(shape, sampler.compute_residual_power((1 if sampler.by_rows else height, width), damping))
 
 
 @lru_cache(maxsize=64)
-def _summary(sampler: _Sampler, damping: float) -> tuple[NDArray[Any], Floats]:
+def _summarise_filter(sampler: _Sampler, damping: float) -> tuple[NDArray[Any], Floats]:
+    """Return the step's noise gain at each frequency, and its mean response in each band."""
     grid, density = (_SUMMARY_GRID, _SUMMARY_GRID), sampler.stride[0] * sampler.stride[1]
     if sampler.sharp:
         return np.ones(grid), np.ones((BANDS, BANDS), np.float32)
-    inverse = sampler.inverse(grid, damping)
-    return abs(inverse) ** 2 / density, _band_means(abs(inverse * sampler.transfer(grid)) / density)
+    inverse = sampler.compute_inverse(grid, damping)
+    return abs(inverse) ** 2 / density, _average_bands(abs(inverse * sampler.compute_transfer(grid)) / density)
 
 
-def _band_means(values: NDArray[Any]) -> Floats:
+def _average_bands(values: NDArray[Any]) -> Floats:
     half = _SUMMARY_GRID // 2
     folded = (values[:half, :half] + values[:half, : half - 1 : -1]) / 2
     return folded.reshape(BANDS, half // BANDS, BANDS, -1).mean(axis=(1, 3)).astype(np.float32)
 
 
-def _correction(residual: Floats, observation: Observation, damping: float, from_adjoint: bool = False) -> Floats:
-    sampler = _Sampler.of(observation)
+def _compute_correction(
+    residual: Floats, observation: Observation, damping: float, from_adjoint: bool = False
+) -> Floats:
+    """Return what the data step adds to the estimate, by filtering the residual with an FFT."""
+    sampler = _Sampler.from_observation(observation)
     rows, columns = sampler.stride
-    spread = padded = _margins(sampler, residual.shape, damping).around(residual)
+    spread = padded = _build_margins(sampler, residual.shape, damping).pad_plane(residual)
     grid = (padded.shape[0] * rows, padded.shape[1] * columns)
     if grid != padded.shape:
         spread = np.zeros(grid, np.float32)
         spread[::rows, ::columns] = padded
     flags = cv2.DFT_ROWS if sampler.by_rows else 0
     product = cv2.mulSpectrums(
-        cv2.dft(spread, flags=flags), _inverse_filter(sampler, grid, damping, from_adjoint), flags
+        cv2.dft(spread, flags=flags), _pack_inverse_filter(sampler, grid, damping, from_adjoint), flags
     )
     filtered = np.asarray(cv2.idft(product, flags=flags | cv2.DFT_SCALE | cv2.DFT_REAL_OUTPUT), np.float32)
     return filtered[: len(residual) if sampler.by_rows else observation.shape[0], : observation.shape[1]]

@@ -15,18 +15,20 @@ from vidrestore.frames import Floats
 
 REACH = 12
 """The samples on each side of a border that predict, and that are predicted. No margin is narrower."""
-_DOUBT = 0.03  # the variance of a mirrored sample about the true one, where the picture's gradient has a variance of 1
+# The variance of a mirrored sample about the true one, where the picture's gradient has a variance of 1.
+_MIRROR_VARIANCE = 0.03
 
 
-class Margins:
+class FftMargins:
     """Extends planes of a `shape` to that of their `power` spectrum. A spectrum of one row serves each row alone."""
 
     def __init__(self, shape: tuple[int, ...], power: NDArray[Any]) -> None:
-        self.down, self.across = (len(power) - shape[0] if len(power) > 1 else 0), power.shape[1] - shape[1]
-        self.sides = [_Sides(shape[1], power), *([_Sides(shape[0], power.T)] if self.down else [])]
+        self.down = len(power) - shape[0] if len(power) > 1 else 0
+        self.across = power.shape[1] - shape[1]
+        self.sides = [_BorderPredictor(shape[1], power), *([_BorderPredictor(shape[0], power.T)] if self.down else [])]
 
-    def around(self, plane: Floats) -> Floats:
-        """The plane, with its margins below and to the right."""
+    def pad_plane(self, plane: Floats) -> Floats:
+        """Return the plane with its margins added below and to the right."""
         down, across = self.down, self.across
         padded = np.asarray(cv2.copyMakeBorder(plane, down, down, across, across, cv2.BORDER_REFLECT), np.float32)
         for lines, margin in ((padded, down), (padded.T, across)):
@@ -39,15 +41,16 @@ class Margins:
         return padded
 
 
-class _Sides:
-    """The Gaussian conditional mean beyond both ends of rows of a `length`, for each frequency down the columns."""
+class _BorderPredictor:
+    """Predicts beyond both ends of rows of a `length`: the Gaussian conditional mean, for each vertical frequency."""
 
     def __init__(self, length: int, power: NDArray[Any]) -> None:
-        inside, period = min(REACH, length // 2), power.shape[1]
+        inside = min(REACH, length // 2)
+        period = power.shape[1]
         self.outside = np.r_[length : length + REACH, period - REACH : period]
         self.given = given = np.r_[:inside, length - inside : length, self.outside]
         covariance = np.fft.ifft(power[: len(power) // 2 + 1])
-        among = covariance[:, given - given[:, None]] + np.diag(_DOUBT * (given >= length))
+        among = covariance[:, given - given[:, None]] + np.diag(_MIRROR_VARIANCE * (given >= length))
         weights = np.linalg.solve(among, covariance[:, self.outside - given[:, None]])
         self.weights = weights.astype(np.complex64) if len(power) > 1 else weights[0].real.astype(np.float32)
 

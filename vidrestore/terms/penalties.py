@@ -1,4 +1,4 @@
-"""The functions g in the terms g(A x). Each takes a stack of planes, and sums over its pixels."""
+"""The penalties g in the terms g(A x). Each takes a stack (planes, rows, columns), and sums over its pixels."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -11,15 +11,15 @@ from vidrestore.operators.linear import Diagonal
 
 
 class Convex(ABC):
-    """A convex function with a prox in closed form."""
+    """A convex function with a prox (proximity operator) in closed form."""
 
     @abstractmethod
     def value(self, values: Floats) -> float:
-        """g(values)."""
+        """Return g(values)."""
 
     @abstractmethod
     def prox(self, values: Floats, step: Diagonal) -> Floats:
-        """The minimiser of g(u) + |u - values|^2 / (2 step)."""
+        """Return the u that minimises g(u) + |u - values|^2 / (2 step)."""
 
     def ascend(self, dual: Floats, values: Floats, step: Diagonal) -> None:
         """Move `dual` to the prox of step g* at `dual + step * values`, and leave its change in `values`."""
@@ -33,29 +33,29 @@ class Smooth(ABC):
 
     @abstractmethod
     def value(self, values: Floats) -> float:
-        """g(values)."""
+        """Return g(values)."""
 
     @abstractmethod
-    def tangent(self, values: Floats) -> tuple[Floats, Diagonal]:
-        """The gradient at `values`, and the curvature of a quadratic majorant that touches there."""
+    def compute_tangent(self, values: Floats) -> tuple[Floats, Diagonal]:
+        """Return the gradient at `values`, and the curvature of a quadratic majorant that touches there."""
 
 
 class Saturating(Smooth):
     """A concave function of the squared length of each pixel's vector. Its tangent in that square is a majorant."""
 
     @abstractmethod
-    def cost(self, squares: Floats) -> Floats:
-        """The function, at each pixel."""
+    def compute_cost(self, squares: Floats) -> Floats:
+        """Return the function of each pixel's squared length."""
 
     @abstractmethod
-    def curvature(self, squares: Floats) -> Floats:
-        """Twice its derivative."""
+    def compute_curvature(self, squares: Floats) -> Floats:
+        """Return twice the function's derivative at each pixel's squared length."""
 
     def value(self, values: Floats) -> float:
-        return total(self.cost(squared_lengths(values)))
+        return sum_in_double(self.compute_cost(sum_squares_across_planes(values)))
 
-    def tangent(self, values: Floats) -> tuple[Floats, Diagonal]:
-        curvature = self.curvature(squared_lengths(values))
+    def compute_tangent(self, values: Floats) -> tuple[Floats, Diagonal]:
+        curvature = self.compute_curvature(sum_squares_across_planes(values))
         return curvature * values, curvature
 
 
@@ -73,12 +73,12 @@ class Squares(SmoothConvex):
     target: Diagonal = 0.0
 
     def value(self, values: Floats) -> float:
-        return total(self.weight * (values - self.target) ** 2) / 2
+        return sum_in_double(self.weight * (values - self.target) ** 2) / 2
 
     def prox(self, values: Floats, step: Diagonal) -> Floats:
         return np.add(self.target, (values - self.target) / (1 + step * self.weight), dtype=np.float32)
 
-    def tangent(self, values: Floats) -> tuple[Floats, Diagonal]:
+    def compute_tangent(self, values: Floats) -> tuple[Floats, Diagonal]:
         return self.weight * (values - self.target), self.weight
 
 
@@ -90,17 +90,17 @@ class Huber(SmoothConvex):
     threshold: float
 
     def value(self, values: Floats) -> float:
-        inner = self._clipped(values)
-        return total(self.weight * inner * (values - inner / 2))
+        inner = self._clip_to_threshold(values)
+        return sum_in_double(self.weight * inner * (values - inner / 2))
 
     def prox(self, values: Floats, step: Diagonal) -> Floats:
         stiffness = step * self.weight
-        return np.subtract(values, stiffness * self._clipped(values / (1 + stiffness)), dtype=np.float32)
+        return np.subtract(values, stiffness * self._clip_to_threshold(values / (1 + stiffness)), dtype=np.float32)
 
-    def tangent(self, values: Floats) -> tuple[Floats, Diagonal]:
-        return self.weight * self._clipped(values), self.weight
+    def compute_tangent(self, values: Floats) -> tuple[Floats, Diagonal]:
+        return self.weight * self._clip_to_threshold(values), self.weight
 
-    def _clipped(self, values: Floats) -> Floats:
+    def _clip_to_threshold(self, values: Floats) -> Floats:
         return np.clip(values, -self.threshold, self.threshold)
 
 
@@ -113,20 +113,22 @@ class Norm(Convex):
     pattern: Diagonal = 1.0
 
     def value(self, values: Floats) -> float:
-        return self.weight * total(self.pattern * self._sizes(values))
+        return self.weight * sum_in_double(self.pattern * self._measure_sizes(values))
 
     def prox(self, values: Floats, step: Diagonal) -> Floats:
-        sizes = self._sizes(values)
+        sizes = self._measure_sizes(values)
         kept = np.maximum(sizes - self.weight * step * self.pattern, 0)
         return values * np.divide(kept, sizes, out=kept, where=kept > 0)
 
     def ascend(self, dual: Floats, values: Floats, step: Diagonal) -> None:
         width = dual.shape[-1]
         project = _ascend_in_balls if self.isotropic and len(dual) > 1 else _ascend_in_boxes
-        project(dual, values, _in_rows(step, width), _in_rows(self.pattern, width), np.float32(self.weight))
+        project(
+            dual, values, _reshape_to_rows(step, width), _reshape_to_rows(self.pattern, width), np.float32(self.weight)
+        )
 
-    def _sizes(self, values: Floats) -> Floats:
-        return np.sqrt(squared_lengths(values)) if self.isotropic else np.abs(values)
+    def _measure_sizes(self, values: Floats) -> Floats:
+        return np.sqrt(sum_squares_across_planes(values)) if self.isotropic else np.abs(values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,18 +145,18 @@ class Interval(Convex):
         return np.clip(values, self.low, self.high)
 
 
-def squared_lengths(values: Floats) -> Floats:
-    """The squared length of each pixel's vector across the planes."""
+def sum_squares_across_planes(values: Floats) -> Floats:
+    """Return the squared length of each pixel's vector across the planes, as (rows, columns)."""
     return np.einsum("kij,kij->ij", values, values)
 
 
-def total(values: Diagonal) -> float:
-    """A sum in double precision."""
+def sum_in_double(values: Diagonal) -> float:
+    """Sum in double precision."""
     return float(np.sum(values, dtype=np.float64))
 
 
-def _in_rows(diagonal: Diagonal, width: int) -> Floats:
-    """A diagonal as a stack of whole rows, so that one compiled loop serves numbers, planes and stacks."""
+def _reshape_to_rows(diagonal: Diagonal, width: int) -> Floats:
+    """Reshape a diagonal as a stack of whole rows, so that one compiled loop serves numbers, planes and stacks."""
     if isinstance(diagonal, np.ndarray):
         return diagonal.reshape(-1, *diagonal.shape[-2:])
     return np.full((1, 1, width), diagonal, np.float32)
@@ -162,6 +164,7 @@ def _in_rows(diagonal: Diagonal, width: int) -> Floats:
 
 @loop
 def _ascend_in_boxes(dual: Floats, values: Floats, steps: Floats, pattern: Floats, weight: np.float32) -> None:
+    """Take the dual step of the l1 norm: clip each number to its radius."""
     planes, height, width = dual.shape
     for plane in range(planes):
         for row in range(height):
@@ -179,6 +182,7 @@ def _ascend_in_boxes(dual: Floats, values: Floats, steps: Floats, pattern: Float
 
 @loop
 def _ascend_in_balls(dual: Floats, values: Floats, steps: Floats, pattern: Floats, weight: np.float32) -> None:
+    """Take the dual step of the isotropic norm: project each pixel's vector onto a ball."""
     planes, height, width = dual.shape
     factors = np.empty(width, np.float32)
     for row in range(height):

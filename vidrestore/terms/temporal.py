@@ -11,8 +11,13 @@ QUADRATIC_WEIGHT = 0.08
 """For each level of noise."""
 
 
-def temporal_term(frames: tuple[int, int], flow: Floats, confidence: Floats, level: float, quadratic: bool) -> Term:
-    """Hold the first frame to the second, moved onto it along `flow`, as far as each pixel's confidence goes."""
+def build_temporal_term(
+    frames: tuple[int, int], flow: Floats, confidence: Floats, level: float, quadratic: bool
+) -> Term:
+    """Build the term that holds the first frame to the second, warped onto it along `flow`.
+
+    `confidence` (rows, columns) weighs each pixel, from 0 to 1.
+    """
     operator = MotionDifference(flow, (confidence.shape[0], confidence.shape[1]))
     if quadratic:
         return Term(operator, Squares(QUADRATIC_WEIGHT * level * confidence), frames)

@@ -11,7 +11,7 @@ from vidrestore.operators.linear import Diagonal, Observed, Operator
 from vidrestore.operators.observation import Observation
 from vidrestore.terms.penalties import Convex, Interval, Smooth, SmoothConvex
 
-Window = Floats | list[Floats]
+FrameWindow = Floats | list[Floats]
 """Frames, each a stack of planes of which the first is the picture."""
 
 
@@ -23,38 +23,39 @@ class Term:
     penalty: Convex | Smooth
     frames: tuple[int, ...]
 
-    def apply(self, window: Window) -> Floats:
-        """A x."""
+    def apply(self, window: FrameWindow) -> Floats:
+        """Return A x, as (planes, rows, columns)."""
         return self.operator.apply([window[frame] for frame in self.frames])
 
-    def add_adjoint(self, values: Floats, window: Window, gain: float | Sequence[float] = 1.0) -> None:
+    def add_adjoint(self, values: Floats, window: FrameWindow, gain: float | Sequence[float] = 1.0) -> None:
         """Add gain A^T values to a window. The gain is one number, or one for each frame of the window."""
         gains = [gain[frame] if isinstance(gain, Sequence) else gain for frame in self.frames]
         self.operator.add_adjoint(values, [window[frame] for frame in self.frames], gains)
 
-    def value(self, window: Window) -> float:
-        """g(A x)."""
+    def value(self, window: FrameWindow) -> float:
+        """Return g(A x)."""
         return self.penalty.value(self.apply(window))
 
-    def add_gradient(self, window: Window, out: Window, gain: float | Sequence[float] = 1.0) -> Diagonal:
+    def add_gradient(self, window: FrameWindow, out: FrameWindow, gain: float | Sequence[float] = 1.0) -> Diagonal:
         """Add a smooth term's gradient at `window` to `out`, and return its penalty's curvature there."""
         assert isinstance(self.penalty, Smooth)
-        slope, curvature = self.penalty.tangent(self.apply(window))
+        slope, curvature = self.penalty.compute_tangent(self.apply(window))
         self.add_adjoint(slope, out, gain)
         return curvature
 
-    def add_gradient_in(self, frame: int, window: Window, out: Floats, gain: float = 1.0) -> Diagonal:
-        """The same for one frame's part of the gradient, which `out` takes."""
-        return self.add_gradient(window, [out] * len(window), [gain * (index == frame) for index in range(len(window))])
+    def add_gradient_in(self, frame: int, window: FrameWindow, out: Floats, gain: float = 1.0) -> Diagonal:
+        """Add one frame's part of the gradient to `out`, and return the penalty's curvature."""
+        gains = [gain if index == frame else 0.0 for index in range(len(window))]
+        return self.add_gradient(window, [out] * len(window), gains)
 
-    def majorant(self, frame: int, curvature: Diagonal) -> Diagonal:
-        """A diagonal curvature in one frame that keeps a smooth term's tangent quadratic above it."""
-        majorants = self._fixed_majorants or self.operator.majorants(curvature)
+    def compute_majorant(self, frame: int, curvature: Diagonal) -> Diagonal:
+        """Return a diagonal curvature in one frame that keeps a smooth term's tangent quadratic above it."""
+        majorants = self._fixed_majorants or self.operator.compute_majorants(curvature)
         return majorants[self.frames.index(frame)]
 
     @cached_property
     def _fixed_majorants(self) -> list[Diagonal] | None:
-        return self.operator.majorants(self.penalty.weight) if isinstance(self.penalty, SmoothConvex) else None
+        return self.operator.compute_majorants(self.penalty.weight) if isinstance(self.penalty, SmoothConvex) else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,19 +69,19 @@ class Objective:
     bounds: Interval
     primal_step: float = 1.0
 
-    def value(self, window: Window) -> float:
-        """The sum of the terms."""
+    def value(self, window: FrameWindow) -> float:
+        """Return the sum of the terms."""
         return sum(term.value(window) for term in self.terms)
 
     def window_from(self, pictures: Sequence[Floats]) -> Floats:
-        """A window that starts at these pictures, with any auxiliary planes at zero."""
+        """Return a window (frames, planes, rows, columns) of these pictures, with any auxiliary planes at zero."""
         depth = max(term.operator.depth for term in self.terms)
         window = np.zeros((len(pictures), depth, *pictures[0].shape), np.float32)
         window[:, 0] = pictures
         return window
 
-    def bound_terms(self, frames: Sequence[int]) -> list[Term]:
-        """The bounds of some frames, as terms."""
+    def build_bound_terms(self, frames: Sequence[int]) -> list[Term]:
+        """Return the bounds of some frames as terms."""
         identity = Observed(Observation(self.terms[0].operator.shape))
         return [Term(identity, self.bounds, (frame,)) for frame in frames]
 

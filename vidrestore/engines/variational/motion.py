@@ -10,63 +10,69 @@ from numpy.typing import NDArray
 from vidrestore.engines.variational.tiles import Tile
 from vidrestore.frames import Floats, Picture
 from vidrestore.motion import flow
-from vidrestore.operators.warp import BLOCK, block_shape, per_pixel, warp
+from vidrestore.operators.warp import BLOCK, block_shape, expand_blocks, warp
 
-LEAST_SIGMA = 4.0
+MIN_SIGMA = 4.0
 """Clean pictures, and guesses at missing rows, still differ as if by this much noise."""
-FLAT = 2.0
-"""The mismatch beyond the noise's at which flow that does not return has lost most of its trust."""
-DOUBT = 20.0
-"""The mismatch at which flow that does return has lost half."""
+INCONSISTENT_MISMATCH = 2.0
+"""The mismatch beyond the noise's at which inconsistent flow has lost most of its confidence."""
+CONSISTENT_MISMATCH = 20.0
+"""The mismatch at which consistent flow has lost half of its confidence."""
 
 
 @dataclass(frozen=True)
-class Motion:
-    """Where each block of the first of two frames lies in the second, and how far that is to be trusted."""
+class PairMotion:
+    """The optical flow from one frame of a window to another, and its confidence from 0 to 1, for each 4x4 block."""
 
     frames: tuple[int, int]
-    moves: Floats
+    vectors: Floats
     confidence: Floats
 
-    def on_tile(self, step: tuple[int, int], tile: Tile) -> tuple[Floats, Floats]:
-        """The flow, and each pixel's confidence, for a tile whose samples cover `step` luma (rows, columns)."""
-        moves, blocks = flow.for_plane(self.moves, step, tile.plane), tile.coarser(BLOCK)
-        confidence = cv2.resize(self.confidence, (moves.shape[1], moves.shape[0]), interpolation=cv2.INTER_AREA)
-        moves = np.ascontiguousarray(moves[blocks])
-        return moves, per_pixel(np.where(_leaves(moves, tile), 0, confidence[blocks]), tile.shape)
+    def crop_to_tile(self, step: tuple[int, int], tile: Tile) -> tuple[Floats, Floats]:
+        """Return the flow and each pixel's confidence, for a tile whose samples cover `step` luma (rows, columns)."""
+        vectors = flow.for_plane(self.vectors, step, tile.plane)
+        blocks = tile.coarsen_box(BLOCK)
+        confidence = cv2.resize(self.confidence, (vectors.shape[1], vectors.shape[0]), interpolation=cv2.INTER_AREA)
+        vectors = np.ascontiguousarray(vectors[blocks])
+        return vectors, expand_blocks(np.where(_find_blocks_leaving(vectors, tile), 0, confidence[blocks]), tile.shape)
 
 
-def motions(pictures: Sequence[Picture], guesses: Sequence[Floats]) -> list[Motion]:
-    """The motion each way between each picture and the next."""
+def estimate_motions(pictures: Sequence[Picture], guesses: Sequence[Floats]) -> list[PairMotion]:
+    """Estimate the flow, forward and backward, between each picture and the next, from `guesses` at their luma."""
     found = []
     for frame in range(len(pictures) - 1):
-        sigma = max(pictures[frame].noise[0].sigma, LEAST_SIGMA)
+        sigma = max(pictures[frame].noise[0].sigma, MIN_SIGMA)
         pairs = (frame, frame + 1), (frame + 1, frame)
         flows = [flow.estimate(guesses[this], guesses[other], sigma) for this, other in pairs]
-        for (this, other), there, back in zip(pairs, flows, flows[::-1], strict=True):
-            mismatch = _mismatch(guesses[this] - warp(guesses[other], there), sigma)
-            found.append(Motion((this, other), there, _trust(flow.confidence(there, back), mismatch)))
+        for (this, other), forward, backward in zip(pairs, flows, flows[::-1], strict=True):
+            mismatch = _measure_mismatch(guesses[this] - warp(guesses[other], forward), sigma)
+            found.append(
+                PairMotion((this, other), forward, _compute_confidence(flow.confidence(forward, backward), mismatch))
+            )
     return found
 
 
-def _leaves(moves: Floats, tile: Tile) -> NDArray[np.bool_]:
-    """Which blocks move into a part of the plane that the tile lacks."""
-    corners = BLOCK * np.indices(moves.shape[:2]) + np.moveaxis(moves[..., ::-1], -1, 0)
-    leaves = np.zeros(moves.shape[:2], bool)
+def _find_blocks_leaving(vectors: Floats, tile: Tile) -> NDArray[np.bool_]:
+    """Mark the blocks that move into a part of the plane that the tile lacks."""
+    corners = BLOCK * np.indices(vectors.shape[:2]) + np.moveaxis(vectors[..., ::-1], -1, 0)
+    leaves = np.zeros(vectors.shape[:2], bool)
     for corner, span, side in zip(corners, tile.solved, tile.plane, strict=True):
         leaves |= (corner < 0) & (span.start > 0)
         leaves |= (span.start + corner + BLOCK > span.stop) & (span.stop < side)
     return leaves
 
 
-def _mismatch(difference: Floats, sigma: float) -> Floats:
-    """For each block, the energy in the coarser part of a difference, where noise alone gives about 1."""
+def _measure_mismatch(difference: Floats, sigma: float) -> Floats:
+    """Return each block's energy in a low-passed difference, scaled so that noise alone gives about 1."""
     coarse = cv2.blur(difference, (3, 3))
     energy = cv2.resize(coarse * coarse, block_shape(difference.shape)[::-1], interpolation=cv2.INTER_AREA)
     return np.asarray(cv2.blur(energy, (3, 3)) / (2 * sigma**2 / 9), np.float32)
 
 
-def _trust(consistency: Floats, mismatch: Floats) -> Floats:
-    """Flow that returns to its start is trusted unless the pictures disagree. On flat ground any flow will do."""
+def _compute_confidence(consistency: Floats, mismatch: Floats) -> Floats:
+    """Return each block's confidence, from 0 to 1.
+
+    Flow that passes the forward-backward check is trusted unless the pictures disagree. In flat areas any flow will do.
+    """
     excess = np.maximum(mismatch - 1, 0)
-    return np.maximum(np.exp(-excess / FLAT), consistency / (1 + excess / DOUBT))
+    return np.maximum(np.exp(-excess / INCONSISTENT_MISMATCH), consistency / (1 + excess / CONSISTENT_MISMATCH))

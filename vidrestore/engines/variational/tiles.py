@@ -1,5 +1,6 @@
-"""A large plane in overlapping tiles, solved one after another so that a solver's memory is bounded."""
+"""Cut a large plane into overlapping tiles, solved one after another so that a solver's memory is bounded."""
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise, product
 
@@ -7,20 +8,23 @@ import numpy as np
 
 from vidrestore.config.model import SOLVERS
 from vidrestore.operators.warp import BLOCK
+from vidrestore.parallel.shares import rounded_up
 from vidrestore.problem import Problem
-from vidrestore.terms.priors import Scene, prior_parts
+from vidrestore.terms.priors import PriorInputs, build_prior
 
-MOST_BYTES = 192 * 2**20
+MAX_BYTES = 192 * 2**20
 """What a solver may hold. The tiles follow from it, and so do the output's bits: it never depends on the machine."""
 MARGIN = 24
 """The pixels that are solved beyond each side of what a tile keeps, and then dropped. A blur adds its own size."""
+_FIXED_PLANES = 9  # for the data and motion terms
+_PLANES_PER_UNKNOWN = 5
 
 Box = tuple[slice, slice]
 
 
 @dataclass(frozen=True)
 class Tile:
-    """The rows and columns that are `solved` together, and those among them that are `kept`, in a `plane` so large."""
+    """The rows and columns that are `solved` together, and those of them that are `kept`. `plane` is the full size."""
 
     plane: tuple[int, int]
     solved: Box
@@ -28,7 +32,7 @@ class Tile:
 
     @classmethod
     def whole(cls, plane: tuple[int, int]) -> "Tile":
-        """All of a plane."""
+        """Return the tile that is all of a plane."""
         everything = slice(0, plane[0]), slice(0, plane[1])
         return cls(plane, everything, everything)
 
@@ -47,23 +51,25 @@ class Tile:
         )
         return rows, columns
 
-    def coarser(self, step: int) -> Box:
-        """What is solved, on a grid that has one value for each `step` by `step` pixels."""
-        rows, columns = (slice(span.start // step, -(-span.stop // step)) for span in self.solved)
+    def coarsen_box(self, step: int) -> Box:
+        """Return the solved rows and columns on a grid that has one value for each `step` by `step` pixels."""
+        rows, columns = (slice(span.start // step, math.ceil(span.stop / step)) for span in self.solved)
         return rows, columns
 
 
-def tiles(shape: tuple[int, int], pictures: int, problem: Problem, plane: int, solver: str) -> list[Tile]:
-    """The grid with the least overlap whose tiles fit `MOST_BYTES`; if none does, the finest that is worth its margins.
+def plan_tiles(shape: tuple[int, int], pictures: int, problem: Problem, plane: int, solver: str) -> list[Tile]:
+    """Return the tiles of the grid with the least overlap that fits `MAX_BYTES`.
 
-    A tile begins on a block of the flow, on a sample, and on a row of the top field.
+    If none fits, it is the finest grid that is worth its margins. A tile begins on a block of the flow, on a sample,
+    and on a row of the top field.
     """
-    kernel, unit = problem.kernel_of(plane), BLOCK * problem.scale
+    kernel = problem.kernel_of(plane)
+    unit = BLOCK * problem.scale
     taps = (1, 1) if kernel is None else kernel.shape
     down, across = (
-        _divisions(side, -(-(MARGIN + size - 1) // unit) * unit, unit) for side, size in zip(shape, taps, strict=True)
+        _list_divisions(side, rounded_up(MARGIN + size - 1, unit), unit) for side, size in zip(shape, taps, strict=True)
     )
-    most = MOST_BYTES // (pictures * bytes_a_pixel(problem, solver))
+    most = MAX_BYTES // (pictures * estimate_bytes_per_pixel(problem, solver))
     rows, columns = min(
         product(down, across),
         key=lambda grid: (max(grid[0].longest * grid[1].longest, most), grid[0].total * grid[1].total),
@@ -72,17 +78,19 @@ def tiles(shape: tuple[int, int], pictures: int, problem: Problem, plane: int, s
     return [Tile(shape, solved, kept) for solved, kept in boxes]
 
 
-def bytes_a_pixel(problem: Problem, solver: str) -> int:
-    """About the most that a solver and its objective hold, for each pixel of each picture.
+def estimate_bytes_per_pixel(problem: Problem, solver: str) -> int:
+    """Estimate the peak bytes that a solver and its objective hold, for each pixel of each picture.
 
-    The dual block solvers have nine planes for the data and motion terms, one for each that the prior's operators
-    give, and five for each plane of the unknown.
+    The dual block solvers have a fixed number of planes, one for each that the prior's operators give, and several for
+    each plane of the unknown.
     """
     shape = (8, 8)
-    operators = [part[0] for part in prior_parts(problem.config.prior, Scene(shape, 1.0, 1.0, problem.config.model))]
+    operators = [
+        part[0] for part in build_prior(problem.config.prior, PriorInputs(shape, 1.0, 1.0, problem.config.model))
+    ]
     depth = max(operator.depth for operator in operators)
     frame = np.zeros((depth, *shape), np.float32)
-    planes = 9 + sum(len(operator.apply([frame])) for operator in operators) + 5 * depth
+    planes = _FIXED_PLANES + sum(len(operator.apply([frame])) for operator in operators) + _PLANES_PER_UNKNOWN * depth
     return SOLVERS[solver].memory * planes * frame.itemsize
 
 
@@ -94,9 +102,10 @@ class _Division:
         self.kept = [slice(*ends) for ends in pairwise([0, *cuts, side])]
         self.solved = [slice(max(span.start - margin, 0), min(span.stop + margin, side)) for span in self.kept]
         lengths = [span.stop - span.start for span in self.solved]
-        self.longest, self.total = max(lengths), sum(lengths)
+        self.longest = max(lengths)
+        self.total = sum(lengths)
 
 
-def _divisions(side: int, margin: int, unit: int) -> list[_Division]:
-    """Each division that keeps at least half of what it solves."""
+def _list_divisions(side: int, margin: int, unit: int) -> list[_Division]:
+    """List each division of a side that keeps at least half of what it solves."""
     return [_Division(side, count, margin, unit) for count in range(1, max(side // (2 * margin), 2))]

@@ -2,15 +2,15 @@
 
 from dataclasses import replace
 
-from vidrestore.terms.priors import Parts, Scene, tv, wavelet
+from vidrestore.terms.priors import PriorInputs, PriorTerms, tv, wavelet
 
 WAVELET_SHARE = 0.35
 TV_SHARE = 0.65
 
 
-def terms(scene: Scene) -> Parts:
-    """The two share the weight that either would have alone."""
+def build_terms(inputs: PriorInputs) -> PriorTerms:
+    """Build both priors, sharing the weight that either would have alone."""
     return [
-        *wavelet.terms(replace(scene, level=scene.level * WAVELET_SHARE)),
-        *tv.terms(replace(scene, level=scene.level * TV_SHARE)),
+        *wavelet.build_terms(replace(inputs, level=inputs.level * WAVELET_SHARE)),
+        *tv.build_terms(replace(inputs, level=inputs.level * TV_SHARE)),
     ]

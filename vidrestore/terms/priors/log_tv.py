@@ -6,7 +6,7 @@ import numpy as np
 
 from vidrestore.frames import Floats
 from vidrestore.terms.penalties import Saturating
-from vidrestore.terms.priors import Parts, Scene, on_gradient
+from vidrestore.terms.priors import PriorInputs, PriorTerms, penalise_gradient
 
 CURVATURE = 1.0
 SMOOTHING = 0.6
@@ -19,14 +19,14 @@ class LogLength(Saturating):
     weight: float
     smoothing: float
 
-    def cost(self, squares: Floats) -> Floats:
+    def compute_cost(self, squares: Floats) -> Floats:
         return self.weight / 2 * np.log1p(squares / self.smoothing**2)
 
-    def curvature(self, squares: Floats) -> Floats:
+    def compute_curvature(self, squares: Floats) -> Floats:
         return self.weight / (squares + self.smoothing**2)
 
 
-def terms(scene: Scene) -> Parts:
-    """Gradients well under the noise are smoothed, and those well over it are kept."""
-    smoothing = SMOOTHING * scene.scale
-    return on_gradient(scene, LogLength(CURVATURE * scene.level * smoothing, smoothing))
+def build_terms(inputs: PriorInputs) -> PriorTerms:
+    """Build the log penalty, which smooths gradients well under the noise and keeps those well over it."""
+    smoothing = SMOOTHING * inputs.scale
+    return penalise_gradient(inputs, LogLength(CURVATURE * inputs.level * smoothing, smoothing))

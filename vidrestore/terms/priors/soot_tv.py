@@ -6,8 +6,8 @@ import numpy as np
 
 from vidrestore.frames import Floats
 from vidrestore.operators.linear import Diagonal
-from vidrestore.terms.penalties import Smooth, total
-from vidrestore.terms.priors import Parts, Scene, on_gradient
+from vidrestore.terms.penalties import Smooth, sum_in_double
+from vidrestore.terms.priors import PriorInputs, PriorTerms, penalise_gradient
 
 WEIGHT = 0.35
 SMOOTHING = 0.4
@@ -25,30 +25,30 @@ class NormRatio(Smooth):
     l2_offset: float
 
     def value(self, values: Floats) -> float:
-        _, l1, squared_l2 = self._norms(values)
+        _, l1, squared_l2 = self._measure_norms(values)
         return self.weight * float(np.log(l1 / squared_l2**0.5))
 
-    def tangent(self, values: Floats) -> tuple[Floats, Diagonal]:
-        sizes, l1, squared_l2 = self._norms(values)
+    def compute_tangent(self, values: Floats) -> tuple[Floats, Diagonal]:
+        sizes, l1, squared_l2 = self._measure_norms(values)
         curvature = self.weight / l1 / sizes
         slope = (curvature - self.weight / squared_l2) * values
         return slope, curvature + 9 * self.weight / (8 * self.l2_offset**2)
 
-    def _norms(self, values: Floats) -> tuple[Floats, float, float]:
+    def _measure_norms(self, values: Floats) -> tuple[Floats, float, float]:
         squares = values * values
         sizes = np.sqrt(squares + self.smoothing**2)
-        l1 = total(sizes) - sizes.size * self.smoothing + self.l1_offset
-        return sizes, l1, total(squares) + self.l2_offset**2
+        l1 = sum_in_double(sizes) - sizes.size * self.smoothing + self.l1_offset
+        return sizes, l1, sum_in_double(squares) + self.l2_offset**2
 
 
-def terms(scene: Scene) -> Parts:
-    """The weight grows with the frame, because the ratio is taken over all of it."""
-    slopes = 2 * scene.shape[0] * scene.shape[1]
+def build_terms(inputs: PriorInputs) -> PriorTerms:
+    """Build the norm ratio on the gradient. Its weight grows with the frame, since it is taken over all of it."""
+    slopes = 2 * inputs.shape[0] * inputs.shape[1]
     offset = TYPICAL_SLOPE * slopes
     penalty = NormRatio(
-        weight=WEIGHT * scene.level * 2 * offset,
-        smoothing=SMOOTHING * scene.scale,
+        weight=WEIGHT * inputs.level * 2 * offset,
+        smoothing=SMOOTHING * inputs.scale,
         l1_offset=offset,
         l2_offset=4 * TYPICAL_SLOPE * slopes**0.5,
     )
-    return on_gradient(scene, penalty)
+    return penalise_gradient(inputs, penalty)

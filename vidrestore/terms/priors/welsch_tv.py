@@ -6,9 +6,10 @@ import numpy as np
 
 from vidrestore.frames import Floats
 from vidrestore.terms.penalties import Saturating
-from vidrestore.terms.priors import Parts, Scene, on_gradient
+from vidrestore.terms.priors import PriorInputs, PriorTerms, penalise_gradient
 
 CURVATURE = 0.035
+_MIN_EXPONENT = -40
 WIDTH = 2.0
 
 
@@ -19,18 +20,18 @@ class Welsch(Saturating):
     weight: float
     width: float
 
-    def cost(self, squares: Floats) -> Floats:
-        return self.weight * (1 - self._bell(squares))
+    def compute_cost(self, squares: Floats) -> Floats:
+        return self.weight * (1 - self._evaluate_gaussian(squares))
 
-    def curvature(self, squares: Floats) -> Floats:
-        return self.weight / self.width**2 * self._bell(squares)
+    def compute_curvature(self, squares: Floats) -> Floats:
+        return self.weight / self.width**2 * self._evaluate_gaussian(squares)
 
-    def _bell(self, squares: Floats) -> Floats:
+    def _evaluate_gaussian(self, squares: Floats) -> Floats:
         # The floor keeps the tail clear of subnormal numbers, which are slow.
-        return np.exp(np.maximum(squares / (-2 * self.width**2), -40))
+        return np.exp(np.maximum(squares / (-2 * self.width**2), _MIN_EXPONENT))
 
 
-def terms(scene: Scene) -> Parts:
-    """Gradients of a few times the noise cost no more for being steeper."""
-    width = WIDTH * scene.scale
-    return on_gradient(scene, Welsch(CURVATURE * scene.level * width**2, width))
+def build_terms(inputs: PriorInputs) -> PriorTerms:
+    """Build Welsch's penalty, under which gradients of a few times the noise cost no more for being steeper."""
+    width = WIDTH * inputs.scale
+    return penalise_gradient(inputs, Welsch(CURVATURE * inputs.level * width**2, width))
