@@ -7,12 +7,9 @@ import subprocess
 import sys
 
 import numba
-import pytest
 
 from vidrestore import compiled as compiler
 from vidrestore.compiled import loop
-
-pytestmark = pytest.mark.windows
 
 PROGRAM = """
 import sys

@@ -78,11 +78,8 @@ class Formulation:
             weighted = replace(inputs, level=inputs.level * spatial * self._choose_spatial_gain(frame, plane))
             terms += [Term(*part, (frame,)) for part in build_prior(self.problem.config.prior, weighted)]
         terms += self._build_data_terms(plane, tile)
-        return Objective(
-            terms,
-            self._build_bounds(plane, tile),
-            PRIMAL_STEP / float(np.mean([inputs.level for inputs in prior_inputs])),
-        )
+        mean_level = float(np.mean([inputs.level for inputs in prior_inputs]))
+        return Objective(terms, self._build_bounds(plane, tile), PRIMAL_STEP / mean_level)
 
     def start(self, plane: int) -> list[Floats]:
         """Return the solver's initial guess at one plane of each picture, at the output's size, in levels."""
@@ -126,9 +123,8 @@ class Formulation:
     def _is_exact(self, picture: Picture, plane: int) -> bool:
         """Whether the samples are the picture's own rows, to be kept as they are."""
         plain = self._get_kernel(plane) is None and self.problem.scale == 1
-        return (
-            plain and self._model.noise != "laplace" and self._compute_white_sigma(picture, plane) == 0
-        )  # sigma counts no impulses
+        has_impulses = self._model.noise == "laplace"  # which sigma does not count
+        return plain and not has_impulses and self._compute_white_sigma(picture, plane) == 0
 
     def _get_kernel(self, plane: int) -> Floats | None:
         return self.problem.kernel_of(plane, self.pictures[len(self.pictures) // 2])
@@ -156,9 +152,9 @@ class Formulation:
         if self._model.noise == "laplace":
             sigma = REFERENCE_SIGMA  # all its terms are norms, so only the ratios of the weights matter
         ratio = sigma / REFERENCE_SIGMA
-        return PriorInputs(
-            tile.shape, REFERENCE_SIGMA * ratio**LEVEL_EXPONENT, REFERENCE_SIGMA * ratio**0.5, self._model
-        )
+        level = REFERENCE_SIGMA * ratio**LEVEL_EXPONENT
+        threshold_scale = REFERENCE_SIGMA * ratio**0.5
+        return PriorInputs(tile.shape, level, threshold_scale, self._model)
 
     def _choose_spatial_gain(self, frame: int, plane: int) -> float:
         whole = self.pictures[frame].parity is None and self.problem.scale == 1
@@ -181,13 +177,11 @@ class Formulation:
         if self._is_exact(picture, plane) and not self._is_smooth:
             return Interval(np.where(missing, 0, samples), np.where(missing, self.problem.layout.peak, samples))
         if self._model.noise == "poisson" and self._is_luma(plane):
-            return Poisson(
-                weights * _compute_poisson_weights(samples[0], float(self.samples(picture, plane).mean())), samples
-            )
+            brightness = float(self.samples(picture, plane).mean())
+            return Poisson(weights * _compute_poisson_weights(samples[0], brightness), samples)
         if (scales := picture.noise_scales_in(plane, picture.planes[plane].shape)) is not None:
-            weights = (
-                weights * field_rows(scales[tile.coarsen_box(self.problem.scale)], picture.parity) ** -LEVEL_EXPONENT
-            )
+            tile_scales = field_rows(scales[tile.coarsen_box(self.problem.scale)], picture.parity)
+            weights = weights * tile_scales**-LEVEL_EXPONENT
         return Squares(weights, samples)
 
     @property
@@ -205,17 +199,17 @@ class Formulation:
         quadratic = self._is_smooth if model.temporal_norm == "auto" else model.temporal_norm == "quadratic"
         terms = []
         for motion in self._motions:
-            moves, confidence = motion.crop_to_tile(self.problem.layout.step(plane), tile)
+            vectors, confidence = motion.crop_to_tile(self.problem.layout.step(plane), tile)
             level = prior_inputs[motion.frames[0]].level * model.temporal
-            terms.append(build_temporal_term(motion.frames, moves, confidence, level, quadratic))
+            terms.append(build_temporal_term(motion.frames, vectors, confidence, level, quadratic))
         return terms
 
     def _build_bounds(self, plane: int, tile: Tile) -> Interval:
         low, high = (self._is_luma(plane) and self._model.range) or (0.0, self.problem.layout.peak)
         if not self._model.support or not self._is_luma(plane):
             return Interval(low, high)
-        (top, bottom, left, right) = self._model.support
-        (height, width) = self._get_shape(plane)
+        top, bottom, left, right = self._model.support
+        height, width = self._get_shape(plane)
         if top + bottom >= height or left + right >= width:
             raise UsageError(f"model.support leaves nothing of a {width}x{height} picture")
         highs = np.full((height, width), low, np.float32)
