@@ -19,35 +19,35 @@ GHOST = np.array([[0.1, 0.7, -0.1, 0.0, 0.3]], np.float32)
 DEFOCUS = (np.outer([1, 4, 1], [1, 4, 1]) / 36).astype(np.float32)
 
 
-def noise(shape, seed=0):
+def make_noise(shape, seed=0):
     return np.random.default_rng(seed).standard_normal(shape, np.float32)
 
 
-def dense(operator):
-    """An operator's matrix, from its answers to single pixels."""
+def build_dense_matrix(operator):
+    """Return an operator's matrix, from its responses to single pixels."""
     shape = (operator.arity, operator.depth, *operator.shape)
     pixels = np.eye(np.prod(shape), dtype=np.float32)
     return np.array([operator.apply(list(pixel.reshape(shape))).ravel() for pixel in pixels], np.float64).T
 
 
-def window_matrix(term, shape):
-    """A term's matrix on a whole flattened window."""
+def build_window_matrix(term, shape):
+    """Return a term's matrix on a whole flattened window."""
     columns = np.arange(np.prod(shape)).reshape(shape)[list(term.frames), : term.operator.depth].ravel()
-    own = dense(term.operator)
+    own = build_dense_matrix(term.operator)
     matrix = np.zeros((len(own), np.prod(shape)))
     matrix[:, columns] = own
     return matrix
 
 
-def tiny_problem(prior="tv", frames=3, kernel=None, fields=False, data="gaussian", temporal="l1", **model):
-    """A small objective with active bounds and a weight for each pixel, and the window to start from."""
+def make_tiny_problem(prior="tv", frames=3, kernel=None, fields=False, data="gaussian", temporal="l1", **model):
+    """Return a small objective with active bounds and a weight for each pixel, and the window to start from."""
     rng = np.random.default_rng(3)
     truth = ndimage.uniform_filter(rng.uniform(0, 200, SHAPE), 2).astype(np.float32)
     terms = []
     for frame in range(frames):
         observation = Observation(SHAPE, kernel, parity=frame % 2 if fields else None)
         samples = observation.apply(truth)[None]
-        samples = np.abs(samples + 10 * noise(samples.shape, frame))
+        samples = np.abs(samples + 10 * make_noise(samples.shape, frame))
         weight = rng.choice([0, 0.5, 1, 1, 1, 1], samples.shape[1:]).astype(np.float32) if fields else 1.0
         penalty = {
             "gaussian": Squares(weight, samples),
@@ -57,7 +57,7 @@ def tiny_problem(prior="tv", frames=3, kernel=None, fields=False, data="gaussian
         terms.append(Term(Observed(observation), penalty, (frame,)))
         terms += [Term(*part, (frame,)) for part in build_prior(prior, PriorInputs(SHAPE, 10.0, 10.0, Model(**model)))]
         if frame and temporal:
-            motion = MotionDifference(0.4 * noise((*block_shape(SHAPE), 2), frame), SHAPE)
+            motion = MotionDifference(0.4 * make_noise((*block_shape(SHAPE), 2), frame), SHAPE)
             confidence = rng.uniform(0, 1, SHAPE).astype(np.float32)
             penalty = Norm(4.0, pattern=confidence) if temporal == "l1" else Squares(0.5 * confidence)
             terms.append(Term(motion, penalty, (frame - 1, frame)))
@@ -65,8 +65,8 @@ def tiny_problem(prior="tv", frames=3, kernel=None, fields=False, data="gaussian
     return objective, objective.window_from([np.full(SHAPE, 100, np.float32)] * frames)
 
 
-def in_cvxpy(penalty, values, shape):
-    """A convex penalty of the flattened stack `values`."""
+def express_in_cvxpy(penalty, values, shape):
+    """Return a convex penalty of the flattened stack `values`, as a CVXPY expression."""
 
     def spread(diagonal):
         return np.broadcast_to(diagonal, shape).ravel().astype(float)
@@ -87,11 +87,11 @@ def in_cvxpy(penalty, values, shape):
             return penalty.weight * spread(penalty.pattern) @ cp.abs(values)
 
 
-def cvxpy_minimum(objective, window, bounded=True):
-    """The least value of a convex objective."""
+def minimise_with_cvxpy(objective, window, bounded=True):
+    """Return the least value of a convex objective."""
     x = cp.Variable(window.size)
     value = sum(
-        in_cvxpy(term.penalty, window_matrix(term, window.shape) @ x, term.apply(window).shape)
+        express_in_cvxpy(term.penalty, build_window_matrix(term, window.shape) @ x, term.apply(window).shape)
         for term in objective.terms
     )
     pictures = x[np.arange(window.size).reshape(window.shape)[:, 0].ravel()]
