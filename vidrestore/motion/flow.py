@@ -11,6 +11,7 @@ from vidrestore.motion.refine import polish
 from vidrestore.operators.warp import BLOCK, block_shape
 
 _MIN_SIDE = 32  # DIS rewrites its own settings on smaller pictures, and fails on the smallest
+_THUMBNAIL_SHRINK = 2
 _DIS_PATCH_SIZE = 8
 _DIS_ITERATIONS = 8
 # The squared forward-backward error that is allowed, after Sundaram, Brox and Keutzer, ECCV 2010.
@@ -22,7 +23,7 @@ _CHANCE_PEAK = 18  # times 1 / sqrt(pixels): unrelated pictures seldom correlate
 
 def estimate(frame: Floats, other: Floats, noise_sigma: float = 2.0) -> Floats:
     """Return the flow that says where each block of `frame` lies in `other`. Planes and sigma are in 8-bit levels."""
-    flow = search(thumbnail(frame, 2), thumbnail(other, 2), frame.shape)
+    flow = search(thumbnail(frame, _THUMBNAIL_SHRINK), thumbnail(other, _THUMBNAIL_SHRINK), frame.shape)
     return polish(frame, other, polish(frame, other, flow, noise_sigma), noise_sigma)
 
 

@@ -86,7 +86,11 @@ def _average_block(columns: Floats, block: int) -> np.float32:
 
 @loop
 def _build_normal_equations(frame: Floats, moved: Floats, flow: Floats, floor: np.float32, out: Floats) -> None:
-    """Write each block's xx, xy, yy and right-hand side, for the whole vector rather than for its change."""
+    """Write each block's Lucas-Kanade system to `out` (block rows, block columns, 5).
+
+    Those are the products xx, xy and yy of the gradients, and the right-hand side for the whole vector rather than
+    for its change. In the names, t is the difference between the two planes.
+    """
     height, width = frame.shape
     sums = np.empty((6, out.shape[1] * BLOCK), np.float32)
     xx, xy, yy, xt, yt, tt = sums[0], sums[1], sums[2], sums[3], sums[4], sums[5]

@@ -5,10 +5,8 @@ from vidrestore.operators.motion_difference import MotionDifference
 from vidrestore.terms.penalties import Norm, Squares
 from vidrestore.terms.term import Term
 
-L1_WEIGHT = 0.5
-"""For each level of noise."""
-QUADRATIC_WEIGHT = 0.08
-"""For each level of noise."""
+L1_WEIGHT = 0.5  # times `level`
+QUADRATIC_WEIGHT = 0.08  # times `level`
 
 
 def build_temporal_term(

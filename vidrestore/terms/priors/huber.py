@@ -3,8 +3,8 @@
 from vidrestore.terms.penalties import Huber
 from vidrestore.terms.priors import PriorInputs, PriorTerms, penalise_gradient
 
-SLOPE = 0.22
-THRESHOLD = 0.4
+SLOPE = 0.22  # times `inputs.level`
+THRESHOLD = 0.4  # times `inputs.scale`
 
 
 def build_terms(inputs: PriorInputs) -> PriorTerms:

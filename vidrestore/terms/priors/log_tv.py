@@ -8,8 +8,8 @@ from vidrestore.frames import Floats
 from vidrestore.terms.penalties import Saturating
 from vidrestore.terms.priors import PriorInputs, PriorTerms, penalise_gradient
 
-CURVATURE = 1.0
-SMOOTHING = 0.6
+CURVATURE = 1.0  # times `inputs.level`
+SMOOTHING = 0.6  # times `inputs.scale`
 
 
 @dataclass(frozen=True)

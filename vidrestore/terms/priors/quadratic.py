@@ -3,7 +3,7 @@
 from vidrestore.terms.penalties import Squares
 from vidrestore.terms.priors import PriorInputs, PriorTerms, penalise_gradient
 
-WEIGHT = 0.015
+WEIGHT = 0.015  # times `inputs.level`
 
 
 def build_terms(inputs: PriorInputs) -> PriorTerms:

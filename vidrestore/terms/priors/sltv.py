@@ -4,7 +4,7 @@ from vidrestore.operators.stencil import ACROSS, DOWN, Stencil, combine_filters,
 from vidrestore.terms.penalties import Norm
 from vidrestore.terms.priors import PriorInputs, PriorTerms
 
-WEIGHT = 0.022
+WEIGHT = 0.022  # times `inputs.level`
 SHIFTS = ((0, 1), (1, 0), (1, 1), (1, -1), (0, 2), (2, 0))
 """One of each opposite pair of the pixels within a distance of 2."""
 

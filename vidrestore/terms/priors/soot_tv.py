@@ -9,8 +9,8 @@ from vidrestore.operators.linear import Diagonal
 from vidrestore.terms.penalties import Smooth, sum_in_double
 from vidrestore.terms.priors import PriorInputs, PriorTerms, penalise_gradient
 
-WEIGHT = 0.35
-SMOOTHING = 0.4
+WEIGHT = 0.35  # times `inputs.level`
+SMOOTHING = 0.4  # times `inputs.scale`
 TYPICAL_SLOPE = 5.0
 """In levels a pixel. It sizes the two offsets, which keep the ratio steady on a flat frame."""
 

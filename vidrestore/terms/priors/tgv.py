@@ -4,8 +4,8 @@ from vidrestore.operators.stencil import ACROSS, DOWN, Filter, Stencil, combine_
 from vidrestore.terms.penalties import Norm
 from vidrestore.terms.priors import PriorInputs, PriorTerms
 
-FIRST_ORDER = 0.25
-SECOND_ORDER = 0.18
+FIRST_ORDER = 0.25  # times `inputs.level`
+SECOND_ORDER = 0.18  # times `inputs.level`
 
 
 def build_terms(inputs: PriorInputs) -> PriorTerms:

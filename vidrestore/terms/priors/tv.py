@@ -1,9 +1,12 @@
-"""Total variation: the size of the gradient (Abboud 2019, 8; Pustelnik 30)."""
+"""Total variation: the size of the gradient (Abboud 2019, eq. 8; Pustelnik, eq. 30).
+
+It smooths noise and keeps edges, since a step costs no more than a ramp of the same height.
+"""
 
 from vidrestore.terms.penalties import Norm
 from vidrestore.terms.priors import PriorInputs, PriorTerms, penalise_gradient
 
-WEIGHT = 0.25
+WEIGHT = 0.25  # times `inputs.level`
 ANISOTROPIC_SHARE = 0.8
 """A vector's length over the sum of its parts' sizes, on average."""
 

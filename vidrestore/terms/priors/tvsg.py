@@ -9,7 +9,7 @@ from vidrestore.operators.stencil import ACROSS, DOWN, Filter, Stencil, combine_
 from vidrestore.terms.penalties import Norm
 from vidrestore.terms.priors import PriorInputs, PriorTerms
 
-WEIGHT = 0.18
+WEIGHT = 0.18  # times `inputs.level`
 
 
 def build_terms(inputs: PriorInputs) -> PriorTerms:

@@ -9,7 +9,7 @@ from vidrestore.operators.wavelet_frame import WaveletFrame
 from vidrestore.terms.penalties import Norm
 from vidrestore.terms.priors import PriorInputs, PriorTerms
 
-WEIGHT = 0.28
+WEIGHT = 0.28  # times `inputs.level`
 LEVEL_SHARES = (0.25, 1.0)
 """From coarse to fine."""
 

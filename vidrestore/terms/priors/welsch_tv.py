@@ -8,9 +8,9 @@ from vidrestore.frames import Floats
 from vidrestore.terms.penalties import Saturating
 from vidrestore.terms.priors import PriorInputs, PriorTerms, penalise_gradient
 
-CURVATURE = 0.035
+CURVATURE = 0.035  # times `inputs.level`
 _MIN_EXPONENT = -40
-WIDTH = 2.0
+WIDTH = 2.0  # times `inputs.scale`
 
 
 @dataclass(frozen=True)
