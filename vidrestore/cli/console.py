@@ -1,4 +1,4 @@
-"""Messages and progress on stderr, from the first rank only."""
+"""Prints messages and progress on stderr. Under MPI, only the first rank prints."""
 
 import os
 import sys

@@ -139,9 +139,10 @@ def _detect_separator(lines: dict[int, str]) -> str:
 
 def _parse_row(line: str, separator: str, number: int) -> list[float]:
     try:
-        cells = (
-            line.split() if separator == " " else next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        )
+        if separator == " ":
+            cells = line.split()
+        else:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     except csv.Error as error:
         raise UsageError(f"line {number}: {error}") from None
     return [_parse_tap(cell.strip("\"' \t"), number) for cell in cells]

@@ -48,20 +48,21 @@ def select_streams(container: InputContainer, name: str, programme: int | None) 
 
 
 def describe_stream(stream: Any) -> OtherStream:
+    """Return the facts of one of PyAV's streams, in a form that outlives its container."""
     decoder = stream.codec_context
     kind = "cover" if _is_cover(stream) else stream.type
     codec = decoder.codec.canonical_name if decoder else getattr(stream, "name", None) or "unknown"
     start = None if stream.start_time is None or not stream.time_base else stream.start_time * stream.time_base
-    channels, rate, samples = 0, 0, None
+    channels, rate, sample_format = 0, 0, None
     if kind == "audio" and decoder and decoder.format:
-        channels, rate, samples = decoder.channels, decoder.sample_rate, decoder.format.packed.name
+        channels, rate, sample_format = decoder.channels, decoder.sample_rate, decoder.format.packed.name
     return OtherStream(
         stream.index,
         kind,
         codec,
         channels,
         rate,
-        samples,
+        sample_format,
         read_tag(stream, "language"),
         start,
         _is_timecode(stream),

@@ -24,13 +24,8 @@ def convert_timecode(timecode: str, rate: Fraction, new_rate: Fraction) -> str:
     if not parts or rate == new_rate:
         return timecode
     if parts[4] == ":":  # its labels count the nominal rates
-        return _format_timecode(
-            round(
-                Fraction(_count_frames(parts, rate) * _round_to_nominal_rate(new_rate), _round_to_nominal_rate(rate))
-            ),
-            new_rate,
-            ":",
-        )
+        ratio = Fraction(_round_to_nominal_rate(new_rate), _round_to_nominal_rate(rate))
+        return _format_timecode(round(_count_frames(parts, rate) * ratio), new_rate, ":")
     mark = parts[4] if _round_to_nominal_rate(new_rate) % 30 == 0 else ":"
     return _format_timecode(round(_count_frames(parts, rate) * new_rate / rate), new_rate, mark)
 
@@ -48,11 +43,8 @@ def _count_frames(parts: re.Match[str], rate: Fraction) -> int:
     """Return the number of frames from midnight to a timecode."""
     hours, minutes, seconds, frame = (int(parts[group]) for group in (1, 2, 3, 5))
     minutes += 60 * hours
-    return (
-        (60 * minutes + seconds) * _round_to_nominal_rate(rate)
-        + frame
-        - _count_dropped_labels(rate, parts[4]) * (minutes - minutes // 10)
-    )
+    dropped = _count_dropped_labels(rate, parts[4]) * (minutes - minutes // 10)
+    return (60 * minutes + seconds) * _round_to_nominal_rate(rate) + frame - dropped
 
 
 def _format_timecode(count: int, rate: Fraction, mark: str) -> str:

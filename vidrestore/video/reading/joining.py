@@ -88,7 +88,6 @@ def _measure_video_length(container: Any, video: Any) -> Fraction:
     frame_seconds = 1 / frame_rate.read_declared_rate(video)
     end = frame_rate.read_stated_end(container, video) if frame_rate.has_own_length(container, video) else None
     if end is None:
-        end = max(
-            ((packet.pts or 0) * tick + frame_seconds for packet in demux.read_packets(container, video)), default=start
-        )
+        times = ((packet.pts or 0) * tick for packet in demux.read_packets(container, video))
+        end = max((time + frame_seconds for time in times), default=start)
     return round((end - start) / frame_seconds) * frame_seconds

@@ -78,9 +78,9 @@ def _probe_parts(name: JoinedName, config: Config) -> Source:
     recording = joining.join_parts(name, config.input.programme)
     with demux.open_file(recording.parts, name) as container:
         source = _probe_file(Track(name, recording.parts.paths[0], parts=recording.parts), container, config)
-    timecode = source.timecode or (
-        recording.timecode and advance_timecode(recording.timecode, source.skipped, source.track.rate)
-    )
+    timecode = source.timecode or recording.timecode
+    if timecode and not source.timecode:
+        timecode = advance_timecode(timecode, source.skipped, source.track.rate)
     line = f"Parts: join {', '.join(Path(part).name for part in name.parts)}, as one recording"
     chapters = source.chapter_list or recording.chapters
     return replace(source, container=recording.container, chapter_list=chapters, timecode=timecode, recovery=(line,))
@@ -132,9 +132,8 @@ def _probe_file(track: Track, container: InputContainer, config: Config) -> Sour
     track = replace(track, stream=video.index, indexed=indexed, rate=frame_rate.read_declared_rate(video))
     end = frame_rate.read_stated_end(container, video)
     start = (video.start_time or 0) * demux.get_time_base(video)
-    track = replace(
-        track, rate=_get_requested_rate(config) or frame_rate.measure_sustained_rate(container, track, start, end)
-    )
+    rate = _get_requested_rate(config) or frame_rate.measure_sustained_rate(container, track, start, end)
+    track = replace(track, rate=rate)
     if has_paired_fields(track, video) and config.input.pictures != "frames":
         track = replace(track, rate=2 * track.rate, paired=True)
     source = _build_source(track, kind.name, video, end, config)
@@ -170,15 +169,12 @@ def _build_source(track: Track, container: str, video: Any, end: Fraction | None
     if not opening:
         raise VidrestoreError(f"{track.name}: none of its pictures can be decoded")
     skipped = _find_frame_at(config.start, track.rate)
-    if track.rate >= separate_fields.FIELD_RATE and separate_fields.is_field_sized(
-        opening[0].frame.width, opening[0].frame.height
-    ):
+    width, height = opening[0].frame.width, opening[0].frame.height
+    if track.rate >= separate_fields.FIELD_RATE and separate_fields.is_field_sized(width, height):
         skipped += skipped % 2  # they may be fields
-    limit = (
-        None
-        if config.duration is None
-        else max(_find_frame_at(config.start + config.duration, track.rate) - skipped, 1)
-    )
+    limit = None
+    if config.duration is not None:
+        limit = max(_find_frame_at(config.start + config.duration, track.rate) - skipped, 1)
     origin = opening[0].time + skipped / track.rate
     stated = None if end is None else round((end - origin) * track.rate)
     frames = None if stated is None else max(min(stated, limit or stated), 1)

@@ -79,10 +79,8 @@ def _read_derived_frames(source: Source, frames: range, log: ReadLog, threads: i
     """Yield the frames of a derived source, and log its stored pictures' faults under those frames' numbers."""
     assert source.stored and source.derivation
     derivation, faults = source.derivation, ReadLog()
-    needed = range(
-        derivation.find_first_picture(frames.start),
-        min(derivation.find_first_picture(frames[-1]) + derivation.pictures, sys.maxsize),
-    )
+    stop = derivation.find_first_picture(frames[-1]) + derivation.pictures
+    needed = range(derivation.find_first_picture(frames.start), min(stop, sys.maxsize))
     position = needed.start
     with closing(read(source.stored, needed, faults, threads)) as stored:
         for number in frames:
@@ -150,7 +148,8 @@ class _ConstantRateGrid:
         format = self.source.format
         held: DecodedPicture | None = None
         for picture in _correct_stray_times(pictures, format.rate):
-            number, straddles = divmod(find_field_number(self.source, picture), 2)
+            field_number = find_field_number(self.source, picture)
+            number, straddles = divmod(field_number, 2)
             if self._next >= self.wanted.stop and (number >= self._next or not picture.has_format(format)):
                 return  # only now is it known whether the last frame had surplus pictures
             if not picture.has_format(format):
@@ -163,11 +162,7 @@ class _ConstantRateGrid:
             if number < self._next:
                 self._log_event("surplus", self._next - 1)
                 continue
-            gap = (
-                held is None
-                or find_field_number(self.source, picture) - find_field_number(self.source, held)
-                > _MAX_FIELDS_PER_PICTURE
-            )
+            gap = held is None or field_number - find_field_number(self.source, held) > _MAX_FIELDS_PER_PICTURE
             yield from self._repeat_until(held or picture, number, gap)
             if number >= self.wanted.stop:
                 return

@@ -38,9 +38,8 @@ def correct_clock_drift(source: Source) -> Source:
         return source
     stop = None if source.limit is None else source.origin + (source.limit + _MAX_REORDER_FRAMES) / rate
     with demux.open_track(track) as container:
-        times = _read_presentation_times(
-            demux.read_packets_from(container, track, source.origin if source.skipped else None)
-        )
+        coded = demux.read_packets_from(container, track, source.origin if source.skipped else None)
+        times = _read_presentation_times(coded)
         times = sorted(set(takewhile(lambda time: stop is None or time < stop, times)))
     times = [time for time in times if find_frame_number(source, time) >= 0]
     positions = np.array([float((time - source.origin) * rate) for time in times])
@@ -70,15 +69,14 @@ def _has_off_grid_timestamps(source: Source) -> bool:
         for place in range(_SAMPLED_PLACES):
             frame = (source.frames or 0) * place // _SAMPLED_PLACES
             coded = demux.read_packets_from(container, track, source.origin + frame / rate)
-            phases = (
-                (time - source.origin) * rate for time in _read_presentation_times(islice(coded, _PACKETS_PER_PLACE))
-            )
+            times = _read_presentation_times(islice(coded, _PACKETS_PER_PLACE))
+            phases = ((time - source.origin) * rate for time in times)
             if any(abs(phase - round(phase)) > demux.TIMESTAMP_TOLERANCE for phase in phases):
                 return True
     return False
 
 
 def _read_presentation_times(coded: Iterable[av.Packet]) -> Iterable[Fraction]:
-    return (
-        packet.pts * demux.get_time_base(packet) for packet in coded if packet.pts is not None and not packet.is_discard
-    )
+    for packet in coded:
+        if packet.pts is not None and not packet.is_discard:
+            yield packet.pts * demux.get_time_base(packet)

@@ -50,9 +50,8 @@ def measure_sustained_rate(container: InputContainer, track: Track, start: Fract
         return intended
     places: list[Fraction | None] = [None]
     if track.indexed and end is not None:
-        places += [
-            start + (end - start) * Fraction(2 * index + 1, 2 * _SAMPLED_PLACES) for index in range(_SAMPLED_PLACES)
-        ]
+        spacing = (end - start) / _SAMPLED_PLACES
+        places += [start + spacing * (index + Fraction(1, 2)) for index in range(_SAMPLED_PLACES)]
     rates: list[Fraction] = []
     for place in places:
         coded = islice(demux.read_packets_from(container, track, place), _PACKETS_PER_PLACE)
@@ -80,9 +79,8 @@ def _find_intended_rate(track: Track) -> Fraction | None:
     if wobbling_steps < _MIN_WOBBLING_SHARE * len(steps):
         return None
     intended = snap_to_standard_rate(measured, tolerance=_WOBBLING_RATE_TOLERANCE)
-    return (
-        intended if is_standard_rate(intended) and abs(intended / track.rate - 1) < _DECLARED_RATE_TOLERANCE else None
-    )
+    is_near_declared = abs(intended / track.rate - 1) < _DECLARED_RATE_TOLERANCE
+    return intended if is_standard_rate(intended) and is_near_declared else None
 
 
 def read_stated_end(container: InputContainer, stream: Any) -> Fraction | None:

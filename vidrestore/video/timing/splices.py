@@ -50,7 +50,6 @@ def _choose_continuing_shift(shifts: Sequence[Fraction], time: Fraction, last: F
 
 def _list_shifts_near(shifts: Sequence[tuple[int, Fraction]], position: int, reach: int) -> list[Fraction]:
     """Return the shifts, in seconds, that are in force within `reach` bytes of a position."""
-    first, last = (
-        bisect_right(shifts, place, key=lambda item: item[0]) for place in (position - reach, position + reach)
-    )
+    first = bisect_right(shifts, position - reach, key=lambda item: item[0])
+    last = bisect_right(shifts, position + reach, key=lambda item: item[0])
     return [shifts[index - 1][1] if index else Fraction(0) for index in range(first, last + 1)]

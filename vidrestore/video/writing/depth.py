@@ -23,9 +23,8 @@ def match_stored_depth(target: Target) -> Target:
     stored = choose_pixel_format(target)
     depth = _find_depth(stored, target.encoder) or layout.depth
     if depth > layout.depth:
-        layout = replace(
-            layout, depth=depth, chroma_step=_DEEP_CHROMA_STEPS.get(layout.chroma_step, layout.chroma_step)
-        )
+        chroma_step = _DEEP_CHROMA_STEPS.get(layout.chroma_step, layout.chroma_step)
+        layout = replace(layout, depth=depth, chroma_step=chroma_step)
     elif name_planar_format(replace(layout, depth=depth), format.grey) == stored and target.shown == format:
         layout = replace(layout, depth=depth)
     return replace(target, format=replace(format, layout=layout))

@@ -17,7 +17,7 @@ _MAX_ENCODER_THREADS = 16
 
 
 class Encoder:
-    """Encodes frames into `piece`, or onto standard output if that is None. `threads` of 0 means one a core."""
+    """Encodes frames into `piece`, or onto standard output if that is None. `threads` of 0 means one per core."""
 
     def __init__(self, target: Target, piece: Path | None, threads: int = 0) -> None:
         self.frames = 0
@@ -25,14 +25,8 @@ class Encoder:
         format = target.format
         arguments = ["-f", "rawvideo", "-pix_fmt", format.pixel_format, "-s", f"{format.width}x{format.height}"]
         arguments += ["-framerate", str(format.rate), "-threads", "1", *build_hdr_arguments(target), "-i", "pipe:0"]
-        arguments += [
-            "-filter_threads",
-            "1",
-            "-fps_mode",
-            "passthrough",
-            "-threads",
-            str(min(threads, _MAX_ENCODER_THREADS)),
-        ]
+        arguments += ["-filter_threads", "1", "-fps_mode", "passthrough"]
+        arguments += ["-threads", str(min(threads, _MAX_ENCODER_THREADS))]
         arguments += build_encoder_arguments(target)
         if piece is None:
             arguments += ["-f", "yuv4mpegpipe", "pipe:1"]
@@ -40,8 +34,8 @@ class Encoder:
             piece.mkdir()
             arguments += ["-f", "image2", f"{piece.name}/%08d.{target.kind}"]
         else:
-            unchecked = ["-write_crc32", "0"] if target.piece_kind == "mkv" else []
-            arguments += [*unchecked, "-f", MUXERS[target.piece_kind], piece.name]
+            no_checksums = ["-write_crc32", "0"] if target.piece_kind == "mkv" else []
+            arguments += [*no_checksums, "-f", MUXERS[target.piece_kind], piece.name]
         folder = piece.parent if piece else None
         self._ffmpeg = Ffmpeg(target.settings.ffmpeg, arguments, f"{target.name}: cannot encode", folder, fed=True)
 

@@ -127,9 +127,8 @@ def _run_muxer(
             command.outputs += ["-t", _format_seconds(lead + duration)]
         command.outputs += [*_build_muxer_options(target), "-f", MUXERS[target.kind]]
     arguments = [*command.inputs, *command.outputs, joined.name]
-    Ffmpeg(target.settings.ffmpeg, arguments, f"{target.name}: cannot be written", folder).finish(
-        partial(_is_damaged, source)
-    )
+    muxer = Ffmpeg(target.settings.ffmpeg, arguments, f"{target.name}: cannot be written", folder)
+    muxer.finish(partial(_is_damaged, source))
     return command.notes
 
 
@@ -173,17 +172,8 @@ def _add_video(command: _MuxCommand, target: Target, lead: Fraction) -> None:
     orientation += ["-display_hflip"] if format.mirrored else []
     if orientation:
         require_release(target.settings.ffmpeg, "6.0", "a rotated or mirrored picture")
-    command.add_input(
-        *orientation,
-        *build_hdr_arguments(target),
-        "-itsoffset",
-        _format_seconds(lead),
-        "-f",
-        "concat",
-        "-auto_convert",
-        "0",
-        "pieces.txt",
-    )
+    options = [*orientation, *build_hdr_arguments(target), "-itsoffset", _format_seconds(lead)]
+    command.add_input(*options, "-f", "concat", "-auto_convert", "0", "pieces.txt")
     command.outputs += ["-c:0", "copy"]
     # The commonest aspect may not be the one that the pieces were tagged with. ffmpeg would round a larger ratio.
     shape = format.aspect and format.aspect * format.width / format.height
@@ -213,13 +203,8 @@ def _add_streams(
     if source.container == "image2":
         options += ["-pattern_type", "none"]
     if source.track.indexed and source.skipped and source.origin > _PREROLL_SECONDS:
-        options += [
-            "-noaccurate_seek",
-            "-seek_timestamp",
-            "1",
-            "-ss",
-            _format_seconds(source.origin - _PREROLL_SECONDS),
-        ]
+        seek_time = _format_seconds(source.origin - _PREROLL_SECONDS)
+        options += ["-noaccurate_seek", "-seek_timestamp", "1", "-ss", seek_time]
     for item in streams:
         hidden_packets = hidden.get(item.stream, edit_lists.HiddenAudio()).leading
         if (source.shifts or not trial) and (retimed := splices.build_retiming_filter(source, item.stream)):
@@ -232,9 +217,8 @@ def _add_streams(
     command.outputs += ["-map_metadata", str(command.add_input(*first) if parts and parts.lengths else 1)]
 
     attached = [item for item in streams if item.stream.kind == "cover"]
-    mapped = sorted(
-        (item for item in streams if item not in attached), key=lambda item: item.stream.kind == "attachment"
-    )
+    mapped = [item for item in streams if item not in attached]
+    mapped.sort(key=lambda item: item.stream.kind == "attachment")
     for number, item in enumerate(mapped, 1):
         origin, encoder = f"1:{item.stream.index}", item.encoder
         if not trial and (resampled := dv_audio.resample_to_first_rate(source, item.stream, folder)):
@@ -275,10 +259,8 @@ def _add_tags(command: _MuxCommand, source: Source, rate: Fraction) -> None:
     command.outputs += _build_tag_arguments("-metadata:s:0", source.picture_tags)
     if label := source.timecode_at(rate):
         timecode = {"timecode": label}
-        command.outputs += [
-            *_build_tag_arguments("-metadata", timecode),
-            *_build_tag_arguments("-metadata:s:0", timecode),
-        ]
+        command.outputs += _build_tag_arguments("-metadata", timecode)
+        command.outputs += _build_tag_arguments("-metadata:s:0", timecode)
 
 
 def _add_chapters(

@@ -121,9 +121,8 @@ def _choose_audio_tracks(stream: OtherStream, target: Target, cut: bool) -> tupl
     pcm = stream.codec.startswith("pcm_")
     if profile == "edit" and stream.codec not in _INTEGER_PCM:
         return [CarriedStream(stream, "pcm_s16le" if stream.sample_format in ("u8", "s16") else "pcm_s24le")], ""
-    fits_container = (
-        stream.codec in _AUDIO_BY_CONTAINER[kind] and not stream.is_32_bit_flac
-    )  # which ffmpeg 5 cannot decode
+    # ffmpeg 5 cannot decode FLAC of 32 bits.
+    fits_container = stream.codec in _AUDIO_BY_CONTAINER[kind] and not stream.is_32_bit_flac
     # QuickTime counts the samples of PCM and keeps no times, so a gap must be filled rather than copied.
     needs_retiming = (cut and _LOSSLESS_AUDIO.fullmatch(stream.codec)) or (kind == "mov" and pcm)
     if fits_container and not needs_retiming:
