@@ -28,7 +28,7 @@ from vidrestore.degrade import degrade_frames
 from vidrestore.engines.variational.formulation import Formulation
 from vidrestore.errors import VidrestoreError
 from vidrestore.frames import Floats, Layout, Noise, Picture, Planes, as_picture
-from vidrestore.jobs.tools.metrics import psnr
+from vidrestore.jobs.tools.metrics import measure_psnr
 from vidrestore.problem import Problem
 from vidrestore.solvers import Solver, load_solver, ppxa_terms
 from vidrestore.solvers.progress import HistoryEntry, Progress
@@ -94,7 +94,7 @@ def restored(clip: Clip, damage: Damage, config: Config, **changes: Any) -> tupl
     """The PSNR that the product reaches, measuring the noise itself, and its time."""
     frames, started = damaged(clip, damage), time.thread_time()
     result = np.array([planes[0] for planes in restore_frames(frames, replace(problem_for(damage, config), **changes))])
-    return psnr(clip, result), time.thread_time() - started
+    return measure_psnr(clip, result), time.thread_time() - started
 
 
 def history(
@@ -214,7 +214,7 @@ def untuned(clip: Clip, folder: Path) -> Iterator[str | Row]:
             kernel = estimate_kernel(frames, prior=prior, kernel_size="{}x{}".format(*truth.shape), threads=1)
             found[prior] = kernel, time.thread_time() - started
         part = centre(clip[:4])
-        before = psnr(part, np.array(damaged(part, damage))[:, 0])
+        before = measure_psnr(part, np.array(damaged(part, damage))[:, 0])
         yield f"Told nothing about {name}; the blurred centre is at {before:.2f} dB"
         yield "prior", "error", "seconds", "gain with its kernel, dB", "with the true kernel"
         for prior, (kernel, seconds) in found.items():
@@ -291,7 +291,7 @@ def tgv(clip: Clip, folder: Path) -> Iterator[str | Row]:
     shape = (72, 284, 348)
     clip = np.pad(clip, [(0, max(0, a - b)) for a, b in zip(shape, clip.shape, strict=True)], mode="reflect")
     clip = clip[: shape[0], : shape[1], : shape[2]]
-    before = psnr(clip, np.array(damaged(clip, JOBS["noise"]))[:, 0])
+    before = measure_psnr(clip, np.array(damaged(clip, JOBS["noise"]))[:, 0])
     restored(centre(clip[:2]), JOBS["noise"], Config(prior="tgv"))  # loads the compiled loops
     yield "TGV denoising of 72 frames of 348x284"
     yield "iterations", "input, dB", "output, dB", "seconds"

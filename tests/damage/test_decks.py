@@ -16,7 +16,7 @@ from vidrestore.config.kernels import read_kernel
 from vidrestore.config.schema import Config
 from vidrestore.damage.blur.blind import checks, crossings, estimate_kernel
 from vidrestore.frames import DeckInverse, Layout, Picture
-from vidrestore.jobs.tools.metrics import psnr
+from vidrestore.jobs.tools.metrics import measure_psnr
 from vidrestore.operators.deck import CONTRASTS, read_deck, undo_deck, write_deck
 
 SHAPE = (200, 320)
@@ -83,7 +83,7 @@ def test_it_beats_the_nearest_linear_kernel():
     clean = cloth(2, 2)
     worn, truth = (np.array(stored(*given))[:, 0] for given in ((cored(clean), 2), (clean,)))
     kernels = ("none", vidrestore.estimate_kernel(worn), None)
-    without, linear, found = (psnr(truth, vidrestore.restore(worn, kernel=k, sharpness=0)) for k in kernels)
+    without, linear, found = (measure_psnr(truth, vidrestore.restore(worn, kernel=k, sharpness=0)) for k in kernels)
     assert found > linear + 0.5 and found > without + 3
 
 

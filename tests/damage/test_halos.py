@@ -14,7 +14,7 @@ from vidrestore.config.schema import Config
 from vidrestore.damage.blur.blind import estimate_kernel, fitting
 from vidrestore.errors import UsageError
 from vidrestore.frames import Layout, Picture
-from vidrestore.jobs.tools.metrics import psnr
+from vidrestore.jobs.tools.metrics import measure_psnr
 from vidrestore.operators.deck import undo_deck
 from vidrestore.parallel.threads import Workers
 from vidrestore.plan import Footage, make_plan
@@ -70,7 +70,7 @@ def test_a_bare_restore_takes_off_the_halos():
     worn = np.array(stored(taped(clean), 2))[:, 0]
     without, found = (vidrestore.restore(worn, preset="fast", kernel=kernel) for kernel in ("none", None))
     truth = np.array(stored(clean))[:, 0]
-    assert psnr(truth, found) > psnr(truth, without) + 3
+    assert measure_psnr(truth, found) > measure_psnr(truth, without) + 3
 
 
 def test_a_pattern_beyond_the_deck_s_band_is_not_raised():

@@ -17,7 +17,7 @@ from vidrestore.engines.variational import tiles
 from vidrestore.engines.variational.motion import PairMotion
 from vidrestore.engines.variational.windows import BYTES_PER_PIXEL
 from vidrestore.frames import Layout, Noise, Picture
-from vidrestore.jobs.tools.metrics import psnr
+from vidrestore.jobs.tools.metrics import measure_psnr
 from vidrestore.parallel.link import make_local_links
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
@@ -70,7 +70,7 @@ def test_tiles_give_the_picture_that_one_solve_does(damage, model, monkeypatch):
     monkeypatch.setattr(tiles, "MAX_BYTES", 1)
     assert len(tiles.plan_tiles(CLIP.shape[1:], len(CLIP), problem, 0, "distributed")) > 1
     tiled = np.array(list(restore_frames(frames, problem)))
-    assert psnr(whole, tiled) > 55
+    assert measure_psnr(whole, tiled) > 55
     assert abs(whole.astype(int) - tiled).max() <= 2
 
 

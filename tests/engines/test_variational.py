@@ -16,7 +16,7 @@ from vidrestore.damage.kind import Damage
 from vidrestore.degrade import degrade_frames
 from vidrestore.engines import variational
 from vidrestore.frames import Layout, Noise, Picture
-from vidrestore.jobs.tools.metrics import psnr
+from vidrestore.jobs.tools.metrics import measure_psnr
 from vidrestore.parallel.link import make_local_links
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
@@ -52,15 +52,18 @@ def restore_stream(pictures, frames=range(99), threads=1, link=None, solver="aut
 
 @pytest.mark.parametrize("prior", PRIORS)
 def test_every_prior_removes_noise_untuned(prior):
-    assert psnr(SHORT, restore_clip(SHORT, NOISE, prior=prior)) > psnr(SHORT, damage_clip(SHORT, NOISE)) + 2.5
+    assert (
+        measure_psnr(SHORT, restore_clip(SHORT, NOISE, prior=prior))
+        > measure_psnr(SHORT, damage_clip(SHORT, NOISE)) + 2.5
+    )
 
 
 @pytest.mark.parametrize("solver", [name for name in SOLVERS if name != "direct"])
 def test_every_solver_restores_a_tape_as_the_default_one_does(solver):
     tape, clip = Damage(GHOST, sigma=5, interlace="tff"), SHORT[:4, :24, :24]
     settings = {"prior": "quadratic", "sigma": 5.0, "preset": "best"}
-    default = psnr(clip, restore_clip(clip, tape, **settings))
-    assert psnr(clip, restore_clip(clip, tape, solver=solver, **settings)) == pytest.approx(default, abs=0.5)
+    default = measure_psnr(clip, restore_clip(clip, tape, **settings))
+    assert measure_psnr(clip, restore_clip(clip, tape, solver=solver, **settings)) == pytest.approx(default, abs=0.5)
 
 
 @pytest.mark.parametrize("prior", ["tv", "huber", "log-tv"])
@@ -70,7 +73,7 @@ def test_without_noise_or_blur_the_lines_are_kept_and_the_others_beat_interpolat
     for time, frame in enumerate(interpolated):
         np.testing.assert_array_equal(result[time, time % 2 :: 2], SHORT[time, time % 2 :: 2])
         frame[1 + time % 2 : -1 : 2] = (frame[time % 2 : -2 : 2] + frame[2 + time % 2 :: 2]) / 2
-    assert psnr(SHORT, result) > psnr(SHORT, interpolated) + 1
+    assert measure_psnr(SHORT, result) > measure_psnr(SHORT, interpolated) + 1
 
 
 @pytest.mark.parametrize(
@@ -80,14 +83,14 @@ def test_each_noise_is_best_met_by_its_own_data_term(noise, damage, margin):
     own, gaussian = (
         restore_clip(SHORT, damage, model=Model(noise=name), preset="balanced") for name in (noise, "gaussian")
     )
-    assert psnr(SHORT, own) > psnr(SHORT, gaussian) + margin
+    assert measure_psnr(SHORT, own) > measure_psnr(SHORT, gaussian) + margin
 
 
 def test_impulses_are_removed_better_than_by_a_median_filter():
     damage = Damage(sigma=2, impulses=0.1)
     median = ndimage.median_filter(damage_clip(SHORT, damage), (1, 3, 3))
     result = restore_clip(SHORT, damage, model=Model(noise="laplace"), sigma=2.0, preset="balanced")
-    assert psnr(SHORT, result) > psnr(SHORT, median) + 1
+    assert measure_psnr(SHORT, result) > measure_psnr(SHORT, median) + 1
 
 
 def test_strength_applies_to_impulse_noise_too():
@@ -102,7 +105,7 @@ def test_enlarging_beats_lanczos():
     lanczos = [
         cv2.resize(frame, None, fx=2, fy=2, interpolation=cv2.INTER_LANCZOS4) for frame in damage_clip(SHORT, damage)
     ]
-    assert psnr(SHORT, restore_clip(SHORT, damage, sigma=0.5)) > psnr(SHORT, np.array(lanczos)) + 1.5
+    assert measure_psnr(SHORT, restore_clip(SHORT, damage, sigma=0.5)) > measure_psnr(SHORT, np.array(lanczos)) + 1.5
 
 
 def test_chroma_is_restored_with_lumas_motion():
@@ -112,7 +115,7 @@ def test_chroma_is_restored_with_lumas_motion():
 
     def chroma_psnr(temporal):
         problem = Problem(layout, Config(prior="tv", sigma=10.0, model=Model(temporal=temporal)))
-        return psnr(np.array(chroma), np.array([frame[2] for frame in restore_frames(noisy, problem)]))
+        return measure_psnr(np.array(chroma), np.array([frame[2] for frame in restore_frames(noisy, problem)]))
 
     assert chroma_psnr(1.0) > chroma_psnr(0.0) + 1.5
 
@@ -136,7 +139,7 @@ def test_tiny_flat_clips_stay_flat(prior, shape):
 def test_no_dip_where_windows_meet():
     pictures = make_noisy_pictures(CLIP)
     windowed, whole = (
-        [psnr(*pair) for pair in zip(CLIP, restore_stream(pictures, solver="dbfb", window=w), strict=True)]
+        [measure_psnr(*pair) for pair in zip(CLIP, restore_stream(pictures, solver="dbfb", window=w), strict=True)]
         for w in (12, 99)
     )
     np.testing.assert_allclose(windowed, whole, atol=0.1)
@@ -177,4 +180,4 @@ def test_ranks_give_the_same_bits_wherever_they_meet(bounds):
 def test_the_distributed_solver_is_as_good_as_the_undivided_one():
     pictures = make_noisy_pictures(CLIP[:15])
     shared, alone = (np.array(restore_stream(pictures, solver=solver)) for solver in ("distributed", "dbfb"))
-    assert psnr(CLIP[:15], shared) == pytest.approx(psnr(CLIP[:15], alone), abs=0.1)
+    assert measure_psnr(CLIP[:15], shared) == pytest.approx(measure_psnr(CLIP[:15], alone), abs=0.1)

@@ -130,7 +130,7 @@ def test_an_output_folder_that_vanishes_for_a_while_loses_no_chunk(copy, here, m
     Path("share").mkdir()
     with monkeypatch.context() as patch:
 
-        def keep(chunk, *arguments, real=chunks.keep_chunk):
+        def keep(chunk, *arguments, real=chunks.save_chunk):
             if chunk.start == 20:
                 os.rename("share", "away")
             return real(chunk, *arguments)

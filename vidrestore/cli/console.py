@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from vidrestore.jobs.watcher import Watcher
+from vidrestore.jobs.progress import Reporter
 from vidrestore.parallel.launch import launched_rank
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def print_message(text: str, kind: str | None = None) -> None:
     click.echo(mark + escape_unprintable(text), err=True, color=False if os.environ.get("NO_COLOR") else None)
 
 
-class Console(Watcher):
+class Console(Reporter):
     """Shows a job's progress: a bar on a terminal, or a plain line now and then in a log. Quiet, it only warns."""
 
     def __init__(self, quiet: bool) -> None:

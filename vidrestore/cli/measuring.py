@@ -42,13 +42,13 @@ def inspect(inputs: tuple[str, ...], as_json: bool, **flags: Any) -> int:
       vidrestore inspect tape.mkv
     """
     config = options.take_config(flags)
-    from vidrestore.jobs.inputs import find_inputs, gathered
+    from vidrestore.jobs.inputs import find_inputs, join_parts
     from vidrestore.jobs.tools.inspect import inspect_file
 
     console = Console(quiet=False)
     console.announce_compiling()
     status = 0
-    for number, found in enumerate(find_inputs(gathered(inputs, config.input.join, console.warn), tell=console.warn)):
+    for number, found in enumerate(find_inputs(join_parts(inputs, config.input.join, console.warn), warn=console.warn)):
         try:
             inspection = inspect_file(found.name, config)
         except VidrestoreError as error:
@@ -56,11 +56,11 @@ def inspect(inputs: tuple[str, ...], as_json: bool, **flags: Any) -> int:
             status = max(status, error.exit_status)
             continue
         if as_json:
-            click.echo(json.dumps(inspection.facts()))
+            click.echo(json.dumps(inspection.to_json()))
         else:
             if number:
                 click.echo()
-            click.echo("\n".join(map(escape_unprintable, inspection.lines())))
+            click.echo("\n".join(map(escape_unprintable, inspection.format_lines())))
     return status
 
 
@@ -84,7 +84,7 @@ def compare(reference: str, other: str, output: str | None, per_frame: bool, as_
     from vidrestore.jobs.tools.compare import compare_files
 
     comparison = compare_files(reference, other, output, config, flags["overwrite"], Console(flags["quiet"]))
-    text = json.dumps(comparison.facts()) if as_json else "\n".join(comparison.lines(per_frame))
+    text = json.dumps(comparison.to_json()) if as_json else "\n".join(comparison.format_lines(per_frame))
     click.echo(text, err=output == "-")
     return comparison.exit_status
 

@@ -16,7 +16,7 @@ from vidrestore.cli.options import FILE, make_key_flag, run_on_first_rank
 from vidrestore.config.commands import check_request
 from vidrestore.config.printing import to_yaml
 from vidrestore.config.schema import Config
-from vidrestore.jobs.restore.record import Request, Result
+from vidrestore.jobs.restore.results import Request, Result
 from vidrestore.parallel.background import in_background
 from vidrestore.parallel.launch import launched_rank
 from vidrestore.video.writing import ffmpeg
@@ -171,10 +171,10 @@ def _run_restoring_command(command: str, flags: dict[str, Any]) -> int:
             partial(ffmpeg.read_version, config.output.ffmpeg)
         )  # it is cached by the time the imports are done
     with _pause_garbage_collection():
-        from vidrestore.jobs.inputs import gathered
+        from vidrestore.jobs.inputs import join_parts
         from vidrestore.jobs.restore.batch import is_batch, restore_all
 
-    inputs = gathered(inputs, config.input.join, console.warn)
+    inputs = join_parts(inputs, config.input.join, console.warn)
     if flags["preview"]:
         return _write_preview(request, inputs, output, flags["preview"], console)
     if flags["dry_run"]:
@@ -209,10 +209,10 @@ def _print_config(command: str, inputs: Sequence[str], config: Config) -> int:
     """Print the config as YAML. For `restore` and one file, it holds that file's decisions."""
     comments: list[str] = []
     if command == "restore" and len(inputs) == 1 and not os.path.isdir(inputs[0]):
-        from vidrestore.jobs.footage import look_at
+        from vidrestore.jobs.footage import plan_source
         from vidrestore.video.reading.probe import probe
 
-        _, plan = look_at(command, probe(inputs[0], config), config)
+        _, plan = plan_source(command, probe(inputs[0], config), config)
         config, comments = plan.problem.config, [escape_unprintable(line) for line in plan.decisions]
     click.echo(to_yaml(config, comments), nl=False)
     return 0
@@ -229,9 +229,9 @@ def _write_preview(request: Request, inputs: Sequence[str], output: str | None, 
 
 @run_on_first_rank
 def _print_dry_run(request: Request, inputs: Sequence[str], output: str, console: Console) -> int:
-    from vidrestore.jobs.restore.batch import dry_run
+    from vidrestore.jobs.restore.batch import describe_dry_run
 
-    for line in dry_run(request, inputs, output, console.warn):
+    for line in describe_dry_run(request, inputs, output, console.warn):
         click.echo(escape_unprintable(line))
     return 0
 
@@ -246,7 +246,8 @@ def _run_job(
     console: Console,
 ) -> int:
     """Run a job, print its outcome, write its report, and return the exit status. `many` says that it is a batch."""
-    from vidrestore.jobs.restore import batch, wording
+    from vidrestore.jobs import wording
+    from vidrestore.jobs.restore import batch
 
     if report:
         from vidrestore.jobs.report import check_report, write_report
@@ -254,12 +255,12 @@ def _run_job(
         check_report(report, inputs, output, many, request.overwrite)
     console.announce_compiling()
     results = job(request, inputs, output, console)
-    for line in batch.summary(results) if many else wording.outcome(results[0]):
+    for line in batch.summarise_results(results) if many else wording.describe_outcome(results[0]):
         console.say(line)
     if report and launched_rank() == 0:
         write_report(report, request.command, results, output if many else None)
         console.say(f"Report: {report}")
-    return batch.exit_status(results)
+    return batch.choose_exit_status(results)
 
 
 COMMANDS = (restore, deinterlace_deconv, denoise, nonblind, blind_estimate)

@@ -1,8 +1,9 @@
-"""A few telling moments of a file, restored by themselves for a preview or a report.
+"""Restores a few frames of a file by themselves, for a preview or a report.
 
 A frame's result does not depend on where the stream began, so these are the very frames that the whole job gives.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -55,19 +56,19 @@ class Still:
     aspect: float
 
 
-def telling_frames(source: Source, count: int) -> list[int]:
-    """From each part of the file, the sampled frame with the most detail: not black, and not colour bars."""
-    count = min(count, -(-(source.frames or count * _LEAST_APART) // _LEAST_APART))
+def pick_detailed_frames(source: Source, count: int) -> list[int]:
+    """Return the sampled frame with the most detail from each part of the file: not black, and not colour bars."""
+    count = min(count, math.ceil((source.frames or count * _LEAST_APART) / _LEAST_APART))
     runs = sample(source, count * _CANDIDATES, 1)
     candidates = [(run.first + n, frame) for run in runs for n, frame in enumerate(run.frames)]
     parts = np.array_split(np.arange(len(candidates)), min(count, len(candidates)))
-    return [candidates[max(part, key=lambda n: _detail(candidates[n][1][0]))][0] for part in parts]
+    return [candidates[max(part, key=lambda n: _measure_detail(candidates[n][1][0]))][0] for part in parts]
 
 
 def restore_excerpts(
     source: Source, problem: Problem, firsts: list[int], length: int, threads: int
 ) -> Iterator[Excerpt]:
-    """Up to `length` stored frames from each of `firsts`. Film keeps all five frames, to stay in step with them."""
+    """Restore up to `length` stored frames from each of `firsts`. Film keeps all five frames, to stay in step."""
     problem = replace(problem, rate="frame") if problem.rate == "film" else problem
     for first in firsts:
         context = widened(range(first, first + length), margin(problem))
@@ -81,10 +82,10 @@ def restore_excerpts(
         )
         after = list(restored)
         before = [cropped(frame, problem.cropped, problem.layout) for frame in frames[first - context.start :][:length]]
-        yield Excerpt(first, before, after, [_as_shown(picture, problem) for picture in pictures])
+        yield Excerpt(first, before, after, [_match_output_edges(picture, problem) for picture in pictures])
 
 
-def _as_shown(picture: Picture, problem: Problem) -> Picture:
+def _match_output_edges(picture: Picture, problem: Problem) -> Picture:
     """A picture with the edges that the engine did not see, and cropped like the output."""
     stored, unscaled = picture.sources[0].frame, replace(problem, scale=1)
     planes = tuple(map(problem.layout.to_levels, picture.planes))
@@ -97,35 +98,40 @@ def _as_shown(picture: Picture, problem: Problem) -> Picture:
     return replace(picture, planes=planes, missing=masks, parity=parity)
 
 
-def still_of(excerpt: Excerpt, source: Source, problem: Problem) -> Still:
-    """A moment's first frame. Where it shows one field, only that field's own rows say what was removed."""
+def render_still(excerpt: Excerpt, source: Source, problem: Problem) -> Still:
+    """Return an excerpt's first frame as images. Of a field, only its own rows say what was removed."""
     layout, parity, woven = problem.layout, excerpt.picture.parity, problem.rate == "woven"
     height, width = excerpt.after[0][0].shape
     video = replace(source.format, width=width, height=height)
     before, observed, after = (
-        [layout.to_levels(plane) for plane in display.conformed(frame, layout, video)]
+        [layout.to_levels(plane) for plane in display.conform_frame(frame, layout, video)]
         for frame in (excerpt.before[0], excerpt.before[0] if woven else excerpt.picture.planes, excerpt.after[0])
     )
     interlaced = parity is not None and problem.scale == 1
-    pictures = [display.to_rgb(before, video, interlaced), display.to_rgb(after, video, interlaced and woven)]
+    pictures = [
+        display.convert_to_rgb(before, video, interlaced),
+        display.convert_to_rgb(after, video, interlaced and woven),
+    ]
 
     differences = [seen - restored for seen, restored in zip(observed, after, strict=True)]
     if parity is not None and not woven:
-        differences = [plane[_rows_of_field(len(plane), parity, problem.scale)] for plane in differences]
-    pictures.append(display.to_rgb([128 + AMPLIFICATION * plane for plane in differences], video, interlaced and woven))
+        differences = [plane[_find_observed_rows(len(plane), parity, problem.scale)] for plane in differences]
+    pictures.append(
+        display.convert_to_rgb([128 + AMPLIFICATION * plane for plane in differences], video, interlaced and woven)
+    )
 
-    images, aspects = zip(*(display.upright(picture, video) for picture in pictures), strict=True)
+    images, aspects = zip(*(display.turn_upright(picture, video) for picture in pictures), strict=True)
     return Still(images[0], images[1], images[2], aspects[0])
 
 
-def _rows_of_field(height: int, parity: int, scale: int) -> np.ndarray:
-    """For each row of the output, a row near it that the field observed."""
+def _find_observed_rows(height: int, parity: int, scale: int) -> np.ndarray:
+    """Return, for each row of the output, a row near it that the field observed."""
     rows = np.arange(height)
     nearest = rows + (parity - rows // scale % 2) * scale
     return np.where(nearest < height, nearest, np.maximum(nearest - 2 * scale, 0))
 
 
-def _detail(luma: np.ndarray) -> float:
-    """The mean step down the columns, over blocks coarse enough to hide noise and combing."""
+def _measure_detail(luma: np.ndarray) -> float:
+    """Return the mean step down the columns, over blocks coarse enough to hide noise and combing."""
     blocks = np.asarray(Image.fromarray(luma.astype(np.float32)).resize((64, 64), Image.Resampling.BOX))
     return float(np.sqrt(np.abs(np.diff(blocks, axis=0))).mean())

@@ -38,7 +38,7 @@ def plan_file(command: str, source: Source, config: Config, alike: Sequence[Sour
     return replace(plan, decisions=(*source.recovery, *plan.decisions))
 
 
-def look_at(command: str, source: Source, config: Config, *, whole: bool = False) -> tuple[Source, Plan]:
+def plan_source(command: str, source: Source, config: Config, *, whole: bool = False) -> tuple[Source, Plan]:
     """The frames to restore, and the plan for them. Only a job on the `whole` source may read all of it first."""
     source = without_repeats(command, source, config, whole=whole)
     plan = plan_file(command, source, config)
@@ -52,8 +52,8 @@ def look_at(command: str, source: Source, config: Config, *, whole: bool = False
     return source, plan
 
 
-def as_planned(source: Source, plan: Plan) -> Source:
-    """The frames that an earlier `look_at` made its plan for."""
+def derive_planned_source(source: Source, plan: Plan) -> Source:
+    """The frames that an earlier `plan_source` made its plan for."""
     source, scan = without_repeats(plan.command, source, plan.problem.config, whole=True), plan.damage["scan"]
     return _unscaled(source, Grid(**scan["resized"])) if scan.get("recovered") else source
 

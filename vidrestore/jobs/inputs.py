@@ -1,4 +1,4 @@
-"""From the names that a user gave to the videos that they mean."""
+"""Turns the names that a user gave into the videos that they mean: folders, DVD titles and numbered images."""
 
 import os
 import re
@@ -21,109 +21,111 @@ _VIDEO_SUFFIXES = {
 _DISC_IMAGES = {".iso", ".img", ".nrg", ".bin"}
 _TITLE_PART = re.compile(r"(vts_\d\d_)([1-9])(\.vob)", re.I)
 _MENU = re.compile(r"(video_ts|vts_\d\d_0)\.vob", re.I)
-_NAMED = 20
+_MOST_LISTED = 20
 
-Tell = Callable[[str], None]
+Warn = Callable[[str], None]
 
 
 @dataclass(frozen=True)
-class Found:
+class InputFile:
     """An input, and its place in the folder that was named; or its bare name, if it was named itself."""
 
     name: str
     relative: Path
 
 
-def gathered(names: Sequence[str], join: bool, tell: Tell) -> list[str]:
-    """The names with the parts of each recording as one: those of a DVD's title, or with `join` all of them."""
+def join_parts(names: Sequence[str], join: bool, warn: Warn) -> list[str]:
+    """Return the names with the parts of each recording as one: those of a DVD's title, or with `join` all."""
     if not join:
-        titles = _with_titles_joined(names)
+        titles = _join_titles(names)
         for name in titles:
-            _tell_of_next_part(name, tell)
+            _warn_of_next_part(name, warn)
         return titles
     parts: list[str] = []
-    for found in find_inputs(names, tell=tell):
+    for found in find_inputs(names, warn=warn):
         if found.name == "-" or parse_pattern(found.name):
             raise UsageError(f"{found.name}: --join takes files, not a pipe or numbered images")
         parts += found.name.parts if isinstance(found.name, JoinedName) else [found.name]
     return [JoinedName.from_parts(parts)]
 
 
-def find_inputs(names: Iterable[str], leave_out: str | None = None, tell: Tell = lambda _: None) -> list[Found]:
-    """Each folder stands for every video under it but those in `leave_out`. `tell` hears what is passed over."""
-    found: list[Found] = []
+def find_inputs(names: Iterable[str], leave_out: str | None = None, warn: Warn = lambda _: None) -> list[InputFile]:
+    """Return the inputs. A folder stands for every video under it but those in `leave_out`; `warn` hears of others."""
+    found: list[InputFile] = []
     for name in names:
         if name != "-" and os.path.isdir(name):
-            found += _in_folder(name, leave_out, tell) or _refuse_empty(name)
+            found += _find_in_folder(name, leave_out, warn) or _refuse_empty(name)
         elif pattern := parse_pattern(name):
             found.append(
-                Found(name, Path(f"{pattern.prefix.rstrip('-_. ') or pattern.folder.name}{Path(name).suffix}"))
+                InputFile(name, Path(f"{pattern.prefix.rstrip('-_. ') or pattern.folder.name}{Path(name).suffix}"))
             )
         else:
-            found.append(Found(name, Path(_place(name).name)))
+            found.append(InputFile(name, Path(_choose_base_path(name).name)))
     return found
 
 
-def _in_folder(folder: str, leave_out: str | None, tell: Tell) -> list[Found]:
-    """A video with an unusual ending keeps it in its output's name, if it shares its stem with another."""
-    places = {video: _place(video).relative_to(folder) for video in _videos(Path(folder), leave_out, tell)}
+def _find_in_folder(folder: str, leave_out: str | None, warn: Warn) -> list[InputFile]:
+    """Return a folder's videos. An unusual ending stays in an output's name, if two videos share their stem."""
+    places = {
+        video: _choose_base_path(video).relative_to(folder) for video in _walk_videos(Path(folder), leave_out, warn)
+    }
     stems = Counter(place.with_suffix("") for place in places.values())
     clashing = {p for p in places.values() if stems[p.with_suffix("")] > 1 and p.suffix.lower() not in _VIDEO_SUFFIXES}
-    return [Found(video, Path(f"{p}{p.suffix}") if p in clashing else p) for video, p in places.items()]
+    return [InputFile(video, Path(f"{p}{p.suffix}") if p in clashing else p) for video, p in places.items()]
 
 
-def _place(name: str) -> Path:
-    """The path that an output is named after. A whole title goes by its number, without that of its first part."""
+def _choose_base_path(name: str) -> Path:
+    """Return the path that an output is named after. A whole title goes by its number, without that of a part."""
     path = Path(name)
     part = _TITLE_PART.fullmatch(path.name)
     return path.with_name(part[1][:-1] + part[3]) if isinstance(name, JoinedName) and part and part[2] == "1" else path
 
 
-def _next_part(name: str) -> Path | None:
+def _name_next_part(name: str) -> Path | None:
     part = _TITLE_PART.fullmatch(Path(name).name)
     return Path(name).with_name(f"{part[1]}{int(part[2]) + 1}{part[3]}") if part else None
 
 
-def _with_titles_joined(names: Iterable[str]) -> list[str]:
+def _join_titles(names: Iterable[str]) -> list[str]:
     titles: list[list[str]] = []
     for name in names:
-        if titles and _next_part(titles[-1][-1]) == Path(name):
+        if titles and _name_next_part(titles[-1][-1]) == Path(name):
             titles[-1].append(name)
         else:
             titles.append([name])
     return [JoinedName.from_parts(parts) if len(parts) > 1 else parts[0] for parts in titles]
 
 
-def _tell_of_next_part(name: str, tell: Tell) -> None:
-    if (following := _next_part(name.parts[-1] if isinstance(name, JoinedName) else name)) and following.is_file():
-        tell(f"{name}: this title goes on in {following.name}; name its folder, or all its parts, to restore it whole")
+def _warn_of_next_part(name: str, warn: Warn) -> None:
+    if (following := _name_next_part(name.parts[-1] if isinstance(name, JoinedName) else name)) and following.is_file():
+        warn(f"{name}: this title goes on in {following.name}; name its folder, or all its parts, to restore it whole")
 
 
-def _videos(folder: Path, leave_out: str | None, tell: Tell) -> Iterator[str]:
-    """A folder that cannot be listed is given out too, so that it fails by itself."""
+def _walk_videos(folder: Path, leave_out: str | None, warn: Warn) -> Iterator[str]:
+    """Yield the videos under a folder, and any folder that cannot be listed, so that it fails by itself."""
     unlisted: list[OSError] = []
     skipped = Path(leave_out).resolve() if leave_out else None
     passed: dict[str, list[Path]] = {}
     for parent, folders, files in os.walk(folder, onerror=unlisted.append):
-        shown = (name for name in folders if _is_shown(name) and Path(parent, name).resolve() != skipped)
-        folders[:] = sorted(shown, key=_in_counting_order)
-        paths = [Path(parent, name) for name in sorted(files, key=_in_counting_order)]
-        reasons = {path: _why_not(path) for path in paths}
+        shown = (name for name in folders if _is_visible(name) and Path(parent, name).resolve() != skipped)
+        folders[:] = sorted(shown, key=_make_natural_key)
+        paths = [Path(parent, name) for name in sorted(files, key=_make_natural_key)]
+        reasons = {path: _explain_skipping(path) for path in paths}
         reasons |= {Path(parent, name): "a link to a folder" for name in folders if Path(parent, name).is_symlink()}
         for path, reason in reasons.items():
             if reason:
                 passed.setdefault(reason, []).append(path)
-        yield from _with_titles_joined(str(path) for path in paths if reasons[path] is None)
+        yield from _join_titles(str(path) for path in paths if reasons[path] is None)
     yield from (error.filename for error in unlisted if Path(error.filename) != folder)
     for reason, paths in passed.items():
-        more = f" and {len(paths) - _NAMED} more" if len(paths) > _NAMED else ""
-        tell(f"left out, as {reason}: {', '.join(map(str, paths[:_NAMED]))}{more}")
+        more = f" and {len(paths) - _MOST_LISTED} more" if len(paths) > _MOST_LISTED else ""
+        warn(f"left out, as {reason}: {', '.join(map(str, paths[:_MOST_LISTED]))}{more}")
 
 
-def _why_not(path: Path) -> str | None:
-    """None for a video. An empty reason is for what nobody would expect to be restored."""
+def _explain_skipping(path: Path) -> str | None:
+    """Return why a file is no input: None for a video, and "" for what nobody would expect to be restored."""
     suffix = path.suffix.lower()
-    if not _is_shown(path.name):
+    if not _is_visible(path.name):
         return "hidden" if suffix in _VIDEO_SUFFIXES and not path.name.startswith("._") else ""
     if _MENU.fullmatch(path.name):
         return "a DVD's menu"
@@ -140,16 +142,16 @@ def _why_not(path: Path) -> str | None:
     return "" if source is None else "a single picture" if source.frames == 1 else None
 
 
-def _in_counting_order(name: str) -> list[str | int]:
-    """So that part 2 comes before part 10."""
+def _make_natural_key(name: str) -> list[str | int]:
+    """Return a key by which part 2 sorts before part 10."""
     return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]+)", name))]
 
 
-def _is_shown(name: str) -> bool:
+def _is_visible(name: str) -> bool:
     return not (name.startswith(".") or name.endswith(PARTIAL))
 
 
-def _refuse_empty(name: str) -> list[Found]:
+def _refuse_empty(name: str) -> list[InputFile]:
     image = next((path for path in sorted(Path(name).iterdir()) if path.suffix.lower() in IMAGE_SUFFIXES), None)
     hint = f"; name numbered images by a pattern, such as {Path(name, f'%06d{image.suffix}')}" if image else ""
     raise UsageError(f"{name}: no videos in this folder{hint}")

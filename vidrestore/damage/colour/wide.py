@@ -29,7 +29,7 @@ def measure_wide_smear(pictures: Sequence[Picture], problem: Problem, workers: W
     if not (half := verdict.vouched(fits[tail])):
         return None
     width, delay, drop = np.array([2 * half.width, 2 * half.delay, max(half.drop, 0)]) / (_LEAKY_BIAS if leaky else 1)
-    return Smear(*(round(float(figure), 1) for figure in (width, delay, drop)), tail=tail)
+    return Smear(round(float(width), 1), round(float(delay), 1), round(float(drop), 1), tail=tail)
 
 
 def _halve_width(planes: Planes, problem: Problem) -> Planes:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from vidrestore.errors import UsageError
-from vidrestore.jobs.report.pages import file_page, index_page, is_ours
-from vidrestore.jobs.restore.record import Result
+from vidrestore.jobs.report.pages import is_report_page, render_file_page, render_index_page
+from vidrestore.jobs.restore.results import Result
 from vidrestore.video.files.paths import check_output, write_atomically
 
 
@@ -21,14 +21,14 @@ def check_report(report: str, inputs: Sequence[str], output: str, many: bool, ov
         raise UsageError(f"--report {report}: that is the output's name")
     in_folder_to_come = many and path.parent.resolve() == Path(output).resolve() and not path.parent.exists()
     if not in_folder_to_come:
-        check_output(report, inputs, overwrite or (many and is_ours(path)))
+        check_output(report, inputs, overwrite or (many and is_report_page(path)))
 
 
 def write_report(report: str, command: str, results: Sequence[Result], folder: str | None) -> None:
-    """The page of a lone result; or, for the results in an output `folder`, a page each and their index."""
+    """Write the page of a lone result; or, for the results in an output `folder`, a page each and their index."""
     index = Path(report)
     if folder is None:
-        write_atomically(index, file_page(results[0]))
+        write_atomically(index, render_file_page(results[0]))
         return
     links = []
     for result in results:
@@ -36,7 +36,7 @@ def write_report(report: str, command: str, results: Sequence[Result], folder: s
         page = index.parent / link
         if result.plan:
             page.parent.mkdir(parents=True, exist_ok=True)
-            write_atomically(page, file_page(result))
+            write_atomically(page, render_file_page(result))
         links.append(link if result.status != "failed" and page.exists() else None)
     index.parent.mkdir(parents=True, exist_ok=True)
-    write_atomically(index, index_page(command, folder, results, links))
+    write_atomically(index, render_index_page(command, folder, results, links))

@@ -1,4 +1,4 @@
-"""Results as HTML. Every value passes through the templates' escaping, so names and tags stay text."""
+"""Renders results as HTML. Every value passes through the templates' escaping, so names and tags stay text."""
 
 import base64
 import io
@@ -19,65 +19,66 @@ from vidrestore.config import shell
 from vidrestore.config.printing import to_mapping, to_yaml
 from vidrestore.config.schema import Config
 from vidrestore.damage.scan.wording import SCANS
-from vidrestore.jobs import excerpts
+from vidrestore.jobs import excerpts, wording
 from vidrestore.jobs.report import plots
-from vidrestore.jobs.report.worst import worst_moments
-from vidrestore.jobs.restore import wording
-from vidrestore.jobs.restore.record import Result, Status
-from vidrestore.jobs.restore.sidecar import sidecar_path
+from vidrestore.jobs.report.worst import render_worst_frames
+from vidrestore.jobs.restore.results import Result, Status
+from vidrestore.jobs.restore.sidecar import locate_sidecar
 from vidrestore.parallel.launch import thread_count
 from vidrestore.plan import Plan
 from vidrestore.video.source import Source
 from vidrestore.video.timecode import format_time
 
-_MOMENTS = 4
+_STILLS = 4
 _THUMBNAIL = (224, 224)
 _GENERATOR = b'<meta name="generator" content="vidrestore '
 _EVENTS = {"gap": "gap", "error": "decoder error", "surplus": "dropped frame", "aspect": "other aspect"}
 
 
-def file_page(result: Result) -> str:
-    """The page of one file that has been restored, or whose kernel has been estimated."""
+def render_file_page(result: Result) -> str:
+    """Return the page of one file that has been restored, or whose kernel has been estimated."""
     source, plan = result.source, result.plan
     assert source and plan
     decisions = dict(line.split(": ", 1) for line in plan.decisions)
-    summary = [wording.picture(source)]
+    summary = [wording.describe_picture(source)]
     if result.stretches:
-        summary.append(f"{result.frames} frames written to {result.output} in {wording.span(result.seconds)}")
-        decisions["Treated as"] = wording.along_the_file(result)
-        decisions |= dict(line.split(": ", 1) for line in wording.repairs(result))
-    marks = _marks(result, source)
-    return _render(
+        summary.append(
+            f"{result.frames} frames written to {result.output} in {wording.format_duration(result.seconds)}"
+        )
+        decisions["Treated as"] = wording.describe_treatment(result)
+        decisions |= dict(line.split(": ", 1) for line in wording.describe_repairs(result))
+    marks = _list_marks(result, source)
+    return _render_template(
         "file.html",
         command=plan.command,
         title=os.path.basename(source.name),
         subtitle=" · ".join(summary),
         decisions=decisions.items(),
         warnings=result.warnings,
-        **_viewer(source, plan),
-        worst=_worst(result, source, plan),
-        timeline=_timeline(result, source, marks),
+        **_build_viewer(source, plan),
+        worst=_list_worst_frames(result, source, plan),
+        timeline=_plot_timelines(result, source, marks),
         marks=[(format_time(time), kind, detail) for time, kind, detail in marks],
         blur=decisions["Blur"],
-        kernel_plots=_kernel_plots(plan),
-        repeat=_repeating(result, plan),
+        kernel_plots=_plot_kernel(plan),
+        repeat=_spell_repeat_command(result, plan),
         settings=to_yaml(plan.problem.config),
     )
 
 
-def index_page(command: str, folder: str, results: Sequence[Result], links: Sequence[Path | None]) -> str:
-    """A folder's files, each with the relative link to its page. Those that need a look come first, worst first."""
+def render_index_page(command: str, folder: str, results: Sequence[Result], links: Sequence[Path | None]) -> str:
+    """Return the page of a folder's files, each with a relative link. Those that need a look come first."""
     order: tuple[Status, ...] = ("failed", "short", "done", "skipped")
     troubled: list[dict[str, Any]] = []
     fine: list[dict[str, Any]] = []
     for result, link in sorted(zip(results, links, strict=True), key=lambda pair: order.index(pair[0].status)):
-        measured = wording.along_the_file(result) if result.stretches else ""
+        measured = wording.describe_treatment(result) if result.stretches else ""
         lines = dict.fromkeys(filter(None, [result.message, *result.warnings, measured]))
         entry = {"name": result.input, "status": result.status, "lines": lines}
         entry["link"] = quote(os.fsencode(link.as_posix())) if link else ""
         (troubled if result.status in order[:2] or result.warnings else fine).append(entry)
     counts = Counter(result.status for result in results)
-    return _render(
+    return _render_template(
         "index.html",
         command=command,
         title=folder,
@@ -86,38 +87,38 @@ def index_page(command: str, folder: str, results: Sequence[Result], links: Sequ
     )
 
 
-def is_ours(page: Path) -> bool:
-    """Whether a file is a page that an earlier run wrote."""
+def is_report_page(page: Path) -> bool:
+    """Say whether a file is a page that an earlier run wrote."""
     if not page.is_file():
         return False
     with page.open("rb") as file:
         return _GENERATOR in file.read(512)
 
 
-def _viewer(source: Source, plan: Plan) -> dict[str, Any]:
+def _build_viewer(source: Source, plan: Plan) -> dict[str, Any]:
     problem, stills, aspect = plan.problem, [], 1.0
-    firsts = excerpts.telling_frames(source, _MOMENTS)
+    firsts = excerpts.pick_detailed_frames(source, _STILLS)
     for excerpt in excerpts.restore_excerpts(source, problem, firsts, 1, thread_count(problem.config)):
-        still = excerpts.still_of(excerpt, source, problem)
+        still = excerpts.render_still(excerpt, source, problem)
         thumbnail, aspect = still.after.copy(), still.aspect
         thumbnail.thumbnail(_THUMBNAIL)
         images = {"before": still.before, "after": still.after, "removed": still.removed, "thumbnail": thumbnail}
         stills.append(
-            {"time": format_time(source.time_of(excerpt.first))} | {name: _png(i) for name, i in images.items()}
+            {"time": format_time(source.time_of(excerpt.first))} | {name: _embed_png(i) for name, i in images.items()}
         )
     return {"stills": stills, "aspect": aspect, "amplification": excerpts.AMPLIFICATION}
 
 
-def _worst(result: Result, source: Source, plan: Plan) -> list[dict[str, Any]]:
+def _list_worst_frames(result: Result, source: Source, plan: Plan) -> list[dict[str, Any]]:
     return [
         {"time": format_time(source.time_of(worst.frame)), "kind": worst.kind, "figures": worst.figures}
-        | {"before": _png(worst.marked), "after": _png(worst.still.after), "aspect": worst.still.aspect}
-        for worst in worst_moments(source, plan.problem, result.stretches, thread_count(plan.problem.config))
+        | {"before": _embed_png(worst.marked), "after": _embed_png(worst.still.after), "aspect": worst.still.aspect}
+        for worst in render_worst_frames(source, plan.problem, result.stretches, thread_count(plan.problem.config))
     ]
 
 
-def _marks(result: Result, source: Source) -> list[tuple[float, str, str]]:
-    """The time, the kind and the detail of each cut and fault."""
+def _list_marks(result: Result, source: Source) -> list[tuple[float, str, str]]:
+    """Return the time, the kind and the detail of each cut and fault."""
     marks = [(source.time_of(frame), "cut", "") for stretch in result.stretches for frame in stretch.cuts]
     for event in result.events:
         length = f"over {event.frames} frames" if event.frames > 1 else ""
@@ -125,8 +126,8 @@ def _marks(result: Result, source: Source) -> list[tuple[float, str, str]]:
     return sorted(marks)
 
 
-def _timeline(result: Result, source: Source, marks: Sequence[tuple[float, str, str]]) -> dict[str, str]:
-    """The plot for a wide screen and for a narrow one."""
+def _plot_timelines(result: Result, source: Source, marks: Sequence[tuple[float, str, str]]) -> dict[str, str]:
+    """Return the plot for a wide screen and for a narrow one."""
     spans = [
         plots.Span(
             source.time_of(s.first),
@@ -139,19 +140,28 @@ def _timeline(result: Result, source: Source, marks: Sequence[tuple[float, str, 
     ]
     planes = source.format.layout.plane_names
     widths = {"wide": 10, "narrow": 4.4} if spans else {}
-    return {name: _svg(plots.timeline(spans, planes, [m[:2] for m in marks], width)) for name, width in widths.items()}
+    return {
+        name: _embed_svg(plots.plot_timeline(spans, planes, [m[:2] for m in marks], width))
+        for name, width in widths.items()
+    }
 
 
-def _kernel_plots(plan: Plan) -> list[str]:
+def _plot_kernel(plan: Plan) -> list[str]:
     kernel = plan.problem.kernel
-    return [] if kernel is None else [_svg(plots.taps(kernel)), _svg(plots.response(kernel))]
+    return [] if kernel is None else [_embed_svg(plots.plot_taps(kernel)), _embed_svg(plots.plot_response(kernel))]
 
 
-def _repeating(result: Result, plan: Plan) -> str:
-    """The command, with the sidecar as its config. A pipe has no sidecar, so there each setting is spelt out."""
-    words = ["vidrestore", plan.command, wording.argument(result.input), "-o", wording.argument(result.output)]
+def _spell_repeat_command(result: Result, plan: Plan) -> str:
+    """Return the command, with the sidecar as its config. A pipe has none, so there each setting is spelt out."""
+    words = [
+        "vidrestore",
+        plan.command,
+        wording.protect_file_name(result.input),
+        "-o",
+        wording.protect_file_name(result.output),
+    ]
     if result.output != "-":
-        return shell.join([*words, "-c", wording.argument(str(sidecar_path(result.output))), "--overwrite"])
+        return shell.join([*words, "-c", wording.protect_file_name(str(locate_sidecar(result.output))), "--overwrite"])
     defaults = to_mapping(Config())
     for key, value in to_mapping(plan.problem.config).items():
         if value != defaults[key]:
@@ -159,26 +169,26 @@ def _repeating(result: Result, plan: Plan) -> str:
     return shell.join(words)
 
 
-def _png(image: Image.Image) -> str:
+def _embed_png(image: Image.Image) -> str:
     stream = io.BytesIO()
     image.save(stream, "png", compress_level=4)
-    return _data_address("image/png", stream.getvalue())
+    return _make_data_url("image/png", stream.getvalue())
 
 
-def _svg(drawing: bytes) -> str:
-    return _data_address("image/svg+xml", drawing)
+def _embed_svg(drawing: bytes) -> str:
+    return _make_data_url("image/svg+xml", drawing)
 
 
-def _data_address(kind: str, contents: bytes) -> str:
+def _make_data_url(kind: str, contents: bytes) -> str:
     return f"data:{kind};base64,{base64.b64encode(contents).decode()}"
 
 
-def _render(template: str, **values: Any) -> str:
-    return _templates().get_template(template).render(version=metadata.version("vidrestore"), **values)
+def _render_template(template: str, **values: Any) -> str:
+    return _load_templates().get_template(template).render(version=metadata.version("vidrestore"), **values)
 
 
 @cache
-def _templates() -> jinja2.Environment:
+def _load_templates() -> jinja2.Environment:
     return jinja2.Environment(
         loader=jinja2.PackageLoader("vidrestore.jobs.report"),
         autoescape=True,

@@ -13,7 +13,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from vidrestore.frames import Floats
 from vidrestore.video.timecode import format_time
 
-_INK, _RULE = "#4a525b", "#d5d3cd"
+_INK = "#4a525b"
+_RULE = "#d5d3cd"
 _LINES = ("#24607f", "#7aa6bd", "#c0763a")
 _MARKS = {"cut": _INK, "gap": "#c08a1e", "decoder error": "#b5402f"}
 _STYLE: dict[Any, Any] = {
@@ -43,8 +44,8 @@ class Span:
     repairs: Mapping[str, float]
 
 
-def timeline(spans: Sequence[Span], planes: str, marks: Sequence[tuple[float, str]], inches: float) -> bytes:
-    """Noise above; below it a lane for each scan type, repair and kind of mark. The plot is `inches` wide."""
+def plot_timeline(spans: Sequence[Span], planes: str, marks: Sequence[tuple[float, str]], inches: float) -> bytes:
+    """Return a plot, `inches` wide, of the noise, over a lane for each scan type, repair and kind of mark."""
     scans = list(dict.fromkeys(span.scan for span in spans))
     repairs = dict.fromkeys(kind for span in spans for kind in span.repairs)
     lanes = [*scans, *repairs, *dict.fromkeys(kind for _, kind in marks)]
@@ -74,11 +75,11 @@ def timeline(spans: Sequence[Span], planes: str, marks: Sequence[tuple[float, st
         events.xaxis.set_major_formatter(
             FuncFormatter(lambda seconds, _: format_time(max(seconds, 0)).removesuffix(".000"))
         )
-        return _svg(figure)
+        return _save_svg(figure)
 
 
-def taps(kernel: Floats) -> bytes:
-    """One row of taps as stems, and more as a picture."""
+def plot_taps(kernel: Floats) -> bytes:
+    """Return a plot of a kernel: one row of taps as stems, and more as a picture."""
     down, across = (np.arange(side) - side // 2 for side in kernel.shape)
     with matplotlib.rc_context(_STYLE):
         figure = Figure(figsize=(4.9, 2.9))
@@ -95,11 +96,11 @@ def taps(kernel: Floats) -> bytes:
             axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
         axes.xaxis.set_major_locator(MaxNLocator(7, integer=True))
         axes.set(title="Kernel", xlabel="pixels from the centre")
-        return _svg(figure)
+        return _save_svg(figure)
 
 
-def response(kernel: Floats) -> bytes:
-    """How much of each frequency the blur lets through, along the rows and down the columns."""
+def plot_response(kernel: Floats) -> bytes:
+    """Return a plot of how much of each frequency a blur lets through, along the rows and down the columns."""
     with matplotlib.rc_context(_STYLE):
         figure = Figure(figsize=(4.9, 2.9))
         axes = figure.subplots()
@@ -109,10 +110,10 @@ def response(kernel: Floats) -> bytes:
         axes.set(title="Frequency response", xlabel="cycles a pixel", xlim=(0, 0.5), ylim=(0, None))
         axes.grid(axis="y", linewidth=0.5)
         axes.legend()
-        return _svg(figure)
+        return _save_svg(figure)
 
 
-def _svg(figure: Figure) -> bytes:
+def _save_svg(figure: Figure) -> bytes:
     stream = io.BytesIO()
     figure.savefig(stream, format="svg", metadata={"Date": None, "Creator": None})
     return stream.getvalue()

@@ -1,4 +1,4 @@
-"""The moments at which each repair had most to do, with the pixels that it replaced marked."""
+"""Renders the frames in which each repair had most to do, with the pixels that it replaced marked."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -7,18 +7,19 @@ from PIL import Image
 
 from vidrestore.frames import Layout, Picture, Planes
 from vidrestore.jobs import excerpts
-from vidrestore.jobs.restore.record import Stretch
+from vidrestore.jobs.restore.results import Stretch
 from vidrestore.operators.sampling import field_rows
 from vidrestore.problem import Problem
 from vidrestore.video.source import Source
 
-_FOR_EACH_KIND, _WHERE_PIXELS_ARE_REPLACED = 1, 3
+_FOR_EACH_KIND = 1  # frames
+_WHERE_PIXELS_ARE_REPLACED = 3
 _MAGENTA = {False: (106, 202, 222), True: (0, 255, 255)}  # as Y U V, and as G B R
 _WHITE = 255
 
 
 @dataclass(frozen=True)
-class Worst:
+class WorstFrame:
     """A stored frame, what was done to it, and the frame as it was, with marks, and as it came out."""
 
     frame: int
@@ -28,28 +29,30 @@ class Worst:
     still: excerpts.Still
 
 
-def worst_moments(source: Source, problem: Problem, stretches: Sequence[Stretch], threads: int) -> Iterator[Worst]:
-    """For each kind that did anything, the worst frames of different stretches, worst first."""
+def render_worst_frames(
+    source: Source, problem: Problem, stretches: Sequence[Stretch], threads: int
+) -> Iterator[WorstFrame]:
+    """Yield, for each kind that did anything, the worst frames of different stretches, worst first."""
     for kind in dict.fromkeys(name for stretch in stretches for name in stretch.repairs):
         records = sorted((s.repairs[kind] for s in stretches if kind in s.repairs), key=lambda r: -r["worst"])
         count = _WHERE_PIXELS_ARE_REPLACED if "pixels" in records[0] else _FOR_EACH_KIND
         frames = [int(record["worst_frame"]) for record in records[:count]]
         for excerpt in excerpts.restore_excerpts(source, problem, frames, 1, threads):
-            yield _worst(excerpt, kind, source, problem)
+            yield _render_worst_frame(excerpt, kind, source, problem)
 
 
-def _worst(excerpt: excerpts.Excerpt, kind: str, source: Source, problem: Problem) -> Worst:
+def _render_worst_frame(excerpt: excerpts.Excerpt, kind: str, source: Source, problem: Problem) -> WorstFrame:
     pictures = excerpt.pictures
     index = max(range(len(pictures)), key=lambda n: next(iter(pictures[n].repaired.get(kind, {"": 0}).values())))
     figures = ", ".join(f"{key} {round(value, 1):g}" for key, value in pictures[index].repaired.get(kind, {}).items())
     if len(excerpt.after) == len(pictures):
         excerpt = replace(excerpt, after=excerpt.after[index:], pictures=pictures[index:])
-    painted = replace(excerpt, before=[_painted(excerpt.before[0], pictures, problem.layout)])
-    marked, still = (excerpts.still_of(each, source, problem) for each in (painted, excerpt))
-    return Worst(excerpt.first, kind, figures, marked.before, still)
+    painted = replace(excerpt, before=[_paint_missing(excerpt.before[0], pictures, problem.layout)])
+    marked, still = (excerpts.render_still(each, source, problem) for each in (painted, excerpt))
+    return WorstFrame(excerpt.first, kind, figures, marked.before, still)
 
 
-def _painted(frame: Planes, pictures: Sequence[Picture], layout: Layout) -> Planes:
+def _paint_missing(frame: Planes, pictures: Sequence[Picture], layout: Layout) -> Planes:
     planes = tuple(plane.copy() for plane in frame)
     for index, (plane, level) in enumerate(zip(planes, _MAGENTA[layout.rgb], strict=False)):
         for picture in pictures:

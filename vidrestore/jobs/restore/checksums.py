@@ -8,11 +8,12 @@ from pathlib import Path
 from vidrestore.video.files.paths import list_files, report_os_errors
 
 _BLOCK = 1 << 20
-_SAMPLED_BLOCKS, _SAMPLED_BYTES = 64, 1 << 16
+_SAMPLED_BLOCKS = 64
+_SAMPLED_BYTES = 1 << 16
 
 
-def sha256(files: Iterable[Path], stop: threading.Event | None = None) -> str:
-    """Of the files one after another, as `cat FILES | sha256sum` gives it. Setting `stop` abandons the work."""
+def hash_files(files: Iterable[Path], stop: threading.Event | None = None) -> str:
+    """Return the SHA-256 of the files in a row, as `cat FILES | sha256sum` gives it. `stop` abandons the work."""
     digest, block = hashlib.sha256(), memoryview(bytearray(_BLOCK))
     for path in files:
         with report_os_errors(path), path.open("rb", buffering=0) as file:
@@ -21,13 +22,13 @@ def sha256(files: Iterable[Path], stop: threading.Event | None = None) -> str:
     return digest.hexdigest()
 
 
-def fingerprint(name: str) -> str:
-    """Of each file's size and time of change, and of blocks from across a single file. Its path does not count."""
+def take_fingerprint(name: str) -> str:
+    """Return a hash of each file's size and time of change, and of blocks from across a single file."""
     with report_os_errors(name):
-        return _fingerprint(name)
+        return _hash_samples(name)
 
 
-def _fingerprint(name: str) -> str:
+def _hash_samples(name: str) -> str:
     digest, files = hashlib.sha256(), list_files(name)
     for path in files:
         status = path.stat()

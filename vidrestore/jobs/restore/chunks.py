@@ -1,4 +1,4 @@
-"""A run of frames restored in one stream, and kept chunk by chunk."""
+"""Restores runs of frames in one stream, and saves them chunk by chunk so that a stopped job can go on."""
 
 import os
 from collections.abc import Generator, Iterator, Sequence
@@ -13,8 +13,8 @@ from vidrestore.damage.scan.pictures import frames_out
 from vidrestore.errors import VidrestoreError
 from vidrestore.frames import Picture, Planes
 from vidrestore.jobs.footage import enlarged_again
-from vidrestore.jobs.restore.findings import Tally
-from vidrestore.jobs.restore.work import Chunk, keep_chunk
+from vidrestore.jobs.restore.timeline import PictureLog
+from vidrestore.jobs.restore.work import Chunk, save_chunk
 from vidrestore.parallel import shares
 from vidrestore.parallel.background import ahead, in_background
 from vidrestore.parallel.launch import thread_count
@@ -46,8 +46,8 @@ class Job:
     target: Target
 
 
-def chunk_step(problem: Problem) -> int:
-    """Chunks start at multiples of this, so that none splits the frames that one output frame comes from."""
+def find_chunk_step(problem: Problem) -> int:
+    """Return the number of stored frames whose multiples chunks start at, so that none splits a cycle of film."""
     return _FILM_CYCLE if problem.rate == "film" else 1
 
 
@@ -57,18 +57,18 @@ def restore_share(job: Job, folder: Path, pending: Sequence[range], ranks: Ranks
     finished: list[Chunk] = []
     for index, run in enumerate(shares.share_of(pending, ranks.rank, ranks.size)):
         link = ranks.link(index == 0 and adjoins(ranks.rank - 1), index == 0 and adjoins(ranks.rank))
-        finished += _Pipeline(job, ranks).keep(run, folder, link)
+        finished += _Pipeline(job, ranks).restore_chunks(run, folder, link)
     return finished
 
 
 def restore_to_pipe(job: Job, ranks: Ranks) -> Chunk:
     """Restore every frame onto standard output."""
     run, everything = _Pipeline(job, ranks), range(shares.OPEN)
-    with closing(run.restored(everything, None)) as frames:
-        encoder = run.encode(frames, None)
+    with closing(run.stream_frames(everything, None)) as frames:
+        encoder = run.encode_frames(frames, None)
     if encoder:
         encoder.finish()
-    return run.chunk(everything, encoder)
+    return run.record_chunk(everything, encoder)
 
 
 class _Pipeline:
@@ -77,20 +77,22 @@ class _Pipeline:
     def __init__(self, job: Job, ranks: Ranks) -> None:
         self.job, self.ranks = job, ranks
         self.threads = thread_count(job.problem.config)
-        self.log, self.tally = ReadLog(), Tally()
+        self.log, self.picture_log = ReadLog(), PictureLog()
         self.read_to = 0
 
-    def keep(self, chunks: Sequence[range], folder: Path, link: Link | None) -> list[Chunk]:
+    def restore_chunks(self, chunks: Sequence[range], folder: Path, link: Link | None) -> list[Chunk]:
         job = self.job
-        length = shares.rounded_up(job.target.settings.chunk_frames or shares.LONGEST_CHUNK, chunk_step(job.problem))
+        length = shares.rounded_up(
+            job.target.settings.chunk_frames or shares.LONGEST_CHUNK, find_chunk_step(job.problem)
+        )
         sealed: list[Future[Chunk]] = []
         try:
-            with closing(self.restored(range(chunks[0].start, chunks[-1].stop), link)) as frames:
+            with closing(self.stream_frames(range(chunks[0].start, chunks[-1].stop), link)) as frames:
                 for span in shares.bounded(chunks, length):
                     piece = folder / f"{span.start}-{os.getpid()}.{job.target.piece_kind}{PARTIAL}"
-                    encoder = self.encode(islice(frames, frames_out(job.problem, span)), piece)
-                    chunk = self.chunk(span, encoder)
-                    sealed.append(in_background(partial(keep_chunk, chunk, encoder, folder)))
+                    encoder = self.encode_frames(islice(frames, frames_out(job.problem, span)), piece)
+                    chunk = self.record_chunk(span, encoder)
+                    sealed.append(in_background(partial(save_chunk, chunk, encoder, folder)))
                     if len(sealed) > 1:
                         sealed[-2].result()
                     if chunk.last:
@@ -99,8 +101,8 @@ class _Pipeline:
         finally:
             wait(sealed, timeout=_SEALING_SECONDS)
 
-    def encode(self, frames: Iterator[Planes], piece: Path | None) -> Encoder | None:
-        """An encoder that has been given the frames, if there are any."""
+    def encode_frames(self, frames: Iterator[Planes], piece: Path | None) -> Encoder | None:
+        """Give the frames to a new encoder, and return it unfinished; None if there were no frames."""
         encoder = None
         try:
             for frame in frames:
@@ -113,8 +115,8 @@ class _Pipeline:
             raise
         return encoder
 
-    def chunk(self, span: range, encoder: Encoder | None) -> Chunk:
-        """The record of a span that has been encoded. One that came out short is the input's last."""
+    def record_chunk(self, span: range, encoder: Encoder | None) -> Chunk:
+        """Return the record of a span that has been encoded. One that came out short is the input's last."""
         written = encoder.frames if encoder else 0
         last = written < frames_out(self.job.problem, span) or self.read_to < span.stop
         span = range(span.start, max(self.read_to, span.start)) if last else span
@@ -123,45 +125,45 @@ class _Pipeline:
                 encoder.abandon()
             raise VidrestoreError(f"{self.job.source.name}: {written} frames were restored where {expected} were due")
         ending = (self.log.ended_early, self.log.changed) if last else (None, False)
-        return Chunk(span.start, span.stop, written, self.tally.take(span), self.log.take(span), last, *ending)
+        return Chunk(span.start, span.stop, written, self.picture_log.take(span), self.log.take(span), last, *ending)
 
-    def restored(self, wanted: range, link: Link | None) -> Generator[Planes]:
+    def stream_frames(self, wanted: range, link: Link | None) -> Generator[Planes]:
         source, problem = self.job.source, self.job.problem
         first = widened(wanted, margin(problem)).start
         reader = partial(read, source, log=self.log, threads=self.threads)
         buffered = min(max(_PIXELS_AHEAD // (source.format.width * source.format.height), 2), _MOST_AHEAD)
         with closing(ahead(with_margins(reader, wanted, margin(problem), link), buffered)) as stored:
             frames = restore_frames(
-                self._counting(stored, first),
+                self._count_frames(stored, first),
                 problem,
                 first=first,
                 wanted=wanted,
                 threads=self.threads,
-                observe=self._observe,
+                observe=self._log_picture,
                 link=link,
-                store=self._store,
+                store=self._round_frame,
             )
-            yield from self._held_in_gaps(frames, wanted.start) if problem.rate == "field" else frames
+            yield from self._hold_gap_frames(frames, wanted.start) if problem.rate == "field" else frames
 
-    def _store(self, frame: Planes) -> Planes:
+    def _round_frame(self, frame: Planes) -> Planes:
         unscaled = enlarged_again(self.job.source, self.job.problem)
         return round_levels(
             unscaled.enlarged(frame) if unscaled else frame, self.job.source.format, self.job.target.format
         )
 
-    def _observe(self, picture: Picture) -> None:
-        self.tally.observe(picture)
+    def _log_picture(self, picture: Picture) -> None:
+        self.picture_log.observe(picture)
         number, later = divmod(picture.fields.start, 2)
         if picture.repeat and not later and self.job.problem.rate == "field" and not self.log.is_gap(number):
             self.log.mark("repeat", number)
 
-    def _counting(self, stored: Iterator[Planes], first: int) -> Iterator[Planes]:
+    def _count_frames(self, stored: Iterator[Planes], first: int) -> Iterator[Planes]:
         for number, frame in enumerate(stored, first):
             self.read_to = number + 1
             yield frame
 
-    def _held_in_gaps(self, fields: Iterator[Planes], first: int) -> Iterator[Planes]:
-        """A frame that fills a gap shows its second field twice. Both in turn would shake the picture to and fro."""
+    def _hold_gap_frames(self, fields: Iterator[Planes], first: int) -> Iterator[Planes]:
+        """Show the second field twice for each frame that fills a gap. Both in turn would shake the picture."""
         for number, earlier in enumerate(fields, first):
             later = next(fields)
             yield from (later if self.log.is_gap(number) else earlier, later)

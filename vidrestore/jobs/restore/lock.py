@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-_HELD = (errno.EAGAIN, errno.EACCES, errno.EDEADLK)
+_ALREADY_LOCKED = (errno.EAGAIN, errno.EACCES, errno.EDEADLK)
 _BEAT_SECONDS = 1.0
 _MISSED_BEATS = 5
 
@@ -20,21 +20,21 @@ class TakenError(Exception):
 
 
 @contextmanager
-def exclusive(folder: Path) -> Iterator[None]:
+def lock_folder(folder: Path) -> Iterator[None]:
     """Keep other processes out of a folder. Nothing that a dead process leaves there keeps out the next one."""
-    with _kernel_lock(folder / "lock") as locked, _heartbeat(folder / "writer", locked):
+    with _hold_file_lock(folder / "lock") as locked, _keep_heartbeat(folder / "writer", locked):
         yield
 
 
 @contextmanager
-def _kernel_lock(path: Path) -> Iterator[bool]:
-    """Gives whether the file system has locks."""
+def _hold_file_lock(path: Path) -> Iterator[bool]:
+    """Hold the operating system's lock on a file, and yield whether the file system has locks at all."""
     with path.open("ab", buffering=0) as file:
         try:
-            _lock(file.fileno())
+            _lock_descriptor(file.fileno())
             locked = True
         except OSError as error:
-            if error.errno in _HELD:
+            if error.errno in _ALREADY_LOCKED:
                 raise TakenError from None
             locked = False
         try:
@@ -46,7 +46,7 @@ def _kernel_lock(path: Path) -> Iterator[bool]:
                 path.unlink()
 
 
-def _lock(descriptor: int) -> None:
+def _lock_descriptor(descriptor: int) -> None:
     if sys.platform == "win32":
         import msvcrt
 
@@ -58,8 +58,8 @@ def _lock(descriptor: int) -> None:
 
 
 @contextmanager
-def _heartbeat(note: Path, locked: bool) -> Iterator[None]:
-    """A note that names this machine, and changes every second. No clocks are compared, since machines' differ."""
+def _keep_heartbeat(note: Path, locked: bool) -> Iterator[None]:
+    """Keep rewriting a note that names this machine. No clocks are compared, since machines' differ."""
     machine, stopping = platform.node().encode(errors="replace"), threading.Event()
 
     def beat(mode: str) -> None:
@@ -75,7 +75,7 @@ def _heartbeat(note: Path, locked: bool) -> Iterator[None]:
         beat("xb")
     except FileExistsError:
         left_by_dead_neighbour = locked and note.read_bytes().rpartition(b" ")[0] == machine
-        if not left_by_dead_neighbour and _changes(note):
+        if not left_by_dead_neighbour and _is_writer_alive(note):
             raise TakenError from None
         beat("wb")
     beating = threading.Thread(target=keep_beating, daemon=True)
@@ -89,8 +89,8 @@ def _heartbeat(note: Path, locked: bool) -> Iterator[None]:
             note.unlink()
 
 
-def _changes(note: Path) -> bool:
-    """Whether a note's writer shows any life. Opening the file anew makes a share's client ask its server."""
+def _is_writer_alive(note: Path) -> bool:
+    """Say whether a note changes within a few beats. Opening it anew makes a share's client ask its server."""
     try:
         first = note.read_bytes()
         for _ in range(4 * _MISSED_BEATS):

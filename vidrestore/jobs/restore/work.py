@@ -1,4 +1,4 @@
-"""The folder beside an output where its finished chunks wait."""
+"""The work folder beside an output, where the plan and the finished chunks wait until the output is whole."""
 
 import hashlib
 import json
@@ -17,8 +17,8 @@ from vidrestore.config.reading import from_mapping
 from vidrestore.config.schema import Config
 from vidrestore.errors import VidrestoreError
 from vidrestore.frames import Layout
-from vidrestore.jobs.restore.lock import TakenError, exclusive
-from vidrestore.jobs.restore.record import Stretch
+from vidrestore.jobs.restore.lock import TakenError, lock_folder
+from vidrestore.jobs.restore.results import Stretch
 from vidrestore.plan import Plan
 from vidrestore.problem import Problem
 from vidrestore.video.files.paths import PARTIAL, flush_to_disk, write_atomically
@@ -47,42 +47,42 @@ class Chunk:
     changed: bool
     size: int = 0
 
-    def piece(self, folder: Path) -> Path:
+    def locate_piece(self, folder: Path) -> Path:
         return folder / f"{self.start:09}.piece"
 
-    def record(self, folder: Path) -> Path:
-        return self.piece(folder).with_suffix(".json")
+    def locate_record(self, folder: Path) -> Path:
+        return self.locate_piece(folder).with_suffix(".json")
 
 
-def work_path(output: Path) -> Path:
+def locate_work_folder(output: Path) -> Path:
     return output.absolute().with_name(output.name + PARTIAL)
 
 
 @contextmanager
-def locked(output: Path) -> Iterator[Path]:
-    """An output's work folder, for this process alone. It goes on success, and if it holds nothing finished."""
-    work = work_path(output)
+def lock_work_folder(output: Path) -> Iterator[Path]:
+    """Hold an output's work folder for this process alone. It is removed on success, or if nothing is finished."""
+    work = locate_work_folder(output)
     with ExitStack() as stack:
         if not work.parent.exists():
             stack.callback(_remove_if_empty, work.parent)
         work.mkdir(parents=True, exist_ok=True)
         stack.callback(_remove_if_empty, work)  # after the lock's files, which some systems keep while they are open
         try:
-            stack.enter_context(exclusive(work))
+            stack.enter_context(lock_folder(work))
         except TakenError:
             raise VidrestoreError(f"{output}: another process is writing it") from None
         try:
             yield work
         except BaseException as error:
-            _clear(work, keep_finished=True)
+            _clear_jobs(work, keep_finished=True)
             if type(error) is VidrestoreError and _may_hold_chunks(work):
                 raise VidrestoreError(f"{error}; finished work is kept: run the same command again to go on") from None
             raise
-        _clear(work, keep_finished=False)
+        _clear_jobs(work, keep_finished=False)
 
 
-def job_folder(work: Path, identity: dict[str, Any]) -> Path:
-    """The folder of one input, config and version. Each has its own, so that they are never mixed."""
+def open_job_folder(work: Path, identity: dict[str, Any]) -> Path:
+    """Return the folder of one input, config and version. Each has its own, so that they are never mixed."""
     digest = hashlib.sha256(json.dumps([WORK_VERSION, identity], sort_keys=True).encode()).hexdigest()
     folder = work / digest[:16]
     folder.mkdir(exist_ok=True)
@@ -93,28 +93,28 @@ def job_folder(work: Path, identity: dict[str, Any]) -> Path:
 
 
 def holds_other_work(folder: Path) -> bool:
-    return any(other != folder and _has_chunks(other) for other in _job_folders(folder.parent))
+    return any(other != folder and _has_chunks(other) for other in _list_job_folders(folder.parent))
 
 
-def keep_chunk(chunk: Chunk, encoder: Encoder | None, folder: Path) -> Chunk:
+def save_chunk(chunk: Chunk, encoder: Encoder | None, folder: Path) -> Chunk:
     """Finish a chunk's piece, and then write the record that makes it count."""
     if encoder:
         assert encoder.piece
         try:
             encoder.finish()
-            remove_piece(chunk.piece(folder))
-            encoder.piece.replace(chunk.piece(folder))
+            remove_piece(chunk.locate_piece(folder))
+            encoder.piece.replace(chunk.locate_piece(folder))
         except BaseException:
             encoder.abandon()
             raise
-        chunk = replace(chunk, size=_size(chunk.piece(folder)))
-    _write_record(chunk.record(folder), asdict(chunk))
+        chunk = replace(chunk, size=_measure_size(chunk.locate_piece(folder)))
+    _write_record(chunk.locate_record(folder), asdict(chunk))
     flush_to_disk(folder)
     return chunk
 
 
-def finished_chunks(folder: Path) -> list[Chunk]:
-    """The chunks whose pieces still hold every frame, and that do not overlap. The others will be done again.
+def load_finished_chunks(folder: Path) -> list[Chunk]:
+    """Return the chunks whose pieces still hold every frame, and that do not overlap. Others will be done again.
 
     A failure to read is raised, since the chunk may be whole when its share is back.
     """
@@ -122,9 +122,9 @@ def finished_chunks(folder: Path) -> list[Chunk]:
     paths = set(folder.iterdir())
     for path in sorted(path for path in paths if _CHUNK_RECORD.fullmatch(path.name)):
         if record := _read_record(path):
-            chunk = _chunk_from(record)
-            piece = chunk.piece(folder)
-            whole = piece in paths and _size(piece) == chunk.size and count_frames(piece) == chunk.frames
+            chunk = _parse_chunk(record)
+            piece = chunk.locate_piece(folder)
+            whole = piece in paths and _measure_size(piece) == chunk.size and count_frames(piece) == chunk.frames
             if (whole or not chunk.frames) and (not chunks or chunks[-1].stop <= chunk.start):
                 chunks.append(chunk)
                 continue
@@ -132,19 +132,19 @@ def finished_chunks(folder: Path) -> list[Chunk]:
     return chunks
 
 
-def forget(chunks: Iterable[Chunk], folder: Path) -> None:
+def forget_chunks(chunks: Iterable[Chunk], folder: Path) -> None:
     for chunk in chunks:
-        chunk.record(folder).unlink()
+        chunk.locate_record(folder).unlink()
 
 
-def keep_plan(plan: Plan, folder: Path) -> None:
-    """A resumed job takes its plan from here: measuring again would cost time, and might decide otherwise."""
+def save_plan(plan: Plan, folder: Path) -> None:
+    """Store the plan for a resumed job: measuring again would cost time, and might decide otherwise."""
     problem = {name: value for name, value in vars(plan.problem).items() if name not in ("layout", "config")}
     record = vars(plan) | {"problem": problem, "config": to_mapping(plan.problem.config)}
     _write_record(folder / "plan.json", record)
 
 
-def kept_plan(folder: Path, layout: Layout, asked: Config) -> Plan | None:
+def load_plan(folder: Path, layout: Layout, asked: Config) -> Plan | None:
     path = folder / "plan.json"
     if path not in folder.iterdir() or not (record := _read_record(path)):
         return None
@@ -158,21 +158,21 @@ def kept_plan(folder: Path, layout: Layout, asked: Config) -> Plan | None:
 
 
 def _write_record(path: Path, record: dict[str, Any]) -> None:
-    """A line of JSON, under a checksum of it and of its name: a damaged digit would still be JSON."""
+    """Write a line of JSON under a checksum of it and of its name, since a damaged digit would still be JSON."""
     line = json.dumps(record, default=np.ndarray.tolist).encode()
-    write_atomically(path, _checksum(path, line) + b"\n" + line)
+    write_atomically(path, _hash_record(path, line) + b"\n" + line)
 
 
 def _read_record(path: Path) -> dict[str, Any] | None:
     checksum, _, line = path.read_bytes().partition(b"\n")
-    return json.loads(line) if checksum == _checksum(path, line) else None
+    return json.loads(line) if checksum == _hash_record(path, line) else None
 
 
-def _checksum(path: Path, line: bytes) -> bytes:
+def _hash_record(path: Path, line: bytes) -> bytes:
     return json.dumps({"sha256": hashlib.sha256(path.name.encode() + line).hexdigest()}).encode()
 
 
-def _chunk_from(record: dict[str, Any]) -> Chunk:
+def _parse_chunk(record: dict[str, Any]) -> Chunk:
     stretches = (item | {"noise": tuple(item["noise"]), "cuts": tuple(item["cuts"])} for item in record["stretches"])
     nested: dict[str, Any] = {
         "stretches": tuple(Stretch(**stretch) for stretch in stretches),
@@ -181,30 +181,30 @@ def _chunk_from(record: dict[str, Any]) -> Chunk:
     return Chunk(**record | nested)
 
 
-def _size(piece: Path) -> int:
+def _measure_size(piece: Path) -> int:
     return sum(path.stat().st_size for path in (piece.iterdir() if piece.is_dir() else [piece]))
 
 
-def _job_folders(work: Path) -> list[Path]:
+def _list_job_folders(work: Path) -> list[Path]:
     return [path for path in work.iterdir() if _JOB_FOLDER.fullmatch(path.name)]
 
 
 def _has_chunks(folder: Path) -> bool:
-    """`glob` would take a folder that cannot be listed for an empty one."""
+    """Say whether a folder holds a piece. `glob` would take one that cannot be listed for an empty one."""
     return any(path.suffix == ".piece" for path in folder.iterdir())
 
 
 def _may_hold_chunks(work: Path) -> bool:
     try:
-        return any(map(_has_chunks, _job_folders(work)))
+        return any(map(_has_chunks, _list_job_folders(work)))
     except OSError:
         return True
 
 
-def _clear(work: Path, keep_finished: bool) -> None:
-    """Only what a job makes is removed, never a file that somebody else put there."""
+def _clear_jobs(work: Path, keep_finished: bool) -> None:
+    """Remove what jobs have made in a work folder, and never a file that somebody else put there."""
     with suppress(OSError):
-        for folder in _job_folders(work):
+        for folder in _list_job_folders(work):
             if not (keep_finished and _has_chunks(folder)):
                 shutil.rmtree(folder)
 

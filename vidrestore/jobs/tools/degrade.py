@@ -7,8 +7,8 @@ from vidrestore.config.schema import Config, is_auto
 from vidrestore.damage.kind import Damage
 from vidrestore.degrade import degrade_frames
 from vidrestore.errors import UsageError
-from vidrestore.jobs.passes import ending_status, watched
-from vidrestore.jobs.watcher import Watcher
+from vidrestore.jobs.passes import report_early_endings, show_progress
+from vidrestore.jobs.progress import Reporter
 from vidrestore.video.files.paths import check_output
 from vidrestore.video.reading.log import ReadLog
 from vidrestore.video.reading.probe import probe
@@ -17,7 +17,7 @@ from vidrestore.video.writing.target import Target
 from vidrestore.video.writing.write import describe_losses, write_video
 
 
-def degrade_file(name: str, output: str, damage: Damage, config: Config, overwrite: bool, watcher: Watcher) -> int:
+def degrade_file(name: str, output: str, damage: Damage, config: Config, overwrite: bool, reporter: Reporter) -> int:
     """Write the damaged file, with the config's kernel and scale, and give the exit status."""
     if is_auto(config.kernel):
         raise UsageError("degrade needs a kernel's formula or file, not auto")
@@ -32,11 +32,11 @@ def degrade_file(name: str, output: str, damage: Damage, config: Config, overwri
         damaged = replace(damaged, rate=clean.rate / 2, field_order=damage.interlace)
 
     for line in describe_losses(source, Target(output, damaged, config.output)):
-        watcher.warn(f"{name}: {line}")
+        reporter.warn(f"{name}: {line}")
 
     log = ReadLog()
-    frames = watched(read(source, log=log), name, source.frames, watcher)
+    frames = show_progress(read(source, log=log), name, source.frames, reporter)
     with write_video(output, damaged, config.output, streams_from=source, overwrite=overwrite) as write:
         for frame in degrade_frames(frames, clean.layout, damage):
             write(frame)
-    return ending_status([(name, log)], watcher)
+    return report_early_endings([(name, log)], reporter)

@@ -13,9 +13,9 @@ from vidrestore.config.kernel_files import check_writable, encode_kernel
 from vidrestore.errors import UsageError, VidrestoreError
 from vidrestore.jobs.footage import plan_file
 from vidrestore.jobs.inputs import find_inputs
+from vidrestore.jobs.progress import Reporter
 from vidrestore.jobs.restore import checksums, sidecar
-from vidrestore.jobs.restore.record import Request, Result
-from vidrestore.jobs.watcher import Watcher
+from vidrestore.jobs.restore.results import Request, Result
 from vidrestore.plan import Plan
 from vidrestore.video.files.paths import check_output, list_files, report_os_errors, write_atomically
 from vidrestore.video.reading.probe import probe
@@ -23,7 +23,7 @@ from vidrestore.video.writing.target import is_output_name
 
 
 def is_batch(inputs: Sequence[str], output: str) -> bool:
-    """Whether the output is a folder, for a kernel of each input, rather than one kernel of them all."""
+    """Say whether the output is a folder, for a kernel of each input, rather than one kernel of them all."""
     several = len(inputs) > 1 or os.path.isdir(inputs[0])
     return (
         os.path.isdir(output)
@@ -32,32 +32,32 @@ def is_batch(inputs: Sequence[str], output: str) -> bool:
     )
 
 
-def estimate_all(request: Request, inputs: Sequence[str], output: str, watcher: Watcher) -> list[Result]:
-    """The error of a lone kernel is raised; in a batch it is that file's result."""
+def estimate_all(request: Request, inputs: Sequence[str], output: str, reporter: Reporter) -> list[Result]:
+    """Write each kernel. The error of a lone one is raised; in a batch it is that file's result."""
     found = find_inputs(inputs)
     if not is_batch(inputs, output):
-        return [_estimate(request, [file.name for file in found], output, watcher)]
+        return [_estimate_kernel(request, [file.name for file in found], output, reporter)]
     kernels = {file.name: str(Path(output, f"{file.relative}.txt")) for file in found}
     if len(set(kernels.values())) < len(kernels):
         raise UsageError(f"two inputs of one name would share a kernel file in {output}; estimate one by itself")
-    return [_in_batch(request, name, kernel, watcher) for name, kernel in kernels.items()]
+    return [_estimate_in_batch(request, name, kernel, reporter) for name, kernel in kernels.items()]
 
 
-def _in_batch(request: Request, name: str, output: str, watcher: Watcher) -> Result:
+def _estimate_in_batch(request: Request, name: str, output: str, reporter: Reporter) -> Result:
     try:
         with report_os_errors(name):
             record = sidecar.read_sidecar(output) if os.path.isfile(output) and not request.overwrite else None
-            if record and record.get("input", {}).get("fingerprint") == checksums.fingerprint(name):
+            if record and record.get("input", {}).get("fingerprint") == checksums.take_fingerprint(name):
                 return Result(name, output, "skipped", "finished earlier")
-            watcher.say(name)
+            reporter.say(name)
             Path(output).parent.mkdir(parents=True, exist_ok=True)
-        return _estimate(request, [name], output, watcher)
+        return _estimate_kernel(request, [name], output, reporter)
     except VidrestoreError as error:
-        watcher.warn(str(error))
+        reporter.warn(str(error))
         return Result(name, output, "failed", str(error).removeprefix(f"{name}: "))
 
 
-def _estimate(request: Request, names: Sequence[str], output: str, watcher: Watcher) -> Result:
+def _estimate_kernel(request: Request, names: Sequence[str], output: str, reporter: Reporter) -> Result:
     began, config = time.monotonic(), replace(request.config, kernel="auto", scale=1, rate="auto")
     check_writable(Path(output))
     check_output(output, names, request.overwrite)
@@ -71,19 +71,21 @@ def _estimate(request: Request, names: Sequence[str], output: str, watcher: Watc
     plan = plan_file(request.command, source, config, alike)
     estimate = plan.damage["blur"]
     line = f"{estimate['description']} (confidence {estimate['confidence']:.0%})"
-    contents = encode_kernel(np.array(estimate["taps"], np.float32), _comments(line, names, plan), Path(output).suffix)
+    contents = encode_kernel(
+        np.array(estimate["taps"], np.float32), _list_comments(line, names, plan), Path(output).suffix
+    )
     for warning in plan.warnings:
-        watcher.warn(warning)
+        reporter.warn(warning)
     if output == "-":
         sys.stdout.buffer.write(contents)
     else:
         write_atomically(output, contents)
         _write_sidecar(plan, names, output)
-    watcher.say(line)
+    reporter.say(line)
     return Result(source.name, output, "done", line, 0, time.monotonic() - began, plan.warnings, source, plan)
 
 
-def _comments(line: str, names: Sequence[str], plan: Plan) -> list[str]:
+def _list_comments(line: str, names: Sequence[str], plan: Plan) -> list[str]:
     config, taps = plan.problem.config, plan.damage["blur"]["taps"]
     size = "auto" if config.kernel_size == "auto" else "{}x{}".format(*config.kernel_size)
     return [
@@ -95,9 +97,9 @@ def _comments(line: str, names: Sequence[str], plan: Plan) -> list[str]:
 
 
 def _write_sidecar(plan: Plan, names: Sequence[str], output: str) -> None:
-    """An input's checksum would cost a pass over the whole tape, so it gets only its fingerprint."""
+    """Write the kernel's sidecar. Inputs get only a fingerprint, since a checksum would read the whole tape."""
     entries = [
-        sidecar.file_entry(name, list_files(name), None) | {"fingerprint": checksums.fingerprint(name)}
+        sidecar.describe_file(name, list_files(name), None) | {"fingerprint": checksums.take_fingerprint(name)}
         for name in names
     ]
     sidecar.write_sidecar(
@@ -106,7 +108,7 @@ def _write_sidecar(plan: Plan, names: Sequence[str], output: str) -> None:
         replace(plan.problem.config, rate="auto"),
         status="done",
         input=entries[0] | {"alike": entries[1:]},
-        output=sidecar.file_entry(output, [Path(output)], checksums.sha256([Path(output)])),
-        estimates=sidecar.estimates(plan),
+        output=sidecar.describe_file(output, [Path(output)], checksums.hash_files([Path(output)])),
+        estimates=sidecar.collect_estimates(plan),
         warnings=plan.warnings,
     )

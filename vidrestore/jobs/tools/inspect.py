@@ -1,4 +1,4 @@
-"""What a file holds, and what we would do with it."""
+"""`inspect`: what a file holds, and what `restore` would find in it and do."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
@@ -7,8 +7,8 @@ from typing import Any
 
 from vidrestore.config import shell
 from vidrestore.config.schema import Config
-from vidrestore.jobs.footage import look_at
-from vidrestore.jobs.restore import wording
+from vidrestore.jobs import wording
+from vidrestore.jobs.footage import plan_source
 from vidrestore.plan import Plan
 from vidrestore.video.files.parts import JoinedName
 from vidrestore.video.reading.probe import probe
@@ -26,8 +26,8 @@ class Inspection:
     plan: Plan
     suggestion: str
 
-    def facts(self) -> dict[str, Any]:
-        """Everything, as JSON's types."""
+    def to_json(self) -> dict[str, Any]:
+        """Return everything as JSON's types."""
         source, video, damage = self.source, self.source.format, self.plan.damage
         noise = zip(video.layout.plane_names.lower(), damage["noise"]["planes"], strict=False)
         return {
@@ -39,7 +39,7 @@ class Inspection:
             "height": video.height,
             "pixel_format": source.pixel_format,
             "frame_rate": str(video.rate),
-            "pixel_aspect": wording.pixel_aspect(video),
+            "pixel_aspect": wording.format_pixel_aspect(video),
             "colour": {tag: getattr(video.colour, tag) for tag in ("primaries", "transfer", "matrix", "range")},
             "rotation": video.rotation,
             "frames": source.frames,
@@ -59,20 +59,20 @@ class Inspection:
             "suggestion": self.suggestion,
         }
 
-    def lines(self) -> list[str]:
-        """The same for people, leaving out what the file does not have."""
+    def format_lines(self) -> list[str]:
+        """Return the same for people, leaving out what the file does not have."""
         source, video, damage = self.source, self.source.format, self.plan.damage
         rows: list[Sequence[Any]] = [
-            ("Format", f"{source.codec} in {source.container.partition(',')[0]}, {_length(source)}"),
-            ("Picture", wording.picture(source)),
+            ("Format", f"{source.codec} in {source.container.partition(',')[0]}, {_describe_length(source)}"),
+            ("Picture", wording.describe_picture(source)),
             (
                 "Colour",
                 ", ".join(f"{tag.replace('_', ' ')} {name}" for tag, name in asdict(video.colour).items() if name),
             ),
             ("Rotation", f"{video.rotation:g} degrees" if video.rotation else ""),
-            ("Black bars", _edges(damage["edges"]["bars"]) or "none"),
+            ("Black bars", _describe_sides(damage["edges"]["bars"]) or "none"),
             *[line.split(": ", 1) for line in self.plan.decisions],
-            *[("Stream", _stream(stream)) for stream in source.streams],
+            *[("Stream", _describe_stream(stream)) for stream in source.streams],
             ("Chapters", str(source.chapters or "")),
             ("Timecode", source.timecode),
             *[("Note", note) for note in (*source.notes, *self.plan.warnings)],
@@ -85,26 +85,32 @@ def inspect_file(name: str, config: Config) -> Inspection:
     """Probe a file and survey its pictures."""
     source = probe(name, config)
     stem = Path(name).stem if source.path else "video"
-    names = [*map(wording.argument, name.parts), "--join"] if isinstance(name, JoinedName) else [wording.argument(name)]
-    words = ["vidrestore", "restore", *names, "-o", wording.argument(f"{stem}-restored.mkv")]
+    names = (
+        [*map(wording.protect_file_name, name.parts), "--join"]
+        if isinstance(name, JoinedName)
+        else [wording.protect_file_name(name)]
+    )
+    words = ["vidrestore", "restore", *names, "-o", wording.protect_file_name(f"{stem}-restored.mkv")]
     for flag, value in (("--start", config.start), ("--duration", config.duration)):
         words += [flag, str(value)] if value else []
     if config.input.programme is not None:
         words += ["--programme", str(config.input.programme)]
-    return Inspection(source, look_at("restore", source, config)[1], shell.join(words))
+    return Inspection(source, plan_source("restore", source, config)[1], shell.join(words))
 
 
-def _length(source: Source) -> str:
+def _describe_length(source: Source) -> str:
     if source.frames is None or source.duration is None:
         return "of unknown length"
     return f"{format_time(source.duration)} long, about {source.frames} frames"
 
 
-def _edges(sizes: Mapping[str, int]) -> str:
+def _describe_sides(sizes: Mapping[str, int]) -> str:
     return ", ".join(f"{size} px at the {side}" for side, size in sizes.items() if size)
 
 
-def _stream(stream: OtherStream) -> str:
-    channels = f"{stream.channels} channel{'s' * (stream.channels != 1)}" if stream.kind == "audio" else None
+def _describe_stream(stream: OtherStream) -> str:
+    channels = None
+    if stream.kind == "audio":
+        channels = "1 channel" if stream.channels == 1 else f"{stream.channels} channels"
     sample_rate = f"{stream.sample_rate} Hz" if stream.sample_rate else None
     return ", ".join(filter(None, [stream.kind, stream.codec, channels, sample_rate, stream.language]))

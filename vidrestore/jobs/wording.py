@@ -2,64 +2,68 @@
 
 from vidrestore.damage import KINDS, noise
 from vidrestore.damage.scan.wording import SCANS
-from vidrestore.jobs.restore.findings import overall
-from vidrestore.jobs.restore.record import Result
+from vidrestore.jobs.restore.results import Result
+from vidrestore.jobs.restore.timeline import summarise_stretches
 from vidrestore.video.format import VideoFormat
 from vidrestore.video.source import Source
 
 
-def outcome(result: Result) -> list[str]:
+def describe_outcome(result: Result) -> list[str]:
     """What a finished job met along its input, and what it wrote."""
     if not result.stretches:
         return []
     written = f"Wrote {'stdout' if result.output == '-' else result.output}: {result.frames} frames"
-    return [f"Treated as: {along_the_file(result)}", *repairs(result), f"{written} in {span(result.seconds)}"]
+    return [
+        f"Treated as: {describe_treatment(result)}",
+        *describe_repairs(result),
+        f"{written} in {format_duration(result.seconds)}",
+    ]
 
 
-def along_the_file(result: Result) -> str:
+def describe_treatment(result: Result) -> str:
     """The scan and the noise that a job worked with, over all its frames."""
     assert result.source
-    found = overall(result.stretches)
+    found = summarise_stretches(result.stretches)
     sigmas = noise.in_words([plane["sigma"] for plane in found["noise"]], result.source.format.layout)
     return f"{SCANS[found['scan']]}, sigma {sigmas}"
 
 
-def repairs(result: Result) -> list[str]:
+def describe_repairs(result: Result) -> list[str]:
     """A line for each kind of damage that a job mended."""
     assert result.source
-    totals = overall(result.stretches)["repairs"]
+    totals = summarise_stretches(result.stretches)["repairs"]
     minutes = sum(stretch.frames for stretch in result.stretches) / float(result.source.format.rate) / 60
     return [
         f"Repaired {kind.name}: {kind.summary(totals[kind.name], minutes)}" for kind in KINDS if kind.name in totals
     ]
 
 
-def span(seconds: float) -> str:
-    """A length of time, no more exact than is of use."""
+def format_duration(seconds: float) -> str:
+    """Return a length of time, no more exact than is of use."""
     minutes = round(seconds / 60)
     if seconds < 100:
         return f"{seconds:.{int(seconds < 10)}f} s"
     return f"{minutes} min" if minutes < 60 else f"{minutes // 60} h {minutes % 60:02} min"
 
 
-def amount(size: float) -> str:
-    """Bytes, to two or three figures."""
+def format_size(size: float) -> str:
+    """Return a number of bytes to two or three figures."""
     unit, scale = next((pair for pair in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)) if size >= pair[1]), ("kB", 1e3))
     return f"{size / scale:.{int(size < 10 * scale)}f} {unit}"
 
 
-def picture(source: Source) -> str:
-    """Such as "720x576 yuv420p, 25 frames a second, pixel aspect 16:15"."""
+def describe_picture(source: Source) -> str:
+    """Return words such as "720x576 yuv420p, 25 frames a second, pixel aspect 16:15"."""
     video = source.format
-    aspect = pixel_aspect(video) or "not stated"
+    aspect = format_pixel_aspect(video) or "not stated"
     return f"{video.width}x{video.height} {source.pixel_format}, {video.rate} frames a second, pixel aspect {aspect}"
 
 
-def pixel_aspect(video: VideoFormat) -> str | None:
-    """Such as "16:15", where the file states it."""
+def format_pixel_aspect(video: VideoFormat) -> str | None:
+    """Return a ratio such as "16:15", where the file states it."""
     return f"{video.aspect.numerator}:{video.aspect.denominator}" if video.aspect else None
 
 
-def argument(name: str) -> str:
-    """A file's name in a form that no command takes for a flag."""
+def protect_file_name(name: str) -> str:
+    """Return a file's name in a form that no command takes for a flag."""
     return f"./{name}" if name.startswith("-") and name != "-" else name

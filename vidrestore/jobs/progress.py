@@ -1,14 +1,14 @@
 """Where a job's messages and progress go."""
 
 
-class Watcher:
-    """Hears nothing; the command line has one that prints. It is called on the first rank's main thread."""
+class Reporter:
+    """Receives a job's messages and progress, on the first rank's main thread. This one drops them."""
 
     def say(self, text: str) -> None:
-        """A decision or an outcome."""
+        """Tell of a decision or an outcome."""
 
     def warn(self, text: str) -> None:
-        """Something lost, converted or doubtful."""
+        """Warn of something lost, converted or doubtful."""
 
     def begin(self, name: str, total: int | None, done: int) -> None:
         """Work starts on about `total` output frames, of which an earlier run has `done` some."""
