@@ -19,64 +19,66 @@ FFV1 = "-c:v ffv1 -level 3"
 
 def ffmpeg(*arguments, data=None):
     """Run ffmpeg and give its output. A string is split into words; a path is one file, whatever its name."""
-    words = [word for item in arguments for word in (item.split() if isinstance(item, str) else [_file(item)])]
+    words = [
+        word for item in arguments for word in (item.split() if isinstance(item, str) else [_format_argument(item)])
+    ]
     done = subprocess.run([FFMPEG, "-v", "error", "-y", *words], input=data or b"", capture_output=True)
     assert done.returncode == 0, done.stderr.decode()
     return done.stdout
 
 
-def wrapped_ffmpeg(script):
-    """An ffmpeg, for `--ffmpeg`, that first runs some shell commands."""
+def wrap_ffmpeg(script):
+    """Return an ffmpeg, for `--ffmpeg`, that first runs some shell commands."""
     Path("wrapper").write_text(f'#!/bin/sh\n{script}\nexec "{FFMPEG}" "$@"\n')
     Path("wrapper").chmod(0o755)
     return Path("wrapper").absolute()
 
 
-def _file(item):
+def _format_argument(item):
     return f"file:{item}" if isinstance(item, Path) else str(item)
 
 
 def make_video(path, options=FFV1, *, frames=10, size="64x48", rate=25, pix_fmt="yuv420p", inputs=""):
-    """A moving test pattern in which no two frames are alike."""
+    """Write a moving test pattern in which no two frames are alike."""
     pattern = f"testsrc=s={size}:r={rate},trim=end_frame={frames},format=yuv444p16le,scroll=h=0.031:v=0.013"
     ffmpeg(f"-f lavfi -i {pattern}", inputs, f"-pix_fmt {pix_fmt}", options, Path(path))
     return Path(path)
 
 
-def tone(seconds, rate=48000):
-    """An input of sound that never repeats."""
+def make_noise_input(seconds, rate=48000):
+    """Return the arguments for an audio input of noise that never repeats."""
     return f"-f lavfi -i anoisesrc=r={rate}:d={seconds}:seed=1:a=0.3"
 
 
-def flashes_and_beeps(path, options, *, seconds, every, rate=25, size="32x32", filters="null"):
-    """A black picture that turns white for one frame, with a beep, every few seconds from the first."""
+def write_flashes_and_beeps(path, options, *, seconds, every, rate=25, size="32x32", filters="null"):
+    """Write a black picture that turns white for one frame, with a beep, at each multiple of `every` seconds."""
     flash = f"drawbox=c=white:t=fill:enable='gt(t,0.5)*lt(mod(t+0.001,{every}),1/({rate}))'"
     picture = f"color=black:s={size}:r={rate}:d={seconds},{flash},{filters}"
-    sound = f"aevalsrc='if(gt(t,0.5)*lt(mod(t,{every}),0.05),0.8*cos(2*PI*1000*t),0)':s=32000:d={seconds}"
-    ffmpeg(f"-f lavfi -i {picture} -f lavfi -i {sound} -fps_mode passthrough", options, Path(path))
+    audio = f"aevalsrc='if(gt(t,0.5)*lt(mod(t,{every}),0.05),0.8*cos(2*PI*1000*t),0)':s=32000:d={seconds}"
+    ffmpeg(f"-f lavfi -i {picture} -f lavfi -i {audio} -fps_mode passthrough", options, Path(path))
     return Path(path)
 
 
-def flashes(path):
-    """When each flash starts, in seconds."""
-    with _open(path) as container:
+def find_flashes(path):
+    """Return when each flash starts, in seconds."""
+    with _open_file(path) as container:
         shown = [(frame.time, frame.to_ndarray(format="gray").mean() > 128) for frame in container.decode(video=0)]
-    return _onsets(moment for moment, bright in shown if bright)
+    return _find_onsets(moment for moment, bright in shown if bright)
 
 
-def beeps(path):
-    """When each beep starts, by the timestamps of the sound."""
+def find_beeps(path):
+    """Return when each beep starts, by the timestamps of the audio."""
     loud = []
-    with _open(path) as container:
+    with _open_file(path) as container:
         for frame in container.decode(audio=0):
             samples = frame.to_ndarray()
             level = np.abs(samples[0]) / (np.iinfo(samples.dtype).max if samples.dtype.kind == "i" else 1)
             step = 1 if frame.format.is_planar else frame.layout.nb_channels
             loud += [frame.time + index // step / frame.sample_rate for index in np.flatnonzero(level > 0.3)[:1]]
-    return _onsets(loud)
+    return _find_onsets(loud)
 
 
-def _onsets(times):
+def _find_onsets(times):
     onsets = []
     for moment in times:
         if not onsets or moment - onsets[-1] > 0.5:
@@ -84,8 +86,8 @@ def _onsets(times):
     return np.array(onsets)
 
 
-def raw_frames(path, pix_fmt=None, filters="null"):
-    """The bytes of each decoded frame, in the stored pixel format unless another is given."""
+def read_raw_frames(path, pix_fmt=None, filters="null"):
+    """Return the bytes of each decoded frame, in the stored pixel format unless another is given."""
     converted = f"-pix_fmt {pix_fmt}" if pix_fmt else ""
     reading = "-noautorotate -apply_cropping codec -i"
     data = ffmpeg(reading, Path(path), f"-map 0:v:0 -vf {filters} -fps_mode passthrough {converted} -f rawvideo -")
@@ -98,13 +100,13 @@ def as_bytes(frames):
     return [b"".join(plane.tobytes() for plane in planes) for planes in frames]
 
 
-def sound(path, track=0):
-    """One track's samples, as 32-bit integers."""
+def read_audio(path, track=0):
+    """Return one audio track's samples, as 32-bit integers."""
     return np.frombuffer(ffmpeg("-i", Path(path), f"-map 0:a:{track} -f s32le -"), "<i4")
 
 
-def video_facts(path):
-    with _open(path) as container:
+def read_video_facts(path):
+    with _open_file(path) as container:
         stream = container.streams.video[0]
         frame = next(container.decode(stream))
         return {
@@ -119,31 +121,35 @@ def video_facts(path):
         }
 
 
-def frame_times(path):
-    with _open(path) as container:
+def read_frame_times(path):
+    with _open_file(path) as container:
         return np.array([frame.time for frame in container.decode(video=0)])
 
 
-def streams(path):
-    """Each stream's type, codec and tags; the file's tags; and its chapters. Keys are in lower case."""
-    with _open(path) as container:
+def list_streams(path):
+    """Return each stream's type, codec and tags; the file's tags; and its chapters. Keys are in lower case."""
+    with _open_file(path) as container:
         listed = [
-            (stream.type, stream.codec_context and stream.codec_context.codec.canonical_name, _lower(stream.metadata))
+            (
+                stream.type,
+                stream.codec_context and stream.codec_context.codec.canonical_name,
+                _lower_keys(stream.metadata),
+            )
             for stream in container.streams
         ]
         chapters = [
             (chapter["metadata"]["title"], *(float(chapter[end] * chapter["time_base"]) for end in ("start", "end")))
             for chapter in container.chapters()
         ]
-        return listed, _lower(container.metadata), chapters
+        return listed, _lower_keys(container.metadata), chapters
 
 
-def names_in(folder):
+def list_files(folder):
     return sorted(path.relative_to(folder).as_posix() for path in Path(folder).rglob("*") if path.is_file())
 
 
-def processes_in(folder, patience=0.0):
-    """The other processes that work in or under a folder, once they have had some seconds to end."""
+def list_processes(folder, patience=0.0):
+    """Return the other processes that work in or under a folder, once they have had some seconds to end."""
     deadline = time.monotonic() + patience
     while True:
         found = []
@@ -156,9 +162,9 @@ def processes_in(folder, patience=0.0):
         time.sleep(0.05)
 
 
-def _lower(tags):
+def _lower_keys(tags):
     return {key.lower(): value for key, value in tags.items()}
 
 
-def _open(path):
+def _open_file(path):
     return av.open(f"file:{path}")

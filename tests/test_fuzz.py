@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from media import make_video, raw_frames, tone
+from media import make_noise_input, make_video, read_raw_frames
 
 from vidrestore.config.kernel_formulas import FORMULAS
 from vidrestore.config.kernels import read_kernel
@@ -91,7 +91,7 @@ def test_any_sidecar(run, copy):
 
 
 def test_any_work_folder_gives_the_right_frames(copy, stop_after):
-    frames, random = raw_frames(make_video("in.mkv", frames=6, size="32x32")), np.random.default_rng(0)
+    frames, random = read_raw_frames(make_video("in.mkv", frames=6, size="32x32")), np.random.default_rng(0)
     job = ("in.mkv", "out.mkv", "--set", "output.chunk_frames=2", "--overwrite")
     stop_after(5)
     copy(*job, status=130)
@@ -107,13 +107,13 @@ def test_any_work_folder_gives_the_right_frames(copy, stop_after):
         else:
             victim.unlink()
         copy(*job)
-        assert raw_frames("out.mkv") == frames, (turn, victim)
+        assert read_raw_frames("out.mkv") == frames, (turn, victim)
 
 
 def test_any_dv_packs(copy):
     """The header, subcode and auxiliary blocks that begin each sequence, and the pack that leads each audio block."""
     coding = "-c:v dvvideo -ac 2 -timecode 01:00:00:00"
-    tape = np.fromfile(make_video("in.dv", coding, frames=2, size="720x576", inputs=tone(0.08)), np.uint8)
+    tape = np.fromfile(make_video("in.dv", coding, frames=2, size="720x576", inputs=make_noise_input(0.08)), np.uint8)
     random = np.random.default_rng(0)
     for share in (0.002, 0.01, 0.05, 0.3, 1):
         blocks = tape.copy().reshape(-1, 150, DIF_BLOCK)

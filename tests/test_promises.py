@@ -9,7 +9,7 @@ import click
 import numpy as np
 import pytest
 import yaml
-from media import raw_frames
+from media import read_raw_frames
 
 import vidrestore
 from vidrestore.cli.app import vidrestore as application
@@ -77,7 +77,7 @@ def test_a_sidecar_repeats_its_run_and_its_fields_are_still_written(run):
     run("restore", "tape.mkv", "-o", "bare.mkv", "--preset", "fast")
     assert shape_of(old) <= shape_of(new) | shape_of(stored("bare.mkv.json"))
     assert new["sidecar_version"] == old["sidecar_version"]
-    then, now = (np.frombuffer(b"".join(raw_frames(name)), np.uint8) for name in ("restored.mkv", "again.mkv"))
+    then, now = (np.frombuffer(b"".join(read_raw_frames(name)), np.uint8) for name in ("restored.mkv", "again.mkv"))
     assert np.abs(then - now.astype(int)).mean() < 1  # the networks may improve
 
 
@@ -98,7 +98,7 @@ def test_unfinished_work_is_named_left_out_and_kept_until_the_output_is_whole(ru
     assert {path: path.read_bytes() for path in pieces} == pieces
     run(*job, "unfinished.mkv")
     run(*job, "fresh.mkv")
-    assert raw_frames("unfinished.mkv") == raw_frames("fresh.mkv")
+    assert read_raw_frames("unfinished.mkv") == read_raw_frames("fresh.mkv")
     assert not Path("unfinished.mkv.partial").exists()
 
 

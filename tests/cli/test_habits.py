@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 from clips import noisy_tape
-from media import VIDRESTORE, make_video, names_in
+from media import VIDRESTORE, list_files, make_video
 
 from vidrestore.cli import console
 from vidrestore.cli.app import vidrestore
@@ -120,7 +120,7 @@ def test_wrong_usage_gets_one_line_and_leaves_nothing(run, here, words, message)
     make_video("a.mkv", frames=2)
     outcome = run(*words.split(), status=2)
     outcome.fails_with(2, message)
-    assert names_in(here) == ["a.mkv"]
+    assert list_files(here) == ["a.mkv"]
 
 
 def test_a_name_cannot_steer_the_terminal(run):

@@ -8,14 +8,14 @@ import numpy as np
 import pytest
 from clips import filmed, noisy_tape
 from drawn import pan
-from media import FFV1, ffmpeg, make_video, raw_frames, sound, tone, video_facts
+from media import FFV1, ffmpeg, make_noise_input, make_video, read_audio, read_raw_frames, read_video_facts
 
 
 @pytest.mark.windows
 def test_inspect_gives_scripts_a_line_for_each_file_and_goes_on_past_a_bad_one(run):
     noisy_tape("tapes/a.mkv", flag="bff", rate="30000/1001", filters="pad=128:128:0:16,setsar=8/9")
     Path("tapes/b.mkv").touch()
-    make_video("tapes/c.mkv", f"{FFV1} -c:a flac -ac 2", inputs=tone(0.4), pix_fmt="yuv422p10le")
+    make_video("tapes/c.mkv", f"{FFV1} -c:a flac -ac 2", inputs=make_noise_input(0.4), pix_fmt="yuv422p10le")
     outcome = run("inspect", "tapes", "--json", status=1)
     outcome.fails_with(1, "b.mkv")
     tape, other = map(json.loads, outcome.out.splitlines())
@@ -40,7 +40,7 @@ def test_the_command_that_inspect_suggests_runs(run):
     said = run("inspect", "--", "-it's a tape.mkv").out
     assert "flagged top field first, measured top field first" in said
     run(*shlex.split(said.partition("Suggested:")[2])[1:], "--preset", "fast")
-    assert len(raw_frames("-it's a tape-restored.mkv")) == 8
+    assert len(read_raw_frames("-it's a tape-restored.mkv")) == 8
 
 
 @pytest.mark.windows
@@ -70,7 +70,7 @@ def test_compare_matches_frames_by_time_and_says_what_it_leaves_out(run):
 def test_compare_writes_the_two_side_by_side_under_labels(run):
     pictures = pan(0, 4)
     run("compare", filmed("a.mkv", pictures[:2]), filmed("b.mkv", pictures[2:]), "-o", "both.mkv")
-    left, right, both = (np.frombuffer(raw_frames(f"{name}.mkv")[1], np.uint8) for name in ("a", "b", "both"))
+    left, right, both = (np.frombuffer(read_raw_frames(f"{name}.mkv")[1], np.uint8) for name in ("a", "b", "both"))
     both = both[: 96 * 256].reshape(96, 256)
     plain = np.hstack([half[: 96 * 128].reshape(96, 128) for half in (left, right)])
     np.testing.assert_array_equal(both[16:], plain[16:])
@@ -80,9 +80,9 @@ def test_compare_writes_the_two_side_by_side_under_labels(run):
 
 
 def test_degrade_flags_its_output_and_carries_the_sound(run):
-    make_video("a.mkv", f"{FFV1} -c:a flac", rate=50, inputs=tone(0.2))
+    make_video("a.mkv", f"{FFV1} -c:a flac", rate=50, inputs=make_noise_input(0.2))
     run("degrade", "a.mkv", "-o", "b.mkv", "--scale", 2, "--poisson", 1, "--impulses", 0.01, "--interlace", "bff")
     facts = json.loads(run("inspect", "b.mkv", "--json").out)
     assert [facts[key] for key in ("flagged", "frames", "frame_rate")] == ["bff", 5, "25"]
-    assert video_facts("b.mkv")["size"] == (32, 24)
-    np.testing.assert_array_equal(sound("b.mkv"), sound("a.mkv"))
+    assert read_video_facts("b.mkv")["size"] == (32, 24)
+    np.testing.assert_array_equal(read_audio("b.mkv"), read_audio("a.mkv"))

@@ -28,7 +28,7 @@ def clip(here):
 
 def test_an_odd_sized_clip_is_enlarged(run, clip, here):
     run("nonblind", clip, "-o", "out.mkv", "--kernel", "gaussian:1", "--scale", 3, "--prior", "tgv", "--preset", "fast")
-    assert list(map(len, media.raw_frames(here / "out.mkv"))) == [75 * 99 + 2 * 38 * 50] * 2
+    assert list(map(len, media.read_raw_frames(here / "out.mkv"))) == [75 * 99 + 2 * 38 * 50] * 2
 
 
 def test_a_pair_that_cannot_work_is_refused(run, clip):

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from clips import filmed, noisy_tape
 from drawn import pan, weave
-from media import raw_frames
+from media import read_raw_frames
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
@@ -96,9 +96,9 @@ def test_the_page_wipes_zooms_and_keeps_names_as_text(run, here, page):
     page.set_viewport_size({"width": 360, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") == 360
 
-    frames = raw_frames("out.mkv")
+    frames = read_raw_frames("out.mkv")
     run(*shlex.split(page.locator("#command").inner_text())[1:])
-    assert raw_frames("out.mkv") == frames
+    assert read_raw_frames("out.mkv") == frames
 
 
 def test_a_folder_gets_an_index_with_trouble_first_and_a_rerun_keeps_its_links(run, here, page):

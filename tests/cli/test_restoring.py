@@ -9,7 +9,7 @@ import pytest
 import yaml
 from clips import filmed, noisy_tape
 from drawn import pan, pulled_down, weave
-from media import names_in, raw_frames, video_facts
+from media import list_files, read_raw_frames, read_video_facts
 from PIL import Image
 from scipy import ndimage
 
@@ -45,8 +45,8 @@ def measure_luma_psnr(run, reference, other):
 def test_restore_picks_the_steps_that_the_pictures_need(run, pictures, flag, said, frames, rate):
     outcome = run("restore", filmed("in.mkv", pictures, 2, flag=flag, rate=NTSC), "-o", "out.mkv", *SHARP)
     assert said in outcome.err
-    assert len(raw_frames("out.mkv")) == frames
-    assert float(video_facts("out.mkv")["rate"]) == pytest.approx(float(rate), rel=1e-5)
+    assert len(read_raw_frames("out.mkv")) == frames
+    assert float(read_video_facts("out.mkv")["rate"]) == pytest.approx(float(rate), rel=1e-5)
 
 
 @pytest.mark.parametrize("flag", ["tff", "prog"])
@@ -91,7 +91,7 @@ def test_a_sidecar_repeats_a_run_whose_kernel_file_is_gone(run):
     run("deinterlace-deconv", noisy_tape("tape.mkv", 4), "-o", "a.mkv", "--kernel", "k.txt", "--sigma", 4, *FAST)
     Path("k.txt").unlink()
     run("deinterlace-deconv", "tape.mkv", "-o", "b.mkv", "-c", "a.mkv.json")
-    assert raw_frames("a.mkv") == raw_frames("b.mkv")
+    assert read_raw_frames("a.mkv") == read_raw_frames("b.mkv")
 
 
 def test_an_estimated_kernel_file_gives_what_kernel_auto_gives(run):
@@ -102,7 +102,7 @@ def test_an_estimated_kernel_file_gives_what_kernel_auto_gives(run):
     assert json.loads(Path("k.txt.json").read_text())["estimates"]["kernel"]["confidence"] > 0.5
     for kernel in ("k.txt", "auto"):
         run("nonblind", "in.mkv", "-o", f"{kernel}.mkv", "--kernel", kernel, *FAST)
-    assert raw_frames("k.txt.mkv") == raw_frames("auto.mkv")
+    assert read_raw_frames("k.txt.mkv") == read_raw_frames("auto.mkv")
 
 
 def test_several_inputs_give_one_kernel_or_one_each(run):
@@ -114,7 +114,7 @@ def test_several_inputs_give_one_kernel_or_one_each(run):
     assert np.loadtxt(together.splitlines()).sum() == pytest.approx(1)
     Path("tapes/empty.mkv").touch()
     assert "2 done, 1 failed" in run("blind-estimate", "tapes", "-o", "kernels", *size, status=1).err
-    assert names_in("kernels") == ["a.mkv.txt", "a.mkv.txt.json", "b.mkv.txt", "b.mkv.txt.json"]
+    assert list_files("kernels") == ["a.mkv.txt", "a.mkv.txt.json", "b.mkv.txt", "b.mkv.txt.json"]
     assert "2 skipped, 1 failed" in run("blind-estimate", "tapes", "-o", "kernels", *size, status=1).err
 
 
@@ -124,7 +124,7 @@ def test_a_preview_shows_before_and_after_in_the_right_aspect_and_writes_no_outp
     outcome = run("denoise", "tape.mkv", "-o", "out.mov", "--preview", "look.png", *FAST)
     assert "The whole job should take about" in outcome.err
     assert "kB of picture as .mov" in outcome.err
-    assert names_in(here) == ["look.png", "tape.mkv"]
+    assert list_files(here) == ["look.png", "tape.mkv"]
     sheet = np.asarray(Image.open("look.png").convert("L"), float)
     assert sheet.shape == (3 * 48 + 12, 2 * 96 + 6)
     before, after = sheet[-24:, :96], sheet[-24:, -96:]
@@ -133,4 +133,4 @@ def test_a_preview_shows_before_and_after_in_the_right_aspect_and_writes_no_outp
 
 def test_a_preview_can_move(run):
     run("deinterlace-deconv", noisy_tape("tape.mkv", 6, (48, 64)), "--preview", "look.mp4", *FAST)
-    assert [video_facts("look.mp4")[fact] for fact in ("codec", "size", "rate")] == ["h264", (128, 48), 50]
+    assert [read_video_facts("look.mp4")[fact] for fact in ("codec", "size", "rate")] == ["h264", (128, 48), 50]

@@ -8,7 +8,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 import pytest
-from media import FFV1, ffmpeg, raw_frames
+from media import FFV1, ffmpeg, read_raw_frames
 from scipy import ndimage, signal
 from staging import staged
 
@@ -201,7 +201,10 @@ def saved(name, moments):
 
 
 def chroma_gap(name, other="clean.mkv", filters="null"):
-    a, b = (np.frombuffer(b"".join(each), np.uint8) for each in (raw_frames(name, None, filters), raw_frames(other)))
+    a, b = (
+        np.frombuffer(b"".join(each), np.uint8)
+        for each in (read_raw_frames(name, None, filters), read_raw_frames(other))
+    )
     gaps = (a.astype(float) - b).reshape(-1, 2, ROWS * COLUMNS)[:, 1]
     return float(np.sqrt(np.mean(gaps**2)))
 
@@ -238,14 +241,14 @@ def test_chroma_sigma_through_the_command(run):
     noisy = saved("noisy.mkv", [(y, *(p + rng.normal(0, 6, p.shape) for p in chroma)) for y, *chroma in clean])
     for sigma in (0, 6):
         run("denoise", noisy, "-o", f"{sigma}.mkv", "--preset", "fast", "--sigma", 0, "--set", f"chroma_sigma={sigma}")
-    assert raw_frames("0.mkv") == raw_frames(noisy)
-    assert raw_frames("6.mkv", "gray") == raw_frames(noisy, "gray")
+    assert read_raw_frames("0.mkv") == read_raw_frames(noisy)
+    assert read_raw_frames("6.mkv", "gray") == read_raw_frames(noisy, "gray")
     assert chroma_gap("6.mkv", saved("clean.mkv", clean)) < 3
 
 
 def test_a_clean_file_keeps_every_bit(copy):
     copy(saved("clean.mkv", sampled(scene())), "out.mkv", "--set", "chroma_kernel=auto")
-    assert raw_frames("out.mkv") == raw_frames("clean.mkv")
+    assert read_raw_frames("out.mkv") == read_raw_frames("clean.mkv")
 
 
 def long_play(seed):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from clips import filmed
 from drawn import pan
-from media import FFV1, ffmpeg, raw_frames
+from media import FFV1, ffmpeg, read_raw_frames
 
 from vidrestore.damage.compression.measurement import blockiness
 from vidrestore.frames import Layout
@@ -19,7 +19,7 @@ def step_of(run, path):
 
 
 def lumas(path):
-    return np.array([np.frombuffer(f, np.uint8)[: SHAPE[0] * SHAPE[1]].reshape(SHAPE) for f in raw_frames(path)])
+    return np.array([np.frombuffer(f, np.uint8)[: SHAPE[0] * SHAPE[1]].reshape(SHAPE) for f in read_raw_frames(path)])
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import pytest
 import yaml
 from clips import filmed
 from drawn import pan, still, stored
-from media import raw_frames
+from media import read_raw_frames
 from scipy import ndimage, signal
 
 import vidrestore
@@ -142,10 +142,10 @@ def test_the_sidecar_repeats_the_run_and_another_kernel_sets_its_deck_aside(run)
     run(*job, "first.mkv")
     assert json.loads(Path("first.mkv.json").read_text())["config"]["deck"]
     run(*job, "again.mkv", "-c", "first.mkv.json")
-    assert raw_frames("again.mkv") == raw_frames("first.mkv")
+    assert read_raw_frames("again.mkv") == read_raw_frames("first.mkv")
     run(*job, "aside.mkv", "-c", "first.mkv.json", "--kernel", "none")
     run(*job, "none.mkv", "--kernel", "none")
-    assert raw_frames("aside.mkv") == raw_frames("none.mkv") != raw_frames("first.mkv")
+    assert read_raw_frames("aside.mkv") == read_raw_frames("none.mkv") != read_raw_frames("first.mkv")
 
 
 def test_a_deck_that_was_edited_out_of_shape_is_refused(run):

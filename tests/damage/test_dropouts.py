@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from clips import filmed
 from drawn import pan, pulled_down, weave
-from media import raw_frames
+from media import read_raw_frames
 from scipy import ndimage
 from staging import staged
 
@@ -106,7 +106,7 @@ def test_film_dirt_goes_under_pulldown(run, here):
         cv2.circle(dirty[number], centre, 4, 250, -1)
     filmed("film.mkv", weave(pulled_down(dirty)), 2, flag="tff", rate="30000/1001")
     assert "Repaired dropouts: 2 filled" in run("restore", "film.mkv", "-o", "out.mkv", "--preset", "fast").err
-    frames = np.array([np.frombuffer(f, np.uint8)[: film[0].size].reshape(SHAPE) for f in raw_frames("out.mkv")])
+    frames = np.array([np.frombuffer(f, np.uint8)[: film[0].size].reshape(SHAPE) for f in read_raw_frames("out.mkv")])
     assert np.mean(abs(frames - film)[dirty != film]) < 8
     assert json.loads((here / "out.mkv.json").read_text())["estimates"]["repairs"]["dropouts"]["count"] == 2
 

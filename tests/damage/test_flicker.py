@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from clips import filmed
 from drawn import pan, weave
-from media import raw_frames
+from media import read_raw_frames
 from staging import changed, error, repaired, staged
 
 from vidrestore.damage.flicker import Flicker
@@ -125,5 +125,5 @@ def test_the_command_finds_what_degrade_adds(run):
 def test_deinterlaced_frames_do_not_alternate(run):
     tape = filmed("tape.mkv", weave(SHOT + 3 * (TIME % 2)), 1, flag="tff")
     assert "brightness jumps by about 3" in run("restore", tape, "-o", "out.mkv", "--preset", "fast").err
-    means = np.array([np.frombuffer(frame, np.uint8).mean() for frame in raw_frames("out.mkv", "gray")])
+    means = np.array([np.frombuffer(frame, np.uint8).mean() for frame in read_raw_frames("out.mkv", "gray")])
     assert abs((np.diff(means, 2) * (-1) ** np.arange(22)).mean()) / 2 < 0.4

@@ -8,7 +8,7 @@ import pytest
 import yaml
 from clips import filmed
 from drawn import pan
-from media import FFV1, make_video, raw_frames
+from media import FFV1, make_video, read_raw_frames
 from scipy import ndimage, special
 
 from vidrestore.finishing.sharpness import sharpen
@@ -75,7 +75,7 @@ def test_it_works_beside_a_kernel_and_brings_no_halo_back(run):
     results = []
     for amount in (0, 2):
         run("restore", "worn.mkv", "-o", f"{amount}.mkv", "--kernel", "halo:2.4,0.8", "--sharpness", amount)
-        luma = np.frombuffer(raw_frames(f"{amount}.mkv")[1], np.uint8)[: ROWS * COLUMNS].reshape(ROWS, COLUMNS)
+        luma = np.frombuffer(read_raw_frames(f"{amount}.mkv")[1], np.uint8)[: ROWS * COLUMNS].reshape(ROWS, COLUMNS)
         results.append(luma[STEPS].mean(axis=0)[None])
     assert steepest(results[1]) > 1.25 * steepest(results[0]) and np.ptp(results[1]) < 104
 
@@ -85,7 +85,8 @@ def test_strength_keeps_luma_s_grain_and_not_the_colour_noise(run):
     for strength in (1, 0.4):
         run("denoise", "in.mkv", "-o", f"{strength}.mkv", "--preset", "fast", "--set", f"strength={strength}")
     source, whole, part = (
-        np.frombuffer(raw_frames(f"{name}.mkv")[1], np.uint8).reshape(3, -1).astype(float) for name in ("in", 1, 0.4)
+        np.frombuffer(read_raw_frames(f"{name}.mkv")[1], np.uint8).reshape(3, -1).astype(float)
+        for name in ("in", 1, 0.4)
     )
     np.testing.assert_allclose(source[0] - part[0], 0.4 * (source[0] - whole[0]), atol=0.71)
     np.testing.assert_array_equal(part[1:], whole[1:])

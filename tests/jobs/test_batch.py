@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 import pytest
-from media import make_video, names_in, raw_frames
+from media import list_files, make_video, read_raw_frames
 
 
 @pytest.fixture
@@ -23,8 +23,8 @@ def test_one_bad_file_does_not_stop_the_rest_and_a_rerun_skips_what_is_done(copy
     summary = copy(tapes, "out", status=1).err.splitlines()[-4:]
     assert [line.split()[0] for line in summary] == ["done", "failed", "done", "2"]
     assert os.path.normpath("tapes/1990/bad.mov: not a video") in summary[1]
-    assert names_in("out") == ["1990/old/b.mkv", "1990/old/b.mkv.json", "a.v1.mkv", "a.v1.mkv.json"]
-    assert raw_frames("out/1990/old/b.mkv") == raw_frames("tapes/1990/old/b.mkv")
+    assert list_files("out") == ["1990/old/b.mkv", "1990/old/b.mkv.json", "a.v1.mkv", "a.v1.mkv.json"]
+    assert read_raw_frames("out/1990/old/b.mkv") == read_raw_frames("tapes/1990/old/b.mkv")
 
     written = os.stat("out/a.v1.mkv").st_mtime_ns
     make_video("tapes/1990/bad.mov", "-c:v ffv1", frames=1)
@@ -39,9 +39,9 @@ def test_an_output_that_is_not_from_this_input_is_neither_trusted_nor_replaced(c
     Path("out/a.v1.mkv.json").unlink()
     messages = copy(tapes, "out", status=1).err
     assert "has since changed" in messages and "already exists" in messages
-    assert len(raw_frames("out/1990/old/b.mkv")) == 3
+    assert len(read_raw_frames("out/1990/old/b.mkv")) == 3
     copy(tapes, "out", "--overwrite")
-    assert len(raw_frames("out/1990/old/b.mkv")) == 4
+    assert len(read_raw_frames("out/1990/old/b.mkv")) == 4
 
 
 @pytest.mark.windows
@@ -71,4 +71,4 @@ def test_an_output_folder_inside_the_input_is_not_read_again(copy, tapes):
 def test_several_files_go_to_one_folder_and_a_short_one_shows_in_the_status(run, tapes):
     os.truncate(make_video("cut.mkv", frames=20), 9000)
     run("denoise", "tapes/1990/old/b.mkv", "cut.mkv", "-o", "out", "--sigma", 0, "--preset", "fast", status=3)
-    assert names_in("out") == ["b.mkv", "b.mkv.json", "cut.mkv", "cut.mkv.json"]
+    assert list_files("out") == ["b.mkv", "b.mkv.json", "cut.mkv", "cut.mkv.json"]

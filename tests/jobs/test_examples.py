@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from media import make_video, raw_frames
+from media import make_video, read_raw_frames
 
 EXAMPLES = Path(__file__).parents[2] / "scripts" / "examples"
 FLAGS = ["--preset", "fast", "--kernel", "none", "--sigma", "0", "--field-order", "progressive"]
@@ -30,4 +30,4 @@ def test_an_example_restores_a_folder(here, command):
     environment = os.environ | {"PATH": path, "SLURM_CPUS_PER_TASK": "1"}
     done = subprocess.run(command, env=environment, capture_output=True, text=True, stdin=subprocess.DEVNULL)
     assert done.returncode == 0, done.stderr
-    assert raw_frames("restored/a.mkv") == raw_frames("tapes/a.mkv")
+    assert read_raw_frames("restored/a.mkv") == read_raw_frames("tapes/a.mkv")

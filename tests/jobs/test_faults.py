@@ -14,14 +14,14 @@ from media import (
     FFV1,
     VIDRESTORE,
     ffmpeg,
+    list_files,
+    list_processes,
+    make_noise_input,
     make_video,
-    names_in,
-    processes_in,
-    raw_frames,
-    sound,
-    tone,
-    video_facts,
-    wrapped_ffmpeg,
+    read_audio,
+    read_raw_frames,
+    read_video_facts,
+    wrap_ffmpeg,
 )
 
 from vidrestore.video.reading.probe import probe
@@ -35,7 +35,7 @@ from vidrestore.video.reading.probe import probe
         ("notes.txt", lambda path: path.write_text("Not a video.\n" * 999), "not a video"),
         ("noise.mkv", lambda path: path.write_bytes(np.random.default_rng(0).bytes(9999)), "not a video"),
         ("list.ffconcat", lambda path: path.write_text("ffconcat version 1.0\nfile other.mkv\n"), "not a video"),
-        ("song.wav", lambda path: ffmpeg(tone(0.1), path), "sound but no video"),
+        ("song.wav", lambda path: ffmpeg(make_noise_input(0.1), path), "sound but no video"),
         ("wide.mkv", lambda path: ffmpeg("-f lavfi -i color=s=8200x16:d=0.04 -c:v ffv1", path), "limit of 8192"),
     ],
 )
@@ -69,19 +69,19 @@ def test_outputs_that_would_lose_something_are_refused(copy, here):
         "old",
     )
     copy("in.mkv", "old.mkv", "--overwrite")
-    assert raw_frames("old.mkv") == raw_frames("in.mkv")
+    assert read_raw_frames("old.mkv") == read_raw_frames("in.mkv")
 
 
 @pytest.mark.parametrize("stem", ["-a b:c,[é]'\"; $x", "concat:100%d?#\\", "latin\udce9"])
 def test_awkward_names_are_only_names(run, here, stem):
-    make_video("plain.mkv", f"{FFV1} -c:a flac", frames=2, inputs=tone(0.08))
+    make_video("plain.mkv", f"{FFV1} -c:a flac", frames=2, inputs=make_noise_input(0.08))
     os.link("plain.mkv", f"{stem}.mkv")
     Path(stem).mkdir()
     run("denoise", "--sigma=0", "--preset=fast", f"--output={stem}/{stem}.mkv", "--", f"{stem}.mkv")
-    assert names_in(stem) == [f"{stem}.mkv", f"{stem}.mkv.json"]
+    assert list_files(stem) == [f"{stem}.mkv", f"{stem}.mkv.json"]
     Path(stem, f"{stem}.mkv").rename("out.mkv")
-    assert raw_frames("out.mkv") == raw_frames("plain.mkv")
-    assert np.array_equal(sound("out.mkv"), sound("plain.mkv"))
+    assert read_raw_frames("out.mkv") == read_raw_frames("plain.mkv")
+    assert np.array_equal(read_audio("out.mkv"), read_audio("plain.mkv"))
 
 
 @pytest.mark.windows
@@ -89,7 +89,7 @@ def test_an_image_named_like_a_pattern_is_one_image(copy):
     make_video("one.png", "", frames=1, pix_fmt="rgb24").rename("%d.png")
     make_video("1.png", "", frames=1, size="32x32", pix_fmt="rgb24")
     copy("%d.png", "out.mkv")
-    assert video_facts("out.mkv")["size"] == (64, 48)
+    assert read_video_facts("out.mkv")["size"] == (64, 48)
 
 
 @pytest.mark.parametrize(("spoil", "cause"), [(Path.unlink, "missing"), (lambda path: path.write_bytes(b""), "empty")])
@@ -107,18 +107,18 @@ def test_decoder_errors_are_counted_and_told_once(copy):
     )
     warnings = [line for line in copy("in.ts", "out.mkv").err.splitlines() if "decoder error" in line]
     assert len(warnings) == 1 and int(re.search(r"(\d+) decoder errors", warnings[0])[1]) > 10
-    assert len(raw_frames("out.mkv")) == 40
+    assert len(read_raw_frames("out.mkv")) == 40
 
 
 @pytest.mark.parametrize(
     ("name", "coding"), [("in.mkv", FFV1), ("in.avi", FFV1), ("in.mov", "-c:v prores -movflags faststart")]
 )
 def test_a_truncated_file_keeps_what_decodes(copy, name, coding):
-    make_video(name, f"{coding} -c:a pcm_s16le", frames=30, inputs=tone(1.2, 8000))
-    whole = raw_frames(name)
+    make_video(name, f"{coding} -c:a pcm_s16le", frames=30, inputs=make_noise_input(1.2, 8000))
+    whole = read_raw_frames(name)
     os.truncate(name, os.path.getsize(name) * 6 // 10)
     assert "short of its stated 00:00:01.200" in copy(name, "out.mkv", status=3).err
-    kept = raw_frames("out.mkv")
+    kept = read_raw_frames("out.mkv")
     assert 10 < len(kept) < 25 and kept[:-1] == whole[: len(kept) - 1]
     assert json.loads(Path("out.mkv.json").read_text())["status"] == "short"
 
@@ -126,8 +126,8 @@ def test_a_truncated_file_keeps_what_decodes(copy, name, coding):
 @pytest.mark.parametrize("name", ["in.mkv", "in.flv"])
 @pytest.mark.windows
 def test_sound_that_outlasts_the_picture_is_no_truncation(copy, name):
-    copy(make_video(name, "-c:v libx264 -c:a aac", frames=5, inputs=tone(2)), "out.mkv")
-    assert len(sound("out.mkv")) >= 2 * 48000
+    copy(make_video(name, "-c:v libx264 -c:a aac", frames=5, inputs=make_noise_input(2)), "out.mkv")
+    assert len(read_audio("out.mkv")) >= 2 * 48000
 
 
 @pytest.mark.parametrize("change", [{"size": "32x32"}, {"pix_fmt": "yuv422p"}])
@@ -137,16 +137,16 @@ def test_a_change_of_format_stops_with_the_start_that_continues(copy, change):
     Path("in.ts").write_bytes(first.read_bytes() + second.read_bytes())
     start = re.search(r"--start (\S+)", copy("in.ts", "first.mkv", status=3).err)[1]
     copy("in.ts", "second.mkv", "--start", start)
-    assert (start, raw_frames("first.mkv"), raw_frames("second.mkv")) == (
+    assert (start, read_raw_frames("first.mkv"), read_raw_frames("second.mkv")) == (
         "00:00:00.434",
-        *map(raw_frames, (first, second)),
+        *map(read_raw_frames, (first, second)),
     )
 
 
 def test_a_container_that_cannot_hold_the_result_is_found_before_the_work(copy, here):
     outcome = copy(make_video("in.mkv"), "out.mp4", "--set", "output.encoder=prores", status=None)
     outcome.fails_with(1, "out.mp4", "prores")
-    assert "frames/s" not in outcome.err and names_in(here) == ["in.mkv"]
+    assert "frames/s" not in outcome.err and list_files(here) == ["in.mkv"]
 
 
 @pytest.mark.parametrize(
@@ -161,24 +161,24 @@ def test_a_container_that_cannot_hold_the_result_is_found_before_the_work(copy, 
 )
 def test_a_failure_to_write_keeps_the_finished_work(copy, here, when, fault, cause):
     make_video("in.mkv", frames=40)
-    chosen = wrapped_ffmpeg(f'case "$*" in {when}) [ -e "{here}/mended" ] || {{ {fault}; }};; esac')
+    chosen = wrap_ffmpeg(f'case "$*" in {when}) [ -e "{here}/mended" ] || {{ {fault}; }};; esac')
     copy("in.mkv", "out.mkv", "--ffmpeg", chosen, status=None).fails_with(1, "out.mkv", cause)
     assert not Path("out.mkv").exists() and not Path("out.mkv.json").exists()
     Path("mended").touch()
     assert "Resuming" in copy("in.mkv", "out.mkv", "--ffmpeg", chosen).err
-    assert raw_frames("out.mkv") == raw_frames("in.mkv")
+    assert read_raw_frames("out.mkv") == read_raw_frames("in.mkv")
 
 
 def test_an_ffmpeg_that_reads_no_pipe_still_dies_with_its_parent(here):
     endless = "Ffmpeg(None, '-re -f lavfi -i color -f null -'.split(), '', Path())"
     script = f"import os; from pathlib import Path; from vidrestore.video.writing.ffmpeg import Ffmpeg; {endless}"
     assert subprocess.run([sys.executable, "-c", f"{script}; os.kill(os.getpid(), 9)"]).returncode == -9
-    assert not processes_in(here, patience=5)
+    assert not list_processes(here, patience=5)
 
 
 def with_banner(release, libavformat):
     banner = f"ffmpeg version {release}\\nlibavformat    {libavformat}.100 / {libavformat}.100\\n"
-    return wrapped_ffmpeg(f'[ "$1" = -version ] && printf "{banner}" && exit')
+    return wrap_ffmpeg(f'[ "$1" = -version ] && printf "{banner}" && exit')
 
 
 @pytest.mark.parametrize(("release", "libavformat"), [("4.4.2", "58. 76"), ("N-104000-g1", "59.  5")])
@@ -220,9 +220,9 @@ def test_y4m_goes_through_pipes(here):
     command = [*VIDRESTORE, "denoise", "-", "-o", "-", "--sigma=0", "--preset=fast", "--start=0.1"]
     done = subprocess.run(command, input=Path("in.y4m").read_bytes(), capture_output=True)
     assert done.returncode == 0, done.stderr
-    assert names_in(here) == ["in.y4m"]
+    assert list_files(here) == ["in.y4m"]
     Path("out.y4m").write_bytes(done.stdout)
-    assert raw_frames("out.y4m") == raw_frames("in.y4m")[3:]
+    assert read_raw_frames("out.y4m") == read_raw_frames("in.y4m")[3:]
     assert probe("out.y4m").format == probe("in.y4m").format
 
 
@@ -231,5 +231,5 @@ def test_a_named_pipe_is_read_into_a_file(copy):
     os.mkfifo("pipe")
     with subprocess.Popen(["cp", "in.y4m", "pipe"]):
         copy("pipe", "out.mkv")
-    assert raw_frames("out.mkv") == raw_frames("in.y4m")
+    assert read_raw_frames("out.mkv") == read_raw_frames("in.y4m")
     assert json.loads(Path("out.mkv.json").read_text())["input"]["sha256"] is None

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from drawn import pan
 from launcher import launch
-from media import FFV1, ffmpeg, raw_frames
+from media import FFV1, ffmpeg, read_raw_frames
 
 from vidrestore.cli.app import run as command_line
 from vidrestore.video.writing.encode import Encoder
@@ -32,7 +32,7 @@ def tape(tmp_path_factory):
 
 def test_it_gives_the_same_bits_whole_resumed_and_on_three_ranks(tape, run, stop_after):
     run(*RESTORE, tape, "-o", "whole.mkv")
-    whole, estimates = raw_frames("whole.mkv"), json.loads(Path("whole.mkv.json").read_text())["estimates"]
+    whole, estimates = read_raw_frames("whole.mkv"), json.loads(Path("whole.mkv.json").read_text())["estimates"]
     assert len(whole) == 2 * FRAMES
     assert {"jitter", "dropouts", "flicker", "colour"} <= estimates["repairs"].keys()
     assert estimates["damage"]["blur"]["found"]
@@ -40,11 +40,11 @@ def test_it_gives_the_same_bits_whole_resumed_and_on_three_ranks(tape, run, stop
     stop_after(FRAMES + 70)
     run(*RESTORE, tape, "-o", "resumed.mkv", status=130)
     assert "Resuming: 360 frames" in run(*RESTORE, tape, "-o", "resumed.mkv").err
-    assert raw_frames("resumed.mkv") == whole
+    assert read_raw_frames("resumed.mkv") == whole
 
     done = launch(3, *RESTORE, tape, "-o", "ranks.mkv")
     assert done.returncode == 0, done.stderr
-    assert raw_frames("ranks.mkv") == whole
+    assert read_raw_frames("ranks.mkv") == whole
 
 
 class HeapStatistics(ctypes.Structure):

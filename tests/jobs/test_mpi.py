@@ -8,7 +8,17 @@ from pathlib import Path
 
 import pytest
 from launcher import MPIEXEC, launch
-from media import FFV1, VIDRESTORE, make_video, names_in, processes_in, raw_frames, sound, tone, wrapped_ffmpeg
+from media import (
+    FFV1,
+    VIDRESTORE,
+    list_files,
+    list_processes,
+    make_noise_input,
+    make_video,
+    read_audio,
+    read_raw_frames,
+    wrap_ffmpeg,
+)
 
 TAPE = f"-vf noise=alls=12:allf=t,interlace=lowpass=0 {FFV1} -c:a flac"
 COPY = ("denoise", "in.mkv", "-o", "out.mkv", "--sigma", "0", "--preset", "fast")
@@ -20,7 +30,7 @@ def errors(done):
 
 def test_five_ranks_give_the_frames_of_one_also_where_they_outnumber_the_frames(run):
     Path("tapes").mkdir()
-    make_video("tapes/long.mkv", TAPE, frames=46, rate=50, inputs=tone(0.92))
+    make_video("tapes/long.mkv", TAPE, frames=46, rate=50, inputs=make_noise_input(0.92))
     make_video("tapes/short.mkv", TAPE, frames=4, rate=50)
     os.truncate(make_video("tapes/torn.mkv", TAPE, frames=40, rate=50), 30000)
     Path("tapes/bad.mkv").write_text("broken")
@@ -29,10 +39,10 @@ def test_five_ranks_give_the_frames_of_one_also_where_they_outnumber_the_frames(
     done = launch(5, *job, "-o", "five")
     assert (done.returncode, done.stderr.splitlines()[-1]) == (1, "1 failed, 2 done, 1 short"), done.stderr
     assert done.stderr.count("long.mkv: 46 frames") == 1
-    assert names_in("five") == names_in("one")
+    assert list_files("five") == list_files("one")
     for name in ("long.mkv", "short.mkv", "torn.mkv"):
-        assert raw_frames(f"five/{name}") == raw_frames(f"one/{name}")
-    assert sound("five/long.mkv").tobytes() == sound("tapes/long.mkv").tobytes()
+        assert read_raw_frames(f"five/{name}") == read_raw_frames(f"one/{name}")
+    assert read_audio("five/long.mkv").tobytes() == read_audio("tapes/long.mkv").tobytes()
 
 
 @pytest.mark.parametrize(("preset", "prior"), [("fast", "learned"), ("balanced", "learned"), ("fast", "tv")])
@@ -43,7 +53,7 @@ def test_frames_go_between_neighbours_only(run, preset, prior):
     logging = "import logging; log = logging.getLogger('vidrestore.traffic'); log.setLevel('DEBUG')\n"
     done = launch(3, *job, "-o", "three.mkv", first=logging + "log.addHandler(logging.FileHandler(f'{rank}.log'))")
     assert done.returncode == 0, done.stderr
-    assert raw_frames("three.mkv") == raw_frames("one.mkv")
+    assert read_raw_frames("three.mkv") == read_raw_frames("one.mkv")
 
     messages = [line.split() for rank in range(3) for line in Path(f"{rank}.log").read_text().splitlines()]
     frames = Counter((int(sender), int(receiver)) for sender, receiver, kind, _ in messages if kind == "frames")
@@ -53,21 +63,21 @@ def test_frames_go_between_neighbours_only(run, preset, prior):
 
 def test_a_failure_on_one_rank_ends_all_with_one_message_and_the_job_resumes(run, here):
     make_video("in.mkv", frames=40)
-    failing = wrapped_ffmpeg(f'case "$*" in *" 30-"*) [ -e "{here}/mended" ] || exit 1;; esac')
+    failing = wrap_ffmpeg(f'case "$*" in *" 30-"*) [ -e "{here}/mended" ] || exit 1;; esac')
     done = launch(2, *COPY, "--ffmpeg", failing)
     assert (done.returncode, len(errors(done))) == (1, 1)
     assert errors(done)[0].startswith("error: out.mkv: cannot encode: ffmpeg ended with status 1")
-    assert "Traceback" not in done.stderr and not Path("out.mkv").exists() and not processes_in(here)
+    assert "Traceback" not in done.stderr and not Path("out.mkv").exists() and not list_processes(here)
     Path("mended").touch()
     assert "Resuming" in run(*COPY, "--ffmpeg", failing).err
-    assert raw_frames("out.mkv") == raw_frames("in.mkv")
+    assert read_raw_frames("out.mkv") == read_raw_frames("in.mkv")
 
 
 def test_a_rank_that_is_killed_ends_the_job(here):
     make_video("in.mkv", frames=20)
     dying = "import vidrestore.jobs.restore.chunks as c\nif rank: c.Encoder = lambda *_: os.kill(os.getpid(), 9)"
     assert launch(2, *COPY, first=dying).returncode != 0
-    assert not Path("out.mkv").exists() and not processes_in(here, patience=5)
+    assert not Path("out.mkv").exists() and not list_processes(here, patience=5)
 
 
 def test_a_rank_that_exits_before_the_job_does_not_hang_the_others(here):

@@ -7,7 +7,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from media import FFMPEG, FFV1, make_video, names_in, raw_frames, sound, tone, wrapped_ffmpeg
+from media import FFMPEG, FFV1, list_files, make_noise_input, make_video, read_audio, read_raw_frames, wrap_ffmpeg
 
 from vidrestore.errors import VidrestoreError
 from vidrestore.jobs.restore import chunks, lock
@@ -93,7 +93,7 @@ def test_an_input_that_drops_out_is_not_taken_for_a_short_one(copy, monkeypatch,
         copy(name, "out.mkv", status=None).fails_with(1, name, "run the same command again")
     assert not Path("out.mkv").exists()
     assert "Resuming" in copy(name, "out.mkv").err
-    assert raw_frames("out.mkv") == raw_frames(name)
+    assert read_raw_frames("out.mkv") == read_raw_frames(name)
 
 
 def test_a_file_that_shrinks_under_its_reader_is_not_a_short_one(here):
@@ -108,7 +108,7 @@ def test_work_that_cannot_be_read_for_a_while_is_kept(copy, stop_after, here, mo
     make_video("in.mkv", frames=30)
     stop_after(25)
     copy("in.mkv", "out.mkv", status=130)
-    kept = names_in("out.mkv.partial")
+    kept = list_files("out.mkv.partial")
     with monkeypatch.context() as patch:
         drop_out(patch, unreadable)
         if unreadable == "the folder":
@@ -121,7 +121,7 @@ def test_work_that_cannot_be_read_for_a_while_is_kept(copy, stop_after, here, mo
 
             patch.setattr(Path, "iterdir", listed)
         copy("in.mkv", "out.mkv", status=None).fails_with(1, "run the same command again")
-    assert names_in("out.mkv.partial") == kept
+    assert list_files("out.mkv.partial") == kept
     assert "20 frames are already done" in copy("in.mkv", "out.mkv").err
 
 
@@ -140,17 +140,17 @@ def test_an_output_folder_that_vanishes_for_a_while_loses_no_chunk(copy, here, m
     kept = len(list(here.glob("away/*/*/0*.json")))
     shutil.move("away", "share")
     assert kept and f"{10 * kept} frames are already done" in copy("in.mkv", "share/out.mkv").err
-    assert raw_frames("share/out.mkv") == raw_frames("in.mkv")
+    assert read_raw_frames("share/out.mkv") == read_raw_frames("in.mkv")
 
 
 @pytest.mark.parametrize(("cause", "status"), [("Input/output error", 0), ("Invalid argument", 0), (errno.ESTALE, 1)])
 def test_sound_that_drops_out_at_the_join_is_not_left_short(copy, here, cause, status):
     """ffmpeg prints such a line, takes it for the end of the sound, and exits with status 0."""
-    make_video("in.mkv", f"{FFV1} -c:a flac", frames=20, inputs=tone(0.8))
+    make_video("in.mkv", f"{FFV1} -c:a flac", frames=20, inputs=make_noise_input(0.8))
     line = f"[in#1/matroska,webm @ 0x1] [error] Error during demuxing: {os.strerror(cause) if status else cause}"
     fault = f'"{FFMPEG}" "$@"; echo "{line}" >&2; exit {status}'
-    chosen = wrapped_ffmpeg(f'case "$*" in *" joined-"*) [ -e "{here}/back" ] || {{ {fault}; }};; esac')
+    chosen = wrap_ffmpeg(f'case "$*" in *" joined-"*) [ -e "{here}/back" ] || {{ {fault}; }};; esac')
     copy("in.mkv", "out.mkv", "--ffmpeg", chosen, status=None).fails_with(1, "run the same command again")
     Path("back").touch()
     assert "20 frames are already done" in copy("in.mkv", "out.mkv", "--ffmpeg", chosen).err
-    assert sound("out.mkv").tobytes() == sound("in.mkv").tobytes()
+    assert read_audio("out.mkv").tobytes() == read_audio("in.mkv").tobytes()

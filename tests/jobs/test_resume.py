@@ -11,7 +11,17 @@ from pathlib import Path
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from media import FFV1, VIDRESTORE, make_video, names_in, processes_in, raw_frames, sound, tone, wrapped_ffmpeg
+from media import (
+    FFV1,
+    VIDRESTORE,
+    list_files,
+    list_processes,
+    make_noise_input,
+    make_video,
+    read_audio,
+    read_raw_frames,
+    wrap_ffmpeg,
+)
 
 from vidrestore.jobs.restore import sidecar
 
@@ -22,7 +32,7 @@ RESTORE = ("deinterlace-deconv", "in.mkv", "--preset", "fast")
 def stalled_job(here, at):
     """A real process, and its flags, whose encoder waits once the chunk that starts at a frame has begun."""
     stall = f'touch "{here}/stalled"; while [ -e /proc/$PPID/cwd ]; do read -r _ || sleep 0.05 2>&-; done; exit 1'
-    flags = ("--ffmpeg", wrapped_ffmpeg(f'case "$*" in *" {at}-"*) [ -e "{here}/go" ] || {{ {stall}; }};; esac'))
+    flags = ("--ffmpeg", wrap_ffmpeg(f'case "$*" in *" {at}-"*) [ -e "{here}/go" ] || {{ {stall}; }};; esac'))
     before = signal.signal(signal.SIGINT, signal.default_int_handler)  # under a shell's `&`, children would ignore it
     process = subprocess.Popen([*VIDRESTORE, *RESTORE, "-o", "out.mkv", *flags], stderr=subprocess.PIPE, text=True)
     signal.signal(signal.SIGINT, before)
@@ -33,18 +43,18 @@ def stalled_job(here, at):
 
 
 def test_a_killed_job_resumes_bit_for_bit_and_its_lock_dies_with_it(run, here):
-    make_video("in.mkv", TAPE, frames=100, rate=50, inputs=tone(2))
+    make_video("in.mkv", TAPE, frames=100, rate=50, inputs=make_noise_input(2))
     run(*RESTORE, "-o", "whole.mkv")
     process, flags = stalled_job(here, at=30)
     run(*RESTORE, "-o", "out.mkv", *flags, status=None).fails_with(1, "another process")
     process.kill()
     process.communicate()
-    assert not Path("out.mkv").exists() and not processes_in(here, patience=5)
+    assert not Path("out.mkv").exists() and not list_processes(here, patience=5)
 
     Path("go").touch()
     assert "60 frames are already done" in run(*RESTORE, "-o", "out.mkv", *flags).err
-    assert raw_frames("out.mkv") == raw_frames("whole.mkv")
-    assert sound("out.mkv").tobytes() == sound("in.mkv").tobytes()
+    assert read_raw_frames("out.mkv") == read_raw_frames("whole.mkv")
+    assert read_audio("out.mkv").tobytes() == read_audio("in.mkv").tobytes()
     resumed, unbroken = (json.loads(Path(f"{name}.mkv.json").read_text()) for name in ("out", "whole"))
     assert (resumed["timeline"], resumed["estimates"]) == (unbroken["timeline"], unbroken["estimates"])
     assert not Path("out.mkv.partial").exists()
@@ -68,15 +78,15 @@ main()
 
 @pytest.mark.windows
 def test_the_main_job_survives_a_kill_and_leaves_only_its_output(run, here):
-    name = make_video("Łódź & [1].mkv", TAPE, frames=12, rate=50, inputs=tone(0.24))
+    name = make_video("Łódź & [1].mkv", TAPE, frames=12, rate=50, inputs=make_noise_input(0.24))
     job = ("restore", str(name), "--preset", "fast", "--set", "output.chunk_frames=2", "-o")
     run(*job, "whole.mkv")
     killed = subprocess.run([sys.executable, "-c", KILLED_AT_ITS_THIRD_CHUNK, *job, "done/"], capture_output=True)
     assert abs(killed.returncode) == 9, killed.stderr
     assert "Resuming" in run(*job, "done/").err
     assert sorted(os.listdir("done")) == [name.name, f"{name}.json"]
-    assert raw_frames("done" / name) == raw_frames("whole.mkv")
-    assert sound("done" / name).tobytes() == sound(name).tobytes()
+    assert read_raw_frames("done" / name) == read_raw_frames("whole.mkv")
+    assert read_audio("done" / name).tobytes() == read_audio(name).tobytes()
 
 
 def test_ctrl_c_keeps_the_finished_chunks_and_leaves_no_process(here):
@@ -85,7 +95,7 @@ def test_ctrl_c_keeps_the_finished_chunks_and_leaves_no_process(here):
     process.send_signal(signal.SIGINT)
     messages = process.communicate(timeout=60)[1]
     assert (process.returncode, messages.splitlines()[-1]) == (130, "interrupted")
-    assert not Path("out.mkv").exists() and not processes_in(here, patience=1)
+    assert not Path("out.mkv").exists() and not list_processes(here, patience=1)
     assert len(list(here.glob("out.mkv.partial/*/*.piece"))) == 2
 
 
@@ -98,8 +108,8 @@ def test_no_length_chunk_size_or_interruption_changes_a_frame(run, stop_after, l
     stop_after(round(share * length))
     run(*job, "-o", "out.mkv", "--set", f"output.chunk_frames={chunk}", status=130)
     run(*job, "-o", "out.mkv", "--set", f"output.chunk_frames={chunk}")
-    assert raw_frames("out.mkv") == raw_frames("whole.mkv")
-    assert len(raw_frames("out.mkv")) == {"field": 2 * length, "frame": length, "film": -(-4 * length // 5)}[rate]
+    assert read_raw_frames("out.mkv") == read_raw_frames("whole.mkv")
+    assert len(read_raw_frames("out.mkv")) == {"field": 2 * length, "frame": length, "film": -(-4 * length // 5)}[rate]
 
 
 def test_a_lossy_output_resumes_bit_for_bit_too(copy, stop_after):
@@ -108,7 +118,7 @@ def test_a_lossy_output_resumes_bit_for_bit_too(copy, stop_after):
     stop_after(15)
     copy("in.mkv", "out.mp4", status=130)
     assert "10 frames are already done" in copy("in.mkv", "out.mp4").err
-    assert raw_frames("out.mp4") == raw_frames("whole.mp4")
+    assert read_raw_frames("out.mp4") == read_raw_frames("whole.mp4")
 
 
 @pytest.mark.windows
@@ -120,7 +130,7 @@ def test_a_damaged_chunk_is_done_again(copy, stop_after, here):
     first.write_bytes(first.read_bytes()[: first.stat().st_size // 2].ljust(first.stat().st_size, b"\0"))
     second.with_suffix(".json").write_text("{")
     assert "10 frames are already done" in copy("in.mkv", "out.mkv").err
-    assert raw_frames("out.mkv") == raw_frames("in.mkv")
+    assert read_raw_frames("out.mkv") == read_raw_frames("in.mkv")
 
 
 @pytest.mark.parametrize("changed", ["input", "config", "kernel file", "version"])
@@ -143,4 +153,4 @@ def test_work_from_another_job_is_noticed_and_not_used(copy, stop_after, here, m
         monkeypatch.setattr(sidecar, "versions", lambda chosen: versions)
     messages = copy("in.y4m", "out.mkv", *flags).err
     assert "is not used" in messages and "Resuming" not in messages
-    assert names_in(here) == ["in.y4m", "kernel.txt", "out.mkv", "out.mkv.json"]
+    assert list_files(here) == ["in.y4m", "kernel.txt", "out.mkv", "out.mkv.json"]

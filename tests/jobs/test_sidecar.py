@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from media import FFV1, ffmpeg, make_video, raw_frames, video_facts
+from media import FFV1, ffmpeg, make_video, read_raw_frames, read_video_facts
 
 
 @pytest.mark.windows
@@ -28,10 +28,10 @@ def test_the_sidecar_records_the_run_and_repeats_it(run):
     assert (record["estimates"]["scan"], len(record["estimates"]["noise"])) == ("bff", 3)
     assert any("2 missing frames" in warning for warning in record["warnings"])
 
-    frames = raw_frames("out.mkv")
-    assert video_facts("out.mkv")["rate"] == 50
+    frames = read_raw_frames("out.mkv")
+    assert read_video_facts("out.mkv")["rate"] == 50
     assert frames[8] == frames[9] and frames[10] == frames[11]  # a gap holds still
 
     Path("kernel.txt").unlink()
     run("deinterlace-deconv", "in.mkv", "-o", "again.mkv", "-c", "out.mkv.json")
-    assert np.array_equal(raw_frames("again.mkv"), frames)
+    assert np.array_equal(read_raw_frames("again.mkv"), frames)

@@ -14,14 +14,14 @@ from media import (
     FFV1,
     as_bytes,
     ffmpeg,
+    list_files,
+    list_streams,
+    make_noise_input,
     make_video,
-    names_in,
-    raw_frames,
-    sound,
-    streams,
-    tone,
-    video_facts,
-    wrapped_ffmpeg,
+    read_audio,
+    read_raw_frames,
+    read_video_facts,
+    wrap_ffmpeg,
 )
 
 from vidrestore.config.schema import Config
@@ -39,9 +39,9 @@ DVD = "-c:v mpeg2video -g 12 -bf 2 -q:v 2 -c:a ac3 -f dvd"
 
 
 def read_lumas(path):
-    width, height = video_facts(path)["size"]
+    width, height = read_video_facts(path)["size"]
     return np.array(
-        [np.frombuffer(frame, np.uint8)[: width * height].reshape(height, width) for frame in raw_frames(path)]
+        [np.frombuffer(frame, np.uint8)[: width * height].reshape(height, width) for frame in read_raw_frames(path)]
     )
 
 
@@ -58,34 +58,36 @@ def split_file(path, names, unit):
 
 
 def test_a_dvd_gives_one_output_for_each_title(copy):
-    make_video("title.vob", DVD, frames=30, inputs=tone(1.2))
+    make_video("title.vob", DVD, frames=30, inputs=make_noise_input(1.2))
     split_file("title.vob", [f"VIDEO_TS/VTS_01_{n}.VOB" for n in (1, 2, 3)], 2048)
     for name in ("VTS_02_1.VOB", "VTS_01_0.VOB"):
         make_video(f"VIDEO_TS/{name}", DVD, frames=3)
     assert "menu: VIDEO_TS/VTS_01_0.VOB" in copy("VIDEO_TS", "out").err
-    assert names_in("out")[::2] == ["VTS_01.mkv", "VTS_02_1.mkv"]
-    assert raw_frames("out/VTS_01.mkv") == raw_frames("title.vob")
-    assert np.array_equal(sound("out/VTS_01.mkv"), sound("title.vob"))
+    assert list_files("out")[::2] == ["VTS_01.mkv", "VTS_02_1.mkv"]
+    assert read_raw_frames("out/VTS_01.mkv") == read_raw_frames("title.vob")
+    assert np.array_equal(read_audio("out/VTS_01.mkv"), read_audio("title.vob"))
     assert "2 skipped" in copy("VIDEO_TS", "out").err
     assert "goes on in VTS_01_2.VOB" in copy("VIDEO_TS/VTS_01_1.VOB", "one.mkv", "--dry-run").err
 
 
 def test_join_takes_the_parts_of_a_stream_whatever_their_names(copy):
-    make_video("all.ts", "-c:v libx264 -g 12 -c:a ac3", frames=30, inputs=tone(1.2))
+    make_video("all.ts", "-c:v libx264 -g 12 -c:a ac3", frames=30, inputs=make_noise_input(1.2))
     split_file("all.ts", ["card/it's a|b 9.MTS", "card/it's a|b 10.MTS"], 188)
     copy("card", "out.mkv", "--join")
-    assert raw_frames("out.mkv") == raw_frames("all.ts") and np.array_equal(sound("out.mkv"), sound("all.ts"))
+    assert read_raw_frames("out.mkv") == read_raw_frames("all.ts") and np.array_equal(
+        read_audio("out.mkv"), read_audio("all.ts")
+    )
     assert len(json.loads(Path("out.mkv.json").read_text())["input"]["parts"]) == 2
 
 
 @pytest.mark.parametrize(("ending", "coding"), [("avi", "-c:v ffv1"), ("mov", "-c:v libx264"), ("mkv", FFV1)])
 def test_join_plays_whole_files_in_turn(copy, ending, coding):
     options = f"{coding} -c:a pcm_s16le -metadata title=Tape"
-    parts = [make_video(f"{n}'.{ending}", options, frames=n, inputs=tone(n / 25)) for n in (7, 5)]
+    parts = [make_video(f"{n}'.{ending}", options, frames=n, inputs=make_noise_input(n / 25)) for n in (7, 5)]
     copy(parts[0], "out.mkv", parts[1], "--join", "--set", "output.chunk_frames=4")
-    assert raw_frames("out.mkv") == raw_frames(parts[0]) + raw_frames(parts[1])
-    assert np.array_equal(sound("out.mkv"), np.concatenate([sound(part) for part in parts]))
-    assert streams("out.mkv")[1]["title"] == "Tape"
+    assert read_raw_frames("out.mkv") == read_raw_frames(parts[0]) + read_raw_frames(parts[1])
+    assert np.array_equal(read_audio("out.mkv"), np.concatenate([read_audio(part) for part in parts]))
+    assert list_streams("out.mkv")[1]["title"] == "Tape"
 
 
 def test_parts_that_do_not_fit_are_refused(copy):
@@ -124,18 +126,18 @@ def test_a_wobbling_clock_costs_only_what_its_drift_calls_for(here, drift, event
 def test_a_wobbling_clock_gives_the_rate_that_was_meant(copy, name):
     timed = "settb=1/90000,setpts='90*(N*40+min(N,21)+3*sin(N*2.1))' -fps_mode passthrough -enc_time_base 1/90000"
     copy(make_video(name, f"-vf {timed} -c:v libx264", frames=70, size="32x32"), "out.mkv")
-    assert video_facts("out.mkv")["rate"] == 25 and raw_frames("out.mkv") == raw_frames(name)
+    assert read_video_facts("out.mkv")["rate"] == 25 and read_raw_frames("out.mkv") == read_raw_frames(name)
 
 
 def test_a_job_on_recovered_frames_resumes_to_the_same_bits(run):
     filmed("in.mp4", weave(pan(1, 24, speed=(0.4, 2.5))), filters="scale=128:160,fps=60", options=LOSSY)
     flags = (*PLAIN, "--set", "output.chunk_frames=6")
     run("restore", "in.mp4", "-o", "whole.mkv", *flags)
-    flags += ("--ffmpeg", wrapped_ffmpeg('case "$*" in *" joined-"*) [ -e ../../ok ] || exit 1;; esac'))
+    flags += ("--ffmpeg", wrap_ffmpeg('case "$*" in *" joined-"*) [ -e ../../ok ] || exit 1;; esac'))
     run("restore", "in.mp4", "-o", "out.mkv", *flags, status=1)
     Path("ok").touch()
     assert "Resuming" in run("restore", "in.mp4", "-o", "out.mkv", *flags).err
-    assert raw_frames("out.mkv") == raw_frames("whole.mkv")
+    assert read_raw_frames("out.mkv") == read_raw_frames("whole.mkv")
 
 
 @pytest.mark.parametrize(("tape", "screen"), [(25, 50), (25, 60), (30, 60)])
@@ -143,7 +145,7 @@ def test_a_screen_recorder_s_repeats_are_taken_once(run, tape, screen):
     moments = pan(1, 30)
     filmed("in.mp4", weave(moments), 2, rate=tape, filters=f"fps={screen}", options=LOSSY)
     assert "Repeats:" in run("restore", "in.mp4", "-o", "out.mkv", *PLAIN, "--set", "output.chunk_frames=6").err
-    assert video_facts("out.mkv")["rate"] == 2 * tape
+    assert read_video_facts("out.mkv")["rate"] == 2 * tape
     assert match_frames("out.mkv", moments) == list(range(30))
 
 
@@ -212,8 +214,8 @@ def test_half_height_fields_are_woven(here, order, coding, name):
     write_woven_and_separate(order, coding, name)
     source = probe(name)
     assert (source.format.field_order, source.format.rate) == (order, Fraction(30000, 1001))
-    assert as_bytes(read(source)) == raw_frames("frames.mkv")
-    assert as_bytes(read(probe(name, Config(start=0.01)))) == raw_frames("frames.mkv")[1:]
+    assert as_bytes(read(source)) == read_raw_frames("frames.mkv")
+    assert as_bytes(read(probe(name, Config(start=0.01)))) == read_raw_frames("frames.mkv")[1:]
 
 
 def test_two_fields_in_one_packet_are_woven(here):
@@ -226,7 +228,7 @@ def test_two_fields_in_one_packet_are_woven(here):
             packet.stream, packet.time_base, packet.is_keyframe = stream, Fraction(1001, 30000), True
             packet.pts, packet.dts, packet.duration = number, number, 1
             paired.mux(packet)
-    assert as_bytes(read(probe("in.mov"))) == raw_frames("frames.mkv")
+    assert as_bytes(read(probe("in.mov"))) == read_raw_frames("frames.mkv")
 
 
 @pytest.mark.parametrize(("frames", "name"), [(3, "out.mkv"), (8, "out.mov")])

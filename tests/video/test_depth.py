@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from media import FFV1, make_video, raw_frames
+from media import FFV1, make_video, read_raw_frames
 
 NOISY = f"-vf noise=alls=14:allf=t {FFV1}"
 
 
 def read_code_values(name, dtype="<u2", pixel_format=None):
-    return np.frombuffer(b"".join(raw_frames(name, pixel_format)), dtype).astype(int)
+    return np.frombuffer(b"".join(read_raw_frames(name, pixel_format)), dtype).astype(int)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from media import FFV1, as_bytes, ffmpeg, make_video, raw_frames
+from media import FFV1, as_bytes, ffmpeg, make_video, read_raw_frames
 
 from vidrestore.config.input_output import Input
 from vidrestore.config.schema import Config
@@ -43,7 +43,7 @@ def read_frames_and_events(path, **settings):
 
 @pytest.mark.parametrize("name", CODINGS)
 def test_any_range_is_the_same_as_ffmpeg_decodes_from_the_start(here, name):
-    truth = raw_frames(make_video(name, CODINGS[name], frames=40, rate="30000/1001"))
+    truth = read_raw_frames(make_video(name, CODINGS[name], frames=40, rate="30000/1001"))
     source = probe(name)
     assert source.format.rate == Fraction(30000, 1001)
     assert read_frames_and_events(name) == (truth, ())
@@ -71,13 +71,13 @@ def test_any_range_is_the_same_as_ffmpeg_decodes_from_the_start(here, name):
 )
 def test_packed_formats_are_unpacked_with_no_change(here, stored, coding, planar):
     make_video("in", coding, frames=2, size="48x18", pix_fmt=stored)
-    assert read_frames_and_events("in")[0] == raw_frames("in", planar)
+    assert read_frames_and_events("in")[0] == read_raw_frames("in", planar)
     assert ("the alpha channel is dropped" in probe("in").notes) == (stored == "yuva420p")
 
 
 def test_a_gap_repeats_the_picture_before_it_from_any_start(here):
     make_video("in.mkv", f"-vf select='not(between(n,8,12))' -fps_mode passthrough {FFV1} -g 1", frames=20)
-    kept = raw_frames("in.mkv")
+    kept = read_raw_frames("in.mkv")
     truth = kept[:8] + [kept[7]] * 5 + kept[8:]
     assert read_frames_and_events("in.mkv") == (truth, (ReadEvent("gap", 8, 5, 5),))
     for start in (8, 10, 13):
@@ -97,7 +97,7 @@ def test_a_variable_rate_is_read_at_its_fastest_so_no_frame_is_lost(here):
     make_video("in.mkv", f"-vf {slow_then_fast} -fps_mode passthrough -enc_time_base 1/1000 {FFV1}", frames=120)
     frames, _ = read_frames_and_events("in.mkv")
     assert probe("in.mkv").format.rate == 50
-    assert list(dict.fromkeys(frames)) == raw_frames("in.mkv")
+    assert list(dict.fromkeys(frames)) == read_raw_frames("in.mkv")
     assert len(frames) == 170
 
 
@@ -118,7 +118,7 @@ def write_soft_telecine(path, top_first):
 @pytest.mark.parametrize(("name", "top_first"), [("in.vob", True), ("in.ts", False), ("in.mkv", True)])
 def test_soft_telecine_is_read_as_the_fields_that_a_player_shows(here, name, top_first):
     write_soft_telecine(name, top_first)
-    film = [np.frombuffer(frame, np.uint8)[: 64 * 48].reshape(48, 64) for frame in raw_frames(name)]
+    film = [np.frombuffer(frame, np.uint8)[: 64 * 48].reshape(48, 64) for frame in read_raw_frames(name)]
     shown = [picture for number, picture in enumerate(film) for _ in range(3 - number % 2)]
     source, first = probe(name), 0 if top_first else 1
     frames = list(read(source))
@@ -152,7 +152,7 @@ def test_a_clean_aperture_is_not_applied(copy):
     assert len(ffmpeg("-i in.mov -f rawvideo -pix_fmt gray -")) == 80 * 48
     copy("in.mov", "out.mkv")
     assert len(ffmpeg("-i out.mkv -f rawvideo -pix_fmt gray -")) == 96 * 48
-    assert raw_frames("out.mkv") == raw_frames("in.mov")
+    assert read_raw_frames("out.mkv") == read_raw_frames("in.mov")
 
 
 @pytest.mark.parametrize("name", ["long.mkv", "long.ts"])
@@ -167,7 +167,7 @@ def test_sampling_reads_only_a_little_of_a_long_file(here, name, monkeypatch):
 
 
 def test_one_damaged_timestamp_moves_nothing(here):
-    truth = raw_frames(make_video("good.ts", "-c:v mpeg2video -g 1", frames=20))
+    truth = read_raw_frames(make_video("good.ts", "-c:v mpeg2video -g 1", frames=20))
     with av.open("good.ts") as good:
         stamp = [packet.pts for packet in good.demux(video=0)][9]
 

@@ -8,7 +8,17 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from media import FFMPEG, FFV1, as_bytes, ffmpeg, frame_times, make_video, names_in, raw_frames, video_facts
+from media import (
+    FFMPEG,
+    FFV1,
+    as_bytes,
+    ffmpeg,
+    list_files,
+    make_video,
+    read_frame_times,
+    read_raw_frames,
+    read_video_facts,
+)
 
 from vidrestore.frames import Layout
 from vidrestore.video.format import CHROMA_NAMES, VideoFormat
@@ -73,8 +83,8 @@ def test_a_job_keeps_the_planes_the_depth_and_every_level(copy, pix_fmt, size, f
     make_video("in.mkv", "-vf noise=alls=90 -c:v ffv1", pix_fmt=pix_fmt, size=size, frames=frames)
     copy("in.mkv", "out.mkv")
     planar = "gbrp" if pix_fmt == "bgr0" else None
-    assert video_facts("out.mkv")["pix_fmt"] == pix_fmt
-    assert raw_frames("out.mkv", planar) == raw_frames("in.mkv", planar)
+    assert read_video_facts("out.mkv")["pix_fmt"] == pix_fmt
+    assert read_raw_frames("out.mkv", planar) == read_raw_frames("in.mkv", planar)
 
 
 def test_interlaced_420_keeps_each_field_s_chroma_where_the_fields_differ_in_height(run):
@@ -108,12 +118,12 @@ def test_tags_and_the_exact_rate_are_carried_across_chunks(copy, name, codec):
     )
     ffmpeg("-display_rotation 90 -i tagged.mov -c copy in.mov")
     copy("in.mov", name, *CHUNKED)
-    facts = video_facts(name)
+    facts = read_video_facts(name)
     assert (facts["codec"], facts["size"], facts["aspect"]) == (codec, (64, 48), Fraction(152, 135))
     assert (facts["colour"], facts["rotation"]) == ((5, 6, 5, 1), 90)
     assert (probe(name).format.rate, probe(name).format.field_order) == (Fraction(60000, 1001), "bff")
-    assert np.abs(frame_times(name) - np.arange(24) * 1001 / 60000).max() < 0.00051
-    found, truth = (np.frombuffer(b"".join(raw_frames(path, "yuv422p")), np.uint8) for path in (name, "in.mov"))
+    assert np.abs(read_frame_times(name) - np.arange(24) * 1001 / 60000).max() < 0.00051
+    found, truth = (np.frombuffer(b"".join(read_raw_frames(path, "yuv422p")), np.uint8) for path in (name, "in.mov"))
     assert np.abs(found.astype(int) - truth).mean() < 3
 
 
@@ -127,10 +137,10 @@ def test_a_player_shows_the_output_the_same_way_round(copy, turn):
 def test_unknown_tags_stay_unknown_and_full_range_stays_full(copy):
     Path("in.y4m").write_bytes(b"YUV4MPEG2 W16 H16 F25:1 A0:0 C444\nFRAME\n" + bytes(range(256)) * 3)
     copy("in.y4m", "out.mkv")
-    assert (video_facts("out.mkv")["aspect"], video_facts("out.mkv")["colour"]) == (None, (2, 2, 2, 0))
+    assert (read_video_facts("out.mkv")["aspect"], read_video_facts("out.mkv")["colour"]) == (None, (2, 2, 2, 0))
     copy(make_video("in.avi", "-c:v mjpeg", pix_fmt="yuvj420p", frames=2), "full.mkv")
-    assert video_facts("full.mkv")["colour"][3] == 2
-    assert raw_frames("full.mkv") == raw_frames("in.avi")
+    assert read_video_facts("full.mkv")["colour"][3] == 2
+    assert read_raw_frames("full.mkv") == read_raw_frames("in.avi")
 
 
 @pytest.mark.parametrize(
@@ -149,8 +159,11 @@ def test_unknown_tags_stay_unknown_and_full_range_stays_full(copy):
 def test_a_codec_gets_the_nearest_format_it_has_and_shows_the_same_colours(copy, pix_fmt, size, name, stored):
     ffmpeg(f"-f lavfi -i color=0xC04020:s={size}:d=0.04,format=rgb24 -pix_fmt {pix_fmt} -c:v ffv1 in.mkv")
     copy("in.mkv", name)
-    assert (video_facts(name)["pix_fmt"], video_facts(name)["size"]) == (stored, video_facts("in.mkv")["size"])
-    found, truth = (np.frombuffer(raw_frames(path, "rgb24")[0], np.uint8) for path in (name, "in.mkv"))
+    assert (read_video_facts(name)["pix_fmt"], read_video_facts(name)["size"]) == (
+        stored,
+        read_video_facts("in.mkv")["size"],
+    )
+    found, truth = (np.frombuffer(read_raw_frames(path, "rgb24")[0], np.uint8) for path in (name, "in.mkv"))
     assert np.abs(found.astype(int) - truth).max() <= 3
 
 
@@ -161,9 +174,9 @@ def test_a_codec_gets_the_nearest_format_it_has_and_shows_the_same_colours(copy,
 def test_image_sequences_go_both_ways_and_keep_their_numbers(copy, here, ending, pix_fmt):
     make_video(f"in-%04d.{ending}", "-start_number 86", frames=9, pix_fmt=pix_fmt)
     copy(f"in-%04d.{ending}", f"100% new/%d.{ending}", *CHUNKED)
-    assert names_in("100% new") == [f"%d.{ending}.json", *(f"{number}.{ending}" for number in range(86, 95))]
+    assert list_files("100% new") == [f"%d.{ending}.json", *(f"{number}.{ending}" for number in range(86, 95))]
     (here / "100% new").rename("new")
-    assert raw_frames(f"new/94.{ending}") == raw_frames(f"in-0094.{ending}")
+    assert read_raw_frames(f"new/94.{ending}") == read_raw_frames(f"in-0094.{ending}")
 
 
 @pytest.mark.windows
@@ -175,16 +188,16 @@ def test_a_sequence_is_read_at_the_rate_asked_for(copy):
 
 def test_a_y4m_file_keeps_ten_bits(copy):
     copy(make_video("in.mkv", frames=16, rate="30000/1001", pix_fmt="yuv422p10le"), "out.y4m", *CHUNKED)
-    assert raw_frames("out.y4m") == raw_frames("in.mkv")
-    assert video_facts("out.y4m")["rate"] == Fraction(30000, 1001)
+    assert read_raw_frames("out.y4m") == read_raw_frames("in.mkv")
+    assert read_video_facts("out.y4m")["rate"] == Fraction(30000, 1001)
 
 
 @pytest.mark.windows
 def test_the_config_sets_the_encoder_and_its_options(copy):
     make_video("in.mkv", FFV1, frames=30, rate="30000/1001")
     copy("in.mkv", "lossless.mkv", *CHUNKED, "--set", "output.encoder=libx264", "--set", "output.options=-qp 0")
-    assert video_facts("lossless.mkv")["codec"] == "h264"
-    assert raw_frames("lossless.mkv") == raw_frames("in.mkv")
+    assert read_video_facts("lossless.mkv")["codec"] == "h264"
+    assert read_raw_frames("lossless.mkv") == read_raw_frames("in.mkv")
     copy("in.mkv", "lossy.mkv", *CHUNKED, "--set", "output.encoder=libx264", "--set", "output.pixel_format=yuv444p")
-    assert video_facts("lossy.mkv")["pix_fmt"] == "yuv444p"
-    assert np.abs(frame_times("lossy.mkv") - np.arange(30) * 1001 / 30000).max() < 0.00051
+    assert read_video_facts("lossy.mkv")["pix_fmt"] == "yuv444p"
+    assert np.abs(read_frame_times("lossy.mkv") - np.arange(30) * 1001 / 30000).max() < 0.00051
