@@ -8,6 +8,7 @@ from vidrestore.config.schema import Config
 from vidrestore.frames import FieldOrder, Floats, Layout, Picture, Sides
 
 Scan = Literal["auto", "tff", "bff", "progressive"]
+Pulldown = Literal["3:2", "2:2"]
 Rate = Literal["field", "frame", "film", "woven"]
 
 
@@ -16,6 +17,7 @@ class Problem:
     """The damage to undo, and the frames to give back.
 
     `scan` forces an order, or measures it for each shot, with `flagged` standing where the pictures cannot tell.
+    Where the samples showed film, `pulldown` is its kind, and a shot needs less evidence to be matched so.
     `rate` gives a progressive frame for each field, for each stored frame, or for each film frame (four in five);
     or `woven` frames, whose fields go back to their own rows. `guard_rows` counts the luma rows at the top and the
     bottom that hold no picture (captions, head switching), and `bars` are the black borders. `repairs` names those that
@@ -33,6 +35,7 @@ class Problem:
     scale: int = 1
     scan: Scan = "progressive"
     flagged: FieldOrder | None = None
+    pulldown: Pulldown | None = None
     rate: Rate = "woven"
     guard_rows: tuple[int, int] = (0, 0)
     bars: Sides = (0, 0, 0, 0)

@@ -32,6 +32,7 @@ class ScanLines(Kind):
                 seen = _survey(runs, samples, problem)
             facts |= {"found": seen.fallback != "progressive", "measured": seen.scan, "pulldown": seen.pulldown}
             grid = find_grid(runs, problem.layout) if config.input.pictures == "auto" else None
+        facts["blended"] = seen.blended if seen else None
         facts["resized"] = grid and asdict(grid)
         flagged = seen.fallback if seen else plain_order(runs, problem.layout)
         if not flagged and config.rate == "woven" and config.field_order == "auto":  # the output is flagged with it
@@ -42,7 +43,12 @@ class ScanLines(Kind):
         flagged = flagged or samples.flagged
         rate = _rate(config, seen)
         decided = replace(
-            problem, scan=config.field_order, flagged=flagged, rate=rate, config=replace(config, rate=rate)
+            problem,
+            scan=config.field_order,
+            flagged=flagged,
+            pulldown=facts["pulldown"],
+            rate=rate,
+            config=replace(config, rate=rate),
         )
         return Finding(
             decided, facts, (wording.decision(samples.flagged, decided, seen),), wording.doubts(decided, seen, grid)

@@ -3,18 +3,21 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import takewhile
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vidrestore.damage.scan import cuts, repeats
-from vidrestore.damage.scan.cadence import CADENCES, Cadence, Costs, Pattern, misfit, path_costs
+from vidrestore.damage.scan.cadence import CADENCES, Cadence, Costs, Pattern, misfit, path_costs, penalise_weaving
 from vidrestore.damage.scan.fields import FieldCopies, copy_fields
+from vidrestore.damage.scan.overlays import find_video_patches
 from vidrestore.frames import Layout
 from vidrestore.parallel.neighbours import with_neighbours
+from vidrestore.problem import Pulldown
 
 _CADENCE_REACH = 7
+_MIN_VIDEO_FRAMES = 4  # of the seven around a frame
 
 
 @dataclass(frozen=True)
@@ -41,59 +44,93 @@ class Step:
     likeness: repeats.Likeness | None
 
 
+class _Change(NamedTuple):
+    """Two consecutive frames, how far each parity changes in levels, and where they are video, if that was asked."""
+
+    old: FieldCopies | None
+    new: FieldCopies
+    sizes: Sequence[float]
+    video_patches: NDArray[np.bool_] | None
+
+
 def reach(forced: Pattern | None) -> int:
     """The stored frames on each side that one frame's scan depends on."""
     return (1 if forced == "progressive" else _CADENCE_REACH) + cuts.REACH + 1
 
 
 def scan_frames(
-    lumas: Iterable[NDArray[Any]], layout: Layout, *, forced: Pattern | None = None, flagged: Pattern | None = None
+    lumas: Iterable[NDArray[Any]],
+    layout: Layout,
+    *,
+    forced: Pattern | None = None,
+    flagged: Pattern | None = None,
+    pulldown: Pulldown | None = None,
 ) -> Iterator[FrameScan]:
     """Scan a stream. Where the pictures cannot tell, `flagged` stands; without a flag they are progressive."""
-    steps = measure_steps(lumas, layout, cadences=not forced)
+    steps = measure_steps(lumas, layout, cadences=not forced, overlays=not forced and flagged in ("tff", "bff"))
     for before, step, after in with_neighbours(steps, reach(forced) - cuts.REACH - 1):
         if forced:
             cadence = next(cadence for cadence in CADENCES if cadence.kind == forced)
         else:
-            cadence = CADENCES[int(np.argmin(cadence_costs([*before, step], after, flagged or "progressive")))]
+            costs = cadence_costs([*before, step], after, flagged or "progressive", pulldown)
+            cadence = CADENCES[int(np.argmin(costs))]
         following = after[0] if after else None
         if forced == "progressive":
             yield FrameScan(cadence, 0, (any(step.jumps), False))
         else:
             first = _order_at_cut(step, following) if cadence.kind == "progressive" else cadence.first
-            yield FrameScan(cadence, first, _field_cuts(step, following, first), _is_repeat(before, step, after))
+            repeat = _is_repeat(before, step, after, film=cadence.kind in ("3:2", "2:2"))
+            yield FrameScan(cadence, first, _field_cuts(step, following, first), repeat)
 
 
-def cadence_costs(before: Sequence[Step], after: Sequence[Step], flagged: Pattern | None) -> Costs:
+def cadence_costs(
+    before: Sequence[Step], after: Sequence[Step], flagged: Pattern | None, pulldown: Pulldown | None = None
+) -> Costs:
     """Each cadence's cost for the frame that the last step of `before` leads to."""
-    return path_costs([step.costs for step in before], [step.costs for step in after], flagged)
+    return path_costs([step.costs for step in before], [step.costs for step in after], flagged, pulldown)
 
 
-def measure_steps(lumas: Iterable[NDArray[Any]], layout: Layout, *, cadences: bool = True) -> Iterator[Step]:
-    """The step that leads to each frame. The first frame's has no jump and no costs."""
-    for before, (old, new, changes), after in with_neighbours(_changes(lumas, layout), cuts.REACH):
-        around = [others for earlier, _, others in before + after if earlier]
+def measure_steps(
+    lumas: Iterable[NDArray[Any]], layout: Layout, *, cadences: bool = True, overlays: bool = False
+) -> Iterator[Step]:
+    """The step that leads to each frame. The first frame's has no jump and no costs.
+
+    With `overlays`, a patch that keeps moving as video counts against every cadence that would weave it.
+    """
+    for before, change, after in with_neighbours(_measure_changes(lumas, layout, overlays), cuts.REACH):
+        old, new = change.old, change.new
+        around = [other for other in before + after if other.old]
         top, bottom = (
-            size if cuts.is_jump(size, [others[parity] for others in around]) else 0.0
-            for parity, size in enumerate(changes)
+            size if cuts.is_jump(size, [other.sizes[parity] for other in around]) else 0.0
+            for parity, size in enumerate(change.sizes)
         )
-        costs = misfit(old, new) if cadences and old and not (top or bottom) else None
-        yield Step(old, new, (top, bottom), costs, repeats.likeness(old, new) if old and not (top or bottom) else None)
+        if not old or top or bottom:
+            yield Step(old, new, (top, bottom), None, None)
+            continue
+        costs = misfit(old, new) if cadences else None
+        if costs is not None and _has_lasting_video([change, *around]):
+            costs = penalise_weaving(costs)
+        yield Step(old, new, (top, bottom), costs, repeats.likeness(old, new))
 
 
-def _changes(
-    lumas: Iterable[NDArray[Any]], layout: Layout
-) -> Iterator[tuple[FieldCopies | None, FieldCopies, Sequence[float]]]:
+def _measure_changes(lumas: Iterable[NDArray[Any]], layout: Layout, overlays: bool) -> Iterator[_Change]:
     old = None
     for luma in lumas:
         new = copy_fields(luma, layout)
-        yield old, new, list(map(cuts.change, old.coarse, new.coarse)) if old else (0.0, 0.0)
+        sizes = list(map(cuts.change, old.coarse, new.coarse)) if old else [0.0, 0.0]
+        yield _Change(old, new, sizes, find_video_patches(old, new) if old and overlays else None)
         old = new
 
 
-def _is_repeat(before: Sequence[Step], step: Step, after: Sequence[Step]) -> bool:
+def _has_lasting_video(changes: Sequence[_Change]) -> bool:
+    """Return whether one patch is video in several of these changes. Dirt and dropouts do not stay in one place."""
+    patches = [change.video_patches for change in changes if change.video_patches is not None]
+    return bool(np.sum(patches, axis=0).max() >= _MIN_VIDEO_FRAMES)
+
+
+def _is_repeat(before: Sequence[Step], step: Step, after: Sequence[Step], film: bool) -> bool:
     shot = (other for side in (reversed(before), after) for other in takewhile(bool, (near.likeness for near in side)))
-    return step.likeness is not None and repeats.is_repeat(step.likeness, filter(None, shot))
+    return step.likeness is not None and repeats.is_repeat(step.likeness, filter(None, shot), film)
 
 
 def _order_at_cut(step: Step, following: Step | None) -> int:

@@ -17,7 +17,7 @@ _FINE_COLUMNS = 176
 _COARSE_SIZE = (32, 24)
 _TILE = 12  # samples of a fine copy, each way
 _TALLER_THAN_A_STREAK = np.ones((5, 1), np.uint8)
-_PAIRS = ((0, 1), (2, 3), (2, 1), (0, 3), (0, 2), (1, 3))
+PAIRS = ((0, 1), (2, 3), (2, 1), (0, 3), (0, 2), (1, 3))
 _EDGE_SHARE = 32  # one row in this many is left out at the top and the bottom, where tapes carry no picture
 
 
@@ -75,15 +75,15 @@ def pair_energies(old: FieldCopies, new: FieldCopies) -> NDArray[np.float64]:
     # Each tile's variance, row by row, about its median row.
     averaging, fields = _averaging(fields.shape[2], columns), fields[:, : rows * _TILE]
     means = (fields @ averaging).reshape(4, rows, -1, columns)
-    mean = np.array([means[a] - means[b] for a, b in _PAIRS])
-    square = np.array([np.square(fields[a] - fields[b]) @ averaging for a, b in _PAIRS]).reshape(mean.shape)
+    mean = np.array([means[a] - means[b] for a, b in PAIRS])
+    square = np.array([np.square(fields[a] - fields[b]) @ averaging for a, b in PAIRS]).reshape(mean.shape)
     offset = np.sort(mean, axis=2)[:, :, mean.shape[2] // 2, None]
-    energy = np.hstack(list((square + offset * (offset - 2 * mean)).reshape(len(_PAIRS), -1, columns)))
+    energy = np.hstack(list((square + offset * (offset - 2 * mean)).reshape(len(PAIRS), -1, columns)))
 
     # Dropouts are streaks of a few rows, far above those around them.
     energy = np.minimum(energy, 3 * cv2.morphologyEx(energy, cv2.MORPH_OPEN, _TALLER_THAN_A_STREAK))
-    tiles = energy.reshape(rows, -1, len(_PAIRS), columns).mean(axis=1).swapaxes(0, 1)
-    return np.maximum(tiles, 0, dtype=float).reshape(len(_PAIRS), -1)
+    tiles = energy.reshape(rows, -1, len(PAIRS), columns).mean(axis=1).swapaxes(0, 1)
+    return np.maximum(tiles, 0, dtype=float).reshape(len(PAIRS), -1)
 
 
 def tile_energy(difference: Floats) -> Floats:

@@ -87,7 +87,9 @@ def _fields(frames: Iterable[Picture], problem: Problem) -> Iterator[_Placed]:
     frames, ahead = tee(frames)
     top, bottom = problem.guard_rows
     lumas = (frame.planes[0][top + top % 2 : len(frame.planes[0]) - bottom] for frame in ahead)
-    scans = detection.scan_frames(lumas, problem.layout, forced=_forced(problem), flagged=problem.flagged)
+    scans = detection.scan_frames(
+        lumas, problem.layout, forced=_forced(problem), flagged=problem.flagged, pulldown=problem.pulldown
+    )
     previous = None
     for frame, seen in zip(frames, scans, strict=True):
         steps, (earlier, later) = seen.cadence.steps, frame.sources

@@ -19,6 +19,8 @@ from vidrestore.frames import Floats, Layout
 _SAME = 0.15  # of a true step's change: what an encoder adds to a repeat
 _LEAST_MOTION = 3.0  # squared levels
 _COMBED_ALIKE = 0.4
+_MIN_VIDEO_COMBING = 0.1  # of the change from frame to frame: steady motion gives a quarter or more
+_MIN_FILM_COMBING = 0.5  # the same, where a frame's fields are a whole film frame apart
 _TAPE_RATES = (Fraction(25), Fraction(30000, 1001))
 _OFF_TIME = 1e-3  # the cost, for each stored frame, of picking one away from its time
 
@@ -35,7 +37,7 @@ def likeness(old: FieldCopies, new: FieldCopies) -> Likeness:
     return Likeness(np.maximum(top, bottom), tile_energy(new.fine[0] - new.fine[1]))
 
 
-def is_repeat(frame: Likeness, others: Iterable[Likeness]) -> bool:
+def is_repeat(frame: Likeness, others: Iterable[Likeness], film: bool) -> bool:
     """Whether a frame combs, where `others` of its shot show motion, and yet is everywhere like the one before."""
     weights = frame.combed / (frame.combed.sum() + 1e-6)
     combing = frame.combed @ weights
@@ -45,9 +47,16 @@ def is_repeat(frame: Likeness, others: Iterable[Likeness]) -> bool:
         or frame.changed.max() > 3 * _SAME * combing
     ):
         return False
+    moving = [other for other in others if other.changed @ weights > combing]
+    if not moving:
+        return False
     # Fine detail makes a still picture comb a little too, but far less than it does in motion.
-    moving = [other.combed @ weights for other in others if other.changed @ weights > combing]
-    return bool(moving and combing > _COMBED_ALIKE * np.median(moving))
+    if combing <= _COMBED_ALIKE * np.median([other.combed @ weights for other in moving]):
+        return False
+    # A cartoon's held drawing combs no less than the drawings around it, but hardly at all where they change.
+    motion = np.median([other.changed for other in moving], axis=0)
+    least_share = _MIN_FILM_COMBING if film else _MIN_VIDEO_COMBING
+    return bool(frame.combed @ motion > least_share * (motion @ motion))
 
 
 def changes(lumas: Iterable[NDArray[Any]], layout: Layout) -> list[float]:

@@ -8,13 +8,14 @@ from typing import Literal
 
 import numpy as np
 
+from vidrestore.damage.scan.blends import has_blended_fields
 from vidrestore.damage.scan.cadence import CADENCES, Cadence, Pattern
 from vidrestore.damage.scan.detection import Step, cadence_costs, measure_steps
 from vidrestore.damage.scan.pictures import scan_of, to_pictures
 from vidrestore.frames import FieldOrder, Layout, Planes, as_picture
 from vidrestore.parallel.neighbours import with_neighbours
 from vidrestore.parallel.threads import Workers
-from vidrestore.problem import Problem
+from vidrestore.problem import Problem, Pulldown
 
 Verdict = Literal["tff", "bff", "progressive", "telecine", "mixed", "unknown"]
 
@@ -23,7 +24,7 @@ RASTERS = (480, 486, 488, 496, 512, 576, 608, 1080)
 
 _CLEAR_LEAD = 5.0  # of a frame's best kind of cadence over the next, as a log-likelihood
 _NEARLY_ALL = 0.85  # of the frames that can tell
-_AGAINST_INTERLACE = 0.25  # of all the sampled frames must be plainly progressive, to overrule that flag
+_AGAINST_INTERLACE = 0.25  # of all the sampled frames must tell, for a verdict of film or one against that flag
 _LEAN = 2.0  # of one field order over the other, as a log-likelihood for each frame
 _AROUND = 12  # frames on each side that bear on one frame's cadence
 
@@ -33,13 +34,15 @@ class Survey:
     """A file's scan as its pictures show it.
 
     `pulldown` says which kind a telecine is. `fallback` is what to assume where nothing moves. `shares` are the parts
-    of the sampled frames with each kind of cadence, or with `unknown`.
+    of the sampled frames with each kind of cadence, or with `unknown`. Fields are `blended` if a standards
+    converter made them as mixes of two pictures.
     """
 
     scan: Verdict
-    pulldown: Literal["3:2", "2:2"] | None
+    pulldown: Pulldown | None
     fallback: FieldOrder
     shares: dict[str, float]
+    blended: bool = False
 
     def is_plain(self, flagged: FieldOrder | None) -> bool:
         """Whether more samples are needless: most frames show one scan, none another, and it is safe to believe."""
@@ -58,16 +61,24 @@ def survey(
 
     With no flag, it is enough for interlace in pictures that have the rows of a television's `raster`.
     """
-    measured = list((workers or Workers(1)).map(lambda run: list(measure_steps((f[0] for f in run), layout)), runs))
+
+    def measure_run(run: Sequence[Planes]) -> list[Step]:
+        return list(measure_steps((frame[0] for frame in run), layout, overlays=flagged != "progressive"))
+
+    measured = list((workers or Workers(1)).map(measure_run, runs))
     shots = [shot for steps in measured for shot in _clear_cadences(steps)]
     counts = Counter(cadence.kind if cadence else "unknown" for shot in shots for cadence in shot)
     shares = {str(kind): frames / counts.total() for kind, frames in counts.most_common()}
     clear = [[cadence for cadence in shot if cadence] for shot in shots]
     scan, pulldown = _verdict([kind for shot in clear for kind in _kinds(shot)])
-    if scan == "progressive" and flagged in ("tff", "bff") and shares[scan] < _AGAINST_INTERLACE:
-        scan = "unknown"
+    needs_proof = scan == "telecine" or (scan == "progressive" and flagged in ("tff", "bff"))
+    if needs_proof and 1 - shares.get("unknown", 0) < _AGAINST_INTERLACE:
+        scan, pulldown = "unknown", None
     fallback = _fallback([cadence for shot in clear for cadence in shot], scan) or flagged
-    return Survey(scan, pulldown, fallback or (_leaning(measured) if raster else "progressive"), shares)
+    fallback = fallback or (_leaning(measured) if raster else "progressive")
+    is_video = scan != "telecine" and fallback != "progressive"
+    blended = is_video and has_blended_fields(measured, first=int(fallback == "bff"))
+    return Survey(scan, pulldown, fallback, shares, blended)
 
 
 def plain_order(runs: Iterable[Sequence[Planes]], layout: Layout) -> FieldOrder | None:
@@ -96,7 +107,7 @@ def _kinds(shot: Sequence[Cadence]) -> list[Pattern]:
     return [c.kind if film or c.kind != "3:2" else "bff" if c.first else "tff" for c in shot]
 
 
-def _verdict(kinds: Sequence[Pattern]) -> tuple[Verdict, Literal["3:2", "2:2"] | None]:
+def _verdict(kinds: Sequence[Pattern]) -> tuple[Verdict, Pulldown | None]:
     if not kinds:
         return "unknown", None
     counts = Counter(kinds)

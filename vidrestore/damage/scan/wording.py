@@ -62,7 +62,10 @@ def _evidence(flagged: FieldOrder | None, seen: Survey | None) -> str:
     flag = f"flagged {SCANS[flagged]}" if flagged else "not flagged"
     if seen is None:
         return flag
-    return f"{flag}, {SCANS['unknown']}" if seen.scan == "unknown" else f"{flag}, measured {_measured(seen)}"
+    measured = SCANS["unknown"] if seen.scan == "unknown" else f"measured {_measured(seen)}"
+    if seen.blended:
+        return f"{flag}, {measured}, with blended fields from a standards conversion"
+    return f"{flag}, {measured}"
 
 
 def _step(rate: Rate, scan: Scan, seen: Survey | None) -> str:
