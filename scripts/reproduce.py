@@ -187,13 +187,13 @@ def tuned(pictures: list[Picture], truth: Floats, prior: str, peak: float) -> tu
 
 
 def unblurred_error(truth: Floats) -> float:
-    return squared_error(paper.sharpest_kernel(truth.shape, 1.0), truth)
+    return squared_error(paper.build_sharpest_kernel(truth.shape, 1.0), truth)
 
 
 def as_published(pictures: list[Picture], truth: Floats, prior: str, peak: float, weight: float) -> tuple[float, int]:
     """The kernel's error when the objective has settled, and the iterations that took."""
     config = Config(prior=prior, model=Model(spatial=weight, temporal=0.03), solve=PUBLISHED)
-    start = paper.sharpest_kernel(truth.shape, peak)
+    start = paper.build_sharpest_kernel(truth.shape, peak)
     method, before = paper.Alternation([pictures], Problem(config=config), start, Interval(0.0, peak)), np.inf
     for iteration, kernel in enumerate(method.kernels()):
         value = method.value()

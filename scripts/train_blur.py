@@ -21,8 +21,8 @@ from training.decks import Truth
 from training.muon import Muon
 from training.reader import Reader, measure_gains, measure_losses, measure_total_loss
 
-from vidrestore.damage.blur.blind import reading
-from vidrestore.damage.blur.blind.crossings import Crossings
+from vidrestore.damage.blur.blind import blur_network
+from vidrestore.damage.blur.blind.edge_profiles import EdgeProfiles
 
 BATCH = 64
 USES = 8  # examples made from each scene
@@ -33,7 +33,7 @@ _SHARDS_MADE_BY = 0.55  # the share of the steps
 
 
 def make_examples(library: Library, count: int, seed: int, stored: Path) -> list[Tensor]:
-    """Return the parts of `Crossings` and of `Truth`, with a row for each example. They are kept in a file."""
+    """Return the parts of `EdgeProfiles` and of `Truth`, with a row for each example. They are kept in a file."""
     if not stored.exists():
         rng, columns = np.random.default_rng(seed), []
         for number in range(count):
@@ -48,7 +48,7 @@ def make_examples(library: Library, count: int, seed: int, stored: Path) -> list
     return list(torch.load(stored, mmap=True))
 
 
-def take_batch(columns: list[Tensor], chosen: Tensor | slice, varied: bool = False) -> tuple[Crossings, Truth]:
+def take_batch(columns: list[Tensor], chosen: Tensor | slice, varied: bool = False) -> tuple[EdgeProfiles, Truth]:
     """Return some examples in float32. If `varied`, their cuts are shuffled, and some of all else is left out."""
     parts = [column[chosen] if isinstance(chosen, slice) else column.index_select(0, chosen) for column in columns]
     for group, share in (((0, 1, 2), 1), ((3, 4), 0.6), ((5,), 0.6), ((10, 11), 0.7)) if varied else ():
@@ -57,7 +57,7 @@ def take_batch(columns: list[Tensor], chosen: Tensor | slice, varied: bool = Fal
         for index in group:
             parts[index] = parts[index].index_select(1, kept)
     parts = [part.float() if part.dtype in (torch.uint8, torch.float16) else part for part in parts]
-    return Crossings(*parts[: len(Crossings._fields)]), Truth(*parts[len(Crossings._fields) :])
+    return EdgeProfiles(*parts[: len(EdgeProfiles._fields)]), Truth(*parts[len(EdgeProfiles._fields) :])
 
 
 def train(
@@ -99,7 +99,7 @@ def describe_calibration(network: Reader, columns: list[Tensor]) -> list[str]:
     seen, truth = take_batch(columns, slice(None))
     answer = network(seen)[-1]
     chances = answer.gain_score.sigmoid()
-    wrong = (truth.kind != reading.ROWS) | (measure_gains(answer, seen, truth)[0] <= 0)
+    wrong = (truth.kind != blur_network.ROWS) | (measure_gains(answer, seen, truth)[0] <= 0)
     groups = ((low, high, wrong[(chances >= low) & (chances < high)]) for low, high in pairwise((0.5, 0.9, 0.99, 1.01)))
     return [
         f"confidence {low:.0%} to {min(high, 1):.0%}: {int(some.sum())} of {len(some)} wrong"
@@ -111,13 +111,15 @@ def describe_calibration(network: Reader, columns: list[Tensor]) -> list[str]:
 def ship_if_better(network: Reader, held_out: list[Tensor]) -> str:
     """Score the new network and the shipped one on the same examples. One of another shape counts as worse."""
     batch, shipped = take_batch(held_out, slice(None)), Reader()
-    weights = {name: torch.tensor(value) for name, value in np.load(reading.WEIGHTS).items()}
+    weights = {name: torch.tensor(value) for name, value in np.load(blur_network.WEIGHTS).items()}
     new, old = float(measure_total_loss(network, *batch)), np.inf
     if {name: w.shape for name, w in weights.items()} == {name: w.shape for name, w in shipped.state_dict().items()}:
         shipped.load_state_dict(weights)
         old = float(measure_total_loss(shipped, *batch))
     if new < old:
-        np.savez_compressed(reading.WEIGHTS, **{name: w.half().numpy() for name, w in network.state_dict().items()})
+        np.savez_compressed(
+            blur_network.WEIGHTS, **{name: w.half().numpy() for name, w in network.state_dict().items()}
+        )
     return f"loss {new:.3f} against {old:.3f}, {'shipped' if new < old else 'not shipped'}"
 
 

@@ -98,21 +98,21 @@ def test_the_reader_of_blurs_answers_as_its_twin_in_training_does(train, tmp_pat
     import train_blur
     from training.reader import Reader, undo_deck
 
-    from vidrestore.damage.blur.blind import crossings, reading
+    from vidrestore.damage.blur.blind import blur_network, edge_profiles
     from vidrestore.operators import deck
 
     examples = train_blur.make_examples(library_for(train), 8, 0, tmp_path / "examples.pt")
     seen, _ = train_blur.take_batch(examples, slice(None))
     network = Reader()
-    network.load_state_dict({name: torch.tensor(value) for name, value in np.load(reading.WEIGHTS).items()})
+    network.load_state_dict({name: torch.tensor(value) for name, value in np.load(blur_network.WEIGHTS).items()})
     with torch.no_grad():
         answer = network(seen)[-1]
         undone = undo_deck(answer, seen.rows, seen.limits)
     for number, rows in enumerate(seen.rows.numpy()):
-        found = reading.read(crossings.Crossings(*(part[number].numpy() for part in seen)))
+        found = blur_network.predict_blur(edge_profiles.EdgeProfiles(*(part[number].numpy() for part in seen)))
         np.testing.assert_allclose(found.chances, answer.kinds[number].softmax(0), atol=1e-3)
         np.testing.assert_allclose(found.response, answer.response[number], atol=1e-2)
-        middles = deck.undo_deck(rows, found.inverse)[:, crossings.MARGIN : -crossings.MARGIN]
+        middles = deck.undo_deck(rows, found.inverse)[:, edge_profiles.MARGIN : -edge_profiles.MARGIN]
         np.testing.assert_allclose(middles, undone[number], atol=0.1)
     untrained = train_blur.train(lambda _: examples, 1, examples, steps=1, rate=1e-3)
     assert train_blur.ship_if_better(untrained, examples).endswith("not shipped")

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from vidrestore.damage.blur.blind.reading import GRID
+from vidrestore.damage.blur.blind.blur_network import GRID
 
 CYCLES = np.fft.rfftfreq(GRID)
 TURN = -2j * np.pi * CYCLES

@@ -15,9 +15,9 @@ from training.clips import Library, make_clip
 from training.examples import Example
 from training.model import Chain
 from training.recipe import Recipe
-from vidrestore.damage.colour.simulation import smeared, streaks
-from vidrestore.damage.colour.smear import TAILS, Smear, kernel_for
-from vidrestore.damage.colour.verdict import WIDE
+from vidrestore.damage.colour.detection import WIDE_SMEAR
+from vidrestore.damage.colour.simulation import draw_chroma_noise, smear_chroma
+from vidrestore.damage.colour.smear import TAILS, Smear, build_smear_kernel
 from vidrestore.engines.learned import colour
 from vidrestore.engines.learned.moment import Moment, among_neighbours, begin
 from vidrestore.engines.learned.tracking import Effort, track
@@ -52,7 +52,7 @@ def _examples(rng: Generator, library: Library) -> list[Example]:
     if compressed:
         stored = _through_mpeg2(stored, fields, int(rng.integers(2, 12)))
     guides = _as_restored(rng, played + (stored[0] - luma) / 2 if compressed else played)
-    problem = Problem(layout, chroma_kernel=kernel_for(_as_measured(rng, smear, compressed), layout))
+    problem = Problem(layout, chroma_kernel=build_smear_kernel(_as_measured(rng, smear, compressed), layout))
     moments = []
     for time, (guide, *planes) in enumerate(zip(guides, *stored, strict=True)):
         picture = Picture(tuple(planes), range(time, time + 1), time % 2 if fields else None, noise=(Noise(2),) * 3)
@@ -100,7 +100,7 @@ def _as_measured(rng: Generator, smear: Smear, compressed: bool) -> Smear:
     width = smear.width * np.exp(rng.normal(0, 0.12)) * (rng.uniform(1, 1.7) if compressed else 1)
     errors = np.array([0.9, 0.7] if compressed else [0.5, 0.4]) * [max(smear.width / 4.5, 1), 1]
     delay, drop = np.array([smear.delay, smear.drop]) + rng.normal(0, errors)
-    tail = min(TAILS, key=lambda each: abs(each - smear.tail)) if smear.width >= WIDE and not compressed else 0.0
+    tail = min(TAILS, key=lambda each: abs(each - smear.tail)) if smear.width >= WIDE_SMEAR and not compressed else 0.0
     return Smear(float(min(width, 18)), float(delay), float(drop), tail=tail)
 
 
@@ -119,14 +119,14 @@ def _draw_rainbows(rng: Generator, luma: np.ndarray, layout: Layout, shape: tupl
 
 
 def _taped(rng: Generator, truth: np.ndarray, smear: Smear, layout: Layout) -> np.ndarray:
-    planes = np.stack([smeared(plane, smear, layout) for plane in truth.reshape(-1, *truth.shape[2:])])
+    planes = np.stack([smear_chroma(plane, smear, layout) for plane in truth.reshape(-1, *truth.shape[2:])])
     rows = (planes.size // planes.shape[-1], planes.shape[-1])
-    noise = streaks(rows, np.exp(rng.uniform(np.log(2), np.log(14))), layout, rng)
+    noise = draw_chroma_noise(rows, np.exp(rng.uniform(np.log(2), np.log(14))), layout, rng)
     if rng.random() < 0.35:  # the deck averages the noise of two lines too
         noise = (noise + np.roll(noise, 2 // layout.chroma_step[0], axis=0)) * np.float32(0.5**0.5)
     noise *= np.float32(np.clip(np.exp(rng.normal(np.log(2.4), 0.7)), 0, 9))
     if rng.random() < 0.4:  # the capture's own
-        noise += np.float32(2.5 * 0.1 ** rng.random()) * streaks(rows, rng.uniform(0, 2), layout, rng)
+        noise += np.float32(2.5 * 0.1 ** rng.random()) * draw_chroma_noise(rows, rng.uniform(0, 2), layout, rng)
     return planes.reshape(truth.shape) + noise.reshape(truth.shape)
 
 
@@ -158,7 +158,7 @@ def _with_halos(rng: Generator, luma: np.ndarray) -> np.ndarray:
 
 def _as_restored(rng: Generator, luma: np.ndarray) -> np.ndarray:
     """Luma as the rounds leave it, with some noise."""
-    noise = np.float32(rng.uniform(0.3, 2)) * streaks((luma.size // _SIDE, _SIDE), 1, Layout(), rng)
+    noise = np.float32(rng.uniform(0.3, 2)) * draw_chroma_noise((luma.size // _SIDE, _SIDE), 1, Layout(), rng)
     return (luma + noise.reshape(luma.shape)).astype(np.float32)
 
 

@@ -16,7 +16,7 @@ from vidrestore.damage.composite import separation
 from vidrestore.damage.composite.rejoining import STEP, rejoined
 from vidrestore.damage.composite.simulation import Decoder, lock_at, sent_colour, through
 from vidrestore.damage.composite.subcarrier import NTSC, PAL, Standard
-from vidrestore.damage.noise.simulation import unit_noise
+from vidrestore.damage.noise.simulation import draw_unit_noise
 from vidrestore.frames import Floats
 from vidrestore.operators.warp import BLOCK
 from vidrestore.terms.learned.evidence import Evidence
@@ -39,7 +39,7 @@ def examples(rng: Generator, library: Library, standard: Standard) -> list[Examp
 
     def add_noise(planes: Sequence[Floats], level: float) -> list[Floats]:
         return [
-            plane + np.float32(level * share) * unit_noise(plane.shape, smear, rng)
+            plane + np.float32(level * share) * draw_unit_noise(plane.shape, smear, rng)
             for plane, share in zip(planes, (1, chroma_share, chroma_share), strict=True)
         ]
 

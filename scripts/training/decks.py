@@ -12,8 +12,8 @@ from training.channel import CYCLES, TURN, as_kernel
 from training.clips import Library
 from training.damage import random_kernel
 from vidrestore.config.kernels import read_kernel
-from vidrestore.damage.blur.blind.crossings import ACROSS, MARGIN, Crossings, find_crossings
-from vidrestore.damage.blur.blind.reading import GRID, PLANE, ROWS, SHARP
+from vidrestore.damage.blur.blind.blur_network import GRID, PLANE, ROWS, SHARP
+from vidrestore.damage.blur.blind.edge_profiles import ACROSS, MARGIN, EdgeProfiles, extract_edge_profiles
 
 SHAPE = (288, 416)
 _PIECES = 96  # of rows, on which the undoing of a deck is scored
@@ -74,7 +74,7 @@ def scene(rng: Generator, library: Library) -> np.ndarray:
     return luma.astype(np.float32)
 
 
-def example(rng: Generator, clean: np.ndarray) -> tuple[Crossings, Truth]:
+def example(rng: Generator, clean: np.ndarray) -> tuple[EdgeProfiles, Truth]:
     """Damage a scene at random, and return what it then shows, with the truth."""
     luma = _expose(rng, clean)
     kind, response = int(rng.choice([SHARP, ROWS, PLANE], p=[0.22, 0.66, 0.12])), np.ones(len(CYCLES), complex)
@@ -96,7 +96,7 @@ def example(rng: Generator, clean: np.ndarray) -> tuple[Crossings, Truth]:
     floor = 0.2 + 0.05 * sigma**2 + 0.01 * np.mean(np.diff(clean_rows[:, ::4], axis=0) ** 2)
     pieces = denoised[row, places].astype(np.float16), clean_rows[row, places[:, MARGIN:-MARGIN]].astype(np.float16)
     truth = Truth(np.array(kind), response.astype(np.complex64), np.float32(sigma), *pieces, np.float32(floor))
-    return find_crossings(stored), truth
+    return extract_edge_profiles(stored), truth
 
 
 def _expose(rng: Generator, clean: np.ndarray) -> np.ndarray:

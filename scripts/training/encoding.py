@@ -6,11 +6,11 @@ import numpy as np
 from numpy.random import Generator
 
 from training import damage
-from vidrestore.damage.compression import GOOD_ENCODE
-from vidrestore.damage.compression.error import with_codec_error
-from vidrestore.damage.compression.measurement import stated_step
-from vidrestore.damage.compression.simulation import mpeg2_options, through_codec
-from vidrestore.damage.noise.measurement import measure
+from vidrestore.damage.compression import MIN_REPAIRED_STEP
+from vidrestore.damage.compression.error import add_codec_error
+from vidrestore.damage.compression.measurement import read_stated_step
+from vidrestore.damage.compression.simulation import encode_and_decode, make_mpeg2_options
+from vidrestore.damage.noise.measurement import measure_noise
 from vidrestore.frames import Coding, Layout, Picture
 from vidrestore.operators.observation import Observation
 from vidrestore.problem import Problem
@@ -35,20 +35,20 @@ def coded(rng: Generator, clip: np.ndarray, fields: bool) -> tuple[list[Picture]
         Picture((stored[time >> fields],), range(time, time + 1), (first + time) % 2 if fields else None)
         for time in range(len(clip))
     ]
-    measured = measure(pictures[3:6], LAYOUT)[0]
-    noise = with_codec_error((replace(measured, sigma=measured.sigma * rng.uniform(0.9, 1.4)),), step, LAYOUT)
+    measured = measure_noise(pictures[3:6], LAYOUT)[0]
+    noise = add_codec_error((replace(measured, sigma=measured.sigma * rng.uniform(0.9, 1.4)),), step, LAYOUT)
     return [replace(picture, noise=noise, quantiser=step) for picture in pictures], Problem(LAYOUT, kernel=kernel)
 
 
 def _encoded(rng: Generator, frames: np.ndarray, fields: bool) -> tuple[list[np.ndarray], float]:
     draw, quantiser = rng.random(), round(np.exp(rng.normal(np.log(7.5), 0.5)).clip(3, 31))
-    options = mpeg2_options(quantiser, fields and rng.random() < 0.85) | {"bf": str(rng.choice([0, 2, 2, 2]))}
+    options = make_mpeg2_options(quantiser, fields and rng.random() < 0.85) | {"bf": str(rng.choice([0, 2, 2, 2]))}
     codec = "mpeg2video" if draw < 0.55 else "libx264" if draw < 0.92 else "mjpeg"
     if codec == "libx264":
         options = {"crf": str(rng.integers(18, 30)), "preset": "faster", "flags": options["flags"]}
     elif codec == "mjpeg":
         options = {"qmin": str(quantiser), "qmax": str(quantiser), "strict": "unofficial"}
-    decoded = list(through_codec(((frame,) for frame in frames), LAYOUT, codec, options))
-    step = stated_step(Coding("h264" if codec == "libx264" else codec, False, read_quantiser(decoded[2][1])))
-    step = max((step or 2 * quantiser) * np.exp(rng.normal(0, 0.1)), GOOD_ENCODE)
+    decoded = list(encode_and_decode(((frame,) for frame in frames), LAYOUT, codec, options))
+    step = read_stated_step(Coding("h264" if codec == "libx264" else codec, False, read_quantiser(decoded[2][1])))
+    step = max((step or 2 * quantiser) * np.exp(rng.normal(0, 0.1)), MIN_REPAIRED_STEP)
     return [LAYOUT.to_stored(planes[0]) for planes, _ in decoded], float(step)

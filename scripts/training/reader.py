@@ -9,8 +9,8 @@ from torch.nn import functional
 
 from training.channel import CYCLES
 from training.decks import Truth
-from vidrestore.damage.blur.blind import reading
-from vidrestore.damage.blur.blind.crossings import ACROSS, DOWN, EDGE_FACTS, MARGIN, TILE_FACTS, Crossings
+from vidrestore.damage.blur.blind import blur_network
+from vidrestore.damage.blur.blind.edge_profiles import ACROSS, DOWN, EDGE_FACTS, MARGIN, TILE_FACTS, EdgeProfiles
 from vidrestore.operators.deck import ACTIVITY_REACH, CLIP_RAMP, CONTRAST_REACH, CONTRASTS
 
 _EARLIER_ANSWERS_SHARE = 0.15  # of the loss
@@ -52,18 +52,18 @@ class Reader(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        pair, answer = 2 * (2 * ACROSS + 1) + EDGE_FACTS, sum(reading.ANSWER_PARTS)
-        self.across = _build_layers(pair, 96, reading.HEADS + 80)
-        self.down = _build_layers(2 * DOWN + 1 + EDGE_FACTS, 48, reading.HEADS + 32)
-        self.tiles = _build_layers(TILE_FACTS, 64, reading.HEADS + 64)
+        pair, answer = 2 * (2 * ACROSS + 1) + EDGE_FACTS, sum(blur_network.ANSWER_PARTS)
+        self.across = _build_layers(pair, 96, blur_network.HEADS + 80)
+        self.down = _build_layers(2 * DOWN + 1 + EDGE_FACTS, 48, blur_network.HEADS + 32)
+        self.tiles = _build_layers(TILE_FACTS, 64, blur_network.HEADS + 64)
         self.head = _build_layers(80 + 32 + 64, 192, answer)
-        self.check = _build_layers(pair, 96, reading.HEADS + 80)
+        self.check = _build_layers(pair, 96, blur_network.HEADS + 80)
         self.correction = _build_layers(80 + 32 + 64 + 80 + answer, 224, answer)
         for last in (self.head[-1], self.correction[-1]):
             nn.init.zeros_(last.weight)
             nn.init.zeros_(last.bias)
 
-    def forward(self, seen: Crossings, thinning: int = 1) -> list[Answer]:
+    def forward(self, seen: EdgeProfiles, thinning: int = 1) -> list[Answer]:
         """Return the first answer and each corrected one. `seen` holds tensors.
 
         With `thinning`, each round sees only one in so many of the cuts along the rows, and not the same ones.
@@ -71,14 +71,14 @@ class Reader(nn.Module):
 
         def read_cuts(layers: nn.Module, levels: Tensor, others: Tensor | None, slants: Tensor) -> Tensor:
             arrays = (None if part is None else part.numpy() for part in (levels, others, slants, seen.limits))
-            return _pool(layers, torch.from_numpy(reading.describe_cuts(*arrays)))
+            return _pool(layers, torch.from_numpy(blur_network.describe_cuts(*arrays)))
 
         some = np.s_[:, ::thinning]
         across = read_cuts(self.across, seen.rows[some][..., MARGIN:-MARGIN], seen.beside[some], seen.row_slants[some])
         down = read_cuts(self.down, seen.columns, None, seen.column_slants)
         evidence = torch.cat([across, down, _pool(self.tiles, seen.tiles)], 1)
         answers = [self.head(evidence)]
-        for check in range(1, reading.CHECKS + 1):
+        for check in range(1, blur_network.CHECKS + 1):
             some = np.s_[:, check % thinning :: thinning]
             with torch.no_grad():
                 undone = undo_deck(_decode(answers[-1]), seen.rows[some].contiguous(), seen.limits)
@@ -102,7 +102,7 @@ def undo_deck(answer: Answer, pieces: Tensor, limits: Tensor) -> Tensor:
     return restored
 
 
-def measure_gains(answer: Answer, seen: Crossings, truth: Truth) -> tuple[Tensor, Tensor]:
+def measure_gains(answer: Answer, seen: EdgeProfiles, truth: Truth) -> tuple[Tensor, Tensor]:
     """Return the dB by which undoing the deck brings each example nearer to its clean rows, and its faint parts.
 
     Strong edges hold nearly all of the squared error, but it is lost faint detail that makes a face look waxy.
@@ -118,23 +118,23 @@ def measure_gains(answer: Answer, seen: Crossings, truth: Truth) -> tuple[Tensor
     return 10 * (before / after).log10(), 10 * (faint_before / faint_after).log10()
 
 
-def measure_losses(answer: Answer, seen: Crossings, truth: Truth) -> Losses:
+def measure_losses(answer: Answer, seen: EdgeProfiles, truth: Truth) -> Losses:
     """Score one answer. A sharp picture's gain counts too, so that a doubtful deck is undone only in part."""
     gains, faint_gains = measure_gains(answer, seen, truth)
-    helped = (truth.kind == reading.ROWS) & (gains > 0)
-    known = (truth.kind != reading.SHARP) & ~truth.response[:, 0].isnan()
+    helped = (truth.kind == blur_network.ROWS) & (gains > 0)
+    known = (truth.kind != blur_network.SHARP) & ~truth.response[:, 0].isnan()
     found, true, sigma = answer.response[known], truth.response[known], truth.sigma[known]
     return Losses(
         functional.cross_entropy(answer.kinds, truth.kind),
         functional.binary_cross_entropy_with_logits(answer.gain_score, helped.float()),
-        gains[truth.kind != reading.PLANE].mean(),
-        faint_gains[truth.kind != reading.PLANE].mean(),
+        gains[truth.kind != blur_network.PLANE].mean(),
+        faint_gains[truth.kind != blur_network.PLANE].mean(),
         (_measure_wiener_error(found, true, sigma) - _measure_wiener_error(true, true, sigma)).mean(),
         (found - true).abs().square().mean(),
     )
 
 
-def measure_total_loss(network: Reader, seen: Crossings, truth: Truth, thinning: int = 1) -> Tensor:
+def measure_total_loss(network: Reader, seen: EdgeProfiles, truth: Truth, thinning: int = 1) -> Tensor:
     """Return the loss of all the answers together. The earlier ones count less, and are scored on fewer rows."""
     *earlier, last = network(seen, thinning)
     few = truth._replace(denoised=truth.denoised[:, :_FEW_PIECES], clean=truth.clean[:, :_FEW_PIECES])
@@ -152,8 +152,8 @@ def _measure_wiener_error(assumed: Tensor, true: Tensor, sigma: Tensor) -> Tenso
 
 
 def _decode(answer: Tensor) -> Answer:
-    kinds, gain_score, response, linear, detail, by_contrast = answer.split(reading.ANSWER_PARTS, 1)
-    between, to_linear, to_detail, to_contrast, usual_detail = map(torch.from_numpy, reading.build_bases())
+    kinds, gain_score, response, linear, detail, by_contrast = answer.split(blur_network.ANSWER_PARTS, 1)
+    between, to_linear, to_detail, to_contrast, usual_detail = map(torch.from_numpy, blur_network.build_bases())
     gain, phase = (response.unflatten(1, (2, -1)) @ between).unbind(1)
     taps = linear @ to_linear, usual_detail + detail @ to_detail
     by_contrast = by_contrast.unflatten(1, (-1, len(to_contrast))) @ to_contrast
@@ -176,6 +176,6 @@ def _build_layers(inputs: int, width: int, outputs: int) -> nn.Sequential:
 
 def _pool(layers: nn.Module, values: Tensor) -> Tensor:
     cuts = layers(values.flatten(0, 1)).unflatten(0, values.shape[:2])
-    trust, features = cuts.split([reading.HEADS, cuts.shape[2] - reading.HEADS], 2)
-    every = (trust.transpose(1, 2).softmax(2) @ features).unflatten(2, (reading.HEADS, -1))
+    trust, features = cuts.split([blur_network.HEADS, cuts.shape[2] - blur_network.HEADS], 2)
+    every = (trust.transpose(1, 2).softmax(2) @ features).unflatten(2, (blur_network.HEADS, -1))
     return every.diagonal(dim1=1, dim2=2).transpose(1, 2).flatten(1)

@@ -15,7 +15,7 @@ def shake():
     angles = np.linspace(0, 4, 60)
     path = np.zeros((15, 15), np.float32)
     np.add.at(path, (np.rint(7 + 4 * np.sin(angles)).astype(int), np.rint(2 + 2.4 * angles).astype(int)), 1)
-    return taps.normalised(ndimage.gaussian_filter(path, 0.4))
+    return taps.normalise(ndimage.gaussian_filter(path, 0.4))
 
 
 def blurred(kernel, seed=1, shape=SHAPE):
@@ -34,14 +34,14 @@ def share_of_gain(found, kernel):
     """A Wiener filter's gain in dB with the estimate, over that with the true kernel, for a 1/f picture."""
     grid = (64, 256)
     roughness = np.fft.fftfreq(grid[0])[:, None] ** 2 + np.fft.rfftfreq(grid[1]) ** 2 + 1e-3
-    true = matching.transfer(kernel, grid)
+    true = matching.compute_transfer_function(kernel, grid)
 
     def gain(assumed):
         wiener = assumed.conj() / (abs(assumed) ** 2 + 0.2 * roughness)
         after = abs(wiener * true - 1) ** 2 / roughness + 0.2 * abs(wiener) ** 2
         return np.log(np.mean(abs(true - 1) ** 2 / roughness + 0.2) / after.mean())
 
-    return gain(matching.transfer(matching.aligned(found, kernel), grid)) / gain(true)
+    return gain(matching.compute_transfer_function(matching.align_kernel(found, kernel), grid)) / gain(true)
 
 
 @pytest.mark.parametrize(

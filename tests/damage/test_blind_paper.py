@@ -10,8 +10,8 @@ from oracles import SHAPE, make_noise
 
 from vidrestore.config.model import Model, Solve
 from vidrestore.config.schema import Config
-from vidrestore.damage.blur.blind.matching import agreement
-from vidrestore.damage.blur.blind.paper import Alternation, estimate, sharpest_kernel
+from vidrestore.damage.blur.blind.matching import measure_agreement
+from vidrestore.damage.blur.blind.paper import Alternation, build_sharpest_kernel, run_alternation
 from vidrestore.errors import UsageError
 from vidrestore.frames import Layout, Noise, Picture
 from vidrestore.operators.blur import blur
@@ -71,7 +71,7 @@ def test_normal_equations_of_a_large_frame_are_those_of_its_matrix(size):
 @pytest.mark.parametrize("prior", ["tv", "sltv", "tgv", "tvsg", "soot-tv", "log-tv", "welsch-tv"])
 def test_the_objective_never_rises(prior):
     problem = Problem(config=Config(prior=prior, model=Model(spatial=30), solve=Solve(sweeps=60)))
-    method = Alternation([blurred_run(24)], problem, sharpest_kernel(KERNEL.shape, 0.5), Interval(0, 0.5))
+    method = Alternation([blurred_run(24)], problem, build_sharpest_kernel(KERNEL.shape, 0.5), Interval(0, 0.5))
     values = np.array([method.value() for _ in islice(method.kernels(), 8)])
     assert np.diff(values).max() <= 1e-5 * abs(values).max()
     assert values[-1] < values[0]
@@ -81,7 +81,7 @@ def test_the_objective_never_rises(prior):
     ("prior", "interlaced"), [("log-tv", False), ("log-tv", True), ("welsch-tv", False), ("soot-tv", False)]
 )
 def test_priors_that_are_not_convex_find_the_blur(prior, interlaced):
-    found = estimate([blurred_run(64, interlaced)], Layout(), Config(prior=prior, preset="fast"), KERNEL.shape)
+    found = run_alternation([blurred_run(64, interlaced)], Layout(), Config(prior=prior, preset="fast"), KERNEL.shape)
     assert found.sum() == pytest.approx(1)
     assert np.sum((found - KERNEL) ** 2) < 0.05  # no blur would give 0.66
 
@@ -89,13 +89,13 @@ def test_priors_that_are_not_convex_find_the_blur(prior, interlaced):
 def test_a_large_kernel_moves_towards_the_blur_in_few_iterations():
     size, config = (17, 17), Config(prior="log-tv", solve=Solve(iterations=12))
     truth, no_blur = np.pad(KERNEL, ((7, 7), (6, 6))), np.pad([[1]], 8)
-    found = estimate([blurred_run(64)], Layout(), config, size)
+    found = run_alternation([blurred_run(64)], Layout(), config, size)
     assert np.sum((found - truth) ** 2) < 0.8 * np.sum((no_blur - truth) ** 2)
 
 
 def test_tall_kernels_agree_whatever_their_shift():
     column = np.pad(np.float32([[0.25], [0.5], [0.25]]), ((64, 64), (0, 0)))
-    assert agreement(column, np.roll(column, 40, axis=0)) == pytest.approx(1, abs=1e-3)
+    assert measure_agreement(column, np.roll(column, 40, axis=0)) == pytest.approx(1, abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -104,12 +104,12 @@ def test_tall_kernels_agree_whatever_their_shift():
 )
 def test_an_impossible_kernel_is_refused(size, taps, cause):
     with pytest.raises(UsageError, match=cause):
-        estimate([blurred_run(24)], Layout(), Config(prior="tv", model=Model(taps=taps)), size)
+        run_alternation([blurred_run(24)], Layout(), Config(prior="tv", model=Model(taps=taps)), size)
 
 
 @pytest.mark.parametrize("prior", ["tv", "tgv"])
 def test_a_convex_prior_stays_at_no_blur_and_so_starts_from_an_estimate(prior):
     config, rough = Config(prior=prior, solve=Solve(iterations=20)), KERNEL**1.3 / np.sum(KERNEL**1.3)
-    assert estimate([blurred_run(48)], Layout(), config, KERNEL.shape).max() > 0.95
-    found = estimate([blurred_run(48)], Layout(), config, KERNEL.shape, rough)
+    assert run_alternation([blurred_run(48)], Layout(), config, KERNEL.shape).max() > 0.95
+    found = run_alternation([blurred_run(48)], Layout(), config, KERNEL.shape, rough)
     assert np.sum((found - KERNEL) ** 2) < 0.06 and not np.allclose(found, rough, atol=1e-3)

@@ -13,9 +13,9 @@ from scipy import ndimage, signal
 from staging import staged
 
 from vidrestore.config.schema import Config
-from vidrestore.damage.colour import Colour
-from vidrestore.damage.colour.simulation import smeared, streaks
-from vidrestore.damage.colour.smear import Smear, kernel_for
+from vidrestore.damage.colour import ColourSmear
+from vidrestore.damage.colour.simulation import draw_chroma_noise, smear_chroma
+from vidrestore.damage.colour.smear import Smear, build_smear_kernel
 from vidrestore.frames import Layout
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
@@ -62,7 +62,7 @@ class Shown:
 
 def measured(*runs, layout=STUDIO, mode="auto"):
     config = Config(repair=replace(Config().repair, colour=mode))
-    return Colour().measure(Shown(*runs), Problem(layout, config))
+    return ColourSmear().measure(Shown(*runs), Problem(layout, config))
 
 
 def figures(finding):
@@ -76,7 +76,9 @@ def chroma_error(frames, clean, layout=STUDIO):
 
 def restored(moments, smear, layout=STUDIO, preset="fast", sigma=0.0):
     frames = [picture.planes for picture in staged(moments, layout, fields=False, sigma=sigma)]
-    return list(restore_frames(frames, Problem(layout, Config(preset=preset), chroma_kernel=kernel_for(smear, layout))))
+    return list(
+        restore_frames(frames, Problem(layout, Config(preset=preset), chroma_kernel=build_smear_kernel(smear, layout)))
+    )
 
 
 @pytest.mark.parametrize(
@@ -128,7 +130,7 @@ def test_sound_colour_is_left_alone(name):
     pictures = staged(SOUND[name](scene()), STUDIO)
     finding = measured(pictures)
     assert not finding.facts["found"] and finding.problem.chroma_kernel is None
-    assert all(a is b for a, b in zip(Colour().act(pictures, finding.problem, Workers(1)), pictures, strict=True))
+    assert all(a is b for a, b in zip(ColourSmear().act(pictures, finding.problem, Workers(1)), pictures, strict=True))
 
 
 def test_a_slight_delay_is_undone_only_when_asked():
@@ -142,7 +144,7 @@ def test_each_recording_of_a_tape_gets_its_own_smear_wherever_the_stream_starts(
     pictures = staged([m for part in (taped(clip), clip, taped(clip, other)) for m in sampled(part)], STUDIO)
     pictures = [replace(picture, cut=time in (22, 44)) for time, picture in enumerate(pictures)]
     problem = measured(pictures[:8]).problem
-    whole, late = (list(Colour().act(pictures[start:], problem, Workers(1))) for start in (0, 33))
+    whole, late = (list(ColourSmear().act(pictures[start:], problem, Workers(1))) for start in (0, 33))
     assert all(problem.kernel_of(1, picture) is problem.chroma_kernel for picture in whole[:22])
     assert all(problem.kernel_of(1, picture) is None and not picture.repaired for picture in whole[22:44])
     np.testing.assert_allclose([[*p.repaired["colour"].values()] for p in whole[44:64]], [other] * 20, atol=1)
@@ -153,9 +155,9 @@ def test_each_recording_of_a_tape_gets_its_own_smear_wherever_the_stream_starts(
 def test_the_kernel_and_the_simulator_have_the_smears_moments(layout):
     smear, dot = Smear(4.5, 2.7, 2), np.pad(np.ones((1, 1), np.float32), 30)
     for spread in (
-        kernel_for(smear, layout),
-        smeared(dot, smear, layout),
-        smeared(dot, smear._replace(tail=0.6), layout),
+        build_smear_kernel(smear, layout),
+        smear_chroma(dot, smear, layout),
+        smear_chroma(dot, smear._replace(tail=0.6), layout),
     ):
         down, along = (step * (np.arange(n) - n // 2) for step, n in zip(layout.chroma_step, spread.shape, strict=True))
         delay = spread.sum(axis=0) @ along
@@ -164,7 +166,7 @@ def test_the_kernel_and_the_simulator_have_the_smears_moments(layout):
 
 
 def test_streaks_run_along_the_rows():
-    noise = streaks((200, 200), 8, STUDIO, np.random.default_rng(0))
+    noise = draw_chroma_noise((200, 200), 8, STUDIO, np.random.default_rng(0))
     moments = [np.mean(noise**2), np.mean(noise[:, 8:] * noise[:, :-8]), np.mean(noise[1:] * noise[:-1])]
     np.testing.assert_allclose(moments, [1, np.exp(-1), 0], atol=0.07)
 
@@ -229,7 +231,7 @@ def test_restore_undoes_what_degrade_does_and_says_so(run):
 )
 def test_chroma_kernel_through_the_command(run, flags, most):
     saved("clean.mkv", sampled(scene()[:4]))
-    np.savetxt("kernel.txt", kernel_for(TAPE, STUDIO))
+    np.savetxt("kernel.txt", build_smear_kernel(TAPE, STUDIO))
     worn = saved("worn.mkv", sampled(taped(scene()[:4])))
     run("nonblind", worn, "-o", "out.mkv", "--preset", "fast", "--kernel", "none", *flags)
     assert chroma_gap("out.mkv", filters=f"scale={COLUMNS}:{ROWS}") < most * chroma_gap(worn)

@@ -8,7 +8,7 @@ from clips import filmed
 from drawn import pan
 from media import FFV1, ffmpeg, read_raw_frames
 
-from vidrestore.damage.compression.measurement import blockiness
+from vidrestore.damage.compression.measurement import measure_blockiness
 from vidrestore.frames import Layout
 
 SHAPE = (160, 224)
@@ -55,5 +55,5 @@ def test_strength_keeps_grain_and_not_blocks(run):
         run("denoise", coded, "-o", f"{strength}.mkv", "--repair", "compression", "--set", f"strength={strength}")
     before, whole, part = (lumas(path).astype(float) for path in (coded, "1.mkv", "0.2.mkv"))
     assert np.std(part - before) < np.std(whole - before)
-    excess = [blockiness(clip[0], Layout())[0] - 1 for clip in (before, part)]
+    excess = [measure_blockiness(clip[0], Layout())[0] - 1 for clip in (before, part)]
     assert excess[1] < 0.4 * excess[0]

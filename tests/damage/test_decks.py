@@ -14,7 +14,7 @@ from scipy import ndimage, signal
 import vidrestore
 from vidrestore.config.kernels import read_kernel
 from vidrestore.config.schema import Config
-from vidrestore.damage.blur.blind import checks, crossings, estimate_kernel
+from vidrestore.damage.blur.blind import checks, edge_profiles, estimate_kernel
 from vidrestore.frames import DeckInverse, Layout, Picture
 from vidrestore.jobs.tools.metrics import measure_psnr
 from vidrestore.operators.deck import CONTRASTS, read_deck, undo_deck, write_deck
@@ -120,7 +120,7 @@ def test_windows_and_fences_are_no_ghost_and_no_halo(period):
 @pytest.mark.parametrize(("gain", "shares"), [(-0.5, {1}), (0.25, {0.25, 0.5, 0.75}), (4, {0})])
 def test_an_inverse_that_adds_ringing_is_weakened_or_dropped(gain, shares):
     picture = still(1, SHAPE)
-    seen = crossings.find_crossings(picture + 0.5 * (picture - ndimage.gaussian_filter1d(picture, 2)))
+    seen = edge_profiles.extract_edge_profiles(picture + 0.5 * (picture - ndimage.gaussian_filter1d(picture, 2)))
     sharpener = gain * (np.eye(45)[22] - ndimage.gaussian_filter1d(np.eye(45)[22], 2))
     inverse = random_inverse()._replace(linear=sharpener.astype(np.float32), by_contrast=np.zeros((4, 19), np.float32))
     assert checks.back_off_ringing(seen, inverse)[1] in shares

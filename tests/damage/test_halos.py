@@ -51,7 +51,7 @@ def test_a_halo_that_no_deck_makes_is_refused(formula):
 
 @pytest.mark.parametrize("parity", [None, 1])
 def test_a_deck_s_kernel_is_found_without_the_slow_fit(parity, monkeypatch):
-    monkeypatch.delattr(fitting, "fit")
+    monkeypatch.delattr(fitting, "fit_kernel")
     found = estimate(taped(still(1, SHAPE), peaking=0.5), parity)
     assert found.confidence > 0.5 and "halos" in found.description and len(found.kernel) == 1
     true = taped(np.eye(65)[32], peaking=0.5)
@@ -60,7 +60,7 @@ def test_a_deck_s_kernel_is_found_without_the_slow_fit(parity, monkeypatch):
 
 
 def test_sharp_footage_is_spared_the_slow_fit(monkeypatch):
-    monkeypatch.delattr(fitting, "fit")
+    monkeypatch.delattr(fitting, "fit_kernel")
     monkeypatch.delattr(fitting, "find_echoes")
     assert not estimate(still(1, SHAPE)).blurred
 

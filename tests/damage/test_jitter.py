@@ -9,9 +9,9 @@ from drawn import pan, still
 from scipy import ndimage
 from staging import changed, error, repaired, staged
 
-from vidrestore.damage.jitter import Jitter
-from vidrestore.damage.jitter.banded import Equations
-from vidrestore.damage.jitter.rows import compare, consensus, shifted
+from vidrestore.damage.jitter import LineJitter
+from vidrestore.damage.jitter.banded import BandedEquations
+from vidrestore.damage.jitter.rows import compare_segments, find_consensus, shift_lines
 from vidrestore.frames import Layout
 
 SHAPE = (192, 256)
@@ -36,25 +36,25 @@ def blanked(moments, width=10):
 
 def left_of(worn, clean, **staging):
     truth, worn = staged(clean, sigma=0, **staging), staged(worn, sigma=1, **staging)
-    return error(repaired(Jitter(), worn, found=False), truth) / error(worn, truth)
+    return error(repaired(LineJitter(), worn, found=False), truth) / error(worn, truth)
 
 
 def test_lines_shift_as_a_wave_does():
     shifts, x = np.array([-7.3, -0.5, 0.0, 0.25, 8.0]), np.arange(64)
-    moved = shifted(np.float32(np.tile(np.sin(0.7 * x), (5, 1))), shifts)
+    moved = shift_lines(np.float32(np.tile(np.sin(0.7 * x), (5, 1))), shifts)
     assert np.allclose(moved[:, 12:-12], np.sin(0.7 * (x + shifts[:, None]))[:, 12:-12], atol=0.01)
 
 
 def test_an_offset_is_read_whatever_the_level():
     x, shifts = np.arange(130), np.array([[-0.4], [0.0], [0.3]])
     lines, references = np.float32(40 * np.sin(0.3 * (x - shifts)) + 9), np.float32(40 * np.sin(0.3 * (x - 0 * shifts)))
-    assert np.allclose(consensus(compare(lines, references), 0.1).pixels, shifts[:, 0], atol=0.02)
+    assert np.allclose(find_consensus(compare_segments(lines, references), 0.1).pixels, shifts[:, 0], atol=0.02)
 
 
 def test_banded_equations_agree_with_dense_least_squares():
     random, taps = np.random.default_rng(0), (0.5, -2.0, 1.0)
     values, weights = random.normal(size=(2, 7)), random.uniform(1, 3, (2, 7))
-    equations = Equations((2, 9), 3)
+    equations = BandedEquations((2, 9), 3)
     equations.add(taps, values, weights)
     solution = equations.inverse(0.1)(equations.right)
     matrix = sum(tap * np.eye(7, 9, k) for k, tap in enumerate(taps))
@@ -85,13 +85,13 @@ def test_chroma_moves_with_its_line_at_any_depth():
         return luma, chroma, 255 - chroma
 
     truth, worn = (staged(map(coloured, shot), layout, sigma=0) for shot in (SHOT, jittered(SHOT, 1.5)))
-    mended = repaired(Jitter(), worn, layout)
+    mended = repaired(LineJitter(), worn, layout)
     assert all(error(mended, truth, plane, layout) < 0.6 * error(worn, truth, plane, layout) for plane in range(3))
 
 
 def test_a_short_crease_is_found_and_the_rest_keeps_its_bits():
     worn = staged([*SHOT[:7], *jittered(SHOT[7:9], 2.0), *SHOT[9:]])
-    assert {7, 8} <= set(changed(repaired(Jitter(), worn, found=False), worn)) <= {6, 7, 8, 9}
+    assert {7, 8} <= set(changed(repaired(LineJitter(), worn, found=False), worn)) <= {6, 7, 8, 9}
 
 
 def warped(across, down=lambda t: 0):
@@ -114,19 +114,19 @@ PICTURE = {
 @pytest.mark.parametrize("name", PICTURE)
 def test_picture_keeps_every_bit(name):
     pictures = staged(PICTURE[name]())
-    assert not changed(repaired(Jitter(), pictures), pictures)
+    assert not changed(repaired(LineJitter(), pictures), pictures)
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (6, 300), (48, 68), (49, 69)])
 def test_small_and_flat_pictures_pass_even_when_forced(shape):
     for count in (1, 2, 5):
         pictures = staged(np.full((count, *shape), 90.0), fields=shape[0] > 1, sigma=0)[: count if shape[0] > 1 else 1]
-        assert not changed(repaired(Jitter(), pictures, mode="on"), pictures)
+        assert not changed(repaired(LineJitter(), pictures, mode="on"), pictures)
 
 
 def test_a_picture_depends_only_on_those_within_reach():
-    worn, reach = staged(jittered([*SHOT, *SHOT[::-1]], 1.0)), Jitter.neighbours
-    whole, part = repaired(Jitter(), worn), repaired(Jitter(), worn[4:27], threads=2)
+    worn, reach = staged(jittered([*SHOT, *SHOT[::-1]], 1.0)), LineJitter.neighbours
+    whole, part = repaired(LineJitter(), worn), repaired(LineJitter(), worn[4:27], threads=2)
     assert not changed(part[reach:-reach], whole[4 + reach : 27 - reach])
 
 

@@ -9,8 +9,8 @@ from scipy import ndimage, signal
 
 from vidrestore.config.commands import apply_command_defaults
 from vidrestore.config.schema import Config
-from vidrestore.damage.noise.measurement import measure
-from vidrestore.damage.noise.tracking import with_noise
+from vidrestore.damage.noise.measurement import measure_noise
+from vidrestore.damage.noise.tracking import track_noise
 from vidrestore.engines import solve
 from vidrestore.frames import Layout, Noise, Picture
 from vidrestore.parallel.threads import Workers
@@ -41,34 +41,36 @@ def as_pictures(clip, depth=8, cuts=()):
 @pytest.mark.parametrize("depth", [8, 10])
 @pytest.mark.parametrize("sigma", [2, 10, 30])
 def test_white_noise_is_measured_in_8_bit_levels(sigma, depth):
-    (noise,) = measure(as_pictures(noisy(moving(2), sigma), depth), Layout(depth))
+    (noise,) = measure_noise(as_pictures(noisy(moving(2), sigma), depth), Layout(depth))
     assert noise.sigma == pytest.approx(sigma, rel=0.08, abs=0.3)
     assert abs(noise.across) < 0.12 and abs(noise.down) < 0.12
 
 
 def test_smeared_noise_shows_in_the_spectrum():
-    (noise,) = measure(as_pictures(noisy(moving(2), 6, smear=1.2)), Layout())
+    (noise,) = measure_noise(as_pictures(noisy(moving(2), 6, smear=1.2)), Layout())
     assert noise.sigma == pytest.approx(6, rel=0.1)
     assert (noise.across, noise.across2, noise.down) == pytest.approx((0.84, 0.5, 0), abs=0.1)
 
 
 def test_moving_texture_is_not_noise():
-    assert measure(as_pictures(moving(2)), Layout())[0].sigma < 1
+    assert measure_noise(as_pictures(moving(2)), Layout())[0].sigma < 1
 
 
 def test_bars_and_clipped_highlights_do_not_lower_the_estimate():
     clip = noisy(moving(2), 8)
     clip[:, :40], clip[:, -40:], clip[:, :, :60] = 16, noisy(np.full((2, 40, 224), 16.0), 1), 255
-    assert measure(as_pictures(clip), Layout())[0].sigma == pytest.approx(8, rel=0.1)
+    assert measure_noise(as_pictures(clip), Layout())[0].sigma == pytest.approx(8, rel=0.1)
 
 
 def test_a_single_picture_is_measured_too():
-    assert measure(as_pictures(noisy(np.full((1, 96, 96), 128.0), 5)), Layout())[0].sigma == pytest.approx(5, rel=0.1)
+    assert measure_noise(as_pictures(noisy(np.full((1, 96, 96), 128.0), 5)), Layout())[0].sigma == pytest.approx(
+        5, rel=0.1
+    )
 
 
 def test_each_shot_has_its_own_noise():
     clip = np.concatenate([noisy(moving(7), 3), noisy(moving(6, seed=5), 12)])
-    sigmas = [p.noise[0].sigma for p in with_noise(as_pictures(clip, cuts=(7,)), Problem(), Workers(1))]
+    sigmas = [p.noise[0].sigma for p in track_noise(as_pictures(clip, cuts=(7,)), Problem(), Workers(1))]
     assert sigmas == pytest.approx([3] * 7 + [12] * 6, rel=0.1)
 
 
@@ -85,17 +87,17 @@ def as_fields(clip):
 
 
 def tracked(pictures, depth=8):
-    return list(with_noise(pictures, Problem(Layout(depth)), Workers(1)))
+    return list(track_noise(pictures, Problem(Layout(depth)), Workers(1)))
 
 
 @pytest.mark.parametrize("copies", [2, 3])
 def test_repeated_frames_do_not_hide_the_noise(copies):
     clip = noisy(moving(4), 5).repeat(copies, axis=0)
-    assert measure(as_pictures(clip), Layout())[0].sigma == pytest.approx(5, rel=0.1)
+    assert measure_noise(as_pictures(clip), Layout())[0].sigma == pytest.approx(5, rel=0.1)
 
 
 def test_a_whip_pan_is_not_noise():
-    assert measure(as_pictures(noisy(fine(3, (5.2, 61.3)), 2)), Layout())[0].sigma == pytest.approx(2, rel=0.25)
+    assert measure_noise(as_pictures(noisy(fine(3, (5.2, 61.3)), 2)), Layout())[0].sigma == pytest.approx(2, rel=0.25)
 
 
 def test_the_aliasing_of_fields_is_not_noise():
@@ -107,11 +109,11 @@ def test_the_aliasing_of_fields_is_not_noise():
 @pytest.mark.parametrize("share", [0.4, 0.7])
 def test_noise_that_partly_repeats_is_measured_whole(share):
     noise = signal.lfilter([(1 - share**2) ** 0.5], [1, -share], noisy(np.zeros((16, 160, 224)), 5), axis=0)[-4:]
-    assert measure(as_pictures(moving(1) + noise), Layout())[0].sigma == pytest.approx(5, rel=0.1)
+    assert measure_noise(as_pictures(moving(1) + noise), Layout())[0].sigma == pytest.approx(5, rel=0.1)
 
 
 def test_a_slow_drift_is_not_noise_that_repeats():
-    assert measure(as_pictures(noisy(fine(4, (0.03, 0.05)), 2)), Layout())[0].sigma == pytest.approx(2, rel=0.15)
+    assert measure_noise(as_pictures(noisy(fine(4, (0.03, 0.05)), 2)), Layout())[0].sigma == pytest.approx(2, rel=0.15)
 
 
 def uneven(cause):

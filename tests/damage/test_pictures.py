@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from drawn import pan, pulled_down, stored, weave
 
-from vidrestore.damage.edges import Edges
+from vidrestore.damage.edges import EdgeArtefacts
 from vidrestore.damage.scan.pictures import frames_out, margin, to_frames
 from vidrestore.frames import Layout
 from vidrestore.parallel.threads import Workers
@@ -104,5 +104,5 @@ def test_guard_rows_are_hidden_from_the_restoration_and_put_back(scale):
     enlarged = [np.kron(plane, np.ones((scale, scale), np.uint8)) for plane in frame]
     black = tuple(np.zeros_like(plane) for plane in enlarged)
     for output, shown in to_frames(((picture, black) for picture in pictures), problem, range(1)):
-        for plane, source in zip(Edges().finish(output, shown, problem), enlarged, strict=True):
+        for plane, source in zip(EdgeArtefacts().finish(output, shown, problem), enlarged, strict=True):
             np.testing.assert_array_equal(plane, np.where(source == 255, 255, 0))

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from PIL import Image
 
-from vidrestore.damage.edges.guards import with_guard_rows
-from vidrestore.damage.edges.mattes import with_mattes
-from vidrestore.damage.edges.trimming import cropped
+from vidrestore.damage.edges.guards import put_back_guard_rows
+from vidrestore.damage.edges.mattes import put_back_mattes
+from vidrestore.damage.edges.trimming import crop_sides
 from vidrestore.frames import Picture, Planes
 from vidrestore.jobs import display
 from vidrestore.parallel.margins import widened
@@ -81,7 +81,9 @@ def restore_excerpts(
             frames, problem, first=context.start, wanted=wanted, threads=threads, observe=pictures.append
         )
         after = list(restored)
-        before = [cropped(frame, problem.cropped, problem.layout) for frame in frames[first - context.start :][:length]]
+        before = [
+            crop_sides(frame, problem.cropped, problem.layout) for frame in frames[first - context.start :][:length]
+        ]
         yield Excerpt(first, before, after, [_match_output_edges(picture, problem) for picture in pictures])
 
 
@@ -90,11 +92,11 @@ def _match_output_edges(picture: Picture, problem: Problem) -> Picture:
     stored, unscaled = picture.sources[0].frame, replace(problem, scale=1)
     planes = tuple(map(problem.layout.to_levels, picture.planes))
     planes = tuple(
-        map(problem.layout.to_stored, with_guard_rows(with_mattes(planes, stored, unscaled), stored, unscaled))
+        map(problem.layout.to_stored, put_back_guard_rows(put_back_mattes(planes, stored, unscaled), stored, unscaled))
     )
     parity = None if picture.parity is None else (picture.parity + problem.cropped[0]) % 2
     masks = tuple(np.zeros(p.shape, bool) if m is None else m for p, m in zip(planes, picture.missing, strict=False))
-    planes, masks = (cropped(each, problem.cropped, problem.layout) if each else () for each in (planes, masks))
+    planes, masks = (crop_sides(each, problem.cropped, problem.layout) if each else () for each in (planes, masks))
     return replace(picture, planes=planes, missing=masks, parity=parity)
 
 

@@ -24,7 +24,7 @@ def describe_treatment(result: Result) -> str:
     """The scan and the noise that a job worked with, over all its frames."""
     assert result.source
     found = summarise_stretches(result.stretches)
-    sigmas = noise.in_words([plane["sigma"] for plane in found["noise"]], result.source.format.layout)
+    sigmas = noise.describe_sigmas([plane["sigma"] for plane in found["noise"]], result.source.format.layout)
     return f"{SCANS[found['scan']]}, sigma {sigmas}"
 
 

@@ -1,5 +1,6 @@
 """Blur, ghosts, halos and a coarse grid: a kernel that is given or estimated, and left for the engine to undo."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -10,7 +11,7 @@ from vidrestore.config.kernels import as_taps, check_size, read_kernel
 from vidrestore.config.schema import Config, is_auto
 from vidrestore.config.values import prefix_errors
 from vidrestore.damage.blur.assigning import assign_deck
-from vidrestore.damage.edges.mattes import with_mattes, without_mattes, would_ring
+from vidrestore.damage.edges.mattes import hide_mattes, put_back_mattes, would_ring
 from vidrestore.damage.kind import Damage, Finding, Kind, Samples
 from vidrestore.frames import Floats, Layout, Picture, Planes
 from vidrestore.operators.blur import blur
@@ -23,13 +24,16 @@ if TYPE_CHECKING:
     from vidrestore.damage.blur.blind import KernelEstimate
     from vidrestore.damage.blur.recordings import Recording
 
-CONFIDENT = 0.5
+MIN_CONFIDENCE = 0.5
 """The confidence from which `restore` undoes a blur that nobody asked it to look for."""
 _RECORDING_REACH = 16  # the pictures on each side that decide which recording a picture belongs to
 
 
 class Blur(Kind):
-    """A kernel that is unset is estimated, and undone if the estimate is confident; `auto` undoes any that is found."""
+    """Find the blur's kernel, and hand it to the engine or to the finishing step to undo.
+
+    A kernel that is unset is estimated, and undone if the estimate is confident; `auto` undoes any that is found.
+    """
 
     name = "blur"
 
@@ -40,20 +44,20 @@ class Blur(Kind):
         if deck:
             read_deck(deck)  # refuses one that is damaged, before any work
         if config.kernel is None or is_auto(config.kernel):
-            estimate = _estimate(samples, problem)
+            estimate = _estimate_blur(samples, problem)
             facts = {
                 "found": estimate.blurred,
                 "description": estimate.description,
                 "confidence": round(estimate.confidence, 3),
                 "taps": as_taps(estimate.kernel),
             }
-            if several := _recordings(samples, problem):
-                return _as_recordings(several, problem, facts)
-            objection = "" if is_auto(config.kernel) else _objection(estimate, samples, problem)
+            if several := _find_recordings(samples, problem):
+                return _report_recordings(several, problem, facts)
+            objection = "" if is_auto(config.kernel) else _find_reason_to_leave_blur(estimate, samples, problem)
             if estimate.blurred and not objection:
-                problem = replace(problem, kernel=_on_output_grid(estimate.kernel, config.scale))
+                problem = replace(problem, kernel=_scale_kernel_to_output(estimate.kernel, config.scale))
                 deck = write_deck(estimate.deck) if estimate.deck else None
-        lines = [f"Blur: {_decision(problem, estimate, objection)}"]
+        lines = [f"Blur: {_describe_decision(problem, estimate, objection)}"]
         if problem.scale > 1:
             lines.append(f"Size: {samples.shape[1] * problem.scale}x{samples.shape[0] * problem.scale}")
         resolved = replace(config, kernel="none" if problem.kernel is None else as_taps(problem.kernel))
@@ -71,16 +75,18 @@ class Blur(Kind):
         elif problem.config.deck:
             deck = read_deck(problem.config.deck)
             pictures = (assign_deck(picture, deck, problem) for picture in pictures)
-        return (without_mattes(picture, problem) for picture in pictures)
+        return (hide_mattes(picture, problem) for picture in pictures)
 
     def finish(self, frame: Planes, stored: Planes, problem: Problem) -> Planes:
-        return with_mattes(frame, stored, problem)
+        return put_back_mattes(frame, stored, problem)
 
     def simulate(self, pictures: Iterator[Picture], layout: Layout, damage: Damage) -> Iterator[Picture]:
-        return (replace(picture, planes=tuple(_blurred(picture.planes, layout, damage))) for picture in pictures)
+        return (
+            replace(picture, planes=tuple(_blur_and_downscale(picture.planes, layout, damage))) for picture in pictures
+        )
 
 
-def _estimate(samples: Samples, problem: Problem) -> "KernelEstimate":
+def _estimate_blur(samples: Samples, problem: Problem) -> "KernelEstimate":
     from vidrestore.damage.blur import blind  # it loads SciPy, which a job with a given kernel does without
 
     config = problem.config
@@ -91,9 +97,9 @@ def _estimate(samples: Samples, problem: Problem) -> "KernelEstimate":
     return blind.estimate_kernel(samples.mended(), problem.layout, config, size, samples.workers.count)
 
 
-def _objection(estimate: "KernelEstimate", samples: Samples, problem: Problem) -> str:
-    """Why a blur that nobody asked about is better left, if so."""
-    if estimate.confidence < CONFIDENT:
+def _find_reason_to_leave_blur(estimate: "KernelEstimate", samples: Samples, problem: Problem) -> str:
+    """Return why a blur that nobody asked about is better left, or "" if it should be undone."""
+    if estimate.confidence < MIN_CONFIDENCE:
         return "too unsure to undo"
     lumas = [run[0].planes[0] for run in samples.mended() if run]
     if estimate.blurred and len(estimate.kernel) > 1 and would_ring(lumas, estimate.kernel, problem):
@@ -102,18 +108,21 @@ def _objection(estimate: "KernelEstimate", samples: Samples, problem: Problem) -
 
 
 def _needs_one_kernel(config: Config) -> bool:
-    """A kernel's size, a coarser grid and the papers' method each ask for one linear kernel."""
+    """Say whether the settings ask for one linear kernel: a kernel's size, a finer grid or a paper's prior."""
     return config.kernel_size != "auto" or config.scale > 1 or config.prior != "learned"
 
 
-def _recordings(samples: Samples, problem: Problem) -> "list[Recording]":
-    from vidrestore.damage.blur.recordings import tell_apart
+def _find_recordings(samples: Samples, problem: Problem) -> "list[Recording]":
+    from vidrestore.damage.blur.recordings import find_recordings
 
-    return [] if _needs_one_kernel(problem.config) else tell_apart(samples.mended(), problem.layout)
+    return [] if _needs_one_kernel(problem.config) else find_recordings(samples.mended(), problem.layout)
 
 
-def _as_recordings(recordings: "list[Recording]", problem: Problem, facts: dict[str, Any]) -> Finding:
-    """The config keeps its kernel unresolved, as no one kernel repeats this run. The facts give the commonest."""
+def _report_recordings(recordings: "list[Recording]", problem: Problem, facts: dict[str, Any]) -> Finding:
+    """Return the finding for a tape of several recordings.
+
+    The config keeps its kernel unresolved, as no one kernel repeats this run. The facts give the commonest.
+    """
     commonest = next(each for each in recordings if each["taps"])
     facts = facts | {"found": True, "recordings": recordings, "confidence": commonest["confidence"]}
     facts |= {"description": commonest["description"], "taps": commonest["taps"]}
@@ -123,15 +132,18 @@ def _as_recordings(recordings: "list[Recording]", problem: Problem, facts: dict[
     return Finding(replace(problem, kernel=kernel, recordings=tuple(recordings)), facts, (line,))
 
 
-def _on_output_grid(kernel: Floats, scale: int) -> Floats | None:
-    """Taps `scale` pixels apart blur the output just as the estimate, made on the input's grid, blurs the input."""
+def _scale_kernel_to_output(kernel: Floats, scale: int) -> Floats | None:
+    """Return the kernel on the output's grid.
+
+    Taps `scale` pixels apart blur the output just as the estimate, made on the input's grid, blurs the input.
+    """
     odd = np.pad(kernel, [(0, 1 - side % 2) for side in kernel.shape]) if scale > 1 else kernel
     spread = np.zeros([(side - 1) * scale + 1 for side in odd.shape], np.float32)
     spread[::scale, ::scale] = odd
     return read_kernel(spread)
 
 
-def _decision(problem: Problem, estimate: "KernelEstimate | None", objection: str) -> str:
+def _describe_decision(problem: Problem, estimate: "KernelEstimate | None", objection: str) -> str:
     if estimate and estimate.blurred:
         verdict = f"{objection}, unless with --kernel auto" if objection else "undo it"
         return f"{estimate.description} (confidence {estimate.confidence:.0%}); {verdict}"
@@ -143,13 +155,13 @@ def _decision(problem: Problem, estimate: "KernelEstimate | None", objection: st
     return "undo {}, of {}x{} taps".format(name, *problem.kernel.shape)
 
 
-def _blurred(planes: Planes, layout: Layout, damage: Damage) -> Iterator[Floats]:
+def _blur_and_downscale(planes: Planes, layout: Layout, damage: Damage) -> Iterator[Floats]:
     size = [side // damage.scale for side in planes[0].shape]
     for index, plane in enumerate(planes):
         if damage.kernel is not None and (index == 0 or layout.rgb):
             plane = blur(plane, damage.kernel)
         if damage.scale > 1:
-            rows, columns = (-(-side // step) for side, step in zip(size, layout.step(index), strict=True))
+            rows, columns = (math.ceil(side / step) for side, step in zip(size, layout.step(index), strict=True))
             padded = np.pad(plane, (0, damage.scale), mode="edge")
             plane = decimate(padded[: rows * damage.scale, : columns * damage.scale].copy(), damage.scale)
         yield plane

@@ -8,8 +8,8 @@ import numpy as np
 
 from vidrestore.config.kernels import as_taps
 from vidrestore.damage.blur.assigning import assign_deck
-from vidrestore.damage.blur.blind import checks, deck, patches, reading
-from vidrestore.damage.blur.blind.crossings import pool
+from vidrestore.damage.blur.blind import blur_network, checks, deck, patches
+from vidrestore.damage.blur.blind.edge_profiles import pool_profiles
 from vidrestore.damage.blur.blind.patches import Patches
 from vidrestore.frames import Layout, Picture
 from vidrestore.operators.deck import read_deck, write_deck
@@ -17,41 +17,49 @@ from vidrestore.parallel.neighbours import with_neighbours
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
-_INTERVAL = 8  # field times between looks
-_APART = 1.25  # the ratio of two decks' bandwidths that the scenes alone do not explain
-_SCATTER = 0.08  # of the log bandwidth, from scene to scene
+_CHECK_INTERVAL = 8  # field times between looks
+_DISTINCT_BANDWIDTH_RATIO = 1.25  # the ratio of two decks' bandwidths that the scenes alone do not explain
+_BANDWIDTH_SCATTER = 0.08  # of the log bandwidth, from scene to scene
 
 Recording = Mapping[str, Any]
 """As JSON's types: `description`, `samples`, `confidence`; and `bandwidth`, `taps` and `deck`, or None if sharp."""
 
 
-def tell_apart(runs: Sequence[Sequence[Picture]], layout: Layout) -> list[Recording]:
+def find_recordings(runs: Sequence[Sequence[Picture]], layout: Layout) -> list[Recording]:
     """The recordings that these samples plainly come from, the commonest first; or none, if they may be one."""
-    pictures = [luma for run in runs if run and (luma := _luma(run[0], layout))]
-    looks = [deck.look(picture) for picture in pictures]
-    readings = [deck.read(look) for look in looks]
-    sharp = sum(int(seen.chances[reading.SHARP] >= deck.SURE) for seen in readings)
-    taped = [n for n, seen in enumerate(readings) if seen.chances[reading.ROWS] >= deck.SURE]
-    taped.sort(key=lambda n: deck.bandwidth(readings[n].response))
-    widths = np.array([deck.bandwidth(readings[n].response) for n in taped])
+    pictures = [luma for run in runs if run and (luma := _extract_usable_luma(run[0], layout))]
+    looks = [deck.extract_profiles(picture) for picture in pictures]
+    readings = [deck.classify_blur(look) for look in looks]
+    sharp = sum(int(seen.chances[blur_network.SHARP] >= deck.MIN_PROBABILITY) for seen in readings)
+    taped = [n for n, seen in enumerate(readings) if seen.chances[blur_network.ROWS] >= deck.MIN_PROBABILITY]
+    taped.sort(key=lambda n: deck.measure_bandwidth(readings[n].response))
+    widths = np.array([deck.measure_bandwidth(readings[n].response) for n in taped])
     found: list[Recording] = []
-    for group in np.split(taped, np.flatnonzero(widths[1:] > _APART * widths[:-1]) + 1) if taped else []:
-        cuts = pool([looks[n] for n in group])
-        seen = deck.read(cuts)
+    for group in (
+        np.split(taped, np.flatnonzero(widths[1:] > _DISTINCT_BANDWIDTH_RATIO * widths[:-1]) + 1) if taped else []
+    ):
+        cuts = pool_profiles([looks[n] for n in group])
+        seen = deck.classify_blur(cuts)
         inverse, share = checks.back_off_ringing(cuts, seen.inverse)
         response = seen.response
-        if share and max(deck.halos(response)) >= deck.VISIBLE_HALO:  # without halos, it may be one shot's pan
-            taps = as_taps(deck.kernel(response, [pictures[n] for n in group]))
-            facts = _recording(deck.in_words(response), deck.bandwidth(response), taps, len(group), seen.chance_of_gain)
+        if share and max(deck.measure_halos(response)) >= deck.VISIBLE_HALO:  # without halos, it may be one shot's pan
+            taps = as_taps(deck.build_kernel(response, [pictures[n] for n in group]))
+            facts = _make_recording(
+                deck.describe_response(response),
+                deck.measure_bandwidth(response),
+                taps,
+                len(group),
+                seen.chance_of_gain,
+            )
             found.append({**facts, "deck": write_deck(inverse)})
-    found += [_recording("no blur", None, None, sharp, deck.SURE)] * bool(sharp)
+    found += [_make_recording("no blur", None, None, sharp, deck.MIN_PROBABILITY)] * bool(sharp)
     return sorted(found, key=lambda recording: -recording["samples"]) if len(found) > 1 else []
 
 
 def assign_decks(pictures: Iterable[Picture], problem: Problem, reach: int, workers: Workers) -> Iterator[Picture]:
     """Give each picture the deck of the recording that the looks near it, in its shot, are most like."""
     decks = [read_deck(each["deck"]) if each["deck"] else None for each in problem.recordings]
-    looked = workers.map(lambda picture: (picture, _doubts(picture, problem)), pictures)
+    looked = workers.map(lambda picture: (picture, _measure_mismatches(picture, problem)), pictures)
     for before, own, after in with_neighbours(looked, reach):
         picture = own[0]
         start = max((n for n, (other, _) in enumerate([*before, own]) if other.cut), default=0)
@@ -59,7 +67,7 @@ def assign_decks(pictures: Iterable[Picture], problem: Problem, reach: int, work
         yield assign_deck(picture, decks[int(np.argmin(sum(doubts for _, doubts in shot)))], problem)
 
 
-def _recording(description: str, bandwidth: float | None, taps: Any, samples: int, chance: float) -> Recording:
+def _make_recording(description: str, bandwidth: float | None, taps: Any, samples: int, chance: float) -> Recording:
     return {
         "description": description,
         "bandwidth": bandwidth,
@@ -70,18 +78,20 @@ def _recording(description: str, bandwidth: float | None, taps: Any, samples: in
     }
 
 
-def _doubts(picture: Picture, problem: Problem) -> np.ndarray:
+def _measure_mismatches(picture: Picture, problem: Problem) -> np.ndarray:
     """How unlike each recording a picture is. Only those on a fixed grid of times, or after a cut, have a say."""
-    due = picture.cut or any(time % _INTERVAL == 0 for time in picture.fields)
-    if not due or (luma := _luma(picture, problem.layout)) is None:
+    due = picture.cut or any(time % _CHECK_INTERVAL == 0 for time in picture.fields)
+    if not due or (luma := _extract_usable_luma(picture, problem.layout)) is None:
         return np.zeros(len(problem.recordings))
-    seen = deck.read(deck.look(luma))
-    sharp, width = float(np.clip(seen.chances[reading.SHARP], 0.01, 0.99)), deck.bandwidth(seen.response)
-    gaps = [each["bandwidth"] and abs(np.log(width / each["bandwidth"])) / _SCATTER for each in problem.recordings]
+    seen = deck.classify_blur(deck.extract_profiles(luma))
+    sharp, width = float(np.clip(seen.chances[blur_network.SHARP], 0.01, 0.99)), deck.measure_bandwidth(seen.response)
+    gaps = [
+        each["bandwidth"] and abs(np.log(width / each["bandwidth"])) / _BANDWIDTH_SCATTER for each in problem.recordings
+    ]
     nearest = min(gap for gap in gaps if gap is not None)
     return np.array([-np.log(sharp) if gap is None else gap - nearest - np.log(1 - sharp) for gap in gaps])
 
 
-def _luma(picture: Picture, layout: Layout) -> Patches | None:
-    luma = patches.whole(picture, layout, picture.parity is not None)
-    return None if patches.objection(luma) else luma
+def _extract_usable_luma(picture: Picture, layout: Layout) -> Patches | None:
+    luma = patches.extract_luma(picture, layout, picture.parity is not None)
+    return None if patches.explain_unusable(luma) else luma

@@ -11,16 +11,25 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vidrestore.damage.colour.smear import NATURAL, STEEPNESSES, Smear, response
+from vidrestore.damage.colour.smear import NATURAL_SIGMA, STEEPNESSES, Smear, compute_response
 from vidrestore.damage.colour.softness import measure_band_powers
-from vidrestore.damage.colour.tiles import DELAYS, DROPS, PIXELS, WIDTHS, Spectra, Tables, spectra_of, tiles_of
+from vidrestore.damage.colour.tiles import (
+    DELAYS,
+    DROPS,
+    TILE_WIDTH,
+    WIDTHS,
+    SmearTables,
+    TileSpectra,
+    compute_spectra,
+    cut_tiles,
+)
 from vidrestore.frames import Floats, Layout, Mask, Planes
 
-SOUND_WIDTH = 2.6
+HARMLESS_WIDTH = 2.6
 """The widest smear that subsampling can account for."""
 
 
-class Fit(NamedTuple):
+class SmearFit(NamedTuple):
     """Scores, which are -log(the share of a tile's chroma that is left unexplained).
 
     `tiles` has one for each tile and each of DROPS, WIDTHS and DELAYS, and `scores` are their sums. `heights` are the
@@ -34,12 +43,12 @@ class Fit(NamedTuple):
     band_powers: Floats
 
 
-def is_sound(widest: float) -> Mask:
+def mark_harmless_smears(widest: float) -> Mask:
     """The smears of the grid that are no damage. Chroma's siting alone moves it by up to a pixel and a row."""
     return np.asarray((abs(DROPS) <= 1)[:, None, None] & (widest >= WIDTHS)[:, None] & (abs(DELAYS) <= 1))
 
 
-def fit(
+def fit_smears(
     planes: Planes,
     parity: int | None,
     layout: Layout,
@@ -47,62 +56,66 @@ def fit(
     *,
     leaky: bool = False,
     tail: float = 0.0,
-) -> Fit:
+) -> SmearFit:
     """The fit of one picture, whose smear may be known to be `near` another.
 
     Some decks let a sharp trace of luma into their smeared chroma, which then passes for sound. A `leaky` fit regresses
     on sharp and smeared luma together, and credits a smear only as far as its slope is the larger.
     """
-    if not (seen := tiles_of(planes, parity, layout, near, tail)):
-        return pooled([])
+    if not (seen := cut_tiles(planes, parity, layout, near, tail)):
+        return pool_fits([])
     tiles, tables = seen
-    spectra = spectra_of(tiles, tables)
-    each = _score(_shares(spectra, tables))
+    spectra = compute_spectra(tiles, tables)
+    each = _score_shares(_compute_explained_shares(spectra, tables))
     scores = each.sum(axis=0)
-    heights = _score(_height_shares(place_of_best(scores), spectra, tables)).sum(axis=0)
+    heights = _score_shares(_compute_height_shares(locate_best(scores), spectra, tables)).sum(axis=0)
     if leaky:
-        each = _score(_shares_beside(place_of_best(scores * is_sound(SOUND_WIDTH)), spectra, tables))
+        each = _score_shares(
+            _compute_shares_beside_leak(locate_best(scores * mark_harmless_smears(HARMLESS_WIDTH)), spectra, tables)
+        )
         scores = each.sum(axis=0)
-    return Fit((each,), scores, heights, measure_band_powers(planes, parity, layout))
+    return SmearFit((each,), scores, heights, measure_band_powers(planes, parity, layout))
 
 
-def steepness_scores(planes: Planes, parity: int | None, layout: Layout, smear: Smear) -> Floats:
+def score_steepnesses(planes: Planes, parity: int | None, layout: Layout, smear: Smear) -> Floats:
     """Each tile's score for a Gaussian smear, and for its likes of each of the other STEEPNESSES."""
-    if not (seen := tiles_of(planes, parity, layout, smear)):
+    if not (seen := cut_tiles(planes, parity, layout, smear)):
         return np.zeros((0, len(STEEPNESSES)), np.float32)
-    (cross, luma, whole), tables = spectra_of(*seen), seen[1]
+    (cross, luma, whole), tables = compute_spectra(*seen), seen[1]
     i, k = abs(DROPS - smear.drop).argmin(), abs(DELAYS - smear.delay).argmin()
     in_place = ((cross * tables.drops[:, i, None]).sum(axis=2) * tables.response(np.intp(0), k).conj()).real
-    angles = 2 * np.pi * np.arange(in_place.shape[-1]) / PIXELS
+    angles = 2 * np.pi * np.arange(in_place.shape[-1]) / TILE_WIDTH
     likes = [smear.with_steepness(steepness) for steepness in STEEPNESSES]
-    gains = np.array([response(angles, one.width, one.steepness) * response(angles, NATURAL) for one in likes]).T
-    return _score(np.square(in_place @ gains).sum(axis=0) / (luma.sum(axis=1) @ gains**2 * whole[:, None]))
+    gains = np.array(
+        [compute_response(angles, one.width, one.steepness) * compute_response(angles, NATURAL_SIGMA) for one in likes]
+    ).T
+    return _score_shares(np.square(in_place @ gains).sum(axis=0) / (luma.sum(axis=1) @ gains**2 * whole[:, None]))
 
 
-def place_of_best(scores: Floats) -> tuple[np.intp, ...]:
+def locate_best(scores: Floats) -> tuple[np.intp, ...]:
     """The indices into DROPS, WIDTHS and DELAYS of the highest score."""
     return np.unravel_index(scores.argmax(), scores.shape)
 
 
-def pooled(fits: Sequence[Fit]) -> Fit:
+def pool_fits(fits: Sequence[SmearFit]) -> SmearFit:
     """The fit of several pictures together."""
     scores = sum((one.scores for one in fits), np.zeros((len(DROPS), len(WIDTHS), len(DELAYS)), np.float32))
     heights = sum((one.heights for one in fits), np.zeros(len(WIDTHS), np.float32))
     powers = sum((one.band_powers for one in fits), np.zeros((2, 2, 2), np.float32))
-    return Fit(tuple(tiles for one in fits for tiles in one.tiles), scores, heights, powers)
+    return SmearFit(tuple(tiles for one in fits for tiles in one.tiles), scores, heights, powers)
 
 
-def _shares(spectra: Spectra, tables: Tables) -> Floats:
+def _compute_explained_shares(spectra: TileSpectra, tables: SmearTables) -> Floats:
     """How much of each tile's chroma each smear of its luma explains."""
-    explained = np.square(_matched(spectra.cross, tables)).sum(axis=0)
-    return np.asarray(explained / (_energy(spectra, tables) * spectra.whole[:, None, None, None]))
+    explained = np.square(_correlate_with_smears(spectra.cross, tables)).sum(axis=0)
+    return np.asarray(explained / (_compute_luma_energy(spectra, tables) * spectra.whole[:, None, None, None]))
 
 
-def _shares_beside(leak: tuple[np.intp, ...], spectra: Spectra, tables: Tables) -> Floats:
+def _compute_shares_beside_leak(leak: tuple[np.intp, ...], spectra: TileSpectra, tables: SmearTables) -> Floats:
     """What each smear adds to the one at `leak` in the grid, times the share of the two slopes that is its own."""
     i, j, k = leak
-    matched, energy = _matched(spectra.cross, tables), _energy(spectra, tables)
-    overlap = _matched(spectra.luma * np.outer(tables.drops[:, i].conj(), tables.response(j, k)), tables)
+    matched, energy = _correlate_with_smears(spectra.cross, tables), _compute_luma_energy(spectra, tables)
+    overlap = _correlate_with_smears(spectra.luma * np.outer(tables.drops[:, i].conj(), tables.response(j, k)), tables)
     alone, common = (part / energy[:, :, j, None] for part in (matched[:, :, i, j, k, None, None, None], overlap))
     left = energy * np.float32(1.02) - overlap * common  # a ridge, since the leak itself is in the grid
     slopes = (matched - alone * overlap) / left
@@ -110,7 +123,7 @@ def _shares_beside(leak: tuple[np.intp, ...], spectra: Spectra, tables: Tables) 
     return np.asarray(own * left / spectra.whole[:, None, None, None] * own / (own + leaked + np.float32(1e-12)))
 
 
-def _height_shares(smear: tuple[np.intp, ...], spectra: Spectra, tables: Tables) -> Floats:
+def _compute_height_shares(smear: tuple[np.intp, ...], spectra: TileSpectra, tables: SmearTables) -> Floats:
     """The shares of one smear of the grid, with each of WIDTHS as a further blur down the columns."""
     i, j, k = smear
     in_place = (spectra.cross * tables.drops[:, i, None] @ tables.response(j, k).conj()).real
@@ -118,15 +131,15 @@ def _height_shares(smear: tuple[np.intp, ...], spectra: Spectra, tables: Tables)
     return np.asarray(np.square(in_place @ tables.heights).sum(axis=0) / (energy * spectra.whole[:, None]))
 
 
-def _energy(spectra: Spectra, tables: Tables) -> Floats:
+def _compute_luma_energy(spectra: TileSpectra, tables: SmearTables) -> Floats:
     return np.asarray(spectra.luma.sum(axis=1) @ tables.widths**2)[:, None, :, None]
 
 
-def _matched(spectra: NDArray[np.complex64], tables: Tables) -> Floats:
+def _correlate_with_smears(spectra: NDArray[np.complex64], tables: SmearTables) -> Floats:
     """The products of the tiles' spectra with the response of every smear."""
     products = (tables.drops.T @ spectra).view(np.float32).reshape(-1, len(tables.smears)) @ tables.smears
     return np.asarray(products.reshape(*spectra.shape[:-2], len(DROPS), len(WIDTHS), len(DELAYS)))
 
 
-def _score(shares: Floats) -> Floats:
+def _score_shares(shares: Floats) -> Floats:
     return np.asarray(-np.log(1 - np.minimum(shares, np.float32(0.98))))

@@ -3,19 +3,19 @@
 import cv2
 import numpy as np
 
-from vidrestore.damage.colour.smear import Smear, response
+from vidrestore.damage.colour.smear import Smear, compute_response
 from vidrestore.frames import Floats, Layout
 
 _MARGIN = 96  # luma pixels, so that nothing wraps round
 
 
-def smeared(plane: Floats, smear: Smear, layout: Layout) -> Floats:
+def smear_chroma(plane: Floats, smear: Smear, layout: Layout) -> Floats:
     """A chroma plane, blurred and delayed along its rows, mixed with the field's line above for each row of drop."""
     rows, columns = layout.chroma_step
     margin = _MARGIN // columns
     wide = np.pad(plane, ((0, 0), (margin, margin)), mode="edge")
     angles = 2 * np.pi * np.fft.rfftfreq(wide.shape[1]) / columns
-    spectrum = response(angles, smear.width, smear.steepness, smear.tail) * np.exp(-1j * angles * smear.delay)
+    spectrum = compute_response(angles, smear.width, smear.steepness, smear.tail) * np.exp(-1j * angles * smear.delay)
     plane = np.fft.irfft(np.fft.rfft(wide) * spectrum, wide.shape[1])[:, margin:-margin].astype(np.float32)
     above = max(2 // rows, 1)
     share = np.float32(1 / (above * rows))
@@ -24,7 +24,7 @@ def smeared(plane: Floats, smear: Smear, layout: Layout) -> Floats:
     return plane
 
 
-def streaks(shape: tuple[int, ...], length: float, layout: Layout, random: np.random.Generator) -> Floats:
+def draw_chroma_noise(shape: tuple[int, ...], length: float, layout: Layout, random: np.random.Generator) -> Floats:
     """Chroma noise of unit variance, blurred along the rows by a sigma of `length` luma pixels."""
     sigma = max(length / layout.chroma_step[1], 0.1)
     reach = int(3 * sigma) + 1

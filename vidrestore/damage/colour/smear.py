@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from vidrestore.frames import Floats, Layout
 
-NATURAL = 1.4
+NATURAL_SIGMA = 1.4
 """The sigma, in luma pixels, by which the colour of a sound picture is softer than its luma."""
 STEEPNESSES = (2.0, 3.0, 4.5, 8.0)
 TAILS = (0.0, 0.6, 0.83)
@@ -32,7 +32,7 @@ class Smear(NamedTuple):
         return self._replace(width=self.width * _KNEE ** (2 / steepness - 2 / self.steepness), steepness=steepness)
 
 
-def response(angles: NDArray[Any], width: Any, steepness: float = 2.0, tail: float = 0.0) -> NDArray[Any]:
+def compute_response(angles: NDArray[Any], width: Any, steepness: float = 2.0, tail: float = 0.0) -> NDArray[Any]:
     """Return a blur's gain at these frequencies, in radians a pixel. With a tail it is complex, but moves nothing."""
     gain = np.exp(-0.5 * (width * (1 - tail**2) ** 0.5 * angles) ** steepness)
     lag = 1j * angles * width * tail
@@ -40,21 +40,21 @@ def response(angles: NDArray[Any], width: Any, steepness: float = 2.0, tail: flo
 
 
 @lru_cache(maxsize=32)
-def kernel_for(smear: Smear, layout: Layout, scale: int = 1) -> Floats:
+def build_smear_kernel(smear: Smear, layout: Layout, scale: int = 1) -> Floats:
     """The kernel on chroma's own grid, enlarged by `scale`.
 
     Colour drops because decks average it with the field's line above. Each time it sinks by one row of the frame and
     gains a variance of one, so the drop also gives the blur down the columns.
     """
     rows, columns = (step / scale for step in layout.chroma_step)
-    down = _taps(smear.drop / rows, abs(smear.drop) ** 0.5 / rows)
-    along = _taps(smear.delay / columns, smear.width / columns, smear.steepness, smear.tail)
+    down = _build_taps(smear.drop / rows, abs(smear.drop) ** 0.5 / rows)
+    along = _build_taps(smear.delay / columns, smear.width / columns, smear.steepness, smear.tail)
     return np.outer(down, along).astype(np.float32)
 
 
-def _taps(centre: float, sigma: float, steepness: float = 2.0, tail: float = 0.0) -> Floats:
+def _build_taps(centre: float, sigma: float, steepness: float = 2.0, tail: float = 0.0) -> Floats:
     """Made from its spectrum, since the samples of a narrow Gaussian would not have the right centre."""
     reach = int(np.ceil(abs(centre) + (1.5 * steepness + tail) * sigma))
     angles = 2 * np.pi * np.fft.rfftfreq(2 * reach + 1)
-    spectrum = response(angles, sigma, steepness, tail) * np.exp(-1j * angles * (centre + reach))
+    spectrum = compute_response(angles, sigma, steepness, tail) * np.exp(-1j * angles * (centre + reach))
     return np.fft.irfft(spectrum, 2 * reach + 1).astype(np.float32)

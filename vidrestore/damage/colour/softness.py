@@ -14,7 +14,7 @@ _CELL = 4  # luma pixels and rows of the frame that are averaged
 _BORDER = 3  # cells, where blanking has edges of its own
 _FINE_SIGMAS = (0.7, 1.2)  # cells: their difference passes periods of about 22 pixels
 _COARSE_SIGMAS = (2.2, 4.5)  # periods of about 80 pixels
-_LEAST_POWER = 0.05  # of chroma's coarse band, in levels squared
+_MIN_POWER = 0.05  # of chroma's coarse band, in levels squared
 _SOFTER_THAN_LUMA = 0.5
 _SOFTER_THAN_DOWN = 0.45
 
@@ -32,7 +32,7 @@ def measure_band_powers(planes: Planes, parity: int | None, layout: Layout) -> F
 
 def is_soft_along_rows(powers: Floats) -> bool:
     """Say whether these mean `measure_band_powers` show a smear."""
-    if powers[:, 1, 1].min() < _LEAST_POWER or powers[:, 0].min() <= 0:
+    if powers[:, 1, 1].min() < _MIN_POWER or powers[:, 0].min() <= 0:
         return False
     fine_shares = powers[..., 0] / powers[..., 1]
     along, down = fine_shares[:, 1] / fine_shares[:, 0]

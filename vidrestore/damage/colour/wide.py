@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from vidrestore.damage.colour import verdict
-from vidrestore.damage.colour.measurement import Fit, fit, pooled
+from vidrestore.damage.colour import detection
+from vidrestore.damage.colour.measurement import SmearFit, fit_smears, pool_fits
 from vidrestore.damage.colour.smear import TAILS, Smear
-from vidrestore.damage.edges.finding import picture_area
+from vidrestore.damage.edges.finding import crop_to_picture
 from vidrestore.frames import Picture, Planes
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
@@ -19,14 +19,16 @@ _LEAKY_BIAS = 1.25
 
 def measure_wide_smear(pictures: Sequence[Picture], problem: Problem, workers: Workers, *, leaky: bool) -> Smear | None:
     """Return the smear and its tail, fitted on pictures of half the width; None if those are too small to show it."""
-    narrowed = [(_halve_width(picture_area(p.planes, problem), problem), p.parity) for p in pictures]
+    narrowed = [(_halve_width(crop_to_picture(p.planes, problem), problem), p.parity) for p in pictures]
 
-    def fit_with(tail: float) -> Fit:
-        return pooled([fit(planes, parity, problem.layout, leaky=leaky, tail=tail) for planes, parity in narrowed])
+    def fit_with(tail: float) -> SmearFit:
+        return pool_fits(
+            [fit_smears(planes, parity, problem.layout, leaky=leaky, tail=tail) for planes, parity in narrowed]
+        )
 
     fits = dict(zip(TAILS, workers.map(fit_with, TAILS), strict=True))
     tail = max(fits, key=lambda each: fits[each].scores.max())
-    if not (half := verdict.vouched(fits[tail])):
+    if not (half := detection.guess_smear(fits[tail])):
         return None
     width, delay, drop = np.array([2 * half.width, 2 * half.delay, max(half.drop, 0)]) / (_LEAKY_BIAS if leaky else 1)
     return Smear(round(float(width), 1), round(float(delay), 1), round(float(drop), 1), tail=tail)

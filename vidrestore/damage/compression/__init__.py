@@ -16,15 +16,18 @@ from vidrestore.parallel.neighbours import with_neighbours
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
-GOOD_ENCODE = 7.0
+MIN_REPAIRED_STEP = 7.0
 """A finer step, in levels, leaves less error than smoothing it would cost."""
-_AROUND = 7  # frames on each side: enough to hold one of a DVD's key frames
-_FAINT, _BLOCKY, _PLAINLY_BLOCKY = 1.1, 1.6, 3.0
-_STEP_FOR_BLOCKINESS, _COARSEST_GUESS = 4.0, 30.0
-_LOSSY = ("dvvideo", "mjpeg", "mjpegb", "mpeg1video", "mpeg2video", "mpeg4", "theora", "vc1")
+_POOLING_REACH = 7  # frames on each side: enough to hold one of a DVD's key frames
+_MIN_BLOCKINESS_TO_SEARCH = 1.1  # from which the DCT coefficients are searched for a step
+_MIN_LOSSY_BLOCKINESS = 1.6  # from which a step is guessed, under a codec that is known to make blocks
+_MIN_BLOCKINESS = 3.0  # the same, under any other
+_STEP_FOR_BLOCKINESS = 4.0
+_COARSEST_GUESS = 30.0  # levels
+_LOSSY_CODECS = ("dvvideo", "mjpeg", "mjpegb", "mpeg1video", "mpeg2video", "mpeg4", "theora", "vc1")
 
 
-class _Clues(NamedTuple):
+class _StepEvidence(NamedTuple):
     """A frame's step as its stream states it, as its coefficients show it, and as its blocks suggest it."""
 
     frame: Picture
@@ -33,8 +36,8 @@ class _Clues(NamedTuple):
     guessed: float
 
 
-class Compression(Repair):
-    """It comes before the scan, so its pictures are stored frames."""
+class CompressionArtefacts(Repair):
+    """Mark each frame with its quantiser step. It comes before the scan, so its pictures are stored frames."""
 
     name = "compression"
 
@@ -47,16 +50,18 @@ class Compression(Repair):
         return Measurement(bool(coarse), words, {"step": step, "share": round(share, 2)})
 
     def margin(self, problem: Problem) -> int:
-        return _AROUND if self.name in problem.repairs else 0
+        return _POOLING_REACH if self.name in problem.repairs else 0
 
     def mend(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
         forced = self.is_forced(problem)
-        for before, own, after in with_neighbours((_clues(frame, problem.layout) for frame in pictures), _AROUND):
-            step = _step(own, [*before, own, *after])
-            if step < GOOD_ENCODE and not forced:
+        for before, own, after in with_neighbours(
+            (_gather_evidence(frame, problem.layout) for frame in pictures), _POOLING_REACH
+        ):
+            step = _estimate_step(own, [*before, own, *after])
+            if step < MIN_REPAIRED_STEP and not forced:
                 yield own.frame
             else:
-                step = max(step, GOOD_ENCODE)
+                step = max(step, MIN_REPAIRED_STEP)
                 yield self.noted(replace(own.frame, quantiser=step), step=step)
 
     def summary(self, totals: Mapping[str, float], minutes: float) -> str:
@@ -69,26 +74,30 @@ class Compression(Repair):
         if (first := next(pictures, None)) is None:
             return
         pictures, ahead = tee(chain([first], pictures))
-        options = simulation.mpeg2_options(amount, interlaced=first.parity is not None)
-        coded = simulation.through_codec((picture.planes for picture in ahead), layout, "mpeg2video", options)
+        options = simulation.make_mpeg2_options(amount, interlaced=first.parity is not None)
+        coded = simulation.encode_and_decode((picture.planes for picture in ahead), layout, "mpeg2video", options)
         for picture, (planes, _) in zip(pictures, coded, strict=True):
             yield replace(picture, planes=planes)
 
 
-def _clues(frame: Picture, layout: Layout) -> _Clues:
+def _gather_evidence(frame: Picture, layout: Layout) -> _StepEvidence:
     stored: Planes = frame.sources[0].frame
     coding = getattr(stored, "coding", None)
-    if coding and (stated := measurement.stated_step(coding)) is not None:
-        return _Clues(frame, stated, 0, 0)
-    blockiness, left = measurement.blockiness(stored[0], layout)
-    hidden = measurement.hidden_step(stored[0], layout, left) if blockiness > _FAINT else 0
-    shows = blockiness > (_BLOCKY if coding and coding.codec in _LOSSY else _PLAINLY_BLOCKY)
-    return _Clues(frame, None, hidden, shows * min(_STEP_FOR_BLOCKINESS * blockiness, _COARSEST_GUESS))
+    if coding and (stated := measurement.read_stated_step(coding)) is not None:
+        return _StepEvidence(frame, stated, 0, 0)
+    blockiness, left = measurement.measure_blockiness(stored[0], layout)
+    hidden = measurement.measure_dct_step(stored[0], layout, left) if blockiness > _MIN_BLOCKINESS_TO_SEARCH else 0
+    shows = blockiness > (_MIN_LOSSY_BLOCKINESS if coding and coding.codec in _LOSSY_CODECS else _MIN_BLOCKINESS)
+    guessed = min(_STEP_FOR_BLOCKINESS * blockiness, _COARSEST_GUESS) if shows else 0.0
+    return _StepEvidence(frame, None, hidden, guessed)
 
 
-def _step(own: _Clues, around: list[_Clues]) -> float:
-    """A frame is predicted from those around it and inherits their error, so their steps count as much as its own."""
+def _estimate_step(own: _StepEvidence, around: list[_StepEvidence]) -> float:
+    """Return a frame's quantiser step, in 8-bit levels.
+
+    A frame is predicted from those around it and inherits their error, so their steps count as much as its own.
+    """
     for steps in ([c.stated for c in around if c.stated is not None], [c.hidden for c in around if c.hidden]):
         if steps:
             return float(((own.stated or own.hidden or median(steps)) * median(steps)) ** 0.5)
-    return median(clues.guessed for clues in around)
+    return median(evidence.guessed for evidence in around)

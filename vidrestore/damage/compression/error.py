@@ -7,16 +7,16 @@ _CHROMA_SHARE = 0.55
 _CORRELATIONS = (0.35, 0.0, 0.05)
 
 
-def with_codec_error(noise: tuple[Noise, ...], step: float, layout: Layout) -> tuple[Noise, ...]:
+def add_codec_error(noise: tuple[Noise, ...], step: float, layout: Layout) -> tuple[Noise, ...]:
     """Each plane's noise, given what was measured on a picture that was coded with this step."""
     if not step:
         return noise
     sigma = _SIGMA_FOR_STEP * step**0.5
     shares = (1, 1, 1) if layout.rgb else (1, _CHROMA_SHARE, _CHROMA_SHARE)
-    return tuple(_joined(measured, share * sigma) for measured, share in zip(noise, shares, strict=False))
+    return tuple(_combine_noise(measured, share * sigma) for measured, share in zip(noise, shares, strict=False))
 
 
-def _joined(measured: Noise, sigma: float) -> Noise:
+def _combine_noise(measured: Noise, sigma: float) -> Noise:
     """What was measured holds part of the codec's error, so the two add to less than independent noises would."""
     share = sigma**4 / (sigma**4 + measured.sigma**4)
     own = measured.across, measured.across2, measured.down

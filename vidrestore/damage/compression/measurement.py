@@ -5,18 +5,18 @@ import numpy as np
 from vidrestore.frames import Coding, Floats, Layout
 
 GRID = 8
-_ROWS = 96  # that are looked at
-_LEAST_BLOCKS = 6  # along a row
-_EDGE = 24.0  # levels: a larger jump is picture
+_SAMPLED_ROWS = 96  # that are looked at
+_MIN_BLOCKS = 6  # along a row
+_MAX_BLOCK_JUMP = 24.0  # levels: a larger jump is picture
 _ROUNDING = 0.1  # levels
-_LOWEST = (np.cos(np.outer(np.arange(GRID) + 0.5, (1, 2)) * np.pi / GRID) / 32**0.5).astype(np.float32)
-_STEPS = np.geomspace(3, 80, 330).astype(np.float32)
-_LEAST_COEFFICIENTS, _MOST_COEFFICIENTS = 40, 300
-_ON_THE_STEPS = 0.4
+_LOW_DCT_BASIS = (np.cos(np.outer(np.arange(GRID) + 0.5, (1, 2)) * np.pi / GRID) / 32**0.5).astype(np.float32)
+_CANDIDATE_STEPS = np.geomspace(3, 80, 330).astype(np.float32)
+_MIN_COEFFICIENTS, _MAX_COEFFICIENTS = 40, 300
+_MIN_LATTICE_FIT = 0.4
 _H264_SHARE = 0.75  # its loop filter and its finer transform leave less error than MPEG-2's at the same step
 
 
-def stated_step(coding: Coding) -> float | None:
+def read_stated_step(coding: Coding) -> float | None:
     """In 8-bit levels, on the scale of MPEG-2, whose `quantiser_scale` is the step of an orthonormal DCT."""
     if coding.quantiser is None:
         return None
@@ -25,12 +25,12 @@ def stated_step(coding: Coding) -> float | None:
     return coding.quantiser if coding.codec.startswith(("mpeg", "msmpeg", "h263", "flv", "wmv")) else None
 
 
-def blockiness(luma: np.ndarray, layout: Layout) -> tuple[float, int]:
+def measure_blockiness(luma: np.ndarray, layout: Layout) -> tuple[float, int]:
     """The jumps on a grid of blocks over those inside them, and the column at which the first whole block starts.
 
     Only jumps along the rows count, since those are the same whether fields or frames were cut into blocks.
     """
-    jumps = _block_jumps(layout.to_levels(luma[:: len(luma) // _ROWS | 1]))
+    jumps = _measure_block_jumps(layout.to_levels(luma[:: len(luma) // _SAMPLED_ROWS | 1]))
     if jumps is None:
         return 1.0, 0
     phase = int(jumps.argmax())
@@ -38,7 +38,7 @@ def blockiness(luma: np.ndarray, layout: Layout) -> tuple[float, int]:
     return float((jumps[phase] + _ROUNDING) / (inside.max() + _ROUNDING)), (phase + 2) % GRID
 
 
-def hidden_step(luma: np.ndarray, layout: Layout, left: int) -> float:
+def measure_dct_step(luma: np.ndarray, layout: Layout, left: int) -> float:
     """The step that a key frame's coefficients still lie on; 0 for a frame that shows none.
 
     It reads the two lowest horizontal frequencies. Their sum over a macroblock's 16 rows is a whole number of steps,
@@ -46,29 +46,29 @@ def hidden_step(luma: np.ndarray, layout: Layout, left: int) -> float:
     """
     rows, columns = len(luma) // (2 * GRID), (luma.shape[1] - left) // GRID
     blocks = layout.to_levels(luma[: rows * 2 * GRID, left : left + columns * GRID]).reshape(rows, 2 * GRID, -1)
-    sizes = abs(blocks.sum(axis=1).reshape(-1, GRID) @ _LOWEST)
+    sizes = abs(blocks.sum(axis=1).reshape(-1, GRID) @ _LOW_DCT_BASIS)
     steps = []
     for own in sizes.T:
-        own = own[(own > _STEPS[0]) & (own < 4 * _STEPS[-1])][:_MOST_COEFFICIENTS]
-        if len(own) < _LEAST_COEFFICIENTS:
+        own = own[(own > _CANDIDATE_STEPS[0]) & (own < 4 * _CANDIDATE_STEPS[-1])][:_MAX_COEFFICIENTS]
+        if len(own) < _MIN_COEFFICIENTS:
             continue
-        counted = own > _STEPS[:, None] / 2
-        fits = (np.cos(2 * np.pi * own / _STEPS[:, None]) * counted).mean(axis=1) - (~counted).mean(axis=1)
-        if fits.max() > _ON_THE_STEPS:
-            steps.append(_STEPS[fits > 0.8 * fits.max()][-1])  # half the true step fits too
+        counted = own > _CANDIDATE_STEPS[:, None] / 2
+        fits = (np.cos(2 * np.pi * own / _CANDIDATE_STEPS[:, None]) * counted).mean(axis=1) - (~counted).mean(axis=1)
+        if fits.max() > _MIN_LATTICE_FIT:
+            steps.append(_CANDIDATE_STEPS[fits > 0.8 * fits.max()][-1])  # half the true step fits too
     return float(np.mean(steps)) if steps else 0.0
 
 
-def _block_jumps(rows: Floats) -> Floats | None:
+def _measure_block_jumps(rows: Floats) -> Floats | None:
     """For each of the eight places in a block, the usual step between two pixels beyond the slope around them.
 
     The median over the columns keeps a few upright edges, such as those of black borders, from counting.
     """
     blocks = (rows.shape[1] - 3) // GRID
-    if blocks < _LEAST_BLOCKS:
+    if blocks < _MIN_BLOCKS:
         return None
     steps = np.diff(rows[:, : blocks * GRID + 3], axis=1)
     jumps = abs(steps[:, 1:-1] - (steps[:, :-2] + steps[:, 2:]) / 2)
-    small = jumps < _EDGE
+    small = jumps < _MAX_BLOCK_JUMP
     columns = np.sqrt(jumps * small).sum(axis=0) / np.maximum(small.sum(axis=0), 1)
     return np.square(np.sort(columns.reshape(blocks, GRID), axis=0)[blocks // 4 : -(blocks // 4)].mean(axis=0))

@@ -12,16 +12,16 @@ import numpy as np
 from vidrestore.frames import Floats, Layout, Planes
 
 _MACROBLOCK_PAIR = 32  # pixels: interlaced coding needs whole pairs
-_NEUTRAL = 128
+_NEUTRAL_CHROMA = 128
 
 
-def mpeg2_options(quantiser: float, interlaced: bool) -> dict[str, str]:
+def make_mpeg2_options(quantiser: float, interlaced: bool) -> dict[str, str]:
     """A DVD's pattern of key frames, at one quantiser."""
     scale = str(max(round(quantiser), 1))
     return {"qmin": scale, "qmax": scale, "g": "12", "bf": "2", "flags": "+ildct+ilme" if interlaced else "0"}
 
 
-def through_codec(
+def encode_and_decode(
     frames: Iterable[Planes], layout: Layout, codec: str, options: Mapping[str, str]
 ) -> Iterator[tuple[Planes, av.VideoFrame]]:
     """Frames of levels as they come back, each with the decoder's own frame. They are coded in 8 bits."""
@@ -33,10 +33,10 @@ def through_codec(
     def decoded(packets: Iterable[Any]) -> Iterator[tuple[Planes, av.VideoFrame]]:
         for packet in packets:
             for frame in decoder.decode(packet):
-                yield _from_video(frame, waiting.popleft(), layout), frame
+                yield _unpack_frame(frame, waiting.popleft(), layout), frame
 
     for number, planes in enumerate(frames):
-        frame = _to_video(planes, layout)
+        frame = _pack_frame(planes, layout)
         if not number:
             encoder.width, encoder.height, encoder.pix_fmt = frame.width, frame.height, frame.format.name
             encoder.time_base, encoder.thread_count, encoder.options = Fraction(1, 25), 1, dict(options)
@@ -47,33 +47,33 @@ def through_codec(
         yield from decoded([*encoder.encode(None), None])
 
 
-def _to_video(planes: Planes, layout: Layout) -> av.VideoFrame:
+def _pack_frame(planes: Planes, layout: Layout) -> av.VideoFrame:
     if layout.rgb:
         yuv = cv2.cvtColor(np.dstack([planes[1], planes[0], planes[2]]) / np.float32(255), cv2.COLOR_BGR2YUV)
         planes = tuple(cv2.split(yuv * np.float32(255)))
     height, width = (side + -side % _MACROBLOCK_PAIR for side in planes[0].shape)
     frame = av.VideoFrame(width, height, "yuv420p" if layout.chroma_step[0] == 2 else "yuv422p")
     for index, coded in enumerate(frame.planes):
-        samples = np.full((coded.height, coded.line_size), _NEUTRAL, np.uint8)
+        samples = np.full((coded.height, coded.line_size), _NEUTRAL_CHROMA, np.uint8)
         if index < len(planes):
-            plane = _resized(planes[index], -(-planes[0].shape[1] // 2)) if index else planes[0]
+            plane = _resize_width(planes[index], -(-planes[0].shape[1] // 2)) if index else planes[0]
             padding = [(0, whole - side) for whole, side in zip(samples.shape, plane.shape, strict=True)]
             samples = np.pad(Layout().to_stored(plane), padding, mode="edge")
         coded.update(samples.tobytes())
     return frame
 
 
-def _from_video(frame: av.VideoFrame, given: Planes, layout: Layout) -> Planes:
+def _unpack_frame(frame: av.VideoFrame, given: Planes, layout: Layout) -> Planes:
     planes = []
     for index, (coded, plane) in enumerate(zip(frame.planes, given, strict=False)):
         width = -(-given[0].shape[1] // 2) if index else given[0].shape[1]
         samples = np.frombuffer(memoryview(coded), np.uint8).reshape(-1, coded.line_size)[: len(plane), :width]
-        planes.append(_resized(samples.astype(np.float32), plane.shape[1]))
+        planes.append(_resize_width(samples.astype(np.float32), plane.shape[1]))
     if not layout.rgb:
         return tuple(planes)
     blue, green, red = cv2.split(cv2.cvtColor(np.dstack(planes) / np.float32(255), cv2.COLOR_YUV2BGR) * np.float32(255))
     return green, blue, red
 
 
-def _resized(plane: Floats, width: int) -> Floats:
+def _resize_width(plane: Floats, width: int) -> Floats:
     return plane if plane.shape[1] == width else np.asarray(cv2.resize(plane, (width, len(plane))), np.float32)

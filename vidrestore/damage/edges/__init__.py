@@ -7,19 +7,19 @@ import numpy as np
 
 from vidrestore.damage.edges import trimming
 from vidrestore.damage.edges.finding import SIDES, find_bars, find_guard_rows, find_mattes, find_ragged_sides
-from vidrestore.damage.edges.guards import with_guard_rows, without_guard_rows
+from vidrestore.damage.edges.guards import hide_guard_rows, put_back_guard_rows
 from vidrestore.damage.kind import Damage, Finding, Kind, Samples
 from vidrestore.errors import UsageError
 from vidrestore.frames import Layout, Picture, Planes
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
-_FRAMES_A_RUN = 3
+_FRAMES_PER_RUN = 3
 _SKEW = 16  # pixels, of simulated head switching
 
 
-class Edges(Kind):
-    """They come first, so that they mislead no other measurement."""
+class EdgeArtefacts(Kind):
+    """Find the frame's bars and guard rows. This kind comes first, so that they mislead no other measurement."""
 
     name = "edges"
 
@@ -28,7 +28,7 @@ class Edges(Kind):
         if given != "auto" and sum(given) >= height:
             raise UsageError(f"guard_rows: {sum(given)} rows leave none of the {height} in {samples.name}")
         runs = [run.frames for run in samples.stored()]
-        lumas = [frame[0] for run in runs for frame in run[:: max(len(run) // _FRAMES_A_RUN, 1)]]
+        lumas = [frame[0] for run in runs for frame in run[:: max(len(run) // _FRAMES_PER_RUN, 1)]]
         found = find_guard_rows(lumas, problem.layout)
         bars, guards = find_bars(lumas, problem.layout, found), found if given == "auto" else given
         facts = {
@@ -39,8 +39,8 @@ class Edges(Kind):
         decided = replace(problem, guard_rows=guards, bars=bars, config=replace(problem.config, guard_rows=guards))
         untidy = *guards, *find_ragged_sides(lumas, problem.layout, bars)
         decided = replace(decided, mattes=find_mattes(lumas, bars))
-        decided = trimming.with_trims(decided, untidy, samples.shape, _stays_woven(samples, problem))
-        lines = trimming.in_words(decided, samples.shape)
+        decided = trimming.plan_trims(decided, untidy, samples.shape, _stays_woven(samples, problem))
+        lines = trimming.describe_trims(decided, samples.shape)
         if problem.config.edges == "keep" and any(
             rows > cut for rows, cut in zip(guards, decided.cropped, strict=False)
         ):
@@ -48,14 +48,14 @@ class Edges(Kind):
         return Finding(decided, facts, tuple(lines))
 
     def act(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
-        return (replace(picture, planes=without_guard_rows(picture.planes, problem)) for picture in pictures)
+        return (replace(picture, planes=hide_guard_rows(picture.planes, problem)) for picture in pictures)
 
     def finish(self, frame: Planes, stored: Planes, problem: Problem) -> Planes:
-        frame = trimming.covered(with_guard_rows(frame, stored, problem), problem)
-        return trimming.cropped(frame, problem.cropped, problem.layout, problem.scale)
+        frame = trimming.cover_sides(put_back_guard_rows(frame, stored, problem), problem)
+        return trimming.crop_sides(frame, problem.cropped, problem.layout, problem.scale)
 
     def finished_shape(self, shape: tuple[int, int], problem: Problem) -> tuple[int, int]:
-        return trimming.shape_within(shape, problem.cropped, problem.scale)
+        return trimming.compute_cropped_shape(shape, problem.cropped, problem.scale)
 
     def simulate(self, pictures: Iterator[Picture], layout: Layout, damage: Damage) -> Iterator[Picture]:
         for picture in pictures:
@@ -67,6 +67,6 @@ class Edges(Kind):
 
 
 def _stays_woven(samples: Samples, problem: Problem) -> bool:
-    """Whether the output may be interlaced. The scan has not been measured yet."""
+    """Say whether the output may be interlaced. The scan has not been measured yet."""
     order = samples.flagged if problem.config.field_order == "auto" else problem.config.field_order
     return problem.config.rate == "woven" and order != "progressive"

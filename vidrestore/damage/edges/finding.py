@@ -11,8 +11,8 @@ from vidrestore.frames import Floats, Layout, Planes, Sides
 from vidrestore.problem import Problem
 
 SIDES = ("top", "bottom", "left", "right")
-BLACK = 36.0  # levels: the brightest that a tape's black gets
-_EVEN = 4.0  # levels by which a bar may stray from its own black
+MAX_BLACK = 36.0  # levels: the brightest that a tape's black gets
+_BAR_TOLERANCE = 4.0  # levels by which a bar may stray from its own black
 _WIDEST_BAR = 0.4
 _WIDEST_BLANKING = 0.05  # of the width: a wider bar is a pillarbox
 _HARD_RISE, _WIDEST_RISE = 3, 16  # lines between a bar and the picture
@@ -27,24 +27,24 @@ def find_bars(lumas: Sequence[NDArray[Any]], layout: Layout, guard_rows: tuple[i
     top, bottom = guard_rows
     mean = sum(layout.to_levels(luma[top : len(luma) - bottom]) for luma in lumas) / np.float32(len(lumas))
     mean = np.asarray(mean)
-    above, below, left, right = (_bar(lines) for lines in (mean, mean[::-1], mean.T, mean.T[::-1]))
+    above, below, left, right = (_count_bar_lines(lines) for lines in (mean, mean[::-1], mean.T, mean.T[::-1]))
     return above and above + top, below and below + bottom, left, right
 
 
-def _bar(lines: Floats) -> int:
+def _count_bar_lines(lines: Floats) -> int:
     """How many of the first lines are evenly black, if a picture follows them."""
     lines = lines[: int(len(lines) * _WIDEST_BAR) + 1]
-    brightest = np.percentile(_along_rows(lines, np.full(16, 1 / 16)), 98, axis=1)
+    brightest = np.percentile(_filter_rows(lines, np.full(16, 1 / 16)), 98, axis=1)
     darkest = int(brightest[:4].argmin())
     black = brightest[darkest]
-    lit = darkest + np.flatnonzero(brightest[darkest:] > black + _EVEN)
-    if brightest[: darkest + 1].max() > BLACK or not len(lit):
+    lit = darkest + np.flatnonzero(brightest[darkest:] > black + _BAR_TOLERANCE)
+    if brightest[: darkest + 1].max() > MAX_BLACK or not len(lit):
         return 0
     # A dark picture brightens gradually; a bar ends at an edge.
-    return int(lit[0]) if brightest[lit[0] : lit[0] + 6].max() > black + 3 * _EVEN else 0
+    return int(lit[0]) if brightest[lit[0] : lit[0] + 6].max() > black + 3 * _BAR_TOLERANCE else 0
 
 
-def from_side(plane: NDArray[Any], side: int) -> NDArray[Any]:
+def view_from_side(plane: NDArray[Any], side: int) -> NDArray[Any]:
     """A view of a plane whose first row lies along one of the `SIDES`."""
     return (plane if side < 2 else plane.T)[:: -1 if side % 2 else 1]
 
@@ -54,7 +54,9 @@ def find_mattes(lumas: Sequence[NDArray[Any]], bars: Sides) -> Sides:
 
     def matte(side: int) -> int:
         lines = slice(bars[side] - 1, bars[side] + _WIDEST_RISE)
-        rise = _risen(np.mean([from_side(luma, side)[lines].mean(axis=1) for luma in lumas], axis=0)) - 1
+        rise = (
+            _find_end_of_rise(np.mean([view_from_side(luma, side)[lines].mean(axis=1) for luma in lumas], axis=0)) - 1
+        )
         # A tape's blanking rises quickly too, but went through the tape's blur.
         blanking = bars[side] <= _WIDEST_BLANKING * lumas[0].shape[side // 2]
         return bars[side] + rise if rise <= (0 if blanking else _HARD_RISE) else 0
@@ -68,18 +70,18 @@ def find_ragged_sides(lumas: Sequence[NDArray[Any]], layout: Layout, bars: Sides
     widest = int(_WIDEST_BLANKING * lumas[0].shape[1])
 
     def ragged(side: int) -> int:
-        strips = [from_side(luma[bars[0] : len(luma) - bars[1]], side)[: widest + _WIDEST_RISE] for luma in lumas]
+        strips = [view_from_side(luma[bars[0] : len(luma) - bars[1]], side)[: widest + _WIDEST_RISE] for luma in lumas]
         levels = np.median(np.mean(strips, axis=0), axis=1) / layout.unit
-        lit = int((levels > levels[0] + 3 * _EVEN).argmax())
-        if levels[0] > BLACK or not 0 < lit <= widest:
+        lit = int((levels > levels[0] + 3 * _BAR_TOLERANCE).argmax())
+        if levels[0] > MAX_BLACK or not 0 < lit <= widest:
             return 0
-        risen = lit - 1 + _risen(levels[lit - 1 : lit + _WIDEST_RISE])
+        risen = lit - 1 + _find_end_of_rise(levels[lit - 1 : lit + _WIDEST_RISE])
         return risen if risen < lit + _WIDEST_RISE else 0  # a dark picture brightens gradually
 
     return ragged(2), ragged(3)
 
 
-def _risen(levels: NDArray[Any]) -> int:
+def _find_end_of_rise(levels: NDArray[Any]) -> int:
     """The first of some rising levels, after the steepest step, from which they rise no more."""
     slopes = np.diff(levels)
     steepest = int(slopes.argmax()) if len(slopes) else 0
@@ -87,7 +89,7 @@ def _risen(levels: NDArray[Any]) -> int:
     return steepest + int(flat[0]) if len(flat) else len(levels)
 
 
-def inside(planes: Planes, bars: Sides, layout: Layout) -> Planes:
+def crop_bars(planes: Planes, bars: Sides, layout: Layout) -> Planes:
     """The planes without the bars and their soft edges. Every row keeps its parity."""
     rows, columns = planes[0].shape
     unit = 2 * max(layout.chroma_step)
@@ -101,10 +103,10 @@ def inside(planes: Planes, bars: Sides, layout: Layout) -> Planes:
     )
 
 
-def picture_area(planes: Planes, problem: Problem) -> Planes:
+def crop_to_picture(planes: Planes, problem: Problem) -> Planes:
     """The planes without the problem's bars and guard rows."""
     (top, bottom, left, right), guards = problem.bars, problem.guard_rows
-    return inside(planes, (max(top, guards[0]), max(bottom, guards[1]), left, right), problem.layout)
+    return crop_bars(planes, (max(top, guards[0]), max(bottom, guards[1]), left, right), problem.layout)
 
 
 def find_guard_rows(lumas: Sequence[NDArray[Any]], layout: Layout) -> tuple[int, int]:
@@ -116,15 +118,15 @@ def find_guard_rows(lumas: Sequence[NDArray[Any]], layout: Layout) -> tuple[int,
     blanking = height - (576 if height >= 576 else 480) + 4
     tops = np.stack([layout.to_levels(luma[: blanking + 12]) for luma in lumas])
     bottoms = np.stack([layout.to_levels(luma[-3 * _HEAD_SWITCH_ROWS :]) for luma in lumas])
-    return _data_rows(tops, blanking), _torn_rows(bottoms)
+    return _count_data_rows(tops, blanking), _count_head_switch_rows(bottoms)
 
 
-def _data_rows(tops: Floats, blanking: int) -> int:
+def _count_data_rows(tops: Floats, blanking: int) -> int:
     """Down to the last row that, in many frames, swings up from black again and again, unlike the picture below."""
-    smooth = _along_rows(tops, np.full(3, 1 / 3))
+    smooth = _filter_rows(tops, np.full(3, 1 / 3))
     low, high = np.percentile(smooth, (10, 95), axis=-1)
     crossings = np.count_nonzero(np.diff(smooth > (low + high)[..., None] / 2), axis=-1)
-    swings = (low < BLACK) & (high > low + _DATA_SWING) & (crossings >= 8)
+    swings = (low < MAX_BLACK) & (high > low + _DATA_SWING) & (crossings >= 8)
     to_next = np.var(smooth[:, :-2] - smooth[:, 2:], axis=-1)
     usual = np.median(to_next[:, blanking:], axis=1, keepdims=True)
     apart = to_next[:, :blanking] > np.maximum(0.6 * smooth[:, :blanking].var(axis=-1), 4 * usual)
@@ -132,9 +134,9 @@ def _data_rows(tops: Floats, blanking: int) -> int:
     return int(data[-1]) + 1 if len(data) else 0
 
 
-def _torn_rows(bottoms: Floats) -> int:
+def _count_head_switch_rows(bottoms: Floats) -> int:
     """From the first row that continues the one above only after a shift sideways, or from which on none does."""
-    slopes = _along_rows(bottoms, np.arange(-4, 5) * cv2.getGaussianKernel(9, 1.0).ravel())
+    slopes = _filter_rows(bottoms, np.arange(-4, 5) * cv2.getGaussianKernel(9, 1.0).ravel())
     spectra, width = np.fft.rfft(slopes), slopes.shape[-1]
     match = np.fft.irfft((spectra[:, 2:] * spectra[:, :-2].conj()).sum(axis=0), width)
     energy = (slopes**2).sum(axis=(0, 2)) + 1e-3 * slopes[:, 0].size
@@ -156,7 +158,7 @@ def _torn_rows(bottoms: Floats) -> int:
     return _HEAD_SWITCH_ROWS - int(torn[0]) if len(torn) else 0
 
 
-def _along_rows(values: Floats, taps: NDArray[Any]) -> Floats:
+def _filter_rows(values: Floats, taps: NDArray[Any]) -> Floats:
     """Each row correlated with the taps. SciPy would do it, but importing it costs a short job a tenth of a second."""
     rows = np.ascontiguousarray(values).reshape(-1, values.shape[-1])
     filtered = cv2.filter2D(rows, -1, taps[None], borderType=cv2.BORDER_REFLECT)

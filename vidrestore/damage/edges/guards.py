@@ -9,31 +9,31 @@ from vidrestore.frames import Planes
 from vidrestore.problem import Problem
 
 
-def _guards(problem: Problem, plane: int) -> tuple[int, int]:
+def _count_guard_rows(problem: Problem, plane: int) -> tuple[int, int]:
     """A plane's guard rows at the top and at the bottom."""
     top, bottom = problem.guard_rows
     step = problem.layout.step(plane)[0]
     return -(-top // step), -(-bottom // step)
 
 
-def without_guard_rows(planes: Planes, problem: Problem) -> Planes:
+def hide_guard_rows(planes: Planes, problem: Problem) -> Planes:
     """Guard rows replaced by the picture's mirror image. Mirroring about a row keeps each field to its own rows."""
     if not any(problem.guard_rows):
         return planes
     mirrored = []
     for index, plane in enumerate(planes):
-        top, bottom = _guards(problem, index)
+        top, bottom = _count_guard_rows(problem, index)
         mirrored.append(np.pad(plane[top : len(plane) - bottom], ((top, bottom), (0, 0)), mode="reflect"))
     return tuple(mirrored)
 
 
-def with_guard_rows(planes: Planes, stored: Planes, problem: Problem) -> Planes:
+def put_back_guard_rows(planes: Planes, stored: Planes, problem: Problem) -> Planes:
     """Restored planes in levels, with the guard rows of the stored frame."""
     if not any(problem.guard_rows):
         return planes
     guarded = tuple(plane.copy() for plane in planes)
     for index, (plane, source) in enumerate(zip(guarded, stored, strict=True)):
-        top, bottom = _guards(problem, index)
+        top, bottom = _count_guard_rows(problem, index)
         last = len(source) - bottom
         _paste_enlarged(plane[: top * problem.scale], problem.layout.to_levels(source[:top]), problem.scale)
         _paste_enlarged(plane[last * problem.scale :], problem.layout.to_levels(source[last:]), problem.scale)

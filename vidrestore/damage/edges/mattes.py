@@ -12,39 +12,39 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from vidrestore.damage.edges.finding import BLACK, from_side
+from vidrestore.damage.edges.finding import MAX_BLACK, view_from_side
 from vidrestore.frames import Floats, Picture, Planes
 from vidrestore.problem import Problem
 
-_STRIP = 16  # luma lines beside the picture
+_STRIP_LINES = 16  # luma lines beside the picture
 _FADE = 0.2, 0.8  # from the strip's outer side: where the continued picture begins to show, and where it is whole
-_LIT = 20.0  # levels over the bar, in the mean of 3x3 pixels
-_RIM, _STRETCH = 20, 32  # the lines along a side, and the pixels along it that are averaged
-_PLAIN_EDGE, _TOO_STEEP = 24.0, 1.5  # levels; and times the steepest that a kernel allows
+_MAX_EMPTY_LEVEL = 20.0  # levels over the bar, in the mean of 3x3 pixels
+_RIM_LINES, _AVERAGED_PIXELS = 20, 32  # the lines along a side, and the pixels along it that are averaged
+_MIN_EDGE_HEIGHT, _MAX_STEEPNESS_RATIO = 24.0, 1.5  # levels; and times the steepest that a kernel allows
 
 
 def would_ring(lumas: Sequence[NDArray[Any]], kernel: Floats, problem: Problem) -> bool:
     """Whether a side that is no matte has an edge that never went through this blur, as blanking may."""
 
     def rings(side: int) -> bool:
-        rims = [from_side(luma, side)[_guard(side, problem) :][:_RIM] for luma in lumas]
+        rims = [view_from_side(luma, side)[_count_guard_lines(side, problem) :][:_RIM_LINES] for luma in lumas]
         rim = problem.layout.to_levels(np.median(rims, axis=0))
-        profiles = cv2.resize(rim, (max(rim.shape[1] // _STRETCH, 1), len(rim)), interpolation=cv2.INTER_AREA)
+        profiles = cv2.resize(rim, (max(rim.shape[1] // _AVERAGED_PIXELS, 1), len(rim)), interpolation=cv2.INTER_AREA)
         steepest = abs(profiles[2:] - profiles[:-2]).max(axis=0, initial=0)  # two lines on, within one field
         allowed = np.convolve(kernel.sum(axis=1 - side // 2), (1, 1)).max() * np.ptp(profiles, axis=0)
-        return bool(np.mean(steepest > np.maximum(_TOO_STEEP * allowed, _PLAIN_EDGE)) > 0.25)
+        return bool(np.mean(steepest > np.maximum(_MAX_STEEPNESS_RATIO * allowed, _MIN_EDGE_HEIGHT)) > 0.25)
 
     return any(rings(side) for side in range(4) if not problem.mattes[side])
 
 
-def without_mattes(picture: Picture, problem: Problem) -> Picture:
+def hide_mattes(picture: Picture, problem: Problem) -> Picture:
     """A picture for the engine."""
     planes, layout = list(picture.planes), problem.layout
-    for index, side in _blurred_sides(len(planes), problem):
-        if not all(_is_empty(source.frame[0], side, problem) for source in picture.sources):
+    for index, side in _list_blurred_sides(len(planes), problem):
+        if not all(_is_bar_empty(source.frame[0], side, problem) for source in picture.sources):
             continue
         planes[index] = planes[index].copy()
-        lines, (start, _, end) = from_side(planes[index], side), _strip(index, side, problem)
+        lines, (start, _, end) = view_from_side(planes[index], side), _locate_strip(index, side, problem)
         if side < 2 and picture.parity is not None:
             first = (picture.parity + side * (len(lines) - 1)) % 2
             lines, start, end = lines[first::2], (start - first + 1) // 2, (end - first + 1) // 2
@@ -57,17 +57,17 @@ def without_mattes(picture: Picture, problem: Problem) -> Picture:
     return replace(picture, planes=tuple(planes))
 
 
-def with_mattes(frame: Planes, stored: Planes, problem: Problem) -> Planes:
+def put_back_mattes(frame: Planes, stored: Planes, problem: Problem) -> Planes:
     """A frame in levels with its bars back, free of noise. A line that is half bar is dimmed as much as it was."""
     planes, scale = list(frame), problem.scale
-    for index, side in _blurred_sides(len(planes), problem):
-        if not _is_empty(stored[0], side, problem):
+    for index, side in _list_blurred_sides(len(planes), problem):
+        if not _is_bar_empty(stored[0], side, problem):
             continue
         planes[index] = planes[index].copy()
-        start, black, end = _strip(index, side, problem)
-        lines = from_side(planes[index], side)
-        source = problem.layout.to_levels(from_side(stored[index], side)[: end + 1])
-        bar = source[max(start, -(-_guard(side, problem) // problem.layout.step(index)[0])) : black]
+        start, black, end = _locate_strip(index, side, problem)
+        lines = view_from_side(planes[index], side)
+        source = problem.layout.to_levels(view_from_side(stored[index], side)[: end + 1])
+        bar = source[max(start, -(-_count_guard_lines(side, problem) // problem.layout.step(index)[0])) : black]
         level = bar.mean() if bar.size else source[start].mean()
         lines[start * scale : black * scale] = level
         lit = source[black : end + 1] - level
@@ -77,24 +77,26 @@ def with_mattes(frame: Planes, stored: Planes, problem: Problem) -> Planes:
     return tuple(planes)
 
 
-def _blurred_sides(planes: int, problem: Problem) -> Iterator[tuple[int, int]]:
+def _list_blurred_sides(planes: int, problem: Problem) -> Iterator[tuple[int, int]]:
     """Each plane and side at which a kernel reaches across a matte's edge."""
     for index in range(planes):
         if (kernel := problem.kernel_of(index)) is not None:
             yield from ((index, side) for side in range(4) if problem.mattes[side] and kernel.shape[side // 2] > 1)
 
 
-def _strip(plane: int, side: int, problem: Problem) -> tuple[int, int, int]:
+def _locate_strip(plane: int, side: int, problem: Problem) -> tuple[int, int, int]:
     """A plane's lines from that side: where the strip starts, where black ends, and where the picture is whole."""
     step, matte = problem.layout.step(plane)[side // 2], problem.mattes[side]
-    return max(matte - _STRIP, 0) // step, problem.bars[side] // step, -(-matte // step)
+    return max(matte - _STRIP_LINES, 0) // step, problem.bars[side] // step, -(-matte // step)
 
 
-def _guard(side: int, problem: Problem) -> int:
+def _count_guard_lines(side: int, problem: Problem) -> int:
     return problem.guard_rows[side] if side < 2 else 0
 
 
-def _is_empty(luma: NDArray[Any], side: int, problem: Problem) -> bool:
-    start, black, _ = _strip(0, side, problem)
-    bar = problem.layout.to_levels(from_side(luma, side)[max(start, _guard(side, problem)) : black])
-    return bool(bar.size and (level := bar.mean()) < BLACK and cv2.blur(bar, (3, 3)).max() < level + _LIT)
+def _is_bar_empty(luma: NDArray[Any], side: int, problem: Problem) -> bool:
+    start, black, _ = _locate_strip(0, side, problem)
+    bar = problem.layout.to_levels(view_from_side(luma, side)[max(start, _count_guard_lines(side, problem)) : black])
+    return bool(
+        bar.size and (level := bar.mean()) < MAX_BLACK and cv2.blur(bar, (3, 3)).max() < level + _MAX_EMPTY_LEVEL
+    )

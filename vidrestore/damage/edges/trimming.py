@@ -7,10 +7,10 @@ from vidrestore.errors import UsageError
 from vidrestore.frames import Layout, Planes, Sides
 from vidrestore.problem import Problem
 
-_NEUTRAL = 128
+_NEUTRAL_CHROMA = 128
 
 
-def with_trims(problem: Problem, untidy: Sides, shape: tuple[int, int], interlaced: bool) -> Problem:
+def plan_trims(problem: Problem, untidy: Sides, shape: tuple[int, int], interlaced: bool) -> Problem:
     """The problem with what its config covers and crops. If the output is `interlaced`, rows keep their fields."""
     config, (down, across) = problem.config, problem.layout.chroma_step
     down *= 2 if interlaced else 1
@@ -20,23 +20,23 @@ def with_trims(problem: Problem, untidy: Sides, shape: tuple[int, int], interlac
             reason = "the fields would change places" if interlaced and side == "top" else "the colour would be moved"
             lower = size - size % unit
             raise UsageError(f"--crop: with {size} off the {side}, {reason}; use {lower} or {lower + unit}")
-    top, bottom = _rounded(*untidy[:2], shape[0], max(down, 2))
-    left, right = _rounded(*untidy[2:], shape[1], max(across, 2))
+    top, bottom = _round_margins(*untidy[:2], shape[0], max(down, 2))
+    left, right = _round_margins(*untidy[2:], shape[1], max(across, 2))
     cropped = asked
     if config.edges == "crop":
         cropped = max(top, asked[0]), max(bottom, asked[1]), max(left, asked[2]), max(right, asked[3])
-    if min(shape_within(shape, cropped)) < 1:
+    if min(compute_cropped_shape(shape, cropped)) < 1:
         raise UsageError("--crop: {},{},{},{} leaves nothing of a picture of {}x{}".format(*cropped, *shape[::-1]))
     covered = (top, bottom, left, right) if config.edges == "cover" else (0, 0, 0, 0)
     return replace(problem, cropped=cropped, covered=covered)
 
 
-def _rounded(before: int, after: int, length: int, unit: int) -> tuple[int, int]:
+def _round_margins(before: int, after: int, length: int, unit: int) -> tuple[int, int]:
     """Two margins, widened until they end on multiples of `unit`."""
     return -(-before // unit) * unit, after and length - (length - after) // unit * unit
 
 
-def in_words(problem: Problem, shape: tuple[int, int]) -> list[str]:
+def describe_trims(problem: Problem, shape: tuple[int, int]) -> list[str]:
     """What will be done to the edges, if anything was asked."""
 
     def listed(sides: Sides) -> str:
@@ -46,38 +46,40 @@ def in_words(problem: Problem, shape: tuple[int, int]) -> list[str]:
     if any(problem.covered):
         lines.append(f"Edges: black out {listed(problem.covered)}")
     if any(problem.cropped):
-        rows, columns = shape_within(shape, problem.cropped)
+        rows, columns = compute_cropped_shape(shape, problem.cropped)
         lines.append(f"Edges: cut off {listed(problem.cropped)}, which leaves {columns}x{rows}")
     if not lines and problem.config.edges != "keep":
         lines.append(f"Edges: none found to {problem.config.edges}")
     return lines
 
 
-def shape_within(shape: tuple[int, ...], sides: Sides, scale: int = 1) -> tuple[int, int]:
+def compute_cropped_shape(shape: tuple[int, ...], sides: Sides, scale: int = 1) -> tuple[int, int]:
     """What is left of a shape that is `scale` times the stored one."""
     return shape[0] - scale * (sides[0] + sides[1]), shape[1] - scale * (sides[2] + sides[3])
 
 
-def cropped(planes: Planes, sides: Sides, layout: Layout, scale: int = 1) -> Planes:
+def crop_sides(planes: Planes, sides: Sides, layout: Layout, scale: int = 1) -> Planes:
     """A frame without these sides."""
     if not any(sides):
         return planes
-    return tuple(plane[_window(planes, index, sides, layout, scale)].copy() for index, plane in enumerate(planes))
+    return tuple(
+        plane[_locate_kept_area(planes, index, sides, layout, scale)].copy() for index, plane in enumerate(planes)
+    )
 
 
-def covered(planes: Planes, problem: Problem) -> Planes:
+def cover_sides(planes: Planes, problem: Problem) -> Planes:
     """An output frame, in levels, with its covered sides black."""
     if not any(problem.covered):
         return planes
     layout, frame = problem.layout, tuple(plane.copy() for plane in planes)
     for index, plane in enumerate(frame):
-        window = _window(planes, index, problem.covered, layout, problem.scale)
-        plane[:] = _NEUTRAL if index and not layout.rgb else problem.black
+        window = _locate_kept_area(planes, index, problem.covered, layout, problem.scale)
+        plane[:] = _NEUTRAL_CHROMA if index and not layout.rgb else problem.black
         plane[window] = planes[index][window]
     return frame
 
 
-def _window(planes: Planes, plane: int, sides: Sides, layout: Layout, scale: int) -> tuple[slice, slice]:
-    (rows, columns), (down, across) = shape_within(planes[0].shape, sides, scale), layout.step(plane)
+def _locate_kept_area(planes: Planes, plane: int, sides: Sides, layout: Layout, scale: int) -> tuple[slice, slice]:
+    (rows, columns), (down, across) = compute_cropped_shape(planes[0].shape, sides, scale), layout.step(plane)
     top, left = sides[0] * scale, sides[2] * scale
     return slice(top // down, -(-(top + rows) // down)), slice(left // across, -(-(left + columns) // across))

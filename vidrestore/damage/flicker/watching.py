@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from vidrestore.damage.edges.finding import picture_area
+from vidrestore.damage.edges.finding import crop_to_picture
 from vidrestore.damage.flicker import lamps
 from vidrestore.damage.flicker.steps import Blocks, Step, blocks_of, channels, step
 from vidrestore.frames import Picture
@@ -36,7 +36,7 @@ def watched(pictures: Iterable[Picture], problem: Problem, workers: Workers) -> 
 
 
 def _see(picture: Picture, problem: Problem) -> Seen:
-    layout, inner = problem.layout, picture_area(picture.planes, problem)
+    layout, inner = problem.layout, crop_to_picture(picture.planes, problem)
     woven = picture.parity is None and min(map(len, inner)) > 1
     fields = [
         [

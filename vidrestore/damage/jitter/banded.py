@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from vidrestore.compiled import loop
-from vidrestore.damage.jitter.rows import Series
+from vidrestore.damage.jitter.rows import LineValues
 
 
-class Equations:
+class BandedEquations:
     """The normal equations, for one unknown a line in each of several fields. No equation joins two fields.
 
     `bands[k, field, line]` is the entry that joins a line to the one k further down.
@@ -17,7 +17,7 @@ class Equations:
     def __init__(self, shape: tuple[int, ...], longest: int) -> None:
         self.bands, self.right = np.zeros((longest, *shape)), np.zeros(shape)
 
-    def add(self, taps: Sequence[float], values: Series | float, weights: Series | float) -> None:
+    def add(self, taps: Sequence[float], values: LineValues | float, weights: LineValues | float) -> None:
         """Equation n says that the taps, laid on the lines from n on, give `values[n]`."""
         count = self.right.shape[-1] - len(taps) + 1
         for first, tap in enumerate(taps):
@@ -25,7 +25,7 @@ class Equations:
             for apart, other in enumerate(taps[first:]):
                 self.bands[apart, ..., first : first + count] += tap * other * weights
 
-    def times(self, unknowns: Series) -> Series:
+    def times(self, unknowns: LineValues) -> LineValues:
         """The matrix applied to some unknowns."""
         product = self.bands[0] * unknowns
         for apart, band in enumerate(self.bands[1:], 1):
@@ -33,23 +33,23 @@ class Equations:
             product[..., apart:] += band[..., :-apart] * unknowns[..., :-apart]
         return product
 
-    def inverse(self, diagonal: Series | float = 0.0) -> Callable[[Series], Series]:
+    def inverse(self, diagonal: LineValues | float = 0.0) -> Callable[[LineValues], LineValues]:
         """What solves the matrix plus `diagonal` for any right side. That sum must be positive definite."""
         factors = self.bands.copy()
         factors[0] += diagonal
         factors = factors.reshape(len(factors), -1)
-        _factor(factors)
+        _factor_bands(factors)
 
-        def solve(right: Series) -> Series:
+        def solve(right: LineValues) -> LineValues:
             solution = right.copy()
-            _substitute(factors, solution.reshape(-1))
+            _substitute_factors(factors, solution.reshape(-1))
             return solution
 
         return solve
 
 
 @loop
-def _factor(bands: Series) -> None:
+def _factor_bands(bands: LineValues) -> None:
     """L D L', in place."""
     longest, unknowns = bands.shape
     for n in range(unknowns):
@@ -62,7 +62,7 @@ def _factor(bands: Series) -> None:
 
 
 @loop
-def _substitute(factors: Series, right: Series) -> None:
+def _substitute_factors(factors: LineValues, right: LineValues) -> None:
     longest, unknowns = factors.shape
     for n in range(unknowns):
         for below in range(1, min(longest, unknowns - n)):

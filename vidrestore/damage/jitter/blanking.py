@@ -3,59 +3,59 @@
 import cv2
 import numpy as np
 
-from vidrestore.damage.edges.finding import BLACK
-from vidrestore.damage.jitter.rows import Offsets, median
+from vidrestore.damage.edges.finding import MAX_BLACK
+from vidrestore.damage.jitter.rows import Offsets, take_median
 from vidrestore.frames import Floats
 
-_SEARCHED = 48  # columns
-_LEAST_STEP = 12.0  # levels
+_SEARCHED_COLUMNS = 48  # columns
+_MIN_STEP = 12.0  # levels
 _REACH = 4  # pixels on each side of the edge
-_FLOOR = 0.03  # pixels: no edge is read better
+_MIN_ERROR = 0.03  # pixels: no edge is read better
 
 
-def edge_shifts(luma: np.ndarray, unit: int) -> list[Offsets]:
+def measure_edge_shifts(luma: np.ndarray, unit: int) -> list[Offsets]:
     """The shifts that the left edge shows, and those that the right edge shows, of those that are in the picture."""
-    left, right = (_edge(side[:, :_SEARCHED] / np.float32(unit)) for side in (luma, luma[:, ::-1]))
+    left, right = (_locate_edge(side[:, :_SEARCHED_COLUMNS] / np.float32(unit)) for side in (luma, luma[:, ::-1]))
     return [edge for edge in (left, right and Offsets(-right.pixels, right.variance)) if edge]
 
 
-def _edge(strip: Floats) -> Offsets | None:
+def _locate_edge(strip: Floats) -> Offsets | None:
     """Where each line rises out of black, against where most do."""
-    black = median(strip[:, :2].ravel())
-    if black > BLACK:
+    black = take_median(strip[:, :2].ravel())
+    if black > MAX_BLACK:
         return None
     strip = np.ascontiguousarray(strip - black)
     ahead = cv2.dilate(strip, np.ones((1, 4), np.uint8), anchor=(0, 0))
-    lit = (strip > _LEAST_STEP) & (strip > ahead / 2)
+    lit = (strip > _MIN_STEP) & (strip > ahead / 2)
     first, rows = lit.argmax(axis=1), np.arange(len(strip))
     shows = first > 1
     if shows.mean() < 0.25:
         return None
     low, high = strip[rows, first - 1], strip[rows, first]
     places = first - np.clip((high - ahead[rows, first] / 2) / np.maximum(high - low, 1), 0, 1)
-    usual = median(places[shows])
+    usual = take_median(places[shows])
     shows &= abs(places - usual) < 12
     if shows.mean() < 0.25:
         return None
-    step, variance = _fitted(strip, places, shows)
+    step, variance = _refine_edge(strip, places, shows)
     places += step
-    variance = np.where(shows, variance + _FLOOR**2, 1e6)
+    variance = np.where(shows, variance + _MIN_ERROR**2, 1e6)
     return Offsets(np.where(shows, places - np.average(places, weights=1 / (variance + 0.1)), 0), variance)
 
 
-def _fitted(strip: Floats, places: Floats, shows: np.ndarray) -> Offsets:
+def _refine_edge(strip: Floats, places: Floats, shows: np.ndarray) -> Offsets:
     """One step of fitting each line with the usual shape of the edge, times a picture that brightens evenly."""
     x = np.arange(-_REACH - 1, _REACH + 2)
     columns, rows = np.broadcast_arrays(places[:, None] + x, np.arange(len(strip))[:, None])
     maps = columns.astype(np.float32), rows.astype(np.float32)
     profiles = cv2.remap(strip, *maps, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
-    shape = median(profiles[shows] / np.maximum(profiles[shows, _REACH + 1 :].mean(axis=1), 1)[:, None])
+    shape = take_median(profiles[shows] / np.maximum(profiles[shows, _REACH + 1 :].mean(axis=1), 1)[:, None])
     basis, profiles = np.stack([shape, x * shape, -np.gradient(shape)], axis=1)[1:-1], profiles[:, 1:-1]
     fit = np.linalg.pinv(basis)
     parts = np.einsum("pk,rk->rp", fit, profiles)
     misfit = np.square(profiles - np.einsum("kp,rp->rk", basis, parts)).sum(axis=1) / (len(basis) - 3)
     height = np.maximum(parts[:, 0], 1)
-    usual = median(misfit[shows]) + 1e-3
+    usual = take_median(misfit[shows]) + 1e-3
     # A poor fit means detail at the edge, which misleads far more than noise of that size would.
     variance = (misfit * np.sqrt(misfit / usual) + 0.3 * usual) * np.square(fit[2]).sum() / height**2
     return Offsets(np.clip(parts[:, 2] / height, -1, 1), variance)

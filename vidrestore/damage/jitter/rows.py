@@ -9,46 +9,46 @@ from numpy.typing import NDArray
 from vidrestore.compiled import loop
 from vidrestore.frames import Floats
 
-Series = NDArray[Any]
+LineValues = NDArray[Any]
 """A number for each line, in single or double precision."""
 
 SEGMENT = 16
 """The pixels of a line that are compared at a time."""
 
 _LOBES, _PHASES = 4, 64
-_LEAST_MISFIT = 0.5  # levels squared
-_LEAST_GAIN = 0.3
-_LEAST_SCALE = 0.3
+_MIN_MISFIT = 0.5  # levels squared
+_MIN_GAIN = 0.3
+_MIN_VARIANCE_SCALE = 0.3
 _MEDIAN_SQUARE = 0.455  # of a standard normal variable
 
 
-def median(values: Series) -> Series:
+def take_median(values: LineValues) -> LineValues:
     """Along the first axis. On so few values, NumPy's own spends most of its time before it sorts."""
     ordered = np.sort(values, axis=0)
     return np.asarray(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
 
 
-def _lanczos() -> Floats:
+def _build_lanczos_taps() -> Floats:
     distances = np.arange(1 - _LOBES, _LOBES + 1) - np.arange(_PHASES)[:, None] / _PHASES
     taps = np.sinc(distances) * np.sinc(distances / _LOBES)
     return np.asarray(taps / taps.sum(axis=1, keepdims=True), np.float32)
 
 
-_TAPS = _lanczos()
+_LANCZOS_TAPS = _build_lanczos_taps()
 
 
-def shifted(lines: Floats, shifts: Series) -> Floats:
+def shift_lines(lines: Floats, shifts: LineValues) -> Floats:
     """Each line moved left by its shift, with Lanczos interpolation. The end pixels fill the gap."""
     whole, phase = np.divmod(np.rint(shifts * _PHASES).astype(np.int64), _PHASES)
     border = int(abs(whole).max()) + _LOBES
     padded = np.asarray(cv2.copyMakeBorder(lines, 0, 0, border, border, cv2.BORDER_REPLICATE), np.float32)
     moved = np.empty(lines.shape, np.float32)
-    _filter(padded, (whole + border + 1 - _LOBES).astype(np.uint64), _TAPS[phase], moved)
+    _filter_lines(padded, (whole + border + 1 - _LOBES).astype(np.uint64), _LANCZOS_TAPS[phase], moved)
     return moved
 
 
 @loop
-def _filter(padded: Floats, starts: NDArray[np.uint64], taps: Floats, moved: Floats) -> None:
+def _filter_lines(padded: Floats, starts: NDArray[np.uint64], taps: Floats, moved: Floats) -> None:
     for row in range(len(moved)):
         start = starts[row]
         for x in range(moved.shape[1]):
@@ -58,15 +58,15 @@ def _filter(padded: Floats, starts: NDArray[np.uint64], taps: Floats, moved: Flo
             moved[row, x] = total
 
 
-def narrowed(stored: NDArray[Any], unit: int) -> Floats:
+def halve_lines(stored: NDArray[Any], unit: int) -> Floats:
     """Lines of half the length, in levels, on which one step of `compare` reaches twice as far."""
     narrow = np.empty((len(stored), stored.shape[1] // 2), np.float32)
-    _narrow(np.require(stored, requirements=["C", "W"]), np.float32(1 / (6 * unit)), narrow)
+    _halve_lines(np.require(stored, requirements=["C", "W"]), np.float32(1 / (6 * unit)), narrow)
     return narrow
 
 
 @loop
-def _narrow(stored: NDArray[Any], gain: np.float32, narrow: Floats) -> None:
+def _halve_lines(stored: NDArray[Any], gain: np.float32, narrow: Floats) -> None:
     last = narrow.shape[1] - 1
     for row in range(len(narrow)):
         for x in range(last - 1):
@@ -79,8 +79,8 @@ def _narrow(stored: NDArray[Any], gain: np.float32, narrow: Floats) -> None:
 class Offsets(NamedTuple):
     """How far to the right something lies, in pixels, and the variance of that figure."""
 
-    pixels: Series
-    variance: Series
+    pixels: LineValues
+    variance: LineValues
 
 
 class Segments(NamedTuple):
@@ -91,15 +91,15 @@ class Segments(NamedTuple):
     gain: Floats
 
 
-def compare(lines: Floats, references: Floats) -> Segments:
+def compare_segments(lines: Floats, references: Floats) -> Segments:
     """The offset of each segment of each line from its reference: one Lucas-Kanade step, blind to a change of level."""
     segments = Segments(*np.empty((3, len(lines), (lines.shape[1] - 2) // SEGMENT), np.float32))
-    _compare(np.ascontiguousarray(lines), np.ascontiguousarray(references), *segments)
+    _compare_segments(np.ascontiguousarray(lines), np.ascontiguousarray(references), *segments)
     return segments
 
 
 @loop
-def _compare(lines: Floats, references: Floats, pixels: Floats, variance: Floats, gain: Floats) -> None:
+def _compare_segments(lines: Floats, references: Floats, pixels: Floats, variance: Floats, gain: Floats) -> None:
     share, zero = np.float32(1 / SEGMENT), np.float32(0)
     for row in range(pixels.shape[0]):
         line, reference = lines[row], references[row]
@@ -122,10 +122,10 @@ def _compare(lines: Floats, references: Floats, pixels: Floats, variance: Floats
             misfit -= share * gaps * gaps + product * product / energy
             gain[row, segment] = max(np.float32(1) - unshared / (np.float32(16) * energy + unshared / 2), zero)
             pixels[row, segment] = product / energy
-            variance[row, segment] = (share * abs(misfit) + np.float32(_LEAST_MISFIT)) / energy
+            variance[row, segment] = (share * abs(misfit) + np.float32(_MIN_MISFIT)) / energy
 
 
-def consensus(offsets: Segments, spread: float, rounds: int = 3) -> Offsets:
+def find_consensus(offsets: Segments, spread: float, rounds: int = 3) -> Offsets:
     """What the segments along the last axis agree on, when the picture itself sets them about `spread` pixels apart.
 
     Those that stray further lose their weight, as under a Cauchy distribution.
@@ -137,32 +137,34 @@ def consensus(offsets: Segments, spread: float, rounds: int = 3) -> Offsets:
         mean = np.einsum("...i,...i->...", weights, pixels) / total
         if remaining:
             weights = 1 / (variance + np.float32(0.5) * np.square(pixels - mean[..., None]))
-    gain = np.maximum(np.einsum("...i,...i->...", weights, offsets.gain) / total, _LEAST_GAIN)
+    gain = np.maximum(np.einsum("...i,...i->...", weights, offsets.gain) / total, _MIN_GAIN)
     return Offsets(mean / gain, 1 / (total * gain**2))
 
 
-def halves(offsets: Segments, spread: float, rounds: int = 3) -> Offsets:
+def measure_half_lines(offsets: Segments, spread: float, rounds: int = 3) -> Offsets:
     """The consensus of the left half of each line, and of the right half. Jitter is the same in both."""
     count = offsets.pixels.shape[1] // 2
-    return consensus(Segments(*(np.stack([part[:, :count], part[:, -count:]]) for part in offsets)), spread, rounds)
+    return find_consensus(
+        Segments(*(np.stack([part[:, :count], part[:, -count:]]) for part in offsets)), spread, rounds
+    )
 
 
-def joined(parts: Offsets) -> Offsets:
+def join_halves(parts: Offsets) -> Offsets:
     """Both halves as one, with variances scaled to how far the halves really disagree."""
     weights = 1 / parts.variance
-    scale = median(np.square(parts.pixels[0] - parts.pixels[1]) / parts.variance.sum(axis=0)) / _MEDIAN_SQUARE
+    scale = take_median(np.square(parts.pixels[0] - parts.pixels[1]) / parts.variance.sum(axis=0)) / _MEDIAN_SQUARE
     total = weights.sum(axis=0)
-    return Offsets((weights * parts.pixels).sum(axis=0) / total, max(float(scale), _LEAST_SCALE) / total)
+    return Offsets((weights * parts.pixels).sum(axis=0) / total, max(float(scale), _MIN_VARIANCE_SCALE) / total)
 
 
-def agreement(first: Series, second: Series, weights: Series) -> float:
+def measure_agreement(first: LineValues, second: LineValues, weights: LineValues) -> float:
     """The weighted correlation of two series about zero, in units of what chance gives. Wild values count for less."""
     weights = 1 / (1 / weights + 0.3 * (first**2 + second**2))
     powers = (weights * first**2).sum() * (weights * second**2).sum()
     return float((weights * first * second).sum() * np.sqrt(len(first) / (powers + 1e-9)))
 
 
-def differences(offsets: Offsets, apart: int) -> Offsets:
+def difference_lines(offsets: Offsets, apart: int) -> Offsets:
     """Each line's offset from the one so many lines above, less the mean of those."""
     pixels, variance = offsets
     pixels, variance = pixels[..., apart:] - pixels[..., :-apart], variance[..., apart:] + variance[..., :-apart]

@@ -5,35 +5,40 @@ from dataclasses import asdict, astuple, replace
 
 import numpy as np
 
-from vidrestore.damage.edges.finding import picture_area
+from vidrestore.damage.edges.finding import crop_to_picture
 from vidrestore.damage.kind import Damage, Finding, Kind, Samples
 from vidrestore.damage.noise import measurement, tracking
-from vidrestore.damage.noise.simulation import noisy
+from vidrestore.damage.noise.simulation import add_noise
 from vidrestore.frames import Layout, Noise, Picture
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
+_QUIET_RUN_RATIO = 8  # a run this much quieter than the noisiest is black or colour bars
+
 
 class SignalNoise(Kind):
-    """The samples serve only to tell the user: the stream measures the noise again, all along the file."""
+    """Measure each picture's noise, for the engine to remove.
+
+    The samples serve only to tell the user: the stream measures the noise again, all along the file.
+    """
 
     name = "noise"
 
     def measure(self, samples: Samples, problem: Problem) -> Finding:
         if not samples.thorough:
-            return Finding(problem, {"found": None}, (_decision(problem, ()),))
-        noise = _typical(samples.mended(), problem, samples.workers)
+            return Finding(problem, {"found": None}, (_describe_decision(problem, ()),))
+        noise = _measure_typical_noise(samples.mended(), problem, samples.workers)
         facts = {"found": any(plane.sigma > 0 for plane in noise), "planes": [asdict(plane) for plane in noise]}
-        return Finding(problem, facts, (_decision(problem, noise),))
+        return Finding(problem, facts, (_describe_decision(problem, noise),))
 
     def reach(self, problem: Problem) -> int:
-        return tracking.reach(problem)
+        return tracking.count_reach(problem)
 
     def margin(self, problem: Problem) -> int:
-        return tracking.margin(problem)
+        return tracking.count_margin(problem)
 
     def act(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
-        return tracking.with_noise(pictures, problem, workers)
+        return tracking.track_noise(pictures, problem, workers)
 
     def summary(self, totals: Mapping[str, float], minutes: float) -> str:
         return f"filled {totals['sparkles']:,.0f} pixels of sparkles in {totals['pictures']:,.0f} pictures"
@@ -41,20 +46,22 @@ class SignalNoise(Kind):
     def simulate(self, pictures: Iterator[Picture], layout: Layout, damage: Damage) -> Iterator[Picture]:
         for number, picture in enumerate(pictures):
             random = np.random.default_rng([damage.seed, number])
-            yield replace(picture, planes=tuple(noisy(plane, layout.peak, damage, random) for plane in picture.planes))
+            yield replace(
+                picture, planes=tuple(add_noise(plane, layout.peak, damage, random) for plane in picture.planes)
+            )
 
 
-def in_words(sigmas: Sequence[float], layout: Layout) -> str:
-    """Such as "Y 4.9, U 2.1, V 2.2"."""
+def describe_sigmas(sigmas: Sequence[float], layout: Layout) -> str:
+    """Return the planes' sigmas as text, such as "Y 4.9, U 2.1, V 2.2"."""
     return ", ".join(f"{name} {sigma:.1f}" for name, sigma in zip(layout.plane_names, sigmas, strict=False))
 
 
-def _decision(problem: Problem, noise: Sequence[Noise]) -> str:
+def _describe_decision(problem: Problem, noise: Sequence[Noise]) -> str:
     config = problem.config
     if config.sigma != "auto":
         line = f"sigma {config.sigma:g}, as given"
     elif noise:
-        sigmas = in_words([plane.sigma for plane in noise], problem.layout)
+        sigmas = describe_sigmas([plane.sigma for plane in noise], problem.layout)
         line = f"sigma {sigmas} in samples, and followed along the file"
     else:
         line = "measured along the file"
@@ -63,19 +70,22 @@ def _decision(problem: Problem, noise: Sequence[Noise]) -> str:
     return f"Noise: {line}" + (f"; remove {config.strength:.0%} of it" if config.strength < 1 else "")
 
 
-def _typical(runs: Sequence[Sequence[Picture]], problem: Problem, workers: Workers) -> tuple[Noise, ...]:
-    """For each plane, the run of middle noise. Black and colour bars, which have none, count only if all is so."""
-    shots = ([replace(p, planes=picture_area(p.planes, problem)) for p in _one_shot(run)] for run in runs)
+def _measure_typical_noise(runs: Sequence[Sequence[Picture]], problem: Problem, workers: Workers) -> tuple[Noise, ...]:
+    """Return each plane's median noise over the runs.
+
+    Black and colour bars, which have none, count only if all is so.
+    """
+    shots = ([replace(p, planes=crop_to_picture(p.planes, problem)) for p in _find_longest_shot(run)] for run in runs)
     planes = []
-    for levels in zip(*workers.map(lambda shot: measurement.measure(shot, problem.layout), shots), strict=True):
+    for levels in zip(*workers.map(lambda shot: measurement.measure_noise(shot, problem.layout), shots), strict=True):
         ranked = sorted(levels, key=astuple)
-        ranked = [level for level in ranked if level.sigma >= ranked[-1].sigma / 8]
+        ranked = [level for level in ranked if level.sigma >= ranked[-1].sigma / _QUIET_RUN_RATIO]
         planes.append(ranked[(len(ranked) - 1) // 2])
     return tuple(planes)
 
 
-def _one_shot(pictures: Iterable[Picture]) -> list[Picture]:
-    """The longest stretch without a cut."""
+def _find_longest_shot(pictures: Iterable[Picture]) -> list[Picture]:
+    """Return the longest stretch without a cut."""
     shots: list[list[Picture]] = [[]]
     for picture in pictures:
         if picture.cut:

@@ -14,10 +14,10 @@ Places = NDArray[np.int64]
 """A row and a column for each tile."""
 _SEARCH_PIXELS, _PAN_PIXELS = 30_000, 60_000
 _CLEARLY_BETTER = 0.75  # noise alone seldom makes one match so much better than another
-_STEPS = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (0, 2), (0, -2)])
+_SEARCH_STEPS = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (0, 2), (0, -2)])
 
 
-def rough_motion(plane: Floats, other: Floats) -> tuple[Floats, Floats]:
+def estimate_rough_motion(plane: Floats, other: Floats) -> tuple[Floats, Floats]:
     """The flow between two planes, and the pan of their fine detail, which a thumbnail lacks. Both are (dx, dy)."""
     shrink = 8 if plane.size > 16 * _SEARCH_PIXELS else 4 if plane.size > 4 * _SEARCH_PIXELS else 2
     flow = flows.search(flows.thumbnail(plane, shrink), flows.thumbnail(other, shrink), plane.shape, 6)
@@ -28,15 +28,15 @@ def rough_motion(plane: Floats, other: Floats) -> tuple[Floats, Floats]:
     return np.asarray(cv2.blur(flow, (3, 3)), np.float32), scale * np.nan_to_num(np.array(pan, np.float32))
 
 
-def matched(plane: Floats, other: Floats, corners: Places, shape: tuple[int, int], guesses: NDArray[Any]) -> Places:
+def match_tiles(plane: Floats, other: Floats, corners: Places, shape: tuple[int, int], guesses: NDArray[Any]) -> Places:
     """Each tile's shift. `guesses` holds a few for each tile, of which the first stands unless it is clearly beaten."""
     shifts = np.empty_like(corners)
-    _match(plane, other, corners, *shape, np.ascontiguousarray(np.rint(guesses), np.int64), _STEPS, shifts)
+    _match_tiles(plane, other, corners, *shape, np.ascontiguousarray(np.rint(guesses), np.int64), _SEARCH_STEPS, shifts)
     return shifts
 
 
 @loop
-def _match(
+def _match_tiles(
     plane: Floats, other: Floats, corners: Places, rows: int, columns: int, guesses: Places, steps: Places, out: Places
 ) -> None:
     """After its own guesses, a tile tries the shift of the tile before it, and then small steps."""
@@ -50,7 +50,9 @@ def _match(
             else:
                 dy, dx = down + steps[step, 0], across + steps[step, 1]
             same = trial > 0 and dy == down and dx == across
-            misfit = best if same else _misfit(plane, other, corners[n, 0], corners[n, 1], rows, columns, dy, dx)
+            misfit = (
+                best if same else _measure_misfit(plane, other, corners[n, 0], corners[n, 1], rows, columns, dy, dx)
+            )
             if misfit < _CLEARLY_BETTER * best:
                 best, down, across, failures = misfit, dy, dx, 0
             elif trial > own:
@@ -60,7 +62,9 @@ def _match(
 
 
 @loop
-def _misfit(plane: Floats, other: Floats, top: int, left: int, rows: int, columns: int, dy: int, dx: int) -> np.float32:
+def _measure_misfit(
+    plane: Floats, other: Floats, top: int, left: int, rows: int, columns: int, dy: int, dx: int
+) -> np.float32:
     """The variance of the difference, over a tile and as much again beside it. What has left the picture is clamped."""
     height, width = other.shape
     wide = min(2 * columns, width)

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vidrestore.damage.noise.matching import matched, rough_motion
-from vidrestore.damage.noise.profile import Readings, readings
-from vidrestore.damage.noise.repeats import whole_sigma
+from vidrestore.damage.noise.matching import estimate_rough_motion, match_tiles
+from vidrestore.damage.noise.profile import ProfileSamples, collect_samples
+from vidrestore.damage.noise.repeats import measure_total_sigma
 from vidrestore.damage.noise.tiles import (
     ACROSS2,
     LEVEL,
@@ -22,33 +22,36 @@ from vidrestore.damage.noise.tiles import (
     TILE,
     TOP,
     VARIANCE,
-    corners_of,
-    cut_out,
-    fitted,
-    glanced,
+    cut_tiles,
+    fit_differences,
     is_noise,
+    place_tiles,
+    tabulate_differences,
 )
 from vidrestore.frames import Floats, Layout, Noise, Picture
 from vidrestore.motion import flow as flows
 from vidrestore.operators.sampling import field_rows
 
-LATER = 3
+LATER_PICTURES = 3
 """The later pictures with the same rows that a measurement reads."""
-_MOST_TILES, _MORE_TILES = 320, 100  # that are glanced at, and that are fitted only to show how the noise varies
-_PLAIN, _STILL = 5.0, 1.4  # noise alone has a texture of twice its variance, and the same variance at any distance
-_DOUBT = 0.15
-_REPEAT = 0.1  # levels of mean change
-_PLAINEST = 0.2  # the share of the tiles that give the figure; as many again show what texture adds to it
+_MAX_TILES, _PROFILE_TILES = 320, 100  # that are glanced at, and that are fitted only to show how the noise varies
+_MAX_PLAIN_TEXTURE, _MAX_STILL_GROWTH = (
+    5.0,
+    1.4,
+)  # noise alone has a texture of twice its variance, and the same variance at any distance
+_MISFIT_DISCOUNT_POWER = 0.15
+_MAX_REPEAT_CHANGE = 0.1  # levels of mean change
+_PLAINEST_SHARE = 0.2  # the share of the tiles that give the figure; as many again show what texture adds to it
 
 
-class Measured(NamedTuple):
+class PlaneNoise(NamedTuple):
     """A plane's noise, and what its tiles say of how that varies."""
 
     noise: Noise
-    readings: Readings | None = None
+    samples: ProfileSamples | None = None
 
 
-class Series(NamedTuple):
+class PlaneSeries(NamedTuple):
     """One plane of a picture, of the `later` ones with the same rows, and of the field between the first two.
 
     `flow` and `pan` lead to the first of the later ones. Chroma is not `detailed`, and is measured more simply.
@@ -62,17 +65,17 @@ class Series(NamedTuple):
     detailed: bool
 
 
-def measure(pictures: Sequence[Picture], layout: Layout) -> tuple[Noise, ...]:
+def measure_noise(pictures: Sequence[Picture], layout: Layout) -> tuple[Noise, ...]:
     """The noise of the first picture's planes, against those after it in its shot."""
-    return tuple(measured(series, layout).noise for series in series_of(pictures, layout))
+    return tuple(measure_plane(series, layout).noise for series in gather_series(pictures, layout))
 
 
-def series_of(pictures: Sequence[Picture], layout: Layout) -> list[Series]:
+def gather_series(pictures: Sequence[Picture], layout: Layout) -> list[PlaneSeries]:
     """What is read of each plane. With no neighbour in time, the next row down stands in."""
     picture, shot = pictures[0], list(takewhile(lambda other: not other.cut, pictures[1:]))
-    later = _without_repeats(picture, [other for other in shot if other.parity == picture.parity][:LATER], layout)
+    later = _drop_repeats(picture, [other for other in shot if other.parity == picture.parity][:LATER_PICTURES], layout)
     between = shot[:1] if later and {picture.parity, shot[0].parity} == {0, 1} else []
-    made: list[Series] = []
+    made: list[PlaneSeries] = []
     for index in range(len(picture.planes)):
         own, *others = (layout.to_levels(field_rows(p.planes[index], p.parity)) for p in (picture, *later, *between))
         middle = others.pop() if between else None
@@ -80,97 +83,103 @@ def series_of(pictures: Sequence[Picture], layout: Layout) -> list[Series]:
         detailed = index == 0 or layout.rgb
         if not others:
             upper, lower = (np.ascontiguousarray(own[start::2][: len(own) // 2]) for start in (0, 1))
-            made.append(Series(upper, [lower], None, flows.still(upper.shape), np.zeros(2, np.float32), detailed))
+            made.append(PlaneSeries(upper, [lower], None, flows.still(upper.shape), np.zeros(2, np.float32), detailed))
         elif index:
             step = layout.step(index)
             flow, pan = flows.for_plane(made[0].flow, step, own.shape), np.divide(made[0].pan, step[::-1], dtype="f4")
-            made.append(Series(own, others, middle, flow, pan, detailed))
+            made.append(PlaneSeries(own, others, middle, flow, pan, detailed))
         else:
-            made.append(Series(own, others, middle, *rough_motion(own, others[0]), detailed))
+            made.append(PlaneSeries(own, others, middle, *estimate_rough_motion(own, others[0]), detailed))
     return made
 
 
-def _without_repeats(picture: Picture, later: list[Picture], layout: Layout) -> list[Picture]:
+def _drop_repeats(picture: Picture, later: list[Picture], layout: Layout) -> list[Picture]:
     """A repeated picture repeats its noise, which would cancel. If all are repeats, the picture is taken as clean."""
     looks = [layout.to_levels(field_rows(p.planes[0], p.parity)[::4, ::4]) for p in (picture, *later)]
     changes = (abs(after - before).mean() for before, after in pairwise(looks))
-    return [other for other, change in zip(later, changes, strict=True) if change > _REPEAT] or later
+    return [other for other, change in zip(later, changes, strict=True) if change > _MAX_REPEAT_CHANGE] or later
 
 
-def blend(measurements: Sequence[Noise]) -> Noise:
+def take_median_noise(measurements: Sequence[Noise]) -> Noise:
     """One figure for several measurements, which a flash or a repeated frame among them does not move."""
     rows = [(noise.sigma, noise.across, noise.across2, noise.down) for noise in measurements]
     return Noise(*np.median(rows, axis=0).tolist())
 
 
-def measured(series: Series, layout: Layout) -> Measured:
+def measure_plane(series: PlaneSeries, layout: Layout) -> PlaneNoise:
     """One plane's noise."""
     plane, other = series.own, series.later[0]
     tile = min(TILE, len(plane)), min(TILE, plane.shape[1])
     if min(tile) < 4:
-        return Measured(Noise(0.0))
-    corners = corners_of(plane.shape, tile, _MOST_TILES if series.detailed else _MOST_TILES // 2)
+        return PlaneNoise(Noise(0.0))
+    corners = place_tiles(plane.shape, tile, _MAX_TILES if series.detailed else _MAX_TILES // 2)
     flow = series.flow[(corners[:, 0] + tile[0] // 2) // 4, (corners[:, 1] + tile[1] // 2) // 4]
-    shifts = matched(plane, other, corners, tile, np.stack(np.broadcast_arrays(flow, series.pan), axis=1)[..., ::-1])
-    first, second = cut_out(plane, corners, tile), cut_out(other, corners + shifts, tile)
-    everywhere = glanced(first, second, corners)
-    in_view = _inside(corners + shifts, plane, tile) & _inside(corners + np.median(shifts, axis=0), plane, tile)
-    trusted = _trustworthy(everywhere, in_view, layout)
+    shifts = match_tiles(
+        plane, other, corners, tile, np.stack(np.broadcast_arrays(flow, series.pan), axis=1)[..., ::-1]
+    )
+    first, second = cut_tiles(plane, corners, tile), cut_tiles(other, corners + shifts, tile)
+    everywhere = tabulate_differences(first, second, corners)
+    in_view = _are_inside(corners + shifts, plane, tile) & _are_inside(corners + np.median(shifts, axis=0), plane, tile)
+    trusted = _select_usable_tiles(everywhere, in_view, layout)
     if not len(trusted):
-        return Measured(Noise(0.0))
-    kept = _followed(everywhere, trusted[np.argsort(everywhere[trusted, TEXTURE])])
-    count = max(int(_PLAINEST * len(kept)), min(len(kept), 8))
+        return PlaneNoise(Noise(0.0))
+    kept = _keep_matched_tiles(everywhere, trusted[np.argsort(everywhere[trusted, TEXTURE])])
+    count = max(int(_PLAINEST_SHARE * len(kept)), min(len(kept), 8))
     kept = kept[: 2 * count]
     also = np.setdiff1d(trusted[is_noise(everywhere[trusted])], kept) if series.detailed else kept[:0]
-    chosen = np.concatenate([kept, also[:: len(also) // _MORE_TILES + 1]])
+    chosen = np.concatenate([kept, also[:: len(also) // _PROFILE_TILES + 1]])
     corners, shifts, first, second = corners[chosen], shifts[chosen], first[chosen], second[chosen]
     thirds = [(series.between, 0.5), (series.later[1] if len(series.later) > 1 else None, 2)]
     others = [
-        cut_out(third, corners + matched(plane, third, corners, tile, lag * shifts[:, None]), tile)
+        cut_tiles(third, corners + match_tiles(plane, third, corners, tile, lag * shifts[:, None]), tile)
         for third, lag in thirds
         if third is not None and series.detailed
     ]
-    tiles = fitted(everywhere[chosen], first, second, others)
-    noise = _summed_up(tiles[np.argsort(tiles[: len(kept), TEXTURE])], count, plane, tile)
+    tiles = fit_differences(everywhere[chosen], first, second, others)
+    noise = _summarise_tiles(tiles[np.argsort(tiles[: len(kept), TEXTURE])], count, plane, tile)
     # The more that the fit had to explain, the more it has left, and too high a figure costs detail.
     left = float(np.median(tiles[:count, VARIANCE] / everywhere[kept[:count], VARIANCE]))
-    noise = replace(noise, sigma=noise.sigma * min(1.0, left / 0.9) ** _DOUBT)
-    telling = tiles[:, TEXTURE] < _PLAIN * tiles[:, VARIANCE]
-    if len(series.later) == LATER:
-        unmoved = [cut_out(later, corners, tile) for later in series.later]
-        noise = replace(noise, sigma=max(noise.sigma, whole_sigma(first[:count], [u[:count] for u in unmoved])))
+    noise = replace(noise, sigma=noise.sigma * min(1.0, left / 0.9) ** _MISFIT_DISCOUNT_POWER)
+    telling = tiles[:, TEXTURE] < _MAX_PLAIN_TEXTURE * tiles[:, VARIANCE]
+    if len(series.later) == LATER_PICTURES:
+        unmoved = [cut_tiles(later, corners, tile) for later in series.later]
+        noise = replace(noise, sigma=max(noise.sigma, measure_total_sigma(first[:count], [u[:count] for u in unmoved])))
         # Rippling water differs as noise does, so a textured tile tells only if it is still the same later on.
-        telling |= (first - unmoved[-1]).var(axis=(1, 2)) < _STILL * 2 * tiles[:, VARIANCE]
+        telling |= (first - unmoved[-1]).var(axis=(1, 2)) < _MAX_STILL_GROWTH * 2 * tiles[:, VARIANCE]
     telling &= is_noise(everywhere[chosen], tiles)
-    return Measured(noise, readings(tiles[telling], plane.shape) if series.detailed else None)
+    return PlaneNoise(noise, collect_samples(tiles[telling], plane.shape) if series.detailed else None)
 
 
-def _summed_up(tiles: Floats, count: int, plane: Floats, tile: tuple[int, int]) -> Noise:
+def _summarise_tiles(tiles: Floats, count: int, plane: Floats, tile: tuple[int, int]) -> Noise:
     """The noise in the first so many tiles, which come in order of their texture."""
-    plainest = _typical(tiles[:count])
-    moments = _without_texture(plainest, _typical(tiles[count:])) if len(tiles) >= 2 * count else plainest
+    plainest = _average_typical_tiles(tiles[:count])
+    moments = (
+        _extrapolate_to_no_texture(plainest, _average_typical_tiles(tiles[count:]))
+        if len(tiles) >= 2 * count
+        else plainest
+    )
     variance, across, across2, down = moments[:TEXTURE].tolist()
     # Fitting a tile's mean takes out the noise's lowest frequency, which smeared noise has more of.
     lost = (variance + 2 * across + 2 * across2) / (tile[0] * tile[1])
     total = max(variance + lost, 1e-6)
     correlations = np.clip(np.add([across, across2, down], lost) / total, -0.5, 0.98)
     # Water, and motion that was not followed, are smooth down the picture; noise is not, so it shows between rows too.
-    ceiling = 0.2 + 2 * _between_rows(plane, tiles[:count, TOP:].astype(np.int64), *tile) ** 2
+    ceiling = 0.2 + 2 * _measure_sigma_between_rows(plane, tiles[:count, TOP:].astype(np.int64), *tile) ** 2
     believed = min(1.0, ceiling / total)
     return Noise(float(np.sqrt(believed * total)), *(believed * correlations).tolist())
 
 
-def _followed(tiles: Floats, ranked: NDArray[Any]) -> NDArray[Any]:
+def _keep_matched_tiles(tiles: Floats, ranked: NDArray[Any]) -> NDArray[Any]:
     """Of tiles in order of texture, those with a true match. The mean of two unrelated ones would pass for plain."""
     variance = tiles[ranked, VARIANCE]
     return ranked[variance <= 6 * np.quantile(variance[len(ranked) // 2 :], 0.3)]
 
 
-def _inside(corners: NDArray[Any], plane: Floats, tile: tuple[int, int]) -> NDArray[np.bool_]:
+def _are_inside(corners: NDArray[Any], plane: Floats, tile: tuple[int, int]) -> NDArray[np.bool_]:
     return np.asarray(((corners >= 0) & (corners <= np.subtract(plane.shape, tile))).all(axis=1))
 
 
-def _between_rows(plane: Floats, corners: NDArray[np.int64], rows: int, columns: int) -> float:
+def _measure_sigma_between_rows(plane: Floats, corners: NDArray[np.int64], rows: int, columns: int) -> float:
     """The sigma of white noise that explains the smaller second differences down some tiles. Edges give the larger."""
     tiles = np.lib.stride_tricks.sliding_window_view(plane, (rows, columns))[corners[:, 0], corners[:, 1]]
     sizes = abs(np.diff(tiles, 2, axis=1)).ravel()
@@ -178,7 +187,7 @@ def _between_rows(plane: Floats, corners: NDArray[np.int64], rows: int, columns:
     return float(np.partition(sizes, kept)[:kept].mean() / (0.3966 * np.sqrt(6)))  # the same mean for a unit Gaussian
 
 
-def _trustworthy(tiles: Floats, in_view: NDArray[np.bool_], layout: Layout) -> NDArray[Any]:
+def _select_usable_tiles(tiles: Floats, in_view: NDArray[np.bool_], layout: Layout) -> NDArray[Any]:
     """The numbers of the tiles that stay in view, outside bars and clipped areas. No test may leave too few."""
     kept, level, room = tiles[:, VARIANCE] > 0.02, tiles[:, LEVEL], 2 * np.sqrt(tiles[:, VARIANCE])
     if kept.mean() < 0.15:
@@ -190,13 +199,13 @@ def _trustworthy(tiles: Floats, in_view: NDArray[np.bool_], layout: Layout) -> N
     return np.flatnonzero(kept)
 
 
-def _typical(tiles: Floats) -> Floats:
+def _average_typical_tiles(tiles: Floats) -> Floats:
     """The mean of some tiles, without those that motion did not explain."""
     usual = np.quantile(tiles[:, VARIANCE], 0.35, method="lower")
     return tiles[(tiles[:, VARIANCE] <= 1.7 * usual) & (tiles[:, VARIANCE] >= usual / 2)].mean(axis=0)
 
 
-def _without_texture(plainest: Floats, next_plainest: Floats) -> Floats:
+def _extrapolate_to_no_texture(plainest: Floats, next_plainest: Floats) -> Floats:
     """Follow the line through two groups of tiles back to where all the texture is the noise's own."""
     step = next_plainest - plainest
     excess = plainest[TEXTURE] - (2 * plainest[VARIANCE] - plainest[ACROSS2])

@@ -15,56 +15,56 @@ from vidrestore.damage.noise.tiles import LEFT, LEVEL, TILE, TOP, VARIANCE
 from vidrestore.frames import Floats
 from vidrestore.operators.warp import block_shape
 
-_KNOTS = np.linspace(16, 236, 6)
-_PLACES = 5  # terms of the quadratic
-_FEWEST_TILES = 16
-_EVEN = 0.15  # a spread of the logarithm that is not worth following
-_WIDEST, _FAINTEST = np.log(4), 1.0
+_LEVEL_KNOTS = np.linspace(16, 236, 6)
+_QUADRATIC_TERMS = 5  # terms of the quadratic
+_MIN_TILES = 16
+_MIN_LOG_SPREAD = 0.15  # a spread of the logarithm that is not worth following
+_MAX_LOG_RATIO, _MIN_SIGMA = np.log(4), 1.0
 
 
-class Readings(NamedTuple):
+class ProfileSamples(NamedTuple):
     """For each tile, the terms of the model and the logarithm of its sigma."""
 
     terms: NDArray[Any]
     logs: NDArray[Any]
 
 
-def readings(tiles: Floats, shape: tuple[int, ...]) -> Readings:
+def collect_samples(tiles: Floats, shape: tuple[int, ...]) -> ProfileSamples:
     """From a table of tiles of a plane of this shape."""
     down, across = (
         2 * (tiles[:, column] + TILE / 2) / side - 1 for column, side in zip((TOP, LEFT), shape, strict=True)
     )
-    curve = [np.interp(tiles[:, LEVEL], _KNOTS, knot) for knot in np.eye(len(_KNOTS))]
+    curve = [np.interp(tiles[:, LEVEL], _LEVEL_KNOTS, knot) for knot in np.eye(len(_LEVEL_KNOTS))]
     logs = np.log(tiles[:, VARIANCE]) / 2
-    return Readings(np.column_stack([*curve, *_quadratic(down, across)]), logs)
+    return ProfileSamples(np.column_stack([*curve, *_list_quadratic_terms(down, across)]), logs)
 
 
-def sigmas(near: Sequence[Readings], even: float, levels: Floats, shape: tuple[int, ...]) -> Floats | None:
+def fit_sigma_map(near: Sequence[ProfileSamples], even: float, levels: Floats, shape: tuple[int, ...]) -> Floats | None:
     """The sigma in each block of a plane of `shape`, whose picture has these levels.
 
     None if the noise is the `even` sigma all over, or if too few tiles show it.
     """
     terms, logs = (np.concatenate(part) for part in zip(*near, strict=True))
-    if len(logs) < _FEWEST_TILES * len(near) or even < _FAINTEST:
+    if len(logs) < _MIN_TILES * len(near) or even < _MIN_SIGMA:
         return None
     middle = np.median(logs)
-    coefficients = _fit(terms, logs - middle, len(near))
+    coefficients = _fit_robustly(terms, logs - middle, len(near))
     spread, scatter = np.std(terms @ coefficients), np.median(abs(terms @ coefficients + middle - logs))
-    if (share := min(2 * (spread / max(_EVEN, scatter) - 1), 1)) <= 0:
+    if (share := min(2 * (spread / max(_MIN_LOG_SPREAD, scatter) - 1), 1)) <= 0:
         return None
     rows, columns = block_shape(shape)
     brightness = cv2.blur(cv2.resize(levels, (columns, rows), interpolation=cv2.INTER_AREA), (3, 3))
-    places = _quadratic(*np.ogrid[-1 : 1 : rows * 1j, -1 : 1 : columns * 1j])
-    model = np.interp(brightness, _KNOTS, coefficients[: len(_KNOTS)])
-    model += sum(weight * term for weight, term in zip(coefficients[len(_KNOTS) :], places, strict=True))
+    places = _list_quadratic_terms(*np.ogrid[-1 : 1 : rows * 1j, -1 : 1 : columns * 1j])
+    model = np.interp(brightness, _LEVEL_KNOTS, coefficients[: len(_LEVEL_KNOTS)])
+    model += sum(weight * term for weight, term in zip(coefficients[len(_LEVEL_KNOTS) :], places, strict=True))
     model = middle + np.clip(model, *np.quantile(logs - middle, [0.02, 0.95]))  # no further than the tiles went
-    return np.asarray(even * np.exp(share * np.clip(model - np.log(even), -_WIDEST, _WIDEST)), np.float32)
+    return np.asarray(even * np.exp(share * np.clip(model - np.log(even), -_MAX_LOG_RATIO, _MAX_LOG_RATIO)), np.float32)
 
 
-def _fit(terms: NDArray[Any], logs: NDArray[Any], pictures: int) -> NDArray[Any]:
+def _fit_robustly(terms: NDArray[Any], logs: NDArray[Any], pictures: int) -> NDArray[Any]:
     """Least squares that ignore stray tiles, and keep the model smooth and small where there are none."""
-    steps = np.diff(np.eye(terms.shape[1])[: len(_KNOTS)], axis=0)
-    prior = pictures * (0.3 * steps.T @ steps + np.diag([0.05] * len(_KNOTS) + [0.5] * _PLACES))
+    steps = np.diff(np.eye(terms.shape[1])[: len(_LEVEL_KNOTS)], axis=0)
+    prior = pictures * (0.3 * steps.T @ steps + np.diag([0.05] * len(_LEVEL_KNOTS) + [0.5] * _QUADRATIC_TERMS))
     weights = np.ones(len(logs))
     for _ in range(3):
         coefficients = np.linalg.solve(terms.T * weights @ terms + prior, terms.T * weights @ logs)
@@ -72,5 +72,5 @@ def _fit(terms: NDArray[Any], logs: NDArray[Any], pictures: int) -> NDArray[Any]
     return np.asarray(coefficients)
 
 
-def _quadratic(down: NDArray[Any], across: NDArray[Any]) -> list[NDArray[Any]]:
+def _list_quadratic_terms(down: NDArray[Any], across: NDArray[Any]) -> list[NDArray[Any]]:
     return [down, across, down**2 - 1 / 3, across**2 - 1 / 3, down * across]

@@ -6,19 +6,19 @@ from vidrestore.damage.kind import Damage
 from vidrestore.frames import Floats
 
 
-def noisy(plane: Floats, peak: float, damage: Damage, random: np.random.Generator) -> Floats:
+def add_noise(plane: Floats, peak: float, damage: Damage, random: np.random.Generator) -> Floats:
     """A plane with Poisson noise, then Gaussian noise, then impulses."""
     if damage.gain:
         plane = (damage.gain * random.poisson(np.maximum(plane, 0) / damage.gain)).astype(np.float32)
     if damage.sigma:
-        plane = plane + np.float32(damage.sigma) * unit_noise(plane.shape, damage.smear, random)
+        plane = plane + np.float32(damage.sigma) * draw_unit_noise(plane.shape, damage.smear, random)
     if damage.impulses:
         draw = random.random(plane.shape)
         plane = np.where(draw < damage.impulses, (draw < damage.impulses / 2) * np.float32(peak), plane)
     return plane
 
 
-def unit_noise(shape: tuple[int, ...], smear: float, random: np.random.Generator) -> Floats:
+def draw_unit_noise(shape: tuple[int, ...], smear: float, random: np.random.Generator) -> Floats:
     """Gaussian noise of unit variance, smeared along the rows by a Gaussian of that sigma."""
     from scipy import ndimage  # a restoring job never needs it, and it is slow to load
 

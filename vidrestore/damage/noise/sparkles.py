@@ -14,26 +14,26 @@ from numpy.typing import NDArray
 from vidrestore.frames import Layout, Mask, Picture
 from vidrestore.operators.sampling import field_rows
 
-_LEAST_JUMP, _SIGMAS = 20.0, 3.0  # beyond the most extreme of the pixels around
-_LONGEST = 6  # pixels: anything longer is a dropout
-_AS_MANY = 0.6  # their density on plain areas, over that in the whole picture
-_FEWEST, _RAREST = 6, 3e-5  # on plain areas of one picture, as a count and as a share of its pixels
+_MIN_JUMP, _MIN_JUMP_SIGMAS = 20.0, 3.0  # beyond the most extreme of the pixels around
+_MAX_LENGTH = 6  # pixels: anything longer is a dropout
+_MIN_PLAIN_DENSITY_RATIO = 0.6  # their density on plain areas, over that in the whole picture
+_MIN_CELLS, _MIN_PIXEL_SHARE = 6, 3e-5  # on plain areas of one picture, as a count and as a share of its pixels
 
 
 def has_sparkles(picture: Picture, others: Sequence[Picture], sigma: float, layout: Layout) -> bool:
     """Whether enough of them lie on plain areas, all over the picture, and hardly fewer there than on detail."""
-    found, spread = _outliers(picture, others, sigma, layout)
+    found, spread = _find_outliers(picture, others, sigma, layout)
     plain = spread < (10 + 6 * sigma) * layout.unit
     rows, columns = np.nonzero(found & plain)
-    if len(rows) * plain.size < _AS_MANY * np.count_nonzero(found) * np.count_nonzero(plain):
+    if len(rows) * plain.size < _MIN_PLAIN_DENSITY_RATIO * np.count_nonzero(found) * np.count_nonzero(plain):
         return False
     cells = np.unique(rows * 4 // len(found) * 4 + columns * 4 // found.shape[1])
-    return len(cells) >= _FEWEST and len(rows) >= _RAREST * found.size
+    return len(cells) >= _MIN_CELLS and len(rows) >= _MIN_PIXEL_SHARE * found.size
 
 
-def without_sparkles(picture: Picture, others: Sequence[Picture], sigma: float, layout: Layout) -> tuple[Picture, int]:
+def fill_sparkles(picture: Picture, others: Sequence[Picture], sigma: float, layout: Layout) -> tuple[Picture, int]:
     """The picture with luma's sparkles filled from the lines above and below and marked missing, and their pixels."""
-    found, _ = _outliers(picture, others, sigma, layout)
+    found, _ = _find_outliers(picture, others, sigma, layout)
     if not found.any():
         return picture, 0
     luma, lost = picture.planes[0].copy(), picture.missing_in(0)
@@ -45,7 +45,9 @@ def without_sparkles(picture: Picture, others: Sequence[Picture], sigma: float, 
     return replace(picture, planes=(luma, *picture.planes[1:]), missing=missing), int(found.sum())
 
 
-def _outliers(picture: Picture, others: Sequence[Picture], sigma: float, layout: Layout) -> tuple[Mask, NDArray[Any]]:
+def _find_outliers(
+    picture: Picture, others: Sequence[Picture], sigma: float, layout: Layout
+) -> tuple[Mask, NDArray[Any]]:
     """The short runs that stand out from all that lies above, below and there in the others; and the range of that."""
     own = np.ascontiguousarray(field_rows(picture.planes[0], picture.parity))
     around = np.array([[1, 1, 1], [0, 0, 0], [1, 1, 1]], np.uint8)
@@ -54,7 +56,7 @@ def _outliers(picture: Picture, others: Sequence[Picture], sigma: float, layout:
         rows = cv2.resize(field_rows(other.planes[0], other.parity), own.shape[::-1], interpolation=cv2.INTER_NEAREST)
         highest = np.maximum(highest, cv2.dilate(rows, np.ones((3, 3), np.uint8)))
         lowest = np.minimum(lowest, cv2.erode(rows, np.ones((3, 3), np.uint8)))
-    jump = max(_LEAST_JUMP, _SIGMAS * sigma) * layout.unit
+    jump = max(_MIN_JUMP, _MIN_JUMP_SIGMAS * sigma) * layout.unit
     beyond = (np.maximum(cv2.subtract(own, highest), cv2.subtract(lowest, own)) > jump).view(np.uint8)
-    long = cv2.morphologyEx(beyond, cv2.MORPH_OPEN, np.ones((1, _LONGEST + 1), np.uint8))
+    long = cv2.morphologyEx(beyond, cv2.MORPH_OPEN, np.ones((1, _MAX_LENGTH + 1), np.uint8))
     return beyond > long, cv2.subtract(highest, lowest)

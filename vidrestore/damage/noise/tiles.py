@@ -19,11 +19,11 @@ TILE = 16
 VARIANCE, ACROSS, ACROSS2, DOWN, TEXTURE, LEVEL, TOP, LEFT = range(8)
 """The columns of a table of tiles: the noise's variance and covariances, the picture, and where the tile lies."""
 _BORDER = 2
-_MOST_DOWN, _KEPT = 0.2, 0.85
-_PLAIN = 8  # the energy of the slopes, in variances of the noise, at which a pixel's error counts half
+_MAX_ROW_CORRELATION, _MIN_VARIANCE_KEPT = 0.2, 0.85
+_HALF_WEIGHT_ENERGY = 8  # the energy of the slopes, in variances of the noise, at which a pixel's error counts half
 
 
-def corners_of(shape: tuple[int, ...], tile: tuple[int, int], most: int) -> Places:
+def place_tiles(shape: tuple[int, ...], tile: tuple[int, int], most: int) -> Places:
     """Up to about so many tiles, spread evenly over the plane, off its edges where there is room."""
     spacing = max(1.0, np.sqrt(shape[0] * shape[1] / (tile[0] * tile[1] * most)))
     starts = []
@@ -33,7 +33,7 @@ def corners_of(shape: tuple[int, ...], tile: tuple[int, int], most: int) -> Plac
     return np.stack(np.meshgrid(*starts, indexing="ij"), axis=-1).reshape(-1, 2).astype(np.int64)
 
 
-def cut_out(plane: Floats, corners: Places, tile: tuple[int, int]) -> Floats:
+def cut_tiles(plane: Floats, corners: Places, tile: tuple[int, int]) -> Floats:
     """Tiles with a border around them, moved inside the plane if they are not."""
     tops, lefts = np.clip(corners, 0, np.subtract(plane.shape, tile)).T
     padded = cv2.copyMakeBorder(plane, _BORDER, _BORDER, _BORDER, _BORDER, cv2.BORDER_REFLECT_101)
@@ -41,31 +41,39 @@ def cut_out(plane: Floats, corners: Places, tile: tuple[int, int]) -> Floats:
     return np.ndarray(shape, np.float32, padded, strides=2 * padded.strides)[tops, lefts]
 
 
-def glanced(first: Floats, second: Floats, corners: Places) -> Floats:
+def tabulate_differences(first: Floats, second: Floats, corners: Places) -> Floats:
     """The table of tiles with nothing fitted, and no covariances along the rows."""
     table, mean = np.zeros((len(first), 8), np.float32), (first + second) / 2
-    change = _inner(first - second)
+    change = _crop_border(first - second)
     change = change - change.mean(axis=(1, 2), keepdims=True)
-    table[:, VARIANCE] = _mean_product(change, change) / 2
-    table[:, DOWN] = _mean_product(change[:, 1:], change[:, :-1]) / 2
-    table[:, TEXTURE] = sum(_mean_product(slope, slope) for slope in _slopes(mean))
-    table[:, LEVEL], table[:, TOP:] = _inner(mean).mean(axis=(1, 2)), corners
+    table[:, VARIANCE] = _average_product(change, change) / 2
+    table[:, DOWN] = _average_product(change[:, 1:], change[:, :-1]) / 2
+    table[:, TEXTURE] = sum(_average_product(slope, slope) for slope in _measure_slopes(mean))
+    table[:, LEVEL], table[:, TOP:] = _crop_border(mean).mean(axis=(1, 2)), corners
     return table
 
 
-def fitted(table: Floats, first: Floats, second: Floats, others: Sequence[Floats] = ()) -> Floats:
+def fit_differences(table: Floats, first: Floats, second: Floats, others: Sequence[Floats] = ()) -> Floats:
     """The table, with the moments of what the fit leaves. Within a tile, the plainer pixels count for more."""
-    mean, change = (first + second) / 2, _inner(first - second) * np.float32(0.5**0.5)
-    across, down = _slopes(mean)
+    mean, change = (first + second) / 2, _crop_border(first - second) * np.float32(0.5**0.5)
+    across, down = _measure_slopes(mean)
     rows, columns = change.shape[1:]
-    centre = _inner(mean)
-    terms = [across, down, _inner(mean, 0, 2) - _inner(mean, 0, -2), _inner(mean, 2) - _inner(mean, -2)]
-    terms += [_inner(mean, 1) + _inner(mean, -1) - 2 * centre, _inner(mean, 0, 1) + _inner(mean, 0, -1) - 2 * centre]
+    centre = _crop_border(mean)
+    terms = [
+        across,
+        down,
+        _crop_border(mean, 0, 2) - _crop_border(mean, 0, -2),
+        _crop_border(mean, 2) - _crop_border(mean, -2),
+    ]
+    terms += [
+        _crop_border(mean, 1) + _crop_border(mean, -1) - 2 * centre,
+        _crop_border(mean, 0, 1) + _crop_border(mean, 0, -1) - 2 * centre,
+    ]
     terms += [slope * ramp for slope in (across, down) for ramp in np.ogrid[-1 : 1 : rows * 1j, -1 : 1 : columns * 1j]]
     for other in others:
-        terms += [_inner(other, *step) - centre for step in ((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1))]
+        terms += [_crop_border(other, *step) - centre for step in ((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1))]
     terms = terms[: rows * columns // 8]
-    weights = _weights(across**2 + down**2, float(np.median(table[:, VARIANCE])))
+    weights = _weigh_plain_pixels(across**2 + down**2, float(np.median(table[:, VARIANCE])))
     design = np.stack([np.ones_like(centre), *terms, change], axis=1, dtype=np.float32) * weights[:, None]
     design = design.reshape(len(table), len(terms) + 2, -1)
     gram = (design @ design.swapaxes(1, 2)).astype(np.float64)
@@ -75,9 +83,9 @@ def fitted(table: Floats, first: Floats, second: Floats, others: Sequence[Floats
     table = table.copy()
     for column, (y, x) in enumerate(((0, 0), (0, 1), (0, 2), (1, 0))):
         near, far = np.s_[:, : rows - y, : columns - x], np.s_[:, y:, x:]
-        table[:, column] = _mean_product(left[near], left[far]) / _mean_product(weights[near], weights[far])
+        table[:, column] = _average_product(left[near], left[far]) / _average_product(weights[near], weights[far])
     squares = weights**2
-    table[:, TEXTURE] = _mean_product(across**2 + down**2, squares) / squares.mean(axis=(1, 2))
+    table[:, TEXTURE] = _average_product(across**2 + down**2, squares) / squares.mean(axis=(1, 2))
     counted = squares.sum(axis=(1, 2)) ** 2 / (squares**2).sum(axis=(1, 2))
     # Each term fits some noise away, and more of it if the noise is smeared.
     smear = np.median(table[:, ACROSS:DOWN] / (table[:, :ACROSS] + 1e-6), axis=0).clip(0)
@@ -88,26 +96,28 @@ def fitted(table: Floats, first: Floats, second: Floats, others: Sequence[Floats
 
 def is_noise(before: Floats, after: Floats | None = None) -> NDArray[np.bool_]:
     """Which tiles differ by noise alone: their rows are unrelated, and the table `after` the fit is no quieter."""
-    unrelated = before[:, DOWN] < _MOST_DOWN * before[:, VARIANCE]
-    return np.asarray(unrelated if after is None else unrelated & (after[:, VARIANCE] > _KEPT * before[:, VARIANCE]))
+    unrelated = before[:, DOWN] < _MAX_ROW_CORRELATION * before[:, VARIANCE]
+    return np.asarray(
+        unrelated if after is None else unrelated & (after[:, VARIANCE] > _MIN_VARIANCE_KEPT * before[:, VARIANCE])
+    )
 
 
-def _weights(energy: Floats, variance: float) -> Floats:
+def _weigh_plain_pixels(energy: Floats, variance: float) -> Floats:
     """Near 1 where the slopes around a pixel are no more than the noise's own."""
     padded = np.pad(energy, ((0, 0), (1, 1), (1, 1)), mode="edge")
     columns = padded[:, :-2] + padded[:, 1:-1] + padded[:, 2:]
     around = (columns[..., :-2] + columns[..., 1:-1] + columns[..., 2:]) / 9
-    return np.asarray(1 / (1 + around / np.float32(_PLAIN * variance + 4)), np.float32)
+    return np.asarray(1 / (1 + around / np.float32(_HALF_WEIGHT_ENERGY * variance + 4)), np.float32)
 
 
-def _inner(tiles: Floats, down: int = 0, across: int = 0) -> Floats:
+def _crop_border(tiles: Floats, down: int = 0, across: int = 0) -> Floats:
     rows, columns = (side - 2 * _BORDER for side in tiles.shape[1:])
     return tiles[:, _BORDER + down :][:, :rows, _BORDER + across :][..., :columns]
 
 
-def _slopes(tiles: Floats) -> tuple[Floats, Floats]:
-    return _inner(tiles, 0, 1) - _inner(tiles, 0, -1), _inner(tiles, 1) - _inner(tiles, -1)
+def _measure_slopes(tiles: Floats) -> tuple[Floats, Floats]:
+    return _crop_border(tiles, 0, 1) - _crop_border(tiles, 0, -1), _crop_border(tiles, 1) - _crop_border(tiles, -1)
 
 
-def _mean_product(first: Floats, second: Floats) -> NDArray[Any]:
+def _average_product(first: Floats, second: Floats) -> NDArray[Any]:
     return np.asarray(np.einsum("nij,nij->n", first, second) / first[0].size)

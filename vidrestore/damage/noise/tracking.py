@@ -5,10 +5,17 @@ from dataclasses import replace
 from itertools import takewhile
 from typing import NamedTuple
 
-from vidrestore.damage.compression.error import with_codec_error
+from vidrestore.damage.compression.error import add_codec_error
 from vidrestore.damage.noise import profile
-from vidrestore.damage.noise.measurement import LATER, Measured, blend, measure, measured, series_of
-from vidrestore.damage.noise.sparkles import has_sparkles, without_sparkles
+from vidrestore.damage.noise.measurement import (
+    LATER_PICTURES,
+    PlaneNoise,
+    gather_series,
+    measure_noise,
+    measure_plane,
+    take_median_noise,
+)
+from vidrestore.damage.noise.sparkles import fill_sparkles, has_sparkles
 from vidrestore.frames import Floats, Noise, Picture
 from vidrestore.operators.sampling import field_rows
 from vidrestore.parallel.neighbours import with_neighbours
@@ -16,89 +23,102 @@ from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
 _INTERVAL, _FAST_INTERVAL = 8, 12  # field times between measurements
-_AROUND = 12  # field times on each side whose measurements a picture takes
-_PARTNERS = 2 * LATER  # pictures to the last that a measurement reads
+_POOLING_REACH = 12  # field times on each side whose measurements a picture takes
+_LOOKAHEAD = 2 * LATER_PICTURES  # pictures to the last that a measurement reads
 
 
-class _Measured(NamedTuple):
+class _MeasuredPicture(NamedTuple):
     picture: Picture
-    planes: tuple[Measured, ...] = ()
+    planes: tuple[PlaneNoise, ...] = ()
     sparkles: bool = False
 
 
-def reach(problem: Problem) -> int:
+def count_reach(problem: Problem) -> int:
     """The pictures on each side that a picture's noise depends on."""
-    return 0 if _is_given(problem) else _AROUND + _PARTNERS
+    return 0 if _is_sigma_given(problem) else _POOLING_REACH + _LOOKAHEAD
 
 
-def margin(problem: Problem) -> int:
+def count_margin(problem: Problem) -> int:
     """The stored frames on each side that a picture's noise depends on."""
-    return 0 if _is_given(problem) else _AROUND // 2 + problem.frames_for(LATER) + 1
+    return 0 if _is_sigma_given(problem) else _POOLING_REACH // 2 + problem.frames_for(LATER_PICTURES) + 1
 
 
-def with_noise(pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
+def track_noise(pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
     """The pictures, each with the median of the measurements near it in its shot, or with the sigma that was given."""
-    if _is_given(problem):
-        yield from (replace(p, noise=_as_configured((Noise(0),) * len(p.planes), p, problem)) for p in pictures)
+    if _is_sigma_given(problem):
+        yield from (
+            replace(p, noise=_apply_configured_sigmas((Noise(0),) * len(p.planes), p, problem)) for p in pictures
+        )
         return
-    taken = workers.map(lambda window: _measured(*window[1:], problem), with_neighbours(pictures, _PARTNERS))
-    yield from workers.map(lambda window: _informed(*window, problem), with_neighbours(taken, _AROUND))
+    taken = workers.map(lambda window: _measure_if_due(*window[1:], problem), with_neighbours(pictures, _LOOKAHEAD))
+    yield from workers.map(lambda window: _assign_noise(*window, problem), with_neighbours(taken, _POOLING_REACH))
 
 
-def _measured(picture: Picture, after: list[Picture], problem: Problem) -> _Measured:
+def _measure_if_due(picture: Picture, after: list[Picture], problem: Problem) -> _MeasuredPicture:
     """Pictures are measured on a fixed grid of times, and where a shot starts."""
     interval = _FAST_INTERVAL if problem.config.preset == "fast" else _INTERVAL
     due = picture.cut or any(time % interval == 0 for time in picture.fields)
     partners, layout = list(takewhile(lambda other: not other.cut, after)), problem.layout
     if not due or all(other.parity != picture.parity for other in partners):
-        return _Measured(picture)
-    planes = tuple(measured(series, layout) for series in series_of([picture, *partners], layout))
+        return _MeasuredPicture(picture)
+    planes = tuple(measure_plane(series, layout) for series in gather_series([picture, *partners], layout))
     wanted = not layout.rgb and problem.config.model.noise != "laplace"  # that data term deals with impulses itself
-    return _Measured(picture, planes, wanted and has_sparkles(picture, partners[:2], planes[0].noise.sigma, layout))
+    return _MeasuredPicture(
+        picture, planes, wanted and has_sparkles(picture, partners[:2], planes[0].noise.sigma, layout)
+    )
 
 
-def _informed(before: list[_Measured], own: _Measured, after: list[_Measured], problem: Problem) -> Picture:
+def _assign_noise(
+    before: list[_MeasuredPicture], own: _MeasuredPicture, after: list[_MeasuredPicture], problem: Problem
+) -> Picture:
     picture, layout = own.picture, problem.layout
-    before, after = _back_to_cut(before, picture), list(takewhile(lambda item: not item.picture.cut, after))
+    before, after = _trim_to_last_cut(before, picture), list(takewhile(lambda item: not item.picture.cut, after))
     near = [
         item
         for item in (*before, own, *after)
-        if item.planes and abs(item.picture.fields.start - picture.fields.start) <= _AROUND
-    ] or [_Measured(picture, tuple(map(Measured, measure([picture], layout))))]
+        if item.planes and abs(item.picture.fields.start - picture.fields.start) <= _POOLING_REACH
+    ] or [_MeasuredPicture(picture, tuple(map(PlaneNoise, measure_noise([picture], layout))))]
     by_plane = enumerate(zip(*(item.planes for item in near), strict=True))
-    noise, scales = zip(*(_pooled(picture, index, found, problem) for index, found in by_plane), strict=True)
+    noise, scales = zip(*(_pool_plane_noise(picture, index, found, problem) for index, found in by_plane), strict=True)
     if 2 * sum(item.sparkles for item in near) > len(near):
         span = 1 if picture.parity is None else 2  # as far as the next pictures with the same rows
         others = [item.picture for item in before[-span:] + after[:span]]
-        picture, count = without_sparkles(picture, others, noise[0].sigma, layout)
+        picture, count = fill_sparkles(picture, others, noise[0].sigma, layout)
         picture = replace(picture, repaired={**picture.repaired, "noise": {"sparkles": count}})
     uneven = any(plane is not None for plane in scales) and not picture.quantiser  # a codec evens it out
-    return replace(picture, noise=_as_configured(noise, picture, problem), noise_scales=scales if uneven else ())
+    return replace(
+        picture, noise=_apply_configured_sigmas(noise, picture, problem), noise_scales=scales if uneven else ()
+    )
 
 
-def _pooled(picture: Picture, index: int, near: Sequence[Measured], problem: Problem) -> tuple[Noise, Floats | None]:
+def _pool_plane_noise(
+    picture: Picture, index: int, near: Sequence[PlaneNoise], problem: Problem
+) -> tuple[Noise, Floats | None]:
     """One plane's noise. Where it is uneven, the sigma is its mean, with a scale for each block."""
-    noise, read = blend([found.noise for found in near]), [found.readings for found in near if found.readings]
+    noise, read = (
+        take_median_noise([found.noise for found in near]),
+        [found.samples for found in near if found.samples],
+    )
     levels, shape = field_rows(picture.planes[index], picture.parity), picture.planes[index].shape
-    sigmas = profile.sigmas(read, noise.sigma, problem.layout.to_levels(levels), shape) if read else None
+    sigmas = profile.fit_sigma_map(read, noise.sigma, problem.layout.to_levels(levels), shape) if read else None
     if sigmas is None:
         return noise, None
     return replace(noise, sigma=float(sigmas.mean())), sigmas / sigmas.mean()
 
 
-def _back_to_cut(before: list[_Measured], picture: Picture) -> list[_Measured]:
+def _trim_to_last_cut(before: list[_MeasuredPicture], picture: Picture) -> list[_MeasuredPicture]:
     cuts = [index for index, other in enumerate([*(item[0] for item in before), picture]) if other.cut]
     return before[max(cuts, default=0) :]
 
 
-def _is_given(problem: Problem) -> bool:
+def _is_sigma_given(problem: Problem) -> bool:
     return problem.config.sigma != "auto"
 
 
-def _as_configured(found: tuple[Noise, ...], picture: Picture, problem: Problem) -> tuple[Noise, ...]:
+def _apply_configured_sigmas(found: tuple[Noise, ...], picture: Picture, problem: Problem) -> tuple[Noise, ...]:
     """A given sigma means white noise, and holds for chroma too unless that has its own. A codec adds its error."""
     config = problem.config
     chroma = config.sigma if config.chroma_sigma == "auto" or problem.layout.rgb else config.chroma_sigma
     given = (config.sigma, chroma, chroma)
     noise = tuple(own if sigma == "auto" else Noise(float(sigma)) for own, sigma in zip(found, given, strict=False))
-    return with_codec_error(noise, picture.quantiser, problem.layout)
+    return add_codec_error(noise, picture.quantiser, problem.layout)

@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from vidrestore.config.schema import Config
-from vidrestore.damage.edges.finding import picture_area
+from vidrestore.damage.edges.finding import crop_to_picture
 from vidrestore.damage.kind import Damage, Finding, Kind, Samples
 from vidrestore.damage.scan import pictures as moments
 from vidrestore.damage.scan import wording
@@ -65,7 +65,7 @@ class ScanLines(Kind):
 
 
 def _survey(runs: Sequence[Sequence[Planes]], samples: Samples, problem: Problem) -> Survey:
-    inner = ([picture_area(frame, problem) for frame in run] for run in runs)
+    inner = ([crop_to_picture(frame, problem) for frame in run] for run in runs)
     return survey(inner, problem.layout, samples.flagged, samples.shape[0] in RASTERS, samples.workers)
 
 

@@ -5,22 +5,22 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from vidrestore.damage.blur.blind.crossings import ACROSS, MARGIN, Crossings
+from vidrestore.damage.blur.blind.edge_profiles import ACROSS, MARGIN, EdgeProfiles
 from vidrestore.frames import DeckInverse, Floats
 from vidrestore.operators.deck import undo_deck
 
-_SHARES = (1.0, 0.75, 0.5, 0.25)  # of a deck's inverse, in the order in which they are tried
-_STEP = 30.0  # levels: a lower edge shows its ringing less than its texture
-_FEWEST_STEPS = 12
+_INVERSE_SHARES = (1.0, 0.75, 0.5, 0.25)  # of a deck's inverse, in the order in which they are tried
+_MIN_STEP_HEIGHT = 30.0  # levels: a lower edge shows its ringing less than its texture
+_MIN_STEP_COUNT = 12
 _PROFILE_REACH = 10  # pixels on each side of an edge
-_NEW_RINGING = 0.06  # of an edge's height: what any sharper edge may add
-_TILES = (6, 6)
+_MAX_ADDED_RINGING = 0.06  # of an edge's height: what any sharper edge may add
+_TILE_GRID = (6, 6)
 
 
-def back_off_ringing(seen: Crossings, inverse: DeckInverse) -> tuple[DeckInverse, float]:
+def back_off_ringing(seen: EdgeProfiles, inverse: DeckInverse) -> tuple[DeckInverse, float]:
     """Return as much of an inverse as leaves the typical edge ringing no more than it did, and that share, or 0."""
-    allowed = measure_ringing(seen.rows, seen.rows) + _NEW_RINGING
-    for share in _SHARES:
+    allowed = measure_ringing(seen.rows, seen.rows) + _MAX_ADDED_RINGING
+    for share in _INVERSE_SHARES:
         weaker = inverse._replace(linear=share * inverse.linear, by_contrast=share * inverse.by_contrast)
         if measure_ringing(undo_deck(seen.rows, weaker), seen.rows) <= allowed:
             return weaker, share
@@ -32,8 +32,8 @@ def measure_ringing(cuts: Floats, source_cuts: Floats) -> float:
     middle = np.s_[:, ACROSS + MARGIN - _PROFILE_REACH : ACROSS + MARGIN + _PROFILE_REACH + 2]
     source = source_cuts[middle]
     heights = source[:, -3:].mean(axis=1) - source[:, :3].mean(axis=1)
-    steps = (abs(heights) > _STEP) & (abs(heights) > 0.5 * np.ptp(source, axis=1))
-    if steps.sum() < _FEWEST_STEPS:
+    steps = (abs(heights) > _MIN_STEP_HEIGHT) & (abs(heights) > 0.5 * np.ptp(source, axis=1))
+    if steps.sum() < _MIN_STEP_COUNT:
         return 0.0
     slopes = np.median(np.diff(cuts[middle][steps]) / heights[steps, None], axis=0)
     return float(np.maximum(-slopes, 0).sum())
@@ -52,4 +52,4 @@ def measure_share_cleared(before: Sequence[Floats], after: Sequence[Floats]) -> 
 def _count_edges(levels: Floats) -> Floats:
     """Return each tile's mean root of the slopes, which a faint edge raises nearly as much as a strong one."""
     slopes = np.diff(cv2.GaussianBlur(levels.astype(np.float32), (5, 3), 0.8))
-    return np.asarray(cv2.resize(np.sqrt(abs(slopes) + 1), _TILES, interpolation=cv2.INTER_AREA), np.float32)
+    return np.asarray(cv2.resize(np.sqrt(abs(slopes) + 1), _TILE_GRID, interpolation=cv2.INTER_AREA), np.float32)

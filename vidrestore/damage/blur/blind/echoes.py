@@ -13,23 +13,23 @@ from numpy.typing import NDArray
 from scipy import fft, linalg, optimize
 
 from vidrestore.damage.blur.blind import matching, taps
-from vidrestore.damage.blur.blind.inference import refine
+from vidrestore.damage.blur.blind.inference import refine_kernel
 from vidrestore.damage.blur.blind.patches import Patches
 from vidrestore.frames import Floats
 
-LONGEST = 101
+MAX_KERNEL_LENGTH = 101
 
 Doubles = NDArray[np.float64]
 
 _LOBE_WIDTHS = np.array([0.4, 0.8, 1.3, 2, 3.5, 7, 14, 40])
-_VARIANCE = 16.0  # squared levels ignored, beside the noise
-_MOST = 5
-_NEAREST = 3.0  # pixels: a copy nearer than this is part of the lobe
-_NEAR = 7.0  # pixels: nearer than this a copy is ringing, which follows the picture and never leads it
+_IGNORED_VARIANCE = 16.0  # squared levels ignored, beside the noise
+_MAX_ECHOES = 5
+_MIN_DELAY = 3.0  # pixels: a copy nearer than this is part of the lobe
+_MAX_RINGING_DELAY = 7.0  # pixels: nearer than this a copy is ringing, which follows the picture and never leads it
 _LONGEST_RIPPLE = 10.0  # pixels
 _LONGEST_HALO = 16.0  # pixels
-_FAINTEST = 0.04
-_CLEAR = 4.0  # times what is left unexplained
+_MIN_GAIN = 0.04
+_MIN_CLARITY = 4.0  # times what is left unexplained
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Echo:
     @property
     def is_near(self) -> bool:
         """Whether it is ringing rather than a ghost."""
-        return abs(self.delay) < _NEAR
+        return abs(self.delay) < _MAX_RINGING_DELAY
 
     @property
     def may_be_a_halo(self) -> bool:
@@ -68,16 +68,18 @@ class Echo:
         return abs(self.gain) >= gain and self.clarity >= clarity
 
 
-def free_kernel(strips: Patches, length: int) -> Floats:
+def fit_row_kernel(strips: Patches, length: int) -> Floats:
     """The kernel of one row, with taps of either sign, that best explains some rows, at any scale."""
-    return refine(strips, taps.bell((1, length), 1.0), _VARIANCE + 4 * strips.sigma**2, 30, _free_step)
+    return refine_kernel(
+        strips, taps.make_gaussian((1, length), 1.0), _IGNORED_VARIANCE + 4 * strips.sigma**2, 30, _solve_row_taps
+    )
 
 
-def find(kernels: Sequence[Floats]) -> list[Echo]:
+def find_common_echoes(kernels: Sequence[Floats]) -> list[Echo]:
     """The echoes that all these free kernels, each from another part of the footage, have in common."""
     rows = np.array([kernel[0] / abs(kernel).max() for kernel in kernels], float)
-    model = _Model(np.median(rows, axis=0))
-    while len(model.copies) < _MOST and model.add_copy():
+    model = _EchoModel(np.median(rows, axis=0))
+    while len(model.copies) < _MAX_ECHOES and model.add_copy():
         pass
     ripple = model.residual(model.row).std() + 1e-4
     echoes = []
@@ -91,37 +93,38 @@ def find(kernels: Sequence[Floats]) -> list[Echo]:
     return [
         echo
         for echo in sorted(echoes, key=lambda echo: -abs(echo.gain))
-        if _FAINTEST <= abs(echo.gain) < 0.9
-        and echo.clarity >= _CLEAR
+        if _MIN_GAIN <= abs(echo.gain) < 0.9
+        and echo.clarity >= _MIN_CLARITY
         and echo.agreement >= 0.5
         and (echo.delay > 0 or not echo.is_near)
     ]
 
 
-def pulses(echoes: Sequence[Echo]) -> Floats:
+def build_echo_kernel(echoes: Sequence[Echo]) -> Floats:
     """The kernel of the picture and its echoes."""
     reach = int(max((abs(echo.delay) for echo in echoes), default=-1)) + 1
-    _, across = taps.offsets((1, 2 * reach + 1))
-    return taps.normalised(
-        (across == 0) + sum((e.gain * np.maximum(1 - abs(across - e.delay), 0) for e in echoes), 0.0)
+    _, across = taps.list_offsets((1, 2 * reach + 1))
+    return taps.normalise((across == 0) + sum((e.gain * np.maximum(1 - abs(across - e.delay), 0) for e in echoes), 0.0))
+
+
+def remove_echoes(picture: Patches, echoes: Sequence[Echo]) -> Patches:
+    """A picture with its echoes filtered out."""
+    padded = np.pad(picture.levels, ((0, 0), (0, 0), (MAX_KERNEL_LENGTH, MAX_KERNEL_LENGTH)), mode="symmetric")
+    response = matching.compute_transfer_function(build_echo_kernel(echoes), (1, padded.shape[-1]))
+    inverse = response.conj() / np.maximum(abs(response) ** 2, 0.02)
+    return replace(
+        picture,
+        levels=fft.irfft(fft.rfft(padded) * inverse, padded.shape[-1])[..., MAX_KERNEL_LENGTH:-MAX_KERNEL_LENGTH],
     )
 
 
-def removed(picture: Patches, echoes: Sequence[Echo]) -> Patches:
-    """A picture with its echoes filtered out."""
-    padded = np.pad(picture.levels, ((0, 0), (0, 0), (LONGEST, LONGEST)), mode="symmetric")
-    response = matching.transfer(pulses(echoes), (1, padded.shape[-1]))
-    inverse = response.conj() / np.maximum(abs(response) ** 2, 0.02)
-    return replace(picture, levels=fft.irfft(fft.rfft(padded) * inverse, padded.shape[-1])[..., LONGEST:-LONGEST])
-
-
-def _free_step(correlation: Floats, target: Floats, kernel: Floats) -> Floats:
+def _solve_row_taps(correlation: Floats, target: Floats, kernel: Floats) -> Floats:
     """The scale is held by the positive taps: the whole sum can near zero under a negative skirt."""
     row = linalg.solve_toeplitz(correlation[0, : kernel.size].astype(float), target[0])
     return np.asarray(row[None] / np.maximum(row, 0).sum(), np.float32) if row.max() > 0 else kernel
 
 
-class _Model:
+class _EchoModel:
     """A row of taps as a symmetric lobe, made of Gaussians, and `copies` of it: each a delay and a gain."""
 
     def __init__(self, row: Doubles) -> None:
@@ -133,14 +136,14 @@ class _Model:
         """Add the copy that explains most, unless it is too faint to matter."""
         delays = np.arange(self._places[0] + 1, self._places[-1], 0.5)
         free = (abs(delays[:, None] - self.copies[:, 0]) > 2).all(axis=1)
-        delays = delays[free & ((delays >= _NEAREST) | (delays <= -_NEAR))]
+        delays = delays[free & ((delays >= _MIN_DELAY) | (delays <= -_MAX_RINGING_DELAY))]
         if not len(delays):
             return False
         shapes = self.unexplained_copies(delays)
         energies = (shapes**2).sum(axis=0) + 1e-12
         gains = self.residual(self.row) @ shapes / energies
         best = np.argmax(gains**2 * energies)
-        if abs(gains[best]) < 0.75 * _FAINTEST:
+        if abs(gains[best]) < 0.75 * _MIN_GAIN:
             return False
         self._fit(np.r_[self._centre, self.copies.ravel(), delays[best], gains[best]])
         return True
@@ -153,7 +156,7 @@ class _Model:
 
     def residual(self, values: Doubles) -> Doubles:
         """What no lobe explains, with these copies."""
-        return _beyond(self._basis, values)
+        return _project_out(self._basis, values)
 
     def unexplained_copies(self, delays: Doubles) -> Doubles:
         """For each delay, as a column, the part of a copy of the lobe that another lobe could not stand in for."""
@@ -162,9 +165,9 @@ class _Model:
 
     def _fit(self, start: Doubles) -> None:
         lowest = np.full(len(start), -np.inf)
-        lowest[1::2] = np.where(start[1::2] > 0, _NEAREST, -np.inf)
+        lowest[1::2] = np.where(start[1::2] > 0, _MIN_DELAY, -np.inf)
         found = optimize.least_squares(
-            lambda p: _beyond(self._basis_for(p), self.row), start, bounds=(lowest, np.inf), max_nfev=12
+            lambda p: _project_out(self._basis_for(p), self.row), start, bounds=(lowest, np.inf), max_nfev=12
         ).x
         self._centre, self.copies, self._basis = found[0], found[1:].reshape(-1, 2), self._basis_for(found)
 
@@ -176,5 +179,5 @@ class _Model:
         return np.exp(-0.5 * ((self._places[:, None] - centre) / _LOBE_WIDTHS) ** 2)
 
 
-def _beyond(basis: Doubles, values: Doubles) -> Doubles:
+def _project_out(basis: Doubles, values: Doubles) -> Doubles:
     return np.asarray(values - basis @ np.linalg.lstsq(basis, values)[0])

@@ -10,9 +10,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
-from vidrestore.damage.blur.blind.matching import Transform, transfer
+from vidrestore.damage.blur.blind.matching import Transform, compute_transfer_function
 from vidrestore.damage.blur.blind.patches import Patches
-from vidrestore.damage.blur.blind.taps import normalised, offsets
+from vidrestore.damage.blur.blind.taps import list_offsets, normalise
 from vidrestore.frames import Floats
 
 TapUpdate = Callable[[Floats, Floats, Floats], Floats]
@@ -23,14 +23,14 @@ present kernel, to the next."""
 _FIELD_SAMPLING = np.array([-1, 0, 9, 16, 9, 0, -1], np.float32)[:, None] / np.float32(32)
 _CONJUGATE_STEPS = 3
 _MOMENTUM = 0.7
-_SHARED = 0.3  # of a gradient's variance that comes from the other direction's at the same place
+_SHARED_VARIANCE = 0.3  # of a gradient's variance that comes from the other direction's at the same place
 _SMOOTHNESS = 0.002
 _SECTORS = 24
 _SECTOR_BAND = (0.02, 0.08)  # cycles a pixel: low enough to have passed most blurs
 _SECTOR_FADE = (0.15, 0.35)  # cycles a pixel: above this there is mostly noise, which has no direction
 
 
-def refine(patches: Patches, kernel: Floats, variance: float, iterations: int, step: TapUpdate) -> Floats:
+def refine_kernel(patches: Patches, kernel: Floats, variance: float, iterations: int, step: TapUpdate) -> Floats:
     """Improve a kernel. `variance` is that of all that is to be ignored in a gradient: noise and faint texture."""
     posterior = _Posterior(patches, kernel, variance)
     previous = kernel
@@ -38,7 +38,7 @@ def refine(patches: Patches, kernel: Floats, variance: float, iterations: int, s
         # Plain expectation-maximisation creeps, so it is given momentum once the posterior has settled.
         ahead = kernel + np.float32(_MOMENTUM * (iteration > 2)) * (kernel - previous)
         if kernel.min() >= 0:
-            ahead = normalised(np.maximum(ahead, 0))
+            ahead = normalise(np.maximum(ahead, 0))
         posterior.update(ahead)
         previous, kernel = kernel, step(*posterior.normal_equations(kernel), ahead)
     return kernel
@@ -57,9 +57,11 @@ class _Posterior:
         )
         self._variance = np.float32(variance)
         self._directions = min(len(kernel), 2)
-        self._sampling = transfer(_FIELD_SAMPLING if patches.field else np.ones((1, 1), np.float32), self._shape)
+        self._sampling = compute_transfer_function(
+            _FIELD_SAMPLING if patches.field else np.ones((1, 1), np.float32), self._shape
+        )
         self._gradients, self._observed = self._differences(patches)
-        response = transfer(kernel, self._shape) * self._sampling
+        response = compute_transfer_function(kernel, self._shape) * self._sampling
         self._seen: Transform = fft.rfft2(self._gradients)
         self._spectra: Transform = self._seen * (response.conj() / (abs(response) ** 2 + 0.02))
         self._means: Floats = fft.irfft2(self._spectra, self._shape)
@@ -73,13 +75,13 @@ class _Posterior:
 
     def update(self, kernel: Floats) -> None:
         """Move the means toward their optimum by preconditioned conjugate gradients, and renew the variances."""
-        response = transfer(kernel, self._shape) * self._sampling
+        response = compute_transfer_function(kernel, self._shape) * self._sampling
         power = abs(response) ** 2
         predicted = fft.irfft2(response * self._spectra, self._shape)
         self._seen = fft.rfft2(np.where(self._observed, self._gradients, predicted))
 
         energy = self._means**2 + self._variances
-        stiffness = self._variance / (energy + np.float32(_SHARED) * (energy[:, ::-1] - energy))
+        stiffness = self._variance / (energy + np.float32(_SHARED_VARIANCE) * (energy[:, ::-1] - energy))
         diagonal = fft.irfft2(power, self._shape)[0, 0]
         self._variances = self._variance / (diagonal + stiffness)
 
@@ -106,10 +108,10 @@ class _Posterior:
         if len(kernel) > 1:
             doubt = doubt * self._orientations((abs(self._spectra) ** 2).sum(axis=(0, 1)))
         correlation = fft.irfft2(power + doubt, self._shape)
-        target = fft.irfft2((latent.conj() * self._seen).sum(axis=(0, 1)), self._shape)[offsets(kernel.shape)]
+        target = fft.irfft2((latent.conj() * self._seen).sum(axis=(0, 1)), self._shape)[list_offsets(kernel.shape)]
         target, correlation = target / correlation[0, 0], correlation / correlation[0, 0]
         roughness = np.array([[0, -1, 0], [-1, 4, -1], [0, -1, 0]] if len(kernel) > 1 else [[-1, 2, -1]])
-        correlation[offsets(roughness.shape)] += _SMOOTHNESS * roughness
+        correlation[list_offsets(roughness.shape)] += _SMOOTHNESS * roughness
         return correlation, target
 
     def _orientations(self, power: Floats) -> Floats:

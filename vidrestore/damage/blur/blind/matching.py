@@ -6,51 +6,51 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
-from vidrestore.damage.blur.blind.taps import normalised, offsets
+from vidrestore.damage.blur.blind.taps import list_offsets, normalise
 from vidrestore.frames import Floats
 
 Transform = NDArray[np.complex64]
 
-_LEAST_GRID = (64, 256)
+_MIN_GRID = (64, 256)
 
 
-def centred(kernel: Floats) -> Floats:
+def centre_kernel(kernel: Floats) -> Floats:
     """A kernel moved by whole taps to bring its centre of mass to the centre."""
-    shift = [-round(float((kernel * offset).sum())) for offset in offsets(kernel.shape)]
-    return normalised(ndimage.shift(kernel, shift, order=0))
+    shift = [-round(float((kernel * offset).sum())) for offset in list_offsets(kernel.shape)]
+    return normalise(ndimage.shift(kernel, shift, order=0))
 
 
-def transfer(kernel: Floats, shape: Sequence[int]) -> Transform:
+def compute_transfer_function(kernel: Floats, shape: Sequence[int]) -> Transform:
     """A kernel's spectrum on a periodic grid."""
     grid = np.zeros(shape, np.float32)
-    grid[offsets(kernel.shape)] = kernel
+    grid[list_offsets(kernel.shape)] = kernel
     return np.asarray(fft.rfft2(grid))
 
 
-def aligned(kernel: Floats, reference: Floats) -> Floats:
+def align_kernel(kernel: Floats, reference: Floats) -> Floats:
     """A kernel moved, by fractions of a tap too, to where it best matches another."""
-    fine, grid = 4, _grid_for(kernel, reference)
-    product = transfer(reference, grid) * transfer(kernel, grid).conj()
+    fine, grid = 4, _choose_grid(kernel, reference)
+    product = compute_transfer_function(reference, grid) * compute_transfer_function(kernel, grid).conj()
     match = fft.irfft2(np.insert(product, [grid[0] // 2] * (fine - 1) * grid[0], 0, axis=0), np.multiply(grid, fine))
     peak = np.unravel_index(match.argmax(), match.shape)
     shift = [((at + side // 2) % side - side // 2) / fine for at, side in zip(peak, match.shape, strict=True)]
-    return normalised(ndimage.shift(kernel, shift, order=1, mode="grid-constant"))
+    return normalise(ndimage.shift(kernel, shift, order=1, mode="grid-constant"))
 
 
-def agreement(first: Floats, second: Floats) -> float:
+def measure_agreement(first: Floats, second: Floats) -> float:
     """From 1 for the same blur, to 0 where undoing one as if it were the other leaves as much error as the blur made.
 
     Frequencies count as they do in a picture, whose power falls with their square.
     """
-    grid = _grid_for(first, second)
+    grid = _choose_grid(first, second)
     weights = 1 / (fft.fftfreq(grid[0])[:, None] ** 2 + fft.rfftfreq(grid[1]) ** 2 + 1e-3)
-    one, other = transfer(first, grid), transfer(aligned(second, first), grid)
+    one, other = compute_transfer_function(first, grid), compute_transfer_function(align_kernel(second, first), grid)
     power = (abs(one) ** 2 + abs(other) ** 2) / 2
     left = np.sum(weights * abs(one - other) ** 2 * power / (power + 0.05) ** 2)
     made = max(np.sum(weights * (1 - abs(spectrum)) ** 2) for spectrum in (one, other))
     return float(1 - min(np.sqrt(left / (made + 1e-6)), 1))
 
 
-def _grid_for(first: Floats, second: Floats) -> list[int]:
+def _choose_grid(first: Floats, second: Floats) -> list[int]:
     """A periodic grid of even sides that holds either kernel."""
-    return [side + side % 2 for side in map(max, _LEAST_GRID, first.shape, second.shape)]
+    return [side + side % 2 for side in map(max, _MIN_GRID, first.shape, second.shape)]

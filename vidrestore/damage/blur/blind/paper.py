@@ -14,7 +14,7 @@ import numpy as np
 
 from vidrestore.config.schema import Config
 from vidrestore.damage.blur.blind import matching, taps
-from vidrestore.damage.blur.blind.answer import KernelEstimate, no_blur
+from vidrestore.damage.blur.blind.kernel_estimate import KernelEstimate, report_no_blur
 from vidrestore.damage.blur.blind.taps import Size
 from vidrestore.engines.variational.formulation import Formulation
 from vidrestore.errors import UsageError
@@ -34,21 +34,21 @@ CROP = 80
 """The side of the part of each run that is fitted, in pixels."""
 NOISE = Noise(3.0)
 """What the weights and thresholds are set for, whatever the footage's own noise."""
-SPATIAL, TEMPORAL = 12.0, 0.3
+SPATIAL_FACTOR, TEMPORAL_FACTOR = 12.0, 0.3
 """Multiples of the usual weights. Only a strong prior sharpens the frames enough to show a blur."""
 ITERATIONS = {"fast": 60, "balanced": 150, "best": 500}
-TAPS_A_SWEEP = 24
+TAPS_PER_SWEEP = 24
 """A kernel with more taps has its costly step once in several sweeps of the frames."""
-LEAST_KERNEL_STEPS = 6
-MOST_TAPS = 3600
+MIN_KERNEL_STEPS = 6
+MAX_TAPS = 3600
 """The kernel's step holds several matrices of this side."""
 STEP = 1.9
 """The paper's gamma."""
 LEEWAY = 0.25
 """The share of its first value by which a tap may move."""
 
-_FAINT = 0.1  # of the highest tap: fainter taps may move as far as one of this size
-_USUAL_SIZE = (15, 15)
+_FAINT_TAP_SHARE = 0.1  # of the highest tap: fainter taps may move as far as one of this size
+_DEFAULT_SIZE = (15, 15)
 
 
 class LatentRun:
@@ -122,43 +122,47 @@ class Alternation:
         self.kernel, self._data = kernel, [run.data_terms(operators) for run in self._runs]
 
 
-def answer(
+def estimate_by_alternation(
     runs: Sequence[Sequence[Picture]], layout: Layout, config: Config, size: Size | None, start: KernelEstimate | None
 ) -> KernelEstimate:
     """The alternation on each half of the runs, from the default estimator's answer or, without one, from no blur."""
     if start and not start.blurred:
         return start
-    size = size or (start.kernel.shape if start else _USUAL_SIZE)
+    size = size or (start.kernel.shape if start else _DEFAULT_SIZE)
     first = start.kernel if start else None
-    kernels = [estimate(half, layout, config, size, first) for half in (runs[0::2], runs[1::2]) if half]
-    agreement = matching.agreement(*kernels) if len(kernels) == 2 else None
-    kernel = taps.normalised(np.mean(kernels, axis=0))
+    kernels = [run_alternation(half, layout, config, size, first) for half in (runs[0::2], runs[1::2]) if half]
+    agreement = matching.measure_agreement(*kernels) if len(kernels) == 2 else None
+    kernel = taps.normalise(np.mean(kernels, axis=0))
     if start:
         words = f"{start.description}; refined under prior {config.prior} from the default estimator's kernel"
         return KernelEstimate(kernel, True, min(start.confidence, 1.0 if agreement is None else agreement), words)
     if kernel.max() > 0.95:
-        return no_blur("the alternation stayed where it began; try without model.start=dirac", agreement or 0.0, size)
+        return report_no_blur(
+            "the alternation stayed where it began; try without model.start=dirac", agreement or 0.0, size
+        )
     words = f"a {size[0]}x{size[1]} kernel whose largest tap is {kernel.max():.2f}"
     return KernelEstimate(kernel, True, agreement or 0.0, words)
 
 
-def estimate(
+def run_alternation(
     samples: Sequence[Sequence[Picture]], layout: Layout, config: Config, size: Size, start: Floats | None = None
 ) -> Floats:
     """The kernel of this size that best explains the busiest parts of some runs, under the config's prior."""
     count = size[0] * size[1]
-    if count > MOST_TAPS:
-        raise UsageError(f"prior {config.prior} estimates up to {MOST_TAPS} taps, not {size[0]}x{size[1]}")
+    if count > MAX_TAPS:
+        raise UsageError(f"prior {config.prior} estimates up to {MAX_TAPS} taps, not {size[0]}x{size[1]}")
     iterations = ITERATIONS[config.preset] if config.solve.iterations == "auto" else config.solve.iterations
-    interval = min(-(-count // TAPS_A_SWEEP), max(iterations // LEAST_KERNEL_STEPS, 1))
-    model = replace(config.model, spatial=config.model.spatial * SPATIAL, temporal=config.model.temporal * TEMPORAL)
-    crops = sorted((_busiest_crop(run, size) for run in samples if run), key=lambda crop: -crop[0])
+    interval = min(-(-count // TAPS_PER_SWEEP), max(iterations // MIN_KERNEL_STEPS, 1))
+    model = replace(
+        config.model, spatial=config.model.spatial * SPATIAL_FACTOR, temporal=config.model.temporal * TEMPORAL_FACTOR
+    )
+    crops = sorted((_find_busiest_crop(run, size) for run in samples if run), key=lambda crop: -crop[0])
     if start is None or model.taps:
         bounds = Interval(*(model.taps or (-0.2 if size[0] == 1 else 0.0, 1.0)))
-        sharpest = sharpest_kernel(size, float(bounds.high))
+        sharpest = build_sharpest_kernel(size, float(bounds.high))
         start = sharpest if start is None or (bounds.prox(start) != start).any() else start
     else:
-        leeway = LEEWAY * np.maximum(abs(start), _FAINT * start.max())
+        leeway = LEEWAY * np.maximum(abs(start), _FAINT_TAP_SHARE * start.max())
         bounds = Interval(np.where(start < 0, start - leeway, np.maximum(start - leeway, 0)), start + leeway)
     problem = Problem(layout, replace(config, model=model))
     method = Alternation([pictures for _, pictures in crops[:RUNS]], problem, start, bounds, interval)
@@ -166,7 +170,7 @@ def estimate(
     return next(kernel for kernel in method.kernels() if not progress.continues(kernel))
 
 
-def sharpest_kernel(size: Size, highest: float) -> Floats:
+def build_sharpest_kernel(size: Size, highest: float) -> Floats:
     """No blur; or, if taps must stay under 1, the kernel that is filled up to that bound from its centre outwards."""
     if highest * size[0] * size[1] < 1:
         raise UsageError(f"model.taps leaves no {size[0]}x{size[1]} kernel that sums to 1")
@@ -175,7 +179,7 @@ def sharpest_kernel(size: Size, highest: float) -> Floats:
     return np.clip(1 - highest * ranks, 0, highest).reshape(size).astype(np.float32)
 
 
-def _busiest_crop(run: Sequence[Picture], size: Size) -> tuple[float, list[Picture]]:
+def _find_busiest_crop(run: Sequence[Picture], size: Size) -> tuple[float, list[Picture]]:
     """The strength of the edges where they are strongest, and the luma of a run's first pictures there."""
     first = run[0]
     luma = first.planes[0].astype(np.float32)

@@ -8,21 +8,21 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from vidrestore.damage.edges.finding import find_bars, inside
+from vidrestore.damage.edges.finding import crop_bars, find_bars
 from vidrestore.engines.start import interpolate_rows
 from vidrestore.frames import Floats, Layout, Picture
 
-TILE = 112
-OVERLAY = 48
-SMALLEST = 32
+TILE_SIDE = 112
+OVERLAY_SIDE = 48
+MIN_SIDE = 32
 """The shortest side of a picture that can show a blur."""
 TOO_SMALL = "the pictures are too small to show one"
 
 _STRIP_ROWS = 8
 _OVERLAY_SLOPE = 10.0  # levels a pixel
-_EDGE = 6  # pixels at a frame's edge, where blanking and padding make edges that never went through the blur
+_BORDER = 6  # pixels at a frame's edge, where blanking and padding make edges that never went through the blur
 _SLOPE_NOISE = 0.17  # the standard deviation of a smoothed slope, for white noise of 1
-_MOST_REPETITION = 0.3
+_MAX_REPETITION = 0.3
 _SHORTEST_PERIOD = 9  # pixels: a shorter one is also seen at its multiples
 _LONGEST_PERIOD = 51
 
@@ -58,20 +58,20 @@ class Patches:
         return replace(self, levels=self.levels[index], trusted=self.trusted[index])
 
 
-def whole(picture: Picture, layout: Layout, field: bool) -> Patches:
+def extract_luma(picture: Picture, layout: Layout, field: bool) -> Patches:
     """A picture's luma, without bars, as one piece. With `field`, a whole frame gives its top field."""
-    (stored,) = inside(picture.planes[:1], find_bars(picture.planes[:1], layout), layout)
+    (stored,) = crop_bars(picture.planes[:1], find_bars(picture.planes[:1], layout), layout)
     levels, parity = layout.to_levels(stored), picture.parity or 0
     if field:
         levels = interpolate_rows(levels[parity::2], parity, len(levels))[parity:]
-    if min(levels.shape) >= 2 * SMALLEST:
-        levels = levels[_EDGE:-_EDGE, _EDGE:-_EDGE]
+    if min(levels.shape) >= 2 * MIN_SIDE:
+        levels = levels[_BORDER:-_BORDER, _BORDER:-_BORDER]
     clipped = levels >= max(float(levels[::2].max()), 230.0)
     noise = picture.noise[0]
     return Patches(levels[None], ~clipped[None], field, noise.sigma, (noise.across, noise.across2))
 
 
-def joined(several: Sequence[Patches]) -> Patches:
+def join_patches(several: Sequence[Patches]) -> Patches:
     """Pieces from several pictures, cut to the smallest among them."""
     rows, columns = np.min([patches.levels.shape[1:] for patches in several], axis=0)
     return Patches(
@@ -82,18 +82,18 @@ def joined(several: Sequence[Patches]) -> Patches:
     )
 
 
-def objection(picture: Patches) -> str | None:
+def explain_unusable(picture: Patches) -> str | None:
     """Why a picture can say nothing of the blur, if so."""
-    if min(picture.levels.shape[1:]) < SMALLEST - 1:  # a bottom field gives up a row
+    if min(picture.levels.shape[1:]) < MIN_SIDE - 1:  # a bottom field gives up a row
         return TOO_SMALL
-    across, down = (slope**2 for slope in _slopes(picture.levels[0]))
+    across, down = (slope**2 for slope in _measure_slopes(picture.levels[0]))
     edges = across + down > 1 + (6 * _SLOPE_NOISE * picture.sigma) ** 2
     if edges.mean() < 0.003:
         return "the pictures hold only noise" if picture.sigma > 3 else "the pictures are blank"
     slanted = np.minimum(across, down)[edges] - (_SLOPE_NOISE * picture.sigma) ** 2
     if slanted.sum() < 0.012 * (across + down)[edges].sum():
         return "the pictures hold only bars or a test pattern"
-    if _measure_repetition(picture.levels[0]) > _MOST_REPETITION:
+    if _measure_repetition(picture.levels[0]) > _MAX_REPETITION:
         return "the pictures hold a repeating pattern, which looks like echoes"
     return None
 
@@ -110,19 +110,21 @@ def _measure_repetition(levels: Floats) -> float:
     return float(np.minimum(correlations[periods], twice).max(initial=0) / (correlations[0] + 1e-6))
 
 
-def tiles(picture: Patches, count: int) -> Patches:
+def choose_tiles(picture: Patches, count: int) -> Patches:
     """The best pieces of a picture, best first: `count` of them, or as many as cover it well, and two at least."""
     levels, step = picture.levels[0], 4
-    rows, columns = (min(TILE, side) for side in levels.shape)
+    rows, columns = (min(TILE_SIDE, side) for side in levels.shape)
 
     def mean(values: Floats) -> Floats:
         means = cv2.boxFilter(values, -1, (columns, rows), anchor=(0, 0))
         return np.asarray(means[: len(levels) - rows + 1 : step, : levels.shape[1] - columns + 1 : step])
 
-    across, down = (slope * picture.trusted[0] for slope in _slopes(levels))
+    across, down = (slope * picture.trusted[0] for slope in _measure_slopes(levels))
     xx, xy, yy = mean(across * across), mean(across * down), mean(down * down)
     weakest = np.maximum((xx + yy) / 2 - np.hypot((xx - yy) / 2, xy), 0)
-    merit = np.sqrt(weakest * (xx + yy) / np.exp(mean(np.log(across**2 + down**2 + _floor(picture))))) + 1e-6
+    merit = (
+        np.sqrt(weakest * (xx + yy) / np.exp(mean(np.log(across**2 + down**2 + _compute_flat_limit(picture))))) + 1e-6
+    )
 
     tops, lefts = np.indices(merit.shape) * step
     places = []
@@ -138,7 +140,7 @@ def tiles(picture: Patches, count: int) -> Patches:
     )
 
 
-def strips(picture: Patches, samples: int) -> Patches:
+def choose_strips(picture: Patches, samples: int) -> Patches:
     """The best bands of observed rows, from top to bottom, with about so many samples in all."""
     observed = np.s_[0, :: 1 + picture.field]
 
@@ -146,36 +148,36 @@ def strips(picture: Patches, samples: int) -> Patches:
         return rows[: len(rows) // _STRIP_ROWS * _STRIP_ROWS].reshape(-1, _STRIP_ROWS, rows.shape[1])
 
     levels, trusted = banded(picture.levels[observed]), banded(picture.trusted[observed])
-    energy = banded(_slopes(picture.levels[observed])[0] ** 2)
-    merit = energy.mean(axis=(1, 2)) / np.exp(np.log(energy + _floor(picture)).mean(axis=(1, 2)) / 2)
+    energy = banded(_measure_slopes(picture.levels[observed])[0] ** 2)
+    merit = energy.mean(axis=(1, 2)) / np.exp(np.log(energy + _compute_flat_limit(picture)).mean(axis=(1, 2)) / 2)
     best = np.sort(np.argsort(-merit, kind="stable")[: max(samples // levels[0].size, 3)])
     return Patches(levels[best], trusted[best], False, picture.sigma)
 
 
-def overlay(pictures: Sequence[Patches]) -> Patches | None:
+def find_overlay(pictures: Sequence[Patches]) -> Patches | None:
     """Each picture's piece around strong edges that stay put while the rest changes: a logo, clock or graticule."""
     alike = [picture for picture in pictures if picture.levels.shape == pictures[0].levels.shape]
     levels = np.concatenate([picture.levels for picture in alike])
-    if min(levels.shape[1:]) < 2 * OVERLAY or abs(levels[0] - levels[-1]).mean() < 3 + 2 * alike[0].sigma:
+    if min(levels.shape[1:]) < 2 * OVERLAY_SIDE or abs(levels[0] - levels[-1]).mean() < 3 + 2 * alike[0].sigma:
         return None
-    slopes = np.array([_slopes(picture) for picture in levels])
+    slopes = np.array([_measure_slopes(picture) for picture in levels])
     steady = np.linalg.norm(slopes.mean(axis=0), axis=0) - 3 * np.linalg.norm(slopes.std(axis=0), axis=0)
-    amount = cv2.GaussianBlur((steady > _OVERLAY_SLOPE).astype(np.float32), (0, 0), OVERLAY / 6)
-    half = OVERLAY // 2
+    amount = cv2.GaussianBlur((steady > _OVERLAY_SLOPE).astype(np.float32), (0, 0), OVERLAY_SIDE / 6)
+    half = OVERLAY_SIDE // 2
     inner = amount[half:-half:2, half:-half]  # even rows keep a field's parity
     if inner.max() < 0.05:
         return None
     row, left = np.unravel_index(inner.argmax(), inner.shape)
-    place = np.s_[:, 2 * row : 2 * row + OVERLAY, left : left + OVERLAY]
-    return joined([replace(p, levels=p.levels[place], trusted=np.ones_like(p.trusted[place])) for p in alike])
+    place = np.s_[:, 2 * row : 2 * row + OVERLAY_SIDE, left : left + OVERLAY_SIDE]
+    return join_patches([replace(p, levels=p.levels[place], trusted=np.ones_like(p.trusted[place])) for p in alike])
 
 
-def _slopes(levels: Floats) -> tuple[Floats, Floats]:
+def _measure_slopes(levels: Floats) -> tuple[Floats, Floats]:
     smooth = cv2.GaussianBlur(levels, (0, 0), 1)
     across, down = (np.asarray(cv2.Sobel(smooth, -1, *order, scale=1 / 8), np.float32) for order in ((1, 0), (0, 1)))
     return across, down
 
 
-def _floor(picture: Patches) -> float:
+def _compute_flat_limit(picture: Patches) -> float:
     """The squared slope under which a picture counts as flat."""
     return 0.5 + (_SLOPE_NOISE * picture.sigma) ** 2

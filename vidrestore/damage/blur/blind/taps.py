@@ -10,37 +10,37 @@ from vidrestore.frames import Floats
 Size = tuple[int, int]
 
 
-def normalised(taps: NDArray[np.floating]) -> Floats:
+def normalise(taps: NDArray[np.floating]) -> Floats:
     """Taps that sum to 1."""
     return np.asarray(taps / taps.sum(), np.float32)
 
 
-def offsets(size: Sequence[int]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+def list_offsets(size: Sequence[int]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """Each tap's distance down and across from the centre, as a column and a row."""
     return np.arange(size[0])[:, None] - size[0] // 2, np.arange(size[1])[None] - size[1] // 2
 
 
-def bell(size: Size, sigma: float) -> Floats:
+def make_gaussian(size: Size, sigma: float) -> Floats:
     """A round Gaussian."""
-    down, across = offsets(size)
-    return normalised(np.exp(-(down**2 + across**2) / (2 * sigma**2)))
+    down, across = list_offsets(size)
+    return normalise(np.exp(-(down**2 + across**2) / (2 * sigma**2)))
 
 
-def resized(kernel: Floats, size: Size) -> Floats:
+def resize(kernel: Floats, size: Size) -> Floats:
     """A kernel cropped or padded about its centre."""
-    down, across = offsets(size)
+    down, across = list_offsets(size)
     padded = np.pad(kernel, [(side, side) for side in size])
-    return normalised(padded[size[0] + kernel.shape[0] // 2 + down, size[1] + kernel.shape[1] // 2 + across])
+    return normalise(padded[size[0] + kernel.shape[0] // 2 + down, size[1] + kernel.shape[1] // 2 + across])
 
 
-def support(kernel: Floats, margin: int = 0) -> Size:
+def measure_support(kernel: Floats, margin: int = 0) -> Size:
     """The smallest odd size that holds every tap that matters, and a margin."""
     matters = abs(kernel) > 1e-3 * kernel.max()
-    rows, columns = (2 * (int(abs(offset * matters).max()) + margin) + 1 for offset in offsets(kernel.shape))
+    rows, columns = (2 * (int(abs(offset * matters).max()) + margin) + 1 for offset in list_offsets(kernel.shape))
     return rows, columns
 
 
-def covariance(kernel: Floats) -> NDArray[np.float64]:
+def measure_covariance(kernel: Floats) -> NDArray[np.float64]:
     """The second moments of a kernel without negative taps, down then across."""
-    places = np.reshape(np.broadcast_arrays(*offsets(kernel.shape)), (2, -1))
+    places = np.reshape(np.broadcast_arrays(*list_offsets(kernel.shape)), (2, -1))
     return np.cov(places, aweights=kernel.ravel(), ddof=0)

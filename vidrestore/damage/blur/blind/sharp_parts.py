@@ -7,37 +7,37 @@ import cv2
 import numpy as np
 from scipy import fft, ndimage
 
-from vidrestore.damage.blur.blind import patches, spread, taps
+from vidrestore.damage.blur.blind import patches, psf, taps
 from vidrestore.damage.blur.blind.patches import Patches
 from vidrestore.frames import Floats
 
-_OVERLAY_SPREAD = 0.7  # of the scene's variance
-_STOP_GAIN = 0.1
+_MAX_OVERLAY_VARIANCE = 0.7  # of the scene's variance
+_STOPBAND_GAIN = 0.1
 _GRID = 64
 _FILTER_SIDE = 15
 _WINDOW = 41
-_GRAIN_EXCESS = 3.5
+_MAX_GRAIN_EXCESS = 3.5
 
 
-def sharper_part(pictures: Sequence[Patches], measured: Floats, chosen: Floats) -> str | None:
+def find_sharp_part(pictures: Sequence[Patches], measured: Floats, chosen: Floats) -> str | None:
     """What in these pictures, if anything, is sharper than the spread measured and the kernel chosen for it."""
     if _has_sharper_overlay(pictures, measured):
         return "a fixed caption or logo"
-    kernel = taps.resized(chosen, taps.support(chosen))
-    return "the grain" if np.median([_grain_excess(p, kernel) for p in pictures]) > _GRAIN_EXCESS else None
+    kernel = taps.resize(chosen, taps.measure_support(chosen))
+    return "the grain" if np.median([_measure_grain_excess(p, kernel) for p in pictures]) > _MAX_GRAIN_EXCESS else None
 
 
-def _grain_excess(picture: Patches, kernel: Floats) -> float:
+def _measure_grain_excess(picture: Patches, kernel: Floats) -> float:
     """The most power that any window has at the frequencies the kernel removes, over what the measured noise and a
     blurred picture of the same contrast would leave there."""
     rows = 1 + picture.field
     power = abs(fft.fft2(kernel, (rows * _GRID, _GRID))) ** 2
     power = power.reshape(rows, _GRID, _GRID).mean(axis=0)  # a field folds the vertical frequencies
-    stopped = ndimage.maximum_filter(power, 7, mode="wrap") < _STOP_GAIN**2
+    stopped = ndimage.maximum_filter(power, 7, mode="wrap") < _STOPBAND_GAIN**2
     if stopped.mean() < 0.05:
         return 0.0
     band = ndimage.gaussian_filter(stopped.astype(float), 2, mode="wrap")
-    stop = fft.ifft2(band).real[taps.offsets((_FILTER_SIDE, _FILTER_SIDE))].astype(np.float32)
+    stop = fft.ifft2(band).real[taps.list_offsets((_FILTER_SIDE, _FILTER_SIDE))].astype(np.float32)
     stop -= stop.mean()
 
     angles = 2 * np.pi * fft.fftfreq(_GRID)
@@ -50,9 +50,13 @@ def _grain_excess(picture: Patches, kernel: Floats) -> float:
 
 
 def _has_sharper_overlay(pictures: Sequence[Patches], kernel: Floats) -> bool:
-    overlay = patches.overlay(pictures)
-    if overlay is None or max(taps.support(kernel)) > patches.OVERLAY // 3:
+    overlay = patches.find_overlay(pictures)
+    if overlay is None or max(taps.measure_support(kernel)) > patches.OVERLAY_SIDE // 3:
         return False
     # Faint detail in the piece belongs to the scene behind.
-    own = spread.polish(replace(overlay, sigma=max(overlay.sigma, 5.0)), taps.resized(kernel, taps.support(kernel, 1)))
-    return bool(np.trace(taps.covariance(own)) < _OVERLAY_SPREAD * np.trace(taps.covariance(kernel)))
+    own = psf.polish_psf(
+        replace(overlay, sigma=max(overlay.sigma, 5.0)), taps.resize(kernel, taps.measure_support(kernel, 1))
+    )
+    return bool(
+        np.trace(taps.measure_covariance(own)) < _MAX_OVERLAY_VARIANCE * np.trace(taps.measure_covariance(kernel))
+    )

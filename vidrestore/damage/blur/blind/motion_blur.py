@@ -9,26 +9,26 @@ from vidrestore.engines.start import first_guess
 from vidrestore.frames import Floats, Layout, Picture
 from vidrestore.motion import flow as flows
 
-_ELONGATION = 1.5  # the variance along a streak over that across it
-_EXPLAINED = 0.8  # of the streak's length
-_WIDEST_GHOST = 7.0  # pixels: beside an echo, a shorter streak is television's own softness
+_MIN_ELONGATION = 1.5  # the variance along a streak over that across it
+_MIN_TRAVEL_SHARE = 0.8  # of the streak's length
+_MIN_STREAK_BESIDE_GHOST = 7.0  # pixels: beside an echo, a shorter streak is television's own softness
 
 
-def motions(runs: Sequence[Sequence[Picture]], layout: Layout) -> list[Floats]:
+def measure_global_motions(runs: Sequence[Sequence[Picture]], layout: Layout) -> list[Floats]:
     """How most of each run's first picture moves to its second, down and across."""
     pairs = ([first_guess(None, p, None, 0, layout) for p in run[:2]] for run in runs if run[1:] and not run[1].cut)
     return [np.median(flows.estimate(first, second), axis=(0, 1))[::-1] for first, second in pairs]
 
 
-def explains(motions: Sequence[Floats], spread: Floats, echoed: bool) -> bool:
+def is_motion_blur(motions: Sequence[Floats], spread: Floats, echoed: bool) -> bool:
     """Whether the spread is a streak that most samples travel along, end to end, from one picture to the next."""
-    (across, along), axes = np.linalg.eigh(taps.covariance(spread))
+    (across, along), axes = np.linalg.eigh(taps.measure_covariance(spread))
     length = np.sqrt(12 * (along - across))
-    if along < _ELONGATION * across or (echoed and length < _WIDEST_GHOST):
+    if along < _MIN_ELONGATION * across or (echoed and length < _MIN_STREAK_BESIDE_GHOST):
         return False
-    return explains_streak(motions, axes[:, 1], length)
+    return is_streak_from_motion(motions, axes[:, 1], length)
 
 
-def explains_streak(motions: Sequence[Floats], direction: np.ndarray, length: float) -> bool:
+def is_streak_from_motion(motions: Sequence[Floats], direction: np.ndarray, length: float) -> bool:
     """Whether most samples travel so far in this direction, down and across."""
-    return bool(motions) and bool(np.median(abs(np.array(motions) @ direction)) >= _EXPLAINED * length)
+    return bool(motions) and bool(np.median(abs(np.array(motions) @ direction)) >= _MIN_TRAVEL_SHARE * length)

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from vidrestore.damage.blur.blind.crossings import MARGIN, Crossings
+from vidrestore.damage.blur.blind.edge_profiles import MARGIN, EdgeProfiles
 from vidrestore.frames import DeckInverse, Floats
 from vidrestore.operators.deck import CONTRAST_REACH, CONTRASTS, DETAIL_REACH, LINEAR_REACH, undo_deck
 
@@ -45,7 +45,7 @@ Response = NDArray[np.complex128]
 
 
 @dataclass(frozen=True)
-class Reading:
+class BlurPrediction:
     """The chance of each kind of blur, and what is known of the blur along the rows.
 
     `response` is that of the nearest linear blur, at `np.fft.rfftfreq(GRID)`. `inverse` undoes the deck at every
@@ -59,7 +59,7 @@ class Reading:
     chance_of_gain: float
 
 
-def read(seen: Crossings) -> Reading:
+def predict_blur(seen: EdgeProfiles) -> BlurPrediction:
     """Return what the network makes of some cuts."""
     weights = _load_weights()
     middles = seen.rows[:, MARGIN:-MARGIN]
@@ -68,13 +68,15 @@ def read(seen: Crossings) -> Reading:
         "down": describe_cuts(seen.columns, None, seen.column_slants, seen.limits),
         "tiles": seen.tiles,
     }
-    evidence = np.concatenate([_pool(_run_layers(weights, name, values)) for name, values in cuts.items()])
+    evidence = np.concatenate([_pool_by_attention(_run_layers(weights, name, values)) for name, values in cuts.items()])
     answer = _run_layers(weights, "head", evidence)
     for _ in range(CHECKS):
-        undone = undo_deck(seen.rows, _decode(answer, seen.limits).inverse)[:, MARGIN:-MARGIN]
-        checked = _pool(_run_layers(weights, "check", describe_cuts(middles, undone, seen.row_slants, seen.limits)))
+        undone = undo_deck(seen.rows, _decode_output(answer, seen.limits).inverse)[:, MARGIN:-MARGIN]
+        checked = _pool_by_attention(
+            _run_layers(weights, "check", describe_cuts(middles, undone, seen.row_slants, seen.limits))
+        )
         answer = answer + _run_layers(weights, "correction", np.concatenate([evidence, checked, answer]))
-    return _decode(answer, seen.limits)
+    return _decode_output(answer, seen.limits)
 
 
 def describe_cuts(levels: Floats, others: Floats | None, slants: Floats, limits: Floats) -> Floats:
@@ -118,13 +120,15 @@ def build_bases() -> tuple[Floats, Floats, Floats, Floats, Floats]:
     return between, differences(LINEAR_REACH), differences(DETAIL_REACH) * np.float32(0.5), by_contrast, usual_detail
 
 
-def _decode(answer: Floats, limits: Floats) -> Reading:
+def _decode_output(answer: Floats, limits: Floats) -> BlurPrediction:
     kinds, (gain_score,), response, linear, detail, by_contrast = np.split(answer, np.cumsum(ANSWER_PARTS)[:-1])
     between, to_linear, to_detail, to_contrast, usual_detail = build_bases()
     gain, phase = response.reshape(2, -1) @ between
     by_contrast = by_contrast.reshape(-1, len(to_contrast)) @ to_contrast
     inverse = DeckInverse(linear @ to_linear, usual_detail + detail @ to_detail, by_contrast, *limits.tolist())
-    return Reading(_softmax(kinds), np.exp(gain + 1j * phase), inverse, float(_softmax(np.array([gain_score, 0]))[0]))
+    return BlurPrediction(
+        _apply_softmax(kinds), np.exp(gain + 1j * phase), inverse, float(_apply_softmax(np.array([gain_score, 0]))[0])
+    )
 
 
 @cache
@@ -140,11 +144,11 @@ def _run_layers(weights: Mapping[str, Floats], part: str, values: Floats) -> Flo
     return values
 
 
-def _pool(cuts: Floats) -> Floats:
+def _pool_by_attention(cuts: Floats) -> Floats:
     features = cuts[:, HEADS:].reshape(len(cuts), HEADS, -1)
-    return np.asarray((_softmax(cuts[:, :HEADS])[..., None] * features).sum(axis=0).ravel())
+    return np.asarray((_apply_softmax(cuts[:, :HEADS])[..., None] * features).sum(axis=0).ravel())
 
 
-def _softmax(scores: Floats) -> Floats:
+def _apply_softmax(scores: Floats) -> Floats:
     raised = np.exp(scores - scores.max(axis=0))
     return np.asarray(raised / raised.sum(axis=0))

@@ -24,18 +24,18 @@ EDGE_FACTS = 5
 TILE = (16, 32)
 TILE_FACTS = TILE[0] // 2 + TILE[1] // 2 + 3
 
-_CUTS = 256
-_DOWN_CUTS = 96
-_TILES = 96
+_ROW_CUT_COUNT = 256
+_COLUMN_CUT_COUNT = 96
+_TILE_COUNT = 96
 _CELL = (4, 16)  # rows and columns that give one edge, so that no long edge gives them all
 _DOWN_CELL = (8, 8)
-_SMALLEST = (34, 68)  # rows and columns that hold a cut and a tile
+_MIN_SHAPE = (34, 68)  # rows and columns that hold a cut and a tile
 _FAINTEST_RANK = 0.7  # the share of the cells, from the steepest, that cuts are taken from
 _RANK_POWER = 2.5  # crowds the cuts towards the strongest edges
 _CLIPPED_SHARE = 0.001  # of the samples, which may lie beyond black or white because of noise
 
 
-class Crossings(NamedTuple):
+class EdgeProfiles(NamedTuple):
     """The evidence of one picture or of several.
 
     `rows` holds the levels along a row through each edge, with `MARGIN` to spare, and `beside` the mean of the rows
@@ -53,30 +53,30 @@ class Crossings(NamedTuple):
     limits: Floats
 
 
-def find_crossings(rows: Floats) -> Crossings:
+def extract_edge_profiles(rows: Floats) -> EdgeProfiles:
     """Gather the evidence in one field's rows, which are in levels."""
-    room = [(max(least - side + 1, 0) // 2,) * 2 for least, side in zip(_SMALLEST, rows.shape, strict=True)]
+    room = [(max(least - side + 1, 0) // 2,) * 2 for least, side in zip(_MIN_SHAPE, rows.shape, strict=True)]
     rows = np.pad(np.asarray(rows, np.float32), room, mode="edge")
     across = np.abs(cv2.Sobel(rows, cv2.CV_32F, 1, 0, scale=1 / 8), dtype=np.float32)
     down = np.abs(cv2.Sobel(rows, cv2.CV_32F, 0, 1, scale=1 / 16), dtype=np.float32)  # a field's rows are two apart
-    row, start, row_slants = _find_edges(rows, across, down, ACROSS, _CELL, _CUTS)
-    above, below = (_cut(rows, row + step, start, ACROSS) for step in (-1, 1))
-    column, top, column_slants = _find_edges(rows.T, down.T, across.T, DOWN, _DOWN_CELL, _DOWN_CUTS)
-    return Crossings(
-        _cut(rows, row, start, ACROSS + MARGIN),
+    row, start, row_slants = _find_edges(rows, across, down, ACROSS, _CELL, _ROW_CUT_COUNT)
+    above, below = (_cut_profiles(rows, row + step, start, ACROSS) for step in (-1, 1))
+    column, top, column_slants = _find_edges(rows.T, down.T, across.T, DOWN, _DOWN_CELL, _COLUMN_CUT_COUNT)
+    return EdgeProfiles(
+        _cut_profiles(rows, row, start, ACROSS + MARGIN),
         (above + below) / 2,
         row_slants,
-        _cut(rows.T, column, top, DOWN),
+        _cut_profiles(rows.T, column, top, DOWN),
         column_slants,
         _measure_tile_spectra(rows),
         np.quantile(rows[::2, ::2], [_CLIPPED_SHARE, 1 - _CLIPPED_SHARE]).astype(np.float32),
     )
 
 
-def pool(several: Sequence[Crossings]) -> Crossings:
+def pool_profiles(several: Sequence[EdgeProfiles]) -> EdgeProfiles:
     """Join the evidence of several pictures."""
     *parts, limits = zip(*several, strict=True)
-    return Crossings(*map(np.concatenate, parts), np.array([np.min(limits), np.max(limits)]))  # type: ignore[call-arg]
+    return EdgeProfiles(*map(np.concatenate, parts), np.array([np.min(limits), np.max(limits)]))  # type: ignore[call-arg]
 
 
 def _find_edges(
@@ -105,7 +105,7 @@ def _choose_by_rank(merits: Floats, count: int, last: float, power: float) -> ND
     return np.argsort(-merits, kind="stable")[ranks.astype(int)]
 
 
-def _cut(rows: Floats, row: NDArray[Any], start: NDArray[Any], reach: int) -> Floats:
+def _cut_profiles(rows: Floats, row: NDArray[Any], start: NDArray[Any], reach: int) -> Floats:
     columns = start[:, None] + np.arange(-reach, reach + 2)
     return rows[row.clip(0, len(rows) - 1)[:, None], columns.clip(0, rows.shape[1] - 1)]
 
@@ -115,7 +115,7 @@ def _measure_tile_spectra(rows: Floats) -> Floats:
     high, wide = ((side - 1) // step for side, step in zip(rows.shape, TILE, strict=True))
     slopes = np.stack([np.diff(rows[:-1]), np.diff(rows[:, :-1], axis=0)])[:, : high * TILE[0], : wide * TILE[1]]
     tiles = slopes.reshape(2, high, TILE[0], wide, TILE[1]).swapaxes(2, 3).reshape(2, -1, *TILE)
-    along, down = tiles[:, _choose_by_rank(np.square(tiles).sum(axis=(0, 2, 3)), _TILES, 1.0, 1.5)]
+    along, down = tiles[:, _choose_by_rank(np.square(tiles).sum(axis=(0, 2, 3)), _TILE_COUNT, 1.0, 1.5)]
     logs = np.log(np.hstack([_measure_power(along), _measure_power(down.swapaxes(1, 2))]) + np.float32(0.05)) / 2
     level = logs[:, 1:6].mean(axis=1, keepdims=True)
     return np.hstack([logs - level, level - 1])

@@ -7,7 +7,7 @@ import numpy as np
 from vidrestore.damage.blur.blind import taps
 from vidrestore.frames import DeckInverse, Floats
 
-AS_SHARP = "the sharpest edges are as sharp as a camera makes them"
+SHARP_REASON = "the sharpest edges are as sharp as a camera makes them"
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class KernelEstimate:
     deck: DeckInverse | None = None
 
 
-def no_blur(reason: str, confidence: float, size: taps.Size | None) -> KernelEstimate:
+def report_no_blur(reason: str, confidence: float, size: taps.Size | None) -> KernelEstimate:
     """The answer that there is nothing to undo."""
-    lone = taps.resized(np.ones((1, 1), np.float32), size or (1, 1))
+    lone = taps.resize(np.ones((1, 1), np.float32), size or (1, 1))
     return KernelEstimate(lone, False, confidence, f"no blur: {reason}")

@@ -1,0 +1,130 @@
+"""What one picture says of the shifts of its own lines."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from vidrestore.damage.jitter.banded import BandedEquations
+from vidrestore.damage.jitter.blanking import measure_edge_shifts
+from vidrestore.damage.jitter.rows import (
+    LineValues,
+    Offsets,
+    compare_segments,
+    difference_lines,
+    halve_lines,
+    join_halves,
+    measure_agreement,
+    measure_half_lines,
+    shift_lines,
+)
+from vidrestore.frames import Floats
+
+STEP, BEND = (-1.0, 1.0), (-0.5, 1.0, -0.5)
+"""The taps that compare a line with the one above, and with the mean of the two around it."""
+
+_SCENE_STEP, _SCENE_BEND = 0.3, 0.1  # pixels: the steps and the bends that a picture's own shapes make
+_LARGE_STEP_POWER = 0.5  # pixels squared: larger steps than this take several rounds to measure
+_MIN_CHANGE_POWER = 0.01  # pixels squared: a change of the steps that is not worth a closer look
+_MIN_EDGE_AGREEMENT = 2.5  # times chance
+_SEARCH_PIXELS = 12_000
+
+
+@dataclass(frozen=True)
+class SpatialOffsets:
+    """A picture's `lines`, straightened by a first `guess` so that their motion can be followed.
+
+    Their samples are `scale` pixels apart. The `steps`, the `bends` and the `edges` of the blanking are those of
+    the picture as it came.
+    """
+
+    lines: Floats
+    scale: int
+    thumbnail: np.ndarray
+    guess: LineValues
+    steps: LineValues
+    bends: Offsets
+    edges: Offsets
+
+
+def measure_line_steps(narrow: Floats, rounds: int = 2) -> Offsets:
+    """Each line's offset from the one above, in its left half and in its right half, from `narrowed` lines."""
+    parts = measure_half_lines(compare_segments(narrow[1:], narrow[:-1]), _SCENE_STEP / 2, rounds)
+    return Offsets(2 * parts.pixels, 4 * parts.variance)
+
+
+def score_step_change(steps: Offsets, later: Offsets) -> float:
+    """How far above chance the two halves agree on how the steps changed. A diagonal's steps do not change."""
+    change, weights = later.pixels - steps.pixels, 1 / (later.variance + steps.variance).sum(axis=0)
+    left, right = change - (change * weights).sum(axis=1, keepdims=True) / weights.sum()
+    return (
+        measure_agreement(left, right, weights)
+        if (left * right * weights).sum() > _MIN_CHANGE_POWER * weights.sum()
+        else 0.0
+    )
+
+
+def measure_picture(luma: np.ndarray, unit: int, coarse: bool) -> SpatialOffsets:
+    """Measure a picture's stored luma. If `coarse`, all but the edges are measured at half the width."""
+    narrow = halve_lines(luma, unit)
+    steps = measure_line_steps(narrow)
+    edges = _merge_trusted_edges(measure_edge_shifts(luma, unit), join_halves(steps))
+    guess = _guess_line_shifts(steps, edges)
+    for _ in range(3 if _measure_step_power(steps) > _LARGE_STEP_POWER else 0):
+        left_over = measure_line_steps(shift_lines(narrow, guess / 2))
+        guess = _guess_line_shifts(Offsets(left_over.pixels + np.diff(guess), left_over.variance), edges)
+    lines = narrow if coarse else luma / np.float32(unit)
+    return straighten_and_measure(lines, 2 if coarse else 1, guess, join_halves(steps).pixels, edges)
+
+
+def straighten_and_measure(
+    lines: Floats, scale: int, guess: LineValues, steps: LineValues, edges: Offsets
+) -> SpatialOffsets:
+    """Measure what a guess leaves of the bends, on lines whose samples are `scale` pixels apart."""
+    lines = shift_lines(lines, guess / scale)
+    if scale == 1:
+        lines = np.asarray(cv2.blur(lines, (2, 1)), np.float32)
+    bends = join_halves(
+        measure_half_lines(
+            compare_segments(lines[1:-1], (lines[:-2] + lines[2:]) * np.float32(0.5)), _SCENE_BEND / scale
+        )
+    )
+    bends = Offsets(scale * bends.pixels - np.diff(guess, 2) / 2, scale**2 * bends.variance)
+    down = max((lines.size * scale / _SEARCH_PIXELS / 2) ** 0.5, 1)
+    across = 2 * down / scale
+    size = max(int(lines.shape[1] / across), 32), max(int(len(lines) / down), 32)
+    thumbnail = cv2.convertScaleAbs(cv2.resize(cv2.blur(lines, (int(across) | 1, int(down) | 1)), size))
+    return SpatialOffsets(lines, scale, thumbnail, guess, steps, bends, edges)
+
+
+def _measure_step_power(steps: Offsets) -> float:
+    """The mean square of the part of the steps that both halves share."""
+    return max(float(np.average(steps.pixels.prod(axis=0), weights=1 / steps.variance.sum(axis=0))), 0.01)
+
+
+def _guess_line_shifts(steps: Offsets, edges: Offsets) -> LineValues:
+    """Timid, since a picture's slants also add up to shifts."""
+    power, steps = _measure_step_power(steps), join_halves(steps)
+    equations = BandedEquations(edges.pixels.shape, len(STEP))
+    equations.add(STEP, steps.pixels, 1 / steps.variance)
+    equations.add(STEP, 0.0, 6 / power)
+    equations.add((1.0,), edges.pixels, 1 / edges.variance)
+    return equations.inverse(2 / power)(equations.right)
+
+
+def _merge_trusted_edges(edges: list[Offsets], steps: Offsets) -> Offsets:
+    """The edges that move with the picture, or with each other. A border added later does neither."""
+    total, weight = np.zeros(len(steps.pixels) + 1), np.full(len(steps.pixels) + 1, 1e-6)
+    both = len(edges) == 2 and _offsets_agree(*(difference_lines(edge, 3) for edge in edges))
+    for edge in edges:
+        if both or _offsets_agree(difference_lines(edge, 1), steps):
+            total += edge.pixels / edge.variance
+            weight += 1 / edge.variance
+    return Offsets(total / weight, 1 / weight)
+
+
+def _offsets_agree(first: Offsets, second: Offsets) -> bool:
+    return (
+        measure_agreement(first.pixels, second.pixels, 1 / (first.variance + second.variance + 0.1))
+        > _MIN_EDGE_AGREEMENT
+    )
