@@ -58,7 +58,7 @@ def stages(folder: Path, presets: list[str]) -> None:
     from vidrestore.config.schema import Config
     from vidrestore.damage import KINDS
     from vidrestore.engines import solve
-    from vidrestore.engines.learned import candidates, colour, moment, tracking
+    from vidrestore.engines.learned import candidates, smeared_chroma, state, tracking
     from vidrestore.frames import as_picture
     from vidrestore.jobs.footage import plan_file
     from vidrestore.parallel.threads import Workers
@@ -68,12 +68,12 @@ def stages(folder: Path, presets: list[str]) -> None:
     from vidrestore.video.reading.read import read
 
     parts: dict[str, list[Callable[..., Any]]] = {
-        "data steps": [moment.begin, moment.Plane.improved],
-        "flow": [tracking.track, tracking.flows_around],
-        "candidates": [candidates.gather],
+        "data steps": [state.start_picture, state.PlaneState.apply_data_step],
+        "flow": [tracking.measure_flow, tracking.compose_flows],
+        "candidates": [candidates.gather_evidence],
         "networks": [learned_step],
         "Wiener filter": [collaborate],
-        "gathering smeared colour": [colour.gather_colour],
+        "gathering smeared colour": [smeared_chroma.merge_smeared_chroma],
     }
     fields = 2 * LOOP
     source, columns = probe(make_tape(folder, "worn", "720x576", fields)), []

@@ -30,7 +30,7 @@ def train(monkeypatch, tmp_path):
     monkeypatch.setattr(train, "FIRST_POOL", 12)
     monkeypatch.setattr(train, "VALIDATION_CLIPS", 1)
     yield train
-    shipped.load.cache_clear()
+    shipped.load_network.cache_clear()
 
 
 def library_for(train):

@@ -18,9 +18,9 @@ from training.recipe import Recipe
 from vidrestore.damage.colour.detection import WIDE_SMEAR
 from vidrestore.damage.colour.simulation import draw_chroma_noise, smear_chroma
 from vidrestore.damage.colour.smear import TAILS, Smear, build_smear_kernel
-from vidrestore.engines.learned import colour
-from vidrestore.engines.learned.moment import Moment, among_neighbours, begin
-from vidrestore.engines.learned.tracking import Effort, track
+from vidrestore.engines.learned import smeared_chroma
+from vidrestore.engines.learned.state import PictureState, group_with_neighbours, start_picture
+from vidrestore.engines.learned.tracking import MotionSettings, measure_flow
 from vidrestore.frames import Layout, Noise, Picture
 from vidrestore.operators.sampling import on_chroma_grid
 from vidrestore.operators.warp import BLOCK
@@ -53,20 +53,22 @@ def _examples(rng: Generator, library: Library) -> list[Example]:
         stored = _through_mpeg2(stored, fields, int(rng.integers(2, 12)))
     guides = _as_restored(rng, played + (stored[0] - luma) / 2 if compressed else played)
     problem = Problem(layout, chroma_kernel=build_smear_kernel(_as_measured(rng, smear, compressed), layout))
-    moments = []
+    states = []
     for time, (guide, *planes) in enumerate(zip(guides, *stored, strict=True)):
         picture = Picture(tuple(planes), range(time, time + 1), time % 2 if fields else None, noise=(Noise(2),) * 3)
-        moments.append(_with_luma(begin(picture, problem), guide))
-    effort = Effort(search_pixels=int(rng.choice([2_500, 10_000])))
-    shots = list(among_neighbours([track(shot, effort) for shot in among_neighbours(moments, 2)], 7))
+        states.append(_with_luma(start_picture(picture, problem), guide))
+    settings = MotionSettings(search_pixels=int(rng.choice([2_500, 10_000])))
+    shots = list(group_with_neighbours([measure_flow(shot, settings) for shot in group_with_neighbours(states, 2)], 7))
     seen = [
         pair
         for time in rng.choice(_FRAMES, _TIMES, replace=False)
         for pair in zip(
-            colour.colour_evidence(
-                colour.gather_colour(colour.ColourEffort(rng.choice([5, 5, 7])), shots[time], {}, guides[time], layout)
+            smeared_chroma.build_smeared_chroma_evidence(
+                smeared_chroma.merge_smeared_chroma(
+                    smeared_chroma.SmearedChromaSettings(rng.choice([5, 5, 7])), shots[time], {}, guides[time], layout
+                )
             ),
-            truth[:, time] * colour.GAIN,
+            truth[:, time] * smeared_chroma.GAIN,
             strict=True,
         )
     ]
@@ -162,8 +164,8 @@ def _as_restored(rng: Generator, luma: np.ndarray) -> np.ndarray:
     return (luma + noise.reshape(luma.shape)).astype(np.float32)
 
 
-def _with_luma(moment: Moment, luma: np.ndarray) -> Moment:
-    return replace(moment, planes=(replace(moment.planes[0], estimate=luma), *moment.planes[1:]))
+def _with_luma(state: PictureState, luma: np.ndarray) -> PictureState:
+    return replace(state, planes=(replace(state.planes[0], estimate=luma), *state.planes[1:]))
 
 
 def _bytes(levels: np.ndarray) -> np.ndarray:
@@ -181,4 +183,4 @@ def _crops(rng: Generator, evidence: Evidence, truth: np.ndarray, floor: float) 
         )
 
 
-RECIPES = (Recipe(colour.NETWORK, colour.CANDIDATES, _examples, Chain, 32, (3, 1, 3), 10_000, 3e-3, 9),)
+RECIPES = (Recipe(smeared_chroma.NETWORK, smeared_chroma.CANDIDATES, _examples, Chain, 32, (3, 1, 3), 10_000, 3e-3, 9),)

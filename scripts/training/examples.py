@@ -13,17 +13,17 @@ from training import damage, encoding
 from training.clips import Library, make_clip
 from training.events import add_events
 from vidrestore.engines.learned import candidates, restore, run_round
-from vidrestore.engines.learned.candidates import View, gather
-from vidrestore.engines.learned.chroma import chroma_evidence
-from vidrestore.engines.learned.moment import begin
-from vidrestore.engines.learned.rounds import LearnedRound, Round, WienerRound, first_round, restore_luma
-from vidrestore.engines.learned.tracking import Effort
+from vidrestore.engines.learned.candidates import NetworkInputs, gather_evidence
+from vidrestore.engines.learned.chroma import gather_chroma_evidence
+from vidrestore.engines.learned.rounds import LearnedRound, Round, WienerRound, make_first_round, restore_luma
+from vidrestore.engines.learned.state import start_picture
+from vidrestore.engines.learned.tracking import MotionSettings
 from vidrestore.frames import Layout, Picture
 from vidrestore.operators.observation import Observation
 from vidrestore.operators.warp import BLOCK
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
-from vidrestore.terms.learned.evidence import Evidence, mirrored, negated
+from vidrestore.terms.learned.evidence import Evidence, mirror_evidence, negate_evidence
 
 CROP, FRAMES = 80, 10
 _TEACHERS_SHARE = np.float32(0.7)
@@ -32,7 +32,7 @@ _LATER = (candidates.LATER_FRAMES, candidates.LATER_FIELDS)
 
 
 class Example(NamedTuple):
-    """A crop, in blocks. `differences` (in FINE steps) and `target` are from the base, in the network's unit.
+    """A crop, in blocks. `differences` (in 16 bits) and `target` are from the base, in the network's unit.
 
     `counted` is 0 on rows that are exact anyway. `floor` is added to the squared error before its logarithm is taken,
     so that every clip counts the same, while within a clip the hard crops count most.
@@ -47,19 +47,24 @@ class Example(NamedTuple):
 
 
 def clip_examples(
-    rng: Generator, library: Library, view: View, clean_share: float, coded: bool = False, taught: bool = False
+    rng: Generator,
+    library: Library,
+    inputs: NetworkInputs,
+    clean_share: float,
+    coded: bool = False,
+    taught: bool = False,
 ) -> list[Example]:
     """The crops of one new clip. A later network meets the first one's results, and the Wiener filter's.
 
     `clean_share` of the interlaced clips have no other damage. `coded` clips pass through a real encoder. The
     target of a `taught` clip is mostly what `best` makes of it, which leaves out what nothing could have known.
     """
-    fields = rng.random() < 0.5 if view.guided else view.network.endswith("fields")
-    clip = make_clip(rng, library, FRAMES, 2 * CROP, 3 if view.guided else 1)
-    if fields and not view.guided and rng.random() < _EVENT_SHARE:
+    fields = rng.random() < 0.5 if inputs.guided else inputs.network.endswith("fields")
+    clip = make_clip(rng, library, FRAMES, 2 * CROP, 3 if inputs.guided else 1)
+    if fields and not inputs.guided and rng.random() < _EVENT_SHARE:
         clip = add_events(rng, clip)
     truth = [np.ascontiguousarray(clip[..., 0])]
-    if view.guided:
+    if inputs.guided:
         truth += [
             np.stack([cv2.resize(f, (CROP, CROP), interpolation=cv2.INTER_AREA) for f in clip[..., i]]) for i in (1, 2)
         ]
@@ -67,14 +72,14 @@ def clip_examples(
         pictures, problem = encoding.coded(rng, truth[0], fields)
     else:
         pictures, problem = _damaged(rng, truth, fields, fields and rng.random() < clean_share)
-    quick = Effort(most_pixels=140_000, stride=8)
-    rounds: list[Round] = [first_round(quick if rng.random() < 0.6 else Effort(search_pixels=140_000))]
-    if view in _LATER:
-        rounds += [WienerRound(Effort(), reach=5)] * rng.integers(2)
-        rounds += [LearnedRound(Effort(polishes=1))]
-    seen = list(_evidence(pictures, problem, [_as_on_full_frames(rng, r) for r in rounds], view))
+    quick = MotionSettings(max_pixels=140_000, stride=8)
+    rounds: list[Round] = [make_first_round(quick if rng.random() < 0.6 else MotionSettings(search_pixels=140_000))]
+    if inputs in _LATER:
+        rounds += [WienerRound(MotionSettings(), reach=5)] * rng.integers(2)
+        rounds += [LearnedRound(MotionSettings(refinements=1))]
+    seen = list(_evidence(pictures, problem, [_as_on_full_frames(rng, r) for r in rounds], inputs))
     errors = [np.mean((evidence.base - truth[plane][time]) ** 2) for time, plane, evidence in seen]
-    floor = 0.3 + float(np.mean(errors)) * (0.6 if view in _LATER else 0.1)
+    floor = 0.3 + float(np.mean(errors)) * (0.6 if inputs in _LATER else 0.1)
     if taught:
         truth[0] += _TEACHERS_SHARE * (_by_best(pictures, problem) - truth[0])
     return [
@@ -116,28 +121,31 @@ def _damaged(rng: Generator, truth: list[np.ndarray], fields: bool, clean: bool)
 def _as_on_full_frames(rng: Generator, this_round: Round) -> Round:
     """A round that shrinks a small clip as much as it would shrink a frame of 352x288 or 720x576."""
     share = (2 * CROP) ** 2 / rng.choice([352 * 288, 720 * 576])
-    effort = this_round.effort
-    effort = replace(effort, search_pixels=int(effort.search_pixels * share), most_pixels=effort.most_pixels * share)
-    return replace(this_round, effort=effort)
+    settings = this_round.settings
+    settings = replace(
+        settings, search_pixels=int(settings.search_pixels * share), max_pixels=settings.max_pixels * share
+    )
+    return replace(this_round, settings=settings)
 
 
 def _evidence(
-    pictures: list[Picture], problem: Problem, rounds: list[Round], view: View
+    pictures: list[Picture], problem: Problem, rounds: list[Round], inputs: NetworkInputs
 ) -> Iterator[tuple[int, int, Evidence]]:
     """What the last of the rounds shows to the network, for each time and plane."""
     workers, last = Workers(1), rounds[-1]
-    moments = (begin(picture, problem) for picture in pictures)
+    states = (start_picture(picture, problem) for picture in pictures)
     for earlier in rounds[:-1]:
-        moments = (moment for moment in run_round(moments, earlier, problem, workers))
-    for time, shot in enumerate(last.shots(moments, workers)):
-        motion = last.motion(shot)
-        if view.guided:
+        states = (state for state in run_round(states, earlier, problem, workers))
+    for time, shot in enumerate(last.prepare_shots(states, workers)):
+        motion = last.measure_motion(shot)
+        if inputs.guided:
             luma = restore_luma(shot, last, motion, problem.layout)[0]
             yield from (
-                (time, i, seen) for i, seen in enumerate(chroma_evidence(view, shot, motion, luma, problem.layout), 1)
+                (time, i, seen)
+                for i, seen in enumerate(gather_chroma_evidence(inputs, shot, motion, luma, problem.layout), 1)
             )
         else:
-            yield time, 0, gather(view, shot, 0, motion)
+            yield time, 0, gather_evidence(inputs, shot, 0, motion)
 
 
 def _crops(evidence: Evidence, truth: np.ndarray, exact: bool, floor: float) -> Iterator[Example]:
@@ -155,11 +163,11 @@ def varied(batch: Example, mirror: bool, negate: bool) -> Example:
     """The same examples from left to right, or as negatives."""
     packed, differences, target = (part.numpy() for part in batch[:3])
     if mirror:
-        packed = mirrored(packed)
+        packed = mirror_evidence(packed)
         differences = differences.view(np.uint64)[:, :, ::-1].byteswap().view(np.int16).byteswap()
         target = np.flip(target.reshape(*target.shape[:3], BLOCK, BLOCK), (2, 4)).reshape(target.shape)
     if negate:
-        packed, differences, target = negated(packed), -differences, -target
+        packed, differences, target = negate_evidence(packed), -differences, -target
     return Example(
         *(torch.from_numpy(np.ascontiguousarray(part)) for part in (packed, differences, target)), *batch[3:]
     )

@@ -10,7 +10,7 @@ from training.winograd import convolved
 from vidrestore.compiled import loop
 from vidrestore.frames import Floats
 from vidrestore.operators.warp import BLOCK
-from vidrestore.terms.learned.evidence import FINE, MOTION_BYTES, ONE, PIXELS, SHARED_BYTES, ZERO
+from vidrestore.terms.learned.evidence import DIFFERENCE_STEPS, MOTION_BYTES, ONE, PIXELS, SHARED_BYTES, ZERO
 
 WEIGHT_STEPS = 63
 """Weights take 7 bits: with 8, pairs of products overflow the 16-bit sums of processors without VNNI."""
@@ -178,7 +178,7 @@ def _loss(
                         for k in range(candidates):
                             gated += answer[n, i, j, PIXELS + k * BLOCK + r] * differences[n, i, j, k, p]
                         error[i, j, p] = counted[n, r] * (
-                            answer[n, i, j, p] + gated / np.float32(FINE) - target[n, i, j, p]
+                            answer[n, i, j, p] + gated / np.float32(DIFFERENCE_STEPS) - target[n, i, j, p]
                         )
                         squares += error[i, j, p] ** 2
         weight = unit[n] ** 2 / (rows * columns * PIXELS)
@@ -193,5 +193,5 @@ def _loss(
                         along = np.float32(0)
                         for p in range(r * BLOCK, (r + 1) * BLOCK):
                             along += error[i, j, p] * differences[n, i, j, k, p]
-                        gradient[n, i, j, PIXELS + k * BLOCK + r] = slope / np.float32(FINE) * along
+                        gradient[n, i, j, PIXELS + k * BLOCK + r] = slope / np.float32(DIFFERENCE_STEPS) * along
     return total

@@ -10,18 +10,20 @@ from training.recipe import Recipe
 from vidrestore.engines.learned import candidates
 
 
-def _recipe(view: candidates.View, *shape: Any, clean_share: float = 0.45, needs: tuple[str, ...] = ()) -> Recipe:
-    examples = partial(clip_examples, view=view, clean_share=clean_share)
-    return Recipe(view.network, view.count, examples, *shape, needs=needs)
+def _recipe(
+    inputs: candidates.NetworkInputs, *shape: Any, clean_share: float = 0.45, needs: tuple[str, ...] = ()
+) -> Recipe:
+    examples = partial(clip_examples, inputs=inputs, clean_share=clean_share)
+    return Recipe(inputs.network, inputs.count, examples, *shape, needs=needs)
 
 
-def _coded(view: candidates.View, steps: int, rate: float) -> Recipe:
+def _coded(inputs: candidates.NetworkInputs, steps: int, rate: float) -> Recipe:
     """A network for what real encoders leave, which goes on from the one that it stands in for."""
-    assert view.coded
-    plain = next(recipe for recipe in _FIRST if recipe.name == view.network)
-    examples = partial(clip_examples, view=view, clean_share=0, coded=True)
+    assert inputs.coded
+    plain = next(recipe for recipe in _FIRST if recipe.name == inputs.network)
+    examples = partial(clip_examples, inputs=inputs, clean_share=0, coded=True)
     return replace(
-        plain, name=view.coded, examples=examples, steps=steps, rate=rate, start=plain.name, needs=(plain.name,)
+        plain, name=inputs.coded, examples=examples, steps=steps, rate=rate, start=plain.name, needs=(plain.name,)
     )
 
 

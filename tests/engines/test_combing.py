@@ -9,26 +9,26 @@ SCENE = np.float32(0.4) * still(0, (32, 48))
 NO_FLOW = dict.fromkeys((-1, 1), np.zeros((8, 12, 2), np.float32))
 
 
-def with_rows(rows):
+def draw_white_rows(rows):
     plane = SCENE.copy()
     plane[rows, 10:30] = 235
     return plane
 
 
 def test_teeth_that_only_one_adjacent_field_shows_are_taken_out():
-    around = {-2: SCENE, -1: with_rows(np.s_[9:18]), 1: SCENE, 2: SCENE}
-    result = remove_combing(with_rows(np.s_[9:18:2]), 0, around, NO_FLOW)
+    around = {-2: SCENE, -1: draw_white_rows(np.s_[9:18]), 1: SCENE, 2: SCENE}
+    result = remove_combing(draw_white_rows(np.s_[9:18:2]), 0, around, NO_FLOW)
     assert abs(result - SCENE).max() < 30
     np.testing.assert_array_equal(result[::2], SCENE[::2])
 
 
 def test_still_rules_of_one_row_stay():
-    ruled = with_rows(np.s_[9:18:2])
+    ruled = draw_white_rows(np.s_[9:18:2])
     np.testing.assert_allclose(remove_combing(ruled, 0, dict.fromkeys((-2, -1, 1, 2), ruled), NO_FLOW), ruled, atol=0.1)
 
 
 def test_a_thin_line_that_moves_with_the_flow_stays():
     flows = {offset: NO_FLOW[1] + np.float32([0, 2 * offset]) for offset in (-1, 1)}
-    ruled = with_rows(15)
+    ruled = draw_white_rows(15)
     around = {offset: np.roll(ruled, 2 * offset, axis=0) for offset in (-2, -1, 1, 2)}
     np.testing.assert_allclose(remove_combing(ruled, 0, around, flows)[15], ruled[15], atol=0.1)

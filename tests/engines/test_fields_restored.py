@@ -40,7 +40,7 @@ def test_what_guard_rows_hold_does_not_reach_the_picture():
     np.testing.assert_array_equal(first[:, 0, 3:-6], second[:, 0, 3:-6])
 
 
-def chroma_error(luma, chroma):
+def measure_chroma_error(luma, chroma):
     frames = list(zip(weave(np.rint(luma).astype(np.uint8)), weave(chroma), weave(chroma), strict=True))
     restored = restore_frames(frames, Problem(Layout(8, (2, 2)), FAST, scan="tff", rate="field"))
     return np.mean((np.array([frame[1] for frame in restored], float) - chroma)[1:-1] ** 2)
@@ -52,7 +52,7 @@ def test_chroma_takes_detail_from_other_fields_but_less_of_their_errors(monkeypa
     errors = ndimage.gaussian_filter(np.random.default_rng(2).normal(0, 14, (8, 48, 64)), (0, 2, 2))
     soft = ndimage.gaussian_filter(pan(5, 8)[:, ::2, ::2], (0, 2, 2)) / 4 + 96 + errors
     clips = [(moving, np.rint(soft).astype(np.uint8)), (still, np.rint(still[:, ::2, ::2] / 2).astype(np.uint8))]
-    ours = [chroma_error(*clip) for clip in clips]
-    monkeypatch.setattr("vidrestore.engines.learned.chroma._DOUBT", 0)
-    unchecked = [chroma_error(*clip) for clip in clips]
+    ours = [measure_chroma_error(*clip) for clip in clips]
+    monkeypatch.setattr("vidrestore.engines.learned.chroma._FIELD_ERROR_SHARE", 0)
+    unchecked = [measure_chroma_error(*clip) for clip in clips]
     assert ours[0] < 0.7 * unchecked[0] and ours[1] < 1.05 * unchecked[1]

@@ -10,31 +10,31 @@ import vidrestore
 COUNT, SHAPE = 12, (96, 160)
 
 
-def lettered(picture, x, y):
+def add_text(picture, x, y):
     frame = np.rint(picture).astype(np.uint8)
     for line, text in enumerate(["Archive 1987", "thin E=F lines", "The End"]):
         cv2.putText(frame, text, (x, y + 24 * line), cv2.FONT_HERSHEY_SIMPLEX, 0.55, (235,), 1, cv2.LINE_AA)
     return frame
 
 
-def diagonals(time):
+def draw_diagonals(time):
     y, x = np.indices(SHAPE)
     distances = [abs((y - slope * x + 0.35 * time) % 31 - 15) for slope in (0.2, -0.45)]
     return 40 + 180 * np.exp(-(np.minimum(*distances) ** 2) / 1.2)
 
 
 CLIPS = {
-    "still title": lambda: [lettered(np.full(SHAPE, 30), 10, 24)] * COUNT,
-    "title over a pan": lambda: [lettered(0.6 * frame, 10, 24) for frame in pan(1, COUNT, SHAPE, (0.3, 2.2))],
-    "crawling text": lambda: [lettered(np.full(SHAPE, 30), 40 - 3 * time, 24) for time in range(COUNT)],
-    "rolling credits": lambda: [lettered(np.full(SHAPE, 30), 10, 44 - 2 * time) for time in range(COUNT)],
-    "thin diagonals": lambda: [diagonals(time) for time in range(COUNT)],
+    "still title": lambda: [add_text(np.full(SHAPE, 30), 10, 24)] * COUNT,
+    "title over a pan": lambda: [add_text(0.6 * frame, 10, 24) for frame in pan(1, COUNT, SHAPE, (0.3, 2.2))],
+    "crawling text": lambda: [add_text(np.full(SHAPE, 30), 40 - 3 * time, 24) for time in range(COUNT)],
+    "rolling credits": lambda: [add_text(np.full(SHAPE, 30), 10, 44 - 2 * time) for time in range(COUNT)],
+    "thin diagonals": lambda: [draw_diagonals(time) for time in range(COUNT)],
     "fade": lambda: [16 + (still(2, SHAPE) - 16) * (1 - time / COUNT) for time in range(COUNT)],
     "fast pan": lambda: pan(3, COUNT, (240, 352), (1.5, 13)),
 }
 
 
-def restored(name, preset, sigma):
+def damage_and_restore(name, preset, sigma):
     """The clean clip, and what comes back from it once it is noised and interlaced."""
     clean = np.rint((CLIPS | UNFOLLOWABLE)[name]()).astype(np.uint8)
     damaged = np.rint(clean + np.random.default_rng(0).normal(0, sigma, clean.shape)).clip(0, 255).astype(np.uint8)
@@ -46,7 +46,7 @@ def restored(name, preset, sigma):
 @pytest.mark.parametrize("preset", ["fast", "balanced"])
 @pytest.mark.parametrize("name", CLIPS)
 def test_a_noisy_tape_comes_out_better_than_line_averaging_makes_the_clean_one(name, preset):
-    clean, result = restored(name, preset, 3)
+    clean, result = damage_and_restore(name, preset, 3)
     clean = clean.astype(float)
     averaging_error = np.mean(((clean[:, :-2] + clean[:, 2:]) / 2 - clean[:, 1:-1]) ** 2) / 2
     assert np.mean((result - clean) ** 2) < averaging_error
@@ -54,7 +54,7 @@ def test_a_noisy_tape_comes_out_better_than_line_averaging_makes_the_clean_one(n
 
 @pytest.mark.parametrize("preset", ["fast", "balanced"])
 def test_a_still_title_does_not_twitter(preset):
-    result = restored("still title", preset, 0)[1].astype(float)
+    result = damage_and_restore("still title", preset, 0)[1].astype(float)
     assert np.sqrt(np.mean(np.diff(result, axis=0) ** 2)) < 1.5
 
 
@@ -64,7 +64,7 @@ def blend_pictures():
     return [film[int(time)] * (1 - time % 1) + film[int(time) + 1] * (time % 1) for time in times]
 
 
-def count_fields():
+def draw_counter():
     frames = np.rint(0.5 * pan(5, COUNT, SHAPE, (0.1, 0.5))).astype(np.uint8)
     for time, frame in enumerate(frames):
         cv2.putText(frame, f"{time * 7919 % 10_000:04}", (10, 60), cv2.FONT_HERSHEY_DUPLEX, 1.2, (240,), 2, cv2.LINE_AA)
@@ -73,8 +73,8 @@ def count_fields():
 
 UNFOLLOWABLE = {
     "blended fields": blend_pictures,
-    "a counter": count_fields,
-    "a fast ticker": lambda: [lettered(np.full(SHAPE, 30), 80 - 9 * time, 24) for time in range(COUNT)],
+    "a counter": draw_counter,
+    "a fast ticker": lambda: [add_text(np.full(SHAPE, 30), 80 - 9 * time, 24) for time in range(COUNT)],
     "flashes": lambda: pan(6, COUNT, SHAPE) * np.where(np.arange(COUNT) % 4 == 1, 1.1, 0.6)[:, None, None],
 }
 
@@ -82,7 +82,7 @@ UNFOLLOWABLE = {
 @pytest.mark.parametrize("preset", ["fast", "balanced"])
 @pytest.mark.parametrize("name", UNFOLLOWABLE)
 def test_what_no_flow_can_follow_does_not_comb_anywhere(name, preset):
-    clean, result = (clip.astype(np.float32) for clip in restored(name, preset, 0))
+    clean, result = (clip.astype(np.float32) for clip in damage_and_restore(name, preset, 0))
     averaged = np.array([cv2.filter2D(frame, -1, np.array([[0.5], [0], [0.5]])) for frame in clean])
     for time in range(COUNT):
         averaged[time, time % 2 :: 2] = clean[time, time % 2 :: 2]

@@ -14,12 +14,12 @@ from vidrestore.frames import Noise, as_picture
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
-both = pytest.mark.parametrize("prior", ["learned", "tv"])
+for_both_engines = pytest.mark.parametrize("prior", ["learned", "tv"])
 CLEAN = pan(2, 7, (48, 64), speed=(0, 1))
 HOLE = np.s_[20:22, 10:50]
 
 
-def restored(pictures, **settings):
+def restore_luma(pictures, **settings):
     problem = Problem(config=from_mapping(settings, "the test"))
     return np.array(
         [
@@ -29,27 +29,27 @@ def restored(pictures, **settings):
     )
 
 
-def noisy(sigma):
+def add_noise(sigma):
     return [replace(as_picture(frame, n), noise=(Noise(sigma),)) for n, frame in enumerate(stored(CLEAN, sigma))]
 
 
-@both
+@for_both_engines
 @pytest.mark.parametrize("strength", [1, 0.3])
 def test_missing_pixels_have_no_weight(prior, strength):
-    pictures, missing = noisy(3), np.zeros(CLEAN.shape[1:], bool)
+    pictures, missing = add_noise(3), np.zeros(CLEAN.shape[1:], bool)
     missing[HOLE] = True
     pictures[3].planes[0][HOLE] += 12
-    trusted = restored(pictures, prior=prior, strength=strength)
+    trusted = restore_luma(pictures, prior=prior, strength=strength)
     pictures[3] = replace(pictures[3], missing=(missing,))
-    marked = restored(pictures, prior=prior, strength=strength)
+    marked = restore_luma(pictures, prior=prior, strength=strength)
     assert abs((marked - CLEAN)[3][HOLE].mean()) < 0.8 * (trusted - CLEAN)[3][HOLE].mean()
 
 
-@both
+@for_both_engines
 def test_strength_is_the_share_of_the_noise_that_stays_removed(prior):
-    pictures = noisy(8)
+    pictures = add_noise(8)
     given = np.array([picture.planes[0] for picture in pictures])
-    whole, part = (restored(pictures, prior=prior, strength=strength) for strength in (1, 0.25))
+    whole, part = (restore_luma(pictures, prior=prior, strength=strength) for strength in (1, 0.25))
     np.testing.assert_allclose(given - part, 0.25 * (given - whole), atol=0.01)
 
 

@@ -25,15 +25,15 @@ def sample():
     return luma, *np.array([frame[288:].reshape(2, 144, 176)[:, 16:80, 8:88] for frame in frames]).swapaxes(0, 1)
 
 
-def psnr(result, truth):
+def measure_psnr(result, truth):
     return 10 * np.log10(255**2 / np.mean((result.astype(float) - truth) ** 2))
 
 
-def noisy(clip, sigma):
+def add_noise(clip, sigma):
     return np.rint(clip + np.random.default_rng(0).normal(0, sigma, clip.shape)).clip(0, 255).astype(np.uint8)
 
 
-def interlaced(clip, first=0):
+def interlace(clip, first=0):
     woven = clip[::2].copy()
     woven[:, 1 - first :: 2] = clip[1::2, 1 - first :: 2]
     return woven
@@ -41,62 +41,67 @@ def interlaced(clip, first=0):
 
 def test_slower_presets_denoise_better(sample):
     clean = sample[0]
-    damaged = noisy(clean, 10)
-    fast, balanced, best = (psnr(vidrestore.denoise(damaged, preset=p), clean) for p in ("fast", "balanced", "best"))
-    assert psnr(damaged, clean) + 7 < fast < balanced < best
+    damaged = add_noise(clean, 10)
+    fast, balanced, best = (
+        measure_psnr(vidrestore.denoise(damaged, preset=p), clean) for p in ("fast", "balanced", "best")
+    )
+    assert measure_psnr(damaged, clean) + 7 < fast < balanced < best
 
 
 @pytest.mark.parametrize("sigma", [2, 30])
 def test_every_noise_level_gains(sample, sigma):
-    damaged = noisy(sample[0], sigma)
-    assert psnr(vidrestore.denoise(damaged), sample[0]) > psnr(damaged, sample[0]) + 2
+    damaged = add_noise(sample[0], sigma)
+    assert measure_psnr(vidrestore.denoise(damaged), sample[0]) > measure_psnr(damaged, sample[0]) + 2
 
 
 def test_clean_footage_is_all_but_unchanged(sample):
-    assert psnr(vidrestore.denoise(sample[0]), sample[0]) > 46
+    assert measure_psnr(vidrestore.denoise(sample[0]), sample[0]) > 46
 
 
 @pytest.mark.parametrize("preset", ["fast", "balanced"])
 @pytest.mark.parametrize("order", ["tff", "bff"])
 def test_deinterlacing_keeps_the_lines_and_beats_interpolation(sample, preset, order):
     clean, first = sample[0], ["tff", "bff"].index(order)
-    result = vidrestore.deinterlace(interlaced(clean, first), order, sigma=0, preset=preset)
-    assert np.array_equal(interlaced(result, first), interlaced(clean, first))
+    result = vidrestore.deinterlace(interlace(clean, first), order, sigma=0, preset=preset)
+    assert np.array_equal(interlace(result, first), interlace(clean, first))
     averaged = clean.astype(float)
     averaged[:, 1:-1:2] = (averaged[:, :-2:2] + averaged[:, 2::2]) / 2
-    assert psnr(result, clean) > psnr(averaged, clean) + (2.5 if preset == "fast" else 3)
+    assert measure_psnr(result, clean) > measure_psnr(averaged, clean) + (2.5 if preset == "fast" else 3)
 
 
 def test_a_ghosted_noisy_tape_is_restored_at_once(sample):
-    damaged = noisy(ndimage.convolve(sample[0].astype(float), GHOST[None], mode="reflect"), 5)
-    assert psnr(vidrestore.deinterlace(interlaced(damaged), "tff", GHOST), sample[0]) > psnr(damaged, sample[0]) + 4
+    damaged = add_noise(ndimage.convolve(sample[0].astype(float), GHOST[None], mode="reflect"), 5)
+    assert (
+        measure_psnr(vidrestore.deinterlace(interlace(damaged), "tff", GHOST), sample[0])
+        > measure_psnr(damaged, sample[0]) + 4
+    )
 
 
 def test_enlarging_beats_cubic_interpolation(sample):
-    small = noisy(sample[0].reshape(10, 64, 2, 80, 2).mean(axis=(2, 4)), 0)
+    small = add_noise(sample[0].reshape(10, 64, 2, 80, 2).mean(axis=(2, 4)), 0)
     cubic = ndimage.zoom(small.astype(float), (1, 2, 2), grid_mode=True, mode="reflect")
-    assert psnr(vidrestore.deconvolve(small, None, scale=2), sample[0]) > psnr(cubic, sample[0]) + 1
+    assert measure_psnr(vidrestore.deconvolve(small, None, scale=2), sample[0]) > measure_psnr(cubic, sample[0]) + 1
 
 
 def test_strength_keeps_its_share_of_the_grain(sample):
-    damaged = noisy(sample[0], 8)
+    damaged = add_noise(sample[0], 8)
     full, half = (vidrestore.denoise(damaged, preset="fast", strength=s).astype(float) for s in (1, 0.5))
     assert abs(half - (full + damaged) / 2).mean() < 0.5
 
 
 def test_chroma_is_restored(sample):
     problem = Problem(Layout(chroma_step=(2, 2)), Config(preset="fast"))
-    damaged = [noisy(plane, 8) for plane in sample]
+    damaged = [add_noise(plane, 8) for plane in sample]
     restored = list(restore_frames(zip(*damaged, strict=True), problem))
     for index in (1, 2):
         result = np.array([frame[index] for frame in restored])
-        assert psnr(result, sample[index]) > psnr(damaged[index], sample[index]) + 8
+        assert measure_psnr(result, sample[index]) > measure_psnr(damaged[index], sample[index]) + 8
 
 
 def test_nothing_crosses_a_cut(sample):
-    first = noisy(sample[0][:6], 5)
+    first = add_noise(sample[0][:6], 5)
     results = [
-        vidrestore.denoise(np.concatenate([first, noisy(second, 5)]), field_order="progressive")[:6]
+        vidrestore.denoise(np.concatenate([first, add_noise(second, 5)]), field_order="progressive")[:6]
         for second in (sample[0][:5, ::-1], 255 - sample[0][:5, :, ::-1])
     ]
     assert np.array_equal(*results)
@@ -105,7 +110,7 @@ def test_nothing_crosses_a_cut(sample):
 @pytest.mark.parametrize(("scan", "rate"), [("auto", "field"), ("progressive", "woven")])
 def test_a_frame_does_not_depend_on_where_the_stream_began_or_on_threads(sample, scan, rate):
     there_and_back = sample[0][abs(np.arange(200) % 18 - 9), :48, :64]
-    frames = [(frame,) for frame in noisy(interlaced(there_and_back), 6)]
+    frames = [(frame,) for frame in add_noise(interlace(there_and_back), 6)]
     problem = Problem(config=Config(), scan=scan, flagged="tff", rate=rate)
     whole, reach, per_frame = list(restore_frames(frames, problem)), margin(problem), 2 if rate == "field" else 1
     assert reach < 47
@@ -145,8 +150,11 @@ def test_wrong_arguments_are_named(frames, settings, cause):
 def test_light_noise_on_fine_detail_comes_out_no_worse(sigma):
     detail = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=(8, 96, 128)), (0.7, 0.6, 0.6))
     clean = 128 + 30 * detail / detail.std()
-    damaged = noisy(clean, sigma)
-    assert psnr(vidrestore.denoise(damaged, sigma=sigma, preset="fast"), clean) > psnr(damaged, clean) - 0.1
+    damaged = add_noise(clean, sigma)
+    assert (
+        measure_psnr(vidrestore.denoise(damaged, sigma=sigma, preset="fast"), clean)
+        > measure_psnr(damaged, clean) - 0.1
+    )
 
 
 def test_best_through_the_command(run):

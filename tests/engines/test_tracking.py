@@ -6,27 +6,32 @@ import numpy as np
 from drawn import pan
 
 from vidrestore.engines.learned import tracking
-from vidrestore.engines.learned.moment import begin
+from vidrestore.engines.learned.state import start_picture
 from vidrestore.frames import Noise, Picture
 from vidrestore.problem import Problem
 from vidrestore.shots import near
 
 
-def shot_of(frames):
+def make_shot(frames):
     pictures = (Picture((frame,), range(t, t + 1), noise=(Noise(2),)) for t, frame in enumerate(frames))
-    return {t: begin(picture, Problem()) for t, picture in enumerate(pictures)}
+    return {t: start_picture(picture, Problem()) for t, picture in enumerate(pictures)}
 
 
-def scatter(flow):
+def measure_scatter(flow):
     return flow[4:-4, 4:-4].std(axis=(0, 1)).sum()
 
 
-def test_polishing_on_cleaner_pictures_takes_the_noise_out_of_the_flow():
+def test_refining_on_cleaner_pictures_takes_the_noise_out_of_the_flow():
     clean = pan(1, 2, speed=(0, 1))
     noisy = clean + np.random.default_rng(0).normal(0, 15, clean.shape)
-    rough, shot = tracking.track(shot_of(noisy), tracking.Effort(noisy=True)).ahead, shot_of(clean)
-    shot[0] = replace(shot[0], ahead=rough)
-    assert scatter(tracking.retrack(shot, tracking.Effort()).ahead) < 0.6 * scatter(rough)
+    rough, shot = (
+        tracking.measure_flow(make_shot(noisy), tracking.MotionSettings(noisy=True)).forward_flow,
+        make_shot(clean),
+    )
+    shot[0] = replace(shot[0], forward_flow=rough)
+    assert measure_scatter(tracking.refine_flow(shot, tracking.MotionSettings()).forward_flow) < 0.6 * measure_scatter(
+        rough
+    )
 
 
 def test_margins_are_counted_from_the_wanted_pictures():

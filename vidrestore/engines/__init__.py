@@ -1,4 +1,8 @@
-"""The two ways to solve a problem, behind one interface: the presets' networks, and the papers' priors."""
+"""The engines, which denoise, deblur and deinterlace a stream of pictures, behind one interface.
+
+`learned` runs the presets' networks, and `variational` minimises an objective with one of the papers' priors.
+Both begin from the interpolated fields of `start`.
+"""
 
 from collections.abc import Iterable, Iterator
 from typing import Protocol
@@ -13,16 +17,19 @@ class Engine(Protocol):
     """Removes all the noise and the blur, fills the rows that a field lacks, and gives missing samples no weight."""
 
     def reach(self, problem: Problem) -> int:
-        """The pictures on each side that a restored picture depends on."""
+        """Return the pictures on each side that a restored picture depends on."""
 
     def restore(
         self, pictures: Iterable[Picture], problem: Problem, wanted: range, workers: Workers, link: Link | None = None
     ) -> Iterator[tuple[Picture, Planes]]:
-        """Every picture that the field times `wanted` show, with its restored planes in levels."""
+        """Yield every picture that the field times `wanted` show, with its restored planes in levels."""
 
 
 def engine_for(problem: Problem) -> Engine:
-    """Each is imported when it is needed, since each loads libraries that the other has no use for."""
+    """Return the engine that the problem's prior belongs to.
+
+    Each is imported only when it is needed, since each loads libraries that the other has no use for.
+    """
     if problem.config.prior == "learned":
         from vidrestore.engines import learned
 

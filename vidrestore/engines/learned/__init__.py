@@ -1,119 +1,128 @@
-"""The presets: rounds of a learned step and an exact data step, on a stream of pictures.
+"""The engine of the presets: rounds of a network or a Wiener filter, each followed by an exact data step.
+
+- `state` holds a picture between rounds, and makes the data steps.
+- `rounds` has the kinds of round, which restore luma. `tracking` gives them optical flow, and `candidates` chooses
+  the motion-compensated neighbours that a network sees.
+- After the last round, `combing` checks deinterlaced luma, and `chroma` restores U and V. Chroma that a tape has
+  smeared goes through `sharpening` and `smeared_chroma` instead.
 
 A round reads a fixed number of pictures on each side and carries no state, so a picture's result does not depend on
 where the stream began, and there are no windows to show seams.
 """
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from vidrestore.engines.learned import candidates
-from vidrestore.engines.learned.candidates import View
+from vidrestore.engines.learned.candidates import NetworkInputs
 from vidrestore.engines.learned.chroma import restore_chroma
-from vidrestore.engines.learned.colour import ColourEffort, restore_colour
 from vidrestore.engines.learned.combing import remove_combing
-from vidrestore.engines.learned.moment import Moment, Shot, begin
 from vidrestore.engines.learned.rounds import (
-    EitherRound,
+    AdaptiveRound,
     LearnedRound,
     Round,
     WienerRound,
-    first_round,
-    improve,
+    improve_picture,
+    make_first_round,
     restore_luma,
 )
-from vidrestore.engines.learned.tracking import Effort
+from vidrestore.engines.learned.smeared_chroma import SmearedChromaSettings, restore_smeared_chroma
+from vidrestore.engines.learned.state import PictureState, Shot, start_picture
+from vidrestore.engines.learned.tracking import MotionSettings
 from vidrestore.frames import Floats, Picture, Planes
 from vidrestore.parallel.link import Link
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 from vidrestore.shots import near
 
-_BALANCED_COLOUR = ColourEffort(5, ("straight",))
+_BALANCED_SMEARED_CHROMA = SmearedChromaSettings(5, ("plain",))
 
 
 @dataclass(frozen=True)
 class Preset:
-    """The rounds on luma, and the network that then restores chroma, or the effort on `colour` that is smeared."""
+    """The rounds on luma, the network that then restores chroma, and the settings for chroma that is smeared."""
 
     rounds: tuple[Round, ...]
-    chroma: View = candidates.CHROMA
-    colour: ColourEffort = _BALANCED_COLOUR
+    chroma: NetworkInputs = candidates.CHROMA
+    smeared_chroma: SmearedChromaSettings = _BALANCED_SMEARED_CHROMA
 
 
-_QUICK = Effort(most_pixels=140_000, stride=8, noisy=True)
-_POLISHED = Effort(polishes=1)
-_CAREFUL = Effort(search_pixels=140_000, distances=(2,), polishes=1)
+_QUICK_MOTION = MotionSettings(max_pixels=140_000, stride=8, noisy=True)
+_REFINED_MOTION = MotionSettings(refinements=1)
+_CAREFUL_MOTION = MotionSettings(search_pixels=140_000, distances=(2,), refinements=1)
 PRESETS = {
     "fast": Preset(
-        (LearnedRound(_QUICK, candidates.FIRST_FRAMES, candidates.FAST_FIELDS),),
+        (LearnedRound(_QUICK_MOTION, candidates.FIRST_FRAMES, candidates.FAST_FIELDS),),
         candidates.FAST_CHROMA,
-        ColourEffort(3, narrow=True),
+        SmearedChromaSettings(3, narrow=True),
     ),
     "balanced": Preset(
         (
-            first_round(_QUICK),
-            EitherRound(LearnedRound(_POLISHED), WienerRound(Effort(), reach=5, woven_reach=3)),
+            make_first_round(_QUICK_MOTION),
+            AdaptiveRound(LearnedRound(_REFINED_MOTION), WienerRound(MotionSettings(), reach=5, woven_reach=3)),
         )
     ),
     "best": Preset(
         (
-            first_round(_CAREFUL, ways=("straight", "turned")),
-            LearnedRound(_CAREFUL, ways=("turned",), for_woven=False),
-            WienerRound(_POLISHED, reach=7),
-            LearnedRound(_CAREFUL),
-            WienerRound(_POLISHED, reach=7, share=0.7),
+            make_first_round(_CAREFUL_MOTION, augmentations=("plain", "mirrored")),
+            LearnedRound(_CAREFUL_MOTION, augmentations=("mirrored",), runs_on_woven=False),
+            WienerRound(_REFINED_MOTION, reach=7),
+            LearnedRound(_CAREFUL_MOTION),
+            WienerRound(_REFINED_MOTION, reach=7, share=0.7),
         ),
-        colour=ColourEffort(7, ("straight", "turned")),
+        smeared_chroma=SmearedChromaSettings(7, ("plain", "mirrored")),
     ),
 }
 
 
 def reach(problem: Problem) -> int:
-    """The pictures on each side that a picture's result depends on."""
+    """Return the pictures on each side that a picture's result depends on."""
     return sum(this_round.reach for this_round in PRESETS[problem.config.preset].rounds)
 
 
 def restore(
     pictures: Iterable[Picture], problem: Problem, wanted: range, workers: Workers, link: Link | None = None
 ) -> Iterator[tuple[Picture, Planes]]:
-    """Every picture that the field times `wanted` show, with its restored planes. Ranks need no `link` for this."""
+    """Yield each picture that the field times `wanted` show, with its restored planes. It needs no `link`."""
     preset = PRESETS[problem.config.preset]
     *earlier, last = preset.rounds
-    within = reach(problem)
-    moments = workers.map(lambda item: begin(item[0], problem, item[1]), near(pictures, wanted, within))
+    max_distance = reach(problem)
+    states = workers.map(lambda item: start_picture(item[0], problem, item[1]), near(pictures, wanted, max_distance))
     for this_round in earlier:
-        within -= this_round.reach
-        moments = run_round(moments, this_round, problem, workers, within)
-    shots = (shot for shot in last.shots(moments, workers) if shot[0].distance == 0)
-    return workers.map(lambda shot: _finish(shot, preset, problem), shots)
+        max_distance -= this_round.reach
+        states = run_round(states, this_round, problem, workers, max_distance)
+    shots = (shot for shot in last.prepare_shots(states, workers) if shot[0].distance == 0)
+    return workers.map(lambda shot: _finish_picture(shot, preset, problem), shots)
 
 
 def run_round(
-    moments: Iterable[Moment], this_round: Round, problem: Problem, workers: Workers, within: int = 0
-) -> Iterator[Moment]:
-    """A round on the moments that lie `within` so many of a wanted one. The others are dropped."""
-    shots = (shot for shot in this_round.shots(moments, workers) if shot[0].distance <= within)
-    return workers.map(lambda shot: improve(shot, this_round, problem.layout), shots)
+    states: Iterable[PictureState], this_round: Round, problem: Problem, workers: Workers, max_distance: int = 0
+) -> Iterator[PictureState]:
+    """Run one round on the pictures at most `max_distance` from a wanted one, and drop the others."""
+    shots = (shot for shot in this_round.prepare_shots(states, workers) if shot[0].distance <= max_distance)
+    return workers.map(lambda shot: improve_picture(shot, this_round, problem.layout), shots)
 
 
-def _finish(shot: Shot, preset: Preset, problem: Problem) -> tuple[Picture, Planes]:
+def _finish_picture(shot: Shot, preset: Preset, problem: Problem) -> tuple[Picture, Planes]:
+    """Run the last round, remove combing, restore chroma, and crop the planes to their true size."""
     last = preset.rounds[-1]
-    moment, motion = shot[0], last.motion(shot)
+    state = shot[0]
+    motion = last.measure_motion(shot)
     estimates = restore_luma(shot, last, motion, problem.layout)
     estimates = [_remove_combing(shot, motion, index, estimate) for index, estimate in enumerate(estimates)]
-    if moment.planes[-1].sharpened:
-        estimates += restore_colour(preset.colour, shot, motion, estimates[0], problem.layout)
+    if state.planes[-1].sharpened:
+        estimates += restore_smeared_chroma(preset.smeared_chroma, shot, motion, estimates[0], problem.layout)
     else:
         estimates += restore_chroma(preset.chroma, shot, motion, estimates[0], problem.layout)
-    height, width = (side * problem.scale for side in moment.picture.planes[0].shape)
+    height, width = (side * problem.scale for side in state.picture.planes[0].shape)
     restored = []
-    for index, (estimate, plane) in enumerate(zip(estimates, moment.planes, strict=True)):
+    for index, (estimate, plane) in enumerate(zip(estimates, state.planes, strict=True)):
         rows, columns = problem.layout.step(index)
-        if plane.is_exact or ((index == 0 or problem.layout.rgb) and not moment.picture.quantiser):
-            estimate = plane.faithful(estimate)
-        restored.append(estimate[: -(-height // rows), : -(-width // columns)])
-    return moment.picture, tuple(restored)
+        if plane.is_exact or ((index == 0 or problem.layout.rgb) and not state.picture.quantiser):
+            estimate = plane.blend_source_rows(estimate)
+        restored.append(estimate[: math.ceil(height / rows), : math.ceil(width / columns)])
+    return state.picture, tuple(restored)
 
 
 def _remove_combing(shot: Shot, motion: dict[int, Floats], index: int, estimate: Floats) -> Floats:
@@ -121,5 +130,5 @@ def _remove_combing(shot: Shot, motion: dict[int, Floats], index: int, estimate:
     observation = shot[0].planes[index].observation
     if observation.parity is None or observation.scale > 1 or shot[0].woven:
         return estimate
-    planes = {offset: moment.planes[index].consistent for offset, moment in shot.items()}
+    planes = {offset: state.planes[index].consistent for offset, state in shot.items()}
     return remove_combing(estimate, observation.parity, planes, motion)

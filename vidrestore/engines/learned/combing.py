@@ -1,8 +1,8 @@
-"""The last check on a deinterlaced plane: take out combing that the networks drew where they misread the motion.
+"""Removes the combing that the networks leave in a deinterlaced plane where they misread the motion.
 
-Combing is a guessed row that lies outside the levels of the true rows above and below it. A thin line does that too,
-so the excess stays wherever the fields before and after show it, either moved by the flow or as they stand. A flow can
-be fooled by a pattern, such as a line of text, so three such rows in succession stay only in a still picture.
+Combing is an interpolated row that lies outside the levels of the true rows above and below it. A thin line does that
+too, so the excess stays wherever the fields before and after show it, either moved by the flow or as they stand. A flow
+can be fooled by a pattern, such as a line of text, so three such rows in succession stay only in a still picture.
 """
 
 from collections.abc import Mapping
@@ -13,11 +13,11 @@ from vidrestore.compiled import loop
 from vidrestore.frames import Floats
 from vidrestore.operators.warp import BLOCK
 
-_LEAST_EXCESS = 4.0  # levels, which always stay
+_MIN_EXCESS = 4.0  # levels, which always stay
 _VISIBLE_EXCESS = 16.0  # levels, in root mean square over the window: half of so much can be taken out
 _ALLOWED_MISMATCH = 0.3  # of the squared excess
 _ALLOWED_NOISE = 300.0  # squared levels of mismatch, on top of that
-_WINDOW_ROWS = 2  # on each side; only every other row is a guessed one
+_WINDOW_ROWS = 2  # on each side; only every other row is an interpolated one
 _WINDOW_COLUMNS = 2
 
 
@@ -28,18 +28,18 @@ def remove_combing(estimate: Floats, parity: int, planes: Mapping[int, Floats], 
     """
     adjacent = [offset for offset in (-1, 1) if offset in flows]
     excess = np.empty_like(estimate)
-    if not adjacent or min(estimate.shape) < 2 or _measure_excess(estimate, parity, excess) <= _LEAST_EXCESS:
+    if not adjacent or min(estimate.shape) < 2 or _measure_excess(estimate, parity, excess) <= _MIN_EXCESS:
         return estimate
-    alike = [offset for offset in (-2, 2) if offset in planes] or adjacent
-    others = tuple(planes[offset] for offset in (adjacent[0], adjacent[-1], alike[0], alike[-1]))
+    same_parity = [offset for offset in (-2, 2) if offset in planes] or adjacent
+    others = tuple(planes[offset] for offset in (adjacent[0], adjacent[-1], same_parity[0], same_parity[-1]))
     result = estimate.copy()
-    _take_out_excess(estimate, excess, parity, others, (flows[adjacent[0]], flows[adjacent[-1]]), result)
+    _subtract_excess(estimate, excess, parity, others, (flows[adjacent[0]], flows[adjacent[-1]]), result)
     return result
 
 
 @loop
 def _measure_excess(estimate: Floats, parity: int, excess: Floats) -> float:
-    """Write by how much each guessed pixel lies outside the two true ones beside it, and return the most."""
+    """Write by how much each interpolated pixel lies outside the two true ones beside it, and return the most."""
     last, largest = len(estimate) - 1, np.float32(0)
     for y in range(1 - parity, last + 1, 2):
         above, own, below, out = estimate[abs(y - 1)], estimate[y], estimate[last - abs(last - y - 1)], excess[y]
@@ -60,8 +60,8 @@ def _sample_plane(plane: Floats, y: float, x: float) -> float:
 
 
 @loop
-def _measure_teeth(excess: Floats, y: int, x: int) -> float:
-    """Return the excess that a pixel shares with two more guessed rows in succession."""
+def _measure_comb_teeth(excess: Floats, y: int, x: int) -> float:
+    """Return the excess that a pixel shares with two more interpolated rows in succession."""
     sign, best = np.sign(excess[y, x]), 0.0
     for top in range(y - 4, y + 1, 2):
         if top >= 0 and top + 4 < len(excess):
@@ -76,7 +76,7 @@ def _weigh_ratio(value: float, half: float) -> float:
 
 
 @loop
-def _take_out_excess(
+def _subtract_excess(
     estimate: Floats,
     excess: Floats,
     parity: int,
@@ -84,11 +84,14 @@ def _take_out_excess(
     flows: tuple[Floats, Floats],
     result: Floats,
 ) -> None:
-    """`planes` are the two adjacent fields, and then the two nearest that have the same rows."""
+    """Subtract from `result` the excess that the neighbouring fields do not confirm.
+
+    `planes` are the two adjacent fields, and then the two nearest of the same parity.
+    """
     height, width = estimate.shape
     for y in range(1 - parity, height, 2):
         for x in range(width):
-            if abs(excess[y, x]) <= _LEAST_EXCESS:
+            if abs(excess[y, x]) <= _MIN_EXCESS:
                 continue
             power, moved, still, changed, count = 0.0, 0.0, 0.0, 0.0, 0
             for row in range(max(y - _WINDOW_ROWS, 1 - parity), min(y + _WINDOW_ROWS + 1, height), 2):
@@ -105,5 +108,5 @@ def _take_out_excess(
             allowed = _ALLOWED_MISMATCH * power + _ALLOWED_NOISE * count
             unconfirmed = _weigh_ratio(min(moved, still), allowed) * _weigh_ratio(power / count, _VISIBLE_EXCESS**2)
             moving = _weigh_ratio(max(still, changed), allowed)
-            toothed = moving * _weigh_ratio(_measure_teeth(excess, y, x), _VISIBLE_EXCESS)
-            result[y, x] -= max(unconfirmed, toothed) * (excess[y, x] - np.sign(excess[y, x]) * _LEAST_EXCESS)
+            toothed = moving * _weigh_ratio(_measure_comb_teeth(excess, y, x), _VISIBLE_EXCESS)
+            result[y, x] -= max(unconfirmed, toothed) * (excess[y, x] - np.sign(excess[y, x]) * _MIN_EXCESS)

@@ -1,8 +1,8 @@
-"""What a network is shown, how that is packed into bytes, and how its answer becomes a picture.
+"""A network's input, called its evidence: how it is packed into bytes, and how the output becomes a picture.
 
-A network works on 4x4 blocks. For each block it reads how every candidate differs from the base, and it answers with
-a correction for each pixel and a gate for each row of each candidate. The gates act on differences of 16 bits, so the
-picture keeps its full depth although the network computes in 8 bits.
+A network works on 4x4 blocks. For each block it reads how some candidate pictures differ from a base estimate, and it
+answers with a correction for each pixel and a gate (a blending weight) for each row of each candidate. The gates act on
+differences of 16 bits, so the picture keeps its full depth although the network computes in 8 bits.
 """
 
 import math
@@ -19,14 +19,17 @@ from vidrestore.operators.warp import BLOCK, LANCZOS, fetch_blocks, read_blocks,
 from vidrestore.terms.exact import Spectrum
 
 PIXELS = BLOCK * BLOCK
-ZERO, ONE = 128, 20
+ZERO = 128
+ONE = 20
 """A network's input is (byte - ZERO) / ONE."""
-SHARED_BYTES, MOTION_BYTES = 24, 8
+SHARED_BYTES = 24
+MOTION_BYTES = 8
 """After the candidates, each block holds facts shared by the whole plane, then facts about its own motion."""
-FINE = 512
+DIFFERENCE_STEPS = 512
 """The steps of a stored difference in one unit."""
 _QUIET_UNIT = 10.0  # levels in a network's unit where there is no noise
-_MOST_CANDIDATES = 20
+_MAX_CANDIDATES = 20
+_MAX_SPEED = 16  # pixels a picture: faster motion is coded as this
 _NO_FLOW = np.empty((0, 0, 2), np.float32)
 
 
@@ -76,37 +79,40 @@ class Evidence:
         shared = np.rint(np.minimum(shared * ONE + ZERO, 255)).astype(np.uint8).view(np.uint64)
         motion = np.zeros((blocks[0] - self.lead, blocks[1]), np.uint64)
         for number, flow in enumerate(flows):
-            _add_motion(flow, parity is not None or enlarged, np.uint64(16 * number), motion)
+            _pack_motion(flow, parity is not None or enlarged, np.uint64(16 * number), motion)
 
-        padded = [*candidates, *[candidates[0]] * (_MOST_CANDIDATES - len(candidates))]  # so that it compiles once
+        padded = [*candidates, *[candidates[0]] * (_MAX_CANDIDATES - len(candidates))]  # so that it compiles once
         planes, moves, changes = zip(*padded, strict=True)
         self._units = np.full(motion.shape, self.unit) if scales is None else self.unit * scales
-        gains = FINE / self._units
-        _compare(base, self.lead, planes, moves, changes, LANCZOS, gains, shared, motion, self.differences, self.packed)
+        gains = DIFFERENCE_STEPS / self._units
+        _pack_differences(
+            base, self.lead, planes, moves, changes, LANCZOS, gains, shared, motion, self.differences, self.packed
+        )
 
     def blend(self, answer: Floats) -> Floats:
-        """The plane that a network's answer describes."""
+        """Return the plane that a network's answer describes."""
         out = np.empty(self.base.shape, np.float32)
-        _blend(self.base, self.differences, answer, self._units, self.lead, out)
+        _apply_answer(self.base, self.differences, answer, self._units, self.lead, out)
         return out
 
 
-def mirrored(packed: NDArray[np.uint8]) -> NDArray[np.uint8]:
-    """The packed evidence for the same pictures, from right to left."""
+def mirror_evidence(packed: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """Return the packed evidence for the same pictures, from right to left."""
     flipped = packed[..., ::-1, :].copy()
     flipped.view(np.uint32)[..., : -(SHARED_BYTES + MOTION_BYTES) // BLOCK].byteswap(inplace=True)
     return flipped
 
 
-def negated(packed: NDArray[np.uint8]) -> NDArray[np.uint8]:
-    """The packed evidence for the negatives of the same pictures."""
-    negative, facts = -np.maximum(packed, 1), slice(-(SHARED_BYTES + MOTION_BYTES), None)
+def negate_evidence(packed: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """Return the packed evidence for the negatives of the same pictures."""
+    negative = -np.maximum(packed, 1)
+    facts = slice(-(SHARED_BYTES + MOTION_BYTES), None)
     negative[..., facts] = packed[..., facts]
     return negative
 
 
 @loop
-def _compare(
+def _pack_differences(
     base: Floats,
     lead: int,
     planes: tuple[Floats, ...],
@@ -119,14 +125,14 @@ def _compare(
     differences: NDArray[np.int16],
     packed: NDArray[np.uint8],
 ) -> None:
-    """A row of blocks at a time, so that each result is written once."""
+    """Fill `differences` and `packed`, a row of blocks at a time, so that each result is written once."""
     rows, columns, count, _ = differences.shape
     own, others = np.empty((columns, PIXELS), np.float32), np.empty((count, columns, PIXELS), np.float32)
     words, channels = packed.view(np.uint64), packed.shape[2]
-    less, coarse = np.empty(count, np.float32), np.full(count, ONE / FINE, np.float32)
-    coarse[0] /= 2  # the first is the picture's own detail, which is larger
+    base_weights, byte_scales = np.empty(count, np.float32), np.full(count, ONE / DIFFERENCE_STEPS, np.float32)
+    byte_scales[0] /= 2  # the first is the picture's own detail, which is larger
     for k in range(count):
-        less[k] = 0 if changes[k] else -1
+        base_weights[k] = 0 if changes[k] else -1
     a, b, c = shared
     for i in range(rows):
         row = min(i, len(motion) - 1)
@@ -139,40 +145,44 @@ def _compare(
         for j in range(columns):
             block, pixels, gain = i * columns + j, load(own, j * PIXELS), gains[row, j]
             for k in range(count):
-                difference = add_product(load(others, (k * columns + j) * PIXELS), less[k], pixels)
+                difference = add_product(load(others, (k * columns + j) * PIXELS), base_weights[k], pixels)
                 store(differences, (block * count + k) * PIXELS, add_product(filled(0), gain, difference))
-                store(packed, block * channels + k * PIXELS, add_product(filled(ZERO), gain * coarse[k], difference))
+                store(
+                    packed, block * channels + k * PIXELS, add_product(filled(ZERO), gain * byte_scales[k], difference)
+                )
             words[i, j, -4], words[i, j, -3], words[i, j, -2], words[i, j, -1] = a, b, c, motion[row, j]
 
 
 @loop
-def _wave(phase: np.float32) -> np.int32:
-    """A triangle wave of period 2 that peaks at 0."""
+def _encode_phase(phase: np.float32) -> np.int32:
+    """Return, as a byte, a triangle wave of period 2 that peaks at 0."""
     half = np.float32(0.5) * phase
     distance = abs(half - np.floor(half + np.float32(0.5)))
     return np.int32(np.float32(ZERO + ONE + 0.5) - np.float32(4 * ONE) * distance)
 
 
 @loop
-def _speed(shift: np.float32) -> np.int32:
-    return np.int32(np.float32(ZERO) + np.float32(ONE / 2) * np.sqrt(min(abs(shift), np.float32(16))))
+def _encode_speed(shift: np.float32) -> np.int32:
+    return np.int32(np.float32(ZERO) + np.float32(ONE / 2) * np.sqrt(min(abs(shift), np.float32(_MAX_SPEED))))
 
 
 @loop
-def _add_motion(flow: Floats, aliased: bool, bit: np.uint64, out: NDArray[np.uint64]) -> None:
-    """Two bytes for each block: where a neighbour's true rows fall, if rows are missing; else how fast it moves."""
+def _pack_motion(flow: Floats, aliased: bool, bit: np.uint64, out: NDArray[np.uint64]) -> None:
+    """Add two bytes for each block: where a neighbour's true rows fall, if rows are missing; else its speed."""
     shifts, words = flow.ravel(), out.ravel()
     if aliased:
         for n in range(len(words)):
             down = shifts[2 * n + 1]
-            words[n] |= np.uint64(_wave(down) | _wave(down - np.float32(0.5)) << 8) << bit
+            words[n] |= np.uint64(_encode_phase(down) | _encode_phase(down - np.float32(0.5)) << 8) << bit
     else:
         for n in range(len(words)):
-            words[n] |= np.uint64(_speed(shifts[2 * n]) | _speed(shifts[2 * n + 1]) << 8) << bit
+            words[n] |= np.uint64(_encode_speed(shifts[2 * n]) | _encode_speed(shifts[2 * n + 1]) << 8) << bit
 
 
 @loop
-def _blend(base: Floats, differences: NDArray[np.int16], answer: Floats, units: Floats, lead: int, out: Floats) -> None:
+def _apply_answer(
+    base: Floats, differences: NDArray[np.int16], answer: Floats, units: Floats, lead: int, out: Floats
+) -> None:
     rows, columns, count, _ = differences.shape
     blocks, channels = np.empty((columns, PIXELS), np.float32), answer.shape[2]
     for i in range(rows):
@@ -182,6 +192,6 @@ def _blend(base: Floats, differences: NDArray[np.int16], answer: Floats, units: 
             for k in range(count):
                 gates = load_per_row(answer, block * channels + PIXELS + k * BLOCK)
                 gated = add_product(gated, gates, load(differences, (block * count + k) * PIXELS))
-            change = add_product(load(answer, block * channels), 1 / FINE, gated)
+            change = add_product(load(answer, block * channels), 1 / DIFFERENCE_STEPS, gated)
             store(blocks, j * PIXELS, add_product(load(blocks, j * PIXELS), unit, change))
         write_blocks(blocks, i * BLOCK - lead, out)

@@ -1,5 +1,6 @@
-"""The shipped networks, run by ONNX Runtime."""
+"""Loads the shipped ONNX networks and runs them on packed evidence, in strips if it is large."""
 
+import math
 import threading
 from functools import cache
 from itertools import pairwise
@@ -10,52 +11,57 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidrestore.frames import Floats
-from vidrestore.terms.learned.evidence import PIXELS, Evidence, mirrored, negated
+from vidrestore.terms.learned.evidence import PIXELS, Evidence, mirror_evidence, negate_evidence
 from vidrestore.terms.learned.runtime import Session, open_session
 
-Way = Literal["straight", "turned"]
-"""A network makes other errors on the turned picture, its mirrored negative, so the two together do better."""
+Augmentation = Literal["plain", "mirrored"]
+"""A pass on the picture, or on its mirrored negative. The two make different errors, so their mean does better."""
 WEIGHTS = Path(__file__).with_name("weights")
 STRIP_BYTES = 4_000_000
 """More evidence goes through a network in strips, to bound its memory. The result is the same."""
-_REACH = 4  # blocks: no network has more 3x3 layers
-_loading = threading.Lock()
+_RECEPTIVE_RADIUS = 4  # blocks: no network has more 3x3 layers
+_load_lock = threading.Lock()
 
 
-def learned_step(name: str, evidence: Evidence, ways: tuple[Way, ...] = ("straight",)) -> Floats:
-    """A network's estimate of the plane, averaged over `ways`. Several threads may call at once; each runs its own."""
-    return evidence.blend(answer_of(name, evidence.packed, ways))
+def learned_step(name: str, evidence: Evidence, augmentations: tuple[Augmentation, ...] = ("plain",)) -> Floats:
+    """Return a network's estimate of the plane, in levels, averaged over `augmentations`.
+
+    Several threads may call at once; each runs its own.
+    """
+    return evidence.blend(answer_of(name, evidence.packed, augmentations))
 
 
-def answer_of(name: str, packed: NDArray[np.uint8], ways: tuple[Way, ...] = ("straight",)) -> Floats:
-    """A network's answer for each block."""
-    with _loading:
-        session = load(name)
-    strips = -(-packed.size // STRIP_BYTES)
+def answer_of(name: str, packed: NDArray[np.uint8], augmentations: tuple[Augmentation, ...] = ("plain",)) -> Floats:
+    """Return a network's output as (block rows, block columns, channels), for input of the same layout."""
+    with _load_lock:
+        session = load_network(name)
+    strips = math.ceil(packed.size / STRIP_BYTES)
     if strips == 1:
-        return _mean_answer(session, packed, ways)
+        return _average_passes(session, packed, augmentations)
     answer = np.empty((*packed.shape[:2], session.get_outputs()[0].shape[-1]), np.float32)
     for top, bottom in pairwise(len(packed) * strip // strips for strip in range(strips + 1)):
-        above = min(top, _REACH)
-        answer[top:bottom] = _mean_answer(session, packed[top - above : bottom + _REACH], ways)[above:][: bottom - top]
+        above = min(top, _RECEPTIVE_RADIUS)
+        answer[top:bottom] = _average_passes(session, packed[top - above : bottom + _RECEPTIVE_RADIUS], augmentations)[
+            above:
+        ][: bottom - top]
     return answer
 
 
-def _mean_answer(session: Session, packed: NDArray[np.uint8], ways: tuple[Way, ...]) -> Floats:
-    first, *others = (_answer(session, packed, way) for way in ways)
-    return sum(others, first) / np.float32(len(ways)) if others else first
+def _average_passes(session: Session, packed: NDArray[np.uint8], augmentations: tuple[Augmentation, ...]) -> Floats:
+    first, *others = (_run_pass(session, packed, augmentation) for augmentation in augmentations)
+    return sum(others, first) / np.float32(len(augmentations)) if others else first
 
 
-def _answer(session: Session, packed: NDArray[np.uint8], way: Way) -> Floats:
-    shown = packed if way == "straight" else negated(mirrored(packed))
+def _run_pass(session: Session, packed: NDArray[np.uint8], augmentation: Augmentation) -> Floats:
+    shown = packed if augmentation == "plain" else negate_evidence(mirror_evidence(packed))
     answer: Floats = session.run(None, {"evidence": shown[None]})[0][0]
-    if way == "turned":
+    if augmentation == "mirrored":
         answer = answer[:, ::-1].copy()
         answer[..., :PIXELS] = -answer[..., np.arange(PIXELS) ^ 3]  # each row of four, reversed
     return answer
 
 
 @cache
-def load(name: str) -> Session:
-    """The session of a shipped network."""
+def load_network(name: str) -> Session:
+    """Return the session of a shipped network."""
     return open_session(WEIGHTS / f"{name}.onnx")

@@ -13,7 +13,7 @@ Session: TypeAlias = onnxruntime.InferenceSession
 
 
 def open_session(path: Path) -> Session:
-    """A session that starts no threads of its own."""
+    """Return a session that starts no threads of its own."""
     onnxruntime.disable_telemetry_events()
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
