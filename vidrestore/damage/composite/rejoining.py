@@ -18,6 +18,7 @@ STEP = 4
 """The luma samples to one sample of colour, which then reaches 1.7 MHz. The standards send 1.3 MHz."""
 _SMOOTHING_MHZ = 0.12
 _FLAT_COLOUR_MHZ = 0.7
+_JUDGED_MHZ = (-2.2, 1.6)  # from the subcarrier: above that, luma holds little but noise
 _MEASURED_MHZ = 2.0  # from the subcarrier: further off, chroma's own filter hides the notch
 _NOTCH_COHERENCES = (0.7, 0.9)  # of luma with chroma there: under the first for a comb, over the second for a notch
 _OVERLAPS = np.linspace(0, 2, 9, dtype=np.float32)
@@ -102,11 +103,12 @@ def _taken(steady: NDArray[Any], detail: NDArray[Any], band: Band) -> Floats:
         np.maximum.accumulate(side, out=side)
     leak = min(ratio[middle], 1.0)
     shares = np.clip(1 - leak - _OVERLAPS[:, None] * (ratio - leak), 0, 1)
-    judged = (distance < _MEASURED_MHZ) & (detail[0] > 2e-6)
+    judged = (band.offsets > _JUDGED_MHZ[0]) & (band.offsets < _JUDGED_MHZ[1]) & (detail[0] > 2e-6)
     logs = np.log((detail[0] + 2 * shares * detail[1] + shares**2 * detail[2])[:, judged] + 1e-6)
     smooth = np.linalg.qr(np.vander(band.offsets[judged], 3))[0]
     misfits = np.square(logs - logs @ smooth @ smooth.T).sum(axis=1) / max(judged.sum(), 1) + 1e-3
-    weights = (misfits.min() / misfits) ** 6
+    # The best fit alone would wander from field to field, and luma's sharpness with it.
+    weights = (misfits.min() / misfits) ** 2
     return (weights @ shares / weights.sum() * np.clip((3.3 - distance) / 0.6, 0, 1)).astype(np.float32)
 
 
