@@ -62,7 +62,7 @@ def stages(folder: Path, presets: list[str]) -> None:
     from vidrestore.frames import as_picture
     from vidrestore.jobs.footage import plan_file
     from vidrestore.parallel.threads import Workers
-    from vidrestore.terms.collaborative import collaborate
+    from vidrestore.terms.collaborative import apply_wiener_filter
     from vidrestore.terms.learned.network import learned_step
     from vidrestore.video.reading.probe import probe
     from vidrestore.video.reading.read import read
@@ -72,7 +72,7 @@ def stages(folder: Path, presets: list[str]) -> None:
         "flow": [tracking.measure_flow, tracking.compose_flows],
         "candidates": [candidates.gather_evidence],
         "networks": [learned_step],
-        "Wiener filter": [collaborate],
+        "Wiener filter": [apply_wiener_filter],
         "gathering smeared colour": [smeared_chroma.merge_smeared_chroma],
     }
     fields = 2 * LOOP

@@ -102,12 +102,12 @@ def history(
 ) -> list[HistoryEntry]:
     """The objective against the solver's time, its set-up left out. `step_scale` scales the usual primal step."""
     formulation = Formulation(pictures_of(clip, damage), problem_for(damage, config), config.solver)
-    objective = formulation.objective(0)
+    objective = formulation.build_objective(0)
     objective = replace(objective, primal_step=step_scale * objective.primal_step)
     solver = solver or load_solver(config.solver)
     for steps in (1, iterations):  # the first run loads the compiled loops
         progress = Progress(steps, objective=objective.value)
-        solver(objective, objective.window_from(formulation.start(0)), config.solve, progress)
+        solver(objective, objective.make_window(formulation.guess_start(0)), config.solve, progress)
     return [HistoryEntry(seconds - progress.history[0].seconds, value) for seconds, value in progress.history]
 
 

@@ -5,10 +5,10 @@ import numpy as np
 from scipy import ndimage
 
 from vidrestore.config.model import Model
-from vidrestore.operators.linear import Observed
+from vidrestore.operators.linear import ObservationOperator
 from vidrestore.operators.motion_difference import MotionDifference
 from vidrestore.operators.observation import Observation
-from vidrestore.operators.warp import block_shape
+from vidrestore.operators.warp import count_blocks
 from vidrestore.terms.data import Laplace, Poisson
 from vidrestore.terms.penalties import Huber, Interval, Norm, Squares
 from vidrestore.terms.priors import PriorInputs, build_prior
@@ -54,15 +54,15 @@ def make_tiny_problem(prior="tv", frames=3, kernel=None, fields=False, data="gau
             "poisson": Poisson(100 * weight, samples),
             "laplace": Laplace(10 * weight, samples),
         }[data]
-        terms.append(Term(Observed(observation), penalty, (frame,)))
+        terms.append(Term(ObservationOperator(observation), penalty, (frame,)))
         terms += [Term(*part, (frame,)) for part in build_prior(prior, PriorInputs(SHAPE, 10.0, 10.0, Model(**model)))]
         if frame and temporal:
-            motion = MotionDifference(0.4 * make_noise((*block_shape(SHAPE), 2), frame), SHAPE)
+            motion = MotionDifference(0.4 * make_noise((*count_blocks(SHAPE), 2), frame), SHAPE)
             confidence = rng.uniform(0, 1, SHAPE).astype(np.float32)
             penalty = Norm(4.0, pattern=confidence) if temporal == "l1" else Squares(0.5 * confidence)
             terms.append(Term(motion, penalty, (frame - 1, frame)))
     objective = Objective(terms, Interval(70.0, 130.0), primal_step=1.0)
-    return objective, objective.window_from([np.full(SHAPE, 100, np.float32)] * frames)
+    return objective, objective.make_window([np.full(SHAPE, 100, np.float32)] * frames)
 
 
 def express_in_cvxpy(penalty, values, shape):

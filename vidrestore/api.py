@@ -17,7 +17,7 @@ from vidrestore.config.reading import from_mapping
 from vidrestore.config.schema import Config
 from vidrestore.errors import UsageError
 from vidrestore.frames import Floats, Layout, Planes
-from vidrestore.parallel.threads import usable_cores
+from vidrestore.parallel.threads import get_usable_cores
 from vidrestore.plan import Footage, Plan, make_plan
 from vidrestore.stream import restore_frames
 
@@ -99,4 +99,4 @@ def _plan(command: str, stored: list[Planes], layout: Layout, config: Config) ->
 
 
 def _threads(config: Config) -> int:
-    return len(usable_cores()) if config.threads == "auto" else config.threads
+    return len(get_usable_cores()) if config.threads == "auto" else config.threads

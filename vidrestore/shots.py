@@ -6,14 +6,14 @@ from itertools import pairwise
 from typing import TypeVar
 
 from vidrestore.frames import Picture
-from vidrestore.parallel.neighbours import with_neighbours
+from vidrestore.parallel.neighbours import attach_neighbours
 
 Item = TypeVar("Item")
 
 
 def shots(items: Iterable[Item], reach: int, picture_of: Callable[[Item], Picture]) -> Iterator[dict[int, Item]]:
     """Each item at offset 0 with its neighbours, up to a cut or a change between fields and frames."""
-    for before, item, after in with_neighbours(items, reach):
+    for before, item, after in attach_neighbours(items, reach):
         shot = {0: item}
         for offset, (later, earlier) in enumerate(pairwise([item, *reversed(before)]), 1):
             if not _continues(picture_of(earlier), picture_of(later)):

@@ -22,7 +22,7 @@ from vidrestore.engines.learned import smeared_chroma
 from vidrestore.engines.learned.state import PictureState, group_with_neighbours, start_picture
 from vidrestore.engines.learned.tracking import MotionSettings, measure_flow
 from vidrestore.frames import Layout, Noise, Picture
-from vidrestore.operators.sampling import on_chroma_grid
+from vidrestore.operators.sampling import resample_to_chroma
 from vidrestore.operators.warp import BLOCK
 from vidrestore.problem import Problem
 from vidrestore.terms.learned.evidence import Evidence
@@ -40,7 +40,7 @@ def _examples(rng: Generator, library: Library) -> list[Example]:
     luma, truth, smear = np.ascontiguousarray(clip[..., 0]), _chroma(rng, clip, layout), _random_smear(rng)
     taped = _taped(rng, truth, smear, layout)
     if rng.random() < 0.15:  # a trace of luma leaks into chroma
-        sharp = np.stack([on_chroma_grid(frame, layout.chroma_step, truth.shape[2:]) for frame in luma])
+        sharp = np.stack([resample_to_chroma(frame, layout.chroma_step, truth.shape[2:]) for frame in luma])
         leak = rng.normal(0, 0.04, (2, 1, 1, 1)).astype(np.float32) * (sharp - 128)
         truth, taped = truth + leak, taped + leak
     played = _with_halos(rng, luma)
@@ -108,7 +108,7 @@ def _as_measured(rng: Generator, smear: Smear, compressed: bool) -> Smear:
 
 def _within_gamut(chroma: np.ndarray, luma: np.ndarray, layout: Layout) -> np.ndarray:
     """Return chroma after a trip through RGB, whose limits take the colour out of deep shade and bright light."""
-    small = np.stack([on_chroma_grid(frame, layout.chroma_step, chroma.shape[2:]) for frame in luma])
+    small = np.stack([resample_to_chroma(frame, layout.chroma_step, chroma.shape[2:]) for frame in luma])
     planes = np.stack([(small - 16) / 219, *((plane - 128) / 224 + 0.5 for plane in chroma[::-1])], axis=-1)
     rgb = cv2.cvtColor(planes.reshape(-1, *planes.shape[2:]).astype(np.float32), cv2.COLOR_YCrCb2RGB).clip(0, 1)
     return (np.moveaxis(cv2.cvtColor(rgb, cv2.COLOR_RGB2YCrCb).reshape(planes.shape), -1, 0)[:0:-1] - 0.5) * 224 + 128
@@ -116,7 +116,9 @@ def _within_gamut(chroma: np.ndarray, luma: np.ndarray, layout: Layout) -> np.nd
 
 def _draw_rainbows(rng: Generator, luma: np.ndarray, layout: Layout, shape: tuple[int, ...]) -> np.ndarray:
     """Return the fine false colour that a decoder after the deck finds in busy luma."""
-    detail = np.stack([on_chroma_grid(abs(np.diff(f, prepend=f[:, :1])), layout.chroma_step, shape[2:]) for f in luma])
+    detail = np.stack(
+        [resample_to_chroma(abs(np.diff(f, prepend=f[:, :1])), layout.chroma_step, shape[2:]) for f in luma]
+    )
     return np.float32(rng.uniform(0.05, 0.4)) * detail * rng.standard_normal(shape, np.float32)
 
 

@@ -19,7 +19,7 @@ from vidrestore.damage.dropouts import simulation
 from vidrestore.damage.dropouts.evidence import FILLS, GATES, packed
 from vidrestore.damage.dropouts.prediction import Subject, predict
 from vidrestore.frames import Layout, Picture
-from vidrestore.operators.sampling import field_rows
+from vidrestore.operators.sampling import get_field_rows
 from vidrestore.operators.warp import BLOCK
 from vidrestore.shots import shots
 from vidrestore.terms.learned.evidence import PIXELS
@@ -53,8 +53,8 @@ def examples(rng: Generator, library: Library, fields: bool) -> list[Example]:
     for time, shot in enumerate(shots(subjects, 2, lambda subject: subject.picture)):
         if len(shot) == 1 or (len(shot) < 5 and not cut and rng.random() < 0.5):
             continue
-        prediction, truth = predict(shot), field_rows(clean[time][0], parities[time])
-        y, u, v = (field_rows(a - b, parities[time]) for a, b in zip(worn[time], clean[time], strict=True))
+        prediction, truth = predict(shot), get_field_rows(clean[time][0], parities[time])
+        y, u, v = (get_field_rows(a - b, parities[time]) for a, b in zip(worn[time], clean[time], strict=True))
         harm = cv2.blur(abs(y), (5, 1) if fields else (1, 1)), np.hypot(u, v).repeat(2, axis=1)
         target = _in_blocks([*harm, abs(shot[0].planes[0] - prediction.medians[0])])
         errors = _in_blocks([fill - truth for fill in prediction.fills(shot[0], 0, *np.indices(truth.shape))]).astype(

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from vidrestore.compiled import loop
 from vidrestore.frames import Floats
-from vidrestore.operators.simd import LANES, add_product, filled, load, store
+from vidrestore.operators.simd import LANES, add_product, fill_lanes, load, store
 
 _TILE, _POINTS = 4, 6
 _AT = np.array([0, 1, -1, 2, -2], np.float64)  # and infinity
@@ -74,17 +74,19 @@ def _gather(values: Floats, matrix: tuple[tuple[float, ...], ...], tiles: Floats
                         inside = 0 <= top + i < rows and 0 <= left + j < columns
                         at = ((n * rows + top + i) * columns + left + j) * channels
                         for c in range(0, channels, LANES):
-                            store(patch, (i * side + j) * channels + c, load(values, at + c) if inside else filled(0))
+                            store(
+                                patch, (i * side + j) * channels + c, load(values, at + c) if inside else fill_lanes(0)
+                            )
                 for c in range(0, channels, LANES):
                     for a in range(_POINTS):
                         for j in range(side):
-                            total = filled(0)
+                            total = fill_lanes(0)
                             for i in range(side):
                                 total = add_product(total, matrix[a][i], load(patch, (i * side + j) * channels + c))
                             store(half, (a * side + j) * LANES, total)
                     for b in range(_POINTS):
                         for a in range(_POINTS):
-                            total = filled(0)
+                            total = fill_lanes(0)
                             for j in range(side):
                                 total = add_product(total, matrix[b][j], load(half, (a * side + j) * LANES))
                             store(tiles, ((a * _POINTS + b) * tiles.shape[1] + tile) * channels + c, total)
@@ -103,7 +105,7 @@ def _scatter(tiles: Floats, matrix: tuple[tuple[float, ...], ...], values: Float
                 for c in range(0, channels, LANES):
                     for a in range(_POINTS):
                         for j in range(side):
-                            total = filled(0)
+                            total = fill_lanes(0)
                             for b in range(_POINTS):
                                 point = load(tiles, ((a * _POINTS + b) * tiles.shape[1] + tile) * channels + c)
                                 total = add_product(total, matrix[b][j], point)

@@ -15,10 +15,10 @@ from vidrestore.damage.blur.blind.paper import Alternation, build_sharpest_kerne
 from vidrestore.errors import UsageError
 from vidrestore.frames import Layout, Noise, Picture
 from vidrestore.operators.blur import blur
-from vidrestore.operators.linear import Observed
+from vidrestore.operators.linear import ObservationOperator
 from vidrestore.operators.observation import Observation
 from vidrestore.problem import Problem
-from vidrestore.solvers.kernel_step import PROXIMITY, KernelStep, normal_equations
+from vidrestore.solvers.kernel_step import PROXIMITY, KernelStep, build_normal_equations
 from vidrestore.terms.penalties import Interval, Squares
 from vidrestore.terms.term import Term
 
@@ -38,8 +38,8 @@ def test_kernel_step_is_the_constrained_minimum(parity):
     window, size = 100 + 100 * make_noise((1, 1, *SHAPE)), (2, 3)
     samples = Observation(SHAPE, np.float32([[-0.4, 0.2, 0], [0.1, 0.9, 0.2]]), parity=parity).apply(window[0, 0])
     weights, start = abs(make_noise(samples.shape, 1)), np.full(size, 1 / 6, np.float32)
-    term = Term(Observed(Observation(SHAPE, start, parity=parity)), Squares(weights, samples), (0,))
-    found = KernelStep(start, Interval(0.05, 0.4))(*normal_equations([term], window, size), iterations=1000)
+    term = Term(ObservationOperator(Observation(SHAPE, start, parity=parity)), Squares(weights, samples), (0,))
+    found = KernelStep(start, Interval(0.05, 0.4))(*build_normal_equations([term], window, size), iterations=1000)
 
     taps = cp.Variable(6)
     matrix = np.array(
@@ -60,8 +60,8 @@ def test_normal_equations_of_a_large_frame_are_those_of_its_matrix(size):
         np.ones(shape, np.float32),
     )
     weights[:2], weights[20, 30] = 0, 0.5
-    term = Term(Observed(Observation(shape, np.ones(size, np.float32))), Squares(weights, samples), (0,))
-    gram, target = normal_equations([term], window, size)
+    term = Term(ObservationOperator(Observation(shape, np.ones(size, np.float32))), Squares(weights, samples), (0,))
+    gram, target = build_normal_equations([term], window, size)
     mean = window.mean()
     matrix = np.array([blur(window[0, 0] - mean, np.float32(tap).reshape(size)).ravel() for tap in np.eye(len(target))])
     np.testing.assert_allclose(gram, matrix * weights.ravel() @ matrix.T, atol=1e-5 * gram.max())

@@ -94,14 +94,18 @@ def test_the_launcher_gives_our_status_when_ranks_are_slow_to_exit(argument, sta
 
 
 def test_ranks_share_the_cores(here):
-    telling = "from vidrestore.parallel.launch import world; open(f'{rank}.txt', 'w').write(str(world().threads))"
+    telling = (
+        "from vidrestore.parallel.launch import get_ranks; open(f'{rank}.txt', 'w').write(str(get_ranks().threads))"
+    )
     assert launch(2, "--version", first=telling).returncode == 0
     share = max(len(os.sched_getaffinity(0)) // 2, 1)
     assert [int(Path(f"{rank}.txt").read_text()) for rank in range(2)] == [share, share]
 
 
 def test_ranks_that_are_not_told_their_number_still_connect(here):
-    program = "from vidrestore.parallel.launch import *; open(f'{launched_rank()}', 'w').write(str(world().size))"
+    program = (
+        "from vidrestore.parallel.launch import *; open(f'{get_launched_rank()}', 'w').write(str(get_ranks().size))"
+    )
     subprocess.run([MPIEXEC, "-pmi-port", "-n", "2", sys.executable, "-c", program], check=True, timeout=300)
     assert [Path(name).read_text() for name in "01"] == ["2", "2"]
 

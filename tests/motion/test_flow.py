@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 
 from vidrestore.motion import flow as flows
-from vidrestore.motion.refine import sharpen
+from vidrestore.motion.refine import sharpen_motion_edges
 
 
 def make_texture(seed, shape=(96, 128)):
@@ -22,7 +22,7 @@ def test_a_shift_is_found_to_a_small_part_of_a_pixel(shift):
 
 @pytest.mark.parametrize("stride", [4, 8])
 def test_a_pan_beyond_the_reach_of_the_pyramid_is_found(stride):
-    scene = flows.thumbnail(make_texture(0, (140, 220)), 1)
+    scene = flows.make_thumbnail(make_texture(0, (140, 220)), 1)
     flow = flows.search(scene[:120, 30:206].copy(), scene[6:126, :176].copy(), (120, 176), stride)
     assert abs(flow[4:-4, 4:-12] - (30, -6)).mean() < 0.1
 
@@ -36,15 +36,15 @@ def test_derived_flows_follow_a_zoom():
 
 
 def test_chroma_gets_the_motion_in_its_own_samples():
-    flow = flows.still((48, 64)) + np.float32([8, 2])
-    np.testing.assert_allclose(flows.for_plane(flow, (1, 4), (48, 16)), np.broadcast_to([2, 2], (12, 4, 2)))
+    flow = flows.make_zero_flow((48, 64)) + np.float32([8, 2])
+    np.testing.assert_allclose(flows.scale_to_plane(flow, (1, 4), (48, 16)), np.broadcast_to([2, 2], (12, 4, 2)))
 
 
 def test_confidence_is_high_within_a_shot_and_low_across_a_cut():
     frame = make_texture(0)
 
     def confidence(other):
-        return flows.confidence(flows.estimate(frame, other), flows.estimate(other, frame)).mean()
+        return flows.measure_consistency(flows.estimate(frame, other), flows.estimate(other, frame)).mean()
 
     assert confidence(ndimage.shift(frame, (1, 2), mode="reflect")) > 0.9
     assert confidence(make_texture(1)) < 0.4
@@ -54,6 +54,6 @@ def test_sharpening_moves_a_motion_edge_to_where_it_is():
     frame = make_texture(0)
     other = frame.copy()
     other[48:] = np.roll(frame[48:], 3, axis=1)
-    flow = flows.still(frame.shape)
+    flow = flows.make_zero_flow(frame.shape)
     flow[14:, :, 0] = 3
-    assert (sharpen(frame, other, flow, (2, 1))[12:14, :-2, 0] == 3).mean() > 0.9
+    assert (sharpen_motion_edges(frame, other, flow, (2, 1))[12:14, :-2, 0] == 3).mean() > 0.9

@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from vidrestore.operators.warp import PHASES, block_shape, expand_blocks, warp, warp_adjoint
+from vidrestore.operators.warp import PHASES, apply_warp_adjoint, count_blocks, expand_blocks, warp
 
 SHAPES = [(1, 1), (3, 18), (16, 16), (37, 50)]
 
 
 def make_random_case(shape):
     rng = np.random.default_rng(shape)
-    flow = np.round(rng.normal(0, 4, (*block_shape(shape), 2)) * PHASES) / PHASES
+    flow = np.round(rng.normal(0, 4, (*count_blocks(shape), 2)) * PHASES) / PHASES
     return *rng.normal(0, 1, (2, *shape)).astype(np.float32), flow.astype(np.float32)
 
 
@@ -36,7 +36,7 @@ def test_the_warp_matches_its_statement_and_its_adjoint(shape, absolute):
     moved = warp(plane, flow, absolute=absolute)
     np.testing.assert_allclose(moved, warp_with_numpy(plane, flow, absolute), atol=1e-5)
     assert np.vdot(moved, other) == pytest.approx(
-        np.vdot(plane, warp_adjoint(other, flow, absolute=absolute)), abs=1e-3
+        np.vdot(plane, apply_warp_adjoint(other, flow, absolute=absolute)), abs=1e-3
     )
 
 

@@ -6,24 +6,24 @@ from oracles import GHOST, SHAPE, build_dense_matrix, make_noise
 from scipy import ndimage
 
 from vidrestore.config.model import PRIORS, Model
-from vidrestore.operators.blur import blur, blur_adjoint
-from vidrestore.operators.linear import Observed, iterate_lattices
+from vidrestore.operators.blur import apply_blur_adjoint, blur
+from vidrestore.operators.linear import ObservationOperator, iterate_lattices
 from vidrestore.operators.motion_difference import MotionDifference
 from vidrestore.operators.observation import Observation
 from vidrestore.operators.stencil import GRADIENTS, Stencil
-from vidrestore.operators.warp import block_shape
+from vidrestore.operators.warp import count_blocks
 from vidrestore.operators.wavelet_frame import WaveletFrame
 from vidrestore.terms.priors import PriorInputs, build_prior
 
 OPERATORS = {
-    "identity": Observed(Observation(SHAPE)),
-    "field": Observed(Observation((7, 6), parity=1)),
-    "ghost on a field": Observed(Observation(SHAPE, GHOST, parity=0)),
-    "blur": Observed(Observation(SHAPE, make_noise((3, 4)))),
-    "blur on a field": Observed(Observation((9, 6), make_noise((3, 2)), parity=1)),
-    "decimation": Observed(Observation((6, 9), scale=3)),
-    "decimated blur on a field": Observed(Observation((12, 8), make_noise((3, 3)), 2, 1)),
-    "motion": MotionDifference(2 * make_noise((*block_shape(SHAPE), 2)), SHAPE),
+    "identity": ObservationOperator(Observation(SHAPE)),
+    "field": ObservationOperator(Observation((7, 6), parity=1)),
+    "ghost on a field": ObservationOperator(Observation(SHAPE, GHOST, parity=0)),
+    "blur": ObservationOperator(Observation(SHAPE, make_noise((3, 4)))),
+    "blur on a field": ObservationOperator(Observation((9, 6), make_noise((3, 2)), parity=1)),
+    "decimation": ObservationOperator(Observation((6, 9), scale=3)),
+    "decimated blur on a field": ObservationOperator(Observation((12, 8), make_noise((3, 3)), 2, 1)),
+    "motion": MotionDifference(2 * make_noise((*count_blocks(SHAPE), 2)), SHAPE),
     "db2": WaveletFrame("db2", 2, (8, 5)),
     **{name: Stencil(filters, SHAPE) for name, filters in GRADIENTS.items()},
     **{
@@ -83,7 +83,9 @@ def test_groups_have_orthogonal_rows_of_the_stated_energy(name):
 def test_blur_is_a_mirrored_convolution_even_with_a_kernel_wider_than_the_plane(size):
     plane, other, kernel = make_noise(SHAPE), make_noise(SHAPE, 1), make_noise(size, 2)
     np.testing.assert_allclose(blur(plane, kernel), ndimage.convolve(plane, kernel, mode="reflect"), atol=1e-5)
-    assert np.vdot(blur(plane, kernel), other) == pytest.approx(np.vdot(plane, blur_adjoint(other, kernel)), abs=1e-4)
+    assert np.vdot(blur(plane, kernel), other) == pytest.approx(
+        np.vdot(plane, apply_blur_adjoint(other, kernel)), abs=1e-4
+    )
 
 
 def test_observation_blurs_then_averages_blocks_then_takes_a_field():
@@ -94,7 +96,7 @@ def test_observation_blurs_then_averages_blocks_then_takes_a_field():
 
 def test_motion_difference_subtracts_the_moved_neighbour():
     frames = make_noise((2, 1, *SHAPE))
-    flow = np.broadcast_to(np.float32([2, -1]), (*block_shape(SHAPE), 2)).copy()
+    flow = np.broadcast_to(np.float32([2, -1]), (*count_blocks(SHAPE), 2)).copy()
     expected = frames[0, 0] - ndimage.shift(frames[1, 0], (1, -2), order=0, mode="reflect")
     np.testing.assert_allclose(MotionDifference(flow, SHAPE).apply(list(frames))[0], expected, atol=1e-6)
 

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from vidrestore.parallel.children import child
+from vidrestore.parallel.children import start_child
 
 pytestmark = pytest.mark.windows
 
@@ -13,7 +13,9 @@ SLEEPER = [sys.executable, "-c", "import time; print('awake', flush=True); time.
 
 
 def test_a_killed_parent_takes_its_child_along():
-    program = f"from vidrestore.parallel.children import child\nwith child({SLEEPER}) as process: process.wait()"
+    program = (
+        f"from vidrestore.parallel.children import start_child\nwith start_child({SLEEPER}) as process: process.wait()"
+    )
     with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE, text=True) as parent:
         assert parent.stdout.readline() == "awake\n"
         parent.kill()
@@ -21,6 +23,6 @@ def test_a_killed_parent_takes_its_child_along():
 
 
 def test_a_child_ends_with_its_block():
-    with child(SLEEPER, stdout=subprocess.PIPE, text=True) as process:
+    with start_child(SLEEPER, stdout=subprocess.PIPE, text=True) as process:
         assert process.stdout.readline() == "awake\n"
     assert process.communicate()[0] == ""

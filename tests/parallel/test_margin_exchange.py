@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from vidrestore.parallel.link import make_local_links
-from vidrestore.parallel.margins import widened, with_margins
+from vidrestore.parallel.margins import read_with_margins, widen_range
 from vidrestore.parallel.shares import OPEN
 
 
@@ -23,7 +23,7 @@ def run_exchange(runs, margin, length):
 
     with ThreadPoolExecutor(len(runs)) as ranks:
         got = ranks.map(
-            lambda own, link: list(with_margins(read, own, margin, link)), runs, make_local_links(len(runs))
+            lambda own, link: list(read_with_margins(read, own, margin, link)), runs, make_local_links(len(runs))
         )
         return list(got), Counter(reads)
 
@@ -32,7 +32,7 @@ def run_exchange(runs, margin, length):
 def test_each_rank_gets_its_run_and_its_margins(start, lengths, margin, length):
     runs = [range(*ends) for ends in pairwise([*accumulate(lengths, initial=start), OPEN])]
     for own, frames in zip(runs, run_exchange(runs, margin, length)[0], strict=True):
-        context = widened(own, margin)
+        context = widen_range(own, margin)
         assert frames == list(range(context.start, min(context.stop, length)))
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import fft, ndimage
 
 from vidrestore.operators.warp import warp
-from vidrestore.terms.collaborative import TAPER, build_dct_matrix, collaborate, patch_power
+from vidrestore.terms.collaborative import TAPER, apply_wiener_filter, build_dct_matrix, compute_patch_power
 
 
 def filter_with_scipy(noisy, estimates, own, power):
@@ -32,7 +32,9 @@ def test_the_filter_matches_its_statement(count, own, shape):
     power = rng.uniform(10, 200, (8, 8))
     moved = (np.array(list(map(warp, stack, flows))) for stack in (2 * noisy - estimates, estimates))
     np.testing.assert_allclose(
-        collaborate(noisy, estimates, flows, own, power, boost=2), filter_with_scipy(*moved, own, power), atol=2e-3
+        apply_wiener_filter(noisy, estimates, flows, own, power, boost=2),
+        filter_with_scipy(*moved, own, power),
+        atol=2e-3,
     )
 
 
@@ -40,4 +42,4 @@ def test_patch_power_is_the_variance_of_smeared_noise_in_each_frequency():
     noise = ndimage.convolve1d(np.random.default_rng(0).normal(size=(8, 40_000)), [0.3, 0.4, 0.3])
     measured = fft.dctn(noise.reshape(8, -1, 8), axes=(0, 2), norm="ortho").var(axis=1)
     power = np.tile((0.4 + 0.6 * np.cos(2 * np.pi * np.fft.fftfreq(48))) ** 2, (48, 1))
-    np.testing.assert_allclose(patch_power(power), measured, rtol=0.08)
+    np.testing.assert_allclose(compute_patch_power(power), measured, rtol=0.08)

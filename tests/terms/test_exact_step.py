@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from vidrestore.frames import Noise
 from vidrestore.operators.observation import Observation
-from vidrestore.terms.exact import FLATNESS, data_step, sharpened_rows, spectrum
+from vidrestore.terms.exact import FLATNESS, apply_data_step, deblur_rows, summarise_data_step
 
 SHAPE = (36, 36)
 ROUND = np.outer([1, 2, 1], [1, 4, 6, 4, 1]) / 64
@@ -28,7 +28,7 @@ def solve_step_densely(estimate, samples, kernel, scale, parity, damping):
 def test_sharpened_rows_are_the_minimiser_from_the_rows_under_the_reversed_kernel():
     samples = np.random.default_rng(0).normal(128, 10, SHAPE).astype(np.float32)
     expected = solve_step_densely(ndimage.correlate(samples, ECHO, mode="reflect"), samples, ECHO, 1, None, 0.03)
-    assert abs(sharpened_rows(samples, ECHO.astype(np.float32), 0.03) - expected)[:, 14:-14].max() < 0.3
+    assert abs(deblur_rows(samples, ECHO.astype(np.float32), 0.03) - expected)[:, 14:-14].max() < 0.3
 
 
 @pytest.mark.parametrize(
@@ -51,7 +51,7 @@ def test_the_step_is_the_minimiser(kernel, scale, parity, border, tolerance):
     truth, estimate = rng.normal(128, 10, (2, *SHAPE)).astype(np.float32)
     observation = Observation(SHAPE, kernel.astype(np.float32), scale, parity)
     samples = observation.apply(truth)
-    difference = data_step(estimate, samples, observation, 0.03) - solve_step_densely(
+    difference = apply_data_step(estimate, samples, observation, 0.03) - solve_step_densely(
         estimate, samples, kernel, scale, parity, 0.03
     )
     assert abs(difference[border : SHAPE[0] - border, border : SHAPE[1] - border]).max() < tolerance
@@ -60,12 +60,12 @@ def test_the_step_is_the_minimiser(kernel, scale, parity, border, tolerance):
 def test_unlike_sides_send_no_stripes_across_the_picture():
     """A smear of 7 pixels stops a period of 7, so nothing in the samples would hold such stripes back."""
     ramp = np.tile(np.linspace(30, 220, 128, dtype=np.float32), (4, 1))
-    assert abs(sharpened_rows(ramp, np.full((1, 7), 1 / 7, np.float32), 1e-3) - ramp)[:, 8:-8].max() < 5
+    assert abs(deblur_rows(ramp, np.full((1, 7), 1 / 7, np.float32), 1e-3) - ramp)[:, 8:-8].max() < 5
 
 
 def test_with_no_blur_the_samples_replace_their_rows():
     estimate, samples = np.zeros((8, 8), np.float32), np.ones((4, 8), np.float32)
-    result = data_step(estimate, samples, Observation((8, 8), parity=1), 1.0)
+    result = apply_data_step(estimate, samples, Observation((8, 8), parity=1), 1.0)
     assert (result[1::2] == 1).all() and (result[::2] == 0).all() and (estimate == 0).all()
 
 
@@ -73,5 +73,5 @@ def test_with_no_blur_the_samples_replace_their_rows():
 def test_the_summary_gives_the_noise_that_the_step_lets_through(scale):
     observation = Observation((240, 240), ROUND.astype(np.float32), scale)
     noise = np.random.default_rng(0).normal(0, 3, (240 // scale, 240 // scale)).astype(np.float32)
-    passed = data_step(np.zeros((240, 240), np.float32), noise, observation, 0.01)
-    assert spectrum(observation, 0.01, Noise(3)).noise_sigma == pytest.approx(passed.std(), rel=0.05)
+    passed = apply_data_step(np.zeros((240, 240), np.float32), noise, observation, 0.01)
+    assert summarise_data_step(observation, 0.01, Noise(3)).noise_sigma == pytest.approx(passed.std(), rel=0.05)

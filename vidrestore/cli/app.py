@@ -13,7 +13,7 @@ import click
 from vidrestore.cli import measuring, restoring
 from vidrestore.cli.console import print_message
 from vidrestore.errors import UsageError, VidrestoreError
-from vidrestore.parallel.launch import world
+from vidrestore.parallel.launch import get_ranks
 
 INTERRUPTED = 130
 
@@ -64,7 +64,7 @@ def main() -> NoReturn:
 def run(arguments: Sequence[str]) -> int:
     """Run one command line, print any error, and return the exit status."""
     try:
-        world()
+        get_ranks()
         return vidrestore.main(arguments, prog_name="vidrestore", standalone_mode=False) or 0
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from vidrestore.jobs.progress import Reporter
-from vidrestore.parallel.launch import launched_rank
+from vidrestore.parallel.launch import get_launched_rank
 
 if TYPE_CHECKING:
     from tqdm import tqdm
@@ -26,7 +26,7 @@ def escape_unprintable(text: str) -> str:
 
 def print_message(text: str, kind: str | None = None) -> None:
     """Print a line, marked as a "warning" or an "error" if it is one."""
-    if launched_rank() != 0:
+    if get_launched_rank() != 0:
         return
     mark = click.style(f"{kind}: ", fg=_COLOURS[kind], bold=True) if kind else ""
     click.echo(mark + escape_unprintable(text), err=True, color=False if os.environ.get("NO_COLOR") else None)

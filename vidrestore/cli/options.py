@@ -14,7 +14,7 @@ from vidrestore.config.repair import REPAIRS
 from vidrestore.config.schema import Config
 from vidrestore.config.values import normalise_word, suggest_nearest
 from vidrestore.errors import MAX_QUOTED, UsageError
-from vidrestore.parallel.launch import launched_rank
+from vidrestore.parallel.launch import get_launched_rank
 
 Decorator = Callable[[Any], Any]
 
@@ -88,7 +88,7 @@ def run_on_first_rank(command: Callable[..., int]) -> Callable[..., int]:
 
     @wraps(command)
     def run_once(*arguments: Any, **flags: Any) -> int:
-        return command(*arguments, **flags) if launched_rank() == 0 else 0
+        return command(*arguments, **flags) if get_launched_rank() == 0 else 0
 
     return run_once
 

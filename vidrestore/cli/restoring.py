@@ -17,8 +17,8 @@ from vidrestore.config.commands import check_request
 from vidrestore.config.printing import to_yaml
 from vidrestore.config.schema import Config
 from vidrestore.jobs.restore.results import Request, Result
-from vidrestore.parallel.background import in_background
-from vidrestore.parallel.launch import launched_rank
+from vidrestore.parallel.background import run_in_background
+from vidrestore.parallel.launch import get_launched_rank
 from vidrestore.video.writing import ffmpeg
 
 _JobFunction = Callable[[Request, Sequence[str], str, Console], list[Result]]
@@ -167,7 +167,7 @@ def _run_restoring_command(command: str, flags: dict[str, Any]) -> int:
     check_request(command, config)
     request, console = Request(command, config, flags["overwrite"]), Console(flags["quiet"])
     if not (flags["preview"] or flags["dry_run"]):
-        in_background(
+        run_in_background(
             partial(ffmpeg.read_version, config.output.ffmpeg)
         )  # it is cached by the time the imports are done
     with _pause_garbage_collection():
@@ -257,7 +257,7 @@ def _run_job(
     results = job(request, inputs, output, console)
     for line in batch.summarise_results(results) if many else wording.describe_outcome(results[0]):
         console.say(line)
-    if report and launched_rank() == 0:
+    if report and get_launched_rank() == 0:
         write_report(report, request.command, results, output if many else None)
         console.say(f"Report: {report}")
     return batch.choose_exit_status(results)

@@ -9,7 +9,7 @@ import numpy as np
 
 from vidrestore.damage.kind import Damage, Finding, Kind, Samples
 from vidrestore.frames import Floats, Layout, Picture
-from vidrestore.operators.sampling import field_rows
+from vidrestore.operators.sampling import get_field_rows
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
@@ -78,7 +78,7 @@ class Repair(Kind):
 
 def own_rows(picture: Picture, plane: int, layout: Layout) -> Floats:
     """The rows of a plane that belong to the picture, as levels in a new array."""
-    return layout.to_levels(field_rows(picture.planes[plane], picture.parity))
+    return layout.to_levels(get_field_rows(picture.planes[plane], picture.parity))
 
 
 def with_rows(picture: Picture, rows: Sequence[Floats | None], layout: Layout) -> Picture:
@@ -87,5 +87,5 @@ def with_rows(picture: Picture, rows: Sequence[Floats | None], layout: Layout) -
     for index, levels in enumerate(rows):
         if levels is not None:
             planes[index] = planes[index].copy()
-            field_rows(planes[index], picture.parity)[:] = layout.to_stored(levels)
+            get_field_rows(planes[index], picture.parity)[:] = layout.to_stored(levels)
     return replace(picture, planes=tuple(planes))

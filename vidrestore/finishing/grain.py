@@ -6,7 +6,7 @@ import numpy as np
 from vidrestore.engines.start import filled
 from vidrestore.frames import Floats, Picture
 from vidrestore.operators.observation import Observation
-from vidrestore.operators.sampling import field_rows
+from vidrestore.operators.sampling import get_field_rows
 from vidrestore.problem import Problem
 
 _IN_A_BLOCK = np.array([0, 0.8, 1, 1, 1, 1, 0.8, 0], np.float32)
@@ -21,9 +21,9 @@ def measure_grain(picture: Picture, index: int, restored: Floats, problem: Probl
     shape = len(stored) * problem.scale, stored.shape[1] * problem.scale
     whole = np.pad(restored, ((0, shape[0] - height), (0, shape[1] - width)), mode="edge")
     observation = Observation(shape, problem.kernel_of(index, picture), problem.scale, picture.parity)
-    grain = problem.layout.to_levels(field_rows(stored, picture.parity)) - observation.apply(whole)
+    grain = problem.layout.to_levels(get_field_rows(stored, picture.parity)) - observation.apply(whole)
     if (missing := picture.missing_in(index)) is not None:
-        grain[field_rows(missing, picture.parity)] = 0
+        grain[get_field_rows(missing, picture.parity)] = 0
     if picture.quantiser and grain.size:
         grain = _without_blocks(grain)
     return filled(grain, observation)[:height, :width] if grain.size else np.zeros_like(restored)

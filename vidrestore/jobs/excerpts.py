@@ -15,7 +15,7 @@ from vidrestore.damage.edges.mattes import put_back_mattes
 from vidrestore.damage.edges.trimming import crop_sides
 from vidrestore.frames import Picture, Planes
 from vidrestore.jobs import display
-from vidrestore.parallel.margins import widened
+from vidrestore.parallel.margins import widen_range
 from vidrestore.problem import Problem
 from vidrestore.stream import margin, restore_frames
 from vidrestore.video.reading.read import read, sample
@@ -71,7 +71,7 @@ def restore_excerpts(
     """Restore up to `length` stored frames from each of `firsts`. Film keeps all five frames, to stay in step."""
     problem = replace(problem, rate="frame") if problem.rate == "film" else problem
     for first in firsts:
-        context = widened(range(first, first + length), margin(problem))
+        context = widen_range(range(first, first + length), margin(problem))
         frames, pictures = list(read(source, context)), list[Picture]()
         first = min(first, context.start + len(frames) - 1)  # a sampled frame's number is only an estimate
         if first < context.start:

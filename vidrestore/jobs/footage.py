@@ -10,7 +10,7 @@ from vidrestore.damage.scan import repeats
 from vidrestore.damage.scan.resized import Grid, Unscaled, find_grid
 from vidrestore.damage.scan.survey import survey
 from vidrestore.frames import Run
-from vidrestore.parallel.launch import thread_count
+from vidrestore.parallel.launch import count_threads
 from vidrestore.plan import Footage, Plan, make_plan
 from vidrestore.problem import Problem
 from vidrestore.stream import output_shape
@@ -28,13 +28,13 @@ def plan_file(command: str, source: Source, config: Config, alike: Sequence[Sour
 
     def runs_of(runs: int, length: int) -> list[Run]:
         sources = [source, *alike][:: -(-(1 + len(alike)) // runs)]
-        return [run for each in sources for run in sample(each, runs // len(sources), length, thread_count(config))]
+        return [run for each in sources for run in sample(each, runs // len(sources), length, count_threads(config))]
 
     video = source.format
     footage = Footage(
         source.name, video.layout, video.plane_shapes, float(video.rate), source.frames, video.field_order, runs_of
     )
-    plan = make_plan(command, replace(footage, black=0 if video.full_range else 16), config, thread_count(config))
+    plan = make_plan(command, replace(footage, black=0 if video.full_range else 16), config, count_threads(config))
     return replace(plan, decisions=(*source.recovery, *plan.decisions))
 
 
@@ -91,10 +91,10 @@ def _may_recover(command: str, config: Config) -> bool:
 
 def _tape_rate(source: Source, config: Config) -> Fraction | None:
     format, shares, distinct = source.format, [], []
-    for run in sample(source, 2, 8, thread_count(config)):  # most such files have no repeats, and show it at once
+    for run in sample(source, 2, 8, count_threads(config)):  # most such files have no repeats, and show it at once
         if repeats.share_of_new(repeats.changes((frame[0] for frame in run.frames), format.layout)[1:]) == 1:
             return None
-    for run in sample(source, _RUNS, _RUN_FRAMES, thread_count(config)):
+    for run in sample(source, _RUNS, _RUN_FRAMES, count_threads(config)):
         changed = repeats.changes((frame[0] for frame in run.frames), format.layout)
         if (share := repeats.share_of_new(changed[1:])) is not None:
             shares.append(share)

@@ -7,8 +7,8 @@ import cv2
 import numpy as np
 
 from vidrestore.frames import Floats
-from vidrestore.motion.refine import polish
-from vidrestore.operators.warp import BLOCK, block_shape
+from vidrestore.motion.refine import refine_subpixel
+from vidrestore.operators.warp import BLOCK, count_blocks
 
 _MIN_SIDE = 32  # DIS rewrites its own settings on smaller pictures, and fails on the smallest
 _THUMBNAIL_SHRINK = 2
@@ -23,20 +23,20 @@ _CHANCE_PEAK = 18  # times 1 / sqrt(pixels): unrelated pictures seldom correlate
 
 def estimate(frame: Floats, other: Floats, noise_sigma: float = 2.0) -> Floats:
     """Return the flow that says where each block of `frame` lies in `other`. Planes and sigma are in 8-bit levels."""
-    flow = search(thumbnail(frame, _THUMBNAIL_SHRINK), thumbnail(other, _THUMBNAIL_SHRINK), frame.shape)
-    return polish(frame, other, polish(frame, other, flow, noise_sigma), noise_sigma)
+    flow = search(make_thumbnail(frame, _THUMBNAIL_SHRINK), make_thumbnail(other, _THUMBNAIL_SHRINK), frame.shape)
+    return refine_subpixel(frame, other, refine_subpixel(frame, other, flow, noise_sigma), noise_sigma)
 
 
-def halved(plane: Floats) -> Floats:
+def halve_plane(plane: Floats) -> Floats:
     """Halve a plane's sides by the means of 2x2 pixels, which OpenCV finds much faster than those of larger squares."""
     return np.asarray(cv2.resize(plane, (max(plane.shape[1] // 2, 1), max(len(plane) // 2, 1))), np.float32)
 
 
-def thumbnail(plane: Floats, shrink: int) -> np.ndarray:
+def make_thumbnail(plane: Floats, shrink: int) -> np.ndarray:
     """Return the 8-bit copy of a plane, about `shrink` times smaller, that `search` works on."""
     height, width = (max(side // shrink, _MIN_SIDE) for side in plane.shape)
     while plane.shape[0] >= 2 * height and plane.shape[1] >= 2 * width:
-        plane = halved(plane)
+        plane = halve_plane(plane)
     if plane.shape != (height, width):
         plane = np.asarray(cv2.resize(plane, (width, height), interpolation=cv2.INTER_AREA), np.float32)
     return cv2.convertScaleAbs(cv2.max(plane, 0.0))
@@ -51,31 +51,31 @@ def search(frame: np.ndarray, other: np.ndarray, shape: tuple[int, ...], stride:
     dis.setGradientDescentIterations(_DIS_ITERATIONS)
     dis.setVariationalRefinementIterations(0)
     flow = dis.calc(frame, other, _detect_pan(frame, other))  # type: ignore[arg-type]
-    return enlarged(np.asarray(flow, np.float32), frame.shape, shape)
+    return enlarge_flow(np.asarray(flow, np.float32), frame.shape, shape)
 
 
 def _detect_pan(frame: np.ndarray, other: np.ndarray) -> Floats | None:
     """Return the flow of a fast pan, by phase correlation, or None. DIS starts from it, and would not find it alone."""
-    small = [halved(picture.astype(np.float32)) for picture in (frame, other)]
+    small = [halve_plane(picture.astype(np.float32)) for picture in (frame, other)]
     half_shift, peak = cv2.phaseCorrelate(*small)
     shift = 2 * np.array(half_shift, np.float32)
     is_pan = peak > _CHANCE_PEAK / small[0].size ** 0.5 and abs(shift).max() > _FAST_PAN
     return np.full((*frame.shape, 2), shift, np.float32) if is_pan else None
 
 
-def enlarged(flow: Floats, small: tuple[int, ...], shape: tuple[int, ...]) -> Floats:
+def enlarge_flow(flow: Floats, small: tuple[int, ...], shape: tuple[int, ...]) -> Floats:
     """Return the flow between planes of `shape`, from that between their copies of shape `small`."""
-    return _resize_flow(flow, block_shape(shape), shape[1] / small[1], shape[0] / small[0])
+    return _resize_flow(flow, count_blocks(shape), shape[1] / small[1], shape[0] / small[0])
 
 
-def for_plane(flow: Floats, step: tuple[int, int], shape: tuple[int, ...]) -> Floats:
+def scale_to_plane(flow: Floats, step: tuple[int, int], shape: tuple[int, ...]) -> Floats:
     """Rescale luma's flow for a plane of `shape`, whose samples each cover `step` luma (rows, columns)."""
-    return flow if step == (1, 1) else _resize_flow(flow, block_shape(shape), 1 / step[1], 1 / step[0])
+    return flow if step == (1, 1) else _resize_flow(flow, count_blocks(shape), 1 / step[1], 1 / step[0])
 
 
-def still(shape: tuple[int, ...]) -> Floats:
+def make_zero_flow(shape: tuple[int, ...]) -> Floats:
     """Return the flow of no motion, for a plane of `shape`."""
-    return np.zeros((*block_shape(shape), 2), np.float32)
+    return np.zeros((*count_blocks(shape), 2), np.float32)
 
 
 def compose(first: Floats, second: Floats) -> Floats:
@@ -88,7 +88,7 @@ def invert(flow: Floats) -> Floats:
     return -_sample_along_flow(flow, -_sample_along_flow(flow, -flow))
 
 
-def confidence(forward: Floats, backward: Floats) -> Floats:
+def measure_consistency(forward: Floats, backward: Floats) -> Floats:
     """Return each block's forward-backward consistency: near 1 for good flow, and near 0 at occlusions and cuts."""
     miss = np.square(compose(forward, backward)).sum(axis=-1)
     allowed = _ALLOWED_ERROR + _ALLOWED_ERROR_SHARE * np.square(forward).sum(axis=-1)

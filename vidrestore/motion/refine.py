@@ -19,7 +19,7 @@ _MAX_COST_SHARE = 0.85
 _COST_MARGIN = 0.2  # levels
 
 
-def polish(frame: Floats, other: Floats, flow: Floats, noise_sigma: float) -> Floats:
+def refine_subpixel(frame: Floats, other: Floats, flow: Floats, noise_sigma: float) -> Floats:
     """Return the flow after one Lucas-Kanade step, in a wide window and then in a narrow one.
 
     The wide window is precise where things move as one, and the narrow one departs from it only as far as its own
@@ -34,7 +34,7 @@ def polish(frame: Floats, other: Floats, flow: Floats, noise_sigma: float) -> Fl
     return polished
 
 
-def sharpen(frame: Floats, other: Floats, flow: Floats, distances: tuple[int, ...]) -> Floats:
+def sharpen_motion_edges(frame: Floats, other: Floats, flow: Floats, distances: tuple[int, ...]) -> Floats:
     """Return the flow with each block given a neighbour's vector where that matches better.
 
     This tightens the edges of moving objects. The neighbours are `distances` blocks away.

@@ -18,7 +18,7 @@ def blur(plane: Floats, kernel: Floats) -> Floats:
     return out
 
 
-def blur_adjoint(plane: Floats, kernel: Floats) -> Floats:
+def apply_blur_adjoint(plane: Floats, kernel: Floats) -> Floats:
     """Apply the transpose of `blur`: what spreads beyond a border folds back in."""
     (height, width), (rows, columns) = plane.shape, kernel.shape
     padded = np.zeros((height + 2 * (rows - 1), width + 2 * (columns - 1)), np.float32)
@@ -28,7 +28,7 @@ def blur_adjoint(plane: Floats, kernel: Floats) -> Floats:
     return np.ascontiguousarray(_fold_margins(_fold_margins(spread, rows).T, columns).T)
 
 
-def smoothed(plane: Floats) -> Floats:
+def smooth_plane(plane: Floats) -> Floats:
     """Return the mean of the 7x7 pixels around each pixel of a plane, with the edges mirrored about themselves."""
     out = np.empty(plane.shape, np.float32)
     _average_7x7(np.ascontiguousarray(plane), out)

@@ -81,7 +81,7 @@ class Operator(ABC):
         return frames
 
 
-class Observed(Operator):
+class ObservationOperator(Operator):
     """The operator of a data term: an `Observation` of a frame's picture."""
 
     def __init__(self, observation: Observation) -> None:
@@ -118,9 +118,11 @@ class Observed(Operator):
         return response / np.float32(scale**2 * self._lines)
 
 
-def observed_by_parity(shape: tuple[int, int], kernel: Floats | None, scale: int = 1) -> dict[int | None, Observed]:
+def build_field_operators(
+    shape: tuple[int, int], kernel: Floats | None, scale: int = 1
+) -> dict[int | None, ObservationOperator]:
     """Build the operators of a whole frame and of each field. Terms that share one find its norm only once."""
-    return {parity: Observed(Observation(shape, kernel, scale, parity)) for parity in (None, 0, 1)}
+    return {parity: ObservationOperator(Observation(shape, kernel, scale, parity)) for parity in (None, 0, 1)}
 
 
 def iterate_lattices(period: tuple[int, int]) -> Iterator[tuple[slice, slice, slice]]:

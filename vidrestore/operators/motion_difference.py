@@ -7,7 +7,7 @@ import numpy as np
 
 from vidrestore.frames import Floats
 from vidrestore.operators.linear import Diagonal, Operator
-from vidrestore.operators.warp import warp, warp_adjoint
+from vidrestore.operators.warp import apply_warp_adjoint, warp
 
 
 class MotionDifference(Operator):
@@ -30,14 +30,14 @@ class MotionDifference(Operator):
         if gains[1]:
             if gains[0] not in (0, gains[1]):
                 scaled *= np.float32(gains[1] / gains[0])
-            frames[1][0] -= warp_adjoint(scaled, self.flow)
+            frames[1][0] -= apply_warp_adjoint(scaled, self.flow)
 
     @cached_property
     def bound(self) -> Diagonal:
         """|A| |A|^T 1 (thesis 5.20)."""
-        columns = warp_adjoint(np.ones(self.shape, np.float32), self.flow, absolute=True)
+        columns = apply_warp_adjoint(np.ones(self.shape, np.float32), self.flow, absolute=True)
         return 1 + warp(columns, self.flow, absolute=True)
 
     def compute_majorants(self, weights: Diagonal) -> list[Diagonal]:
         rows = warp(np.ones(self.shape, np.float32), self.flow, absolute=True)
-        return [weights, warp_adjoint(rows * weights, self.flow, absolute=True)]
+        return [weights, apply_warp_adjoint(rows * weights, self.flow, absolute=True)]

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from vidrestore.frames import Floats
-from vidrestore.operators.blur import blur, blur_adjoint
-from vidrestore.operators.sampling import decimate, decimate_adjoint, field_rows, insert_field_rows
+from vidrestore.operators.blur import apply_blur_adjoint, blur
+from vidrestore.operators.sampling import apply_decimation_adjoint, decimate, get_field_rows, insert_field_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,18 +21,18 @@ class Observation:
     def apply(self, plane: Floats) -> Floats:
         """Return the samples of a plane, in a new array."""
         if self.kernel is None:
-            return np.array(field_rows(decimate(plane, self.scale), self.parity), order="C")
+            return np.array(get_field_rows(decimate(plane, self.scale), self.parity), order="C")
         if self.rows_are_independent:
-            return blur(field_rows(plane, self.parity), self.kernel)
-        return np.ascontiguousarray(field_rows(decimate(blur(plane, self.kernel), self.scale), self.parity))
+            return blur(get_field_rows(plane, self.parity), self.kernel)
+        return np.ascontiguousarray(get_field_rows(decimate(blur(plane, self.kernel), self.scale), self.parity))
 
     def adjoint(self, samples: Floats) -> Floats:
         """Apply the transpose of `apply`. The identity returns the array that it was given."""
         height = self.shape[0] // self.scale
         if self.kernel is not None and self.rows_are_independent:
-            return insert_field_rows(blur_adjoint(samples, self.kernel), self.parity, height)
-        plane = decimate_adjoint(insert_field_rows(samples, self.parity, height), self.scale)
-        return plane if self.kernel is None else blur_adjoint(plane, self.kernel)
+            return insert_field_rows(apply_blur_adjoint(samples, self.kernel), self.parity, height)
+        plane = apply_decimation_adjoint(insert_field_rows(samples, self.parity, height), self.scale)
+        return plane if self.kernel is None else apply_blur_adjoint(plane, self.kernel)
 
     @property
     def is_identity(self) -> bool:

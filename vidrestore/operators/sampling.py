@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from vidrestore.frames import Floats
 
 
-def field_rows(plane: NDArray[Any], parity: int | None) -> NDArray[Any]:
+def get_field_rows(plane: NDArray[Any], parity: int | None) -> NDArray[Any]:
     """Return a view of one field's rows (parity 0 is the top field), or of all rows if `parity` is None."""
     return plane if parity is None else plane[parity::2]
 
@@ -31,14 +31,14 @@ def decimate(plane: Floats, scale: int) -> Floats:
     return np.add.reduce([rows[:, offset::scale] for offset in range(scale)]) / np.float32(scale**2)
 
 
-def decimate_adjoint(samples: Floats, scale: int) -> Floats:
+def apply_decimation_adjoint(samples: Floats, scale: int) -> Floats:
     """Apply the transpose of `decimate`: share each sample out evenly over its block."""
     if scale == 1:
         return samples
     return (samples / np.float32(scale**2)).repeat(scale, axis=1).repeat(scale, axis=0)
 
 
-def on_chroma_grid(luma: NDArray[Any], step: tuple[int, int], shape: tuple[int, ...]) -> NDArray[Any]:
+def resample_to_chroma(luma: NDArray[Any], step: tuple[int, int], shape: tuple[int, ...]) -> NDArray[Any]:
     """Return the mean luma around each sample of a chroma plane of `shape`, subsampled by `step` (rows, columns).
 
     Subsampled chroma is taken to lie between its first two luma columns. That is within half a pixel of every format.

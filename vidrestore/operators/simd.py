@@ -142,7 +142,7 @@ def extract_block(_: Any, rows: Any, column: Any) -> Any:
 
 
 @intrinsic
-def filled(_: Any, value: Any) -> Any:
+def fill_lanes(_: Any, value: Any) -> Any:
     """Return a vector with `value` in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -174,7 +174,7 @@ def divide_lanes(_: Any, above: Any, below: Any) -> Any:
 
 
 @intrinsic
-def magnitude(_: Any, vector: Any) -> Any:
+def take_abs(_: Any, vector: Any) -> Any:
     """Return `abs(vector)`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -185,7 +185,7 @@ def magnitude(_: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def rough_log2(_: Any, vector: Any) -> Any:
+def approximate_log2(_: Any, vector: Any) -> Any:
     """Approximate `log2(vector)` from the floats' bits: exact at the powers of two, and linear between them."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -196,7 +196,7 @@ def rough_log2(_: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def with_sign(_: Any, vector: Any, signs: Any) -> Any:
+def copy_sign(_: Any, vector: Any, signs: Any) -> Any:
     """Return `copysign(vector, signs)`, for a vector that is not negative."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -12,7 +12,16 @@ from numpy.typing import NDArray
 
 from vidrestore.compiled import loop
 from vidrestore.frames import Floats
-from vidrestore.operators.simd import LANES, add_product, extract_block, filled, load, load_block, store, store_block
+from vidrestore.operators.simd import (
+    LANES,
+    add_product,
+    extract_block,
+    fill_lanes,
+    load,
+    load_block,
+    store,
+    store_block,
+)
 
 BLOCK = 4  # pixels a side
 TAPS = 6
@@ -31,7 +40,7 @@ LANCZOS = _build_lanczos_table()
 _TABLES = {False: LANCZOS, True: np.abs(LANCZOS)}
 
 
-def block_shape(shape: tuple[int, ...]) -> tuple[int, int]:
+def count_blocks(shape: tuple[int, ...]) -> tuple[int, int]:
     """Return how many 4x4 blocks cover a plane, down and across."""
     return math.ceil(shape[0] / BLOCK), math.ceil(shape[1] / BLOCK)
 
@@ -47,15 +56,15 @@ def warp(other: Floats, flow: Floats, *, absolute: bool = False) -> Floats:
     `flow` is (block rows, block columns, 2), holding (dx, dy) in pixels. `absolute` drops the taps' signs.
     """
     out = np.empty(other.shape, np.float32)
-    if flow.shape[:2] != block_shape(other.shape):
+    if flow.shape[:2] != count_blocks(other.shape):
         raise ValueError(f"a flow of {flow.shape} does not fit a plane of {other.shape}")
     _warp_blocks(np.ascontiguousarray(other), np.ascontiguousarray(flow), _TABLES[absolute], out)
     return out
 
 
-def warp_adjoint(residual: Floats, flow: Floats, *, absolute: bool = False) -> Floats:
+def apply_warp_adjoint(residual: Floats, flow: Floats, *, absolute: bool = False) -> Floats:
     """Apply the exact transpose of `warp`."""
-    if flow.shape[:2] != block_shape(residual.shape):
+    if flow.shape[:2] != count_blocks(residual.shape):
         raise ValueError(f"a flow of {flow.shape} does not fit a plane of {residual.shape}")
     out = np.zeros(residual.shape, np.float32)
     _add_warp_adjoint(np.ascontiguousarray(residual), np.ascontiguousarray(flow), _TABLES[absolute], out)
@@ -85,7 +94,7 @@ def _get_taps(table: Floats, phase: int) -> tuple[float, ...]:
 
 @loop
 def _apply_taps(source: Floats, at: int, stride: int, taps: tuple[float, ...]) -> Any:
-    total = filled(0)
+    total = fill_lanes(0)
     for tap in range(TAPS):
         total = add_product(total, taps[tap], load(source, at + tap * stride))
     return total
@@ -110,9 +119,9 @@ def _interpolate_blocks(
             _apply_taps(source, at + 2 * stride, stride, down), _apply_taps(source, at + 3 * stride, stride, down),
         )  # fmt: skip
         a, b, c, d, e, f = _get_taps(table, orders[1, j])
-        first = add_product(add_product(filled(0), a, extract_block(rows, 0)), b, extract_block(rows, 1))
+        first = add_product(add_product(fill_lanes(0), a, extract_block(rows, 0)), b, extract_block(rows, 1))
         first = add_product(first, c, extract_block(rows, 2))
-        second = add_product(add_product(filled(0), d, extract_block(rows, 3)), e, extract_block(rows, 4))
+        second = add_product(add_product(fill_lanes(0), d, extract_block(rows, 3)), e, extract_block(rows, 4))
         store(out, j * LANES, add_product(first, 1, add_product(second, f, extract_block(rows, 5))))
     return skipped[:count]
 

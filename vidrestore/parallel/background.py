@@ -10,7 +10,7 @@ from typing import TypeVar
 Item = TypeVar("Item")
 
 
-def in_background(work: Callable[[], Item]) -> Future[Item]:
+def run_in_background(work: Callable[[], Item]) -> Future[Item]:
     """Start `work` on a thread of its own, and return the future of its result."""
     future: Future[Item] = Future()
 
@@ -24,7 +24,7 @@ def in_background(work: Callable[[], Item]) -> Future[Item]:
     return future
 
 
-def ahead(items: Generator[Item], count: int) -> Generator[Item]:
+def prefetch_items(items: Generator[Item], count: int) -> Generator[Item]:
     """Yield the same items, made on another thread up to `count` before they are asked for."""
     made: Queue[tuple[Item] | None] = Queue(count)
     stopping = threading.Event()
@@ -39,7 +39,7 @@ def ahead(items: Generator[Item], count: int) -> Generator[Item]:
         finally:
             made.put(None)
 
-    maker = in_background(make)
+    maker = run_in_background(make)
     entry = None
     try:
         while entry := made.get():

@@ -23,7 +23,7 @@ if sys.platform == "win32":
     _kernel.CreateJobObjectW.restype = _kernel.OpenProcess.restype = wintypes.HANDLE
 
     @contextmanager
-    def child(command: Sequence[str], **options: Any) -> Iterator[subprocess.Popen[bytes]]:
+    def start_child(command: Sequence[str], **options: Any) -> Iterator[subprocess.Popen[bytes]]:
         """A process that is killed when the block ends. Windows ends a job object's members with its last handle."""
         job = wintypes.HANDLE(_kernel.CreateJobObjectW(None, None))
         limits = _Limits(flags=_KILL_ON_JOB_CLOSE)
@@ -40,7 +40,7 @@ if sys.platform == "win32":
 else:
 
     @contextmanager
-    def child(command: Sequence[str], **options: Any) -> Iterator[subprocess.Popen[bytes]]:
+    def start_child(command: Sequence[str], **options: Any) -> Iterator[subprocess.Popen[bytes]]:
         """A process that is killed when the block ends.
 
         It shares a new process group with a shell that waits on a pipe from us. The pipe closes however we end, and

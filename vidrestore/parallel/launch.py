@@ -18,13 +18,13 @@ _LAUNCHERS = (
 _MPI_SWITCH = "VIDRESTORE_MPI"
 
 
-def launched_rank() -> int:
+def get_launched_rank() -> int:
     """Return this process's rank according to its launcher, which holds even if MPI fails to start."""
     return _read_launcher_variables()[0]
 
 
 @cache
-def world() -> Ranks:
+def get_ranks() -> Ranks:
     """Return the ranks that this process works with. MPI is loaded only if a launcher started more than one."""
     rank, size = _read_launcher_variables()
     if size == 1:
@@ -32,22 +32,22 @@ def world() -> Ranks:
     launched = f"{size or 'MPI'} processes were launched"
     way_out = f"For processes that work on different files, set {_MPI_SWITCH}=0"
     try:
-        from vidrestore.parallel.mpi import MpiRanks, world_size
+        from vidrestore.parallel.mpi import MpiRanks, get_world_size
     except (ImportError, RuntimeError):
         raise VidrestoreError(
             f"{launched}, but MPI is not installed: install mpi4py, and mpich if the system has no MPI. {way_out}"
         ) from None
-    if world_size() != size if size else world_size() <= rank:
+    if get_world_size() != size if size else get_world_size() <= rank:
         raise VidrestoreError(
-            f"{launched}, but each sees {world_size()}: the launcher belongs to another MPI than "
+            f"{launched}, but each sees {get_world_size()}: the launcher belongs to another MPI than "
             f"the library that mpi4py loaded. {way_out}"
         )
     return MpiRanks()
 
 
-def thread_count(config: Config) -> int:
+def count_threads(config: Config) -> int:
     """Return the number of threads asked for, or this rank's share of the cores."""
-    return world().threads if config.threads == "auto" else config.threads
+    return get_ranks().threads if config.threads == "auto" else config.threads
 
 
 def _read_launcher_variables() -> tuple[int, int | None]:

@@ -14,20 +14,20 @@ _FrameRun = tuple[range, Generator[Any]]
 """Some frame numbers, and as many of those frames as the input has."""
 
 
-def widened(own: range, margin: int) -> range:
+def widen_range(own: range, margin: int) -> range:
     """Return a range of frames with `margin` more on each side, but none before frame 0."""
     return range(max(own.start - margin, 0), own.stop + margin)
 
 
-def with_margins(
+def read_with_margins(
     read: Callable[[range], Generator[Frame]], own: range, margin: int, link: Link | None
 ) -> Generator[Frame]:
-    """Return the frames of `widened(own, margin)`, as far as the input has them. A rank's own are read once.
+    """Return the frames of `widen_range(own, margin)`, as far as the input has them. A rank's own are read once.
 
     The exchange is over when this returns, so another thread may take the frames. Until it does, they are held: a
     margin on each side of a border. What no neighbour owns, as beside a finished chunk, is read here.
     """
-    context = widened(own, margin)
+    context = widen_range(own, margin)
     if not link or not (link.previous or link.next):
         return read(context)
 

@@ -18,7 +18,7 @@ from mpi4py import MPI
 from vidrestore.errors import VidrestoreError
 from vidrestore.parallel.link import Link
 from vidrestore.parallel.ranks import Ranks
-from vidrestore.parallel.threads import usable_cores
+from vidrestore.parallel.threads import get_usable_cores
 
 traffic = logging.getLogger("vidrestore.traffic")
 """Logs every message, at the debug level, as: sender, receiver, kind, bytes."""
@@ -41,7 +41,7 @@ class _OtherRankFailedError(Exception):
     """Another rank has failed."""
 
 
-def world_size() -> int:
+def get_world_size() -> int:
     return MPI.COMM_WORLD.size
 
 
@@ -54,7 +54,7 @@ class MpiRanks(Ranks):
         self._leaving = MPI.COMM_WORLD.Dup()
         self.rank = self._world.rank
         self.size = self._world.size
-        cores = usable_cores()
+        cores = get_usable_cores()
         sharing = sum(bool(cores & theirs) for theirs in self._world.Split_type(MPI.COMM_TYPE_SHARED).allgather(cores))
         self.threads = max(len(cores) // sharing, 1)
         self._inbox: defaultdict[tuple[int, _Tag], deque[Any]] = defaultdict(deque)

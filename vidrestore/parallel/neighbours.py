@@ -7,7 +7,7 @@ from typing import TypeVar
 Item = TypeVar("Item")
 
 
-def with_neighbours(items: Iterable[Item], reach: int) -> Iterator[tuple[list[Item], Item, list[Item]]]:
+def attach_neighbours(items: Iterable[Item], reach: int) -> Iterator[tuple[list[Item], Item, list[Item]]]:
     """Yield (before, item, after) for each item, with up to `reach` items on each side, in the stream's order."""
     before: deque[Item] = deque(maxlen=reach)
     ahead: deque[Item] = deque()

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from vidrestore.parallel.link import Link
-from vidrestore.parallel.threads import usable_cores
+from vidrestore.parallel.threads import get_usable_cores
 
 
 class Ranks:
@@ -15,7 +15,7 @@ class Ranks:
     size = 1
 
     def __init__(self) -> None:
-        self.threads = len(usable_cores())
+        self.threads = len(get_usable_cores())
         self.on_progress: Callable[[int], None] = lambda frames: None
 
     @contextmanager

@@ -14,7 +14,7 @@ _CHUNKS_ALONE = 10
 _CHUNKS_PER_RANK = 5
 
 
-def chunk_starts(frames: int | None, ranks: int, step: int, length: int | None = None) -> list[int]:
+def plan_chunk_starts(frames: int | None, ranks: int, step: int, length: int | None = None) -> list[int]:
     """Return the first frame of each chunk, at multiples of `step`.
 
     Unless a `length` is given, each rank gets the same number of chunks, and enough of them that little is lost when a
@@ -23,19 +23,19 @@ def chunk_starts(frames: int | None, ranks: int, step: int, length: int | None =
     if frames is None:
         return [0]
     if length:
-        return list(range(0, frames, rounded_up(length, step)))
+        return list(range(0, frames, round_up(length, step)))
     share = frames // ranks
     fewest = min(_CHUNKS_ALONE if ranks == 1 else _CHUNKS_PER_RANK, share // _SHORTEST_CHUNK)
     count = ranks * max(fewest, math.ceil(share / LONGEST_CHUNK), 1)
     return sorted({frames * index // count // step * step for index in range(count)})
 
 
-def rounded_up(length: int, step: int) -> int:
+def round_up(length: int, step: int) -> int:
     """Round a length up to a multiple of `step`."""
     return (length + step - 1) // step * step
 
 
-def pending(starts: Sequence[int], finished: Iterable[range], end: int = OPEN) -> list[range]:
+def list_pending_chunks(starts: Sequence[int], finished: Iterable[range], end: int = OPEN) -> list[range]:
     """Return the chunks before `end` that are still to do. Finished ones may have been cut elsewhere."""
     finished = sorted(finished, key=lambda chunk: chunk.start)
     chunks: list[range] = []
@@ -49,7 +49,7 @@ def pending(starts: Sequence[int], finished: Iterable[range], end: int = OPEN) -
     return chunks
 
 
-def share_of(chunks: Sequence[range], rank: int, ranks: int) -> list[list[range]]:
+def assign_chunks(chunks: Sequence[range], rank: int, ranks: int) -> list[list[range]]:
     """Return a rank's chunks, as runs of adjoining ones. With more ranks than chunks, the last ranks have none."""
     busy = min(ranks, len(chunks))
     runs: list[list[range]] = []
@@ -65,12 +65,12 @@ def adjoins_next(chunks: Sequence[range], rank: int, ranks: int) -> bool:
     """Whether a rank's first run ends where the next rank's first run starts."""
     if not 0 <= rank < ranks - 1:
         return False
-    own = share_of(chunks, rank, ranks)
-    following = share_of(chunks, rank + 1, ranks)
+    own = assign_chunks(chunks, rank, ranks)
+    following = assign_chunks(chunks, rank + 1, ranks)
     return bool(own and following) and own[0][-1].stop == following[0][0].start
 
 
-def bounded(chunks: Iterable[range], length: int) -> Iterator[range]:
+def cut_open_chunk(chunks: Iterable[range], length: int) -> Iterator[range]:
     """Yield the chunks, with an open-ended one cut into as many of `length` frames as the reader takes."""
     for chunk in chunks:
         if chunk.stop == OPEN:

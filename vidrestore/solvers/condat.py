@@ -9,7 +9,7 @@ import numpy as np
 from vidrestore.config.model import Solve
 from vidrestore.frames import Floats
 from vidrestore.solvers.dual import DualBlock, count_most_terms_on_a_frame
-from vidrestore.solvers.forward_backward import is_plain_data, split
+from vidrestore.solvers.forward_backward import is_plain_data, split_objective
 from vidrestore.solvers.progress import Progress
 from vidrestore.terms.term import Objective
 
@@ -21,7 +21,7 @@ STEP = 0.5
 
 def solve_condat(objective: Objective, window: Floats, settings: Solve, progress: Progress) -> None:
     """Minimise by Condat's method: every dual variable ascends from extrapolated frames, then the frames descend."""
-    smooth, prox_part = split(objective, is_plain_data)
+    smooth, prox_part = split_objective(objective, is_plain_data)
     blocks = [DualBlock(term, settings) for term in prox_part.terms]
     gradient = np.zeros_like(window)
     curvatures = [term.compute_majorant(term.frames[0], term.add_gradient(window, gradient)) for term in smooth]

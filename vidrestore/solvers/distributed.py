@@ -19,7 +19,7 @@ from vidrestore.solvers.forward_backward import (
     has_fixed_anchors,
     is_plain_data,
     select_terms_ending_in,
-    split,
+    split_objective,
 )
 from vidrestore.solvers.progress import Progress
 from vidrestore.terms.term import Objective
@@ -32,7 +32,7 @@ class ComputingUnit:
     """One computing unit's part of a window. It changes only the frames that it `owns`."""
 
     def __init__(self, objective: Objective, window: Floats, owns: range, settings: Solve, tolerance: float) -> None:
-        self._smooth, prox_part = split(objective, is_plain_data)
+        self._smooth, prox_part = split_objective(objective, is_plain_data)
         self._owns = owns
         self._sweeps = settings.sweeps
         self._exchange = settings.exchange

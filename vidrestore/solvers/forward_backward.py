@@ -12,7 +12,7 @@ import numpy as np
 
 from vidrestore.config.model import Solve
 from vidrestore.frames import Floats
-from vidrestore.operators.linear import Diagonal, Observed, compute_norm
+from vidrestore.operators.linear import Diagonal, ObservationOperator, compute_norm
 from vidrestore.solvers.dual import ANCHORED_RELAXATION, RELAXATION, DualProx, DualVariant
 from vidrestore.solvers.progress import Progress
 from vidrestore.terms.penalties import Smooth
@@ -31,12 +31,12 @@ def is_smooth(term: Term) -> bool:
 
 def is_smooth_data(term: Term) -> bool:
     """Whether a term is a smooth penalty on one picture's samples."""
-    return is_smooth(term) and isinstance(term.operator, Observed)
+    return is_smooth(term) and isinstance(term.operator, ObservationOperator)
 
 
 def is_plain_data(term: Term) -> bool:
     """Whether a term is a smooth penalty on a picture itself. Then the whole problem is one prox, as in denoising."""
-    return is_smooth(term) and isinstance(term.operator, Observed) and term.operator.observation.is_identity
+    return is_smooth(term) and isinstance(term.operator, ObservationOperator) and term.operator.observation.is_identity
 
 
 def has_fixed_anchors(smooth: Sequence[Term], pictures: int) -> bool:
@@ -124,7 +124,7 @@ class ForwardBackward:
             block.sweep_to_tolerance(self._settings.sweeps, self._settings.settled)
 
 
-def split(objective: Objective, rule: TermFilter) -> tuple[list[Term], Objective]:
+def split_objective(objective: Objective, rule: TermFilter) -> tuple[list[Term], Objective]:
     """Return the terms that `rule` picks for the gradient step, and an objective of the rest."""
     rest = replace(objective, terms=[term for term in objective.terms if not rule(term)])
     return [term for term in objective.terms if rule(term)], rest
@@ -163,7 +163,7 @@ def solve_variable_metric(objective: Objective, window: Floats, settings: Solve,
 def _run_forward_backward(
     objective: Objective, window: Floats, settings: Solve, progress: Progress, rule: TermFilter, variant: DualVariant
 ) -> None:
-    smooth, prox_part = split(objective, rule)
+    smooth, prox_part = split_objective(objective, rule)
     method = ForwardBackward(prox_part, window, settings, variant)
     while progress.continues(window):
         method.step(smooth)

@@ -9,8 +9,8 @@ from scipy import fft, linalg
 
 from vidrestore.frames import Floats
 from vidrestore.operators.blur import pad_mirrored
-from vidrestore.operators.linear import Observed
-from vidrestore.operators.sampling import field_rows
+from vidrestore.operators.linear import ObservationOperator
+from vidrestore.operators.sampling import get_field_rows
 from vidrestore.solvers.ppxa import Array, ProxFunction, iterate_ppxa
 from vidrestore.solvers.progress import Progress
 from vidrestore.terms.penalties import Interval, Squares
@@ -26,7 +26,7 @@ TOLERANCE = 1e-6
 """PPXA stops early when an iteration changes the taps by less than this fraction."""
 
 
-def normal_equations(data: Sequence[Term], window: FrameWindow, size: tuple[int, ...]) -> tuple[Array, Array]:
+def build_normal_equations(data: Sequence[Term], window: FrameWindow, size: tuple[int, ...]) -> tuple[Array, Array]:
     """Return X^T W X (taps, taps) and X^T W y (taps,), for a kernel of `size`.
 
     X h is what the data terms would observe of the window through a kernel h, W their weights and y their samples.
@@ -34,14 +34,14 @@ def normal_equations(data: Sequence[Term], window: FrameWindow, size: tuple[int,
     gram = np.zeros((np.prod(size),) * 2)
     target = np.zeros(np.prod(size))
     for term in data:
-        assert isinstance(term.operator, Observed) and isinstance(term.penalty, Squares)
+        assert isinstance(term.operator, ObservationOperator) and isinstance(term.penalty, Squares)
         picture, parity = window[term.frames[0]][0], term.operator.observation.parity
         # A kernel that sums to 1 passes a constant, and without it single precision is enough.
         mean = picture.mean()
         padded = pad_mirrored(picture - mean, size)
         weights, samples = (np.zeros(picture.shape, np.float32) for _ in range(2))
-        field_rows(weights, parity)[:] = term.penalty.weight
-        field_rows(samples, parity)[:] = term.penalty.weight * (term.penalty.target - mean)
+        get_field_rows(weights, parity)[:] = term.penalty.weight
+        get_field_rows(samples, parity)[:] = term.penalty.weight * (term.penalty.target - mean)
         gram += _compute_gram(padded, weights, size)
         target += cv2.matchTemplate(padded, samples, cv2.TM_CCORR)[::-1, ::-1].ravel()
     return gram, target

@@ -19,7 +19,7 @@ from vidrestore.operators.simd import (
     LANES,
     add_product,
     divide_lanes,
-    filled,
+    fill_lanes,
     interleave_blocks,
     load,
     store,
@@ -46,13 +46,13 @@ _DCT = build_dct_matrix(PATCH)
 TAPER = np.outer(np.kaiser(PATCH, _KAISER_BETA), np.kaiser(PATCH, _KAISER_BETA)).astype(np.float32)
 
 
-def patch_power(power: Floats) -> Floats:
+def compute_patch_power(power: Floats) -> Floats:
     """Return the variance in each of a patch's 8x8 DCT frequencies, of noise with this square power spectrum."""
     gains = abs(np.fft.fft(_DCT, len(power))) ** 2 / len(power)
     return (gains @ power @ gains.T).astype(np.float32)
 
 
-def collaborate(
+def apply_wiener_filter(
     noisy: Sequence[Floats],
     estimates: Sequence[Floats],
     flows: Sequence[Floats],
@@ -128,7 +128,7 @@ def _transform_in_time(blocks: Floats, first: int, cosines: Floats, out: Floats)
     count, columns, _ = blocks.shape
     for j in range(0, LANES, BLOCK):
         for k in range(len(cosines)):
-            a = b = c = d = filled(0)
+            a = b = c = d = fill_lanes(0)
             for t in range(count):
                 at, weight = (t * columns + first + j) * _PIXELS, cosines[np.uint64(k), np.uint64(t)]
                 a = add_product(a, weight, load(blocks, at))
@@ -166,7 +166,7 @@ def _apply_dct(
         p, q, r, s = add_product(a, sign, h), add_product(b, sign, g), add_product(c, sign, f), add_product(d, sign, e)
         for half in range(BLOCK):
             k = 2 * half + odd
-            total = add_product(add_product(filled(0), dct[k, 0], p), dct[k, 1], q)
+            total = add_product(add_product(fill_lanes(0), dct[k, 0], p), dct[k, 1], q)
             store(out, to + k * step, add_product(add_product(total, dct[k, 2], r), dct[k, 3], s))
 
 
@@ -184,8 +184,8 @@ def _filter_patches(
     weights: Floats,
 ) -> None:
     """Write a run's Wiener-filtered spectra to `work[0]`. The less noise a patch passes, the greater its weight."""
-    part, line, zero = work.shape[1] * LANES, PATCH * LANES, filled(0)
-    work[0], passed, inverse_scale = 0, filled(_MIN_PASSED_NOISE), load(inverse_scales, 0)
+    part, line, zero = work.shape[1] * LANES, PATCH * LANES, fill_lanes(0)
+    work[0], passed, inverse_scale = 0, fill_lanes(_MIN_PASSED_NOISE), load(inverse_scales, 0)
     for cosine in range(len(cosines)):
         for kind in range(2):
             top = ((2 * upper + kind) * len(cosines) + cosine) * _PIXELS * LANES
@@ -201,17 +201,17 @@ def _filter_patches(
             noisy, estimate = load(work, part + k * LANES), load(work, 2 * part + k * LANES)
             scaled = add_product(zero, estimate, inverse_scale)
             energy = add_product(zero, scaled, scaled)
-            gain = divide_lanes(add_product(zero, share, energy), add_product(filled(power[k]), scaled, scaled))
+            gain = divide_lanes(add_product(zero, share, energy), add_product(fill_lanes(power[k]), scaled, scaled))
             passed = add_product(passed, gain, gain)
             noisy = add_product(estimate, boost, add_product(noisy, -1, estimate))
             store(work, k * LANES, add_product(load(work, k * LANES), gain, noisy))
-    store(weights, 0, divide_lanes(filled(1), passed))
+    store(weights, 0, divide_lanes(fill_lanes(1), passed))
 
 
 @loop
 def _invert_dct_at(work: Floats, at: int, stride: int, dct: Floats, position: int) -> Any:
     """Return one sample of the inverse DCT of eight vectors."""
-    total = filled(0)
+    total = fill_lanes(0)
     for k in range(PATCH):
         total = add_product(total, dct[k, np.uint64(position)], load(work, at + k * stride))
     return total
@@ -229,7 +229,7 @@ def _add_patches(
     for x in range(PATCH):
         for y in range(PATCH):
             pixel = 2 * (upper ^ y // BLOCK) * _PIXELS + y % BLOCK * BLOCK + x % BLOCK
-            at, weight = pixel * columns + first + x // BLOCK, add_product(filled(0), taper[y, x], load(weights, 0))
+            at, weight = pixel * columns + first + x // BLOCK, add_product(fill_lanes(0), taper[y, x], load(weights, 0))
             store(sums, at, add_product(load(sums, at), weight, _invert_dct_at(work, part + x * LANES, line, dct, y)))
             at += _PIXELS * columns
             store(sums, at, add_product(load(sums, at), 1, weight))

@@ -46,7 +46,7 @@ class Spectrum:
         return float(np.sqrt(np.mean(np.square(self.noise))))
 
 
-def data_step(estimate: Floats, samples: Floats, observation: Observation, damping: float) -> Floats:
+def apply_data_step(estimate: Floats, samples: Floats, observation: Observation, damping: float) -> Floats:
     """Return the plane nearest to `estimate` that explains the samples. All are 2-D, in levels."""
     if observation.is_identity:
         return samples
@@ -63,8 +63,8 @@ def data_step(estimate: Floats, samples: Floats, observation: Observation, dampi
     return estimate + _compute_correction(residual, observation, damping)
 
 
-def sharpened_rows(samples: Floats, kernel: Floats, damping: float) -> Floats:
-    """Deblur rows that have a horizontal blur: `data_step` from the rows under the reversed kernel, as one filter."""
+def deblur_rows(samples: Floats, kernel: Floats, damping: float) -> Floats:
+    """Undo a horizontal blur with one filter: `apply_data_step`, from the rows under the reversed kernel."""
     return _compute_correction(samples, Observation(samples.shape, kernel), damping, from_adjoint=True)
 
 
@@ -78,8 +78,8 @@ def is_by_rows(observation: Observation) -> bool:
     return observation.scale == 1 and (observation.kernel is None or len(observation.kernel) == 1)
 
 
-def spectrum(observation: Observation, damping: float, noise: Noise) -> Spectrum:
-    """Return the noise and the frequency response that `data_step` leaves, for the network that follows it."""
+def summarise_data_step(observation: Observation, damping: float, noise: Noise) -> Spectrum:
+    """Return the noise and the frequency response that `apply_data_step` leaves, for the network that follows it."""
     return _compute_spectrum(_Sampler.from_observation(observation), damping, noise)
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from vidrestore.frames import Floats
-from vidrestore.operators.linear import Diagonal, Observed, Operator
+from vidrestore.operators.linear import Diagonal, ObservationOperator, Operator
 from vidrestore.operators.observation import Observation
 from vidrestore.terms.penalties import Convex, Interval, Smooth, SmoothConvex
 
@@ -73,7 +73,7 @@ class Objective:
         """Return the sum of the terms."""
         return sum(term.value(window) for term in self.terms)
 
-    def window_from(self, pictures: Sequence[Floats]) -> Floats:
+    def make_window(self, pictures: Sequence[Floats]) -> Floats:
         """Return a window (frames, planes, rows, columns) of these pictures, with any auxiliary planes at zero."""
         depth = max(term.operator.depth for term in self.terms)
         window = np.zeros((len(pictures), depth, *pictures[0].shape), np.float32)
@@ -82,7 +82,7 @@ class Objective:
 
     def build_bound_terms(self, frames: Sequence[int]) -> list[Term]:
         """Return the bounds of some frames as terms."""
-        identity = Observed(Observation(self.terms[0].operator.shape))
+        identity = ObservationOperator(Observation(self.terms[0].operator.shape))
         return [Term(identity, self.bounds, (frame,)) for frame in frames]
 
     def clip(self, frame: Floats) -> None:

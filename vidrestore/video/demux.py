@@ -18,7 +18,7 @@ import av
 from av.container import InputContainer
 
 from vidrestore.errors import VidrestoreError
-from vidrestore.parallel.neighbours import with_neighbours
+from vidrestore.parallel.neighbours import attach_neighbours
 from vidrestore.video.files.parts import JoinedBytes, RecordingParts
 from vidrestore.video.files.paths import report_os_errors
 from vidrestore.video.files.storage import WatchedFile
@@ -135,7 +135,7 @@ def remove_clock_jumps(coded: Iterable[av.Packet], rate: Fraction) -> Iterator[T
     """Yield video packets with their timestamps shifted to carry on wherever the clock is reset, as at a splice."""
     shift = Fraction(0)
     expected: Fraction | None = None
-    for _, packet, following in with_neighbours(coded, 1):
+    for _, packet, following in attach_neighbours(coded, 1):
         time = get_stored_time(packet)
         next_time = get_stored_time(following[0]) if following else None
         if time is not None and expected is not None:

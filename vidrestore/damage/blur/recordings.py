@@ -13,7 +13,7 @@ from vidrestore.damage.blur.blind.edge_profiles import pool_profiles
 from vidrestore.damage.blur.blind.patches import Patches
 from vidrestore.frames import Layout, Picture
 from vidrestore.operators.deck import read_deck, write_deck
-from vidrestore.parallel.neighbours import with_neighbours
+from vidrestore.parallel.neighbours import attach_neighbours
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
@@ -60,7 +60,7 @@ def assign_decks(pictures: Iterable[Picture], problem: Problem, reach: int, work
     """Give each picture the deck of the recording that the looks near it, in its shot, are most like."""
     decks = [read_deck(each["deck"]) if each["deck"] else None for each in problem.recordings]
     looked = workers.map(lambda picture: (picture, _measure_mismatches(picture, problem)), pictures)
-    for before, own, after in with_neighbours(looked, reach):
+    for before, own, after in attach_neighbours(looked, reach):
         picture = own[0]
         start = max((n for n, (other, _) in enumerate([*before, own]) if other.cut), default=0)
         shot = [*before[start:], own, *takewhile(lambda item: not item[0].cut, after)]

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from vidrestore.frames import Floats, Layout, Planes
-from vidrestore.operators.sampling import field_rows
+from vidrestore.operators.sampling import get_field_rows
 
 _CELL = 4  # luma pixels and rows of the frame that are averaged
 _BORDER = 3  # cells, where blanking has edges of its own
@@ -24,7 +24,9 @@ def measure_band_powers(planes: Planes, parity: int | None, layout: Layout) -> F
     size = planes[0].shape[1] // _CELL, len(planes[0]) // _CELL
     if min(size) < 4 * _BORDER:
         return np.zeros((2, 2, 2), np.float32)
-    cells = (cv2.resize(layout.to_levels(field_rows(p, parity)), size, interpolation=cv2.INTER_AREA) for p in planes)
+    cells = (
+        cv2.resize(layout.to_levels(get_field_rows(p, parity)), size, interpolation=cv2.INTER_AREA) for p in planes
+    )
     inner = [np.asarray(plane, np.float32)[_BORDER:-_BORDER, _BORDER:-_BORDER] for plane in cells]
     powers = np.array([[_measure_along_rows(plane), _measure_along_rows(plane.T)] for plane in inner], np.float32)
     return np.stack([powers[0], powers[1] + powers[2]], axis=1)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from vidrestore.damage.colour.smear import Smear, compute_response
 from vidrestore.frames import Floats, Layout, Planes
-from vidrestore.operators.sampling import field_rows, on_chroma_grid
+from vidrestore.operators.sampling import get_field_rows, resample_to_chroma
 
 DROPS = np.arange(-3.0, 8)
 WIDTHS = np.array([0, 1.2, 2, 2.6, 3.3, 4.1, 5, 6.2, 7.7, 9.5, 12])
@@ -52,10 +52,10 @@ def cut_tiles(
     answer is expected to be `near`, by whole samples.
     """
     rows, columns = layout.chroma_step
-    luma, *chroma = (field_rows(plane, parity) for plane in planes)
+    luma, *chroma = (get_field_rows(plane, parity) for plane in planes)
     if layout.rgb or not chroma or luma.shape[1] < TILE_WIDTH + 8 or len(luma) // rows <= _TILE_ROWS:
         return None
-    small = [on_chroma_grid(luma, layout.chroma_step, chroma[0].shape), *chroma]
+    small = [resample_to_chroma(luma, layout.chroma_step, chroma[0].shape), *chroma]
     if columns == 1:  # no tape has colour so fine as to need every sample
         small = [cv2.resize(plane, None, fx=0.5, fy=1, interpolation=cv2.INTER_AREA) for plane in small]
     step, spacing = max(columns, 2), rows * (1 if parity is None else 2)

@@ -8,7 +8,7 @@ from vidrestore.damage.colour.measurement import SmearFit, fit_smears, pool_fits
 from vidrestore.damage.colour.smear import Smear
 from vidrestore.damage.edges.finding import crop_to_picture
 from vidrestore.frames import Picture
-from vidrestore.parallel.neighbours import with_neighbours
+from vidrestore.parallel.neighbours import attach_neighbours
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
@@ -35,7 +35,7 @@ def track_smears(
 
     judged: list[int] | None = None
     smear = None
-    for before, own, after in with_neighbours(workers.map(fitted, pictures), REACH):
+    for before, own, after in attach_neighbours(workers.map(fitted, pictures), REACH):
         near = [(other, one) for other, one in _limit_to_shot(before, own, after) if one and _is_near(other, own[0])]
         if (times := [other.fields.start for other, _ in near]) != judged:  # the same fits give the same verdict
             judged, smear = (

@@ -12,7 +12,7 @@ from vidrestore.damage.composite.subcarrier import standards_for
 from vidrestore.damage.kind import Samples
 from vidrestore.damage.repair import Measurement, Repair
 from vidrestore.frames import Layout, Picture
-from vidrestore.operators.sampling import field_rows
+from vidrestore.operators.sampling import get_field_rows
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
@@ -60,7 +60,7 @@ class Composite(Repair):
             if fields.can_carry(planes, layout):
                 standard = standards_for(len(planes[0]))[0]
                 for time, parity in zip(picture.fields, fields.parities(picture), strict=True):
-                    rows = tuple(field_rows(plane, parity) for plane in planes)
+                    rows = tuple(get_field_rows(plane, parity) for plane in planes)
                     before, lock = fields.by_lines(rows), lock_at(standard, time, parity, start)
                     after = through(*before, layout.chroma_step[1], lock, Decoder(leak=amount))
                     for plane, new, old in zip(rows, after, before, strict=True):

@@ -13,8 +13,8 @@ from vidrestore.damage.composite.locking import FEWEST_LINES, NARROWEST, WIDEST,
 from vidrestore.damage.composite.rejoining import rejoined
 from vidrestore.damage.composite.subcarrier import Lock, standards_for
 from vidrestore.frames import Floats, Layout, Picture, Planes
-from vidrestore.operators.sampling import field_rows
-from vidrestore.parallel.neighbours import with_neighbours
+from vidrestore.operators.sampling import get_field_rows
+from vidrestore.parallel.neighbours import attach_neighbours
 from vidrestore.parallel.threads import Workers
 
 Belief = Literal["unexpected", "expected", "forced"]
@@ -38,7 +38,7 @@ class Half:
     @property
     def rows(self) -> Planes:
         """The field's stored rows."""
-        return tuple(field_rows(plane, self.parity) for plane in self.picture.planes)
+        return tuple(get_field_rows(plane, self.parity) for plane in self.picture.planes)
 
     @property
     def is_probe(self) -> bool:
@@ -94,10 +94,10 @@ def locked(pictures: Iterable[Picture], layout: Layout, belief: Belief, workers:
     fields = (Half(picture, parity) for picture in pictures for parity in parities(picture))
     if belief == "unexpected":
         probed = workers.map(lambda half: with_lock(half) if half.is_probe else half, fields)
-        halves = workers.map(followed_up, with_neighbours(probed, 3))
+        halves = workers.map(followed_up, attach_neighbours(probed, 3))
     else:
         halves = workers.map(with_lock, fields)
-    for before, half, after in with_neighbours(halves, 2):
+    for before, half, after in attach_neighbours(halves, 2):
         others = [other.lock for other in before + after if other.lock and other.parity == half.parity]
         yield half if half.lock and _is_believed(half.lock, others, belief) else replace(half, lock=None)
 
@@ -128,7 +128,7 @@ def _is_believed(lock: Lock, others: list[Lock], belief: Belief) -> bool:
 
 def _shots(halves: Iterable[Half]) -> Iterator[dict[int, Half]]:
     """Each field at offset 0, with those within two that carry on its shot and its subcarrier."""
-    for before, half, after in with_neighbours(halves, 2):
+    for before, half, after in attach_neighbours(halves, 2):
         near = {0: half}
         for side, others in ((-1, before[::-1]), (1, after)):
             for distance, other in enumerate(others, 1):
@@ -174,7 +174,7 @@ def _with_fields(picture: Picture, fields: dict[int, Planes], layout: Layout) ->
     planes, squares = tuple(plane.copy() for plane in picture.planes), np.zeros(3)
     for parity, rows in fields.items():
         for index, new in enumerate(rows):
-            old = field_rows(planes[index], parity)
+            old = get_field_rows(planes[index], parity)
             squares[index] += cv2.norm(old, new, cv2.NORM_L2SQR) / new.size / len(fields)
             old[:] = new
     chroma, luma = np.sqrt([squares[1:].mean(), squares[0]]) / layout.unit

@@ -14,10 +14,10 @@ from vidrestore.damage.composite.rejoining import STEP, Signal
 from vidrestore.damage.composite.subcarrier import Complexes, Standard
 from vidrestore.frames import Floats, Noise
 from vidrestore.motion import flow as flows
-from vidrestore.operators.blur import smoothed
+from vidrestore.operators.blur import smooth_plane
 from vidrestore.operators.observation import Observation
 from vidrestore.operators.warp import BLOCK
-from vidrestore.terms.exact import spectrum
+from vidrestore.terms.exact import summarise_data_step
 from vidrestore.terms.learned.evidence import Candidate, Evidence, SideInformation
 
 CANDIDATES = 12
@@ -54,7 +54,7 @@ def mixture(signal: Signal, luma: Floats, parity: int) -> Mixture:
     low = cv2.sepFilter2D(signal.band.padded(luma), -1, np.array([1, 2, 3, 4, 3, 2, 1]) / 16, np.ones(1))
     guide = np.ascontiguousarray(_in_blocks(low[:, ::STEP]))
     small = cv2.resize(guide, (guide.shape[1], len(guide) // 2), interpolation=cv2.INTER_AREA)
-    return Mixture(signal, parity, colour, raw, combed, guide, flows.thumbnail(np.asarray(small, np.float32), 1))
+    return Mixture(signal, parity, colour, raw, combed, guide, flows.make_thumbnail(np.asarray(small, np.float32), 1))
 
 
 def flow_between(field: Mixture, other: Mixture) -> Floats:
@@ -65,7 +65,7 @@ def flow_between(field: Mixture, other: Mixture) -> Floats:
 def evidence(near: Mapping[int, Mixture], ahead: Floats | None, behind: Floats | None) -> Iterator[Evidence]:
     """The evidence for U and for V of the field at offset 0, given the flows from it and from the field at -2."""
     own = near[0]
-    motion = {0: flows.still(own.guide.shape)}
+    motion = {0: flows.make_zero_flow(own.guide.shape)}
     for side, flow in ((1, ahead), (-1, None if behind is None else flows.invert(behind))):
         if flow is not None:
             motion[2 * side] = flow
@@ -73,13 +73,13 @@ def evidence(near: Mapping[int, Mixture], ahead: Floats | None, behind: Floats |
                 motion[side] = (flow / 2 + (0, own.parity - 0.5)).astype(np.float32)
     present = [offset if offset in motion else -offset if -offset in motion else 0 for offset in _OFFSETS]
     lacking = (-1 not in motion) + (1 not in motion), (-2 not in motion) + (2 not in motion)
-    as_seen = spectrum(Observation(own.guide.shape, None, 1, None), 1.0, Noise(0.0))
+    as_seen = summarise_data_step(Observation(own.guide.shape, None, 1, None), 1.0, Noise(0.0))
     told = SideInformation(as_seen, tuple(motion[offset] for offset in present), lacking, None, False)
-    detail = own.guide - smoothed(own.guide)
+    detail = own.guide - smooth_plane(own.guide)
     for index, (across, sideband) in enumerate(zip(_across_lines(own), _sidebands(own), strict=True)):
         base, raw = own.combed[index], own.raw[index]
         candidates = [
-            Candidate(smoothed(base)),
+            Candidate(smooth_plane(base)),
             Candidate(raw),
             *(Candidate(np.roll(raw, lines, axis=0)) for lines in (-1, 1)),
             Candidate(across),

@@ -12,7 +12,7 @@ from vidrestore.damage.compression import measurement, simulation
 from vidrestore.damage.kind import Samples
 from vidrestore.damage.repair import Measurement, Repair
 from vidrestore.frames import Layout, Picture, Planes, as_picture
-from vidrestore.parallel.neighbours import with_neighbours
+from vidrestore.parallel.neighbours import attach_neighbours
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
@@ -54,7 +54,7 @@ class CompressionArtefacts(Repair):
 
     def mend(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
         forced = self.is_forced(problem)
-        for before, own, after in with_neighbours(
+        for before, own, after in attach_neighbours(
             (_gather_evidence(frame, problem.layout) for frame in pictures), _POOLING_REACH
         ):
             step = _estimate_step(own, [*before, own, *after])

@@ -14,7 +14,7 @@ from vidrestore.damage.dropouts.tracks import flying
 from vidrestore.damage.kind import Samples
 from vidrestore.damage.repair import Measurement, Repair
 from vidrestore.frames import Layout, Mask, Picture
-from vidrestore.operators.sampling import field_rows
+from vidrestore.operators.sampling import get_field_rows
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 from vidrestore.shots import shots
@@ -57,7 +57,7 @@ class Dropouts(Repair):
     def mend(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
         layout, forced = problem.layout, self.is_forced(problem)
         whole = (
-            self.noted(picture, pixels=field_rows(picture.planes[0], picture.parity).size, count=1, rebuilt=1)
+            self.noted(picture, pixels=get_field_rows(picture.planes[0], picture.parity).size, count=1, rebuilt=1)
             if rebuilt
             else picture
             for picture, rebuilt in lost.rebuilt(pictures, layout)
@@ -148,12 +148,12 @@ def _patched(picture: Picture, patches: list[list[Patch]], layout: Layout) -> tu
     planes, masks, pixels = [], [], 0
     for index, stored in enumerate(picture.planes):
         plane, missing = stored.copy(), np.zeros(stored.shape, bool)
-        rows = field_rows(plane, picture.parity)
+        rows = get_field_rows(plane, picture.parity)
         for patch in (each[index] for each in patches):
             inside = (patch.rows < len(rows)) & (patch.columns < rows.shape[1])
             at = patch.rows[inside], patch.columns[inside]
             rows[at] = layout.to_stored(patch.values[inside])
-            field_rows(missing, picture.parity)[at] = True
+            get_field_rows(missing, picture.parity)[at] = True
         count = int(np.count_nonzero(missing))
         planes.append(plane)
         masks.append(missing if count else None)

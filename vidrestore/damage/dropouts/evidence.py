@@ -14,8 +14,17 @@ from numpy.typing import NDArray
 from vidrestore.compiled import loop
 from vidrestore.damage.dropouts.prediction import Prediction, Subject, between
 from vidrestore.frames import Floats
-from vidrestore.operators.simd import add_product, filled, load, load_block, magnitude, rough_log2, store, with_sign
-from vidrestore.operators.warp import BLOCK, block_shape
+from vidrestore.operators.simd import (
+    add_product,
+    approximate_log2,
+    copy_sign,
+    fill_lanes,
+    load,
+    load_block,
+    store,
+    take_abs,
+)
+from vidrestore.operators.warp import BLOCK, count_blocks
 from vidrestore.terms.learned.evidence import ONE, PIXELS, ZERO
 
 GATES = 14
@@ -46,7 +55,7 @@ def packed(shot: Mapping[int, Subject], prediction: Prediction) -> NDArray[np.ui
         (_SIZE, _colour_distance(shot[0], prediction), _flat(own.shape, 0)),
         strict=True,
     )
-    blocks = np.empty((*block_shape(own.shape), (len(planes) + 1) * PIXELS), np.uint8)
+    blocks = np.empty((*count_blocks(own.shape), (len(planes) + 1) * PIXELS), np.uint8)
     facts = np.full(PIXELS, ZERO, np.float32)
     facts[:4] += [ONE * (offset not in shot) for offset in (-1, 1, -2, 2)]
     _pack(*(tuple(map(np.ascontiguousarray, side)) for side in (planes, others)), signed, facts, blocks)
@@ -71,9 +80,11 @@ def _pack(
             for j in range(columns):
                 at = (i * width + j) * BLOCK
                 difference = add_product(load_block(plane, at, width), -1, load_block(other, at, width))
-                octaves = rough_log2(add_product(filled(1), slope, magnitude(difference)))
-                octaves = with_sign(octaves, difference) if keep else octaves
-                store(blocks, (i * columns + j) * channels + k * PIXELS, add_product(filled(start), _OCTAVE, octaves))
+                octaves = approximate_log2(add_product(fill_lanes(1), slope, take_abs(difference)))
+                octaves = copy_sign(octaves, difference) if keep else octaves
+                store(
+                    blocks, (i * columns + j) * channels + k * PIXELS, add_product(fill_lanes(start), _OCTAVE, octaves)
+                )
         for j in range(columns):
             store(blocks, (i * columns + j + 1) * channels - PIXELS, load(facts, 0))
 

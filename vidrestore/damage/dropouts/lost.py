@@ -8,9 +8,9 @@ import numpy as np
 from vidrestore.damage.repair import own_rows, with_rows
 from vidrestore.frames import Floats, Layout, Picture
 from vidrestore.motion import flow as flows
-from vidrestore.operators.sampling import field_rows
+from vidrestore.operators.sampling import get_field_rows
 from vidrestore.operators.warp import warp
-from vidrestore.parallel.neighbours import with_neighbours
+from vidrestore.parallel.neighbours import attach_neighbours
 
 REACH = 2
 _LOST_SHARE = 0.5  # of the rows
@@ -21,14 +21,14 @@ _SAME_SHOT = 0.5  # the neighbours' distance from each other, over the picture's
 def rebuilt(pictures: Iterable[Picture], layout: Layout) -> Iterator[tuple[Picture, bool]]:
     """Each picture, and whether it was rebuilt. Static looks like two cuts, which are then taken back."""
     sampled = ((picture, _sample(picture, layout)) for picture in pictures)
-    judged = (_judged(*window, layout) for window in with_neighbours(sampled, 1))
-    for before, (picture, lost), _ in with_neighbours(judged, 1):
+    judged = (_judged(*window, layout) for window in attach_neighbours(sampled, 1))
+    for before, (picture, lost), _ in attach_neighbours(judged, 1):
         yield replace(picture, cut=False) if lost or (before and before[0][1]) else picture, lost
 
 
 def _sample(picture: Picture, layout: Layout) -> Floats:
     plane = picture.planes[0]
-    rows = field_rows(plane, picture.parity)[: len(plane) // 2 if picture.parity is not None else None]
+    rows = get_field_rows(plane, picture.parity)[: len(plane) // 2 if picture.parity is not None else None]
     return layout.to_levels(rows[:, :: max(plane.shape[1] // 24, 1)])
 
 
@@ -60,9 +60,9 @@ def _midway(earlier: Picture, picture: Picture, later: Picture, layout: Layout) 
     rows = []
     for index, plane in enumerate(picture.planes):
         first, second = own_rows(earlier, index, layout), own_rows(later, index, layout)
-        half = flows.for_plane(flow, layout.step(index), first.shape)
+        half = flows.scale_to_plane(flow, layout.step(index), first.shape)
         lower = np.array([0, 0 if picture.parity is None else picture.parity - 0.5], np.float32)
         mean = (warp(first, lower - half) + warp(second, lower + half)) / 2
-        height = len(field_rows(plane, picture.parity))
+        height = len(get_field_rows(plane, picture.parity))
         rows.append(np.pad(mean, ((0, 1), (0, 0)), mode="edge")[:height])
     return rows

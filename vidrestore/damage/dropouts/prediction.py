@@ -10,7 +10,7 @@ import numpy as np
 from vidrestore.damage.repair import own_rows
 from vidrestore.frames import Floats, Layout, Picture
 from vidrestore.motion import flow as flows
-from vidrestore.motion.refine import polish
+from vidrestore.motion.refine import refine_subpixel
 from vidrestore.operators.warp import BLOCK, warp
 
 _OFFSETS = (-1, 1, -2, 2)
@@ -56,10 +56,10 @@ class Subject:
             pixels, stride, polishes, shrink = self._search
             while self.guide.size > pixels * shrink**2:
                 shrink *= 2
-            own, other = (flows.thumbnail(guide, shrink) for guide in (self.guide, later.guide))
+            own, other = (flows.make_thumbnail(guide, shrink) for guide in (self.guide, later.guide))
             flow = flows.search(own, other, self.guide.shape, stride)
             for _ in range(polishes):
-                flow = polish(self.guide, later.guide, flow, _NOISE_SIGMA)
+                flow = refine_subpixel(self.guide, later.guide, flow, _NOISE_SIGMA)
             flow = np.asarray(cv2.medianBlur(flow, 5), np.float32)
             self._ahead = flow, flows.invert(flow)
         return self._ahead
@@ -113,7 +113,7 @@ def between(plane: Floats) -> Floats:
 
 def _motion(shot: Mapping[int, Subject]) -> dict[int, Floats]:
     subject = shot[0]
-    still = flows.still(subject.planes[0].shape)
+    still = flows.make_zero_flow(subject.planes[0].shape)
     span = 1 if subject.picture.parity is None else 2
     motion = {0: still}
     if span in shot:
@@ -134,7 +134,7 @@ def _motion(shot: Mapping[int, Subject]) -> dict[int, Floats]:
 def _moved(shot: Mapping[int, Subject], offset: int, index: int, flow: Floats) -> Floats:
     """A neighbour's plane on the picture's rows, and at its level, which flicker and flashes change."""
     subject, own = shot[0], shot[0].planes[index]
-    flow = flows.for_plane(flow, subject.layout.step(index), own.shape)
+    flow = flows.scale_to_plane(flow, subject.layout.step(index), own.shape)
     if subject.picture.parity is not None and offset % 2:
         flow = flow.copy()
         flow[..., 1] += subject.picture.parity - 0.5

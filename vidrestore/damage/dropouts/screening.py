@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidrestore.frames import Layout, Picture
-from vidrestore.operators.sampling import field_rows
+from vidrestore.operators.sampling import get_field_rows
 
 Coarse = list[NDArray[Any]]
 """A picture's planes in 8 bits, with four samples averaged into one."""
@@ -23,7 +23,7 @@ def coarse(picture: Picture, layout: Layout) -> Coarse:
     """A field keeps all its rows, since a dropout may take only one."""
     copies = []
     for plane in picture.planes:
-        rows = field_rows(plane, picture.parity)[: len(plane) // 2 if picture.parity is not None else None]
+        rows = get_field_rows(plane, picture.parity)[: len(plane) // 2 if picture.parity is not None else None]
         for down in (1, 1) if picture.parity is not None else (2,):
             rows = cv2.resize(rows, (max(rows.shape[1] // 2, 1), max(len(rows) // down, 1)))
         copies.append(rows if layout.depth == 8 else cv2.convertScaleAbs(rows, alpha=1 / layout.unit))

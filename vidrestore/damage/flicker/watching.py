@@ -7,7 +7,7 @@ from vidrestore.damage.edges.finding import crop_to_picture
 from vidrestore.damage.flicker import lamps
 from vidrestore.damage.flicker.steps import Blocks, Step, blocks_of, channels, step
 from vidrestore.frames import Picture
-from vidrestore.operators.sampling import field_rows
+from vidrestore.operators.sampling import get_field_rows
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 from vidrestore.shots import shots
@@ -41,7 +41,7 @@ def _see(picture: Picture, problem: Problem) -> Seen:
     fields = [
         [
             blocks_of(
-                tuple(field_rows(inner[plane], parity) for plane in planes),
+                tuple(get_field_rows(inner[plane], parity) for plane in planes),
                 parity,
                 layout,
                 [_bar_level(picture, plane, parity, problem) for plane in planes],
@@ -69,6 +69,6 @@ def _bar_level(picture: Picture, plane: int, parity: int | None, problem: Proble
     """The bars share a tape's flicker, but not that of a film which was letterboxed later."""
     if not any(problem.bars):
         return 0.0
-    rows = field_rows(picture.planes[plane], parity)
+    rows = get_field_rows(picture.planes[plane], parity)
     bars = [rows[place] for place in bar_places(rows.shape, plane, parity, problem)]
     return sum(int(bar.sum()) for bar in bars) / max(sum(bar.size for bar in bars), 1) / problem.layout.unit

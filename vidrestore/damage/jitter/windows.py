@@ -18,7 +18,7 @@ from vidrestore.damage.jitter.spatial import (
 from vidrestore.damage.jitter.temporal import TemporalOffsets, compare_with_neighbours, estimate_flows
 from vidrestore.frames import Floats, Picture
 from vidrestore.motion.flow import compose
-from vidrestore.operators.sampling import field_rows
+from vidrestore.operators.sampling import get_field_rows
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 from vidrestore.shots import shots
@@ -77,7 +77,7 @@ class JitterWindow(NamedTuple):
 
 def screen_picture(picture: Picture, problem: Problem) -> JitterRecord:
     """All that is done to a picture that shows no jitter. Guard rows hold a mirror image, and bars hold nothing."""
-    luma, step = field_rows(picture.planes[0], picture.parity), 1 if picture.parity is None else 2
+    luma, step = get_field_rows(picture.planes[0], picture.parity), 1 if picture.parity is None else 2
     height = len(picture.planes[0]) // step
     top, bottom = (-(-guard // step) for guard in problem.guard_rows)
     rows = slice(top, height - bottom)

@@ -20,10 +20,10 @@ _SEARCH_STEPS = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (0, 2), (0, -2)])
 def estimate_rough_motion(plane: Floats, other: Floats) -> tuple[Floats, Floats]:
     """The flow between two planes, and the pan of their fine detail, which a thumbnail lacks. Both are (dx, dy)."""
     shrink = 8 if plane.size > 16 * _SEARCH_PIXELS else 4 if plane.size > 4 * _SEARCH_PIXELS else 2
-    flow = flows.search(flows.thumbnail(plane, shrink), flows.thumbnail(other, shrink), plane.shape, 6)
+    flow = flows.search(flows.make_thumbnail(plane, shrink), flows.make_thumbnail(other, shrink), plane.shape, 6)
     scale = 1
     while plane.size > _PAN_PIXELS and min(plane.shape) >= 4:
-        plane, other, scale = flows.halved(plane), flows.halved(other), 2 * scale
+        plane, other, scale = flows.halve_plane(plane), flows.halve_plane(other), 2 * scale
     pan = cv2.phaseCorrelate(plane.copy(), other.copy())[0] if min(plane.shape) >= 4 else (0, 0)
     return np.asarray(cv2.blur(flow, (3, 3)), np.float32), scale * np.nan_to_num(np.array(pan, np.float32))
 

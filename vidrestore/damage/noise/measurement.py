@@ -30,7 +30,7 @@ from vidrestore.damage.noise.tiles import (
 )
 from vidrestore.frames import Floats, Layout, Noise, Picture
 from vidrestore.motion import flow as flows
-from vidrestore.operators.sampling import field_rows
+from vidrestore.operators.sampling import get_field_rows
 
 LATER_PICTURES = 3
 """The later pictures with the same rows that a measurement reads."""
@@ -77,16 +77,23 @@ def gather_series(pictures: Sequence[Picture], layout: Layout) -> list[PlaneSeri
     between = shot[:1] if later and {picture.parity, shot[0].parity} == {0, 1} else []
     made: list[PlaneSeries] = []
     for index in range(len(picture.planes)):
-        own, *others = (layout.to_levels(field_rows(p.planes[index], p.parity)) for p in (picture, *later, *between))
+        own, *others = (
+            layout.to_levels(get_field_rows(p.planes[index], p.parity)) for p in (picture, *later, *between)
+        )
         middle = others.pop() if between else None
         middle = middle if middle is not None and len(middle) >= min(len(own), TILE) else None
         detailed = index == 0 or layout.rgb
         if not others:
             upper, lower = (np.ascontiguousarray(own[start::2][: len(own) // 2]) for start in (0, 1))
-            made.append(PlaneSeries(upper, [lower], None, flows.still(upper.shape), np.zeros(2, np.float32), detailed))
+            made.append(
+                PlaneSeries(upper, [lower], None, flows.make_zero_flow(upper.shape), np.zeros(2, np.float32), detailed)
+            )
         elif index:
             step = layout.step(index)
-            flow, pan = flows.for_plane(made[0].flow, step, own.shape), np.divide(made[0].pan, step[::-1], dtype="f4")
+            flow, pan = (
+                flows.scale_to_plane(made[0].flow, step, own.shape),
+                np.divide(made[0].pan, step[::-1], dtype="f4"),
+            )
             made.append(PlaneSeries(own, others, middle, flow, pan, detailed))
         else:
             made.append(PlaneSeries(own, others, middle, *estimate_rough_motion(own, others[0]), detailed))
@@ -95,7 +102,7 @@ def gather_series(pictures: Sequence[Picture], layout: Layout) -> list[PlaneSeri
 
 def _drop_repeats(picture: Picture, later: list[Picture], layout: Layout) -> list[Picture]:
     """A repeated picture repeats its noise, which would cancel. If all are repeats, the picture is taken as clean."""
-    looks = [layout.to_levels(field_rows(p.planes[0], p.parity)[::4, ::4]) for p in (picture, *later)]
+    looks = [layout.to_levels(get_field_rows(p.planes[0], p.parity)[::4, ::4]) for p in (picture, *later)]
     changes = (abs(after - before).mean() for before, after in pairwise(looks))
     return [other for other, change in zip(later, changes, strict=True) if change > _MAX_REPEAT_CHANGE] or later
 

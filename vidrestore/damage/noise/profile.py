@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from vidrestore.damage.noise.tiles import LEFT, LEVEL, TILE, TOP, VARIANCE
 from vidrestore.frames import Floats
-from vidrestore.operators.warp import block_shape
+from vidrestore.operators.warp import count_blocks
 
 _LEVEL_KNOTS = np.linspace(16, 236, 6)
 _QUADRATIC_TERMS = 5  # terms of the quadratic
@@ -52,7 +52,7 @@ def fit_sigma_map(near: Sequence[ProfileSamples], even: float, levels: Floats, s
     spread, scatter = np.std(terms @ coefficients), np.median(abs(terms @ coefficients + middle - logs))
     if (share := min(2 * (spread / max(_MIN_LOG_SPREAD, scatter) - 1), 1)) <= 0:
         return None
-    rows, columns = block_shape(shape)
+    rows, columns = count_blocks(shape)
     brightness = cv2.blur(cv2.resize(levels, (columns, rows), interpolation=cv2.INTER_AREA), (3, 3))
     places = _list_quadratic_terms(*np.ogrid[-1 : 1 : rows * 1j, -1 : 1 : columns * 1j])
     model = np.interp(brightness, _LEVEL_KNOTS, coefficients[: len(_LEVEL_KNOTS)])

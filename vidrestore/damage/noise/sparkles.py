@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidrestore.frames import Layout, Mask, Picture
-from vidrestore.operators.sampling import field_rows
+from vidrestore.operators.sampling import get_field_rows
 
 _MIN_JUMP, _MIN_JUMP_SIGMAS = 20.0, 3.0  # beyond the most extreme of the pixels around
 _MAX_LENGTH = 6  # pixels: anything longer is a dropout
@@ -38,9 +38,9 @@ def fill_sparkles(picture: Picture, others: Sequence[Picture], sigma: float, lay
         return picture, 0
     luma, lost = picture.planes[0].copy(), picture.missing_in(0)
     lost = np.zeros(luma.shape, bool) if lost is None else lost.copy()
-    rows = field_rows(luma, picture.parity)
+    rows = get_field_rows(luma, picture.parity)
     rows[found] = cv2.filter2D(rows, -1, np.array([[0.5], [0], [0.5]]))[found]
-    field_rows(lost, picture.parity)[found] = True
+    get_field_rows(lost, picture.parity)[found] = True
     missing = lost, *map(picture.missing_in, range(1, len(picture.planes)))
     return replace(picture, planes=(luma, *picture.planes[1:]), missing=missing), int(found.sum())
 
@@ -49,11 +49,13 @@ def _find_outliers(
     picture: Picture, others: Sequence[Picture], sigma: float, layout: Layout
 ) -> tuple[Mask, NDArray[Any]]:
     """The short runs that stand out from all that lies above, below and there in the others; and the range of that."""
-    own = np.ascontiguousarray(field_rows(picture.planes[0], picture.parity))
+    own = np.ascontiguousarray(get_field_rows(picture.planes[0], picture.parity))
     around = np.array([[1, 1, 1], [0, 0, 0], [1, 1, 1]], np.uint8)
     highest, lowest = cv2.dilate(own, around), cv2.erode(own, around)
     for other in others:
-        rows = cv2.resize(field_rows(other.planes[0], other.parity), own.shape[::-1], interpolation=cv2.INTER_NEAREST)
+        rows = cv2.resize(
+            get_field_rows(other.planes[0], other.parity), own.shape[::-1], interpolation=cv2.INTER_NEAREST
+        )
         highest = np.maximum(highest, cv2.dilate(rows, np.ones((3, 3), np.uint8)))
         lowest = np.minimum(lowest, cv2.erode(rows, np.ones((3, 3), np.uint8)))
     jump = max(_MIN_JUMP, _MIN_JUMP_SIGMAS * sigma) * layout.unit

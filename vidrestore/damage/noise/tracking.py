@@ -17,8 +17,8 @@ from vidrestore.damage.noise.measurement import (
 )
 from vidrestore.damage.noise.sparkles import fill_sparkles, has_sparkles
 from vidrestore.frames import Floats, Noise, Picture
-from vidrestore.operators.sampling import field_rows
-from vidrestore.parallel.neighbours import with_neighbours
+from vidrestore.operators.sampling import get_field_rows
+from vidrestore.parallel.neighbours import attach_neighbours
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
@@ -50,8 +50,8 @@ def track_noise(pictures: Iterable[Picture], problem: Problem, workers: Workers)
             replace(p, noise=_apply_configured_sigmas((Noise(0),) * len(p.planes), p, problem)) for p in pictures
         )
         return
-    taken = workers.map(lambda window: _measure_if_due(*window[1:], problem), with_neighbours(pictures, _LOOKAHEAD))
-    yield from workers.map(lambda window: _assign_noise(*window, problem), with_neighbours(taken, _POOLING_REACH))
+    taken = workers.map(lambda window: _measure_if_due(*window[1:], problem), attach_neighbours(pictures, _LOOKAHEAD))
+    yield from workers.map(lambda window: _assign_noise(*window, problem), attach_neighbours(taken, _POOLING_REACH))
 
 
 def _measure_if_due(picture: Picture, after: list[Picture], problem: Problem) -> _MeasuredPicture:
@@ -99,7 +99,7 @@ def _pool_plane_noise(
         take_median_noise([found.noise for found in near]),
         [found.samples for found in near if found.samples],
     )
-    levels, shape = field_rows(picture.planes[index], picture.parity), picture.planes[index].shape
+    levels, shape = get_field_rows(picture.planes[index], picture.parity), picture.planes[index].shape
     sigmas = profile.fit_sigma_map(read, noise.sigma, problem.layout.to_levels(levels), shape) if read else None
     if sigmas is None:
         return noise, None

@@ -13,7 +13,7 @@ from vidrestore.damage.scan.cadence import CADENCES, Cadence, Costs, Pattern, mi
 from vidrestore.damage.scan.fields import FieldCopies, copy_fields
 from vidrestore.damage.scan.overlays import find_video_patches
 from vidrestore.frames import Layout
-from vidrestore.parallel.neighbours import with_neighbours
+from vidrestore.parallel.neighbours import attach_neighbours
 from vidrestore.problem import Pulldown
 
 _CADENCE_REACH = 7
@@ -68,7 +68,7 @@ def scan_frames(
 ) -> Iterator[FrameScan]:
     """Scan a stream. Where the pictures cannot tell, `flagged` stands; without a flag they are progressive."""
     steps = measure_steps(lumas, layout, cadences=not forced, overlays=not forced and flagged in ("tff", "bff"))
-    for before, step, after in with_neighbours(steps, reach(forced) - cuts.REACH - 1):
+    for before, step, after in attach_neighbours(steps, reach(forced) - cuts.REACH - 1):
         if forced:
             cadence = next(cadence for cadence in CADENCES if cadence.kind == forced)
         else:
@@ -97,7 +97,7 @@ def measure_steps(
 
     With `overlays`, a patch that keeps moving as video counts against every cadence that would weave it.
     """
-    for before, change, after in with_neighbours(_measure_changes(lumas, layout, overlays), cuts.REACH):
+    for before, change, after in attach_neighbours(_measure_changes(lumas, layout, overlays), cuts.REACH):
         old, new = change.old, change.new
         around = [other for other in before + after if other.old]
         top, bottom = (

@@ -13,7 +13,7 @@ from vidrestore.damage.scan.cadence import CADENCES, Cadence, Pattern
 from vidrestore.damage.scan.detection import Step, cadence_costs, measure_steps
 from vidrestore.damage.scan.pictures import scan_of, to_pictures
 from vidrestore.frames import FieldOrder, Layout, Planes, as_picture
-from vidrestore.parallel.neighbours import with_neighbours
+from vidrestore.parallel.neighbours import attach_neighbours
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem, Pulldown
 
@@ -91,7 +91,7 @@ def plain_order(runs: Iterable[Sequence[Planes]], layout: Layout) -> FieldOrder 
 def _clear_cadences(steps: Sequence[Step]) -> list[list[Cadence | None]]:
     """For each shot, each frame's cadence, where the pictures alone leave no doubt of its kind."""
     shots: list[list[Cadence | None]] = [[]]
-    for before, step, after in with_neighbours(steps, _AROUND):
+    for before, step, after in attach_neighbours(steps, _AROUND):
         costs = cadence_costs([*before, step], after, None)
         best = CADENCES[int(np.argmin(costs))]
         rival = min(cost for cost, cadence in zip(costs, CADENCES, strict=True) if cadence.kind != best.kind)

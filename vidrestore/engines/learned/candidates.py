@@ -13,8 +13,8 @@ from vidrestore.engines.learned.state import PlaneState, Shot
 from vidrestore.engines.learned.tracking import RESIDUAL_NOISE_SHARE
 from vidrestore.frames import Floats, Picture
 from vidrestore.motion import flow as flows
-from vidrestore.motion.refine import polish
-from vidrestore.operators.blur import smoothed
+from vidrestore.motion.refine import refine_subpixel
+from vidrestore.operators.blur import smooth_plane
 from vidrestore.operators.warp import warp
 from vidrestore.terms.learned.evidence import Candidate, Evidence, SideInformation
 
@@ -79,7 +79,7 @@ def gather_evidence(
 ) -> Evidence:
     """Return the evidence for plane `index` of the picture at offset 0. `motion` holds that plane's flows."""
     plane = shot[0].planes[index]
-    motion = {0: flows.still(plane.estimate.shape), **motion}
+    motion = {0: flows.make_zero_flow(plane.estimate.shape), **motion}
     enlarged = plane.observation.scale > 1
     side_information = SideInformation(
         plane.spectrum,
@@ -97,7 +97,7 @@ def _make_candidates(
     inputs: NetworkInputs, planes: dict[int, PlaneState], motion: dict[int, Floats], detail: Floats | None
 ) -> Iterator[Candidate]:
     base = planes[0].estimate
-    yield Candidate(smoothed(base))
+    yield Candidate(smooth_plane(base))
     for offset in _substitute_absent_offsets(inputs.consistent, motion):
         yield Candidate(planes[offset].consistent, motion[offset])
     for offset in _substitute_absent_offsets(inputs.estimates, motion):
@@ -107,7 +107,7 @@ def _make_candidates(
     for offset in _substitute_absent_offsets(inputs.corrected, motion):
         yield _correct_from_field(base, planes[offset], motion[offset])
     for offset in _substitute_absent_offsets(inputs.rematched, motion):
-        flow = polish(
+        flow = refine_subpixel(
             base, planes[offset].estimate, motion[offset], planes[0].spectrum.noise_sigma * RESIDUAL_NOISE_SHARE
         )
         yield _correct_from_field(base, planes[offset], flow)

@@ -8,8 +8,8 @@ import numpy as np
 from vidrestore.engines.learned.candidates import NetworkInputs, gather_evidence
 from vidrestore.engines.learned.state import PlaneState, Shot
 from vidrestore.frames import Floats, Layout
-from vidrestore.motion.flow import for_plane
-from vidrestore.operators.blur import smoothed
+from vidrestore.motion.flow import scale_to_plane
+from vidrestore.operators.blur import smooth_plane
 from vidrestore.operators.warp import BLOCK
 from vidrestore.terms.learned.evidence import DIFFERENCE_STEPS, Evidence
 from vidrestore.terms.learned.network import learned_step
@@ -53,11 +53,11 @@ def gather_chroma_evidence(
     if layout.rgb or len(shot[0].planes) == 1:
         return
     shape = shot[0].planes[1].estimate.shape
-    flows = {k: for_plane(flow, layout.chroma_step, shape) for k, flow in motion.items() if abs(k) <= inputs.reach}
+    flows = {k: scale_to_plane(flow, layout.chroma_step, shape) for k, flow in motion.items() if abs(k) <= inputs.reach}
     rows, columns = (side * step for side, step in zip(shape, layout.chroma_step, strict=True))
     if luma.shape != (rows, columns):  # each plane was padded to whole blocks of its own
         luma = np.pad(luma, ((0, rows - luma.shape[0]), (0, columns - luma.shape[1])), mode="edge")
     guide = np.asarray(cv2.resize(luma, shape[::-1], interpolation=cv2.INTER_AREA), np.float32)
-    detail = guide - smoothed(guide)
+    detail = guide - smooth_plane(guide)
     for index in (1, 2):
         yield gather_evidence(inputs, shot, index, flows, detail)

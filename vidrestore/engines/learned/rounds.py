@@ -15,9 +15,9 @@ from vidrestore.engines.learned.candidates import NetworkInputs, gather_evidence
 from vidrestore.engines.learned.state import PictureState, Shot, group_with_neighbours
 from vidrestore.engines.learned.tracking import MotionSettings, compose_flows, measure_flow, refine_flow
 from vidrestore.frames import Floats, Layout
-from vidrestore.motion.flow import still
+from vidrestore.motion.flow import make_zero_flow
 from vidrestore.parallel.threads import Workers
-from vidrestore.terms.collaborative import PATCH, collaborate, patch_power
+from vidrestore.terms.collaborative import PATCH, apply_wiener_filter, compute_patch_power
 from vidrestore.terms.learned.network import Augmentation, learned_step
 
 _NOISE_POWER_MARGIN = 1.1  # times the noise's power, as the estimates hold some of the noise themselves
@@ -87,8 +87,8 @@ class WienerRound:
         if min(own.estimate.shape) < PATCH:
             return own.estimate
         planes = [shot[offset].planes[index] for offset in offsets]
-        flows = [motion[offset] if offset else still(own.estimate.shape) for offset in offsets]
-        power = np.float32(_NOISE_POWER_MARGIN) * patch_power(own.spectrum.power)
+        flows = [motion[offset] if offset else make_zero_flow(own.estimate.shape) for offset in offsets]
+        power = np.float32(_NOISE_POWER_MARGIN) * compute_patch_power(own.spectrum.power)
         if own.has_true_rows:
             power += power + _INTERPOLATION_ERROR_POWER
         else:
@@ -96,7 +96,7 @@ class WienerRound:
         stacks = [plane.consistent for plane in planes], [plane.estimate for plane in planes]
         # A field's data step changes half the rows; doubled, the change on average leaves none of the estimate.
         scales = shot[0].picture.noise_scales_in(index, flows[0].shape[:2])
-        filtered = collaborate(*stacks, flows, offsets.index(0), power, 2 if own.has_true_rows else 1, scales)
+        filtered = apply_wiener_filter(*stacks, flows, offsets.index(0), power, 2 if own.has_true_rows else 1, scales)
         if own.has_true_rows:  # they need only as much of the change as their own noise accounts for
             rows = slice(own.observation.parity, None, 2)
             filtered[rows] += np.float32(_INTERPOLATION_ERROR_POWER / power.mean()) * (

@@ -18,9 +18,9 @@ from vidrestore.engines.learned.sharpening import SharpenedChroma, filter_separa
 from vidrestore.engines.learned.state import Shot
 from vidrestore.engines.learned.tracking import MotionSettings, compose_flows
 from vidrestore.frames import Floats, Layout
-from vidrestore.motion.flow import for_plane, halved
-from vidrestore.operators.blur import smoothed
-from vidrestore.operators.sampling import on_chroma_grid
+from vidrestore.motion.flow import halve_plane, scale_to_plane
+from vidrestore.operators.blur import smooth_plane
+from vidrestore.operators.sampling import resample_to_chroma
 from vidrestore.operators.warp import warp
 from vidrestore.terms.learned.evidence import Candidate, Evidence, SideInformation
 from vidrestore.terms.learned.network import Augmentation, learned_step
@@ -103,7 +103,7 @@ def restore_smeared_chroma(
 def build_smeared_chroma_evidence(chroma: MergedChroma) -> Iterator[Evidence]:
     """Yield what the network is shown of U, then of V, at GAIN times their contrast."""
     merged, count, guide, is_field = chroma
-    lumas = [Candidate(part / GAIN, change=True) for part in (guide.detail, guide.soft - smoothed(guide.soft))]
+    lumas = [Candidate(part / GAIN, change=True) for part in (guide.detail, guide.soft - smooth_plane(guide.soft))]
     # Where other networks are told the motion and the cuts, this one is told the count, the scan, and
     # the confidence in the kernel.
     counts = np.dstack([count, 8 / count])
@@ -113,9 +113,9 @@ def build_smeared_chroma_evidence(chroma: MergedChroma) -> Iterator[Evidence]:
         changes = (own.plane - base, plane.mean - base, plane.trend, edges, unexplained)
         base = base * GAIN
         candidates = [
-            Candidate(smoothed(base)),
+            Candidate(smooth_plane(base)),
             *(Candidate(change * GAIN, change=True) for change in changes),
-            Candidate(other.mean - smoothed(other.mean), change=True),
+            Candidate(other.mean - smooth_plane(other.mean), change=True),
             *lumas,
         ]
         side_information = SideInformation(
@@ -148,10 +148,10 @@ def merge_smeared_chroma(
         for k in (0, *offsets)
     }
     flows = {
-        k: for_plane(motion[k], (rows, 2 * columns if settings.narrow else columns), planes[0][0].shape)
+        k: scale_to_plane(motion[k], (rows, 2 * columns if settings.narrow else columns), planes[0][0].shape)
         for k in offsets
     }
-    luma = on_chroma_grid(luma, (rows, columns), own[0].plane.shape)
+    luma = resample_to_chroma(luma, (rows, columns), own[0].plane.shape)
     soft = filter_separably(luma, *own[0].residual_taps)
     guide = _LumaGuide(
         soft,
@@ -224,16 +224,16 @@ def _clamp_fringes(plane: Floats, merged: _MergedPlane) -> Floats:
 
 def _band_pass(plane: Floats) -> Floats:
     """Return a plane at half size, less its local mean."""
-    half = halved(plane)
+    half = halve_plane(plane)
     return np.asarray(half - cv2.blur(half, _LOCAL_MEAN_WINDOW))
 
 
 def _average_window(half: Floats) -> Floats:
-    return np.asarray(cv2.GaussianBlur(halved(half), _REGRESSION_WINDOW, _REGRESSION_SIGMA))
+    return np.asarray(cv2.GaussianBlur(halve_plane(half), _REGRESSION_WINDOW, _REGRESSION_SIGMA))
 
 
 def _shrink_to_blocks(plane: Floats) -> Floats:
-    return halved(halved(plane))
+    return halve_plane(halve_plane(plane))
 
 
 def _resize_like(small: Floats, like: Floats) -> Floats:

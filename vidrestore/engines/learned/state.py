@@ -18,11 +18,11 @@ from vidrestore.engines.start import filled
 from vidrestore.frames import Floats, Mask, Noise, Picture
 from vidrestore.operators.blur import blur
 from vidrestore.operators.observation import Observation
-from vidrestore.operators.sampling import field_rows
+from vidrestore.operators.sampling import get_field_rows
 from vidrestore.operators.warp import BLOCK
 from vidrestore.problem import Problem
 from vidrestore.shots import shots
-from vidrestore.terms.exact import Spectrum, data_step, is_by_rows, is_sharp, sharpened_rows, spectrum
+from vidrestore.terms.exact import Spectrum, apply_data_step, deblur_rows, is_by_rows, is_sharp, summarise_data_step
 
 # The gradient, in levels, that a data step weighs the noise against. It errs high: a network can remove noise that
 # the step lets through, but not bring back what the step has smoothed away.
@@ -84,7 +84,7 @@ class PlaneState:
         source_weight = np.float32(np.interp(self.noise.sigma, _SOURCE_FADE_SIGMAS, (_MAX_SOURCE_WEIGHT, 0)))
         if not (source_weight and is_sharp(self.observation)):
             return estimate
-        rows, samples = field_rows(estimate, self.observation.parity), self.fill_missing_samples(estimate)
+        rows, samples = get_field_rows(estimate, self.observation.parity), self.fill_missing_samples(estimate)
         if self.is_exact:
             rows[:] = samples
             return estimate
@@ -99,8 +99,8 @@ class PlaneState:
     def apply_data_step(self, estimate: Floats) -> "PlaneState":
         """Return the plane's state with a round's new estimate, and the data step on that."""
         damping = _choose_damping(self.observation, self.noise, _LATER_STEP_GRADIENT)
-        consistent = data_step(estimate, self.fill_missing_samples(estimate), self.observation, damping)
-        summary = spectrum(self.observation, damping, self.noise)
+        consistent = apply_data_step(estimate, self.fill_missing_samples(estimate), self.observation, damping)
+        summary = summarise_data_step(self.observation, damping, self.noise)
         return replace(
             self, estimate=consistent if self.is_exact else estimate, consistent=consistent, spectrum=summary
         )
@@ -147,7 +147,7 @@ def _start_plane(picture: Picture, problem: Problem, index: int) -> PlaneState:
     stored = _pad_to_blocks(picture.planes[index])
     noise = picture.noise[index]
     kernel = problem.kernel_of(index, picture)
-    samples = np.ascontiguousarray(problem.layout.to_levels(field_rows(stored, picture.parity)))
+    samples = np.ascontiguousarray(problem.layout.to_levels(get_field_rows(stored, picture.parity)))
     shape = (stored.shape[0] * problem.scale, stored.shape[1] * problem.scale)
     observation = Observation(shape, kernel, problem.scale, picture.parity)
     damping = _choose_damping(observation, noise, _FIRST_STEP_GRADIENT)
@@ -157,16 +157,18 @@ def _start_plane(picture: Picture, problem: Problem, index: int) -> PlaneState:
         sharpened = sharpen_chroma(samples, observation, None if measured else noise.sigma)
         first = filled(sharpened.plane, replace(observation, parity=None))
     elif is_by_rows(observation):
-        rows = samples if kernel is None else np.ascontiguousarray(sharpened_rows(samples, kernel, damping))
+        rows = samples if kernel is None else np.ascontiguousarray(deblur_rows(samples, kernel, damping))
         first = filled(rows, observation)
     else:
         # The reversed kernel undoes the blur's shifts, and removes the noise at frequencies that hold no picture.
         start = filled(samples, observation)
-        first = data_step(start if kernel is None else blur(start, kernel[::-1, ::-1]), samples, observation, damping)
+        first = apply_data_step(
+            start if kernel is None else blur(start, kernel[::-1, ::-1]), samples, observation, damping
+        )
     lost = picture.missing_in(index)
-    missing = None if lost is None else field_rows(_pad_to_blocks(lost), picture.parity)
+    missing = None if lost is None else get_field_rows(_pad_to_blocks(lost), picture.parity)
     return PlaneState(
-        samples, observation, noise, first, first, spectrum(observation, damping, noise), missing, sharpened
+        samples, observation, noise, first, first, summarise_data_step(observation, damping, noise), missing, sharpened
     )
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from vidrestore.engines.learned.state import PictureState, Shot
 from vidrestore.frames import Floats
 from vidrestore.motion import flow as flows
-from vidrestore.motion.refine import polish, sharpen
+from vidrestore.motion.refine import refine_subpixel, sharpen_motion_edges
 
 RESIDUAL_NOISE_SHARE = 0.25
 """The share of the noise's sigma that is taken to be left after a network."""
@@ -41,14 +41,16 @@ def measure_flow(shot: Shot, settings: MotionSettings) -> PictureState:
         return replace(state, forward_flow=None, backward_flow=None)
     guide, other, sigma = state.motion_plane, shot[span].motion_plane, _estimate_residual_sigma(state, settings)
     while guide.size > settings.max_pixels:
-        guide, other, sigma = flows.halved(guide), flows.halved(other), sigma / 2
+        guide, other, sigma = flows.halve_plane(guide), flows.halve_plane(other), sigma / 2
     shrink = 2 ** max(0, math.ceil(math.log2(guide.size / settings.search_pixels) / 2))
-    forward = flows.search(flows.thumbnail(guide, shrink), flows.thumbnail(other, shrink), guide.shape, settings.stride)
-    forward = polish(guide, other, forward, sigma)
+    forward = flows.search(
+        flows.make_thumbnail(guide, shrink), flows.make_thumbnail(other, shrink), guide.shape, settings.stride
+    )
+    forward = refine_subpixel(guide, other, forward, sigma)
     if settings.distances:
-        forward = polish(guide, other, sharpen(guide, other, forward, settings.distances), sigma)
+        forward = refine_subpixel(guide, other, sharpen_motion_edges(guide, other, forward, settings.distances), sigma)
     forward, backward = (
-        flows.enlarged(flow, guide.shape, state.motion_plane.shape) for flow in (forward, flows.invert(forward))
+        flows.enlarge_flow(flow, guide.shape, state.motion_plane.shape) for flow in (forward, flows.invert(forward))
     )
     return replace(state, forward_flow=forward, backward_flow=backward)
 
@@ -61,7 +63,7 @@ def refine_flow(shot: Shot, settings: MotionSettings) -> PictureState:
     state, span = shot[0], _choose_span(shot[0])
     if span not in shot or state.forward_flow is None:
         return state
-    forward = polish(
+    forward = refine_subpixel(
         state.motion_plane, shot[span].motion_plane, state.forward_flow, _estimate_residual_sigma(state, settings)
     )
     return replace(state, forward_flow=forward, backward_flow=flows.invert(forward))
@@ -80,7 +82,7 @@ def compose_flows(shot: Shot, settings: MotionSettings, reach: int) -> dict[int,
             assert step is not None
             by_offset[offset] = flows.compose(by_offset[nearer], step) if nearer else step
             for _ in range(0 if offset % span else settings.refinements):
-                by_offset[offset] = polish(
+                by_offset[offset] = refine_subpixel(
                     shot[0].motion_plane,
                     shot[offset].motion_plane,
                     by_offset[offset],
@@ -93,7 +95,7 @@ def _interpolate_adjacent_flows(shot: Shot) -> dict[int, Floats]:
     """Return the flows to offsets -1 and 1, on a parabola through the fields two before and two after."""
     after, before = shot[0].forward_flow, shot[-2].backward_flow if -2 in shot else None
     if after is None:
-        after = flows.still(shot[0].motion_plane.shape) if before is None else -before
+        after = flows.make_zero_flow(shot[0].motion_plane.shape) if before is None else -before
     if before is None:
         before = -after
     both = {-1: (3 * before - after) / 8, 1: (3 * after - before) / 8}

@@ -18,8 +18,8 @@ from vidrestore.engines.variational.motion import PairMotion, estimate_motions
 from vidrestore.engines.variational.tiles import Tile, plan_tiles
 from vidrestore.errors import UsageError
 from vidrestore.frames import Floats, Mask, Picture, Planes
-from vidrestore.operators.linear import Diagonal, observed_by_parity
-from vidrestore.operators.sampling import field_rows
+from vidrestore.operators.linear import Diagonal, build_field_operators
+from vidrestore.operators.sampling import get_field_rows
 from vidrestore.problem import Problem
 from vidrestore.solvers.progress import Progress
 from vidrestore.terms.data import Laplace, Poisson
@@ -68,7 +68,7 @@ class Formulation:
         planes = [self._restore_plane(plane, minimise) for plane in range(len(self.pictures[0].planes))]
         return list(zip(*planes, strict=True))
 
-    def objective(self, plane: int, tile: Tile | None = None) -> Objective:
+    def build_objective(self, plane: int, tile: Tile | None = None) -> Objective:
         """Build the data, spatial and temporal terms and the bounds, for one tile of a plane or for all of it."""
         tile = tile or Tile.whole(self._get_shape(plane))
         prior_inputs = [self._make_prior_inputs(picture, plane, tile) for picture in self.pictures]
@@ -81,25 +81,25 @@ class Formulation:
         mean_level = float(np.mean([inputs.level for inputs in prior_inputs]))
         return Objective(terms, self._build_bounds(plane, tile), PRIMAL_STEP / mean_level)
 
-    def start(self, plane: int) -> list[Floats]:
+    def guess_start(self, plane: int) -> list[Floats]:
         """Return the solver's initial guess at one plane of each picture, at the output's size, in levels."""
         return self._luma_start if plane == 0 else self._guess_planes(plane)
 
-    def samples(self, picture: Picture, plane: int, tile: Tile | None = None) -> Floats:
+    def get_samples(self, picture: Picture, plane: int, tile: Tile | None = None) -> Floats:
         """Return the observed rows of one tile of a plane, or of all of it, in levels."""
         stored = picture.planes[plane][tile.coarsen_box(self.problem.scale) if tile else ...]
-        return self.problem.layout.to_levels(field_rows(stored, picture.parity))
+        return self.problem.layout.to_levels(get_field_rows(stored, picture.parity))
 
     def _restore_plane(self, plane: int, minimise: Callable[[Objective, Floats], None]) -> list[Floats]:
         exact = [self._is_exact(picture, plane) for picture in self.pictures]
         if all(exact) and all(picture.parity is None and not picture.missing for picture in self.pictures):
-            return self.start(plane)
-        start = self.start(plane)
+            return self.guess_start(plane)
+        start = self.guess_start(plane)
         restored = [np.empty_like(guess) for guess in start]
 
         def solve(tile: Tile) -> None:
-            objective = self.objective(plane, tile)
-            window = objective.window_from([guess[tile.solved] for guess in start])
+            objective = self.build_objective(plane, tile)
+            window = objective.make_window([guess[tile.solved] for guess in start])
             minimise(objective, window)
             for result, frame in zip(restored, window, strict=True):
                 result[tile.kept] = objective.bounds.prox(frame[0])[tile.kept_inside]
@@ -109,7 +109,7 @@ class Formulation:
         for picture, result, keep in zip(self.pictures, restored, exact, strict=True):
             if keep:
                 kept = np.logical_not(self._get_missing_mask(picture, plane))
-                np.copyto(field_rows(result, picture.parity), self.samples(picture, plane), where=kept)
+                np.copyto(get_field_rows(result, picture.parity), self.get_samples(picture, plane), where=kept)
         # Enlarged, the half-covered chroma of an odd side reaches beyond the luma.
         rows, columns = (
             math.ceil(side / step)
@@ -133,7 +133,7 @@ class Formulation:
         """Return the mask of the samples that are missing, or False if none is."""
         if (missing := picture.missing_in(plane)) is None:
             return False
-        return field_rows(missing[tile.coarsen_box(self.problem.scale) if tile else ...], picture.parity)
+        return get_field_rows(missing[tile.coarsen_box(self.problem.scale) if tile else ...], picture.parity)
 
     def _get_shape(self, plane: int) -> tuple[int, int]:
         height, width = self.pictures[0].planes[plane].shape
@@ -144,7 +144,7 @@ class Formulation:
         noise, model = picture.noise[plane], self._model
         sigma = noise.sigma * max(1.0, 1 + 2 * (noise.across + noise.across2 + noise.down)) ** _CORRELATION_EXPONENT
         if model.noise == "poisson" and model.gain != "auto" and self._is_luma(plane):
-            sigma = (model.gain * float(self.samples(picture, plane).mean())) ** 0.5
+            sigma = (model.gain * float(self.get_samples(picture, plane).mean())) ** 0.5
         return sigma
 
     def _make_prior_inputs(self, picture: Picture, plane: int, tile: Tile) -> PriorInputs:
@@ -161,15 +161,15 @@ class Formulation:
         return 1.0 if whole and self._get_kernel(plane) is None else INVERSE_PROBLEM_GAIN
 
     def _build_data_terms(self, plane: int, tile: Tile) -> list[Term]:
-        operators = observed_by_parity(tile.shape, self._get_kernel(plane), self.problem.scale)
+        operators = build_field_operators(tile.shape, self._get_kernel(plane), self.problem.scale)
         return [
             Term(operators[picture.parity], self._build_data_penalty(picture, plane, tile), (frame,))
             for frame, picture in enumerate(self.pictures)
-            if field_rows(picture.planes[plane], picture.parity).size
+            if get_field_rows(picture.planes[plane], picture.parity).size
         ]
 
     def _build_data_penalty(self, picture: Picture, plane: int, tile: Tile) -> Convex:
-        samples = self.samples(picture, plane, tile)[np.newaxis]
+        samples = self.get_samples(picture, plane, tile)[np.newaxis]
         missing = self._get_missing_mask(picture, plane, tile)
         weights: Diagonal = 1.0 if missing is False else np.where(missing, _MISSING_WEIGHT, np.float32(1))
         if self._model.noise == "laplace":
@@ -177,10 +177,10 @@ class Formulation:
         if self._is_exact(picture, plane) and not self._is_smooth:
             return Interval(np.where(missing, 0, samples), np.where(missing, self.problem.layout.peak, samples))
         if self._model.noise == "poisson" and self._is_luma(plane):
-            brightness = float(self.samples(picture, plane).mean())
+            brightness = float(self.get_samples(picture, plane).mean())
             return Poisson(weights * _compute_poisson_weights(samples[0], brightness), samples)
         if (scales := picture.noise_scales_in(plane, picture.planes[plane].shape)) is not None:
-            tile_scales = field_rows(scales[tile.coarsen_box(self.problem.scale)], picture.parity)
+            tile_scales = get_field_rows(scales[tile.coarsen_box(self.problem.scale)], picture.parity)
             weights = weights * tile_scales**-LEVEL_EXPONENT
         return Squares(weights, samples)
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from vidrestore.engines.variational.tiles import Tile
 from vidrestore.frames import Floats, Picture
 from vidrestore.motion import flow
-from vidrestore.operators.warp import BLOCK, block_shape, expand_blocks, warp
+from vidrestore.operators.warp import BLOCK, count_blocks, expand_blocks, warp
 
 MIN_SIGMA = 4.0
 """Clean pictures, and guesses at missing rows, still differ as if by this much noise."""
@@ -30,7 +30,7 @@ class PairMotion:
 
     def crop_to_tile(self, step: tuple[int, int], tile: Tile) -> tuple[Floats, Floats]:
         """Return the flow and each pixel's confidence, for a tile whose samples cover `step` luma (rows, columns)."""
-        vectors = flow.for_plane(self.vectors, step, tile.plane)
+        vectors = flow.scale_to_plane(self.vectors, step, tile.plane)
         blocks = tile.coarsen_box(BLOCK)
         confidence = cv2.resize(self.confidence, (vectors.shape[1], vectors.shape[0]), interpolation=cv2.INTER_AREA)
         vectors = np.ascontiguousarray(vectors[blocks])
@@ -47,7 +47,9 @@ def estimate_motions(pictures: Sequence[Picture], guesses: Sequence[Floats]) -> 
         for (this, other), forward, backward in zip(pairs, flows, flows[::-1], strict=True):
             mismatch = _measure_mismatch(guesses[this] - warp(guesses[other], forward), sigma)
             found.append(
-                PairMotion((this, other), forward, _compute_confidence(flow.confidence(forward, backward), mismatch))
+                PairMotion(
+                    (this, other), forward, _compute_confidence(flow.measure_consistency(forward, backward), mismatch)
+                )
             )
     return found
 
@@ -65,7 +67,7 @@ def _find_blocks_leaving(vectors: Floats, tile: Tile) -> NDArray[np.bool_]:
 def _measure_mismatch(difference: Floats, sigma: float) -> Floats:
     """Return each block's energy in a low-passed difference, scaled so that noise alone gives about 1."""
     coarse = cv2.blur(difference, (3, 3))
-    energy = cv2.resize(coarse * coarse, block_shape(difference.shape)[::-1], interpolation=cv2.INTER_AREA)
+    energy = cv2.resize(coarse * coarse, count_blocks(difference.shape)[::-1], interpolation=cv2.INTER_AREA)
     return np.asarray(cv2.blur(energy, (3, 3)) / (2 * sigma**2 / 9), np.float32)
 
 

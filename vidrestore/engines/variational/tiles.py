@@ -8,7 +8,7 @@ import numpy as np
 
 from vidrestore.config.model import SOLVERS
 from vidrestore.operators.warp import BLOCK
-from vidrestore.parallel.shares import rounded_up
+from vidrestore.parallel.shares import round_up
 from vidrestore.problem import Problem
 from vidrestore.terms.priors import PriorInputs, build_prior
 
@@ -67,7 +67,7 @@ def plan_tiles(shape: tuple[int, int], pictures: int, problem: Problem, plane: i
     unit = BLOCK * problem.scale
     taps = (1, 1) if kernel is None else kernel.shape
     down, across = (
-        _list_divisions(side, rounded_up(MARGIN + size - 1, unit), unit) for side, size in zip(shape, taps, strict=True)
+        _list_divisions(side, round_up(MARGIN + size - 1, unit), unit) for side, size in zip(shape, taps, strict=True)
     )
     most = MAX_BYTES // (pictures * estimate_bytes_per_pixel(problem, solver))
     rows, columns = min(

@@ -13,7 +13,7 @@ from threading import Condition
 from vidrestore.config.model import Solve
 from vidrestore.engines.variational import tiles
 from vidrestore.frames import Picture
-from vidrestore.parallel.neighbours import with_neighbours
+from vidrestore.parallel.neighbours import attach_neighbours
 from vidrestore.problem import Problem
 
 _ASSUMED_MEMORY_BYTES = 2**33  # where the system does not say
@@ -81,7 +81,7 @@ def cut_windows(pictures: Iterable[Picture], settings: Solve, wanted: range) -> 
         span = settings.window * min(len(picture.fields), 2)
         return shot, span, picture.fields.start // span
 
-    for _, group in groupby(with_neighbours(pictures, settings.overlap), find_window_key):
+    for _, group in groupby(attach_neighbours(pictures, settings.overlap), find_window_key):
         befores, kept, afters = zip(*group, strict=True)
         if kept[0].fields.start >= wanted.stop:
             return

@@ -24,7 +24,7 @@ from vidrestore.jobs.report import plots
 from vidrestore.jobs.report.worst import render_worst_frames
 from vidrestore.jobs.restore.results import Result, Status
 from vidrestore.jobs.restore.sidecar import locate_sidecar
-from vidrestore.parallel.launch import thread_count
+from vidrestore.parallel.launch import count_threads
 from vidrestore.plan import Plan
 from vidrestore.video.source import Source
 from vidrestore.video.timecode import format_time
@@ -98,7 +98,7 @@ def is_report_page(page: Path) -> bool:
 def _build_viewer(source: Source, plan: Plan) -> dict[str, Any]:
     problem, stills, aspect = plan.problem, [], 1.0
     firsts = excerpts.pick_detailed_frames(source, _STILLS)
-    for excerpt in excerpts.restore_excerpts(source, problem, firsts, 1, thread_count(problem.config)):
+    for excerpt in excerpts.restore_excerpts(source, problem, firsts, 1, count_threads(problem.config)):
         still = excerpts.render_still(excerpt, source, problem)
         thumbnail, aspect = still.after.copy(), still.aspect
         thumbnail.thumbnail(_THUMBNAIL)
@@ -113,7 +113,7 @@ def _list_worst_frames(result: Result, source: Source, plan: Plan) -> list[dict[
     return [
         {"time": format_time(source.time_of(worst.frame)), "kind": worst.kind, "figures": worst.figures}
         | {"before": _embed_png(worst.marked), "after": _embed_png(worst.still.after), "aspect": worst.still.aspect}
-        for worst in render_worst_frames(source, plan.problem, result.stretches, thread_count(plan.problem.config))
+        for worst in render_worst_frames(source, plan.problem, result.stretches, count_threads(plan.problem.config))
     ]
 
 

@@ -8,7 +8,7 @@ from PIL import Image
 from vidrestore.frames import Layout, Picture, Planes
 from vidrestore.jobs import excerpts
 from vidrestore.jobs.restore.results import Stretch
-from vidrestore.operators.sampling import field_rows
+from vidrestore.operators.sampling import get_field_rows
 from vidrestore.problem import Problem
 from vidrestore.video.source import Source
 
@@ -58,5 +58,5 @@ def _paint_missing(frame: Planes, pictures: Sequence[Picture], layout: Layout) -
         for picture in pictures:
             if (missing := picture.missing_in(index)) is not None:
                 paint = (level if len(planes) > 1 else _WHITE) * layout.unit
-                field_rows(plane, picture.parity)[field_rows(missing, picture.parity)] = paint
+                get_field_rows(plane, picture.parity)[get_field_rows(missing, picture.parity)] = paint
     return planes

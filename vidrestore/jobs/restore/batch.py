@@ -15,7 +15,7 @@ from vidrestore.jobs.restore.results import Request, Result
 from vidrestore.jobs.restore.run import restore_file
 from vidrestore.jobs.restore.sidecar import read_sidecar
 from vidrestore.jobs.restore.work import locate_work_folder
-from vidrestore.parallel.launch import world
+from vidrestore.parallel.launch import get_ranks
 from vidrestore.video.files.paths import check_not_input, check_output, list_files, report_os_errors
 from vidrestore.video.reading.probe import probe
 from vidrestore.video.timecode import format_time
@@ -27,7 +27,7 @@ def restore_all(request: Request, inputs: Sequence[str], output: str, reporter: 
 
     Every rank calls this.
     """
-    ranks = world()
+    ranks = get_ranks()
     with ranks.together():
         many, pairs = ranks.share(
             None
@@ -101,7 +101,7 @@ def choose_exit_status(results: Sequence[Result]) -> int:
 
 
 def _restore_in_batch(request: Request, input: str, output: str, place: str, reporter: Reporter) -> Result:
-    ranks = world()
+    ranks = get_ranks()
     try:
         with ranks.together(), report_os_errors(output):
             if ranks.rank == 0:

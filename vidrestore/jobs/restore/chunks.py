@@ -16,10 +16,10 @@ from vidrestore.jobs.footage import enlarged_again
 from vidrestore.jobs.restore.timeline import PictureLog
 from vidrestore.jobs.restore.work import Chunk, save_chunk
 from vidrestore.parallel import shares
-from vidrestore.parallel.background import ahead, in_background
-from vidrestore.parallel.launch import thread_count
+from vidrestore.parallel.background import prefetch_items, run_in_background
+from vidrestore.parallel.launch import count_threads
 from vidrestore.parallel.link import Link
-from vidrestore.parallel.margins import widened, with_margins
+from vidrestore.parallel.margins import read_with_margins, widen_range
 from vidrestore.parallel.ranks import Ranks
 from vidrestore.problem import Problem
 from vidrestore.stream import margin, restore_frames
@@ -55,7 +55,7 @@ def restore_share(job: Job, folder: Path, pending: Sequence[range], ranks: Ranks
     """Restore this rank's part of the pending chunks into a folder. Only its first run has neighbours at work."""
     adjoins = partial(shares.adjoins_next, pending, ranks=ranks.size)
     finished: list[Chunk] = []
-    for index, run in enumerate(shares.share_of(pending, ranks.rank, ranks.size)):
+    for index, run in enumerate(shares.assign_chunks(pending, ranks.rank, ranks.size)):
         link = ranks.link(index == 0 and adjoins(ranks.rank - 1), index == 0 and adjoins(ranks.rank))
         finished += _Pipeline(job, ranks).restore_chunks(run, folder, link)
     return finished
@@ -76,23 +76,21 @@ class _Pipeline:
 
     def __init__(self, job: Job, ranks: Ranks) -> None:
         self.job, self.ranks = job, ranks
-        self.threads = thread_count(job.problem.config)
+        self.threads = count_threads(job.problem.config)
         self.log, self.picture_log = ReadLog(), PictureLog()
         self.read_to = 0
 
     def restore_chunks(self, chunks: Sequence[range], folder: Path, link: Link | None) -> list[Chunk]:
         job = self.job
-        length = shares.rounded_up(
-            job.target.settings.chunk_frames or shares.LONGEST_CHUNK, find_chunk_step(job.problem)
-        )
+        length = shares.round_up(job.target.settings.chunk_frames or shares.LONGEST_CHUNK, find_chunk_step(job.problem))
         sealed: list[Future[Chunk]] = []
         try:
             with closing(self.stream_frames(range(chunks[0].start, chunks[-1].stop), link)) as frames:
-                for span in shares.bounded(chunks, length):
+                for span in shares.cut_open_chunk(chunks, length):
                     piece = folder / f"{span.start}-{os.getpid()}.{job.target.piece_kind}{PARTIAL}"
                     encoder = self.encode_frames(islice(frames, frames_out(job.problem, span)), piece)
                     chunk = self.record_chunk(span, encoder)
-                    sealed.append(in_background(partial(save_chunk, chunk, encoder, folder)))
+                    sealed.append(run_in_background(partial(save_chunk, chunk, encoder, folder)))
                     if len(sealed) > 1:
                         sealed[-2].result()
                     if chunk.last:
@@ -129,10 +127,10 @@ class _Pipeline:
 
     def stream_frames(self, wanted: range, link: Link | None) -> Generator[Planes]:
         source, problem = self.job.source, self.job.problem
-        first = widened(wanted, margin(problem)).start
+        first = widen_range(wanted, margin(problem)).start
         reader = partial(read, source, log=self.log, threads=self.threads)
         buffered = min(max(_PIXELS_AHEAD // (source.format.width * source.format.height), 2), _MOST_AHEAD)
-        with closing(ahead(with_margins(reader, wanted, margin(problem), link), buffered)) as stored:
+        with closing(prefetch_items(read_with_margins(reader, wanted, margin(problem), link), buffered)) as stored:
             frames = restore_frames(
                 self._count_frames(stored, first),
                 problem,

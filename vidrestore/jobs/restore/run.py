@@ -24,8 +24,8 @@ from vidrestore.jobs.restore.chunks import Job, find_chunk_step, restore_share, 
 from vidrestore.jobs.restore.results import Request, Result
 from vidrestore.jobs.restore.work import Chunk
 from vidrestore.parallel import shares
-from vidrestore.parallel.background import in_background
-from vidrestore.parallel.launch import world
+from vidrestore.parallel.background import run_in_background
+from vidrestore.parallel.launch import get_ranks
 from vidrestore.parallel.ranks import Ranks
 from vidrestore.plan import Plan
 from vidrestore.problem import Problem
@@ -50,7 +50,7 @@ def restore_file(request: Request, input: str, output: str, reporter: Reporter) 
 
     Every rank calls this. All get the first rank's status, or the same error; only the first gets the details.
     """
-    ranks = world()
+    ranks = get_ranks()
     with report_os_errors(output), ExitStack() as resources, ranks.together(), report_os_errors(output):
         if ranks.rank:
             restore_job, folder, pending = ranks.share(None)
@@ -109,7 +109,7 @@ class _FirstRankRun:
         check_output(self.output, [], request.overwrite)  # another process may just have finished it
         abandoned = threading.Event()
         resources.callback(abandoned.set)
-        checksum = in_background(lambda: checksums.hash_files(self.files, abandoned) if self.files else None)
+        checksum = run_in_background(lambda: checksums.hash_files(self.files, abandoned) if self.files else None)
         fingerprint = self._take_fingerprint()
         folder = work.open_job_folder(work_folder, self._describe_identity(fingerprint))
 
@@ -173,9 +173,9 @@ class _FirstRankRun:
 
     def _list_pending(self, job: Job, finished: Sequence[Chunk]) -> list[range]:
         length = job.target.settings.chunk_frames
-        starts = shares.chunk_starts(self.source.frames, self.ranks.size, find_chunk_step(job.problem), length)
+        starts = shares.plan_chunk_starts(self.source.frames, self.ranks.size, find_chunk_step(job.problem), length)
         end = min((chunk.stop for chunk in finished if chunk.last), default=shares.OPEN)
-        return shares.pending(starts, (range(chunk.start, chunk.stop) for chunk in finished), end)
+        return shares.list_pending_chunks(starts, (range(chunk.start, chunk.stop) for chunk in finished), end)
 
     @contextmanager
     def _show_progress(self, job: Job, finished: Sequence[Chunk]) -> Iterator[None]:
@@ -196,7 +196,7 @@ class _FirstRankRun:
         pieces = [EncodedPiece(chunk.locate_piece(folder), chunk.frames) for chunk in chunks if chunk.frames]
         files, notes = write.join_pieces(pieces, target, source, cut_end=source.limit is not None or chunks[-1].changed)
         self._warn(*notes, *timeline.check_field_flag(plan.problem, target.format, result.stretches))
-        checksum = in_background(lambda: checksums.hash_files(files))
+        checksum = run_in_background(lambda: checksums.hash_files(files))
         write.verify_output(files, result.frames, target)
         result = replace(result, warnings=tuple(self.warnings), seconds=time.monotonic() - self.began)
         sidecar.write_sidecar(

@@ -18,8 +18,8 @@ from vidrestore.jobs.inputs import find_inputs
 from vidrestore.jobs.progress import Reporter
 from vidrestore.jobs.restore.results import Request
 from vidrestore.jobs.restore.run import derive_output_format
-from vidrestore.parallel.launch import thread_count
-from vidrestore.parallel.margins import widened
+from vidrestore.parallel.launch import count_threads
+from vidrestore.parallel.margins import widen_range
 from vidrestore.problem import Problem
 from vidrestore.stream import margin, restore_frames
 from vidrestore.video.files.paths import check_output, write_atomically
@@ -54,7 +54,7 @@ def write_preview(
     for line in plan.warnings:
         reporter.warn(line)
 
-    problem, threads = plan.problem, thread_count(request.config)
+    problem, threads = plan.problem, count_threads(request.config)
     firsts = excerpts.pick_detailed_frames(source, _EXCERPTS)
     restored = excerpts.restore_excerpts(source, problem, firsts, 1 if suffix == ".png" else _CLIP_FRAMES, threads)
     if suffix == ".png":
@@ -122,7 +122,7 @@ def _forecast_job(source: Source, problem: Problem, output: str | None, near: in
 
 def _run_trial(source: Source, problem: Problem, wanted: range, suffix: str, threads: int) -> tuple[int, float, int]:
     """Restore and encode some stored frames, and return the frames, the seconds and the bytes."""
-    began, context, frames = time.perf_counter(), widened(wanted, margin(problem)), 0
+    began, context, frames = time.perf_counter(), widen_range(wanted, margin(problem)), 0
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, f"trial{suffix}")
         with write_video(path, derive_output_format(source.format, problem), problem.config.output) as write:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from vidrestore.compiled import loop
 from vidrestore.frames import Floats
-from vidrestore.operators.simd import add_product, filled, load, load_per_row, store
+from vidrestore.operators.simd import add_product, fill_lanes, load, load_per_row, store
 from vidrestore.operators.warp import BLOCK, LANCZOS, fetch_blocks, read_blocks, write_blocks
 from vidrestore.terms.exact import Spectrum
 
@@ -146,9 +146,11 @@ def _pack_differences(
             block, pixels, gain = i * columns + j, load(own, j * PIXELS), gains[row, j]
             for k in range(count):
                 difference = add_product(load(others, (k * columns + j) * PIXELS), base_weights[k], pixels)
-                store(differences, (block * count + k) * PIXELS, add_product(filled(0), gain, difference))
+                store(differences, (block * count + k) * PIXELS, add_product(fill_lanes(0), gain, difference))
                 store(
-                    packed, block * channels + k * PIXELS, add_product(filled(ZERO), gain * byte_scales[k], difference)
+                    packed,
+                    block * channels + k * PIXELS,
+                    add_product(fill_lanes(ZERO), gain * byte_scales[k], difference),
                 )
             words[i, j, -4], words[i, j, -3], words[i, j, -2], words[i, j, -1] = a, b, c, motion[row, j]
 
@@ -188,7 +190,7 @@ def _apply_answer(
     for i in range(rows):
         read_blocks(base, i * BLOCK - lead, blocks)
         for j in range(columns):
-            block, gated, unit = i * columns + j, filled(0), units[min(i, len(units) - 1), j]
+            block, gated, unit = i * columns + j, fill_lanes(0), units[min(i, len(units) - 1), j]
             for k in range(count):
                 gates = load_per_row(answer, block * channels + PIXELS + k * BLOCK)
                 gated = add_product(gated, gates, load(differences, (block * count + k) * PIXELS))

@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
-from vidrestore.parallel.neighbours import with_neighbours
+from vidrestore.parallel.neighbours import attach_neighbours
 from vidrestore.video import demux
 from vidrestore.video.source import OtherStream, Source
 
@@ -31,7 +31,7 @@ def _follow_clock_shifts(source: Source, stream: OtherStream) -> Iterator[tuple[
     with demux.open_track(source.track) as container:
         coded = demux.read_packets(container, container.streams[stream.index])
         dated = ((packet.pos, time) for packet in coded if packet.pos and (time := demux.get_stored_time(packet)))
-        for _, (position, time), following in with_neighbours(dated, 1):
+        for _, (position, time), following in attach_neighbours(dated, 1):
             if last is None or stream.kind != "audio":
                 shift = _list_shifts_near(source.shifts, position, 0)[0]
             else:

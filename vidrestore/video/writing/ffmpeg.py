@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from vidrestore.errors import UsageError, VidrestoreError
-from vidrestore.parallel.children import child
+from vidrestore.parallel.children import start_child
 from vidrestore.video.files.storage import StorageLostError, mentions_lost_storage
 
 _PIPE_BYTES = 1 << 20  # the most that Linux gives an ordinary user
@@ -94,7 +94,7 @@ class Ffmpeg:
         self._storage_error: str | None = None
         self._demuxing_error: str | None = None
         self._cleanup = ExitStack()
-        starting = child(
+        starting = start_child(
             [
                 find_program(chosen),
                 "-hide_banner",

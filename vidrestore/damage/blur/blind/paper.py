@@ -19,11 +19,11 @@ from vidrestore.damage.blur.blind.taps import Size
 from vidrestore.engines.variational.formulation import Formulation
 from vidrestore.errors import UsageError
 from vidrestore.frames import Floats, Layout, Noise, Picture
-from vidrestore.operators.linear import Observed, observed_by_parity
-from vidrestore.operators.sampling import field_rows
+from vidrestore.operators.linear import ObservationOperator, build_field_operators
+from vidrestore.operators.sampling import get_field_rows
 from vidrestore.problem import Problem
-from vidrestore.solvers.forward_backward import ForwardBackward, is_smooth, is_smooth_data, split
-from vidrestore.solvers.kernel_step import KernelStep, normal_equations
+from vidrestore.solvers.forward_backward import ForwardBackward, is_smooth, is_smooth_data, split_objective
+from vidrestore.solvers.kernel_step import KernelStep, build_normal_equations
 from vidrestore.solvers.progress import Progress
 from vidrestore.terms.penalties import Interval, Squares
 from vidrestore.terms.term import Term
@@ -56,20 +56,20 @@ class LatentRun:
 
     def __init__(self, pictures: Sequence[Picture], problem: Problem, size: tuple[int, ...]) -> None:
         self._formulation = Formulation(pictures, problem, "vmfb")
-        _, self._priors = split(self._formulation.objective(0), is_smooth_data)
-        self._smooth, rough = split(self._priors, is_smooth)
-        self.window = self._priors.window_from(self._formulation.start(0))
+        _, self._priors = split_objective(self._formulation.build_objective(0), is_smooth_data)
+        self._smooth, rough = split_objective(self._priors, is_smooth)
+        self.window = self._priors.make_window(self._formulation.guess_start(0))
         self._method = ForwardBackward(rough, self.window, problem.config.solve)
         # Samples that the kernel draws from outside the crop say nothing about it.
         inside = [(side // 2, side // 2) for side in size]
         self._weights = np.pad(np.ones(np.subtract(self.window.shape[2:], np.sum(inside, 1)), np.float32), inside)
 
-    def data_terms(self, operators: dict[int | None, Observed]) -> list[Term]:
+    def data_terms(self, operators: dict[int | None, ObservationOperator]) -> list[Term]:
         """The data terms, given the operator for each parity."""
         return [
             Term(
                 operators[picture.parity],
-                Squares(field_rows(self._weights, picture.parity), self._formulation.samples(picture, 0)),
+                Squares(get_field_rows(self._weights, picture.parity), self._formulation.get_samples(picture, 0)),
                 (frame,),
             )
             for frame, picture in enumerate(self._formulation.pictures)
@@ -106,7 +106,7 @@ class Alternation:
                 run.step(data)
             if iteration % self._interval == 0:
                 equations = [
-                    normal_equations(data, run.window, self.kernel.shape)
+                    build_normal_equations(data, run.window, self.kernel.shape)
                     for run, data in zip(self._runs, self._data, strict=True)
                 ]
                 grams, targets = zip(*equations, strict=True)
@@ -118,7 +118,7 @@ class Alternation:
 
     def _use(self, kernel: Floats) -> None:
         height, width = self._runs[0].window.shape[2:]
-        operators = observed_by_parity((height, width), kernel)
+        operators = build_field_operators((height, width), kernel)
         self.kernel, self._data = kernel, [run.data_terms(operators) for run in self._runs]
 
 
