@@ -11,7 +11,7 @@ SAMPLE = Path(__file__).resolve().parents[1] / "sample_data" / "sample.mkv"
 WORN_TAPE = "--kernel halo:2.4,0.6 --colour 4 --dropouts 25 --jitter 0.9 --sigma 4 --smear 0.8 --interlace tff"
 
 
-def vidrestore(*arguments: object) -> str:
+def run_vidrestore(*arguments: object) -> str:
     """Show a command, run it, and give what it printed on stdout."""
     words = [str(argument) for argument in arguments]
     print(f"\n$ vidrestore {shlex.join(words)}", flush=True)
@@ -21,8 +21,8 @@ def vidrestore(*arguments: object) -> str:
     return done.stdout
 
 
-def luma_psnr(clean: Path, other: Path) -> float:
-    return json.loads(vidrestore("compare", clean, other, "--json", "--quiet"))["overall"]["y"]["psnr"]
+def measure_luma_psnr(clean: Path, other: Path) -> float:
+    return json.loads(run_vidrestore("compare", clean, other, "--json", "--quiet"))["overall"]["y"]["psnr"]
 
 
 def main() -> None:
@@ -33,9 +33,9 @@ def main() -> None:
     options.output.mkdir(parents=True, exist_ok=True)
     tape, restored, report = (options.output / name for name in ("tape.mkv", "restored.mkv", "report.html"))
 
-    vidrestore("degrade", options.clean, "-o", tape, *WORN_TAPE.split(), "--overwrite")
-    vidrestore("restore", tape, "-o", restored, "--report", report, "--overwrite")
-    before, after = luma_psnr(options.clean, tape), luma_psnr(options.clean, restored)
+    run_vidrestore("degrade", options.clean, "-o", tape, *WORN_TAPE.split(), "--overwrite")
+    run_vidrestore("restore", tape, "-o", restored, "--report", report, "--overwrite")
+    before, after = measure_luma_psnr(options.clean, tape), measure_luma_psnr(options.clean, restored)
     print(f"\nLuma PSNR: {before:.2f} dB damaged, {after:.2f} dB restored: a gain of {after - before:.2f} dB.")
     print(f"Open {report} to see it.")
 

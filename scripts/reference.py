@@ -18,58 +18,60 @@ PAGE = Path(__file__).resolve().parents[1] / "docs" / "reference.md"
 GENERATED = re.compile(r"(<!-- scripts/reference.py: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
-def table(heading: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+def format_table(heading: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     lines = [heading, ["---"] * len(heading), *rows]
     return "".join("| " + " | ".join(cell.replace("|", r"\|") for cell in line) + " |\n" for line in lines)
 
 
-def flags_of(command: click.Command) -> list[tuple[str, str]]:
+def list_flags(command: click.Command) -> list[tuple[str, str]]:
     context = click.Context(command)
     records = [flag.get_help_record(context) for flag in command.params if isinstance(flag, click.Option)]
     return [(f"`{record[0]}`", " ".join(record[1].split())) for record in records if record]
 
 
-def commands() -> str:
-    """Each command with its own flags, after those that the restoring commands share."""
+def format_commands() -> str:
+    """Return each command with its own flags, after those that the restoring commands share."""
     everything = vidrestore.commands
     restoring = [name for name, command in everything.items() if any(flag.name == "preview" for flag in command.params)]
-    estimating = flags_of(everything["blind-estimate"])
-    common = [row for row in flags_of(everything["restore"]) if all(row in flags_of(everything[n]) for n in restoring)]
+    estimating = list_flags(everything["blind-estimate"])
+    common = [
+        row for row in list_flags(everything["restore"]) if all(row in list_flags(everything[n]) for n in restoring)
+    ]
     shared = [row for row in common if row in estimating]
     parts = [
         f"### Flags of {', '.join(f'`{name}`' for name in restoring)} and `blind-estimate`\n",
-        table(("flag", "meaning"), shared),
+        format_table(("flag", "meaning"), shared),
         "All of these but `blind-estimate` also take:\n",
-        table(("flag", "meaning"), [row for row in common if row not in shared]),
+        format_table(("flag", "meaning"), [row for row in common if row not in shared]),
     ]
     for name, command in everything.items():
         given = common if name in restoring else shared if name == "blind-estimate" else []
         usage = " ".join(command.collect_usage_pieces(click.Context(command)))
         summary = " ".join((command.help or "").partition("\b")[0].split())
         parts += [f"### `{name} {usage}`\n", f"{summary}\n"]
-        parts.append(table(("flag", "meaning"), [row for row in flags_of(command) if row not in given]))
+        parts.append(format_table(("flag", "meaning"), [row for row in list_flags(command) if row not in given]))
     return "\n".join(parts)
 
 
-def values_of(key: SettingKey) -> str:
+def describe_values(key: SettingKey) -> str:
     words = {"low": "from", "above": "over", "high": "up to"}
     bounds = [f"{word} {key.bounds[name]:g}" for name, word in words.items() if key.bounds[name] is not None]
     return describe_type(key.kind) + (f" ({', '.join(bounds)})" if bounds else "")
 
 
-def keys() -> str:
-    def default(key: SettingKey) -> str:
+def format_keys() -> str:
+    def format_default(key: SettingKey) -> str:
         return key.default if key.default and isinstance(key.default, str) else json.dumps(key.default)
 
-    rows = [(f"`{name}`", f"`{default(key)}`", values_of(key), key.help) for name, key in KEYS.items()]
-    return table(("key", "default", "values", "meaning"), rows)
+    rows = [(f"`{name}`", f"`{format_default(key)}`", describe_values(key), key.help) for name, key in KEYS.items()]
+    return format_table(("key", "default", "values", "meaning"), rows)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--check", action="store_true", help="write nothing, and fail if the page is out of date")
     check = parser.parse_args().check
-    sections = {"commands": commands, "keys": keys}
+    sections = {"commands": format_commands, "keys": format_keys}
     old = PAGE.read_text(encoding="utf-8")
     new = GENERATED.sub(lambda match: f"{match[1]}\n{sections[match[2]]()}\n{match[3]}", old)
     if not check:

@@ -42,24 +42,26 @@ Row = Sequence[object]
 """An experiment yields a heading as a string, and then its table's rows, the first being the column names."""
 
 SAMPLE = Path(__file__).parents[1] / "sample_data" / "sample.mkv"
-FRAMES, SIDE = 12, 128
+CROP_FRAMES = 12
+CROP_SIDE = 128
 GAP = 1e-3
 """A solver has converged once this share of its first distance from the least objective is left."""
-SEVEN = ("tv", "sltv", "tgv", "tvsg", "soot-tv", "log-tv", "welsch-tv")
+BLIND_PRIORS = ("tv", "sltv", "tgv", "tvsg", "soot-tv", "log-tv", "welsch-tv")
 JOBS = {
     "noise": Damage(sigma=10),
     "archive": Damage(read_kernel("echo:7,0.25,0.8"), sigma=5, interlace="tff"),
     "blur": Damage(read_kernel("gaussian:1.2"), sigma=1.4),
 }
-MOST_ITERATIONS = 300
+MAX_ITERATIONS = 300
+SETTLED_CHANGE = 1e-5  # of the objective, in one iteration
 WEIGHTS = (12.0, 3.0, 48.0)
 """Values of `model.spatial`. For `tv` they are 0.0015 to 0.024 in the paper's units, about the span of its table 3."""
 PUBLISHED = Solve(step=paper.STEP, sweeps=20, settled=1e-4)
 SECOND_STAGE = Solve(step=paper.STEP, iterations=100)
 
 
-def _shake() -> Floats:
-    """A bent path, with its centre of mass at the centre."""
+def _draw_shake_kernel() -> Floats:
+    """Return a bent path, with its centre of mass at the centre."""
     turn = np.linspace(0, 3.6, 200)
     path = np.array([2.2 * np.sin(turn), 1.7 * turn])
     down, across = (np.maximum(1 - abs(np.arange(-4, 5)[:, None] - axis + axis.mean()), 0) for axis in path)
@@ -67,14 +69,14 @@ def _shake() -> Floats:
 
 
 BLURS = {name: np.asarray(read_kernel(name)) for name in ("gaussian:1.0", "disk:2.5", "motion:7,30")}
-BLURS["shake"] = _shake()
+BLURS["shake"] = _draw_shake_kernel()
 
 
-def damaged(clip: Clip, damage: Damage) -> list[Planes]:
+def damage_clip(clip: Clip, damage: Damage) -> list[Planes]:
     return list(degrade_frames([(frame,) for frame in clip], Layout(), damage))
 
 
-def problem_for(damage: Damage, config: Config) -> Problem:
+def make_problem(damage: Damage, config: Config) -> Problem:
     return Problem(
         config=config,
         kernel=damage.kernel,
@@ -83,25 +85,27 @@ def problem_for(damage: Damage, config: Config) -> Problem:
     )
 
 
-def pictures_of(clip: Clip, damage: Damage) -> list[Picture]:
+def make_pictures(clip: Clip, damage: Damage) -> list[Picture]:
     """Damaged pictures that carry their true noise."""
     noise = Noise((damage.sigma**2 + damage.gain * clip.mean()) ** 0.5)
-    pictures = to_pictures(map(as_picture, damaged(clip, damage), count()), problem_for(damage, Config()))
+    pictures = to_pictures(map(as_picture, damage_clip(clip, damage), count()), make_problem(damage, Config()))
     return [replace(picture, noise=(noise,)) for picture in pictures]
 
 
-def restored(clip: Clip, damage: Damage, config: Config, **changes: Any) -> tuple[float, float]:
-    """The PSNR that the product reaches, measuring the noise itself, and its time."""
-    frames, started = damaged(clip, damage), time.thread_time()
-    result = np.array([planes[0] for planes in restore_frames(frames, replace(problem_for(damage, config), **changes))])
+def score_restoration(clip: Clip, damage: Damage, config: Config, **changes: Any) -> tuple[float, float]:
+    """Return the PSNR that the product reaches, measuring the noise itself, and its time."""
+    frames, started = damage_clip(clip, damage), time.thread_time()
+    result = np.array(
+        [planes[0] for planes in restore_frames(frames, replace(make_problem(damage, config), **changes))]
+    )
     return measure_psnr(clip, result), time.thread_time() - started
 
 
-def history(
+def record_history(
     clip: Clip, damage: Damage, config: Config, iterations: int, step_scale: float = 1.0, solver: Solver | None = None
 ) -> list[HistoryEntry]:
     """The objective against the solver's time, its set-up left out. `step_scale` scales the usual primal step."""
-    formulation = Formulation(pictures_of(clip, damage), problem_for(damage, config), config.solver)
+    formulation = Formulation(make_pictures(clip, damage), make_problem(damage, config), config.solver)
     objective = formulation.build_objective(0)
     objective = replace(objective, primal_step=step_scale * objective.primal_step)
     solver = solver or load_solver(config.solver)
@@ -111,8 +115,8 @@ def history(
     return [HistoryEntry(seconds - progress.history[0].seconds, value) for seconds, value in progress.history]
 
 
-def race(histories: dict[str, list[HistoryEntry]], plot: Path) -> Iterator[Row]:
-    """How long each solver takes to converge, against the first; and a plot of the way there."""
+def compare_convergence(histories: dict[str, list[HistoryEntry]], plot: Path) -> Iterator[Row]:
+    """Yield how long each solver takes to converge, against the first; and a plot of the way there."""
     least = min(record.value for records in histories.values() for record in records)
     figure = Figure(layout="constrained")
     axes = figure.subplots()
@@ -130,12 +134,12 @@ def race(histories: dict[str, list[HistoryEntry]], plot: Path) -> Iterator[Row]:
     figure.savefig(plot)
 
 
-def speed(clip: Clip, folder: Path) -> Iterator[str | Row]:
-    """Thesis 5.4."""
-    clip = centre(clip[:6])
+def run_speed(clip: Clip, folder: Path) -> Iterator[str | Row]:
+    """Compare how fast the solvers converge (thesis 5.4)."""
+    clip = crop_centre(clip[:6])
 
     def run(job: str, solver: str, iterations: int, step_scale: float = 1.0, **settings: Any) -> list[HistoryEntry]:
-        return history(
+        return record_history(
             clip, JOBS[job], Config(prior="sltv", solver=solver, solve=Solve(**settings)), iterations, step_scale
         )
 
@@ -147,90 +151,102 @@ def speed(clip: Clip, folder: Path) -> Iterator[str | Row]:
         "algorithm 14, diagonal": run("noise", "dbfb", 200),
         "algorithm 17, exact norms": run("noise", "parallel-dfb", 1500, preconditioner="norm"),
     }
-    yield from race(proxes, folder / "prox.png")
+    yield from compare_convergence(proxes, folder / "prox.png")
     yield "Deinterlacing and deconvolution"
     whole = {
         "palm": run("archive", "palm", 300),
         **{f"condat, step / {part}": run("archive", "condat", 300, 1 / part) for part in (1, 4, 16)},
         "dbfb": run("archive", "dbfb", 300),
     }
-    yield from race(whole, folder / "deconvolution.png")
+    yield from compare_convergence(whole, folder / "deconvolution.png")
 
 
-def blind(clip: Clip, folder: Path) -> Iterator[str | Row]:
-    """Abboud 2019, 4.1: 20 whole frames, and its start, steps and stops. Each weight is the best on the centre."""
+def run_blind(clip: Clip, folder: Path) -> Iterator[str | Row]:
+    """Estimate kernels as Abboud 2019, 4.1 does: on 20 whole frames, with its start, steps and stops.
+
+    Each weight is the best on the centre.
+    """
     for name, truth in BLURS.items():
-        whole, part = (pictures_of(frames, Damage(truth, sigma=2**0.5)) for frames in (clip[:20], centre(clip[:2])))
-        yield f"The published protocol on {name}; no blur has an error of {unblurred_error(truth):.3f}"
+        whole, part = (
+            make_pictures(frames, Damage(truth, sigma=2**0.5)) for frames in (clip[:20], crop_centre(clip[:2]))
+        )
+        yield f"The published protocol on {name}; no blur has an error of {measure_unblurred_error(truth):.3f}"
         yield "prior", "weight", "error", "iterations"
-        for prior in SEVEN:
-            weight = tuned(part, truth, prior, 1.0)[1]
-            error, iterations = as_published(whole, truth, prior, 1.0, weight)
+        for prior in BLIND_PRIORS:
+            weight = tune_weight(part, truth, prior, 1.0)[1]
+            error, iterations = estimate_as_published(whole, truth, prior, 1.0, weight)
             yield prior, weight, f"{error:.4f}", iterations
 
 
-def bounds(clip: Clip, folder: Path) -> Iterator[str | Row]:
-    """The same on the centre of two frames, also with the true kernel's highest tap as the bound on every tap."""
+def run_bounds(clip: Clip, folder: Path) -> Iterator[str | Row]:
+    """Estimate kernels on the centre of two frames, with and without the true peak as a bound on every tap."""
     for name, truth in BLURS.items():
-        part = pictures_of(centre(clip[:2]), Damage(truth, sigma=2**0.5))
-        yield f"Errors on {name}, each at its best weight; no blur has {unblurred_error(truth):.3f}"
+        part = make_pictures(crop_centre(clip[:2]), Damage(truth, sigma=2**0.5))
+        yield f"Errors on {name}, each at its best weight; no blur has {measure_unblurred_error(truth):.3f}"
         yield "prior", "taps from 0 to 1", "taps under the true peak"
-        for prior in SEVEN:
-            yield prior, *(f"{tuned(part, truth, prior, peak)[0]:.4f}" for peak in (1.0, float(truth.max())))
+        for prior in BLIND_PRIORS:
+            yield prior, *(f"{tune_weight(part, truth, prior, peak)[0]:.4f}" for peak in (1.0, float(truth.max())))
 
 
-def tuned(pictures: list[Picture], truth: Floats, prior: str, peak: float) -> tuple[float, float]:
-    """The least error of any weight, and that weight. Of weights that do equally well, the middle one wins."""
-    errors = {weight: round(as_published(pictures, truth, prior, peak, weight)[0], 4) for weight in WEIGHTS}
+def tune_weight(pictures: list[Picture], truth: Floats, prior: str, peak: float) -> tuple[float, float]:
+    """Return the least error of any weight, and that weight. Of weights that do equally well, the middle one wins."""
+    errors = {weight: round(estimate_as_published(pictures, truth, prior, peak, weight)[0], 4) for weight in WEIGHTS}
     best = min(errors, key=errors.__getitem__)
     return errors[best], best
 
 
-def unblurred_error(truth: Floats) -> float:
-    return squared_error(paper.build_sharpest_kernel(truth.shape, 1.0), truth)
+def measure_unblurred_error(truth: Floats) -> float:
+    return measure_squared_error(paper.build_sharpest_kernel(truth.shape, 1.0), truth)
 
 
-def as_published(pictures: list[Picture], truth: Floats, prior: str, peak: float, weight: float) -> tuple[float, int]:
-    """The kernel's error when the objective has settled, and the iterations that took."""
+def estimate_as_published(
+    pictures: list[Picture], truth: Floats, prior: str, peak: float, weight: float
+) -> tuple[float, int]:
+    """Return the kernel's error when the objective has settled, and the iterations that took."""
     config = Config(prior=prior, model=Model(spatial=weight, temporal=0.03), solve=PUBLISHED)
     start = paper.build_sharpest_kernel(truth.shape, peak)
     method, before = paper.Alternation([pictures], Problem(config=config), start, Interval(0.0, peak)), np.inf
     for iteration, kernel in enumerate(method.kernels()):
         value = method.value()
-        if abs(value - before) <= 1e-5 * abs(value) or iteration == MOST_ITERATIONS:
-            return squared_error(kernel, truth), iteration
+        if abs(value - before) <= SETTLED_CHANGE * abs(value) or iteration == MAX_ITERATIONS:
+            return measure_squared_error(kernel, truth), iteration
         before = value
     raise AssertionError("the alternation has no end of its own")
 
 
-def untuned(clip: Clip, folder: Path) -> Iterator[str | Row]:
-    """`blind-estimate` with only a prior and a size, and then the second stage of Abboud 2019, 4.2, on the centre."""
+def run_untuned(clip: Clip, folder: Path) -> Iterator[str | Row]:
+    """Run `blind-estimate` with only a prior and a size, then the second stage of Abboud 2019, 4.2, on the centre."""
     clip = clip[:20]
     for name, truth in BLURS.items():
         damage, found = Damage(truth, sigma=2**0.5), {}
-        frames = np.array(damaged(clip, damage))[:, 0]
-        for prior in ("learned", *SEVEN):
+        frames = np.array(damage_clip(clip, damage))[:, 0]
+        for prior in ("learned", *BLIND_PRIORS):
             started = time.thread_time()
             kernel = estimate_kernel(frames, prior=prior, kernel_size="{}x{}".format(*truth.shape), threads=1)
             found[prior] = kernel, time.thread_time() - started
-        part = centre(clip[:4])
-        before = measure_psnr(part, np.array(damaged(part, damage))[:, 0])
+        part = crop_centre(clip[:4])
+        before = measure_psnr(part, np.array(damage_clip(part, damage))[:, 0])
         yield f"Told nothing about {name}; the blurred centre is at {before:.2f} dB"
         yield "prior", "error", "seconds", "gain with its kernel, dB", "with the true kernel"
         for prior, (kernel, seconds) in found.items():
             second = Config() if prior == "learned" else Config(prior=prior, solver="vmfb", solve=SECOND_STAGE)
-            gains = (restored(part, damage, second, kernel=each)[0] - before for each in (kernel, truth))
-            yield prior, f"{squared_error(kernel, truth):.4f}", f"{seconds:.1f}", *(f"{gain:.2f}" for gain in gains)
+            gains = (score_restoration(part, damage, second, kernel=each)[0] - before for each in (kernel, truth))
+            yield (
+                prior,
+                f"{measure_squared_error(kernel, truth):.4f}",
+                f"{seconds:.1f}",
+                *(f"{gain:.2f}" for gain in gains),
+            )
 
 
-def squared_error(kernel: Floats, truth: Floats) -> float:
-    """Abboud 2019 (51). No shift is forgiven."""
+def measure_squared_error(kernel: Floats, truth: Floats) -> float:
+    """Return the error of a kernel, as in Abboud 2019 (51). No shift is forgiven."""
     return float(np.sum((kernel - truth) ** 2))
 
 
-def poisson(clip: Clip, folder: Path) -> Iterator[str | Row]:
-    """Pustelnik 5.2, on one frame."""
-    still, model = centre(clip[:1]), Model(noise="poisson", gradient="roberts")
+def run_poisson(clip: Clip, folder: Path) -> Iterator[str | Row]:
+    """Compare PPXA's variants, priors and data terms under Poisson noise (Pustelnik 5.2), on one frame."""
+    still, model = crop_centre(clip[:1]), Model(noise="poisson", gradient="roberts")
     for side in (3, 7):
         damage = Damage(read_kernel(f"box:{side}"), gain=10)
         config = Config(prior="hybrid", solver="ppxa", model=model)
@@ -240,8 +256,8 @@ def poisson(clip: Clip, folder: Path) -> Iterator[str | Row]:
             "algorithm 3, one convolution for all groups (ppxa)": ppxa_terms.solve_accelerated,
         }
         yield f"PPXA with a {side}x{side} blur and the hybrid prior, towards the objective after 60 iterations"
-        yield from race(
-            {name: history(still, damage, config, 60, solver=solver) for name, solver in solvers.items()},
+        yield from compare_convergence(
+            {name: record_history(still, damage, config, 60, solver=solver) for name, solver in solvers.items()},
             folder / f"ppxa-{side}.png",
         )
 
@@ -251,7 +267,7 @@ def poisson(clip: Clip, folder: Path) -> Iterator[str | Row]:
         damage, row = Damage(read_kernel("box:3"), gain=gain), []
         for prior in ("tv", "wavelet", "hybrid"):
             models = [Model(noise="poisson", gain=gain, spatial=2 ** (step / 2)) for step in range(-4, 4)]
-            row.append(max(restored(still, damage, Config(prior=prior, model=model))[0] for model in models))
+            row.append(max(score_restoration(still, damage, Config(prior=prior, model=model))[0] for model in models))
         yield gain, *(f"{score:.2f}" for score in row)
 
     yield "Data terms with prior tv, in dB"
@@ -261,13 +277,15 @@ def poisson(clip: Clip, folder: Path) -> Iterator[str | Row]:
         ("10% impulses", Damage(sigma=2, impulses=0.1), Model(noise="laplace")),
     ]
     for name, damage, model in cases:
-        scores = (restored(centre(clip), damage, Config(prior="tv", model=term))[0] for term in (Model(), model))
+        scores = (
+            score_restoration(crop_centre(clip), damage, Config(prior="tv", model=term))[0] for term in (Model(), model)
+        )
         yield name, *(f"{score:.2f}" for score in scores)
 
 
-def pairs(clip: Clip, folder: Path) -> Iterator[str | Row]:
-    """Each prior with its own solver, and each solver with a prior that suits it."""
-    clip = centre(clip)
+def run_pairs(clip: Clip, folder: Path) -> Iterator[str | Row]:
+    """Score each prior with its own solver, and each solver with a prior that suits it."""
+    clip = crop_centre(clip)
     usual = {
         FunctionClass.QUADRATIC: "quadratic",
         FunctionClass.SMOOTH: "huber",
@@ -277,40 +295,48 @@ def pairs(clip: Clip, folder: Path) -> Iterator[str | Row]:
     own = [(prior, entry.solver) for prior, entry in PRIORS.items()]
     yield "Priors and solvers, in dB; and milliseconds a frame for the noise"
     yield "prior", "solver", *JOBS, "ms"
-    restored(clip[:2], JOBS["archive"], Config(prior="tv"))  # loads the compiled loops
+    score_restoration(clip[:2], JOBS["archive"], Config(prior="tv"))  # loads the compiled loops
     for prior, solver in dict.fromkeys([*own, *((usual[entry.kind], name) for name, entry in SOLVERS.items())]):
         slow = solver in ("ppxa-plain", "gauss-seidel", "coordinate", "direct")
         jobs = [JOBS["noise"]] if slow else JOBS.values()
-        results = [restored(clip, damage, Config(prior=prior, solver=solver)) for damage in jobs]
+        results = [score_restoration(clip, damage, Config(prior=prior, solver=solver)) for damage in jobs]
         scores = [f"{score:.2f}" for score, _ in results] + [""] * (len(JOBS) - len(results))
         yield prior, solver, *scores, f"{1000 * results[0][1] / len(clip):.0f}"
 
 
-def tgv(clip: Clip, folder: Path) -> Iterator[str | Row]:
-    """Thesis 6.5.3. A smaller or shorter clip is mirrored out to its size."""
+def run_tgv(clip: Clip, folder: Path) -> Iterator[str | Row]:
+    """Time TGV denoising (thesis 6.5.3). A smaller or shorter clip is mirrored out to its size."""
     shape = (72, 284, 348)
     clip = np.pad(clip, [(0, max(0, a - b)) for a, b in zip(shape, clip.shape, strict=True)], mode="reflect")
     clip = clip[: shape[0], : shape[1], : shape[2]]
-    before = measure_psnr(clip, np.array(damaged(clip, JOBS["noise"]))[:, 0])
-    restored(centre(clip[:2]), JOBS["noise"], Config(prior="tgv"))  # loads the compiled loops
+    before = measure_psnr(clip, np.array(damage_clip(clip, JOBS["noise"]))[:, 0])
+    score_restoration(crop_centre(clip[:2]), JOBS["noise"], Config(prior="tgv"))  # loads the compiled loops
     yield "TGV denoising of 72 frames of 348x284"
     yield "iterations", "input, dB", "output, dB", "seconds"
     for iterations in (30, 60):
         config = Config(prior="tgv", solve=Solve(iterations=iterations, tolerance=0))
-        after, seconds = restored(clip, JOBS["noise"], config)
+        after, seconds = score_restoration(clip, JOBS["noise"], config)
         yield iterations, f"{before:.2f}", f"{after:.2f}", f"{seconds:.1f}"
 
 
-EXPERIMENTS = {experiment.__name__: experiment for experiment in (speed, blind, bounds, untuned, poisson, pairs, tgv)}
+EXPERIMENTS = {
+    "speed": run_speed,
+    "blind": run_blind,
+    "bounds": run_bounds,
+    "untuned": run_untuned,
+    "poisson": run_poisson,
+    "pairs": run_pairs,
+    "tgv": run_tgv,
+}
 
 
-def centre(clip: Clip) -> Clip:
-    top, left = (max(0, side - SIDE) // 2 for side in clip.shape[1:])
-    return np.ascontiguousarray(clip[:FRAMES, top : top + SIDE, left : left + SIDE])
+def crop_centre(clip: Clip) -> Clip:
+    top, left = (max(0, side - CROP_SIDE) // 2 for side in clip.shape[1:])
+    return np.ascontiguousarray(clip[:CROP_FRAMES, top : top + CROP_SIDE, left : left + CROP_SIDE])
 
 
-def luma(path: Path) -> Clip:
-    """Up to 72 frames, an even number of them, in 8 bits."""
+def read_luma(path: Path) -> Clip:
+    """Return up to 72 frames of luma, an even number of them, in 8 bits."""
     source = probe(path)
     planes = [Layout().to_stored(source.format.layout.to_levels(frame[0])) for frame in read(source, range(72))]
     if len(planes) < 2:
@@ -318,7 +344,7 @@ def luma(path: Path) -> Clip:
     return np.array(planes[: len(planes) // 2 * 2])
 
 
-def markdown(items: Iterator[str | Row]) -> Iterator[str]:
+def format_markdown(items: Iterator[str | Row]) -> Iterator[str]:
     for item in items:
         if isinstance(item, str):
             names = next(items)
@@ -338,11 +364,11 @@ def main() -> None:
         del BLURS[name]
     cv2.setNumThreads(0)
     try:
-        clip = luma(options.clip)
+        clip = read_luma(options.clip)
         options.output.mkdir(parents=True, exist_ok=True)
         for name in options.only:
             with (options.output / f"{name}.md").open("w") as page:
-                for line in markdown(EXPERIMENTS[name](clip, options.output)):
+                for line in format_markdown(EXPERIMENTS[name](clip, options.output)):
                     print(line, flush=True)
                     print(line, file=page)
     except (VidrestoreError, OSError) as error:

@@ -16,40 +16,42 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from usage import Usage, timed
+from usage import Usage, run_timed
 
 HOUR = 90_000  # frames
 PROJECTED_RANKS = (8, 24, 256)
-KILLED_AT = 0.6
+KILLED_AT = 0.6  # of the frames
 
 
 class Bench:
+    """Makes clips in a folder, and times `vidrestore denoise` on them with the given flags."""
+
     def __init__(self, folder: Path, frames: int, flags: list[str]) -> None:
         self.folder, self.frames, self.flags = folder, frames, flags
-        self.restore(self.clip(8))  # so that no figure includes compiling
+        self.restore(self.make_clip(8))  # so that no figure includes compiling
 
-    def clip(self, frames: int) -> Path:
+    def make_clip(self, frames: int) -> Path:
         import imageio_ffmpeg
 
         path = self.folder / f"{frames}.mkv"
         source = ["-f", "lavfi", "-i", "testsrc2=s=352x288,noise=alls=12:allf=t", "-frames:v", str(frames)]
         if not path.exists():
-            timed(imageio_ffmpeg.get_ffmpeg_exe(), "-v", "error", *source, "-c:v", "ffv1", path)
+            run_timed(imageio_ffmpeg.get_ffmpeg_exe(), "-v", "error", *source, "-c:v", "ffv1", path)
         return path
 
     def restore(self, clip: Path, ranks: int = 1, kill_at: float = 0) -> Usage:
-        """One thread for each rank, on as many cores as there are ranks."""
+        """Time one run, with one thread for each rank, on as many cores as there are ranks."""
         launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
         job = ["denoise", str(clip), "-o", "out.mkv", "--overwrite", "--quiet", "--threads", "1", *self.flags]
-        command = [*launcher, sys.executable, Path(__file__).absolute(), "--watched", kill_at, *job]
+        command = [*launcher, sys.executable, Path(__file__).absolute(), "--instrumented", kill_at, *job]
         pinning = partial(os.sched_setaffinity, 0, sorted(os.sched_getaffinity(0))[:ranks])
-        return timed(*command, may_fail=kill_at > 0, cwd=self.folder, preexec_fn=pinning)
+        return run_timed(*command, may_fail=kill_at > 0, cwd=self.folder, preexec_fn=pinning)
 
 
-def ranks(bench: Bench) -> None:
-    one = bench.restore(bench.clip(bench.frames))
+def measure_ranks(bench: Bench) -> None:
+    one = bench.restore(bench.make_clip(bench.frames))
     began, ended, joined = json.loads((bench.folder / "stages.json").read_text())
-    two = bench.restore(bench.clip(bench.frames), ranks=2)
+    two = bench.restore(bench.make_clip(bench.frames), ranks=2)
     print(f"wall: {one.wall:.2f} s on one rank, {two.wall:.2f} s on two: {one.wall / two.wall:.2f} times as fast")
 
     fixed, shared, join = began + one.cpu - joined, ended - began, joined - ended
@@ -63,14 +65,17 @@ def ranks(bench: Bench) -> None:
         sizes = [int(size) for _, _, own, size in messages if own == kind]
         print(f"messages of {kind}: {len(sizes)}, {sum(sizes)} bytes")
 
-    def hour(count: int) -> float:
+    def project_hour(count: int) -> float:
         return fixed + (shared / count + join) * HOUR / bench.frames + (border if count > 1 else 0)
 
-    print("projected for an hour:", ", ".join(f"{hour(1) / hour(n):.1f} times on {n} ranks" for n in PROJECTED_RANKS))
+    print(
+        "projected for an hour:",
+        ", ".join(f"{project_hour(1) / project_hour(n):.1f} times on {n} ranks" for n in PROJECTED_RANKS),
+    )
 
 
-def resume(bench: Bench) -> None:
-    clip = bench.clip(bench.frames)
+def measure_resume(bench: Bench) -> None:
+    clip = bench.make_clip(bench.frames)
     whole = bench.restore(clip)
     bench.restore(clip, kill_at=KILLED_AT)
     print(
@@ -78,13 +83,14 @@ def resume(bench: Bench) -> None:
     )
 
 
-def memory(bench: Bench) -> None:
-    short, long = (bench.restore(bench.clip(frames)).memory for frames in (200, 2000))
-    print(f"peak memory: {short:.0f} MB on 200 frames, {long:.0f} MB on 2000 ({long / short - 1:+.1%})")
+def measure_memory(bench: Bench) -> None:
+    few, many = bench.frames // 2, 5 * bench.frames
+    short, long = (bench.restore(bench.make_clip(frames)).memory for frames in (few, many))
+    print(f"peak memory: {short:.0f} MB on {few} frames, {long:.0f} MB on {many} ({long / short - 1:+.1%})")
 
 
-def watched(kill_at: float, arguments: list[str]) -> None:
-    """The real command, which logs its messages and notes the CPU time at the ends of its shared work and at exit."""
+def run_instrumented(kill_at: float, arguments: list[str]) -> None:
+    """Run the real command, log its messages, and note the CPU time at the ends of its shared work and at exit."""
     from vidrestore.cli import main
     from vidrestore.cli.console import Console
 
@@ -115,10 +121,10 @@ def watched(kill_at: float, arguments: list[str]) -> None:
 
 
 def main() -> None:
-    if sys.argv[1:2] == ["--watched"]:
-        watched(float(sys.argv[2]), sys.argv[3:])
+    if sys.argv[1:2] == ["--instrumented"]:
+        run_instrumented(float(sys.argv[2]), sys.argv[3:])
     own = sys.argv.index("--") if "--" in sys.argv else len(sys.argv)
-    measures = {measure.__name__: measure for measure in (ranks, resume, memory)}
+    measures = {"ranks": measure_ranks, "resume": measure_resume, "memory": measure_memory}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("measures", nargs="+", choices=measures)
     parser.add_argument("--frames", type=int, default=400)

@@ -14,8 +14,8 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 
 
-def lowest(requirement: str) -> str:
-    """`av>=18.1.1,<19` as `av==18.1.1`."""
+def pin_lowest(requirement: str) -> str:
+    """Return `av>=18.1.1,<19` as `av==18.1.1`."""
     if not (bound := re.match(r"([\w.-]+)>=([\w.]+)", requirement)):
         sys.exit(f"error: {requirement} has no lower bound")
     return f"{bound[1]}=={bound[2]}"
@@ -23,7 +23,7 @@ def lowest(requirement: str) -> str:
 
 def main(folder: str, *arguments: str) -> int:
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    pins = [*map(lowest, project["dependencies"] + project["optional-dependencies"]["mpich"])]
+    pins = [*map(pin_lowest, project["dependencies"] + project["optional-dependencies"]["mpich"])]
     place = Path(folder).absolute()
     python = place / "bin" / "python"
     if not python.exists():

@@ -21,21 +21,24 @@ import numpy as np
 import torch
 from training import colour, composite, dropouts, presets
 from training.clips import Library
-from training.examples import Example, varied
-from training.export import export, exported_layers
+from training.examples import Example, augment_batch
+from training.export import export, read_exported_layers
 from training.model import Network
-from training.muon import Muon
+from training.muon import Muon, schedule_rate
 from training.recipe import Recipe
 
 from vidrestore.terms.learned import network as shipped
 from vidrestore.terms.learned.runtime import open_session
 
 BATCH = 12
-FIRST_POOL, POOL = 2000, 12_000  # examples to draw batches from
+FIRST_POOL = 2000  # examples made before the first step
+POOL = 12_000  # the latest examples, which batches are drawn from
 VALIDATION_CLIPS = 40
-TAUGHT = 0.85  # the share of the steps after which a pupil takes its lessons
-ROUNDED = 0.97  # the share of the steps after which training sees the 8-bit grids
+DISTILLATION_START = 0.85  # the share of the steps after which a small network learns from the results of `best`
+QUANTISATION_START = 0.97  # the share of the steps after which training sees the 8-bit grids
 CHECKPOINT_STEPS = 1000
+WARM_UP_STEPS = 100
+MAX_GRADIENT_NORM = 10
 SHIPPED = shipped.WEIGHTS
 _ONE_CORE = {"OPENBLAS_NUM_THREADS": "1", "MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**32)}
 """A process starts no threads, and keeps the memory that each step frees."""
@@ -58,22 +61,22 @@ def main(
     for held_out in (False, True):
         Library.load(work, held_out)
     os.environ.update(_ONE_CORE)
-    begun: dict[str, Future[None]] = {}
+    futures: dict[str, Future[None]] = {}
     with ProcessPoolExecutor(jobs, get_context("spawn"), max_tasks_per_child=1) as processes:
         for recipe in (recipe for recipe in RECIPES.values() if recipe.name in (names or RECIPES)):
             for name in recipe.needs:
-                if name in begun:
-                    begun[name].result()
+                if name in futures:
+                    futures[name].result()
                 elif not (work / "weights" / f"{name}.onnx").exists():
                     shutil.copy(SHIPPED / f"{name}.onnx", work / "weights")
             recipe = replace(recipe, steps=steps or recipe.steps, rate=rate or recipe.rate)
-            begun[recipe.name] = processes.submit(make, recipe, work, from_shipped, seed)
-        for future in begun.values():
+            futures[recipe.name] = processes.submit(train_and_ship, recipe, work, from_shipped, seed)
+        for future in futures.values():
             future.result()
 
 
-def make(recipe: Recipe, work: Path, from_shipped: bool, seed: int) -> None:
-    """One network, in a process of its own, where the product's rounds run the networks of this run."""
+def train_and_ship(recipe: Recipe, work: Path, from_shipped: bool, seed: int) -> None:
+    """Train one network, in a process of its own, where the product's rounds run the networks of this run."""
     torch.set_num_threads(1)
     cv2.setNumThreads(0)
     shipped.WEIGHTS = work / "weights"
@@ -83,7 +86,7 @@ def make(recipe: Recipe, work: Path, from_shipped: bool, seed: int) -> None:
 
 
 def train(recipe: Recipe, library: Library, work: Path, from_shipped: bool, seed: int) -> float:
-    """Muon on the matrices and Adam on the biases, with a rate that holds and then falls to zero.
+    """Run Muon on the matrices and Adam on the biases, with a rate that holds and then falls to zero.
 
     Exports the network, and returns the processor's seconds for all its steps.
     """
@@ -91,9 +94,9 @@ def train(recipe: Recipe, library: Library, work: Path, from_shipped: bool, seed
     torch.manual_seed(seed)
     network = recipe.kind(recipe.candidates, recipe.width, recipe.sides)
     if from_shipped:
-        network.adopt(exported_layers(SHIPPED / f"{name}.onnx"))
+        network.adopt(read_exported_layers(SHIPPED / f"{name}.onnx"))
     elif recipe.start:
-        network.adopt(exported_layers(shipped.WEIGHTS / f"{recipe.start}.onnx"))
+        network.adopt(read_exported_layers(shipped.WEIGHTS / f"{recipe.start}.onnx"))
     optimisers = [Muon(network.matrices), torch.optim.Adam(network.biases, betas=(0.9, 0.98))]
     checkpoint, first, seconds = work / f"{name}.pt", 0, 0.0
     if checkpoint.exists():
@@ -103,25 +106,29 @@ def train(recipe: Recipe, library: Library, work: Path, from_shipped: bool, seed
     rng = np.random.default_rng([seed, first, zlib.crc32(name.encode())])
     pool: list[Example] = []
     examples, reuse = recipe.examples, recipe.reuse
-    owed, started = float(FIRST_POOL), time.process_time() - seconds
+    examples_due, started = float(FIRST_POOL), time.process_time() - seconds
     for step in range(first + 1, steps + 1):
-        if recipe.lessons and step > TAUGHT * steps and examples is not recipe.lessons:
-            examples, reuse, pool, owed = recipe.lessons, 2 * reuse, [], FIRST_POOL
-        owed += BATCH / reuse
-        while owed > 0:
+        if (
+            recipe.distilled_examples
+            and step > DISTILLATION_START * steps
+            and examples is not recipe.distilled_examples
+        ):
+            examples, reuse, pool, examples_due = recipe.distilled_examples, 2 * reuse, [], FIRST_POOL
+        examples_due += BATCH / reuse
+        while examples_due > 0:
             fresh = examples(rng, library)
-            pool, owed = [*pool, *fresh][-POOL:], owed - len(fresh)
-        if step > ROUNDED * steps and not network.rounding:
+            pool, examples_due = [*pool, *fresh][-POOL:], examples_due - len(fresh)
+        if step > QUANTISATION_START * steps and not network.rounding:
             calibrate(network, pool)
             network.rounding = True
-        batch = stacked([pool[i] for i in rng.integers(len(pool), size=BATCH)])
+        batch = stack_examples([pool[i] for i in rng.integers(len(pool), size=BATCH)])
         if recipe.symmetric:
-            batch = varied(batch, step % 2 == 1, step % 4 > 1)
+            batch = augment_batch(batch, step % 2 == 1, step % 4 > 1)
         answer = network(batch.packed)
         answer.backward(recipe.loss(answer, batch)[1])
-        torch.nn.utils.clip_grad_norm_(network.parameters(), 10)
+        torch.nn.utils.clip_grad_norm_(network.parameters(), MAX_GRADIENT_NORM)
         for optimiser in optimisers:
-            optimiser.param_groups[0]["lr"] = recipe.rate * min(step / 100, 1, (1 - step / steps) / 0.75 + 0.005)
+            optimiser.param_groups[0]["lr"] = recipe.rate * schedule_rate(step, steps, WARM_UP_STEPS)
             optimiser.step()
             optimiser.zero_grad()
         if step % CHECKPOINT_STEPS == 0 or step == steps:
@@ -133,29 +140,31 @@ def train(recipe: Recipe, library: Library, work: Path, from_shipped: bool, seed
     return seconds
 
 
-def stacked(examples: list[Example]) -> Example:
-    """A batch."""
+def stack_examples(examples: list[Example]) -> Example:
+    """Return the examples as one batch."""
     return Example(*map(torch.stack, zip(*examples, strict=True)))
 
 
 def calibrate(network: Network, pool: list[Example]) -> None:
     """Set the ranges of the 8-bit grids."""
     with torch.no_grad():
-        network(stacked(pool[:: len(pool) // 200 or 1]).packed, calibrate=True)
+        network(stack_examples(pool[:: len(pool) // 200 or 1]).packed, calibrate=True)
 
 
 def ship_if_better(trained: Path, recipe: Recipe, held_out: Library) -> str:
     """Score the exported network and the shipped one on the same clips of held-out pictures."""
     rng, current = np.random.default_rng(1), SHIPPED / trained.name
-    batches = [stacked(recipe.examples(rng, held_out)[::4]) for _ in range(VALIDATION_CLIPS)]
-    new, old = (validation_error(path, recipe, batches) if path.exists() else np.inf for path in (trained, current))
+    batches = [stack_examples(recipe.examples(rng, held_out)[::4]) for _ in range(VALIDATION_CLIPS)]
+    new, old = (
+        measure_validation_error(path, recipe, batches) if path.exists() else np.inf for path in (trained, current)
+    )
     if new < old:
         Path(shutil.copy(trained, current.with_suffix(".partial"))).replace(current)
     return f"error {new:.3f} dB against {old:.3f} dB, {'shipped' if new < old else 'not shipped'}"
 
 
-def validation_error(path: Path, recipe: Recipe, batches: list[Example]) -> float:
-    """The loss of an exported network, run as the product runs it."""
+def measure_validation_error(path: Path, recipe: Recipe, batches: list[Example]) -> float:
+    """Return the loss of an exported network, run as the product runs it."""
     session = open_session(path)
     answers = ([session.run(None, {"evidence": crop[None].numpy()})[0][0] for crop in b.packed] for b in batches)
     errors = [recipe.loss(torch.tensor(np.stack(a)), b)[0] for a, b in zip(answers, batches, strict=True)]

@@ -18,7 +18,7 @@ from torch import Tensor
 from training import decks
 from training.clips import Library
 from training.decks import Truth
-from training.muon import Muon
+from training.muon import Muon, schedule_rate
 from training.reader import Reader, measure_gains, measure_losses, measure_total_loss
 
 from vidrestore.damage.blur.blind import blur_network
@@ -28,6 +28,8 @@ BATCH = 64
 USES = 8  # examples made from each scene
 SHARD = 20_000  # examples in a file, of 1.4 GB
 VALIDATION_EXAMPLES = 1600
+WARM_UP_STEPS = 50
+MAX_GRADIENT_NORM = 10
 _THINNING = 3  # an example shows one in so many of its cuts to each round of a step
 _SHARDS_MADE_BY = 0.55  # the share of the steps
 
@@ -38,8 +40,8 @@ def make_examples(library: Library, count: int, seed: int, stored: Path) -> list
         rng, columns = np.random.default_rng(seed), []
         for number in range(count):
             if number % USES == 0:
-                scene = decks.scene(rng, library)
-            seen, truth = decks.example(rng, scene)
+                scene = decks.make_scene(rng, library)
+            seen, truth = decks.make_example(rng, scene)
             parts = [seen.rows.astype(np.uint8), *(part.astype(np.float16) for part in seen[1:]), *truth]
             columns = columns or [np.empty((count, *part.shape), part.dtype) for part in parts]
             for column, part in zip(columns, parts, strict=True):
@@ -71,9 +73,9 @@ def train(
         shard = load_shard(step % math.ceil(shards * min(step / steps / _SHARDS_MADE_BY + 0.17, 1)))
         batch = take_batch(shard, torch.randint(len(shard[0]), (BATCH,)), varied=True)
         measure_total_loss(network, *batch, _THINNING).backward()
-        torch.nn.utils.clip_grad_norm_(network.parameters(), 10)
+        torch.nn.utils.clip_grad_norm_(network.parameters(), MAX_GRADIENT_NORM)
         for optimiser in optimisers:
-            optimiser.param_groups[0]["lr"] = rate * min(step / 50, 1, (1 - step / steps) / 0.75 + 0.005)
+            optimiser.param_groups[0]["lr"] = rate * schedule_rate(step, steps, WARM_UP_STEPS)
             optimiser.step()
             optimiser.zero_grad()
         if step % max(steps // 10, 1) == 0:

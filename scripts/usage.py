@@ -1,4 +1,4 @@
-"""What a whole process costs. Not for Windows, which lacks `os.wait4`."""
+"""Measures the time and the memory of a whole process. Not for Windows, which lacks `os.wait4`."""
 
 import os
 import subprocess
@@ -15,7 +15,7 @@ class Usage(NamedTuple):
     memory: float
 
 
-def timed(*command: object, may_fail: bool = False, **options: Any) -> Usage:
+def run_timed(*command: object, may_fail: bool = False, **options: Any) -> Usage:
     """Run a command, with `Popen`'s options, and count its children too."""
     began = time.perf_counter()
     process = subprocess.Popen([str(word) for word in command], stdin=subprocess.DEVNULL, **options)

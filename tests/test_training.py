@@ -33,7 +33,7 @@ def train(monkeypatch, tmp_path):
     shipped.load_network.cache_clear()
 
 
-def library_for(train):
+def make_library(train):
     picture = np.dstack([pan(seed, 1, (400, 400))[0] for seed in range(3)]).astype(np.uint8)
     return train.Library([[picture]], [picture], [])
 
@@ -44,7 +44,7 @@ def test_every_shipped_network_has_a_recipe(train):
 
 @pytest.mark.parametrize("name", ["fast-fields", "later-fields", "coded-frames", "colour", "composite-pal", "dirt"])
 def test_an_exported_network_answers_as_it_did_in_training(train, tmp_path, name):
-    recipe, library = replace(train.RECIPES[name], steps=6, rate=0.05), library_for(train)
+    recipe, library = replace(train.RECIPES[name], steps=6, rate=0.05), make_library(train)
     train.train(recipe, library, tmp_path, from_shipped=False, seed=0)
     network = recipe.kind(recipe.candidates, recipe.width, recipe.sides)
     network.load_state_dict(torch.load(tmp_path / f"{name}.pt")[2])
@@ -56,7 +56,7 @@ def test_an_exported_network_answers_as_it_did_in_training(train, tmp_path, name
 
 
 def test_only_a_better_network_is_shipped(train, tmp_path):
-    recipe, library = replace(train.RECIPES["fast-fields"], steps=2, lessons=None), library_for(train)
+    recipe, library = replace(train.RECIPES["fast-fields"], steps=2, distilled_examples=None), make_library(train)
     ours, theirs = (folder / "fast-fields.onnx" for folder in (shipped.WEIGHTS, train.SHIPPED))
     good = theirs.read_bytes()
     train.train(recipe, library, tmp_path, False, 0)
@@ -73,23 +73,25 @@ def test_each_network_comes_after_those_that_it_needs(train):
     assert all(set(recipe.needs) <= set(names[: names.index(name)]) for name, recipe in train.RECIPES.items())
 
 
-def test_a_lesson_is_the_same_clip_with_a_target_nearer_the_base(train):
-    recipe, library = train.RECIPES["fast-fields"], library_for(train)
-    plain, taught = (train.stacked(f(np.random.default_rng(3), library)) for f in (recipe.examples, recipe.lessons))
-    assert torch.equal(plain.packed, taught.packed)
-    assert 0.3 * plain.target.norm() < taught.target.norm() < plain.target.norm()
+def test_a_distilled_example_is_the_same_clip_with_a_target_nearer_the_base(train):
+    recipe, library = train.RECIPES["fast-fields"], make_library(train)
+    plain, distilled = (
+        train.stack_examples(f(np.random.default_rng(3), library)) for f in (recipe.examples, recipe.distilled_examples)
+    )
+    assert torch.equal(plain.packed, distilled.packed)
+    assert 0.3 * plain.target.norm() < distilled.target.norm() < plain.target.norm()
 
 
 @pytest.mark.parametrize("shape", [(2, 8, 12, 16), (1, 5, 7, 48)])
 def test_the_quick_convolution_and_its_gradients_are_pytorchs(train, shape):
-    from training.winograd import convolved
+    from training.winograd import convolve_3x3
 
     torch.manual_seed(0)
     values, slope = torch.randn(shape, requires_grad=True), torch.randn(*shape[:3], 32)
     weight = torch.randn(32, shape[3], 3, 3, requires_grad=True)
     plain = torch.nn.functional.conv2d(values.permute(0, 3, 1, 2), weight, padding=1).permute(0, 2, 3, 1)
     wanted, found = (
-        (out, *torch.autograd.grad(out, (values, weight), slope)) for out in (plain, convolved(values, weight))
+        (out, *torch.autograd.grad(out, (values, weight), slope)) for out in (plain, convolve_3x3(values, weight))
     )
     torch.testing.assert_close(found, wanted, atol=2e-3, rtol=0)
 
@@ -101,7 +103,7 @@ def test_the_reader_of_blurs_answers_as_its_twin_in_training_does(train, tmp_pat
     from vidrestore.damage.blur.blind import blur_network, edge_profiles
     from vidrestore.operators import deck
 
-    examples = train_blur.make_examples(library_for(train), 8, 0, tmp_path / "examples.pt")
+    examples = train_blur.make_examples(make_library(train), 8, 0, tmp_path / "examples.pt")
     seen, _ = train_blur.take_batch(examples, slice(None))
     network = Reader()
     network.load_state_dict({name: torch.tensor(value) for name, value in np.load(blur_network.WEIGHTS).items()})

@@ -28,9 +28,9 @@ class Material:
     @classmethod
     def fetch(cls, cache: Path, held_out: bool) -> "Material":
         """Return the pictures to tune on, or the others, which no network has learned from either."""
-        named = sources.photographs(cache).items()
+        named = sources.load_photographs(cache).items()
         chosen = [p for name, p in named if (name in sources.HELD_OUT) == held_out and name not in _GREY_PHOTOGRAPHS]
-        videos = [] if held_out else [[frame[..., ::-1] for frame in video] for video in sources.videos(cache)]
+        videos = [] if held_out else [[frame[..., ::-1] for frame in video] for video in sources.load_videos(cache)]
         return cls([_shrink_to(picture[..., ::-1], 1400) for picture in chosen], videos)
 
     @classmethod

@@ -6,25 +6,25 @@ from numpy.random import Generator
 from vidrestore.damage.blur.blind.blur_network import GRID
 
 CYCLES = np.fft.rfftfreq(GRID)
-TURN = -2j * np.pi * CYCLES
+DELAY_PHASE = -2j * np.pi * CYCLES
 
 
-def as_kernel(response: np.ndarray) -> np.ndarray:
-    """The centred row of taps that has a response over `CYCLES`."""
+def convert_to_kernel(response: np.ndarray) -> np.ndarray:
+    """Return the centred row of taps that has a response over `CYCLES`."""
     return np.fft.fftshift(np.fft.irfft(response))[None, 1:]
 
 
-def deck(rng: Generator) -> np.ndarray:
+def draw_deck_response(rng: Generator) -> np.ndarray:
     """The response, over `CYCLES`, of a narrow channel and a sharpener. The lowest frequencies are not delayed."""
-    response = _narrow(rng) * _sharpener(rng)
+    response = _draw_low_pass(rng) * _draw_sharpener(rng)
     if rng.random() < 0.15:  # a second generation
-        response *= _sharpener(rng) ** 0.6
+        response *= _draw_sharpener(rng) ** 0.6
     taps = np.fft.irfft(response)
-    return response * np.exp(-TURN * (taps @ np.fft.fftfreq(GRID, 1 / GRID)))
+    return response * np.exp(-DELAY_PHASE * (taps @ np.fft.fftfreq(GRID, 1 / GRID)))
 
 
-def _narrow(rng: Generator) -> np.ndarray:
-    """Mostly from VHS's 2.2 MHz to U-matic's 3.6, when sampled at 13.5 MHz."""
+def _draw_low_pass(rng: Generator) -> np.ndarray:
+    """Return a channel's response, mostly from VHS's 2.2 MHz to U-matic's 3.6 when sampled at 13.5 MHz."""
     cut = rng.uniform(0.16, 0.27) if rng.random() < 0.7 else rng.uniform(0.11, 0.3)
     ratio, draw = CYCLES / cut, rng.random()
     if draw < 0.6:
@@ -39,16 +39,19 @@ def _narrow(rng: Generator) -> np.ndarray:
     return 0.5 ** (0.5 * (ratio / 1.5) ** 4) / (1 - ratio**2 + 1j * ratio / rng.uniform(0.6, 1.6))
 
 
-def _sharpener(rng: Generator) -> np.ndarray:
+def _draw_sharpener(rng: Generator) -> np.ndarray:
     amount, draw = rng.choice([0, rng.uniform(0, 0.5), rng.uniform(0.2, 1.2)], p=[0.12, 0.2, 0.68]), rng.random()
     if draw < 0.55:  # the picture less a soft and late copy of it
-        soft = np.exp(0.5 * (TURN * rng.uniform(1, 2.8)) ** 2 + TURN * rng.uniform(-0.6, 1.8))
+        soft = np.exp(0.5 * (DELAY_PHASE * rng.uniform(1, 2.8)) ** 2 + DELAY_PHASE * rng.uniform(-0.6, 1.8))
     elif draw < 0.75:  # a delay line on each side
         late, delay, amount = rng.uniform(0.35, 0.9), rng.uniform(2, 4.5), amount / 2
-        soft = late * np.exp(TURN * delay) + (1 - late) * np.exp(-TURN * delay)
+        soft = late * np.exp(DELAY_PHASE * delay) + (1 - late) * np.exp(-DELAY_PHASE * delay)
     elif draw < 0.87:  # pre-emphasis that playback did not take off in full
-        soft, amount = 1 / (1 - TURN * rng.uniform(1, 3.5)), 0.7 * amount
+        soft, amount = 1 / (1 - DELAY_PHASE * rng.uniform(1, 3.5)), 0.7 * amount
     else:  # an undershoot on one side
-        soft = np.exp(0.5 * (TURN * rng.uniform(0.7, 1.8)) ** 2 + TURN * rng.uniform(2.5, 5.5) * rng.choice([1, 1, -1]))
+        soft = np.exp(
+            0.5 * (DELAY_PHASE * rng.uniform(0.7, 1.8)) ** 2
+            + DELAY_PHASE * rng.uniform(2.5, 5.5) * rng.choice([1, 1, -1])
+        )
         amount /= 4
     return 1 + amount * (1 - soft)

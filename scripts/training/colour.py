@@ -27,39 +27,40 @@ from vidrestore.operators.warp import BLOCK
 from vidrestore.problem import Problem
 from vidrestore.terms.learned.evidence import Evidence
 
-_SIDE, _FRAMES = 192, 12
+_SIDE = 192
+_FRAMES = 12
 _CROP = 12  # blocks
 _TIMES = 4  # pictures of a clip that give examples
 
 
-def _examples(rng: Generator, library: Library) -> list[Example]:
-    """The crops of one new clip."""
+def _make_examples(rng: Generator, library: Library) -> list[Example]:
+    """Return the crops of one new clip."""
     compressed, fields = rng.random() < 0.35, rng.random() < 0.8
     layout = Layout(chroma_step=(2, 2) if compressed or rng.random() < 0.15 else (1, 2))
     clip = make_clip(rng, library, _FRAMES, _SIDE, 3)
-    luma, truth, smear = np.ascontiguousarray(clip[..., 0]), _chroma(rng, clip, layout), _random_smear(rng)
-    taped = _taped(rng, truth, smear, layout)
+    luma, truth, smear = np.ascontiguousarray(clip[..., 0]), _make_clean_chroma(rng, clip, layout), _draw_smear(rng)
+    taped = _smear_and_add_noise(rng, truth, smear, layout)
     if rng.random() < 0.15:  # a trace of luma leaks into chroma
         sharp = np.stack([resample_to_chroma(frame, layout.chroma_step, truth.shape[2:]) for frame in luma])
         leak = rng.normal(0, 0.04, (2, 1, 1, 1)).astype(np.float32) * (sharp - 128)
         truth, taped = truth + leak, taped + leak
-    played = _with_halos(rng, luma)
+    played = _add_halos(rng, luma)
     if rng.random() < 0.2:
-        taped = _within_gamut(taped, played, layout)
+        taped = _clip_to_gamut(taped, played, layout)
     if rng.random() < 0.15:
         taped = taped + _draw_rainbows(rng, played, layout, taped.shape)
-    stored = [_bytes(plane) for plane in (luma, *taped)]
+    stored = [_round_to_bytes(plane) for plane in (luma, *taped)]
     if compressed:
-        stored = _through_mpeg2(stored, fields, int(rng.integers(2, 12)))
-    guides = _as_restored(rng, played + (stored[0] - luma) / 2 if compressed else played)
-    problem = Problem(layout, chroma_kernel=build_smear_kernel(_as_measured(rng, smear, compressed), layout))
+        stored = _encode_as_mpeg2(stored, fields, int(rng.integers(2, 12)))
+    guides = _add_residual_noise(rng, played + (stored[0] - luma) / 2 if compressed else played)
+    problem = Problem(layout, chroma_kernel=build_smear_kernel(_add_measurement_error(rng, smear, compressed), layout))
     states = []
     for time, (guide, *planes) in enumerate(zip(guides, *stored, strict=True)):
         picture = Picture(tuple(planes), range(time, time + 1), time % 2 if fields else None, noise=(Noise(2),) * 3)
-        states.append(_with_luma(start_picture(picture, problem), guide))
+        states.append(_replace_luma(start_picture(picture, problem), guide))
     settings = MotionSettings(search_pixels=int(rng.choice([2_500, 10_000])))
     shots = list(group_with_neighbours([measure_flow(shot, settings) for shot in group_with_neighbours(states, 2)], 7))
-    seen = [
+    pairs = [
         pair
         for time in rng.choice(_FRAMES, _TIMES, replace=False)
         for pair in zip(
@@ -72,20 +73,20 @@ def _examples(rng: Generator, library: Library) -> list[Example]:
             strict=True,
         )
     ]
-    floor = 0.5 + 0.6 * float(np.mean([np.mean((evidence.base - plane) ** 2) for evidence, plane in seen]))
-    return [example for evidence, plane in seen for example in _crops(rng, evidence, plane, floor)]
+    floor = 0.5 + 0.6 * float(np.mean([np.mean((evidence.base - plane) ** 2) for evidence, plane in pairs]))
+    return [example for evidence, plane in pairs for example in _cut_crops(rng, evidence, plane, floor)]
 
 
-def _chroma(rng: Generator, clip: np.ndarray, layout: Layout) -> np.ndarray:
-    """U and V on their grid. A camera's colour is softer than its luma, and often paler than a wallpaper's."""
+def _make_clean_chroma(rng: Generator, clip: np.ndarray, layout: Layout) -> np.ndarray:
+    """Return U and V on their grid. A camera's colour is softer than its luma, and often paler than a wallpaper's."""
     size, softness = [_SIDE // step for step in layout.chroma_step[::-1]], rng.uniform(0.1, 1.3)
     soft = (cv2.GaussianBlur(np.ascontiguousarray(frame[..., 1:]), (7, 7), softness) for frame in clip)
     planes = np.moveaxis([cv2.resize(frame, size, interpolation=cv2.INTER_AREA) for frame in soft], -1, 0)
     return np.ascontiguousarray(128 + (planes - 128) * np.float32(rng.uniform(0.4, 1)))
 
 
-def _random_smear(rng: Generator) -> Smear:
-    """Mostly a first generation's at standard speed. Long play and copies are wider, and trail."""
+def _draw_smear(rng: Generator) -> Smear:
+    """Return a smear, mostly a first generation's at standard speed. Long play and copies are wider, and trail."""
     drop = float(rng.choice([0, 0, 0, 1, 1, 1, 2, 2, 3, 5]))
     if rng.random() < 0.25:
         width = rng.uniform(8, 16)
@@ -97,8 +98,8 @@ def _random_smear(rng: Generator) -> Smear:
     return Smear(float(width), rng.uniform(-3, 7), drop, steepness, tail)
 
 
-def _as_measured(rng: Generator, smear: Smear, compressed: bool) -> Smear:
-    """With the errors of the measurement. A codec drops faint detail, which reads as a wider smear."""
+def _add_measurement_error(rng: Generator, smear: Smear, compressed: bool) -> Smear:
+    """Return a smear as it might be measured. A codec drops faint detail, which reads as a wider smear."""
     width = smear.width * np.exp(rng.normal(0, 0.12)) * (rng.uniform(1, 1.7) if compressed else 1)
     errors = np.array([0.9, 0.7] if compressed else [0.5, 0.4]) * [max(smear.width / 4.5, 1), 1]
     delay, drop = np.array([smear.delay, smear.drop]) + rng.normal(0, errors)
@@ -106,7 +107,7 @@ def _as_measured(rng: Generator, smear: Smear, compressed: bool) -> Smear:
     return Smear(float(min(width, 18)), float(delay), float(drop), tail=tail)
 
 
-def _within_gamut(chroma: np.ndarray, luma: np.ndarray, layout: Layout) -> np.ndarray:
+def _clip_to_gamut(chroma: np.ndarray, luma: np.ndarray, layout: Layout) -> np.ndarray:
     """Return chroma after a trip through RGB, whose limits take the colour out of deep shade and bright light."""
     small = np.stack([resample_to_chroma(frame, layout.chroma_step, chroma.shape[2:]) for frame in luma])
     planes = np.stack([(small - 16) / 219, *((plane - 128) / 224 + 0.5 for plane in chroma[::-1])], axis=-1)
@@ -122,7 +123,7 @@ def _draw_rainbows(rng: Generator, luma: np.ndarray, layout: Layout, shape: tupl
     return np.float32(rng.uniform(0.05, 0.4)) * detail * rng.standard_normal(shape, np.float32)
 
 
-def _taped(rng: Generator, truth: np.ndarray, smear: Smear, layout: Layout) -> np.ndarray:
+def _smear_and_add_noise(rng: Generator, truth: np.ndarray, smear: Smear, layout: Layout) -> np.ndarray:
     planes = np.stack([smear_chroma(plane, smear, layout) for plane in truth.reshape(-1, *truth.shape[2:])])
     rows = (planes.size // planes.shape[-1], planes.shape[-1])
     noise = draw_chroma_noise(rows, np.exp(rng.uniform(np.log(2), np.log(14))), layout, rng)
@@ -134,8 +135,8 @@ def _taped(rng: Generator, truth: np.ndarray, smear: Smear, layout: Layout) -> n
     return planes.reshape(truth.shape) + noise.reshape(truth.shape)
 
 
-def _through_mpeg2(planes: list[np.ndarray], fields: bool, quantiser: int) -> list[np.ndarray]:
-    """Planes of 4:2:0 as a DVD recorder leaves them. Each field comes back in its woven frame."""
+def _encode_as_mpeg2(planes: list[np.ndarray], fields: bool, quantiser: int) -> list[np.ndarray]:
+    """Return planes of 4:2:0 as a DVD recorder leaves them. Each field comes back in its woven frame."""
     if fields:
         planes = [np.where(np.arange(p.shape[1])[:, None] % 2, p[1::2], p[::2]) for p in planes]
     encoder, decoder = av.CodecContext.create("mpeg2video", "w"), av.CodecContext.create("mpeg2video", "r")
@@ -151,7 +152,7 @@ def _through_mpeg2(planes: list[np.ndarray], fields: bool, quantiser: int) -> li
     return [part.reshape(-1, *plane.shape[1:]) for part, plane in zip(parts, planes, strict=True)]
 
 
-def _with_halos(rng: Generator, luma: np.ndarray) -> np.ndarray:
+def _add_halos(rng: Generator, luma: np.ndarray) -> np.ndarray:
     """Return luma as a deck plays it. The deck is undone only after the colour is restored."""
     rows = luma.reshape(-1, _SIDE).astype(np.float32)
     if rng.random() < 0.6:
@@ -160,21 +161,21 @@ def _with_halos(rng: Generator, luma: np.ndarray) -> np.ndarray:
     return rows.reshape(luma.shape).clip(0, 255)
 
 
-def _as_restored(rng: Generator, luma: np.ndarray) -> np.ndarray:
-    """Luma as the rounds leave it, with some noise."""
+def _add_residual_noise(rng: Generator, luma: np.ndarray) -> np.ndarray:
+    """Return luma as the rounds leave it, with some noise."""
     noise = np.float32(rng.uniform(0.3, 2)) * draw_chroma_noise((luma.size // _SIDE, _SIDE), 1, Layout(), rng)
     return (luma + noise.reshape(luma.shape)).astype(np.float32)
 
 
-def _with_luma(state: PictureState, luma: np.ndarray) -> PictureState:
+def _replace_luma(state: PictureState, luma: np.ndarray) -> PictureState:
     return replace(state, planes=(replace(state.planes[0], estimate=luma), *state.planes[1:]))
 
 
-def _bytes(levels: np.ndarray) -> np.ndarray:
+def _round_to_bytes(levels: np.ndarray) -> np.ndarray:
     return np.rint(levels).clip(0, 255).astype(np.uint8)
 
 
-def _crops(rng: Generator, evidence: Evidence, truth: np.ndarray, floor: float) -> Iterator[Example]:
+def _cut_crops(rng: Generator, evidence: Evidence, truth: np.ndarray, floor: float) -> Iterator[Example]:
     rows, columns, _ = evidence.packed.shape
     error = (truth - evidence.base) / evidence.unit
     target = error.reshape(rows, BLOCK, columns, BLOCK).swapaxes(1, 2).reshape(rows, columns, -1)
@@ -185,4 +186,6 @@ def _crops(rng: Generator, evidence: Evidence, truth: np.ndarray, floor: float) 
         )
 
 
-RECIPES = (Recipe(smeared_chroma.NETWORK, smeared_chroma.CANDIDATES, _examples, Chain, 32, (3, 1, 3), 10_000, 3e-3, 9),)
+RECIPES = (
+    Recipe(smeared_chroma.NETWORK, smeared_chroma.CANDIDATES, _make_examples, Chain, 32, (3, 1, 3), 10_000, 3e-3, 9),
+)

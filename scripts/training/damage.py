@@ -10,32 +10,34 @@ from vidrestore.operators.observation import Observation
 
 
 def random_kernel(rng: Generator, horizontal: float) -> np.ndarray:
-    """A television blur with probability `horizontal`, else defocus or shake."""
+    """Return a television blur with probability `horizontal`, else defocus or shake."""
     draw = rng.random()
     if rng.random() < horizontal:
-        kernel = _television(rng) if draw < 0.6 else channel.as_kernel(channel.deck(rng))
+        kernel = (
+            _draw_television_kernel(rng) if draw < 0.6 else channel.convert_to_kernel(channel.draw_deck_response(rng))
+        )
     else:
-        kernel = _defocus(rng) if draw < 0.7 else _shake(rng)
+        kernel = _draw_defocus_kernel(rng) if draw < 0.7 else _draw_shake_kernel(rng)
     return (kernel / kernel.sum()).astype(np.float32)
 
 
-def random_sigma(rng: Generator, blurred: bool) -> float:
+def draw_sigma(rng: Generator, blurred: bool) -> float:
     """From almost none to 30, most often what tapes have."""
     if rng.random() < 0.25:
         return float(np.exp(rng.uniform(np.log(0.3), np.log(30))))
     return float(np.clip(np.exp(rng.normal(np.log(3 if blurred else 7), 0.65)), 0.3, 32))
 
 
-def observe(
+def record_samples(
     rng: Generator, clip: np.ndarray, observations: list[Observation], sigma: float
 ) -> tuple[list[np.ndarray], Noise]:
-    """The 8-bit samples of each frame of one plane, and their noise as an estimator would report it."""
+    """Return the 8-bit samples of each frame of one plane, and their noise as an estimator would report it."""
     exact = np.stack([observation.apply(frame) for frame, observation in zip(clip, observations, strict=True)])
     if sigma == 0:
         return list(np.rint(exact).clip(0, 255).astype(np.uint8)), Noise(0.0)
     noise = coloured(rng, exact.shape) * np.float32(sigma)
     if observations[0].parity is not None and rng.random() < 0.12:
-        noise += jitter_left(rng, exact)
+        noise += draw_residual_jitter(rng, exact)
     if rng.random() < 0.15:  # cameras and tapes are not equally noisy in light and shade
         noise *= 1 + np.float32(rng.uniform(-0.3, 0.3) / 128) * (exact - 128)
     samples = np.rint(exact + noise).clip(0, 255).astype(np.uint8)
@@ -49,8 +51,8 @@ def observe(
     return list(samples), Noise(float(np.sqrt(variance) * np.exp(rng.normal(0.01, 0.04))), *correlations)
 
 
-def jitter_left(rng: Generator, frames: np.ndarray) -> np.ndarray:
-    """The error of lines that still lie a fraction of a pixel aside after their repair."""
+def draw_residual_jitter(rng: Generator, frames: np.ndarray) -> np.ndarray:
+    """Return the error of lines that still lie a fraction of a pixel aside after their repair."""
     shifts = rng.normal(0, rng.uniform(0.05, 0.3), (*frames.shape[:2], 1)).astype(np.float32)
     return shifts * np.gradient(frames, axis=2)
 
@@ -67,26 +69,26 @@ def coloured(rng: Generator, shape: tuple[int, ...]) -> np.ndarray:
     return (noise / noise.std()).reshape(shape)
 
 
-def _television(rng: Generator) -> np.ndarray:
-    """A main lobe, with undershoot or ringing, and echoes."""
+def _draw_television_kernel(rng: Generator) -> np.ndarray:
+    """Return a main lobe, with undershoot or ringing, and echoes."""
     x = np.arange(-24, 25)
 
-    def lobe(centre: float, width: float) -> np.ndarray:
+    def make_lobe(centre: float, width: float) -> np.ndarray:
         values = np.exp(-0.5 * ((x - centre) / width) ** 2)
         return values / values.sum()
 
     width = rng.uniform(0.5, 2)
-    taps = lobe(0, width)
+    taps = make_lobe(0, width)
     for _ in range(rng.integers(0, 3)):
-        taps -= rng.uniform(0, 0.18) * lobe(rng.choice([-1, 1]) * rng.uniform(2, 5), rng.uniform(0.8, 2))
+        taps -= rng.uniform(0, 0.18) * make_lobe(rng.choice([-1, 1]) * rng.uniform(2, 5), rng.uniform(0.8, 2))
     for _ in range(rng.integers(0, 3)):
-        taps += rng.uniform(-0.12, 0.28) * lobe(
+        taps += rng.uniform(-0.12, 0.28) * make_lobe(
             rng.choice([-1, 1, 1]) * rng.uniform(4, 19), width * rng.uniform(1, 1.5)
         )
     return taps[None]
 
 
-def _defocus(rng: Generator) -> np.ndarray:
+def _draw_defocus_kernel(rng: Generator) -> np.ndarray:
     y, x = np.mgrid[-7:8, -7:8]
     if rng.random() < 0.25:
         return np.clip(rng.uniform(1, 4.2) + 0.5 - np.hypot(x, y), 0, 1)
@@ -95,7 +97,7 @@ def _defocus(rng: Generator) -> np.ndarray:
     return np.exp(-0.5 * (along**2 + (across * rng.choice([1, 1, rng.uniform(1, 2)])) ** 2) / width**2)
 
 
-def _shake(rng: Generator) -> np.ndarray:
+def _draw_shake_kernel(rng: Generator) -> np.ndarray:
     path = np.cumsum(np.cumsum(rng.normal(0, 1, (60, 2)), axis=0) + rng.normal(0, 3, 2), axis=0)
     path -= path.mean(axis=0)
     path *= rng.uniform(1.5, 7) / abs(path).max()

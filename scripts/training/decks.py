@@ -8,7 +8,7 @@ from numpy.random import Generator
 from scipy import fft
 
 from training import luma_path
-from training.channel import CYCLES, TURN, as_kernel
+from training.channel import CYCLES, DELAY_PHASE, convert_to_kernel
 from training.clips import Library
 from training.damage import random_kernel
 from vidrestore.config.kernels import read_kernel
@@ -17,7 +17,7 @@ from vidrestore.damage.blur.blind.edge_profiles import ACROSS, MARGIN, EdgeProfi
 
 SHAPE = (288, 416)
 _PIECES = 96  # of rows, on which the undoing of a deck is scored
-_MOST_DELAY = 0.15  # pixels
+_MAX_DELAY = 0.15  # pixels
 _PAD = (luma_path.LENGTH - SHAPE[1]) // 2
 
 
@@ -37,10 +37,10 @@ class Truth(NamedTuple):
     floor: np.ndarray
 
 
-def scene(rng: Generator, library: Library) -> np.ndarray:
-    """Clean luma, with the softness and the edge enhancement of some camera, which are no damage."""
+def make_scene(rng: Generator, library: Library) -> np.ndarray:
+    """Return clean luma, with the softness and the edge enhancement of some camera, which are no damage."""
     video = library.videos[rng.integers(len(library.videos))] if library.videos and rng.random() < 0.08 else []
-    picture = video[rng.integers(len(video))] if video else library.picture(rng)
+    picture = video[rng.integers(len(video))] if video else library.pick_picture(rng)
     finer = min(rng.uniform(1.4, 2.6), max(min(picture.shape[:2]) / SHAPE[0], 1.2))
     height, width = (int(side * finer) for side in SHAPE)
     for _ in range(4):  # a few tries for a part that has some detail
@@ -65,8 +65,8 @@ def scene(rng: Generator, library: Library) -> np.ndarray:
             luma += amount * rng.uniform(0.6, 1.4) * (luma - cv2.GaussianBlur(luma, size, radius, sigmaY=radius))
     if rng.random() < 0.5:  # the filter before a sampler or a scaler
         passed = 0.5 ** (0.5 * (CYCLES / rng.uniform(0.33, 0.47)) ** rng.uniform(4, 10))
-        kernel = as_kernel(passed)
-        luma = _filtered(luma, kernel) if rng.random() < 0.6 else _filtered(_filtered(luma, kernel), kernel.T)
+        kernel = convert_to_kernel(passed)
+        luma = _convolve(luma, kernel) if rng.random() < 0.6 else _convolve(_convolve(luma, kernel), kernel.T)
     if rng.random() < 0.25:  # part of the scene is out of focus, or moves while the shutter is open
         size = (int(rng.integers(3, 12)), 1) if rng.random() < 0.4 else (int(rng.integers(3, 8)),) * 2
         part = cv2.resize(rng.normal(0, 3, (3, 4)), SHAPE[::-1], interpolation=cv2.INTER_CUBIC).clip(0, 1)
@@ -74,7 +74,7 @@ def scene(rng: Generator, library: Library) -> np.ndarray:
     return luma.astype(np.float32)
 
 
-def example(rng: Generator, clean: np.ndarray) -> tuple[EdgeProfiles, Truth]:
+def make_example(rng: Generator, clean: np.ndarray) -> tuple[EdgeProfiles, Truth]:
     """Damage a scene at random, and return what it then shows, with the truth."""
     luma = _expose(rng, clean)
     kind, response = int(rng.choice([SHARP, ROWS, PLANE], p=[0.22, 0.66, 0.12])), np.ones(len(CYCLES), complex)
@@ -84,9 +84,9 @@ def example(rng: Generator, clean: np.ndarray) -> tuple[EdgeProfiles, Truth]:
         played = _line_up(wide, luma_path.play_through_deck(rng, wide))
         played, response = played[:, _PAD:-_PAD], _fit_response(wide, played)
     elif kind == PLANE:
-        kernel = _wide_kernel(rng)
-        played, row = _filtered(luma, kernel)[::2], kernel.sum(axis=0)
-        response = np.exp(np.outer(TURN, np.arange(len(row)) - len(row) // 2)) @ row
+        kernel = _draw_wide_kernel(rng)
+        played, row = _convolve(luma, kernel)[::2], kernel.sum(axis=0)
+        response = np.exp(np.outer(DELAY_PHASE, np.arange(len(row)) - len(row) // 2)) @ row
         response *= 1 if np.allclose(kernel, kernel[::-1]) and len(kernel) > 1 else np.nan
     sigma = float(np.exp(rng.uniform(np.log(0.7), np.log(7))))
     stored, denoised = _record(rng, played, sigma)
@@ -119,12 +119,12 @@ def _add_other_damage(rng: Generator, rows: np.ndarray) -> np.ndarray:
 
 
 def _line_up(clean: np.ndarray, played: np.ndarray) -> np.ndarray:
-    """Return the played rows, moved until their broad shapes lie within `_MOST_DELAY` of the clean ones.
+    """Return the played rows, moved until their broad shapes lie within `_MAX_DELAY` of the clean ones.
 
     No picture shows how far a deck has moved it as a whole, and a network that had to guess would move every tape.
     """
     delay = -np.angle(_fit_response(clean, played)[1]) / (2 * np.pi * CYCLES[1])
-    excess = delay - np.clip(delay, -_MOST_DELAY, _MOST_DELAY)
+    excess = delay - np.clip(delay, -_MAX_DELAY, _MAX_DELAY)
     return luma_path.filter_rows(played, np.exp(2j * np.pi * luma_path.CYCLES * excess))
 
 
@@ -136,8 +136,8 @@ def _fit_response(clean: np.ndarray, played: np.ndarray) -> np.ndarray:
     return np.r_[1, (cross / (power + 1))[1:]]
 
 
-def _wide_kernel(rng: Generator) -> np.ndarray:
-    """Defocus, shake or a straight streak, beyond a camera's own softness."""
+def _draw_wide_kernel(rng: Generator) -> np.ndarray:
+    """Return defocus, shake or a straight streak, beyond a camera's own softness."""
     if rng.random() < 0.25:
         angle = rng.choice([0, rng.uniform(0, 180)])
         return np.asarray(read_kernel(f"motion:{np.exp(rng.uniform(1.45, 2.8))},{angle}"))
@@ -147,7 +147,7 @@ def _wide_kernel(rng: Generator) -> np.ndarray:
             return kernel
 
 
-def _filtered(luma: np.ndarray, kernel: np.ndarray) -> np.ndarray:
+def _convolve(luma: np.ndarray, kernel: np.ndarray) -> np.ndarray:
     return np.asarray(cv2.filter2D(luma, -1, kernel[::-1, ::-1].astype(np.float32), borderType=cv2.BORDER_REFLECT))
 
 

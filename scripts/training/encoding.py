@@ -19,18 +19,18 @@ from vidrestore.video.decoded import read_quantiser
 LAYOUT = Layout(chroma_step=(2, 2))
 
 
-def coded(rng: Generator, clip: np.ndarray, fields: bool) -> tuple[list[Picture], Problem]:
-    """The pictures of a clip of luma, with the noise that the product would find in them."""
+def make_coded_pictures(rng: Generator, clip: np.ndarray, fields: bool) -> tuple[list[Picture], Problem]:
+    """Return the pictures of a clip of luma, with the noise that the product would find in them."""
     kernel = damage.random_kernel(rng, 0.95) if rng.random() < (0.3 if fields else 0.15) else None
     exact = np.stack([Observation(clip.shape[1:], kernel, 1, None).apply(frame) for frame in clip])
     sigma = np.exp(rng.normal(np.log(2.2), 0.6)) * (rng.random() < 0.9)
     frames, first = exact + np.float32(sigma) * damage.coloured(rng, exact.shape), int(rng.integers(2))
     if fields and rng.random() < 0.15:
-        frames += damage.jitter_left(rng, exact)
+        frames += damage.draw_residual_jitter(rng, exact)
     if fields:
         frames[::2, 1 - first :: 2] = frames[1::2, 1 - first :: 2]
         frames = frames[::2]
-    stored, step = _encoded(rng, frames, fields)
+    stored, step = _encode_frames(rng, frames, fields)
     pictures = [
         Picture((stored[time >> fields],), range(time, time + 1), (first + time) % 2 if fields else None)
         for time in range(len(clip))
@@ -40,7 +40,7 @@ def coded(rng: Generator, clip: np.ndarray, fields: bool) -> tuple[list[Picture]
     return [replace(picture, noise=noise, quantiser=step) for picture in pictures], Problem(LAYOUT, kernel=kernel)
 
 
-def _encoded(rng: Generator, frames: np.ndarray, fields: bool) -> tuple[list[np.ndarray], float]:
+def _encode_frames(rng: Generator, frames: np.ndarray, fields: bool) -> tuple[list[np.ndarray], float]:
     draw, quantiser = rng.random(), round(np.exp(rng.normal(np.log(7.5), 0.5)).clip(3, 31))
     options = make_mpeg2_options(quantiser, fields and rng.random() < 0.85) | {"bf": str(rng.choice([0, 2, 2, 2]))}
     codec = "mpeg2video" if draw < 0.55 else "libx264" if draw < 0.92 else "mjpeg"

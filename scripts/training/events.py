@@ -33,7 +33,7 @@ def _shift_pictures(clip: np.ndarray, shifts: np.ndarray) -> np.ndarray:
 
 
 def _hold_part(rng: Generator, clip: np.ndarray) -> np.ndarray:
-    """A window, or the whole picture, changes only every few fields, and then by much."""
+    """Return a window, or the whole picture, changes only every few fields, and then by much."""
     held = ((np.arange(len(clip)) + rng.uniform(0, 5)) / rng.choice([2, 2.5, 3, 4, 5])).astype(int)
     shifts = rng.normal(0, rng.uniform(0, 6), (held[-1] + 1, 2))
     window = (slice(None), *(_pick_window(rng, clip.shape[1]) if rng.random() < 0.5 else ()))
@@ -42,7 +42,7 @@ def _hold_part(rng: Generator, clip: np.ndarray) -> np.ndarray:
 
 
 def _blend_pictures(rng: Generator, clip: np.ndarray) -> np.ndarray:
-    """A standards converter mixes the two nearest pictures of a slower, and so faster moving, source."""
+    """Return a standards converter mixes the two nearest pictures of a slower, and so faster moving, source."""
     times = np.arange(len(clip)) * rng.choice([0.4, 0.42, 0.5, 0.83]) + rng.random()
     steps = np.arange(len(clip))[:, None] - times.mean()
     source = _shift_pictures(clip, steps * rng.normal(0, (7, 2)) * rng.choice([0.3, 1]))

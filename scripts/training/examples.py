@@ -25,7 +25,8 @@ from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 from vidrestore.terms.learned.evidence import Evidence, mirror_evidence, negate_evidence
 
-CROP, FRAMES = 80, 10
+CROP = 80  # pixels
+FRAMES = 10
 _TEACHERS_SHARE = np.float32(0.7)
 _EVENT_SHARE = 0.25  # of the interlaced clips
 _LATER = (candidates.LATER_FRAMES, candidates.LATER_FIELDS)
@@ -46,18 +47,18 @@ class Example(NamedTuple):
     floor: torch.Tensor
 
 
-def clip_examples(
+def make_clip_examples(
     rng: Generator,
     library: Library,
     inputs: NetworkInputs,
     clean_share: float,
     coded: bool = False,
-    taught: bool = False,
+    distilled: bool = False,
 ) -> list[Example]:
-    """The crops of one new clip. A later network meets the first one's results, and the Wiener filter's.
+    """Return the crops of one new clip. A later network meets the first one's results, and the Wiener filter's.
 
     `clean_share` of the interlaced clips have no other damage. `coded` clips pass through a real encoder. The
-    target of a `taught` clip is mostly what `best` makes of it, which leaves out what nothing could have known.
+    target of a `distilled` clip is mostly what `best` makes of it, which leaves out what nothing could have known.
     """
     fields = rng.random() < 0.5 if inputs.guided else inputs.network.endswith("fields")
     clip = make_clip(rng, library, FRAMES, 2 * CROP, 3 if inputs.guided else 1)
@@ -69,46 +70,48 @@ def clip_examples(
             np.stack([cv2.resize(f, (CROP, CROP), interpolation=cv2.INTER_AREA) for f in clip[..., i]]) for i in (1, 2)
         ]
     if coded:
-        pictures, problem = encoding.coded(rng, truth[0], fields)
+        pictures, problem = encoding.make_coded_pictures(rng, truth[0], fields)
     else:
-        pictures, problem = _damaged(rng, truth, fields, fields and rng.random() < clean_share)
+        pictures, problem = _damage_clip(rng, truth, fields, fields and rng.random() < clean_share)
     quick = MotionSettings(max_pixels=140_000, stride=8)
     rounds: list[Round] = [make_first_round(quick if rng.random() < 0.6 else MotionSettings(search_pixels=140_000))]
     if inputs in _LATER:
         rounds += [WienerRound(MotionSettings(), reach=5)] * rng.integers(2)
         rounds += [LearnedRound(MotionSettings(refinements=1))]
-    seen = list(_evidence(pictures, problem, [_as_on_full_frames(rng, r) for r in rounds], inputs))
-    errors = [np.mean((evidence.base - truth[plane][time]) ** 2) for time, plane, evidence in seen]
+    gathered = list(_gather_last_evidence(pictures, problem, [_scale_motion_search(rng, r) for r in rounds], inputs))
+    errors = [np.mean((evidence.base - truth[plane][time]) ** 2) for time, plane, evidence in gathered]
     floor = 0.3 + float(np.mean(errors)) * (0.6 if inputs in _LATER else 0.1)
-    if taught:
-        truth[0] += _TEACHERS_SHARE * (_by_best(pictures, problem) - truth[0])
+    if distilled:
+        truth[0] += _TEACHERS_SHARE * (_restore_with_best(pictures, problem) - truth[0])
     return [
         example
-        for time, plane, evidence in seen
+        for time, plane, evidence in gathered
         if 2 <= time < FRAMES - 2 or rng.random() < 0.7  # the ends of shots are rarer in real footage
-        for example in _crops(evidence, truth[plane][time], pictures[time].noise[plane].sigma == 0, floor)
+        for example in _cut_crops(evidence, truth[plane][time], pictures[time].noise[plane].sigma == 0, floor)
     ]
 
 
-def _by_best(pictures: list[Picture], problem: Problem) -> np.ndarray:
+def _restore_with_best(pictures: list[Picture], problem: Problem) -> np.ndarray:
     problem = replace(problem, rate="field", config=replace(problem.config, preset="best"))
     return np.stack([planes[0] for _, planes in restore(pictures, problem, range(FRAMES), Workers(1))])
 
 
-def _damaged(rng: Generator, truth: list[np.ndarray], fields: bool, clean: bool) -> tuple[list[Picture], Problem]:
+def _damage_clip(rng: Generator, truth: list[np.ndarray], fields: bool, clean: bool) -> tuple[list[Picture], Problem]:
     draw, scale = rng.random(), 1
     blurred = not clean and draw > (0.27 if fields else 0.5)
     kernel = damage.random_kernel(rng, 0.75 if fields else 0.25) if blurred else None
     if not fields and len(truth) == 1 and draw > 0.93:
         scale, fields = int(rng.choice([2, 2, 2, 4])), rng.random() < 0.15
         kernel = kernel if rng.random() < 0.4 else None
-    sigma = 0.0 if clean else damage.random_sigma(rng, kernel is not None or scale > 1) / scale
+    sigma = 0.0 if clean else damage.draw_sigma(rng, kernel is not None or scale > 1) / scale
     first = rng.integers(2)
     parities = [int((first + time) % 2) if fields else None for time in range(FRAMES)]
     planes, noises = [], []
     for index, plane in enumerate(truth):
         observations = [Observation(plane.shape[1:], None if index else kernel, scale, parity) for parity in parities]
-        samples, noise = damage.observe(rng, plane, observations, sigma * (rng.uniform(0.4, 1.5) if index else 1))
+        samples, noise = damage.record_samples(
+            rng, plane, observations, sigma * (rng.uniform(0.4, 1.5) if index else 1)
+        )
         planes.append([rows.repeat(2, axis=0) if fields else rows for rows in samples])
         noises.append(noise)
     pictures = [
@@ -118,8 +121,8 @@ def _damaged(rng: Generator, truth: list[np.ndarray], fields: bool, clean: bool)
     return pictures, Problem(Layout(chroma_step=(2, 2)), kernel=kernel, scale=scale)
 
 
-def _as_on_full_frames(rng: Generator, this_round: Round) -> Round:
-    """A round that shrinks a small clip as much as it would shrink a frame of 352x288 or 720x576."""
+def _scale_motion_search(rng: Generator, this_round: Round) -> Round:
+    """Return a round that shrinks a small clip as much as it would shrink a frame of 352x288 or 720x576."""
     share = (2 * CROP) ** 2 / rng.choice([352 * 288, 720 * 576])
     settings = this_round.settings
     settings = replace(
@@ -128,10 +131,10 @@ def _as_on_full_frames(rng: Generator, this_round: Round) -> Round:
     return replace(this_round, settings=settings)
 
 
-def _evidence(
+def _gather_last_evidence(
     pictures: list[Picture], problem: Problem, rounds: list[Round], inputs: NetworkInputs
 ) -> Iterator[tuple[int, int, Evidence]]:
-    """What the last of the rounds shows to the network, for each time and plane."""
+    """Yield what the last of the rounds shows to the network, for each time and plane."""
     workers, last = Workers(1), rounds[-1]
     states = (start_picture(picture, problem) for picture in pictures)
     for earlier in rounds[:-1]:
@@ -141,14 +144,14 @@ def _evidence(
         if inputs.guided:
             luma = restore_luma(shot, last, motion, problem.layout)[0]
             yield from (
-                (time, i, seen)
-                for i, seen in enumerate(gather_chroma_evidence(inputs, shot, motion, luma, problem.layout), 1)
+                (time, i, gathered)
+                for i, gathered in enumerate(gather_chroma_evidence(inputs, shot, motion, luma, problem.layout), 1)
             )
         else:
             yield time, 0, gather_evidence(inputs, shot, 0, motion)
 
 
-def _crops(evidence: Evidence, truth: np.ndarray, exact: bool, floor: float) -> Iterator[Example]:
+def _cut_crops(evidence: Evidence, truth: np.ndarray, exact: bool, floor: float) -> Iterator[Example]:
     packed, differences, side = evidence.packed, evidence.differences, CROP // BLOCK
     error = np.pad((truth - evidence.base) / evidence.unit, ((evidence.lead, -evidence.lead % BLOCK), (0, 0)), "edge")
     target = error.reshape(len(packed), BLOCK, -1, BLOCK).swapaxes(1, 2).reshape(*packed.shape[:2], -1)
@@ -159,8 +162,8 @@ def _crops(evidence: Evidence, truth: np.ndarray, exact: bool, floor: float) -> 
             yield Example(*map(torch.from_numpy, parts), counted, torch.tensor(evidence.unit), torch.tensor(floor))
 
 
-def varied(batch: Example, mirror: bool, negate: bool) -> Example:
-    """The same examples from left to right, or as negatives."""
+def augment_batch(batch: Example, mirror: bool, negate: bool) -> Example:
+    """Return the same examples from left to right, or as negatives."""
     packed, differences, target = (part.numpy() for part in batch[:3])
     if mirror:
         packed = mirror_evidence(packed)

@@ -1,4 +1,4 @@
-"""A trained network as an ONNX graph whose products are of 8-bit integers."""
+"""Exports a trained network as an ONNX graph whose products are of 8-bit integers."""
 
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,14 +9,14 @@ import torch
 from onnx import NodeProto, TensorProto, helper, numpy_helper
 from torch import Tensor
 
-from training.model import NORM_FLOOR, Chain, Network, weight_steps
+from training.model import NORM_FLOOR, Chain, Network, measure_weight_steps
 from vidrestore.terms.learned.evidence import ONE, ZERO
 
 _NORMALISED_CEILING = 6.0
 _Layer = tuple[Tensor, Tensor]
 
 
-class _Bytes(NamedTuple):
+class _QuantisedTensor(NamedTuple):
     """A tensor of bytes, channels last, that stand for (byte - zero) * step. With a zero of 0, clipping is a ReLU."""
 
     name: str
@@ -25,12 +25,12 @@ class _Bytes(NamedTuple):
 
 
 def export(network: Network, path: Path) -> None:
-    """Bytes in and floats out, both with the channels last."""
+    """Write a network as ONNX, with bytes in and floats out, both with the channels last."""
     graph = _Graph()
     layers = [(weight.detach(), bias.detach()) for weight, bias in network.layers()]
-    build = _chain if isinstance(network, Chain) else _residual
-    features = build(graph, _Bytes("evidence", 1 / ONE, ZERO), layers[:-1], network.ceilings.tolist())
-    graph.product(features, layers[-1])
+    build = _add_chain if isinstance(network, Chain) else _add_residual_layers
+    features = build(graph, _QuantisedTensor("evidence", 1 / ONE, ZERO), layers[:-1], network.ceilings.tolist())
+    graph.add_product(features, layers[-1])
     graph.nodes[-1].output[0] = "answer"
     ends = (("evidence", TensorProto.UINT8, layers[0][0].shape[1]), ("answer", TensorProto.FLOAT, len(layers[-1][1])))
     first, last = (helper.make_tensor_value_info(name, kind, [1, "rows", "columns", size]) for name, kind, size in ends)
@@ -42,8 +42,8 @@ def export(network: Network, path: Path) -> None:
     partial.replace(path)
 
 
-def exported_layers(path: Path) -> list[_Layer]:
-    """The weights and the bias of each convolution of an exported network, to go on training from."""
+def read_exported_layers(path: Path) -> list[_Layer]:
+    """Return the weights and the bias of each convolution of an exported network, to go on training from."""
     graph = onnx.load(path).graph
     constants = {c.name: torch.tensor(numpy_helper.to_array(c).astype(np.float32)) for c in graph.initializer}
     layers = []
@@ -58,24 +58,30 @@ def exported_layers(path: Path) -> list[_Layer]:
     return layers
 
 
-def _chain(graph: "_Graph", values: _Bytes, layers: list[_Layer], ceilings: list[float]) -> _Bytes:
+def _add_chain(
+    graph: "_Graph", values: _QuantisedTensor, layers: list[_Layer], ceilings: list[float]
+) -> _QuantisedTensor:
     for layer, ceiling in zip(layers, ceilings, strict=True):
-        values = graph.convolution(values, layer, ceiling, relu=True)
+        values = graph.add_convolution(values, layer, ceiling, relu=True)
     return values
 
 
-def _residual(graph: "_Graph", evidence: _Bytes, layers: list[_Layer], ceilings: list[float]) -> _Bytes:
-    total, width, inner = graph.product(evidence, layers[0]), len(layers[0][1]), enumerate(layers[1:])
+def _add_residual_layers(
+    graph: "_Graph", evidence: _QuantisedTensor, layers: list[_Layer], ceilings: list[float]
+) -> _QuantisedTensor:
+    total, width, inner = graph.add_product(evidence, layers[0]), len(layers[0][1]), enumerate(layers[1:])
     for index, layer in inner:
         wide = layer[0].shape[-1] == 3
-        values = graph.convolution(graph.normalised(total, width, relu=wide), layer, ceilings[index], relu=not wide)
+        values = graph.add_convolution(
+            graph.add_normalisation(total, width, relu=wide), layer, ceilings[index], relu=not wide
+        )
         change = (
-            graph.add("DequantizeLinear", values.name, *graph.grid(values))
+            graph.add("DequantizeLinear", values.name, *graph.add_grid(values))
             if wide
-            else graph.product(values, next(inner)[1])
+            else graph.add_product(values, next(inner)[1])
         )
         total = graph.add("Add", total, change)
-    return graph.normalised(total, width, relu=False)
+    return graph.add_normalisation(total, width, relu=False)
 
 
 class _Graph:
@@ -87,41 +93,42 @@ class _Graph:
         self.nodes.append(helper.make_node(operator, inputs, [f"value{len(self.nodes)}"], **attributes))
         return self.nodes[-1].output[0]
 
-    def constant(self, value: object, kind: type = np.float32) -> str:
+    def add_constant(self, value: object, kind: type = np.float32) -> str:
         self.constants.append(numpy_helper.from_array(np.asarray(value).astype(kind), f"constant{len(self.constants)}"))
         return self.constants[-1].name
 
-    def grid(self, values: _Bytes) -> tuple[str, str]:
-        return self.constant(values.step), self.constant(values.zero, np.uint8)
+    def add_grid(self, values: _QuantisedTensor) -> tuple[str, str]:
+        return self.add_constant(values.step), self.add_constant(values.zero, np.uint8)
 
-    def convolution(self, values: _Bytes, layer: _Layer, ceiling: float, relu: bool) -> _Bytes:
-        """ONNX wants the channels first; its runtime takes the two transposes out again."""
-        (weight, bias), out = layer, _on_grid(ceiling, relu)
-        spacing = weight_steps(weight)
+    def add_convolution(self, values: _QuantisedTensor, layer: _Layer, ceiling: float, relu: bool) -> _QuantisedTensor:
+        """Add an 8-bit convolution. ONNX wants the channels first; its runtime takes the transposes out again."""
+        (weight, bias), out = layer, _choose_grid(ceiling, relu)
+        spacing = measure_weight_steps(weight)
         name = self.add(
-            "QLinearConv", self.add("Transpose", values.name, perm=[0, 3, 1, 2]), *self.grid(values),
-            self.constant((weight / spacing).round().numpy(), np.int8), self.constant(spacing.flatten().numpy()),
-            self.constant(0, np.int8), *self.grid(out),
-            self.constant((bias / spacing.flatten() / values.step).round().numpy(), np.int32),
+            "QLinearConv", self.add("Transpose", values.name, perm=[0, 3, 1, 2]), *self.add_grid(values),
+            self.add_constant((weight / spacing).round().numpy(), np.int8),
+            self.add_constant(spacing.flatten().numpy()),
+            self.add_constant(0, np.int8), *self.add_grid(out),
+            self.add_constant((bias / spacing.flatten() / values.step).round().numpy(), np.int32),
             pads=[weight.shape[-1] // 2] * 4,
         )  # fmt: skip
         return out._replace(name=self.add("Transpose", name, perm=[0, 2, 3, 1]))
 
-    def product(self, values: _Bytes, layer: _Layer) -> str:
-        """A 1x1 layer that gives floats."""
-        (weight, bias), (step, zero) = layer, self.grid(values)
-        spacing = weight_steps(weight)
-        matrix = self.constant((weight / spacing).round()[:, :, 0, 0].T.numpy(), np.int8)
+    def add_product(self, values: _QuantisedTensor, layer: _Layer) -> str:
+        """Add a 1x1 layer that gives floats."""
+        (weight, bias), (step, zero) = layer, self.add_grid(values)
+        spacing = measure_weight_steps(weight)
+        matrix = self.add_constant((weight / spacing).round()[:, :, 0, 0].T.numpy(), np.int8)
         return self.add(
-            "MatMulIntegerToFloat", values.name, matrix, step, self.constant(spacing.flatten().numpy()),
-            zero, self.constant(0, np.int8), self.constant(bias.numpy()), domain="com.microsoft",
+            "MatMulIntegerToFloat", values.name, matrix, step, self.add_constant(spacing.flatten().numpy()),
+            zero, self.add_constant(0, np.int8), self.add_constant(bias.numpy()), domain="com.microsoft",
         )  # fmt: skip
 
-    def normalised(self, floats: str, width: int, relu: bool) -> _Bytes:
-        out = _on_grid(_NORMALISED_CEILING, relu)
-        floats = self.add("LayerNormalization", floats, self.constant(np.ones(width)), epsilon=NORM_FLOOR)
-        return out._replace(name=self.add("QuantizeLinear", floats, *self.grid(out)))
+    def add_normalisation(self, floats: str, width: int, relu: bool) -> _QuantisedTensor:
+        out = _choose_grid(_NORMALISED_CEILING, relu)
+        floats = self.add("LayerNormalization", floats, self.add_constant(np.ones(width)), epsilon=NORM_FLOOR)
+        return out._replace(name=self.add("QuantizeLinear", floats, *self.add_grid(out)))
 
 
-def _on_grid(ceiling: float, relu: bool) -> _Bytes:
-    return _Bytes("", ceiling / 255, 0) if relu else _Bytes("", ceiling / 127, ZERO)
+def _choose_grid(ceiling: float, relu: bool) -> _QuantisedTensor:
+    return _QuantisedTensor("", ceiling / 255, 0) if relu else _QuantisedTensor("", ceiling / 127, ZERO)

@@ -12,12 +12,12 @@ from scipy import fft
 LENGTH = 512
 """The samples in a row, which is taken to be periodic."""
 CYCLES = np.fft.rfftfreq(LENGTH)
-_TURN = -2j * np.pi * CYCLES
+_DELAY_PHASE = -2j * np.pi * CYCLES
 
 
 def play_through_deck(rng: Generator, rows: np.ndarray) -> np.ndarray:
     """Return rows of `LENGTH` levels as a random deck plays them. Faint, broad shapes stay where they were."""
-    cut = _draw_log(rng, 0.15, 0.28) if rng.random() < 0.55 else _draw_log(rng, 0.075, 0.36)
+    cut = _draw_log_uniform(rng, 0.15, 0.28) if rng.random() < 0.55 else _draw_log_uniform(rng, 0.075, 0.36)
     scale = float(np.clip(0.2 / cut, 0.8, 2.4) ** rng.uniform(0.3, 1))  # a narrower deck sharpens more broadly
     linear, delay = rng.random() < 0.45, 0.0
     if not linear and rng.random() < 0.2:
@@ -31,13 +31,13 @@ def play_through_deck(rng: Generator, rows: np.ndarray) -> np.ndarray:
         amount *= 1 if linear else rng.uniform(1, 1.5)
         rows = rows + amount * detail
         if not linear:
-            rows += (faint_amount - amount) * _limit(rng, detail, _draw_log(rng, 2.5, 18))
+            rows += (faint_amount - amount) * _limit_detail(rng, detail, _draw_log_uniform(rng, 2.5, 18))
         delay += faint_amount * _measure_delay(1 + high_pass)
     if not linear and rng.random() < 0.3:  # a noise canceller with a filter of its own
         high_pass, share = _draw_sharpener(rng, scale)[0], rng.uniform(0.15, 0.6)
-        rows -= share * _limit(rng, filter_rows(rows, high_pass), _draw_log(rng, 1.5, 7))
+        rows -= share * _limit_detail(rng, filter_rows(rows, high_pass), _draw_log_uniform(rng, 1.5, 7))
         delay -= share * _measure_delay(1 + high_pass)
-    return filter_rows(rows, np.exp(-_TURN * delay))
+    return filter_rows(rows, np.exp(-_DELAY_PHASE * delay))
 
 
 def filter_rows(rows: np.ndarray, response: np.ndarray) -> np.ndarray:
@@ -45,7 +45,7 @@ def filter_rows(rows: np.ndarray, response: np.ndarray) -> np.ndarray:
     return fft.irfft(fft.rfft(rows.astype(np.float32)) * response.astype(np.complex64))
 
 
-def _draw_log(rng: Generator, low: float, high: float) -> float:
+def _draw_log_uniform(rng: Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
@@ -54,9 +54,9 @@ def _measure_delay(response: np.ndarray) -> float:
     return float(-np.angle(response[1]) / (2 * np.pi * CYCLES[1]))
 
 
-def _capacitor(pixels: float) -> np.ndarray:
+def _make_one_pole_response(pixels: float) -> np.ndarray:
     """Return the response of a one-pole low-pass with this time constant."""
-    return 1 / (1 - _TURN * pixels)
+    return 1 / (1 - _DELAY_PHASE * pixels)
 
 
 def _draw_channel(rng: Generator, cut: float) -> np.ndarray:
@@ -73,7 +73,7 @@ def _draw_channel(rng: Generator, cut: float) -> np.ndarray:
         return abs(analogue) * np.exp(1j * phase) * sampled
     if draw < 0.87:  # a chain of single poles, and the trap that keeps the colour out
         order = int(rng.integers(2, 7))
-        chain = _capacitor((2 ** (1 / order) - 1) ** 0.5 / (2 * np.pi * cut)) ** order
+        chain = _make_one_pole_response((2 ** (1 / order) - 1) ** 0.5 / (2 * np.pi * cut)) ** order
         return chain * 0.5 ** ((CYCLES / rng.uniform(0.17, 0.42)) ** rng.uniform(2, 6))
     ratio = ratio * 1.3  # a resonance
     return 0.5 ** (0.5 * (ratio / 1.5) ** 4) / (1 - ratio**2 + 1j * ratio / rng.uniform(0.6, 1.6))
@@ -83,16 +83,22 @@ def _draw_sharpener(rng: Generator, scale: float) -> tuple[np.ndarray, float]:
     """Return a high-pass, and how much of its output a sharpener adds."""
     amount, draw = rng.choice([0, rng.uniform(0, 0.5), rng.uniform(0.2, 1.3)], p=[0.1, 0.15, 0.75]), rng.random()
     if draw < 0.48:  # the picture less a soft and late copy of it
-        soft = np.exp(0.5 * (_TURN * scale * rng.uniform(1, 2.8)) ** 2 + _TURN * scale * rng.uniform(-0.5, 1.6))
+        soft = np.exp(
+            0.5 * (_DELAY_PHASE * scale * rng.uniform(1, 2.8)) ** 2 + _DELAY_PHASE * scale * rng.uniform(-0.5, 1.6)
+        )
     elif draw < 0.63:  # a delay line on each side
         late, delay, amount = rng.uniform(0.35, 0.9), scale * rng.uniform(2, 4.5), amount / 2
-        soft = late * np.exp(_TURN * delay) + (1 - late) * np.exp(-_TURN * delay)
+        soft = late * np.exp(_DELAY_PHASE * delay) + (1 - late) * np.exp(-_DELAY_PHASE * delay)
     elif draw < 0.92:  # emphasis that playback did not take off in full
         order = int(rng.integers(1, 4))
-        soft, amount = _capacitor(scale * rng.uniform(0.8, 3.5) / order**0.7) ** order, amount * rng.uniform(0.7, 1.7)
+        soft, amount = (
+            _make_one_pole_response(scale * rng.uniform(0.8, 3.5) / order**0.7) ** order,
+            amount * rng.uniform(0.7, 1.7),
+        )
     else:  # an undershoot on one side
         soft = np.exp(
-            0.5 * (_TURN * rng.uniform(0.7, 1.8)) ** 2 + _TURN * rng.uniform(2.5, 5.5) * rng.choice([1, 1, -1])
+            0.5 * (_DELAY_PHASE * rng.uniform(0.7, 1.8)) ** 2
+            + _DELAY_PHASE * rng.uniform(2.5, 5.5) * rng.choice([1, 1, -1])
         )
         amount /= 4
     return 1 - soft, float(amount)
@@ -104,7 +110,7 @@ def _draw_faint_amount(rng: Generator, amount: float) -> float:
     return float(rng.choice(choices, p=[0.5, 0.22, 0.18, 0.1]))
 
 
-def _limit(rng: Generator, detail: np.ndarray, level: float) -> np.ndarray:
+def _limit_detail(rng: Generator, detail: np.ndarray, level: float) -> np.ndarray:
     """Return detail through a limiter, with a hard knee or the softer ones of diodes."""
     draw = rng.random()
     if draw < 0.3:
@@ -114,5 +120,5 @@ def _limit(rng: Generator, detail: np.ndarray, level: float) -> np.ndarray:
 
 def _clip_emphasised(rng: Generator, rows: np.ndarray) -> np.ndarray:
     """Return rows whose emphasised peaks were clipped before recording, which slows the strongest edges."""
-    emphasis = 1 + rng.uniform(1.5, 4) * (1 - _capacitor(rng.uniform(2, 6)))
+    emphasis = 1 + rng.uniform(1.5, 4) * (1 - _make_one_pole_response(rng.uniform(2, 6)))
     return filter_rows(filter_rows(rows, emphasis).clip(rng.uniform(-160, -60), rng.uniform(330, 480)), 1 / emphasis)

@@ -1,4 +1,4 @@
-"""The networks, and their loss."""
+"""The two architectures of the 8-bit networks, in PyTorch, and their loss."""
 
 import numpy as np
 import torch
@@ -6,7 +6,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from training.examples import Example
-from training.winograd import convolved
+from training.winograd import convolve_3x3
 from vidrestore.compiled import loop
 from vidrestore.frames import Floats
 from vidrestore.operators.warp import BLOCK
@@ -38,7 +38,7 @@ class Network(nn.Module):
         self.rounding = False
 
     def layers(self) -> list[tuple[Tensor, Tensor]]:
-        """The weights and the bias of each convolution."""
+        """Return the weights and the bias of each convolution."""
         layers = [
             (matrix.view(len(matrix), side, side, -1).permute(0, 3, 1, 2), bias)
             for matrix, bias, side in zip(self.matrices, self.biases, self.sides, strict=True)
@@ -56,15 +56,15 @@ class Network(nn.Module):
             self.biases[index].copy_(bias / gain)
 
     def convolve(self, values: Tensor, weight: Tensor, bias: Tensor, gain: float = 1) -> Tensor:
-        """One layer, channels last. With `rounding`, its weights are those of the exported network."""
+        """Apply one layer, channels last. With `rounding`, its weights are those of the exported network."""
         if self.rounding:
-            steps = weight_steps(weight)
+            steps = measure_weight_steps(weight)
             weight = weight + ((weight / steps).round() * steps - weight).detach()
         weight, bias = (weight if gain == 1 else weight * gain).to(PRECISION), bias.to(PRECISION)
         if weight.shape[-1] == 1:
             return functional.linear(values, weight[..., 0, 0], bias)
         if PRECISION is torch.float32 and len(weight) > _NARROW:
-            return convolved(values, weight) + bias
+            return convolve_3x3(values, weight) + bias
         return functional.conv2d(values.permute(0, 3, 1, 2), weight, bias, padding=1).permute(0, 2, 3, 1)
 
     def calibrate(self, index: int, values: Tensor) -> None:
@@ -79,7 +79,7 @@ class Chain(Network):
     """
 
     def __init__(self, candidates: int, width: int, sides: tuple[int, ...]) -> None:
-        first, last = _ends(candidates, width)
+        first, last = _shape_end_layers(candidates, width)
         super().__init__([first, *((width, side, width) for side in sides), last], [1, *[0.35] * len(sides), 0])
 
     def layers(self) -> list[tuple[Tensor, Tensor]]:
@@ -111,7 +111,7 @@ class Residual(Network):
     """
 
     def __init__(self, candidates: int, width: int, sides: tuple[int, ...]) -> None:
-        first, last = _ends(candidates, width)
+        first, last = _shape_end_layers(candidates, width)
         kinds = {3: [((width, 3, width), 0.35)], 1: [((2 * width, 1, width), 1), ((width, 1, 2 * width), 0.3)]}
         shapes, gains = zip((first, 1), *(layer for side in sides for layer in kinds[side]), (last, 0), strict=True)
         super().__init__(list(shapes), list(gains))
@@ -124,39 +124,39 @@ class Residual(Network):
         for index, layer in layers:
             wide = layer[0].shape[-1] == 3
             values = (
-                self.convolve(_normalised(total).relu(), *layer)
+                self.convolve(_normalise(total).relu(), *layer)
                 if wide
-                else self.convolve(_normalised(total), *layer).relu()
+                else self.convolve(_normalise(total), *layer).relu()
             )
             if calibrate:
                 self.calibrate(index, values)
             total = total + (values if wide else self.convolve(values, *next(layers)[1]))
-        return self.convolve(_normalised(total), *last)
+        return self.convolve(_normalise(total), *last)
 
 
-def _ends(candidates: int, width: int) -> tuple[tuple[int, int, int], tuple[int, int, int]]:
+def _shape_end_layers(candidates: int, width: int) -> tuple[tuple[int, int, int], tuple[int, int, int]]:
     return (width, 1, candidates * PIXELS + SHARED_BYTES + MOTION_BYTES), (PIXELS + candidates * BLOCK, 1, width)
 
 
-def _normalised(values: Tensor) -> Tensor:
+def _normalise(values: Tensor) -> Tensor:
     return functional.layer_norm(values, values.shape[-1:], eps=NORM_FLOOR)
 
 
-def weight_steps(weight: Tensor) -> Tensor:
-    """The spacing of each output channel's quantised weights."""
+def measure_weight_steps(weight: Tensor) -> Tensor:
+    """Return the spacing of each output channel's quantised weights."""
     return weight.detach().abs().amax(dim=(1, 2, 3), keepdim=True).clamp_min(1e-8) / WEIGHT_STEPS
 
 
-def loss(answer: Tensor, batch: Example) -> tuple[float, Tensor]:
-    """The error in decibels, so that quiet clips count as much as noisy ones, and its gradient in the answer."""
+def measure_loss(answer: Tensor, batch: Example) -> tuple[float, Tensor]:
+    """Return the error in decibels, so that quiet clips count as much as noisy ones, and its gradient in the answer."""
     gradient = np.empty(answer.shape, np.float32)
     arrays = [part.numpy() for part in batch[1:]]
-    total = _loss(answer.detach().float().contiguous().numpy(), *arrays, gradient)
+    total = _compute_loss_and_gradient(answer.detach().float().contiguous().numpy(), *arrays, gradient)
     return total / len(answer), torch.from_numpy(gradient).to(answer.dtype)
 
 
 @loop
-def _loss(
+def _compute_loss_and_gradient(
     answer: Floats,
     differences: np.ndarray,
     target: Floats,
@@ -165,7 +165,7 @@ def _loss(
     floor: Floats,
     gradient: Floats,
 ) -> float:
-    """`Evidence.blend` and its gradient in one pass, which takes PyTorch longer than the small networks do."""
+    """Run `Evidence.blend` and its gradient in one pass. PyTorch takes longer on it than on a small network."""
     count, rows, columns, candidates, _ = differences.shape
     error, total = np.empty((rows, columns, PIXELS), np.float32), 0.0
     for n in range(count):

@@ -7,7 +7,16 @@ from torch import Tensor
 
 from training.model import PRECISION
 
-_MOMENTUM, _DECAY = 0.92, 0.03
+_MOMENTUM = 0.92
+_WEIGHT_DECAY = 0.03
+_ADAM_STEP_RMS = 0.2
+_FALLING_SHARE = 0.75  # of the steps, at the end, over which the learning rate falls
+_FINAL_RATE = 0.005  # of the peak
+
+
+def schedule_rate(step: int, steps: int, warm_up_steps: int) -> float:
+    """Return the learning rate as a share of its peak: it rises, holds, and then falls almost to zero."""
+    return min(step / warm_up_steps, 1, (1 - step / steps) / _FALLING_SHARE + _FINAL_RATE)
 
 
 class Muon(torch.optim.Optimizer):
@@ -21,14 +30,16 @@ class Muon(torch.optim.Optimizer):
         (group,) = self.param_groups
         for matrix in group["params"]:
             mean = self.state[matrix].setdefault("mean", torch.zeros_like(matrix)).lerp_(matrix.grad, 1 - _MOMENTUM)
-            change = _orthogonal(matrix.grad.lerp(mean, _MOMENTUM).to(PRECISION))
-            matrix.mul_(1 - group["lr"] * _DECAY).sub_(change, alpha=group["lr"] * 0.2 * max(matrix.shape) ** 0.5)
+            change = _orthogonalise(matrix.grad.lerp(mean, _MOMENTUM).to(PRECISION))
+            matrix.mul_(1 - group["lr"] * _WEIGHT_DECAY).sub_(
+                change, alpha=group["lr"] * _ADAM_STEP_RMS * max(matrix.shape) ** 0.5
+            )
 
 
-def _orthogonal(matrix: Tensor) -> Tensor:
-    """Four Newton-Schulz steps, which push every singular value towards 1."""
+def _orthogonalise(matrix: Tensor) -> Tensor:
+    """Run four Newton-Schulz steps, which push every singular value towards 1."""
     if len(matrix) > matrix.shape[1]:
-        return _orthogonal(matrix.T).T
+        return _orthogonalise(matrix.T).T
     matrix = matrix / matrix.norm().clamp_min(1e-7)
     for _ in range(4):
         gram = matrix @ matrix.T

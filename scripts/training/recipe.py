@@ -18,7 +18,7 @@ class Recipe:
     Making an example costs more than a step on it, so each is used `reuse` times. `loss` gives the error of an answer
     in decibels, and its gradient. A `symmetric` task is the same on mirrored pictures and on negatives. `start`
     names a network of the same shape to go on from, and `needs` those that must be trained before this one.
-    The last steps take their examples from `lessons`, if there are any.
+    The last steps take their examples from `distilled_examples`, if there are any.
     """
 
     name: str
@@ -30,8 +30,8 @@ class Recipe:
     steps: int
     rate: float
     reuse: float
-    loss: Callable[[Tensor, Example], tuple[float, Tensor]] = model.loss
+    loss: Callable[[Tensor, Example], tuple[float, Tensor]] = model.measure_loss
     symmetric: bool = True
     start: str | None = None
     needs: tuple[str, ...] = ()
-    lessons: Callable[[Generator, Library], list[Example]] | None = None
+    distilled_examples: Callable[[Generator, Library], list[Example]] | None = None

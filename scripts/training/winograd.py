@@ -3,6 +3,7 @@
 Without bfloat16, PyTorch's own convolution takes most of a training step.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -13,22 +14,23 @@ from vidrestore.compiled import loop
 from vidrestore.frames import Floats
 from vidrestore.operators.simd import LANES, add_product, fill_lanes, load, store
 
-_TILE, _POINTS = 4, 6
+_TILE = 4
+_POINTS = 6
 _AT = np.array([0, 1, -1, 2, -2], np.float64)  # and infinity
 
 
-def _evaluation(terms: int) -> np.ndarray:
-    """From a polynomial's coefficients to its values at the six points."""
+def _make_evaluation_matrix(terms: int) -> np.ndarray:
+    """Return the matrix from a polynomial's coefficients to its values at the six points."""
     return np.vstack([_AT[:, None] ** np.arange(terms), np.eye(terms)[-1]])
 
 
-_INPUT = np.linalg.inv(_evaluation(_POINTS)).T.astype(np.float32, order="C")
-_OUTPUT = _evaluation(_TILE).astype(np.float32)
-_WEIGHTS = torch.from_numpy(np.kron(_evaluation(3), _evaluation(3)).astype(np.float32))
+_INPUT = np.linalg.inv(_make_evaluation_matrix(_POINTS)).T.astype(np.float32, order="C")
+_OUTPUT = _make_evaluation_matrix(_TILE).astype(np.float32)
+_WEIGHTS = torch.from_numpy(np.kron(_make_evaluation_matrix(3), _make_evaluation_matrix(3)).astype(np.float32))
 
 
-def convolved(values: Tensor, weight: Tensor) -> Tensor:
-    """`conv2d` with a padding of 1, on float32 with the channels last. They must be a multiple of 16."""
+def convolve_3x3(values: Tensor, weight: Tensor) -> Tensor:
+    """Return `conv2d` with a padding of 1, on float32 with the channels last. They must be a multiple of 16."""
     after, before = weight.shape[:2]
     return _Convolution.apply(values, (_WEIGHTS @ weight.permute(2, 3, 1, 0).reshape(9, -1)).view(-1, before, after))
 
@@ -36,24 +38,24 @@ def convolved(values: Tensor, weight: Tensor) -> Tensor:
 class _Convolution(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, values: Tensor, weights: Tensor) -> Tensor:
-        tiles = _to_tiles(values, _INPUT)
+        tiles = _transform_to_tiles(values, _INPUT)
         context.save_for_backward(tiles, weights)
-        return _from_tiles(tiles @ weights, _OUTPUT, values.shape[:3])
+        return _transform_from_tiles(tiles @ weights, _OUTPUT, values.shape[:3])
 
     @staticmethod
     def backward(context: Any, slope: Tensor) -> tuple[Tensor, Tensor]:
-        (tiles, weights), slopes = context.saved_tensors, _to_tiles(slope, _OUTPUT)
-        return _from_tiles(slopes @ weights.mT, _INPUT, slope.shape[:3]), tiles.mT @ slopes
+        (tiles, weights), slopes = context.saved_tensors, _transform_to_tiles(slope, _OUTPUT)
+        return _transform_from_tiles(slopes @ weights.mT, _INPUT, slope.shape[:3]), tiles.mT @ slopes
 
 
-def _to_tiles(values: Tensor, matrix: Floats) -> Tensor:
+def _transform_to_tiles(values: Tensor, matrix: Floats) -> Tensor:
     count, rows, columns, channels = values.shape
-    tiles = torch.empty(_POINTS**2, count * -(-rows // _TILE) * -(-columns // _TILE), channels)
+    tiles = torch.empty(_POINTS**2, count * math.ceil(rows / _TILE) * math.ceil(columns / _TILE), channels)
     _gather(values.detach().contiguous().numpy(), tuple(map(tuple, matrix)), tiles.numpy())
     return tiles
 
 
-def _from_tiles(tiles: Tensor, matrix: Floats, shape: torch.Size) -> Tensor:
+def _transform_from_tiles(tiles: Tensor, matrix: Floats, shape: torch.Size) -> Tensor:
     values = torch.zeros(*shape, tiles.shape[2])
     _scatter(tiles.detach().numpy(), tuple(map(tuple, matrix)), values.numpy())
     return values
@@ -61,7 +63,7 @@ def _from_tiles(tiles: Tensor, matrix: Floats, shape: torch.Size) -> Tensor:
 
 @loop
 def _gather(values: Floats, matrix: tuple[tuple[float, ...], ...], tiles: Floats) -> None:
-    """The matrix on both sides of each tile, and of its margin if the matrix is square."""
+    """Apply the matrix on both sides of each tile, and of its margin if the matrix is square."""
     count, rows, columns, channels = values.shape
     side, tile = len(matrix[0]), 0
     margin = (side - _TILE) // 2
@@ -95,7 +97,7 @@ def _gather(values: Floats, matrix: tuple[tuple[float, ...], ...], tiles: Floats
 
 @loop
 def _scatter(tiles: Floats, matrix: tuple[tuple[float, ...], ...], values: Floats) -> None:
-    """The adjoint of `_gather`."""
+    """Apply the adjoint of `_gather`."""
     count, rows, columns, channels = values.shape
     side, tile = len(matrix[0]), 0
     margin, half = (side - _TILE) // 2, np.empty((_POINTS, side, LANES), np.float32)
