@@ -39,6 +39,22 @@ def measure_ringing(cuts: Floats, source_cuts: Floats) -> float:
     return float(np.maximum(-slopes, 0).sum())
 
 
+def measure_bright_overshoot(cuts: Floats) -> float | None:
+    """Return how far the median edge falls back on its bright side, as a share of its rise; None if edges are few.
+
+    A sharpener draws a halo on both sides of an edge. A cartoon's outline looks like the dark one alone.
+    """
+    profiles = cuts[:, ACROSS + MARGIN - _PROFILE_REACH : ACROSS + MARGIN + _PROFILE_REACH + 2]
+    overshoots = []
+    for oriented in (profiles, profiles[:, ::-1]):  # rising edges, and then falling ones
+        rises = oriented[:, _PROFILE_REACH + 2] - oriented[:, _PROFILE_REACH - 1]
+        if (steep := rises > _MIN_STEP_HEIGHT / 2).sum() >= _MIN_STEP_COUNT:
+            bright = oriented[steep, _PROFILE_REACH + 1 :]
+            typical = np.median((bright - bright[:, :1]) / rises[steep, None], axis=0)
+            overshoots.append(float((np.maximum.accumulate(typical) - typical).max()))
+    return max(overshoots, default=None)
+
+
 def measure_share_cleared(before: Sequence[Floats], after: Sequence[Floats]) -> float:
     """Return the share of the pictures' tiles in which fewer edges are left `after` than `before`.
 

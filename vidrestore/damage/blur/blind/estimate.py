@@ -28,6 +28,8 @@ _MIN_PROBABILITY_TO_FIT = (
 )
 _PICTURES_READ = 12
 _MIN_TWO_SIDED_HALO = 0.06  # of an edge's height
+_PLAIN_HALO = 0.1  # of an edge's height: one that is read as larger must show on the bright side of the median edge
+_MIN_SHARE_OF_HALO = 0.3
 _MAX_LEAK_FOR_FIT = 0.12
 _MAX_STOPBAND_LEAK = (
     0.5  # so much detail at frequencies that the blur would have removed: a pattern has misled the network
@@ -131,6 +133,9 @@ def _estimate_deck_blur(
         return report_no_blur(SHARP_REASON, 1 - chance, size)
     if deck.measure_stopband_leak(seen.response, pictures) > _MAX_STOPBAND_LEAK:
         return report_no_blur(SHARP_REASON, 0.5, size)
+    halo, overshoot = max(deck.measure_halos(seen.response)), checks.measure_bright_overshoot(cuts.rows)
+    if halo > _PLAIN_HALO and overshoot is not None and overshoot < _MIN_SHARE_OF_HALO * halo:
+        return report_no_blur("the edges have dark outlines, not halos", 0.5, size)
     words = deck.describe_response(seen.response)
     if max(deck.measure_halos(seen.response)) < deck.VISIBLE_HALO and motion_blur.is_streak_from_motion(
         motion_blur.measure_global_motions(runs, layout),
