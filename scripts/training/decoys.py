@@ -1,4 +1,4 @@
-"""Picture that resembles a dropout or dirt, and must stay: balls, limbs, rain, rules, short titles and flashes."""
+"""Picture that resembles a dropout or dirt, and must stay: things that fly, glint, are drawn in, or are cut in."""
 
 import cv2
 import numpy as np
@@ -11,7 +11,7 @@ def add_decoys(rng: Generator, clip: np.ndarray, fields: bool) -> None:
     """Draw some of them into a clip of Y, U and V."""
     if not fields and rng.random() < 0.6:
         _bustle(rng, clip)
-    for add, share in ((_flyers, 0.3), (_limbs, 0.5), (_rain, 0.15), (_rules, 0.3), (_titles, 0.3), (_flash, 0.08)):
+    for add, share in _SHARES.items():
         if rng.random() < share:
             add(rng, clip, fields)
 
@@ -22,7 +22,7 @@ def _paint(rng: Generator) -> np.ndarray:
 
 
 def _lay(frame: np.ndarray, mask: np.ndarray, paint: np.ndarray) -> None:
-    rows, columns = np.nonzero(mask)
+    rows, columns = np.divmod(np.flatnonzero(mask > 0), mask.shape[1])
     frame[rows, columns] += (mask[rows, columns, None] / np.float32(255)) * (paint - frame[rows, columns])
 
 
@@ -114,3 +114,116 @@ def _flash(rng: Generator, clip: np.ndarray, fields: bool) -> None:
     if rng.random() < 0.3:
         gain[: rng.integers(side - 40)] = 1
     clip[rng.integers(len(clip)), ..., 0] *= gain
+
+
+def _add_insets(rng: Generator, clip: np.ndarray, fields: bool) -> None:
+    """Boxes of other picture, with or without a border, that are cut in for a picture or two."""
+    side = clip.shape[1]
+    for _ in range(rng.integers(1, 4)):
+        other = np.rot90(clip[rng.integers(len(clip))], rng.integers(4))
+        other = np.ascontiguousarray(np.roll(other, rng.integers(side, size=2), (0, 1)))
+        other[..., 0] = (128 + (other[..., 0] - 128) * rng.uniform(-1.5, 1.5) + rng.normal(0, 30)).clip(10, 245)
+        (top, left), (height, width) = rng.integers(0, side - 22, 2).tolist(), rng.integers(22, 90, 2).tolist()
+        if rng.random() < 0.25:
+            cv2.rectangle(other, (left + 1, top + 1), (left + width - 2, top + height - 2), _paint(rng).tolist(), 2)
+        first, box = rng.integers(len(clip)), np.s_[top : top + height, left : left + width]
+        for frame in clip[first : first + rng.integers(1, 3)]:
+            frame[box] = other[box]
+
+
+def _add_counter(rng: Generator, clip: np.ndarray, fields: bool) -> None:
+    """A timecode or a score, some of whose characters are new in every picture."""
+    side, paint, ground = clip.shape[1], _paint(rng), _paint(rng)
+    size, font, is_boxed = rng.uniform(0.4, 1.3), int(rng.choice([0, 1, 3, 4])), rng.random() < 0.5
+    weight, (left, bottom) = int(rng.integers(1, 4)), rng.integers([-10, 15], [side - 60, side]).tolist()
+    digits, changing = rng.integers(10, size=7), rng.random(7) < 0.6
+    for frame in clip:
+        digits = np.where(changing, rng.integers(10, size=7), digits)
+        mask = np.zeros((side, side), np.uint8)
+        cv2.putText(mask, "".join(map(str, digits)), (left, bottom), font, size, (255,), weight, cv2.LINE_AA)
+        if is_boxed:
+            frame[max(bottom - int(28 * size), 0) : bottom + 5] = ground
+        _lay(frame, mask, paint)
+
+
+def _add_glints(rng: Generator, clip: np.ndarray, fields: bool) -> None:
+    """Sun on waves: soft, flat highlights that crowd one part of the picture, which itself ripples."""
+    side, light = clip.shape[1], rng.uniform(60, 220)
+    top, crowd, flatness = rng.integers(side - 40), rng.uniform(4, 30), rng.uniform(1.3, 5)
+    ripple, x, y = rng.uniform(0, 3), *np.meshgrid(*[np.arange(side, dtype=np.float32)] * 2)
+    for frame in clip:
+        across, down = (cv2.resize(part, (side, side)) for part in np.float32(rng.normal(0, ripple, (2, 14, 6))))
+        frame[top:] = cv2.remap(frame, x + across, y + down, cv2.INTER_LINEAR, None, cv2.BORDER_REFLECT)[top:]
+        for _ in range(rng.poisson(crowd)):
+            row, column, radius = rng.uniform(top, side), rng.uniform(0, side), rng.uniform(1, 3.5)
+            near = slice(max(int(row) - 4, 0), int(row) + 5)
+            dome = 1 - ((y[near] - row) / radius) ** 2 - ((x[near] - column) / (radius * flatness)) ** 2
+            frame[near, :, 0] += light * (rng.uniform(0.4, 2.5) * dome).clip(0, 1)
+
+
+def _add_flurry(rng: Generator, clip: np.ndarray, fields: bool) -> None:
+    """Flakes or scraps of paper, which the wind carries all one way while each flutters and turns."""
+    side, count = clip.shape[1], rng.integers(5, 50)
+    places, wind = rng.uniform(0, side, (count, 2)), rng.normal([0, 5], 4) * rng.uniform(0.5, 1.5, (count, 1))
+    is_paper, radii = rng.random() < 0.6, rng.uniform(0.7, 3.5, count)
+    paints = [_paint(rng) if is_paper else np.float32([235, 128, 128]) for _ in range(count)]
+    for frame in clip:
+        places = (places + wind + rng.normal(0, 0.7, places.shape)) % side
+        for place, radius, paint in zip(places, radii, paints, strict=True):
+            mask, axes = np.zeros((side, side), np.uint8), 2 * radius * rng.uniform(0.3 if is_paper else 0.8, 1.2, 2)
+            cv2.ellipse(mask, (place.tolist(), axes.tolist(), rng.uniform(0, 180)), (255,), -1, cv2.LINE_AA)
+            _lay(frame, mask, paint)
+
+
+def _add_drawn_effects(rng: Generator, clip: np.ndarray, fields: bool) -> None:
+    """What an animator adds to one drawing: a sheaf of ruled strokes, or a painted burst inside an outline."""
+    side, ink = clip.shape[1], np.float32([rng.uniform(10, 60), 128, 128])
+    for first in rng.integers(len(clip), size=rng.integers(1, 4)):
+        strokes, body = np.zeros((2, side, side), np.uint8)
+        centre, pen = complex(*rng.uniform(15, side - 15, 2)), int(rng.integers(1, 3))
+        if rng.random() < 0.6:
+            heading = np.exp(1j * rng.choice([0, rng.uniform(0, 7)]))
+            starts = 1j * rng.uniform(4, 14) * np.arange(rng.integers(3, 7))
+            lines = centre + heading * (
+                np.c_[starts, starts + rng.uniform(15, 70)] + rng.normal(0, 3, (len(starts), 1))
+            )
+        else:
+            turns = np.linspace(0, 2 * np.pi, 2 * rng.integers(4, 10) + 1)
+            reach = rng.uniform(9, 40) * np.where(np.arange(len(turns)) % 2, rng.uniform(0.3, 0.9), 1)
+            lines = centre + (reach * np.exp(1j * (turns + rng.uniform(0, 7))))[None]
+        points = list(np.dstack([lines.real, lines.imag]).astype(np.int32))
+        cv2.fillPoly(body, points, (255,))
+        cv2.polylines(strokes, points, False, (255,), pen, cv2.LINE_AA)
+        paint = _paint(rng)
+        for frame in clip[first : first + (rng.integers(2, 6) if fields else 1)]:
+            _lay(frame, body, paint)
+            _lay(frame, strokes, ink)
+
+
+def _add_credits(rng: Generator, clip: np.ndarray, fields: bool) -> None:
+    """Lines of text that roll up or crawl along, at any speed, over a picture that moves otherwise."""
+    side, paint = clip.shape[1], _paint(rng)
+    page, size = np.zeros((side, side), np.uint8), rng.uniform(0.35, 0.9)
+    for _ in range(rng.integers(1, 4)):
+        drawings.write(rng, page, (255,), size)
+    speed = np.array([0, rng.choice([1, 2, 3, rng.uniform(0.3, 4)])] if rng.random() < 0.7 else [rng.uniform(1, 9), 0])
+    for time, frame in enumerate(clip):
+        matrix = np.c_[np.eye(2), -speed * time]
+        _lay(frame, cv2.warpAffine(page, matrix, (side, side), borderMode=cv2.BORDER_WRAP), paint)
+
+
+_SHARES = {
+    _flyers: 0.3,
+    _limbs: 0.45,
+    _rain: 0.15,
+    _rules: 0.3,
+    _titles: 0.3,
+    _flash: 0.08,
+    _add_insets: 0.25,
+    _add_counter: 0.15,
+    _add_credits: 0.25,
+    _add_glints: 0.15,
+    _add_flurry: 0.12,
+    _add_drawn_effects: 0.2,
+}
+"""The share of the clips that get each decoy."""

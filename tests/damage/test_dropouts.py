@@ -151,12 +151,68 @@ def cursor(clip):
     clip[np.arange(len(clip)) // 4 % 2 == 1, 60:63, 70:82] = 240
 
 
+def inset(clip):
+    clip[6, 20:60, 50:120] = 255 - clip[0, 40:80, 10:80]
+
+
+def clock(clip):
+    for t, picture in enumerate(clip):
+        write(picture, f"{t * 37 % 100:02}", (20, 40), 0.8, 2)
+
+
+def credits_roll(clip):
+    for t, picture in enumerate(clip):
+        write(picture, "THE TEETH", (20, 80 - 3 * t), 0.6, 1)
+
+
+def rain(clip):
+    random = np.random.default_rng(6)
+    for picture in clip:
+        for x, y in random.integers((150, 70), size=(8, 2)).tolist():
+            cv2.line(picture, (x, y), (x + 5, y + 24), 220)
+
+
+def test_speed_lines_and_a_star_in_one_drawing_of_a_cartoon_on_twos_stay():
+    clip = scene()
+    clip[1::2] = clip[::2]
+    clip[4:6, 30:60:8, 40:90] = clip[4:6, 31:60:8, 40:90] = 20
+    for picture in clip[8:10]:
+        cv2.drawMarker(picture, (110, 50), 240, cv2.MARKER_STAR, 20, 2)
+    assert not any(picture.repaired for picture in mended(clip, fields=False))
+
+
 @both_scans
-@pytest.mark.parametrize("decoy", [flash, subtitle, ticker, rule, confetti, ball, cursor])
+@pytest.mark.parametrize(
+    "decoy", [flash, subtitle, ticker, rule, confetti, ball, cursor, inset, clock, credits_roll, rain]
+)
 def test_picture_that_resembles_damage_stays(decoy, fields):
     clip = scene()
     decoy(clip)
     assert [t for t, picture in enumerate(mended(clip, fields)) if picture.repaired] == []
+
+
+def speckled(flakes):
+    """Three white specks a frame, which fall anywhere, amid so many flakes that fly straight."""
+    clip, random = 0.4 * scene(count=24) + 40, np.random.default_rng(7)
+    starts, speeds = random.uniform(0, 160, (flakes, 2)), random.uniform([-9, 14], [9, 22], (flakes, 2))
+    for t, picture in enumerate(clip):
+        for centre in np.vstack([random.uniform(0, 480, (3, 2)), starts + t * speeds]) % SHAPE[::-1]:
+            cv2.circle(picture, centre.astype(int).tolist(), 2, 250, -1)
+    return clip
+
+
+def test_very_many_specks_are_believed_if_they_fall_anywhere(run):
+    facts = json.loads(run("inspect", filmed("film.mkv", speckled(0), 2), "--json").out)["damage"]["dropouts"]
+    assert facts["found"] and facts["per_minute"] > 2000 and "stood_down" not in facts
+
+
+def test_the_repair_stands_down_among_spots_that_fly_and_says_so(run, here):
+    filmed("snow.mkv", speckled(14), 2)
+    said = run("restore", "snow.mkv", "-o", "left.mkv", "--preset", "fast").err
+    assert "stand down" in said and "Stood down on dropouts" in said and "Repaired dropouts" not in said
+    assert json.loads((here / "left.mkv.json").read_text())["estimates"]["damage"]["dropouts"]["stood_down"]
+    said = run("restore", "snow.mkv", "-o", "filled.mkv", "--preset", "fast", "--repair", "dropouts").err
+    assert "Repaired dropouts" in said and "Stood down" not in said
 
 
 def test_formless_motion_is_not_dirt():

@@ -13,18 +13,26 @@ from vidrestore.operators.sampling import get_field_rows
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
+STOOD_DOWN = "stood_down"
+"""The fact that holds a repair's objection to its own findings. Only a repair that stood down has it."""
+
 
 class Measurement(NamedTuple):
-    """What the samples show. `words` say how much, in the user's units, and what will be done about it."""
+    """What the samples show. `words` say how much, in the user's units, and what will be done about it.
+
+    An `objection` says what was found and why it cannot be believed. The repair then stands down for the whole file.
+    """
 
     found: bool
     words: str
     facts: Mapping[str, Any] = {}
+    objection: str = ""
 
 
 class Repair(Kind):
-    """Damage comes and goes along a tape, so a repair that is not off always runs, and decides picture by picture.
+    """Damage comes and goes along a tape, so a repair runs even if the samples are clean, and decides by picture.
 
+    Only its switch, or findings that are implausible, keep it from running.
     It finds the facts that it measured on the samples in `problem.repairs[name]`.
     """
 
@@ -56,7 +64,11 @@ class Repair(Kind):
     def measure(self, samples: Samples, problem: Problem) -> Finding:
         if getattr(problem.config.repair, self.name) == "off":
             return Finding(problem, {"found": None})
-        found, words, facts = self.look(samples, problem)
+        found, words, facts, objection = self.look(samples, problem)
+        if objection and not self.is_forced(problem):
+            reason = f"{objection}; stand down (--repair {self.name} overrules this)"
+            facts = {"found": False, **facts, STOOD_DOWN: objection}
+            return Finding(problem, facts, (f"{self.name.capitalize()}: {reason}",))
         facts = {"found": bool(found), **facts}
         if not found:
             words = "not found in the samples; repair it all the same, as asked" if self.is_forced(problem) else ""

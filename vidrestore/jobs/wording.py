@@ -1,6 +1,7 @@
 """A file and the outcome of its job as plain lines, the same on the terminal and in the report."""
 
 from vidrestore.damage import KINDS, noise
+from vidrestore.damage.repair import STOOD_DOWN
 from vidrestore.damage.scan.wording import SCANS
 from vidrestore.jobs.restore.results import Result
 from vidrestore.jobs.restore.timeline import summarise_stretches
@@ -29,13 +30,17 @@ def describe_treatment(result: Result) -> str:
 
 
 def describe_repairs(result: Result) -> list[str]:
-    """A line for each kind of damage that a job mended."""
+    """A line for each kind of damage that a job mended, and for each repair that stood down."""
     assert result.source
     totals = summarise_stretches(result.stretches)["repairs"]
     minutes = sum(stretch.frames for stretch in result.stretches) / float(result.source.format.rate) / 60
-    return [
+    lines = [
         f"Repaired {kind.name}: {kind.summary(totals[kind.name], minutes)}" for kind in KINDS if kind.name in totals
     ]
+    for name, facts in result.plan.damage.items() if result.plan else ():
+        if STOOD_DOWN in facts:
+            lines.append(f"Stood down on {name}: {facts[STOOD_DOWN]} (--repair {name} overrules this)")
+    return lines
 
 
 def format_duration(seconds: float) -> str:

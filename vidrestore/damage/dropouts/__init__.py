@@ -10,7 +10,7 @@ from numpy.random import Generator
 from vidrestore.damage.dropouts import lost, screening, simulation, specks, stills
 from vidrestore.damage.dropouts.finding import Patch, Spots, find
 from vidrestore.damage.dropouts.prediction import Search, Subject
-from vidrestore.damage.dropouts.tracks import flying
+from vidrestore.damage.dropouts.tracks import find_rain, flying
 from vidrestore.damage.kind import Samples
 from vidrestore.damage.repair import Measurement, Repair
 from vidrestore.frames import Layout, Mask, Picture
@@ -21,6 +21,13 @@ from vidrestore.shots import shots
 
 _NEAR = 2  # pictures on each side that each of the three steps reads
 _WORN = 3  # sure spots among those pictures, from which on the likely ones are mended too
+_SCRATCH_FLATNESS = 20.0  # width over height: so flat a streak is damage even where it keeps coming back
+_MAX_STREAK_UNREST = 1.0  # what stands out around a shorter one, over the streak itself
+_MIN_IMPLAUSIBLE_RATE = 1000  # spots a minute: fewer can do little harm
+_MIN_IMPLAUSIBLE_COUNT = 8  # spots in the samples: fewer do not show their kind
+_MAX_DOUBTFUL_SHARE = 0.6  # of the sure spots in the samples
+_MAX_REFUSED_SHARE = 0.7  # of those in one picture
+_MIN_REFUSED_SPOTS = 3
 _SMALLEST = 16  # rows and columns
 _STANDARD_PIXELS = 720 * 480
 _FINE = Search(200_000, stride=4, polishes=2, least_shrink=1)
@@ -45,14 +52,19 @@ class Dropouts(Repair):
     neighbours = lost.REACH + 3 * _NEAR
 
     def look(self, samples: Samples, problem: Problem) -> Measurement:
-        runs = samples.through(self, replace(problem, repairs={**problem.repairs, self.name: {}}))
+        survey = _Survey()
+        runs = samples.through(survey, replace(problem, repairs={**problem.repairs, self.name: {}}))
         mended = [picture for run in runs for picture in run]
         records = [picture.repaired[self.name] for picture in mended if self.name in picture.repaired]
         minutes = sum(len(picture.fields) for picture in mended) / 2 / samples.rate / 60
         count = int(sum(record["count"] for record in records))
         rate = round(count / minutes) if count else 0
-        words = f"about {float(f'{rate:.2g}'):,.0f} a minute in the samples; fill them from the pictures around"
-        return Measurement(bool(records), words, {"per_minute": rate, "count": count})
+        amount = f"about {float(f'{rate:.2g}'):,.0f} a minute in the samples"
+        objection = ""
+        if count >= _MIN_IMPLAUSIBLE_COUNT and rate >= _MIN_IMPLAUSIBLE_RATE and survey.is_mostly_doubtful():
+            objection = f"{amount}, but most such spots fly or crowd together, as snow and glints do"
+        words = f"{amount}; fill them from the pictures around"
+        return Measurement(bool(records), words, {"per_minute": rate, "count": count}, objection)
 
     def mend(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
         layout, forced = problem.layout, self.is_forced(problem)
@@ -92,7 +104,10 @@ class Dropouts(Repair):
         if spots is None or self.name in picture.repaired:
             return picture
         around = {offset: step.spots for offset, step in shot.items() if step.spots}
-        chosen = _chosen(around, picture.parity is None, forced)
+        chosen = _choose_spots(around, picture.parity is None, forced)
+        self._observe(around, chosen)
+        if not forced and _is_mostly_refused(spots.sure, chosen):
+            return picture
         blended = list(specks.blends(around)) if picture.parity is None else []
         if not (chosen.any() or blended):
             return picture
@@ -100,6 +115,24 @@ class Dropouts(Repair):
             picture, [[patch.of(chosen) for patch in spots.patches], *blended], spots.subject.layout
         )
         return self.noted(picture, pixels=pixels, count=max(int(chosen.sum()), len(blended)))
+
+    def _observe(self, around: dict[int, Spots], chosen: Mask) -> None:
+        """Take note of the decisions on one picture. Only a survey has a use for them."""
+
+
+class _Survey(Dropouts):
+    """The same stage on the samples, which also tallies how the spots behave."""
+
+    def __init__(self) -> None:
+        self.tallies: list[tuple[int, int]] = []
+
+    def _observe(self, around: dict[int, Spots], chosen: Mask) -> None:
+        is_frame = around[0].subject.picture.parity is None
+        self.tallies.append((_count_doubtful(around, chosen, is_frame), int(around[0].sure.sum())))
+
+    def is_mostly_doubtful(self) -> bool:
+        """Whether most sure spots behave like picture. Damage falls anywhere, so most of it lies on calm places."""
+        return sum(doubtful for doubtful, _ in self.tallies) > _MAX_DOUBTFUL_SHARE * sum(n for _, n in self.tallies)
 
 
 def _near(steps: Iterable[_Step]) -> Iterator[dict[int, _Step]]:
@@ -125,8 +158,8 @@ def _looked_at(shot: dict[int, _Step]) -> _Step:
     return replace(shot[0], spots=find({offset: step.subject for offset, step in shot.items()}))
 
 
-def _chosen(around: dict[int, Spots], is_frame: bool, forced: bool) -> Mask:
-    """The spots at offset 0 that are damage, given those of the pictures around."""
+def _choose_spots(around: dict[int, Spots], is_frame: bool, forced: bool) -> Mask:
+    """Return which spots at offset 0 are damage, given those of the pictures around."""
     spots = around[0]
     if not spots.likely.any():
         return spots.likely
@@ -138,9 +171,27 @@ def _chosen(around: dict[int, Spots], is_frame: bool, forced: bool) -> Mask:
     )
     worn = forced or len(list(islice(plain, _WORN))) == _WORN
     chosen = (spots.likely if worn else spots.sure).copy()
-    for spot in np.flatnonzero(chosen).tolist() if is_frame else ():
-        chosen[spot] = specks.is_speck(around, 0, spot, worn)
+    if is_frame:
+        chosen &= ~find_rain(spots.marks)
+    for spot in np.flatnonzero(chosen).tolist():
+        chosen[spot] = specks.is_speck(around, 0, spot, worn) if is_frame else not specks.is_part_of_inset(around, spot)
     return chosen & ~flying(spots.marks, chosen, [k for k in around if k], lambda k: around[k].blobs)
+
+
+def _is_mostly_refused(sure: Mask, chosen: Mask) -> bool:
+    """Whether most of a picture's sure spots proved to be picture, so that the rest are probably more of the same."""
+    refused = int((sure & ~chosen).sum())
+    return refused >= _MIN_REFUSED_SPOTS and refused > _MAX_REFUSED_SHARE * int(sure.sum())
+
+
+def _count_doubtful(around: dict[int, Spots], chosen: Mask, is_frame: bool) -> int:
+    """Return how many of the sure spots at offset 0 behave like picture: they fly, or lie where it never rests."""
+    spots = around[0]
+    doubtful = spots.sure & ~chosen
+    if not is_frame:
+        for spot in np.flatnonzero(spots.sure & chosen & (spots.marks.flatness < _SCRATCH_FLATNESS)).tolist():
+            doubtful[spot] = specks.measure_unrest(around, spot) > _MAX_STREAK_UNREST
+    return int(doubtful.sum())
 
 
 def _patched(picture: Picture, patches: list[list[Patch]], layout: Layout) -> tuple[Picture, int]:

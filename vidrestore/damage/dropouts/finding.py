@@ -17,12 +17,17 @@ from vidrestore.terms.learned.evidence import PIXELS
 from vidrestore.terms.learned.network import answer_of
 
 Indices = NDArray[np.intp]
-_POSSIBLE, _HIT, _SEED, _LIKELY, _SURE = -2.0, -1.0, 1.0, 1.5, 4.0  # logarithms of the odds of damage
-_LIKELY_DIRT, _SURE_OF_DIRT = 0.3, 2.0  # up close, a fast ball is just like a speck, so the network is never as sure
+# Logarithms of the odds of damage.
+_POSSIBLE = -2.0
+_HIT = -1.0
+_SEED = 1.0
+_LIKELY = 1.5
+_SURE = 4.0
+_LIKELY_DIRT = 0.3  # up close, a fast ball is just like a speck, so that network is never as sure
+_SURE_OF_DIRT = 2.0
+
 _SURE_PIXELS = 6
 _PLAIN = 20.0  # levels from the prediction
-_STUBBY = 5.0  # a spot in a field is a streak if it is so many times wider than tall
-_LEAST_LOST = 0.15  # the share of any other spot in a frame that has lost its luma
 _UNMOVED = 0.4  # the distance from a neighbour as it stands, over that from the prediction
 _COLOUR_SPREAD = np.ones((1, 5), np.uint8)  # colour is lost a little further along the row than luma
 
@@ -93,10 +98,6 @@ def find(shot: Mapping[int, Subject]) -> Spots:
         if offset in shot:
             unmoved = np.minimum(abs(subject.planes[0][at] - shot[offset].planes[0][at]), distance)
             likely &= total(unmoved**2) >= _UNMOVED**2 * total(distance**2)
-    flatness = Blobs.of(spots, rows, columns, np.full(len(rows), np.float32(_PLAIN)), count - 1).flatness
-    # Only a streak can be wrong in its colour alone.
-    in_luma = total(luma * lost) > _SURE * total(lost) if is_field else total(lost - _LEAST_LOST) > 0
-    likely &= (flatness > _STUBBY) | in_luma
 
     preference = by_rows[rows // BLOCK, columns // BLOCK, :FILLS, rows % BLOCK]
     preference[~lost, -2:] = -np.inf  # where only colour is lost, the rows around may well have lost it too

@@ -1,4 +1,4 @@
-"""What sets dirt on a frame apart from motion that the flow has lost. A dropout has its shape for that."""
+"""What sets damage apart from motion that the flow has lost: it lies on a place that is otherwise well predicted."""
 
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
@@ -7,19 +7,28 @@ import cv2
 import numpy as np
 
 from vidrestore.damage.dropouts.finding import Indices, Patch, Spots
-from vidrestore.frames import Floats, Mask
+from vidrestore.frames import Floats
 
 _STANDS_OUT = 14.0  # levels
 _CLOSE_BY = 8  # pixels
-_CALM, _VERY_CALM, _STILL = 0.85, 0.3, 0.15  # what stands out around a speck, over the speck itself
-_BLOTCH, _LARGEST = 300, 0.02  # pixels, not counting hairs; and a share of the frame
-_WIDE, _LARGE = 48, 400  # pixels to each side, and in a spot
-_CLOSE_DOUBT, _WIDE_DOUBT, _WIDE_MISS = 0.25, 0.2, 0.15  # over a speck's contrast
-_LOST = 0.18  # the share of a frame on which its neighbours disagree
-_APART = 0.12  # the share of a blotch's surroundings that may have its shade
+_WIDE = 48  # pixels to each side
+_MAX_UNREST_AMID_DIRT = 0.85  # what stands out around a speck, over the speck itself
+_MAX_UNREST_ALONE = 0.3
+_MAX_WIDE_MISS = 0.15  # over a speck's contrast
+_MAX_FRAME_SHARE = 0.02
+_BLOTCH_PIXELS = 300  # not counting hairs
+_LARGE_PIXELS = 400
+_MAX_LOST_SHARE = 0.18  # of a frame, on which its neighbours disagree
+_MAX_JOINED_SHARE = 0.12  # of a blotch's surroundings, that have its shade
+_MIN_BLEND_SHARE = 0.15  # of a blotch, in the frame beside it
+_MAX_BLEND_SHARE = 0.8
+_MIN_BLEND_CORRELATION = 0.8
+_INSET_ROWS = 8  # of a field
+_MIN_INSET_CONTRAST = 0.2  # over the streak's
+_MIN_INSET_NOVELTY = 3.0  # over the misses of the same rows a frame earlier and later
 _CLOSE = np.ones((2 * _CLOSE_BY + 1,) * 2, np.uint8)
-_RING, _GAPS = np.ones((7, 7), np.uint8), np.ones((9, 9), np.uint8)
-_FAINTEST, _STRONGEST, _SAME_SHAPE = 0.15, 0.8, 0.8  # a blend's share of a blotch, and their correlation
+_RING = np.ones((7, 7), np.uint8)
+_GAPS = np.ones((9, 9), np.uint8)
 
 
 class _Outline(NamedTuple):
@@ -36,25 +45,53 @@ def is_speck(around: Mapping[int, Spots], offset: int, spot: int, worn: bool) ->
     outline = _outline(spots, spot)
     if outline is None:
         return True  # only its colour is wrong
+    if _measure_unrest(around, offset, outline) > (_MAX_UNREST_AMID_DIRT if worn else _MAX_UNREST_ALONE):
+        return False
+    if len(outline.pixels[0]) > _MAX_FRAME_SHARE * spots.miss.size or not _is_followed(spots, outline):
+        return False
+    is_small = np.count_nonzero(cv2.morphologyEx(outline.mask, cv2.MORPH_OPEN, _RING)) < _BLOTCH_PIXELS
+    return bool(worn and is_small) or _stands_apart(spots, outline)
+
+
+def is_part_of_inset(around: Mapping[int, Spots], spot: int) -> bool:
+    """Whether the rows above a streak at offset 0, or those below it, are new in this field too, unlike in motion."""
+    outline = _outline(around[0], spot)
+    if outline is None:
+        return False
+    rows, columns = outline.pixels
+    span = slice(columns.min(), columns.max() + 1)
+    misses = {k: abs(around[k].miss[:, span]).mean(axis=1) for k in (-2, 0, 2) if k in around}
+    own = misses.pop(0)
+    least = max(_STANDS_OUT, _MIN_INSET_CONTRAST * abs(around[0].miss[outline.pixels]).mean())
+    is_new = own > np.max(
+        [np.full_like(own, least), *(_MIN_INSET_NOVELTY * other for other in misses.values())], axis=0
+    )
+    sides = is_new[: rows.min()][-_INSET_ROWS:], is_new[rows.max() + 1 :][:_INSET_ROWS]
+    return any(side.sum() > _INSET_ROWS / 2 for side in sides)
+
+
+def measure_unrest(around: Mapping[int, Spots], spot: int) -> float:
+    """Return how much stands out close to a spot at offset 0, then and just before and after, over the spot itself."""
+    outline = _outline(around[0], spot)
+    return 0.0 if outline is None else _measure_unrest(around, 0, outline)
+
+
+def _measure_unrest(around: Mapping[int, Spots], offset: int, outline: _Outline) -> float:
     near = [k for k in (offset - 1, offset + 1) if k in around]
     near += [k for k in (offset - 2, offset + 2) if k in around and len(near) < 2]
-    close = cv2.dilate(outline.mask, _CLOSE).view(bool)
-    unrest = [_excess(around[k].miss[outline.window][close]) for k in near] or [0.0]
-    own = _excess(spots.miss[outline.pixels])
-    beside = _excess(spots.miss[outline.window][close]) - own + 2 * (min(unrest) * max(unrest)) ** 0.5
-    if beside > (_CALM if worn else _VERY_CALM) * own or len(outline.pixels[0]) > _LARGEST * spots.miss.size:
-        return False
-    if not _is_followed(spots, outline, close):
-        return False
-    is_small = np.count_nonzero(cv2.morphologyEx(outline.mask, cv2.MORPH_OPEN, _RING)) < _BLOTCH
-    return bool(worn and (is_small or beside < _STILL * own)) or _stands_apart(spots, outline)
+    miss, close = around[offset].miss, cv2.dilate(outline.mask, _CLOSE).view(bool)
+    others = [_excess(around[k].miss[outline.window][close]) for k in near] or [0.0]
+    own = _excess(miss[outline.pixels])
+    # The geometric mean is small if only one neighbour stands out there, which may have damage of its own.
+    beside = _excess(miss[outline.window][close]) - own + 2 * (min(others) * max(others)) ** 0.5
+    return float(beside / max(own, 1e-6))
 
 
 def blends(around: Mapping[int, Spots]) -> Iterator[list[Patch]]:
     """Patches for the frame at offset 0, where a standards converter has blended a blotch into the frames beside it."""
     for offset in (k for k in (-1, 0, 1) if k in around):
         spots = around[offset]
-        for spot in np.flatnonzero(spots.sure & (spots.marks.areas >= _BLOTCH / 3)).tolist():
+        for spot in np.flatnonzero(spots.sure & (spots.marks.areas >= _BLOTCH_PIXELS / 3)).tolist():
             if (outline := _outline(spots, spot)) is None:
                 continue
             sides = [side for side in (-1, 1) if offset + side in around and (offset == 0 or side == -offset)]
@@ -79,25 +116,18 @@ def _excess(miss: Floats) -> float:
     return float(np.maximum(abs(miss) - _STANDS_OUT, 0).sum())
 
 
-def _is_followed(spots: Spots, outline: _Outline, close: Mask) -> bool:
-    """Whether the neighbours agree on what lies around a spot, far better than the spot agrees with them.
-
-    In formless motion they do not, and yet the median of them and the picture hides that.
-    """
-
-    def doubt(window: tuple[slice, slice]) -> Floats:
-        moved, median = spots.prediction.neighbours[0], spots.prediction.medians[0][window]
-        return np.sort([abs(each[window] - median) for each in moved], axis=0)[-2]  # one may have dirt of its own
-
+def _is_followed(spots: Spots, outline: _Outline) -> bool:
+    """Whether the flow holds far around a spot and, for a large one, over most of the frame. In smoke it does not."""
     down, across = (slice(max(int(side.mean()) - _WIDE, 0), int(side.mean()) + _WIDE) for side in outline.pixels)
-    own, wide = abs(spots.miss[outline.pixels]), abs(spots.miss[down, across])
-    contrast, is_large = np.percentile(own, 90), len(own) > _LARGE
-    return bool(
-        doubt(outline.window)[close].mean() < _CLOSE_DOUBT * contrast
-        and doubt((down, across)).mean() < (_WIDE_DOUBT / 2 if is_large else _WIDE_DOUBT) * contrast
-        and np.percentile(wide, 80) < _WIDE_MISS * contrast
-        and not (is_large and np.mean(doubt(np.s_[::4, ::4]) > _STANDS_OUT) > _LOST)
-    )
+    own = abs(spots.miss[outline.pixels])
+    if np.percentile(abs(spots.miss[down, across]), 80) >= _MAX_WIDE_MISS * np.percentile(own, 90):
+        return False
+    if len(own) <= _LARGE_PIXELS:
+        return True
+    median = spots.prediction.medians[0][::4, ::4]
+    errors = np.sort([abs(frame[::4, ::4] - median) for frame in spots.prediction.neighbours[0]], axis=0)
+    # Take the second largest error: the largest may be dirt on that neighbour, rather than wrong motion.
+    return bool(np.mean(errors[-2] > _STANDS_OUT) <= _MAX_LOST_SHARE)
 
 
 def _stands_apart(spots: Spots, outline: _Outline) -> bool:
@@ -106,7 +136,7 @@ def _stands_apart(spots: Spots, outline: _Outline) -> bool:
     core = abs(miss) >= 0.6 * abs(miss).max()
     shade, contrast = luma[outline.pixels][core].mean(), miss[core].mean()
     ring = luma[outline.window][cv2.dilate(outline.mask, _RING) > outline.mask]
-    return bool(np.sum((shade - ring) * contrast < 0.4 * contrast**2) <= _APART * len(ring))
+    return bool(np.sum((shade - ring) * contrast < 0.4 * contrast**2) <= _MAX_JOINED_SHARE * len(ring))
 
 
 def _is_blend(spots: Spots, beside: Spots, side: int, outline: _Outline) -> bool:
@@ -114,7 +144,8 @@ def _is_blend(spots: Spots, beside: Spots, side: int, outline: _Outline) -> bool
     blotch = spots.subject.planes[0][outline.pixels] - (far[0][outline.pixels] + far[1][outline.pixels]) / 2
     trace = beside.subject.planes[0][outline.pixels] - beside.prediction.neighbours[0][side > 0][outline.pixels]
     shared, whole = float(blotch @ trace), float(blotch @ blotch) + 1e-9
-    return _FAINTEST < shared / whole < _STRONGEST and shared**2 > _SAME_SHAPE**2 * whole * float(trace @ trace)
+    has_same_shape = shared**2 > _MIN_BLEND_CORRELATION**2 * whole * float(trace @ trace)
+    return _MIN_BLEND_SHARE < shared / whole < _MAX_BLEND_SHARE and has_same_shape
 
 
 def _from_beyond(spots: Spots, outline: _Outline, neighbours: tuple[int, ...]) -> list[Patch]:
