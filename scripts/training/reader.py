@@ -1,4 +1,4 @@
-"""The network that reads a blur, in PyTorch and on batches, and its loss. Its twin is `blind/reading.py`."""
+"""The network that reads a blur, in PyTorch and on batches, and its loss. Its twin is `blind/blur_network.py`."""
 
 from typing import NamedTuple
 

@@ -25,7 +25,7 @@ from vidrestore.terms.term import Term
 KERNEL = np.float32([[0, 0.05, 0.05, 0, 0], [0.1, 0.2, 0.25, 0.15, 0], [0, 0, 0.1, 0.1, 0]])
 
 
-def blurred_run(side, interlaced=False):
+def make_blurred_run(side, interlaced=False):
     frames = drawn.stored([blur(np.float32(frame), KERNEL) for frame in drawn.pan(2, 2, (side, side))], 1.0)
     return [
         Picture(tuple(frame), range(n, n + 1), n if interlaced else None, noise=(Noise(1.0),))
@@ -71,7 +71,7 @@ def test_normal_equations_of_a_large_frame_are_those_of_its_matrix(size):
 @pytest.mark.parametrize("prior", ["tv", "sltv", "tgv", "tvsg", "soot-tv", "log-tv", "welsch-tv"])
 def test_the_objective_never_rises(prior):
     problem = Problem(config=Config(prior=prior, model=Model(spatial=30), solve=Solve(sweeps=60)))
-    method = Alternation([blurred_run(24)], problem, build_sharpest_kernel(KERNEL.shape, 0.5), Interval(0, 0.5))
+    method = Alternation([make_blurred_run(24)], problem, build_sharpest_kernel(KERNEL.shape, 0.5), Interval(0, 0.5))
     values = np.array([method.value() for _ in islice(method.kernels(), 8)])
     assert np.diff(values).max() <= 1e-5 * abs(values).max()
     assert values[-1] < values[0]
@@ -81,7 +81,9 @@ def test_the_objective_never_rises(prior):
     ("prior", "interlaced"), [("log-tv", False), ("log-tv", True), ("welsch-tv", False), ("soot-tv", False)]
 )
 def test_priors_that_are_not_convex_find_the_blur(prior, interlaced):
-    found = run_alternation([blurred_run(64, interlaced)], Layout(), Config(prior=prior, preset="fast"), KERNEL.shape)
+    found = run_alternation(
+        [make_blurred_run(64, interlaced)], Layout(), Config(prior=prior, preset="fast"), KERNEL.shape
+    )
     assert found.sum() == pytest.approx(1)
     assert np.sum((found - KERNEL) ** 2) < 0.05  # no blur would give 0.66
 
@@ -89,7 +91,7 @@ def test_priors_that_are_not_convex_find_the_blur(prior, interlaced):
 def test_a_large_kernel_moves_towards_the_blur_in_few_iterations():
     size, config = (17, 17), Config(prior="log-tv", solve=Solve(iterations=12))
     truth, no_blur = np.pad(KERNEL, ((7, 7), (6, 6))), np.pad([[1]], 8)
-    found = run_alternation([blurred_run(64)], Layout(), config, size)
+    found = run_alternation([make_blurred_run(64)], Layout(), config, size)
     assert np.sum((found - truth) ** 2) < 0.8 * np.sum((no_blur - truth) ** 2)
 
 
@@ -104,12 +106,12 @@ def test_tall_kernels_agree_whatever_their_shift():
 )
 def test_an_impossible_kernel_is_refused(size, taps, cause):
     with pytest.raises(UsageError, match=cause):
-        run_alternation([blurred_run(24)], Layout(), Config(prior="tv", model=Model(taps=taps)), size)
+        run_alternation([make_blurred_run(24)], Layout(), Config(prior="tv", model=Model(taps=taps)), size)
 
 
 @pytest.mark.parametrize("prior", ["tv", "tgv"])
 def test_a_convex_prior_stays_at_no_blur_and_so_starts_from_an_estimate(prior):
     config, rough = Config(prior=prior, solve=Solve(iterations=20)), KERNEL**1.3 / np.sum(KERNEL**1.3)
-    assert run_alternation([blurred_run(48)], Layout(), config, KERNEL.shape).max() > 0.95
-    found = run_alternation([blurred_run(48)], Layout(), config, KERNEL.shape, rough)
+    assert run_alternation([make_blurred_run(48)], Layout(), config, KERNEL.shape).max() > 0.95
+    found = run_alternation([make_blurred_run(48)], Layout(), config, KERNEL.shape, rough)
     assert np.sum((found - KERNEL) ** 2) < 0.06 and not np.allclose(found, rough, atol=1e-3)

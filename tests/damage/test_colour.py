@@ -1,4 +1,4 @@
-"""Smeared colour is measured against luma and put back within its edges, and sound colour is left alone."""
+"""Smeared colour is measured against luma and put back within its edges, and good colour is left alone."""
 
 import json
 from dataclasses import replace
@@ -26,7 +26,7 @@ ROWS, COLUMNS = 144, 192
 
 
 @cache
-def scene(count=8):
+def draw_scene(count=8):
     """A pan over coloured discs: time, Y U V, rows, columns."""
     rng = np.random.default_rng(3)
     canvas = np.full((2 * ROWS + count, 2 * COLUMNS + 3 * count, 3), 128, np.uint8)
@@ -37,7 +37,7 @@ def scene(count=8):
     return np.moveaxis([canvas[t::2, 3 * t :: 2][:ROWS, :COLUMNS] for t in range(count)], -1, 1)
 
 
-def sampled(clip, layout=STUDIO):
+def subsample_chroma(clip, layout=STUDIO):
     """Chroma lies between its first two luma columns, and midway between its rows."""
     rows, columns = layout.chroma_step
     chroma = ndimage.shift(clip[:, 1:], (0, 0, 0, max(columns // 2 - 1, 0)), order=0, mode="nearest")
@@ -45,7 +45,7 @@ def sampled(clip, layout=STUDIO):
     return list(zip(clip[:, 0], chroma[:, 0], chroma[:, 1], strict=True))
 
 
-def taped(clip, smear=TAPE, noise=2.0):
+def smear_like_tape(clip, smear=TAPE, noise=2.0):
     """SciPy's statement of the damage, at luma's size."""
     chroma = ndimage.gaussian_filter(clip[:, 1:], (0, 0, smear.drop**0.5, smear.width), mode="nearest")
     chroma = ndimage.shift(chroma, (0, 0, smear.drop, smear.delay), order=1, mode="nearest")
@@ -53,28 +53,28 @@ def taped(clip, smear=TAPE, noise=2.0):
     return np.concatenate([clip[:, :1], chroma + noise * streaky / streaky.std()], axis=1).astype(np.float32)
 
 
-class Shown:
+class FakeSamples:
     workers = Workers(1)
 
     def __init__(self, *runs):
         self.mended = lambda: list(runs)
 
 
-def measured(*runs, layout=STUDIO, mode="auto"):
+def measure_colour(*runs, layout=STUDIO, mode="auto"):
     config = Config(repair=replace(Config().repair, colour=mode))
-    return ColourSmear().measure(Shown(*runs), Problem(layout, config))
+    return ColourSmear().measure(FakeSamples(*runs), Problem(layout, config))
 
 
-def figures(finding):
+def get_smear_figures(finding):
     return [finding.facts[name] for name in Smear._fields]
 
 
-def chroma_error(frames, clean, layout=STUDIO):
+def measure_chroma_error(frames, clean, layout=STUDIO):
     ours, wanted = (np.array([frame[1:] for frame in each], float) for each in (frames, clean))
     return float(np.sqrt(np.mean((ours / layout.unit - wanted) ** 2)))
 
 
-def restored(moments, smear, layout=STUDIO, preset="fast", sigma=0.0):
+def restore_colour(moments, smear, layout=STUDIO, preset="fast", sigma=0.0):
     frames = [picture.planes for picture in staged(moments, layout, fields=False, sigma=sigma)]
     return list(
         restore_frames(frames, Problem(layout, Config(preset=preset), chroma_kernel=build_smear_kernel(smear, layout)))
@@ -92,58 +92,71 @@ def restored(moments, smear, layout=STUDIO, preset="fast", sigma=0.0):
     ],
 )
 def test_the_smear_the_delay_and_the_drop_are_measured(layout, fields, smear):
-    finding = measured(staged(sampled(taped(scene(), smear), layout), layout, fields=fields), layout=layout)
+    finding = measure_colour(
+        staged(subsample_chroma(smear_like_tape(draw_scene(), smear), layout), layout, fields=fields), layout=layout
+    )
     assert finding.facts["found"] and f"{finding.facts['width']} pixels" in finding.lines[0]
-    np.testing.assert_allclose(figures(finding), smear, atol=0.7, rtol=0.05)
+    np.testing.assert_allclose(get_smear_figures(finding), smear, atol=0.7, rtol=0.05)
 
 
 def test_a_trace_of_luma_in_chroma_does_not_hide_the_smear():
-    worn = taped(scene())
+    worn = smear_like_tape(draw_scene())
     worn[:, 1] += 0.04 * (worn[:, 0] - 128)
-    np.testing.assert_allclose(figures(measured(staged(sampled(worn), STUDIO, sigma=0))), TAPE, atol=0.8)
+    np.testing.assert_allclose(
+        get_smear_figures(measure_colour(staged(subsample_chroma(worn), STUDIO, sigma=0))), TAPE, atol=0.8
+    )
 
 
 def test_a_steep_filter_is_told_from_a_gaussian_and_not_made_to_ring():
-    worn = scene(20).copy()
+    worn = draw_scene(20).copy()
     worn[:, 1:] = ndimage.convolve1d(ndimage.gaussian_filter1d(worn[:, 1:], 1.4), signal.firwin(81, 0.15))
-    smear, clean = Smear(*figures(measured(staged(sampled(worn), STUDIO, sigma=0)))), sampled(scene(20)[:4])
+    smear, clean = (
+        Smear(*get_smear_figures(measure_colour(staged(subsample_chroma(worn), STUDIO, sigma=0)))),
+        subsample_chroma(draw_scene(20)[:4]),
+    )
     worn = worn[:4]
-    ours, as_gaussian = (chroma_error(restored(sampled(worn), one), clean) for one in (smear, smear.with_steepness(2)))
-    assert smear.steepness > 2 and ours < 0.9 * min(as_gaussian, chroma_error(sampled(worn), clean))
+    ours, as_gaussian = (
+        measure_chroma_error(restore_colour(subsample_chroma(worn), one), clean)
+        for one in (smear, smear.with_steepness(2))
+    )
+    assert smear.steepness > 2 and ours < 0.9 * min(as_gaussian, measure_chroma_error(subsample_chroma(worn), clean))
 
 
 SOUND = {
-    "sharp": sampled,
-    "streaky": lambda clip: sampled(taped(clip, Smear(0, 0, 0), 4)),
-    "enlarged": lambda clip: sampled(ndimage.gaussian_filter(clip, (0, 0, 2, 2))),
-    "soft in both directions": lambda clip: sampled(
+    "sharp": subsample_chroma,
+    "streaky": lambda clip: subsample_chroma(smear_like_tape(clip, Smear(0, 0, 0), 4)),
+    "enlarged": lambda clip: subsample_chroma(ndimage.gaussian_filter(clip, (0, 0, 2, 2))),
+    "soft in both directions": lambda clip: subsample_chroma(
         np.concatenate([clip[:, :1], ndimage.gaussian_filter(clip[:, 1:], (0, 0, 3, 3))], axis=1)
     ),
-    "colourless": lambda clip: [(y, 0 * u + 128, 0 * v + 128) for y, u, v in sampled(clip)],
+    "colourless": lambda clip: [(y, 0 * u + 128, 0 * v + 128) for y, u, v in subsample_chroma(clip)],
     "grey": lambda clip: list(clip[:, 0]),
-    "tiny": lambda clip: sampled(taped(clip)[..., :6, :8]),
+    "tiny": lambda clip: subsample_chroma(smear_like_tape(clip)[..., :6, :8]),
 }
 
 
 @pytest.mark.parametrize("name", SOUND)
-def test_sound_colour_is_left_alone(name):
-    pictures = staged(SOUND[name](scene()), STUDIO)
-    finding = measured(pictures)
+def test_undamaged_colour_is_left_alone(name):
+    pictures = staged(SOUND[name](draw_scene()), STUDIO)
+    finding = measure_colour(pictures)
     assert not finding.facts["found"] and finding.problem.chroma_kernel is None
     assert all(a is b for a, b in zip(ColourSmear().act(pictures, finding.problem, Workers(1)), pictures, strict=True))
 
 
 def test_a_slight_delay_is_undone_only_when_asked():
-    pictures = staged(sampled(taped(scene(), Smear(0, 1, 0))), STUDIO)
-    assert measured(pictures).problem.chroma_kernel is None
-    assert figures(measured(pictures, mode="on"))[1] == pytest.approx(1, abs=0.3)
+    pictures = staged(subsample_chroma(smear_like_tape(draw_scene(), Smear(0, 1, 0))), STUDIO)
+    assert measure_colour(pictures).problem.chroma_kernel is None
+    assert get_smear_figures(measure_colour(pictures, mode="on"))[1] == pytest.approx(1, abs=0.3)
 
 
 def test_each_recording_of_a_tape_gets_its_own_smear_wherever_the_stream_starts():
-    clip, other = scene()[np.r_[0:8, 6:0:-1, 0:8]], Smear(3, 9, 3)
-    pictures = staged([m for part in (taped(clip), clip, taped(clip, other)) for m in sampled(part)], STUDIO)
+    clip, other = draw_scene()[np.r_[0:8, 6:0:-1, 0:8]], Smear(3, 9, 3)
+    pictures = staged(
+        [m for part in (smear_like_tape(clip), clip, smear_like_tape(clip, other)) for m in subsample_chroma(part)],
+        STUDIO,
+    )
     pictures = [replace(picture, cut=time in (22, 44)) for time, picture in enumerate(pictures)]
-    problem = measured(pictures[:8]).problem
+    problem = measure_colour(pictures[:8]).problem
     whole, late = (list(ColourSmear().act(pictures[start:], problem, Workers(1))) for start in (0, 33))
     assert all(problem.kernel_of(1, picture) is problem.chroma_kernel for picture in whole[:22])
     assert all(problem.kernel_of(1, picture) is None and not picture.repaired for picture in whole[22:44])
@@ -176,33 +189,44 @@ def test_streaks_run_along_the_rows():
     [("fast", Layout(10, (1, 2)), 0.42), ("balanced", STUDIO, 0.38), ("fast", Layout(8, (1, 4)), 0.45)],
 )
 def test_most_of_the_error_goes(preset, layout, most):
-    clean, worn = sampled(scene(), layout), sampled(taped(scene()), layout)
-    assert chroma_error(restored(worn, TAPE, layout, preset), clean, layout) < most * chroma_error(worn, clean)
+    clean, worn = subsample_chroma(draw_scene(), layout), subsample_chroma(smear_like_tape(draw_scene()), layout)
+    assert measure_chroma_error(
+        restore_colour(worn, TAPE, layout, preset), clean, layout
+    ) < most * measure_chroma_error(worn, clean)
 
 
 @pytest.mark.parametrize("preset", ["fast", "balanced"])
 def test_flat_colour_loses_its_streaks_and_takes_no_texture(preset):
-    clip = scene()[:, :, :64, :96].copy()
+    clip = draw_scene()[:, :, :64, :96].copy()
     clip[:, 1], clip[:, 2] = 100, 170
-    assert chroma_error(restored(sampled(taped(clip, noise=3)), TAPE, preset=preset), sampled(clip)) < 1.1
+    assert (
+        measure_chroma_error(
+            restore_colour(subsample_chroma(smear_like_tape(clip, noise=3)), TAPE, preset=preset),
+            subsample_chroma(clip),
+        )
+        < 1.1
+    )
 
 
 def test_a_kernel_that_is_too_wide_draws_no_fringes():
     clip = np.full((6, 3, 48, 128), 128, np.float32)
     clip[..., 64:] = np.reshape([60, 180, 100], (3, 1, 1))
-    blue = np.array([frame[1] for frame in restored(sampled(taped(clip, noise=0)), Smear(7, 3, 1), sigma=1)]).mean(
-        (0, 1)
-    )
+    blue = np.array(
+        [
+            frame[1]
+            for frame in restore_colour(subsample_chroma(smear_like_tape(clip, noise=0)), Smear(7, 3, 1), sigma=1)
+        ]
+    ).mean((0, 1))
     assert blue.min() > 125.5 and blue.max() < 182.5 and blue[30] < 131 and blue[33] > 177
 
 
-def saved(name, moments):
+def save_clip(name, moments):
     data = b"".join(plane.tobytes() for p in staged(moments, STUDIO, fields=False, sigma=0) for plane in p.planes)
     ffmpeg(f"-f rawvideo -pix_fmt yuv422p -s {COLUMNS}x{ROWS} -i pipe: -vf setfield=prog", FFV1, Path(name), data=data)
     return name
 
 
-def chroma_gap(name, other="clean.mkv", filters="null"):
+def measure_chroma_gap(name, other="clean.mkv", filters="null"):
     a, b = (
         np.frombuffer(b"".join(each), np.uint8)
         for each in (read_raw_frames(name, None, filters), read_raw_frames(other))
@@ -212,10 +236,21 @@ def chroma_gap(name, other="clean.mkv", filters="null"):
 
 
 def test_restore_undoes_what_degrade_does_and_says_so(run):
-    run("degrade", saved("clean.mkv", sampled(scene())), "-o", "worn.mkv", "--colour", 4, "--interlace", "tff")
+    run(
+        "degrade",
+        save_clip("clean.mkv", subsample_chroma(draw_scene())),
+        "-o",
+        "worn.mkv",
+        "--colour",
+        4,
+        "--interlace",
+        "tff",
+    )
     said = run("restore", "worn.mkv", "-o", "out.mkv", "--preset", "fast", "--kernel", "none")
     assert "Colour: smeared by" in said.out + said.err and "Repaired colour: 8 pictures" in said.out + said.err
-    assert chroma_gap("out.mkv") < 0.45 * chroma_error(sampled(taped(scene())), sampled(scene()))
+    assert measure_chroma_gap("out.mkv") < 0.45 * measure_chroma_error(
+        subsample_chroma(smear_like_tape(draw_scene())), subsample_chroma(draw_scene())
+    )
     facts = json.loads(run("inspect", "worn.mkv", "--json").out)["damage"]["colour"]
     np.testing.assert_allclose([facts[name] for name in Smear._fields], TAPE, atol=0.7)
 
@@ -230,30 +265,30 @@ def test_restore_undoes_what_degrade_does_and_says_so(run):
     ],
 )
 def test_chroma_kernel_through_the_command(run, flags, most):
-    saved("clean.mkv", sampled(scene()[:4]))
+    save_clip("clean.mkv", subsample_chroma(draw_scene()[:4]))
     np.savetxt("kernel.txt", build_smear_kernel(TAPE, STUDIO))
-    worn = saved("worn.mkv", sampled(taped(scene()[:4])))
+    worn = save_clip("worn.mkv", subsample_chroma(smear_like_tape(draw_scene()[:4])))
     run("nonblind", worn, "-o", "out.mkv", "--preset", "fast", "--kernel", "none", *flags)
-    assert chroma_gap("out.mkv", filters=f"scale={COLUMNS}:{ROWS}") < most * chroma_gap(worn)
+    assert measure_chroma_gap("out.mkv", filters=f"scale={COLUMNS}:{ROWS}") < most * measure_chroma_gap(worn)
 
 
 def test_chroma_sigma_through_the_command(run):
-    clean = sampled(scene()[:4])
+    clean = subsample_chroma(draw_scene()[:4])
     rng = np.random.default_rng(1)
-    noisy = saved("noisy.mkv", [(y, *(p + rng.normal(0, 6, p.shape) for p in chroma)) for y, *chroma in clean])
+    noisy = save_clip("noisy.mkv", [(y, *(p + rng.normal(0, 6, p.shape) for p in chroma)) for y, *chroma in clean])
     for sigma in (0, 6):
         run("denoise", noisy, "-o", f"{sigma}.mkv", "--preset", "fast", "--sigma", 0, "--set", f"chroma_sigma={sigma}")
     assert read_raw_frames("0.mkv") == read_raw_frames(noisy)
     assert read_raw_frames("6.mkv", "gray") == read_raw_frames(noisy, "gray")
-    assert chroma_gap("6.mkv", saved("clean.mkv", clean)) < 3
+    assert measure_chroma_gap("6.mkv", save_clip("clean.mkv", clean)) < 3
 
 
 def test_a_clean_file_keeps_every_bit(copy):
-    copy(saved("clean.mkv", sampled(scene())), "out.mkv", "--set", "chroma_kernel=auto")
+    copy(save_clip("clean.mkv", subsample_chroma(draw_scene())), "out.mkv", "--set", "chroma_kernel=auto")
     assert read_raw_frames("out.mkv") == read_raw_frames("clean.mkv")
 
 
-def long_play(seed):
+def draw_long_play(seed):
     """Three poles on the colour, and a trip through RGB, which takes the colour out of shade and of clipped halos."""
     rng = np.random.default_rng(seed)
     canvas = np.full((240, 480, 3), 128, np.uint8)
@@ -271,9 +306,11 @@ def long_play(seed):
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_wide_smear_with_a_tail_is_found_although_clipping_left_sharp_edges_in_the_colour(seed):
-    clean, worn = (sampled(clip.repeat(4, axis=0)) for clip in long_play(seed))
-    smear = Smear(*figures(measured(staged(worn, STUDIO, sigma=0.5))))
+    clean, worn = (subsample_chroma(clip.repeat(4, axis=0)) for clip in draw_long_play(seed))
+    smear = Smear(*get_smear_figures(measure_colour(staged(worn, STUDIO, sigma=0.5))))
     assert smear.width > 8 and smear.tail > 0
-    before = chroma_error(worn, clean)
-    ours, true = (before - chroma_error(restored(worn, one), clean) for one in (smear, Smear(13, 8, 0, tail=0.83)))
+    before = measure_chroma_error(worn, clean)
+    ours, true = (
+        before - measure_chroma_error(restore_colour(worn, one), clean) for one in (smear, Smear(13, 8, 0, tail=0.83))
+    )
     assert ours > 0.7 * true > 1

@@ -14,11 +14,11 @@ from vidrestore.frames import Layout
 SHAPE = (160, 224)
 
 
-def step_of(run, path):
+def inspect_step(run, path):
     return json.loads(run("inspect", path, "--json").out)["damage"]["compression"]["step"]
 
 
-def lumas(path):
+def read_lumas(path):
     return np.array([np.frombuffer(f, np.uint8)[: SHAPE[0] * SHAPE[1]].reshape(SHAPE) for f in read_raw_frames(path)])
 
 
@@ -34,26 +34,26 @@ def lumas(path):
 def test_the_step_is_found_in_the_stream_and_in_a_lossless_copy(run, here, name, options, step):
     coded = filmed(name, pan(1, 6, SHAPE), 2, options=options)
     ffmpeg("-i", coded, FFV1, here / "copy.mkv")
-    assert step_of(run, coded) == pytest.approx(step, rel=0.15)
-    assert step_of(run, "copy.mkv") == pytest.approx(step, rel=0.2)
+    assert inspect_step(run, coded) == pytest.approx(step, rel=0.15)
+    assert inspect_step(run, "copy.mkv") == pytest.approx(step, rel=0.2)
 
 
 def test_h264_is_judged_by_its_quantiser(run):
     good, coarse = (filmed(f"{qp}.mp4", pan(1, 6, SHAPE), 2, options=f"-c:v libx264 -qp {qp}") for qp in (16, 34))
-    assert step_of(run, good) == 0 and step_of(run, coarse) > 15
+    assert inspect_step(run, good) == 0 and inspect_step(run, coarse) > 15
 
 
 def test_a_drawn_grid_is_not_taken_for_blocks(run):
     pictures = pan(1, 6, SHAPE)
     pictures[..., ::8] = 235
-    assert step_of(run, filmed("grid.mkv", pictures, 2)) == 0
+    assert inspect_step(run, filmed("grid.mkv", pictures, 2)) == 0
 
 
 def test_strength_keeps_grain_and_not_blocks(run):
     coded = filmed("a.mpg", pan(1, 6, SHAPE), 4, options="-c:v mpeg2video -q:v 12")
     for strength in (1, 0.2):
         run("denoise", coded, "-o", f"{strength}.mkv", "--repair", "compression", "--set", f"strength={strength}")
-    before, whole, part = (lumas(path).astype(float) for path in (coded, "1.mkv", "0.2.mkv"))
+    before, whole, part = (read_lumas(path).astype(float) for path in (coded, "1.mkv", "0.2.mkv"))
     assert np.std(part - before) < np.std(whole - before)
     excess = [measure_blockiness(clip[0], Layout())[0] - 1 for clip in (before, part)]
     assert excess[1] < 0.4 * excess[0]

@@ -19,7 +19,7 @@ from vidrestore.frames import Layout
 from vidrestore.problem import Problem
 
 
-def planes_of(path):
+def read_first_frame(path):
     """The first frame."""
     with av.open(str(path)) as file:
         frame = next(file.decode(video=0))
@@ -44,8 +44,8 @@ def test_a_crop_keeps_every_other_sample_where_it_was(copy, pix_fmt, crop):
     )
     copy(source, "out.mkv", "--crop", ",".join(map(str, crop)))
     top, bottom, left, right = crop
-    assert planes_of("out.mkv")[0].shape == (48 - top - bottom, 64 - left - right)
-    for cut, whole in zip(planes_of("out.mkv"), planes_of(source), strict=True):
+    assert read_first_frame("out.mkv")[0].shape == (48 - top - bottom, 64 - left - right)
+    for cut, whole in zip(read_first_frame("out.mkv"), read_first_frame(source), strict=True):
         rest = whole[top * len(whole) // 48 :, left * whole.shape[1] // 64 :]
         assert np.array_equal(cut, rest[: len(cut), : cut.shape[1]])
     with av.open("out.mkv") as file:
@@ -72,7 +72,7 @@ def test_cover_blacks_out_what_crop_cuts_off(copy, levels, black):
     source = tape("in.mkv", filters=f"setrange={levels}", options=f"-c:v ffv1 -color_range {levels}")
     copy(source, "covered.mkv", "--edges", "cover")
     assert "8 at the bottom, 10 at the left, 6 at the right" in copy(source, "cut.mkv", "--edges", "crop").err
-    whole, covered, cut = (planes_of(name)[0] for name in (source, "covered.mkv", "cut.mkv"))
+    whole, covered, cut = (read_first_frame(name)[0] for name in (source, "covered.mkv", "cut.mkv"))
     assert np.array_equal(cut, whole[:-8, 10:-6])
     assert np.array_equal(covered, np.pad(cut, ((0, 8), (10, 6)), constant_values=black))
 
@@ -81,9 +81,9 @@ def test_a_crop_is_in_stored_pixels_and_shows_in_the_preview(run):
     flags = "--crop", "8,16,4,0", "--scale", 2, "--preset", "fast", "--kernel", "none"
     source = filmed("in.mkv", pan(1, 2, (48, 64)))
     run("restore", source, "-o", "out.mkv", *flags)
-    assert planes_of("out.mkv")[0].shape == (48, 120)
+    assert read_first_frame("out.mkv")[0].shape == (48, 120)
     run("restore", source, "--preview", "look.png", *flags)
-    before, after = np.float32(Image.open("look.png").convert("L"))[20:48, :120], planes_of("out.mkv")[0][20:]
+    before, after = np.float32(Image.open("look.png").convert("L"))[20:48, :120], read_first_frame("out.mkv")[0][20:]
     assert np.corrcoef(before.ravel(), after.ravel())[0, 1] > 0.8
 
 
@@ -140,11 +140,11 @@ def test_blanking_is_found_under_halos_but_a_pillarbox_is_not():
 @pytest.mark.parametrize("late", [False, True])
 def test_only_blanking_that_came_after_a_blur_would_ring(late):
     kernel, frames = read_kernel("gaussian:2"), pan(1, 3)
-    frames = blurred(frames) if late else frames
+    frames = blur_frames(frames) if late else frames
     frames[:, -3:, :80] = 16  # a half line
-    frames = frames if late else blurred(frames)
+    frames = frames if late else blur_frames(frames)
     assert would_ring(list(np.uint8(frames.round())), kernel, Problem()) == late
 
 
-def blurred(frames):
+def blur_frames(frames):
     return ndimage.gaussian_filter(frames, (0, 2, 2))

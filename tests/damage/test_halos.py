@@ -29,7 +29,7 @@ def taped(pictures, cycles=0.22, peaking=0.35):
     return ndimage.convolve1d(narrow, peaking * np.array([0, -0.6, 0, 1, 0, 0, -0.4]) + np.eye(7)[3], axis=-1)
 
 
-def estimate(picture, parity=None, sigma=2):
+def estimate_from_still(picture, parity=None, sigma=2):
     run = [Picture(frame, range(2 * n, 2 * n + 2), parity) for n, frame in enumerate(stored([picture] * 2, sigma))]
     return estimate_kernel([run], Layout(), Config())
 
@@ -52,7 +52,7 @@ def test_a_halo_that_no_deck_makes_is_refused(formula):
 @pytest.mark.parametrize("parity", [None, 1])
 def test_a_deck_s_kernel_is_found_without_the_slow_fit(parity, monkeypatch):
     monkeypatch.delattr(fitting, "fit_kernel")
-    found = estimate(taped(still(1, SHAPE), peaking=0.5), parity)
+    found = estimate_from_still(taped(still(1, SHAPE), peaking=0.5), parity)
     assert found.confidence > 0.5 and "halos" in found.description and len(found.kernel) == 1
     true = taped(np.eye(65)[32], peaking=0.5)
     gains = [abs(np.fft.rfft(kernel, 128))[:24] for kernel in (found.kernel[0], true)]
@@ -62,7 +62,7 @@ def test_a_deck_s_kernel_is_found_without_the_slow_fit(parity, monkeypatch):
 def test_sharp_footage_is_spared_the_slow_fit(monkeypatch):
     monkeypatch.delattr(fitting, "fit_kernel")
     monkeypatch.delattr(fitting, "find_echoes")
-    assert not estimate(still(1, SHAPE)).blurred
+    assert not estimate_from_still(still(1, SHAPE)).blurred
 
 
 def test_a_bare_restore_takes_off_the_halos():
@@ -75,13 +75,13 @@ def test_a_bare_restore_takes_off_the_halos():
 
 def test_a_pattern_beyond_the_deck_s_band_is_not_raised():
     stripes = 3 * np.sin(2 * np.pi * 0.36 * np.arange(SHAPE[1]))
-    found = estimate(taped(still(1, SHAPE), cycles=0.18) + stripes, sigma=1)
+    found = estimate_from_still(taped(still(1, SHAPE), cycles=0.18) + stripes, sigma=1)
     assert "halos" in found.description
     assert abs(np.fft.rfft(found.kernel[0], 100))[33:].min() > 0.85
 
 
 def test_a_ghost_is_found_beside_the_halos():
-    found = estimate(ndimage.convolve(taped(still(1, SHAPE)), read_kernel("echo:17,0.15")))
+    found = estimate_from_still(ndimage.convolve(taped(still(1, SHAPE)), read_kernel("echo:17,0.15")))
     assert "halos" in found.description and "at +17 px" in found.description
 
 

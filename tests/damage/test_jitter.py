@@ -19,7 +19,7 @@ SHOT = pan(3, 16, SHAPE)
 ROWS, COLUMNS = np.indices(SHAPE)
 
 
-def jittered(moments, pixels, seed=0, smooth=4.0):
+def add_jitter(moments, pixels, seed=0, smooth=4.0):
     """By SciPy's splines, each field with shifts of its own."""
     random, worn = np.random.default_rng(seed), []
     for moment in moments:
@@ -30,11 +30,11 @@ def jittered(moments, pixels, seed=0, smooth=4.0):
     return worn
 
 
-def blanked(moments, width=10):
+def add_blanking(moments, width=10):
     return 16 + (moments - 16) * ndimage.gaussian_filter1d(1.0 * (abs(np.arange(256) - 127.5) < 128 - width), 1.0)
 
 
-def left_of(worn, clean, **staging):
+def measure_error_left(worn, clean, **staging):
     truth, worn = staged(clean, sigma=0, **staging), staged(worn, sigma=1, **staging)
     return error(repaired(LineJitter(), worn, found=False), truth) / error(worn, truth)
 
@@ -56,25 +56,25 @@ def test_banded_equations_agree_with_dense_least_squares():
     values, weights = random.normal(size=(2, 7)), random.uniform(1, 3, (2, 7))
     equations = BandedEquations((2, 9), 3)
     equations.add(taps, values, weights)
-    solution = equations.inverse(0.1)(equations.right)
+    solution = equations.factorise(0.1)(equations.right)
     matrix = sum(tap * np.eye(7, 9, k) for k, tap in enumerate(taps))
     for found, value, weight in zip(solution, values, weights, strict=True):
         dense = np.linalg.solve(matrix.T * weight @ matrix + 0.1 * np.eye(9), matrix.T @ (weight * value))
         assert np.allclose(found, dense)
-    assert np.allclose(equations.times(solution) + 0.1 * solution, equations.right)
+    assert np.allclose(equations.multiply(solution) + 0.1 * solution, equations.right)
 
 
 @pytest.mark.parametrize("fields", [True, False])
 def test_jitter_is_mended_without_any_blanking(fields):
-    assert left_of(jittered(SHOT, 1.0), SHOT, fields=fields) < 0.55
+    assert measure_error_left(add_jitter(SHOT, 1.0), SHOT, fields=fields) < 0.55
 
 
 def test_the_blanking_gives_even_large_shifts():
-    assert left_of(jittered(blanked(SHOT), 3.0), blanked(SHOT)) < 0.2
+    assert measure_error_left(add_jitter(add_blanking(SHOT), 3.0), add_blanking(SHOT)) < 0.2
 
 
 def test_a_border_added_later_does_not_hide_jitter():
-    assert left_of(blanked(np.array(jittered(SHOT, 1.0))), blanked(SHOT)) < 0.65
+    assert measure_error_left(add_blanking(np.array(add_jitter(SHOT, 1.0))), add_blanking(SHOT)) < 0.65
 
 
 def test_chroma_moves_with_its_line_at_any_depth():
@@ -84,17 +84,17 @@ def test_chroma_moves_with_its_line_at_any_depth():
         chroma = luma.reshape(48, 2, 2, 128, 2).mean(axis=(1, 4)).reshape(96, 128)
         return luma, chroma, 255 - chroma
 
-    truth, worn = (staged(map(coloured, shot), layout, sigma=0) for shot in (SHOT, jittered(SHOT, 1.5)))
+    truth, worn = (staged(map(coloured, shot), layout, sigma=0) for shot in (SHOT, add_jitter(SHOT, 1.5)))
     mended = repaired(LineJitter(), worn, layout)
     assert all(error(mended, truth, plane, layout) < 0.6 * error(worn, truth, plane, layout) for plane in range(3))
 
 
 def test_a_short_crease_is_found_and_the_rest_keeps_its_bits():
-    worn = staged([*SHOT[:7], *jittered(SHOT[7:9], 2.0), *SHOT[9:]])
+    worn = staged([*SHOT[:7], *add_jitter(SHOT[7:9], 2.0), *SHOT[9:]])
     assert {7, 8} <= set(changed(repaired(LineJitter(), worn, found=False), worn)) <= {6, 7, 8, 9}
 
 
-def warped(across, down=lambda t: 0):
+def warp_scene(across, down=lambda t: 0):
     scene = still(5, SHAPE)
     return [ndimage.map_coordinates(scene, [ROWS + down(t), COLUMNS + across(t)], mode="mirror") for t in range(10)]
 
@@ -103,11 +103,13 @@ SHAKE = np.random.default_rng(1).normal(0, 2, (10, 3))
 WAVES = ndimage.gaussian_filter(np.random.default_rng(2).standard_normal((10, *SHAPE)), (0.7, 2, 12))
 PICTURE = {
     "diagonals": lambda: [128 + 80 * np.sin((COLUMNS + abs((ROWS + 3 * t) % 60 - 30)) / 3) for t in range(10)],
-    "water": lambda: warped(lambda t: 1.5 * WAVES[t] / WAVES.std()),
-    "a shaking camera": lambda: warped(lambda t: SHAKE[t, 0] + SHAKE[t, 1] * ROWS / 200, lambda t: SHAKE[t, 2]),
-    "a ticker": lambda: warped(lambda t: 4 * t * (abs(ROWS - 150) < 14)),
-    "layers drawn on twos": lambda: warped(lambda t: t // 2 * (ROWS // 32 % 3)),
-    "a ragged mask": lambda: 16 + (SHOT[:10] - 16) * np.array(jittered(blanked(np.full((10, *SHAPE), 17.0)) - 16, 1)),
+    "water": lambda: warp_scene(lambda t: 1.5 * WAVES[t] / WAVES.std()),
+    "a shaking camera": lambda: warp_scene(lambda t: SHAKE[t, 0] + SHAKE[t, 1] * ROWS / 200, lambda t: SHAKE[t, 2]),
+    "a ticker": lambda: warp_scene(lambda t: 4 * t * (abs(ROWS - 150) < 14)),
+    "layers drawn on twos": lambda: warp_scene(lambda t: t // 2 * (ROWS // 32 % 3)),
+    "a ragged mask": lambda: (
+        16 + (SHOT[:10] - 16) * np.array(add_jitter(add_blanking(np.full((10, *SHAPE), 17.0)) - 16, 1))
+    ),
 }
 
 
@@ -125,7 +127,7 @@ def test_small_and_flat_pictures_pass_even_when_forced(shape):
 
 
 def test_a_picture_depends_only_on_those_within_reach():
-    worn, reach = staged(jittered([*SHOT, *SHOT[::-1]], 1.0)), LineJitter.neighbours
+    worn, reach = staged(add_jitter([*SHOT, *SHOT[::-1]], 1.0)), LineJitter.neighbours
     whole, part = repaired(LineJitter(), worn), repaired(LineJitter(), worn[4:27], threads=2)
     assert not changed(part[reach:-reach], whole[4 + reach : 27 - reach])
 

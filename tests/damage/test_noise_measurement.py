@@ -17,20 +17,20 @@ from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
 
-def moving(count, seed=0):
+def draw_moving_texture(count, seed=0):
     texture = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=(160, 224)), 1.5)
     return np.array(
         [ndimage.shift(128 + 25 * texture / texture.std(), (0.4 * t, 1.3 * t), mode="wrap") for t in range(count)]
     )
 
 
-def noisy(clip, sigma, smear=0.0):
+def add_noise(clip, sigma, smear=0.0):
     noise = np.random.default_rng(1).normal(size=clip.shape)
     noise = ndimage.gaussian_filter1d(noise, smear, axis=-1) if smear else noise
     return clip + sigma * noise / noise.std()
 
 
-def as_pictures(clip, depth=8, cuts=()):
+def make_pictures(clip, depth=8, cuts=()):
     layout = Layout(depth)
     return [
         Picture((layout.to_stored(frame.astype(np.float32)),), range(2 * t, 2 * t + 2), cut=t in cuts)
@@ -41,40 +41,40 @@ def as_pictures(clip, depth=8, cuts=()):
 @pytest.mark.parametrize("depth", [8, 10])
 @pytest.mark.parametrize("sigma", [2, 10, 30])
 def test_white_noise_is_measured_in_8_bit_levels(sigma, depth):
-    (noise,) = measure_noise(as_pictures(noisy(moving(2), sigma), depth), Layout(depth))
+    (noise,) = measure_noise(make_pictures(add_noise(draw_moving_texture(2), sigma), depth), Layout(depth))
     assert noise.sigma == pytest.approx(sigma, rel=0.08, abs=0.3)
     assert abs(noise.across) < 0.12 and abs(noise.down) < 0.12
 
 
 def test_smeared_noise_shows_in_the_spectrum():
-    (noise,) = measure_noise(as_pictures(noisy(moving(2), 6, smear=1.2)), Layout())
+    (noise,) = measure_noise(make_pictures(add_noise(draw_moving_texture(2), 6, smear=1.2)), Layout())
     assert noise.sigma == pytest.approx(6, rel=0.1)
     assert (noise.across, noise.across2, noise.down) == pytest.approx((0.84, 0.5, 0), abs=0.1)
 
 
 def test_moving_texture_is_not_noise():
-    assert measure_noise(as_pictures(moving(2)), Layout())[0].sigma < 1
+    assert measure_noise(make_pictures(draw_moving_texture(2)), Layout())[0].sigma < 1
 
 
 def test_bars_and_clipped_highlights_do_not_lower_the_estimate():
-    clip = noisy(moving(2), 8)
-    clip[:, :40], clip[:, -40:], clip[:, :, :60] = 16, noisy(np.full((2, 40, 224), 16.0), 1), 255
-    assert measure_noise(as_pictures(clip), Layout())[0].sigma == pytest.approx(8, rel=0.1)
+    clip = add_noise(draw_moving_texture(2), 8)
+    clip[:, :40], clip[:, -40:], clip[:, :, :60] = 16, add_noise(np.full((2, 40, 224), 16.0), 1), 255
+    assert measure_noise(make_pictures(clip), Layout())[0].sigma == pytest.approx(8, rel=0.1)
 
 
 def test_a_single_picture_is_measured_too():
-    assert measure_noise(as_pictures(noisy(np.full((1, 96, 96), 128.0), 5)), Layout())[0].sigma == pytest.approx(
+    assert measure_noise(make_pictures(add_noise(np.full((1, 96, 96), 128.0), 5)), Layout())[0].sigma == pytest.approx(
         5, rel=0.1
     )
 
 
 def test_each_shot_has_its_own_noise():
-    clip = np.concatenate([noisy(moving(7), 3), noisy(moving(6, seed=5), 12)])
-    sigmas = [p.noise[0].sigma for p in track_noise(as_pictures(clip, cuts=(7,)), Problem(), Workers(1))]
+    clip = np.concatenate([add_noise(draw_moving_texture(7), 3), add_noise(draw_moving_texture(6, seed=5), 12)])
+    sigmas = [p.noise[0].sigma for p in track_noise(make_pictures(clip, cuts=(7,)), Problem(), Workers(1))]
     assert sigmas == pytest.approx([3] * 7 + [12] * 6, rel=0.1)
 
 
-def fine(count, speed, seed=0):
+def draw_fine_texture(count, speed, seed=0):
     """Texture so fine that it aliases, and vanishes from a thumbnail."""
     texture = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=(320, 512)), 0.9)
     texture = 128 + 25 * texture / texture.std()
@@ -82,60 +82,64 @@ def fine(count, speed, seed=0):
     return np.array([picture[:192, :320] for picture in moved])
 
 
-def as_fields(clip):
-    return [replace(p, fields=range(t, t + 1), parity=t % 2) for t, p in enumerate(as_pictures(clip))]
+def make_fields(clip):
+    return [replace(p, fields=range(t, t + 1), parity=t % 2) for t, p in enumerate(make_pictures(clip))]
 
 
-def tracked(pictures, depth=8):
+def track_pictures(pictures, depth=8):
     return list(track_noise(pictures, Problem(Layout(depth)), Workers(1)))
 
 
 @pytest.mark.parametrize("copies", [2, 3])
 def test_repeated_frames_do_not_hide_the_noise(copies):
-    clip = noisy(moving(4), 5).repeat(copies, axis=0)
-    assert measure_noise(as_pictures(clip), Layout())[0].sigma == pytest.approx(5, rel=0.1)
+    clip = add_noise(draw_moving_texture(4), 5).repeat(copies, axis=0)
+    assert measure_noise(make_pictures(clip), Layout())[0].sigma == pytest.approx(5, rel=0.1)
 
 
 def test_a_whip_pan_is_not_noise():
-    assert measure_noise(as_pictures(noisy(fine(3, (5.2, 61.3)), 2)), Layout())[0].sigma == pytest.approx(2, rel=0.25)
+    assert measure_noise(make_pictures(add_noise(draw_fine_texture(3, (5.2, 61.3)), 2)), Layout())[
+        0
+    ].sigma == pytest.approx(2, rel=0.25)
 
 
 def test_the_aliasing_of_fields_is_not_noise():
-    picture = tracked(as_fields(noisy(fine(8, (0.45, 0.3)), 2)))[0]
+    picture = track_pictures(make_fields(add_noise(draw_fine_texture(8, (0.45, 0.3)), 2)))[0]
     assert picture.noise[0].sigma == pytest.approx(2, rel=0.3)
     assert picture.noise_scales == ()
 
 
 @pytest.mark.parametrize("share", [0.4, 0.7])
 def test_noise_that_partly_repeats_is_measured_whole(share):
-    noise = signal.lfilter([(1 - share**2) ** 0.5], [1, -share], noisy(np.zeros((16, 160, 224)), 5), axis=0)[-4:]
-    assert measure_noise(as_pictures(moving(1) + noise), Layout())[0].sigma == pytest.approx(5, rel=0.1)
+    noise = signal.lfilter([(1 - share**2) ** 0.5], [1, -share], add_noise(np.zeros((16, 160, 224)), 5), axis=0)[-4:]
+    assert measure_noise(make_pictures(draw_moving_texture(1) + noise), Layout())[0].sigma == pytest.approx(5, rel=0.1)
 
 
 def test_a_slow_drift_is_not_noise_that_repeats():
-    assert measure_noise(as_pictures(noisy(fine(4, (0.03, 0.05)), 2)), Layout())[0].sigma == pytest.approx(2, rel=0.15)
+    assert measure_noise(make_pictures(add_noise(draw_fine_texture(4, (0.03, 0.05)), 2)), Layout())[
+        0
+    ].sigma == pytest.approx(2, rel=0.15)
 
 
-def uneven(cause):
+def draw_uneven_noise(cause):
     """A still scene of broad patches, its noise's sigma, and the scene with that noise."""
     down, across = np.mgrid[-1:1:160j, -1:1:224j]
     scene = np.repeat([128 + 85 * np.sin(7 * across) * np.cos(4 * down)], 4, axis=0)
     sigma = 10 - scene[0] / 27 if cause == "brightness" else 2 + 5 * (down**2 + across**2)
-    return scene, sigma, scene + sigma * noisy(np.zeros(scene.shape), 1)
+    return scene, sigma, scene + sigma * add_noise(np.zeros(scene.shape), 1)
 
 
 @pytest.mark.parametrize("cause", ["brightness", "place"])
 def test_uneven_noise_is_followed(cause):
-    _, sigma, clip = uneven(cause)
-    picture = tracked(as_pictures(clip))[0]
+    _, sigma, clip = draw_uneven_noise(cause)
+    picture = track_pictures(make_pictures(clip))[0]
     ratios = picture.noise[0].sigma * picture.noise_scales_in(0, sigma.shape) / sigma
     assert np.quantile(ratios, [0.1, 0.9]) == pytest.approx(1, abs=0.25)
 
 
 @pytest.mark.parametrize("config", [Config(preset="fast"), Config(), Config(preset="fast", prior="tv")])
 def test_the_engines_gain_by_knowing_where_the_noise_is(config):
-    truth, scales = moving(4)[:, :48, :64], np.tile(np.repeat(np.float32([0.25, 1.75]), 8), (12, 1))
-    pictures = as_pictures(truth + np.kron(scales, np.ones((4, 4))) * noisy(np.zeros(truth.shape), 6))
+    truth, scales = draw_moving_texture(4)[:, :48, :64], np.tile(np.repeat(np.float32([0.25, 1.75]), 8), (12, 1))
+    pictures = make_pictures(truth + np.kron(scales, np.ones((4, 4))) * add_noise(np.zeros(truth.shape), 6))
     errors = []
     for told in ((), (scales,)):
         known = [replace(picture, noise=(Noise(6),), noise_scales=told) for picture in pictures]
@@ -148,7 +152,9 @@ def test_the_engines_gain_by_knowing_where_the_noise_is(config):
 def test_sparkles_are_filled_and_marked(depth):
     truth = pan(1, 4, (160, 224))
     hit = ndimage.binary_dilation(np.random.default_rng(2).random(truth.shape) < 1e-3, np.ones((1, 1, 3)))
-    picture = tracked(as_pictures(noisy(truth, 3) + hit * np.where(truth > 128, -100, 100), depth), depth)[1]
+    picture = track_pictures(make_pictures(add_noise(truth, 3) + hit * np.where(truth > 128, -100, 100), depth), depth)[
+        1
+    ]
     marked = picture.missing[0]
     assert marked[hit[1]].mean() > 0.7 and marked[~hit[1]].sum() <= 3
     assert np.median(abs(Layout(depth).to_levels(picture.planes[0]) - truth[1])[marked]) < 4
@@ -156,8 +162,8 @@ def test_sparkles_are_filled_and_marked(depth):
 
 
 def test_fine_detail_and_heavy_noise_are_no_sparkles():
-    for clip in (noisy(fine(4, (3.5, 7.5)), 2), noisy(pan(1, 4, (160, 224)), 25)):
-        assert not any(picture.missing for picture in tracked(as_fields(clip)))
+    for clip in (add_noise(draw_fine_texture(4, (3.5, 7.5)), 2), add_noise(pan(1, 4, (160, 224)), 25)):
+        assert not any(picture.missing for picture in track_pictures(make_fields(clip)))
 
 
 def test_glints_that_crowd_on_detail_are_no_sparkles():
@@ -165,4 +171,4 @@ def test_glints_that_crowd_on_detail_are_no_sparkles():
     clip = np.full((4, 160, 224), 100, np.float32)
     busy = np.arange(224) // 28 % 2 == 0
     clip += 40 * busy * (np.arange(224) % 4 < 2) + 120 * (rng.random(clip.shape) < np.where(busy, 0.02, 0.001))
-    assert not any(picture.missing for picture in tracked(as_fields(noisy(clip, 2))))
+    assert not any(picture.missing for picture in track_pictures(make_fields(add_noise(clip, 2))))

@@ -17,7 +17,7 @@ ROWS, COLUMNS = 96, 240
 STEPS, CLOTH = np.s_[:40], np.s_[56:]
 
 
-def scene():
+def draw_scene():
     """Soft steps of 100 levels above, and faint cloth below."""
     picture = np.tile(70 + 100 * special.ndtr((40 - abs(np.arange(COLUMNS) - 120.3)) / 1.5), (ROWS, 1))
     cloth = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal((ROWS // 2, COLUMNS)), 1.2)
@@ -25,33 +25,33 @@ def scene():
     return picture.astype(np.float32)
 
 
-def with_halos(picture):
+def add_halos(picture):
     return picture + 0.7 * (picture - ndimage.gaussian_filter1d(picture, 2.5))
 
 
-def steepest(picture):
+def measure_steepest_step(picture):
     return abs(np.diff(picture[STEPS])).max()
 
 
 def test_at_one_texture_and_edges_are_as_crisp_as_the_source_s_and_nothing_overshoots():
-    clean, source = scene(), with_halos(scene())
+    clean, source = draw_scene(), add_halos(draw_scene())
     result = sharpen(clean, source, 0, 1)
     assert clean[CLOTH].std() < 0.8 * source[CLOTH].std()
     assert result[CLOTH].std() == pytest.approx(source[CLOTH].std(), rel=0.08)
-    assert 1 < steepest(result) / steepest(source) < 1.2
+    assert 1 < measure_steepest_step(result) / measure_steepest_step(source) < 1.2
     assert source[STEPS].max() > 176 and result[STEPS].max() < 171 and result[STEPS].min() > 69
 
 
 def test_it_grows_with_the_setting():
-    results = [sharpen(scene(), with_halos(scene()), 2, amount) for amount in (0, 0.5, 1, 1.5, 2)]
-    np.testing.assert_array_equal(results[0], scene())
-    assert np.all(np.diff([[steepest(each), each[CLOTH].std()] for each in results], axis=0) > 0)
+    results = [sharpen(draw_scene(), add_halos(draw_scene()), 2, amount) for amount in (0, 0.5, 1, 1.5, 2)]
+    np.testing.assert_array_equal(results[0], draw_scene())
+    assert np.all(np.diff([[measure_steepest_step(each), each[CLOTH].std()] for each in results], axis=0) > 0)
     assert all(np.all(np.diff(each[STEPS][:, 74:87]) > -0.2) for each in results)
 
 
 @pytest.mark.parametrize("blur", [0, 1.5])
 def test_a_result_that_is_as_crisp_as_its_source_is_left_alone(blur):
-    clean = scene()
+    clean = draw_scene()
     np.testing.assert_array_equal(sharpen(clean, ndimage.gaussian_filter(clean, blur) if blur else clean, 0, 1), clean)
 
 
@@ -71,13 +71,13 @@ def test_each_command_has_its_default_and_the_sidecar_keeps_it(run, command, def
 
 
 def test_it_works_beside_a_kernel_and_brings_no_halo_back(run):
-    run("degrade", filmed("clean.mkv", [scene()] * 3), "-o", "worn.mkv", "--kernel", "halo:2.4,0.8", "--sigma", 1)
+    run("degrade", filmed("clean.mkv", [draw_scene()] * 3), "-o", "worn.mkv", "--kernel", "halo:2.4,0.8", "--sigma", 1)
     results = []
     for amount in (0, 2):
         run("restore", "worn.mkv", "-o", f"{amount}.mkv", "--kernel", "halo:2.4,0.8", "--sharpness", amount)
         luma = np.frombuffer(read_raw_frames(f"{amount}.mkv")[1], np.uint8)[: ROWS * COLUMNS].reshape(ROWS, COLUMNS)
         results.append(luma[STEPS].mean(axis=0)[None])
-    assert steepest(results[1]) > 1.25 * steepest(results[0]) and np.ptp(results[1]) < 104
+    assert measure_steepest_step(results[1]) > 1.25 * measure_steepest_step(results[0]) and np.ptp(results[1]) < 104
 
 
 def test_strength_keeps_luma_s_grain_and_not_the_colour_noise(run):

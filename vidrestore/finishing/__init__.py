@@ -1,4 +1,8 @@
-"""What is done to each picture after either engine, in float levels: undo the deck, set the sharpness, add grain."""
+"""The steps that follow either engine, on each picture's luma in float levels.
+
+A tape deck's inverse runs first, since it needs a picture without noise. `sharpness` then restores the crispness of
+the source without its halos, and `grain` measures the removed noise, of which a `strength` under 1 puts some back.
+"""
 
 from collections.abc import Iterable, Iterator
 

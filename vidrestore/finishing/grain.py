@@ -9,7 +9,7 @@ from vidrestore.operators.observation import Observation
 from vidrestore.operators.sampling import get_field_rows
 from vidrestore.problem import Problem
 
-_IN_A_BLOCK = np.array([0, 0.8, 1, 1, 1, 1, 0.8, 0], np.float32)
+_BLOCK_COLUMN_WEIGHTS = np.array([0, 0.8, 1, 1, 1, 1, 0.8, 0], np.float32)
 
 
 def measure_grain(picture: Picture, index: int, restored: Floats, problem: Problem) -> Floats:
@@ -25,11 +25,11 @@ def measure_grain(picture: Picture, index: int, restored: Floats, problem: Probl
     if (missing := picture.missing_in(index)) is not None:
         grain[get_field_rows(missing, picture.parity)] = 0
     if picture.quantiser and grain.size:
-        grain = _without_blocks(grain)
+        grain = _remove_block_pattern(grain)
     return filled(grain, observation)[:height, :width] if grain.size else np.zeros_like(restored)
 
 
-def _without_blocks(grain: Floats) -> Floats:
-    """Only the fine detail along the rows, and none of it at the sides of a block, where the jumps were."""
+def _remove_block_pattern(grain: Floats) -> Floats:
+    """Keep only the fine detail along the rows, and none of it at the sides of a block, where the jumps were."""
     fine = grain - cv2.blur(grain, (5, 1))
-    return np.asarray(fine * np.resize(_IN_A_BLOCK, grain.shape[1]), np.float32)
+    return np.asarray(fine * np.resize(_BLOCK_COLUMN_WEIGHTS, grain.shape[1]), np.float32)

@@ -27,27 +27,27 @@ _STRONG_TEXTURE = 4.0  # levels: stronger detail counts less in the measurement,
 _TEXTURE_LOST_TO_NOISE = 0.05  # the share that denoising takes
 _LOSS_SIGMAS = (1.0, 2.5)  # levels of noise: none of that share is lost up to the first, and all from the second
 _UNMEASURED_SHARE = 0.5  # of that loss, which is made up for where no blur was undone and nothing is measured
-_MOST_TEXTURE_GAIN = 1.0
+_MAX_TEXTURE_GAIN = 1.0
 _TEXTURE_GAIN_AT_TWO = 0.35
 
 _STEP_HEIGHTS = (25.0, 45.0)  # levels: edges are steepened from the first, and in full from the second
 _STEP_REACH = 7  # pixels on each side of an edge, between which its height is taken
 _LONE_EDGE_WINDOW = 21  # pixels, in which a measured edge is the steepest
-_SHARES_OF_STEEPEST = (
-    0.4,
-    0.7,
-)  # of the steepest slope in that window: steepened from the first, fully from the second
+_SHARES_OF_STEEPEST = (0.4, 0.7)  # of the steepest slope there: steepened from the first, fully from the second
 _SLANT_WEIGHT = 0.7  # times the slope down the columns, which counts against that
 _BORDER = 20  # pixels at each side, whose edges are blanking's
 _STEEPER_WITHOUT_HALOS = 1.08  # an edge that has lost its halos looks as crisp only if it is this much steeper
 _STEEPEST_EDGE = 0.45  # of its height in one pixel: a steeper edge is as sharp as its pixels allow, and would alias
 _SOFT_JUMP = np.float32(0.5)  # the same limit for each edge by itself, which is steepened in full up to this share
 _SHARP_JUMP = np.float32(0.65)  # and not from this one
-_MOST_PUSH = 0.5  # in one pass of the S-curve, beyond which it would turn back
-_MOST_EDGE_GAIN = 1.0
+_MAX_PUSH = 0.5  # in one pass of the S-curve, beyond which it would turn back
+_MAX_EDGE_GAIN = 1.0
 _EDGE_GAIN_AT_TWO = 0.5
 
 _MEASURED_ROWS = 5  # one row in so many; an odd number meets both fields
+_TEXTURE_FLOOR = 0.01  # levels squared, for each pixel
+_MIN_TEXTURE_KEPT = 0.1
+_STEEPNESS_FLOOR = 0.0005  # levels, for each pixel
 
 
 def sharpen(restored: Floats, source: Floats, noise_sigma: float, sharpness: float) -> Floats:
@@ -66,10 +66,10 @@ def sharpen(restored: Floats, source: Floats, noise_sigma: float, sharpness: flo
     texture_gain, edge_gain = _UNMEASURED_SHARE * lost_to_noise, 0.0
     if source is not restored:
         lacking = (1 + lost_to_noise) / _measure_texture_kept(texture, source, faint) - 1
-        texture_gain = float(np.clip(lacking / _TEXTURE_PASSED, 0, _MOST_TEXTURE_GAIN))
+        texture_gain = float(np.clip(lacking / _TEXTURE_PASSED, 0, _MAX_TEXTURE_GAIN))
         edge_gain = _measure_edge_gain(restored, source, steps)
     if edge_gain := share * edge_gain + beyond * _EDGE_GAIN_AT_TWO:
-        passes = math.ceil(edge_gain / _MOST_PUSH)
+        passes = math.ceil(edge_gain / _MAX_PUSH)
         pushes = np.float32(edge_gain / passes) * steps
         for _ in range(passes):
             restored = _steepen_edges(restored, pushes)
@@ -99,8 +99,8 @@ def _measure_texture_kept(texture: Floats, source: Floats, faint: Floats) -> flo
     some = np.s_[::_MEASURED_ROWS]
     ours, theirs = texture[some], _blur(source, _FINE_SIGMA)[some] - _blur(source, _BROAD_SIGMA)[some]
     weighted = theirs * faint[some] / (1 + np.square(theirs / _STRONG_TEXTURE))
-    floor = 0.01 * ours.size  # so that a picture with no texture asks for none
-    return max(float(((weighted * ours).sum() + floor) / ((weighted * theirs).sum() + floor)), 0.1)
+    floor = _TEXTURE_FLOOR * ours.size  # so that a picture with no texture asks for none
+    return max(float(((weighted * ours).sum() + floor) / ((weighted * theirs).sum() + floor)), _MIN_TEXTURE_KEPT)
 
 
 def _measure_edge_gain(restored: Floats, source: Floats, steps: Floats) -> float:
@@ -115,11 +115,11 @@ def _measure_edge_gain(restored: Floats, source: Floats, steps: Floats) -> float
     def measure_steepness(rows: Floats) -> float:
         return float(np.diff((signs[:, None] * rows[around]).sum(axis=0)).max())
 
-    now, pushed = measure_steepness(ours), measure_steepness(_steepen_edges(ours, _MOST_PUSH * steps))
-    floor = 0.0005 * ours.size  # so that a few edges do not decide
+    now, pushed = measure_steepness(ours), measure_steepness(_steepen_edges(ours, _MAX_PUSH * steps))
+    floor = _STEEPNESS_FLOOR * ours.size  # so that a few edges do not decide
     steepest = _STEEPEST_EDGE * float(np.ptp((signs[:, None] * ours[around]).sum(axis=0)))
     lacking = min(_STEEPER_WITHOUT_HALOS * measure_steepness(theirs), steepest) - now
-    return float(np.clip(_MOST_PUSH * lacking / (max(pushed - now, 0) + floor), 0, _MOST_EDGE_GAIN))
+    return float(np.clip(_MAX_PUSH * lacking / (max(pushed - now, 0) + floor), 0, _MAX_EDGE_GAIN))
 
 
 def _steepen_edges(plane: Floats, pushes: Floats) -> Floats:

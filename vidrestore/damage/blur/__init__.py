@@ -1,4 +1,22 @@
-"""Blur, ghosts, halos and a coarse grid: a kernel that is given or estimated, and left for the engine to undo."""
+"""Blur, ghosts and halos: find the kernel, or take the given one, for the engine to undo.
+
+A lens that is out of focus or shakes spreads light in all directions. A tape deck narrows luma's bandwidth along the
+rows and then sharpens it, which draws halos. A reflection in an aerial's path or in a cable adds a ghost: a faint
+copy of the picture, to one side.
+
+`blind` estimates the kernel from the samples. `recordings` tells several decks apart on one tape, and `assigning`
+marks each picture with its deck, whose inverse runs after the engine. An enlargement (`scale`) is part of the same
+model: the kernel then lies on the output's grid.
+
+Undoing a blur makes an edge steeper again:
+
+>>> import numpy as np
+>>> import vidrestore
+>>> edge = np.tile(np.interp(np.arange(64), [30, 35], [60, 180]), (1, 48, 1)).astype(np.uint8)
+>>> sharper = vidrestore.deconvolve(edge, np.ones((1, 5)) / 5, sigma=1, preset="fast")
+>>> bool(np.diff(sharper[0, 24].astype(int)).max() > np.diff(edge[0, 24]).max())
+True
+"""
 
 import math
 from collections.abc import Iterable, Iterator

@@ -17,7 +17,7 @@ from vidrestore.parallel.neighbours import attach_neighbours
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
-_CHECK_INTERVAL = 8  # field times between looks
+_CHECK_INTERVAL = 8  # field times between the pictures that are classified
 _DISTINCT_BANDWIDTH_RATIO = 1.25  # the ratio of two decks' bandwidths that the scenes alone do not explain
 _BANDWIDTH_SCATTER = 0.08  # of the log bandwidth, from scene to scene
 
@@ -26,22 +26,27 @@ Recording = Mapping[str, Any]
 
 
 def find_recordings(runs: Sequence[Sequence[Picture]], layout: Layout) -> list[Recording]:
-    """The recordings that these samples plainly come from, the commonest first; or none, if they may be one."""
+    """Group the samples by their deck's bandwidth, and return the recordings, the commonest first.
+
+    The list is empty if they may all be one recording.
+    """
     pictures = [luma for run in runs if run and (luma := _extract_usable_luma(run[0], layout))]
-    looks = [deck.extract_profiles(picture) for picture in pictures]
-    readings = [deck.classify_blur(look) for look in looks]
-    sharp = sum(int(seen.chances[blur_network.SHARP] >= deck.MIN_PROBABILITY) for seen in readings)
-    taped = [n for n, seen in enumerate(readings) if seen.chances[blur_network.ROWS] >= deck.MIN_PROBABILITY]
+    profiles = [deck.extract_profiles(picture) for picture in pictures]
+    readings = [deck.classify_blur(profile) for profile in profiles]
+    sharp = sum(int(prediction.chances[blur_network.SHARP] >= deck.MIN_PROBABILITY) for prediction in readings)
+    taped = [
+        n for n, prediction in enumerate(readings) if prediction.chances[blur_network.ROWS] >= deck.MIN_PROBABILITY
+    ]
     taped.sort(key=lambda n: deck.measure_bandwidth(readings[n].response))
     widths = np.array([deck.measure_bandwidth(readings[n].response) for n in taped])
     found: list[Recording] = []
     for group in (
         np.split(taped, np.flatnonzero(widths[1:] > _DISTINCT_BANDWIDTH_RATIO * widths[:-1]) + 1) if taped else []
     ):
-        cuts = pool_profiles([looks[n] for n in group])
-        seen = deck.classify_blur(cuts)
-        inverse, share = checks.back_off_ringing(cuts, seen.inverse)
-        response = seen.response
+        cuts = pool_profiles([profiles[n] for n in group])
+        prediction = deck.classify_blur(cuts)
+        inverse, share = checks.back_off_ringing(cuts, prediction.inverse)
+        response = prediction.response
         if share and max(deck.measure_halos(response)) >= deck.VISIBLE_HALO:  # without halos, it may be one shot's pan
             taps = as_taps(deck.build_kernel(response, [pictures[n] for n in group]))
             facts = _make_recording(
@@ -49,22 +54,23 @@ def find_recordings(runs: Sequence[Sequence[Picture]], layout: Layout) -> list[R
                 deck.measure_bandwidth(response),
                 taps,
                 len(group),
-                seen.chance_of_gain,
+                prediction.chance_of_gain,
             )
             found.append({**facts, "deck": write_deck(inverse)})
-    found += [_make_recording("no blur", None, None, sharp, deck.MIN_PROBABILITY)] * bool(sharp)
+    if sharp:
+        found.append(_make_recording("no blur", None, None, sharp, deck.MIN_PROBABILITY))
     return sorted(found, key=lambda recording: -recording["samples"]) if len(found) > 1 else []
 
 
 def assign_decks(pictures: Iterable[Picture], problem: Problem, reach: int, workers: Workers) -> Iterator[Picture]:
-    """Give each picture the deck of the recording that the looks near it, in its shot, are most like."""
+    """Give each picture the deck of the recording that best fits the pictures within `reach` of it in its shot."""
     decks = [read_deck(each["deck"]) if each["deck"] else None for each in problem.recordings]
-    looked = workers.map(lambda picture: (picture, _measure_mismatches(picture, problem)), pictures)
-    for before, own, after in attach_neighbours(looked, reach):
+    scored = workers.map(lambda picture: (picture, _measure_mismatches(picture, problem)), pictures)
+    for before, own, after in attach_neighbours(scored, reach):
         picture = own[0]
         start = max((n for n, (other, _) in enumerate([*before, own]) if other.cut), default=0)
         shot = [*before[start:], own, *takewhile(lambda item: not item[0].cut, after)]
-        yield assign_deck(picture, decks[int(np.argmin(sum(doubts for _, doubts in shot)))], problem)
+        yield assign_deck(picture, decks[int(np.argmin(sum(mismatches for _, mismatches in shot)))], problem)
 
 
 def _make_recording(description: str, bandwidth: float | None, taps: Any, samples: int, chance: float) -> Recording:
@@ -79,12 +85,18 @@ def _make_recording(description: str, bandwidth: float | None, taps: Any, sample
 
 
 def _measure_mismatches(picture: Picture, problem: Problem) -> np.ndarray:
-    """How unlike each recording a picture is. Only those on a fixed grid of times, or after a cut, have a say."""
+    """Return a picture's negative log-likelihood under each recording.
+
+    Only those on a fixed grid of times, or after a cut, have a say.
+    """
     due = picture.cut or any(time % _CHECK_INTERVAL == 0 for time in picture.fields)
     if not due or (luma := _extract_usable_luma(picture, problem.layout)) is None:
         return np.zeros(len(problem.recordings))
-    seen = deck.classify_blur(deck.extract_profiles(luma))
-    sharp, width = float(np.clip(seen.chances[blur_network.SHARP], 0.01, 0.99)), deck.measure_bandwidth(seen.response)
+    prediction = deck.classify_blur(deck.extract_profiles(luma))
+    sharp, width = (
+        float(np.clip(prediction.chances[blur_network.SHARP], 0.01, 0.99)),
+        deck.measure_bandwidth(prediction.response),
+    )
     gaps = [
         each["bandwidth"] and abs(np.log(width / each["bandwidth"])) / _BANDWIDTH_SCATTER for each in problem.recordings
     ]

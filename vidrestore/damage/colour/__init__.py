@@ -1,4 +1,22 @@
-"""Colour that is smeared, late or low: measured against luma, and left as a kernel for the engine to undo."""
+"""Colour bleed: chroma that is smeared along the rows, and lies to the right of luma or below it.
+
+Colour-under tape (VHS, Video8, U-matic) gives chroma a fraction of luma's bandwidth, and its filters delay it. A
+deck also averages chroma with the line above, so colour sinks with each copy.
+
+Luma is the reference. `measurement` regresses the chroma of `tiles` on luma under a grid of smears, and `detection`
+decides whether the best one is damage. `softness` is a second test, for decks that leak sharp luma into chroma, and
+`wide` measures smears that overflow a tile. `tracking` follows the smear along the file. `smear` turns it into a
+kernel, which the engine undoes. `simulation` does the damage.
+
+The public API takes grey or RGB arrays, which have no chroma planes to repair. So this example shows the model:
+colour that is 4 pixels late has a kernel whose peak lies 2 samples of 4:2:2 chroma right of its centre.
+
+>>> from vidrestore.damage.colour.smear import Smear, build_smear_kernel
+>>> from vidrestore.frames import Layout
+>>> (taps,) = build_smear_kernel(Smear(width=3, delay=4, drop=0), Layout(8, (1, 2)))
+>>> int(taps.argmax()) - len(taps) // 2
+2
+"""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace

@@ -1,4 +1,7 @@
-"""From fits to a smear, or to the verdict that the colour is sound."""
+"""Decide from the scores whether the colour is smeared, and by how much.
+
+The best smear counts only if it leads the best harmless one clearly, and over many tiles.
+"""
 
 from typing import Any, NamedTuple
 
@@ -26,7 +29,7 @@ class ScoreLead(NamedTuple):
     errors: float
 
     def reaches(self, least: "ScoreLead") -> bool:
-        """Whether it is that large in both ways."""
+        """Say whether the lead is at least that large in both measures."""
         return self.share >= least.share and self.errors >= least.errors
 
 
@@ -39,42 +42,52 @@ _CHANGE_LEADS = ScoreLead(0.25, 3.0), ScoreLead(0.55, 2.0)
 
 
 def detect_smear(fit: SmearFit) -> Smear | None:
-    """The smear, if the colour is plainly not sound."""
+    """Return the best smear if it plainly beats the harmless ones, else None."""
     smear, lead = find_best_smear(fit), measure_lead_over_harmless(fit)
     enough = _SMEAR_LEADS if smear.width > HARMLESS_WIDTH else (_SHIFT_ONLY_LEAD,)
     return smear if any(map(lead.reaches, enough)) else None
 
 
 def is_chroma_soft(fit: SmearFit) -> bool:
-    """Whether chroma is plainly soft along the rows, whatever the regression makes of it."""
+    """Say whether chroma is plainly soft along the rows, whatever the regression makes of it."""
     return _has_colour(fit) and is_soft_along_rows(fit.band_powers / np.float32(max(len(fit.tiles), 1)))
 
 
 def detect_smear_under_leak(leaky: SmearFit) -> Smear | None:
-    """The smear of a leaky fit. A narrow one would only be more of the leak.
+    """Return the smear that a leaky fit shows, if any.
 
-    A small lead means that much of the colour is sharp after all, and undoing the smear would draw fringes around it.
+    A narrow one would only be more of the leak.
+
+    A small lead means that much of the colour is sharp after all, and undoing the smear would draw fringes around
+    it.
     """
     smear = find_best_smear(leaky) if measure_lead_over_harmless(leaky).reaches(_LEAKY_SMEAR_LEAD) else None
     return smear if smear and smear.width > HARMLESS_WIDTH else None
 
 
 def guess_smear(fit: SmearFit) -> Smear | None:
-    """The smear however weak its lead, if there is any colour to measure."""
+    """Return the best smear however weak its lead, or None if there is no colour to measure."""
     return find_best_smear(fit) if _has_colour(fit) else None
 
 
 def choose_local_smear(fit: SmearFit, usual: Smear | None, *, forced: bool) -> Smear | None:
-    """The smear of a few pictures. They keep their file's `usual` one if they can, so that the colour holds still."""
+    """Return the smear of a few pictures.
+
+    They keep their file's `usual` one if they can, so that the colour holds still.
+    """
     if usual and usual.width >= WIDE_SMEAR and is_chroma_soft(fit):
         return usual
     if usual and not any(map(measure_lead_over(usual, fit).reaches, _CHANGE_LEADS)):
         return usual
-    return detect_smear(fit) or (usual if is_chroma_soft(fit) else guess_smear(fit) if forced and usual else None)
+    if smear := detect_smear(fit):
+        return smear
+    if is_chroma_soft(fit):
+        return usual
+    return guess_smear(fit) if forced and usual else None
 
 
 def find_best_smear(fit: SmearFit) -> Smear:
-    """The smear that fits best."""
+    """Return the smear that fits best, interpolated between the points of the grid."""
     i, j, k = locate_best(fit.scores)
     width = max(_interpolate_peak(WIDTHS, fit.scores[i, :, k]) ** 2 - NATURAL_SIGMA**2, 0) ** 0.5
     figures = width, _interpolate_peak(DELAYS, fit.scores[i, j]), _interpolate_peak(DROPS, fit.scores[:, j, k])
@@ -82,7 +95,7 @@ def find_best_smear(fit: SmearFit) -> Smear:
 
 
 def choose_steepness(smear: Smear, scores: Floats) -> Smear:
-    """With a steeper cut-off, if the tiles' `scores` for the STEEPNESSES plainly prefer one.
+    """Return the smear with a steeper cut-off, if the tiles' `scores` for the STEEPNESSES plainly prefer one.
 
     Taken for a Gaussian, it would have frequencies raised that it never weakened.
     """
@@ -94,12 +107,15 @@ def choose_steepness(smear: Smear, scores: Floats) -> Smear:
 
 
 def measure_lead_over_harmless(fit: SmearFit) -> ScoreLead:
-    """Lenses, codecs and enlargement also leave colour soft, but alike in both directions, and in its place."""
+    """Return the best smear's lead over those that are no damage.
+
+    Lenses, codecs and enlargement also leave colour soft, but alike in both directions, and in its place.
+    """
     return _measure_lead(fit, mark_harmless_smears(max(_interpolate_peak(WIDTHS, fit.heights), HARMLESS_WIDTH)))
 
 
 def measure_lead_over(smear: Smear, fit: SmearFit) -> ScoreLead:
-    """The rivals are the points of the grid around this smear."""
+    """Return the best smear's lead over the points of the grid around this one."""
     nearest = abs(WIDTHS - np.hypot(smear.with_steepness(2).width, NATURAL_SIGMA)).argmin()
     widths = abs(np.arange(len(WIDTHS)) - nearest) <= 1
     return _measure_lead(
@@ -125,7 +141,7 @@ def _has_colour(fit: SmearFit) -> bool:
 
 
 def _interpolate_peak(grid: NDArray[Any], scores: NDArray[Any]) -> float:
-    """The top of the parabola through the highest score and its neighbours."""
+    """Return the top of the parabola through the highest score and its neighbours."""
     at = int(scores.argmax())
     if not 0 < at < len(grid) - 1:
         return float(grid[at])

@@ -1,4 +1,4 @@
-"""What a tape does to colour."""
+"""Simulate what a tape does to colour: the smear, and streaks of chroma noise."""
 
 import cv2
 import numpy as np
@@ -10,7 +10,9 @@ _MARGIN = 96  # luma pixels, so that nothing wraps round
 
 
 def smear_chroma(plane: Floats, smear: Smear, layout: Layout) -> Floats:
-    """A chroma plane, blurred and delayed along its rows, mixed with the field's line above for each row of drop."""
+    """Return a chroma plane blurred and delayed along its rows, and mixed with the field's line above for each row of
+    drop.
+    """
     rows, columns = layout.chroma_step
     margin = _MARGIN // columns
     wide = np.pad(plane, ((0, 0), (margin, margin)), mode="edge")
@@ -25,7 +27,7 @@ def smear_chroma(plane: Floats, smear: Smear, layout: Layout) -> Floats:
 
 
 def draw_chroma_noise(shape: tuple[int, ...], length: float, layout: Layout, random: np.random.Generator) -> Floats:
-    """Chroma noise of unit variance, blurred along the rows by a sigma of `length` luma pixels."""
+    """Return noise of unit variance, blurred along the rows by a sigma of `length` luma pixels."""
     sigma = max(length / layout.chroma_step[1], 0.1)
     reach = int(3 * sigma) + 1
     taps = cv2.getGaussianKernel(2 * reach + 1, sigma, cv2.CV_32F).T

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from vidrestore.frames import Floats, Layout
 
 NATURAL_SIGMA = 1.4
-"""The sigma, in luma pixels, by which the colour of a sound picture is softer than its luma."""
+"""The sigma, in luma pixels, by which the colour of an undamaged picture is softer than its luma."""
 STEEPNESSES = (2.0, 3.0, 4.5, 8.0)
 TAILS = (0.0, 0.6, 0.83)
 _KNEE = 2.2  # sigma times the frequency, where smears of different steepness that fit alike have the same gain
@@ -28,7 +28,7 @@ class Smear(NamedTuple):
     tail: float = 0.0
 
     def with_steepness(self, steepness: float) -> "Smear":
-        """The smear of that steepness that is most like this one."""
+        """Return the smear of that steepness that is most like this one."""
         return self._replace(width=self.width * _KNEE ** (2 / steepness - 2 / self.steepness), steepness=steepness)
 
 
@@ -41,10 +41,10 @@ def compute_response(angles: NDArray[Any], width: Any, steepness: float = 2.0, t
 
 @lru_cache(maxsize=32)
 def build_smear_kernel(smear: Smear, layout: Layout, scale: int = 1) -> Floats:
-    """The kernel on chroma's own grid, enlarged by `scale`.
+    """Return the smear as a kernel on chroma's own grid, enlarged by `scale`.
 
-    Colour drops because decks average it with the field's line above. Each time it sinks by one row of the frame and
-    gains a variance of one, so the drop also gives the blur down the columns.
+    Colour drops because decks average it with the field's line above. Each time it sinks by one row of the frame
+    and gains a variance of one, so the drop also gives the blur down the columns.
     """
     rows, columns = (step / scale for step in layout.chroma_step)
     down = _build_taps(smear.drop / rows, abs(smear.drop) ** 0.5 / rows)
@@ -53,7 +53,10 @@ def build_smear_kernel(smear: Smear, layout: Layout, scale: int = 1) -> Floats:
 
 
 def _build_taps(centre: float, sigma: float, steepness: float = 2.0, tail: float = 0.0) -> Floats:
-    """Made from its spectrum, since the samples of a narrow Gaussian would not have the right centre."""
+    """Return one axis of the kernel, with `centre` and `sigma` in samples.
+
+    Made from its spectrum, since the samples of a narrow Gaussian would not have the right centre.
+    """
     reach = int(np.ceil(abs(centre) + (1.5 * steepness + tail) * sigma))
     angles = 2 * np.pi * np.fft.rfftfreq(2 * reach + 1)
     spectrum = compute_response(angles, sigma, steepness, tail) * np.exp(-1j * angles * (centre + reach))

@@ -42,7 +42,10 @@ def is_soft_along_rows(powers: Floats) -> bool:
 
 
 def _measure_along_rows(plane: Floats) -> list[float]:
-    """Rows that lie two apart share the picture but not its streaks of noise, so their product leaves those out."""
+    """Return the power along the rows in the fine band and in the coarse one.
+
+    Rows that lie two apart share the picture but not its streaks of noise, so their product leaves those out.
+    """
     rows, powers = cv2.blur(np.ascontiguousarray(plane), (1, 2)), []
     for sigmas in (_FINE_SIGMAS, _COARSE_SIGMAS):
         narrow, wide = (cv2.GaussianBlur(rows, (2 * round(3 * sigma) + 1, 1), sigma) for sigma in sigmas)

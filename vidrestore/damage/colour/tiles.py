@@ -15,9 +15,11 @@ from vidrestore.operators.sampling import get_field_rows, resample_to_chroma
 DROPS = np.arange(-3.0, 8)
 WIDTHS = np.array([0, 1.2, 2, 2.6, 3.3, 4.1, 5, 6.2, 7.7, 9.5, 12])
 DELAYS = np.arange(-8.0, 15)
-_TILE_ROWS, TILE_WIDTH = 16, 64  # of a tile: rows of chroma, and luma pixels along them
+_TILE_ROWS = 16  # of chroma
+TILE_WIDTH = 64  # luma pixels
 _TILE_COUNT = 40
 _ROUNDING_POWER = 0.05  # the power, in levels squared, under which chroma holds only its rounding
+_WINDOW_POWER = 1.5  # of the sine that tapers a tile
 
 
 class SmearTables(NamedTuple):
@@ -31,7 +33,7 @@ class SmearTables(NamedTuple):
     smears: Floats
 
     def response(self, width: np.intp, delay: np.intp) -> NDArray[np.complex64]:
-        """Along the rows, for these places in WIDTHS and DELAYS."""
+        """Return the response along the rows, for these indices into WIDTHS and DELAYS."""
         return self.smears[:, width * len(DELAYS) + delay].copy().view(np.complex64)
 
 
@@ -46,7 +48,7 @@ class TileSpectra(NamedTuple):
 def cut_tiles(
     planes: Planes, parity: int | None, layout: Layout, near: Smear | None, tail: float = 0.0
 ) -> tuple[Floats, SmearTables] | None:
-    """Y, U and V of the tiles, in levels; None if the picture has no chroma or is too small.
+    """Return the tiles, of shape (3, tiles, rows, columns) in levels, and their tables; None without enough chroma.
 
     A tile's window favours small shifts, by about a tenth. So luma's tiles are first moved to the smear that the
     answer is expected to be `near`, by whole samples.
@@ -77,7 +79,7 @@ def _shift_plane(plane: NDArray[Any], down: int, along: int) -> NDArray[Any]:
 
 
 def _choose_colourful_tiles(planes: list[NDArray[Any]], columns: int) -> Floats:
-    """Y, U and V of the tiles whose colour changes most along the rows, with a row and a column to spare."""
+    """Return Y, U and V of the tiles whose colour changes most along the rows, with a row and a column to spare."""
     views = [
         sliding_window_view(plane, (_TILE_ROWS + 1, columns + 1))[::_TILE_ROWS, :: columns * 3 // 4] for plane in planes
     ]
@@ -95,7 +97,7 @@ def _choose_colourful_tiles(planes: list[NDArray[Any]], columns: int) -> Floats:
 
 
 def compute_spectra(tiles: Floats, tables: SmearTables) -> TileSpectra:
-    """Of the tiles' gradients."""
+    """Return the cross-spectra and the powers of the tiles' gradients."""
     slopes = np.stack([np.diff(tiles[..., :-1, :], axis=-1), np.diff(tiles[..., :-1], axis=-2)])
     rows = (slopes.reshape(-1, slopes.shape[-1]) @ tables.along).view(np.complex64)
     spectra = tables.down @ rows.reshape(*slopes.shape[:-1], -1)  # directions, planes, tiles, down, along
@@ -108,7 +110,7 @@ def compute_spectra(tiles: Floats, tables: SmearTables) -> TileSpectra:
 
 @lru_cache(maxsize=16)
 def _build_tables(step: int, spacing: int, start: tuple[float, float], tail: float) -> SmearTables:
-    """For samples that are `step` luma pixels apart, in rows that are `spacing` rows of the frame apart.
+    """Build the tables for samples that are `step` luma pixels apart, in rows that are `spacing` rows apart.
 
     Luma already has the drop and the delay `start`. All the smears have this `tail`.
     """
@@ -136,5 +138,5 @@ def _build_tables(step: int, spacing: int, start: tuple[float, float], tail: flo
 
 
 def _make_window(size: int) -> NDArray[Any]:
-    window = np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 1.5
+    window = np.sin(np.pi * (np.arange(size) + 0.5) / size) ** _WINDOW_POWER
     return window / np.linalg.norm(window)

@@ -20,22 +20,22 @@ _Fitted = tuple[Picture, SmearFit | None]
 
 
 def fit_picture(picture: Picture, problem: Problem, near: Smear | None = None, *, leaky: bool = False) -> SmearFit:
-    """The fit of a picture, without its bars and guard rows."""
+    """Score the smears on a picture, without its bars and guard rows."""
     return fit_smears(crop_to_picture(picture.planes, problem), picture.parity, problem.layout, near, leaky=leaky)
 
 
 def track_smears(
     pictures: Iterable[Picture], problem: Problem, usual: Smear | None, workers: Workers, *, forced: bool
 ) -> Iterator[tuple[Picture, Smear | None]]:
-    """Each picture with the `usual` smear of its file, unless the fits near it in its shot plainly say otherwise."""
+    """Yield each picture with its file's `usual` smear, unless the fits near it in its shot plainly show another."""
 
-    def fitted(picture: Picture) -> _Fitted:
+    def fit_if_due(picture: Picture) -> _Fitted:
         due = picture.cut or any(time % _FIT_INTERVAL == 0 for time in picture.fields)
         return picture, fit_picture(picture, problem, usual) if due else None
 
     judged: list[int] | None = None
     smear = None
-    for before, own, after in attach_neighbours(workers.map(fitted, pictures), REACH):
+    for before, own, after in attach_neighbours(workers.map(fit_if_due, pictures), REACH):
         near = [(other, one) for other, one in _limit_to_shot(before, own, after) if one and _is_near(other, own[0])]
         if (times := [other.fields.start for other, _ in near]) != judged:  # the same fits give the same verdict
             judged, smear = (

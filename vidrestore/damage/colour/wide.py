@@ -15,6 +15,7 @@ from vidrestore.problem import Problem
 
 # The sharp trace takes the credit for the front of a smear, so a leaky fit reads the rest as this much wider and later.
 _LEAKY_BIAS = 1.25
+_ANTIALIAS_SIGMA = 0.6  # pixels
 
 
 def measure_wide_smear(pictures: Sequence[Picture], problem: Problem, workers: Workers, *, leaky: bool) -> Smear | None:
@@ -37,5 +38,5 @@ def measure_wide_smear(pictures: Sequence[Picture], problem: Problem, workers: W
 def _halve_width(planes: Planes, problem: Problem) -> Planes:
     columns = planes[0].shape[1] // (2 * problem.layout.chroma_step[1]) * 2 * problem.layout.chroma_step[1]
     whole = (plane[:, : columns // problem.layout.step(index)[1]] for index, plane in enumerate(planes))
-    soft = (cv2.GaussianBlur(plane.astype(np.float32), (3, 1), 0.6) for plane in whole)
+    soft = (cv2.GaussianBlur(plane.astype(np.float32), (3, 1), _ANTIALIAS_SIGMA) for plane in whole)
     return tuple(np.asarray(cv2.resize(plane, None, fx=0.5, fy=1, interpolation=cv2.INTER_AREA)) for plane in soft)

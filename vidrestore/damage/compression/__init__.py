@@ -1,4 +1,22 @@
-"""Blocks and mosquito noise. This stage notes how coarsely each frame was coded, and the engines remove the error."""
+"""Compression artefacts: blocks and mosquito noise.
+
+A codec rounds each block's DCT coefficients to multiples of a quantiser step. A coarse step leaves jumps between the
+blocks, and ripples around edges.
+
+`measurement` takes the step from the stream if that states it, or else from the coefficients, or else from the jumps
+on the grid of blocks. This stage only marks each frame with it. `error` then adds the codec's error to the measured
+noise, and the engine removes both. `simulation` runs a real encoder.
+
+The jumps between blocks shrink:
+
+>>> import numpy as np
+>>> import vidrestore
+>>> blocks = np.random.default_rng(0).integers(124, 132, (1, 8, 12), np.uint8).repeat(8, 1).repeat(8, 2)
+>>> repair = {"compression": "on"}
+>>> smooth = vidrestore.restore(blocks, repair=repair, field_order="progressive", kernel="none", preset="fast")
+>>> bool(np.square(np.diff(smooth.astype(int))).sum() < np.square(np.diff(blocks.astype(int))).sum())
+True
+"""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace

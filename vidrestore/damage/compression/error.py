@@ -8,7 +8,7 @@ _CORRELATIONS = (0.35, 0.0, 0.05)
 
 
 def add_codec_error(noise: tuple[Noise, ...], step: float, layout: Layout) -> tuple[Noise, ...]:
-    """Each plane's noise, given what was measured on a picture that was coded with this step."""
+    """Return each plane's measured noise with the error of a codec that has this quantiser step, in levels."""
     if not step:
         return noise
     sigma = _SIGMA_FOR_STEP * step**0.5
@@ -17,7 +17,10 @@ def add_codec_error(noise: tuple[Noise, ...], step: float, layout: Layout) -> tu
 
 
 def _combine_noise(measured: Noise, sigma: float) -> Noise:
-    """What was measured holds part of the codec's error, so the two add to less than independent noises would."""
+    """Join a codec's error of this sigma with the measured noise.
+
+    What was measured holds part of the codec's error, so the two add to less than independent noises would.
+    """
     share = sigma**4 / (sigma**4 + measured.sigma**4)
     own = measured.across, measured.across2, measured.down
     across, across2, down = (share * coded + (1 - share) * c for coded, c in zip(_CORRELATIONS, own, strict=True))

@@ -1,4 +1,4 @@
-"""The step to which a codec rounded a frame, from the stream or else from the frame's own blocks."""
+"""Find a frame's quantiser step, from the stream or else from the frame's own blocks."""
 
 import numpy as np
 
@@ -11,22 +11,29 @@ _MAX_BLOCK_JUMP = 24.0  # levels: a larger jump is picture
 _ROUNDING = 0.1  # levels
 _LOW_DCT_BASIS = (np.cos(np.outer(np.arange(GRID) + 0.5, (1, 2)) * np.pi / GRID) / 32**0.5).astype(np.float32)
 _CANDIDATE_STEPS = np.geomspace(3, 80, 330).astype(np.float32)
-_MIN_COEFFICIENTS, _MAX_COEFFICIENTS = 40, 300
+_MIN_COEFFICIENTS = 40
+_MAX_COEFFICIENTS = 300
 _MIN_LATTICE_FIT = 0.4
 _H264_SHARE = 0.75  # its loop filter and its finer transform leave less error than MPEG-2's at the same step
+_NEAR_BEST_FIT = 0.8  # of the best fit, which the coarsest such step must reach
+_MAX_H264_QP = 51
 
 
 def read_stated_step(coding: Coding) -> float | None:
-    """In 8-bit levels, on the scale of MPEG-2, whose `quantiser_scale` is the step of an orthonormal DCT."""
+    """Return the step that the stream states, in 8-bit levels, or None.
+
+    The scale is that of MPEG-2, whose `quantiser_scale` is the step of an orthonormal DCT.
+    """
     if coding.quantiser is None:
         return None
     if coding.codec == "h264":
-        return _H264_SHARE * 2 ** ((min(coding.quantiser, 51) - 4) / 6)
+        return _H264_SHARE * 2 ** ((min(coding.quantiser, _MAX_H264_QP) - 4) / 6)
     return coding.quantiser if coding.codec.startswith(("mpeg", "msmpeg", "h263", "flv", "wmv")) else None
 
 
 def measure_blockiness(luma: np.ndarray, layout: Layout) -> tuple[float, int]:
-    """The jumps on a grid of blocks over those inside them, and the column at which the first whole block starts.
+    """Return the jumps on the grid of blocks over those inside them, and the column where the first whole block
+    starts.
 
     Only jumps along the rows count, since those are the same whether fields or frames were cut into blocks.
     """
@@ -39,10 +46,10 @@ def measure_blockiness(luma: np.ndarray, layout: Layout) -> tuple[float, int]:
 
 
 def measure_dct_step(luma: np.ndarray, layout: Layout, left: int) -> float:
-    """The step that a key frame's coefficients still lie on; 0 for a frame that shows none.
+    """Return the step, in levels, whose multiples a key frame's DCT coefficients still lie on; 0 if none shows.
 
-    It reads the two lowest horizontal frequencies. Their sum over a macroblock's 16 rows is a whole number of steps,
-    whether the macroblock was coded as two fields or as two halves.
+    It reads the two lowest horizontal frequencies. Their sum over a macroblock's 16 rows is a whole number of
+    steps, whether the macroblock was coded as two fields or as two halves.
     """
     rows, columns = len(luma) // (2 * GRID), (luma.shape[1] - left) // GRID
     blocks = layout.to_levels(luma[: rows * 2 * GRID, left : left + columns * GRID]).reshape(rows, 2 * GRID, -1)
@@ -55,12 +62,12 @@ def measure_dct_step(luma: np.ndarray, layout: Layout, left: int) -> float:
         counted = own > _CANDIDATE_STEPS[:, None] / 2
         fits = (np.cos(2 * np.pi * own / _CANDIDATE_STEPS[:, None]) * counted).mean(axis=1) - (~counted).mean(axis=1)
         if fits.max() > _MIN_LATTICE_FIT:
-            steps.append(_CANDIDATE_STEPS[fits > 0.8 * fits.max()][-1])  # half the true step fits too
+            steps.append(_CANDIDATE_STEPS[fits > _NEAR_BEST_FIT * fits.max()][-1])  # half the true step fits too
     return float(np.mean(steps)) if steps else 0.0
 
 
 def _measure_block_jumps(rows: Floats) -> Floats | None:
-    """For each of the eight places in a block, the usual step between two pixels beyond the slope around them.
+    """Return, for each of the eight places in a block, the usual jump between two pixels beyond the slope around them.
 
     The median over the columns keeps a few upright edges, such as those of black borders, from counting.
     """

@@ -1,5 +1,6 @@
-"""Frames passed through a real encoder and its decoder."""
+"""Simulate compression, by passing frames through a real encoder and its decoder."""
 
+import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
@@ -16,7 +17,7 @@ _NEUTRAL_CHROMA = 128
 
 
 def make_mpeg2_options(quantiser: float, interlaced: bool) -> dict[str, str]:
-    """A DVD's pattern of key frames, at one quantiser."""
+    """Return the encoder's options for a DVD's pattern of key frames, at one quantiser."""
     scale = str(max(round(quantiser), 1))
     return {"qmin": scale, "qmax": scale, "g": "12", "bf": "2", "flags": "+ildct+ilme" if interlaced else "0"}
 
@@ -24,13 +25,16 @@ def make_mpeg2_options(quantiser: float, interlaced: bool) -> dict[str, str]:
 def encode_and_decode(
     frames: Iterable[Planes], layout: Layout, codec: str, options: Mapping[str, str]
 ) -> Iterator[tuple[Planes, av.VideoFrame]]:
-    """Frames of levels as they come back, each with the decoder's own frame. They are coded in 8 bits."""
+    """Yield each frame, in levels, as it comes back from the codec, with the decoder's own frame.
+
+    They are coded in 8 bits.
+    """
     encoder: Any = av.CodecContext.create(codec, "w")
     decoder: Any = av.CodecContext.create(av.Codec(codec, "w").canonical_name, "r")
     decoder.options, decoder.thread_count = {"export_side_data": "venc_params"}, 1
     waiting: deque[Planes] = deque()
 
-    def decoded(packets: Iterable[Any]) -> Iterator[tuple[Planes, av.VideoFrame]]:
+    def decode_packets(packets: Iterable[Any]) -> Iterator[tuple[Planes, av.VideoFrame]]:
         for packet in packets:
             for frame in decoder.decode(packet):
                 yield _unpack_frame(frame, waiting.popleft(), layout), frame
@@ -42,9 +46,9 @@ def encode_and_decode(
             encoder.time_base, encoder.thread_count, encoder.options = Fraction(1, 25), 1, dict(options)
         frame.pts = number
         waiting.append(planes)
-        yield from decoded(encoder.encode(frame))
+        yield from decode_packets(encoder.encode(frame))
     if encoder.is_open:
-        yield from decoded([*encoder.encode(None), None])
+        yield from decode_packets([*encoder.encode(None), None])
 
 
 def _pack_frame(planes: Planes, layout: Layout) -> av.VideoFrame:
@@ -56,7 +60,7 @@ def _pack_frame(planes: Planes, layout: Layout) -> av.VideoFrame:
     for index, coded in enumerate(frame.planes):
         samples = np.full((coded.height, coded.line_size), _NEUTRAL_CHROMA, np.uint8)
         if index < len(planes):
-            plane = _resize_width(planes[index], -(-planes[0].shape[1] // 2)) if index else planes[0]
+            plane = _resize_width(planes[index], math.ceil(planes[0].shape[1] / 2)) if index else planes[0]
             padding = [(0, whole - side) for whole, side in zip(samples.shape, plane.shape, strict=True)]
             samples = np.pad(Layout().to_stored(plane), padding, mode="edge")
         coded.update(samples.tobytes())
@@ -66,7 +70,7 @@ def _pack_frame(planes: Planes, layout: Layout) -> av.VideoFrame:
 def _unpack_frame(frame: av.VideoFrame, given: Planes, layout: Layout) -> Planes:
     planes = []
     for index, (coded, plane) in enumerate(zip(frame.planes, given, strict=False)):
-        width = -(-given[0].shape[1] // 2) if index else given[0].shape[1]
+        width = math.ceil(given[0].shape[1] / 2) if index else given[0].shape[1]
         samples = np.frombuffer(memoryview(coded), np.uint8).reshape(-1, coded.line_size)[: len(plane), :width]
         planes.append(_resize_width(samples.astype(np.float32), plane.shape[1]))
     if not layout.rgb:

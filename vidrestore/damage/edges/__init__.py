@@ -1,4 +1,21 @@
-"""The edges of a frame that hold no picture: black bars, data lines at the top, and head switching at the bottom."""
+"""The edges of a frame that hold no picture: black bars, data lines at the top, and head switching at the bottom.
+
+Bars are letterboxing or the signal's blanking. Data lines carry captions, teletext or timecode. Head switching tears
+the last rows sideways, where one video head takes over from the other. Those two kinds of rows are the guard rows.
+
+`finding` finds bars as lines that are evenly black in all the samples, data as rows that swing up from black unlike
+the picture, and head switching as rows that match the one above only after a shift. `guards` and `mattes` hide guard
+rows and hard-edged bars from the engine, and put them back. `trimming` covers or crops them if asked.
+
+Guard rows come back as they were:
+
+>>> import numpy as np
+>>> import vidrestore
+>>> noisy = np.random.default_rng(0).normal(128, 8, (4, 48, 64)).astype(np.uint8)
+>>> restored = vidrestore.denoise(noisy, guard_rows=[0, 4], preset="fast")
+>>> np.array_equal(restored[:, -4:], noisy[:, -4:])
+True
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace

@@ -1,5 +1,6 @@
-"""The edges of a frame that hold no picture: black bars, data lines at the top, head switching at the bottom."""
+"""Find the edges of a frame that hold no picture: black bars, data lines at the top, head switching at the bottom."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,17 +14,32 @@ from vidrestore.problem import Problem
 SIDES = ("top", "bottom", "left", "right")
 MAX_BLACK = 36.0  # levels: the brightest that a tape's black gets
 _BAR_TOLERANCE = 4.0  # levels by which a bar may stray from its own black
-_WIDEST_BAR = 0.4
+_WIDEST_BAR = 0.4  # of the frame
 _WIDEST_BLANKING = 0.05  # of the width: a wider bar is a pillarbox
-_HARD_RISE, _WIDEST_RISE = 3, 16  # lines between a bar and the picture
+_HARD_RISE = 3  # lines between a matte and the picture
+_WIDEST_RISE = 16  # lines between any bar and the picture
 _TAPE_HEIGHTS = range(480, 626)
 _DATA_SWING = 50.0  # levels: captions, the weakest data, swing by 110
 _HEAD_SWITCH_ROWS = 16
-_LARGEST_SKEW = 64
+_LARGEST_SKEW = 64  # pixels
+_BAR_PERCENTILE = 98  # of a line's levels, which stands for its brightest
+_BAR_EDGE_FACTOR = 3  # times that tolerance: the least rise from a bar to the picture
+_FLAT_SLOPE_SHARE = 0.15  # of the steepest step, under which a rise has ended
+_DATA_PERCENTILES = (10, 95)  # of a row: its low level and its high one
+_MIN_DATA_CROSSINGS = 8  # of the middle level, along a row
+_MIN_DATA_CHANGE = 0.6  # of a row's variance, in its difference to the row below
+_MIN_DATA_CHANGE_RATIO = 4  # times that difference in the picture
+_MIN_DATA_FRAMES = 0.3  # the share of the frames in which a row carries data
+_MIN_ROW_CORRELATION = 0.4  # between a picture's rows, without which no tear shows
+_TORN_CORRELATION = 0.35  # of the usual one, under which a row is torn
+_SKEWED_CORRELATION = 0.7  # of the usual one, which a skewed row regains by a shift
 
 
 def find_bars(lumas: Sequence[NDArray[Any]], layout: Layout, guard_rows: tuple[int, int] = (0, 0)) -> Sides:
-    """The borders that are black in all these frames. They reach to the frame's edge, over any guard rows."""
+    """Return the widths, in pixels, of the borders that are black in all these frames.
+
+    They reach to the frame's edge, over any guard rows.
+    """
     top, bottom = guard_rows
     mean = sum(layout.to_levels(luma[top : len(luma) - bottom]) for luma in lumas) / np.float32(len(lumas))
     mean = np.asarray(mean)
@@ -32,27 +48,27 @@ def find_bars(lumas: Sequence[NDArray[Any]], layout: Layout, guard_rows: tuple[i
 
 
 def _count_bar_lines(lines: Floats) -> int:
-    """How many of the first lines are evenly black, if a picture follows them."""
+    """Return how many of the first lines are evenly black, if a picture follows them."""
     lines = lines[: int(len(lines) * _WIDEST_BAR) + 1]
-    brightest = np.percentile(_filter_rows(lines, np.full(16, 1 / 16)), 98, axis=1)
+    brightest = np.percentile(_filter_rows(lines, np.full(16, 1 / 16)), _BAR_PERCENTILE, axis=1)
     darkest = int(brightest[:4].argmin())
     black = brightest[darkest]
     lit = darkest + np.flatnonzero(brightest[darkest:] > black + _BAR_TOLERANCE)
     if brightest[: darkest + 1].max() > MAX_BLACK or not len(lit):
         return 0
     # A dark picture brightens gradually; a bar ends at an edge.
-    return int(lit[0]) if brightest[lit[0] : lit[0] + 6].max() > black + 3 * _BAR_TOLERANCE else 0
+    return int(lit[0]) if brightest[lit[0] : lit[0] + 6].max() > black + _BAR_EDGE_FACTOR * _BAR_TOLERANCE else 0
 
 
 def view_from_side(plane: NDArray[Any], side: int) -> NDArray[Any]:
-    """A view of a plane whose first row lies along one of the `SIDES`."""
+    """Return a view of a plane whose first row lies along one of the `SIDES`."""
     return (plane if side < 2 else plane.T)[:: -1 if side % 2 else 1]
 
 
 def find_mattes(lumas: Sequence[NDArray[Any]], bars: Sides) -> Sides:
-    """The bars that have a hard edge, each with the lines that are half bar."""
+    """Return the widths of the bars that have a hard edge, each with the lines that are half bar."""
 
-    def matte(side: int) -> int:
+    def measure_matte(side: int) -> int:
         lines = slice(bars[side] - 1, bars[side] + _WIDEST_RISE)
         rise = (
             _find_end_of_rise(np.mean([view_from_side(luma, side)[lines].mean(axis=1) for luma in lumas], axis=0)) - 1
@@ -61,39 +77,42 @@ def find_mattes(lumas: Sequence[NDArray[Any]], bars: Sides) -> Sides:
         blanking = bars[side] <= _WIDEST_BLANKING * lumas[0].shape[side // 2]
         return bars[side] + rise if rise <= (0 if blanking else _HARD_RISE) else 0
 
-    top, bottom, left, right = (bar and matte(side) for side, bar in enumerate(bars))
+    top, bottom, left, right = (bar and measure_matte(side) for side, bar in enumerate(bars))
     return top, bottom, left, right
 
 
 def find_ragged_sides(lumas: Sequence[NDArray[Any]], layout: Layout, bars: Sides) -> tuple[int, int]:
-    """The columns of blanking, with those over which the picture rises out of it. Halos may ripple in that black."""
+    """Return the columns of blanking on the left and right, with those over which the picture rises out of it.
+
+    Halos may ripple in that black.
+    """
     widest = int(_WIDEST_BLANKING * lumas[0].shape[1])
 
-    def ragged(side: int) -> int:
+    def measure_ragged_side(side: int) -> int:
         strips = [view_from_side(luma[bars[0] : len(luma) - bars[1]], side)[: widest + _WIDEST_RISE] for luma in lumas]
         levels = np.median(np.mean(strips, axis=0), axis=1) / layout.unit
-        lit = int((levels > levels[0] + 3 * _BAR_TOLERANCE).argmax())
+        lit = int((levels > levels[0] + _BAR_EDGE_FACTOR * _BAR_TOLERANCE).argmax())
         if levels[0] > MAX_BLACK or not 0 < lit <= widest:
             return 0
         risen = lit - 1 + _find_end_of_rise(levels[lit - 1 : lit + _WIDEST_RISE])
         return risen if risen < lit + _WIDEST_RISE else 0  # a dark picture brightens gradually
 
-    return ragged(2), ragged(3)
+    return measure_ragged_side(2), measure_ragged_side(3)
 
 
 def _find_end_of_rise(levels: NDArray[Any]) -> int:
-    """The first of some rising levels, after the steepest step, from which they rise no more."""
+    """Return the index, after the steepest step, from which some levels rise no more."""
     slopes = np.diff(levels)
     steepest = int(slopes.argmax()) if len(slopes) else 0
-    flat = np.flatnonzero(abs(slopes[steepest:]) < 0.15 * slopes[steepest : steepest + 1])
+    flat = np.flatnonzero(abs(slopes[steepest:]) < _FLAT_SLOPE_SHARE * slopes[steepest : steepest + 1])
     return steepest + int(flat[0]) if len(flat) else len(levels)
 
 
 def crop_bars(planes: Planes, bars: Sides, layout: Layout) -> Planes:
-    """The planes without the bars and their soft edges. Every row keeps its parity."""
+    """Return the planes without the bars and their soft edges. Every row keeps its parity."""
     rows, columns = planes[0].shape
     unit = 2 * max(layout.chroma_step)
-    top, bottom, left, right = (bar and -(-(bar + 2) // unit) * unit for bar in bars)
+    top, bottom, left, right = (bar and math.ceil((bar + 2) / unit) * unit for bar in bars)
     if min(rows - top - bottom, columns - left - right) < 2 * unit:
         return planes
     steps = [layout.step(index) for index in range(len(planes))]
@@ -104,14 +123,16 @@ def crop_bars(planes: Planes, bars: Sides, layout: Layout) -> Planes:
 
 
 def crop_to_picture(planes: Planes, problem: Problem) -> Planes:
-    """The planes without the problem's bars and guard rows."""
+    """Return the planes without the problem's bars and guard rows."""
     (top, bottom, left, right), guards = problem.bars, problem.guard_rows
     return crop_bars(planes, (max(top, guards[0]), max(bottom, guards[1]), left, right), problem.layout)
 
 
 def find_guard_rows(lumas: Sequence[NDArray[Any]], layout: Layout) -> tuple[int, int]:
-    """The rows at the top that carry data, and those at the bottom that head switching tears. Only 525- and 625-line
-    pictures have any."""
+    """Return how many rows at the top carry data, and how many at the bottom head switching tears.
+
+    Only 525- and 625-line pictures have any.
+    """
     height, width = lumas[0].shape
     if height not in _TAPE_HEIGHTS or width < 2 * _LARGEST_SKEW:
         return 0, 0
@@ -122,35 +143,37 @@ def find_guard_rows(lumas: Sequence[NDArray[Any]], layout: Layout) -> tuple[int,
 
 
 def _count_data_rows(tops: Floats, blanking: int) -> int:
-    """Down to the last row that, in many frames, swings up from black again and again, unlike the picture below."""
+    """Count down to the last row that, in many frames, swings up from black again and again, unlike the picture."""
     smooth = _filter_rows(tops, np.full(3, 1 / 3))
-    low, high = np.percentile(smooth, (10, 95), axis=-1)
+    low, high = np.percentile(smooth, _DATA_PERCENTILES, axis=-1)
     crossings = np.count_nonzero(np.diff(smooth > (low + high)[..., None] / 2), axis=-1)
-    swings = (low < MAX_BLACK) & (high > low + _DATA_SWING) & (crossings >= 8)
+    swings = (low < MAX_BLACK) & (high > low + _DATA_SWING) & (crossings >= _MIN_DATA_CROSSINGS)
     to_next = np.var(smooth[:, :-2] - smooth[:, 2:], axis=-1)
     usual = np.median(to_next[:, blanking:], axis=1, keepdims=True)
-    apart = to_next[:, :blanking] > np.maximum(0.6 * smooth[:, :blanking].var(axis=-1), 4 * usual)
-    data = np.flatnonzero((swings[:, :blanking] & apart).mean(axis=0) >= 0.3)
+    apart = to_next[:, :blanking] > np.maximum(
+        _MIN_DATA_CHANGE * smooth[:, :blanking].var(axis=-1), _MIN_DATA_CHANGE_RATIO * usual
+    )
+    data = np.flatnonzero((swings[:, :blanking] & apart).mean(axis=0) >= _MIN_DATA_FRAMES)
     return int(data[-1]) + 1 if len(data) else 0
 
 
 def _count_head_switch_rows(bottoms: Floats) -> int:
-    """From the first row that continues the one above only after a shift sideways, or from which on none does."""
+    """Count from the first row that continues the one above only after a shift, or from which on none does."""
     slopes = _filter_rows(bottoms, np.arange(-4, 5) * cv2.getGaussianKernel(9, 1.0).ravel())
     spectra, width = np.fft.rfft(slopes), slopes.shape[-1]
     match = np.fft.irfft((spectra[:, 2:] * spectra[:, :-2].conj()).sum(axis=0), width)
     energy = (slopes**2).sum(axis=(0, 2)) + 1e-3 * slopes[:, 0].size
     match /= np.sqrt(energy[2:] * energy[:-2])[:, None]
     usual = np.median(match[:-_HEAD_SWITCH_ROWS, 0])
-    if usual < 0.4:
+    if usual < _MIN_ROW_CORRELATION:
         return 0
     last = match[-_HEAD_SWITCH_ROWS:]
-    broken = last[:, 0] < 0.35 * usual
+    broken = last[:, 0] < _TORN_CORRELATION * usual
     # The skew differs from frame to frame, so each frame may have its own.
     each = np.fft.irfft(spectra[:, -_HEAD_SWITCH_ROWS:] * spectra[:, -_HEAD_SWITCH_ROWS - 2 : -2].conj(), width)
     power = (slopes[:, -_HEAD_SWITCH_ROWS - 2 :] ** 2).sum(axis=2) + 1e-3 * width
     best = np.roll(each, _LARGEST_SKEW, axis=2)[..., : 2 * _LARGEST_SKEW].max(axis=2)
-    skewed = np.median(best / np.sqrt(power[:, 2:] * power[:, :-2]), axis=0) > 0.7 * usual
+    skewed = np.median(best / np.sqrt(power[:, 2:] * power[:, :-2]), axis=0) > _SKEWED_CORRELATION * usual
     busy = energy[-_HEAD_SWITCH_ROWS:] > np.median(energy[:-_HEAD_SWITCH_ROWS]) / 2
     scrambled = np.logical_and.accumulate((broken & busy)[::-1])[::-1]
     scrambled[-2:] = False  # a half line ends many a clean picture
@@ -159,7 +182,7 @@ def _count_head_switch_rows(bottoms: Floats) -> int:
 
 
 def _filter_rows(values: Floats, taps: NDArray[Any]) -> Floats:
-    """Each row correlated with the taps. SciPy would do it, but importing it costs a short job a tenth of a second."""
+    """Correlate each row with the taps. SciPy would do it, but importing it costs a short job a tenth of a second."""
     rows = np.ascontiguousarray(values).reshape(-1, values.shape[-1])
     filtered = cv2.filter2D(rows, -1, taps[None], borderType=cv2.BORDER_REFLECT)
     return np.asarray(filtered, np.float32).reshape(values.shape)

@@ -1,5 +1,6 @@
-"""Guard rows are hidden from the restoration, and written back as they were."""
+"""Hide the guard rows (data lines and head switching) from the restoration, and write them back as they were."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,14 @@ from vidrestore.problem import Problem
 
 
 def _count_guard_rows(problem: Problem, plane: int) -> tuple[int, int]:
-    """A plane's guard rows at the top and at the bottom."""
+    """Return a plane's guard rows at the top and at the bottom."""
     top, bottom = problem.guard_rows
     step = problem.layout.step(plane)[0]
-    return -(-top // step), -(-bottom // step)
+    return math.ceil(top / step), math.ceil(bottom / step)
 
 
 def hide_guard_rows(planes: Planes, problem: Problem) -> Planes:
-    """Guard rows replaced by the picture's mirror image. Mirroring about a row keeps each field to its own rows."""
+    """Replace the guard rows by the picture's mirror image. Mirroring about a row keeps each field to its own rows."""
     if not any(problem.guard_rows):
         return planes
     mirrored = []
@@ -28,7 +29,7 @@ def hide_guard_rows(planes: Planes, problem: Problem) -> Planes:
 
 
 def put_back_guard_rows(planes: Planes, stored: Planes, problem: Problem) -> Planes:
-    """Restored planes in levels, with the guard rows of the stored frame."""
+    """Return restored planes, in levels, with the guard rows of the stored frame."""
     if not any(problem.guard_rows):
         return planes
     guarded = tuple(plane.copy() for plane in planes)

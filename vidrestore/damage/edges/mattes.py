@@ -4,6 +4,7 @@ So the engine sees the picture continued there, fading into the bar, and the bar
 in which something shows in that strip, such as a subtitle, is restored as it is.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -19,26 +20,31 @@ from vidrestore.problem import Problem
 _STRIP_LINES = 16  # luma lines beside the picture
 _FADE = 0.2, 0.8  # from the strip's outer side: where the continued picture begins to show, and where it is whole
 _MAX_EMPTY_LEVEL = 20.0  # levels over the bar, in the mean of 3x3 pixels
-_RIM_LINES, _AVERAGED_PIXELS = 20, 32  # the lines along a side, and the pixels along it that are averaged
-_MIN_EDGE_HEIGHT, _MAX_STEEPNESS_RATIO = 24.0, 1.5  # levels; and times the steepest that a kernel allows
+_RIM_LINES = 20  # along a side, in which an edge is looked for
+_AVERAGED_PIXELS = 32  # along those lines
+_MIN_EDGE_HEIGHT = 24.0  # levels
+_MAX_STEEPNESS_RATIO = 1.5  # times the steepest edge that a kernel allows
+_MAX_RINGING_SHARE = 0.25  # of a side's length
 
 
 def would_ring(lumas: Sequence[NDArray[Any]], kernel: Floats, problem: Problem) -> bool:
-    """Whether a side that is no matte has an edge that never went through this blur, as blanking may."""
+    """Say whether a side that is no matte has an edge that never went through this blur, as blanking may."""
 
-    def rings(side: int) -> bool:
+    def would_side_ring(side: int) -> bool:
         rims = [view_from_side(luma, side)[_count_guard_lines(side, problem) :][:_RIM_LINES] for luma in lumas]
         rim = problem.layout.to_levels(np.median(rims, axis=0))
         profiles = cv2.resize(rim, (max(rim.shape[1] // _AVERAGED_PIXELS, 1), len(rim)), interpolation=cv2.INTER_AREA)
         steepest = abs(profiles[2:] - profiles[:-2]).max(axis=0, initial=0)  # two lines on, within one field
         allowed = np.convolve(kernel.sum(axis=1 - side // 2), (1, 1)).max() * np.ptp(profiles, axis=0)
-        return bool(np.mean(steepest > np.maximum(_MAX_STEEPNESS_RATIO * allowed, _MIN_EDGE_HEIGHT)) > 0.25)
+        return bool(
+            np.mean(steepest > np.maximum(_MAX_STEEPNESS_RATIO * allowed, _MIN_EDGE_HEIGHT)) > _MAX_RINGING_SHARE
+        )
 
-    return any(rings(side) for side in range(4) if not problem.mattes[side])
+    return any(would_side_ring(side) for side in range(4) if not problem.mattes[side])
 
 
 def hide_mattes(picture: Picture, problem: Problem) -> Picture:
-    """A picture for the engine."""
+    """Return the picture continued into its mattes, for the engine."""
     planes, layout = list(picture.planes), problem.layout
     for index, side in _list_blurred_sides(len(planes), problem):
         if not all(_is_bar_empty(source.frame[0], side, problem) for source in picture.sources):
@@ -58,7 +64,10 @@ def hide_mattes(picture: Picture, problem: Problem) -> Picture:
 
 
 def put_back_mattes(frame: Planes, stored: Planes, problem: Problem) -> Planes:
-    """A frame in levels with its bars back, free of noise. A line that is half bar is dimmed as much as it was."""
+    """Return a frame, in levels, with its bars back and free of noise.
+
+    A line that is half bar is dimmed as much as it was.
+    """
     planes, scale = list(frame), problem.scale
     for index, side in _list_blurred_sides(len(planes), problem):
         if not _is_bar_empty(stored[0], side, problem):
@@ -67,7 +76,7 @@ def put_back_mattes(frame: Planes, stored: Planes, problem: Problem) -> Planes:
         start, black, end = _locate_strip(index, side, problem)
         lines = view_from_side(planes[index], side)
         source = problem.layout.to_levels(view_from_side(stored[index], side)[: end + 1])
-        bar = source[max(start, -(-_count_guard_lines(side, problem) // problem.layout.step(index)[0])) : black]
+        bar = source[max(start, math.ceil(_count_guard_lines(side, problem) / problem.layout.step(index)[0])) : black]
         level = bar.mean() if bar.size else source[start].mean()
         lines[start * scale : black * scale] = level
         lit = source[black : end + 1] - level
@@ -78,16 +87,18 @@ def put_back_mattes(frame: Planes, stored: Planes, problem: Problem) -> Planes:
 
 
 def _list_blurred_sides(planes: int, problem: Problem) -> Iterator[tuple[int, int]]:
-    """Each plane and side at which a kernel reaches across a matte's edge."""
+    """Yield each plane and side at which a kernel reaches across a matte's edge."""
     for index in range(planes):
         if (kernel := problem.kernel_of(index)) is not None:
             yield from ((index, side) for side in range(4) if problem.mattes[side] and kernel.shape[side // 2] > 1)
 
 
 def _locate_strip(plane: int, side: int, problem: Problem) -> tuple[int, int, int]:
-    """A plane's lines from that side: where the strip starts, where black ends, and where the picture is whole."""
+    """Return, in a plane's lines from that side, where the strip starts, where black ends, and where the picture is
+    whole.
+    """
     step, matte = problem.layout.step(plane)[side // 2], problem.mattes[side]
-    return max(matte - _STRIP_LINES, 0) // step, problem.bars[side] // step, -(-matte // step)
+    return max(matte - _STRIP_LINES, 0) // step, problem.bars[side] // step, math.ceil(matte / step)
 
 
 def _count_guard_lines(side: int, problem: Problem) -> int:

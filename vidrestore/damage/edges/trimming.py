@@ -1,5 +1,9 @@
-"""Edges that are blacked out or cut off. That is the last thing done to a frame, so the repairs still see them."""
+"""Black out the frame's edges, or cut them off.
 
+That is the last thing done to a frame, so the repairs still see them.
+"""
+
+import math
 from dataclasses import replace
 
 from vidrestore.damage.edges.finding import SIDES
@@ -11,7 +15,10 @@ _NEUTRAL_CHROMA = 128
 
 
 def plan_trims(problem: Problem, untidy: Sides, shape: tuple[int, int], interlaced: bool) -> Problem:
-    """The problem with what its config covers and crops. If the output is `interlaced`, rows keep their fields."""
+    """Return the problem with the sides that its config covers and crops.
+
+    If the output is `interlaced`, rows keep their fields.
+    """
     config, (down, across) = problem.config, problem.layout.chroma_step
     down *= 2 if interlaced else 1
     asked = config.crop or (0, 0, 0, 0)
@@ -32,12 +39,12 @@ def plan_trims(problem: Problem, untidy: Sides, shape: tuple[int, int], interlac
 
 
 def _round_margins(before: int, after: int, length: int, unit: int) -> tuple[int, int]:
-    """Two margins, widened until they end on multiples of `unit`."""
-    return -(-before // unit) * unit, after and length - (length - after) // unit * unit
+    """Widen two opposite margins until they end on multiples of `unit`."""
+    return math.ceil(before / unit) * unit, after and length - (length - after) // unit * unit
 
 
 def describe_trims(problem: Problem, shape: tuple[int, int]) -> list[str]:
-    """What will be done to the edges, if anything was asked."""
+    """Return the lines that say what will be done to the edges, if anything was asked."""
 
     def listed(sides: Sides) -> str:
         return ", ".join(f"{size} at the {side}" for side, size in zip(SIDES, sides, strict=True) if size)
@@ -54,12 +61,12 @@ def describe_trims(problem: Problem, shape: tuple[int, int]) -> list[str]:
 
 
 def compute_cropped_shape(shape: tuple[int, ...], sides: Sides, scale: int = 1) -> tuple[int, int]:
-    """What is left of a shape that is `scale` times the stored one."""
+    """Return what cropping these sides leaves of a shape that is `scale` times the stored one."""
     return shape[0] - scale * (sides[0] + sides[1]), shape[1] - scale * (sides[2] + sides[3])
 
 
 def crop_sides(planes: Planes, sides: Sides, layout: Layout, scale: int = 1) -> Planes:
-    """A frame without these sides."""
+    """Return a frame without these sides."""
     if not any(sides):
         return planes
     return tuple(
@@ -68,7 +75,7 @@ def crop_sides(planes: Planes, sides: Sides, layout: Layout, scale: int = 1) -> 
 
 
 def cover_sides(planes: Planes, problem: Problem) -> Planes:
-    """An output frame, in levels, with its covered sides black."""
+    """Return an output frame, in levels, with its covered sides black."""
     if not any(problem.covered):
         return planes
     layout, frame = problem.layout, tuple(plane.copy() for plane in planes)
@@ -82,4 +89,6 @@ def cover_sides(planes: Planes, problem: Problem) -> Planes:
 def _locate_kept_area(planes: Planes, plane: int, sides: Sides, layout: Layout, scale: int) -> tuple[slice, slice]:
     (rows, columns), (down, across) = compute_cropped_shape(planes[0].shape, sides, scale), layout.step(plane)
     top, left = sides[0] * scale, sides[2] * scale
-    return slice(top // down, -(-(top + rows) // down)), slice(left // across, -(-(left + columns) // across))
+    return slice(top // down, math.ceil((top + rows) / down)), slice(
+        left // across, math.ceil((left + columns) / across)
+    )

@@ -1,4 +1,23 @@
-"""Time-base error: lines that start early or late."""
+"""Line jitter, or time-base error: lines that start early or late, so that upright edges look ragged.
+
+A tape never passes the heads at quite an even speed. Without a time-base corrector, each line is digitised with a
+horizontal shift of its own.
+
+Three things show the shifts: each line's offset from those above and below (`spatial`), the edge of the blanking
+(`blanking`), and the motion-compensated pictures before and after (`temporal`). Jitter moves both halves of a line
+alike, which detail and motion seldom do. `windows` decides which pictures jitter, and `solving` joins the evidence
+by least squares (`banded`). `rows` compares lines and shifts them.
+
+Ragged bars come out straighter:
+
+>>> import numpy as np
+>>> import vidrestore
+>>> shifts = np.random.default_rng(0).normal(0, 0.7, (6, 64, 1))
+>>> ragged = (128 + 80 * np.sin((np.arange(128) + shifts) / 3)).astype(np.uint8)
+>>> straight = vidrestore.restore(ragged, repair={"jitter": "on"}, field_order="progressive", kernel="none", sigma=0)
+>>> bool(straight.std(axis=1).mean() < ragged.std(axis=1).mean() / 2)
+True
+"""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping

@@ -18,23 +18,26 @@ class BandedEquations:
         self.bands, self.right = np.zeros((longest, *shape)), np.zeros(shape)
 
     def add(self, taps: Sequence[float], values: LineValues | float, weights: LineValues | float) -> None:
-        """Equation n says that the taps, laid on the lines from n on, give `values[n]`."""
+        """Add an equation for each line n: the taps, laid on the lines from n on, give `values[n]`."""
         count = self.right.shape[-1] - len(taps) + 1
         for first, tap in enumerate(taps):
             self.right[..., first : first + count] += tap * weights * values
             for apart, other in enumerate(taps[first:]):
                 self.bands[apart, ..., first : first + count] += tap * other * weights
 
-    def times(self, unknowns: LineValues) -> LineValues:
-        """The matrix applied to some unknowns."""
+    def multiply(self, unknowns: LineValues) -> LineValues:
+        """Return the matrix times some unknowns."""
         product = self.bands[0] * unknowns
         for apart, band in enumerate(self.bands[1:], 1):
             product[..., :-apart] += band[..., :-apart] * unknowns[..., apart:]
             product[..., apart:] += band[..., :-apart] * unknowns[..., :-apart]
         return product
 
-    def inverse(self, diagonal: LineValues | float = 0.0) -> Callable[[LineValues], LineValues]:
-        """What solves the matrix plus `diagonal` for any right side. That sum must be positive definite."""
+    def factorise(self, diagonal: LineValues | float = 0.0) -> Callable[[LineValues], LineValues]:
+        """Return a function that solves the matrix plus `diagonal` for any right side.
+
+        That sum must be positive definite.
+        """
         factors = self.bands.copy()
         factors[0] += diagonal
         factors = factors.reshape(len(factors), -1)
@@ -50,7 +53,7 @@ class BandedEquations:
 
 @loop
 def _factor_bands(bands: LineValues) -> None:
-    """L D L', in place."""
+    """Factor the banded matrix as L D L', in place."""
     longest, unknowns = bands.shape
     for n in range(unknowns):
         span = min(longest, unknowns - n)

@@ -11,16 +11,21 @@ _SEARCHED_COLUMNS = 48  # columns
 _MIN_STEP = 12.0  # levels
 _REACH = 4  # pixels on each side of the edge
 _MIN_ERROR = 0.03  # pixels: no edge is read better
+_MIN_VISIBLE_SHARE = 0.25  # of the lines, which must show the edge
+_MAX_SHIFT = 12  # pixels from the usual edge
+_UNKNOWN_VARIANCE = 1e6
+_VARIANCE_FLOOR = 0.1  # pixels squared
+_USUAL_MISFIT_SHARE = 0.3  # of the median misfit, which is added to every line's
 
 
 def measure_edge_shifts(luma: np.ndarray, unit: int) -> list[Offsets]:
-    """The shifts that the left edge shows, and those that the right edge shows, of those that are in the picture."""
+    """Return each line's shift as the left edge shows it, and as the right does, for those that are visible."""
     left, right = (_locate_edge(side[:, :_SEARCHED_COLUMNS] / np.float32(unit)) for side in (luma, luma[:, ::-1]))
     return [edge for edge in (left, right and Offsets(-right.pixels, right.variance)) if edge]
 
 
 def _locate_edge(strip: Floats) -> Offsets | None:
-    """Where each line rises out of black, against where most do."""
+    """Return where each line rises out of black, in pixels from where most do; None if too few do."""
     black = take_median(strip[:, :2].ravel())
     if black > MAX_BLACK:
         return None
@@ -29,22 +34,25 @@ def _locate_edge(strip: Floats) -> Offsets | None:
     lit = (strip > _MIN_STEP) & (strip > ahead / 2)
     first, rows = lit.argmax(axis=1), np.arange(len(strip))
     shows = first > 1
-    if shows.mean() < 0.25:
+    if shows.mean() < _MIN_VISIBLE_SHARE:
         return None
     low, high = strip[rows, first - 1], strip[rows, first]
     places = first - np.clip((high - ahead[rows, first] / 2) / np.maximum(high - low, 1), 0, 1)
     usual = take_median(places[shows])
-    shows &= abs(places - usual) < 12
-    if shows.mean() < 0.25:
+    shows &= abs(places - usual) < _MAX_SHIFT
+    if shows.mean() < _MIN_VISIBLE_SHARE:
         return None
     step, variance = _refine_edge(strip, places, shows)
     places += step
-    variance = np.where(shows, variance + _MIN_ERROR**2, 1e6)
-    return Offsets(np.where(shows, places - np.average(places, weights=1 / (variance + 0.1)), 0), variance)
+    variance = np.where(shows, variance + _MIN_ERROR**2, _UNKNOWN_VARIANCE)
+    return Offsets(np.where(shows, places - np.average(places, weights=1 / (variance + _VARIANCE_FLOOR)), 0), variance)
 
 
 def _refine_edge(strip: Floats, places: Floats, shows: np.ndarray) -> Offsets:
-    """One step of fitting each line with the usual shape of the edge, times a picture that brightens evenly."""
+    """Return a correction to each line's edge, from one least-squares step.
+
+    The model is the usual shape of the edge, times a picture that brightens evenly.
+    """
     x = np.arange(-_REACH - 1, _REACH + 2)
     columns, rows = np.broadcast_arrays(places[:, None] + x, np.arange(len(strip))[:, None])
     maps = columns.astype(np.float32), rows.astype(np.float32)
@@ -57,5 +65,5 @@ def _refine_edge(strip: Floats, places: Floats, shows: np.ndarray) -> Offsets:
     height = np.maximum(parts[:, 0], 1)
     usual = take_median(misfit[shows]) + 1e-3
     # A poor fit means detail at the edge, which misleads far more than noise of that size would.
-    variance = (misfit * np.sqrt(misfit / usual) + 0.3 * usual) * np.square(fit[2]).sum() / height**2
+    variance = (misfit * np.sqrt(misfit / usual) + _USUAL_MISFIT_SHARE * usual) * np.square(fit[2]).sum() / height**2
     return Offsets(np.clip(parts[:, 2] / height, -1, 1), variance)

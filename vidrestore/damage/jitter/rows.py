@@ -15,15 +15,22 @@ LineValues = NDArray[Any]
 SEGMENT = 16
 """The pixels of a line that are compared at a time."""
 
-_LOBES, _PHASES = 4, 64
+_LOBES = 4
+_PHASES = 64
 _MIN_MISFIT = 0.5  # levels squared
 _MIN_GAIN = 0.3
 _MIN_VARIANCE_SCALE = 0.3
 _MEDIAN_SQUARE = 0.455  # of a standard normal variable
+_OUTLIER_WEIGHT = 0.5  # of a segment's squared distance from the mean, which is added to its variance
+_WILD_VALUE_WEIGHT = 0.3  # the same, for the size of a value that is correlated
+_VARIANCE_FLOOR = 0.1  # pixels squared
 
 
 def take_median(values: LineValues) -> LineValues:
-    """Along the first axis. On so few values, NumPy's own spends most of its time before it sorts."""
+    """Return the median along the first axis.
+
+    On so few values, NumPy's own spends most of its time before it sorts.
+    """
     ordered = np.sort(values, axis=0)
     return np.asarray(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
 
@@ -38,7 +45,7 @@ _LANCZOS_TAPS = _build_lanczos_taps()
 
 
 def shift_lines(lines: Floats, shifts: LineValues) -> Floats:
-    """Each line moved left by its shift, with Lanczos interpolation. The end pixels fill the gap."""
+    """Return each line moved left by its shift in pixels, with Lanczos interpolation. The end pixels fill the gap."""
     whole, phase = np.divmod(np.rint(shifts * _PHASES).astype(np.int64), _PHASES)
     border = int(abs(whole).max()) + _LOBES
     padded = np.asarray(cv2.copyMakeBorder(lines, 0, 0, border, border, cv2.BORDER_REPLICATE), np.float32)
@@ -59,7 +66,7 @@ def _filter_lines(padded: Floats, starts: NDArray[np.uint64], taps: Floats, move
 
 
 def halve_lines(stored: NDArray[Any], unit: int) -> Floats:
-    """Lines of half the length, in levels, on which one step of `compare` reaches twice as far."""
+    """Return lines of half the length, in levels. On those, one step of `compare_segments` reaches twice as far."""
     narrow = np.empty((len(stored), stored.shape[1] // 2), np.float32)
     _halve_lines(np.require(stored, requirements=["C", "W"]), np.float32(1 / (6 * unit)), narrow)
     return narrow
@@ -92,7 +99,7 @@ class Segments(NamedTuple):
 
 
 def compare_segments(lines: Floats, references: Floats) -> Segments:
-    """The offset of each segment of each line from its reference: one Lucas-Kanade step, blind to a change of level."""
+    """Return each segment's offset from its reference line, by one Lucas-Kanade step that ignores a change of level."""
     segments = Segments(*np.empty((3, len(lines), (lines.shape[1] - 2) // SEGMENT), np.float32))
     _compare_segments(np.ascontiguousarray(lines), np.ascontiguousarray(references), *segments)
     return segments
@@ -126,7 +133,7 @@ def _compare_segments(lines: Floats, references: Floats, pixels: Floats, varianc
 
 
 def find_consensus(offsets: Segments, spread: float, rounds: int = 3) -> Offsets:
-    """What the segments along the last axis agree on, when the picture itself sets them about `spread` pixels apart.
+    """Return the robust mean of the segments along the last axis, which the scene sets about `spread` pixels apart.
 
     Those that stray further lose their weight, as under a Cauchy distribution.
     """
@@ -136,13 +143,16 @@ def find_consensus(offsets: Segments, spread: float, rounds: int = 3) -> Offsets
         total = np.einsum("...i->...", weights)
         mean = np.einsum("...i,...i->...", weights, pixels) / total
         if remaining:
-            weights = 1 / (variance + np.float32(0.5) * np.square(pixels - mean[..., None]))
+            weights = 1 / (variance + np.float32(_OUTLIER_WEIGHT) * np.square(pixels - mean[..., None]))
     gain = np.maximum(np.einsum("...i,...i->...", weights, offsets.gain) / total, _MIN_GAIN)
     return Offsets(mean / gain, 1 / (total * gain**2))
 
 
 def measure_half_lines(offsets: Segments, spread: float, rounds: int = 3) -> Offsets:
-    """The consensus of the left half of each line, and of the right half. Jitter is the same in both."""
+    """Return the consensus of each line's left half and of its right half, of shape (2, lines).
+
+    Jitter is the same in both.
+    """
     count = offsets.pixels.shape[1] // 2
     return find_consensus(
         Segments(*(np.stack([part[:, :count], part[:, -count:]]) for part in offsets)), spread, rounds
@@ -150,7 +160,7 @@ def measure_half_lines(offsets: Segments, spread: float, rounds: int = 3) -> Off
 
 
 def join_halves(parts: Offsets) -> Offsets:
-    """Both halves as one, with variances scaled to how far the halves really disagree."""
+    """Return the weighted mean of both halves, with variances scaled to how far the halves really disagree."""
     weights = 1 / parts.variance
     scale = take_median(np.square(parts.pixels[0] - parts.pixels[1]) / parts.variance.sum(axis=0)) / _MEDIAN_SQUARE
     total = weights.sum(axis=0)
@@ -158,14 +168,17 @@ def join_halves(parts: Offsets) -> Offsets:
 
 
 def measure_agreement(first: LineValues, second: LineValues, weights: LineValues) -> float:
-    """The weighted correlation of two series about zero, in units of what chance gives. Wild values count for less."""
-    weights = 1 / (1 / weights + 0.3 * (first**2 + second**2))
+    """Return the weighted correlation of two series about zero, in units of what chance gives.
+
+    Wild values count for less.
+    """
+    weights = 1 / (1 / weights + _WILD_VALUE_WEIGHT * (first**2 + second**2))
     powers = (weights * first**2).sum() * (weights * second**2).sum()
     return float((weights * first * second).sum() * np.sqrt(len(first) / (powers + 1e-9)))
 
 
 def difference_lines(offsets: Offsets, apart: int) -> Offsets:
-    """Each line's offset from the one so many lines above, less the mean of those."""
+    """Return each line's offset from the one so many lines above, less the mean of those."""
     pixels, variance = offsets
     pixels, variance = pixels[..., apart:] - pixels[..., :-apart], variance[..., apart:] + variance[..., :-apart]
-    return Offsets(pixels - np.average(pixels, axis=-1, weights=1 / (variance + 0.1))[..., None], variance)
+    return Offsets(pixels - np.average(pixels, axis=-1, weights=1 / (variance + _VARIANCE_FLOOR))[..., None], variance)

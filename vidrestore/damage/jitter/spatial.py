@@ -1,4 +1,4 @@
-"""What one picture says of the shifts of its own lines."""
+"""Measure the shifts of a picture's lines from that picture alone: against the lines around, and the blanking."""
 
 from dataclasses import dataclass
 
@@ -20,14 +20,22 @@ from vidrestore.damage.jitter.rows import (
 )
 from vidrestore.frames import Floats
 
-STEP, BEND = (-1.0, 1.0), (-0.5, 1.0, -0.5)
+STEP = (-1.0, 1.0)
+BEND = (-0.5, 1.0, -0.5)
 """The taps that compare a line with the one above, and with the mean of the two around it."""
 
-_SCENE_STEP, _SCENE_BEND = 0.3, 0.1  # pixels: the steps and the bends that a picture's own shapes make
+_SCENE_STEP = 0.3  # pixels: the step from line to line that a picture's own shapes make
+_SCENE_BEND = 0.1  # pixels: the same, for a bend
 _LARGE_STEP_POWER = 0.5  # pixels squared: larger steps than this take several rounds to measure
 _MIN_CHANGE_POWER = 0.01  # pixels squared: a change of the steps that is not worth a closer look
 _MIN_EDGE_AGREEMENT = 2.5  # times chance
 _SEARCH_PIXELS = 12_000
+_REFINING_ROUNDS = 3  # for large steps
+_STEP_SHRINKAGE = 6  # over the steps' power: pulls the first guess's steps towards zero
+_SHIFT_SHRINKAGE = 2  # the same, for its shifts
+_MIN_STEP_POWER = 0.01  # pixels squared
+_VARIANCE_FLOOR = 0.1  # pixels squared
+_MIN_THUMBNAIL_SIDE = 32
 
 
 @dataclass(frozen=True)
@@ -48,13 +56,13 @@ class SpatialOffsets:
 
 
 def measure_line_steps(narrow: Floats, rounds: int = 2) -> Offsets:
-    """Each line's offset from the one above, in its left half and in its right half, from `narrowed` lines."""
+    """Return each line's offset from the one above, in its left half and its right half, from `halve_lines`."""
     parts = measure_half_lines(compare_segments(narrow[1:], narrow[:-1]), _SCENE_STEP / 2, rounds)
     return Offsets(2 * parts.pixels, 4 * parts.variance)
 
 
 def score_step_change(steps: Offsets, later: Offsets) -> float:
-    """How far above chance the two halves agree on how the steps changed. A diagonal's steps do not change."""
+    """Return how far above chance the two halves agree on how the steps changed. A diagonal's steps do not change."""
     change, weights = later.pixels - steps.pixels, 1 / (later.variance + steps.variance).sum(axis=0)
     left, right = change - (change * weights).sum(axis=1, keepdims=True) / weights.sum()
     return (
@@ -70,7 +78,7 @@ def measure_picture(luma: np.ndarray, unit: int, coarse: bool) -> SpatialOffsets
     steps = measure_line_steps(narrow)
     edges = _merge_trusted_edges(measure_edge_shifts(luma, unit), join_halves(steps))
     guess = _guess_line_shifts(steps, edges)
-    for _ in range(3 if _measure_step_power(steps) > _LARGE_STEP_POWER else 0):
+    for _ in range(_REFINING_ROUNDS if _measure_step_power(steps) > _LARGE_STEP_POWER else 0):
         left_over = measure_line_steps(shift_lines(narrow, guess / 2))
         guess = _guess_line_shifts(Offsets(left_over.pixels + np.diff(guess), left_over.variance), edges)
     lines = narrow if coarse else luma / np.float32(unit)
@@ -80,7 +88,7 @@ def measure_picture(luma: np.ndarray, unit: int, coarse: bool) -> SpatialOffsets
 def straighten_and_measure(
     lines: Floats, scale: int, guess: LineValues, steps: LineValues, edges: Offsets
 ) -> SpatialOffsets:
-    """Measure what a guess leaves of the bends, on lines whose samples are `scale` pixels apart."""
+    """Shift lines by a guess, and measure the bends that are left. Samples are `scale` pixels apart."""
     lines = shift_lines(lines, guess / scale)
     if scale == 1:
         lines = np.asarray(cv2.blur(lines, (2, 1)), np.float32)
@@ -92,28 +100,31 @@ def straighten_and_measure(
     bends = Offsets(scale * bends.pixels - np.diff(guess, 2) / 2, scale**2 * bends.variance)
     down = max((lines.size * scale / _SEARCH_PIXELS / 2) ** 0.5, 1)
     across = 2 * down / scale
-    size = max(int(lines.shape[1] / across), 32), max(int(len(lines) / down), 32)
+    size = max(int(lines.shape[1] / across), _MIN_THUMBNAIL_SIDE), max(int(len(lines) / down), _MIN_THUMBNAIL_SIDE)
     thumbnail = cv2.convertScaleAbs(cv2.resize(cv2.blur(lines, (int(across) | 1, int(down) | 1)), size))
     return SpatialOffsets(lines, scale, thumbnail, guess, steps, bends, edges)
 
 
 def _measure_step_power(steps: Offsets) -> float:
-    """The mean square of the part of the steps that both halves share."""
-    return max(float(np.average(steps.pixels.prod(axis=0), weights=1 / steps.variance.sum(axis=0))), 0.01)
+    """Return the mean square, in pixels squared, of the part of the steps that both halves share."""
+    return max(float(np.average(steps.pixels.prod(axis=0), weights=1 / steps.variance.sum(axis=0))), _MIN_STEP_POWER)
 
 
 def _guess_line_shifts(steps: Offsets, edges: Offsets) -> LineValues:
-    """Timid, since a picture's slants also add up to shifts."""
+    """Estimate each line's horizontal shift, in pixels, from one picture.
+
+    The fit is biased towards zero, because a diagonal edge in the scene also offsets each line from the last.
+    """
     power, steps = _measure_step_power(steps), join_halves(steps)
     equations = BandedEquations(edges.pixels.shape, len(STEP))
     equations.add(STEP, steps.pixels, 1 / steps.variance)
-    equations.add(STEP, 0.0, 6 / power)
+    equations.add(STEP, 0.0, _STEP_SHRINKAGE / power)
     equations.add((1.0,), edges.pixels, 1 / edges.variance)
-    return equations.inverse(2 / power)(equations.right)
+    return equations.factorise(_SHIFT_SHRINKAGE / power)(equations.right)
 
 
 def _merge_trusted_edges(edges: list[Offsets], steps: Offsets) -> Offsets:
-    """The edges that move with the picture, or with each other. A border added later does neither."""
+    """Average the blanking edges that move with the picture, or with each other. A border added later does neither."""
     total, weight = np.zeros(len(steps.pixels) + 1), np.full(len(steps.pixels) + 1, 1e-6)
     both = len(edges) == 2 and _offsets_agree(*(difference_lines(edge, 3) for edge in edges))
     for edge in edges:
@@ -125,6 +136,6 @@ def _merge_trusted_edges(edges: list[Offsets], steps: Offsets) -> Offsets:
 
 def _offsets_agree(first: Offsets, second: Offsets) -> bool:
     return (
-        measure_agreement(first.pixels, second.pixels, 1 / (first.variance + second.variance + 0.1))
+        measure_agreement(first.pixels, second.pixels, 1 / (first.variance + second.variance + _VARIANCE_FLOOR))
         > _MIN_EDGE_AGREEMENT
     )

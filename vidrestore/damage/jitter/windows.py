@@ -1,5 +1,10 @@
-"""Pictures are solved a block at a time, with a few more on each side. Nothing is measured twice, or unless needed."""
+"""Decide which pictures jitter, and find their shifts.
 
+Pictures are solved a block at a time, in a window with a few more on each side. Each is screened cheaply first, and
+keeps its measurements, so that overlapping windows share them.
+"""
+
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -23,15 +28,27 @@ from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 from vidrestore.shots import shots
 
-_BLOCK_PICTURES, _OVERLAP = 8, 4
+_BLOCK_PICTURES = 8
+_OVERLAP = 4
 REACH = _BLOCK_PICTURES - 1 + _OVERLAP
 
-_MIN_LINES, _MIN_COLUMNS = 24, 4 * SEGMENT + 4
-_SUSPECT_MEAN_SCORE, _SUSPECT_SINGLE_SCORE = 1.2, 4.0  # times chance: on average, and in one picture
-_MIN_MEDIAN_CERTAINTY, _MIN_SINGLE_CERTAINTY, _MIN_MEMBER_CERTAINTY = 2.1, 6.0, 1.0
-_MAX_JUDDER, _MIN_STEP_CHANGE = 0.6, 0.25
+_MIN_LINES = 24
+_MIN_COLUMNS = 4 * SEGMENT + 4
+_SUSPECT_MEAN_SCORE = 1.2  # times chance, as are the next four
+_SUSPECT_SINGLE_SCORE = 4.0
+_MIN_MEDIAN_CERTAINTY = 2.1  # for a window to jitter throughout
+_MIN_SINGLE_CERTAINTY = 6.0  # for one picture to jitter by itself
+_MIN_MEMBER_CERTAINTY = 1.0  # for a picture in a window that jitters throughout
+_MAX_JUDDER = 0.6
+_MIN_STEP_CHANGE = 0.25  # of the change that the measured shifts would make
 _MIN_SHIFT = 0.15  # pixels, as a sigma
 _MIN_VARIANCE = 0.002
+_ASSUMED_VARIANCE = 0.25  # pixels squared, where no pictures could be compared
+_FINE_GAIN = 1.1  # these three turn the power in two bands into the two variances
+_WOBBLE_GAIN = 1.6
+_FINE_IN_WOBBLE = 0.15
+_STEP_CHANGE_PER_VARIANCE = (4, 0.06)
+_SINGLE_SHIFT_FACTOR = 3  # times the least shift, for one picture by itself
 
 
 @dataclass
@@ -76,22 +93,28 @@ class JitterWindow(NamedTuple):
 
 
 def screen_picture(picture: Picture, problem: Problem) -> JitterRecord:
-    """All that is done to a picture that shows no jitter. Guard rows hold a mirror image, and bars hold nothing."""
+    """Measure only the steps from line to line, which is all that a picture without jitter costs.
+
+    Guard rows hold a mirror image, and bars hold nothing.
+    """
     luma, step = get_field_rows(picture.planes[0], picture.parity), 1 if picture.parity is None else 2
     height = len(picture.planes[0]) // step
-    top, bottom = (-(-guard // step) for guard in problem.guard_rows)
+    top, bottom = (math.ceil(guard / step) for guard in problem.guard_rows)
     rows = slice(top, height - bottom)
-    seen = JitterRecord(picture, rows, luma[rows], problem.layout.unit)
-    if len(seen.luma) >= _MIN_LINES and luma.shape[1] >= _MIN_COLUMNS:
-        seen.steps = measure_line_steps(halve_lines(seen.luma, seen.unit), rounds=0)
-    return seen
+    record = JitterRecord(picture, rows, luma[rows], problem.layout.unit)
+    if len(record.luma) >= _MIN_LINES and luma.shape[1] >= _MIN_COLUMNS:
+        record.steps = measure_line_steps(halve_lines(record.luma, record.unit), rounds=0)
+    return record
 
 
 def split_into_windows(stream: Iterable[JitterRecord]) -> Iterator[JitterWindow]:
-    """Blocks are counted from the file's start, so they do not depend on where the stream began."""
-    for shot in shots(stream, REACH, lambda seen: seen.picture):
+    """Yield the windows of each shot.
+
+    Blocks are counted from the file's start, so they do not depend on where the stream began.
+    """
+    for shot in shots(stream, REACH, lambda record: record.picture):
         numbers = {
-            offset: seen.picture.fields.start // (_BLOCK_PICTURES * seen.fields) for offset, seen in shot.items()
+            offset: record.picture.fields.start // (_BLOCK_PICTURES * record.fields) for offset, record in shot.items()
         }
         if numbers.get(-1) != numbers[0]:
             length = sum(number == numbers[0] for number in numbers.values())
@@ -100,10 +123,10 @@ def split_into_windows(stream: Iterable[JitterRecord]) -> Iterator[JitterWindow]
 
 
 def is_suspect(members: Sequence[JitterRecord]) -> bool:
-    """Whether the glances call for a closer look."""
-    steps = [seen.steps for seen in members if seen.steps]
-    figures = [score_step_change(*pair) for pair in zip(steps, steps[2 // members[0].fields :], strict=False)]
-    return bool(figures) and (sum(figures) > _SUSPECT_MEAN_SCORE * len(figures) or max(figures) > _SUSPECT_SINGLE_SCORE)
+    """Say whether the screening calls for a full measurement."""
+    steps = [record.steps for record in members if record.steps]
+    scores = [score_step_change(*pair) for pair in zip(steps, steps[2 // members[0].fields :], strict=False)]
+    return bool(scores) and (sum(scores) > _SUSPECT_MEAN_SCORE * len(scores) or max(scores) > _SUSPECT_SINGLE_SCORE)
 
 
 def measure_window(
@@ -111,11 +134,11 @@ def measure_window(
 ) -> tuple[list[SpatialOffsets], Comparisons]:
     """Measure each picture by itself, and against those that are the effort's `spans` away on both sides."""
 
-    def measure(seen: JitterRecord) -> SpatialOffsets:
-        seen.spatial = seen.spatial or measure_picture(seen.luma, seen.unit, effort.coarse)
-        return seen.spatial
+    def measure(record: JitterRecord) -> SpatialOffsets:
+        record.spatial = record.spatial or measure_picture(record.luma, record.unit, effort.coarse)
+        return record.spatial
 
-    def follow(at: int) -> tuple[Floats, Floats]:
+    def estimate_flows_at(at: int) -> tuple[Floats, Floats]:
         found = members[at].flows = members[at].flows or estimate_flows(pictures[at], pictures[at + 1])
         return found
 
@@ -132,32 +155,42 @@ def measure_window(
         return members[at].temporal[span]
 
     pictures = list(workers.map(measure, members))
-    flows = list(workers.map(follow, range(len(members) - 1)))
+    flows = list(workers.map(estimate_flows_at, range(len(members) - 1)))
     keys = [(at, span) for span in effort.spans for at in range(span, len(members) - span)]
     return pictures, dict(zip(keys, workers.map(compare, keys), strict=True))
 
 
 def detect_jitter(count: int, comparisons: Comparisons, forced: bool = False) -> tuple[LineValues, LineValues]:
-    """Which of so many pictures jitter, and the two variances of each one's shifts. The two at the ends, which were
-    not compared, follow the pictures beside them."""
+    """Return which of `count` pictures jitter, and the two variances of each one's shifts, in pixels squared.
+
+    The two at the ends, which were not compared, follow the pictures beside them.
+    """
     if not comparisons:
-        return np.full(count, forced), np.full((count, 2), 0.25)
+        return np.full(count, forced), np.full((count, 2), _ASSUMED_VARIANCE)
     nearest = [comparisons[min(max(at, 1), count - 2), 1] for at in range(count)]
     certainty = np.array([comparison.certainty for comparison in nearest])
     judder = np.array([comparison.judder for comparison in nearest])
     fine, wobble = np.array([(comparison.fine, comparison.wobble) for comparison in nearest]).T
     # The neighbours' shifts add to both bands, and each band holds only a part of its variance.
-    variances = np.stack([1.1 * fine, np.maximum(1.6 * wobble - 0.15 * fine, fine)], axis=1).clip(_MIN_VARIANCE)
+    variances = np.stack(
+        [_FINE_GAIN * fine, np.maximum(_WOBBLE_GAIN * wobble - _FINE_IN_WOBBLE * fine, fine)], axis=1
+    ).clip(_MIN_VARIANCE)
     # Shifts of that size would change the steps from line to line by about this much.
-    unrest = np.array([comparison.unrest for comparison in nearest]) / (variances * (4, 0.06)).sum(axis=1)
+    step_change = np.array([comparison.step_change for comparison in nearest]) / (
+        variances * _STEP_CHANGE_PER_VARIANCE
+    ).sum(axis=1)
     usual = np.median(variances, axis=0)
-    credible = (judder < _MAX_JUDDER) & (unrest > _MIN_STEP_CHANGE)
+    credible = (judder < _MAX_JUDDER) & (step_change > _MIN_STEP_CHANGE)
     steady = (
         np.median(certainty) > _MIN_MEDIAN_CERTAINTY + 1 / (count - 2)
         and usual.sum() > _MIN_SHIFT**2
         and credible.mean() > 0.5
     )
-    alone = (certainty > _MIN_SINGLE_CERTAINTY) & (variances.sum(axis=1) > (3 * _MIN_SHIFT) ** 2) & credible
+    alone = (
+        (certainty > _MIN_SINGLE_CERTAINTY)
+        & (variances.sum(axis=1) > (_SINGLE_SHIFT_FACTOR * _MIN_SHIFT) ** 2)
+        & credible
+    )
     jitters = forced | alone | (steady & (certainty > _MIN_MEMBER_CERTAINTY))
     return jitters, np.where(jitters[:, None], (variances + usual) / 2, _MIN_VARIANCE)
 
@@ -165,13 +198,16 @@ def detect_jitter(count: int, comparisons: Comparisons, forced: bool = False) ->
 def estimate_shifts(
     members: Sequence[JitterRecord], effort: JitterEffort, workers: Workers, forced: bool
 ) -> list[LineValues | None]:
-    """Each picture's shifts, if it jitters. Large ones are measured once more, on the straightened pictures."""
+    """Return each picture's line shifts in pixels, or None where it does not jitter.
 
-    def again(at: int) -> JitterRecord:
-        seen, first = members[at], pictures[at]
-        lines = halve_lines(seen.luma, seen.unit) if effort.coarse else seen.luma / np.float32(seen.unit)
+    Large ones are measured once more, on the straightened pictures.
+    """
+
+    def measure_again(at: int) -> JitterRecord:
+        record, first = members[at], pictures[at]
+        lines = halve_lines(record.luma, record.unit) if effort.coarse else record.luma / np.float32(record.unit)
         second = straighten_and_measure(lines, first.scale, solved[at], first.steps, first.edges)
-        return replace(seen, spatial=second, flows=None, temporal={})
+        return replace(record, spatial=second, flows=None, temporal={})
 
     pictures, comparisons = measure_window(members, effort, workers)
     jitters, variances = detect_jitter(len(members), comparisons, forced)
@@ -179,6 +215,6 @@ def estimate_shifts(
         return [None] * len(members)
     solved = solve_shifts(pictures, comparisons, variances, members[0].fields)
     if variances.sum(axis=1).mean() > effort.twice_from**2:
-        measured = measure_window(list(workers.map(again, range(len(members)))), effort, workers)
+        measured = measure_window(list(workers.map(measure_again, range(len(members)))), effort, workers)
         solved = solve_shifts(*measured, variances, members[0].fields)
     return [lines if found else None for lines, found in zip(solved, jitters, strict=True)]

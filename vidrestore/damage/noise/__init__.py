@@ -1,4 +1,21 @@
-"""Noise: measured shot by shot, and left for the engine to remove."""
+"""Noise: measure it shot by shot, for the engine to remove.
+
+A camera's sensor, film's grain and a tape's weak signal all add noise. A tape's is smeared along the rows, often
+varies with brightness, and turns into sparkles where the FM signal nearly fails.
+
+`measurement` reads it from the difference between a picture and the next, in the plainest `tiles`, after `matching`
+has followed their motion. `repeats` adds the part that a deck's noise reducer holds still, and `profile` fits how it
+varies over the picture. `tracking` gives each picture of a stream its figures, and fills `sparkles`. `simulation`
+adds noise.
+
+Nothing has to be given:
+
+>>> import numpy as np
+>>> import vidrestore
+>>> noisy = np.random.default_rng(0).normal(128, 8, (4, 48, 64)).astype(np.uint8)
+>>> bool(vidrestore.denoise(noisy, preset="fast").std() < noisy.std() / 3)
+True
+"""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, astuple, replace

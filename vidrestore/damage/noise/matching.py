@@ -1,4 +1,4 @@
-"""Where tiles of one picture lie in another, to the nearest pixel. Interpolating would colour their noise."""
+"""Match tiles of one picture in another, to the nearest pixel. Interpolating would colour their noise."""
 
 from typing import Any
 
@@ -12,14 +12,21 @@ from vidrestore.motion import flow as flows
 
 Places = NDArray[np.int64]
 """A row and a column for each tile."""
-_SEARCH_PIXELS, _PAN_PIXELS = 30_000, 60_000
+_SEARCH_PIXELS = 30_000
+_PAN_PIXELS = 60_000
 _CLEARLY_BETTER = 0.75  # noise alone seldom makes one match so much better than another
 _SEARCH_STEPS = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (0, 2), (0, -2)])
+_MAX_SHRINK = 8
 
 
 def estimate_rough_motion(plane: Floats, other: Floats) -> tuple[Floats, Floats]:
-    """The flow between two planes, and the pan of their fine detail, which a thumbnail lacks. Both are (dx, dy)."""
-    shrink = 8 if plane.size > 16 * _SEARCH_PIXELS else 4 if plane.size > 4 * _SEARCH_PIXELS else 2
+    """Return the flow between two planes, and the pan of their fine detail, which a thumbnail lacks.
+
+    Both are (dx, dy).
+    """
+    shrink = 2
+    while shrink < _MAX_SHRINK and plane.size > shrink**2 * _SEARCH_PIXELS:
+        shrink *= 2
     flow = flows.search(flows.make_thumbnail(plane, shrink), flows.make_thumbnail(other, shrink), plane.shape, 6)
     scale = 1
     while plane.size > _PAN_PIXELS and min(plane.shape) >= 4:
@@ -29,7 +36,10 @@ def estimate_rough_motion(plane: Floats, other: Floats) -> tuple[Floats, Floats]
 
 
 def match_tiles(plane: Floats, other: Floats, corners: Places, shape: tuple[int, int], guesses: NDArray[Any]) -> Places:
-    """Each tile's shift. `guesses` holds a few for each tile, of which the first stands unless it is clearly beaten."""
+    """Return each tile's shift, as (dy, dx).
+
+    `guesses` holds a few for each tile, of which the first stands unless it is clearly beaten.
+    """
     shifts = np.empty_like(corners)
     _match_tiles(plane, other, corners, *shape, np.ascontiguousarray(np.rint(guesses), np.int64), _SEARCH_STEPS, shifts)
     return shifts
@@ -39,7 +49,10 @@ def match_tiles(plane: Floats, other: Floats, corners: Places, shape: tuple[int,
 def _match_tiles(
     plane: Floats, other: Floats, corners: Places, rows: int, columns: int, guesses: Places, steps: Places, out: Places
 ) -> None:
-    """After its own guesses, a tile tries the shift of the tile before it, and then small steps."""
+    """Write each tile's shift into `out`.
+
+    After its own guesses, a tile tries the shift of the tile before it, and then small steps.
+    """
     own = guesses.shape[1]
     for n in range(len(corners)):
         best, down, across = np.float32(np.inf), guesses[n, 0, 0], guesses[n, 0, 1]
@@ -65,7 +78,10 @@ def _match_tiles(
 def _measure_misfit(
     plane: Floats, other: Floats, top: int, left: int, rows: int, columns: int, dy: int, dx: int
 ) -> np.float32:
-    """The variance of the difference, over a tile and as much again beside it. What has left the picture is clamped."""
+    """Return the summed squares of the difference about its mean, over a tile and as much again beside it.
+
+    What has left the picture is clamped.
+    """
     height, width = other.shape
     wide = min(2 * columns, width)
     left = min(max(left - columns // 2, 0), width - wide)

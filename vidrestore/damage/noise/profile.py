@@ -19,7 +19,14 @@ _LEVEL_KNOTS = np.linspace(16, 236, 6)
 _QUADRATIC_TERMS = 5  # terms of the quadratic
 _MIN_TILES = 16
 _MIN_LOG_SPREAD = 0.15  # a spread of the logarithm that is not worth following
-_MAX_LOG_RATIO, _MIN_SIGMA = np.log(4), 1.0
+_MAX_LOG_RATIO = np.log(4)  # of a block's sigma to the even one
+_MIN_SIGMA = 1.0  # levels: fainter noise is taken as even
+_RANGE_QUANTILES = (0.02, 0.95)  # of the tiles' sigmas, between which the model is held
+_CURVE_SMOOTHNESS = 0.3  # the weights of the prior, for each picture
+_CURVE_RIDGE = 0.05
+_QUADRATIC_RIDGE = 0.5
+_REWEIGHTING_ROUNDS = 3
+_HALF_WEIGHT_ERROR = 0.2  # in the logarithm of sigma
 
 
 class ProfileSamples(NamedTuple):
@@ -30,7 +37,7 @@ class ProfileSamples(NamedTuple):
 
 
 def collect_samples(tiles: Floats, shape: tuple[int, ...]) -> ProfileSamples:
-    """From a table of tiles of a plane of this shape."""
+    """Return the model's terms and the log sigmas, from a table of tiles of a plane of this shape."""
     down, across = (
         2 * (tiles[:, column] + TILE / 2) / side - 1 for column, side in zip((TOP, LEFT), shape, strict=True)
     )
@@ -40,7 +47,7 @@ def collect_samples(tiles: Floats, shape: tuple[int, ...]) -> ProfileSamples:
 
 
 def fit_sigma_map(near: Sequence[ProfileSamples], even: float, levels: Floats, shape: tuple[int, ...]) -> Floats | None:
-    """The sigma in each block of a plane of `shape`, whose picture has these levels.
+    """Return the sigma, in levels, in each block of a plane of `shape`, whose picture has these `levels`.
 
     None if the noise is the `even` sigma all over, or if too few tiles show it.
     """
@@ -57,18 +64,21 @@ def fit_sigma_map(near: Sequence[ProfileSamples], even: float, levels: Floats, s
     places = _list_quadratic_terms(*np.ogrid[-1 : 1 : rows * 1j, -1 : 1 : columns * 1j])
     model = np.interp(brightness, _LEVEL_KNOTS, coefficients[: len(_LEVEL_KNOTS)])
     model += sum(weight * term for weight, term in zip(coefficients[len(_LEVEL_KNOTS) :], places, strict=True))
-    model = middle + np.clip(model, *np.quantile(logs - middle, [0.02, 0.95]))  # no further than the tiles went
+    model = middle + np.clip(model, *np.quantile(logs - middle, _RANGE_QUANTILES))  # no further than the tiles went
     return np.asarray(even * np.exp(share * np.clip(model - np.log(even), -_MAX_LOG_RATIO, _MAX_LOG_RATIO)), np.float32)
 
 
 def _fit_robustly(terms: NDArray[Any], logs: NDArray[Any], pictures: int) -> NDArray[Any]:
-    """Least squares that ignore stray tiles, and keep the model smooth and small where there are none."""
+    """Return the model's coefficients by reweighted least squares, smooth and small where there are no tiles."""
     steps = np.diff(np.eye(terms.shape[1])[: len(_LEVEL_KNOTS)], axis=0)
-    prior = pictures * (0.3 * steps.T @ steps + np.diag([0.05] * len(_LEVEL_KNOTS) + [0.5] * _QUADRATIC_TERMS))
+    prior = pictures * (
+        _CURVE_SMOOTHNESS * steps.T @ steps
+        + np.diag([_CURVE_RIDGE] * len(_LEVEL_KNOTS) + [_QUADRATIC_RIDGE] * _QUADRATIC_TERMS)
+    )
     weights = np.ones(len(logs))
-    for _ in range(3):
+    for _ in range(_REWEIGHTING_ROUNDS):
         coefficients = np.linalg.solve(terms.T * weights @ terms + prior, terms.T * weights @ logs)
-        weights = 1 / (1 + ((terms @ coefficients - logs) / 0.2) ** 2)
+        weights = 1 / (1 + ((terms @ coefficients - logs) / _HALF_WEIGHT_ERROR) ** 2)
     return np.asarray(coefficients)
 
 

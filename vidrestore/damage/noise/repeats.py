@@ -11,19 +11,30 @@ import numpy as np
 from vidrestore.damage.noise.tiles import fit_differences, is_noise, tabulate_differences
 from vidrestore.frames import Floats
 
-_MAX_REPEATED_SHARE, _MAX_EXTRAPOLATION = 0.85, 2.0
+_MAX_REPEATED_SHARE = 0.85
+_MAX_EXTRAPOLATION = 2.0  # times the variance of the difference to the last picture
 _ROUNDING_POWER = 0.1  # levels squared
+_GROWTH_OFFSET = 0.9  # 1 in theory, since the second difference grows by 1 + r; less, to allow for error
+_MIN_REPEATED_SHARE = 0.12
+_MAX_LOW_FREQUENCY_GROWTH = 1.3  # over that of the slopes
+_MAX_ACCELERATION = 1.2  # of the growth, from one picture to the next
 
 
 def measure_total_sigma(own: Floats, later: Sequence[Floats]) -> float:
-    """The sigma of all the noise in some plain tiles, from their places in three later ones; 0 if none repeats."""
+    """Return the sigma of all the noise in some plain tiles, from their places in three later pictures; 0 if none
+    repeats.
+    """
     changes = np.stack([own - other for other in later])
     parts = changes, np.diff(changes, axis=2), np.diff(changes, axis=3)
     powers = np.median([part.var(axis=(2, 3)) / 2 for part in parts], axis=2) + _ROUNDING_POWER
     growth = powers[:, 1:] / powers[:, :1]
     two, three = growth.min(axis=0)
-    repeats = min(np.sqrt(max(three - 0.75, 0.25)) - 0.5, two - 0.9, _MAX_REPEATED_SHARE)
-    if repeats < 0.12 or growth[0, 1] > 1.3 * three or three - two > 1.2 * (two - 1):
+    repeats = min(np.sqrt(max(three - 0.75, 0.25)) - 0.5, two - _GROWTH_OFFSET, _MAX_REPEATED_SHARE)
+    if (
+        repeats < _MIN_REPEATED_SHARE
+        or growth[0, 1] > _MAX_LOW_FREQUENCY_GROWTH * three
+        or three - two > _MAX_ACCELERATION * (two - 1)
+    ):
         return 0.0
     last = tabulate_differences(own, later[-1], np.zeros((len(own), 2), np.int64))
     if is_noise(last, fit_differences(last, own, later[-1])).mean() < 0.5:

@@ -1,4 +1,4 @@
-"""Noise, made on purpose."""
+"""Simulate noise: Poisson, Gaussian that may be smeared along the rows, and impulses."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from vidrestore.frames import Floats
 
 
 def add_noise(plane: Floats, peak: float, damage: Damage, random: np.random.Generator) -> Floats:
-    """A plane with Poisson noise, then Gaussian noise, then impulses."""
+    """Return a plane in levels with Poisson noise, then Gaussian noise, then impulses."""
     if damage.gain:
         plane = (damage.gain * random.poisson(np.maximum(plane, 0) / damage.gain)).astype(np.float32)
     if damage.sigma:
@@ -19,7 +19,7 @@ def add_noise(plane: Floats, peak: float, damage: Damage, random: np.random.Gene
 
 
 def draw_unit_noise(shape: tuple[int, ...], smear: float, random: np.random.Generator) -> Floats:
-    """Gaussian noise of unit variance, smeared along the rows by a Gaussian of that sigma."""
+    """Return Gaussian noise of unit variance, smeared along the rows by a Gaussian of sigma `smear` pixels."""
     from scipy import ndimage  # a restoring job never needs it, and it is slow to load
 
     white = random.standard_normal(shape, dtype=np.float32)

@@ -14,16 +14,20 @@ from numpy.typing import NDArray
 from vidrestore.frames import Layout, Mask, Picture
 from vidrestore.operators.sampling import get_field_rows
 
-_MIN_JUMP, _MIN_JUMP_SIGMAS = 20.0, 3.0  # beyond the most extreme of the pixels around
+_MIN_JUMP = 20.0  # levels beyond the most extreme of the pixels around
+_MIN_JUMP_SIGMAS = 3.0  # the same, in sigmas of the noise
 _MAX_LENGTH = 6  # pixels: anything longer is a dropout
 _MIN_PLAIN_DENSITY_RATIO = 0.6  # their density on plain areas, over that in the whole picture
-_MIN_CELLS, _MIN_PIXEL_SHARE = 6, 3e-5  # on plain areas of one picture, as a count and as a share of its pixels
+_MIN_CELLS = 6  # of a 4x4 grid over the picture, with sparkles on plain areas
+_MIN_PIXEL_SHARE = 3e-5  # of the picture, in those sparkles
+_PLAIN_RANGE = 10  # levels that the pixels around span in a plain area
+_PLAIN_RANGE_SIGMAS = 6  # which noise adds to that
 
 
 def has_sparkles(picture: Picture, others: Sequence[Picture], sigma: float, layout: Layout) -> bool:
-    """Whether enough of them lie on plain areas, all over the picture, and hardly fewer there than on detail."""
+    """Say whether enough sparkles lie on plain areas, all over the picture, and hardly fewer there than on detail."""
     found, spread = _find_outliers(picture, others, sigma, layout)
-    plain = spread < (10 + 6 * sigma) * layout.unit
+    plain = spread < (_PLAIN_RANGE + _PLAIN_RANGE_SIGMAS * sigma) * layout.unit
     rows, columns = np.nonzero(found & plain)
     if len(rows) * plain.size < _MIN_PLAIN_DENSITY_RATIO * np.count_nonzero(found) * np.count_nonzero(plain):
         return False
@@ -32,7 +36,7 @@ def has_sparkles(picture: Picture, others: Sequence[Picture], sigma: float, layo
 
 
 def fill_sparkles(picture: Picture, others: Sequence[Picture], sigma: float, layout: Layout) -> tuple[Picture, int]:
-    """The picture with luma's sparkles filled from the lines above and below and marked missing, and their pixels."""
+    """Return the picture with luma's sparkles filled from above and below and marked missing, and their pixel count."""
     found, _ = _find_outliers(picture, others, sigma, layout)
     if not found.any():
         return picture, 0
@@ -48,7 +52,9 @@ def fill_sparkles(picture: Picture, others: Sequence[Picture], sigma: float, lay
 def _find_outliers(
     picture: Picture, others: Sequence[Picture], sigma: float, layout: Layout
 ) -> tuple[Mask, NDArray[Any]]:
-    """The short runs that stand out from all that lies above, below and there in the others; and the range of that."""
+    """Return a mask of the short runs that stand out from their neighbours in space and time, and those neighbours'
+    range.
+    """
     own = np.ascontiguousarray(get_field_rows(picture.planes[0], picture.parity))
     around = np.array([[1, 1, 1], [0, 0, 0], [1, 1, 1]], np.uint8)
     highest, lowest = cv2.dilate(own, around), cv2.erode(own, around)

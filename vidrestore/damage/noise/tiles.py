@@ -1,4 +1,4 @@
-"""The noise in each tile of a plane, from the difference to a later picture.
+"""Measure the noise in each tile of a plane, from the difference to a later picture.
 
 The difference also holds what whole-pixel motion did not explain: shifts by a fraction, aliasing, and changes of
 shape. That is fitted away, with the slopes of the two pictures' mean and with a third picture. The noise of both is
@@ -19,12 +19,15 @@ TILE = 16
 VARIANCE, ACROSS, ACROSS2, DOWN, TEXTURE, LEVEL, TOP, LEFT = range(8)
 """The columns of a table of tiles: the noise's variance and covariances, the picture, and where the tile lies."""
 _BORDER = 2
-_MAX_ROW_CORRELATION, _MIN_VARIANCE_KEPT = 0.2, 0.85
+_MAX_ROW_CORRELATION = 0.2
+_MIN_VARIANCE_KEPT = 0.85  # by the fit, in a tile that differs by noise alone
 _HALF_WEIGHT_ENERGY = 8  # the energy of the slopes, in variances of the noise, at which a pixel's error counts half
+_HALF_WEIGHT_FLOOR = 4  # levels squared, added to that energy
+_MIN_PIXELS_PER_TERM = 8
 
 
 def place_tiles(shape: tuple[int, ...], tile: tuple[int, int], most: int) -> Places:
-    """Up to about so many tiles, spread evenly over the plane, off its edges where there is room."""
+    """Return the corners of up to about `most` tiles, spread evenly, and off the plane's edges where there is room."""
     spacing = max(1.0, np.sqrt(shape[0] * shape[1] / (tile[0] * tile[1] * most)))
     starts = []
     for size, side in zip(shape, tile, strict=True):
@@ -34,7 +37,7 @@ def place_tiles(shape: tuple[int, ...], tile: tuple[int, int], most: int) -> Pla
 
 
 def cut_tiles(plane: Floats, corners: Places, tile: tuple[int, int]) -> Floats:
-    """Tiles with a border around them, moved inside the plane if they are not."""
+    """Return the tiles with a border around them, moved inside the plane if they are not."""
     tops, lefts = np.clip(corners, 0, np.subtract(plane.shape, tile)).T
     padded = cv2.copyMakeBorder(plane, _BORDER, _BORDER, _BORDER, _BORDER, cv2.BORDER_REFLECT_101)
     shape = len(plane) - tile[0] + 1, plane.shape[1] - tile[1] + 1, tile[0] + 2 * _BORDER, tile[1] + 2 * _BORDER
@@ -42,7 +45,9 @@ def cut_tiles(plane: Floats, corners: Places, tile: tuple[int, int]) -> Floats:
 
 
 def tabulate_differences(first: Floats, second: Floats, corners: Places) -> Floats:
-    """The table of tiles with nothing fitted, and no covariances along the rows."""
+    """Return the table, of shape (tiles, 8), of the plain differences: nothing fitted, and no covariances along the
+    rows.
+    """
     table, mean = np.zeros((len(first), 8), np.float32), (first + second) / 2
     change = _crop_border(first - second)
     change = change - change.mean(axis=(1, 2), keepdims=True)
@@ -54,7 +59,10 @@ def tabulate_differences(first: Floats, second: Floats, corners: Places) -> Floa
 
 
 def fit_differences(table: Floats, first: Floats, second: Floats, others: Sequence[Floats] = ()) -> Floats:
-    """The table, with the moments of what the fit leaves. Within a tile, the plainer pixels count for more."""
+    """Return the table with the moments of what a least-squares fit leaves of the differences.
+
+    Within a tile, the plainer pixels count for more.
+    """
     mean, change = (first + second) / 2, _crop_border(first - second) * np.float32(0.5**0.5)
     across, down = _measure_slopes(mean)
     rows, columns = change.shape[1:]
@@ -72,7 +80,7 @@ def fit_differences(table: Floats, first: Floats, second: Floats, others: Sequen
     terms += [slope * ramp for slope in (across, down) for ramp in np.ogrid[-1 : 1 : rows * 1j, -1 : 1 : columns * 1j]]
     for other in others:
         terms += [_crop_border(other, *step) - centre for step in ((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1))]
-    terms = terms[: rows * columns // 8]
+    terms = terms[: rows * columns // _MIN_PIXELS_PER_TERM]
     weights = _weigh_plain_pixels(across**2 + down**2, float(np.median(table[:, VARIANCE])))
     design = np.stack([np.ones_like(centre), *terms, change], axis=1, dtype=np.float32) * weights[:, None]
     design = design.reshape(len(table), len(terms) + 2, -1)
@@ -95,7 +103,7 @@ def fit_differences(table: Floats, first: Floats, second: Floats, others: Sequen
 
 
 def is_noise(before: Floats, after: Floats | None = None) -> NDArray[np.bool_]:
-    """Which tiles differ by noise alone: their rows are unrelated, and the table `after` the fit is no quieter."""
+    """Say which tiles differ by noise alone: their rows are unrelated, and the table `after` the fit is no quieter."""
     unrelated = before[:, DOWN] < _MAX_ROW_CORRELATION * before[:, VARIANCE]
     return np.asarray(
         unrelated if after is None else unrelated & (after[:, VARIANCE] > _MIN_VARIANCE_KEPT * before[:, VARIANCE])
@@ -103,11 +111,11 @@ def is_noise(before: Floats, after: Floats | None = None) -> NDArray[np.bool_]:
 
 
 def _weigh_plain_pixels(energy: Floats, variance: float) -> Floats:
-    """Near 1 where the slopes around a pixel are no more than the noise's own."""
+    """Return weights that are near 1 where the slopes around a pixel are no more than the noise's own."""
     padded = np.pad(energy, ((0, 0), (1, 1), (1, 1)), mode="edge")
     columns = padded[:, :-2] + padded[:, 1:-1] + padded[:, 2:]
     around = (columns[..., :-2] + columns[..., 1:-1] + columns[..., 2:]) / 9
-    return np.asarray(1 / (1 + around / np.float32(_HALF_WEIGHT_ENERGY * variance + 4)), np.float32)
+    return np.asarray(1 / (1 + around / np.float32(_HALF_WEIGHT_ENERGY * variance + _HALF_WEIGHT_FLOOR)), np.float32)
 
 
 def _crop_border(tiles: Floats, down: int = 0, across: int = 0) -> Floats:

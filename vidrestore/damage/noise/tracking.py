@@ -22,7 +22,8 @@ from vidrestore.parallel.neighbours import attach_neighbours
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
-_INTERVAL, _FAST_INTERVAL = 8, 12  # field times between measurements
+_INTERVAL = 8  # field times between measurements
+_FAST_INTERVAL = 12  # the same, under the fast preset
 _POOLING_REACH = 12  # field times on each side whose measurements a picture takes
 _LOOKAHEAD = 2 * LATER_PICTURES  # pictures to the last that a measurement reads
 
@@ -34,17 +35,17 @@ class _MeasuredPicture(NamedTuple):
 
 
 def count_reach(problem: Problem) -> int:
-    """The pictures on each side that a picture's noise depends on."""
+    """Return how many pictures on each side a picture's noise depends on."""
     return 0 if _is_sigma_given(problem) else _POOLING_REACH + _LOOKAHEAD
 
 
 def count_margin(problem: Problem) -> int:
-    """The stored frames on each side that a picture's noise depends on."""
+    """Return how many stored frames on each side a picture's noise depends on."""
     return 0 if _is_sigma_given(problem) else _POOLING_REACH // 2 + problem.frames_for(LATER_PICTURES) + 1
 
 
 def track_noise(pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
-    """The pictures, each with the median of the measurements near it in its shot, or with the sigma that was given."""
+    """Yield each picture with the median of the measurements near it in its shot, or with the sigma that was given."""
     if _is_sigma_given(problem):
         yield from (
             replace(p, noise=_apply_configured_sigmas((Noise(0),) * len(p.planes), p, problem)) for p in pictures
@@ -55,7 +56,7 @@ def track_noise(pictures: Iterable[Picture], problem: Problem, workers: Workers)
 
 
 def _measure_if_due(picture: Picture, after: list[Picture], problem: Problem) -> _MeasuredPicture:
-    """Pictures are measured on a fixed grid of times, and where a shot starts."""
+    """Measure a picture if it lies on a fixed grid of times, or starts a shot."""
     interval = _FAST_INTERVAL if problem.config.preset == "fast" else _INTERVAL
     due = picture.cut or any(time % interval == 0 for time in picture.fields)
     partners, layout = list(takewhile(lambda other: not other.cut, after)), problem.layout
@@ -71,6 +72,7 @@ def _measure_if_due(picture: Picture, after: list[Picture], problem: Problem) ->
 def _assign_noise(
     before: list[_MeasuredPicture], own: _MeasuredPicture, after: list[_MeasuredPicture], problem: Problem
 ) -> Picture:
+    """Return the picture with the noise of the measurements near it, and with its sparkles filled if most show any."""
     picture, layout = own.picture, problem.layout
     before, after = _trim_to_last_cut(before, picture), list(takewhile(lambda item: not item.picture.cut, after))
     near = [
@@ -94,13 +96,13 @@ def _assign_noise(
 def _pool_plane_noise(
     picture: Picture, index: int, near: Sequence[PlaneNoise], problem: Problem
 ) -> tuple[Noise, Floats | None]:
-    """One plane's noise. Where it is uneven, the sigma is its mean, with a scale for each block."""
-    noise, read = (
+    """Return one plane's noise. Where it is uneven, the sigma is its mean, with a scale for each block."""
+    noise, samples = (
         take_median_noise([found.noise for found in near]),
         [found.samples for found in near if found.samples],
     )
     levels, shape = get_field_rows(picture.planes[index], picture.parity), picture.planes[index].shape
-    sigmas = profile.fit_sigma_map(read, noise.sigma, problem.layout.to_levels(levels), shape) if read else None
+    sigmas = profile.fit_sigma_map(samples, noise.sigma, problem.layout.to_levels(levels), shape) if samples else None
     if sigmas is None:
         return noise, None
     return replace(noise, sigma=float(sigmas.mean())), sigmas / sigmas.mean()
@@ -116,7 +118,10 @@ def _is_sigma_given(problem: Problem) -> bool:
 
 
 def _apply_configured_sigmas(found: tuple[Noise, ...], picture: Picture, problem: Problem) -> tuple[Noise, ...]:
-    """A given sigma means white noise, and holds for chroma too unless that has its own. A codec adds its error."""
+    """Return each plane's noise, with the config's sigmas in place of the measured ones.
+
+    A given sigma means white noise, and holds for chroma too unless that has its own. A codec adds its error.
+    """
     config = problem.config
     chroma = config.sigma if config.chroma_sigma == "auto" or problem.layout.rgb else config.chroma_sigma
     given = (config.sigma, chroma, chroma)

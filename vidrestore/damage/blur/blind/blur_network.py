@@ -42,6 +42,10 @@ ANSWER_PARTS = (
 _DETAIL_SIGMA = 1.7  # pixels: of the soft copy that the detail is first taken against
 
 Response = NDArray[np.complex128]
+_TYPICAL_SLOPE = 12  # levels a pixel. This and the next three scale the inputs as they were in training
+_TYPICAL_HEADROOM = 30  # levels
+_HEADROOM_FLOOR = 0.15
+_MAX_RELATIVE_SLOPE = 4
 
 
 @dataclass(frozen=True)
@@ -59,24 +63,24 @@ class BlurPrediction:
     chance_of_gain: float
 
 
-def predict_blur(seen: EdgeProfiles) -> BlurPrediction:
-    """Return what the network makes of some cuts."""
+def predict_blur(profiles: EdgeProfiles) -> BlurPrediction:
+    """Run the network on some edge profiles."""
     weights = _load_weights()
-    middles = seen.rows[:, MARGIN:-MARGIN]
+    middles = profiles.rows[:, MARGIN:-MARGIN]
     cuts = {
-        "across": describe_cuts(middles, seen.beside, seen.row_slants, seen.limits),
-        "down": describe_cuts(seen.columns, None, seen.column_slants, seen.limits),
-        "tiles": seen.tiles,
+        "across": describe_cuts(middles, profiles.beside, profiles.row_slants, profiles.limits),
+        "down": describe_cuts(profiles.columns, None, profiles.column_slants, profiles.limits),
+        "tiles": profiles.tiles,
     }
     evidence = np.concatenate([_pool_by_attention(_run_layers(weights, name, values)) for name, values in cuts.items()])
-    answer = _run_layers(weights, "head", evidence)
+    output = _run_layers(weights, "head", evidence)
     for _ in range(CHECKS):
-        undone = undo_deck(seen.rows, _decode_output(answer, seen.limits).inverse)[:, MARGIN:-MARGIN]
+        undone = undo_deck(profiles.rows, _decode_output(output, profiles.limits).inverse)[:, MARGIN:-MARGIN]
         checked = _pool_by_attention(
-            _run_layers(weights, "check", describe_cuts(middles, undone, seen.row_slants, seen.limits))
+            _run_layers(weights, "check", describe_cuts(middles, undone, profiles.row_slants, profiles.limits))
         )
-        answer = answer + _run_layers(weights, "correction", np.concatenate([evidence, checked, answer]))
-    return _decode_output(answer, seen.limits)
+        output = output + _run_layers(weights, "correction", np.concatenate([evidence, checked, output]))
+    return _decode_output(output, profiles.limits)
 
 
 def describe_cuts(levels: Floats, others: Floats | None, slants: Floats, limits: Floats) -> Floats:
@@ -93,8 +97,13 @@ def describe_cuts(levels: Floats, others: Floats | None, slants: Floats, limits:
         slopes = np.concatenate([slopes, np.diff(others)], axis=-1)
     near = levels[..., middle - 5 : middle + 7]
     room = near.min(axis=-1) - limits[..., :1], limits[..., 1:] - near.max(axis=-1)
-    facts = [np.log(height / 12), 3 * slants, *(np.log(np.maximum(each, 0) / 30 + 0.15) for each in room), rising / 2]
-    shapes = np.clip(slopes * (2 * rising / height)[..., None], -4, 4)
+    facts = [
+        np.log(height / _TYPICAL_SLOPE),
+        3 * slants,
+        *(np.log(np.maximum(each, 0) / _TYPICAL_HEADROOM + _HEADROOM_FLOOR) for each in room),
+        rising / 2,
+    ]
+    shapes = np.clip(slopes * (2 * rising / height)[..., None], -_MAX_RELATIVE_SLOPE, _MAX_RELATIVE_SLOPE)
     return np.concatenate([shapes, np.stack(facts, axis=-1)], axis=-1, dtype=np.float32)
 
 
@@ -120,8 +129,8 @@ def build_bases() -> tuple[Floats, Floats, Floats, Floats, Floats]:
     return between, differences(LINEAR_REACH), differences(DETAIL_REACH) * np.float32(0.5), by_contrast, usual_detail
 
 
-def _decode_output(answer: Floats, limits: Floats) -> BlurPrediction:
-    kinds, (gain_score,), response, linear, detail, by_contrast = np.split(answer, np.cumsum(ANSWER_PARTS)[:-1])
+def _decode_output(output: Floats, limits: Floats) -> BlurPrediction:
+    kinds, (gain_score,), response, linear, detail, by_contrast = np.split(output, np.cumsum(ANSWER_PARTS)[:-1])
     between, to_linear, to_detail, to_contrast, usual_detail = build_bases()
     gain, phase = response.reshape(2, -1) @ between
     by_contrast = by_contrast.reshape(-1, len(to_contrast)) @ to_contrast

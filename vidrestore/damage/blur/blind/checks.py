@@ -15,14 +15,15 @@ _MIN_STEP_COUNT = 12
 _PROFILE_REACH = 10  # pixels on each side of an edge
 _MAX_ADDED_RINGING = 0.06  # of an edge's height: what any sharper edge may add
 _TILE_GRID = (6, 6)
+_MIN_STEP_SHARE = 0.5  # of a cut's range, which a lone step spans
 
 
-def back_off_ringing(seen: EdgeProfiles, inverse: DeckInverse) -> tuple[DeckInverse, float]:
+def back_off_ringing(profiles: EdgeProfiles, inverse: DeckInverse) -> tuple[DeckInverse, float]:
     """Return as much of an inverse as leaves the typical edge ringing no more than it did, and that share, or 0."""
-    allowed = measure_ringing(seen.rows, seen.rows) + _MAX_ADDED_RINGING
+    allowed = measure_ringing(profiles.rows, profiles.rows) + _MAX_ADDED_RINGING
     for share in _INVERSE_SHARES:
         weaker = inverse._replace(linear=share * inverse.linear, by_contrast=share * inverse.by_contrast)
-        if measure_ringing(undo_deck(seen.rows, weaker), seen.rows) <= allowed:
+        if measure_ringing(undo_deck(profiles.rows, weaker), profiles.rows) <= allowed:
             return weaker, share
     return inverse, 0.0
 
@@ -32,7 +33,7 @@ def measure_ringing(cuts: Floats, source_cuts: Floats) -> float:
     middle = np.s_[:, ACROSS + MARGIN - _PROFILE_REACH : ACROSS + MARGIN + _PROFILE_REACH + 2]
     source = source_cuts[middle]
     heights = source[:, -3:].mean(axis=1) - source[:, :3].mean(axis=1)
-    steps = (abs(heights) > _MIN_STEP_HEIGHT) & (abs(heights) > 0.5 * np.ptp(source, axis=1))
+    steps = (abs(heights) > _MIN_STEP_HEIGHT) & (abs(heights) > _MIN_STEP_SHARE * np.ptp(source, axis=1))
     if steps.sum() < _MIN_STEP_COUNT:
         return 0.0
     slopes = np.median(np.diff(cuts[middle][steps]) / heights[steps, None], axis=0)

@@ -1,4 +1,4 @@
-"""What a picture shows of its blur: cuts across its edges, from the strongest to faint ones, and its tiles' spectra.
+"""Edge profiles, the blur network's input: cuts across a picture's edges, and the spectra of its tiles.
 
 Only every other row is read, so fields and frames are alike. A deck leaves the columns alone, which makes them the
 reference for the softness and the sharpening that the camera gave to both directions.
@@ -21,8 +21,9 @@ DOWN = 6
 MARGIN = LINEAR_REACH
 """The further samples on each side that undoing a deck on a cut reads."""
 EDGE_FACTS = 5
-TILE = (16, 32)
-TILE_FACTS = TILE[0] // 2 + TILE[1] // 2 + 3
+"""The numbers that describe each cut beside its slopes: see `blur_network.describe_cuts`."""
+TILE = (16, 32)  # rows and columns
+TILE_FACTS = TILE[0] // 2 + TILE[1] // 2 + 3  # the numbers that describe a tile
 
 _ROW_CUT_COUNT = 256
 _COLUMN_CUT_COUNT = 96
@@ -33,10 +34,12 @@ _MIN_SHAPE = (34, 68)  # rows and columns that hold a cut and a tile
 _FAINTEST_RANK = 0.7  # the share of the cells, from the steepest, that cuts are taken from
 _RANK_POWER = 2.5  # crowds the cuts towards the strongest edges
 _CLIPPED_SHARE = 0.001  # of the samples, which may lie beyond black or white because of noise
+_TILE_RANK_POWER = 1.5  # crowds the tiles towards the busiest
+_POWER_FLOOR = 0.05  # levels squared, added before the logarithm
 
 
 class EdgeProfiles(NamedTuple):
-    """The evidence of one picture or of several.
+    """Cuts across the edges of one picture or of several, and the spectra of its tiles.
 
     `rows` holds the levels along a row through each edge, with `MARGIN` to spare, and `beside` the mean of the rows
     above and below, without it. `columns` holds the levels down a column through each level edge. The `slants` of
@@ -54,7 +57,7 @@ class EdgeProfiles(NamedTuple):
 
 
 def extract_edge_profiles(rows: Floats) -> EdgeProfiles:
-    """Gather the evidence in one field's rows, which are in levels."""
+    """Return the edge profiles of one field's rows, of shape (rows, columns), in levels."""
     room = [(max(least - side + 1, 0) // 2,) * 2 for least, side in zip(_MIN_SHAPE, rows.shape, strict=True)]
     rows = np.pad(np.asarray(rows, np.float32), room, mode="edge")
     across = np.abs(cv2.Sobel(rows, cv2.CV_32F, 1, 0, scale=1 / 8), dtype=np.float32)
@@ -74,35 +77,35 @@ def extract_edge_profiles(rows: Floats) -> EdgeProfiles:
 
 
 def pool_profiles(several: Sequence[EdgeProfiles]) -> EdgeProfiles:
-    """Join the evidence of several pictures."""
+    """Join the edge profiles of several pictures."""
     *parts, limits = zip(*several, strict=True)
     return EdgeProfiles(*map(np.concatenate, parts), np.array([np.min(limits), np.max(limits)]))  # type: ignore[call-arg]
 
 
 def _find_edges(
-    rows: Floats, steep: Floats, athwart: Floats, reach: int, cell: tuple[int, int], count: int
+    rows: Floats, steep: Floats, crosswise: Floats, reach: int, cell: tuple[int, int], count: int
 ) -> tuple[NDArray[Any], NDArray[Any], Floats]:
     """Return the row, the column before the largest step, and the slant of the steepest place in `count` cells."""
     margin = reach + 2
-    merit = (steep - athwart / 2)[:, margin:-margin]
-    high, wide = (side // step for side, step in zip(merit.shape, cell, strict=True))
-    grid = merit[: high * cell[0], : wide * cell[1]].reshape(high, cell[0], wide, cell[1]).swapaxes(1, 2)
+    score = (steep - crosswise / 2)[:, margin:-margin]
+    high, wide = (side // step for side, step in zip(score.shape, cell, strict=True))
+    grid = score[: high * cell[0], : wide * cell[1]].reshape(high, cell[0], wide, cell[1]).swapaxes(1, 2)
     cells = grid.reshape(high * wide, cell[0] * cell[1])
     chosen = _choose_by_rank(cells.max(axis=1), count, _FAINTEST_RANK, _RANK_POWER)
     inner = cells[chosen].argmax(axis=1)
     row = chosen // wide * cell[0] + inner // cell[1]
     column = chosen % wide * cell[1] + inner % cell[1] + margin
     before, here, after = (rows[row, column + step] for step in (-1, 0, 1))
-    slant = athwart[row, column] / (steep[row, column] + athwart[row, column] + 1e-3)
+    slant = crosswise[row, column] / (steep[row, column] + crosswise[row, column] + 1e-3)
     return row, column - (abs(here - before) > abs(after - here)), slant
 
 
-def _choose_by_rank(merits: Floats, count: int, last: float, power: float) -> NDArray[Any]:
-    """Return `count` indices from the highest merit down to the share `last` of them, whatever their number."""
+def _choose_by_rank(scores: Floats, count: int, last: float, power: float) -> NDArray[Any]:
+    """Return `count` indices from the highest score down to the share `last` of them, whatever their number."""
     steps = np.arange(count) / count
-    distinct = min(count, len(merits) * last)  # as few are taken twice as their number allows
-    ranks = steps * distinct + steps**power * (len(merits) * last - distinct)
-    return np.argsort(-merits, kind="stable")[ranks.astype(int)]
+    distinct = min(count, len(scores) * last)  # as few are taken twice as their number allows
+    ranks = steps * distinct + steps**power * (len(scores) * last - distinct)
+    return np.argsort(-scores, kind="stable")[ranks.astype(int)]
 
 
 def _cut_profiles(rows: Floats, row: NDArray[Any], start: NDArray[Any], reach: int) -> Floats:
@@ -115,8 +118,10 @@ def _measure_tile_spectra(rows: Floats) -> Floats:
     high, wide = ((side - 1) // step for side, step in zip(rows.shape, TILE, strict=True))
     slopes = np.stack([np.diff(rows[:-1]), np.diff(rows[:, :-1], axis=0)])[:, : high * TILE[0], : wide * TILE[1]]
     tiles = slopes.reshape(2, high, TILE[0], wide, TILE[1]).swapaxes(2, 3).reshape(2, -1, *TILE)
-    along, down = tiles[:, _choose_by_rank(np.square(tiles).sum(axis=(0, 2, 3)), _TILE_COUNT, 1.0, 1.5)]
-    logs = np.log(np.hstack([_measure_power(along), _measure_power(down.swapaxes(1, 2))]) + np.float32(0.05)) / 2
+    along, down = tiles[:, _choose_by_rank(np.square(tiles).sum(axis=(0, 2, 3)), _TILE_COUNT, 1.0, _TILE_RANK_POWER)]
+    logs = (
+        np.log(np.hstack([_measure_power(along), _measure_power(down.swapaxes(1, 2))]) + np.float32(_POWER_FLOOR)) / 2
+    )
     level = logs[:, 1:6].mean(axis=1, keepdims=True)
     return np.hstack([logs - level, level - 1])
 

@@ -24,11 +24,18 @@ _WIDENING_PER_NOISE_LEVEL = 0.025  # pixels for each level of noise, which hides
 _MIN_AGREEMENT = 0.2
 _CLEARED_BY_A_GHOST = 0.55  # of the tiles
 _CLEARED_BY_RINGING = 0.3
+_MIN_DESCRIBED_WIDTH = 1.15  # times a camera's own
+_HALF_SAMPLE_TOLERANCE = 1.2  # times the sharp limit, for a fit to half of the tiles
+_MIN_ECHO_KERNEL_LENGTH = 15
+_UNSURE = 0.5  # the confidence in "no blur" where a check has overruled the fit
+_HARMLESS_NOISE_SIGMA = 2  # levels
+_TRIAL_SIZE = (9, 9)  # of the quick fit that tells whether a blur is narrow
+_TRIAL_SIGMA = 1.2
 
 
 @dataclass(frozen=True)
 class _MeasuredPsf:
-    """The spread that all the tiles show, and those that each half of them showed alone."""
+    """The point spread function of all the tiles, and those of each half of them alone."""
 
     kernel: Floats
     halves: list[Floats]
@@ -36,17 +43,20 @@ class _MeasuredPsf:
 
 
 def find_echoes(pictures: Sequence[Patches], size: Size | None, workers: Workers) -> list[Echo]:
-    """Three parts of the footage vote: its top, middle and bottom rows, since a pattern seldom fills all three."""
+    """Return the ghosts and the ringing in these pictures.
+
+    Three parts of the footage vote: its top, middle and bottom rows, since a pattern seldom fills all three.
+    """
     width = min(picture.levels.shape[2] for picture in pictures)
     length = _round_down_to_odd(
         min(size[1] if size else echoes.MAX_KERNEL_LENGTH, echoes.MAX_KERNEL_LENGTH, width // 3)
     )
     bands = [patches.choose_strips(picture, _STRIP_SAMPLES // len(pictures)) for picture in pictures]
-    if length < 15 or min(len(band.levels) for band in bands) < 3:
+    if length < _MIN_ECHO_KERNEL_LENGTH or min(len(band.levels) for band in bands) < 3:
         return []
     thirds = [
         patches.join_patches(
-            [band.part(slice(n * len(band.levels) // 3, (n + 1) * len(band.levels) // 3)) for band in bands]
+            [band.select(slice(n * len(band.levels) // 3, (n + 1) * len(band.levels) // 3)) for band in bands]
         )
         for n in range(3)
     ]
@@ -63,17 +73,19 @@ def _clears_the_picture(echo: Echo, pictures: Sequence[Patches]) -> bool:
 
 
 def is_narrow(pictures: Sequence[Patches]) -> bool:
-    """Whether a small kernel, fitted to a few tiles, is already no wider than a camera's softness."""
-    tiles = patches.join_patches([patches.choose_tiles(picture, 2) for picture in pictures[:: -(-len(pictures) // 3)]])
-    return shapes.measure_widest_sigma(psf.polish_psf(tiles, taps.make_gaussian((9, 9), 1.2))) <= _compute_sharp_limit(
-        tiles.sigma
+    """Say whether a small kernel, fitted to a few tiles, is already no wider than a camera's softness."""
+    tiles = patches.join_patches(
+        [patches.choose_tiles(picture, 2) for picture in pictures[:: math.ceil(len(pictures) / 3)]]
     )
+    return shapes.measure_widest_sigma(
+        psf.polish_psf(tiles, taps.make_gaussian(_TRIAL_SIZE, _TRIAL_SIGMA))
+    ) <= _compute_sharp_limit(tiles.sigma)
 
 
 def fit_kernel(
     pictures: Sequence[Patches], found: Sequence[Echo], motions: Sequence[Floats], size: Size | None, workers: Workers
 ) -> KernelEstimate:
-    """The spread of light in these pictures, with the echoes that were `found` in them."""
+    """Fit the pictures' point spread function, and return it joined with the echoes that were `found`."""
     rows, columns = size or (psf.MAX_SIDE, psf.MAX_SIDE)
     height, width = np.min([picture.levels.shape[1:] for picture in pictures], axis=0).tolist()
     room = (
@@ -91,23 +103,23 @@ def fit_kernel(
         measured = _measure_psf([echoes.remove_echoes(picture, found) for picture in pictures], room, workers)
     estimate = _judge_psf(measured, found, size)
     if estimate.blurred and motion_blur.is_motion_blur(motions, measured.kernel, echoed=bool(found)):
-        return report_no_blur(f"the scene's own motion explains it ({estimate.description})", 0.5, size)
+        return report_no_blur(f"the scene's own motion explains it ({estimate.description})", _UNSURE, size)
     ghosted = any(echo.is_certain for echo in found)  # a clear echo is on the whole signal, captions and all
     if estimate.blurred and not ghosted and (part := find_sharp_part(pictures, measured.kernel, estimate.kernel)):
-        return report_no_blur(f"{part} is sharper than the scene ({estimate.description})", 0.5, size)
+        return report_no_blur(f"{part} is sharper than the scene ({estimate.description})", _UNSURE, size)
     return estimate
 
 
 def _measure_psf(pictures: Sequence[Patches], room: Size, workers: Workers) -> _MeasuredPsf:
     chosen = [
-        patches.choose_tiles(picture, min(-(-_TILE_COUNT // len(pictures)), _MAX_TILES_PER_PICTURE))
+        patches.choose_tiles(picture, min(math.ceil(_TILE_COUNT / len(pictures)), _MAX_TILES_PER_PICTURE))
         for picture in pictures
     ]
     tiles = patches.join_patches(chosen)
     if len(chosen) > 1:
         groups = [patches.join_patches(chosen[: len(chosen) // 2]), patches.join_patches(chosen[len(chosen) // 2 :])]
     else:
-        groups = [tiles.part(slice(0, None, 2)), tiles.part(slice(1, None, 2))]
+        groups = [tiles.select(slice(0, None, 2)), tiles.select(slice(1, None, 2))]
     first, second = workers.map(lambda group: psf.search_psf(group, room), groups)
     start = (first + matching.align_kernel(second, first)) / 2
     rows, columns = np.minimum(taps.measure_support(start, margin=2), room).tolist()
@@ -115,14 +127,15 @@ def _measure_psf(pictures: Sequence[Patches], room: Size, workers: Workers) -> _
 
 
 def _judge_psf(measured: _MeasuredPsf, found: Sequence[Echo], size: Size | None) -> KernelEstimate:
+    """Return the fitted blur, unless it is within a camera's softness or the two halves disagree on it."""
     one_row = size is not None and size[0] == 1
     flat = one_row or (not shapes.is_tall(measured.kernel) and (found or shapes.is_wide(measured.kernel)))
-    read = shapes.fit_horizontal_shape if flat else shapes.fit_2d_shape
-    shape, halves = read(measured.kernel), [read(half) for half in measured.halves]
+    fit_shape = shapes.fit_horizontal_shape if flat else shapes.fit_2d_shape
+    shape, halves = fit_shape(measured.kernel), [fit_shape(half) for half in measured.halves]
     certain = [echo.agreement for echo in found if echo.is_certain]
     softest = _compute_sharp_limit(measured.noise_sigma)
     if shape.width <= softest and not certain:
-        sharp_halves = np.mean([half.width <= 1.2 * softest for half in halves])
+        sharp_halves = np.mean([half.width <= _HALF_SAMPLE_TOLERANCE * softest for half in halves])
         return report_no_blur(SHARP_REASON, float(sharp_halves), size)
 
     pulses = echoes.build_echo_kernel(found)
@@ -131,12 +144,15 @@ def _judge_psf(measured: _MeasuredPsf, found: Sequence[Echo], size: Size | None)
         return report_no_blur("separate samples do not agree on one", 1 - agreement, size)
     confidence = float(np.mean([agreement, *certain]))
     kernel = signal.convolve2d(shape.kernel, pulses)
-    words = [shape.description] * (shape.width > 1.15 * shapes.CAMERA_SIGMA) + [echo.in_words for echo in found]
+    words = [echo.description for echo in found]
+    if shape.width > _MIN_DESCRIBED_WIDTH * shapes.CAMERA_SIGMA:
+        words.insert(0, shape.description)
     return KernelEstimate(taps.resize(kernel, size or taps.measure_support(kernel)), True, confidence, "; ".join(words))
 
 
 def _compute_sharp_limit(noise_sigma: float) -> float:
-    return shapes.MAX_CAMERA_SIGMA + _WIDENING_PER_NOISE_LEVEL * max(noise_sigma - 2, 0)
+    """Return the sigma, in pixels, of the widest point spread function that counts as sharp."""
+    return shapes.MAX_CAMERA_SIGMA + _WIDENING_PER_NOISE_LEVEL * max(noise_sigma - _HARMLESS_NOISE_SIGMA, 0)
 
 
 def _round_down_to_odd(side: int) -> int:

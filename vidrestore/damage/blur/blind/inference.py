@@ -28,6 +28,9 @@ _SMOOTHNESS = 0.002
 _SECTORS = 24
 _SECTOR_BAND = (0.02, 0.08)  # cycles a pixel: low enough to have passed most blurs
 _SECTOR_FADE = (0.15, 0.35)  # cycles a pixel: above this there is mostly noise, which has no direction
+_START_RIDGE = 0.02  # of the inverse filter that gives the first means
+_START_VARIANCE_FACTOR = 10
+_SETTLING_ITERATIONS = 2  # before momentum starts
 
 
 def refine_kernel(patches: Patches, kernel: Floats, variance: float, iterations: int, step: TapUpdate) -> Floats:
@@ -36,11 +39,11 @@ def refine_kernel(patches: Patches, kernel: Floats, variance: float, iterations:
     previous = kernel
     for iteration in range(iterations):
         # Plain expectation-maximisation creeps, so it is given momentum once the posterior has settled.
-        ahead = kernel + np.float32(_MOMENTUM * (iteration > 2)) * (kernel - previous)
+        ahead = kernel + np.float32(_MOMENTUM * (iteration > _SETTLING_ITERATIONS)) * (kernel - previous)
         if kernel.min() >= 0:
             ahead = normalise(np.maximum(ahead, 0))
         posterior.update(ahead)
-        previous, kernel = kernel, step(*posterior.normal_equations(kernel), ahead)
+        previous, kernel = kernel, step(*posterior.build_normal_equations(kernel), ahead)
     return kernel
 
 
@@ -60,12 +63,12 @@ class _Posterior:
         self._sampling = compute_transfer_function(
             _FIELD_SAMPLING if patches.field else np.ones((1, 1), np.float32), self._shape
         )
-        self._gradients, self._observed = self._differences(patches)
+        self._gradients, self._observed = self._take_gradients(patches)
         response = compute_transfer_function(kernel, self._shape) * self._sampling
-        self._seen: Transform = fft.rfft2(self._gradients)
-        self._spectra: Transform = self._seen * (response.conj() / (abs(response) ** 2 + 0.02))
+        self._observed_spectra: Transform = fft.rfft2(self._gradients)
+        self._spectra: Transform = self._observed_spectra * (response.conj() / (abs(response) ** 2 + _START_RIDGE))
         self._means: Floats = fft.irfft2(self._spectra, self._shape)
-        self._variances = np.full_like(self._means, 10 * variance)
+        self._variances = np.full_like(self._means, _START_VARIANCE_FACTOR * variance)
 
         down, across = fft.fftfreq(self._shape[0])[:, None], fft.rfftfreq(self._shape[1])
         radius = np.hypot(down, across)
@@ -78,7 +81,7 @@ class _Posterior:
         response = compute_transfer_function(kernel, self._shape) * self._sampling
         power = abs(response) ** 2
         predicted = fft.irfft2(response * self._spectra, self._shape)
-        self._seen = fft.rfft2(np.where(self._observed, self._gradients, predicted))
+        self._observed_spectra = fft.rfft2(np.where(self._observed, self._gradients, predicted))
 
         energy = self._means**2 + self._variances
         stiffness = self._variance / (energy + np.float32(_SHARED_VARIANCE) * (energy[:, ::-1] - energy))
@@ -86,7 +89,7 @@ class _Posterior:
         self._variances = self._variance / (diagonal + stiffness)
 
         scale = 1 / (diagonal + stiffness)
-        residual = fft.irfft2(response.conj() * self._seen - power * self._spectra, self._shape)
+        residual = fft.irfft2(response.conj() * self._observed_spectra - power * self._spectra, self._shape)
         residual -= stiffness * self._means
         direction, size = np.zeros_like(residual), np.float32(1)
         for _ in range(_CONJUGATE_STEPS):
@@ -100,22 +103,24 @@ class _Posterior:
             self._spectra += length * spectrum
             residual -= length * change
 
-    def normal_equations(self, kernel: Floats) -> tuple[Floats, Floats]:
-        """The expected misfit as a quadratic in the taps, scaled to a unit diagonal."""
+    def build_normal_equations(self, kernel: Floats) -> tuple[Floats, Floats]:
+        """Return the expected misfit as a quadratic in the taps, scaled to a unit diagonal."""
         latent = self._spectra * self._sampling
         power = (abs(latent) ** 2).sum(axis=(0, 1))
-        doubt = self._variances.sum() * abs(self._sampling) ** 2
+        uncertainty = self._variances.sum() * abs(self._sampling) ** 2
         if len(kernel) > 1:
-            doubt = doubt * self._orientations((abs(self._spectra) ** 2).sum(axis=(0, 1)))
-        correlation = fft.irfft2(power + doubt, self._shape)
-        target = fft.irfft2((latent.conj() * self._seen).sum(axis=(0, 1)), self._shape)[list_offsets(kernel.shape)]
+            uncertainty = uncertainty * self._measure_orientations((abs(self._spectra) ** 2).sum(axis=(0, 1)))
+        correlation = fft.irfft2(power + uncertainty, self._shape)
+        target = fft.irfft2((latent.conj() * self._observed_spectra).sum(axis=(0, 1)), self._shape)[
+            list_offsets(kernel.shape)
+        ]
         target, correlation = target / correlation[0, 0], correlation / correlation[0, 0]
         roughness = np.array([[0, -1, 0], [-1, 4, -1], [0, -1, 0]] if len(kernel) > 1 else [[-1, 2, -1]])
         correlation[list_offsets(roughness.shape)] += _SMOOTHNESS * roughness
         return correlation, target
 
-    def _orientations(self, power: Floats) -> Floats:
-        """How the picture's detail is shared among directions, for each frequency.
+    def _measure_orientations(self, power: Floats) -> Floats:
+        """Return, for each frequency, the share of the picture's detail that lies in its direction.
 
         The prior takes gradients to be independent, so it would read long parallel edges as a smear along them.
         Sharing out the variances like the means takes that pull away.
@@ -127,7 +132,7 @@ class _Posterior:
         shares = np.interp(self._sector, known, means / means.mean(), period=_SECTORS)
         return np.asarray(shares + self._fade * np.maximum(1 - shares, 0), np.float32)
 
-    def _differences(self, patches: Patches) -> tuple[Floats, np.ndarray]:
+    def _take_gradients(self, patches: Patches) -> tuple[Floats, np.ndarray]:
         shape = (len(patches.levels), self._directions, *self._shape)
         gradients, observed = np.zeros(shape, np.float32), np.zeros(shape, bool)
         _, height, width = patches.levels.shape

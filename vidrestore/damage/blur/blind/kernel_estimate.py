@@ -1,4 +1,4 @@
-"""What an estimate of the blur says."""
+"""The result of blind estimation: a kernel, a confidence and a description."""
 
 from dataclasses import dataclass
 
@@ -26,6 +26,6 @@ class KernelEstimate:
 
 
 def report_no_blur(reason: str, confidence: float, size: taps.Size | None) -> KernelEstimate:
-    """The answer that there is nothing to undo."""
-    lone = taps.resize(np.ones((1, 1), np.float32), size or (1, 1))
-    return KernelEstimate(lone, False, confidence, f"no blur: {reason}")
+    """Return the estimate that there is nothing to undo: a single tap, padded to `size`."""
+    identity = taps.resize(np.ones((1, 1), np.float32), size or (1, 1))
+    return KernelEstimate(identity, False, confidence, f"no blur: {reason}")

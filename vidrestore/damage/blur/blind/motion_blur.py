@@ -15,14 +15,14 @@ _MIN_STREAK_BESIDE_GHOST = 7.0  # pixels: beside an echo, a shorter streak is te
 
 
 def measure_global_motions(runs: Sequence[Sequence[Picture]], layout: Layout) -> list[Floats]:
-    """How most of each run's first picture moves to its second, down and across."""
+    """Return each run's median motion from its first picture to its second, in pixels, down and across."""
     pairs = ([first_guess(None, p, None, 0, layout) for p in run[:2]] for run in runs if run[1:] and not run[1].cut)
     return [np.median(flows.estimate(first, second), axis=(0, 1))[::-1] for first, second in pairs]
 
 
-def is_motion_blur(motions: Sequence[Floats], spread: Floats, echoed: bool) -> bool:
-    """Whether the spread is a streak that most samples travel along, end to end, from one picture to the next."""
-    (across, along), axes = np.linalg.eigh(taps.measure_covariance(spread))
+def is_motion_blur(motions: Sequence[Floats], psf: Floats, echoed: bool) -> bool:
+    """Say whether the blur is a streak that most samples travel along, end to end, from one picture to the next."""
+    (across, along), axes = np.linalg.eigh(taps.measure_covariance(psf))
     length = np.sqrt(12 * (along - across))
     if along < _MIN_ELONGATION * across or (echoed and length < _MIN_STREAK_BESIDE_GHOST):
         return False
@@ -30,5 +30,5 @@ def is_motion_blur(motions: Sequence[Floats], spread: Floats, echoed: bool) -> b
 
 
 def is_streak_from_motion(motions: Sequence[Floats], direction: np.ndarray, length: float) -> bool:
-    """Whether most samples travel so far in this direction, down and across."""
+    """Say whether most samples travel about `length` pixels in this direction, which is down and across."""
     return bool(motions) and bool(np.median(abs(np.array(motions) @ direction)) >= _MIN_TRAVEL_SHARE * length)

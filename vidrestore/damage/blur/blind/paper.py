@@ -5,6 +5,7 @@ the published start, no blur, is a fixed point, because blurring never raises su
 starts from the default estimator's kernel, and each tap is bounded near its value there.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import count, takewhile
@@ -34,7 +35,8 @@ CROP = 80
 """The side of the part of each run that is fitted, in pixels."""
 NOISE = Noise(3.0)
 """What the weights and thresholds are set for, whatever the footage's own noise."""
-SPATIAL_FACTOR, TEMPORAL_FACTOR = 12.0, 0.3
+SPATIAL_FACTOR = 12.0
+TEMPORAL_FACTOR = 0.3
 """Multiples of the usual weights. Only a strong prior sharpens the frames enough to show a blur."""
 ITERATIONS = {"fast": 60, "balanced": 150, "best": 500}
 TAPS_PER_SWEEP = 24
@@ -49,6 +51,9 @@ LEEWAY = 0.25
 
 _FAINT_TAP_SHARE = 0.1  # of the highest tap: fainter taps may move as far as one of this size
 _DEFAULT_SIZE = (15, 15)
+_MAX_BLURRED_TAP = 0.95  # a kernel with a higher tap is no blur
+_LOWEST_ROW_TAP = -0.2  # a kernel of one row may ring
+_EDGE_SIGMA = 1.5  # pixels: the smoothing before edges are measured
 
 
 class LatentRun:
@@ -64,8 +69,8 @@ class LatentRun:
         inside = [(side // 2, side // 2) for side in size]
         self._weights = np.pad(np.ones(np.subtract(self.window.shape[2:], np.sum(inside, 1)), np.float32), inside)
 
-    def data_terms(self, operators: dict[int | None, ObservationOperator]) -> list[Term]:
-        """The data terms, given the operator for each parity."""
+    def build_data_terms(self, operators: dict[int | None, ObservationOperator]) -> list[Term]:
+        """Return the data terms, given the operator for each parity."""
         return [
             Term(
                 operators[picture.parity],
@@ -80,7 +85,7 @@ class LatentRun:
         self._method.step([*self._smooth, *data])
 
     def value(self, data: Sequence[Term]) -> float:
-        """This run's part of the objective."""
+        """Return this run's part of the objective."""
         return self._priors.value(self.window) + sum(term.value(self.window) for term in data)
 
 
@@ -96,10 +101,10 @@ class Alternation:
         problem = replace(problem, config=replace(config, model=model, solve=solve, strength=1.0))
         self._runs = [LatentRun(pictures, problem, start.shape) for pictures in runs]
         self._interval, self._kernel_step = interval, KernelStep(start, bounds)
-        self._use(start)
+        self._set_kernel(start)
 
     def kernels(self) -> Iterator[Floats]:
-        """The kernel at the start, and after each iteration."""
+        """Yield the kernel at the start, and after each iteration."""
         for iteration in count(1):
             yield self.kernel
             for run, data in zip(self._runs, self._data, strict=True):
@@ -110,22 +115,22 @@ class Alternation:
                     for run, data in zip(self._runs, self._data, strict=True)
                 ]
                 grams, targets = zip(*equations, strict=True)
-                self._use(self._kernel_step(np.sum(grams, axis=0), np.sum(targets, axis=0)))
+                self._set_kernel(self._kernel_step(np.sum(grams, axis=0), np.sum(targets, axis=0)))
 
     def value(self) -> float:
-        """The objective."""
+        """Return the objective."""
         return sum(run.value(data) for run, data in zip(self._runs, self._data, strict=True))
 
-    def _use(self, kernel: Floats) -> None:
+    def _set_kernel(self, kernel: Floats) -> None:
         height, width = self._runs[0].window.shape[2:]
         operators = build_field_operators((height, width), kernel)
-        self.kernel, self._data = kernel, [run.data_terms(operators) for run in self._runs]
+        self.kernel, self._data = kernel, [run.build_data_terms(operators) for run in self._runs]
 
 
 def estimate_by_alternation(
     runs: Sequence[Sequence[Picture]], layout: Layout, config: Config, size: Size | None, start: KernelEstimate | None
 ) -> KernelEstimate:
-    """The alternation on each half of the runs, from the default estimator's answer or, without one, from no blur."""
+    """Run the alternation on each half of the runs, from `start` or else from no blur, and average the kernels."""
     if start and not start.blurred:
         return start
     size = size or (start.kernel.shape if start else _DEFAULT_SIZE)
@@ -136,7 +141,7 @@ def estimate_by_alternation(
     if start:
         words = f"{start.description}; refined under prior {config.prior} from the default estimator's kernel"
         return KernelEstimate(kernel, True, min(start.confidence, 1.0 if agreement is None else agreement), words)
-    if kernel.max() > 0.95:
+    if kernel.max() > _MAX_BLURRED_TAP:
         return report_no_blur(
             "the alternation stayed where it began; try without model.start=dirac", agreement or 0.0, size
         )
@@ -147,18 +152,18 @@ def estimate_by_alternation(
 def run_alternation(
     samples: Sequence[Sequence[Picture]], layout: Layout, config: Config, size: Size, start: Floats | None = None
 ) -> Floats:
-    """The kernel of this size that best explains the busiest parts of some runs, under the config's prior."""
+    """Return the kernel of this size that best explains the busiest parts of some runs, under the config's prior."""
     count = size[0] * size[1]
     if count > MAX_TAPS:
         raise UsageError(f"prior {config.prior} estimates up to {MAX_TAPS} taps, not {size[0]}x{size[1]}")
     iterations = ITERATIONS[config.preset] if config.solve.iterations == "auto" else config.solve.iterations
-    interval = min(-(-count // TAPS_PER_SWEEP), max(iterations // MIN_KERNEL_STEPS, 1))
+    interval = min(math.ceil(count / TAPS_PER_SWEEP), max(iterations // MIN_KERNEL_STEPS, 1))
     model = replace(
         config.model, spatial=config.model.spatial * SPATIAL_FACTOR, temporal=config.model.temporal * TEMPORAL_FACTOR
     )
     crops = sorted((_find_busiest_crop(run, size) for run in samples if run), key=lambda crop: -crop[0])
     if start is None or model.taps:
-        bounds = Interval(*(model.taps or (-0.2 if size[0] == 1 else 0.0, 1.0)))
+        bounds = Interval(*(model.taps or (_LOWEST_ROW_TAP if size[0] == 1 else 0.0, 1.0)))
         sharpest = build_sharpest_kernel(size, float(bounds.high))
         start = sharpest if start is None or (bounds.prox(start) != start).any() else start
     else:
@@ -171,7 +176,7 @@ def run_alternation(
 
 
 def build_sharpest_kernel(size: Size, highest: float) -> Floats:
-    """No blur; or, if taps must stay under 1, the kernel that is filled up to that bound from its centre outwards."""
+    """Return a single tap; or, if taps must stay under 1, taps of `highest` from the centre outwards."""
     if highest * size[0] * size[1] < 1:
         raise UsageError(f"model.taps leaves no {size[0]}x{size[1]} kernel that sums to 1")
     rows, columns = np.indices(size)
@@ -180,13 +185,13 @@ def build_sharpest_kernel(size: Size, highest: float) -> Floats:
 
 
 def _find_busiest_crop(run: Sequence[Picture], size: Size) -> tuple[float, list[Picture]]:
-    """The strength of the edges where they are strongest, and the luma of a run's first pictures there."""
+    """Return the strength of the edges where they are strongest, and the luma of a run's first pictures there."""
     first = run[0]
     luma = first.planes[0].astype(np.float32)
     if size[0] >= luma.shape[0] - 1 or size[1] >= luma.shape[1]:
         raise UsageError(f"a {size[0]}x{size[1]} kernel is too large to estimate from this picture")
     rows, columns = (min(CROP + side, whole) for side, whole in zip(size, luma.shape, strict=True))
-    smooth = cv2.GaussianBlur(luma, (0, 0), 1.5)
+    smooth = cv2.GaussianBlur(luma, (0, 0), _EDGE_SIGMA)
     edges = cv2.boxFilter(np.hypot(*np.gradient(smooth)), -1, (columns, rows), anchor=(0, 0))
     corners = edges[: len(luma) - rows + 1 : 2, : luma.shape[1] - columns + 1]  # even rows keep the parities
     top, left = np.unravel_index(corners.argmax(), corners.shape)

@@ -1,4 +1,4 @@
-"""The blur that spreads light without negative taps: defocus, shake, and a tape's soft edges."""
+"""Fit a point spread function (PSF), a kernel without negative taps: defocus, shake, or a tape's soft edges."""
 
 import numpy as np
 from scipy import fft, ndimage
@@ -21,16 +21,25 @@ _NOISE_FACTOR = 3.5  # times the noise's variance: less, and the kernel grows a 
 _SPARSITY = 0.02
 _FAINT_TAP_SHARE = 0.06  # of the brightest tap
 _MIN_PART_WEIGHT = 0.06  # of the whole kernel
+_START_SIGMA = 0.7  # taps
+_PENALTY_SIGMA = 0.7  # taps: the smoothing of the kernel that sets each tap's penalty
+_PENALTY_KNEE = 0.05  # of the brightest tap, where the penalty has halved
+_GRADIENT_STEPS = 15
+_HAZE_SIGMA = 0.6  # taps
 
 
 def search_psf(tiles: Patches, size: Size) -> Floats:
-    """The kernel's outline, found from coarse to fine."""
+    """Return the kernel's outline, of this size, found from coarse to fine."""
     scales = _SCALE_STEP ** -np.arange(max(int(np.log(max(size) / _COARSEST_SIDE) / np.log(_SCALE_STEP)), 0) + 1.0)
     kernel = None
     for scale in scales[::-1]:
         rows, columns = (max(2 * int(side * scale / 2 + 0.49) + 1, 3) for side in size)
-        start = taps.make_gaussian((rows, columns), 0.7) if kernel is None else _enlarge_kernel(kernel, (rows, columns))
-        pieces = tiles.shrunk(float(scale))
+        start = (
+            taps.make_gaussian((rows, columns), _START_SIGMA)
+            if kernel is None
+            else _enlarge_kernel(kernel, (rows, columns))
+        )
+        pieces = tiles.shrink_by(float(scale))
         kernel = refine_kernel(
             pieces, start, _SEARCH_VARIANCE + _NOISE_FACTOR * pieces.sigma**2, _ITERATIONS, _solve_nonnegative_taps
         )
@@ -39,7 +48,7 @@ def search_psf(tiles: Patches, size: Size) -> Floats:
 
 
 def polish_psf(tiles: Patches, kernel: Floats) -> Floats:
-    """The kernel's detail, from as much of the picture's as stands above its texture."""
+    """Refine a kernel on as much of the picture's detail as stands above its texture."""
     typical = float(np.median(np.diff(tiles.levels) ** 2))
     variance = _POLISH_VARIANCE + _TEXTURE_SHARE * typical + _NOISE_FACTOR * tiles.sigma**2
     start = taps.normalise(np.maximum(kernel, 0))
@@ -55,7 +64,7 @@ def _enlarge_kernel(kernel: Floats, size: Size) -> Floats:
 
 
 def _solve_nonnegative_taps(correlation: Floats, target: Floats, kernel: Floats) -> Floats:
-    """Accelerated projected gradient steps, with a toll on taps that is highest where the kernel is faint.
+    """Update the taps by accelerated projected gradient steps, with a penalty that is highest on faint ones.
 
     The sum is left free and restored afterwards, since the prior shrinks all the gradients a little.
     """
@@ -64,10 +73,10 @@ def _solve_nonnegative_taps(correlation: Floats, target: Floats, kernel: Floats)
     grid = [fft.next_fast_len(side, real=True) for side in lags.shape]
     spectrum = matching.compute_transfer_function(lags, grid)
     rate = 1 / abs(spectrum).max()
-    smooth = ndimage.gaussian_filter(kernel, 0.7)
-    target = target - _SPARSITY * smooth.max() * 0.05 / (smooth / smooth.max() + 0.05)
+    smooth = ndimage.gaussian_filter(kernel, _PENALTY_SIGMA)
+    target = target - _SPARSITY * smooth.max() * _PENALTY_KNEE / (smooth / smooth.max() + _PENALTY_KNEE)
     best = ahead = kernel
-    for iteration in range(15):
+    for iteration in range(_GRADIENT_STEPS):
         slope = fft.irfft2(spectrum * fft.rfft2(ahead, grid), grid)[:rows, :columns] - target
         best, previous = np.maximum(ahead - rate * slope, 0), best
         ahead = best + iteration / (iteration + 3) * (best - previous)
@@ -75,8 +84,8 @@ def _solve_nonnegative_taps(correlation: Floats, target: Floats, kernel: Floats)
 
 
 def _remove_haze(kernel: Floats, faint: float) -> Floats:
-    """Only the connected parts that carry some weight."""
-    smooth = ndimage.gaussian_filter(kernel, 0.6)
+    """Keep only the kernel's connected parts that carry some weight."""
+    smooth = ndimage.gaussian_filter(kernel, _HAZE_SIGMA)
     parts, _ = ndimage.label(smooth > faint * smooth.max())
     weights = np.bincount(parts.ravel(), kernel.ravel())
     weights[0] = 0

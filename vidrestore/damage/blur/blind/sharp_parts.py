@@ -17,10 +17,15 @@ _GRID = 64
 _FILTER_SIDE = 15
 _WINDOW = 41
 _MAX_GRAIN_EXCESS = 3.5
+_MIN_STOPBAND_SHARE = 0.05  # of the frequencies
+_MIN_NOISE_SPECTRUM = 0.05  # of white noise's power
+_ROUNDING_POWER = 0.1  # levels squared
+_CONTRAST_MARGIN = 4  # times the power that a blurred picture leaves in the stopband
+_OVERLAY_NOISE_SIGMA = 5.0  # levels
 
 
 def find_sharp_part(pictures: Sequence[Patches], measured: Floats, chosen: Floats) -> str | None:
-    """What in these pictures, if anything, is sharper than the spread measured and the kernel chosen for it."""
+    """Name what in these pictures is sharper than the `measured` blur and the `chosen` kernel, or return None."""
     if _has_sharper_overlay(pictures, measured):
         return "a fixed caption or logo"
     kernel = taps.resize(chosen, taps.measure_support(chosen))
@@ -28,24 +33,26 @@ def find_sharp_part(pictures: Sequence[Patches], measured: Floats, chosen: Float
 
 
 def _measure_grain_excess(picture: Patches, kernel: Floats) -> float:
-    """The most power that any window has at the frequencies the kernel removes, over what the measured noise and a
-    blurred picture of the same contrast would leave there."""
+    """Return the most power that any window has in the kernel's stopband, as a ratio.
+
+    It is 1 for what the measured noise and a blurred picture of the same contrast would leave there.
+    """
     rows = 1 + picture.field
     power = abs(fft.fft2(kernel, (rows * _GRID, _GRID))) ** 2
     power = power.reshape(rows, _GRID, _GRID).mean(axis=0)  # a field folds the vertical frequencies
     stopped = ndimage.maximum_filter(power, 7, mode="wrap") < _STOPBAND_GAIN**2
-    if stopped.mean() < 0.05:
+    if stopped.mean() < _MIN_STOPBAND_SHARE:
         return 0.0
     band = ndimage.gaussian_filter(stopped.astype(float), 2, mode="wrap")
     stop = fft.ifft2(band).real[taps.list_offsets((_FILTER_SIDE, _FILTER_SIDE))].astype(np.float32)
     stop -= stop.mean()
 
     angles = 2 * np.pi * fft.fftfreq(_GRID)
-    colour = 1 + 2 * sum(share * np.cos(lag * angles) for lag, share in enumerate(picture.correlations, 1))
-    noise = np.mean(band**2 * (picture.sigma**2 * np.maximum(colour, 0.05) + 0.1))
+    noise_spectrum = 1 + 2 * sum(share * np.cos(lag * angles) for lag, share in enumerate(picture.correlations, 1))
+    noise = np.mean(band**2 * (picture.sigma**2 * np.maximum(noise_spectrum, _MIN_NOISE_SPECTRUM) + _ROUNDING_POWER))
     levels = picture.levels[0, ::rows]
     contrast = cv2.blur((levels - cv2.GaussianBlur(levels, (0, 0), 3)) ** 2, (_WINDOW, _WINDOW))
-    allowed = noise + 4 * contrast * np.sum(band**2 * power) / np.sum(power)
+    allowed = noise + _CONTRAST_MARGIN * contrast * np.sum(band**2 * power) / np.sum(power)
     return float((cv2.blur(cv2.filter2D(levels, -1, stop) ** 2, (_WINDOW, _WINDOW)) / allowed).max())
 
 
@@ -55,7 +62,8 @@ def _has_sharper_overlay(pictures: Sequence[Patches], kernel: Floats) -> bool:
         return False
     # Faint detail in the piece belongs to the scene behind.
     own = psf.polish_psf(
-        replace(overlay, sigma=max(overlay.sigma, 5.0)), taps.resize(kernel, taps.measure_support(kernel, 1))
+        replace(overlay, sigma=max(overlay.sigma, _OVERLAY_NOISE_SIGMA)),
+        taps.resize(kernel, taps.measure_support(kernel, 1)),
     )
     return bool(
         np.trace(taps.measure_covariance(own)) < _MAX_OVERLAY_VARIANCE * np.trace(taps.measure_covariance(kernel))
