@@ -23,6 +23,8 @@ _MAX_JOINED_SHARE = 0.12  # of a blotch's surroundings, that have its shade
 _MIN_BLEND_SHARE = 0.15  # of a blotch, in the frame beside it
 _MAX_BLEND_SHARE = 0.8
 _MIN_BLEND_CORRELATION = 0.8
+_MAX_BAND_ROWS = 12  # of a field: a tape that loses more lines loses them from side to side
+_MAX_INSET_WIDTH_SHARE = 0.75
 _INSET_ROWS = 8  # of a field
 _MIN_INSET_CONTRAST = 0.2  # over the streak's
 _MIN_INSET_NOVELTY = 3.0  # over the misses of the same rows a frame earlier and later
@@ -54,11 +56,13 @@ def is_speck(around: Mapping[int, Spots], offset: int, spot: int, worn: bool) ->
 
 
 def is_part_of_inset(around: Mapping[int, Spots], spot: int) -> bool:
-    """Whether the rows above a streak at offset 0, or those below it, are new in this field too, unlike in motion."""
+    """Whether a spot at offset 0 is a tall box, or the rows above or below it are new in this field too."""
     outline = _outline(around[0], spot)
     if outline is None:
         return False
     rows, columns = outline.pixels
+    if np.ptp(rows) >= _MAX_BAND_ROWS and np.ptp(columns) < _MAX_INSET_WIDTH_SHARE * around[0].miss.shape[1]:
+        return True
     span = slice(columns.min(), columns.max() + 1)
     misses = {k: abs(around[k].miss[:, span]).mean(axis=1) for k in (-2, 0, 2) if k in around}
     own = misses.pop(0)

@@ -45,7 +45,7 @@ class Blobs(NamedTuple):
         )
         across, down = xx - x * x + 1 / 12, yy - y * y + 1 / 12
         slants = (across - down + 2j * (xy - x * y)) / (across + down)
-        return cls(x + 1j * y, areas, contrasts, np.sqrt(across / down), slants)
+        return cls(x + 1j * y, areas, contrasts, np.sqrt(across / down), slants.astype(np.complex128))
 
 
 def blobs_of(miss: Floats) -> Blobs:
