@@ -64,9 +64,9 @@ def time_stages(folder: Path, size: str, fields: int, presets: list[str]) -> Non
     from vidrestore.engines.learned import candidates, smeared_chroma, state, tracking
     from vidrestore.frames import as_picture
     from vidrestore.jobs.footage import plan_file
+    from vidrestore.networks.inference import apply_network
     from vidrestore.parallel.threads import Workers
     from vidrestore.terms.collaborative import apply_wiener_filter
-    from vidrestore.terms.learned.network import learned_step
     from vidrestore.video.reading.probe import probe
     from vidrestore.video.reading.read import read
 
@@ -74,7 +74,7 @@ def time_stages(folder: Path, size: str, fields: int, presets: list[str]) -> Non
         "data steps": [state.start_picture, state.PlaneState.apply_data_step],
         "flow": [tracking.measure_flow, tracking.compose_flows],
         "candidates": [candidates.gather_evidence],
-        "networks": [learned_step],
+        "networks": [apply_network],
         "Wiener filter": [apply_wiener_filter],
         "gathering smeared colour": [smeared_chroma.merge_smeared_chroma],
     }

@@ -86,7 +86,7 @@ def make_problem(damage: Damage, config: Config) -> Problem:
 
 
 def make_pictures(clip: Clip, damage: Damage) -> list[Picture]:
-    """Damaged pictures that carry their true noise."""
+    """Return damaged pictures that carry their true noise."""
     noise = Noise((damage.sigma**2 + damage.gain * clip.mean()) ** 0.5)
     pictures = to_pictures(map(as_picture, damage_clip(clip, damage), count()), make_problem(damage, Config()))
     return [replace(picture, noise=(noise,)) for picture in pictures]
@@ -104,7 +104,7 @@ def score_restoration(clip: Clip, damage: Damage, config: Config, **changes: Any
 def record_history(
     clip: Clip, damage: Damage, config: Config, iterations: int, step_scale: float = 1.0, solver: Solver | None = None
 ) -> list[HistoryEntry]:
-    """The objective against the solver's time, its set-up left out. `step_scale` scales the usual primal step."""
+    """Return the objective against the solver's time, less its set-up. `step_scale` scales the primal step."""
     formulation = Formulation(make_pictures(clip, damage), make_problem(damage, config), config.solver)
     objective = formulation.build_objective(0)
     objective = replace(objective, primal_step=step_scale * objective.primal_step)

@@ -115,6 +115,7 @@ def run_instrumented(kill_at: float, arguments: list[str]) -> None:
         atexit.register(lambda: Path("stages.json").write_text(json.dumps([*stages, sum(os.times()[:4])])))
 
     for hook in (begin, advance, end):
+        assert hasattr(Console, hook.__name__), f"Console has no {hook.__name__} to replace"
         setattr(Console, hook.__name__, hook)
     sys.argv[1:] = arguments
     main()

@@ -27,8 +27,8 @@ from training.model import Network
 from training.muon import Muon, schedule_rate
 from training.recipe import Recipe
 
-from vidrestore.terms.learned import network as shipped
-from vidrestore.terms.learned.runtime import open_session
+from vidrestore.networks import inference as shipped
+from vidrestore.networks.runtime import open_session
 
 BATCH = 12
 FIRST_POOL = 2000  # examples made before the first step

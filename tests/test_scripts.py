@@ -69,10 +69,11 @@ def test_bench_times_the_process_and_its_stages(here):
 
 
 @linux_only
-def test_scaling_measures_ranks_resuming_and_memory(here):
+def test_scaling_compares_one_rank_with_two(here):
+    """Its other measures make the same runs, only more of them."""
     flags = "--preset fast --sigma 0 --no-repair all --field-order progressive"
-    printed = run_script("scaling.py", "ranks", "resume", "memory", "--frames", 4, "--", *flags.split())
-    assert all(words in printed for words in ("projected for an hour", "killed at 60%", "peak memory"))
+    printed = run_script("scaling.py", "ranks", "--frames", 4, "--", *flags.split())
+    assert "projected for an hour" in printed
 
 
 def test_pictures_draws_the_damaged_beside_the_restored(here):

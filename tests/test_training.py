@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from drawn import pan
 
-from vidrestore.terms.learned import network as shipped
-from vidrestore.terms.learned.runtime import open_session
+from vidrestore.networks import inference as shipped
+from vidrestore.networks.runtime import open_session
 
 if os.environ.get("CI"):
     import torch

@@ -1,4 +1,4 @@
-"""What a tape deck does to luma along the rows: a narrow channel, and a sharpener that leaves halos."""
+"""Random linear models of what a tape deck does to luma: a narrow channel, and a sharpener that leaves halos."""
 
 import numpy as np
 from numpy.random import Generator
@@ -15,7 +15,7 @@ def convert_to_kernel(response: np.ndarray) -> np.ndarray:
 
 
 def draw_deck_response(rng: Generator) -> np.ndarray:
-    """The response, over `CYCLES`, of a narrow channel and a sharpener. The lowest frequencies are not delayed."""
+    """Return the response, over `CYCLES`, of a narrow channel and a sharpener, with no delay at low frequencies."""
     response = _draw_low_pass(rng) * _draw_sharpener(rng)
     if rng.random() < 0.15:  # a second generation
         response *= _draw_sharpener(rng) ** 0.6

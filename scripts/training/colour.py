@@ -22,10 +22,10 @@ from vidrestore.engines.learned import smeared_chroma
 from vidrestore.engines.learned.state import PictureState, group_with_neighbours, start_picture
 from vidrestore.engines.learned.tracking import MotionSettings, measure_flow
 from vidrestore.frames import Layout, Noise, Picture
+from vidrestore.networks.evidence import Evidence
 from vidrestore.operators.sampling import resample_to_chroma
 from vidrestore.operators.warp import BLOCK
 from vidrestore.problem import Problem
-from vidrestore.terms.learned.evidence import Evidence
 
 _SIDE = 192
 _FRAMES = 12

@@ -9,7 +9,7 @@ import torch
 from numpy.random import Generator
 
 from training.clips import Library, make_clip
-from training.examples import Example
+from training.make_examples import Example
 from training.model import Chain
 from training.recipe import Recipe
 from vidrestore.damage.composite import separation
@@ -18,14 +18,15 @@ from vidrestore.damage.composite.simulation import Decoder, lock_at, sent_colour
 from vidrestore.damage.composite.subcarrier import NTSC, PAL, Standard
 from vidrestore.damage.noise.simulation import draw_unit_noise
 from vidrestore.frames import Floats
+from vidrestore.networks.evidence import Evidence
 from vidrestore.operators.warp import BLOCK
-from vidrestore.terms.learned.evidence import Evidence
 
-_SIDE, _FIELDS = 224, 10
+_SIDE = 224
+_FIELDS = 10
 _CROP = _SIDE // STEP
 
 
-def examples(rng: Generator, library: Library, standard: Standard) -> list[Example]:
+def make_examples(rng: Generator, library: Library, standard: Standard) -> list[Example]:
     """The crops of one new clip, passed through a decoder drawn at random and rejoined as the product does it."""
     clip = make_clip(rng, library, _FIELDS, _SIDE, 3)
     decoder, start = _draw_decoder(rng, standard), rng.uniform(0, 7)
@@ -64,15 +65,15 @@ def examples(rng: Generator, library: Library, standard: Standard) -> list[Examp
     for number, truth in enumerate(truths):
         if 2 <= number < _FIELDS - 2 or rng.random() < 0.4:  # the ends of shots are rarer in real footage
             near = dict(enumerate(fields, -number))
-            for seen, plane in zip(
+            for evidence, plane in zip(
                 separation.evidence(near, flows.get(number), flows.get(number - 2)), truth, strict=True
             ):
-                made += _crops(seen, plane, 0.3 + 0.2 * float(np.mean(errors)))
+                made += _cut_crops(evidence, plane, 0.3 + 0.2 * float(np.mean(errors)))
     return made
 
 
 def _draw_decoder(rng: Generator, standard: Standard) -> Decoder:
-    """A decoder at random. Most PAL decoders average chroma over lines, and some NTSC ones do."""
+    """Return a decoder at random. Most PAL decoders average chroma over lines, and some NTSC ones do."""
     spread = rng.uniform(0.3, 0.8)
     averages = [(1.0, 1.0, 0.0), (1.0, 2.0, 1.0), tuple(spread ** (np.arange(-3, 4) ** 2))]
     is_averaged = rng.random() < (0.45 if standard is PAL else 0.15)
@@ -89,14 +90,19 @@ def _draw_decoder(rng: Generator, standard: Standard) -> Decoder:
     )
 
 
-def _crops(seen: Evidence, truth: Floats, floor: float) -> list[Example]:
+def _cut_crops(evidence: Evidence, truth: Floats, floor: float) -> list[Example]:
     side = _CROP // BLOCK
-    error = (truth - seen.base) / seen.unit
-    target = error.reshape(len(seen.packed), BLOCK, -1, BLOCK).swapaxes(1, 2).reshape(*seen.packed.shape[:2], -1)
-    facts = torch.ones(BLOCK), torch.tensor(seen.unit), torch.tensor(floor)
+    error = (truth - evidence.base) / evidence.unit
+    target = (
+        error.reshape(len(evidence.packed), BLOCK, -1, BLOCK).swapaxes(1, 2).reshape(*evidence.packed.shape[:2], -1)
+    )
+    facts = torch.ones(BLOCK), torch.tensor(evidence.unit), torch.tensor(floor)
     return [
         Example(
-            *(torch.from_numpy(a[top : top + side, :side].copy()) for a in (seen.packed, seen.differences, target)),
+            *(
+                torch.from_numpy(a[top : top + side, :side].copy())
+                for a in (evidence.packed, evidence.differences, target)
+            ),
             *facts,
         )
         for top in range(0, len(target), side)
@@ -107,7 +113,7 @@ RECIPES = tuple(
     Recipe(
         separation.network_for(standard),
         separation.CANDIDATES,
-        partial(examples, standard=standard),
+        partial(make_examples, standard=standard),
         Chain,
         48,
         (3, 1, 3),

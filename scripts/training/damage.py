@@ -9,7 +9,7 @@ from vidrestore.frames import Noise
 from vidrestore.operators.observation import Observation
 
 
-def random_kernel(rng: Generator, horizontal: float) -> np.ndarray:
+def draw_kernel(rng: Generator, horizontal: float) -> np.ndarray:
     """Return a television blur with probability `horizontal`, else defocus or shake."""
     draw = rng.random()
     if rng.random() < horizontal:
@@ -22,7 +22,7 @@ def random_kernel(rng: Generator, horizontal: float) -> np.ndarray:
 
 
 def draw_sigma(rng: Generator, blurred: bool) -> float:
-    """From almost none to 30, most often what tapes have."""
+    """Return a noise level from almost none to 30, most often what tapes have."""
     if rng.random() < 0.25:
         return float(np.exp(rng.uniform(np.log(0.3), np.log(30))))
     return float(np.clip(np.exp(rng.normal(np.log(3 if blurred else 7), 0.65)), 0.3, 32))
@@ -35,7 +35,7 @@ def record_samples(
     exact = np.stack([observation.apply(frame) for frame, observation in zip(clip, observations, strict=True)])
     if sigma == 0:
         return list(np.rint(exact).clip(0, 255).astype(np.uint8)), Noise(0.0)
-    noise = coloured(rng, exact.shape) * np.float32(sigma)
+    noise = draw_unit_noise(rng, exact.shape) * np.float32(sigma)
     if observations[0].parity is not None and rng.random() < 0.12:
         noise += draw_residual_jitter(rng, exact)
     if rng.random() < 0.15:  # cameras and tapes are not equally noisy in light and shade
@@ -57,8 +57,8 @@ def draw_residual_jitter(rng: Generator, frames: np.ndarray) -> np.ndarray:
     return shifts * np.gradient(frames, axis=2)
 
 
-def coloured(rng: Generator, shape: tuple[int, ...]) -> np.ndarray:
-    """White noise, or noise smeared along the rows, of unit variance."""
+def draw_unit_noise(rng: Generator, shape: tuple[int, ...]) -> np.ndarray:
+    """Return white noise, or noise smeared along the rows, of unit variance."""
     white = rng.standard_normal((shape[0] * shape[1], shape[2]), np.float32)
     if rng.random() < 0.7:
         return white.reshape(shape)

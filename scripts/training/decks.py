@@ -10,7 +10,7 @@ from scipy import fft
 from training import luma_path
 from training.channel import CYCLES, DELAY_PHASE, convert_to_kernel
 from training.clips import Library
-from training.damage import random_kernel
+from training.damage import draw_kernel
 from vidrestore.config.kernels import read_kernel
 from vidrestore.damage.blur.blind.blur_network import GRID, PLANE, ROWS, SHARP
 from vidrestore.damage.blur.blind.edge_profiles import ACROSS, MARGIN, EdgeProfiles, extract_edge_profiles
@@ -142,7 +142,7 @@ def _draw_wide_kernel(rng: Generator) -> np.ndarray:
         angle = rng.choice([0, rng.uniform(0, 180)])
         return np.asarray(read_kernel(f"motion:{np.exp(rng.uniform(1.45, 2.8))},{angle}"))
     while True:
-        kernel = random_kernel(rng, horizontal=0)
+        kernel = draw_kernel(rng, horizontal=0)
         if kernel.sum(axis=1) @ (np.arange(len(kernel)) - len(kernel) // 2) ** 2 > 0.75:
             return kernel
 

@@ -21,10 +21,10 @@ LAYOUT = Layout(chroma_step=(2, 2))
 
 def make_coded_pictures(rng: Generator, clip: np.ndarray, fields: bool) -> tuple[list[Picture], Problem]:
     """Return the pictures of a clip of luma, with the noise that the product would find in them."""
-    kernel = damage.random_kernel(rng, 0.95) if rng.random() < (0.3 if fields else 0.15) else None
+    kernel = damage.draw_kernel(rng, 0.95) if rng.random() < (0.3 if fields else 0.15) else None
     exact = np.stack([Observation(clip.shape[1:], kernel, 1, None).apply(frame) for frame in clip])
     sigma = np.exp(rng.normal(np.log(2.2), 0.6)) * (rng.random() < 0.9)
-    frames, first = exact + np.float32(sigma) * damage.coloured(rng, exact.shape), int(rng.integers(2))
+    frames, first = exact + np.float32(sigma) * damage.draw_unit_noise(rng, exact.shape), int(rng.integers(2))
     if fields and rng.random() < 0.15:
         frames += damage.draw_residual_jitter(rng, exact)
     if fields:

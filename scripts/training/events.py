@@ -12,7 +12,15 @@ from training import drawings
 
 def add_events(rng: Generator, clip: np.ndarray) -> np.ndarray:
     """Return a clip of (frames, rows, columns, planes) with one or two kinds of event in it."""
-    kinds = (_hold_part, _blend_pictures, _flash, _paste_insets, _change_text, _jump_about, _scatter_specks)
+    kinds = (
+        _hold_part,
+        _blend_pictures,
+        _add_flashes,
+        _paste_insets,
+        _change_text,
+        _add_erratic_motion,
+        _scatter_specks,
+    )
     for index in rng.choice(len(kinds), rng.integers(1, 3), replace=False):
         clip = kinds[index](rng, clip)
     return np.ascontiguousarray(clip.clip(0, 255), np.float32)
@@ -50,7 +58,7 @@ def _blend_pictures(rng: Generator, clip: np.ndarray) -> np.ndarray:
     return source[times.astype(int)] * (1 - later) + source[times.astype(int) + 1] * later
 
 
-def _flash(rng: Generator, clip: np.ndarray) -> np.ndarray:
+def _add_flashes(rng: Generator, clip: np.ndarray) -> np.ndarray:
     for luma in (frame[..., 0] for frame in clip if rng.random() < 0.3):
         light = np.exp(rng.uniform(-2.8, 0)) * rng.uniform(0.3, 1, (2, 2)).astype(np.float32)
         luma *= 1 + cv2.resize(light, luma.shape[::-1])
@@ -66,7 +74,7 @@ def _paste_insets(rng: Generator, clip: np.ndarray) -> np.ndarray:
 
 
 def _change_text(rng: Generator, clip: np.ndarray) -> np.ndarray:
-    """Lettering of which one side stands still, while the other is new in every field or every few."""
+    """Add lettering of which one side stands still, while the other is new in every field or every few."""
     side, size, period = clip.shape[1], rng.uniform(0.8, 2.2), rng.choice([1, 1, 2, 5])
     shade, seam = rng.choice([20, 235, 235]), 2 * rng.integers(side)
     lettering = np.zeros((2 * side, 2 * side), np.uint8)
@@ -82,8 +90,8 @@ def _change_text(rng: Generator, clip: np.ndarray) -> np.ndarray:
     return clip
 
 
-def _jump_about(rng: Generator, clip: np.ndarray) -> np.ndarray:
-    """Motion that is too fast or too uneven for the flow."""
+def _add_erratic_motion(rng: Generator, clip: np.ndarray) -> np.ndarray:
+    """Add motion that is too fast or too uneven for the flow."""
     steady = np.arange(len(clip))[:, None] - len(clip) / 2
     shifts = (
         steady * rng.normal(0, (12, 3)) if rng.random() < 0.4 else rng.normal(0, rng.uniform(0.5, 5), (len(clip), 2))
@@ -94,7 +102,7 @@ def _jump_about(rng: Generator, clip: np.ndarray) -> np.ndarray:
 
 
 def _scatter_specks(rng: Generator, clip: np.ndarray) -> np.ndarray:
-    """Small things that fly faster than they are wide."""
+    """Add small things that fly faster than they are wide."""
     count, side = rng.integers(10, 90), clip.shape[1]
     places, velocities = rng.uniform(0, side, (count, 2)), rng.normal(0, rng.uniform(2, 15), (count, 2))
     sizes, shade = rng.uniform(1, rng.uniform(3, 9), (count, 2)), rng.choice([20, 235, 235])

@@ -19,11 +19,11 @@ from vidrestore.engines.learned.rounds import LearnedRound, Round, WienerRound, 
 from vidrestore.engines.learned.state import start_picture
 from vidrestore.engines.learned.tracking import MotionSettings
 from vidrestore.frames import Layout, Picture
+from vidrestore.networks.evidence import Evidence, mirror_evidence, negate_evidence
 from vidrestore.operators.observation import Observation
 from vidrestore.operators.warp import BLOCK
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
-from vidrestore.terms.learned.evidence import Evidence, mirror_evidence, negate_evidence
 
 CROP = 80  # pixels
 FRAMES = 10
@@ -99,7 +99,7 @@ def _restore_with_best(pictures: list[Picture], problem: Problem) -> np.ndarray:
 def _damage_clip(rng: Generator, truth: list[np.ndarray], fields: bool, clean: bool) -> tuple[list[Picture], Problem]:
     draw, scale = rng.random(), 1
     blurred = not clean and draw > (0.27 if fields else 0.5)
-    kernel = damage.random_kernel(rng, 0.75 if fields else 0.25) if blurred else None
+    kernel = damage.draw_kernel(rng, 0.75 if fields else 0.25) if blurred else None
     if not fields and len(truth) == 1 and draw > 0.93:
         scale, fields = int(rng.choice([2, 2, 2, 4])), rng.random() < 0.15
         kernel = kernel if rng.random() < 0.4 else None

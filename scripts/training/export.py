@@ -10,7 +10,7 @@ from onnx import NodeProto, TensorProto, helper, numpy_helper
 from torch import Tensor
 
 from training.model import NORM_FLOOR, Chain, Network, measure_weight_steps
-from vidrestore.terms.learned.evidence import ONE, ZERO
+from vidrestore.networks.evidence import ONE, ZERO
 
 _NORMALISED_CEILING = 6.0
 _Layer = tuple[Tensor, Tensor]

@@ -9,8 +9,8 @@ from training.examples import Example
 from training.winograd import convolve_3x3
 from vidrestore.compiled import loop
 from vidrestore.frames import Floats
+from vidrestore.networks.evidence import DIFFERENCE_STEPS, MOTION_BYTES, ONE, PIXELS, SHARED_BYTES, ZERO
 from vidrestore.operators.warp import BLOCK
-from vidrestore.terms.learned.evidence import DIFFERENCE_STEPS, MOTION_BYTES, ONE, PIXELS, SHARED_BYTES, ZERO
 
 WEIGHT_STEPS = 63
 """Weights take 7 bits: with 8, pairs of products overflow the 16-bit sums of processors without VNNI."""
@@ -88,7 +88,7 @@ class Chain(Network):
         return [first, *((w + functional.pad(identity, [w.shape[-1] // 2] * 4), bias) for w, bias in inner), last]
 
     def forward(self, packed: Tensor, calibrate: bool = False) -> Tensor:
-        """The answer for each block. With `rounding`, it is computed on the 8-bit grids of the exported network."""
+        """Return the answer for each block; with `rounding`, on the 8-bit grids of the exported network."""
         values, (*hidden, last) = packed.to(PRECISION).sub_(ZERO), self.layers()
         for index, layer in enumerate(hidden):
             values = self.convolve(values, *layer, gain=1 if index else 1 / ONE)
@@ -117,7 +117,7 @@ class Residual(Network):
         super().__init__(list(shapes), list(gains))
 
     def forward(self, packed: Tensor, calibrate: bool = False) -> Tensor:
-        """The answer for each block. Normalised values lose next to nothing in 8 bits, so none is rounded here."""
+        """Return the answer for each block. Nothing is rounded: normalised values lose next to nothing in 8 bits."""
         first, *inner, last = self.layers()
         total = self.convolve(packed.to(PRECISION).sub_(ZERO), *first, gain=1 / ONE)
         layers = enumerate(inner)

@@ -1,7 +1,7 @@
 """The engines, which denoise, deblur and deinterlace a stream of pictures, behind one interface.
 
 `learned` runs the presets' networks, and `variational` minimises an objective with one of the papers' priors.
-Both begin from the interpolated fields of `start`.
+Both begin from the first guesses of `interpolation`.
 """
 
 from collections.abc import Iterable, Iterator

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from vidrestore.engines.start import filled
+from vidrestore.engines.interpolation import interpolate_plane
 from vidrestore.frames import Floats, Picture
 from vidrestore.operators.observation import Observation
 from vidrestore.operators.sampling import get_field_rows
@@ -26,7 +26,7 @@ def measure_grain(picture: Picture, index: int, restored: Floats, problem: Probl
         grain[get_field_rows(missing, picture.parity)] = 0
     if picture.quantiser and grain.size:
         grain = _remove_block_pattern(grain)
-    return filled(grain, observation)[:height, :width] if grain.size else np.zeros_like(restored)
+    return interpolate_plane(grain, observation)[:height, :width] if grain.size else np.zeros_like(restored)
 
 
 def _remove_block_pattern(grain: Floats) -> Floats:

@@ -14,11 +14,11 @@ from vidrestore.damage.composite.rejoining import STEP, Signal
 from vidrestore.damage.composite.subcarrier import Complexes, Standard
 from vidrestore.frames import Floats, Noise
 from vidrestore.motion import flow as flows
+from vidrestore.networks.evidence import Candidate, Evidence, SideInformation
 from vidrestore.operators.blur import smooth_plane
 from vidrestore.operators.observation import Observation
 from vidrestore.operators.warp import BLOCK
 from vidrestore.terms.exact import summarise_data_step
-from vidrestore.terms.learned.evidence import Candidate, Evidence, SideInformation
 
 CANDIDATES = 12
 _OFFSETS = (-1, 1, -2, 2)
@@ -94,11 +94,11 @@ def evidence(near: Mapping[int, Mixture], ahead: Floats | None, behind: Floats |
 
 def separated(near: Mapping[int, Mixture], ahead: Floats | None, behind: Floats | None) -> Complexes:
     """The true colour of the field at offset 0."""
-    from vidrestore.terms.learned.network import learned_step  # its runtime is slow to load
+    from vidrestore.networks.inference import apply_network  # its runtime is slow to load
 
     signal = near[0].signal
     name = network_for(signal.lock.standard)
-    u, v = (learned_step(name, seen)[: len(signal.luma)] for seen in evidence(near, ahead, behind))
+    u, v = (apply_network(name, seen)[: len(signal.luma)] for seen in evidence(near, ahead, behind))
     return signal.lock.colour(u, v)
 
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from vidrestore.compiled import loop
 from vidrestore.damage.dropouts.prediction import Prediction, Subject, between
 from vidrestore.frames import Floats
+from vidrestore.networks.evidence import ONE, PIXELS, ZERO
 from vidrestore.operators.simd import (
     add_product,
     approximate_log2,
@@ -25,7 +26,6 @@ from vidrestore.operators.simd import (
     take_abs,
 )
 from vidrestore.operators.warp import BLOCK, count_blocks
-from vidrestore.terms.learned.evidence import ONE, PIXELS, ZERO
 
 GATES = 14
 """An answer has the odds of damage for each pixel of a block, and then so many figures for each of its rows."""

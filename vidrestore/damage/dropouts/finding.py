@@ -12,9 +12,9 @@ from vidrestore.damage.dropouts.evidence import FILLS, GATES, packed
 from vidrestore.damage.dropouts.prediction import Prediction, Subject, predict
 from vidrestore.damage.dropouts.tracks import Blobs, blobs_of
 from vidrestore.frames import Floats, Mask
+from vidrestore.networks.evidence import PIXELS
+from vidrestore.networks.inference import run_network
 from vidrestore.operators.warp import BLOCK
-from vidrestore.terms.learned.evidence import PIXELS
-from vidrestore.terms.learned.network import answer_of
 
 Indices = NDArray[np.intp]
 # Logarithms of the odds of damage.
@@ -73,7 +73,7 @@ def find(shot: Mapping[int, Subject]) -> Spots:
     """The spots of the picture at offset 0."""
     subject, prediction = shot[0], predict(shot)
     is_field, has_colour = subject.picture.parity is not None, len(subject.planes) > 1
-    answer = answer_of("dropouts" if is_field else "dirt", packed(shot, prediction))
+    answer = run_network("dropouts" if is_field else "dirt", packed(shot, prediction))
     height, width = subject.planes[0].shape
     odds = answer[..., :PIXELS].reshape(*answer.shape[:2], BLOCK, BLOCK).swapaxes(1, 2).reshape(height, width)
     by_rows = answer[..., PIXELS:].reshape(*answer.shape[:2], GATES, BLOCK)

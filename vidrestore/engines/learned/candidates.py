@@ -14,9 +14,9 @@ from vidrestore.engines.learned.tracking import RESIDUAL_NOISE_SHARE
 from vidrestore.frames import Floats, Picture
 from vidrestore.motion import flow as flows
 from vidrestore.motion.refine import refine_subpixel
+from vidrestore.networks.evidence import Candidate, Evidence, SideInformation
 from vidrestore.operators.blur import smooth_plane
 from vidrestore.operators.warp import warp
-from vidrestore.terms.learned.evidence import Candidate, Evidence, SideInformation
 
 
 @dataclass(frozen=True)

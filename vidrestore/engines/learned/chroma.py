@@ -9,10 +9,10 @@ from vidrestore.engines.learned.candidates import NetworkInputs, gather_evidence
 from vidrestore.engines.learned.state import PlaneState, Shot
 from vidrestore.frames import Floats, Layout
 from vidrestore.motion.flow import scale_to_plane
+from vidrestore.networks.evidence import DIFFERENCE_STEPS, Evidence
+from vidrestore.networks.inference import apply_network
 from vidrestore.operators.blur import smooth_plane
 from vidrestore.operators.warp import BLOCK
-from vidrestore.terms.learned.evidence import DIFFERENCE_STEPS, Evidence
-from vidrestore.terms.learned.network import learned_step
 
 _FIELD_ERROR_SHARE = 0.12  # of the adjacent fields' squared difference, taken to end up in the network's change
 
@@ -34,7 +34,7 @@ def _estimate_plane(inputs: NetworkInputs, plane: PlaneState, evidence: Evidence
     Most chroma is so smooth that the field's own rows give the missing ones almost exactly. What other fields then add
     is mostly their errors of motion and of coding, which a network that sees a few blocks cannot tell from detail.
     """
-    estimate = learned_step(inputs.network, evidence)
+    estimate = apply_network(inputs.network, evidence)
     if not plane.is_exact or plane.observation.parity is None or plane.missing is not None:
         return estimate
     blocks = evidence.differences[::2, ::2].reshape(-1, inputs.count, BLOCK, BLOCK)

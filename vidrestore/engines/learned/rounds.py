@@ -16,9 +16,9 @@ from vidrestore.engines.learned.state import PictureState, Shot, group_with_neig
 from vidrestore.engines.learned.tracking import MotionSettings, compose_flows, measure_flow, refine_flow
 from vidrestore.frames import Floats, Layout
 from vidrestore.motion.flow import make_zero_flow
+from vidrestore.networks.inference import Augmentation, apply_network
 from vidrestore.parallel.threads import Workers
 from vidrestore.terms.collaborative import PATCH, apply_wiener_filter, compute_patch_power
-from vidrestore.terms.learned.network import Augmentation, learned_step
 
 _NOISE_POWER_MARGIN = 1.1  # times the noise's power, as the estimates hold some of the noise themselves
 _QUIET_SIGMA = 2.0  # levels: under it, a field gains more from a network than from the Wiener filter
@@ -48,7 +48,7 @@ class LearnedRound:
     def estimate_plane(self, shot: Shot, motion: dict[int, Floats], index: int) -> Floats:
         """Return plane `index` of the picture at offset 0, in levels."""
         inputs = self._choose_inputs(shot[0])
-        return learned_step(
+        return apply_network(
             inputs.choose_network(shot[0].picture), gather_evidence(inputs, shot, index, motion), self.augmentations
         )
 
@@ -154,7 +154,7 @@ def make_first_round(settings: MotionSettings, augmentations: tuple[Augmentation
 
 
 def improve_picture(shot: Shot, this_round: Round, layout: Layout) -> PictureState:
-    """The picture at offset 0 after a round and the data step that follows it. Chroma waits for the last round."""
+    """Return the picture at offset 0 after a round and its data step. Chroma waits for the last round."""
     state = shot[0]
     if state.woven and isinstance(this_round, LearnedRound) and not this_round.runs_on_woven:
         return state

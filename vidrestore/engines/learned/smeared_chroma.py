@@ -19,11 +19,11 @@ from vidrestore.engines.learned.state import Shot
 from vidrestore.engines.learned.tracking import MotionSettings, compose_flows
 from vidrestore.frames import Floats, Layout
 from vidrestore.motion.flow import halve_plane, scale_to_plane
+from vidrestore.networks.evidence import Candidate, Evidence, SideInformation
+from vidrestore.networks.inference import Augmentation, apply_network
 from vidrestore.operators.blur import smooth_plane
 from vidrestore.operators.sampling import resample_to_chroma
 from vidrestore.operators.warp import warp
-from vidrestore.terms.learned.evidence import Candidate, Evidence, SideInformation
-from vidrestore.terms.learned.network import Augmentation, learned_step
 
 NETWORK = "colour"
 CANDIDATES = 9
@@ -86,7 +86,7 @@ def restore_smeared_chroma(
     chroma = merge_smeared_chroma(settings, shot, motion, luma, layout)
     if settings.augmentations:
         planes = [
-            learned_step(NETWORK, evidence, settings.augmentations) / GAIN
+            apply_network(NETWORK, evidence, settings.augmentations) / GAIN
             for evidence in build_smeared_chroma_evidence(chroma)
         ]
     else:

@@ -13,8 +13,8 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from vidrestore.engines.interpolation import interpolate_plane
 from vidrestore.engines.learned.sharpening import SharpenedChroma, is_separable, sharpen_chroma
-from vidrestore.engines.start import filled
 from vidrestore.frames import Floats, Mask, Noise, Picture
 from vidrestore.operators.blur import blur
 from vidrestore.operators.observation import Observation
@@ -155,13 +155,13 @@ def _start_plane(picture: Picture, problem: Problem, index: int) -> PlaneState:
     if index and not problem.layout.rgb and kernel is not None and is_separable(kernel):
         measured = problem.config.sigma == problem.config.chroma_sigma == "auto"
         sharpened = sharpen_chroma(samples, observation, None if measured else noise.sigma)
-        first = filled(sharpened.plane, replace(observation, parity=None))
+        first = interpolate_plane(sharpened.plane, replace(observation, parity=None))
     elif is_by_rows(observation):
         rows = samples if kernel is None else np.ascontiguousarray(deblur_rows(samples, kernel, damping))
-        first = filled(rows, observation)
+        first = interpolate_plane(rows, observation)
     else:
         # The reversed kernel undoes the blur's shifts, and removes the noise at frequencies that hold no picture.
-        start = filled(samples, observation)
+        start = interpolate_plane(samples, observation)
         first = apply_data_step(
             start if kernel is None else blur(start, kernel[::-1, ::-1]), samples, observation, damping
         )

@@ -13,7 +13,7 @@ import numpy as np
 
 from vidrestore.config.model import PRIORS, SOLVERS, FunctionClass
 from vidrestore.config.schema import Config
-from vidrestore.engines.start import first_guess
+from vidrestore.engines.interpolation import guess_full_plane
 from vidrestore.engines.variational.motion import PairMotion, estimate_motions
 from vidrestore.engines.variational.tiles import Tile, plan_tiles
 from vidrestore.errors import UsageError
@@ -230,7 +230,7 @@ class Formulation:
     def _guess_planes(self, plane: int) -> list[Floats]:
         around = [None, *self.pictures, None]
         guesses = [
-            first_guess(before, picture, after, plane, self.problem.layout)
+            guess_full_plane(before, picture, after, plane, self.problem.layout)
             for before, picture, after in zip(around, self.pictures, around[2:], strict=False)
         ]
         if self.problem.scale == 1:

@@ -10,16 +10,16 @@ how likely the result is to be better than the source.
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vidrestore.damage.blur.blind.edge_profiles import MARGIN, EdgeProfiles
 from vidrestore.frames import DeckInverse, Floats
+from vidrestore.networks import WEIGHTS_FOLDER
 from vidrestore.operators.deck import CONTRAST_REACH, CONTRASTS, DETAIL_REACH, LINEAR_REACH, undo_deck
 
-WEIGHTS = Path(__file__).with_name("reading.npz")
+WEIGHTS = WEIGHTS_FOLDER / "blur-reader.npz"
 SHARP, ROWS, PLANE = range(3)
 """The kinds of blur: none, a deck's along the rows alone, and defocus or shake."""
 HEADS = 8

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from vidrestore.damage.blur.blind import taps
-from vidrestore.engines.start import first_guess
+from vidrestore.engines.interpolation import guess_full_plane
 from vidrestore.frames import Floats, Layout, Picture
 from vidrestore.motion import flow as flows
 
@@ -16,7 +16,9 @@ _MIN_STREAK_BESIDE_GHOST = 7.0  # pixels: beside an echo, a shorter streak is te
 
 def measure_global_motions(runs: Sequence[Sequence[Picture]], layout: Layout) -> list[Floats]:
     """Return each run's median motion from its first picture to its second, in pixels, down and across."""
-    pairs = ([first_guess(None, p, None, 0, layout) for p in run[:2]] for run in runs if run[1:] and not run[1].cut)
+    pairs = (
+        [guess_full_plane(None, p, None, 0, layout) for p in run[:2]] for run in runs if run[1:] and not run[1].cut
+    )
     return [np.median(flows.estimate(first, second), axis=(0, 1))[::-1] for first, second in pairs]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidrestore.damage.edges.finding import crop_bars, find_bars
-from vidrestore.engines.start import interpolate_rows
+from vidrestore.engines.interpolation import interpolate_rows
 from vidrestore.frames import Floats, Layout, Picture
 
 TILE_SIDE = 112

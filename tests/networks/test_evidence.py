@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from vidrestore.engines.learned import candidates
-from vidrestore.terms.exact import Spectrum
-from vidrestore.terms.learned import network
-from vidrestore.terms.learned.evidence import (
+from vidrestore.networks import inference
+from vidrestore.networks.evidence import (
     MOTION_BYTES,
     ONE,
     SHARED_BYTES,
@@ -17,6 +16,7 @@ from vidrestore.terms.learned.evidence import (
     mirror_evidence,
     negate_evidence,
 )
+from vidrestore.terms.exact import Spectrum
 
 ALL_INPUTS = [inputs for inputs in vars(candidates).values() if isinstance(inputs, candidates.NetworkInputs)]
 FLOW = np.zeros((4, 6, 2), np.float32) + np.float32([1, 0])
@@ -70,7 +70,7 @@ def test_the_last_bytes_say_where_true_rows_fall_or_how_fast_blocks_move(parity,
 
 @pytest.mark.parametrize("view", ALL_INPUTS, ids=lambda inputs: inputs.network)
 def test_each_shipped_network_fits_its_inputs(inputs):
-    session = network.load_network(inputs.network)
+    session = inference.load_network(inputs.network)
     assert session.get_inputs()[0].shape[-1] == 16 * inputs.count + SHARED_BYTES + MOTION_BYTES
     assert session.get_outputs()[0].shape[-1] == 16 + 4 * inputs.count
 
@@ -81,13 +81,13 @@ def test_strips_give_the_same_bits_as_the_whole_plane(inputs, monkeypatch):
     evidence = Evidence(
         base, [Candidate(other) for other in others], make_side_information(1, (FLOW.repeat(8, 0)[:30],) * 4)
     )
-    whole = network.learned_step(inputs.network, evidence, ("plain", "mirrored"))
-    monkeypatch.setattr(network, "STRIP_BYTES", 8000)
-    assert np.array_equal(network.learned_step(inputs.network, evidence, ("plain", "mirrored")), whole)
+    whole = inference.apply_network(inputs.network, evidence, ("plain", "mirrored"))
+    monkeypatch.setattr(inference, "STRIP_BYTES", 8000)
+    assert np.array_equal(inference.apply_network(inputs.network, evidence, ("plain", "mirrored")), whole)
 
 
 def test_the_weights_are_under_five_megabytes():
-    assert 0 < sum(path.stat().st_size for path in network.WEIGHTS.iterdir()) < 5_000_000
+    assert 0 < sum(path.stat().st_size for path in inference.WEIGHTS.iterdir()) < 5_000_000
 
 
 def test_mirroring_and_negating_the_bytes_is_packing_the_mirrored_negative():
@@ -105,6 +105,7 @@ def test_a_network_removes_about_the_same_noise_plain_and_mirrored():
         base, [Candidate(p) for p in others], make_side_information(None, (0 * FLOW.repeat(8, 0)[:30],) * 4)
     )
     plain, of_mirrored = (
-        network.learned_step(ALL_INPUTS[0].network, evidence, (augmentation,)) for augmentation in ("plain", "mirrored")
+        inference.apply_network(ALL_INPUTS[0].network, evidence, (augmentation,))
+        for augmentation in ("plain", "mirrored")
     )
     assert 0 < np.std(plain - of_mirrored) < np.std(plain - base) / 2

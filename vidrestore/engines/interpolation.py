@@ -1,4 +1,4 @@
-"""First guesses at the rows that a field lacks."""
+"""Plain interpolation of the rows that a field lacks: the first guess that both engines start from."""
 
 import cv2
 import numpy as np
@@ -9,14 +9,19 @@ from vidrestore.operators.observation import Observation
 
 
 def interpolate_rows(rows: Floats, parity: int, height: int) -> Floats:
-    """A plane of `height` from one field's rows, the others by cubic interpolation."""
+    """Return a (`height`, columns) plane from one field's rows, the others by cubic interpolation."""
     out = np.empty((height, rows.shape[1]), np.float32)
     _interpolate_rows(np.ascontiguousarray(rows), parity, out)
     return out
 
 
-def first_guess(before: Picture | None, picture: Picture, after: Picture | None, plane: int, layout: Layout) -> Floats:
-    """A whole plane: for a field, the missing rows come from its neighbours where those agree, else from its own."""
+def guess_full_plane(
+    before: Picture | None, picture: Picture, after: Picture | None, plane: int, layout: Layout
+) -> Floats:
+    """Return a whole plane in levels, by motion-adaptive deinterlacing if the picture is a field.
+
+    The missing rows come from the adjacent fields where those agree, and else from the field's own rows.
+    """
     levels, parity = layout.to_levels(picture.planes[plane]), picture.parity
     if parity is None:
         return levels
@@ -39,16 +44,15 @@ def _interpolate_rows(rows: Floats, parity: int, out: Floats) -> None:
         c, d = min(above + 1, last), min(above + 2, last)
         if between:
             for x in range(out.shape[1]):
-                out[y, x] = np.float32(9 / 16) * (rows[b, x] + rows[c, x]) - np.float32(1 / 16) * (
-                    rows[a, x] + rows[d, x]
-                )
+                near, far = rows[b, x] + rows[c, x], rows[a, x] + rows[d, x]
+                out[y, x] = np.float32(9 / 16) * near - np.float32(1 / 16) * far
         else:
             for x in range(out.shape[1]):
                 out[y, x] = rows[b, x]
 
 
-def filled(samples: Floats, observation: Observation) -> Floats:
-    """Samples interpolated to the whole plane."""
+def interpolate_plane(samples: Floats, observation: Observation) -> Floats:
+    """Return the samples on the observation's whole grid, deinterlaced and enlarged by cubic interpolation."""
     height, width = observation.shape
     if observation.parity is not None:
         samples = interpolate_rows(samples, observation.parity, height // observation.scale)

@@ -4,34 +4,35 @@ import math
 import threading
 from functools import cache
 from itertools import pairwise
-from pathlib import Path
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vidrestore.frames import Floats
-from vidrestore.terms.learned.evidence import PIXELS, Evidence, mirror_evidence, negate_evidence
-from vidrestore.terms.learned.runtime import Session, open_session
+from vidrestore.networks import WEIGHTS_FOLDER
+from vidrestore.networks.evidence import PIXELS, Evidence, mirror_evidence, negate_evidence
+from vidrestore.networks.runtime import Session, open_session
 
 Augmentation = Literal["plain", "mirrored"]
 """A pass on the picture, or on its mirrored negative. The two make different errors, so their mean does better."""
-WEIGHTS = Path(__file__).with_name("weights")
+WEIGHTS = WEIGHTS_FOLDER
+"""Where networks are loaded from. Training points it at the networks of its own run."""
 STRIP_BYTES = 4_000_000
 """More evidence goes through a network in strips, to bound its memory. The result is the same."""
 _RECEPTIVE_RADIUS = 4  # blocks: no network has more 3x3 layers
 _load_lock = threading.Lock()
 
 
-def learned_step(name: str, evidence: Evidence, augmentations: tuple[Augmentation, ...] = ("plain",)) -> Floats:
+def apply_network(name: str, evidence: Evidence, augmentations: tuple[Augmentation, ...] = ("plain",)) -> Floats:
     """Return a network's estimate of the plane, in levels, averaged over `augmentations`.
 
     Several threads may call at once; each runs its own.
     """
-    return evidence.blend(answer_of(name, evidence.packed, augmentations))
+    return evidence.blend(run_network(name, evidence.packed, augmentations))
 
 
-def answer_of(name: str, packed: NDArray[np.uint8], augmentations: tuple[Augmentation, ...] = ("plain",)) -> Floats:
+def run_network(name: str, packed: NDArray[np.uint8], augmentations: tuple[Augmentation, ...] = ("plain",)) -> Floats:
     """Return a network's output as (block rows, block columns, channels), for input of the same layout."""
     with _load_lock:
         session = load_network(name)
