@@ -117,7 +117,7 @@ def _add_flash(rng: Generator, clip: np.ndarray, fields: bool) -> None:
 
 
 def _add_insets(rng: Generator, clip: np.ndarray, fields: bool) -> None:
-    """Boxes of other picture, with or without a border, that are cut in for a picture or two."""
+    """Add boxes of other picture, with or without a border, that are cut in for a picture or two."""
     side = clip.shape[1]
     for _ in range(rng.integers(1, 4)):
         other = np.rot90(clip[rng.integers(len(clip))], rng.integers(4))
@@ -134,7 +134,7 @@ def _add_insets(rng: Generator, clip: np.ndarray, fields: bool) -> None:
 
 
 def _add_counter(rng: Generator, clip: np.ndarray, fields: bool) -> None:
-    """A timecode or a score, some of whose characters are new in every picture."""
+    """Add a timecode or a score, some of whose characters are new in every picture."""
     side, paint, ground = clip.shape[1], _draw_colour(rng), _draw_colour(rng)
     size, font, is_boxed = rng.uniform(0.4, 1.3), int(rng.choice([0, 1, 3, 4])), rng.random() < 0.5
     weight, (left, bottom) = int(rng.integers(1, 4)), rng.integers([-10, 15], [side - 60, side]).tolist()
@@ -149,7 +149,7 @@ def _add_counter(rng: Generator, clip: np.ndarray, fields: bool) -> None:
 
 
 def _add_glints(rng: Generator, clip: np.ndarray, fields: bool) -> None:
-    """Sun on waves: soft, flat highlights that crowd one part of the picture, which itself ripples."""
+    """Add sun on waves: soft, flat highlights that crowd one part of the picture, which itself ripples."""
     side, light = clip.shape[1], rng.uniform(60, 220)
     top, crowd, flatness = rng.integers(side - 40), rng.uniform(4, 30), rng.uniform(1.3, 5)
     ripple, x, y = rng.uniform(0, 3), *np.meshgrid(*[np.arange(side, dtype=np.float32)] * 2)
@@ -164,7 +164,7 @@ def _add_glints(rng: Generator, clip: np.ndarray, fields: bool) -> None:
 
 
 def _add_flurry(rng: Generator, clip: np.ndarray, fields: bool) -> None:
-    """Flakes or scraps of paper, which the wind carries all one way while each flutters and turns."""
+    """Add flakes or scraps of paper, which the wind carries all one way while each flutters and turns."""
     side, count = clip.shape[1], rng.integers(5, 50)
     places, wind = rng.uniform(0, side, (count, 2)), rng.normal([0, 5], 4) * rng.uniform(0.5, 1.5, (count, 1))
     is_paper, radii = rng.random() < 0.6, rng.uniform(0.7, 3.5, count)
@@ -178,7 +178,7 @@ def _add_flurry(rng: Generator, clip: np.ndarray, fields: bool) -> None:
 
 
 def _add_drawn_effects(rng: Generator, clip: np.ndarray, fields: bool) -> None:
-    """What an animator adds to one drawing: a sheaf of ruled strokes, or a painted burst inside an outline."""
+    """Add what an animator puts in one drawing: a sheaf of ruled strokes, or a painted burst inside an outline."""
     side, ink = clip.shape[1], np.float32([rng.uniform(10, 60), 128, 128])
     for first in rng.integers(len(clip), size=rng.integers(1, 4)):
         strokes, body = np.zeros((2, side, side), np.uint8)

@@ -41,7 +41,7 @@ def _shift_pictures(clip: np.ndarray, shifts: np.ndarray) -> np.ndarray:
 
 
 def _hold_part(rng: Generator, clip: np.ndarray) -> np.ndarray:
-    """Return a window, or the whole picture, changes only every few fields, and then by much."""
+    """Let a window, or the whole picture, change only every few fields, and then by much."""
     held = ((np.arange(len(clip)) + rng.uniform(0, 5)) / rng.choice([2, 2.5, 3, 4, 5])).astype(int)
     shifts = rng.normal(0, rng.uniform(0, 6), (held[-1] + 1, 2))
     window = (slice(None), *(_pick_window(rng, clip.shape[1]) if rng.random() < 0.5 else ()))
@@ -50,7 +50,7 @@ def _hold_part(rng: Generator, clip: np.ndarray) -> np.ndarray:
 
 
 def _blend_pictures(rng: Generator, clip: np.ndarray) -> np.ndarray:
-    """Return a standards converter mixes the two nearest pictures of a slower, and so faster moving, source."""
+    """Mix, as a standards converter does, the two nearest pictures of a slower, and so faster moving, source."""
     times = np.arange(len(clip)) * rng.choice([0.4, 0.42, 0.5, 0.83]) + rng.random()
     steps = np.arange(len(clip))[:, None] - times.mean()
     source = _shift_pictures(clip, steps * rng.normal(0, (7, 2)) * rng.choice([0.3, 1]))

@@ -68,14 +68,14 @@ def test_the_last_bytes_say_where_true_rows_fall_or_how_fast_blocks_move(parity,
     assert (motion == ZERO + np.rint(ONE * np.array(expected))).all()
 
 
-@pytest.mark.parametrize("view", ALL_INPUTS, ids=lambda inputs: inputs.network)
+@pytest.mark.parametrize("inputs", ALL_INPUTS, ids=lambda inputs: inputs.network)
 def test_each_shipped_network_fits_its_inputs(inputs):
     session = inference.load_network(inputs.network)
     assert session.get_inputs()[0].shape[-1] == 16 * inputs.count + SHARED_BYTES + MOTION_BYTES
     assert session.get_outputs()[0].shape[-1] == 16 + 4 * inputs.count
 
 
-@pytest.mark.parametrize("view", ALL_INPUTS, ids=lambda inputs: inputs.network)
+@pytest.mark.parametrize("inputs", ALL_INPUTS, ids=lambda inputs: inputs.network)
 def test_strips_give_the_same_bits_as_the_whole_plane(inputs, monkeypatch):
     base, *others = np.random.default_rng(0).normal(0, 15, (1 + inputs.count, 120, 24)).astype(np.float32)
     evidence = Evidence(
