@@ -9,7 +9,7 @@ import torch
 from numpy.random import Generator
 
 from training.clips import Library, make_clip
-from training.make_examples import Example
+from training.examples import Example
 from training.model import Chain
 from training.recipe import Recipe
 from vidrestore.damage.composite import separation

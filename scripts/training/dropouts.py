@@ -12,7 +12,7 @@ from torch.nn import functional
 from training import damage
 from training.clips import Library, make_clip
 from training.decoys import add_decoys
-from training.make_examples import Example
+from training.examples import Example
 from training.model import Chain
 from training.recipe import Recipe
 from vidrestore.damage.dropouts import simulation

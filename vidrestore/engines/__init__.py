@@ -17,7 +17,7 @@ class Engine(Protocol):
     """Removes all the noise and the blur, fills the rows that a field lacks, and gives missing samples no weight."""
 
     def reach(self, problem: Problem) -> int:
-        """Return the pictures on each side that a restored picture depends on."""
+        """Return how many pictures on each side a restored picture depends on."""
 
     def restore(
         self, pictures: Iterable[Picture], problem: Problem, wanted: range, workers: Workers, link: Link | None = None

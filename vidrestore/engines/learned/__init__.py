@@ -77,7 +77,7 @@ PRESETS = {
 
 
 def reach(problem: Problem) -> int:
-    """Return the pictures on each side that a picture's result depends on."""
+    """Return how many pictures on each side a picture's result depends on."""
     return sum(this_round.reach for this_round in PRESETS[problem.config.preset].rounds)
 
 
