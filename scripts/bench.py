@@ -62,7 +62,7 @@ def time_stages(folder: Path, size: str, fields: int, presets: list[str]) -> Non
     from vidrestore.damage import KINDS
     from vidrestore.engines import solve
     from vidrestore.engines.learned import candidates, smeared_chroma, state, tracking
-    from vidrestore.frames import as_picture
+    from vidrestore.frames import wrap_frame
     from vidrestore.jobs.footage import plan_file
     from vidrestore.networks.inference import apply_network
     from vidrestore.parallel.threads import Workers
@@ -82,10 +82,10 @@ def time_stages(folder: Path, size: str, fields: int, presets: list[str]) -> Non
     cv2.setNumThreads(0)
     for preset in presets:
         problem = plan_file("restore", source, Config(preset=preset)).problem  # type: ignore[arg-type]
-        pictures, column = [as_picture(frame, number) for number, frame in enumerate(read(source))], {}
+        pictures, column = [wrap_frame(frame, number) for number, frame in enumerate(read(source))], {}
         for kind in KINDS:
             began = time.thread_time()
-            pictures = list(kind.act(pictures, problem, Workers(1)))
+            pictures = list(kind.repair(pictures, problem, Workers(1))) if kind.is_running(problem) else pictures
             column[kind.name] = time.thread_time() - began
         list(solve(pictures[:4], problem, range(4), Workers(1)))  # loads the networks and the loops
         began = time.thread_time()

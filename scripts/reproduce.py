@@ -27,7 +27,7 @@ from vidrestore.damage.scan.pictures import to_pictures
 from vidrestore.degrade import degrade_frames
 from vidrestore.engines.variational.formulation import Formulation
 from vidrestore.errors import VidrestoreError
-from vidrestore.frames import Floats, Layout, Noise, Picture, Planes, as_picture
+from vidrestore.frames import Floats, Layout, Noise, Picture, Planes, wrap_frame
 from vidrestore.jobs.tools.metrics import measure_psnr
 from vidrestore.problem import Problem
 from vidrestore.solvers import Solver, load_solver, ppxa_terms
@@ -88,7 +88,7 @@ def make_problem(damage: Damage, config: Config) -> Problem:
 def make_pictures(clip: Clip, damage: Damage) -> list[Picture]:
     """Return damaged pictures that carry their true noise."""
     noise = Noise((damage.sigma**2 + damage.gain * clip.mean()) ** 0.5)
-    pictures = to_pictures(map(as_picture, damage_clip(clip, damage), count()), make_problem(damage, Config()))
+    pictures = to_pictures(map(wrap_frame, damage_clip(clip, damage), count()), make_problem(damage, Config()))
     return [replace(picture, noise=(noise,)) for picture in pictures]
 
 

@@ -95,7 +95,7 @@ def _stored(frames: NDArray[Any]) -> tuple[list[Planes], Layout]:
 
 
 def _plan(command: str, stored: list[Planes], layout: Layout, config: Config) -> Plan:
-    return make_plan(command, Footage.in_memory(stored, layout), config, _threads(config))
+    return make_plan(command, Footage.from_frames(stored, layout), config, _threads(config))
 
 
 def _threads(config: Config) -> int:

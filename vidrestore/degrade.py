@@ -1,4 +1,4 @@
-"""Known damage done to clean frames, to make test material."""
+"""Does known damage to clean frames, to make test material."""
 
 from collections.abc import Iterable, Iterator
 
@@ -8,15 +8,16 @@ from vidrestore.frames import Layout, Picture, Planes
 
 
 def degrade_frames(frames: Iterable[Planes], layout: Layout, damage: Damage) -> Iterator[Planes]:
-    """Stored frames, damaged. The same seed gives the same damage."""
-    pictures = (_clean(frame, number, layout, damage) for number, frame in enumerate(frames))
+    """Yield the stored frames with this damage. The same seed gives the same result."""
+    pictures = (_make_clean_picture(frame, number, layout, damage) for number, frame in enumerate(frames))
     damaged: Iterator[Picture] = pictures
     for kind in reversed(KINDS):
-        damaged = kind.simulate(damaged, layout, damage)
+        if not kind.has_switch or damage.amounts.get(kind.name):
+            damaged = kind.simulate(damaged, layout, damage)
     return (tuple(map(layout.to_stored, picture.planes)) for picture in damaged)
 
 
-def _clean(frame: Planes, number: int, layout: Layout, damage: Damage) -> Picture:
+def _make_clean_picture(frame: Planes, number: int, layout: Layout, damage: Damage) -> Picture:
     levels = tuple(map(layout.to_levels, frame))
     if damage.interlace:
         return Picture(levels, range(number, number + 1), (number + (damage.interlace == "bff")) % 2)

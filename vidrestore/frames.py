@@ -64,18 +64,18 @@ class Layout:
         return "GBR" if self.rgb else "YUV"
 
     def step(self, plane: int) -> tuple[int, int]:
-        """The luma (rows, columns) under one sample of a plane."""
+        """Return the luma (rows, columns) under one sample of a plane."""
         return self.chroma_step if plane else (1, 1)
 
     def to_levels(self, stored: NDArray[Any]) -> Floats:
-        """Stored samples as float32 8-bit levels. The scale is a power of two, so nothing is rounded."""
+        """Return stored samples as float32 8-bit levels. The scale is a power of two, so nothing is rounded."""
         levels = stored.astype(np.float32)
         if self.unit != 1:
             levels *= np.float32(1 / self.unit)
         return levels
 
     def to_stored(self, levels: Floats) -> NDArray[Any]:
-        """Levels as the nearest code values."""
+        """Return levels as the nearest code values."""
         codes = np.rint(levels * np.float32(self.unit) if self.unit != 1 else levels)
         np.clip(codes, 0, (1 << self.depth) - 1, out=codes)
         return codes.astype(np.uint8 if self.depth == 8 else np.uint16)
@@ -150,19 +150,26 @@ class Picture:
     noise_scales: tuple[Floats | None, ...] = ()
     deck: DeckInverse | None = None
 
-    def noise_scales_in(self, plane: int, shape: tuple[int, ...]) -> Floats | None:
-        """The factors on a plane's sigma, on a grid of this shape, if its noise is uneven."""
+    @property
+    def scan(self) -> str:
+        """How it lies in the stored frames: tff, bff, progressive or telecine."""
+        if self.parity is not None:
+            return "tff" if self.parity == self.fields.start % 2 else "bff"
+        return "progressive" if len(self.fields) == 2 and self.fields.start % 2 == 0 else "telecine"
+
+    def resample_noise_scales(self, plane: int, shape: tuple[int, ...]) -> Floats | None:
+        """Return the factors on a plane's sigma, on a grid of this shape, if its noise is uneven."""
         if not self.noise_scales or (scales := self.noise_scales[plane]) is None:
             return None
         rows, columns = (np.arange(new) * old // new for new, old in zip(shape, scales.shape, strict=True))
         return scales if scales.shape == shape else scales[np.ix_(rows, columns)]
 
-    def missing_in(self, plane: int) -> Mask | None:
-        """The lost samples of a plane, at full frame size, if it has any."""
+    def get_missing(self, plane: int) -> Mask | None:
+        """Return the lost samples of a plane, at full frame size, if it has any."""
         return self.missing[plane] if self.missing else None
 
 
-def as_picture(frame: Planes, number: int) -> Picture:
-    """A stored frame before its scan is known."""
+def wrap_frame(frame: Planes, number: int) -> Picture:
+    """Return a stored frame as a picture, before its scan is known."""
     times = range(2 * number, 2 * number + 2)
     return Picture(frame, times, sources=tuple(Field(time, frame, time % 2) for time in times))

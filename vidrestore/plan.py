@@ -1,5 +1,6 @@
-"""Every decision about some footage, made before its first frame is restored. Files and arrays share this planner."""
+"""Makes every decision about some footage before its first frame is restored. Files and arrays share this planner."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,8 +11,8 @@ from vidrestore.config.commands import apply_command_defaults
 from vidrestore.config.kernels import as_taps, read_kernel
 from vidrestore.config.schema import Config, is_auto
 from vidrestore.damage import KINDS
-from vidrestore.damage.kind import LONGER_RUNS, RUN_FRAMES, RUNS, Finding, Kind
-from vidrestore.frames import FieldOrder, Layout, Picture, Planes, Run, as_picture
+from vidrestore.damage.kind import LONGER_RUNS, RUN_FRAMES, RUNS, Kind
+from vidrestore.frames import FieldOrder, Layout, Picture, Planes, Run, wrap_frame
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
@@ -35,11 +36,11 @@ class Footage:
     black: int = 0
 
     @classmethod
-    def in_memory(cls, frames: Sequence[Planes], layout: Layout, flagged: FieldOrder | None = None) -> "Footage":
-        """Frames that have no rate count as PAL's, which matters only to the wording of a finding."""
+    def from_frames(cls, frames: Sequence[Planes], layout: Layout, flagged: FieldOrder | None = None) -> "Footage":
+        """Return frames in memory as footage. They count as PAL's, which matters only to the wording of a finding."""
 
         def sample(runs: int, length: int) -> list[Run]:
-            parts = np.array_split(np.arange(len(frames)), min(runs, -(-len(frames) // length)))
+            parts = np.array_split(np.arange(len(frames)), min(runs, math.ceil(len(frames) / length)))
             return [Run(int(part[0]), [frames[number] for number in part[:length]]) for part in parts]
 
         shapes = tuple((len(plane), plane.shape[1]) for plane in frames[0])
@@ -48,39 +49,36 @@ class Footage:
 
 @dataclass(frozen=True)
 class Plan:
-    """The problem to solve, the reasons in plain lines, and what each kind of `damage` measured, as JSON's types.
+    """A command, and the problem that it is to solve, which holds what each kind of damage found."""
+
+    command: str
+    problem: Problem
+
+    @property
+    def damage(self) -> dict[str, dict[str, Any]]:
+        """Each kind's finding, as the JSON of `inspect` and of the sidecar gives it."""
+        return {name: finding.to_json() for name, finding in self.problem.findings.items()}
+
+
+def make_plan(command: str, footage: Footage, config: Config, threads: int = 1) -> Plan:
+    """Measure what the command and the config leave open: each kind in turn, on what the kinds before it mended.
 
     The problem's config is resolved: given to the same command, it leads to the same problem without the kernel's
     file or a second estimate.
     """
-
-    command: str
-    problem: Problem
-    decisions: tuple[str, ...]
-    warnings: tuple[str, ...]
-    damage: dict[str, dict[str, Any]]
-
-
-def make_plan(command: str, footage: Footage, config: Config, threads: int = 1) -> Plan:
-    """Measure what the command and the config leave open: each kind in turn, on what the kinds before it mended."""
-    problem = _with_given_kernels(footage, apply_command_defaults(command, config))
+    problem = _read_given_kernels(footage, apply_command_defaults(command, config))
     thorough = command in ("restore", "blind-estimate") or (footage.frames or 0) >= _WORTH_A_SURVEY
-    findings: dict[str, Finding] = {}
     with Workers(threads) as workers:
         samples = _Samples(footage, thorough, workers)
         for kind in KINDS:
-            findings[kind.name] = kind.measure(samples, problem)
-            problem = findings[kind.name].problem
-            if kind.name not in problem.repairs or findings[kind.name].lines:  # else it would change no sample
+            finding = kind.finding_type() if kind.is_off(problem) else kind.detect(samples, problem)
+            problem = kind.decide(finding, replace(problem, findings={**problem.findings, kind.name: finding}))
+            if not kind.has_switch or finding.found or kind.is_forced(problem):  # else it would change no sample
                 samples.stages.append((kind, problem))
-    lines = [line for finding in findings.values() for line in finding.lines]
-    if absent := [name for name in problem.repairs if not findings[name].lines]:
-        lines.append(f"Not found: {', '.join(absent)}")
-    warnings = tuple(line for finding in findings.values() for line in finding.warnings)
-    return Plan(command, problem, tuple(lines), warnings, {name: found.facts for name, found in findings.items()})
+    return Plan(command, problem)
 
 
-def _with_given_kernels(footage: Footage, config: Config) -> Problem:
+def _read_given_kernels(footage: Footage, config: Config) -> Problem:
     shapes = [(rows * config.scale, columns * config.scale) for rows, columns in footage.shapes]
     kernel = None if is_auto(config.kernel) else read_kernel(config.kernel, shapes[0])
     chroma_kernel = None if is_auto(config.chroma_kernel) else read_kernel(config.chroma_kernel, shapes[-1])
@@ -90,7 +88,7 @@ def _with_given_kernels(footage: Footage, config: Config) -> Problem:
 
 
 class _Samples:
-    """Runs are decoded when a kind first asks for them, and each of the `stages` then passes over them once."""
+    """Decodes runs when a kind first asks for them, and passes each of the `stages` over them once."""
 
     def __init__(self, footage: Footage, thorough: bool, workers: Workers) -> None:
         self.name, self.shape, self.flagged, self.rate = footage.name, footage.shapes[0], footage.flagged, footage.rate
@@ -102,40 +100,40 @@ class _Samples:
         self._mended: list[list[Picture]] | None = None
         self._done: set[str] = set()
 
-    def stored(self) -> list[Run]:
+    def read_runs(self) -> list[Run]:
         if not self.thorough:
-            return self._sample(*_GLANCE)
-        return self.longer() if self._is_short else self._sample(RUNS, RUN_FRAMES)
+            return self._sample_runs(*_GLANCE)
+        return self.read_long_runs() if self._is_short else self._sample_runs(RUNS, RUN_FRAMES)
 
-    def longer(self, runs: int = LONGER_RUNS) -> list[Run]:
+    def read_long_runs(self, runs: int = LONGER_RUNS) -> list[Run]:
         if self._is_short:
-            return self._sample(1, _ONE_RUN)
+            return self._sample_runs(1, _ONE_RUN)
         if known := self._read.get((LONGER_RUNS, _LONGER_FRAMES)):
-            return known[:: -(-len(known) // runs)]
-        return self._sample(runs, _LONGER_FRAMES)
+            return known[:: math.ceil(len(known) / runs)]
+        return self._sample_runs(runs, _LONGER_FRAMES)
 
-    def mended(self) -> list[list[Picture]]:
-        return self._after(self.stages)
+    def mend_runs(self) -> list[list[Picture]]:
+        return self._apply_stages(self.stages)
 
-    def through(self, kind: Kind, problem: Problem) -> list[list[Picture]]:
-        return self._after([*self.stages, (kind, problem)])
+    def mend_runs_with(self, kind: Kind, problem: Problem) -> list[list[Picture]]:
+        return self._apply_stages([*self.stages, (kind, problem)])
 
-    def _after(self, stages: Sequence[tuple[Kind, Problem]]) -> list[list[Picture]]:
+    def _apply_stages(self, stages: Sequence[tuple[Kind, Problem]]) -> list[list[Picture]]:
         if self._mended is None:
-            read = self._sample(RUNS, RUN_FRAMES)
-            self._mended = [[as_picture(frame, n) for n, frame in enumerate(run.frames, run.first)] for run in read]
+            read = self._sample_runs(RUNS, RUN_FRAMES)
+            self._mended = [[wrap_frame(frame, n) for n, frame in enumerate(run.frames, run.first)] for run in read]
         pending = [(kind, problem) for kind, problem in stages if kind.name not in self._done]
 
-        def through_stages(run: list[Picture]) -> list[Picture]:
+        def mend_run(run: list[Picture]) -> list[Picture]:
             for kind, problem in pending:
-                run = list(kind.act(run, problem, Workers(1)))
+                run = list(kind.repair(run, problem, Workers(1)))
             return run
 
-        self._mended = list(self.workers.map(through_stages, self._mended))
+        self._mended = list(self.workers.map(mend_run, self._mended))
         self._done.update(kind.name for kind, _ in pending)
         return self._mended
 
-    def _sample(self, runs: int, frames: int) -> list[Run]:
+    def _sample_runs(self, runs: int, frames: int) -> list[Run]:
         if (runs, frames) not in self._read:
             self._read[runs, frames] = [run for run in self._footage.sample(runs, frames) if run.frames]
         return self._read[runs, frames]

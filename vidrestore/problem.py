@@ -1,10 +1,12 @@
 """What a restoration is asked to do, with every decision made."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from vidrestore.config.schema import Config
+from vidrestore.findings import Finding
 from vidrestore.frames import FieldOrder, Floats, Layout, Picture, Sides
 
 Scan = Literal["auto", "tff", "bff", "progressive"]
@@ -20,9 +22,9 @@ class Problem:
     Where the samples showed film, `pulldown` is its kind, and a shot needs less evidence to be matched so.
     `rate` gives a progressive frame for each field, for each stored frame, or for each film frame (four in five);
     or `woven` frames, whose fields go back to their own rows. `guard_rows` counts the luma rows at the top and the
-    bottom that hold no picture (captions, head switching), and `bars` are the black borders. `repairs` names those that
-    run, each with what it measured, as JSON's types. Where the blur changes along the tape, `recordings` describes each
-    one in the same way, and `kernel` is the commonest.
+    bottom that hold no picture (captions, head switching), and `bars` are the black borders. `findings` hold what each
+    kind of damage measured. Where the blur changes along the tape, `recordings` describes each one as JSON's types,
+    and `kernel` is the commonest.
 
     `mattes` are the bars that have a hard edge. In the output, the `covered` sides are set to the level `black`, and
     the `cropped` ones are cut off.
@@ -43,15 +45,21 @@ class Problem:
     covered: Sides = (0, 0, 0, 0)
     cropped: Sides = (0, 0, 0, 0)
     black: int = 0
-    repairs: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    findings: Mapping[str, Finding] = field(default_factory=dict)
     recordings: Sequence[Mapping[str, Any]] = ()
 
-    def kernel_of(self, plane: int, picture: Picture | None = None) -> Floats | None:
-        """The blur of a plane, unless the picture has its own. Luma's applies to all three planes of RGB."""
+    def get_kernel(self, plane: int, picture: Picture | None = None) -> Floats | None:
+        """Return the blur of a plane, or the picture's own. Luma's applies to all three planes of RGB."""
         if picture and picture.kernels:
             return picture.kernels[plane]
         return self.kernel if plane == 0 or self.layout.rgb else self.chroma_kernel
 
-    def frames_for(self, pictures: int) -> int:
-        """The most stored frames that so many pictures take. Under pulldown one spans three field times."""
-        return -(-3 * pictures // 2) if self.scan == "auto" else pictures
+    def count_frames_for(self, pictures: int) -> int:
+        """Return the most stored frames that so many pictures take. Under pulldown one spans three field times."""
+        return math.ceil(3 * pictures / 2) if self.scan == "auto" else pictures
+
+    def count_output_frames(self, stored: range) -> int:
+        """Return how many output frames those stored frames give. At film rate they start at a multiple of five."""
+        if self.rate == "film":
+            return (4 * len(stored) + 4) // 5
+        return 2 * len(stored) if self.rate == "field" else len(stored)

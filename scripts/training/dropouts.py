@@ -22,7 +22,7 @@ from vidrestore.frames import Layout, Picture
 from vidrestore.networks.evidence import PIXELS
 from vidrestore.operators.sampling import get_field_rows
 from vidrestore.operators.warp import BLOCK
-from vidrestore.shots import shots
+from vidrestore.shots import group_by_shot
 
 SIDE = 128
 FRAMES = 10
@@ -52,7 +52,7 @@ def make_examples(rng: Generator, library: Library, fields: bool) -> list[Exampl
     ]
     subjects = [Subject(picture, LAYOUT) for picture in pictures]
     made = []
-    for time, shot in enumerate(shots(subjects, 2, lambda subject: subject.picture)):
+    for time, shot in enumerate(group_by_shot(subjects, 2, lambda subject: subject.picture)):
         if len(shot) == 1 or (len(shot) < 5 and not cut and rng.random() < 0.5):
             continue
         prediction, truth = predict(shot), get_field_rows(clean[time][0], parities[time])

@@ -24,10 +24,10 @@ def staged(moments, layout=GREY, *, fields=True, sigma=1.5, first=0):
 
 def repaired(kind, pictures, layout=GREY, *, mode="auto", found=True, threads=1):
     """`found` is what the samples are taken to have shown."""
-    problem = Problem(layout, repairs={kind.name: {"found": found}})
+    problem = Problem(layout, findings={kind.name: kind.finding_type(found)})
     config = replace(problem.config, repair=replace(problem.config.repair, **{kind.name: mode}))
     with Workers(threads) as workers:
-        return list(kind.act(pictures, replace(problem, config=config), workers))
+        return list(kind.repair(pictures, replace(problem, config=config), workers))
 
 
 def error(pictures, truths, plane=0, layout=GREY):

@@ -16,6 +16,7 @@ from vidrestore.config.schema import Config
 from vidrestore.damage.colour import ColourSmear
 from vidrestore.damage.colour.simulation import draw_chroma_noise, smear_chroma
 from vidrestore.damage.colour.smear import Smear, build_smear_kernel
+from vidrestore.damage.wording import describe_findings
 from vidrestore.frames import Layout
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
@@ -57,16 +58,17 @@ class FakeSamples:
     workers = Workers(1)
 
     def __init__(self, *runs):
-        self.mended = lambda: list(runs)
+        self.mend_runs = lambda: list(runs)
 
 
 def measure_colour(*runs, layout=STUDIO, mode="auto"):
     config = Config(repair=replace(Config().repair, colour=mode))
-    return ColourSmear().measure(FakeSamples(*runs), Problem(layout, config))
+    finding = ColourSmear().detect(FakeSamples(*runs), Problem(layout, config))
+    return ColourSmear().decide(finding, Problem(layout, config, findings={"colour": finding}))
 
 
-def get_smear_figures(finding):
-    return [finding.facts[name] for name in Smear._fields]
+def get_smear_figures(problem):
+    return list(problem.findings["colour"].smear)
 
 
 def measure_chroma_error(frames, clean, layout=STUDIO):
@@ -92,11 +94,11 @@ def restore_colour(moments, smear, layout=STUDIO, preset="fast", sigma=0.0):
     ],
 )
 def test_the_smear_the_delay_and_the_drop_are_measured(layout, fields, smear):
-    finding = measure_colour(
+    problem = measure_colour(
         staged(subsample_chroma(smear_like_tape(draw_scene(), smear), layout), layout, fields=fields), layout=layout
     )
-    assert finding.facts["found"] and f"{finding.facts['width']} pixels" in finding.lines[0]
-    np.testing.assert_allclose(get_smear_figures(finding), smear, atol=0.7, rtol=0.05)
+    assert f"smeared by {get_smear_figures(problem)[0]} pixels" in dict(describe_findings(problem))["Colour"]
+    np.testing.assert_allclose(get_smear_figures(problem), smear, atol=0.7, rtol=0.05)
 
 
 def test_a_trace_of_luma_in_chroma_does_not_hide_the_smear():
@@ -122,7 +124,7 @@ def test_a_steep_filter_is_told_from_a_gaussian_and_not_made_to_ring():
     assert smear.steepness > 2 and ours < 0.9 * min(as_gaussian, measure_chroma_error(subsample_chroma(worn), clean))
 
 
-SOUND = {
+UNDAMAGED = {
     "sharp": subsample_chroma,
     "streaky": lambda clip: subsample_chroma(smear_like_tape(clip, Smear(0, 0, 0), 4)),
     "enlarged": lambda clip: subsample_chroma(ndimage.gaussian_filter(clip, (0, 0, 2, 2))),
@@ -135,17 +137,17 @@ SOUND = {
 }
 
 
-@pytest.mark.parametrize("name", SOUND)
+@pytest.mark.parametrize("name", UNDAMAGED)
 def test_undamaged_colour_is_left_alone(name):
-    pictures = staged(SOUND[name](draw_scene()), STUDIO)
-    finding = measure_colour(pictures)
-    assert not finding.facts["found"] and finding.problem.chroma_kernel is None
-    assert all(a is b for a, b in zip(ColourSmear().act(pictures, finding.problem, Workers(1)), pictures, strict=True))
+    pictures = staged(UNDAMAGED[name](draw_scene()), STUDIO)
+    problem = measure_colour(pictures)
+    assert not problem.findings["colour"].found and problem.chroma_kernel is None
+    assert all(a is b for a, b in zip(ColourSmear().repair(pictures, problem, Workers(1)), pictures, strict=True))
 
 
 def test_a_slight_delay_is_undone_only_when_asked():
     pictures = staged(subsample_chroma(smear_like_tape(draw_scene(), Smear(0, 1, 0))), STUDIO)
-    assert measure_colour(pictures).problem.chroma_kernel is None
+    assert measure_colour(pictures).chroma_kernel is None
     assert get_smear_figures(measure_colour(pictures, mode="on"))[1] == pytest.approx(1, abs=0.3)
 
 
@@ -156,10 +158,10 @@ def test_each_recording_of_a_tape_gets_its_own_smear_wherever_the_stream_starts(
         STUDIO,
     )
     pictures = [replace(picture, cut=time in (22, 44)) for time, picture in enumerate(pictures)]
-    problem = measure_colour(pictures[:8]).problem
-    whole, late = (list(ColourSmear().act(pictures[start:], problem, Workers(1))) for start in (0, 33))
-    assert all(problem.kernel_of(1, picture) is problem.chroma_kernel for picture in whole[:22])
-    assert all(problem.kernel_of(1, picture) is None and not picture.repaired for picture in whole[22:44])
+    problem = measure_colour(pictures[:8])
+    whole, late = (list(ColourSmear().repair(pictures[start:], problem, Workers(1))) for start in (0, 33))
+    assert all(problem.get_kernel(1, picture) is problem.chroma_kernel for picture in whole[:22])
+    assert all(problem.get_kernel(1, picture) is None and not picture.repaired for picture in whole[22:44])
     np.testing.assert_allclose([[*p.repaired["colour"].values()] for p in whole[44:64]], [other] * 20, atol=1)
     assert [picture.repaired for picture in late[20:]] == [picture.repaired for picture in whole[53:]]
 

@@ -52,7 +52,7 @@ def coded(moment, time, standard, comb=False, leak=0.0, delay=0, wide_notch=Fals
     return np.stack([y, *(ndimage.shift(p, (0, delay), mode="nearest") + 128 for p in (u, v))]), phase[0, 0]
 
 
-def as_picture(field, time, layout=LAYOUT):
+def wrap_frame(field, time, layout=LAYOUT):
     down, across = layout.chroma_step
     chroma = (p[:, ::across].reshape(-1, down, p.shape[1] // across).mean(axis=1) for p in field[1:])
     planes = tuple(layout.to_stored(p.astype(np.float32)).repeat(2, axis=0) for p in (field[0], *chroma))
@@ -60,16 +60,16 @@ def as_picture(field, time, layout=LAYOUT):
 
 
 def clean(clip, layout=LAYOUT):
-    return [as_picture(moment[:, time % 2 :: 2], time, layout) for time, moment in enumerate(clip)]
+    return [wrap_frame(moment[:, time % 2 :: 2], time, layout) for time, moment in enumerate(clip)]
 
 
 def damaged(clip, standard, layout=LAYOUT, **decoder):
-    return [as_picture(coded(moment, time, standard, **decoder)[0], time, layout) for time, moment in enumerate(clip)]
+    return [wrap_frame(coded(moment, time, standard, **decoder)[0], time, layout) for time, moment in enumerate(clip)]
 
 
 def mended(pictures, layout=LAYOUT, threads=1):
     with Workers(threads) as workers:
-        return list(Composite().mend(pictures, Problem(layout), workers))
+        return list(Composite().repair(pictures, Problem(layout), workers))
 
 
 def errors(pictures, truth):
@@ -86,7 +86,7 @@ def errors(pictures, truth):
 @pytest.mark.parametrize(("time", "delay"), [(0, 0), (1, 0), (2, 2), (7, -1)])
 def test_the_standard_the_phase_and_the_delay_are_found(standard, time, delay):
     field, phase = coded(scene()[time], time, standard, leak=0.2, delay=delay)
-    lock = find_lock(tuple(plane[::2] for plane in as_picture(field, time).planes), LAYOUT, (NTSC, PAL))
+    lock = find_lock(tuple(plane[::2] for plane in wrap_frame(field, time).planes), LAYOUT, (NTSC, PAL))
     assert lock.standard.name == standard
     assert np.cos(lock.phase - phase) > np.cos(0.15)
     assert lock.delay == pytest.approx(delay, abs=0.3)

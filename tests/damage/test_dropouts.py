@@ -36,7 +36,7 @@ def mended(lumas, fields, layout=Layout(), colour=None):  # noqa: B008
     ]
     if fields:
         pictures = [replace(picture, parity=t % 2) for t, picture in enumerate(pictures)]
-    return list(Dropouts().mend(pictures, Problem(layout), Workers(1)))
+    return list(Dropouts().repair(pictures, Problem(layout), Workers(1)))
 
 
 def test_the_median_of_five():

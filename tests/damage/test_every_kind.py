@@ -11,11 +11,12 @@ from vidrestore.config.reading import from_mapping
 from vidrestore.config.repair import REPAIRS
 from vidrestore.damage import KINDS
 from vidrestore.damage.kind import Damage
+from vidrestore.damage.wording import describe_findings
 from vidrestore.degrade import degrade_frames
 from vidrestore.frames import Layout
 from vidrestore.parallel.threads import Workers
 from vidrestore.plan import Footage, make_plan
-from vidrestore.stream import margin, mended, restore_frames
+from vidrestore.stream import count_margin, repair_frames, restore_frames
 
 LAYOUT, SHAPE = Layout(chroma_step=(1, 2)), (128, 192)
 CASES = {
@@ -50,7 +51,7 @@ def recorded(shape=SHAPE, **damage):
 def plan_for(frames, repairs=REPAIRS, **settings):
     switches = {name: "auto" if name in repairs else "off" for name in REPAIRS}
     config = from_mapping({"preset": "fast", "kernel": "none", "repair": switches} | settings, "the test")
-    return make_plan("restore", Footage.in_memory(frames, LAYOUT, "tff"), config)
+    return make_plan("restore", Footage.from_frames(frames, LAYOUT, "tff"), config)
 
 
 def error(frames, problem):
@@ -63,7 +64,7 @@ def test_it_is_found_and_undone(name):
     damage, undoing, leaving = CASES[name]
     frames = recorded(**damage)
     plan = plan_for(frames, **undoing)
-    assert plan.damage[name]["found"], plan.decisions
+    assert plan.damage[name]["found"], list(map(str, describe_findings(plan.problem)))
     if leaving is not None:
         left = plan_for(frames, set(REPAIRS) - {name}, **leaving)
         share = 0.95 if name == "compression" else 0.85  # what a codec drops is gone
@@ -85,12 +86,12 @@ def test_with_all_the_damage_a_picture_depends_only_on_its_margin():
     amounts = {name: CASES[name][0]["amounts"][name] for name in REPAIRS}
     frames = recorded(amounts=amounts)
     problem = plan_for(frames).problem
-    reach = margin(problem)
+    reach = count_margin(problem)
     frames = (frames * reach)[: reach + 14]
     times = range(2 * reach + 12, 2 * reach + 16)
 
     def pictures(first, wanted):
-        return [p for p in mended(frames[first:], problem, Workers(1), first, wanted) if p.fields.start in times]
+        return [p for p in repair_frames(frames[first:], problem, Workers(1), first, wanted) if p.fields.start in times]
 
     whole, part = pictures(0, range(2 * len(frames))), pictures(6, times)
     assert len(part) == len(times)

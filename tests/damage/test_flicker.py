@@ -97,8 +97,8 @@ def test_a_flash_and_a_cut_stay_in_a_film_that_flutters():
 def test_steady_bars_stay_steady():
     worn = SHOT + 4 * FLUTTER[0]
     worn[:, :12] = worn[:, -12:] = 16
-    problem = Problem(bars=(12, 12, 0, 0), repairs={"flicker": {}})
-    mended = np.array([p.planes[0] for p in Flicker().act(staged(worn, fields=False, sigma=0), problem, Workers(1))])
+    problem = Problem(bars=(12, 12, 0, 0))
+    mended = np.array([p.planes[0] for p in Flicker().repair(staged(worn, fields=False, sigma=0), problem, Workers(1))])
     assert (mended[:, :12] == 16).all() and (mended[:, -12:] == 16).all()
     assert np.diff((mended - SHOT)[:, 12:-12].mean(axis=(1, 2))).std() < 1
 

@@ -12,13 +12,14 @@ import vidrestore
 from vidrestore.config.kernels import read_kernel
 from vidrestore.config.schema import Config
 from vidrestore.damage.blur.blind import estimate_kernel, fitting
+from vidrestore.damage.wording import describe_findings
 from vidrestore.errors import UsageError
 from vidrestore.frames import Layout, Picture
 from vidrestore.jobs.tools.metrics import measure_psnr
 from vidrestore.operators.deck import undo_deck
 from vidrestore.parallel.threads import Workers
 from vidrestore.plan import Footage, make_plan
-from vidrestore.stream import margin, mended
+from vidrestore.stream import count_margin, repair_frames
 
 SHAPE = (150, 220)
 
@@ -88,17 +89,20 @@ def test_a_ghost_is_found_beside_the_halos():
 def test_each_recording_of_a_tape_gets_its_own_kernel():
     shots = taped(pan(1, 8, SHAPE), 0.16, 0.5), pan(2, 8, SHAPE), taped(pan(3, 8, SHAPE), 0.25, 0.5)
     frames = stored(np.concatenate(shots), 2)
-    plan = make_plan("restore", Footage.in_memory(frames, Layout(), "progressive"), Config(preset="fast"))
-    assert any("3 recordings" in line for line in plan.decisions) and plan.problem.config.kernel is None
+    plan = make_plan("restore", Footage.from_frames(frames, Layout(), "progressive"), Config(preset="fast"))
+    assert (
+        any("3 recordings" in line for line in list(map(str, describe_findings(plan.problem))))
+        and plan.problem.config.kernel is None
+    )
     problem = replace(plan.problem, recordings=json.loads(json.dumps(plan.problem.recordings)))  # as a resume has it
 
     def gains(first):
         with Workers(1) as workers:
-            decks = [picture.deck for picture in mended(frames[first:], problem, workers, first)]
+            decks = [picture.deck for picture in repair_frames(frames[first:], problem, workers, first)]
         wave = np.sin(2 * np.pi * np.arange(100) / 5, dtype=np.float32)[None]
         raised = [undo_deck(128 + 20 * wave, deck)[0, 25:75].std() / wave.std() / 20 if deck else 1 for deck in decks]
         return [1 / float(gain) for gain in raised]
 
     narrow, sharp, wide = np.split(np.array(gains(0)), 3)
     assert np.ptp(narrow) == np.ptp(wide) == 0 and set(sharp) == {1} and narrow[0] < 0.9 < 1.1 < wide[0]
-    assert gains(5)[3:] == gains(0)[8:] and margin(problem) > margin(replace(problem, recordings=()))
+    assert gains(5)[3:] == gains(0)[8:] and count_margin(problem) > count_margin(replace(problem, recordings=()))

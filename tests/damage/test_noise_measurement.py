@@ -132,7 +132,7 @@ def draw_uneven_noise(cause):
 def test_uneven_noise_is_followed(cause):
     _, sigma, clip = draw_uneven_noise(cause)
     picture = track_pictures(make_pictures(clip))[0]
-    ratios = picture.noise[0].sigma * picture.noise_scales_in(0, sigma.shape) / sigma
+    ratios = picture.noise[0].sigma * picture.resample_noise_scales(0, sigma.shape) / sigma
     assert np.quantile(ratios, [0.1, 0.9]) == pytest.approx(1, abs=0.25)
 
 

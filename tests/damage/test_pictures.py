@@ -4,24 +4,24 @@ import numpy as np
 import pytest
 from drawn import pan, pulled_down, stored, weave
 
-from vidrestore.damage.edges import EdgeArtefacts
-from vidrestore.damage.scan.pictures import frames_out, margin, to_frames
+from vidrestore.damage.scan.pictures import assemble_frames, margin
+from vidrestore.finishing import finish_frame
 from vidrestore.frames import Layout
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
-from vidrestore.stream import mended
+from vidrestore.stream import repair_frames
 
 AUTO = Problem(scan="auto", flagged="tff")
 
 
 def to_pictures(frames, problem, first=0):
-    return mended(frames, problem, Workers(1), first)
+    return repair_frames(frames, problem, Workers(1), first)
 
 
 def untouched(frames, problem, first=0, wanted=None):
     pictures = to_pictures(frames, problem, first)
     wanted = range(len(frames)) if wanted is None else wanted
-    return [frame for frame, _ in to_frames(((picture, picture.planes) for picture in pictures), problem, wanted)]
+    return [frame for frame, _ in assemble_frames(((picture, picture.planes) for picture in pictures), problem, wanted)]
 
 
 def assorted():
@@ -36,7 +36,7 @@ def test_telecine_gives_back_each_film_frame_once(first, phase):
     frames = stored(weave(pulled_down(film, 2 * phase), first))[:15]
     problem = replace(AUTO, rate="film")
     output = untouched(frames, problem)
-    assert len(output) == frames_out(problem, range(15)) == 12
+    assert len(output) == problem.count_output_frames(range(15)) == 12
     # The first and the last may be lone fields.
     numbers = [[np.array_equal(luma, frame) for frame in film].index(True) for (luma,) in output[1:-1]]
     assert set(np.diff(numbers)) == {1}
@@ -61,7 +61,7 @@ def test_woven_output_puts_every_plane_s_fields_back_on_their_rows(scan, first):
     frame = tuple(np.zeros(shape, np.uint16) for shape in [(10, 8), (5, 4), (5, 4)])
     pictures = to_pictures([frame] * 2, problem, 3)
     timed = ((picture, tuple(plane + picture.fields.start for plane in frame)) for picture in pictures)
-    [(output, _)] = to_frames(timed, problem, range(4, 9))
+    [(output, _)] = assemble_frames(timed, problem, range(4, 9))
     for plane in output:
         assert (plane[first::2] == 8).all() and (plane[1 - first :: 2] == 9).all()
 
@@ -72,7 +72,7 @@ def test_woven_output_puts_every_plane_s_fields_back_on_their_rows(scan, first):
 def test_the_frames_promised_come_out(rate, count, shape):
     frames = stored(np.full((count, *shape), 100), 20)
     problem = replace(AUTO, rate=rate)
-    assert len(untouched(frames, problem)) == frames_out(problem, range(count)) > 0
+    assert len(untouched(frames, problem)) == problem.count_output_frames(range(count)) > 0
 
 
 @pytest.mark.parametrize("scan", ["auto", "tff", "progressive"])
@@ -103,6 +103,6 @@ def test_guard_rows_are_hidden_from_the_restoration_and_put_back(scale):
 
     enlarged = [np.kron(plane, np.ones((scale, scale), np.uint8)) for plane in frame]
     black = tuple(np.zeros_like(plane) for plane in enlarged)
-    for output, shown in to_frames(((picture, black) for picture in pictures), problem, range(1)):
-        for plane, source in zip(EdgeArtefacts().finish(output, shown, problem), enlarged, strict=True):
+    for output, shown in assemble_frames(((picture, black) for picture in pictures), problem, range(1)):
+        for plane, source in zip(finish_frame(output, shown, problem), enlarged, strict=True):
             np.testing.assert_array_equal(plane, np.where(source == 255, 255, 0))

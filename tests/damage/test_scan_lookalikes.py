@@ -12,7 +12,7 @@ from drawn import pan, stored, weave
 from vidrestore.damage.scan.detection import scan_frames
 from vidrestore.damage.scan.pictures import to_pictures
 from vidrestore.damage.scan.survey import survey
-from vidrestore.frames import Layout, as_picture
+from vidrestore.frames import Layout, wrap_frame
 from vidrestore.problem import Problem
 
 FIELDS = np.arange(48)
@@ -34,7 +34,7 @@ def plan_pictures(fields):
     frames = stored(weave(fields), 2)
     seen = survey([frames], Layout(), "tff")
     problem = Problem(Layout(), scan="auto", flagged=seen.fallback, pulldown=seen.pulldown)
-    return seen, list(to_pictures(map(as_picture, frames, count()), problem))
+    return seen, list(to_pictures(map(wrap_frame, frames, count()), problem))
 
 
 def convert_standard(ratio):

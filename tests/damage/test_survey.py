@@ -112,7 +112,7 @@ def test_a_few_progressive_frames_do_not_overrule_an_interlace_flag():
 @pytest.mark.parametrize(("film", "scan", "decoded"), [(False, "tff", 24), (True, "telecine", 24 + 144)])
 def test_only_a_doubtful_file_is_sampled_at_length(film, scan, decoded):
     frames = stored(weave(pulled_down(pan(1, 120, speed=(0, 2))) if film else pan(1, 300, speed=(0, 1))), 2)
-    footage, asked = Footage.in_memory(frames, Layout()), []
+    footage, asked = Footage.from_frames(frames, Layout()), []
 
     def sample(runs, length):
         asked.append(runs * length)

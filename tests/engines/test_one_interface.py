@@ -10,7 +10,7 @@ import vidrestore
 from vidrestore.config.reading import from_mapping
 from vidrestore.engines import solve
 from vidrestore.finishing import finish_pictures
-from vidrestore.frames import Noise, as_picture
+from vidrestore.frames import Noise, wrap_frame
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
@@ -30,7 +30,7 @@ def restore_luma(pictures, **settings):
 
 
 def add_noise(sigma):
-    return [replace(as_picture(frame, n), noise=(Noise(sigma),)) for n, frame in enumerate(stored(CLEAN, sigma))]
+    return [replace(wrap_frame(frame, n), noise=(Noise(sigma),)) for n, frame in enumerate(stored(CLEAN, sigma))]
 
 
 @for_both_engines

@@ -12,7 +12,7 @@ import vidrestore
 from vidrestore.config.schema import Config
 from vidrestore.frames import Layout
 from vidrestore.problem import Problem
-from vidrestore.stream import margin, restore_frames
+from vidrestore.stream import count_margin, restore_frames
 
 GHOST = np.array([[0, 0, 0, 0, 0, 0.2, 0.45, 0.2, -0.05, 0, 0.1, 0.1, 0]])
 
@@ -112,7 +112,7 @@ def test_a_frame_does_not_depend_on_where_the_stream_began_or_on_threads(sample,
     there_and_back = sample[0][abs(np.arange(200) % 18 - 9), :48, :64]
     frames = [(frame,) for frame in add_noise(interlace(there_and_back), 6)]
     problem = Problem(config=Config(), scan=scan, flagged="tff", rate=rate)
-    whole, reach, per_frame = list(restore_frames(frames, problem)), margin(problem), 2 if rate == "field" else 1
+    whole, reach, per_frame = list(restore_frames(frames, problem)), count_margin(problem), 2 if rate == "field" else 1
     assert reach < 47
     part = restore_frames(frames[49 - reach : 52 + reach], problem, first=49 - reach, wanted=range(49, 52), threads=2)
     assert np.array_equal(list(part), whole[49 * per_frame : 52 * per_frame])

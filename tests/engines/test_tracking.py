@@ -9,7 +9,7 @@ from vidrestore.engines.learned import tracking
 from vidrestore.engines.learned.state import start_picture
 from vidrestore.frames import Noise, Picture
 from vidrestore.problem import Problem
-from vidrestore.shots import near
+from vidrestore.shots import select_near
 
 
 def make_shot(frames):
@@ -36,5 +36,5 @@ def test_refining_on_cleaner_pictures_takes_the_noise_out_of_the_flow():
 
 def test_margins_are_counted_from_the_wanted_pictures():
     pictures = (Picture((), range(2 * n, 2 * n + 2)) for n in range(20))
-    found = [(picture.fields.start // 2, distance) for picture, distance in near(pictures, range(10, 14), 2)]
+    found = [(picture.fields.start // 2, distance) for picture, distance in select_near(pictures, range(10, 14), 2)]
     assert found == [(3, 2), (4, 1), (5, 0), (6, 0), (7, 1), (8, 2)]

@@ -25,8 +25,8 @@ from media import (
 )
 
 from vidrestore.config.schema import Config
-from vidrestore.damage.scan.repeats import picks
 from vidrestore.damage.scan.resized import find_grid
+from vidrestore.damage.scan.screen_recording import pick_frames
 from vidrestore.frames import Layout
 from vidrestore.video.reading.log import ReadLog
 from vidrestore.video.reading.probe import probe
@@ -151,7 +151,7 @@ def test_a_screen_recorder_s_repeats_are_taken_once(run, tape, screen):
 
 def test_picks_follow_a_drifting_clock():
     shown = np.floor(np.arange(6000) * 30000 / 1001 / 60 + 0.3)
-    chosen = shown[list(picks([99, *(50 * np.diff(shown) + 0.5)], Fraction(2)))]
+    chosen = shown[list(pick_frames([99, *(50 * np.diff(shown) + 0.5)], Fraction(2)))]
     assert len(chosen) == 3000 and set(chosen) >= set(shown[:-1]) and np.abs(chosen - shown[::2]).max() <= 1
 
 

@@ -210,10 +210,11 @@ def _print_config(command: str, inputs: Sequence[str], config: Config) -> int:
     comments: list[str] = []
     if command == "restore" and len(inputs) == 1 and not os.path.isdir(inputs[0]):
         from vidrestore.jobs.footage import plan_source
+        from vidrestore.jobs.wording import describe_plan
         from vidrestore.video.reading.probe import probe
 
-        _, plan = plan_source(command, probe(inputs[0], config), config)
-        config, comments = plan.problem.config, [escape_unprintable(line) for line in plan.decisions]
+        source, plan = plan_source(command, probe(inputs[0], config), config)
+        config, comments = plan.problem.config, [escape_unprintable(str(line)) for line in describe_plan(source, plan)]
     click.echo(to_yaml(config, comments), nl=False)
     return 0
 

@@ -1,5 +1,7 @@
 """Every kind of damage, in the order in which it is undone. `degrade` does it in the reverse order."""
 
+from typing import Any
+
 from vidrestore.damage.blur import Blur
 from vidrestore.damage.colour import ColourSmear
 from vidrestore.damage.composite import Composite
@@ -11,8 +13,9 @@ from vidrestore.damage.jitter import LineJitter
 from vidrestore.damage.kind import Kind
 from vidrestore.damage.noise import SignalNoise
 from vidrestore.damage.scan import ScanLines
+from vidrestore.problem import Problem
 
-KINDS: tuple[Kind, ...] = (
+KINDS: tuple[Kind[Any], ...] = (
     EdgeArtefacts(),
     CompressionArtefacts(),
     ScanLines(),
@@ -24,3 +27,8 @@ KINDS: tuple[Kind, ...] = (
     ColourSmear(),
     Blur(),
 )
+
+
+def list_running_kinds(problem: Problem) -> list[Kind[Any]]:
+    """Return the kinds whose repair the stream passes through, in order."""
+    return [kind for kind in KINDS if kind.is_running(problem)]

@@ -1,11 +1,13 @@
-"""The steps that follow either engine, on each picture's luma in float levels.
+"""The steps after either engine, in float levels and before the one rounding.
 
-A tape deck's inverse runs first, since it needs a picture without noise. `sharpness` then restores the crispness of
-the source without its halos, and `grain` measures the removed noise, of which a `strength` under 1 puts some back.
+`LUMA_STEPS` act on each restored picture's luma, or on all three planes of RGB. Chroma passes through them, so its
+noise stays removed. `FRAME_STEPS` then act on each output frame.
 """
 
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
+from vidrestore.damage import edges
 from vidrestore.finishing.grain import measure_grain
 from vidrestore.finishing.sharpness import sharpen
 from vidrestore.frames import Floats, Picture, Planes
@@ -15,28 +17,69 @@ from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
 
+@dataclass(frozen=True)
+class RestoredPlane:
+    """One plane as the engine left it, in `levels`, and its `index` in the picture that it was restored from."""
+
+    picture: Picture
+    index: int
+    levels: Floats
+
+
+def _undo_deck(plane: Floats, restored: RestoredPlane, problem: Problem) -> Floats:
+    return undo_deck(plane, restored.picture.deck) if restored.picture.deck else plane
+
+
+def _set_sharpness(plane: Floats, restored: RestoredPlane, problem: Problem) -> Floats:
+    if not problem.config.sharpness:
+        return plane
+    kernel = problem.get_kernel(restored.index, restored.picture)
+    denoised_source = restored.levels if kernel is None else blur(restored.levels, kernel)
+    return sharpen(plane, denoised_source, restored.picture.noise[restored.index].sigma, problem.config.sharpness)
+
+
+def _put_back_grain(plane: Floats, restored: RestoredPlane, problem: Problem) -> Floats:
+    if problem.config.strength >= 1:
+        return plane
+    grain = measure_grain(restored.picture, restored.index, restored.levels, problem)
+    return plane + (1 - problem.config.strength) * grain
+
+
+def _cover_sides(frame: Planes, stored: Planes, problem: Problem) -> Planes:
+    return edges.cover_sides(frame, problem)
+
+
+def _crop_sides(frame: Planes, stored: Planes, problem: Problem) -> Planes:
+    return edges.crop_sides(frame, problem.cropped, problem.layout, problem.scale)
+
+
+LUMA_STEPS = (_undo_deck, _set_sharpness, _put_back_grain)
+FRAME_STEPS = (edges.put_back_mattes, edges.put_back_guard_rows, _cover_sides, _crop_sides)
+
+
 def finish_pictures(
     restored: Iterable[tuple[Picture, Planes]], problem: Problem, workers: Workers
 ) -> Iterator[tuple[Picture, Planes]]:
-    """Return each picture with its planes finished. Chroma passes through, so its noise stays removed."""
+    """Yield each picture with its planes after the `LUMA_STEPS`."""
 
-    def finish(item: tuple[Picture, Planes]) -> tuple[Picture, Planes]:
-        picture, planes = item
-        lumas = planes if problem.layout.rgb else planes[:1]
-        finished = [_finish_plane(picture, index, plane, problem) for index, plane in enumerate(lumas)]
-        return picture, (*finished, *planes[len(lumas) :])
+    def finish_picture(item: tuple[Picture, Planes]) -> tuple[Picture, Planes]:
+        picture, planes = item[0], list(item[1])
+        for index, levels in enumerate(item[1] if problem.layout.rgb else item[1][:1]):
+            for step in LUMA_STEPS:
+                planes[index] = step(planes[index], RestoredPlane(picture, index, levels), problem)
+        return picture, tuple(planes)
 
-    return workers.map(finish, restored)
+    return workers.map(finish_picture, restored)
 
 
-def _finish_plane(picture: Picture, index: int, restored: Floats, problem: Problem) -> Floats:
-    config, finished = problem.config, restored
-    if picture.deck:
-        finished = undo_deck(restored, picture.deck)
-    if config.sharpness:
-        kernel = problem.kernel_of(index, picture)
-        denoised_source = restored if kernel is None else blur(restored, kernel)
-        finished = sharpen(finished, denoised_source, picture.noise[index].sigma, config.sharpness)
-    if config.strength < 1:
-        finished = finished + (1 - config.strength) * measure_grain(picture, index, restored, problem)
-    return finished
+def finish_frame(frame: Planes, stored: Planes, problem: Problem) -> Planes:
+    """Return an output frame after the `FRAME_STEPS`, given the stored frame that it shows."""
+    for step in FRAME_STEPS:
+        frame = step(frame, stored, problem)
+    return frame
+
+
+def compute_output_shape(shape: tuple[int, int], problem: Problem) -> tuple[int, int]:
+    """Return the rows and columns of a finished frame, for stored frames of this shape."""
+    enlarged = shape[0] * problem.scale, shape[1] * problem.scale
+    return edges.compute_cropped_shape(enlarged, problem.cropped, problem.scale)

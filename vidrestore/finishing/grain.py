@@ -20,9 +20,9 @@ def measure_grain(picture: Picture, index: int, restored: Floats, problem: Probl
     (height, width), stored = restored.shape, picture.planes[index]
     shape = len(stored) * problem.scale, stored.shape[1] * problem.scale
     whole = np.pad(restored, ((0, shape[0] - height), (0, shape[1] - width)), mode="edge")
-    observation = Observation(shape, problem.kernel_of(index, picture), problem.scale, picture.parity)
+    observation = Observation(shape, problem.get_kernel(index, picture), problem.scale, picture.parity)
     grain = problem.layout.to_levels(get_field_rows(stored, picture.parity)) - observation.apply(whole)
-    if (missing := picture.missing_in(index)) is not None:
+    if (missing := picture.get_missing(index)) is not None:
         grain[get_field_rows(missing, picture.parity)] = 0
     if picture.quantiser and grain.size:
         grain = _remove_block_pattern(grain)

@@ -10,14 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from PIL import Image
 
-from vidrestore.damage.edges.guards import put_back_guard_rows
-from vidrestore.damage.edges.mattes import put_back_mattes
-from vidrestore.damage.edges.trimming import crop_sides
+from vidrestore.damage.edges import crop_sides, put_back_guard_rows, put_back_mattes
 from vidrestore.frames import Picture, Planes
 from vidrestore.jobs import display
 from vidrestore.parallel.margins import widen_range
 from vidrestore.problem import Problem
-from vidrestore.stream import margin, restore_frames
+from vidrestore.stream import count_margin, restore_frames
 from vidrestore.video.reading.read import read, sample
 from vidrestore.video.source import Source
 
@@ -71,7 +69,7 @@ def restore_excerpts(
     """Restore up to `length` stored frames from each of `firsts`. Film keeps all five frames, to stay in step."""
     problem = replace(problem, rate="frame") if problem.rate == "film" else problem
     for first in firsts:
-        context = widen_range(range(first, first + length), margin(problem))
+        context = widen_range(range(first, first + length), count_margin(problem))
         frames, pictures = list(read(source, context)), list[Picture]()
         first = min(first, context.start + len(frames) - 1)  # a sampled frame's number is only an estimate
         if first < context.start:

@@ -1,45 +1,51 @@
-"""A file and the outcome of its job as plain lines, the same on the terminal and in the report."""
+"""Puts a file, its plan and the outcome of its job into plain lines, for the terminal and for the report."""
 
 from vidrestore.damage import KINDS, noise
-from vidrestore.damage.repair import STOOD_DOWN
-from vidrestore.damage.scan.wording import SCANS
+from vidrestore.damage.scan import SCAN_NAMES
+from vidrestore.damage.wording import describe_findings
+from vidrestore.findings import Line
 from vidrestore.jobs.restore.results import Result
 from vidrestore.jobs.restore.timeline import summarise_stretches
+from vidrestore.plan import Plan
 from vidrestore.video.format import VideoFormat
 from vidrestore.video.source import Source
 
 
+def describe_plan(source: Source, plan: Plan) -> list[Line]:
+    """Return how the frames are got from the file, what was found in them, and what will be done."""
+    return [*source.recovery, *describe_findings(plan.problem)]
+
+
 def describe_outcome(result: Result) -> list[str]:
-    """What a finished job met along its input, and what it wrote."""
+    """Return what a finished job met along its input, and what it wrote."""
     if not result.stretches:
         return []
     written = f"Wrote {'stdout' if result.output == '-' else result.output}: {result.frames} frames"
     return [
         f"Treated as: {describe_treatment(result)}",
-        *describe_repairs(result),
+        *map(str, describe_repairs(result)),
         f"{written} in {format_duration(result.seconds)}",
     ]
 
 
 def describe_treatment(result: Result) -> str:
-    """The scan and the noise that a job worked with, over all its frames."""
+    """Return the scan and the noise that a job worked with, over all its frames."""
     assert result.source
     found = summarise_stretches(result.stretches)
     sigmas = noise.describe_sigmas([plane["sigma"] for plane in found["noise"]], result.source.format.layout)
-    return f"{SCANS[found['scan']]}, sigma {sigmas}"
+    return f"{SCAN_NAMES[found['scan']]}, sigma {sigmas}"
 
 
-def describe_repairs(result: Result) -> list[str]:
-    """A line for each kind of damage that a job mended, and for each repair that stood down."""
+def describe_repairs(result: Result) -> list[Line]:
+    """Return a line for each kind of damage that a job mended, and for each repair that stood down."""
     assert result.source
     totals = summarise_stretches(result.stretches)["repairs"]
     minutes = sum(stretch.frames for stretch in result.stretches) / float(result.source.format.rate) / 60
-    lines = [
-        f"Repaired {kind.name}: {kind.summary(totals[kind.name], minutes)}" for kind in KINDS if kind.name in totals
-    ]
-    for name, facts in result.plan.damage.items() if result.plan else ():
-        if STOOD_DOWN in facts:
-            lines.append(f"Stood down on {name}: {facts[STOOD_DOWN]} (--repair {name} overrules this)")
+    repaired = (kind for kind in KINDS if kind.name in totals)
+    lines = [Line(f"Repaired {kind.name}", kind.summarise(totals[kind.name], minutes)) for kind in repaired]
+    for name, finding in result.plan.problem.findings.items() if result.plan else ():
+        if finding.stood_down:
+            lines.append(Line(f"Stood down on {name}", f"{finding.stood_down} (--repair {name} overrules this)"))
     return lines
 
 

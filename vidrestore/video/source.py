@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
 
+from vidrestore.findings import Line
 from vidrestore.video.derived import Derivation
 from vidrestore.video.files.parts import RecordingParts
 from vidrestore.video.files.sequence import ImageSequence
@@ -114,7 +115,7 @@ class Source:
     notes: tuple[str, ...] = ()
     stored: "Source | None" = None
     derivation: Derivation | None = None
-    recovery: tuple[str, ...] = ()
+    recovery: tuple[Line, ...] = ()
 
     @property
     def name(self) -> str:

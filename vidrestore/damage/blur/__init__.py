@@ -20,7 +20,7 @@ True
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -29,8 +29,9 @@ from vidrestore.config.kernels import as_taps, check_size, read_kernel
 from vidrestore.config.schema import Config, is_auto
 from vidrestore.config.values import prefix_errors
 from vidrestore.damage.blur.assigning import assign_deck
-from vidrestore.damage.edges.mattes import hide_mattes, put_back_mattes, would_ring
-from vidrestore.damage.kind import Damage, Finding, Kind, Samples
+from vidrestore.damage.edges.mattes import hide_mattes, would_ring
+from vidrestore.damage.kind import Damage, Kind, Samples
+from vidrestore.findings import Finding, Line
 from vidrestore.frames import Floats, Layout, Picture, Planes
 from vidrestore.operators.blur import blur
 from vidrestore.operators.deck import read_deck, write_deck
@@ -47,45 +48,83 @@ MIN_CONFIDENCE = 0.5
 _RECORDING_REACH = 16  # the pictures on each side that decide which recording a picture belongs to
 
 
-class Blur(Kind):
+@dataclass(frozen=True)
+class BlurFinding(Finding):
+    """The estimate: a `description`, a `confidence` from 0 to 1, the kernel's `taps`, and a `deck`'s inverse.
+
+    `objection` says why it is better left. `recordings` are set where the samples show several decks. `given` names a
+    kernel that the user chose.
+    """
+
+    description: str | None = None
+    confidence: float | None = None
+    taps: Any = None
+    recordings: "list[Recording] | None" = None
+    deck: Any = None
+    objection: str = ""
+    given: str = "the given kernel"
+    shape: tuple[int, int] = (0, 0)
+
+    def to_json(self) -> dict[str, Any]:
+        public = ("found", "description", "confidence", "taps", "recordings")
+        return {name: value for name, value in super().to_json().items() if name in public}
+
+
+class Blur(Kind[BlurFinding]):
     """Find the blur's kernel, and hand it to the engine or to the finishing step to undo.
 
     A kernel that is unset is estimated, and undone if the estimate is confident; `auto` undoes any that is found.
     """
 
     name = "blur"
+    finding_type = BlurFinding
 
-    def measure(self, samples: Samples, problem: Problem) -> Finding:
-        config, estimate, objection = problem.config, None, ""
-        facts: dict[str, Any] = {"found": None}
-        deck = config.deck if isinstance(config.kernel, tuple) else None
-        if deck:
-            read_deck(deck)  # refuses one that is damaged, before any work
-        if config.kernel is None or is_auto(config.kernel):
-            estimate = _estimate_blur(samples, problem)
-            facts = {
-                "found": estimate.blurred,
-                "description": estimate.description,
-                "confidence": round(estimate.confidence, 3),
-                "taps": as_taps(estimate.kernel),
-            }
-            if several := _find_recordings(samples, problem):
-                return _report_recordings(several, problem, facts)
-            objection = "" if is_auto(config.kernel) else _find_reason_to_leave_blur(estimate, samples, problem)
-            if estimate.blurred and not objection:
-                problem = replace(problem, kernel=_scale_kernel_to_output(estimate.kernel, config.scale))
-                deck = write_deck(estimate.deck) if estimate.deck else None
-        lines = [f"Blur: {_describe_decision(problem, estimate, objection)}"]
+    def detect(self, samples: Samples, problem: Problem) -> BlurFinding:
+        config = problem.config
+        if config.kernel is not None and not is_auto(config.kernel):
+            if isinstance(config.kernel, str):
+                return BlurFinding(given=config.kernel, shape=samples.shape)
+            if config.deck:
+                read_deck(config.deck)  # refuses one that is damaged, before any work
+            return BlurFinding(deck=config.deck, shape=samples.shape)
+        estimate = _estimate_blur(samples, problem)
+        is_deck = estimate.deck or not estimate.blurred
+        if is_deck and (recordings := _find_recordings(samples, problem)):
+            commonest = next(each for each in recordings if each["taps"])
+            facts = {key: commonest[key] for key in ("description", "confidence", "taps")}
+            return BlurFinding(True, recordings=recordings, **facts)
+        return BlurFinding(
+            estimate.blurred,
+            description=estimate.description,
+            confidence=round(estimate.confidence, 3),
+            taps=as_taps(estimate.kernel),
+            deck=write_deck(estimate.deck) if estimate.deck else None,
+            objection="" if is_auto(config.kernel) else _find_reason_to_leave_blur(estimate, samples, problem),
+            shape=samples.shape,
+        )
+
+    def decide(self, finding: BlurFinding, problem: Problem) -> Problem:
+        config = problem.config
+        if finding.recordings:  # no one kernel repeats this run, so the config keeps its own unresolved
+            return replace(problem, kernel=read_kernel(finding.taps), recordings=tuple(finding.recordings))
+        if finding.found and not finding.objection:
+            problem = replace(problem, kernel=_scale_kernel_to_output(np.array(finding.taps, np.float32), config.scale))
+        deck = None if finding.objection or _needs_one_kernel(config) else finding.deck
+        kernel = "none" if problem.kernel is None else as_taps(problem.kernel)
+        return replace(problem, config=replace(config, kernel=kernel, deck=deck))
+
+    def describe(self, finding: BlurFinding, problem: Problem) -> list[Line]:
+        lines = [Line("Blur", _describe_decision(finding, problem))]
+        if isinstance(problem.config.chroma_kernel, tuple) and problem.chroma_kernel is not None:
+            lines.insert(0, Line("Colour", "undo the given kernel, of {}x{} taps".format(*problem.chroma_kernel.shape)))
         if problem.scale > 1:
-            lines.append(f"Size: {samples.shape[1] * problem.scale}x{samples.shape[0] * problem.scale}")
-        resolved = replace(config, kernel="none" if problem.kernel is None else as_taps(problem.kernel))
-        resolved = replace(resolved, deck=None if _needs_one_kernel(config) else deck)
-        return Finding(replace(problem, config=resolved), facts, tuple(lines))
+            lines.append(Line("Size", f"{finding.shape[1] * problem.scale}x{finding.shape[0] * problem.scale}"))
+        return lines
 
-    def reach(self, problem: Problem) -> int:
+    def count_neighbours(self, problem: Problem) -> int:
         return _RECORDING_REACH if problem.recordings else 0
 
-    def act(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
+    def repair(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
         if problem.recordings:
             from vidrestore.damage.blur.recordings import assign_decks
 
@@ -94,9 +133,6 @@ class Blur(Kind):
             deck = read_deck(problem.config.deck)
             pictures = (assign_deck(picture, deck, problem) for picture in pictures)
         return (hide_mattes(picture, problem) for picture in pictures)
-
-    def finish(self, frame: Planes, stored: Planes, problem: Problem) -> Planes:
-        return put_back_mattes(frame, stored, problem)
 
     def simulate(self, pictures: Iterator[Picture], layout: Layout, damage: Damage) -> Iterator[Picture]:
         return (
@@ -112,14 +148,14 @@ def _estimate_blur(samples: Samples, problem: Problem) -> "KernelEstimate":
     if size:
         with prefix_errors("kernel_size"):
             check_size(size, samples.shape)
-    return blind.estimate_kernel(samples.mended(), problem.layout, config, size, samples.workers.count)
+    return blind.estimate_kernel(samples.mend_runs(), problem.layout, config, size, samples.workers.count)
 
 
 def _find_reason_to_leave_blur(estimate: "KernelEstimate", samples: Samples, problem: Problem) -> str:
     """Return why a blur that nobody asked about is better left, or "" if it should be undone."""
     if estimate.confidence < MIN_CONFIDENCE:
         return "too unsure to undo"
-    lumas = [run[0].planes[0] for run in samples.mended() if run]
+    lumas = [run[0].planes[0] for run in samples.mend_runs() if run]
     if estimate.blurred and len(estimate.kernel) > 1 and would_ring(lumas, estimate.kernel, problem):
         return "left, since the frame's sharp edges would ring"
     return ""
@@ -133,21 +169,7 @@ def _needs_one_kernel(config: Config) -> bool:
 def _find_recordings(samples: Samples, problem: Problem) -> "list[Recording]":
     from vidrestore.damage.blur.recordings import find_recordings
 
-    return [] if _needs_one_kernel(problem.config) else find_recordings(samples.mended(), problem.layout)
-
-
-def _report_recordings(recordings: "list[Recording]", problem: Problem, facts: dict[str, Any]) -> Finding:
-    """Return the finding for a tape of several recordings.
-
-    The config keeps its kernel unresolved, as no one kernel repeats this run. The facts give the commonest.
-    """
-    commonest = next(each for each in recordings if each["taps"])
-    facts = facts | {"found": True, "recordings": recordings, "confidence": commonest["confidence"]}
-    facts |= {"description": commonest["description"], "taps": commonest["taps"]}
-    kinds = "; ".join(each["description"] for each in recordings)
-    line = f"Blur: {len(recordings)} recordings ({kinds}); undo each one's own"
-    kernel = read_kernel(commonest["taps"])
-    return Finding(replace(problem, kernel=kernel, recordings=tuple(recordings)), facts, (line,))
+    return [] if _needs_one_kernel(problem.config) else find_recordings(samples.mend_runs(), problem.layout)
 
 
 def _scale_kernel_to_output(kernel: Floats, scale: int) -> Floats | None:
@@ -161,16 +183,18 @@ def _scale_kernel_to_output(kernel: Floats, scale: int) -> Floats | None:
     return read_kernel(spread)
 
 
-def _describe_decision(problem: Problem, estimate: "KernelEstimate | None", objection: str) -> str:
-    if estimate and estimate.blurred:
-        verdict = f"{objection}, unless with --kernel auto" if objection else "undo it"
-        return f"{estimate.description} (confidence {estimate.confidence:.0%}); {verdict}"
-    if estimate:
-        return estimate.description.replace("no blur:", "none found;", 1)
+def _describe_decision(finding: BlurFinding, problem: Problem) -> str:
+    if finding.recordings:
+        kinds = "; ".join(each["description"] for each in finding.recordings)
+        return f"{len(finding.recordings)} recordings ({kinds}); undo each one's own"
+    if finding.found:
+        verdict = f"{finding.objection}, unless with --kernel auto" if finding.objection else "undo it"
+        return f"{finding.description} (confidence {finding.confidence:.0%}); {verdict}"
+    if finding.description:
+        return finding.description.replace("no blur:", "none found;", 1)
     if problem.kernel is None:
         return "none to undo"
-    name = problem.config.kernel if isinstance(problem.config.kernel, str) else "the given kernel"
-    return "undo {}, of {}x{} taps".format(name, *problem.kernel.shape)
+    return "undo {}, of {}x{} taps".format(finding.given, *problem.kernel.shape)
 
 
 def _blur_and_downscale(planes: Planes, layout: Layout, damage: Damage) -> Iterator[Floats]:

@@ -8,5 +8,5 @@ from vidrestore.problem import Problem
 
 def assign_deck(picture: Picture, deck: DeckInverse | None, problem: Problem) -> Picture:
     """Return the picture with this deck, or with none, in place of luma's kernel."""
-    chroma = None if problem.layout.rgb else problem.kernel_of(-1, picture)
+    chroma = None if problem.layout.rgb else problem.get_kernel(-1, picture)
     return replace(picture, kernels=(None, chroma, chroma)[: len(picture.planes)], deck=deck)

@@ -19,7 +19,7 @@ colour that is 4 pixels late has a kernel whose peak lies 2 samples of 4:2:2 chr
 """
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import chain, compress
 
 import numpy as np
@@ -30,8 +30,8 @@ from vidrestore.damage.colour.simulation import draw_chroma_noise, smear_chroma
 from vidrestore.damage.colour.smear import Smear, build_smear_kernel
 from vidrestore.damage.colour.wide import measure_wide_smear
 from vidrestore.damage.edges.finding import crop_to_picture
-from vidrestore.damage.kind import Finding, Samples
-from vidrestore.damage.repair import Measurement, Repair
+from vidrestore.damage.kind import Damage, Kind, Samples
+from vidrestore.findings import Finding, Line
 from vidrestore.frames import Layout, Picture
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
@@ -39,26 +39,35 @@ from vidrestore.problem import Problem
 _MAX_FITTED_PICTURES = 20  # about the most that are fitted
 
 
-class ColourSmear(Repair):
+@dataclass(frozen=True)
+class ColourFinding(Finding):
+    """The file's usual smear, with the fields of `Smear`. It has none if a kernel was given, or none was found."""
+
+    width: float | None = None
+    delay: float | None = None
+    drop: float | None = None
+    steepness: float | None = None
+    tail: float | None = None
+
+    @property
+    def smear(self) -> Smear | None:
+        return None if self.width is None else Smear(*(getattr(self, name) for name in Smear._fields))
+
+
+class ColourSmear(Kind[ColourFinding]):
     """Measure how far chroma is smeared and displaced, and give the engine the kernel to undo.
 
     The samples give the file's usual smear, and the stream checks it all along. A given kernel overrules both.
     """
 
     name = "colour"
+    finding_type = ColourFinding
     neighbours = tracking.REACH
 
-    def measure(self, samples: Samples, problem: Problem) -> Finding:
+    def detect(self, samples: Samples, problem: Problem) -> ColourFinding:
         if problem.chroma_kernel is not None:
-            line = "Colour: undo the given kernel, of {}x{} taps".format(*problem.chroma_kernel.shape)
-            return Finding(problem, {"found": None}, (line,))
-        finding = super().measure(samples, problem)
-        if not (usual := _get_usual_smear(finding.problem)):
-            return finding
-        kernel = build_smear_kernel(usual, problem.layout, problem.scale)
-        return replace(finding, problem=replace(finding.problem, chroma_kernel=kernel))
+            return ColourFinding()
 
-    def look(self, samples: Samples, problem: Problem) -> Measurement:
         def fit_pictures(pictures: Iterable[Picture], near: Smear | None = None, *, leaky: bool = False) -> SmearFit:
             return pool_fits(
                 list(samples.workers.map(lambda p: tracking.fit_picture(p, problem, near, leaky=leaky), pictures))
@@ -71,7 +80,7 @@ class ColourSmear(Repair):
             )
             return detection.choose_steepness(smear, np.concatenate(list(scores)))
 
-        runs = samples.mended()
+        runs = samples.mend_runs()
         runs = [
             run[:: sum(map(len, runs)) // _MAX_FITTED_PICTURES | 1] for run in runs
         ]  # an odd step meets both fields
@@ -90,27 +99,35 @@ class ColourSmear(Repair):
         if smear and smear.width >= detection.WIDE_SMEAR and not any(picture.quantiser for picture in pictures):
             smear = measure_wide_smear(pictures, problem, samples.workers, leaky=leaky) or smear
         if not (used := smear or (detection.guess_smear(whole) if self.is_forced(problem) else None)):
-            return Measurement(False, "")
-        return Measurement(bool(smear), f"{_describe_smear(used)}; put it back along luma's edges", used._asdict())
+            return ColourFinding(False)
+        return ColourFinding(bool(smear), None, *used)
 
-    def margin(self, problem: Problem) -> int:
-        return self.reach(problem) and tracking.REACH // 2 + 2
+    def decide(self, finding: ColourFinding, problem: Problem) -> Problem:
+        if not finding.smear:
+            return problem
+        return replace(problem, chroma_kernel=build_smear_kernel(finding.smear, problem.layout, problem.scale))
 
-    def mend(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
-        usual = _get_usual_smear(problem)
+    def describe(self, finding: ColourFinding, problem: Problem) -> list[Line]:
+        assert finding.smear
+        return [Line("Colour", f"{_describe_smear(finding.smear)}; put it back along luma's edges")]
+
+    def count_margin(self, problem: Problem) -> int:
+        return tracking.REACH // 2 + 2
+
+    def repair(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
+        usual = self.get_finding(problem).smear
         for picture, smear in tracking.track_smears(pictures, problem, usual, workers, forced=self.is_forced(problem)):
             if smear != usual:
                 kernel = None if smear is None else build_smear_kernel(smear, problem.layout, problem.scale)
-                picture = replace(picture, kernels=(problem.kernel_of(0, picture), kernel, kernel))
-            yield self.noted(picture, **smear._asdict()) if smear else picture
+                picture = replace(picture, kernels=(problem.get_kernel(0, picture), kernel, kernel))
+            yield self.note_repair(picture, **smear._asdict()) if smear else picture
 
-    def summary(self, totals: Mapping[str, float], minutes: float) -> str:
+    def summarise(self, totals: Mapping[str, float], minutes: float) -> str:
         mean = Smear(*(totals[name] / totals["pictures"] for name in Smear._fields))
         return f"{totals['pictures']:.0f} pictures, on average {_describe_smear(mean)}"
 
-    def spoil(
-        self, pictures: Iterator[Picture], layout: Layout, amount: float, random: np.random.Generator
-    ) -> Iterator[Picture]:
+    def simulate(self, pictures: Iterator[Picture], layout: Layout, damage: Damage) -> Iterator[Picture]:
+        amount, random = damage.draw_on(self.name)
         smear = Smear(amount, 0.75 * amount, round(amount / 4))
         for picture in pictures:
             luma, *chroma = picture.planes
@@ -120,11 +137,6 @@ class ColourSmear(Repair):
                 )
                 chroma = [smear_chroma(plane, smear, layout) + more for plane, more in zip(chroma, noise, strict=True)]
             yield replace(picture, planes=(luma, *chroma))
-
-
-def _get_usual_smear(problem: Problem) -> Smear | None:
-    facts = problem.repairs.get(ColourSmear.name, {})
-    return Smear(*(facts[name] for name in Smear._fields)) if "width" in facts else None
 
 
 def _describe_smear(smear: Smear) -> str:

@@ -19,17 +19,15 @@ True
 """
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import chain, tee
 from statistics import median
 from typing import NamedTuple
 
-from numpy.random import Generator
-
 from vidrestore.damage.compression import measurement, simulation
-from vidrestore.damage.kind import Samples
-from vidrestore.damage.repair import Measurement, Repair
-from vidrestore.frames import Layout, Picture, Planes, as_picture
+from vidrestore.damage.kind import Damage, Kind, Samples
+from vidrestore.findings import Finding, Line
+from vidrestore.frames import Layout, Picture, Planes, wrap_frame
 from vidrestore.parallel.neighbours import attach_neighbours
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
@@ -54,23 +52,35 @@ class _StepEvidence(NamedTuple):
     guessed: float
 
 
-class CompressionArtefacts(Repair):
+@dataclass(frozen=True)
+class CompressionFinding(Finding):
+    """The median quantiser `step` in levels, and the `share` of the samples that are coded coarsely."""
+
+    step: float | None = None
+    share: float | None = None
+
+
+class CompressionArtefacts(Kind[CompressionFinding]):
     """Mark each frame with its quantiser step. It comes before the scan, so its pictures are stored frames."""
 
     name = "compression"
+    finding_type = CompressionFinding
 
-    def look(self, samples: Samples, problem: Problem) -> Measurement:
-        runs = (map(as_picture, run.frames, range(len(run.frames))) for run in samples.stored())
-        steps = [frame.quantiser for run in runs for frame in self.mend(run, problem, samples.workers)]
+    def detect(self, samples: Samples, problem: Problem) -> CompressionFinding:
+        runs = (map(wrap_frame, run.frames, range(len(run.frames))) for run in samples.read_runs())
+        steps = [frame.quantiser for run in runs for frame in self.repair(run, problem, samples.workers)]
         coarse = [step for step in steps if step]
         step, share = round(median(coarse or [0]), 1), len(coarse) / max(len(steps), 1)
-        words = f"coded in steps of about {step:.0f} levels in {share:.0%} of the samples; remove blocks and mosquitoes"
-        return Measurement(bool(coarse), words, {"step": step, "share": round(share, 2)})
+        return CompressionFinding(bool(coarse), step=step, share=round(share, 2))
 
-    def margin(self, problem: Problem) -> int:
-        return _POOLING_REACH if self.name in problem.repairs else 0
+    def describe(self, finding: CompressionFinding, problem: Problem) -> list[Line]:
+        amount = f"coded in steps of about {finding.step:.0f} levels in {finding.share:.0%} of the samples"
+        return [Line("Compression", f"{amount}; remove blocks and mosquitoes")]
 
-    def mend(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
+    def count_margin(self, problem: Problem) -> int:
+        return _POOLING_REACH
+
+    def repair(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
         forced = self.is_forced(problem)
         for before, own, after in attach_neighbours(
             (_gather_evidence(frame, problem.layout) for frame in pictures), _POOLING_REACH
@@ -80,15 +90,16 @@ class CompressionArtefacts(Repair):
                 yield own.frame
             else:
                 step = max(step, MIN_REPAIRED_STEP)
-                yield self.noted(replace(own.frame, quantiser=step), step=step)
+                yield self.note_repair(replace(own.frame, quantiser=step), step=step)
 
-    def summary(self, totals: Mapping[str, float], minutes: float) -> str:
+    def summarise(self, totals: Mapping[str, float], minutes: float) -> str:
         mean = totals["step"] / totals["pictures"]
         return (
             f"{totals['pictures']:,.0f} pictures, coded in steps of {mean:.0f} levels, at worst {totals['worst']:.0f}"
         )
 
-    def spoil(self, pictures: Iterator[Picture], layout: Layout, amount: float, random: Generator) -> Iterator[Picture]:
+    def simulate(self, pictures: Iterator[Picture], layout: Layout, damage: Damage) -> Iterator[Picture]:
+        amount, _ = damage.draw_on(self.name)
         if (first := next(pictures, None)) is None:
             return
         pictures, ahead = tee(chain([first], pictures))

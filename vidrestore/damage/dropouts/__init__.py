@@ -5,19 +5,18 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
-from numpy.random import Generator
 
 from vidrestore.damage.dropouts import lost, screening, simulation, specks, stills
 from vidrestore.damage.dropouts.finding import Patch, Spots, find
 from vidrestore.damage.dropouts.prediction import Search, Subject
 from vidrestore.damage.dropouts.tracks import find_rain, flying
-from vidrestore.damage.kind import Samples
-from vidrestore.damage.repair import Measurement, Repair
+from vidrestore.damage.kind import Damage, Kind, Samples
+from vidrestore.findings import Finding, Line
 from vidrestore.frames import Layout, Mask, Picture
 from vidrestore.operators.sampling import get_field_rows
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
-from vidrestore.shots import shots
+from vidrestore.shots import group_by_shot
 
 _NEAR = 2  # pictures on each side that each of the three steps reads
 _WORN = 3  # sure spots among those pictures, from which on the likely ones are mended too
@@ -45,47 +44,59 @@ class _Step:
     spots: Spots | None = None
 
 
-class Dropouts(Repair):
+@dataclass(frozen=True)
+class DropoutFinding(Finding):
+    """The `count` of spots that were filled in the samples, and how many that makes `per_minute`."""
+
+    per_minute: int | None = None
+    count: int | None = None
+
+
+class Dropouts(Kind[DropoutFinding]):
     """Three steps: a quick screen, a close look at the pictures near a suspect, and a decision on each spot."""
 
     name = "dropouts"
+    finding_type = DropoutFinding
     neighbours = lost.REACH + 3 * _NEAR
 
-    def look(self, samples: Samples, problem: Problem) -> Measurement:
+    def detect(self, samples: Samples, problem: Problem) -> DropoutFinding:
         survey = _Survey()
-        runs = samples.through(survey, replace(problem, repairs={**problem.repairs, self.name: {}}))
+        runs = samples.mend_runs_with(survey, problem)
         mended = [picture for run in runs for picture in run]
         records = [picture.repaired[self.name] for picture in mended if self.name in picture.repaired]
         minutes = sum(len(picture.fields) for picture in mended) / 2 / samples.rate / 60
         count = int(sum(record["count"] for record in records))
         rate = round(count / minutes) if count else 0
-        amount = f"about {float(f'{rate:.2g}'):,.0f} a minute in the samples"
-        objection = ""
-        if count >= _MIN_IMPLAUSIBLE_COUNT and rate >= _MIN_IMPLAUSIBLE_RATE and survey.is_mostly_doubtful():
-            objection = f"{amount}, but most such spots fly or crowd together, as snow and glints do"
-        words = f"{amount}; fill them from the pictures around"
-        return Measurement(bool(records), words, {"per_minute": rate, "count": count}, objection)
+        is_many = count >= _MIN_IMPLAUSIBLE_COUNT and rate >= _MIN_IMPLAUSIBLE_RATE
+        if is_many and survey.is_mostly_doubtful() and not self.is_forced(problem):
+            reason = f"{_describe_rate(rate)}, but most such spots fly or crowd together, as snow and glints do"
+            return DropoutFinding(False, reason, rate, count)
+        return DropoutFinding(bool(records), per_minute=rate, count=count)
 
-    def mend(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
+    def describe(self, finding: DropoutFinding, problem: Problem) -> list[Line]:
+        return [Line("Dropouts", f"{_describe_rate(finding.per_minute or 0)}; fill them from the pictures around")]
+
+    def repair(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
         layout, forced = problem.layout, self.is_forced(problem)
         whole = (
-            self.noted(picture, pixels=get_field_rows(picture.planes[0], picture.parity).size, count=1, rebuilt=1)
+            self.note_repair(picture, pixels=get_field_rows(picture.planes[0], picture.parity).size, count=1, rebuilt=1)
             if rebuilt
             else picture
             for picture, rebuilt in lost.rebuilt(pictures, layout)
         )
         steps = workers.map(lambda picture: _begun(picture, layout, problem.config.preset), whole)
-        if not forced and problem.repairs.get(self.name, {}).get("count", 0) < _WORN:
+        if not forced and (self.get_finding(problem).count or 0) < _WORN:
             steps = workers.map(lambda shot: _screened(shot, problem.config.preset), _near(steps))
         steps = workers.map(_looked_at, _near(steps))
         return workers.map(lambda shot: self._mended(shot, forced), _near(steps))
 
-    def summary(self, totals: Mapping[str, float], minutes: float) -> str:
+    def summarise(self, totals: Mapping[str, float], minutes: float) -> str:
         words = f"{totals['count']:,.0f} filled ({totals['count'] / minutes:,.0f} a minute)"
         words += f", {totals['pixels']:,.0f} pixels in all"
         return words + (f"; lost pictures rebuilt whole: {totals['rebuilt']:.0f}" if totals.get("rebuilt") else "")
 
-    def spoil(self, pictures: Iterator[Picture], layout: Layout, amount: float, random: Generator) -> Iterator[Picture]:
+    def simulate(self, pictures: Iterator[Picture], layout: Layout, damage: Damage) -> Iterator[Picture]:
+        amount, random = damage.draw_on(self.name)
         for picture in pictures:
             planes = tuple(plane.copy() for plane in picture.planes)
             for _ in range(random.poisson(amount * planes[0].size / _STANDARD_PIXELS)):
@@ -100,7 +111,7 @@ class Dropouts(Repair):
         if len(shot) <= (1 if picture.parity is None else 2) and self.name not in picture.repaired:
             picture, count, pixels = stills.without_bands(picture, shot[0].subject.layout)
             if count:
-                return self.noted(picture, pixels=pixels, count=count)
+                return self.note_repair(picture, pixels=pixels, count=count)
         if spots is None or self.name in picture.repaired:
             return picture
         around = {offset: step.spots for offset, step in shot.items() if step.spots}
@@ -114,7 +125,7 @@ class Dropouts(Repair):
         picture, pixels = _patched(
             picture, [[patch.of(chosen) for patch in spots.patches], *blended], spots.subject.layout
         )
-        return self.noted(picture, pixels=pixels, count=max(int(chosen.sum()), len(blended)))
+        return self.note_repair(picture, pixels=pixels, count=max(int(chosen.sum()), len(blended)))
 
     def _observe(self, around: dict[int, Spots], chosen: Mask) -> None:
         """Take note of the decisions on one picture. Only a survey has a use for them."""
@@ -135,8 +146,13 @@ class _Survey(Dropouts):
         return sum(doubtful for doubtful, _ in self.tallies) > _MAX_DOUBTFUL_SHARE * sum(n for _, n in self.tallies)
 
 
+def _describe_rate(per_minute: int) -> str:
+    rounded = float(f"{per_minute:.2g}")
+    return f"about {rounded:,.0f} a minute in the samples"
+
+
 def _near(steps: Iterable[_Step]) -> Iterator[dict[int, _Step]]:
-    return shots(steps, _NEAR, lambda step: step.subject.picture)
+    return group_by_shot(steps, _NEAR, lambda step: step.subject.picture)
 
 
 def _begun(picture: Picture, layout: Layout, preset: str) -> _Step:

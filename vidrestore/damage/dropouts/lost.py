@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vidrestore.damage.repair import own_rows, with_rows
+from vidrestore.damage.rows import read_own_rows, replace_own_rows
 from vidrestore.frames import Floats, Layout, Picture
 from vidrestore.motion import flow as flows
 from vidrestore.operators.sampling import get_field_rows
@@ -48,7 +48,7 @@ def _judged(
     if earlier.parity != later.parity or abs(first - second).mean() > _SAME_SHOT * abs(own - first).mean():
         return picture, False
     missing = tuple(np.ones(plane.shape, bool) for plane in picture.planes)
-    return replace(with_rows(picture, _midway(earlier, picture, later, layout), layout), missing=missing), True
+    return replace(replace_own_rows(picture, _midway(earlier, picture, later, layout), layout), missing=missing), True
 
 
 def _roughness(sample: Floats) -> Floats:
@@ -56,10 +56,10 @@ def _roughness(sample: Floats) -> Floats:
 
 
 def _midway(earlier: Picture, picture: Picture, later: Picture, layout: Layout) -> list[Floats]:
-    flow = flows.estimate(own_rows(earlier, 0, layout), own_rows(later, 0, layout)) * np.float32(0.5)
+    flow = flows.estimate(read_own_rows(earlier, 0, layout), read_own_rows(later, 0, layout)) * np.float32(0.5)
     rows = []
     for index, plane in enumerate(picture.planes):
-        first, second = own_rows(earlier, index, layout), own_rows(later, index, layout)
+        first, second = read_own_rows(earlier, index, layout), read_own_rows(later, index, layout)
         half = flows.scale_to_plane(flow, layout.step(index), first.shape)
         lower = np.array([0, 0 if picture.parity is None else picture.parity - 0.5], np.float32)
         mean = (warp(first, lower - half) + warp(second, lower + half)) / 2

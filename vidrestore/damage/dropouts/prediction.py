@@ -7,7 +7,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from vidrestore.damage.repair import own_rows
+from vidrestore.damage.rows import read_own_rows
 from vidrestore.frames import Floats, Layout, Picture
 from vidrestore.motion import flow as flows
 from vidrestore.motion.refine import refine_subpixel
@@ -38,7 +38,7 @@ class Subject:
         """Both fields are padded to the same size."""
         padded = []
         for index, stored in enumerate(self.picture.planes):
-            rows = own_rows(self.picture, index, self.layout)
+            rows = read_own_rows(self.picture, index, self.layout)
             height = len(stored) if self.picture.parity is None else (len(stored) + 1) // 2
             more = height + -height % BLOCK - len(rows), -rows.shape[1] % BLOCK
             padded.append(np.pad(rows, [(0, side) for side in more], mode="edge") if any(more) else rows)

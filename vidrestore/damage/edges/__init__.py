@@ -18,61 +18,95 @@ True
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from vidrestore.damage.edges import trimming
 from vidrestore.damage.edges.finding import SIDES, find_bars, find_guard_rows, find_mattes, find_ragged_sides
 from vidrestore.damage.edges.guards import hide_guard_rows, put_back_guard_rows
-from vidrestore.damage.kind import Damage, Finding, Kind, Samples
+from vidrestore.damage.edges.mattes import put_back_mattes
+from vidrestore.damage.edges.trimming import compute_cropped_shape, cover_sides, crop_sides
+from vidrestore.damage.kind import Damage, Kind, Samples
 from vidrestore.errors import UsageError
-from vidrestore.frames import Layout, Picture, Planes
+from vidrestore.findings import Finding, Line
+from vidrestore.frames import Layout, Picture, Sides
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
+
+__all__ = [
+    "EdgeArtefacts",
+    "compute_cropped_shape",
+    "cover_sides",
+    "crop_sides",
+    "put_back_guard_rows",
+    "put_back_mattes",
+]
 
 _FRAMES_PER_RUN = 3
 _SKEW = 16  # pixels, of simulated head switching
 
 
-class EdgeArtefacts(Kind):
+@dataclass(frozen=True)
+class EdgeFinding(Finding):
+    """Luma lines at each of the `SIDES` of a frame of this `shape`.
+
+    `guard_rows` hold data or head switching, `mattes` are bars with a hard edge, and `ragged` columns are blanking.
+    `woven` says that the output may be interlaced.
+    """
+
+    shape: tuple[int, int] = (0, 0)
+    bars: Sides = (0, 0, 0, 0)
+    guard_rows: tuple[int, int] = (0, 0)
+    mattes: Sides = (0, 0, 0, 0)
+    ragged: tuple[int, int] = (0, 0)
+    woven: bool = False
+
+    def to_json(self) -> dict[str, Any]:
+        bars, guard_rows = (dict(zip(SIDES, sizes, strict=False)) for sizes in (self.bars, self.guard_rows))
+        return {"found": self.found, "bars": bars, "guard_rows": guard_rows}
+
+
+class EdgeArtefacts(Kind[EdgeFinding]):
     """Find the frame's bars and guard rows. This kind comes first, so that they mislead no other measurement."""
 
     name = "edges"
+    finding_type = EdgeFinding
 
-    def measure(self, samples: Samples, problem: Problem) -> Finding:
+    def detect(self, samples: Samples, problem: Problem) -> EdgeFinding:
         given, height = problem.config.guard_rows, samples.shape[0]
         if given != "auto" and sum(given) >= height:
             raise UsageError(f"guard_rows: {sum(given)} rows leave none of the {height} in {samples.name}")
-        runs = [run.frames for run in samples.stored()]
+        runs = [run.frames for run in samples.read_runs()]
         lumas = [frame[0] for run in runs for frame in run[:: max(len(run) // _FRAMES_PER_RUN, 1)]]
         found = find_guard_rows(lumas, problem.layout)
-        bars, guards = find_bars(lumas, problem.layout, found), found if given == "auto" else given
-        facts = {
-            "found": any(bars + found),
-            "bars": dict(zip(SIDES, bars, strict=True)),
-            "guard_rows": dict(zip(SIDES, found, strict=False)),
-        }
-        decided = replace(problem, guard_rows=guards, bars=bars, config=replace(problem.config, guard_rows=guards))
-        untidy = *guards, *find_ragged_sides(lumas, problem.layout, bars)
-        decided = replace(decided, mattes=find_mattes(lumas, bars))
-        decided = trimming.plan_trims(decided, untidy, samples.shape, _stays_woven(samples, problem))
-        lines = trimming.describe_trims(decided, samples.shape)
-        if problem.config.edges == "keep" and any(
-            rows > cut for rows, cut in zip(guards, decided.cropped, strict=False)
-        ):
-            lines.insert(0, "Rows: {} at the top and {} at the bottom are left as they are".format(*guards))
-        return Finding(decided, facts, tuple(lines))
+        bars = find_bars(lumas, problem.layout, found)
+        return EdgeFinding(
+            any(bars + found),
+            shape=samples.shape,
+            bars=bars,
+            guard_rows=found,
+            mattes=find_mattes(lumas, bars),
+            ragged=find_ragged_sides(lumas, problem.layout, bars),
+            woven=_stays_woven(samples, problem),
+        )
 
-    def act(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
+    def decide(self, finding: EdgeFinding, problem: Problem) -> Problem:
+        guards = finding.guard_rows if problem.config.guard_rows == "auto" else problem.config.guard_rows
+        config = replace(problem.config, guard_rows=guards)
+        problem = replace(problem, guard_rows=guards, bars=finding.bars, mattes=finding.mattes, config=config)
+        return trimming.plan_trims(problem, (*guards, *finding.ragged), finding.shape, finding.woven)
+
+    def describe(self, finding: EdgeFinding, problem: Problem) -> list[Line]:
+        lines = trimming.describe_trims(problem, finding.shape)
+        top, bottom = problem.guard_rows
+        if problem.config.edges == "keep" and (top > problem.cropped[0] or bottom > problem.cropped[1]):
+            lines.insert(0, Line("Rows", f"{top} at the top and {bottom} at the bottom are left as they are"))
+        return lines
+
+    def repair(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
         return (replace(picture, planes=hide_guard_rows(picture.planes, problem)) for picture in pictures)
-
-    def finish(self, frame: Planes, stored: Planes, problem: Problem) -> Planes:
-        frame = trimming.cover_sides(put_back_guard_rows(frame, stored, problem), problem)
-        return trimming.crop_sides(frame, problem.cropped, problem.layout, problem.scale)
-
-    def finished_shape(self, shape: tuple[int, int], problem: Problem) -> tuple[int, int]:
-        return trimming.compute_cropped_shape(shape, problem.cropped, problem.scale)
 
     def simulate(self, pictures: Iterator[Picture], layout: Layout, damage: Damage) -> Iterator[Picture]:
         for picture in pictures:

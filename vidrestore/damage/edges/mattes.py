@@ -89,7 +89,7 @@ def put_back_mattes(frame: Planes, stored: Planes, problem: Problem) -> Planes:
 def _list_blurred_sides(planes: int, problem: Problem) -> Iterator[tuple[int, int]]:
     """Yield each plane and side at which a kernel reaches across a matte's edge."""
     for index in range(planes):
-        if (kernel := problem.kernel_of(index)) is not None:
+        if (kernel := problem.get_kernel(index)) is not None:
             yield from ((index, side) for side in range(4) if problem.mattes[side] and kernel.shape[side // 2] > 1)
 
 

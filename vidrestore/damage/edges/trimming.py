@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from vidrestore.damage.edges.finding import SIDES
 from vidrestore.errors import UsageError
+from vidrestore.findings import Line
 from vidrestore.frames import Layout, Planes, Sides
 from vidrestore.problem import Problem
 
@@ -43,7 +44,7 @@ def _round_margins(before: int, after: int, length: int, unit: int) -> tuple[int
     return math.ceil(before / unit) * unit, after and length - (length - after) // unit * unit
 
 
-def describe_trims(problem: Problem, shape: tuple[int, int]) -> list[str]:
+def describe_trims(problem: Problem, shape: tuple[int, int]) -> list[Line]:
     """Return the lines that say what will be done to the edges, if anything was asked."""
 
     def listed(sides: Sides) -> str:
@@ -51,12 +52,12 @@ def describe_trims(problem: Problem, shape: tuple[int, int]) -> list[str]:
 
     lines = []
     if any(problem.covered):
-        lines.append(f"Edges: black out {listed(problem.covered)}")
+        lines.append(Line("Edges", f"black out {listed(problem.covered)}"))
     if any(problem.cropped):
         rows, columns = compute_cropped_shape(shape, problem.cropped)
-        lines.append(f"Edges: cut off {listed(problem.cropped)}, which leaves {columns}x{rows}")
+        lines.append(Line("Edges", f"cut off {listed(problem.cropped)}, which leaves {columns}x{rows}"))
     if not lines and problem.config.edges != "keep":
-        lines.append(f"Edges: none found to {problem.config.edges}")
+        lines.append(Line("Edges", f"none found to {problem.config.edges}"))
     return lines
 
 

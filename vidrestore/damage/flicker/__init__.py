@@ -1,7 +1,7 @@
 """Brightness or hue that jumps: between a tape's two fields, from field to field, or with a film's exposure."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +9,10 @@ import numpy as np
 from vidrestore.damage.flicker import lamps, series
 from vidrestore.damage.flicker.steps import MIDDLE, SWING, Values, basis, channels
 from vidrestore.damage.flicker.watching import Seen, bar_places, watched
-from vidrestore.damage.kind import Samples
-from vidrestore.damage.repair import Measurement, Repair, own_rows, with_rows
-from vidrestore.frames import Floats, Layout, Picture, as_picture
+from vidrestore.damage.kind import Damage, Kind, Samples
+from vidrestore.damage.rows import read_own_rows, replace_own_rows
+from vidrestore.findings import Finding, Line
+from vidrestore.frames import Floats, Layout, Picture, wrap_frame
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
@@ -27,26 +28,39 @@ class _Found(NamedTuple):
     stripes: Values
 
 
-class Flicker(Repair):
+@dataclass(frozen=True)
+class FlickerFinding(Finding):
+    """The usual jump of `brightness` and of `colour` from picture to picture, in levels."""
+
+    brightness: float | None = None
+    colour: float | None = None
+
+
+class Flicker(Kind[FlickerFinding]):
     name = "flicker"
+    finding_type = FlickerFinding
     neighbours = lamps.REACH
 
-    def look(self, samples: Samples, problem: Problem) -> Measurement:
-        jumps, runs = [], samples.mended()
+    def detect(self, samples: Samples, problem: Problem) -> FlickerFinding:
+        jumps, runs = [], samples.mend_runs()
         if samples.thorough and all(picture.parity is None for run in runs for picture in run):
             # Film flutters too slowly to show in those few frames.
-            longer = samples.longer(_LONGER_RUNS)
-            runs = [[as_picture(frame, n) for n, frame in enumerate(run.frames, run.first)] for run in longer]
+            longer = samples.read_long_runs(_LONGER_RUNS)
+            runs = [[wrap_frame(frame, n) for n, frame in enumerate(run.frames, run.first)] for run in longer]
         for run in runs:
             for shot in list(watched(run, problem, samples.workers))[len(run) // 2 % _APART :: _APART]:
                 jumps.append([channel.jump if channel else 0.0 for channel in _found(shot, 1.0)])
         usual = [round(float(np.percentile(sizes, 70, method="higher")), 1) for sizes in zip(*jumps, strict=True)]
-        facts = dict(zip(("brightness", "colour"), _by_name(usual or [0.0], problem.layout), strict=True))
-        amounts = " and ".join(f"{name} jumps by about {size} levels" for name, size in facts.items() if size)
-        return Measurement(any(usual), f"{amounts}; even it out", facts)
+        brightness, colour = _by_name(usual or [0.0], problem.layout)
+        return FlickerFinding(any(usual), brightness=brightness, colour=colour)
 
-    def mend(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
-        caution = 0.3 if self.is_forced(problem) else 0.6 if problem.repairs[self.name].get("found") else 1.0
+    def describe(self, finding: FlickerFinding, problem: Problem) -> list[Line]:
+        sizes = {"brightness": finding.brightness, "colour": finding.colour}
+        amounts = " and ".join(f"{name} jumps by about {size} levels" for name, size in sizes.items() if size)
+        return [Line("Flicker", f"{amounts}; even it out")]
+
+    def repair(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
+        caution = 0.3 if self.is_forced(problem) else 0.6 if self.get_finding(problem).found else 1.0
 
         def steadied(shot: dict[int, Seen]) -> Picture:
             picture, layout, found = shot[0].picture, problem.layout, _found(shot, caution)
@@ -55,17 +69,16 @@ class Flicker(Repair):
             rows: list[Floats | None] = []
             for planes, flicker in zip(channels(len(picture.planes), layout), found, strict=True):
                 rows += _without(flicker, picture, planes, problem) if flicker else [None] * len(planes)
-            return self.noted(with_rows(picture, rows, layout), levels=max(f.jump for f in found if f))
+            return self.note_repair(replace_own_rows(picture, rows, layout), levels=max(f.jump for f in found if f))
 
         return workers.map(steadied, watched(pictures, problem, workers))
 
-    def summary(self, totals: Mapping[str, float], minutes: float) -> str:
+    def summarise(self, totals: Mapping[str, float], minutes: float) -> str:
         count = totals["pictures"]
         return f"jumps of {totals['levels'] / count:.1f} levels on average evened out, in {count:.0f} pictures"
 
-    def spoil(
-        self, pictures: Iterator[Picture], layout: Layout, amount: float, random: np.random.Generator
-    ) -> Iterator[Picture]:
+    def simulate(self, pictures: Iterator[Picture], layout: Layout, damage: Damage) -> Iterator[Picture]:
+        amount, random = damage.draw_on(self.name)
         for picture in pictures:
             exposure, turn = random.normal(0, amount, 2)
             head = 0.0 if picture.parity is None else amount * (picture.parity - 0.5) / 2
@@ -117,7 +130,7 @@ def _list_changes(shot: dict[int, Seen], bases: Sequence[Values]) -> list[Values
 
 def _without(flicker: _Found, picture: Picture, planes: tuple[int, ...], problem: Problem) -> list[Floats]:
     """A channel's own rows, steadied."""
-    parts = [own_rows(picture, plane, problem.layout) - np.float32(MIDDLE) for plane in planes]
+    parts = [read_own_rows(picture, plane, problem.layout) - np.float32(MIDDLE) for plane in planes]
     values = parts[0] if len(parts) == 1 else parts[0] + np.complex64(1j) * parts[1]
     height, width = values.shape
     terms = flicker.excess[:, None] + flicker.stripes[:, None] * (np.arange(height) % 2 - 0.5)

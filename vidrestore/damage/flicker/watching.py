@@ -10,7 +10,7 @@ from vidrestore.frames import Picture
 from vidrestore.operators.sampling import get_field_rows
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
-from vidrestore.shots import shots
+from vidrestore.shots import group_by_shot
 
 
 class Seen(NamedTuple):
@@ -32,7 +32,7 @@ def watched(pictures: Iterable[Picture], problem: Problem, workers: Workers) -> 
             before = seen
 
     stream = workers.map(lambda picture: _see(picture, problem), pictures)
-    return shots(stepped(stream), lamps.REACH, lambda seen: seen.picture)
+    return group_by_shot(stepped(stream), lamps.REACH, lambda seen: seen.picture)
 
 
 def _see(picture: Picture, problem: Problem) -> Seen:

@@ -21,7 +21,7 @@ True
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -29,8 +29,9 @@ import numpy as np
 from vidrestore.damage.edges.guards import hide_guard_rows
 from vidrestore.damage.jitter import windows
 from vidrestore.damage.jitter.rows import LineValues, shift_lines
-from vidrestore.damage.kind import Samples
-from vidrestore.damage.repair import Measurement, Repair, own_rows, with_rows
+from vidrestore.damage.kind import Damage, Kind, Samples
+from vidrestore.damage.rows import read_own_rows, replace_own_rows
+from vidrestore.findings import Finding, Line
 from vidrestore.frames import Floats, Layout, Picture
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
@@ -44,7 +45,15 @@ _FLAGGING_SIGMA = 2  # of the bend at the top of a field
 _FLAGGING_LINES = 8  # over which that bend decays
 
 
-class LineJitter(Repair):
+@dataclass(frozen=True)
+class JitterFinding(Finding):
+    """The sigma of the lines' shifts in `pixels`, and the `share` of the samples that show any."""
+
+    pixels: float | None = None
+    share: float | None = None
+
+
+class LineJitter(Kind[JitterFinding]):
     """Measure each line's horizontal shift, and move it back.
 
     A cheap test of every picture decides where to measure in full. Once the samples show jitter, that is
@@ -52,20 +61,24 @@ class LineJitter(Repair):
     """
 
     name = "jitter"
+    finding_type = JitterFinding
     neighbours = windows.REACH
 
-    def look(self, samples: Samples, problem: Problem) -> Measurement:
-        measured = samples.workers.map(lambda run: _measure_jitter_sigma(run, problem), samples.mended())
+    def detect(self, samples: Samples, problem: Problem) -> JitterFinding:
+        measured = samples.workers.map(lambda run: _measure_jitter_sigma(run, problem), samples.mend_runs())
         sizes = [size for size in measured if size is not None]
         found = [size for size in sizes if size]
         pixels, share = float(np.median(found or 0)), len(found) / max(len(sizes), 1)
-        words = f"lines stray by about {pixels:.1f} pixels in {share:.0%} of the samples; move them back"
-        return Measurement(bool(found), words, {"pixels": round(pixels, 2), "share": round(share, 2)})
+        return JitterFinding(bool(found), pixels=round(pixels, 2), share=round(share, 2))
 
-    def mend(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
+    def describe(self, finding: JitterFinding, problem: Problem) -> list[Line]:
+        amount = f"lines stray by about {finding.pixels:.1f} pixels in {finding.share:.0%} of the samples"
+        return [Line("Jitter", f"{amount}; move them back")]
+
+    def repair(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
         forced = self.is_forced(problem)
         effort = windows.EFFORTS[problem.config.preset]
-        expected = forced or problem.repairs[self.name].get("found")
+        expected = forced or self.get_finding(problem).found
 
         def straighten(item: tuple[windows.JitterRecord, LineValues | None]) -> Picture:
             return self._straighten_picture(*item, problem)
@@ -82,22 +95,21 @@ class LineJitter(Repair):
         picture, layout = record.picture, problem.layout
         if shifts is None:
             return picture
-        rows = [own_rows(picture, plane, layout) for plane in range(len(picture.planes))]
+        rows = [read_own_rows(picture, plane, layout) for plane in range(len(picture.planes))]
         whole = np.pad(shifts, (record.rows.start, len(rows[0]) - record.rows.stop), mode="edge")
         moved = [
             _shift_plane_lines(lines, whole, layout.step(plane), record.fields) for plane, lines in enumerate(rows)
         ]
-        picture = with_rows(picture, moved, layout)
+        picture = replace_own_rows(picture, moved, layout)
         picture = replace(picture, planes=hide_guard_rows(picture.planes, problem))
-        return self.noted(picture, pixels=float(np.sqrt(np.mean(shifts**2))))
+        return self.note_repair(picture, pixels=float(np.sqrt(np.mean(shifts**2))))
 
-    def summary(self, totals: Mapping[str, float], minutes: float) -> str:
+    def summarise(self, totals: Mapping[str, float], minutes: float) -> str:
         count = totals["pictures"]
         return f"lines moved by {totals['pixels'] / count:.1f} pixels on average, in {count:.0f} pictures"
 
-    def spoil(
-        self, pictures: Iterator[Picture], layout: Layout, amount: float, random: np.random.Generator
-    ) -> Iterator[Picture]:
+    def simulate(self, pictures: Iterator[Picture], layout: Layout, damage: Damage) -> Iterator[Picture]:
+        amount, random = damage.draw_on(self.name)
         for picture in pictures:
             height = len(picture.planes[0])
             shifts = (

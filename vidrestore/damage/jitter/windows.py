@@ -26,7 +26,7 @@ from vidrestore.motion.flow import compose
 from vidrestore.operators.sampling import get_field_rows
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
-from vidrestore.shots import shots
+from vidrestore.shots import group_by_shot
 
 _BLOCK_PICTURES = 8
 _OVERLAP = 4
@@ -112,7 +112,7 @@ def split_into_windows(stream: Iterable[JitterRecord]) -> Iterator[JitterWindow]
 
     Blocks are counted from the file's start, so they do not depend on where the stream began.
     """
-    for shot in shots(stream, REACH, lambda record: record.picture):
+    for shot in group_by_shot(stream, REACH, lambda record: record.picture):
         numbers = {
             offset: record.picture.fields.start // (_BLOCK_PICTURES * record.fields) for offset, record in shot.items()
         }

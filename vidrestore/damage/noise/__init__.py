@@ -18,14 +18,15 @@ True
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, astuple, replace
+from dataclasses import asdict, astuple, dataclass, replace
 
 import numpy as np
 
 from vidrestore.damage.edges.finding import crop_to_picture
-from vidrestore.damage.kind import Damage, Finding, Kind, Samples
+from vidrestore.damage.kind import Damage, Kind, Samples
 from vidrestore.damage.noise import measurement, tracking
 from vidrestore.damage.noise.simulation import add_noise
+from vidrestore.findings import Finding, Line
 from vidrestore.frames import Layout, Noise, Picture
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
@@ -33,31 +34,41 @@ from vidrestore.problem import Problem
 _QUIET_RUN_RATIO = 8  # a run this much quieter than the noisiest is black or colour bars
 
 
-class SignalNoise(Kind):
+@dataclass(frozen=True)
+class NoiseFinding(Finding):
+    """The fields of each plane's `Noise` in the typical sample."""
+
+    planes: list[dict[str, float]] | None = None
+
+
+class SignalNoise(Kind[NoiseFinding]):
     """Measure each picture's noise, for the engine to remove.
 
     The samples serve only to tell the user: the stream measures the noise again, all along the file.
     """
 
     name = "noise"
+    finding_type = NoiseFinding
 
-    def measure(self, samples: Samples, problem: Problem) -> Finding:
+    def detect(self, samples: Samples, problem: Problem) -> NoiseFinding:
         if not samples.thorough:
-            return Finding(problem, {"found": None}, (_describe_decision(problem, ()),))
-        noise = _measure_typical_noise(samples.mended(), problem, samples.workers)
-        facts = {"found": any(plane.sigma > 0 for plane in noise), "planes": [asdict(plane) for plane in noise]}
-        return Finding(problem, facts, (_describe_decision(problem, noise),))
+            return NoiseFinding()
+        noise = _measure_typical_noise(samples.mend_runs(), problem, samples.workers)
+        return NoiseFinding(any(plane.sigma > 0 for plane in noise), planes=[asdict(plane) for plane in noise])
 
-    def reach(self, problem: Problem) -> int:
+    def describe(self, finding: NoiseFinding, problem: Problem) -> list[Line]:
+        return [Line("Noise", _describe_decision(problem, [Noise(**plane) for plane in finding.planes or ()]))]
+
+    def count_neighbours(self, problem: Problem) -> int:
         return tracking.count_reach(problem)
 
-    def margin(self, problem: Problem) -> int:
+    def count_margin(self, problem: Problem) -> int:
         return tracking.count_margin(problem)
 
-    def act(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
+    def repair(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
         return tracking.track_noise(pictures, problem, workers)
 
-    def summary(self, totals: Mapping[str, float], minutes: float) -> str:
+    def summarise(self, totals: Mapping[str, float], minutes: float) -> str:
         return f"filled {totals['sparkles']:,.0f} pixels of sparkles in {totals['pictures']:,.0f} pictures"
 
     def simulate(self, pictures: Iterator[Picture], layout: Layout, damage: Damage) -> Iterator[Picture]:
@@ -84,7 +95,9 @@ def _describe_decision(problem: Problem, noise: Sequence[Noise]) -> str:
         line = "measured along the file"
     if config.chroma_sigma != "auto":
         line += f"; chroma's sigma {config.chroma_sigma:g}, as given"
-    return f"Noise: {line}" + (f"; remove {config.strength:.0%} of it" if config.strength < 1 else "")
+    if config.strength < 1:
+        line += f"; remove {config.strength:.0%} of it"
+    return line
 
 
 def _measure_typical_noise(runs: Sequence[Sequence[Picture]], problem: Problem, workers: Workers) -> tuple[Noise, ...]:

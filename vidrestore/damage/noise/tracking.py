@@ -41,7 +41,7 @@ def count_reach(problem: Problem) -> int:
 
 def count_margin(problem: Problem) -> int:
     """Return how many stored frames on each side a picture's noise depends on."""
-    return 0 if _is_sigma_given(problem) else _POOLING_REACH // 2 + problem.frames_for(LATER_PICTURES) + 1
+    return 0 if _is_sigma_given(problem) else _POOLING_REACH // 2 + problem.count_frames_for(LATER_PICTURES) + 1
 
 
 def track_noise(pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:

@@ -2,62 +2,83 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, replace
-from typing import Any
 
 from vidrestore.config.schema import Config
 from vidrestore.damage.edges.finding import crop_to_picture
-from vidrestore.damage.kind import Damage, Finding, Kind, Samples
+from vidrestore.damage.kind import Damage, Kind, Samples
 from vidrestore.damage.scan import pictures as moments
 from vidrestore.damage.scan import wording
-from vidrestore.damage.scan.resized import find_grid
+from vidrestore.damage.scan.finding import ScanFinding
+from vidrestore.damage.scan.pictures import assemble_frames
+from vidrestore.damage.scan.resized import Grid, Unscaled, find_grid
+from vidrestore.damage.scan.screen_recording import find_tape_rate, measure_changes, pick_frames
 from vidrestore.damage.scan.survey import RASTERS, Survey, plain_order, survey
-from vidrestore.frames import Layout, Picture, Planes
+from vidrestore.damage.scan.wording import SCAN_NAMES
+from vidrestore.findings import Line
+from vidrestore.frames import FieldOrder, Layout, Picture, Planes
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem, Rate
 
+__all__ = [
+    "SCAN_NAMES",
+    "Grid",
+    "ScanFinding",
+    "ScanLines",
+    "Unscaled",
+    "assemble_frames",
+    "find_tape_rate",
+    "measure_changes",
+    "pick_frames",
+]
 
-class ScanLines(Kind):
+
+class ScanLines(Kind[ScanFinding]):
     """Before this stage a picture is a stored frame. After it, a picture is one moment, and knows of cuts."""
 
     name = "scan"
+    finding_type = ScanFinding
 
-    def measure(self, samples: Samples, problem: Problem) -> Finding:
-        config, runs = problem.config, [run.frames for run in samples.stored()]
-        facts: dict[str, Any] = {"found": None, "flagged": samples.flagged, "measured": None, "pulldown": None}
-        seen, grid = None, None
-        if samples.thorough:
+    def detect(self, samples: Samples, problem: Problem) -> ScanFinding:
+        runs = [run.frames for run in samples.read_runs()]
+        if not samples.thorough:
+            return ScanFinding(flagged=samples.flagged, fallback=_glance_at_order(runs, samples, problem))
+        seen = _survey(runs, samples, problem)
+        if not seen.is_plain(samples.flagged) and (longer := samples.read_long_runs()) is not samples.read_runs():
+            runs = [run.frames for run in longer]
             seen = _survey(runs, samples, problem)
-            if not seen.is_plain(samples.flagged) and (longer := samples.longer()) is not samples.stored():
-                runs = [run.frames for run in longer]
-                seen = _survey(runs, samples, problem)
-            facts |= {"found": seen.fallback != "progressive", "measured": seen.scan, "pulldown": seen.pulldown}
-            grid = find_grid(runs, problem.layout) if config.input.pictures == "auto" else None
-        facts["blended"] = seen.blended if seen else None
-        facts["resized"] = grid and asdict(grid)
-        flagged = seen.fallback if seen else plain_order(runs, problem.layout)
-        if not flagged and config.rate == "woven" and config.field_order == "auto":  # the output is flagged with it
-            order = _survey(
-                [[picture.planes for picture in run] for run in samples.mended()], samples, problem
-            ).fallback
-            flagged = None if order == "progressive" else order
-        flagged = flagged or samples.flagged
-        rate = _rate(config, seen)
-        decided = replace(
-            problem,
-            scan=config.field_order,
-            flagged=flagged,
-            pulldown=facts["pulldown"],
-            rate=rate,
-            config=replace(config, rate=rate),
-        )
-        return Finding(
-            decided, facts, (wording.decision(samples.flagged, decided, seen),), wording.doubts(decided, seen, grid)
+        grid = find_grid(runs, problem.layout) if problem.config.input.pictures == "auto" else None
+        return ScanFinding(
+            seen.fallback != "progressive",
+            flagged=samples.flagged,
+            measured=seen.scan,
+            pulldown=seen.pulldown,
+            blended=seen.blended,
+            resized=asdict(grid) if grid else None,
+            fallback=seen.fallback,
+            shares=seen.shares,
         )
 
-    def margin(self, problem: Problem) -> int:
+    def decide(self, finding: ScanFinding, problem: Problem) -> Problem:
+        rate = _choose_rate(problem.config, finding)
+        return replace(
+            problem,
+            scan=problem.config.field_order,
+            flagged=finding.fallback or finding.flagged,
+            pulldown=finding.pulldown,
+            rate=rate,
+            config=replace(problem.config, rate=rate),
+        )
+
+    def describe(self, finding: ScanFinding, problem: Problem) -> list[Line]:
+        return [Line("Scan", wording.describe_scan(finding, problem))]
+
+    def list_warnings(self, finding: ScanFinding, problem: Problem) -> list[str]:
+        return wording.list_doubts(finding, problem)
+
+    def count_margin(self, problem: Problem) -> int:
         return moments.margin(problem)
 
-    def act(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
+    def repair(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
         return moments.to_pictures(pictures, problem)
 
     def simulate(self, pictures: Iterator[Picture], layout: Layout, damage: Damage) -> Iterator[Picture]:
@@ -69,17 +90,26 @@ def _survey(runs: Sequence[Sequence[Planes]], samples: Samples, problem: Problem
     return survey(inner, problem.layout, samples.flagged, samples.shape[0] in RASTERS, samples.workers)
 
 
-def _rate(config: Config, seen: Survey | None) -> Rate:
-    """Left open, one frame for each moment that the pictures show."""
+def _glance_at_order(runs: Sequence[Sequence[Planes]], samples: Samples, problem: Problem) -> FieldOrder | None:
+    """Return the field order, if a few frames show it. A woven output is flagged with it, and so gets more samples."""
+    order = plain_order(runs, problem.layout)
+    if order or problem.config.rate != "woven" or problem.config.field_order != "auto":
+        return order
+    order = _survey([[picture.planes for picture in run] for run in samples.mend_runs()], samples, problem).fallback
+    return None if order == "progressive" else order
+
+
+def _choose_rate(config: Config, finding: ScanFinding) -> Rate:
+    """Return the rate that was asked for, or else one frame for each moment that the pictures show."""
     if config.rate != "auto":
         return config.rate
-    if seen is None:
+    if finding.measured is None:
         return "field"
     if config.field_order == "progressive":
         return "frame"
-    if seen.scan == "telecine":
-        return "film" if seen.pulldown == "3:2" else "frame"
-    return "frame" if config.field_order == "auto" and seen.fallback == "progressive" else "field"
+    if finding.measured == "telecine":
+        return "film" if finding.pulldown == "3:2" else "frame"
+    return "frame" if config.field_order == "auto" and finding.fallback == "progressive" else "field"
 
 
 def _interlaced(fields: Iterator[Picture]) -> Iterator[Picture]:

@@ -44,7 +44,7 @@ def to_pictures(frames: Iterable[Picture], problem: Problem) -> Iterator[Picture
         yield _picture(moment)
 
 
-def to_frames(
+def assemble_frames(
     restored: Iterable[tuple[Picture, Planes]], problem: Problem, wanted: range
 ) -> Iterator[tuple[Planes, Planes]]:
     """The output frames for the stored frames `wanted`, at the problem's rate, each with the stored frame it shows."""
@@ -63,20 +63,6 @@ def to_frames(
             chosen = list(_film_frames(group)) if problem.rate == "film" else group[:1]
         for field, _, planes in chosen:
             yield _weave(planes, group[1][2], field.parity) if problem.rate == "woven" else planes, field.frame
-
-
-def frames_out(problem: Problem, stored: range) -> int:
-    """How many output frames those stored frames give. At film rate, `stored` starts at a multiple of five."""
-    if problem.rate == "film":
-        return _film_count(2 * len(stored))
-    return 2 * len(stored) if problem.rate == "field" else len(stored)
-
-
-def scan_of(picture: Picture) -> str:
-    """How a picture lies in the stored frames: tff, bff, progressive or telecine."""
-    if picture.parity is not None:
-        return "tff" if picture.parity == picture.fields.start % 2 else "bff"
-    return "progressive" if len(picture.fields) == 2 and picture.fields.start % 2 == 0 else "telecine"
 
 
 def _forced(problem: Problem) -> Pattern | None:

@@ -11,8 +11,8 @@ import numpy as np
 from vidrestore.damage.scan.blends import has_blended_fields
 from vidrestore.damage.scan.cadence import CADENCES, Cadence, Pattern
 from vidrestore.damage.scan.detection import Step, cadence_costs, measure_steps
-from vidrestore.damage.scan.pictures import scan_of, to_pictures
-from vidrestore.frames import FieldOrder, Layout, Planes, as_picture
+from vidrestore.damage.scan.pictures import to_pictures
+from vidrestore.frames import FieldOrder, Layout, Planes, wrap_frame
 from vidrestore.parallel.neighbours import attach_neighbours
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem, Pulldown
@@ -84,7 +84,7 @@ def survey(
 def plain_order(runs: Iterable[Sequence[Planes]], layout: Layout) -> FieldOrder | None:
     """The field order, if every one of a few frames shows it with no help from a flag."""
     problem = Problem(layout, scan="auto")
-    scans = {scan_of(picture) for run in runs for picture in to_pictures(map(as_picture, run, count()), problem)}
+    scans = {picture.scan for run in runs for picture in to_pictures(map(wrap_frame, run, count()), problem)}
     return "tff" if scans == {"tff"} else "bff" if scans == {"bff"} else None
 
 

@@ -1,11 +1,9 @@
 """The scan, and what is done about it, in plain words."""
 
-from vidrestore.damage.scan.resized import Grid
-from vidrestore.damage.scan.survey import Survey
-from vidrestore.frames import FieldOrder
-from vidrestore.problem import Problem, Rate, Scan
+from vidrestore.damage.scan.finding import ScanFinding
+from vidrestore.problem import Problem
 
-SCANS = {
+SCAN_NAMES = {
     "tff": "top field first",
     "bff": "bottom field first",
     "progressive": "progressive",
@@ -23,56 +21,56 @@ _STEPS = {
 }
 
 
-def decision(flagged: FieldOrder | None, problem: Problem, seen: Survey | None) -> str:
-    """What will be done about the fields, and why."""
-    evidence = _evidence(flagged, seen)
+def describe_scan(finding: ScanFinding, problem: Problem) -> str:
+    """Return what will be done about the fields, and why."""
+    evidence = _describe_evidence(finding)
     if problem.scan != "auto":
-        evidence += f", set to {SCANS[problem.scan]}"
-    elif not seen:
+        evidence += f", set to {SCAN_NAMES[problem.scan]}"
+    elif not finding.measured:
         evidence += ", checked shot by shot"
-    return f"Scan: {evidence}; {_step(problem.rate, problem.scan, seen)}"
+    return f"{evidence}; {_describe_step(finding, problem)}"
 
 
-def doubts(problem: Problem, seen: Survey | None, resized: Grid | None) -> tuple[str, ...]:
-    """Where the config goes against what the pictures show, or they show what cannot be undone."""
-    if resized:
-        return (
+def list_doubts(finding: ScanFinding, problem: Problem) -> list[str]:
+    """Return a warning where the config goes against what the pictures show, or they show what cannot be undone."""
+    if finding.resized and not finding.recovered:
+        return [
             "the picture has combing that was resized, and it is not removed; "
-            "capture again at the tape's own 480, 486 or 576 rows, with no scaling, and restore that",
+            "capture again at the tape's own 480, 486 or 576 rows, with no scaling, and restore that"
+        ]
+    if finding.measured in (None, "unknown"):
+        return []
+    if problem.scan != "auto" and finding.measured in ("tff", "bff") and finding.measured != problem.scan:
+        return [f"the field order is set to {problem.scan}, but the pictures show {_name_measured_scan(finding)}"]
+    if problem.rate == "film" and finding.pulldown != "3:2":
+        return [f"rate film drops one frame in five, but the pictures show {_name_measured_scan(finding)}"]
+    return []
+
+
+def _name_measured_scan(finding: ScanFinding) -> str:
+    if finding.measured != "mixed":
+        return SCAN_NAMES[finding.pulldown or finding.measured or "unknown"]
+    shares = [f"{share:.0%} {SCAN_NAMES[kind]}" for kind, share in finding.shares.items() if kind != "unknown"]
+    return f"{SCAN_NAMES['mixed']} ({', '.join(shares)})"
+
+
+def _describe_evidence(finding: ScanFinding) -> str:
+    parts = [f"flagged {SCAN_NAMES[finding.flagged]}" if finding.flagged else "not flagged"]
+    if finding.measured:
+        parts.append(
+            SCAN_NAMES["unknown"] if finding.measured == "unknown" else f"measured {_name_measured_scan(finding)}"
         )
-    if seen is None or seen.scan == "unknown":
-        return ()
-    if problem.scan != "auto" and seen.scan in ("tff", "bff") and seen.scan != problem.scan:
-        return (f"the field order is set to {problem.scan}, but the pictures show {_measured(seen)}",)
-    if problem.rate == "film" and seen.pulldown != "3:2":
-        return (f"rate film drops one frame in five, but the pictures show {_measured(seen)}",)
-    return ()
+    if finding.blended:
+        parts.append("with blended fields from a standards conversion")
+    return ", ".join(parts)
 
 
-def _measured(seen: Survey) -> str:
-    """A survey's verdict, with the shares of a mix."""
-    if seen.scan != "mixed":
-        return SCANS[seen.pulldown or seen.scan]
-    shares = [f"{share:.0%} {SCANS[kind]}" for kind, share in seen.shares.items() if kind != "unknown"]
-    return f"{SCANS['mixed']} ({', '.join(shares)})"
-
-
-def _evidence(flagged: FieldOrder | None, seen: Survey | None) -> str:
-    """The flag, and what the pictures show."""
-    flag = f"flagged {SCANS[flagged]}" if flagged else "not flagged"
-    if seen is None:
-        return flag
-    measured = SCANS["unknown"] if seen.scan == "unknown" else f"measured {_measured(seen)}"
-    if seen.blended:
-        return f"{flag}, {measured}, with blended fields from a standards conversion"
-    return f"{flag}, {measured}"
-
-
-def _step(rate: Rate, scan: Scan, seen: Survey | None) -> str:
-    """What is done about the fields."""
-    whole = scan == "progressive" or (scan == "auto" and seen and seen.fallback == "progressive")
-    if whole and rate in ("field", "frame"):
-        return "keep the frames whole" + (", and give each twice" if rate == "field" else "")
-    if seen and seen.scan == "telecine" and rate == "frame":
+def _describe_step(finding: ScanFinding, problem: Problem) -> str:
+    is_progressive = (finding.fallback if problem.scan == "auto" else problem.scan) == "progressive"
+    if is_progressive and problem.rate == "field":
+        return "keep the frames whole, and give each twice"
+    if is_progressive and problem.rate == "frame":
+        return "keep the frames whole"
+    if finding.measured == "telecine" and problem.rate == "frame":
         return "match the fields"
-    return _STEPS[rate]
+    return _STEPS[problem.rate]

@@ -34,7 +34,7 @@ from vidrestore.frames import Floats, Picture, Planes
 from vidrestore.parallel.link import Link
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
-from vidrestore.shots import near
+from vidrestore.shots import select_near
 
 _BALANCED_SMEARED_CHROMA = SmearedChromaSettings(5, ("plain",))
 
@@ -88,7 +88,9 @@ def restore(
     preset = PRESETS[problem.config.preset]
     *earlier, last = preset.rounds
     max_distance = reach(problem)
-    states = workers.map(lambda item: start_picture(item[0], problem, item[1]), near(pictures, wanted, max_distance))
+    states = workers.map(
+        lambda item: start_picture(item[0], problem, item[1]), select_near(pictures, wanted, max_distance)
+    )
     for this_round in earlier:
         max_distance -= this_round.reach
         states = run_round(states, this_round, problem, workers, max_distance)

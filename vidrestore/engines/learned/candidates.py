@@ -87,7 +87,7 @@ def gather_evidence(
         ((-1 not in shot) + (1 not in shot), (-2 not in shot) + (2 not in shot)),
         None if enlarged else plane.observation.parity,
         enlarged,
-        shot[0].picture.noise_scales_in(index, motion[0].shape[:2]),
+        shot[0].picture.resample_noise_scales(index, motion[0].shape[:2]),
     )
     planes = {offset: state.planes[index] for offset, state in shot.items()}
     return Evidence(plane.estimate, list(_make_candidates(inputs, planes, motion, detail)), side_information)

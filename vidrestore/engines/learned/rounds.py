@@ -95,7 +95,7 @@ class WienerRound:
             power += _MIN_NOISE_POWER
         stacks = [plane.consistent for plane in planes], [plane.estimate for plane in planes]
         # A field's data step changes half the rows; doubled, the change on average leaves none of the estimate.
-        scales = shot[0].picture.noise_scales_in(index, flows[0].shape[:2])
+        scales = shot[0].picture.resample_noise_scales(index, flows[0].shape[:2])
         filtered = apply_wiener_filter(*stacks, flows, offsets.index(0), power, 2 if own.has_true_rows else 1, scales)
         if own.has_true_rows:  # they need only as much of the change as their own noise accounts for
             rows = slice(own.observation.parity, None, 2)

@@ -21,7 +21,7 @@ from vidrestore.operators.observation import Observation
 from vidrestore.operators.sampling import get_field_rows
 from vidrestore.operators.warp import BLOCK
 from vidrestore.problem import Problem
-from vidrestore.shots import shots
+from vidrestore.shots import group_by_shot
 from vidrestore.terms.exact import Spectrum, apply_data_step, deblur_rows, is_by_rows, is_sharp, summarise_data_step
 
 # The gradient, in levels, that a data step weighs the noise against. It errs high: a network can remove noise that
@@ -134,7 +134,7 @@ Shot = dict[int, PictureState]
 
 def group_with_neighbours(states: Iterable[PictureState], reach: int) -> Iterator[Shot]:
     """Yield each picture with those of its shot that lie within `reach`."""
-    return shots(states, reach, lambda state: state.picture)
+    return group_by_shot(states, reach, lambda state: state.picture)
 
 
 def start_picture(picture: Picture, problem: Problem, distance: int = 0) -> PictureState:
@@ -146,7 +146,7 @@ def start_picture(picture: Picture, problem: Problem, distance: int = 0) -> Pict
 def _start_plane(picture: Picture, problem: Problem, index: int) -> PlaneState:
     stored = _pad_to_blocks(picture.planes[index])
     noise = picture.noise[index]
-    kernel = problem.kernel_of(index, picture)
+    kernel = problem.get_kernel(index, picture)
     samples = np.ascontiguousarray(problem.layout.to_levels(get_field_rows(stored, picture.parity)))
     shape = (stored.shape[0] * problem.scale, stored.shape[1] * problem.scale)
     observation = Observation(shape, kernel, problem.scale, picture.parity)
@@ -165,7 +165,7 @@ def _start_plane(picture: Picture, problem: Problem, index: int) -> PlaneState:
         first = apply_data_step(
             start if kernel is None else blur(start, kernel[::-1, ::-1]), samples, observation, damping
         )
-    lost = picture.missing_in(index)
+    lost = picture.get_missing(index)
     missing = None if lost is None else get_field_rows(_pad_to_blocks(lost), picture.parity)
     return PlaneState(
         samples, observation, noise, first, first, summarise_data_step(observation, damping, noise), missing, sharpened

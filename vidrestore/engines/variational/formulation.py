@@ -127,11 +127,11 @@ class Formulation:
         return plain and not has_impulses and self._compute_white_sigma(picture, plane) == 0
 
     def _get_kernel(self, plane: int) -> Floats | None:
-        return self.problem.kernel_of(plane, self.pictures[len(self.pictures) // 2])
+        return self.problem.get_kernel(plane, self.pictures[len(self.pictures) // 2])
 
     def _get_missing_mask(self, picture: Picture, plane: int, tile: Tile | None = None) -> Mask | bool:
         """Return the mask of the samples that are missing, or False if none is."""
-        if (missing := picture.missing_in(plane)) is None:
+        if (missing := picture.get_missing(plane)) is None:
             return False
         return get_field_rows(missing[tile.coarsen_box(self.problem.scale) if tile else ...], picture.parity)
 
@@ -179,7 +179,7 @@ class Formulation:
         if self._model.noise == "poisson" and self._is_luma(plane):
             brightness = float(self.get_samples(picture, plane).mean())
             return Poisson(weights * _compute_poisson_weights(samples[0], brightness), samples)
-        if (scales := picture.noise_scales_in(plane, picture.planes[plane].shape)) is not None:
+        if (scales := picture.resample_noise_scales(plane, picture.planes[plane].shape)) is not None:
             tile_scales = get_field_rows(scales[tile.coarsen_box(self.problem.scale)], picture.parity)
             weights = weights * tile_scales**-LEVEL_EXPONENT
         return Squares(weights, samples)

@@ -63,7 +63,7 @@ def plan_tiles(shape: tuple[int, int], pictures: int, problem: Problem, plane: i
     If none fits, it is the finest grid that is worth its margins. A tile begins on a block of the flow, on a sample,
     and on a row of the top field.
     """
-    kernel = problem.kernel_of(plane)
+    kernel = problem.get_kernel(plane)
     unit = BLOCK * problem.scale
     taps = (1, 1) if kernel is None else kernel.shape
     down, across = (

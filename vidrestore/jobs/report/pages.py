@@ -18,7 +18,7 @@ from PIL import Image
 from vidrestore.config import shell
 from vidrestore.config.printing import to_mapping, to_yaml
 from vidrestore.config.schema import Config
-from vidrestore.damage.scan.wording import SCANS
+from vidrestore.damage.scan import SCAN_NAMES
 from vidrestore.jobs import excerpts, wording
 from vidrestore.jobs.report import plots
 from vidrestore.jobs.report.worst import render_worst_frames
@@ -39,14 +39,14 @@ def render_file_page(result: Result) -> str:
     """Return the page of one file that has been restored, or whose kernel has been estimated."""
     source, plan = result.source, result.plan
     assert source and plan
-    decisions = dict(line.split(": ", 1) for line in plan.decisions)
+    decisions = dict(wording.describe_plan(source, plan))
     summary = [wording.describe_picture(source)]
     if result.stretches:
         summary.append(
             f"{result.frames} frames written to {result.output} in {wording.format_duration(result.seconds)}"
         )
         decisions["Treated as"] = wording.describe_treatment(result)
-        decisions |= dict(line.split(": ", 1) for line in wording.describe_repairs(result))
+        decisions |= dict(wording.describe_repairs(result))
     marks = _list_marks(result, source)
     return _render_template(
         "file.html",
@@ -132,7 +132,7 @@ def _plot_timelines(result: Result, source: Source, marks: Sequence[tuple[float,
         plots.Span(
             source.time_of(s.first),
             source.time_of(s.first + s.frames),
-            SCANS[s.scan],
+            SCAN_NAMES[s.scan],
             s.noise,
             {kind: record["worst"] for kind, record in s.repairs.items()},
         )

@@ -56,7 +56,7 @@ def _paint_missing(frame: Planes, pictures: Sequence[Picture], layout: Layout) -
     planes = tuple(plane.copy() for plane in frame)
     for index, (plane, level) in enumerate(zip(planes, _MAGENTA[layout.rgb], strict=False)):
         for picture in pictures:
-            if (missing := picture.missing_in(index)) is not None:
+            if (missing := picture.get_missing(index)) is not None:
                 paint = (level if len(planes) > 1 else _WHITE) * layout.unit
                 get_field_rows(plane, picture.parity)[get_field_rows(missing, picture.parity)] = paint
     return planes

@@ -9,10 +9,9 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
-from vidrestore.damage.scan.pictures import frames_out
 from vidrestore.errors import VidrestoreError
 from vidrestore.frames import Picture, Planes
-from vidrestore.jobs.footage import enlarged_again
+from vidrestore.jobs.footage import get_enlargement
 from vidrestore.jobs.restore.timeline import PictureLog
 from vidrestore.jobs.restore.work import Chunk, save_chunk
 from vidrestore.parallel import shares
@@ -22,7 +21,7 @@ from vidrestore.parallel.link import Link
 from vidrestore.parallel.margins import read_with_margins, widen_range
 from vidrestore.parallel.ranks import Ranks
 from vidrestore.problem import Problem
-from vidrestore.stream import margin, restore_frames
+from vidrestore.stream import count_margin, restore_frames
 from vidrestore.video.files.paths import PARTIAL
 from vidrestore.video.reading.log import ReadLog
 from vidrestore.video.reading.read import read
@@ -88,7 +87,7 @@ class _Pipeline:
             with closing(self.stream_frames(range(chunks[0].start, chunks[-1].stop), link)) as frames:
                 for span in shares.cut_open_chunk(chunks, length):
                     piece = folder / f"{span.start}-{os.getpid()}.{job.target.piece_kind}{PARTIAL}"
-                    encoder = self.encode_frames(islice(frames, frames_out(job.problem, span)), piece)
+                    encoder = self.encode_frames(islice(frames, job.problem.count_output_frames(span)), piece)
                     chunk = self.record_chunk(span, encoder)
                     sealed.append(run_in_background(partial(save_chunk, chunk, encoder, folder)))
                     if len(sealed) > 1:
@@ -116,9 +115,9 @@ class _Pipeline:
     def record_chunk(self, span: range, encoder: Encoder | None) -> Chunk:
         """Return the record of a span that has been encoded. One that came out short is the input's last."""
         written = encoder.frames if encoder else 0
-        last = written < frames_out(self.job.problem, span) or self.read_to < span.stop
+        last = written < self.job.problem.count_output_frames(span) or self.read_to < span.stop
         span = range(span.start, max(self.read_to, span.start)) if last else span
-        if written != (expected := frames_out(self.job.problem, span)):
+        if written != (expected := self.job.problem.count_output_frames(span)):
             if encoder:
                 encoder.abandon()
             raise VidrestoreError(f"{self.job.source.name}: {written} frames were restored where {expected} were due")
@@ -127,10 +126,12 @@ class _Pipeline:
 
     def stream_frames(self, wanted: range, link: Link | None) -> Generator[Planes]:
         source, problem = self.job.source, self.job.problem
-        first = widen_range(wanted, margin(problem)).start
+        first = widen_range(wanted, count_margin(problem)).start
         reader = partial(read, source, log=self.log, threads=self.threads)
         buffered = min(max(_PIXELS_AHEAD // (source.format.width * source.format.height), 2), _MOST_AHEAD)
-        with closing(prefetch_items(read_with_margins(reader, wanted, margin(problem), link), buffered)) as stored:
+        with closing(
+            prefetch_items(read_with_margins(reader, wanted, count_margin(problem), link), buffered)
+        ) as stored:
             frames = restore_frames(
                 self._count_frames(stored, first),
                 problem,
@@ -144,7 +145,7 @@ class _Pipeline:
             yield from self._hold_gap_frames(frames, wanted.start) if problem.rate == "field" else frames
 
     def _round_frame(self, frame: Planes) -> Planes:
-        unscaled = enlarged_again(self.job.source, self.job.problem)
+        unscaled = get_enlargement(self.job.source, self.job.problem)
         return round_levels(
             unscaled.enlarged(frame) if unscaled else frame, self.job.source.format, self.job.target.format
         )

@@ -14,32 +14,33 @@ from typing import Any
 from vidrestore.config.kernels import as_taps, read_kernel
 from vidrestore.config.printing import to_mapping
 from vidrestore.config.schema import is_auto
-from vidrestore.damage.scan.pictures import frames_out
+from vidrestore.damage.wording import list_warnings
 from vidrestore.errors import UsageError, VidrestoreError
+from vidrestore.finishing import compute_output_shape
 from vidrestore.frames import FieldOrder
-from vidrestore.jobs.footage import derive_planned_source, enlarged_again, plan_source
+from vidrestore.jobs.footage import derive_planned_source, get_enlargement, plan_source
 from vidrestore.jobs.progress import Reporter
 from vidrestore.jobs.restore import checksums, sidecar, timeline, work
 from vidrestore.jobs.restore.chunks import Job, find_chunk_step, restore_share, restore_to_pipe
 from vidrestore.jobs.restore.results import Request, Result
 from vidrestore.jobs.restore.work import Chunk
+from vidrestore.jobs.wording import describe_plan
 from vidrestore.parallel import shares
 from vidrestore.parallel.background import run_in_background
 from vidrestore.parallel.launch import get_ranks
 from vidrestore.parallel.ranks import Ranks
 from vidrestore.plan import Plan
 from vidrestore.problem import Problem
-from vidrestore.stream import output_shape
 from vidrestore.video.demux import count_packets
 from vidrestore.video.files.paths import check_output, list_files, report_os_errors
 from vidrestore.video.format import MAX_SIDE, VideoFormat
+from vidrestore.video.playback import tag_colour_for_size
 from vidrestore.video.reading.log import merge_events
 from vidrestore.video.reading.probe import probe
 from vidrestore.video.timing.drift import correct_clock_drift
 from vidrestore.video.writing import write
 from vidrestore.video.writing.depth import match_stored_depth
 from vidrestore.video.writing.mux import EncodedPiece
-from vidrestore.video.writing.playback import tag_colour_for_size
 from vidrestore.video.writing.target import Target, check_settings, find_output_kind
 
 _RATE_FACTORS = {"field": Fraction(2), "frame": Fraction(1), "woven": Fraction(1), "film": Fraction(4, 5)}
@@ -71,7 +72,7 @@ def derive_output_format(format: VideoFormat, problem: Problem) -> VideoFormat:
     if problem.rate == "woven" and problem.scan != "progressive":
         measured = problem.flagged if problem.flagged in ("tff", "bff") else format.field_order
         order = measured if problem.scan == "auto" else problem.scan
-    height, width = output_shape((format.height, format.width), problem)
+    height, width = compute_output_shape((format.height, format.width), problem)
     if max(width, height) > MAX_SIDE:
         raise UsageError(f"scale {problem.scale} gives frames of {width}x{height}, over the limit of {MAX_SIDE} a side")
     rate, colour = format.rate * _RATE_FACTORS[problem.rate], tag_colour_for_size(format, width, height)
@@ -115,7 +116,7 @@ class _FirstRankRun:
 
         plan, finished = self._resume_or_plan(folder)
         job, source = self._announce_job(plan), self.source
-        write.check_single_image(job.target, frames_out(plan.problem, range(source.frames or 0)))
+        write.check_single_image(job.target, plan.problem.count_output_frames(range(source.frames or 0)))
         write.write_trial_frame(job.target, source, folder)
         pending = self._list_pending(job, finished)
         with self._show_progress(job, finished):
@@ -163,12 +164,12 @@ class _FirstRankRun:
     def _announce_job(self, plan: Plan) -> Job:
         source = self.source
         format = derive_output_format(source.format, plan.problem)
-        if source.stored and enlarged_again(source, plan.problem):
+        if source.stored and get_enlargement(source, plan.problem):
             format = replace(source.stored.format, rate=format.rate, field_order=format.field_order)
         target = Target(self.output, format, self.request.config.output)
-        for line in plan.decisions:
-            self.reporter.say(line)
-        self._warn(*plan.warnings, *write.describe_losses(self.source, target))
+        for line in describe_plan(source, plan):
+            self.reporter.say(str(line))
+        self._warn(*list_warnings(plan.problem), *write.describe_losses(self.source, target))
         return Job(self.source, plan.problem, match_stored_depth(target))
 
     def _list_pending(self, job: Job, finished: Sequence[Chunk]) -> list[range]:
@@ -179,7 +180,7 @@ class _FirstRankRun:
 
     @contextmanager
     def _show_progress(self, job: Job, finished: Sequence[Chunk]) -> Iterator[None]:
-        total = self.source.frames and frames_out(job.problem, range(self.source.frames))
+        total = self.source.frames and job.problem.count_output_frames(range(self.source.frames))
         self.reporter.begin(self.source.name, total, sum(chunk.frames for chunk in finished))
         self.ranks.on_progress = self.reporter.advance
         try:

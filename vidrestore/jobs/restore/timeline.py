@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vidrestore.damage.scan.pictures import scan_of
 from vidrestore.frames import Noise, Picture
 from vidrestore.jobs.restore.results import Stretch
 from vidrestore.problem import Problem
@@ -38,7 +37,7 @@ class PictureLog:
         self._notes: dict[int, list[_PictureNote]] = {}
 
     def observe(self, picture: Picture) -> None:
-        note = _PictureNote(tuple(map(astuple, picture.noise)), scan_of(picture), picture.cut, picture.repaired)
+        note = _PictureNote(tuple(map(astuple, picture.noise)), picture.scan, picture.cut, picture.repaired)
         self._notes.setdefault(picture.fields.start // 2, []).append(note)
 
     def take(self, frames: range) -> tuple[Stretch, ...]:

@@ -15,6 +15,7 @@ import numpy as np
 from vidrestore.config.printing import to_mapping
 from vidrestore.config.reading import from_mapping
 from vidrestore.config.schema import Config
+from vidrestore.damage import KINDS
 from vidrestore.errors import VidrestoreError
 from vidrestore.frames import Layout
 from vidrestore.jobs.restore.lock import TakenError, lock_folder
@@ -25,7 +26,7 @@ from vidrestore.video.files.paths import PARTIAL, flush_to_disk, write_atomicall
 from vidrestore.video.reading.log import ReadEvent
 from vidrestore.video.writing.encode import Encoder, count_frames, remove_piece
 
-WORK_VERSION = 3
+WORK_VERSION = 4
 _CHUNK_RECORD = re.compile(r"[0-9]+\.json")
 _JOB_FOLDER = re.compile(r"[0-9a-f]{16}")
 
@@ -140,6 +141,7 @@ def forget_chunks(chunks: Iterable[Chunk], folder: Path) -> None:
 def save_plan(plan: Plan, folder: Path) -> None:
     """Store the plan for a resumed job: measuring again would cost time, and might decide otherwise."""
     problem = {name: value for name, value in vars(plan.problem).items() if name not in ("layout", "config")}
+    problem["findings"] = {name: asdict(finding) for name, finding in plan.problem.findings.items()}
     record = vars(plan) | {"problem": problem, "config": to_mapping(plan.problem.config)}
     _write_record(folder / "plan.json", record)
 
@@ -153,8 +155,8 @@ def load_plan(folder: Path, layout: Layout, asked: Config) -> Plan | None:
     decided = record["problem"] | {name: tuple(record["problem"][name]) for name in sides}
     for name in ("kernel", "chroma_kernel"):
         decided[name] = decided[name] and np.array(decided[name], np.float32)
-    lines = tuple(record["decisions"]), tuple(record["warnings"])
-    return Plan(record["command"], Problem(layout, config, **decided), *lines, record["damage"])
+    decided["findings"] = {kind.name: kind.finding_type(**decided["findings"][kind.name]) for kind in KINDS}
+    return Plan(record["command"], Problem(layout, config, **decided))
 
 
 def _write_record(path: Path, record: dict[str, Any]) -> None:

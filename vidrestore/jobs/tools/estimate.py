@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from vidrestore.config.kernel_files import check_writable, encode_kernel
+from vidrestore.damage.wording import list_warnings
 from vidrestore.errors import UsageError, VidrestoreError
 from vidrestore.jobs.footage import plan_file
 from vidrestore.jobs.inputs import find_inputs
@@ -74,7 +75,7 @@ def _estimate_kernel(request: Request, names: Sequence[str], output: str, report
     contents = encode_kernel(
         np.array(estimate["taps"], np.float32), _list_comments(line, names, plan), Path(output).suffix
     )
-    for warning in plan.warnings:
+    for warning in list_warnings(plan.problem):
         reporter.warn(warning)
     if output == "-":
         sys.stdout.buffer.write(contents)
@@ -82,7 +83,9 @@ def _estimate_kernel(request: Request, names: Sequence[str], output: str, report
         write_atomically(output, contents)
         _write_sidecar(plan, names, output)
     reporter.say(line)
-    return Result(source.name, output, "done", line, 0, time.monotonic() - began, plan.warnings, source, plan)
+    return Result(
+        source.name, output, "done", line, 0, time.monotonic() - began, tuple(list_warnings(plan.problem)), source, plan
+    )
 
 
 def _list_comments(line: str, names: Sequence[str], plan: Plan) -> list[str]:
@@ -110,5 +113,5 @@ def _write_sidecar(plan: Plan, names: Sequence[str], output: str) -> None:
         input=entries[0] | {"alike": entries[1:]},
         output=sidecar.describe_file(output, [Path(output)], checksums.hash_files([Path(output)])),
         estimates=sidecar.collect_estimates(plan),
-        warnings=plan.warnings,
+        warnings=list_warnings(plan.problem),
     )

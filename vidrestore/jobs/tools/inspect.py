@@ -7,6 +7,7 @@ from typing import Any
 
 from vidrestore.config import shell
 from vidrestore.config.schema import Config
+from vidrestore.damage.wording import list_warnings
 from vidrestore.jobs import wording
 from vidrestore.jobs.footage import plan_source
 from vidrestore.plan import Plan
@@ -54,7 +55,7 @@ class Inspection:
             "damage": damage,
             "streams": [{fact: getattr(stream, fact) for fact in _STREAM_FACTS} for stream in source.streams],
             "chapters": source.chapters,
-            "notes": [*source.notes, *self.plan.warnings],
+            "notes": [*source.notes, *list_warnings(self.plan.problem)],
             "rate": self.plan.problem.rate,
             "suggestion": self.suggestion,
         }
@@ -71,11 +72,11 @@ class Inspection:
             ),
             ("Rotation", f"{video.rotation:g} degrees" if video.rotation else ""),
             ("Black bars", _describe_sides(damage["edges"]["bars"]) or "none"),
-            *[line.split(": ", 1) for line in self.plan.decisions],
+            *wording.describe_plan(source, self.plan),
             *[("Stream", _describe_stream(stream)) for stream in source.streams],
             ("Chapters", str(source.chapters or "")),
             ("Timecode", source.timecode),
-            *[("Note", note) for note in (*source.notes, *self.plan.warnings)],
+            *[("Note", note) for note in (*source.notes, *list_warnings(self.plan.problem))],
             ("Suggested", self.suggestion),
         ]
         return [source.name, *(f"  {label + ':':<13}{text}" for label, text in rows if text)]

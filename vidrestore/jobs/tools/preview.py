@@ -9,7 +9,7 @@ from pathlib import Path
 
 from PIL import Image
 
-from vidrestore.damage.scan.pictures import frames_out
+from vidrestore.damage.wording import list_warnings
 from vidrestore.errors import UsageError
 from vidrestore.jobs import display, excerpts, wording
 from vidrestore.jobs.excerpts import Excerpt
@@ -21,7 +21,7 @@ from vidrestore.jobs.restore.run import derive_output_format
 from vidrestore.parallel.launch import count_threads
 from vidrestore.parallel.margins import widen_range
 from vidrestore.problem import Problem
-from vidrestore.stream import margin, restore_frames
+from vidrestore.stream import count_margin, restore_frames
 from vidrestore.video.files.paths import check_output, write_atomically
 from vidrestore.video.reading.probe import probe
 from vidrestore.video.reading.read import read
@@ -49,10 +49,10 @@ def write_preview(
     source = probe(names[0], request.config)
     check_output(preview, names, request.overwrite)
     source, plan = plan_source(request.command, source, request.config)
-    for line in plan.decisions:
-        reporter.say(line)
-    for line in plan.warnings:
-        reporter.warn(line)
+    for line in wording.describe_plan(source, plan):
+        reporter.say(str(line))
+    for warning in list_warnings(plan.problem):
+        reporter.warn(warning)
 
     problem, threads = plan.problem, count_threads(request.config)
     firsts = excerpts.pick_detailed_frames(source, _EXCERPTS)
@@ -111,7 +111,7 @@ def _forecast_job(source: Source, problem: Problem, output: str | None, near: in
         _run_trial(source, problem, range(first, first + length), suffix, threads) for length in _TRIALS
     )
     each_frame = (seconds - start_up) / (more - few) if more > few and seconds > start_up else seconds / more
-    frames = frames_out(problem, range(source.frames or round(60 * source.format.rate)))
+    frames = problem.count_output_frames(range(source.frames or round(60 * source.format.rate)))
     subject = "The whole job" if source.frames else "Each minute of input"
     duration = wording.format_duration(start_up + each_frame * frames)
     return (
@@ -122,7 +122,7 @@ def _forecast_job(source: Source, problem: Problem, output: str | None, near: in
 
 def _run_trial(source: Source, problem: Problem, wanted: range, suffix: str, threads: int) -> tuple[int, float, int]:
     """Restore and encode some stored frames, and return the frames, the seconds and the bytes."""
-    began, context, frames = time.perf_counter(), widen_range(wanted, margin(problem)), 0
+    began, context, frames = time.perf_counter(), widen_range(wanted, count_margin(problem)), 0
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, f"trial{suffix}")
         with write_video(path, derive_output_format(source.format, problem), problem.config.output) as write:

@@ -16,6 +16,7 @@ from av.container import InputContainer
 
 from vidrestore.config.schema import Config
 from vidrestore.errors import UsageError, VidrestoreError
+from vidrestore.findings import Line
 from vidrestore.frames import FieldOrder
 from vidrestore.video import demux, streams
 from vidrestore.video.decode import decode, decode_packets, has_paired_fields
@@ -81,7 +82,7 @@ def _probe_parts(name: JoinedName, config: Config) -> Source:
     timecode = source.timecode or recording.timecode
     if timecode and not source.timecode:
         timecode = advance_timecode(timecode, source.skipped, source.track.rate)
-    line = f"Parts: join {', '.join(Path(part).name for part in name.parts)}, as one recording"
+    line = Line("Parts", f"join {', '.join(Path(part).name for part in name.parts)}, as one recording")
     chapters = source.chapter_list or recording.chapters
     return replace(source, container=recording.container, chapter_list=chapters, timecode=timecode, recovery=(line,))
 

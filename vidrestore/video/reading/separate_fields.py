@@ -9,6 +9,7 @@ from itertools import pairwise
 import cv2
 import numpy as np
 
+from vidrestore.findings import Line
 from vidrestore.frames import FieldOrder
 from vidrestore.video.derived import WovenFields
 from vidrestore.video.reading.read import read
@@ -43,7 +44,7 @@ def weave_separate_fields(source: Source) -> Source:
     aspect = format.aspect and format.aspect * (2 if source.fixed_aspect or (shape and shape < 2) else 1)
     format = replace(format, height=2 * format.height, field_order=order, aspect=aspect)
     frames = source.derive(WovenFields(parity, tuple(rows for rows, _ in format.plane_shapes)), format)
-    return replace(frames, recovery=(f"Fields: stored as pictures of {source.format.height} rows; weave them",))
+    return replace(frames, recovery=(Line("Fields", f"stored as pictures of {source.format.height} rows; weave them"),))
 
 
 def _find_first_parity(source: Source) -> int | None:

@@ -7,8 +7,8 @@ from vidrestore.config.input_output import PROFILE_CONTAINERS, Output
 from vidrestore.errors import UsageError
 from vidrestore.video.files.sequence import ImagePattern, parse_pattern
 from vidrestore.video.format import VideoFormat
+from vidrestore.video.playback import make_sharing_format
 from vidrestore.video.writing.options import SortedOptions, find_option_value, sort_options
-from vidrestore.video.writing.playback import make_sharing_format
 
 MUXERS = {"mkv": "matroska", "mp4": "mp4", "mov": "mov"}
 IMAGE_KINDS = ("png", "tiff", "dpx")

@@ -16,12 +16,12 @@ from vidrestore.errors import UsageError, VidrestoreError
 from vidrestore.frames import Planes
 from vidrestore.video.files.paths import PARTIAL, check_output, flush_to_disk, report_os_errors
 from vidrestore.video.format import VideoFormat
+from vidrestore.video.playback import has_unstated_aspect
 from vidrestore.video.source import Source
 from vidrestore.video.writing.codecs import build_hdr_arguments, choose_pixel_format
 from vidrestore.video.writing.encode import Encoder, check_frames, remove_piece
 from vidrestore.video.writing.mux import EncodedPiece, is_cut, mux_pieces
 from vidrestore.video.writing.other_streams import CarriedStream, choose_streams
-from vidrestore.video.writing.playback import has_unstated_aspect
 from vidrestore.video.writing.target import IMAGE_KINDS, MUXERS, Target, check_settings
 
 
