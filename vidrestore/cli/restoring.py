@@ -210,7 +210,7 @@ def _print_config(command: str, inputs: Sequence[str], config: Config) -> int:
     comments: list[str] = []
     if command == "restore" and len(inputs) == 1 and not os.path.isdir(inputs[0]):
         from vidrestore.jobs.footage import plan_source
-        from vidrestore.jobs.wording import describe_plan
+        from vidrestore.jobs.restore.wording import describe_plan
         from vidrestore.video.reading.probe import probe
 
         source, plan = plan_source(command, probe(inputs[0], config), config)
@@ -247,8 +247,7 @@ def _run_job(
     console: Console,
 ) -> int:
     """Run a job, print its outcome, write its report, and return the exit status. `many` says that it is a batch."""
-    from vidrestore.jobs import wording
-    from vidrestore.jobs.restore import batch
+    from vidrestore.jobs.restore import batch, wording
 
     if report:
         from vidrestore.jobs.report import check_report, write_report

@@ -19,9 +19,10 @@ from vidrestore.config import shell
 from vidrestore.config.printing import to_mapping, to_yaml
 from vidrestore.config.schema import Config
 from vidrestore.damage.scan import SCAN_NAMES
-from vidrestore.jobs import excerpts, wording
+from vidrestore.jobs import excerpts
 from vidrestore.jobs.report import plots
 from vidrestore.jobs.report.worst import render_worst_frames
+from vidrestore.jobs.restore import wording
 from vidrestore.jobs.restore.results import Result, Status
 from vidrestore.jobs.restore.sidecar import locate_sidecar
 from vidrestore.parallel.launch import count_threads

@@ -23,8 +23,8 @@ from vidrestore.jobs.progress import Reporter
 from vidrestore.jobs.restore import checksums, sidecar, timeline, work
 from vidrestore.jobs.restore.chunks import Job, find_chunk_step, restore_share, restore_to_pipe
 from vidrestore.jobs.restore.results import Request, Result
+from vidrestore.jobs.restore.wording import describe_plan
 from vidrestore.jobs.restore.work import Chunk
-from vidrestore.jobs.wording import describe_plan
 from vidrestore.parallel import shares
 from vidrestore.parallel.background import run_in_background
 from vidrestore.parallel.launch import get_ranks

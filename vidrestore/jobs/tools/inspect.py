@@ -8,8 +8,8 @@ from typing import Any
 from vidrestore.config import shell
 from vidrestore.config.schema import Config
 from vidrestore.damage.wording import list_warnings
-from vidrestore.jobs import wording
 from vidrestore.jobs.footage import plan_source
+from vidrestore.jobs.restore import wording
 from vidrestore.plan import Plan
 from vidrestore.video.files.parts import JoinedName
 from vidrestore.video.reading.probe import probe

@@ -11,11 +11,12 @@ from PIL import Image
 
 from vidrestore.damage.wording import list_warnings
 from vidrestore.errors import UsageError
-from vidrestore.jobs import display, excerpts, wording
+from vidrestore.jobs import display, excerpts
 from vidrestore.jobs.excerpts import Excerpt
 from vidrestore.jobs.footage import plan_source
 from vidrestore.jobs.inputs import find_inputs
 from vidrestore.jobs.progress import Reporter
+from vidrestore.jobs.restore import wording
 from vidrestore.jobs.restore.results import Request
 from vidrestore.jobs.restore.run import derive_output_format
 from vidrestore.parallel.launch import count_threads
