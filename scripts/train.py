@@ -52,10 +52,18 @@ RECIPES = {recipe.name: recipe for recipe in (*presets.RECIPES, *colour.RECIPES,
 @click.option("--steps", type=int, help="Instead of each recipe's own number.")
 @click.option("--rate", type=float, help="Instead of each recipe's own peak learning rate.")
 @click.option("--from-shipped", is_flag=True, help="Start from the shipped weights rather than from nothing.")
+@click.option("--keep", default=0.0, help="The share of the shipped weights to mix back in at the end.")
 @click.option("--jobs", default=2, help="Networks to train at once, each on one core and in about 5 GB.")
 @click.option("--seed", default=0)
 def main(
-    names: tuple[str, ...], work: Path, steps: int | None, rate: float | None, from_shipped: bool, jobs: int, seed: int
+    names: tuple[str, ...],
+    work: Path,
+    steps: int | None,
+    rate: float | None,
+    from_shipped: bool,
+    keep: float,
+    jobs: int,
+    seed: int,
 ) -> None:
     (work / "weights").mkdir(parents=True, exist_ok=True)
     for held_out in (False, True):
@@ -69,7 +77,7 @@ def main(
                     futures[name].result()
                 elif not (work / "weights" / f"{name}.onnx").exists():
                     shutil.copy(SHIPPED / f"{name}.onnx", work / "weights")
-            recipe = replace(recipe, steps=steps or recipe.steps, rate=rate or recipe.rate)
+            recipe = replace(recipe, steps=steps or recipe.steps, rate=rate or recipe.rate, keep=keep)
             futures[recipe.name] = processes.submit(train_and_ship, recipe, work, from_shipped, seed)
         for future in futures.values():
             future.result()
@@ -136,8 +144,23 @@ def train(recipe: Recipe, library: Library, work: Path, from_shipped: bool, seed
             torch.save([step, seconds, *(part.state_dict() for part in [network, *optimisers])], partial)
             partial.replace(checkpoint)
             click.echo(f"{name}: step {step} of {steps}, {seconds:.0f} s")
+    if recipe.keep:
+        mix_with_shipped(network, recipe, library)
     export(network, work / "weights" / f"{name}.onnx")
     return seconds
+
+
+def mix_with_shipped(network: Network, recipe: Recipe, library: Library) -> None:
+    """Average a network's weights with the shipped ones that it went on from.
+
+    A short run on new kinds of clip forgets some of what a long one learned. The average keeps most of both.
+    """
+    pairs = zip(network.layers(), read_exported_layers(SHIPPED / f"{recipe.name}.onnx"), strict=True)
+    network.adopt(
+        [(torch.lerp(new[0], old[0], recipe.keep), torch.lerp(new[1], old[1], recipe.keep)) for new, old in pairs]
+    )
+    network.rounding, rng = False, np.random.default_rng(0)
+    calibrate(network, [example for _ in range(VALIDATION_CLIPS) for example in recipe.examples(rng, library)])
 
 
 def stack_examples(examples: list[Example]) -> Example:

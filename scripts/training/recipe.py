@@ -18,7 +18,8 @@ class Recipe:
     Making an example costs more than a step on it, so each is used `reuse` times. `loss` gives the error of an answer
     in decibels, and its gradient. A `symmetric` task is the same on mirrored pictures and on negatives. `start`
     names a network of the same shape to go on from, and `needs` those that must be trained before this one.
-    The last steps take their examples from `distilled_examples`, if there are any.
+    The last steps take their examples from `distilled_examples`, if there are any. A share `keep` of the shipped
+    weights is mixed back in at the end.
     """
 
     name: str
@@ -35,3 +36,4 @@ class Recipe:
     start: str | None = None
     needs: tuple[str, ...] = ()
     distilled_examples: Callable[[Generator, Library], list[Example]] | None = None
+    keep: float = 0.0
