@@ -23,7 +23,7 @@ from vidrestore.config.model import PRIORS, SOLVERS, FunctionClass, Model, Solve
 from vidrestore.config.schema import Config
 from vidrestore.damage.blur.blind import paper
 from vidrestore.damage.kind import Damage
-from vidrestore.damage.scan.pictures import to_pictures
+from vidrestore.damage.scan.pictures import split_into_pictures
 from vidrestore.degrade import degrade_frames
 from vidrestore.engines.variational.formulation import Formulation
 from vidrestore.errors import VidrestoreError
@@ -88,7 +88,7 @@ def make_problem(damage: Damage, config: Config) -> Problem:
 def make_pictures(clip: Clip, damage: Damage) -> list[Picture]:
     """Return damaged pictures that carry their true noise."""
     noise = Noise((damage.sigma**2 + damage.gain * clip.mean()) ** 0.5)
-    pictures = to_pictures(map(wrap_frame, damage_clip(clip, damage), count()), make_problem(damage, Config()))
+    pictures = split_into_pictures(map(wrap_frame, damage_clip(clip, damage), count()), make_problem(damage, Config()))
     return [replace(picture, noise=(noise,)) for picture in pictures]
 
 

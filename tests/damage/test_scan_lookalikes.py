@@ -10,8 +10,8 @@ from clips import filmed
 from drawn import pan, stored, weave
 
 from vidrestore.damage.scan.detection import scan_frames
-from vidrestore.damage.scan.pictures import to_pictures
-from vidrestore.damage.scan.survey import survey
+from vidrestore.damage.scan.pictures import split_into_pictures
+from vidrestore.damage.scan.survey import survey_scan
 from vidrestore.frames import Layout, wrap_frame
 from vidrestore.problem import Problem
 
@@ -32,9 +32,9 @@ def draw_cartoon(drawings):
 def plan_pictures(fields):
     """Return the survey of a tape of these fields that is flagged top field first, and the pictures that follow."""
     frames = stored(weave(fields), 2)
-    seen = survey([frames], Layout(), "tff")
-    problem = Problem(Layout(), scan="auto", flagged=seen.fallback, pulldown=seen.pulldown)
-    return seen, list(to_pictures(map(wrap_frame, frames, count()), problem))
+    survey = survey_scan([frames], Layout(), "tff")
+    problem = Problem(Layout(), scan="auto", flagged=survey.fallback, pulldown=survey.pulldown)
+    return survey, list(split_into_pictures(map(wrap_frame, frames, count()), problem))
 
 
 def convert_standard(ratio):
@@ -49,8 +49,8 @@ def convert_standard(ratio):
 )
 def test_a_cartoon_is_matched_as_film_with_no_repeats(hold, length, shift, expected):
     drawings = ((FIELDS + shift) / length).astype(int) // hold
-    seen, pictures = plan_pictures(draw_cartoon(drawings))
-    assert (seen.pulldown or seen.scan, seen.blended) == (expected, False)
+    survey, pictures = plan_pictures(draw_cartoon(drawings))
+    assert (survey.pulldown or survey.scan, survey.blended) == (expected, False)
     assert all(len(set(drawings[picture.fields])) == 1 and not picture.repeat for picture in pictures)
     assert all(picture.parity is None for picture in pictures[2:-2])
 
@@ -77,8 +77,8 @@ def test_a_field_between_two_held_pictures_is_not_woven_into_either():
 
 @pytest.mark.parametrize("ratio", [25 / 59.94, 23.976 / 50, 50 / 59.94, 59.94 / 50])
 def test_a_standards_conversion_is_named_and_left_as_video(ratio):
-    seen, pictures = plan_pictures(convert_standard(ratio))
-    assert seen.blended and all(picture.parity is not None for picture in pictures)
+    survey, pictures = plan_pictures(convert_standard(ratio))
+    assert survey.blended and all(picture.parity is not None for picture in pictures)
 
 
 @pytest.mark.parametrize(

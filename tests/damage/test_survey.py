@@ -9,7 +9,7 @@ from media import ffmpeg
 
 from vidrestore.config.repair import REPAIRS, Repairs
 from vidrestore.config.schema import Config
-from vidrestore.damage.scan.survey import survey
+from vidrestore.damage.scan.survey import survey_scan
 from vidrestore.frames import Layout, Run
 from vidrestore.plan import Footage, make_plan
 
@@ -17,11 +17,11 @@ BARS = np.broadcast_to(np.repeat([235, 210, 170, 145, 106, 81, 41, 60], 16), (10
 TAPE = (486, 240)
 
 
-def surveyed(*runs, flagged=None, sigma=2.0):
-    return survey([stored(run, sigma) for run in runs], Layout(), flagged)
+def survey_runs(*runs, flagged=None, sigma=2.0):
+    return survey_scan([stored(run, sigma) for run in runs], Layout(), flagged)
 
 
-def planned(*runs, sigma):
+def plan_runs(*runs, sigma):
     runs = [Run(0, stored(run, sigma)) for run in runs]
     footage = Footage("test", Layout(), (runs[0].frames[0][0].shape,), 25, 100, None, lambda *_: runs)
     return make_plan("restore", footage, Config(kernel="none"))
@@ -38,30 +38,30 @@ def planned(*runs, sigma):
     ],
 )
 def test_the_scan_is_measured_past_colour_bars_and_black(make, expected):
-    found = surveyed(BARS, np.full_like(BARS, 16), make(pan(1, 24)), flagged="tff")
+    found = survey_runs(BARS, np.full_like(BARS, 16), make(pan(1, 24)), flagged="tff")
     assert (found.scan, found.pulldown, found.fallback) == expected
 
 
 @pytest.mark.parametrize("sigma", [0, 20])
 def test_a_still_picture_cannot_tell_and_leaves_the_flag(sigma):
-    found = surveyed(BARS, flagged="bff", sigma=sigma)
+    found = survey_runs(BARS, flagged="bff", sigma=sigma)
     assert (found.scan, found.fallback, found.shares) == ("unknown", "bff", {"unknown": 1.0})
 
 
 def test_shots_of_different_scans_are_mixed():
     video = weave(pan(1, 24))
-    assert surveyed(video, weave(pan(2, 24), 1)).scan == "mixed"
-    assert surveyed(video, weave(pulled_down(pan(2, 10)))).scan == "mixed"
+    assert survey_runs(video, weave(pan(2, 24), 1)).scan == "mixed"
+    assert survey_runs(video, weave(pulled_down(pan(2, 10)))).scan == "mixed"
 
 
 def test_a_shot_that_is_film_only_in_part_is_video():
     moments = pan(1, 28)
-    found = surveyed(weave(np.concatenate([pulled_down(moments[:12]), moments[12:]])))
+    found = survey_runs(weave(np.concatenate([pulled_down(moments[:12]), moments[12:]])))
     assert found.scan == "tff" and found.shares["3:2"] > 0.5
 
 
 def test_a_single_frame_is_surveyed():
-    assert surveyed(pan(1, 1, (16, 16))).scan == "unknown"
+    assert survey_runs(pan(1, 1, (16, 16))).scan == "unknown"
 
 
 def test_bars_black_frames_and_unequal_fields_do_not_mislead():
@@ -69,7 +69,7 @@ def test_bars_black_frames_and_unequal_fields_do_not_mislead():
     picture[:, 1::2] += 4
     noisy = np.array(stored(picture, 6))[:, 0]
     boxed = np.pad(noisy, ((0, 0), (24, 20), (8, 0)), constant_values=16)
-    found = planned(np.full_like(boxed, 16), np.full_like(boxed, 16), boxed, sigma=0)
+    found = plan_runs(np.full_like(boxed, 16), np.full_like(boxed, 16), boxed, sigma=0)
     assert (found.damage["scan"]["measured"], found.problem.bars) == ("tff", (24, 20, 8, 0))
     assert found.damage["noise"]["planes"][0]["sigma"] == pytest.approx(6, rel=0.2)
 
@@ -78,12 +78,12 @@ def test_bars_black_frames_and_unequal_fields_do_not_mislead():
 def test_captions_and_head_switching_are_guard_rows(tear):
     rng = np.random.default_rng(0)
     frames = weave(pan(1, 8, TAPE))
-    assert planned(frames, sigma=3).problem.guard_rows == (0, 0)
+    assert plan_runs(frames, sigma=3).problem.guard_rows == (0, 0)
 
     frames[:, :3] = 16
     frames[:, 1:3] += 110 * rng.integers(2, size=(4, 2, 30)).repeat(8, axis=-1)
     frames[:, -7:] = np.roll(frames[:, -7:], 14, axis=-1) if tear == "skew" else rng.uniform(0, 200, (4, 7, 240))
-    found = planned(frames, sigma=3)
+    found = plan_runs(frames, sigma=3)
     assert (found.damage["scan"]["measured"], found.problem.guard_rows) == ("tff", (3, 7))
 
 
@@ -101,11 +101,11 @@ def test_a_progressive_test_pattern_keeps_its_flag(pattern):
     width, height = map(int, pattern.rpartition("=")[2].split("x"))
     data = ffmpeg(f"-f lavfi -i {pattern}:r=30000/1001 -frames:v 24 -pix_fmt gray -f rawvideo -")
     frames = np.frombuffer(data, np.uint8).reshape(-1, height, width)
-    assert surveyed(frames, flagged="progressive", sigma=0).fallback == "progressive"
+    assert survey_runs(frames, flagged="progressive", sigma=0).fallback == "progressive"
 
 
 def test_a_few_progressive_frames_do_not_overrule_an_interlace_flag():
-    found = surveyed(*[BARS] * 5, pan(1, 10), flagged="bff")
+    found = survey_runs(*[BARS] * 5, pan(1, 10), flagged="bff")
     assert (found.scan, found.fallback) == ("unknown", "bff")
 
 

@@ -1,4 +1,22 @@
-"""Interlacing and pulldown: which rows of which stored frames show one moment."""
+"""Interlacing and pulldown: which rows of which stored frames were shot at the same time.
+
+An interlaced frame holds two fields, the even and the odd rows, shot one after the other, so moving edges comb.
+Pulldown spreads each film frame over two or three fields. A file's flag for this is often wrong, so it is measured.
+Two consecutive frames can be woven in four ways, and each cadence predicts which of those comb.
+
+`fields` shrinks the fields, `cadence` fits the cadences, and `cuts`, `repeats` and `overlays` find what breaks them.
+`detection` joins these into a verdict on each frame, from which `pictures` makes what the later stages restore.
+`survey` judges a whole file from samples. `blends`, `resized` and `screen_recording` know a standards conversion,
+resized combing, and a tape whose frames are stored twice. `finding` and `wording` report it all.
+
+>>> import numpy as np
+>>> import vidrestore
+>>> woven = np.full((2, 48, 64), 60, np.uint8)
+>>> woven[:, 1::2] = 180
+>>> fields = vidrestore.deinterlace(woven, "tff", sigma=0, preset="fast")
+>>> len(fields)
+4
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, replace
@@ -6,13 +24,12 @@ from dataclasses import asdict, replace
 from vidrestore.config.schema import Config
 from vidrestore.damage.edges.finding import crop_to_picture
 from vidrestore.damage.kind import Damage, Kind, Samples
-from vidrestore.damage.scan import pictures as moments
 from vidrestore.damage.scan import wording
 from vidrestore.damage.scan.finding import ScanFinding
-from vidrestore.damage.scan.pictures import assemble_frames
+from vidrestore.damage.scan.pictures import assemble_frames, count_margin, split_into_pictures
 from vidrestore.damage.scan.resized import Grid, Unscaled, find_grid
 from vidrestore.damage.scan.screen_recording import find_tape_rate, measure_changes, pick_frames
-from vidrestore.damage.scan.survey import RASTERS, Survey, plain_order, survey
+from vidrestore.damage.scan.survey import TV_HEIGHTS, Survey, find_plain_order, survey_scan
 from vidrestore.damage.scan.wording import SCAN_NAMES
 from vidrestore.findings import Line
 from vidrestore.frames import FieldOrder, Layout, Picture, Planes
@@ -33,7 +50,7 @@ __all__ = [
 
 
 class ScanLines(Kind[ScanFinding]):
-    """Before this stage a picture is a stored frame. After it, a picture is one moment, and knows of cuts."""
+    """The stage that turns stored frames into fields, progressive frames and film frames, with their cuts marked."""
 
     name = "scan"
     finding_type = ScanFinding
@@ -42,20 +59,20 @@ class ScanLines(Kind[ScanFinding]):
         runs = [run.frames for run in samples.read_runs()]
         if not samples.thorough:
             return ScanFinding(flagged=samples.flagged, fallback=_glance_at_order(runs, samples, problem))
-        seen = _survey(runs, samples, problem)
-        if not seen.is_plain(samples.flagged) and (longer := samples.read_long_runs()) is not samples.read_runs():
+        survey = _survey_runs(runs, samples, problem)
+        if not survey.is_plain(samples.flagged) and (longer := samples.read_long_runs()) is not samples.read_runs():
             runs = [run.frames for run in longer]
-            seen = _survey(runs, samples, problem)
+            survey = _survey_runs(runs, samples, problem)
         grid = find_grid(runs, problem.layout) if problem.config.input.pictures == "auto" else None
         return ScanFinding(
-            seen.fallback != "progressive",
+            survey.fallback != "progressive",
             flagged=samples.flagged,
-            measured=seen.scan,
-            pulldown=seen.pulldown,
-            blended=seen.blended,
+            measured=survey.scan,
+            pulldown=survey.pulldown,
+            blended=survey.blended,
             resized=asdict(grid) if grid else None,
-            fallback=seen.fallback,
-            shares=seen.shares,
+            fallback=survey.fallback,
+            shares=survey.shares,
         )
 
     def decide(self, finding: ScanFinding, problem: Problem) -> Problem:
@@ -76,26 +93,28 @@ class ScanLines(Kind[ScanFinding]):
         return wording.list_doubts(finding, problem)
 
     def count_margin(self, problem: Problem) -> int:
-        return moments.margin(problem)
+        return count_margin(problem)
 
     def repair(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
-        return moments.to_pictures(pictures, problem)
+        return split_into_pictures(pictures, problem)
 
     def simulate(self, pictures: Iterator[Picture], layout: Layout, damage: Damage) -> Iterator[Picture]:
-        return _interlaced(pictures) if damage.interlace else pictures
+        return _interlace_pictures(pictures) if damage.interlace else pictures
 
 
-def _survey(runs: Sequence[Sequence[Planes]], samples: Samples, problem: Problem) -> Survey:
+def _survey_runs(runs: Sequence[Sequence[Planes]], samples: Samples, problem: Problem) -> Survey:
     inner = ([crop_to_picture(frame, problem) for frame in run] for run in runs)
-    return survey(inner, problem.layout, samples.flagged, samples.shape[0] in RASTERS, samples.workers)
+    return survey_scan(inner, problem.layout, samples.flagged, samples.shape[0] in TV_HEIGHTS, samples.workers)
 
 
 def _glance_at_order(runs: Sequence[Sequence[Planes]], samples: Samples, problem: Problem) -> FieldOrder | None:
     """Return the field order, if a few frames show it. A woven output is flagged with it, and so gets more samples."""
-    order = plain_order(runs, problem.layout)
+    order = find_plain_order(runs, problem.layout)
     if order or problem.config.rate != "woven" or problem.config.field_order != "auto":
         return order
-    order = _survey([[picture.planes for picture in run] for run in samples.mend_runs()], samples, problem).fallback
+    order = _survey_runs(
+        [[picture.planes for picture in run] for run in samples.mend_runs()], samples, problem
+    ).fallback
     return None if order == "progressive" else order
 
 
@@ -112,8 +131,8 @@ def _choose_rate(config: Config, finding: ScanFinding) -> Rate:
     return "frame" if config.field_order == "auto" and finding.fallback == "progressive" else "field"
 
 
-def _interlaced(fields: Iterator[Picture]) -> Iterator[Picture]:
-    """Each two pictures woven into one. A last one that has no partner gives both fields."""
+def _interlace_pictures(fields: Iterator[Picture]) -> Iterator[Picture]:
+    """Weave each two pictures into one. A last one that has no partner gives both fields."""
     for earlier in fields:
         later = next(fields, earlier)
         for plane, other in zip(earlier.planes, later.planes, strict=True):

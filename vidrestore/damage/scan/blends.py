@@ -14,7 +14,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from vidrestore.damage.scan.detection import Step
+from vidrestore.damage.scan.detection import FrameTransition
 from vidrestore.frames import Floats
 
 Matrix = NDArray[np.float64]
@@ -31,7 +31,7 @@ _MIN_GROUPS = 3  # of _FIELDS moving fields: fewer may fit by chance
 _EARLIER, _LATER = np.array([(time, time + lag) for lag in range(_MAX_LAG + 1) for time in range(_FIELDS - lag)]).T
 
 
-def has_blended_fields(runs: Iterable[Sequence[Step]], first: int) -> bool:
+def has_blended_fields(runs: Iterable[Sequence[FrameTransition]], first: int) -> bool:
     """Return whether one conversion explains most of what moves in these runs. `first` is the earlier parity."""
     products = (_multiply_edges(fields) for steps in runs for fields in _group_fields(steps, first))
     misfits = [_fit_conversions(each) for each in products if _is_moving(each)]
@@ -41,7 +41,7 @@ def has_blended_fields(runs: Iterable[Sequence[Step]], first: int) -> bool:
     return bool(min(mixed) < min(_MAX_UNEXPLAINED, repeated / 2))
 
 
-def _group_fields(steps: Sequence[Step], first: int) -> Iterator[list[Floats]]:
+def _group_fields(steps: Sequence[FrameTransition], first: int) -> Iterator[list[Floats]]:
     """Yield the fine copies of each _FIELDS consecutive fields that have no cut among them, in their order in time."""
     frames = _FIELDS // 2
     for start in range(0, len(steps) - frames + 1, frames):
@@ -61,7 +61,7 @@ def _is_moving(products: Matrix) -> bool:
 
 
 def _fit_conversions(products: Matrix) -> Matrix:
-    """Return the share of the variation that each way of converting and each ratio leave, at their best phase."""
+    """Return the share of the variation that each method of converting and each ratio leave, at their best phase."""
     patterns, inverses = _predict_patterns()
     variation = _measure_variation(products)
     amounts = np.maximum(inverses @ variation, 0)
@@ -89,8 +89,8 @@ def _build_detrending() -> Matrix:
 def _predict_patterns() -> tuple[Matrix, Matrix]:
     """Return the variation that conversions give to fast and to slow motion, and its pseudo-inverse.
 
-    Its shape is (ways, ratios, phases, pairs of fields, 2). The ways are to fade from picture to picture, to mix only
-    the field in which the picture changes, and to repeat or drop pictures with no mixing.
+    Its shape is (methods, ratios, phases, pairs of fields, 2). The methods are to fade from picture to picture, to mix
+    only the field in which the picture changes, and to repeat or drop pictures with no mixing.
     """
     sources = np.arange(math.ceil(_FIELDS * max(_RATIOS)) + 1)
     lags = abs(sources[:, None] - sources)
@@ -99,8 +99,8 @@ def _predict_patterns() -> tuple[Matrix, Matrix]:
     for (index, ratio), phase in product(enumerate(_RATIOS), range(_PHASES)):
         times = np.arange(_FIELDS) * ratio + (phase + 0.5) / _PHASES
         nearness = 0.5 - abs(times[:, None] - sources)
-        for way, ramp in enumerate([nearness, nearness / min(ratio, 1), np.sign(nearness)]):
+        for method, ramp in enumerate([nearness, nearness / min(ratio, 1), np.sign(nearness)]):
             weights = np.clip(0.5 + ramp, 0, 1)
             variations = [_measure_variation(weights @ each @ weights.T) for each in source_products]
-            patterns[way, index, phase] = np.transpose(variations)
+            patterns[method, index, phase] = np.transpose(variations)
     return patterns, np.asarray(np.linalg.pinv(patterns, rcond=1e-6), np.float64)

@@ -9,7 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidrestore.damage.scan import cuts, repeats
-from vidrestore.damage.scan.cadence import CADENCES, Cadence, Costs, Pattern, misfit, path_costs, penalise_weaving
+from vidrestore.damage.scan.cadence import (
+    CADENCES,
+    Cadence,
+    Costs,
+    Pattern,
+    find_path_costs,
+    measure_misfits,
+    penalise_weaving,
+)
 from vidrestore.damage.scan.fields import FieldCopies, copy_fields
 from vidrestore.damage.scan.overlays import find_video_patches
 from vidrestore.frames import Layout
@@ -34,17 +42,21 @@ class FrameScan:
 
 
 @dataclass(frozen=True)
-class Step:
-    """From one stored frame to the next: how far each parity jumps (0 for no cut), and each cadence's misfit."""
+class FrameTransition:
+    """What was measured from one stored frame to the next.
+
+    `jumps` are how far each parity jumps, in levels, or 0 for no cut. `costs` are the misfits of CADENCES. Both `costs`
+    and `differences` are None at a cut and at the first frame.
+    """
 
     old: FieldCopies | None
     new: FieldCopies
     jumps: tuple[float, float]
     costs: Costs | None
-    likeness: repeats.Likeness | None
+    differences: repeats.TileDifferences | None
 
 
-class _Change(NamedTuple):
+class _FrameChange(NamedTuple):
     """Two consecutive frames, how far each parity changes in levels, and where they are video, if that was asked."""
 
     old: FieldCopies | None
@@ -53,8 +65,8 @@ class _Change(NamedTuple):
     video_patches: NDArray[np.bool_] | None
 
 
-def reach(forced: Pattern | None) -> int:
-    """The stored frames on each side that one frame's scan depends on."""
+def count_scan_reach(forced: Pattern | None) -> int:
+    """Return the stored frames on each side that one frame's scan depends on."""
     return (1 if forced == "progressive" else _CADENCE_REACH) + cuts.REACH + 1
 
 
@@ -66,34 +78,40 @@ def scan_frames(
     flagged: Pattern | None = None,
     pulldown: Pulldown | None = None,
 ) -> Iterator[FrameScan]:
-    """Scan a stream. Where the pictures cannot tell, `flagged` stands; without a flag they are progressive."""
+    """Yield each frame's cadence and cuts, from stored luma planes of shape (rows, columns).
+
+    Where the pictures cannot tell, `flagged` stands; without a flag they are progressive.
+    """
     steps = measure_steps(lumas, layout, cadences=not forced, overlays=not forced and flagged in ("tff", "bff"))
-    for before, step, after in attach_neighbours(steps, reach(forced) - cuts.REACH - 1):
+    for before, step, after in attach_neighbours(steps, count_scan_reach(forced) - cuts.REACH - 1):
         if forced:
             cadence = next(cadence for cadence in CADENCES if cadence.kind == forced)
         else:
-            costs = cadence_costs([*before, step], after, flagged or "progressive", pulldown)
+            costs = find_cadence_costs([*before, step], after, flagged or "progressive", pulldown)
             cadence = CADENCES[int(np.argmin(costs))]
         following = after[0] if after else None
         if forced == "progressive":
             yield FrameScan(cadence, 0, (any(step.jumps), False))
         else:
-            first = _order_at_cut(step, following) if cadence.kind == "progressive" else cadence.first
+            first = _find_order_at_cut(step, following) if cadence.kind == "progressive" else cadence.first
             repeat = _is_repeat(before, step, after, film=cadence.kind in ("3:2", "2:2"))
-            yield FrameScan(cadence, first, _field_cuts(step, following, first), repeat)
+            yield FrameScan(cadence, first, _find_field_cuts(step, following, first), repeat)
 
 
-def cadence_costs(
-    before: Sequence[Step], after: Sequence[Step], flagged: Pattern | None, pulldown: Pulldown | None = None
+def find_cadence_costs(
+    before: Sequence[FrameTransition],
+    after: Sequence[FrameTransition],
+    flagged: Pattern | None,
+    pulldown: Pulldown | None = None,
 ) -> Costs:
-    """Each cadence's cost for the frame that the last step of `before` leads to."""
-    return path_costs([step.costs for step in before], [step.costs for step in after], flagged, pulldown)
+    """Return each cadence's cost for the frame that the last step of `before` leads to."""
+    return find_path_costs([step.costs for step in before], [step.costs for step in after], flagged, pulldown)
 
 
 def measure_steps(
     lumas: Iterable[NDArray[Any]], layout: Layout, *, cadences: bool = True, overlays: bool = False
-) -> Iterator[Step]:
-    """The step that leads to each frame. The first frame's has no jump and no costs.
+) -> Iterator[FrameTransition]:
+    """Yield the transition that leads to each frame, from stored luma planes of shape (rows, columns).
 
     With `overlays`, a patch that keeps moving as video counts against every cadence that would weave it.
     """
@@ -105,47 +123,57 @@ def measure_steps(
             for parity, size in enumerate(change.sizes)
         )
         if not old or top or bottom:
-            yield Step(old, new, (top, bottom), None, None)
+            yield FrameTransition(old, new, (top, bottom), None, None)
             continue
-        costs = misfit(old, new) if cadences else None
+        costs = measure_misfits(old, new) if cadences else None
         if costs is not None and _has_lasting_video([change, *around]):
             costs = penalise_weaving(costs)
-        yield Step(old, new, (top, bottom), costs, repeats.likeness(old, new))
+        yield FrameTransition(old, new, (top, bottom), costs, repeats.measure_differences(old, new))
 
 
-def _measure_changes(lumas: Iterable[NDArray[Any]], layout: Layout, overlays: bool) -> Iterator[_Change]:
+def _measure_changes(lumas: Iterable[NDArray[Any]], layout: Layout, overlays: bool) -> Iterator[_FrameChange]:
     old = None
     for luma in lumas:
         new = copy_fields(luma, layout)
-        sizes = list(map(cuts.change, old.coarse, new.coarse)) if old else [0.0, 0.0]
-        yield _Change(old, new, sizes, find_video_patches(old, new) if old and overlays else None)
+        sizes = list(map(cuts.measure_change, old.coarse, new.coarse)) if old else [0.0, 0.0]
+        yield _FrameChange(old, new, sizes, find_video_patches(old, new) if old and overlays else None)
         old = new
 
 
-def _has_lasting_video(changes: Sequence[_Change]) -> bool:
+def _has_lasting_video(changes: Sequence[_FrameChange]) -> bool:
     """Return whether one patch is video in several of these changes. Dirt and dropouts do not stay in one place."""
     patches = [change.video_patches for change in changes if change.video_patches is not None]
     return bool(np.sum(patches, axis=0).max() >= _MIN_VIDEO_FRAMES)
 
 
-def _is_repeat(before: Sequence[Step], step: Step, after: Sequence[Step], film: bool) -> bool:
-    shot = (other for side in (reversed(before), after) for other in takewhile(bool, (near.likeness for near in side)))
-    return step.likeness is not None and repeats.is_repeat(step.likeness, filter(None, shot), film)
+def _is_repeat(
+    before: Sequence[FrameTransition], step: FrameTransition, after: Sequence[FrameTransition], film: bool
+) -> bool:
+    shot = (
+        other for side in (reversed(before), after) for other in takewhile(bool, (near.differences for near in side))
+    )
+    return step.differences is not None and repeats.is_repeat(step.differences, filter(None, shot), film)
 
 
-def _order_at_cut(step: Step, following: Step | None) -> int:
-    """A progressive frame has an order only where an edit splits it: the field that keeps to the old shot is first."""
+def _find_order_at_cut(step: FrameTransition, following: FrameTransition | None) -> int:
+    """Return the parity of a progressive frame's earlier field.
+
+    It has an order only where an edit splits it: the field that keeps to the old shot is first.
+    """
     later = following.jumps if following else (0.0, 0.0)
     return int(step.jumps[0] > 0 and later[1] > 0 and not step.jumps[1])
 
 
-def _field_cuts(step: Step, following: Step | None, first: int) -> tuple[bool, bool]:
-    """A jump spans two field times. The cut is where consecutive fields differ by a good part of it."""
+def _find_field_cuts(step: FrameTransition, following: FrameTransition | None, first: int) -> tuple[bool, bool]:
+    """Return whether a shot starts at each field of a frame, the earlier first.
+
+    A jump spans two field times. The cut is where consecutive fields differ by a good part of it.
+    """
     second = 1 - first
     earlier, later = step.new.coarse[first], step.new.coarse[second]
     over_start = max(step.jumps)
     over_middle = max(step.jumps[second], following.jumps[first] if following else 0.0)
     return (
-        bool(over_start and step.old and cuts.change(step.old.coarse[second], earlier) > over_start / 2),
-        bool(over_middle and cuts.change(earlier, later) > over_middle / 2),
+        bool(over_start and step.old and cuts.measure_change(step.old.coarse[second], earlier) > over_start / 2),
+        bool(over_middle and cuts.measure_change(earlier, later) > over_middle / 2),
     )

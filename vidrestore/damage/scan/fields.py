@@ -1,5 +1,6 @@
 """Small copies of a frame's two fields, on which scan and cuts are measured."""
 
+import math
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -16,9 +17,10 @@ _ROW_WEIGHTS = np.array([1, 5, 10, 10, 5, 1], np.float32) / np.float32(16)
 _FINE_COLUMNS = 176
 _COARSE_SIZE = (32, 24)
 _TILE = 12  # samples of a fine copy, each way
-_TALLER_THAN_A_STREAK = np.ones((5, 1), np.uint8)
-PAIRS = ((0, 1), (2, 3), (2, 1), (0, 3), (0, 2), (1, 3))
+_STREAK_KERNEL = np.ones((5, 1), np.uint8)  # taller than a dropout
+PAIRS = ((0, 1), (2, 3), (2, 1), (0, 3), (0, 2), (1, 3))  # of the old top and bottom, and the new top and bottom
 _EDGE_SHARE = 32  # one row in this many is left out at the top and the bottom, where tapes carry no picture
+_MAX_ROW_ENERGY_RATIO = 3  # over the rows around it
 
 
 @dataclass(frozen=True)
@@ -35,11 +37,11 @@ def copy_fields(luma: NDArray[Any], layout: Layout) -> FieldCopies:
     rows = luma[edge : len(luma) - edge]
     if len(rows) < len(_ROW_WEIGHTS):
         rows = np.repeat(rows[:1], len(_ROW_WEIGHTS), axis=0)
-    top, bottom = (_shrink(rows, parity, layout) for parity in (0, 1))
-    return FieldCopies((top, bottom), (_coarse(top), _coarse(bottom)))
+    top, bottom = (_shrink_field(rows, parity, layout) for parity in (0, 1))
+    return FieldCopies((top, bottom), (_make_coarse_copy(top), _make_coarse_copy(bottom)))
 
 
-def _shrink(rows: NDArray[Any], parity: int, layout: Layout) -> Floats:
+def _shrink_field(rows: NDArray[Any], parity: int, layout: Layout) -> Floats:
     count = (len(rows) - len(_ROW_WEIGHTS)) // 4 + 1
     factor = max(rows.shape[1] // _FINE_COLUMNS, 1)
     columns = rows.shape[1] // factor
@@ -50,22 +52,22 @@ def _shrink(rows: NDArray[Any], parity: int, layout: Layout) -> Floats:
     return np.asarray(cv2.resize(total, (columns, count), interpolation=cv2.INTER_AREA), np.float32)
 
 
-def _coarse(fine: Floats) -> Floats:
-    size = min(_COARSE_SIZE[0], -(-fine.shape[1] // 4)), min(_COARSE_SIZE[1], len(fine))
+def _make_coarse_copy(fine: Floats) -> Floats:
+    size = min(_COARSE_SIZE[0], math.ceil(fine.shape[1] / 4)), min(_COARSE_SIZE[1], len(fine))
     narrow = cv2.resize(fine, (size[0], len(fine)), interpolation=cv2.INTER_AREA)
     for streaks in (cv2.MORPH_OPEN, cv2.MORPH_CLOSE):  # light dropouts, then dark ones
-        narrow = cv2.morphologyEx(narrow, streaks, _TALLER_THAN_A_STREAK[:3])
+        narrow = cv2.morphologyEx(narrow, streaks, _STREAK_KERNEL[:3])
     return np.asarray(cv2.resize(narrow, size, interpolation=cv2.INTER_AREA), np.float32)
 
 
-def pair_energies(old: FieldCopies, new: FieldCopies) -> NDArray[np.float64]:
-    """How much each pair of the four fields differs in each tile, in squared levels.
+def measure_pair_energies(old: FieldCopies, new: FieldCopies) -> NDArray[np.float64]:
+    """Return how much each pair of the four fields differs in each tile, in squared levels, as (6, tiles).
 
     The pairs are the old frame, the new one, the new top with the old bottom, the old top with the new bottom, the
     tops, and the bottoms. What a tape does to single lines is left out, and so is a difference of brightness.
     """
     fields = np.array([*old.fine, *new.fine])
-    rows, columns = _tiles(fields[0])
+    rows, columns = _count_tiles(fields[0])
     slope = np.asarray(cv2.Sobel(fields.sum(axis=0), -1, 1, 0, ksize=1), np.float32)
 
     # Line jitter is each row's sideways shift, beyond the shift that all rows share.
@@ -73,7 +75,7 @@ def pair_energies(old: FieldCopies, new: FieldCopies) -> NDArray[np.float64]:
     fields -= (along / steep - along.sum(axis=1, keepdims=True) / steep.sum())[..., None] * slope
 
     # Each tile's variance, row by row, about its median row.
-    averaging, fields = _averaging(fields.shape[2], columns), fields[:, : rows * _TILE]
+    averaging, fields = _build_averaging_matrix(fields.shape[2], columns), fields[:, : rows * _TILE]
     means = (fields @ averaging).reshape(4, rows, -1, columns)
     mean = np.array([means[a] - means[b] for a, b in PAIRS])
     square = np.array([np.square(fields[a] - fields[b]) @ averaging for a, b in PAIRS]).reshape(mean.shape)
@@ -81,24 +83,27 @@ def pair_energies(old: FieldCopies, new: FieldCopies) -> NDArray[np.float64]:
     energy = np.hstack(list((square + offset * (offset - 2 * mean)).reshape(len(PAIRS), -1, columns)))
 
     # Dropouts are streaks of a few rows, far above those around them.
-    energy = np.minimum(energy, 3 * cv2.morphologyEx(energy, cv2.MORPH_OPEN, _TALLER_THAN_A_STREAK))
+    energy = np.minimum(energy, _MAX_ROW_ENERGY_RATIO * cv2.morphologyEx(energy, cv2.MORPH_OPEN, _STREAK_KERNEL))
     tiles = energy.reshape(rows, -1, len(PAIRS), columns).mean(axis=1).swapaxes(0, 1)
     return np.maximum(tiles, 0, dtype=float).reshape(len(PAIRS), -1)
 
 
-def tile_energy(difference: Floats) -> Floats:
-    """Each tile's variance."""
-    rows, columns = _tiles(difference)
-    down, across = _averaging(len(difference), rows).T, _averaging(difference.shape[1], columns)
+def measure_tile_variances(difference: Floats) -> Floats:
+    """Return each tile's variance."""
+    rows, columns = _count_tiles(difference)
+    down, across = (
+        _build_averaging_matrix(len(difference), rows).T,
+        _build_averaging_matrix(difference.shape[1], columns),
+    )
     return np.maximum(down @ difference**2 @ across - (down @ difference @ across) ** 2, 0).ravel()
 
 
-def _tiles(copy: Floats) -> tuple[int, int]:
+def _count_tiles(copy: Floats) -> tuple[int, int]:
     return max(len(copy) // _TILE, 1), max(copy.shape[1] // _TILE, 1)
 
 
 @cache
-def _averaging(samples: int, tiles: int) -> Floats:
-    """The matrix that takes a line of samples to the mean of each tile."""
+def _build_averaging_matrix(samples: int, tiles: int) -> Floats:
+    """Return the matrix that takes a line of samples to the mean of each tile."""
     members = np.arange(samples)[:, None] // _TILE == np.arange(tiles)
     return (members / members.sum(axis=0)).astype(np.float32)

@@ -1,19 +1,21 @@
-"""From stored frames to the pictures of single moments, and from restored pictures back to frames."""
+"""From stored frames to pictures that each show one instant, and from restored pictures back to frames."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby, tee
 from typing import NamedTuple
 
 from vidrestore.damage.scan import detection
-from vidrestore.damage.scan.cadence import Pattern, follows
+from vidrestore.damage.scan.cadence import Pattern, is_next_in_pattern
 from vidrestore.frames import Field, Picture, Planes
 from vidrestore.problem import Problem
 
-_CYCLE_FIELDS, _CYCLE_FILM_FRAMES = 10, 4
+_CYCLE_FIELDS = 10  # in one cycle of 3:2 pulldown
+_CYCLE_FILM_FRAMES = 4
 
 
-class _Placed(NamedTuple):
+class _PlacedField(NamedTuple):
     """One field, the frame that holds it as the earlier stages left it, and how it stands to the field before."""
 
     field: Field
@@ -22,32 +24,33 @@ class _Placed(NamedTuple):
     same_moment: bool
 
 
-_Shown = tuple[Field, Picture, Planes]
+_RestoredField = tuple[Field, Picture, Planes]
 """A field time, the picture that it shows, and that picture restored."""
 
 
-def margin(problem: Problem) -> int:
-    """The stored frames on each side that the pictures of a frame depend on."""
-    forced = _forced(problem)
-    return detection.reach(forced) + (0 if forced else 1)
+def count_margin(problem: Problem) -> int:
+    """Return the stored frames on each side that the pictures of a frame depend on."""
+    forced = _get_forced_scan(problem)
+    return detection.count_scan_reach(forced) + (0 if forced else 1)
 
 
-def to_pictures(frames: Iterable[Picture], problem: Problem) -> Iterator[Picture]:
-    """The moments that stored frames show: fields of video, progressive frames, and film frames with matched fields."""
-    moment: list[_Placed] = []
-    for placed in _fields(frames, problem):
-        if moment and not placed.same_moment:
-            yield _picture(moment)
-            moment = []
-        moment.append(placed)
-    if moment:
-        yield _picture(moment)
+def split_into_pictures(frames: Iterable[Picture], problem: Problem) -> Iterator[Picture]:
+    """Yield a picture for each instant: fields of video, progressive frames, and film frames with matched fields."""
+    coincident: list[_PlacedField] = []
+    for placed in _place_fields(frames, problem):
+        if coincident and not placed.same_moment:
+            yield _build_picture(coincident)
+            coincident = []
+        coincident.append(placed)
+    if coincident:
+        yield _build_picture(coincident)
 
 
 def assemble_frames(
     restored: Iterable[tuple[Picture, Planes]], problem: Problem, wanted: range
 ) -> Iterator[tuple[Planes, Planes]]:
-    """The output frames for the stored frames `wanted`, at the problem's rate, each with the stored frame it shows."""
+    """Yield the output frames for the stored frames `wanted`, at the problem's rate, each with the stored frame it
+    shows."""
     shown = (
         (field, picture, planes)
         for picture, planes in restored
@@ -60,51 +63,51 @@ def assemble_frames(
         if problem.rate == "field":  # a repeated frame holds its later field: the earlier would step back in time
             chosen = [group[-1] if group[0][1].repeat else group[0], *group[1:]]
         else:
-            chosen = list(_film_frames(group)) if problem.rate == "film" else group[:1]
+            chosen = list(_pick_film_frames(group)) if problem.rate == "film" else group[:1]
         for field, _, planes in chosen:
-            yield _weave(planes, group[1][2], field.parity) if problem.rate == "woven" else planes, field.frame
+            yield _weave_frames(planes, group[1][2], field.parity) if problem.rate == "woven" else planes, field.frame
 
 
-def _forced(problem: Problem) -> Pattern | None:
+def _get_forced_scan(problem: Problem) -> Pattern | None:
     return None if problem.scan == "auto" else problem.scan
 
 
-def _fields(frames: Iterable[Picture], problem: Problem) -> Iterator[_Placed]:
+def _place_fields(frames: Iterable[Picture], problem: Problem) -> Iterator[_PlacedField]:
     frames, ahead = tee(frames)
     top, bottom = problem.guard_rows
     lumas = (frame.planes[0][top + top % 2 : len(frame.planes[0]) - bottom] for frame in ahead)
     scans = detection.scan_frames(
-        lumas, problem.layout, forced=_forced(problem), flagged=problem.flagged, pulldown=problem.pulldown
+        lumas, problem.layout, forced=_get_forced_scan(problem), flagged=problem.flagged, pulldown=problem.pulldown
     )
     previous = None
-    for frame, seen in zip(frames, scans, strict=True):
-        steps, (earlier, later) = seen.cadence.steps, frame.sources
-        carried_over = previous is not None and follows(previous, seen.cadence) and not steps[0]
+    for frame, scan in zip(frames, scans, strict=True):
+        steps, (earlier, later) = scan.cadence.steps, frame.sources
+        carried_over = previous is not None and is_next_in_pattern(previous, scan.cadence) and not steps[0]
         # A plane of one row has no second field.
         whole = min(len(plane) for plane in frame.planes) < 2
-        earlier, later = earlier._replace(parity=seen.first), later._replace(parity=1 - seen.first)
-        frame = replace(frame, repeat=True) if seen.repeat and steps[1] and not whole else frame
-        yield _Placed(earlier, frame, seen.cuts[0], carried_over and not (whole or seen.cuts[0]))
-        yield _Placed(later, frame, seen.cuts[1], whole or not (steps[1] or seen.cuts[1]))
-        previous = seen.cadence
+        earlier, later = earlier._replace(parity=scan.first), later._replace(parity=1 - scan.first)
+        frame = replace(frame, repeat=True) if scan.repeat and steps[1] and not whole else frame
+        yield _PlacedField(earlier, frame, scan.cuts[0], carried_over and not (whole or scan.cuts[0]))
+        yield _PlacedField(later, frame, scan.cuts[1], whole or not (steps[1] or scan.cuts[1]))
+        previous = scan.cadence
 
 
-def _picture(moment: Sequence[_Placed]) -> Picture:
-    start = moment[0].field
+def _build_picture(coincident: Sequence[_PlacedField]) -> Picture:
+    start = coincident[0].field
     # Of three fields, two share a stored frame, and so were compressed together.
-    pair = moment[1:] if len(moment) == 3 and start.time % 2 else moment[:2]
+    pair = coincident[1:] if len(coincident) == 3 and start.time % 2 else coincident[:2]
     return replace(
         pair[0].frame,
-        planes=_weave(pair[0].frame.planes, pair[-1].frame.planes, pair[0].field.parity),
-        fields=range(start.time, start.time + len(moment)),
-        parity=start.parity if len(moment) == 1 else None,
-        cut=moment[0].cut,
-        sources=tuple(placed.field for placed in moment),
+        planes=_weave_frames(pair[0].frame.planes, pair[-1].frame.planes, pair[0].field.parity),
+        fields=range(start.time, start.time + len(coincident)),
+        parity=start.parity if len(coincident) == 1 else None,
+        cut=coincident[0].cut,
+        sources=tuple(placed.field for placed in coincident),
     )
 
 
-def _weave(first: Planes, second: Planes, parity: int) -> Planes:
-    """The rows of one parity from the first frame, and the others from the second."""
+def _weave_frames(first: Planes, second: Planes, parity: int) -> Planes:
+    """Return the rows of one parity from the first frame, and the others from the second."""
     if first is second:
         return first
     woven = tuple(plane.copy() for plane in second)
@@ -113,14 +116,14 @@ def _weave(first: Planes, second: Planes, parity: int) -> Planes:
     return woven
 
 
-def _film_count(fields: int) -> int:
-    return -(-fields * _CYCLE_FILM_FRAMES // _CYCLE_FIELDS)
+def _count_film_frames(fields: int) -> int:
+    return math.ceil(fields * _CYCLE_FILM_FRAMES / _CYCLE_FIELDS)
 
 
-def _film_frames(cycle: Sequence[_Shown]) -> Iterator[_Shown]:
-    """The picture nearest each of a cycle's four instants. The middles of 3:2 pictures are evenly spaced, so each
+def _pick_film_frames(cycle: Sequence[_RestoredField]) -> Iterator[_RestoredField]:
+    """Yield the picture nearest each of a cycle's four instants. The middles of 3:2 pictures are evenly spaced, so each
     comes out once whatever the phase."""
-    for slot in range(_film_count(len(cycle))):
+    for slot in range(_count_film_frames(len(cycle))):
         instant = cycle[0][0].time + (slot + 0.5) * _CYCLE_FIELDS / _CYCLE_FILM_FRAMES
         distances = [abs((picture.fields.start + picture.fields.stop) / 2 - instant) for _, picture, _ in cycle]
         yield cycle[distances.index(min(distances))]

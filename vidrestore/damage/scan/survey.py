@@ -10,8 +10,8 @@ import numpy as np
 
 from vidrestore.damage.scan.blends import has_blended_fields
 from vidrestore.damage.scan.cadence import CADENCES, Cadence, Pattern
-from vidrestore.damage.scan.detection import Step, cadence_costs, measure_steps
-from vidrestore.damage.scan.pictures import to_pictures
+from vidrestore.damage.scan.detection import FrameTransition, find_cadence_costs, measure_steps
+from vidrestore.damage.scan.pictures import split_into_pictures
 from vidrestore.frames import FieldOrder, Layout, Planes, wrap_frame
 from vidrestore.parallel.neighbours import attach_neighbours
 from vidrestore.parallel.threads import Workers
@@ -19,14 +19,14 @@ from vidrestore.problem import Problem, Pulldown
 
 Verdict = Literal["tff", "bff", "progressive", "telecine", "mixed", "unknown"]
 
-RASTERS = (480, 486, 488, 496, 512, 576, 608, 1080)
+TV_HEIGHTS = (480, 486, 488, 496, 512, 576, 608, 1080)
 """The heights in which interlaced television is stored."""
 
-_CLEAR_LEAD = 5.0  # of a frame's best kind of cadence over the next, as a log-likelihood
-_NEARLY_ALL = 0.85  # of the frames that can tell
-_AGAINST_INTERLACE = 0.25  # of all the sampled frames must tell, for a verdict of film or one against that flag
-_LEAN = 2.0  # of one field order over the other, as a log-likelihood for each frame
-_AROUND = 12  # frames on each side that bear on one frame's cadence
+_MIN_CLEAR_LEAD = 5.0  # of a frame's best kind of cadence over the next, as a log-likelihood
+_MIN_VERDICT_SHARE = 0.85  # of the frames that can tell
+_MIN_CLEAR_SHARE = 0.25  # of all the sampled frames must tell, for a verdict of film or one against that flag
+_MIN_ORDER_LEAD = 2.0  # of one field order over the other, as a log-likelihood for each frame
+_CADENCE_REACH = 12  # frames on each side that bear on one frame's cadence
 
 
 @dataclass(frozen=True)
@@ -45,12 +45,13 @@ class Survey:
     blended: bool = False
 
     def is_plain(self, flagged: FieldOrder | None) -> bool:
-        """Whether more samples are needless: most frames show one scan, none another, and it is safe to believe."""
+        """Return whether more samples are needless: most frames show one scan, none another, and it is safe to
+        believe."""
         safe = self.scan in ("tff", "bff") or (self.scan == "progressive" and flagged not in ("tff", "bff"))
         return safe and self.shares.get(self.scan, 0) >= 0.5 and self.shares.keys() <= {self.scan, "unknown"}
 
 
-def survey(
+def survey_scan(
     runs: Iterable[Sequence[Planes]],
     layout: Layout,
     flagged: FieldOrder | None,
@@ -62,66 +63,72 @@ def survey(
     With no flag, it is enough for interlace in pictures that have the rows of a television's `raster`.
     """
 
-    def measure_run(run: Sequence[Planes]) -> list[Step]:
+    def measure_run(run: Sequence[Planes]) -> list[FrameTransition]:
         return list(measure_steps((frame[0] for frame in run), layout, overlays=flagged != "progressive"))
 
     measured = list((workers or Workers(1)).map(measure_run, runs))
-    shots = [shot for steps in measured for shot in _clear_cadences(steps)]
+    shots = [shot for steps in measured for shot in _find_clear_cadences(steps)]
     counts = Counter(cadence.kind if cadence else "unknown" for shot in shots for cadence in shot)
     shares = {str(kind): frames / counts.total() for kind, frames in counts.most_common()}
     clear = [[cadence for cadence in shot if cadence] for shot in shots]
-    scan, pulldown = _verdict([kind for shot in clear for kind in _kinds(shot)])
+    scan, pulldown = _choose_verdict([kind for shot in clear for kind in _list_shot_patterns(shot)])
     needs_proof = scan == "telecine" or (scan == "progressive" and flagged in ("tff", "bff"))
-    if needs_proof and 1 - shares.get("unknown", 0) < _AGAINST_INTERLACE:
+    if needs_proof and 1 - shares.get("unknown", 0) < _MIN_CLEAR_SHARE:
         scan, pulldown = "unknown", None
-    fallback = _fallback([cadence for shot in clear for cadence in shot], scan) or flagged
-    fallback = fallback or (_leaning(measured) if raster else "progressive")
+    fallback = _choose_fallback([cadence for shot in clear for cadence in shot], scan) or flagged
+    fallback = fallback or (_find_likelier_order(measured) if raster else "progressive")
     is_video = scan != "telecine" and fallback != "progressive"
     blended = is_video and has_blended_fields(measured, first=int(fallback == "bff"))
     return Survey(scan, pulldown, fallback, shares, blended)
 
 
-def plain_order(runs: Iterable[Sequence[Planes]], layout: Layout) -> FieldOrder | None:
-    """The field order, if every one of a few frames shows it with no help from a flag."""
+def find_plain_order(runs: Iterable[Sequence[Planes]], layout: Layout) -> FieldOrder | None:
+    """Return the field order, if every one of a few frames shows it with no help from a flag."""
     problem = Problem(layout, scan="auto")
-    scans = {picture.scan for run in runs for picture in to_pictures(map(wrap_frame, run, count()), problem)}
+    scans = {picture.scan for run in runs for picture in split_into_pictures(map(wrap_frame, run, count()), problem)}
     return "tff" if scans == {"tff"} else "bff" if scans == {"bff"} else None
 
 
-def _clear_cadences(steps: Sequence[Step]) -> list[list[Cadence | None]]:
-    """For each shot, each frame's cadence, where the pictures alone leave no doubt of its kind."""
+def _find_clear_cadences(steps: Sequence[FrameTransition]) -> list[list[Cadence | None]]:
+    """Return each frame's cadence, shot by shot, or None where the pictures alone leave its kind in doubt."""
     shots: list[list[Cadence | None]] = [[]]
-    for before, step, after in attach_neighbours(steps, _AROUND):
-        costs = cadence_costs([*before, step], after, None)
+    for before, step, after in attach_neighbours(steps, _CADENCE_REACH):
+        costs = find_cadence_costs([*before, step], after, None)
         best = CADENCES[int(np.argmin(costs))]
         rival = min(cost for cost, cadence in zip(costs, CADENCES, strict=True) if cadence.kind != best.kind)
         if any(step.jumps):
             shots.append([])
-        shots[-1].append(best if rival - costs.min() > _CLEAR_LEAD else None)
+        shots[-1].append(best if rival - costs.min() > _MIN_CLEAR_LEAD else None)
     return shots
 
 
-def _kinds(shot: Sequence[Cadence]) -> list[Pattern]:
-    """A shot that is film only in part, as under a dissolve or a title made on video, needs every field kept."""
+def _list_shot_patterns(shot: Sequence[Cadence]) -> list[Pattern]:
+    """Return each frame's pattern, with 3:2 counted as video in a shot that is film only in part.
+
+    Such a shot, as under a dissolve or a title made on video, needs every field kept.
+    """
     film = sum(cadence.kind in ("tff", "bff") for cadence in shot) <= 1  # a break in the cadence can make one
     return [c.kind if film or c.kind != "3:2" else "bff" if c.first else "tff" for c in shot]
 
 
-def _verdict(kinds: Sequence[Pattern]) -> tuple[Verdict, Pulldown | None]:
+def _choose_verdict(kinds: Sequence[Pattern]) -> tuple[Verdict, Pulldown | None]:
     if not kinds:
         return "unknown", None
     counts = Counter(kinds)
     kind, most = counts.most_common(1)[0]
-    if most >= _NEARLY_ALL * len(kinds):
+    if most >= _MIN_VERDICT_SHARE * len(kinds):
         return ("telecine", kind) if kind == "3:2" or kind == "2:2" else (kind, None)
     # Film on PAL slips in and out of step with the stored frames at its edits.
-    if counts["2:2"] + counts["progressive"] >= _NEARLY_ALL * len(kinds):
+    if counts["2:2"] + counts["progressive"] >= _MIN_VERDICT_SHARE * len(kinds):
         return "telecine", "2:2"
     return "mixed", None
 
 
-def _fallback(cadences: Sequence[Cadence], scan: Verdict) -> FieldOrder | None:
-    """Deinterlacing a still picture harms less than weaving a moving one, so in a mixed file the order stands."""
+def _choose_fallback(cadences: Sequence[Cadence], scan: Verdict) -> FieldOrder | None:
+    """Return the order to assume where nothing moves.
+
+    Deinterlacing a still picture harms less than weaving a moving one, so in a mixed file the order stands.
+    """
     if scan == "progressive":
         return scan
     firsts = [cadence.first for cadence in cadences if cadence.kind != "progressive"]
@@ -130,9 +137,9 @@ def _fallback(cadences: Sequence[Cadence], scan: Verdict) -> FieldOrder | None:
     return "bff" if 2 * sum(firsts) > len(firsts) else "tff"
 
 
-def _leaning(runs: Sequence[Sequence[Step]]) -> FieldOrder:
-    """The order that the frames fit much better than the other, though they may also be progressive."""
+def _find_likelier_order(runs: Sequence[Sequence[FrameTransition]]) -> FieldOrder:
+    """Return the order that the frames fit much better than the other, though they may also be progressive."""
     tff, bff = (next(index for index, c in enumerate(CADENCES) if c.kind == kind) for kind in ("tff", "bff"))
     leads = [step.costs[bff] - step.costs[tff] for steps in runs for step in steps if step.costs is not None]
     lead = sum(leads) / max(len(leads), 1)
-    return "tff" if lead > _LEAN else "bff" if lead < -_LEAN else "progressive"
+    return "tff" if lead > _MIN_ORDER_LEAD else "bff" if lead < -_MIN_ORDER_LEAD else "progressive"

@@ -13,7 +13,7 @@ SCAN_NAMES = {
     "3:2": "film under 3:2 pulldown",
     "2:2": "film shifted by a field",
 }
-_STEPS = {
+_RATE_ACTIONS = {
     "field": "deinterlace, to a frame for each field",
     "frame": "deinterlace, to a frame for each frame",
     "film": "match the fields, and keep the four film frames in five",
@@ -28,7 +28,7 @@ def describe_scan(finding: ScanFinding, problem: Problem) -> str:
         evidence += f", set to {SCAN_NAMES[problem.scan]}"
     elif not finding.measured:
         evidence += ", checked shot by shot"
-    return f"{evidence}; {_describe_step(finding, problem)}"
+    return f"{evidence}; {_describe_action(finding, problem)}"
 
 
 def list_doubts(finding: ScanFinding, problem: Problem) -> list[str]:
@@ -65,7 +65,7 @@ def _describe_evidence(finding: ScanFinding) -> str:
     return ", ".join(parts)
 
 
-def _describe_step(finding: ScanFinding, problem: Problem) -> str:
+def _describe_action(finding: ScanFinding, problem: Problem) -> str:
     is_progressive = (finding.fallback if problem.scan == "auto" else problem.scan) == "progressive"
     if is_progressive and problem.rate == "field":
         return "keep the frames whole, and give each twice"
@@ -73,4 +73,4 @@ def _describe_step(finding: ScanFinding, problem: Problem) -> str:
         return "keep the frames whole"
     if finding.measured == "telecine" and problem.rate == "frame":
         return "match the fields"
-    return _STEPS[problem.rate]
+    return _RATE_ACTIONS[problem.rate]

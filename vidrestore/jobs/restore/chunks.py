@@ -147,7 +147,7 @@ class _Pipeline:
     def _round_frame(self, frame: Planes) -> Planes:
         unscaled = get_enlargement(self.job.source, self.job.problem)
         return round_levels(
-            unscaled.enlarged(frame) if unscaled else frame, self.job.source.format, self.job.target.format
+            unscaled.enlarge_frame(frame) if unscaled else frame, self.job.source.format, self.job.target.format
         )
 
     def _log_picture(self, picture: Picture) -> None:
