@@ -2,7 +2,7 @@
 
 `frames` has the shape (count, rows, columns) or (count, rows, columns, 3), and holds uint8, uint16, or floats from
 0 to 1. The result has the same type. Keyword `settings` are the config's keys, such as `preset="fast"` or `sigma=5`.
-Those that concern files (`start`, `duration`, `input`, `output`) or chroma planes have no effect here.
+Those that concern files (`start`, `duration`, `end`, `input`, `output`) or chroma planes have no effect here.
 """
 
 from dataclasses import replace

@@ -1,13 +1,14 @@
 """The flags that commands share. A flag that stands for a config key is checked by the config's reader."""
 
 from collections.abc import Callable, Sequence
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import Any, get_args
 
 import click
 from click.shell_completion import CompletionItem
 
+from vidrestore.cli.console import print_message
 from vidrestore.config import shell
 from vidrestore.config.reading import KEYS, load_config, name_flag
 from vidrestore.config.repair import REPAIRS
@@ -61,7 +62,7 @@ def take_config(flags: dict[str, Any]) -> Config:
     path, assignments = flags.pop("config_file", None), flags.pop("assignments", ())
     named = {key: flags.pop(name) for key, name in _PARAMETERS.items() if name in flags}
     named |= _parse_repair_modes(flags.pop("repair", ()), flags.pop("no_repair", ()))
-    return load_config(Path(path) if path else None, assignments, named)
+    return load_config(Path(path) if path else None, assignments, named, partial(print_message, kind="warning"))
 
 
 def _parse_repair_modes(on: Sequence[str], off: Sequence[str]) -> dict[str, str]:
@@ -108,6 +109,7 @@ assignments = click.option(
 span = stack_flags(
     make_key_flag("start", "TIME", "Where in the input to start: seconds, or HH:MM:SS.mmm."),
     make_key_flag("duration", "TIME", "How much of the input to take."),
+    make_key_flag("end", "TIME", "Where in the input to stop, in place of --duration."),
 )
 programme = make_key_flag("input.programme", "N")
 join = make_key_flag("input.join", "", is_flag=True, default=None)

@@ -38,6 +38,8 @@ _job_flags = options.stack_flags(
         "sharpness", "N", "From 0 to 2; at 1 the result is as crisp as its source.  [default: 1 for restore, else 0]"
     ),
     make_key_flag("output.profile", "archive|edit|share"),
+    make_key_flag("output.split", "", is_flag=True, default=None),
+    make_key_flag("output.chapters", "", is_flag=True, default=None),
     make_key_flag("input.aspect", "W:H"),
     options.join,
     options.repairs,

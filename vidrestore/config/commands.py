@@ -5,6 +5,8 @@ from typing import Any
 
 from vidrestore.config.repair import REPAIRS, Repairs
 from vidrestore.config.schema import Config, is_auto
+from vidrestore.config.stretches import list_stretches, name_stretch
+from vidrestore.config.values import prefix_errors
 from vidrestore.errors import UsageError
 
 KEEP_INTERLACE = ("denoise", "nonblind")
@@ -23,6 +25,10 @@ def check_request(command: str, config: Config) -> None:
     for kernel in (config.kernel, config.chroma_kernel):
         if not is_auto(kernel):
             read_kernel(kernel)
+    entries = sorted(config.stretches, key=lambda entry: entry.start)
+    for entry, stretch in zip(entries, list_stretches(config), strict=True):
+        with prefix_errors(name_stretch(config, entry)):
+            check_request(command, stretch.config)
 
 
 def apply_command_defaults(command: str, config: Config) -> Config:

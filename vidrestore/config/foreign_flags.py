@@ -17,7 +17,8 @@ _HANDBRAKE_TO_FFMPEG = {
 _ADVICE = {
     "i input": "name the input with no flag, as in: vidrestore restore tape.avi -o restored.mkv",
     "ss start-at": "use --start TIME",
-    "t to stop-at frames frames:v vframes": "use --duration TIME, which counts from --start",
+    "to": "use --end TIME",
+    "t stop-at frames frames:v vframes": "use --duration TIME, which counts from --start",
     "y": "use --overwrite",
     "n": "an output that exists is kept, unless --overwrite is given",
     "vf filter filter:v filter_complex lavfi": (

@@ -87,6 +87,8 @@ class Output:
     container: Literal["mkv", "mp4", "mov"] = declare_setting(
         "mkv", "The kind of file written into an output folder, unless a profile is set."
     )
+    split: bool = declare_setting(False, "Write a folder with a file for each recording, and leave out the blanks.")
+    chapters: bool = declare_setting(False, "Mark each recording and each blank as a chapter.")
     encoder: str | None = declare_setting(None, "An ffmpeg encoder, such as `libx265`; unset, the container's own.")
     options: str = declare_setting(
         "", "ffmpeg's options for the encoder, the muxer and the sound, such as `-crf 14 -preset slow`."
@@ -101,6 +103,8 @@ class Output:
     )
 
     def __post_init__(self) -> None:
+        if self.split and self.chapters:
+            raise UsageError("--split writes a file for each recording, and --chapters one for all; give one of them")
         try:
             shell.split(self.options)
         except ValueError as error:

@@ -6,18 +6,27 @@ from typing import Any
 
 import yaml
 
-from vidrestore.config.schema import Config
+from vidrestore.config.schema import Config, StretchEntry
 
 
 def to_mapping(config: Config) -> dict[str, Any]:
     """Return every setting, as the dicts, lists and scalars of JSON."""
-    return _convert_tuples_to_lists(asdict(config))
+    stretches = tuple(map(_convert_stretch, config.stretches))
+    return _convert_tuples_to_lists(asdict(config) | {"stretches": stretches})
 
 
 def to_yaml(config: Config, comments: Iterable[str] = ()) -> str:
     """Return every setting as YAML, under some lines of comment."""
     heading = "".join(f"# {line}\n" for comment in comments for line in comment.splitlines())
     return heading + yaml.dump(to_mapping(config), Dumper=_RowDumper, sort_keys=False, allow_unicode=True, width=110)
+
+
+def _convert_stretch(entry: StretchEntry) -> dict[str, Any]:
+    mapping: dict[str, Any] = {"from": entry.start, "to": entry.stop}
+    for key, value in entry.settings:
+        section, _, name = key.rpartition(".")
+        (mapping.setdefault(section, {}) if section else mapping)[name] = value
+    return mapping
 
 
 def _convert_tuples_to_lists(value: Any) -> Any:
@@ -30,7 +39,7 @@ class _RowDumper(yaml.SafeDumper):
     """Writes a list of numbers on one line, so that a kernel looks like its rows."""
 
     def represent_list(self, data: Iterable[Any]) -> yaml.SequenceNode:
-        flat = not any(isinstance(item, list) for item in data)
+        flat = not any(isinstance(item, list | dict) for item in data)
         return self.represent_sequence("tag:yaml.org,2002:seq", data, flow_style=flat)
 
 

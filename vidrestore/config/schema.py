@@ -1,12 +1,13 @@
 """`Config`: every setting of a run, with its default, its help and its bounds."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 from vidrestore.config.input_output import Input, Output
 from vidrestore.config.model import PRIORS, SOLVERS, Model, Solve, check_model
 from vidrestore.config.repair import Repairs
 from vidrestore.config.setting import Seconds, declare_setting
+from vidrestore.errors import UsageError
 
 MAX_KERNEL_SIDE = 255
 _LARGEST_FRAME = 8192
@@ -14,6 +15,15 @@ _LONGEST_INPUT = 1e6  # seconds: over eleven days
 
 Taps = tuple[tuple[float, ...], ...]
 """A kernel written out, row by row."""
+
+
+@dataclass(frozen=True)
+class StretchEntry:
+    """One item of `stretches`: its times in seconds, and the checked values that it sets, by dotted key."""
+
+    start: float
+    stop: float
+    settings: tuple[tuple[str, Any], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -80,6 +90,15 @@ class Config:
     duration: Seconds | None = declare_setting(
         None, "How much of the input to take; unset, all the rest.", above=0, high=_LONGEST_INPUT
     )
+    end: Seconds | None = declare_setting(
+        None, "Where in the input to stop, in place of `duration`.", above=0, high=_LONGEST_INPUT
+    )
+    segments: bool = declare_setting(
+        True, "Whether `restore` indexes the tape and treats its recordings apart, or makes one plan for all of it."
+    )
+    stretches: tuple[StretchEntry, ...] = declare_setting(
+        (), "Spans with other settings. Each has `from` and `to`, in the input's times, and the keys that differ there."
+    )
     threads: int | Literal["auto"] = declare_setting(
         "auto", "Threads for each process; `auto` shares out the cores.", low=1, high=1024
     )
@@ -91,6 +110,15 @@ class Config:
 
     def __post_init__(self) -> None:
         check_model(self.prior, self.solver, self.model)
+        if self.end is not None and self.duration is not None:
+            raise UsageError("--end and --duration both say where to stop; give one of them")
+        if self.end is not None and self.end <= self.start:
+            raise UsageError(f"--end ({self.end:g} s) must come after --start ({self.start:g} s)")
+
+    @property
+    def stop(self) -> float | None:
+        """Where in the input to stop, in seconds, by `end` or by `duration`; None for the input's own end."""
+        return self.end if self.duration is None else self.start + self.duration
 
 
 def is_auto(kernel: object) -> bool:

@@ -92,7 +92,7 @@ def inspect_file(name: str, config: Config) -> Inspection:
         else [wording.protect_file_name(name)]
     )
     words = ["vidrestore", "restore", *names, "-o", wording.protect_file_name(f"{stem}-restored.mkv")]
-    for flag, value in (("--start", config.start), ("--duration", config.duration)):
+    for flag, value in (("--start", config.start), ("--duration", config.duration), ("--end", config.end)):
         words += [flag, str(value)] if value else []
     if config.input.programme is not None:
         words += ["--programme", str(config.input.programme)]

@@ -15,6 +15,7 @@ import av
 from av.container import InputContainer
 
 from vidrestore.config.schema import Config
+from vidrestore.config.stretches import name_stretch
 from vidrestore.errors import UsageError, VidrestoreError
 from vidrestore.findings import Line
 from vidrestore.frames import FieldOrder
@@ -46,12 +47,27 @@ _TYPICAL_PACKETS = 50  # how many are averaged, to estimate a length from a size
 
 
 def probe(name: str | Path, config: Config | None = None) -> Source:
-    """Return the source for a file, a pattern of images or `-`, cut to the config's `start` and `duration`."""
+    """Return the source for a file, a pattern of images or `-`, cut to the config's `start` and `stop`."""
     config = config or Config()
     source = _probe_parts(name, config) if isinstance(name, JoinedName) else _probe_one(str(name), config)
     if source.track.path and (source.track.size <= SMALL_FILE or source.skipped or source.limit):
         source = demux.count_packets(source)
+    if config.stretches and not source.track.pipe:
+        _check_stretch_times(name, source, config)
     return source if config.input.pictures == "frames" else separate_fields.weave_separate_fields(source)
+
+
+def _check_stretch_times(name: str | Path, source: Source, config: Config) -> None:
+    """Refuse a stretch that starts after the input's last frame. One that only ends after it is cut short."""
+    last = max(config.stretches, key=lambda entry: entry.start)
+    first_frame = _find_frame_at(last.start, source.track.rate) - source.skipped
+    frames = demux.count_packets(source).frames
+    if frames is not None and first_frame >= frames and source.limit:  # the input may go on past the part asked for
+        rest = replace(config, duration=None, end=None, stretches=(), input=replace(config.input, pictures="frames"))
+        frames = demux.count_packets(probe(name, rest)).frames
+    if frames is not None and first_frame >= frames:
+        end = format_time(source.time_of(frames))
+        raise UsageError(f"{source.name}: {name_stretch(config, last)} lies past the input's end, at {end}")
 
 
 def _probe_one(name: str, config: Config) -> Source:
@@ -174,8 +190,8 @@ def _build_source(track: Track, container: str, video: Any, end: Fraction | None
     if track.rate >= separate_fields.FIELD_RATE and separate_fields.is_field_sized(width, height):
         skipped += skipped % 2  # they may be fields
     limit = None
-    if config.duration is not None:
-        limit = max(_find_frame_at(config.start + config.duration, track.rate) - skipped, 1)
+    if config.stop is not None:
+        limit = max(_find_frame_at(config.stop, track.rate) - skipped, 1)
     origin = opening[0].time + skipped / track.rate
     stated = None if end is None else round((end - origin) * track.rate)
     frames = None if stated is None else max(min(stated, limit or stated), 1)
