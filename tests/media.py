@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from datetime import timedelta
 from fractions import Fraction
 from pathlib import Path
 
@@ -168,3 +169,22 @@ def _lower_keys(tags):
 
 def _open_file(path):
     return av.open(f"file:{path}")
+
+
+def write_dated_dv(path, dates):
+    """Write raw PAL DV with a frame for each date: a datetime, or None for packs that cannot be read."""
+    make_video(path, "-ac 2 -shortest", frames=len(dates), size="720x576", inputs=make_noise_input(len(dates) / 25))
+    frames = np.fromfile(path, np.uint8).reshape(len(dates), 12, 150, 80)
+    for frame, date in zip(frames, dates, strict=True):
+        stamp = bytes.fromhex(f"{date:%d%m%y%S%M%H}" if date else "ff" * 6)
+        for blocks, starts in ((slice(1, 3), range(6, 51, 8)), (slice(3, 6), range(3, 78, 5))):
+            for packs in (frame[:, blocks, start : start + 5] for start in starts):
+                packs[packs[..., 0] == 0x62, 2:] = list(stamp[:3])
+                packs[packs[..., 0] == 0x63, 2:] = list(stamp[3:])
+    frames.tofile(path)
+    return Path(path)
+
+
+def run_clock(start, frames, rate=25):
+    """Return what a camera's clock shows at each frame of a recording."""
+    return [(start + timedelta(seconds=frame / rate)).replace(microsecond=0) for frame in range(frames)]
