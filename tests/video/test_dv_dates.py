@@ -16,8 +16,9 @@ SUMMER = datetime(2003, 7, 14, 10, 30, 0)
 
 @pytest.mark.parametrize("kind", ["dv", "avi", "mov", "mkv"])
 def test_jumps_are_found_and_midnight_is_none(here, kind):
-    write_dated_dv("raw.dv", run_clock(EVE, 30) + run_clock(SUMMER, 6) + run_clock(EVE, 4))
-    ffmpeg("-i raw.dv -map 0:v -c copy", Path(f"in.{kind}"))
+    write_dated_dv("in.dv", run_clock(EVE, 30) + run_clock(SUMMER, 6) + run_clock(EVE, 4))
+    if kind != "dv":
+        ffmpeg("-i in.dv -map 0:v -c copy -r 25 -write_tmcd 0", Path(f"in.{kind}"))
     assert find_date_changes(probe(f"in.{kind}")) == {0: EVE, 30: SUMMER, 36: EVE}
     part = probe(f"in.{kind}", Config(start=1.0, end=1.44))
     assert find_date_changes(part) == {0: datetime(2000, 1, 1), 5: SUMMER}
