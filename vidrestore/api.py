@@ -19,7 +19,9 @@ from vidrestore.errors import UsageError
 from vidrestore.frames import Floats, Layout, Planes
 from vidrestore.parallel.threads import get_usable_cores
 from vidrestore.plan import Footage, Plan, make_plan
-from vidrestore.stream import restore_frames
+from vidrestore.stream import restore_segments
+from vidrestore.tape import TapeIndex, index_frames
+from vidrestore.tape_plan import needs_index, plan_tape, plan_task
 
 Kernel = str | Path | ArrayLike | None
 _GREEN_FIRST, _RED_FIRST = [1, 2, 0], [2, 0, 1]
@@ -75,8 +77,14 @@ def _with_kernel(config: Config, kernel: Kernel) -> Config:
 def _restore(command: str, frames: ArrayLike, config: Config) -> NDArray[Any]:
     given = np.asarray(frames)
     stored, layout = _stored(given)
-    problem = _plan(command, stored, layout, config).problem
-    restored = np.array(list(restore_frames(stored, problem, threads=_threads(config))))
+    footage, threads = Footage.from_frames(stored, layout), _threads(config)
+    index = None
+    if needs_index(command, config):
+        index = TapeIndex(np.concatenate(list(index_frames(stored, layout))), footage.rate)
+    plan = plan_tape(
+        command, footage, config, index, lambda tasks: [plan_task(command, footage, task, threads) for task in tasks]
+    )
+    restored = np.array(list(restore_segments(lambda part: stored[part.start : part.stop], plan.segments, threads)))
     result = np.moveaxis(restored[:, _RED_FIRST], 1, -1) if layout.rgb else restored[:, 0]
     return np.ascontiguousarray(result / 65535 if given.dtype.kind == "f" else result, given.dtype)
 

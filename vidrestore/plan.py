@@ -13,8 +13,10 @@ from vidrestore.config.schema import Config, is_auto
 from vidrestore.damage import KINDS
 from vidrestore.damage.kind import LONGER_RUNS, RUN_FRAMES, RUNS, Kind
 from vidrestore.frames import FieldOrder, Layout, Picture, Planes, Run, wrap_frame
+from vidrestore.parallel.shares import OPEN
 from vidrestore.parallel.threads import Workers
-from vidrestore.problem import Problem
+from vidrestore.problem import Problem, Segment
+from vidrestore.tape import Span
 
 _WORTH_A_SURVEY = 2000  # frames: on fewer, a survey would be a good part of the whole job's time
 _ONE_RUN = 36  # frames: footage this short is surveyed whole
@@ -24,7 +26,10 @@ _GLANCE = (2, 2)  # runs, and frames in each: enough to find the guard rows, and
 
 @dataclass(frozen=True)
 class Footage:
-    """Stored frames, wherever they are kept. `sample` gives up to so many runs of so many frames from across them."""
+    """Stored frames, wherever they are kept.
+
+    `sample` gives up to so many runs of so many frames, from across a range of them or else from across them all.
+    """
 
     name: str
     layout: Layout
@@ -32,27 +37,43 @@ class Footage:
     rate: float
     frames: int | None
     flagged: FieldOrder | None
-    sample: Callable[[int, int], list[Run]]
+    sample: Callable[[int, int, range | None], list[Run]]
     black: int = 0
+    within: range | None = None
 
     @classmethod
     def from_frames(cls, frames: Sequence[Planes], layout: Layout, flagged: FieldOrder | None = None) -> "Footage":
         """Return frames in memory as footage. They count as PAL's, which matters only to the wording of a finding."""
 
-        def sample(runs: int, length: int) -> list[Run]:
-            parts = np.array_split(np.arange(len(frames)), min(runs, math.ceil(len(frames) / length)))
+        def sample(runs: int, length: int, within: range | None) -> list[Run]:
+            numbers = np.array(within or range(len(frames)))
+            parts = np.array_split(numbers, min(runs, math.ceil(len(numbers) / length)))
             return [Run(int(part[0]), [frames[number] for number in part[:length]]) for part in parts]
 
         shapes = tuple((len(plane), plane.shape[1]) for plane in frames[0])
         return cls("the frames", layout, shapes, 25.0, len(frames), flagged, sample)
 
+    def cut(self, frames: range) -> "Footage":
+        """Return the same footage, with samples from these frames alone."""
+        return replace(self, frames=len(frames), within=frames)
+
 
 @dataclass(frozen=True)
 class Plan:
-    """A command, and the problem that it is to solve, which holds what each kind of damage found."""
+    """A command, and the problem that it is to solve, which holds what each kind of damage found.
+
+    On a tape of several `segments` that is the problem of the longest, with a config that repeats the whole run.
+    `spans` are the recordings and the blanks between them, where the tape has been indexed.
+    """
 
     command: str
     problem: Problem
+    segments: tuple[Segment, ...]
+    spans: tuple[Span, ...] = ()
+
+    def find_segment(self, frame: int) -> Segment:
+        """Return the segment that holds a stored frame."""
+        return next(segment for segment in self.segments if frame < segment.frames.stop)
 
     @property
     def damage(self) -> dict[str, dict[str, Any]]:
@@ -75,7 +96,7 @@ def make_plan(command: str, footage: Footage, config: Config, threads: int = 1) 
             problem = kind.decide(finding, replace(problem, findings={**problem.findings, kind.name: finding}))
             if not kind.has_switch or finding.found or kind.is_forced(problem):  # else it would change no sample
                 samples.stages.append((kind, problem))
-    return Plan(command, problem)
+    return Plan(command, problem, (Segment(range(OPEN), range(OPEN), problem),))
 
 
 def _read_given_kernels(footage: Footage, config: Config) -> Problem:
@@ -135,5 +156,7 @@ class _Samples:
 
     def _sample_runs(self, runs: int, frames: int) -> list[Run]:
         if (runs, frames) not in self._read:
-            self._read[runs, frames] = [run for run in self._footage.sample(runs, frames) if run.frames]
+            self._read[runs, frames] = [
+                run for run in self._footage.sample(runs, frames, self._footage.within) if run.frames
+            ]
         return self._read[runs, frames]

@@ -11,6 +11,7 @@ from vidrestore.frames import FieldOrder, Floats, Layout, Picture, Sides
 
 Scan = Literal["auto", "tff", "bff", "progressive"]
 Pulldown = Literal["3:2", "2:2"]
+Blank = Literal["blue", "black", "snow"]
 Rate = Literal["field", "frame", "film", "woven"]
 
 
@@ -27,7 +28,7 @@ class Problem:
     and `kernel` is the commonest.
 
     `mattes` are the bars that have a hard edge. In the output, the `covered` sides are set to the level `black`, and
-    the `cropped` ones are cut off.
+    the `cropped` ones are cut off. A `blank` holds no picture, and is only copied.
     """
 
     layout: Layout = field(default_factory=Layout)
@@ -45,6 +46,7 @@ class Problem:
     covered: Sides = (0, 0, 0, 0)
     cropped: Sides = (0, 0, 0, 0)
     black: int = 0
+    blank: Blank | None = None
     findings: Mapping[str, Finding] = field(default_factory=dict)
     recordings: Sequence[Mapping[str, Any]] = ()
 
@@ -59,7 +61,23 @@ class Problem:
         return math.ceil(3 * pictures / 2) if self.scan == "auto" else pictures
 
     def count_output_frames(self, stored: range) -> int:
-        """Return how many output frames those stored frames give. At film rate they start at a multiple of five."""
+        """Return how many output frames those stored frames give. Of film, the fifth in a cycle gives none."""
         if self.rate == "film":
-            return (4 * len(stored) + 4) // 5
+            return (4 * max(stored.stop, stored.start) + 4) // 5 - (4 * stored.start + 4) // 5
         return 2 * len(stored) if self.rate == "field" else len(stored)
+
+
+@dataclass(frozen=True)
+class Segment:
+    """Stored `frames` that get one treatment. Their results may draw on the `readable` frames, and on no others.
+
+    A tape's last segment runs to whatever end the input has.
+    """
+
+    frames: range
+    readable: range
+    problem: Problem
+
+    def widen(self, frames: range, margin: int) -> range:
+        """Return some of the frames with `margin` more on each side, as far as those may be read."""
+        return range(max(frames.start - margin, self.readable.start), min(frames.stop + margin, self.readable.stop))

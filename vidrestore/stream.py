@@ -4,6 +4,7 @@ An output frame depends only on the stored frames within `count_margin` of it an
 stream began or on the threads. So a resumed job, or another rank, starts that much earlier and gives the same bits.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from itertools import count
 
@@ -17,12 +18,14 @@ from vidrestore.frames import Picture, Planes, wrap_frame
 from vidrestore.parallel.link import Link
 from vidrestore.parallel.shares import OPEN
 from vidrestore.parallel.threads import Workers
-from vidrestore.problem import Problem
+from vidrestore.problem import Problem, Segment
 from vidrestore.shots import select_near
 
 
 def count_margin(problem: Problem) -> int:
     """Return the stored frames on each side that a frame's result depends on."""
+    if problem.blank:
+        return 0
     stages = sum(kind.count_margin(problem) for kind in list_running_kinds(problem))
     return stages + problem.count_frames_for(engine_for(problem).reach(problem)) + 1
 
@@ -53,12 +56,40 @@ def restore_frames(
 
     cv2.setNumThreads(0)  # the workers are the only threads
     with Workers(threads) as workers:
-        restored = solve(repair_frames(frames, problem, workers, first, times), problem, times, workers, link)
-        for frame, source in assemble_frames(
-            map(pass_on, finish_pictures(restored, problem, workers)), problem, wanted
-        ):
+        if problem.blank:
+            pictures = (_copy_frame(wrap_frame(frame, number), problem) for number, frame in enumerate(frames, first))
+        else:
+            restored = solve(repair_frames(frames, problem, workers, first, times), problem, times, workers, link)
+            pictures = (pass_on(item) for item in finish_pictures(restored, problem, workers))
+        for frame, source in assemble_frames(pictures, problem, wanted):
             frame = finish_frame(frame, source, problem)
             yield store(frame) if store else tuple(map(problem.layout.to_stored, frame))
+
+
+def restore_segments(
+    read: Callable[[range], Iterable[Planes]], segments: Iterable[Segment], threads: int = 1
+) -> Iterator[Planes]:
+    """Yield the output of each segment in turn. `read` gives a range of stored frames, as far as there are any."""
+    for segment in segments:
+        needed = segment.widen(segment.frames, count_margin(segment.problem))
+        yield from restore_frames(
+            read(needed), segment.problem, first=needed.start, wanted=segment.frames, threads=threads
+        )
+
+
+def _copy_frame(picture: Picture, problem: Problem) -> tuple[Picture, Planes]:
+    """Return a stored frame with its planes in levels, at the output's scale."""
+    planes = []
+    for index, stored in enumerate(picture.planes):
+        levels, steps = problem.layout.to_levels(stored), problem.layout.step(index)
+        if problem.scale > 1:
+            rows, columns = (
+                math.ceil(side * problem.scale / step)
+                for side, step in zip(picture.planes[0].shape, steps, strict=True)
+            )
+            levels = levels.repeat(problem.scale, axis=0).repeat(problem.scale, axis=1)[:rows, :columns]
+        planes.append(levels)
+    return picture, tuple(planes)
 
 
 def repair_frames(

@@ -1,7 +1,7 @@
 """Makes the plan for a file, once what a screen recorder or a scaler did to its frames is undone."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from vidrestore.config.commands import KEEP_INTERLACE
@@ -10,44 +10,85 @@ from vidrestore.damage.scan import Grid, ScanLines, Unscaled
 from vidrestore.finishing import compute_output_shape
 from vidrestore.frames import Run
 from vidrestore.parallel.launch import count_threads
+from vidrestore.parallel.ranks import Ranks
 from vidrestore.plan import Footage, Plan, make_plan
 from vidrestore.problem import Problem
-from vidrestore.video.reading.read import sample
+from vidrestore.tape import TapeIndex
+from vidrestore.tape_plan import Task, plan_tape, plan_task
+from vidrestore.video.demux import count_packets
+from vidrestore.video.reading.probe import probe
+from vidrestore.video.reading.read import sample, sample_within
 from vidrestore.video.reading.screen_recording import remove_repeats, undo_enlargement
 from vidrestore.video.source import Source
+from vidrestore.video.timing.drift import correct_clock_drift
+
+
+def open_whole_source(name: str, config: Config) -> Source:
+    """Return a source whose length and clock are exact, which may take a pass over its packets."""
+    return correct_clock_drift(count_packets(probe(name, config)))
 
 
 def plan_file(command: str, source: Source, config: Config, alike: Sequence[Source] = ()) -> Plan:
-    """Return the plan for one file. Files `alike` have the same damage, and help to measure it."""
-
-    def sample_runs(runs: int, length: int) -> list[Run]:
-        sources = [source, *alike][:: math.ceil((1 + len(alike)) / runs)]
-        return [run for each in sources for run in sample(each, runs // len(sources), length, count_threads(config))]
-
-    video = source.format
-    footage = Footage(
-        source.name, video.layout, video.plane_shapes, float(video.rate), source.frames, video.field_order, sample_runs
-    )
-    return make_plan(command, replace(footage, black=0 if video.full_range else 16), config, count_threads(config))
+    """Return the plan for one file as a single segment. Files `alike` have the same damage, and help to measure it."""
+    return make_plan(command, _describe_footage(source, config, alike), config, count_threads(config))
 
 
-def plan_source(command: str, source: Source, config: Config, *, whole: bool = False) -> tuple[Source, Plan]:
-    """Return the frames to restore, and the plan for them. Only a job on the `whole` source may read all of it."""
-    source = _remove_repeats(command, source, config, whole=whole)
-    plan = plan_file(command, source, config)
+def plan_source(
+    command: str,
+    source: Source,
+    config: Config,
+    *,
+    whole: bool = False,
+    find_index: Callable[[Source], TapeIndex | None] = lambda _: None,
+    ranks: Ranks | None = None,
+) -> tuple[Source, Plan]:
+    """Return the frames to restore, and the plan for them. Only a job on the `whole` source may read all of it.
+
+    Where `find_index` gives an index, each segment gets a plan of its own. Those are shared among any `ranks`.
+    """
+
+    def plan_segments(source: Source) -> Plan:
+        def make_plans(tasks: Sequence[Task]) -> list[Plan]:
+            if ranks is None or len(tasks) == 1:
+                return _plan_share(Ranks(), command, source, tasks)
+            shares = ranks.run_everywhere(_plan_share, command, source, tasks)
+            return [shares[number % ranks.size][number // ranks.size] for number in range(len(tasks))]
+
+        footage = _describe_footage(source, config)
+        return plan_tape(command, footage, config, find_index(source), make_plans, source.time_of(0))
+
+    source = derive_tape_frames(command, source, config, whole=whole)
+    plan = plan_segments(source)
     resized = ScanLines().get_finding(plan.problem).resized
     if resized and resized["scaler"] and _may_recover(command, config) and not source.track.pipe:
         recovered = undo_enlargement(source, Grid(**resized))
-        problem = plan_file(command, recovered, config).problem
-        if (scan := ScanLines().get_finding(problem)).found:
-            findings = {**problem.findings, "scan": replace(scan, resized=resized, recovered=True)}
-            return recovered, Plan(command, replace(problem, findings=findings))
+        second = plan_segments(recovered)
+        if (scan := ScanLines().get_finding(second.problem)).found:
+            findings = {**second.problem.findings, "scan": replace(scan, resized=resized, recovered=True)}
+            return recovered, replace(second, problem=replace(second.problem, findings=findings))
     return source, plan
+
+
+def _plan_share(ranks: Ranks, command: str, source: Source, tasks: Sequence[Task]) -> list[Plan]:
+    own = tasks[ranks.rank :: ranks.size]
+    return [plan_task(command, _describe_footage(source, task[1]), task, count_threads(task[1])) for task in own]
+
+
+def _describe_footage(source: Source, config: Config, alike: Sequence[Source] = ()) -> Footage:
+    def sample_runs(runs: int, length: int, within: range | None) -> list[Run]:
+        if within:
+            return sample_within(source, within, runs, length, count_threads(config))
+        sources = [source, *alike][:: math.ceil((1 + len(alike)) / runs)]
+        return [run for each in sources for run in sample(each, runs // len(sources), length, count_threads(config))]
+
+    video, black = source.format, 0 if source.format.full_range else 16
+    facts = source.name, video.layout, video.plane_shapes, float(video.rate), source.frames, video.field_order
+    return Footage(*facts, sample_runs, black)
 
 
 def derive_planned_source(source: Source, plan: Plan) -> Source:
     """Return the frames that an earlier `plan_source` made its plan for."""
-    source = _remove_repeats(plan.command, source, plan.problem.config, whole=True)
+    source = derive_tape_frames(plan.command, source, plan.problem.config, whole=True)
     scan = ScanLines().get_finding(plan.problem)
     return undo_enlargement(source, Grid(**scan.resized)) if scan.recovered and scan.resized else source
 
@@ -59,7 +100,8 @@ def get_enlargement(source: Source, problem: Problem) -> Unscaled | None:
     return unscaled if unscaled and compute_output_shape(shape, problem) == shape else None
 
 
-def _remove_repeats(command: str, source: Source, config: Config, *, whole: bool) -> Source:
+def derive_tape_frames(command: str, source: Source, config: Config, *, whole: bool) -> Source:
+    """Return the source without the repeats of a screen recording, where the command and the config allow that."""
     if config.input.frame_rate is not None or not _may_recover(command, config):
         return source
     return remove_repeats(source, count_threads(config), whole=whole)

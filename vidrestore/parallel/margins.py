@@ -20,14 +20,15 @@ def widen_range(own: range, margin: int) -> range:
 
 
 def read_with_margins(
-    read: Callable[[range], Generator[Frame]], own: range, margin: int, link: Link | None
+    read: Callable[[range], Generator[Frame]], own: range, margin: int, link: Link | None, context: range | None = None
 ) -> Generator[Frame]:
     """Return the frames of `widen_range(own, margin)`, as far as the input has them. A rank's own are read once.
 
     The exchange is over when this returns, so another thread may take the frames. Until it does, they are held: a
-    margin on each side of a border. What no neighbour owns, as beside a finished chunk, is read here.
+    margin on each side of a border. What no neighbour owns, as beside a finished chunk, is read here. A
+    narrower `context` cuts the margins short.
     """
-    context = widen_range(own, margin)
+    context = context or widen_range(own, margin)
     if not link or not (link.previous or link.next):
         return read(context)
 

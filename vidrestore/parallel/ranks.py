@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 from vidrestore.parallel.link import Link
 from vidrestore.parallel.threads import get_usable_cores
+
+Outcome = TypeVar("Outcome")
 
 
 class Ranks:
@@ -30,6 +32,24 @@ class Ranks:
     def gather(self, value: Any) -> list[Any]:
         """Return every rank's value on the first rank, and an empty list on the others."""
         return [value]
+
+    def lead(self, work: Callable[[], Outcome]) -> Outcome | None:
+        """Do some work on the first rank, and return its result there. The others stand by for `run_everywhere`."""
+        if self.rank == 0:
+            outcome = work()
+            self.share(None)
+            return outcome
+        while task := self.share(None):
+            self.gather(task[0](self, *task[1]))
+        return None
+
+    def run_everywhere(self, function: Callable[..., Outcome], *arguments: Any) -> list[Outcome]:
+        """Call a module's function on every rank, with the ranks and these arguments, and return each one's result.
+
+        Only the first rank calls this, from inside `lead`.
+        """
+        self.share((function, arguments))
+        return self.gather(function(self, *arguments))
 
     def progress(self, frames: int) -> None:
         """Count finished frames, for the first rank's `on_progress`."""

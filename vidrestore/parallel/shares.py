@@ -2,8 +2,9 @@
 
 import math
 import sys
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
+from bisect import bisect_left
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import accumulate, pairwise
 
 OPEN = sys.maxsize // 4
 """The stop of a range that runs to the end of the input, whose length is only an estimate until it is decoded."""
@@ -49,31 +50,46 @@ def list_pending_chunks(starts: Sequence[int], finished: Iterable[range], end: i
     return chunks
 
 
-def assign_chunks(chunks: Sequence[range], rank: int, ranks: int) -> list[list[range]]:
-    """Return a rank's chunks, as runs of adjoining ones. With more ranks than chunks, the last ranks have none."""
+def assign_chunks(
+    chunks: Sequence[range], rank: int, ranks: int, costs: Sequence[float] = (), borders: Collection[int] = ()
+) -> list[list[range]]:
+    """Return a rank's chunks, as runs of adjoining ones that cross none of the `borders`.
+
+    Ranks get about equal `costs`, or else equal numbers of chunks. With more ranks than chunks, the last have none.
+    """
     busy = min(ranks, len(chunks))
+    if rank >= busy:
+        return []
+    ends = [len(chunks) * number // busy for number in (rank, rank + 1)]
+    if costs:
+        middles = [total - cost / 2 for total, cost in zip(accumulate(costs), costs, strict=True)]
+        ends = [
+            bisect_left(middles, sum(costs) * number / busy) if number < busy else len(chunks)
+            for number in (rank, rank + 1)
+        ]
     runs: list[list[range]] = []
-    for chunk in chunks[len(chunks) * rank // busy : len(chunks) * (rank + 1) // busy] if rank < busy else ():
-        if runs and runs[-1][-1].stop == chunk.start:
+    for chunk in chunks[ends[0] : ends[1]]:
+        if runs and runs[-1][-1].stop == chunk.start and chunk.start not in borders:
             runs[-1].append(chunk)
         else:
             runs.append([chunk])
     return runs
 
 
-def adjoins_next(chunks: Sequence[range], rank: int, ranks: int) -> bool:
-    """Whether a rank's first run ends where the next rank's first run starts."""
+def adjoins_next(
+    chunks: Sequence[range], rank: int, ranks: int, costs: Sequence[float] = (), borders: Collection[int] = ()
+) -> bool:
+    """Say whether a rank's first run ends where the next rank's first run starts, with no border there."""
     if not 0 <= rank < ranks - 1:
         return False
-    own = assign_chunks(chunks, rank, ranks)
-    following = assign_chunks(chunks, rank + 1, ranks)
-    return bool(own and following) and own[0][-1].stop == following[0][0].start
+    own, following = (assign_chunks(chunks, number, ranks, costs, borders) for number in (rank, rank + 1))
+    return bool(own and following) and own[0][-1].stop == following[0][0].start not in borders
 
 
-def cut_open_chunk(chunks: Iterable[range], length: int) -> Iterator[range]:
-    """Yield the chunks, with an open-ended one cut into as many of `length` frames as the reader takes."""
+def cut_open_chunk(chunks: Iterable[range], length: int, step: int = 1) -> Iterator[range]:
+    """Yield the chunks, with an open-ended one cut into pieces of about `length`, at multiples of `step`."""
     for chunk in chunks:
-        if chunk.stop == OPEN:
-            yield from (range(start, start + length) for start in range(chunk.start, OPEN, length))
-        else:
-            yield chunk
+        start = chunk.start
+        while chunk.stop == OPEN:
+            yield range(start, start := round_up(start + length, step))
+        yield chunk

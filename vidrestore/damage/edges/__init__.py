@@ -24,7 +24,14 @@ from typing import Any
 import numpy as np
 
 from vidrestore.damage.edges import trimming
-from vidrestore.damage.edges.finding import SIDES, find_bars, find_guard_rows, find_mattes, find_ragged_sides
+from vidrestore.damage.edges.finding import (
+    SIDES,
+    find_bars,
+    find_guard_rows,
+    find_mattes,
+    find_ragged_sides,
+    measure_black_borders,
+)
 from vidrestore.damage.edges.guards import hide_guard_rows, put_back_guard_rows
 from vidrestore.damage.edges.mattes import put_back_mattes
 from vidrestore.damage.edges.trimming import compute_cropped_shape, cover_sides, crop_sides
@@ -40,6 +47,7 @@ __all__ = [
     "compute_cropped_shape",
     "cover_sides",
     "crop_sides",
+    "measure_black_borders",
     "put_back_guard_rows",
     "put_back_mattes",
 ]

@@ -47,6 +47,19 @@ def find_bars(lumas: Sequence[NDArray[Any]], layout: Layout, guard_rows: tuple[i
     return above and above + top, below and below + bottom, left, right
 
 
+def measure_black_borders(luma: NDArray[Any], layout: Layout) -> Sides:
+    """Return the lines at each side of one frame that are black all along. In a black frame that is all of them."""
+    height, width = luma.shape
+    along_rows = cv2.resize(
+        luma[:, : width // 4 * 4 or width], (max(width // 4, 1), height), interpolation=cv2.INTER_AREA
+    )
+    rows, columns = (peaks > MAX_BLACK * layout.unit for peaks in (along_rows.max(axis=1), luma[::4].max(axis=0)))
+    top, bottom, left, right = (
+        int(lit.argmax()) if lit.any() else len(lit) for lit in (rows, rows[::-1], columns, columns[::-1])
+    )
+    return top, bottom, left, right
+
+
 def _count_bar_lines(lines: Floats) -> int:
     """Return how many of the first lines are evenly black, if a picture follows them."""
     lines = lines[: int(len(lines) * _WIDEST_BAR) + 1]

@@ -29,7 +29,14 @@ from vidrestore.damage.scan.finding import ScanFinding
 from vidrestore.damage.scan.pictures import assemble_frames, count_margin, split_into_pictures
 from vidrestore.damage.scan.resized import Grid, Unscaled, find_grid
 from vidrestore.damage.scan.screen_recording import find_tape_rate, measure_changes, pick_frames
-from vidrestore.damage.scan.survey import TV_HEIGHTS, Survey, find_plain_order, survey_scan
+from vidrestore.damage.scan.survey import (
+    CLEAR_CADENCE_REACH,
+    TV_HEIGHTS,
+    Survey,
+    find_plain_order,
+    follow_clear_cadences,
+    survey_scan,
+)
 from vidrestore.damage.scan.wording import SCAN_NAMES
 from vidrestore.findings import Line
 from vidrestore.frames import FieldOrder, Layout, Picture, Planes
@@ -37,6 +44,7 @@ from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem, Rate
 
 __all__ = [
+    "CLEAR_CADENCE_REACH",
     "SCAN_NAMES",
     "Grid",
     "ScanFinding",
@@ -44,6 +52,7 @@ __all__ = [
     "Unscaled",
     "assemble_frames",
     "find_tape_rate",
+    "follow_clear_cadences",
     "measure_changes",
     "pick_frames",
 ]

@@ -121,9 +121,12 @@ def _count_film_frames(fields: int) -> int:
 
 
 def _pick_film_frames(cycle: Sequence[_RestoredField]) -> Iterator[_RestoredField]:
-    """Yield the picture nearest each of a cycle's four instants. The middles of 3:2 pictures are evenly spaced, so each
-    comes out once whatever the phase."""
-    for slot in range(_count_film_frames(len(cycle))):
-        instant = cycle[0][0].time + (slot + 0.5) * _CYCLE_FIELDS / _CYCLE_FILM_FRAMES
+    """Yield the picture nearest each of a cycle's four instants, or of those in the part of a cycle that is given.
+
+    The middles of 3:2 pictures are evenly spaced, so each comes out once whatever the phase.
+    """
+    skipped = cycle[0][0].time % _CYCLE_FIELDS
+    for slot in range(_count_film_frames(skipped), _count_film_frames(skipped + len(cycle))):
+        instant = cycle[0][0].time - skipped + (slot + 0.5) * _CYCLE_FIELDS / _CYCLE_FILM_FRAMES
         distances = [abs((picture.fields.start + picture.fields.stop) / 2 - instant) for _, picture, _ in cycle]
         yield cycle[distances.index(min(distances))]

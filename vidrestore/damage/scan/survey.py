@@ -1,13 +1,15 @@
 """How a whole file was scanned, judged from runs of frames sampled across it."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
+from vidrestore.damage.scan import cuts
 from vidrestore.damage.scan.blends import has_blended_fields
 from vidrestore.damage.scan.cadence import CADENCES, Cadence, Pattern
 from vidrestore.damage.scan.detection import FrameTransition, find_cadence_costs, measure_steps
@@ -27,6 +29,8 @@ _MIN_VERDICT_SHARE = 0.85  # of the frames that can tell
 _MIN_CLEAR_SHARE = 0.25  # of all the sampled frames must tell, for a verdict of film or one against that flag
 _MIN_ORDER_LEAD = 2.0  # of one field order over the other, as a log-likelihood for each frame
 _CADENCE_REACH = 12  # frames on each side that bear on one frame's cadence
+CLEAR_CADENCE_REACH = _CADENCE_REACH + cuts.REACH + 1
+"""The frames on each side that a result of `follow_clear_cadences` depends on."""
 
 
 @dataclass(frozen=True)
@@ -89,16 +93,27 @@ def find_plain_order(runs: Iterable[Sequence[Planes]], layout: Layout) -> FieldO
     return "tff" if scans == {"tff"} else "bff" if scans == {"bff"} else None
 
 
-def _find_clear_cadences(steps: Sequence[FrameTransition]) -> list[list[Cadence | None]]:
-    """Return each frame's cadence, shot by shot, or None where the pictures alone leave its kind in doubt."""
-    shots: list[list[Cadence | None]] = [[]]
+def follow_clear_cadences(lumas: Iterable[NDArray[Any]], layout: Layout) -> Iterator[tuple[bool, Pattern | None]]:
+    """Yield whether each stored frame starts a shot, and its kind of cadence, where the pictures leave no doubt."""
+    for is_cut, cadence in _judge_steps(measure_steps(lumas, layout)):
+        yield is_cut, cadence.kind if cadence else None
+
+
+def _judge_steps(steps: Iterable[FrameTransition]) -> Iterator[tuple[bool, Cadence | None]]:
     for before, step, after in attach_neighbours(steps, _CADENCE_REACH):
         costs = find_cadence_costs([*before, step], after, None)
         best = CADENCES[int(np.argmin(costs))]
         rival = min(cost for cost, cadence in zip(costs, CADENCES, strict=True) if cadence.kind != best.kind)
-        if any(step.jumps):
+        yield any(step.jumps), best if rival - costs.min() > _MIN_CLEAR_LEAD else None
+
+
+def _find_clear_cadences(steps: Sequence[FrameTransition]) -> list[list[Cadence | None]]:
+    """Return each frame's cadence, shot by shot, or None where the pictures alone leave its kind in doubt."""
+    shots: list[list[Cadence | None]] = [[]]
+    for is_cut, cadence in _judge_steps(steps):
+        if is_cut:
             shots.append([])
-        shots[-1].append(best if rival - costs.min() > _MIN_CLEAR_LEAD else None)
+        shots[-1].append(cadence)
     return shots
 
 

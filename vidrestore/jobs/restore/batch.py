@@ -7,10 +7,10 @@ from pathlib import Path
 
 from vidrestore.config.schema import Config
 from vidrestore.errors import UsageError, VidrestoreError
+from vidrestore.jobs import checksums
 from vidrestore.jobs.inputs import Warn, find_inputs
 from vidrestore.jobs.passes import ENDED_EARLY
 from vidrestore.jobs.progress import Reporter
-from vidrestore.jobs.restore import checksums
 from vidrestore.jobs.restore.results import Request, Result
 from vidrestore.jobs.restore.run import restore_file
 from vidrestore.jobs.restore.sidecar import read_sidecar

@@ -14,16 +14,18 @@ from typing import Any
 from vidrestore.config.kernels import as_taps, read_kernel
 from vidrestore.config.printing import to_mapping
 from vidrestore.config.schema import is_auto
-from vidrestore.damage.wording import list_warnings
+from vidrestore.config.stretches import list_stretches
 from vidrestore.errors import UsageError, VidrestoreError
 from vidrestore.finishing import compute_output_shape
 from vidrestore.frames import FieldOrder
-from vidrestore.jobs.footage import derive_planned_source, get_enlargement, plan_source
+from vidrestore.jobs import checksums
+from vidrestore.jobs.footage import derive_planned_source, get_enlargement, open_whole_source, plan_source
+from vidrestore.jobs.indexing import survey_tape
 from vidrestore.jobs.progress import Reporter
-from vidrestore.jobs.restore import checksums, sidecar, timeline, work
-from vidrestore.jobs.restore.chunks import Job, find_chunk_step, restore_share, restore_to_pipe
+from vidrestore.jobs.restore import sidecar, timeline, work
+from vidrestore.jobs.restore.chunks import Job, plan_chunk_starts, restore_share, restore_to_pipe
 from vidrestore.jobs.restore.results import Request, Result
-from vidrestore.jobs.restore.wording import describe_plan
+from vidrestore.jobs.restore.wording import describe_plan, list_plan_warnings
 from vidrestore.jobs.restore.work import Chunk
 from vidrestore.parallel import shares
 from vidrestore.parallel.background import run_in_background
@@ -31,13 +33,13 @@ from vidrestore.parallel.launch import get_ranks
 from vidrestore.parallel.ranks import Ranks
 from vidrestore.plan import Plan
 from vidrestore.problem import Problem
-from vidrestore.video.demux import count_packets
+from vidrestore.tape import TapeIndex
+from vidrestore.tape_plan import needs_index
 from vidrestore.video.files.paths import check_output, list_files, report_os_errors
 from vidrestore.video.format import MAX_SIDE, VideoFormat
 from vidrestore.video.playback import tag_colour_for_size
 from vidrestore.video.reading.log import merge_events
-from vidrestore.video.reading.probe import probe
-from vidrestore.video.timing.drift import correct_clock_drift
+from vidrestore.video.source import Source
 from vidrestore.video.writing import write
 from vidrestore.video.writing.depth import match_stored_depth
 from vidrestore.video.writing.mux import EncodedPiece
@@ -46,21 +48,23 @@ from vidrestore.video.writing.target import Target, check_settings, find_output_
 _RATE_FACTORS = {"field": Fraction(2), "frame": Fraction(1), "woven": Fraction(1), "film": Fraction(4, 5)}
 
 
-def restore_file(request: Request, input: str, output: str, reporter: Reporter) -> Result:
-    """Restore one input to one output, and return the result.
+def restore_file(
+    request: Request, input: str, output: str, reporter: Reporter, index: TapeIndex | None = None
+) -> Result:
+    """Restore one input to one output, and return the result. An `index` of its frames saves making one.
 
     Every rank calls this. All get the first rank's status, or the same error; only the first gets the details.
     """
+
+    def run_job() -> Result:
+        run = _FirstRankRun(request, input, output, reporter, ranks, index)
+        return run.write_to_pipe() if output == "-" else run.write_to_file(resources)
+
     ranks = get_ranks()
     with report_os_errors(output), ExitStack() as resources, ranks.together(), report_os_errors(output):
-        if ranks.rank:
-            restore_job, folder, pending = ranks.share(None)
-            ranks.gather(restore_share(restore_job, folder, pending, ranks))
-            return Result(input, output, ranks.share(None))
-        run = _FirstRankRun(request, input, output, reporter, ranks)
-        result = run.write_to_pipe() if output == "-" else run.write_to_file(resources)
-        ranks.share(result.status)
-        return result
+        result = ranks.lead(run_job)
+        status = ranks.share(result and result.status)
+        return result or Result(input, output, status)
 
 
 def derive_output_format(format: VideoFormat, problem: Problem) -> VideoFormat:
@@ -82,7 +86,10 @@ def derive_output_format(format: VideoFormat, problem: Problem) -> VideoFormat:
 class _FirstRankRun:
     """The part of a job that only the first rank does: check, plan, hand out the work, join and publish."""
 
-    def __init__(self, request: Request, input: str, output: str, reporter: Reporter, ranks: Ranks) -> None:
+    def __init__(
+        self, request: Request, input: str, output: str, reporter: Reporter, ranks: Ranks, index: TapeIndex | None
+    ) -> None:
+        self.index = index
         self.request, self.output, self.reporter, self.ranks = request, output, reporter, ranks
         self.began = time.monotonic()
         self.warnings: list[str] = []
@@ -94,15 +101,15 @@ class _FirstRankRun:
             replaceable = request.overwrite or sidecar.read_sidecar(output) is not None
             if os.path.lexists(sidecar.locate_sidecar(output)):
                 check_output(sidecar.locate_sidecar(output), [input], replaceable)
-        self.source = correct_clock_drift(count_packets(probe(input, request.config)))
+        self.source = open_whole_source(input, request.config)
         self.files = [] if self.source.track.pipe else list_files(input)
 
     def write_to_pipe(self) -> Result:
-        self.source, plan = plan_source(self.request.command, self.source, self.request.config, whole=True)
+        plan = self._make_plan()
         job = self._announce_job(plan)
         with self._show_progress(job, []):
-            chunk = restore_to_pipe(job, self.ranks)
-        return self._build_result(plan, [chunk])
+            chunks = restore_to_pipe(job, self.ranks)
+        return self._build_result(plan, chunks)
 
     def write_to_file(self, resources: ExitStack) -> Result:
         request = self.request
@@ -120,8 +127,7 @@ class _FirstRankRun:
         write.write_trial_frame(job.target, source, folder)
         pending = self._list_pending(job, finished)
         with self._show_progress(job, finished):
-            self.ranks.share((job, folder, pending))
-            shares_done = self.ranks.gather(restore_share(job, folder, pending, self.ranks))
+            shares_done = self.ranks.run_everywhere(restore_share, job, folder, pending)
         chunks = _sort_chunks([*finished, *(chunk for share in shares_done for chunk in share)])
 
         input_entry = sidecar.describe_file(source.name, self.files, checksum.result()) | {"fingerprint": fingerprint}
@@ -137,7 +143,9 @@ class _FirstRankRun:
     def _describe_identity(self, fingerprint: str) -> dict[str, Any]:
         """Return all that the output's frames depend on, which names the job's folder."""
         config = self.request.config
-        given = (None if is_auto(spec) else read_kernel(spec) for spec in (config.kernel, config.chroma_kernel))
+        configs = (config, *(stretch.config for stretch in list_stretches(config)))
+        kernels = (spec for each in configs for spec in (each.kernel, each.chroma_kernel))
+        given = (None if is_auto(spec) else read_kernel(spec) for spec in kernels)
         return {
             "input": fingerprint,
             "versions": sidecar.list_versions(config.output.ffmpeg),
@@ -157,9 +165,21 @@ class _FirstRankRun:
             self.source = derive_planned_source(self.source, plan)
             return plan, finished
         work.forget_chunks(finished, folder)
-        self.source, plan = plan_source(request.command, self.source, request.config, whole=True)
+        plan = self._make_plan()
         work.save_plan(plan, folder)
         return plan, []
+
+    def _make_plan(self) -> Plan:
+        command, config = self.request.command, self.request.config
+        self.source, plan = plan_source(
+            command, self.source, config, whole=True, find_index=self._find_index, ranks=self.ranks
+        )
+        return plan
+
+    def _find_index(self, source: Source) -> TapeIndex | None:
+        if source.track.pipe or not needs_index(self.request.command, self.request.config):
+            return None
+        return self.index or survey_tape(source, self.request.config, self.reporter, self.ranks)
 
     def _announce_job(self, plan: Plan) -> Job:
         source = self.source
@@ -169,12 +189,11 @@ class _FirstRankRun:
         target = Target(self.output, format, self.request.config.output)
         for line in describe_plan(source, plan):
             self.reporter.say(str(line))
-        self._warn(*list_warnings(plan.problem), *write.describe_losses(self.source, target))
-        return Job(self.source, plan.problem, match_stored_depth(target))
+        self._warn(*list_plan_warnings(source, plan), *write.describe_losses(self.source, target))
+        return Job(self.source, plan, match_stored_depth(target))
 
     def _list_pending(self, job: Job, finished: Sequence[Chunk]) -> list[range]:
-        length = job.target.settings.chunk_frames
-        starts = shares.plan_chunk_starts(self.source.frames, self.ranks.size, find_chunk_step(job.problem), length)
+        starts = plan_chunk_starts(job, self.ranks.size)
         end = min((chunk.stop for chunk in finished if chunk.last), default=shares.OPEN)
         return shares.list_pending_chunks(starts, (range(chunk.start, chunk.stop) for chunk in finished), end)
 
@@ -221,6 +240,9 @@ class _FirstRankRun:
             raise VidrestoreError(f"{source.name}: {last.ended_early or 'none of its pictures can be decoded'}")
         events = merge_events(event for chunk in chunks for event in chunk.events)
         self._warn(*timeline.describe_faults(source, events, timeline.find_commonest_aspect(source, events, last.stop)))
+        stretches = tuple(stretch for chunk in chunks for stretch in chunk.stretches)
+        if self.request.config.rate == "auto":
+            self._warn(*timeline.check_rate(source, plan.problem, stretches))
         self._warn(*filter(None, [last.ended_early]))
         return Result(
             source.name,
@@ -232,7 +254,7 @@ class _FirstRankRun:
             tuple(self.warnings),
             source,
             plan,
-            tuple(stretch for chunk in chunks for stretch in chunk.stretches),
+            stretches,
             events,
         )
 

@@ -1,6 +1,7 @@
 """`OUTPUT.json`: the record of what was done to a master."""
 
 import json
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
 from functools import cache
@@ -10,11 +11,15 @@ from typing import Any
 
 from vidrestore.config.printing import to_mapping
 from vidrestore.config.schema import Config
+from vidrestore.damage.blur import measure_bandwidth
+from vidrestore.damage.kind import RUNS
+from vidrestore.findings import Finding
 from vidrestore.jobs.restore.results import Result, Stretch
 from vidrestore.jobs.restore.timeline import summarise_stretches
 from vidrestore.plan import Plan
 from vidrestore.video.files.paths import write_atomically
 from vidrestore.video.files.storage import is_storage_lost
+from vidrestore.video.source import Source
 from vidrestore.video.writing import ffmpeg
 
 SIDECAR_VERSION = 1
@@ -71,7 +76,7 @@ def collect_estimates(plan: Plan, stretches: Sequence[Stretch] = ()) -> dict[str
         "flagged": scan["flagged"],
         **(summarise_stretches(stretches) if stretches else sampled),
         "kernel": None if blur["found"] is None else {key: blur[key] for key in ("description", "confidence", "taps")},
-        "damage": plan.damage,
+        "damage": plan.damage | {"blur": blur | _list_decks(plan)},
     }
 
 
@@ -80,6 +85,51 @@ def collect_timeline(result: Result) -> dict[str, Any]:
     assert result.source
     time_of = result.source.time_of
     return {
+        "recordings": describe_spans(result.source, result.plan) if result.plan else [],
         "stretches": [{"time": round(time_of(item.first), 3)} | asdict(item) for item in result.stretches],
         "events": [{"time": round(time_of(item.frame), 3)} | asdict(item) for item in result.events],
     }
+
+
+def describe_spans(source: Source, plan: Plan) -> list[dict[str, Any]]:
+    """Return each recording and blank of an indexed tape, and a recording's segments with their damage."""
+
+    def describe_frames(frames: range) -> dict[str, Any]:
+        start, end = (round(source.time_of(frame), 3) for frame in (frames.start, frames.stop))
+        return {"start": start, "end": end, "first": frames.start, "frames": len(frames)}
+
+    entries = []
+    for span in plan.spans:
+        entry: dict[str, Any] = describe_frames(span.frames) | {
+            "blank": span.blank,
+            "date": span.date and span.date.isoformat(),
+            "segments": [],
+        }
+        for segment in () if span.blank else plan.segments:
+            if shared := range(
+                max(segment.frames.start, span.frames.start), min(segment.frames.stop, span.frames.stop)
+            ):
+                damage = {name: finding.to_json() for name, finding in segment.problem.findings.items()}
+                entry["segments"].append(describe_frames(shared) | {"blank": segment.problem.blank, "damage": damage})
+        entries.append(entry)
+    return entries
+
+
+def _list_decks(plan: Plan) -> dict[str, Any]:
+    """Return the `recordings` of a blur that changes along the tape, the commonest first; else nothing."""
+    samples: Counter[str] = Counter()
+    entries = {}
+    for segment in plan.segments:
+        facts = segment.problem.findings.get("blur", Finding()).to_json()
+        if facts["found"] is not None:
+            taps = facts["taps"] if segment.problem.kernel is not None else None
+            words = facts["description"] if taps else "no blur"
+            entries[words] = {
+                "description": words,
+                "bandwidth": measure_bandwidth(taps),
+                "taps": taps,
+                "confidence": facts["confidence"],
+            }
+            samples[words] += RUNS
+    decks = [entries[words] | {"samples": count} for words, count in samples.most_common()]
+    return {"recordings": decks} if len(decks) > 1 else {}

@@ -19,6 +19,7 @@ from vidrestore.video.timecode import format_time
 
 _STRETCH_FRAMES = 50
 _LISTED_TIMES = 5
+_MIN_VIDEO_FRAMES = 5  # fewer may only be a break in a film's cadence
 _FILM_SHARE = 0.25  # of 3:2 pictures, three in four do not fill one stored frame exactly
 _MAIN_SCAN_SHARE = 0.9
 
@@ -91,9 +92,19 @@ def summarise_stretches(stretches: Sequence[Stretch]) -> dict[str, Any]:
 
 def check_field_flag(problem: Problem, written: VideoFormat, stretches: Sequence[Stretch]) -> Iterator[str]:
     """Yield a warning if woven frames are flagged otherwise than they proved to be, as when no sample moved."""
-    scan = summarise_stretches(stretches)["scan"]
+    scan = summarise_stretches(stretches)["scan"] if stretches else None
     if problem.rate == "woven" and scan in ("tff", "bff") and scan != written.field_order:
         yield f"the fields proved to be {scan}, but the output is not flagged so; --field-order {scan} mends that"
+
+
+def check_rate(source: Source, problem: Problem, stretches: Sequence[Stretch]) -> Iterator[str]:
+    """Yield a warning if interlaced video was met where the planned rate keeps fewer frames than it has fields."""
+    video = [stretch for stretch in stretches if stretch.scan in ("tff", "bff") and stretch.frames >= _MIN_VIDEO_FRAMES]
+    if video and problem.rate in ("frame", "film"):
+        start = format_time(source.time_of(video[0].first))
+        frames = _count_noun(sum(stretch.frames for stretch in video), "frame")
+        loss = f"about {frames} from {start} on are interlaced video, which loses fields at this rate"
+        yield f"{loss}; --rate field keeps them all"
 
 
 def find_commonest_aspect(source: Source, events: Sequence[ReadEvent], frames: int) -> Fraction | None:

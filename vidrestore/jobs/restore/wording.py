@@ -1,29 +1,78 @@
 """Puts a file, its plan and the outcome of its job into plain lines, for the terminal and for the report."""
 
+from dataclasses import replace
+
 from vidrestore.damage import KINDS, noise
-from vidrestore.damage.scan import SCAN_NAMES
-from vidrestore.damage.wording import describe_findings
+from vidrestore.damage.scan import SCAN_NAMES, ScanLines
+from vidrestore.damage.wording import describe_findings, list_warnings
 from vidrestore.findings import Line
 from vidrestore.jobs.restore.results import Result
 from vidrestore.jobs.restore.timeline import summarise_stretches
 from vidrestore.plan import Plan
+from vidrestore.problem import Segment
 from vidrestore.video.format import VideoFormat
 from vidrestore.video.source import Source
+from vidrestore.video.timecode import format_time
+
+BLANK_NAMES = {"blue": "blue screen", "black": "black", "snow": "snow"}
 
 
 def describe_plan(source: Source, plan: Plan) -> list[Line]:
     """Return how the frames are got from the file, what was found in them, and what will be done."""
-    return [*source.recovery, *describe_findings(plan.problem)]
+    usual = describe_findings(plan.problem)
+    lines = [*source.recovery, *usual]
+    recordings = sum(not span.blank for span in plan.spans)
+    if len(plan.segments) > 1:
+        counted = f"{recordings} recordings" if recordings > 1 else "one recording" if recordings else "no recording"
+        lines.append(
+            Line(
+                "Tape", f"{counted}; the lines above hold for the longest part, and those below say where others differ"
+            )
+        )
+    for segment in plan.segments:
+        if segment.problem.blank:
+            lines.append(
+                Line(describe_times(source, segment.frames), f"{BLANK_NAMES[segment.problem.blank]}; copy it as it is")
+            )
+        elif len(plan.segments) > 1 and (differing := _list_differences(segment, plan.problem, usual)):
+            lines.append(Line(describe_times(source, segment.frames), ". ".join(map(str, differing))))
+    return lines
+
+
+def list_plan_warnings(source: Source, plan: Plan) -> list[str]:
+    """Return the warnings of every segment. One that does not hold for the longest says where it does."""
+    usual = list_warnings(plan.problem)
+    others = (
+        f"{describe_times(source, segment.frames)}: {warning}"
+        for segment in plan.segments
+        if len(plan.segments) > 1 and not ScanLines().get_finding(plan.problem).recovered
+        for warning in list_warnings(segment.problem)
+        if warning not in usual
+    )
+    return [*usual, *others]
+
+
+def describe_times(source: Source, frames: range) -> str:
+    """Return when some stored frames start and end, as `--start` counts time."""
+    stop = min(frames.stop, source.frames) if source.frames else None
+    end = "the end" if stop is None else format_time(source.time_of(stop))
+    return f"{format_time(source.time_of(frames.start))} to {end}"
+
+
+def _list_differences(segment: Segment, longest: Problem, usual: list[Line]) -> list[Line]:
+    """Return a segment's lines that are not the usual ones. Noise is followed anyway, so only its settings count."""
+    findings = {**segment.problem.findings, "noise": longest.findings["noise"]}
+    return [line for line in describe_findings(replace(segment.problem, findings=findings)) if line not in usual]
 
 
 def describe_outcome(result: Result) -> list[str]:
     """Return what a finished job met along its input, and what it wrote."""
-    if not result.stretches:
+    if not result.frames:
         return []
     written = f"Wrote {'stdout' if result.output == '-' else result.output}: {result.frames} frames"
+    treated = [f"Treated as: {describe_treatment(result)}", *describe_repairs(result)] if result.stretches else []
     return [
-        f"Treated as: {describe_treatment(result)}",
-        *map(str, describe_repairs(result)),
+        *map(str, treated),
         f"{written} in {format_duration(result.seconds)}",
     ]
 

@@ -7,6 +7,7 @@ import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,8 @@ from vidrestore.frames import Layout
 from vidrestore.jobs.restore.lock import TakenError, lock_folder
 from vidrestore.jobs.restore.results import Stretch
 from vidrestore.plan import Plan
-from vidrestore.problem import Problem
+from vidrestore.problem import Problem, Segment
+from vidrestore.tape import Span
 from vidrestore.video.files.paths import PARTIAL, flush_to_disk, write_atomically
 from vidrestore.video.reading.log import ReadEvent
 from vidrestore.video.writing.encode import Encoder, count_frames, remove_piece
@@ -140,23 +142,50 @@ def forget_chunks(chunks: Iterable[Chunk], folder: Path) -> None:
 
 def save_plan(plan: Plan, folder: Path) -> None:
     """Store the plan for a resumed job: measuring again would cost time, and might decide otherwise."""
-    problem = {name: value for name, value in vars(plan.problem).items() if name not in ("layout", "config")}
-    problem["findings"] = {name: asdict(finding) for name, finding in plan.problem.findings.items()}
-    record = vars(plan) | {"problem": problem, "config": to_mapping(plan.problem.config)}
+    record = {
+        "command": plan.command,
+        "problem": _encode_problem(plan.problem),
+        "segments": [
+            [_get_ends(each.frames), _get_ends(each.readable), _encode_problem(each.problem)] for each in plan.segments
+        ],
+        "spans": [[_get_ends(span.frames), span.blank, span.date and span.date.isoformat()] for span in plan.spans],
+    }
     _write_record(folder / "plan.json", record)
 
 
 def load_plan(folder: Path, layout: Layout, asked: Config) -> Plan | None:
+    """Return the plan that `save_plan` stored, if it is whole."""
     path = folder / "plan.json"
     if path not in folder.iterdir() or not (record := _read_record(path)):
         return None
-    config = replace(from_mapping(record["config"], str(folder)), threads=asked.threads, output=asked.output)
-    sides = {"guard_rows", "bars", "mattes", "covered", "cropped"} & record["problem"].keys()
-    decided = record["problem"] | {name: tuple(record["problem"][name]) for name in sides}
+    segments = (
+        Segment(range(*frames), range(*readable), _decode_problem(problem, layout, asked))
+        for frames, readable, problem in record["segments"]
+    )
+    spans = (
+        Span(range(*frames), blank, date and datetime.fromisoformat(date)) for frames, blank, date in record["spans"]
+    )
+    return Plan(record["command"], _decode_problem(record["problem"], layout, asked), tuple(segments), tuple(spans))
+
+
+def _get_ends(frames: range) -> tuple[int, int]:
+    return frames.start, frames.stop
+
+
+def _encode_problem(problem: Problem) -> dict[str, Any]:
+    findings = {name: asdict(finding) for name, finding in problem.findings.items()}
+    return vars(problem) | {"layout": None, "config": to_mapping(problem.config), "findings": findings}
+
+
+def _decode_problem(record: dict[str, Any], layout: Layout, asked: Config) -> Problem:
+    config = replace(from_mapping(record["config"], "the stored plan"), threads=asked.threads, output=asked.output)
+    decided = record | {name: tuple(record[name]) for name in ("guard_rows", "bars", "mattes", "covered", "cropped")}
     for name in ("kernel", "chroma_kernel"):
         decided[name] = decided[name] and np.array(decided[name], np.float32)
-    decided["findings"] = {kind.name: kind.finding_type(**decided["findings"][kind.name]) for kind in KINDS}
-    return Plan(record["command"], Problem(layout, config, **decided))
+    found = record["findings"]
+    findings = {kind.name: kind.finding_type(**found[kind.name]) for kind in KINDS if kind.name in found}
+    decided |= {"layout": layout, "config": config, "findings": findings}
+    return Problem(**decided)
 
 
 def _write_record(path: Path, record: dict[str, Any]) -> None:

@@ -12,10 +12,11 @@ import numpy as np
 from vidrestore.config.kernel_files import check_writable, encode_kernel
 from vidrestore.damage.wording import list_warnings
 from vidrestore.errors import UsageError, VidrestoreError
+from vidrestore.jobs import checksums
 from vidrestore.jobs.footage import plan_file
 from vidrestore.jobs.inputs import find_inputs
 from vidrestore.jobs.progress import Reporter
-from vidrestore.jobs.restore import checksums, sidecar
+from vidrestore.jobs.restore import sidecar
 from vidrestore.jobs.restore.results import Request, Result
 from vidrestore.plan import Plan
 from vidrestore.video.files.paths import check_output, list_files, report_os_errors, write_atomically

@@ -75,6 +75,15 @@ def sample(source: Source, runs: int, length: int, threads: int = 1) -> list[Run
     return found or [Run(0, list(read(source, range(length))))]
 
 
+def sample_within(source: Source, frames: range, runs: int, length: int, threads: int = 1) -> list[Run]:
+    """Return up to `runs` runs of `length` frames, spread over a range and exactly inside it."""
+    runs = max(min(runs, len(frames) // length), 1)
+    parts = (frames[len(frames) * index // runs : len(frames) * (index + 1) // runs] for index in range(runs))
+    middles = (part[max(len(part) - length, 0) // 2 :][:length] for part in parts)
+    with Workers(min(threads, runs)) as workers:
+        return list(workers.map(lambda middle: Run(middle.start, list(read(source, middle))), middles))
+
+
 def _read_derived_frames(source: Source, frames: range, log: ReadLog, threads: int) -> Iterator[Planes]:
     """Yield the frames of a derived source, and log its stored pictures' faults under those frames' numbers."""
     assert source.stored and source.derivation

@@ -1,0 +1,152 @@
+"""Makes a file's index block by block, shares the blocks among ranks, and keeps them in the user's cache folder.
+
+So a job that is stopped goes on from its last block, and the next command on the same file finds the index ready.
+"""
+
+import hashlib
+import json
+import os
+import shutil
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import closing, suppress
+from importlib import metadata
+from itertools import islice
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from vidrestore.config.printing import to_mapping
+from vidrestore.config.schema import Config
+from vidrestore.errors import VidrestoreError
+from vidrestore.jobs.checksums import take_fingerprint
+from vidrestore.jobs.progress import Reporter
+from vidrestore.parallel import shares
+from vidrestore.parallel.background import prefetch_items
+from vidrestore.parallel.launch import count_threads
+from vidrestore.parallel.ranks import Ranks
+from vidrestore.tape import INDEX_MARGIN, RECORD, Records, TapeIndex, index_frames
+from vidrestore.video.files.paths import write_atomically
+from vidrestore.video.reading.dv_dates import find_date_changes
+from vidrestore.video.reading.read import read
+from vidrestore.video.source import Source
+
+BLOCK_FRAMES = 500
+_FRAMES_AHEAD = 8
+_KEPT_INDEXES = 200  # the least recently used of any more are removed
+_CHECKSUM_BYTES = 32
+
+Blocks = dict[int, Records]
+"""Records by the number of their block's first frame. A block that is short, or empty, is the last."""
+
+
+def survey_tape(source: Source, config: Config, reporter: Reporter, ranks: Ranks) -> TapeIndex:
+    """Return a file's index, and make what is missing of it. The first rank calls this, inside `Ranks.lead`."""
+    folder = _locate_index(source, config)
+    blocks = _load_blocks(folder)
+    starts = list(range(0, source.frames or 1, BLOCK_FRAMES))
+    chunks = [range(start, start + BLOCK_FRAMES) for start in starts[:-1]] + [range(starts[-1], shares.OPEN)]
+    if _join_blocks(blocks) is None:
+        missing = [chunk for chunk in chunks if chunk.start not in blocks or chunk.stop == shares.OPEN]
+        if len(chunks) == 1:  # it is over before anyone would wonder
+            reporter = Reporter()
+        reporter.begin(f"Indexing {source.name}", source.frames, sum(map(len, blocks.values())))
+        ranks.on_progress = reporter.advance
+        try:
+            for made in ranks.run_everywhere(_index_share, source, config, folder, missing):
+                for start in made.keys() - _load_blocks(folder).keys():  # another machine's
+                    _save_block(folder, start, made[start])
+                blocks |= made
+        finally:
+            reporter.end()
+        _remove_old_indexes(folder.parent)
+    records = _join_blocks(blocks)
+    assert records is not None
+    return TapeIndex(records, float(source.format.rate), find_date_changes(source))
+
+
+def find_stored_index(source: Source, config: Config) -> TapeIndex | None:
+    """Return a file's index if an earlier command has finished it."""
+    records = None if source.track.pipe else _join_blocks(_load_blocks(_locate_index(source, config)))
+    return None if records is None else TapeIndex(records, float(source.format.rate), find_date_changes(source))
+
+
+def _index_share(ranks: Ranks, source: Source, config: Config, folder: Path, missing: Sequence[range]) -> Blocks:
+    """Make and store this rank's part of the missing blocks."""
+    cv2.setNumThreads(0)
+    made = {}
+    for run in shares.assign_chunks(missing, ranks.rank, ranks.size):
+        for start, records in _index_run(source, range(run[0].start, run[-1].stop), count_threads(config), ranks):
+            _save_block(folder, start, records)
+            made[start] = records
+    return made
+
+
+def _index_run(source: Source, frames: range, threads: int, ranks: Ranks) -> Iterator[tuple[int, Records]]:
+    context = range(max(frames.start - INDEX_MARGIN, 0), frames.stop + INDEX_MARGIN)
+    with closing(prefetch_items(read(source, context, threads=threads), _FRAMES_AHEAD)) as stored:
+        stream = index_frames(stored, source.format.layout, context.start, frames.start)
+        for start in frames[::BLOCK_FRAMES]:
+            block = [np.empty(0, RECORD)]
+            for record in islice(stream, BLOCK_FRAMES):
+                block.append(record)
+                ranks.progress(1)
+            yield start, np.concatenate(block)
+            if len(block) <= BLOCK_FRAMES:
+                return
+
+
+def _join_blocks(blocks: Blocks) -> Records | None:
+    """Return all the records, or None if a block is missing before the last."""
+    joined: list[Records] = []
+    while (block := blocks.get(len(joined) * BLOCK_FRAMES)) is not None:
+        joined.append(block)
+        if len(block) < BLOCK_FRAMES:
+            return np.concatenate(joined)
+    return None
+
+
+def _locate_index(source: Source, config: Config) -> Path:
+    """Return the folder named for all that the records depend on: the input, how it is read, and the release."""
+    settings = to_mapping(config)
+    reading = [settings[key] for key in ("input", "start", "duration", "end")]
+    frames = [repr(source.derivation), repr(source.format)]
+    key = [take_fingerprint(source.name), reading, frames, metadata.version("vidrestore"), RECORD.descr, BLOCK_FRAMES]
+    return _locate_cache() / "vidrestore" / "index" / hashlib.sha256(json.dumps(key).encode()).hexdigest()[:32]
+
+
+def _locate_cache() -> Path:
+    if chosen := os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA"):
+        return Path(chosen)
+    home = Path(os.path.expanduser("~"))
+    return home / "Library" / "Caches" if sys.platform == "darwin" else home / ".cache"
+
+
+def _save_block(folder: Path, start: int, records: Records) -> None:
+    """Store a block under its checksum. A cache that cannot be written only costs time."""
+    with suppress(OSError, VidrestoreError):
+        folder.mkdir(parents=True, exist_ok=True)
+        write_atomically(folder / f"{start}.block", _hash_block(start, records.tobytes()) + records.tobytes())
+
+
+def _load_blocks(folder: Path) -> Blocks:
+    blocks = {}
+    with suppress(OSError):
+        for path in folder.glob("*.block"):
+            contents = path.read_bytes()
+            checksum, records = contents[:_CHECKSUM_BYTES], contents[_CHECKSUM_BYTES:]
+            if path.stem.isdecimal() and checksum == _hash_block(int(path.stem), records):
+                blocks[int(path.stem)] = np.frombuffer(records, RECORD)
+        os.utime(folder)
+    return blocks
+
+
+def _hash_block(start: int, records: bytes) -> bytes:
+    return hashlib.sha256(b"%d %b" % (start, records)).digest()
+
+
+def _remove_old_indexes(cache: Path) -> None:
+    with suppress(OSError):
+        for folder in sorted(cache.iterdir(), key=lambda path: -path.stat().st_mtime)[_KEPT_INDEXES:]:
+            shutil.rmtree(folder)

@@ -1,0 +1,116 @@
+"""Makes a plan for each segment of a tape, from that segment's own frames, and settles what they must share."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+from vidrestore.config.commands import apply_command_defaults
+from vidrestore.config.schema import Config, is_auto
+from vidrestore.config.stretches import list_stretches
+from vidrestore.damage.scan import ScanLines
+from vidrestore.frames import Sides
+from vidrestore.parallel.shares import OPEN
+from vidrestore.plan import Footage, Plan, make_plan
+from vidrestore.problem import Problem, Rate, Segment
+from vidrestore.tape import Span, TapeIndex
+
+Task = tuple[range | None, Config]
+"""What to plan: some frames, or None for all of them, and their config."""
+
+_MIN_SHARE_FOR_RATE = 0.01  # of the frames: less video than this does not set the rate of a whole film
+
+
+def needs_index(command: str, config: Config) -> bool:
+    """Say whether a job reads the whole tape first, to treat its segments apart or to mark its recordings."""
+    return _treats_segments(command, config) or config.output.chapters
+
+
+def plan_tape(
+    command: str,
+    footage: Footage,
+    config: Config,
+    index: TapeIndex | None,
+    make_plans: Callable[[Sequence[Task]], Iterable[Plan]],
+    origin: float = 0.0,
+) -> Plan:
+    """Return the plan for footage whose frame 0 lies `origin` seconds into its input. With no index it is one segment.
+
+    `make_plans` carries out each task, as `plan_task` does, and may share them among ranks.
+    """
+    by_deck = config.kernel is None or is_auto(config.kernel)
+    spans = [Span(range(OPEN))]
+    if index and len(index.records) and _treats_segments(command, config):
+        spans = index.find_segments(by_deck)
+    pictured = [span for span in spans if not span.blank]
+    sampled = {span.frames: span.frames if len(spans) > 1 else None for span in spans}
+    pieces = [(span, piece) for span in spans for piece in _apply_stretches(span, config, footage.rate, origin)]
+    tasks = [(sampled[span.frames], config) for span in pictured] or [(None, config)]
+    tasks += [(sampled[span.frames], own) for span, (_, own) in pieces if own is not config]
+    plans = list(make_plans(tasks))
+    own_problems, stretched = (
+        [plan.problem for plan in plans[: max(len(pictured), 1)]],
+        iter(plans[len(pictured) or 1 :]),
+    )
+
+    weights = [len(span.frames) for span in pictured] or [1]
+    rate, cropped = _choose_rate(own_problems, weights), _choose_crop(own_problems)
+    problems = {span.frames: problem for span, problem in zip(pictured, own_problems, strict=False)}
+    main = own_problems[weights.index(max(weights))]
+    blank = replace(main, guard_rows=(0, 0), mattes=(0, 0, 0, 0), findings={})
+    segments = []
+    for span, (frames, own) in pieces:
+        problem = problems.get(span.frames) or replace(blank, blank=span.blank)
+        if own is not config:
+            problem = next(stretched).problem
+        readable = _open_last(span.frames, spans[-1])
+        segments.append(Segment(_open_last(frames, spans[-1]), readable, _share(problem, rate, cropped)))
+    if len(pictured) > 1 or config.stretches:  # no one kernel repeats this run, so the config keeps its own unresolved
+        main = replace(main, config=apply_command_defaults(command, config))
+    return Plan(command, _share(main, rate, cropped), tuple(segments), tuple(index.spans) if index else ())
+
+
+def plan_task(command: str, footage: Footage, task: Task, threads: int) -> Plan:
+    """Return the plan for some frames, as if there were no others."""
+    frames, config = task
+    return make_plan(command, footage if frames is None else footage.cut(frames), config, threads)
+
+
+def _treats_segments(command: str, config: Config) -> bool:
+    return command == "restore" and config.segments
+
+
+def _apply_stretches(span: Span, config: Config, rate: float, origin: float) -> list[tuple[range, Config]]:
+    """Return a span's frames in pieces, each with the config that holds there. A blank has no use for another."""
+    pieces, position = [], span.frames.start
+    for stretch in [] if span.blank else list_stretches(config):
+        first, last = (math.ceil((time - origin) * rate - 0.5) for time in (stretch.start, stretch.stop))
+        if frames := range(max(first, position), min(last, span.frames.stop)):
+            pieces += [(range(position, frames.start), config), (frames, stretch.config)]
+            position = frames.stop
+    return [piece for piece in (*pieces, (range(position, span.frames.stop), config)) if piece[0]]
+
+
+def _open_last(frames: range, last: Span) -> range:
+    """Return the frames, running to whatever end the input has if they are its last."""
+    return range(frames.start, OPEN) if frames.stop == last.frames.stop else frames
+
+
+def _choose_rate(problems: Sequence[Problem], frames: Sequence[int]) -> Rate:
+    """Return the highest rate that a segment needs. One with too little motion to tell has no say."""
+    telling = [ScanLines().get_finding(problem).measured != "unknown" for problem in problems]
+    needed: dict[Rate, int] = {}
+    for problem, count, tells in zip(problems, frames, telling, strict=True):
+        if tells or not any(telling):
+            needed[problem.rate] = needed.get(problem.rate, 0) + count
+    order: tuple[Rate, ...] = ("woven", "field", "frame", "film")
+    return next(rate for rate in order if needed.get(rate, 0) >= _MIN_SHARE_FOR_RATE * sum(needed.values()) > 0)
+
+
+def _choose_crop(problems: Sequence[Problem]) -> Sides:
+    """Return the most that any segment cuts off each side, since all of them must have one size."""
+    top, bottom, left, right = (max(sizes) for sizes in zip(*(problem.cropped for problem in problems), strict=True))
+    return top, bottom, left, right
+
+
+def _share(problem: Problem, rate: Rate, cropped: Sides) -> Problem:
+    return replace(problem, rate=rate, cropped=cropped, config=replace(problem.config, rate=rate))
