@@ -9,7 +9,7 @@ from vidrestore.findings import Line
 from vidrestore.jobs.restore.results import Result
 from vidrestore.jobs.restore.timeline import summarise_stretches
 from vidrestore.plan import Plan
-from vidrestore.problem import Segment
+from vidrestore.problem import Problem, Segment
 from vidrestore.video.format import VideoFormat
 from vidrestore.video.source import Source
 from vidrestore.video.timecode import format_time
