@@ -48,7 +48,9 @@ def survey_tape(source: Source, config: Config, reporter: Reporter, ranks: Ranks
     starts = list(range(0, source.frames or 1, BLOCK_FRAMES))
     chunks = [range(start, start + BLOCK_FRAMES) for start in starts[:-1]] + [range(starts[-1], shares.OPEN)]
     if _join_blocks(blocks) is None:
-        missing = [chunk for chunk in chunks if chunk.start not in blocks or chunk.stop == shares.OPEN]
+        missing = [chunk for chunk in chunks[:-1] if chunk.start not in blocks]
+        if _join_blocks(blocks, starts[-1]) is None:
+            missing.append(chunks[-1])
         if len(chunks) == 1:  # it is over before anyone would wonder
             reporter = Reporter()
         reporter.begin(f"Indexing {source.name}", source.frames, sum(map(len, blocks.values())))
@@ -97,10 +99,10 @@ def _index_run(source: Source, frames: range, threads: int, ranks: Ranks) -> Ite
                 return
 
 
-def _join_blocks(blocks: Blocks) -> Records | None:
-    """Return all the records, or None if a block is missing before the last."""
+def _join_blocks(blocks: Blocks, start: int = 0) -> Records | None:
+    """Return all the records from a block on, or None if a block is missing before the last."""
     joined: list[Records] = []
-    while (block := blocks.get(len(joined) * BLOCK_FRAMES)) is not None:
+    while (block := blocks.get(start + len(joined) * BLOCK_FRAMES)) is not None:
         joined.append(block)
         if len(block) < BLOCK_FRAMES:
             return np.concatenate(joined)

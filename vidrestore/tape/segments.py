@@ -20,7 +20,8 @@ _FADE_FRAMES = 4  # beside black, over which a fade changes its level in one dir
 _MIN_FADE = 2  # levels over those frames
 _MAX_PAUSE_SECONDS = 5.0  # of black after a fade, which belongs to the programme
 _MIN_BLANK_TAPE_SECONDS = 10.0  # a shorter clip with nothing else in it is taken for a picture
-_MIN_PROBABILITY = 0.9
+_MIN_PROBABILITY = 0.9  # of a deck, or of none
+_MIN_SHARP_PROBABILITY = 0.5  # a shot that is out of focus hides its deck
 _MIN_HALO = 0.06  # of an edge's height: a soft shot without halos may only be a pan
 _MAX_BANDWIDTH_RATIO = 1.25  # that the scenes alone explain
 _MIN_CLEAR_FRAMES = 3  # that show a shot's cadence
@@ -136,7 +137,8 @@ def _read_traits(shot: Records, by_deck: bool) -> _Traits:
     sharp, deck, bandwidth, halo = (float(np.median(read[name])) for name in ("sharp", "deck", "bandwidth", "halo"))
     if deck >= _MIN_PROBABILITY and halo >= _MIN_HALO:
         return _Traits(cadence, bandwidth)
-    return _Traits(cadence, np.inf if sharp >= _MIN_PROBABILITY else None)
+    is_sharp = 1 - deck >= _MIN_PROBABILITY and sharp >= _MIN_SHARP_PROBABILITY
+    return _Traits(cadence, np.inf if is_sharp else None)
 
 
 def _is_like(shot: _Traits, segment: list[_Traits]) -> bool:
