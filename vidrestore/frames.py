@@ -1,7 +1,7 @@
 """The values that every layer passes around: planes, their layout, and what was seen at one moment."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -129,7 +129,8 @@ class Picture:
     The stages of the stream fill in the rest, with one entry a plane where there is any:
 
     - `noise` is what the engines remove. Where it is uneven, `noise_scales` multiply its sigma in each 4x4 block.
-    - `missing` marks samples that were lost. They hold a guess to start from, and are no measurement.
+    - `missing` marks samples that were lost. They hold a guess to start from, and are no measurement. A stage adds
+      to them with `mark_missing`.
     - `kernels` stand in for the problem's, where the blur changes along a file.
     - `deck` is undone on luma after the engine, which is then given no kernel for it.
     - `quantiser` is the step, in levels, to which a lossy codec rounded the picture; 0 if that left no mark.
@@ -167,6 +168,17 @@ class Picture:
     def get_missing(self, plane: int) -> Mask | None:
         """Return the lost samples of a plane, at full frame size, if it has any."""
         return self.missing[plane] if self.missing else None
+
+    def mark_missing(self, masks: Mapping[int, Mask]) -> "Picture":
+        """Return the picture with more samples marked as lost. Those that earlier stages marked stay so.
+
+        `masks` are by plane, at full frame size.
+        """
+        missing = [self.get_missing(plane) for plane in range(len(self.planes))]
+        for plane, mask in masks.items():
+            earlier = missing[plane]
+            missing[plane] = mask if earlier is None else earlier | mask
+        return replace(self, missing=tuple(missing))
 
 
 def wrap_frame(frame: Planes, number: int) -> Picture:

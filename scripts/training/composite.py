@@ -13,8 +13,8 @@ from training.examples import Example
 from training.model import Chain
 from training.recipe import Recipe
 from vidrestore.damage.composite import separation
-from vidrestore.damage.composite.rejoining import STEP, rejoined
-from vidrestore.damage.composite.simulation import Decoder, lock_at, sent_colour, through
+from vidrestore.damage.composite.rejoining import STEP, rejoin_signal
+from vidrestore.damage.composite.simulation import Decoder, compute_lock, encode_and_decode, encode_colour
 from vidrestore.damage.composite.subcarrier import NTSC, PAL, Standard
 from vidrestore.damage.noise.simulation import draw_unit_noise
 from vidrestore.frames import Floats
@@ -51,14 +51,16 @@ def make_examples(rng: Generator, library: Library, standard: Standard) -> list[
         chroma = [
             saturation * (cv2.GaussianBlur(frame[..., i], (0, 0), softness)[parity::2, ::2] - 128) for i in (1, 2)
         ]
-        lock = lock_at(standard, first + number, parity, start)
+        lock = compute_lock(standard, first + number, parity, start)
         y, u, v = add_noise([luma[parity::2], *chroma], camera_sigma)
-        y, u, v = add_noise(through(y, u, v, 2, lock, decoder), capture_sigma)
+        y, u, v = add_noise(encode_and_decode(y, u, v, 2, lock, decoder), capture_sigma)
         if halved:
             u, v = (cv2.resize(cv2.resize(p, None, fx=1, fy=0.5), p.shape[::-1]) for p in (u, v))
-        signal = rejoined(y, u, v, 2, lock)
-        fields.append(separation.mixture(signal, y, parity))
-        truths.append(lock.chroma(signal.band.to_colour(sent_colour(*chroma, 2, _SIDE, lock, decoder), STEP)))
+        signal = rejoin_signal(y, u, v, 2, lock)
+        fields.append(separation.build_mixture(signal, y, parity))
+        truths.append(
+            lock.unpack_colour(signal.band.invert_colour(encode_colour(*chroma, 2, _SIDE, lock, decoder), STEP))
+        )
     flows = dict(enumerate(map(separation.flow_between, fields, fields[2:])))
     errors = [np.mean((field.combed[0] - truth[0]) ** 2) for field, truth in zip(fields, truths, strict=True)]
     made = []
@@ -66,7 +68,7 @@ def make_examples(rng: Generator, library: Library, standard: Standard) -> list[
         if 2 <= number < _FIELDS - 2 or rng.random() < 0.4:  # the ends of shots are rarer in real footage
             near = dict(enumerate(fields, -number))
             for evidence, plane in zip(
-                separation.evidence(near, flows.get(number), flows.get(number - 2)), truth, strict=True
+                separation.build_evidence(near, flows.get(number), flows.get(number - 2)), truth, strict=True
             ):
                 made += _cut_crops(evidence, plane, 0.3 + 0.2 * float(np.mean(errors)))
     return made
@@ -111,7 +113,7 @@ def _cut_crops(evidence: Evidence, truth: Floats, floor: float) -> list[Example]
 
 RECIPES = tuple(
     Recipe(
-        separation.network_for(standard),
+        separation.name_network(standard),
         separation.CANDIDATES,
         partial(make_examples, standard=standard),
         Chain,

@@ -16,8 +16,8 @@ from training.examples import Example
 from training.model import Chain
 from training.recipe import Recipe
 from vidrestore.damage.dropouts import simulation
-from vidrestore.damage.dropouts.evidence import FILLS, GATES, packed
-from vidrestore.damage.dropouts.prediction import Subject, predict
+from vidrestore.damage.dropouts.evidence import FILLS, GATES, pack_network_input
+from vidrestore.damage.dropouts.prediction import PaddedPicture, predict_picture
 from vidrestore.frames import Layout, Picture
 from vidrestore.networks.evidence import PIXELS
 from vidrestore.operators.sampling import get_field_rows
@@ -50,19 +50,19 @@ def make_examples(rng: Generator, library: Library, fields: bool) -> list[Exampl
         Picture(_store_with_noise(worn[time], noise[time]), range(time, time + 1), parity, cut=time == cut)
         for time, parity in enumerate(parities)
     ]
-    subjects = [Subject(picture, LAYOUT) for picture in pictures]
+    subjects = [PaddedPicture(picture, LAYOUT) for picture in pictures]
     made = []
-    for time, shot in enumerate(group_by_shot(subjects, 2, lambda subject: subject.picture)):
+    for time, shot in enumerate(group_by_shot(subjects, 2, lambda padded: padded.picture)):
         if len(shot) == 1 or (len(shot) < 5 and not cut and rng.random() < 0.5):
             continue
-        prediction, truth = predict(shot), get_field_rows(clean[time][0], parities[time])
+        prediction, truth = predict_picture(shot), get_field_rows(clean[time][0], parities[time])
         y, u, v = (get_field_rows(a - b, parities[time]) for a, b in zip(worn[time], clean[time], strict=True))
         harm = cv2.blur(abs(y), (5, 1) if fields else (1, 1)), np.hypot(u, v).repeat(2, axis=1)
         target = _split_into_blocks([*harm, abs(shot[0].planes[0] - prediction.medians[0])])
         errors = _split_into_blocks(
-            [fill - truth for fill in prediction.fills(shot[0], 0, *np.indices(truth.shape))]
+            [fill - truth for fill in prediction.list_fill_sources(shot[0], 0, *np.indices(truth.shape))]
         ).astype(np.float16)
-        network_input = packed(shot, prediction)
+        network_input = pack_network_input(shot, prediction)
         for top in range(0, len(target), CROP_BLOCKS):
             for left in range(0, target.shape[1], CROP_BLOCKS):
                 parts = (
@@ -83,7 +83,7 @@ def _add_dropouts(rng: Generator, clean: list[list[np.ndarray]], parities: list[
     for time, parity in enumerate(parities):
         for _ in range(rng.poisson(count if parity is not None else 2 * count)):
             if not streaks:
-                speck = simulation.random_speck((SIDE, SIDE), rng)
+                speck = simulation.make_random_speck((SIDE, SIDE), rng)
                 for other in range(max(time - blended, 0), min(time + blended + 1, FRAMES)):
                     simulation.add_speck(worn[other], speck, LAYOUT, 1 if other == time else rng.uniform(0, 0.65))
                 continue

@@ -13,8 +13,8 @@ from scipy import ndimage
 from staging import staged
 
 from vidrestore.damage.dropouts import Dropouts
-from vidrestore.damage.dropouts.evidence import packed
-from vidrestore.damage.dropouts.prediction import Subject, median, predict
+from vidrestore.damage.dropouts.evidence import pack_network_input
+from vidrestore.damage.dropouts.prediction import PaddedPicture, predict_picture, take_median_of_five
 from vidrestore.frames import Layout, Picture
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
@@ -41,7 +41,7 @@ def mended(lumas, fields, layout=Layout(), colour=None):  # noqa: B008
 
 def test_the_median_of_five():
     planes = np.random.default_rng(0).integers(5, size=(5, 40, 40)).astype(np.float32)
-    assert np.array_equal(median(*planes), np.median(planes, axis=0))
+    assert np.array_equal(take_median_of_five(*planes), np.median(planes, axis=0))
 
 
 STREAKS = {
@@ -226,9 +226,9 @@ def test_formless_motion_is_not_dirt():
 @both_scans
 def test_the_networks_are_shown_the_logarithms_of_the_differences(fields):
     pictures = staged(scene(count=5), fields=fields, sigma=12)
-    shot = {offset: Subject(picture, Layout()) for offset, picture in enumerate(pictures, -2)}
-    prediction = predict(shot)
-    own, blocks = shot[0].planes[0], packed(shot, prediction)
+    shot = {offset: PaddedPicture(picture, Layout()) for offset, picture in enumerate(pictures, -2)}
+    prediction = predict_picture(shot)
+    own, blocks = shot[0].planes[0], pack_network_input(shot, prediction)
     planes = blocks.reshape(*blocks.shape[:2], -1, 4, 4).transpose(2, 0, 3, 1, 4).reshape(-1, *own.shape)
     size, signed = abs(own - prediction.neighbours[0][1]), own - prediction.medians[0]
     np.testing.assert_allclose(planes[1], 108 + 20 * np.log1p(size / 3), atol=1.7)

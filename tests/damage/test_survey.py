@@ -109,15 +109,24 @@ def test_a_few_progressive_frames_do_not_overrule_an_interlace_flag():
     assert (found.scan, found.fallback) == ("unknown", "bff")
 
 
-@pytest.mark.parametrize(("film", "scan", "decoded"), [(False, "tff", 24), (True, "telecine", 24 + 144)])
-def test_only_a_doubtful_file_is_sampled_at_length(film, scan, decoded):
-    frames = stored(weave(pulled_down(pan(1, 120, speed=(0, 2))) if film else pan(1, 300, speed=(0, 1))), 2)
-    footage, asked = Footage.from_frames(frames, Layout()), []
+def measure_scan_and_cost(fields):
+    """Return the scan that a plan finds in a tape of these fields, and the frames that it decodes to find it."""
+    footage, decoded = Footage.from_frames(stored(weave(fields), 2), Layout()), []
 
     def sample(runs, length):
-        asked.append(runs * length)
-        return footage.sample(runs, length)
+        found = footage.sample(runs, length)
+        decoded.extend(frame for run in found for frame in run.frames)
+        return found
 
     config = Config(kernel="none", sigma=0, repair=Repairs(**dict.fromkeys(REPAIRS, "off")))
-    assert make_plan("restore", replace(footage, sample=sample), config, 2).damage["scan"]["measured"] == scan
-    assert sum(asked) == decoded
+    return make_plan("restore", replace(footage, sample=sample), config, 2).damage["scan"]["measured"], len(decoded)
+
+
+def test_plain_video_is_known_from_a_few_frames_however_long_it_is():
+    short, long = (measure_scan_and_cost(pan(1, fields, speed=(0, 1))) for fields in (300, 600))
+    assert short == long
+    assert short[0] == "tff" and short[1] < 150 / 4
+
+
+def test_film_is_known_although_its_cadence_is_longer_than_the_first_samples():
+    assert measure_scan_and_cost(pulled_down(pan(1, 120, speed=(0, 2))))[0] == "telecine"

@@ -1,4 +1,22 @@
-"""Dot crawl and rainbows: what a decoder leaves of colour in luma, and of luma's detail in colour."""
+"""Dot crawl and rainbows: what a composite decoder leaves of colour in luma, and of luma's detail in colour.
+
+NTSC and PAL send colour on a subcarrier within luma's band, and a simple decoder cannot part the two cleanly. What it
+leaves in luma is a copy of chroma on that carrier, which gives the carrier's phase away.
+
+`subcarrier` has the standards and their spectra. `locking` finds a field's subcarrier, `rejoining` puts the composite
+signal together again, and `separation` decodes it better, with a motion-compensated comb that a network steers.
+`edges` mends the ends of the lines, and `fields` runs all this along a stream. `simulation` is an encoder and decoder.
+
+The public functions take grey or RGB, which has no subcarrier, so this example works on one field's Y, U and V:
+
+>>> import numpy as np
+>>> from vidrestore.damage.composite.locking import find_lock
+>>> from vidrestore.damage.composite.subcarrier import NTSC, PAL, Lock
+>>> y, u, v = np.random.default_rng(0).uniform(-40, 40, (3, 64, 16)).repeat(8, axis=2).astype(np.float32)
+>>> field = encode_and_decode(y, u, v, 1, Lock(NTSC), Decoder(leak=0.5))
+>>> find_lock(tuple(np.uint8(plane + 128) for plane in field), Layout(), (NTSC, PAL)).standard.name
+'NTSC'
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
@@ -7,8 +25,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vidrestore.damage.composite import fields
-from vidrestore.damage.composite.simulation import Decoder, lock_at, through
-from vidrestore.damage.composite.subcarrier import standards_for
+from vidrestore.damage.composite.simulation import Decoder, compute_lock, encode_and_decode
+from vidrestore.damage.composite.subcarrier import list_standards
 from vidrestore.damage.kind import Damage, Kind, Samples
 from vidrestore.findings import Finding, Line
 from vidrestore.frames import Layout, Picture
@@ -16,7 +34,7 @@ from vidrestore.operators.sampling import get_field_rows
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
-_FEWEST_FIELDS = 4
+_MIN_LOCKED_FIELDS = 4
 
 
 @dataclass(frozen=True)
@@ -36,15 +54,15 @@ class Composite(Kind[CompositeFinding]):
     neighbours = fields.REACH
 
     def detect(self, samples: Samples, problem: Problem) -> CompositeFinding:
-        belief: fields.Belief = "forced" if self.is_forced(problem) else "expected"
+        expectation: fields.Expectation = "forced" if self.is_forced(problem) else "expected"
         runs = samples.workers.map(
-            lambda run: list(fields.locked(run, problem.layout, belief, Workers(1))), samples.mend_runs()
+            lambda run: list(fields.lock_fields(run, problem.layout, expectation, Workers(1))), samples.mend_runs()
         )
-        seen = [field for run in runs for field in run]
-        names = Counter(field.lock.standard for field in seen if field.lock)
-        if names.total() < min(_FEWEST_FIELDS, len(seen) / 2) or not names:
+        sampled = [field for run in runs for field in run]
+        names = Counter(field.lock.standard for field in sampled if field.lock)
+        if names.total() < min(_MIN_LOCKED_FIELDS, len(sampled) / 2) or not names:
             return CompositeFinding(False)
-        standard, share = names.most_common(1)[0][0], names.total() / len(seen)
+        standard, share = names.most_common(1)[0][0], names.total() / len(sampled)
         return CompositeFinding(True, standard=standard.name, megahertz=standard.megahertz, share=share)
 
     def describe(self, finding: CompositeFinding, problem: Problem) -> list[Line]:
@@ -52,8 +70,8 @@ class Composite(Kind[CompositeFinding]):
         return [Line("Composite", f"{signs} in {finding.share:.0%} of the samples; decode those pictures again")]
 
     def repair(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
-        locked = fields.locked(pictures, problem.layout, self._belief(problem), workers)
-        for picture, figures in fields.decoded(locked, problem.layout, workers):
+        locked = fields.lock_fields(pictures, problem.layout, self._get_expectation(problem), workers)
+        for picture, figures in fields.decode_fields(locked, problem.layout, workers):
             yield self.note_repair(picture, **figures) if figures else picture
 
     def summarise(self, totals: Mapping[str, float], minutes: float) -> str:
@@ -66,17 +84,17 @@ class Composite(Kind[CompositeFinding]):
         start = random.uniform(0, 2 * np.pi)
         for picture in pictures:
             planes = tuple(plane.copy() for plane in picture.planes)
-            if fields.can_carry(planes, layout):
-                standard = standards_for(len(planes[0]))[0]
-                for time, parity in zip(picture.fields, fields.parities(picture), strict=True):
+            if fields.can_carry_subcarrier(planes, layout):
+                standard = list_standards(len(planes[0]))[0]
+                for time, parity in zip(picture.fields, fields.list_parities(picture), strict=True):
                     rows = tuple(get_field_rows(plane, parity) for plane in planes)
-                    before, lock = fields.by_lines(rows), lock_at(standard, time, parity, start)
-                    after = through(*before, layout.chroma_step[1], lock, Decoder(leak=amount))
+                    before, lock = fields.expand_chroma_rows(rows), compute_lock(standard, time, parity, start)
+                    after = encode_and_decode(*before, layout.chroma_step[1], lock, Decoder(leak=amount))
                     for plane, new, old in zip(rows, after, before, strict=True):
-                        plane += fields.resized(new - old, len(plane))
+                        plane += fields.resize_rows(new - old, len(plane))
             yield replace(picture, planes=planes)
 
-    def _belief(self, problem: Problem) -> fields.Belief:
+    def _get_expectation(self, problem: Problem) -> fields.Expectation:
         if self.is_forced(problem):
             return "forced"
         return "expected" if self.get_finding(problem).found else "unexpected"

@@ -9,7 +9,7 @@ from vidrestore.frames import Floats
 
 _REPEATS = range(3, 13)  # luma samples: analogue lines fall short of 720 by up to 9 at each end
 _REPEATED_STEP_SHARE = 0.15  # of the mean step from column to column further in
-_SETTLING = 6  # luma samples
+_SETTLING_SAMPLES = 6  # luma samples
 _MIN_CONTRAST_SHARE = 0.5  # of the picture's, from line to line; a bar has only its noise
 
 
@@ -19,7 +19,7 @@ def count_repeated_columns(luma: Floats) -> int:
     count = int(np.argmax(steps > _REPEATED_STEP_SHARE * steps[_REPEATS.stop :].mean()))
     if count not in _REPEATS:
         return 0
-    follows_picture = luma[:, 0].std() > _MIN_CONTRAST_SHARE * luma[:, count + _SETTLING].std()
+    follows_picture = luma[:, 0].std() > _MIN_CONTRAST_SHARE * luma[:, count + _SETTLING_SAMPLES].std()
     return count if follows_picture else 0
 
 
@@ -31,6 +31,6 @@ def mend_line_ends(luma: Floats, change: Floats, chroma: list[Floats], step: int
     for side in (np.s_[:, :], np.s_[:, ::-1]):
         if count := count_repeated_columns(luma[side]):
             change[side][:, :count] = 0
-            settled = (count + _SETTLING) // step
+            settled = (count + _SETTLING_SAMPLES) // step
             for plane in chroma:
                 plane[side][:, :settled] = plane[side][:, settled, None]

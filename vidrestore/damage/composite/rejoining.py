@@ -4,6 +4,7 @@ Luma lacks what the decoder took out around the subcarrier. Chroma holds it, as 
 luma plus a share of chroma, put back on the carrier. That share depends on the decoder's filters, and is measured.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from vidrestore.damage.composite.subcarrier import Band, Complexes, Lock, Standard, band_for
+from vidrestore.damage.composite.subcarrier import Band, Complexes, Lock, Standard, get_band
 from vidrestore.frames import Floats
 
 STEP = 4
@@ -22,6 +23,10 @@ _JUDGED_MHZ = (-2.2, 1.6)  # from the subcarrier: above that, luma holds little 
 _MEASURED_MHZ = 2.0  # from the subcarrier: further off, chroma's own filter hides the notch
 _NOTCH_COHERENCES = (0.7, 0.9)  # of luma with chroma there: under the first for a comb, over the second for a notch
 _OVERLAPS = np.linspace(0, 2, 9, dtype=np.float32)
+_MIN_COHERENCE = 0.05  # of luma with chroma: under this, chroma has no trust
+_COHERENCE_RAMP = 0.4  # and so much higher it has all
+_BAND_EDGE_MHZ = 3.3  # from the subcarrier
+_BAND_TAPER_MHZ = 0.6
 
 
 @dataclass(frozen=True)
@@ -39,50 +44,51 @@ class Signal:
     taken: Floats
     trust: float
 
-    def colour(self) -> Complexes:
-        """All that the signal holds near the subcarrier, colour and luma's detail alike, at every STEP."""
-        return self.band.to_colour(self.luma + self.taken * self.chroma, STEP)
+    def extract_colour(self) -> Complexes:
+        """Return all that the signal holds near the subcarrier, colour and luma's detail alike, at every STEP."""
+        return self.band.invert_colour(self.luma + self.taken * self.chroma, STEP)
 
-    def parted(self, colour: Complexes, step: int) -> tuple[Floats, Floats, Floats]:
-        """Given the true colour: what to add to luma, and U and V about zero, at every `step`."""
+    def split(self, colour: Complexes, step: int) -> tuple[Floats, Floats, Floats]:
+        """Return what to add to luma, and U and V about zero at every `step`, given the true colour."""
         band, lock = self.band, self.lock
-        spectrum = band.of_colour(colour, STEP)
+        spectrum = band.transform_colour(colour, STEP)
         change = self.chroma * (self.trust * self.taken) + spectrum * ((1 - self.trust) * self.taken - 1)
-        change *= lock.line_phases(np.arange(len(change)))
-        change *= band.delayed(-lock.delay)
-        u, v = lock.chroma(band.to_colour(spectrum, step)[:, : -(-band.width // step)])
-        return band.to_luma(change), u, v
+        change *= lock.compute_line_phases(np.arange(len(change)))
+        change *= band.compute_delay_factors(-lock.delay)
+        u, v = lock.unpack_colour(band.invert_colour(spectrum, step)[:, : math.ceil(band.width / step)])
+        return band.invert_luma(change), u, v
 
 
-def rejoined(luma: Floats, u: Floats, v: Floats, step: int, lock: Lock) -> Signal:
-    """The signal behind a field. U and V lie about zero, with a row for each line and a sample every `step`."""
-    band = band_for(lock.standard, luma.shape[1])
-    own = band.of_luma(luma)
-    own *= lock.line_phases(np.arange(len(luma))).conj()
-    own *= band.delayed(lock.delay)
-    chroma = band.of_colour(band.padded(lock.colour(u, v), step), step)
-    detail = _powers(_detail(own), _detail(chroma), band)
-    steady = _powers(_steady(own, lock), _steady(chroma, lock), band)
-    taken = _extend_notch(_taken(steady, detail, band), detail, band, lock.standard)
+def rejoin_signal(luma: Floats, u: Floats, v: Floats, step: int, lock: Lock) -> Signal:
+    """Return the signal behind a field. U and V lie about zero, with a row for each line and a sample every `step`."""
+    band = get_band(lock.standard, luma.shape[1])
+    own = band.transform_luma(luma)
+    own *= lock.compute_line_phases(np.arange(len(luma))).conj()
+    own *= band.compute_delay_factors(lock.delay)
+    chroma = band.transform_colour(band.pad_rows(lock.pack_colour(u, v), step), step)
+    detail = _measure_powers(_extract_detail(own), _extract_detail(chroma), band)
+    steady = _measure_powers(_sum_steady_lines(own, lock), _sum_steady_lines(chroma, lock), band)
+    taken = _extend_notch(_estimate_taken_share(steady, detail, band), detail, band, lock.standard)
     own_power, cross, chroma_power = np.hstack([detail, steady[:, abs(band.offsets) > _FLAT_COLOUR_MHZ]])
     coherence = np.max(np.maximum(cross, 0) ** 2 / (own_power * chroma_power))
-    return Signal(lock, band, own, chroma, taken, float(np.clip((coherence - 0.05) / 0.4, 0, 1)))
+    return Signal(lock, band, own, chroma, taken, float(np.clip((coherence - _MIN_COHERENCE) / _COHERENCE_RAMP, 0, 1)))
 
 
-def _steady(spectrum: Complexes, lock: Lock) -> Complexes:
-    """What stays the same over four lines, as colour does. A line comb treats it as a notch would."""
+def _sum_steady_lines(spectrum: Complexes, lock: Lock) -> Complexes:
+    """Return what stays the same over four lines, as colour does. A line comb treats it as a notch would."""
     fours = spectrum[: len(spectrum) // 4 * 4].reshape(-1, 4, spectrum.shape[1])
     even, odd = fours[:, 0] + fours[:, 2], fours[:, 1] + fours[:, 3]
     return np.concatenate([even, odd]) if lock.switch else even + odd
 
 
-def _detail(spectrum: Complexes) -> Complexes:
-    """How each fourth line differs from those two away. That cancels slopes of colour, and leaves luma's detail."""
+def _extract_detail(spectrum: Complexes) -> Complexes:
+    """Return how each fourth line differs from those two away. That cancels slopes of colour, and leaves luma's
+    detail."""
     return 2 * spectrum[2:-2:4] - spectrum[:-4:4] - spectrum[4::4]
 
 
-def _powers(luma: Complexes, chroma: Complexes, band: Band) -> NDArray[Any]:
-    """Luma's power, the cross power and chroma's power, smoothed over frequency."""
+def _measure_powers(luma: Complexes, chroma: Complexes, band: Band) -> NDArray[Any]:
+    """Return luma's power, the cross power and chroma's power, smoothed over frequency, with shape (3, bins)."""
     a, b = luma.view(np.float32), chroma.view(np.float32)
     sums = np.stack([np.einsum("ij,ij->j", *pair) for pair in ((a, a), (a, b), (b, b))]) / len(a)
     powers = (sums[:, ::2] + sums[:, 1::2]).astype(np.float64)
@@ -90,8 +96,8 @@ def _powers(luma: Complexes, chroma: Complexes, band: Band) -> NDArray[Any]:
     return cv2.GaussianBlur(powers, (int(3 * sigma) * 2 + 1, 1), sigma) + np.array([[1e-6], [0], [1e-6]])
 
 
-def _taken(steady: NDArray[Any], detail: NDArray[Any], band: Band) -> Floats:
-    """The share of chroma that luma lacks.
+def _estimate_taken_share(steady: NDArray[Any], detail: NDArray[Any], band: Band) -> Floats:
+    """Return the share of chroma that luma lacks.
 
     Luma's ratio to chroma is the leak at the subcarrier, and rises away from it. Either chroma's filter falls there
     as luma's rises, and all of chroma is missing from luma; or the two overlap, and less is. The right overlap gives
@@ -109,7 +115,9 @@ def _taken(steady: NDArray[Any], detail: NDArray[Any], band: Band) -> Floats:
     misfits = np.square(logs - logs @ smooth @ smooth.T).sum(axis=1) / max(judged.sum(), 1) + 1e-3
     # The best fit alone would wander from field to field, and luma's sharpness with it.
     weights = (misfits.min() / misfits) ** 2
-    return (weights @ shares / weights.sum() * np.clip((3.3 - distance) / 0.6, 0, 1)).astype(np.float32)
+    return (weights @ shares / weights.sum() * np.clip((_BAND_EDGE_MHZ - distance) / _BAND_TAPER_MHZ, 0, 1)).astype(
+        np.float32
+    )
 
 
 def _extend_notch(taken: Floats, detail: NDArray[Any], band: Band, standard: Standard) -> Floats:

@@ -7,13 +7,13 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from vidrestore.damage.composite.subcarrier import Complexes, Lock, Standard, band_for
+from vidrestore.damage.composite.subcarrier import Complexes, Lock, Standard, get_band
 from vidrestore.frames import Floats
 
 
 @dataclass(frozen=True)
 class Decoder:
-    """Each width is the MHz from the subcarrier at which a filter passes half.
+    """A composite decoder's filters. Each width is the MHz from the subcarrier at which a filter passes half.
 
     The `notch` takes all but the `leak` out of luma. A `comb` first averages each line with the nearest ones above and
     below on which the carrier is reversed. `sent` is the encoder's own limit on colour. `line_weights` average U and V
@@ -29,34 +29,41 @@ class Decoder:
     line_weights: tuple[float, ...] = (1.0,)
 
 
-def lock_at(standard: Standard, time: int, parity: int, start: float) -> Lock:
-    """The subcarrier of a field's top row, so many fields after one with the phase `start`."""
+def compute_lock(standard: Standard, time: int, parity: int, start: float) -> Lock:
+    """Return the subcarrier of a field's top row, so many fields after one with the phase `start`."""
     line = (time * standard.lines + parity) // 2
     phase = start + 2 * np.pi * (standard.cycles * standard.samples * line % 1)
     return Lock(standard, phase, standard.switches[line % len(standard.switches)])
 
 
-def sent_colour(u: Floats, v: Floats, step: int, width: int, lock: Lock, decoder: Decoder) -> Complexes:
-    """The spectrum of the colour that the encoder puts on the carrier."""
-    band = band_for(lock.standard, width)
-    return band.of_colour(band.padded(lock.colour(u, v), step), step) * _passed(band.offsets, decoder.sent, decoder)
+def encode_colour(u: Floats, v: Floats, step: int, width: int, lock: Lock, decoder: Decoder) -> Complexes:
+    """Return the spectrum of the colour that the encoder puts on the carrier."""
+    band = get_band(lock.standard, width)
+    return band.transform_colour(band.pad_rows(lock.pack_colour(u, v), step), step) * _compute_filter_gains(
+        band.offsets, decoder.sent, decoder
+    )
 
 
-def through(luma: Floats, u: Floats, v: Floats, step: int, lock: Lock, decoder: Decoder) -> tuple[Floats, ...]:
-    """One field, encoded and decoded. U and V lie about zero, with a row for each line and a sample every `step`."""
-    band, phases = band_for(lock.standard, luma.shape[1]), lock.line_phases(np.arange(len(luma)))
-    colour = sent_colour(u, v, step, luma.shape[1], lock, decoder)
-    signal: NDArray[Any] = band.of_luma(luma) * phases.conj() + colour
+def encode_and_decode(
+    luma: Floats, u: Floats, v: Floats, step: int, lock: Lock, decoder: Decoder
+) -> tuple[Floats, ...]:
+    """Return one field, encoded and decoded. U and V lie about zero, with a row for each line and a sample every
+    `step`."""
+    band, phases = get_band(lock.standard, luma.shape[1]), lock.compute_line_phases(np.arange(len(luma)))
+    colour = encode_colour(u, v, step, luma.shape[1], lock, decoder)
+    signal: NDArray[Any] = band.transform_luma(luma) * phases.conj() + colour
     if decoder.comb:
         lines = len(lock.standard.switches)
         above_and_below = np.pad(signal, ((lines, lines), (0, 0)), mode="reflect")
         signal = (2 * signal + above_and_below[: -2 * lines] + above_and_below[2 * lines :]) / 4
-    change = colour - (1 - decoder.leak) * _passed(band.offsets, decoder.notch, decoder) * signal
-    decoded = band.to_colour(signal * _passed(band.offsets, decoder.chroma, decoder), step)[:, : u.shape[1]]
+    change = colour - (1 - decoder.leak) * _compute_filter_gains(band.offsets, decoder.notch, decoder) * signal
+    decoded = band.invert_colour(signal * _compute_filter_gains(band.offsets, decoder.chroma, decoder), step)[
+        :, : u.shape[1]
+    ]
     weights = np.array(decoder.line_weights, np.float32)[:, None] / sum(decoder.line_weights)
-    chroma = (np.asarray(cv2.filter2D(plane, -1, weights), np.float32) for plane in lock.chroma(decoded))
-    return luma + band.to_luma(change * phases), *chroma
+    chroma = (np.asarray(cv2.filter2D(plane, -1, weights), np.float32) for plane in lock.unpack_colour(decoded))
+    return luma + band.invert_luma(change * phases), *chroma
 
 
-def _passed(offsets: Floats, half: float, decoder: Decoder) -> Floats:
+def _compute_filter_gains(offsets: Floats, half: float, decoder: Decoder) -> Floats:
     return np.exp2(-(abs(offsets / half) ** decoder.steepness)).astype(np.float32)

@@ -1,4 +1,4 @@
-"""A picture that is mostly static, between two that are not, is rebuilt whole from those two."""
+"""Rebuilds a picture that is mostly static (snow), between two that are not, whole from those two."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -13,26 +13,30 @@ from vidrestore.operators.warp import warp
 from vidrestore.parallel.neighbours import attach_neighbours
 
 REACH = 2
-_LOST_SHARE = 0.5  # of the rows
-_STATIC = 10.0  # levels between one row and the next, beyond three times what the pictures around show there
-_SAME_SHOT = 0.5  # the neighbours' distance from each other, over the picture's distance from them
+_MIN_LOST_SHARE = 0.5  # of the rows
+_MIN_STATIC_ROUGHNESS = (
+    10.0  # levels between one row and the next, beyond a multiple of what the pictures around show there
+)
+_MAX_NEIGHBOUR_DISTANCE = 0.5  # the neighbours' distance from each other, over the picture's distance from them
+_ROUGHNESS_RATIO = 3  # the multiple in _MIN_STATIC_ROUGHNESS
+_SAMPLED_COLUMNS = 24
 
 
-def rebuilt(pictures: Iterable[Picture], layout: Layout) -> Iterator[tuple[Picture, bool]]:
-    """Each picture, and whether it was rebuilt. Static looks like two cuts, which are then taken back."""
-    sampled = ((picture, _sample(picture, layout)) for picture in pictures)
-    judged = (_judged(*window, layout) for window in attach_neighbours(sampled, 1))
+def rebuild_lost_pictures(pictures: Iterable[Picture], layout: Layout) -> Iterator[tuple[Picture, bool]]:
+    """Yield each picture, and whether it was rebuilt. Static looks like two cuts, which are then taken back."""
+    sampled = ((picture, _sample_columns(picture, layout)) for picture in pictures)
+    judged = (_rebuild_if_lost(*window, layout) for window in attach_neighbours(sampled, 1))
     for before, (picture, lost), _ in attach_neighbours(judged, 1):
         yield replace(picture, cut=False) if lost or (before and before[0][1]) else picture, lost
 
 
-def _sample(picture: Picture, layout: Layout) -> Floats:
+def _sample_columns(picture: Picture, layout: Layout) -> Floats:
     plane = picture.planes[0]
     rows = get_field_rows(plane, picture.parity)[: len(plane) // 2 if picture.parity is not None else None]
-    return layout.to_levels(rows[:, :: max(plane.shape[1] // 24, 1)])
+    return layout.to_levels(rows[:, :: max(plane.shape[1] // _SAMPLED_COLUMNS, 1)])
 
 
-def _judged(
+def _rebuild_if_lost(
     before: list[tuple[Picture, Floats]],
     item: tuple[Picture, Floats],
     after: list[tuple[Picture, Floats]],
@@ -42,20 +46,22 @@ def _judged(
     if not (before and after and len(own) > 2 and before[0][1].shape == own.shape == after[0][1].shape):
         return picture, False
     (earlier, first), (later, second) = before[0], after[0]
-    usual = np.maximum(_roughness(first), _roughness(second))
-    if np.mean(_roughness(own) > 3 * usual + _STATIC) < _LOST_SHARE:
+    usual = np.maximum(_measure_roughness(first), _measure_roughness(second))
+    if np.mean(_measure_roughness(own) > _ROUGHNESS_RATIO * usual + _MIN_STATIC_ROUGHNESS) < _MIN_LOST_SHARE:
         return picture, False
-    if earlier.parity != later.parity or abs(first - second).mean() > _SAME_SHOT * abs(own - first).mean():
+    if earlier.parity != later.parity or abs(first - second).mean() > _MAX_NEIGHBOUR_DISTANCE * abs(own - first).mean():
         return picture, False
-    missing = tuple(np.ones(plane.shape, bool) for plane in picture.planes)
-    return replace(replace_own_rows(picture, _midway(earlier, picture, later, layout), layout), missing=missing), True
+    masks = {index: np.ones(plane.shape, bool) for index, plane in enumerate(picture.planes)}
+    return replace_own_rows(picture, _interpolate_rows(earlier, picture, later, layout), layout).mark_missing(
+        masks
+    ), True
 
 
-def _roughness(sample: Floats) -> Floats:
+def _measure_roughness(sample: Floats) -> Floats:
     return np.asarray(abs(np.diff(sample, axis=0)).mean(axis=1), np.float32)
 
 
-def _midway(earlier: Picture, picture: Picture, later: Picture, layout: Layout) -> list[Floats]:
+def _interpolate_rows(earlier: Picture, picture: Picture, later: Picture, layout: Layout) -> list[Floats]:
     flow = flows.estimate(read_own_rows(earlier, 0, layout), read_own_rows(later, 0, layout)) * np.float32(0.5)
     rows = []
     for index, plane in enumerate(picture.planes):

@@ -1,4 +1,4 @@
-"""What a picture should look like, going by its neighbours."""
+"""Predicts a picture from its four nearest neighbours, moved into place by optical flow, and their median."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -17,48 +17,48 @@ _OFFSETS = (-1, 1, -2, 2)
 _NOISE_SIGMA = 3.0  # the noise is measured after this stage, so flow assumes that of a common tape
 
 
-class Search(NamedTuple):
+class FlowSearch(NamedTuple):
     """How hard to look for motion: on thumbnails of at most so many pixels, with patches `stride` apart."""
 
     pixels: int = 60_000
     stride: int = 6
-    polishes: int = 1
-    least_shrink: int = 2
+    refinements: int = 1
+    min_shrink: int = 2
 
 
-class Subject:
+class PaddedPicture:
     """A picture's own rows, in whole blocks. All that is derived from them is worked out when it is first needed."""
 
-    def __init__(self, picture: Picture, layout: Layout, search: Search | None = None) -> None:
-        self.picture, self.layout, self._search = picture, layout, search or Search()
+    def __init__(self, picture: Picture, layout: Layout, search: FlowSearch | None = None) -> None:
+        self.picture, self.layout, self._search = picture, layout, search or FlowSearch()
         self._ahead: tuple[Floats, Floats] | None = None
 
     @cached_property
     def planes(self) -> list[Floats]:
-        """Both fields are padded to the same size."""
-        padded = []
+        """The picture's own rows in levels. Both fields are padded to the same size."""
+        planes = []
         for index, stored in enumerate(self.picture.planes):
             rows = read_own_rows(self.picture, index, self.layout)
             height = len(stored) if self.picture.parity is None else (len(stored) + 1) // 2
             more = height + -height % BLOCK - len(rows), -rows.shape[1] % BLOCK
-            padded.append(np.pad(rows, [(0, side) for side in more], mode="edge") if any(more) else rows)
-        return padded
+            planes.append(np.pad(rows, [(0, side) for side in more], mode="edge") if any(more) else rows)
+        return planes
 
     @cached_property
     def guide(self) -> Floats:
         """Luma under a vertical median, so that streaks do not steer the flow."""
         rows = np.pad(self.planes[0], ((2, 2), (0, 0)), mode="reflect")
-        return median(*(rows[shift : shift + len(rows) - 4] for shift in range(5)))
+        return take_median_of_five(*(rows[shift : shift + len(rows) - 4] for shift in range(5)))
 
-    def flows_with(self, later: "Subject") -> tuple[Floats, Floats]:
-        """The flows to and from the next picture that has the same rows."""
+    def estimate_flows(self, later: "PaddedPicture") -> tuple[Floats, Floats]:
+        """Return the flows to and from the next picture that has the same rows."""
         if self._ahead is None:
-            pixels, stride, polishes, shrink = self._search
+            pixels, stride, refinements, shrink = self._search
             while self.guide.size > pixels * shrink**2:
                 shrink *= 2
             own, other = (flows.make_thumbnail(guide, shrink) for guide in (self.guide, later.guide))
             flow = flows.search(own, other, self.guide.shape, stride)
-            for _ in range(polishes):
+            for _ in range(refinements):
                 flow = refine_subpixel(self.guide, later.guide, flow, _NOISE_SIGMA)
             flow = np.asarray(cv2.medianBlur(flow, 5), np.float32)
             self._ahead = flow, flows.invert(flow)
@@ -71,73 +71,80 @@ class Prediction(NamedTuple):
     neighbours: list[list[Floats]]
     medians: list[Floats]
 
-    def fills(self, subject: Subject, plane: int, rows: np.ndarray, columns: np.ndarray) -> list[Floats]:
-        """At some pixels: the four neighbours, the rows above and below, and the median as those rows correct it."""
+    def list_fill_sources(
+        self, padded: PaddedPicture, plane: int, rows: np.ndarray, columns: np.ndarray
+    ) -> list[Floats]:
+        """Return, at some pixels, the four neighbours, the rows above and below, and the median as those correct it."""
         last = len(self.medians[plane]) - 1
         above, below = (abs(rows - 1), columns), (last - abs(last - rows - 1), columns)
-        own, median = ((p[above] + p[below]) / 2 for p in (subject.planes[plane], self.medians[plane]))
+        own, median = ((p[above] + p[below]) / 2 for p in (padded.planes[plane], self.medians[plane]))
         moved = [neighbour[rows, columns] for neighbour in self.neighbours[plane]]
         return [*moved, own, self.medians[plane][rows, columns] + own - median]
 
 
-def predict(shot: Mapping[int, Subject]) -> Prediction:
-    """Beyond the end of a shot, the picture as far away on the other side stands in, or else the nearest one."""
-    subject, motion = shot[0], _motion(shot)
+def predict_picture(shot: Mapping[int, PaddedPicture]) -> Prediction:
+    """Return the prediction of the picture at offset 0.
+
+    Beyond the end of a shot, the picture as far away on the other side stands in, or else the nearest one.
+    """
+    padded, motion = shot[0], _estimate_motion(shot)
     present = [next((k for k in (offset, -offset, 1, -1) if k in shot), 0) for offset in _OFFSETS]
     neighbours, medians = [], []
-    for index, own in enumerate(subject.planes):
-        if index == 1 and not subject.layout.rgb and len(set(present[:2])) == 2:
+    for index, own in enumerate(padded.planes):
+        if index == 1 and not padded.layout.rgb and len(set(present[:2])) == 2:
             present = present[:2] * 2  # chroma has little detail, and two neighbours predict it as well as four
-        moved = {offset: _moved(shot, offset, index, motion[offset]) for offset in set(present)}
+        moved = {offset: _warp_neighbour(shot, offset, index, motion[offset]) for offset in set(present)}
         neighbours.append([moved[offset] for offset in present])
         is_pair = index > 0 and present[:2] == present[2:] and len(moved) == 2
-        medians.append(_middle(own, *moved.values()) if is_pair else median(own, *neighbours[-1]))
+        medians.append(
+            _take_median_of_three(own, *moved.values()) if is_pair else take_median_of_five(own, *neighbours[-1])
+        )
     return Prediction(neighbours, medians)
 
 
-def median(a: Floats, b: Floats, c: Floats, d: Floats, e: Floats) -> Floats:
-    """Of five planes, pixel by pixel."""
+def take_median_of_five(a: Floats, b: Floats, c: Floats, d: Floats, e: Floats) -> Floats:
+    """Return the median of five planes, pixel by pixel."""
     low = np.maximum(np.minimum(a, b), np.minimum(c, d))
     high = np.minimum(np.maximum(a, b), np.maximum(c, d))
-    return _middle(low, high, e)
+    return _take_median_of_three(low, high, e)
 
 
-def _middle(a: Floats, b: Floats, c: Floats) -> Floats:
+def _take_median_of_three(a: Floats, b: Floats, c: Floats) -> Floats:
     return np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
 
 
-def between(plane: Floats) -> Floats:
-    """The mean of the rows above and below."""
+def average_adjacent_rows(plane: Floats) -> Floats:
+    """Return the mean of the rows above and below."""
     return np.asarray(cv2.filter2D(plane, -1, np.array([[0.5], [0], [0.5]], np.float32)), np.float32)
 
 
-def _motion(shot: Mapping[int, Subject]) -> dict[int, Floats]:
-    subject = shot[0]
-    still = flows.make_zero_flow(subject.planes[0].shape)
-    span = 1 if subject.picture.parity is None else 2
+def _estimate_motion(shot: Mapping[int, PaddedPicture]) -> dict[int, Floats]:
+    padded = shot[0]
+    still = flows.make_zero_flow(padded.planes[0].shape)
+    span = 1 if padded.picture.parity is None else 2
     motion = {0: still}
     if span in shot:
-        motion[span] = subject.flows_with(shot[span])[0]
+        motion[span] = padded.estimate_flows(shot[span])[0]
     if -span in shot:
-        motion[-span] = shot[-span].flows_with(subject)[1]
+        motion[-span] = shot[-span].estimate_flows(padded)[1]
     if span == 2:
         after = motion.get(2, -motion.get(-2, still))
         before = motion.get(-2, -after)
         return motion | {-1: (3 * before - after) / 8, 1: (3 * after - before) / 8}
     if 2 in shot:
-        motion[2] = flows.compose(motion[1], shot[1].flows_with(shot[2])[0])
+        motion[2] = flows.compose(motion[1], shot[1].estimate_flows(shot[2])[0])
     if -2 in shot:
-        motion[-2] = flows.compose(motion[-1], shot[-2].flows_with(shot[-1])[1])
+        motion[-2] = flows.compose(motion[-1], shot[-2].estimate_flows(shot[-1])[1])
     return motion
 
 
-def _moved(shot: Mapping[int, Subject], offset: int, index: int, flow: Floats) -> Floats:
-    """A neighbour's plane on the picture's rows, and at its level, which flicker and flashes change."""
-    subject, own = shot[0], shot[0].planes[index]
-    flow = flows.scale_to_plane(flow, subject.layout.step(index), own.shape)
-    if subject.picture.parity is not None and offset % 2:
+def _warp_neighbour(shot: Mapping[int, PaddedPicture], offset: int, index: int, flow: Floats) -> Floats:
+    """Return a neighbour's plane on the picture's rows, and at its level, which flicker and flashes change."""
+    padded, own = shot[0], shot[0].planes[index]
+    flow = flows.scale_to_plane(flow, padded.layout.step(index), own.shape)
+    if padded.picture.parity is not None and offset % 2:
         flow = flow.copy()
-        flow[..., 1] += subject.picture.parity - 0.5
+        flow[..., 1] += padded.picture.parity - 0.5
     moved = warp(shot[offset].planes[index], flow)
     steps = np.sort((own[::7, ::17] - moved[::7, ::17]).ravel())
     moved += steps[len(steps) // 2]

@@ -12,15 +12,20 @@ from vidrestore.operators.sampling import get_field_rows
 
 Coarse = list[NDArray[Any]]
 """A picture's planes in 8 bits, with four samples averaged into one."""
-_STANDS_OUT = 16  # levels
-_AROUND = {"fast": (9, 13), "balanced": (7, 9), "best": (3, 5)}  # samples: more lets faster motion pass unexamined
-_TALLER_THAN_DAMAGE = {True: np.ones((7, 1), np.uint8), False: np.ones((9, 1), np.uint8)}
+_MIN_CONTRAST = 16  # levels
+_SEARCH_AREAS = {
+    "fast": (9, 13),
+    "balanced": (7, 9),
+    "best": (3, 5),
+}  # samples: more lets faster motion pass unexamined
+_TOP_HAT_KERNELS = {True: np.ones((7, 1), np.uint8), False: np.ones((9, 1), np.uint8)}
 _TWO_SAMPLES = np.ones((1, 2), np.uint8)
-_WHATEVER_ITS_SHAPE = 48  # levels
+_ANY_SHAPE_CONTRAST = 48  # levels
 
 
-def coarse(picture: Picture, layout: Layout) -> Coarse:
-    """A field keeps all its rows, since a dropout may take only one."""
+def make_coarse_copy(picture: Picture, layout: Layout) -> Coarse:
+    """Return a picture's planes at a quarter of the samples. A field keeps all its rows: a dropout may take only
+    one."""
     copies = []
     for plane in picture.planes:
         rows = get_field_rows(plane, picture.parity)[: len(plane) // 2 if picture.parity is not None else None]
@@ -31,24 +36,24 @@ def coarse(picture: Picture, layout: Layout) -> Coarse:
 
 
 def is_suspect(shot: Mapping[int, Coarse], is_field: bool, preset: str) -> bool:
-    """Whether anything is lighter or darker than all that lies near it just before and just after."""
+    """Return whether anything is lighter or darker than all that lies near it just before and just after."""
     span = 2 if is_field else 1
     others = [shot[offset] for offset in (-span, span) if offset in shot] or [shot[k] for k in shot if k]
-    around = np.ones(_AROUND[preset], np.uint8)
+    around = np.ones(_SEARCH_AREAS[preset], np.uint8)
     return bool(others) and any(
-        _stands_out(own, [other[index] for other in others], around, is_field) for index, own in enumerate(shot[0])
+        _has_outlier(own, [other[index] for other in others], around, is_field) for index, own in enumerate(shot[0])
     )
 
 
-def _stands_out(own: NDArray[Any], others: list[NDArray[Any]], around: NDArray[np.uint8], is_field: bool) -> bool:
+def _has_outlier(own: NDArray[Any], others: list[NDArray[Any]], around: NDArray[np.uint8], is_field: bool) -> bool:
     lighter = cv2.subtract(own, cv2.dilate(cv2.max(others[0], others[-1]), around))
     darker = cv2.subtract(cv2.erode(cv2.min(others[0], others[-1]), around), own)
     for excess, thin in ((lighter, cv2.MORPH_TOPHAT), (darker, cv2.MORPH_BLACKHAT)):
         peak = excess.max()
-        if peak > _WHATEVER_ITS_SHAPE:
+        if peak > _ANY_SHAPE_CONTRAST:
             return True
-        if peak > _STANDS_OUT:
-            excess = cv2.min(excess, cv2.morphologyEx(own, thin, _TALLER_THAN_DAMAGE[is_field]))
-            if cv2.erode(excess, _TWO_SAMPLES).max() > _STANDS_OUT:
+        if peak > _MIN_CONTRAST:
+            excess = cv2.min(excess, cv2.morphologyEx(own, thin, _TOP_HAT_KERNELS[is_field]))
+            if cv2.erode(excess, _TWO_SAMPLES).max() > _MIN_CONTRAST:
                 return True
     return False

@@ -9,8 +9,14 @@ from numpy.random import Generator
 
 from vidrestore.frames import Floats, Layout
 
-_STREAKS = {"white": 0.34, "black": 0.16, "static": 0.2, "repeat": 0.2, "colour": 0.1}
+_STREAK_SHARES = {"white": 0.34, "black": 0.16, "static": 0.2, "repeat": 0.2, "colour": 0.1}
 _NEUTRAL = 128.0
+_ONE_LINE_SHARE = 0.68  # of the dropouts
+_COLOUR_LOST_SHARE = 0.8
+_HAIR_SHARE = 0.17  # of the dirt
+_BLOTCH_QUANTILE = 0.92  # the rest of the dirt is large
+_DARK_SHARE = 0.62
+_PIT_SHARE = 0.08
 
 
 class Speck(NamedTuple):
@@ -23,22 +29,22 @@ class Speck(NamedTuple):
 
 
 def add_streak(planes: Sequence[Floats], parity: int, layout: Layout, random: Generator) -> None:
-    """One dropout in the rows of one field: a line or a band, of a sort that is drawn at random."""
+    """Draw one dropout in the rows of one field: a line or a band, of a sort that is chosen at random."""
     height, width = planes[0].shape
-    sort = random.choice(list(_STREAKS), p=list(_STREAKS.values()))
+    sort = random.choice(list(_STREAK_SHARES), p=list(_STREAK_SHARES.values()))
     length = 7 * np.exp(min(random.gamma(4, 0.53), 5))
     start, top = random.uniform(-length / 2, width), 2 * int(random.integers(max(height // 2, 1))) + parity
-    lines = 1 if random.random() < 0.68 else min(1 + random.geometric(0.35), 10)
+    lines = 1 if random.random() < _ONE_LINE_SHARE else min(1 + random.geometric(0.35), 10)
     ragged, soft = random.uniform(0, 0.25) * length, random.uniform(0.3, 2.5)
     fading = random.uniform(0.5, 5) if random.random() < (0.7 if sort == "white" else 0.15) else 0
     hue = random.normal(0, 40 if sort == "colour" else random.choice([0, 12, 30]), 2)
-    opacity, colour_lost = min(random.uniform(0.4, 2.5), 1), sort == "colour" or random.random() < 0.8
+    opacity, colour_lost = min(random.uniform(0.4, 2.5), 1), sort == "colour" or random.random() < _COLOUR_LOST_SHARE
     x = np.arange(width, dtype=np.float32)
     for row in range(top, min(top + 2 * lines, height), 2):
         first, last = np.array([start, start + length]) + random.normal(0, ragged, 2) * (lines > 1)
         cover = np.clip(np.minimum(x - first, last - x) / (2 * soft) + 0.5, 0, 1)
         cover *= 1 if sort == "repeat" else opacity * np.exp(-fading * np.clip((x - first) / length, 0, 2))
-        level = _line(sort, width, random)
+        level = _make_streak_levels(sort, width, random)
         for index, plane in enumerate(planes):
             down, across = layout.step(index)
             line = min(row // 2 // down * 2 + parity, len(plane) - 1)
@@ -49,39 +55,39 @@ def add_streak(planes: Sequence[Floats], parity: int, layout: Layout, random: Ge
                 value = _NEUTRAL + hue[index - 1] if colour_lost else plane[line]
             else:
                 value = plane[line] if sort == "colour" else level
-            share = _along(cover, 1 + 1.5 * soft)[::across] if is_chroma else cover
+            share = _blur_row(cover, 1 + 1.5 * soft)[::across] if is_chroma else cover
             plane[line] += share * (value - plane[line])
 
 
-def _line(sort: str, width: int, random: Generator) -> Floats:
+def _make_streak_levels(sort: str, width: int, random: Generator) -> Floats:
     if sort != "static":
         return np.full(width, random.uniform(185, 255) if sort == "white" else random.uniform(0, 35), np.float32)
-    hiss = _along(random.standard_normal(width, np.float32), random.uniform(0.7, 4))
+    hiss = _blur_row(random.standard_normal(width, np.float32), random.uniform(0.7, 4))
     return np.clip(random.uniform(90, 170) + random.uniform(40, 130) * hiss / max(hiss.std(), 1e-3), 0, 255)
 
 
-def _along(row: Floats, sigma: float) -> Floats:
+def _blur_row(row: Floats, sigma: float) -> Floats:
     return np.asarray(cv2.GaussianBlur(row[None], (0, 0), sigma, sigmaY=0.01)[0], np.float32)
 
 
-def random_speck(shape: tuple[int, ...], random: Generator) -> Speck:
-    """Dust, a hair, or now and then a large blotch. Most are dark; those on a negative print white."""
+def make_random_speck(shape: tuple[int, ...], random: Generator) -> Speck:
+    """Return dust, a hair, or now and then a large blotch. Most are dark; those on a negative print white."""
     draw = random.random()
-    if draw < 0.17:
+    if draw < _HAIR_SHARE:
         turns = np.cumsum(random.normal(random.normal(0, 0.04), 0.13, random.integers(15, 100))) + random.uniform(0, 7)
         points, thickness = np.cumsum([np.cos(turns), np.sin(turns)], axis=1).T, 1
     else:
-        size = random.uniform(5, 14) if draw > 0.92 else random.uniform(0.5, 4)
+        size = random.uniform(5, 14) if draw > _BLOTCH_QUANTILE else random.uniform(0.5, 4)
         points = np.cumsum(random.normal(0, size * 0.7, (random.integers(2, 7), 2)), axis=0)
         thickness = max(1, round(size * random.uniform(0.6, 2.2)))
     border = thickness // 2 + 9
     points = np.rint(points - points.min(axis=0) + border).astype(np.int32)
     mark = np.zeros(points.max(axis=0)[::-1] + border + 1, np.float32)
     cv2.polylines(mark, [points], False, (1.0,), thickness)
-    soft = cv2.GaussianBlur(mark, (0, 0), random.uniform(0.4, 1.1 if draw < 0.17 else 2.8))
+    soft = cv2.GaussianBlur(mark, (0, 0), random.uniform(0.4, 1.1 if draw < _HAIR_SHARE else 2.8))
     cover = np.clip(soft * random.uniform(1, 2) / soft.max(), 0, 1) * min(random.uniform(0.35, 1.3), 1)
-    level = np.full(cover.shape, random.uniform(0, 45) if random.random() < 0.62 else random.uniform(200, 255))
-    if random.random() < 0.08:  # a pit in the emulsion has a rim of the other shade
+    level = np.full(cover.shape, random.uniform(0, 45) if random.random() < _DARK_SHARE else random.uniform(200, 255))
+    if random.random() < _PIT_SHARE:  # a pit in the emulsion has a rim of the other shade
         level, rim = level + (255 - 2 * level) * (1 - cover / cover.max()), cv2.GaussianBlur(cover, (0, 0), 2.0)
         cover = np.maximum(cover, rim)
     top, left = (int(random.integers(side)) - own // 2 for side, own in zip(shape, cover.shape, strict=True))

@@ -17,7 +17,7 @@ _MIN_TINT_SHARE = 0.4  # of the change in luma
 
 
 def is_lit_by_lamps(changes: Sequence[Values], jump: float) -> bool:
-    """Whether the scene's own lamps explain light that seems to flicker by `jump` levels.
+    """Return whether the scene's own lamps explain light that seems to flicker by `jump` levels.
 
     `changes` has an array for each channel, of steps by blocks: what each step does to each block, in levels.
     """
@@ -39,7 +39,8 @@ def _split_changes(changes: Sequence[Values]) -> tuple[Values, Values]:
 
 
 def _has_ambient_level(steps: Values, tolerance: float) -> bool:
-    """Whether many pictures, some in a row, share a level that may drift, and none is darker: flashes only add."""
+    """Return whether many pictures, some in a row, share a level that may drift, and none is darker: flashes only
+    add."""
     levels = np.concatenate([[0], steps.cumsum()])
     first, last = (ends[:, None] for ends in np.triu_indices(len(levels), 1))
     lines = levels[first] + (levels[last] - levels[first]) * (np.arange(len(levels)) - first) / (last - first)

@@ -17,13 +17,15 @@ from vidrestore.frames import Layout, Planes
 Values = NDArray[Any]
 """Real for luma and RGB, and complex for chroma."""
 
-MIDDLE, SWING = 128.0, 64.0
+MIDDLE = 128.0
+SWING = 64.0
 """A factor acts about the middle level, and is given as the change that it makes `SWING` levels from there."""
 
 _GRID = (12, 16)
-_BUSY = 20.0  # levels across a block, at which it counts half
-_NOISE = 0.3  # levels, in a block's mean
-_SHRINK = np.diag([1e-6, 2e-3, 1e-2, 1e-2, 1e-3, 1e-3])  # settles terms that the picture cannot tell apart
+_HALF_WEIGHT_SLOPE = 20.0  # levels across a block, at which it counts half
+_BLOCK_NOISE = 0.3  # levels, in a block's mean
+_RIDGE = np.diag([1e-6, 2e-3, 1e-2, 1e-2, 1e-3, 1e-3])  # settles terms that the picture cannot tell apart
+_REWEIGHTINGS = 3
 
 
 class Blocks(NamedTuple):
@@ -33,26 +35,29 @@ class Blocks(NamedTuple):
     bars: complex
 
 
-class Step(NamedTuple):
-    """The five `terms` of a change, and the `doubt` in levels that motion and noise leave about its size."""
+class LightChange(NamedTuple):
+    """The five `terms` of a change, and the `uncertainty` in levels that motion and noise leave about its size."""
 
     terms: Values
-    doubt: float
+    uncertainty: float
 
 
-def channels(count: int, layout: Layout) -> list[tuple[int, ...]]:
-    """The planes of each channel."""
+def list_channels(count: int, layout: Layout) -> list[tuple[int, ...]]:
+    """Return the planes of each channel."""
     return [(0,), (1, 2)] if count == 3 and not layout.rgb else [(plane,) for plane in range(count)]
 
 
-def blocks_of(planes: Planes, parity: int | None, layout: Layout, bars: Sequence[float]) -> Blocks:
-    """From a channel's stored rows inside the bars. The upper field's blocks are moved down to meet the lower's."""
-    first, *second = (_means(plane, parity, layout) for plane in planes)
+def measure_blocks(planes: Planes, parity: int | None, layout: Layout, bars: Sequence[float]) -> Blocks:
+    """Return the blocks of a channel's stored rows inside the bars. The upper field's are moved to meet the lower's."""
+    first, *second = (_measure_means_and_slopes(plane, parity, layout) for plane in planes)
     return Blocks(first + 1j * second[0], complex(*bars)) if second else Blocks(first, bars[0])
 
 
-def _means(plane: Values, parity: int | None, layout: Layout) -> Values:
-    """A block's slope is the difference between its opposite borders: what a small move brings in and takes out."""
+def _measure_means_and_slopes(plane: Values, parity: int | None, layout: Layout) -> Values:
+    """Return each block's mean, and its slopes across and down, in levels, with shape (3, blocks).
+
+    A slope is the difference between opposite borders: what a small move brings in and takes out.
+    """
     (height, width), (rows, columns) = plane.shape, _GRID
     if height < rows or width < columns:
         height, width = max(height, rows), max(width, columns)
@@ -72,34 +77,37 @@ def _means(plane: Values, parity: int | None, layout: Layout) -> Values:
 
 
 @cache
-def _places() -> Values:
+def _build_position_terms() -> Values:
     down, across = np.meshgrid(*(np.linspace(-1, 1, 2 * side + 1)[1::2] for side in _GRID), indexing="ij")
     return np.stack([np.ones(down.size), np.zeros(down.size), across.ravel(), down.ravel()])
 
 
-def basis(means: Values) -> Values:
-    """What each term but the last does to each block."""
-    terms = _places().astype(means.dtype)
+def build_basis(means: Values) -> Values:
+    """Return what each term but the last does to each block."""
+    terms = _build_position_terms().astype(means.dtype)
     terms[1] = means / SWING
     return terms
 
 
-def step(first: Blocks, second: Blocks) -> Step:
-    """A robust fit, in which the slopes take up a move of the camera, and blocks that something crosses drop out."""
+def fit_light_change(first: Blocks, second: Blocks) -> LightChange:
+    """Return the change of light between two pictures, by iteratively reweighted least squares.
+
+    The slopes take up a move of the camera, and blocks that something crosses drop out.
+    """
     middle, change = (first.means + second.means) / 2, second.means[0] - first.means[0]
-    terms = np.vstack([basis(middle[0]), middle[1:] / SWING])
-    prior = 1 / (1 + np.square(abs(middle[1:])).sum(axis=0) / _BUSY**2)
-    misses = np.square(abs(change - _median(change.real) - 1j * _median(change.imag)))
-    for _ in range(3):
-        weights = prior / np.square(1 + misses / (2 * _median(misses) + _NOISE**2))
+    terms = np.vstack([build_basis(middle[0]), middle[1:] / SWING])
+    prior = 1 / (1 + np.square(abs(middle[1:])).sum(axis=0) / _HALF_WEIGHT_SLOPE**2)
+    residuals = np.square(abs(change - _take_median(change.real) - 1j * _take_median(change.imag)))
+    for _ in range(_REWEIGHTINGS):
+        weights = prior / np.square(1 + residuals / (2 * _take_median(residuals) + _BLOCK_NOISE**2))
         weighted = terms.conj() * (weights / weights.sum())
-        fit = np.linalg.solve(weighted @ terms.T + _SHRINK, weighted @ change)
-        misses = np.square(abs(change - fit @ terms))
-        if abs(fit[:4]).max() < _NOISE / 2:
+        fit = np.linalg.solve(weighted @ terms.T + _RIDGE, weighted @ change)
+        residuals = np.square(abs(change - fit @ terms))
+        if abs(fit[:4]).max() < _BLOCK_NOISE / 2:
             break
     fit[4] = second.bars - first.bars
-    return Step(fit[:5], _median(misses) ** 0.5)
+    return LightChange(fit[:5], _take_median(residuals) ** 0.5)
 
 
-def _median(values: Values) -> float:
+def _take_median(values: Values) -> float:
     return float(np.sort(values)[len(values) // 2])

@@ -40,13 +40,12 @@ def fill_sparkles(picture: Picture, others: Sequence[Picture], sigma: float, lay
     found, _ = _find_outliers(picture, others, sigma, layout)
     if not found.any():
         return picture, 0
-    luma, lost = picture.planes[0].copy(), picture.get_missing(0)
-    lost = np.zeros(luma.shape, bool) if lost is None else lost.copy()
+    luma = picture.planes[0].copy()
+    lost = np.zeros(luma.shape, bool)
     rows = get_field_rows(luma, picture.parity)
     rows[found] = cv2.filter2D(rows, -1, np.array([[0.5], [0], [0.5]]))[found]
     get_field_rows(lost, picture.parity)[found] = True
-    missing = lost, *map(picture.get_missing, range(1, len(picture.planes)))
-    return replace(picture, planes=(luma, *picture.planes[1:]), missing=missing), int(found.sum())
+    return replace(picture, planes=(luma, *picture.planes[1:])).mark_missing({0: lost}), int(found.sum())
 
 
 def _find_outliers(

@@ -1,0 +1,143 @@
+"""The spots of a picture that a network takes for damage, and what it would put in their place."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from vidrestore.damage.dropouts.evidence import FILLS, GATES, pack_network_input
+from vidrestore.damage.dropouts.prediction import PaddedPicture, Prediction, predict_picture
+from vidrestore.damage.dropouts.tracks import Blobs, find_blobs
+from vidrestore.frames import Floats, Mask
+from vidrestore.networks.evidence import PIXELS
+from vidrestore.networks.inference import run_network
+from vidrestore.operators.warp import BLOCK
+
+Indices = NDArray[np.intp]
+# Logarithms of the odds of damage.
+_POSSIBLE_ODDS = -2.0
+_HIT_ODDS = -1.0
+_SEED_ODDS = 1.0
+_LIKELY_ODDS = 1.5
+_SURE_ODDS = 4.0
+_LIKELY_DIRT_ODDS = 0.3  # up close, a fast ball is just like a speck, so that network is never as sure
+_SURE_DIRT_ODDS = 2.0
+
+_MIN_SURE_PIXELS = 6
+_MIN_SURE_DISTANCE = 20.0  # levels from the prediction
+_MIN_UNMOVED_RATIO = 0.4  # the distance from a neighbour as it stands, over that from the prediction
+_COLOUR_SPREAD = np.ones((1, 5), np.uint8)  # colour is lost a little further along the row than luma
+_ODDS_BLUR_PIXELS = 9
+
+
+@dataclass(frozen=True)
+class Patch:
+    """New values for some samples of one plane's own rows, and the spot that each belongs to."""
+
+    rows: Indices
+    columns: Indices
+    values: Floats
+    spots: Indices
+
+    def select(self, chosen: Mask) -> "Patch":
+        """Return the part that belongs to the chosen spots."""
+        kept = chosen[self.spots]
+        return Patch(self.rows[kept], self.columns[kept], self.values[kept], self.spots[kept])
+
+
+@dataclass(frozen=True)
+class Spots:
+    """Connected areas of suspected damage, with a patch for each plane.
+
+    A `sure` spot is damage even in a clean stretch, and a `likely` one only among others. `residual` is luma minus its
+    prediction, and `marks` are the spots as they stand out in that.
+    """
+
+    padded: PaddedPicture
+    prediction: Prediction
+    patches: list[Patch]
+    sure: Mask
+    likely: Mask
+    marks: Blobs
+    residual: Floats
+
+    @cached_property
+    def blobs(self) -> Blobs:
+        """All that differs much from the prediction, damage or not."""
+        return find_blobs(self.residual)
+
+
+def find_spots(shot: Mapping[int, PaddedPicture]) -> Spots:
+    """Return the spots of the picture at offset 0."""
+    padded, prediction = shot[0], predict_picture(shot)
+    is_field, has_colour = padded.picture.parity is not None, len(padded.planes) > 1
+    output = run_network("dropouts" if is_field else "dirt", pack_network_input(shot, prediction))
+    height, width = padded.planes[0].shape
+    odds = output[..., :PIXELS].reshape(*output.shape[:2], BLOCK, BLOCK).swapaxes(1, 2).reshape(height, width)
+    by_rows = output[..., PIXELS:].reshape(*output.shape[:2], GATES, BLOCK)
+    colour_odds = by_rows[:, :, FILLS].swapaxes(1, 2).reshape(height, -1)
+    hit = _extend_along_rows(odds) if is_field else odds > _HIT_ODDS
+    area = hit.view(np.uint8)
+    if has_colour:
+        area = np.asarray(cv2.dilate(area, _COLOUR_SPREAD), np.uint8) | (colour_odds > 0).repeat(BLOCK, axis=1)
+    count, labels = cv2.connectedComponents(area, connectivity=8)
+    at = rows, columns = np.divmod(np.flatnonzero(area.view(bool)), width)
+    spots, lost, residual = labels[at].astype(np.intp) - 1, hit[at], padded.planes[0] - prediction.medians[0]
+
+    def sum_by_spot(values: np.ndarray) -> np.ndarray:
+        return np.bincount(spots, values, count - 1)
+
+    luma, colour, distance = odds[at], colour_odds[rows, columns // BLOCK], abs(residual[at]) * lost
+    plain = (luma > (_SURE_ODDS if is_field else _SURE_DIRT_ODDS)) & (distance > _MIN_SURE_DISTANCE)
+    if has_colour:
+        plain |= (
+            (colour > _SURE_ODDS)
+            & ~lost
+            & (_measure_colour_distance(padded, prediction, rows, columns) > _MIN_SURE_DISTANCE / 2)
+        )
+    likely = sum_by_spot((luma > (_LIKELY_ODDS if is_field else _LIKELY_DIRT_ODDS)) | (colour > _LIKELY_ODDS + 1)) > 0
+    for offset in (-2, 2) if is_field else (-1, 1):  # a rule or a title stands still while the picture moves behind it
+        if offset in shot:
+            unmoved = np.minimum(abs(padded.planes[0][at] - shot[offset].planes[0][at]), distance)
+            likely &= sum_by_spot(unmoved**2) >= _MIN_UNMOVED_RATIO**2 * sum_by_spot(distance**2)
+
+    preference = by_rows[rows // BLOCK, columns // BLOCK, :FILLS, rows % BLOCK]
+    preference[~lost, -2:] = -np.inf  # where only colour is lost, the rows around may well have lost it too
+    weights = np.exp(preference - preference.max(axis=1, keepdims=True))
+    weights /= weights.sum(axis=1, keepdims=True)
+    patches = []
+    for index in range(len(padded.planes)):
+        down, across = padded.layout.step(index)
+        chosen = lost if index == 0 and not padded.layout.rgb else columns % across == 0
+        y, x = rows[chosen] // down, columns[chosen] // across
+        values = (weights[chosen] * np.stack(prediction.list_fill_sources(padded, index, y, x), axis=1)).sum(axis=1)
+        patches.append(Patch(y, x, values, spots[chosen]))
+    marks = Blobs.from_pixels(spots, rows, columns, residual[at], count - 1)
+    return Spots(
+        padded, prediction, patches, likely & (sum_by_spot(plain) >= _MIN_SURE_PIXELS), likely, marks, residual
+    )
+
+
+def _extend_along_rows(odds: Floats) -> Mask:
+    """Return a field's damaged pixels, by hysteresis on their log odds.
+
+    A dropout is a run along a row, so one that is found goes on as far as it possibly may.
+    """
+    hit = odds > _HIT_ODDS
+    rows = np.flatnonzero(odds.max(axis=1) > _SEED_ODDS)
+    if len(rows):
+        possible = cv2.blur(odds[rows], (_ODDS_BLUR_PIXELS, 1)) > _POSSIBLE_ODDS
+        runs = np.cumsum(np.diff(possible, axis=1, prepend=False) & possible).reshape(possible.shape) * possible
+        seeded = np.bincount(runs[odds[rows] > _SEED_ODDS], minlength=runs.max() + 1) > 0
+        hit[rows] |= seeded[runs] & possible
+    return hit
+
+
+def _measure_colour_distance(padded: PaddedPicture, prediction: Prediction, rows: Indices, columns: Indices) -> Floats:
+    down, across = padded.layout.chroma_step
+    at = rows // down, columns // across
+    u, v = (padded.planes[index][at] - prediction.medians[index][at] for index in (1, 2))
+    return np.hypot(u, v)
