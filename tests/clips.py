@@ -3,13 +3,13 @@
 from pathlib import Path
 
 import numpy as np
-from drawn import pan, stored, weave
+from drawn import pan, store_frames, weave
 from media import FFV1, ffmpeg
 
 
-def filmed(path, pictures, sigma=0.0, *, flag="prog", rate=25, filters="null", options=FFV1):
-    """Pictures as the luma of a 4:2:0 file, with noise. The flag is tff, bff or prog."""
-    luma = np.array([frame[0] for frame in stored(pictures, sigma)])
+def write_clip(path, pictures, sigma=0.0, *, flag="prog", rate=25, filters="null", options=FFV1):
+    """Write pictures as the luma of a 4:2:0 file, with noise. The flag is tff, bff or prog."""
+    luma = np.array([frame[0] for frame in store_frames(pictures, sigma)])
     count, height, width = luma.shape
     planes = np.hstack([luma.reshape(count, -1), np.full((count, height * width // 2), 128, np.uint8)])
     Path(path).parent.mkdir(parents=True, exist_ok=True)
@@ -18,6 +18,6 @@ def filmed(path, pictures, sigma=0.0, *, flag="prog", rate=25, filters="null", o
     return Path(path)
 
 
-def noisy_tape(path, frames=10, shape=(96, 128), **settings):
-    """A pan, interlaced top field first, with noise of sigma 5."""
-    return filmed(path, weave(pan(1, 2 * frames, shape)), 5, **{"flag": "tff"} | settings)
+def write_noisy_tape(path, frames=10, shape=(96, 128), **settings):
+    """Write a pan, interlaced top field first, with noise of sigma 5."""
+    return write_clip(path, weave(pan(1, 2 * frames, shape)), 5, **{"flag": "tff"} | settings)

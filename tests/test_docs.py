@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from clips import filmed, noisy_tape
+from clips import write_clip, write_noisy_tape
 from drawn import pan
 from media import FFV1
 
@@ -33,7 +33,7 @@ def make_inputs(words):
     for before, word in zip(["", *words], words, strict=False):
         path = Path(word, "tape.mkv") if word.endswith("/") else Path(word.replace("*", "tape"))
         if path.suffix in ENCODERS and before not in OUTPUT_FLAGS and "$" not in word and not path.exists():
-            noisy_tape(path, 4, (64, 112), options=ENCODERS[path.suffix])
+            write_noisy_tape(path, 4, (64, 112), options=ENCODERS[path.suffix])
 
 
 def run_shell(script, run):
@@ -81,13 +81,13 @@ def test_the_reference_has_every_formula():
 
 
 def test_the_reference_has_every_json_field(run):
-    tape = noisy_tape("tape.mkv", 2)
+    tape = write_noisy_tape("tape.mkv", 2)
     fields = [*json.loads(run("inspect", tape, "--json").out), *json.loads(run("compare", tape, tape, "--json").out)]
     assert [field for field in fields if f"`{field}`" not in REFERENCE.partition("## JSON")[2]] == []
 
 
 def test_the_demo_shows_a_gain(here):
-    clean = filmed("clean.mkv", pan(0, 8))
+    clean = write_clip("clean.mkv", pan(0, 8))
     done = subprocess.run([sys.executable, ROOT / "scripts/demo.py", clean], capture_output=True, text=True, check=True)
     assert float(re.search(r"a gain of ([-\d.]+) dB", done.stdout)[1]) > 3
     assert (here / "out/report.html").exists()

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from clips import noisy_tape
+from clips import write_noisy_tape
 
 import vidrestore
 
@@ -20,7 +20,7 @@ WAYS = {
 
 @pytest.mark.parametrize("way", WAYS)
 def test_a_job_leaves_the_home_folder_empty_and_opens_no_internet_socket(way, here):
-    noisy_tape("in.mkv", 2)
+    write_noisy_tape("in.mkv", 2)
     (here / "home").mkdir()
     # ONNX Runtime keeps quiet by itself where it sees the variables of CI.
     kept = {name: os.environ[name] for name in ("PATH", "PYTHONPATH", "SYSTEMROOT") if name in os.environ}

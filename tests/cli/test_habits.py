@@ -9,7 +9,7 @@ from importlib import metadata
 from pathlib import Path
 
 import pytest
-from clips import noisy_tape
+from clips import write_noisy_tape
 from media import VIDRESTORE, list_files, make_video
 
 from vidrestore.cli import console
@@ -141,7 +141,7 @@ def test_the_printed_config_is_a_config_and_later_wins(run, here):
 @pytest.mark.parametrize("path", sorted(Path(__file__).parents[2].glob("configs/*.yaml")), ids=lambda path: path.stem)
 def test_each_example_config_runs(run, path):
     output = Path("out.txt" if path.stem == "blind-estimate" else "out.mkv")
-    run(path.stem, noisy_tape("tape.mkv", 3), "-o", output, "-c", path, "--preset", "fast")
+    run(path.stem, write_noisy_tape("tape.mkv", 3), "-o", output, "-c", path, "--preset", "fast")
     assert output.stat().st_size
 
 

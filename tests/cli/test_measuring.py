@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from clips import filmed, noisy_tape
+from clips import write_clip, write_noisy_tape
 from drawn import pan
 from media import FFV1, ffmpeg, make_noise_input, make_video, read_audio, read_raw_frames, read_video_facts
 
 
 @pytest.mark.windows
 def test_inspect_gives_scripts_a_line_for_each_file_and_goes_on_past_a_bad_one(run):
-    noisy_tape("tapes/a.mkv", flag="bff", rate="30000/1001", filters="pad=128:128:0:16,setsar=8/9")
+    write_noisy_tape("tapes/a.mkv", flag="bff", rate="30000/1001", filters="pad=128:128:0:16,setsar=8/9")
     Path("tapes/b.mkv").touch()
     make_video("tapes/c.mkv", f"{FFV1} -c:a flac -ac 2", inputs=make_noise_input(0.4), pix_fmt="yuv422p10le")
     outcome = run("inspect", "tapes", "--json", status=1)
@@ -31,12 +31,12 @@ def test_inspect_gives_scripts_a_line_for_each_file_and_goes_on_past_a_bad_one(r
 
 
 def test_inspect_gives_the_noise_of_each_plane(run):
-    facts = json.loads(run("inspect", filmed("a.mkv", pan(0, 6), 8), "--json").out)
+    facts = json.loads(run("inspect", write_clip("a.mkv", pan(0, 6), 8), "--json").out)
     assert facts["noise"] == pytest.approx({"y": 8, "u": 0, "v": 0}, abs=1)
 
 
 def test_the_command_that_inspect_suggests_runs(run):
-    noisy_tape("-it's a tape.mkv", 4)
+    write_noisy_tape("-it's a tape.mkv", 4)
     said = run("inspect", "--", "-it's a tape.mkv").out
     assert "flagged top field first, measured top field first" in said
     run(*shlex.split(said.partition("Suggested:")[2])[1:], "--preset", "fast")
@@ -61,7 +61,7 @@ def test_compare_agrees_with_ffmpeg(run):
 
 def test_compare_matches_frames_by_time_and_says_what_it_leaves_out(run):
     pictures = pan(0, 6)
-    outcome = run("compare", filmed("a.mkv", pictures, rate=50), filmed("b.mkv", pictures[:4:2]), "--json")
+    outcome = run("compare", write_clip("a.mkv", pictures, rate=50), write_clip("b.mkv", pictures[:4:2]), "--json")
     assert [frame["y"]["psnr"] is None for frame in json.loads(outcome.out)["per_frame"]] == [True, False] * 2
     assert "the reference is longer: only the first 4 frames" in outcome.err
     run("compare", "a.mkv", make_video("c.mkv"), status=2).fails_with(2, "128x96", "64x48")
@@ -69,7 +69,7 @@ def test_compare_matches_frames_by_time_and_says_what_it_leaves_out(run):
 
 def test_compare_writes_the_two_side_by_side_under_labels(run):
     pictures = pan(0, 4)
-    run("compare", filmed("a.mkv", pictures[:2]), filmed("b.mkv", pictures[2:]), "-o", "both.mkv")
+    run("compare", write_clip("a.mkv", pictures[:2]), write_clip("b.mkv", pictures[2:]), "-o", "both.mkv")
     left, right, both = (np.frombuffer(read_raw_frames(f"{name}.mkv")[1], np.uint8) for name in ("a", "b", "both"))
     both = both[: 96 * 256].reshape(96, 256)
     plain = np.hstack([half[: 96 * 128].reshape(96, 128) for half in (left, right)])

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from clips import filmed, noisy_tape
+from clips import write_clip, write_noisy_tape
 from drawn import pan, weave
 from media import read_raw_frames
 from PIL import Image
@@ -46,7 +46,7 @@ def capture_stage(page):
 
 def test_the_page_wipes_zooms_and_keeps_names_as_text(run, here, page):
     fields = np.concatenate([pan(1, 24), pan(2, 24)])
-    filmed(MARKUP, weave(fields), 5, flag="tff", filters="setsar=9/8")
+    write_clip(MARKUP, weave(fields), 5, flag="tff", filters="setsar=9/8")
     run(
         "deinterlace-deconv",
         MARKUP,
@@ -102,7 +102,7 @@ def test_the_page_wipes_zooms_and_keeps_names_as_text(run, here, page):
 
 
 def test_a_folder_gets_an_index_with_trouble_first_and_a_rerun_keeps_its_links(run, here, page):
-    noisy_tape(f"tapes/1987/{MARKUP}", 3)
+    write_noisy_tape(f"tapes/1987/{MARKUP}", 3)
     Path("tapes/z.mkv").touch()
     for status in ("done", "skipped"):
         run("denoise", "tapes", "-o", "out", "--preset", "fast", "--report", "out/index.html", status=1)
@@ -115,7 +115,16 @@ def test_a_folder_gets_an_index_with_trouble_first_and_a_rerun_keeps_its_links(r
 def test_the_worst_moments_mark_the_pixels_that_were_replaced(run, here, page):
     frames = weave(pan(1, 16))
     frames[4, 40, 20:100] = 250
-    run("restore", filmed("tape.mkv", frames, 2, flag="tff"), "-o", "out.mkv", "--preset", "fast", "--report", "r.html")
+    run(
+        "restore",
+        write_clip("tape.mkv", frames, 2, flag="tff"),
+        "-o",
+        "out.mkv",
+        "--preset",
+        "fast",
+        "--report",
+        "r.html",
+    )
     page.goto((here / "r.html").as_uri())
     assert "Dropouts at 00:00:00.160" in page.locator("#worst").inner_text()
     shots = (Image.open(io.BytesIO(each.screenshot())) for each in page.locator("#worst img").all()[:2])

@@ -11,8 +11,8 @@ from vidrestore.problem import Problem
 GREY = Layout()
 
 
-def staged(moments, layout=GREY, *, fields=True, sigma=1.5, first=0):
-    """Each moment, a luma or a tuple of planes in levels, as a noisy stored field or frame."""
+def stage_pictures(moments, layout=GREY, *, fields=True, sigma=1.5, first=0):
+    """Return each moment, a luma or a tuple of planes in levels, as a noisy stored field or frame."""
     random, pictures = np.random.default_rng(0), []
     for time, moment in enumerate(moments, first):
         planes = moment if isinstance(moment, tuple) else (moment,)
@@ -22,16 +22,16 @@ def staged(moments, layout=GREY, *, fields=True, sigma=1.5, first=0):
     return pictures
 
 
-def repaired(kind, pictures, layout=GREY, *, mode="auto", found=True, threads=1):
-    """`found` is what the samples are taken to have shown."""
+def run_repair(kind, pictures, layout=GREY, *, mode="auto", found=True, threads=1):
+    """Return the pictures after one kind's repair. `found` is what the samples are taken to have shown."""
     problem = Problem(layout, findings={kind.name: kind.finding_type(found)})
     config = replace(problem.config, repair=replace(problem.config.repair, **{kind.name: mode}))
     with Workers(threads) as workers:
         return list(kind.repair(pictures, replace(problem, config=config), workers))
 
 
-def error(pictures, truths, plane=0, layout=GREY):
-    """The root mean square difference in levels, over each picture's own rows and away from the sides."""
+def measure_rms_error(pictures, truths, plane=0, layout=GREY):
+    """Return the root mean square difference in levels, over each picture's own rows and away from the sides."""
     gaps = []
     for picture, truth in zip(pictures, truths, strict=True):
         rows = slice(None) if picture.parity is None else slice(picture.parity, None, 2)
@@ -39,7 +39,7 @@ def error(pictures, truths, plane=0, layout=GREY):
     return float(np.sqrt(np.mean(np.square(gaps))))
 
 
-def changed(pictures, originals):
-    """The indices of the pictures that differ in any bit."""
+def list_changed(pictures, originals):
+    """Return the indices of the pictures that differ in any bit."""
     pairs = enumerate(zip(pictures, originals, strict=True))
     return [at for at, (a, b) in pairs if not all(map(np.array_equal, a.planes, b.planes))]

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from drawn import still, stored
+from drawn import draw_still, store_frames
 from scipy import ndimage
 
 from vidrestore.config.kernels import read_kernel
@@ -19,11 +19,13 @@ def draw_shake_kernel():
 
 
 def draw_blurred_still(kernel, seed=1, shape=SHAPE):
-    return ndimage.convolve(still(seed, shape), kernel, mode="reflect")
+    return ndimage.convolve(draw_still(seed, shape), kernel, mode="reflect")
 
 
 def make_run(picture, sigma=1.5, parity=None):
-    return [Picture(frame, range(2 * n, 2 * n + 2), parity) for n, frame in enumerate(stored([picture] * 2, sigma))]
+    return [
+        Picture(frame, range(2 * n, 2 * n + 2), parity) for n, frame in enumerate(store_frames([picture] * 2, sigma))
+    ]
 
 
 def estimate_from_stills(*pictures, size=None, threads=1, **options):
@@ -68,7 +70,7 @@ def test_a_blur_is_found_and_named(kernel, size, words):
 @pytest.mark.parametrize("parity", [0, 1])
 def test_a_field_gives_the_kernel_of_the_frame_grid(parity):
     picture = draw_blurred_still(draw_shake_kernel())
-    picture[1 - parity :: 2] = still(2, SHAPE)[1 - parity :: 2]
+    picture[1 - parity :: 2] = draw_still(2, SHAPE)[1 - parity :: 2]
     assert (
         measure_share_of_gain(estimate_from_stills(picture, size=(17, 17), parity=parity).kernel, draw_shake_kernel())
         > 0.7
@@ -77,12 +79,12 @@ def test_a_field_gives_the_kernel_of_the_frame_grid(parity):
 
 @pytest.mark.parametrize(("sigma", "parity"), [(0, None), (10, None), (5, 0)])
 def test_sharp_footage_has_no_blur(sigma, parity):
-    found = estimate_from_stills(still(1, SHAPE), sigma=sigma, parity=parity)
+    found = estimate_from_stills(draw_still(1, SHAPE), sigma=sigma, parity=parity)
     assert not found.blurred and found.kernel.tolist() == [[1]] and "as sharp as" in found.description
 
 
 def test_a_repeating_pattern_is_not_an_echo():
-    fence = still(1, SHAPE) * 0.6 + 60 * (np.arange(SHAPE[1]) % 13 < 3)
+    fence = draw_still(1, SHAPE) * 0.6 + 60 * (np.arange(SHAPE[1]) % 13 < 3)
     assert not estimate_from_stills(fence, size=(1, 53)).blurred
 
 
@@ -92,7 +94,7 @@ def test_a_repeating_pattern_is_not_an_echo():
         (np.full(SHAPE, 16), 0, "blank"),
         (np.full(SHAPE, 128), 20, "noise"),
         (np.tile(ndimage.gaussian_filter1d(np.repeat([235.0, 170, 106, 41], 55), 2), (150, 1)), 2, "bars"),
-        (still(1, (16, 16)), 0, "too small"),
+        (draw_still(1, (16, 16)), 0, "too small"),
     ],
 )
 def test_pictures_without_evidence_say_so(picture, sigma, reason):
@@ -115,7 +117,7 @@ def test_a_blur_that_missed_the_logo_is_left_alone(added_later):
     logo = ndimage.gaussian_filter(1.0 * (abs(np.hypot(*np.ogrid[-40:110, -40:180]) - 8) < 1.5), 0.5)
     pictures = []
     for seed in (1, 2):
-        scene = still(seed, SHAPE) * np.linspace(0.2, 1, SHAPE[1])
+        scene = draw_still(seed, SHAPE) * np.linspace(0.2, 1, SHAPE[1])
         scene = ndimage.convolve(scene, kernel) if added_later else scene
         marked = scene + logo * (150 - scene)
         pictures.append(marked if added_later else ndimage.convolve(marked, kernel))
@@ -135,7 +137,7 @@ def test_samples_that_disagree_lower_the_confidence():
     same = estimate_from_stills(
         draw_blurred_still(draw_shake_kernel(), 1, shape), draw_blurred_still(draw_shake_kernel(), 2, shape), size=size
     )
-    different = estimate_from_stills(draw_blurred_still(draw_shake_kernel(), 1, shape), still(2, shape), size=size)
+    different = estimate_from_stills(draw_blurred_still(draw_shake_kernel(), 1, shape), draw_still(2, shape), size=size)
     assert same.confidence > 0.5
     assert not different.blurred or different.confidence < 0.5
 
@@ -163,7 +165,7 @@ def test_a_paper_s_prior_selects_the_paper_s_method():
 
 def test_a_smear_that_a_pan_explains_is_left_alone():
     picture = draw_blurred_still(read_kernel("motion:9"))
-    frames = stored([picture, np.roll(picture, 12, axis=1)], 1.5)
+    frames = store_frames([picture, np.roll(picture, 12, axis=1)], 1.5)
     found = estimate_kernel(
         [[Picture(frame, range(2 * n, 2 * n + 2)) for n, frame in enumerate(frames)]], Layout(), Config()
     )

@@ -26,7 +26,7 @@ KERNEL = np.float32([[0, 0.05, 0.05, 0, 0], [0.1, 0.2, 0.25, 0.15, 0], [0, 0, 0.
 
 
 def make_blurred_run(side, interlaced=False):
-    frames = drawn.stored([blur(np.float32(frame), KERNEL) for frame in drawn.pan(2, 2, (side, side))], 1.0)
+    frames = drawn.store_frames([blur(np.float32(frame), KERNEL) for frame in drawn.pan(2, 2, (side, side))], 1.0)
     return [
         Picture(tuple(frame), range(n, n + 1), n if interlaced else None, noise=(Noise(1.0),))
         for n, frame in enumerate(frames)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from media import FFV1, ffmpeg, read_raw_frames
 from scipy import ndimage, signal
-from staging import staged
+from staging import stage_pictures
 
 from vidrestore.config.schema import Config
 from vidrestore.damage.colour import ColourSmear
@@ -77,7 +77,7 @@ def measure_chroma_error(frames, clean, layout=STUDIO):
 
 
 def restore_colour(moments, smear, layout=STUDIO, preset="fast", sigma=0.0):
-    frames = [picture.planes for picture in staged(moments, layout, fields=False, sigma=sigma)]
+    frames = [picture.planes for picture in stage_pictures(moments, layout, fields=False, sigma=sigma)]
     return list(
         restore_frames(frames, Problem(layout, Config(preset=preset), chroma_kernel=build_smear_kernel(smear, layout)))
     )
@@ -95,7 +95,8 @@ def restore_colour(moments, smear, layout=STUDIO, preset="fast", sigma=0.0):
 )
 def test_the_smear_the_delay_and_the_drop_are_measured(layout, fields, smear):
     problem = measure_colour(
-        staged(subsample_chroma(smear_like_tape(draw_scene(), smear), layout), layout, fields=fields), layout=layout
+        stage_pictures(subsample_chroma(smear_like_tape(draw_scene(), smear), layout), layout, fields=fields),
+        layout=layout,
     )
     assert f"smeared by {get_smear_figures(problem)[0]} pixels" in dict(describe_findings(problem))["Colour"]
     np.testing.assert_allclose(get_smear_figures(problem), smear, atol=0.7, rtol=0.05)
@@ -105,7 +106,7 @@ def test_a_trace_of_luma_in_chroma_does_not_hide_the_smear():
     worn = smear_like_tape(draw_scene())
     worn[:, 1] += 0.04 * (worn[:, 0] - 128)
     np.testing.assert_allclose(
-        get_smear_figures(measure_colour(staged(subsample_chroma(worn), STUDIO, sigma=0))), TAPE, atol=0.8
+        get_smear_figures(measure_colour(stage_pictures(subsample_chroma(worn), STUDIO, sigma=0))), TAPE, atol=0.8
     )
 
 
@@ -113,7 +114,7 @@ def test_a_steep_filter_is_told_from_a_gaussian_and_not_made_to_ring():
     worn = draw_scene(20).copy()
     worn[:, 1:] = ndimage.convolve1d(ndimage.gaussian_filter1d(worn[:, 1:], 1.4), signal.firwin(81, 0.15))
     smear, clean = (
-        Smear(*get_smear_figures(measure_colour(staged(subsample_chroma(worn), STUDIO, sigma=0)))),
+        Smear(*get_smear_figures(measure_colour(stage_pictures(subsample_chroma(worn), STUDIO, sigma=0)))),
         subsample_chroma(draw_scene(20)[:4]),
     )
     worn = worn[:4]
@@ -139,21 +140,21 @@ UNDAMAGED = {
 
 @pytest.mark.parametrize("name", UNDAMAGED)
 def test_undamaged_colour_is_left_alone(name):
-    pictures = staged(UNDAMAGED[name](draw_scene()), STUDIO)
+    pictures = stage_pictures(UNDAMAGED[name](draw_scene()), STUDIO)
     problem = measure_colour(pictures)
     assert not problem.findings["colour"].found and problem.chroma_kernel is None
     assert all(a is b for a, b in zip(ColourSmear().repair(pictures, problem, Workers(1)), pictures, strict=True))
 
 
 def test_a_slight_delay_is_undone_only_when_asked():
-    pictures = staged(subsample_chroma(smear_like_tape(draw_scene(), Smear(0, 1, 0))), STUDIO)
+    pictures = stage_pictures(subsample_chroma(smear_like_tape(draw_scene(), Smear(0, 1, 0))), STUDIO)
     assert measure_colour(pictures).chroma_kernel is None
     assert get_smear_figures(measure_colour(pictures, mode="on"))[1] == pytest.approx(1, abs=0.3)
 
 
 def test_each_recording_of_a_tape_gets_its_own_smear_wherever_the_stream_starts():
     clip, other = draw_scene()[np.r_[0:8, 6:0:-1, 0:8]], Smear(3, 9, 3)
-    pictures = staged(
+    pictures = stage_pictures(
         [m for part in (smear_like_tape(clip), clip, smear_like_tape(clip, other)) for m in subsample_chroma(part)],
         STUDIO,
     )
@@ -223,7 +224,9 @@ def test_a_kernel_that_is_too_wide_draws_no_fringes():
 
 
 def save_clip(name, moments):
-    data = b"".join(plane.tobytes() for p in staged(moments, STUDIO, fields=False, sigma=0) for plane in p.planes)
+    data = b"".join(
+        plane.tobytes() for p in stage_pictures(moments, STUDIO, fields=False, sigma=0) for plane in p.planes
+    )
     ffmpeg(f"-f rawvideo -pix_fmt yuv422p -s {COLUMNS}x{ROWS} -i pipe: -vf setfield=prog", FFV1, Path(name), data=data)
     return name
 
@@ -309,7 +312,7 @@ def draw_long_play(seed):
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_wide_smear_with_a_tail_is_found_although_clipping_left_sharp_edges_in_the_colour(seed):
     clean, worn = (subsample_chroma(clip.repeat(4, axis=0)) for clip in draw_long_play(seed))
-    smear = Smear(*get_smear_figures(measure_colour(staged(worn, STUDIO, sigma=0.5))))
+    smear = Smear(*get_smear_figures(measure_colour(stage_pictures(worn, STUDIO, sigma=0.5))))
     assert smear.width > 8 and smear.tail > 0
     before = measure_chroma_error(worn, clean)
     ours, true = (

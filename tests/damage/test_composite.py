@@ -24,14 +24,14 @@ RASTERS = {"NTSC": (227.5, 858, 525), "PAL": (283.7516, 864, 625)}  # cycles and
 
 
 @cache
-def scene(speed=(0.4, 1.3), count=8):
+def draw_scene(speed=(0.4, 1.3), count=8):
     """Y, U and V at full size, for each field time."""
     colours = [ndimage.gaussian_filter(pan(seed, count, SHAPE, speed) - 125, (0, 2, 3)) / 3 + 128 for seed in (2, 3)]
     return np.stack([pan(1, count, SHAPE, speed), *colours], axis=1)
 
 
-def coded(moment, time, standard, comb=False, leak=0.0, delay=0, wide_notch=False):
-    """A field through a composite signal and back, and the carrier's phase at its first sample."""
+def encode_and_decode_field(moment, time, standard, comb=False, leak=0.0, delay=0, wide_notch=False):
+    """Return a field through a composite signal and back, and the carrier's phase at its first sample."""
     cycles, samples, lines = RASTERS[standard]
     y, u, v = moment[:, time % 2 :: 2] - np.array([0, 128, 128])[:, None, None]
     line = (time * lines + 1) // 2 + np.arange(len(y))[:, None]
@@ -52,28 +52,31 @@ def coded(moment, time, standard, comb=False, leak=0.0, delay=0, wide_notch=Fals
     return np.stack([y, *(ndimage.shift(p, (0, delay), mode="nearest") + 128 for p in (u, v))]), phase[0, 0]
 
 
-def wrap_frame(field, time, layout=LAYOUT):
+def wrap_field(field, time, layout=LAYOUT):
     down, across = layout.chroma_step
     chroma = (p[:, ::across].reshape(-1, down, p.shape[1] // across).mean(axis=1) for p in field[1:])
     planes = tuple(layout.to_stored(p.astype(np.float32)).repeat(2, axis=0) for p in (field[0], *chroma))
     return Picture(planes, range(time, time + 1), time % 2)
 
 
-def clean(clip, layout=LAYOUT):
-    return [wrap_frame(moment[:, time % 2 :: 2], time, layout) for time, moment in enumerate(clip)]
+def make_clean_pictures(clip, layout=LAYOUT):
+    return [wrap_field(moment[:, time % 2 :: 2], time, layout) for time, moment in enumerate(clip)]
 
 
-def damaged(clip, standard, layout=LAYOUT, **decoder):
-    return [wrap_frame(coded(moment, time, standard, **decoder)[0], time, layout) for time, moment in enumerate(clip)]
+def make_damaged_pictures(clip, standard, layout=LAYOUT, **decoder):
+    return [
+        wrap_field(encode_and_decode_field(moment, time, standard, **decoder)[0], time, layout)
+        for time, moment in enumerate(clip)
+    ]
 
 
-def mended(pictures, layout=LAYOUT, threads=1):
+def repair_pictures(pictures, layout=LAYOUT, threads=1):
     with Workers(threads) as workers:
         return list(Composite().repair(pictures, Problem(layout), workers))
 
 
-def errors(pictures, truth):
-    """The mean squared error of luma, and of chroma."""
+def measure_errors(pictures, truth):
+    """Return the mean squared error of luma, and of chroma."""
     squares = [
         [np.mean((a.astype(float) - b)[p.parity or 0 :: 2, 4:-4] ** 2) for a, b in zip(p.planes, t.planes, strict=True)]
         for p, t in zip(pictures, truth, strict=True)
@@ -85,8 +88,8 @@ def errors(pictures, truth):
 @pytest.mark.parametrize("standard", RASTERS)
 @pytest.mark.parametrize(("time", "delay"), [(0, 0), (1, 0), (2, 2), (7, -1)])
 def test_the_standard_the_phase_and_the_delay_are_found(standard, time, delay):
-    field, phase = coded(scene()[time], time, standard, leak=0.2, delay=delay)
-    lock = find_lock(tuple(plane[::2] for plane in wrap_frame(field, time).planes), LAYOUT, (NTSC, PAL))
+    field, phase = encode_and_decode_field(draw_scene()[time], time, standard, leak=0.2, delay=delay)
+    lock = find_lock(tuple(plane[::2] for plane in wrap_field(field, time).planes), LAYOUT, (NTSC, PAL))
     assert lock.standard.name == standard
     assert np.cos(lock.phase - phase) > np.cos(0.15)
     assert lock.delay == pytest.approx(delay, abs=0.3)
@@ -96,14 +99,20 @@ def test_the_standard_the_phase_and_the_delay_are_found(standard, time, delay):
 @pytest.mark.parametrize("speed", [(0, 0), (0.4, 1.3)])
 @pytest.mark.parametrize("decoder", [{}, {"leak": 0.3}, {"comb": True}], ids=["notch", "leaky", "comb"])
 def test_both_luma_and_chroma_come_nearer_the_truth(standard, speed, decoder):
-    truth, before = clean(scene(speed)), damaged(scene(speed), standard, **decoder)
-    assert (errors(mended(before), truth) < 0.6 * errors(before, truth)).all()
+    truth, before = (
+        make_clean_pictures(draw_scene(speed)),
+        make_damaged_pictures(draw_scene(speed), standard, **decoder),
+    )
+    assert (measure_errors(repair_pictures(before), truth) < 0.6 * measure_errors(before, truth)).all()
 
 
 @pytest.mark.parametrize("layout", [Layout(10, (1, 2)), Layout(8, (1, 4)), Layout(8, (2, 2)), Layout(8, (1, 1))])
 def test_every_depth_and_chroma_layout_gains(layout):
-    truth, before = clean(scene(), layout), damaged(scene(), "NTSC", layout, leak=0.3)
-    assert (errors(mended(before, layout), truth) < 0.8 * errors(before, truth)).all()
+    truth, before = (
+        make_clean_pictures(draw_scene(), layout),
+        make_damaged_pictures(draw_scene(), "NTSC", layout, leak=0.3),
+    )
+    assert (measure_errors(repair_pictures(before, layout), truth) < 0.8 * measure_errors(before, truth)).all()
 
 
 def test_the_low_frequencies_that_a_wide_notch_took_come_back():
@@ -114,24 +123,24 @@ def test_the_low_frequencies_that_a_wide_notch_took_come_back():
         megahertz = np.fft.rfftfreq(SHAPE[1] - 32, 1 / 13.5)
         return np.mean(abs(spectra[..., (megahertz > 0.4) & (megahertz < 1.2)]) ** 2)
 
-    clip = scene((0, 0))[:4].copy()
+    clip = draw_scene((0, 0))[:4].copy()
     clip[:, 0] = ndimage.gaussian_filter(np.random.default_rng(0).normal(128, 60, SHAPE), 0.8)
-    truth, before = clean(clip), damaged(clip, "NTSC", wide_notch=True)
-    assert measure_error(mended(before)) < 0.5 * measure_error(before)
+    truth, before = make_clean_pictures(clip), make_damaged_pictures(clip, "NTSC", wide_notch=True)
+    assert measure_error(repair_pictures(before)) < 0.5 * measure_error(before)
 
 
 def test_the_false_colour_of_repeated_edge_columns_goes():
-    truth, before = clean(scene()), damaged(scene(), "PAL")
+    truth, before = make_clean_pictures(draw_scene()), make_damaged_pictures(draw_scene(), "PAL")
     for picture in before:
         luma, u, _ = picture.planes
         luma[:, :6], u[:, :3] = luma[:, 6, None], 168
-    for after, wanted in zip(mended(before), truth, strict=True):
+    for after, wanted in zip(repair_pictures(before), truth, strict=True):
         error = after.planes[1].astype(float) - wanted.planes[1]
         assert abs(error[after.parity :: 2, :3].mean()) < 10
 
 
 def test_neither_blanking_nor_a_plain_picture_has_repeated_columns():
-    luma = scene()[0, 0].astype(np.float32)
+    luma = draw_scene()[0, 0].astype(np.float32)
     assert count_repeated_columns(luma) == 0
     luma[:, :8] = 16
     assert count_repeated_columns(luma) == 0
@@ -139,63 +148,68 @@ def test_neither_blanking_nor_a_plain_picture_has_repeated_columns():
 
 def test_dropped_frames_do_not_lose_the_phase():
     kept = [0, 1, 4, 5, 6, 7]
-    truth, before = ([pictures[time] for time in kept] for pictures in (clean(scene()), damaged(scene(), "PAL")))
-    assert (errors(mended(before), truth) < 0.6 * errors(before, truth)).all()
+    truth, before = (
+        [pictures[time] for time in kept]
+        for pictures in (make_clean_pictures(draw_scene()), make_damaged_pictures(draw_scene(), "PAL"))
+    )
+    assert (measure_errors(repair_pictures(before), truth) < 0.6 * measure_errors(before, truth)).all()
 
 
 def test_whole_frames_are_mended_field_by_field():
-    def woven(fields):
+    def weave_pictures(fields):
         frames = [replace(top, parity=None, planes=tuple(map(np.copy, top.planes))) for top in fields[::2]]
         for frame, bottom in zip(frames, fields[1::2], strict=True):
             for plane, other in zip(frame.planes, bottom.planes, strict=True):
                 plane[1::2] = other[1::2]
         return frames
 
-    film = scene()[:4].repeat(2, axis=0)
-    truth, before = woven(clean(film)), woven(damaged(film, "NTSC"))
-    assert (errors(mended(before), truth) < 0.5 * errors(before, truth)).all()
+    film = draw_scene()[:4].repeat(2, axis=0)
+    truth, before = weave_pictures(make_clean_pictures(film)), weave_pictures(make_damaged_pictures(film, "NTSC"))
+    assert (measure_errors(repair_pictures(before), truth) < 0.5 * measure_errors(before, truth)).all()
 
 
 def test_chroma_noise_from_after_the_decoder_stays_out_of_luma():
     random = np.random.default_rng(0)
-    truth, before = clean(scene()), damaged(scene(), "NTSC", leak=0.3)
+    truth, before = make_clean_pictures(draw_scene()), make_damaged_pictures(draw_scene(), "NTSC", leak=0.3)
     for picture in before:
         for plane in picture.planes[1:]:
             plane[:] = ndimage.gaussian_filter1d(plane + random.normal(0, 12, plane.shape), 2.0)
-    assert errors(mended(before), truth)[0] <= errors(before, truth)[0]
+    assert measure_errors(repair_pictures(before), truth)[0] <= measure_errors(before, truth)[0]
 
 
 def test_clean_resized_grey_and_tiny_pictures_pass_untouched():
-    coded_once = damaged(scene(), "NTSC", leak=0.3)
+    coded_once = make_damaged_pictures(draw_scene(), "NTSC", leak=0.3)
     for pictures in (
-        clean(scene()),
+        make_clean_pictures(draw_scene()),
         [replace(p, planes=tuple(cv2.resize(a, None, fx=8 / 9, fy=1) for a in p.planes)) for p in coded_once],
         [replace(p, planes=p.planes[:1]) for p in coded_once],
         [replace(p, planes=tuple(a[:2, :2] for a in p.planes)) for p in coded_once],
     ):
-        assert all(after is before for after, before in zip(mended(pictures), pictures, strict=True))
+        assert all(after is before for after, before in zip(repair_pictures(pictures), pictures, strict=True))
 
 
 def test_a_still_pattern_that_looks_like_a_subcarrier_is_picture():
-    pictures = damaged(scene(), "NTSC", leak=0.3)[:2] * 3
-    assert all(after is before for after, before in zip(mended(pictures), pictures, strict=True))
+    pictures = make_damaged_pictures(draw_scene(), "NTSC", leak=0.3)[:2] * 3
+    assert all(after is before for after, before in zip(repair_pictures(pictures), pictures, strict=True))
 
 
 def test_a_result_depends_only_on_the_pictures_within_reach():
-    pictures, reach = damaged(scene(count=18), "PAL"), Composite.neighbours
-    whole, part = mended(pictures)[8], mended(pictures[8 - reach : 9 + reach], threads=2)[reach]
+    pictures, reach = make_damaged_pictures(draw_scene(count=18), "PAL"), Composite.neighbours
+    whole, part = repair_pictures(pictures)[8], repair_pictures(pictures[8 - reach : 9 + reach], threads=2)[reach]
     assert all(map(np.array_equal, whole.planes, part.planes))
 
 
 def test_the_command_finds_and_removes_what_degrade_did(run, here):
-    def read(name):
+    def read_planes(name):
         return np.frombuffer(ffmpeg("-i", here / name, "-f rawvideo -"), np.uint8).astype(float)
 
-    data = LAYOUT.to_stored(scene()).tobytes()
+    data = LAYOUT.to_stored(draw_scene()).tobytes()
     ffmpeg("-f rawvideo -pix_fmt yuv444p -s 192x160 -i pipe: -pix_fmt yuv422p", FFV1, here / "clean.mkv", data=data)
     run("degrade", "clean.mkv", "-o", "tape.mkv", "--composite", 0.3)
     flags = "--sigma", 0, "--preset", "fast", "--repair", "composite"
     outcome = run("denoise", "tape.mkv", "-o", "mended.mkv", *flags)
     assert "dot crawl and rainbows of NTSC (3.58 MHz)" in outcome.out + outcome.err
-    before, after = (np.mean((read(name) - read("clean.mkv")) ** 2) for name in ("tape.mkv", "mended.mkv"))
+    before, after = (
+        np.mean((read_planes(name) - read_planes("clean.mkv")) ** 2) for name in ("tape.mkv", "mended.mkv")
+    )
     assert after < 0.4 * before

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from clips import filmed
+from clips import write_clip
 from drawn import pan
 from media import FFV1, ffmpeg, read_raw_frames
 
@@ -32,25 +32,25 @@ def read_lumas(path):
     ],
 )
 def test_the_step_is_found_in_the_stream_and_in_a_lossless_copy(run, here, name, options, step):
-    coded = filmed(name, pan(1, 6, SHAPE), 2, options=options)
+    coded = write_clip(name, pan(1, 6, SHAPE), 2, options=options)
     ffmpeg("-i", coded, FFV1, here / "copy.mkv")
     assert inspect_step(run, coded) == pytest.approx(step, rel=0.15)
     assert inspect_step(run, "copy.mkv") == pytest.approx(step, rel=0.2)
 
 
 def test_h264_is_judged_by_its_quantiser(run):
-    good, coarse = (filmed(f"{qp}.mp4", pan(1, 6, SHAPE), 2, options=f"-c:v libx264 -qp {qp}") for qp in (16, 34))
+    good, coarse = (write_clip(f"{qp}.mp4", pan(1, 6, SHAPE), 2, options=f"-c:v libx264 -qp {qp}") for qp in (16, 34))
     assert inspect_step(run, good) == 0 and inspect_step(run, coarse) > 15
 
 
 def test_a_drawn_grid_is_not_taken_for_blocks(run):
     pictures = pan(1, 6, SHAPE)
     pictures[..., ::8] = 235
-    assert inspect_step(run, filmed("grid.mkv", pictures, 2)) == 0
+    assert inspect_step(run, write_clip("grid.mkv", pictures, 2)) == 0
 
 
 def test_strength_keeps_grain_and_not_blocks(run):
-    coded = filmed("a.mpg", pan(1, 6, SHAPE), 4, options="-c:v mpeg2video -q:v 12")
+    coded = write_clip("a.mpg", pan(1, 6, SHAPE), 4, options="-c:v mpeg2video -q:v 12")
     for strength in (1, 0.2):
         run("denoise", coded, "-o", f"{strength}.mkv", "--repair", "compression", "--set", f"strength={strength}")
     before, whole, part = (read_lumas(path).astype(float) for path in (coded, "1.mkv", "0.2.mkv"))

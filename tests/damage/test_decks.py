@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from clips import filmed
-from drawn import pan, still, stored
+from clips import write_clip
+from drawn import draw_still, pan, store_frames
 from media import read_raw_frames
 from scipy import ndimage, signal
 
@@ -44,7 +44,7 @@ def play_on_long_play_deck(pictures):
 
 
 def estimate_from_pictures(pictures, sigma=2):
-    run = [Picture(frame, range(2 * n, 2 * n + 2)) for n, frame in enumerate(stored(pictures, sigma))]
+    run = [Picture(frame, range(2 * n, 2 * n + 2)) for n, frame in enumerate(store_frames(pictures, sigma))]
     return estimate_kernel([run], Layout(), Config())
 
 
@@ -54,7 +54,7 @@ def draw_random_inverse():
 
 
 def test_the_inverse_is_the_sum_of_its_filters():
-    plane, inverse = still(1, (20, 90)), draw_random_inverse()
+    plane, inverse = draw_still(1, (20, 90)), draw_random_inverse()
 
     def correlate(values, taps):
         return ndimage.correlate1d(values.astype(float), taps, mode="nearest")
@@ -81,7 +81,7 @@ def test_faint_detail_is_raised_while_strong_edges_lose_their_halos():
 
 def test_it_beats_the_nearest_linear_kernel():
     clean = draw_cloth(2, 2)
-    worn, truth = (np.array(stored(*given))[:, 0] for given in ((play_on_coring_deck(clean), 2), (clean,)))
+    worn, truth = (np.array(store_frames(*given))[:, 0] for given in ((play_on_coring_deck(clean), 2), (clean,)))
     kernels = ("none", vidrestore.estimate_kernel(worn), None)
     without, linear, found = (measure_psnr(truth, vidrestore.restore(worn, kernel=k, sharpness=0)) for k in kernels)
     assert found > linear + 0.5 and found > without + 3
@@ -105,7 +105,7 @@ def test_a_camera_s_own_sharpening_is_no_deck(seed, amount):
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_halos_along_the_rows_are_the_camera_s_where_the_band_is_wider_than_any_tape_s(seed):
-    clean = np.array([still(seed, SHAPE)] * 2)
+    clean = np.array([draw_still(seed, SHAPE)] * 2)
     assert not estimate_from_pictures(ndimage.convolve1d(clean, [-0.15, 0, 1.5, 0, -0.35])).blurred
 
 
@@ -113,13 +113,13 @@ def test_halos_along_the_rows_are_the_camera_s_where_the_band_is_wider_than_any_
 def test_windows_and_fences_are_no_ghost_and_no_halo(period):
     columns, rows = np.arange(SHAPE[1]), np.arange(SHAPE[0])[:, None]
     pairs = (columns % (3 * period) < 3) + 0.4 * ((columns - period) % (3 * period) < 3)
-    picture = 0.7 * still(4, SHAPE) + 70 * ndimage.gaussian_filter(pairs * (rows % 60 < 25), 0.6)
+    picture = 0.7 * draw_still(4, SHAPE) + 70 * ndimage.gaussian_filter(pairs * (rows % 60 < 25), 0.6)
     assert not estimate_from_pictures([picture] * 2).blurred
 
 
 @pytest.mark.parametrize(("gain", "shares"), [(-0.5, {1}), (0.25, {0.25, 0.5, 0.75}), (4, {0})])
 def test_an_inverse_that_adds_ringing_is_weakened_or_dropped(gain, shares):
-    picture = still(1, SHAPE)
+    picture = draw_still(1, SHAPE)
     seen = edge_profiles.extract_edge_profiles(picture + 0.5 * (picture - ndimage.gaussian_filter1d(picture, 2)))
     sharpener = gain * (np.eye(45)[22] - ndimage.gaussian_filter1d(np.eye(45)[22], 2))
     inverse = draw_random_inverse()._replace(
@@ -129,7 +129,7 @@ def test_an_inverse_that_adds_ringing_is_weakened_or_dropped(gain, shares):
 
 
 def test_only_a_true_ghost_clears_the_picture_when_it_is_taken_out():
-    clean, ghost = still(1, SHAPE), read_kernel("echo:15,0.15")[0]
+    clean, ghost = draw_still(1, SHAPE), read_kernel("echo:15,0.15")[0]
 
     def take_out(picture):
         return signal.lfilter([1], np.r_[1, np.zeros(14), 0.15], picture)
@@ -140,7 +140,7 @@ def test_only_a_true_ghost_clears_the_picture_when_it_is_taken_out():
 
 
 def test_the_sidecar_repeats_the_run_and_another_kernel_sets_its_deck_aside(run):
-    job = ("restore", filmed("tape.mkv", play_on_coring_deck(draw_cloth(1, 2)), 2), "--preset", "fast", "-o")
+    job = ("restore", write_clip("tape.mkv", play_on_coring_deck(draw_cloth(1, 2)), 2), "--preset", "fast", "-o")
     run(*job, "first.mkv")
     assert json.loads(Path("first.mkv.json").read_text())["config"]["deck"]
     run(*job, "again.mkv", "-c", "first.mkv.json")
@@ -152,5 +152,5 @@ def test_the_sidecar_repeats_the_run_and_another_kernel_sets_its_deck_aside(run)
 
 def test_a_deck_that_was_edited_out_of_shape_is_refused(run):
     Path("c.yaml").write_text(yaml.safe_dump({"kernel": [[1, 2, 1]], "deck": [[0.1, 0.2], [16, 235]]}))
-    run("restore", filmed("in.mkv", pan(1, 1)), "-o", "out.mkv", "-c", "c.yaml", status=None).fails_with(2, "deck")
+    run("restore", write_clip("in.mkv", pan(1, 1)), "-o", "out.mkv", "-c", "c.yaml", status=None).fails_with(2, "deck")
     assert not Path("out.mkv").exists()

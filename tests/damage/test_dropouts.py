@@ -6,11 +6,11 @@ from dataclasses import replace
 import cv2
 import numpy as np
 import pytest
-from clips import filmed
-from drawn import pan, pulled_down, weave
+from clips import write_clip
+from drawn import pan, pull_down, weave
 from media import read_raw_frames
 from scipy import ndimage
-from staging import staged
+from staging import stage_pictures
 
 from vidrestore.damage.dropouts import Dropouts
 from vidrestore.damage.dropouts.evidence import pack_network_input
@@ -23,12 +23,12 @@ SHAPE, COUNT = (96, 160), 12
 both_scans = pytest.mark.parametrize("fields", [True, False], ids=["fields", "frames"])
 
 
-def scene(speed=(0.4, 1.3), count=COUNT):
+def draw_scene(speed=(0.4, 1.3), count=COUNT):
     return pan(4, count, SHAPE, speed)
 
 
-def mended(lumas, fields, layout=Layout(), colour=None):  # noqa: B008
-    """The pictures after the stage, with a light noise added first."""
+def repair_lumas(lumas, fields, layout=Layout(), colour=None):  # noqa: B008
+    """Return the pictures after the stage, with a light noise added first."""
     noise = np.random.default_rng(0).normal(0, 2, lumas.shape)
     pictures = [
         Picture(tuple(map(layout.to_stored, [luma + noise[t], *(colour[t] if colour else ())])), range(t, t + 1))
@@ -55,10 +55,10 @@ STREAKS = {
 @pytest.mark.parametrize("lines", [1, 4])
 @pytest.mark.parametrize("sort", STREAKS)
 def test_a_lone_dropout_is_filled_and_marked_and_nothing_else_changes(sort, lines, depth):
-    clean, layout = scene(), Layout(depth)
+    clean, layout = draw_scene(), Layout(depth)
     worn, rows = clean.copy(), slice(40, 40 + 2 * lines, 2)
     worn[6, rows, 40:120] = [STREAKS[sort](row) for row in clean[6, rows, 40:120]]
-    pictures = mended(worn, True, layout)
+    pictures = repair_lumas(worn, True, layout)
     assert [t for t, picture in enumerate(pictures) if picture.repaired] == [6]
     left = (layout.to_levels(pictures[6].planes[0]) - clean[6])[rows, 40:120]
     assert np.mean(left**2) < 0.06 * np.mean((worn - clean)[6, rows, 40:120] ** 2)
@@ -71,22 +71,22 @@ def test_a_streak_of_colour_alone_is_filled(step):
     size = SHAPE[0] // step[0], SHAPE[1] // step[1]
     colour = [[np.full(size, 120.0), np.full(size, 140.0)] for _ in range(COUNT)]
     colour[6][0][20:24:2, 8:-8] += 45
-    picture = mended(scene(), True, Layout(chroma_step=step), colour)[6]
+    picture = repair_lumas(draw_scene(), True, Layout(chroma_step=step), colour)[6]
     assert np.mean(abs(picture.planes[1][20:24:2, 8:-8] - 120.0)) < 6
 
 
 def test_a_dropout_at_the_end_of_a_shot_is_filled():
-    clean = scene(count=7)
+    clean = draw_scene(count=7)
     worn = clean.copy()
     worn[6, 40, 30:130] = 245
-    assert np.mean(abs(mended(worn, True)[6].planes[0] - clean[6])[40, 30:130]) < 12
+    assert np.mean(abs(repair_lumas(worn, True)[6].planes[0] - clean[6])[40, 30:130]) < 12
 
 
 def test_a_field_of_static_is_rebuilt_whole():
-    clean = scene()
+    clean = draw_scene()
     worn = clean.copy()
     worn[6, 10:] = np.random.default_rng(2).uniform(0, 255, worn[6, 10:].shape)
-    picture = mended(worn, True)[6]
+    picture = repair_lumas(worn, True)[6]
     assert picture.repaired["dropouts"]["rebuilt"] == 1
     assert np.std((picture.planes[0] - clean[6])[::2]) < 10
 
@@ -95,77 +95,77 @@ def test_a_band_in_one_field_of_a_lone_frame_is_filled_and_a_rule_is_not():
     clean = pan(4, 1, (160, 240))
     worn = clean.copy()
     worn[0, 60:66:2], worn[0, 110] = np.array([[20], [240], [30]]), 250
-    result = mended(worn, False)[0].planes[0]
+    result = repair_lumas(worn, False)[0].planes[0]
     assert np.mean(abs(result - clean[0])[60:66]) < 6 and result[110].min() > 235
 
 
 def test_film_dirt_goes_under_pulldown(run, here):
-    film = scene((0.3, 1), 16)
+    film = draw_scene((0.3, 1), 16)
     dirty = film.copy()
     for number, centre in ((5, (50, 30)), (8, (110, 60))):
         cv2.circle(dirty[number], centre, 4, 250, -1)
-    filmed("film.mkv", weave(pulled_down(dirty)), 2, flag="tff", rate="30000/1001")
+    write_clip("film.mkv", weave(pull_down(dirty)), 2, flag="tff", rate="30000/1001")
     assert "Repaired dropouts: 2 filled" in run("restore", "film.mkv", "-o", "out.mkv", "--preset", "fast").err
     frames = np.array([np.frombuffer(f, np.uint8)[: film[0].size].reshape(SHAPE) for f in read_raw_frames("out.mkv")])
     assert np.mean(abs(frames - film)[dirty != film]) < 8
     assert json.loads((here / "out.mkv.json").read_text())["estimates"]["repairs"]["dropouts"]["count"] == 2
 
 
-def flash(clip):
+def add_flash(clip):
     clip[6] = np.minimum(1.5 * clip[6] + 30, 255)
 
 
-def write(picture, text, place, size, thickness):
+def draw_text(picture, text, place, size, thickness):
     letters = cv2.putText(np.zeros(SHAPE, np.uint8), text, place, cv2.FONT_HERSHEY_SIMPLEX, size, 255, thickness)
     picture += letters / 255 * (235 - picture)
 
 
-def subtitle(clip):
+def add_subtitle(clip):
     for picture in clip[4:8]:
-        write(picture, "Hello there", (12, 80), 0.6, 2)
+        draw_text(picture, "Hello there", (12, 80), 0.6, 2)
 
 
-def ticker(clip):
+def add_ticker(clip):
     for t, picture in enumerate(clip):
         picture[76:92] = 30
-        write(picture, "NEWS - AT - TEN - NEWS - AT", (-5 * t, 88), 0.4, 1)
+        draw_text(picture, "NEWS - AT - TEN - NEWS - AT", (-5 * t, 88), 0.4, 1)
 
 
-def rule(clip):
+def add_rule(clip):
     clip[:, 50, 20:140] = 235
 
 
-def confetti(clip):
+def add_confetti(clip):
     random = np.random.default_rng(3)
     for start, speed in zip(random.uniform(0, 90, (10, 2)), random.uniform([-3, 4], [6, 9], (10, 2)), strict=True):
         for t, picture in enumerate(clip):
             cv2.circle(picture, ((start + t * speed) % (160, 96)).astype(int).tolist(), 2, 240, -1)
 
 
-def ball(clip):
+def add_ball(clip):
     for t, picture in enumerate(clip):
         cv2.circle(picture, (6 + 13 * t, 20 + 5 * t), 4, 245, -1)
 
 
-def cursor(clip):
+def add_cursor(clip):
     clip[np.arange(len(clip)) // 4 % 2 == 1, 60:63, 70:82] = 240
 
 
-def inset(clip):
+def add_inset(clip):
     clip[6, 20:60, 50:120] = 255 - clip[0, 40:80, 10:80]
 
 
-def clock(clip):
+def add_clock(clip):
     for t, picture in enumerate(clip):
-        write(picture, f"{t * 37 % 100:02}", (20, 40), 0.8, 2)
+        draw_text(picture, f"{t * 37 % 100:02}", (20, 40), 0.8, 2)
 
 
-def credits_roll(clip):
+def add_credits_roll(clip):
     for t, picture in enumerate(clip):
-        write(picture, "THE TEETH", (20, 80 - 3 * t), 0.6, 1)
+        draw_text(picture, "THE TEETH", (20, 80 - 3 * t), 0.6, 1)
 
 
-def rain(clip):
+def add_rain(clip):
     random = np.random.default_rng(6)
     for picture in clip:
         for x, y in random.integers((150, 70), size=(8, 2)).tolist():
@@ -173,27 +173,40 @@ def rain(clip):
 
 
 def test_speed_lines_and_a_star_in_one_drawing_of_a_cartoon_on_twos_stay():
-    clip = scene()
+    clip = draw_scene()
     clip[1::2] = clip[::2]
     clip[4:6, 30:60:8, 40:90] = clip[4:6, 31:60:8, 40:90] = 20
     for picture in clip[8:10]:
         cv2.drawMarker(picture, (110, 50), 240, cv2.MARKER_STAR, 20, 2)
-    assert not any(picture.repaired for picture in mended(clip, fields=False))
+    assert not any(picture.repaired for picture in repair_lumas(clip, fields=False))
 
 
 @both_scans
 @pytest.mark.parametrize(
-    "decoy", [flash, subtitle, ticker, rule, confetti, ball, cursor, inset, clock, credits_roll, rain]
+    "decoy",
+    [
+        add_flash,
+        add_subtitle,
+        add_ticker,
+        add_rule,
+        add_confetti,
+        add_ball,
+        add_cursor,
+        add_inset,
+        add_clock,
+        add_credits_roll,
+        add_rain,
+    ],
 )
 def test_picture_that_resembles_damage_stays(decoy, fields):
-    clip = scene()
+    clip = draw_scene()
     decoy(clip)
-    assert [t for t, picture in enumerate(mended(clip, fields)) if picture.repaired] == []
+    assert [t for t, picture in enumerate(repair_lumas(clip, fields)) if picture.repaired] == []
 
 
-def speckled(flakes):
+def add_flakes(flakes):
     """Three white specks a frame, which fall anywhere, amid so many flakes that fly straight."""
-    clip, random = 0.4 * scene(count=24) + 40, np.random.default_rng(7)
+    clip, random = 0.4 * draw_scene(count=24) + 40, np.random.default_rng(7)
     starts, speeds = random.uniform(0, 160, (flakes, 2)), random.uniform([-9, 14], [9, 22], (flakes, 2))
     for t, picture in enumerate(clip):
         for centre in np.vstack([random.uniform(0, 480, (3, 2)), starts + t * speeds]) % SHAPE[::-1]:
@@ -202,12 +215,12 @@ def speckled(flakes):
 
 
 def test_very_many_specks_are_believed_if_they_fall_anywhere(run):
-    facts = json.loads(run("inspect", filmed("film.mkv", speckled(0), 2), "--json").out)["damage"]["dropouts"]
+    facts = json.loads(run("inspect", write_clip("film.mkv", add_flakes(0), 2), "--json").out)["damage"]["dropouts"]
     assert facts["found"] and facts["per_minute"] > 2000 and "stood_down" not in facts
 
 
 def test_the_repair_stands_down_among_spots_that_fly_and_says_so(run, here):
-    filmed("snow.mkv", speckled(14), 2)
+    write_clip("snow.mkv", add_flakes(14), 2)
     said = run("restore", "snow.mkv", "-o", "left.mkv", "--preset", "fast").err
     assert "stand down" in said and "Stood down on dropouts" in said and "Repaired dropouts" not in said
     assert json.loads((here / "left.mkv.json").read_text())["estimates"]["damage"]["dropouts"]["stood_down"]
@@ -220,12 +233,12 @@ def test_formless_motion_is_not_dirt():
     clouds = ndimage.gaussian_filter(rng.normal(size=(COUNT, *SHAPE)), (0.6, 7, 7))
     drops = ndimage.gaussian_filter(1.0 * (rng.random(clouds.shape) < 6e-4), (0, 2.5, 2.5))
     clip = (128 + 35 * clouds / clouds.std() - 2000 * drops).clip(16, 235)
-    assert not any(picture.repaired for picture in mended(clip, fields=False))
+    assert not any(picture.repaired for picture in repair_lumas(clip, fields=False))
 
 
 @both_scans
 def test_the_networks_are_shown_the_logarithms_of_the_differences(fields):
-    pictures = staged(scene(count=5), fields=fields, sigma=12)
+    pictures = stage_pictures(draw_scene(count=5), fields=fields, sigma=12)
     shot = {offset: PaddedPicture(picture, Layout()) for offset, picture in enumerate(pictures, -2)}
     prediction = predict_picture(shot)
     own, blocks = shot[0].planes[0], pack_network_input(shot, prediction)

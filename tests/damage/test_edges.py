@@ -5,7 +5,7 @@ from fractions import Fraction
 import av
 import numpy as np
 import pytest
-from clips import filmed
+from clips import write_clip
 from drawn import pan, weave
 from media import make_video
 from PIL import Image
@@ -32,7 +32,7 @@ def tape(path, **settings):
     inside = ndimage.gaussian_filter1d(np.pad(np.ones(180), (8, 4)), 1.0)
     frames = weave(16 + (pan(1, 4, (480, 192)) - 16) * inside)
     frames[:, -6:] = np.roll(frames[:, -6:], 16, axis=-1)
-    return filmed(path, frames, 1, flag="tff", **settings)
+    return write_clip(path, frames, 1, flag="tff", **settings)
 
 
 @pytest.mark.parametrize(
@@ -63,7 +63,7 @@ def test_untagged_high_definition_keeps_its_colours_when_cut_below_720_rows(copy
     ("crop", "words"), [("0,0,3,0", "2 or 4"), ("2,0,0,0", "fields"), ("48,48,0,0", "leaves nothing")]
 )
 def test_a_crop_that_cannot_be_exact_is_refused(copy, crop, words):
-    source = filmed("in.mkv", weave(pan(1, 4)), flag="tff")
+    source = write_clip("in.mkv", weave(pan(1, 4)), flag="tff")
     assert words in copy(source, "out.mkv", "--crop", crop, status=2).err
 
 
@@ -79,7 +79,7 @@ def test_cover_blacks_out_what_crop_cuts_off(copy, levels, black):
 
 def test_a_crop_is_in_stored_pixels_and_shows_in_the_preview(run):
     flags = "--crop", "8,16,4,0", "--scale", 2, "--preset", "fast", "--kernel", "none"
-    source = filmed("in.mkv", pan(1, 2, (48, 64)))
+    source = write_clip("in.mkv", pan(1, 2, (48, 64)))
     run("restore", source, "-o", "out.mkv", *flags)
     assert read_first_frame("out.mkv")[0].shape == (48, 120)
     run("restore", source, "--preview", "look.png", *flags)

@@ -36,7 +36,7 @@ each_kind = pytest.mark.parametrize("name", [kind.name for kind in KINDS])
 
 
 @cache
-def truth(shape=SHAPE):
+def draw_truth(shape=SHAPE):
     """Discs whose colour changes where their shade does."""
     lumas = pan(3, 16, shape)
     halved = (lumas[..., ::2] + lumas[..., 1::2]) / 2
@@ -44,39 +44,39 @@ def truth(shape=SHAPE):
     return [tuple(map(LAYOUT.to_stored, frame)) for frame in zip(*planes, strict=True)]
 
 
-def recorded(shape=SHAPE, **damage):
-    return list(degrade_frames(truth(shape), LAYOUT, Damage(**{"interlace": "tff", "sigma": 1.5} | damage)))
+def record_with_damage(shape=SHAPE, **damage):
+    return list(degrade_frames(draw_truth(shape), LAYOUT, Damage(**{"interlace": "tff", "sigma": 1.5} | damage)))
 
 
-def plan_for(frames, repairs=REPAIRS, **settings):
+def plan_repairs(frames, repairs=REPAIRS, **settings):
     switches = {name: "auto" if name in repairs else "off" for name in REPAIRS}
     config = from_mapping({"preset": "fast", "kernel": "none", "repair": switches} | settings, "the test")
     return make_plan("restore", Footage.from_frames(frames, LAYOUT, "tff"), config)
 
 
-def error(frames, problem):
-    pairs = zip(restore_frames(frames, problem), truth(), strict=True)
+def measure_error(frames, problem):
+    pairs = zip(restore_frames(frames, problem), draw_truth(), strict=True)
     return np.mean([np.mean((a - b.astype(float)) ** 2) for pair in pairs for a, b in zip(*pair, strict=True)])
 
 
 @each_kind
 def test_it_is_found_and_undone(name):
     damage, undoing, leaving = CASES[name]
-    frames = recorded(**damage)
-    plan = plan_for(frames, **undoing)
+    frames = record_with_damage(**damage)
+    plan = plan_repairs(frames, **undoing)
     assert plan.damage[name]["found"], list(map(str, describe_findings(plan.problem)))
     if leaving is not None:
-        left = plan_for(frames, set(REPAIRS) - {name}, **leaving)
+        left = plan_repairs(frames, set(REPAIRS) - {name}, **leaving)
         share = 0.95 if name == "compression" else 0.85  # what a codec drops is gone
-        assert error(frames, plan.problem) < share * error(frames, left.problem)
+        assert measure_error(frames, plan.problem) < share * measure_error(frames, left.problem)
 
 
 @pytest.mark.parametrize("interlace", ["tff", None])
 def test_a_clean_clip_is_left_alone(interlace):
-    frames = recorded(interlace=interlace)
-    plan = plan_for(frames, kernel=None)
+    frames = record_with_damage(interlace=interlace)
+    plan = plan_repairs(frames, kernel=None)
     assert {name for name, facts in plan.damage.items() if facts["found"]} <= {"scan", "noise"}
-    with_repairs, without = (list(restore_frames(frames, p.problem)) for p in (plan, plan_for(frames, ())))
+    with_repairs, without = (list(restore_frames(frames, p.problem)) for p in (plan, plan_repairs(frames, ())))
     assert all(
         np.array_equal(a, b) for pair in zip(with_repairs, without, strict=True) for a, b in zip(*pair, strict=True)
     )
@@ -84,8 +84,8 @@ def test_a_clean_clip_is_left_alone(interlace):
 
 def test_with_all_the_damage_a_picture_depends_only_on_its_margin():
     amounts = {name: CASES[name][0]["amounts"][name] for name in REPAIRS}
-    frames = recorded(amounts=amounts)
-    problem = plan_for(frames).problem
+    frames = record_with_damage(amounts=amounts)
+    problem = plan_repairs(frames).problem
     reach = count_margin(problem)
     frames = (frames * reach)[: reach + 14]
     times = range(2 * reach + 12, 2 * reach + 16)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from drawn import pan, still, stored
+from drawn import draw_still, pan, store_frames
 from scipy import ndimage, signal
 
 import vidrestore
@@ -31,7 +31,9 @@ def taped(pictures, cycles=0.22, peaking=0.35):
 
 
 def estimate_from_still(picture, parity=None, sigma=2):
-    run = [Picture(frame, range(2 * n, 2 * n + 2), parity) for n, frame in enumerate(stored([picture] * 2, sigma))]
+    run = [
+        Picture(frame, range(2 * n, 2 * n + 2), parity) for n, frame in enumerate(store_frames([picture] * 2, sigma))
+    ]
     return estimate_kernel([run], Layout(), Config())
 
 
@@ -53,7 +55,7 @@ def test_a_halo_that_no_deck_makes_is_refused(formula):
 @pytest.mark.parametrize("parity", [None, 1])
 def test_a_deck_s_kernel_is_found_without_the_slow_fit(parity, monkeypatch):
     monkeypatch.delattr(fitting, "fit_kernel")
-    found = estimate_from_still(taped(still(1, SHAPE), peaking=0.5), parity)
+    found = estimate_from_still(taped(draw_still(1, SHAPE), peaking=0.5), parity)
     assert found.confidence > 0.5 and "halos" in found.description and len(found.kernel) == 1
     true = taped(np.eye(65)[32], peaking=0.5)
     gains = [abs(np.fft.rfft(kernel, 128))[:24] for kernel in (found.kernel[0], true)]
@@ -63,32 +65,32 @@ def test_a_deck_s_kernel_is_found_without_the_slow_fit(parity, monkeypatch):
 def test_sharp_footage_is_spared_the_slow_fit(monkeypatch):
     monkeypatch.delattr(fitting, "fit_kernel")
     monkeypatch.delattr(fitting, "find_echoes")
-    assert not estimate_from_still(still(1, SHAPE)).blurred
+    assert not estimate_from_still(draw_still(1, SHAPE)).blurred
 
 
 def test_a_bare_restore_takes_off_the_halos():
     clean = pan(1, 2, SHAPE)
-    worn = np.array(stored(taped(clean), 2))[:, 0]
+    worn = np.array(store_frames(taped(clean), 2))[:, 0]
     without, found = (vidrestore.restore(worn, preset="fast", kernel=kernel) for kernel in ("none", None))
-    truth = np.array(stored(clean))[:, 0]
+    truth = np.array(store_frames(clean))[:, 0]
     assert measure_psnr(truth, found) > measure_psnr(truth, without) + 3
 
 
 def test_a_pattern_beyond_the_deck_s_band_is_not_raised():
     stripes = 3 * np.sin(2 * np.pi * 0.36 * np.arange(SHAPE[1]))
-    found = estimate_from_still(taped(still(1, SHAPE), cycles=0.18) + stripes, sigma=1)
+    found = estimate_from_still(taped(draw_still(1, SHAPE), cycles=0.18) + stripes, sigma=1)
     assert "halos" in found.description
     assert abs(np.fft.rfft(found.kernel[0], 100))[33:].min() > 0.85
 
 
 def test_a_ghost_is_found_beside_the_halos():
-    found = estimate_from_still(ndimage.convolve(taped(still(1, SHAPE)), read_kernel("echo:17,0.15")))
+    found = estimate_from_still(ndimage.convolve(taped(draw_still(1, SHAPE)), read_kernel("echo:17,0.15")))
     assert "halos" in found.description and "at +17 px" in found.description
 
 
 def test_each_recording_of_a_tape_gets_its_own_kernel():
     shots = taped(pan(1, 8, SHAPE), 0.16, 0.5), pan(2, 8, SHAPE), taped(pan(3, 8, SHAPE), 0.25, 0.5)
-    frames = stored(np.concatenate(shots), 2)
+    frames = store_frames(np.concatenate(shots), 2)
     plan = make_plan("restore", Footage.from_frames(frames, Layout(), "progressive"), Config(preset="fast"))
     assert (
         any("3 recordings" in line for line in list(map(str, describe_findings(plan.problem))))

@@ -4,10 +4,10 @@ import json
 
 import numpy as np
 import pytest
-from clips import filmed
-from drawn import pan, still
+from clips import write_clip
+from drawn import draw_still, pan
 from scipy import ndimage
-from staging import changed, error, repaired, staged
+from staging import list_changed, measure_rms_error, run_repair, stage_pictures
 
 from vidrestore.damage.jitter import LineJitter
 from vidrestore.damage.jitter.banded import BandedEquations
@@ -35,8 +35,8 @@ def add_blanking(moments, width=10):
 
 
 def measure_error_left(worn, clean, **staging):
-    truth, worn = staged(clean, sigma=0, **staging), staged(worn, sigma=1, **staging)
-    return error(repaired(LineJitter(), worn, found=False), truth) / error(worn, truth)
+    truth, worn = stage_pictures(clean, sigma=0, **staging), stage_pictures(worn, sigma=1, **staging)
+    return measure_rms_error(run_repair(LineJitter(), worn, found=False), truth) / measure_rms_error(worn, truth)
 
 
 def test_lines_shift_as_a_wave_does():
@@ -84,18 +84,21 @@ def test_chroma_moves_with_its_line_at_any_depth():
         chroma = luma.reshape(48, 2, 2, 128, 2).mean(axis=(1, 4)).reshape(96, 128)
         return luma, chroma, 255 - chroma
 
-    truth, worn = (staged(map(coloured, shot), layout, sigma=0) for shot in (SHOT, add_jitter(SHOT, 1.5)))
-    mended = repaired(LineJitter(), worn, layout)
-    assert all(error(mended, truth, plane, layout) < 0.6 * error(worn, truth, plane, layout) for plane in range(3))
+    truth, worn = (stage_pictures(map(coloured, shot), layout, sigma=0) for shot in (SHOT, add_jitter(SHOT, 1.5)))
+    mended = run_repair(LineJitter(), worn, layout)
+    assert all(
+        measure_rms_error(mended, truth, plane, layout) < 0.6 * measure_rms_error(worn, truth, plane, layout)
+        for plane in range(3)
+    )
 
 
 def test_a_short_crease_is_found_and_the_rest_keeps_its_bits():
-    worn = staged([*SHOT[:7], *add_jitter(SHOT[7:9], 2.0), *SHOT[9:]])
-    assert {7, 8} <= set(changed(repaired(LineJitter(), worn, found=False), worn)) <= {6, 7, 8, 9}
+    worn = stage_pictures([*SHOT[:7], *add_jitter(SHOT[7:9], 2.0), *SHOT[9:]])
+    assert {7, 8} <= set(list_changed(run_repair(LineJitter(), worn, found=False), worn)) <= {6, 7, 8, 9}
 
 
 def warp_scene(across, down=lambda t: 0):
-    scene = still(5, SHAPE)
+    scene = draw_still(5, SHAPE)
     return [ndimage.map_coordinates(scene, [ROWS + down(t), COLUMNS + across(t)], mode="mirror") for t in range(10)]
 
 
@@ -115,25 +118,27 @@ PICTURE = {
 
 @pytest.mark.parametrize("name", PICTURE)
 def test_picture_keeps_every_bit(name):
-    pictures = staged(PICTURE[name]())
-    assert not changed(repaired(LineJitter(), pictures), pictures)
+    pictures = stage_pictures(PICTURE[name]())
+    assert not list_changed(run_repair(LineJitter(), pictures), pictures)
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (6, 300), (48, 68), (49, 69)])
 def test_small_and_flat_pictures_pass_even_when_forced(shape):
     for count in (1, 2, 5):
-        pictures = staged(np.full((count, *shape), 90.0), fields=shape[0] > 1, sigma=0)[: count if shape[0] > 1 else 1]
-        assert not changed(repaired(LineJitter(), pictures, mode="on"), pictures)
+        pictures = stage_pictures(np.full((count, *shape), 90.0), fields=shape[0] > 1, sigma=0)[
+            : count if shape[0] > 1 else 1
+        ]
+        assert not list_changed(run_repair(LineJitter(), pictures, mode="on"), pictures)
 
 
 def test_a_picture_depends_only_on_those_within_reach():
-    worn, reach = staged(add_jitter([*SHOT, *SHOT[::-1]], 1.0)), LineJitter.neighbours
-    whole, part = repaired(LineJitter(), worn), repaired(LineJitter(), worn[4:27], threads=2)
-    assert not changed(part[reach:-reach], whole[4 + reach : 27 - reach])
+    worn, reach = stage_pictures(add_jitter([*SHOT, *SHOT[::-1]], 1.0)), LineJitter.neighbours
+    whole, part = run_repair(LineJitter(), worn), run_repair(LineJitter(), worn[4:27], threads=2)
+    assert not list_changed(part[reach:-reach], whole[4 + reach : 27 - reach])
 
 
 def test_the_command_reports_the_jitter_that_degrade_adds(run):
-    run("degrade", filmed("clean.mkv", SHOT, 1), "-o", "worn.mkv", "--jitter", 1.5, "--interlace", "tff")
+    run("degrade", write_clip("clean.mkv", SHOT, 1), "-o", "worn.mkv", "--jitter", 1.5, "--interlace", "tff")
     found = {name: json.loads(run("inspect", f"{name}.mkv", "--json").out)["damage"] for name in ("clean", "worn")}
     assert not found["clean"]["jitter"]["found"]
     assert found["worn"]["jitter"]["pixels"] == pytest.approx(1.5, rel=0.3)

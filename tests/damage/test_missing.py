@@ -2,7 +2,7 @@
 
 import numpy as np
 from drawn import pan
-from staging import repaired, staged
+from staging import run_repair, stage_pictures
 
 from vidrestore.damage.dropouts import Dropouts
 
@@ -14,7 +14,7 @@ def mark_pixel(picture, row, column, plane=0):
 
 
 def test_marks_add_up_plane_by_plane_and_leave_the_earlier_picture_alone():
-    (picture,) = staged([(np.zeros((4, 4)),) * 3])
+    (picture,) = stage_pictures([(np.zeros((4, 4)),) * 3])
     first = mark_pixel(mark_pixel(picture, 0, 1), 2, 2, plane=2)
     second = mark_pixel(first, 2, 3)
     assert np.argwhere(second.get_missing(0)).tolist() == [[0, 1], [2, 3]]
@@ -25,6 +25,6 @@ def test_marks_add_up_plane_by_plane_and_leave_the_earlier_picture_alone():
 def test_filling_a_dropout_keeps_earlier_marks():
     lumas = pan(1, 9)
     lumas[4, 40, 20:100] = 255
-    pictures = [mark_pixel(picture, 10, 10) for picture in staged(lumas)]
-    missing = repaired(Dropouts(), pictures, mode="on")[4].get_missing(0)
+    pictures = [mark_pixel(picture, 10, 10) for picture in stage_pictures(lumas)]
+    missing = run_repair(Dropouts(), pictures, mode="on")[4].get_missing(0)
     assert missing[10, 10] and missing[40, 30:90].all()

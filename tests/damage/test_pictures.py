@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from drawn import pan, pulled_down, stored, weave
+from drawn import pan, pull_down, store_frames, weave
 
 from vidrestore.damage.scan.pictures import assemble_frames, count_margin
 from vidrestore.finishing import finish_frame
@@ -25,15 +25,15 @@ def reassemble_frames(frames, problem, first=0, wanted=None):
 
 
 def draw_mixed_scans():
-    shots = [pulled_down(pan(1, 12), 2)[:27], pan(2, 21), pan(3, 12).repeat(2, axis=0)[1:], pan(4, 9).repeat(2, axis=0)]
-    return stored(weave(np.concatenate([*shots, pulled_down(pan(5, 13))])), 3)[:60]
+    shots = [pull_down(pan(1, 12), 2)[:27], pan(2, 21), pan(3, 12).repeat(2, axis=0)[1:], pan(4, 9).repeat(2, axis=0)]
+    return store_frames(weave(np.concatenate([*shots, pull_down(pan(5, 13))])), 3)[:60]
 
 
 @pytest.mark.parametrize("first", [0, 1])
 @pytest.mark.parametrize("phase", range(5))
 def test_telecine_gives_back_each_film_frame_once(first, phase):
-    film = np.array(stored(pan(1, 16, speed=(0.5, 2))))[:, 0]
-    frames = stored(weave(pulled_down(film, 2 * phase), first))[:15]
+    film = np.array(store_frames(pan(1, 16, speed=(0.5, 2))))[:, 0]
+    frames = store_frames(weave(pull_down(film, 2 * phase), first))[:15]
     problem = replace(AUTO, rate="film")
     output = reassemble_frames(frames, problem)
     assert len(output) == problem.count_output_frames(range(15)) == 12
@@ -44,14 +44,14 @@ def test_telecine_gives_back_each_film_frame_once(first, phase):
 
 @pytest.mark.parametrize("first", [0, 1])
 def test_film_that_straddles_stored_frames_is_matched(first):
-    film = np.array(stored(pan(1, 11)))[:, 0]
-    pictures = list(make_pictures(stored(weave(film.repeat(2, axis=0)[1:], first)), AUTO))
+    film = np.array(store_frames(pan(1, 11)))[:, 0]
+    pictures = list(make_pictures(store_frames(weave(film.repeat(2, axis=0)[1:], first)), AUTO))
     assert [picture.parity for picture in pictures] == [first, *[None] * 9, 1 - first]
     np.testing.assert_array_equal([picture.planes[0] for picture in pictures[1:-1]], film[1:-1])
 
 
 def test_progressive_frames_flagged_interlaced_are_repeated():
-    frames = stored(pan(1, 8))
+    frames = store_frames(pan(1, 8))
     np.testing.assert_array_equal(reassemble_frames(frames, replace(AUTO, rate="field")), np.repeat(frames, 2, axis=0))
 
 
@@ -70,7 +70,7 @@ def test_woven_output_puts_every_plane_s_fields_back_on_their_rows(scan, first):
 @pytest.mark.parametrize("count", [1, 2, 3, 4, 5, 7])
 @pytest.mark.parametrize("shape", [(1, 1), (3, 5), (16, 16)])
 def test_the_frames_promised_come_out(rate, count, shape):
-    frames = stored(np.full((count, *shape), 100), 20)
+    frames = store_frames(np.full((count, *shape), 100), 20)
     problem = replace(AUTO, rate=rate)
     assert len(reassemble_frames(frames, problem)) == problem.count_output_frames(range(count)) > 0
 

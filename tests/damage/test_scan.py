@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from drawn import pan, pulled_down, stored, weave
+from drawn import pan, pull_down, store_frames, weave
 
 from vidrestore.damage.scan.detection import scan_frames
 from vidrestore.frames import Layout
@@ -9,7 +9,7 @@ ORDERS = ["tff", "bff"]
 
 
 def scan_noisy_frames(frames, sigma=2.0, **options):
-    return list(scan_frames((luma for (luma,) in stored(frames, sigma)), Layout(), **options))
+    return list(scan_frames((luma for (luma,) in store_frames(frames, sigma)), Layout(), **options))
 
 
 def find_patterns(frames, sigma=2.0, **options):
@@ -55,7 +55,7 @@ def test_a_forced_order_is_not_questioned():
 
 
 def test_each_shot_has_its_own_scan():
-    shots = [weave(pan(1, 16)), weave(pan(2, 16), 1), pan(3, 8), weave(pulled_down(pan(4, 8)))]
+    shots = [weave(pan(1, 16)), weave(pan(2, 16), 1), pan(3, 8), weave(pull_down(pan(4, 8)))]
     expected = ["tff"] * 8 + ["bff"] * 8 + ["progressive"] * 8 + ["3:2"] * 10
     assert find_patterns(np.concatenate(shots), flagged="tff") == expected
 
@@ -120,7 +120,7 @@ def test_what_a_tape_does_to_lines_hides_neither_the_scan_nor_a_cut(damage):
     moments = np.concatenate([pan(1, 20, (192, 256)), pan(2, 20, (192, 256))])
     assert set(find_patterns(damage(moments[::2]), flagged="tff")) == {"progressive"}
     assert set(find_patterns(damage(weave(moments, 1)), flagged="progressive")) == {"bff"}
-    assert set(find_patterns(damage(weave(pulled_down(moments[:20:2]))), flagged="tff")) == {"3:2"}
+    assert set(find_patterns(damage(weave(pull_down(moments[:20:2]))), flagged="tff")) == {"3:2"}
     assert find_cut_times(damage(weave(moments)), flagged="tff") == [20]
 
 

@@ -6,8 +6,8 @@ from itertools import count
 import cv2
 import numpy as np
 import pytest
-from clips import filmed
-from drawn import pan, stored, weave
+from clips import write_clip
+from drawn import pan, store_frames, weave
 
 from vidrestore.damage.scan.detection import scan_frames
 from vidrestore.damage.scan.pictures import split_into_pictures
@@ -31,7 +31,7 @@ def draw_cartoon(drawings):
 
 def plan_pictures(fields):
     """Return the survey of a tape of these fields that is flagged top field first, and the pictures that follow."""
-    frames = stored(weave(fields), 2)
+    frames = store_frames(weave(fields), 2)
     survey = survey_scan([frames], Layout(), "tff")
     problem = Problem(Layout(), scan="auto", flagged=survey.fallback, pulldown=survey.pulldown)
     return survey, list(split_into_pictures(map(wrap_frame, frames, count()), problem))
@@ -58,7 +58,7 @@ def test_a_cartoon_is_matched_as_film_with_no_repeats(hold, length, shift, expec
 def test_a_smooth_pan_on_shifted_film_is_matched_against_the_flag():
     rows, columns = np.ogrid[:144, :176]
     film = [130 + 50 * np.sin((columns + 3 * time) / 15) * np.cos((rows + time) / 11) for time in (FIELDS + 1) // 2]
-    scans = scan_frames((luma for (luma,) in stored(weave(np.array(film)))), Layout(), flagged="tff")
+    scans = scan_frames((luma for (luma,) in store_frames(weave(np.array(film)))), Layout(), flagged="tff")
     assert {scan.cadence.kind for scan in scans} == {"2:2"}
 
 
@@ -98,6 +98,6 @@ def test_other_mixtures_are_not_blended_fields(make):
 
 
 def test_inspect_names_blended_fields(run):
-    tape = filmed("converted.mkv", weave(convert_standard(25 / 59.94)), 2, flag="tff")
+    tape = write_clip("converted.mkv", weave(convert_standard(25 / 59.94)), 2, flag="tff")
     assert json.loads(run("inspect", tape, "--json").out)["damage"]["scan"]["blended"] is True
     assert "blended fields" in run("inspect", tape).out

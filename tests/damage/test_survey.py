@@ -3,8 +3,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from clips import filmed
-from drawn import pan, pulled_down, stored, weave
+from clips import write_clip
+from drawn import pan, pull_down, store_frames, weave
 from media import ffmpeg
 
 from vidrestore.config.repair import REPAIRS, Repairs
@@ -18,11 +18,11 @@ TAPE = (486, 240)
 
 
 def survey_runs(*runs, flagged=None, sigma=2.0):
-    return survey_scan([stored(run, sigma) for run in runs], Layout(), flagged)
+    return survey_scan([store_frames(run, sigma) for run in runs], Layout(), flagged)
 
 
 def plan_runs(*runs, sigma):
-    runs = [Run(0, stored(run, sigma)) for run in runs]
+    runs = [Run(0, store_frames(run, sigma)) for run in runs]
     footage = Footage("test", Layout(), (runs[0].frames[0][0].shape,), 25, 100, None, lambda *_: runs)
     return make_plan("restore", footage, Config(kernel="none"))
 
@@ -33,7 +33,7 @@ def plan_runs(*runs, sigma):
         (lambda moments: weave(moments), ("tff", None, "tff")),
         (lambda moments: weave(moments, 1), ("bff", None, "bff")),
         (lambda moments: moments[:12], ("progressive", None, "progressive")),
-        (lambda moments: weave(pulled_down(moments[:10]), 1), ("telecine", "3:2", "bff")),
+        (lambda moments: weave(pull_down(moments[:10]), 1), ("telecine", "3:2", "bff")),
         (lambda moments: weave(moments[:12].repeat(2, axis=0)[1:]), ("telecine", "2:2", "tff")),
     ],
 )
@@ -51,12 +51,12 @@ def test_a_still_picture_cannot_tell_and_leaves_the_flag(sigma):
 def test_shots_of_different_scans_are_mixed():
     video = weave(pan(1, 24))
     assert survey_runs(video, weave(pan(2, 24), 1)).scan == "mixed"
-    assert survey_runs(video, weave(pulled_down(pan(2, 10)))).scan == "mixed"
+    assert survey_runs(video, weave(pull_down(pan(2, 10)))).scan == "mixed"
 
 
 def test_a_shot_that_is_film_only_in_part_is_video():
     moments = pan(1, 28)
-    found = survey_runs(weave(np.concatenate([pulled_down(moments[:12]), moments[12:]])))
+    found = survey_runs(weave(np.concatenate([pull_down(moments[:12]), moments[12:]])))
     assert found.scan == "tff" and found.shares["3:2"] > 0.5
 
 
@@ -67,7 +67,7 @@ def test_a_single_frame_is_surveyed():
 def test_bars_black_frames_and_unequal_fields_do_not_mislead():
     picture = weave(pan(1, 24, speed=(0, 1)))
     picture[:, 1::2] += 4
-    noisy = np.array(stored(picture, 6))[:, 0]
+    noisy = np.array(store_frames(picture, 6))[:, 0]
     boxed = np.pad(noisy, ((0, 0), (24, 20), (8, 0)), constant_values=16)
     found = plan_runs(np.full_like(boxed, 16), np.full_like(boxed, 16), boxed, sigma=0)
     assert (found.damage["scan"]["measured"], found.problem.bars) == ("tff", (24, 20, 8, 0))
@@ -91,7 +91,7 @@ def test_captions_and_head_switching_are_guard_rows(tear):
 def test_a_compressed_picture_that_hardly_moves_keeps_its_flag(run, encoder):
     moments = pan(1, 1, (192, 256)).repeat(24, axis=0)
     moments[:, 60:130, 90:160] = pan(2, 24, (70, 70), speed=(0.1, 0.15))
-    tape = filmed("news.mkv", weave(moments), 2.5, flag="tff", options=f"-c:v {encoder} -flags +ildct+ilme")
+    tape = write_clip("news.mkv", weave(moments), 2.5, flag="tff", options=f"-c:v {encoder} -flags +ildct+ilme")
     facts = json.loads(run("inspect", tape, "--json").out)
     assert facts["scan"] in ("tff", "unknown") and facts["rate"] == "field"
 
@@ -111,7 +111,7 @@ def test_a_few_progressive_frames_do_not_overrule_an_interlace_flag():
 
 def measure_scan_and_cost(fields):
     """Return the scan that a plan finds in a tape of these fields, and the frames that it decodes to find it."""
-    footage, decoded = Footage.from_frames(stored(weave(fields), 2), Layout()), []
+    footage, decoded = Footage.from_frames(store_frames(weave(fields), 2), Layout()), []
 
     def sample(runs, length):
         found = footage.sample(runs, length)
@@ -129,4 +129,4 @@ def test_plain_video_is_known_from_a_few_frames_however_long_it_is():
 
 
 def test_film_is_known_although_its_cadence_is_longer_than_the_first_samples():
-    assert measure_scan_and_cost(pulled_down(pan(1, 120, speed=(0, 2))))[0] == "telecine"
+    assert measure_scan_and_cost(pull_down(pan(1, 120, speed=(0, 2))))[0] == "telecine"

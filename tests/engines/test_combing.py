@@ -1,11 +1,11 @@
 """The last check against combing, on planes whose neighbours are known."""
 
 import numpy as np
-from drawn import still
+from drawn import draw_still
 
 from vidrestore.engines.learned.combing import remove_combing
 
-SCENE = np.float32(0.4) * still(0, (32, 48))
+SCENE = np.float32(0.4) * draw_still(0, (32, 48))
 NO_FLOW = dict.fromkeys((-1, 1), np.zeros((8, 12, 2), np.float32))
 
 

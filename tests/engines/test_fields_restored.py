@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from drawn import pan, stored, weave
+from drawn import pan, store_frames, weave
 from scipy import ndimage
 
 from vidrestore.config.kernels import read_kernel
@@ -36,7 +36,7 @@ def test_what_guard_rows_hold_does_not_reach_the_picture():
     problem = Problem(
         config=Config(preset="fast"), kernel=read_kernel("gaussian:1"), scan="auto", rate="field", guard_rows=(3, 6)
     )
-    first, second = (np.array(list(restore_frames(stored(frames, 2), problem))) for frames in (quiet, loud))
+    first, second = (np.array(list(restore_frames(store_frames(frames, 2), problem))) for frames in (quiet, loud))
     np.testing.assert_array_equal(first[:, 0, 3:-6], second[:, 0, 3:-6])
 
 

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 import pytest
-from drawn import pan, still
+from drawn import draw_still, pan
 
 import vidrestore
 
@@ -29,7 +29,7 @@ CLIPS = {
     "crawling text": lambda: [add_text(np.full(SHAPE, 30), 40 - 3 * time, 24) for time in range(COUNT)],
     "rolling credits": lambda: [add_text(np.full(SHAPE, 30), 10, 44 - 2 * time) for time in range(COUNT)],
     "thin diagonals": lambda: [draw_diagonals(time) for time in range(COUNT)],
-    "fade": lambda: [16 + (still(2, SHAPE) - 16) * (1 - time / COUNT) for time in range(COUNT)],
+    "fade": lambda: [16 + (draw_still(2, SHAPE) - 16) * (1 - time / COUNT) for time in range(COUNT)],
     "fast pan": lambda: pan(3, COUNT, (240, 352), (1.5, 13)),
 }
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from drawn import pan, stored
+from drawn import pan, store_frames
 
 import vidrestore
 from vidrestore.config.reading import from_mapping
@@ -30,7 +30,7 @@ def restore_luma(pictures, **settings):
 
 
 def add_noise(sigma):
-    return [replace(wrap_frame(frame, n), noise=(Noise(sigma),)) for n, frame in enumerate(stored(CLEAN, sigma))]
+    return [replace(wrap_frame(frame, n), noise=(Noise(sigma),)) for n, frame in enumerate(store_frames(CLEAN, sigma))]
 
 
 @for_both_engines
@@ -57,7 +57,7 @@ def test_the_api_restores_fields_with_nothing_given():
     from drawn import weave
 
     fields = pan(1, 12)
-    frames = np.array([frame[0] for frame in stored(weave(fields), 5)])
+    frames = np.array([frame[0] for frame in store_frames(weave(fields), 5)])
     result = vidrestore.restore(frames, preset="fast")
     assert result.shape == fields.shape and result.dtype == np.uint8
     assert np.std(result - fields) < 4

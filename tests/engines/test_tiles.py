@@ -23,7 +23,7 @@ from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 from vidrestore.stream import restore_frames
 
-CLIP = np.array(drawn.stored(drawn.pan(1, 4, (186, 222))))[:, 0]
+CLIP = np.array(drawn.store_frames(drawn.pan(1, 4, (186, 222))))[:, 0]
 
 
 def make_pictures(clip):

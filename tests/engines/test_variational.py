@@ -22,7 +22,7 @@ from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 from vidrestore.stream import restore_frames
 
-CLIP = np.array(drawn.stored(drawn.pan(1, 26, (40, 48))))[:, 0]
+CLIP = np.array(drawn.store_frames(drawn.pan(1, 26, (40, 48))))[:, 0]
 SHORT = CLIP[:6]
 NOISE = Damage(sigma=10)
 

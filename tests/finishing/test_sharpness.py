@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from clips import filmed
+from clips import write_clip
 from drawn import pan
 from media import FFV1, make_video, read_raw_frames
 from scipy import ndimage, special
@@ -63,7 +63,7 @@ def test_any_size_and_a_blank_picture_will_do(shape):
 
 @pytest.mark.parametrize(("command", "default"), [("restore", 1), ("denoise", 0), ("deinterlace-deconv", 0)])
 def test_each_command_has_its_default_and_the_sidecar_keeps_it(run, command, default):
-    filmed("in.mkv", pan(1, 2), 3)
+    write_clip("in.mkv", pan(1, 2), 3)
     run(command, "in.mkv", "-o", "out.mkv", "--preset", "fast")
     assert json.loads(Path("out.mkv.json").read_text())["config"]["sharpness"] == default
     assert yaml.safe_load(run("restore", "-c", "out.mkv.json", "--print-config").out)["sharpness"] == default
@@ -71,7 +71,16 @@ def test_each_command_has_its_default_and_the_sidecar_keeps_it(run, command, def
 
 
 def test_it_works_beside_a_kernel_and_brings_no_halo_back(run):
-    run("degrade", filmed("clean.mkv", [draw_scene()] * 3), "-o", "worn.mkv", "--kernel", "halo:2.4,0.8", "--sigma", 1)
+    run(
+        "degrade",
+        write_clip("clean.mkv", [draw_scene()] * 3),
+        "-o",
+        "worn.mkv",
+        "--kernel",
+        "halo:2.4,0.8",
+        "--sigma",
+        1,
+    )
     results = []
     for amount in (0, 2):
         run("restore", "worn.mkv", "-o", f"{amount}.mkv", "--kernel", "halo:2.4,0.8", "--sharpness", amount)

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from drawn import still
+from drawn import draw_still
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 from vidrestore.jobs.tools.metrics import measure_psnr, score_plane
 
-CLEAN = still(0, (48, 64)).astype(float)
+CLEAN = draw_still(0, (48, 64)).astype(float)
 NOISY = CLEAN + 8 * np.random.default_rng(0).standard_normal(CLEAN.shape)
 
 

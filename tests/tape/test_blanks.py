@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 import pytest
-from drawn import still
+from drawn import draw_still
 
 from vidrestore.frames import Layout
 from vidrestore.tape.blanks import classify_blank
@@ -30,10 +30,10 @@ CASES = {
     "a title on blue": ((write(41, "Christmas 1989", (90, 120)), 240, 110), None),
     "a caption on black": ((write(16, "The End", (130, 215)), 128, 128), None),
     "a night with one lamp": ((light_lamp(), 128, 128), None),
-    "a dim room": ((14 + still(1, SHAPE) / 14, 128, 128), None),
+    "a dim room": ((14 + draw_still(1, SHAPE) / 14, 128, 128), None),
     "a sky": ((FLAT + np.linspace(95, 125, SHAPE[0])[:, None], 185, 100), None),
     "a grey wall": ((FLAT + 100, 128, 128), None),
-    "a weak signal": ((SNOW + 0.8 * cv2.resize(still(2, (48, 64)), SHAPE[::-1]) - 100, 128, 128), None),
+    "a weak signal": ((SNOW + 0.8 * cv2.resize(draw_still(2, (48, 64)), SHAPE[::-1]) - 100, 128, 128), None),
 }
 
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import av
 import numpy as np
 import pytest
-from clips import filmed
-from drawn import pan, stored, weave
+from clips import write_clip
+from drawn import pan, store_frames, weave
 from media import (
     FFV1,
     as_bytes,
@@ -130,7 +130,7 @@ def test_a_wobbling_clock_gives_the_rate_that_was_meant(copy, name):
 
 
 def test_a_job_on_recovered_frames_resumes_to_the_same_bits(run):
-    filmed("in.mp4", weave(pan(1, 24, speed=(0.4, 2.5))), filters="scale=128:160,fps=60", options=LOSSY)
+    write_clip("in.mp4", weave(pan(1, 24, speed=(0.4, 2.5))), filters="scale=128:160,fps=60", options=LOSSY)
     flags = (*PLAIN, "--set", "output.chunk_frames=6")
     run("restore", "in.mp4", "-o", "whole.mkv", *flags)
     flags += ("--ffmpeg", wrap_ffmpeg('case "$*" in *" joined-"*) [ -e ../../ok ] || exit 1;; esac'))
@@ -143,7 +143,7 @@ def test_a_job_on_recovered_frames_resumes_to_the_same_bits(run):
 @pytest.mark.parametrize(("tape", "screen"), [(25, 50), (25, 60), (30, 60)])
 def test_a_screen_recorder_s_repeats_are_taken_once(run, tape, screen):
     moments = pan(1, 30)
-    filmed("in.mp4", weave(moments), 2, rate=tape, filters=f"fps={screen}", options=LOSSY)
+    write_clip("in.mp4", weave(moments), 2, rate=tape, filters=f"fps={screen}", options=LOSSY)
     assert "Repeats:" in run("restore", "in.mp4", "-o", "out.mkv", *PLAIN, "--set", "output.chunk_frames=6").err
     assert read_video_facts("out.mkv")["rate"] == 2 * tape
     assert match_frames("out.mkv", moments) == list(range(30))
@@ -158,31 +158,31 @@ def test_picks_follow_a_drifting_clock():
 @pytest.mark.parametrize("flags", [(), ("--field-order", "tff")])
 def test_a_grabber_s_repeats_are_held(run, flags):
     moments = pan(1, 24)
-    filmed("in.mp4", weave(moments)[[0, 1, 2, 2, 4, 5, 6, 6, 6, 6, 10, 11]], 1, options=LOSSY)
+    write_clip("in.mp4", weave(moments)[[0, 1, 2, 2, 4, 5, 6, 6, 6, 6, 10, 11]], 1, options=LOSSY)
     assert "4 repeated frames" in run("restore", "in.mp4", "-o", "out.mkv", *PLAIN, *flags).err
     assert match_frames("out.mkv", moments) == [0, 1, 2, 3, 4, 5, 5, 5, *range(8, 14), *[13] * 6, 20, 21, 22, 23]
 
 
 def test_a_still_scene_and_progressive_frames_are_no_repeats(run):
     pause = pan(1, 12)[[*range(6), *[6] * 12, *range(6, 12)]]
-    filmed("pause.mkv", weave(pause), flag="tff")
+    write_clip("pause.mkv", weave(pause), flag="tff")
     assert "epeat" not in run("restore", "pause.mkv", "-o", "out.mkv", *PLAIN).err
     for pictures in (pan(1, 1).repeat(30, axis=0), pan(1, 15).repeat(2, axis=0)):
-        assert "epeat" not in run("inspect", filmed("fast.mkv", pictures, rate=50)).out
+        assert "epeat" not in run("inspect", write_clip("fast.mkv", pictures, rate=50)).out
 
 
 @pytest.mark.parametrize("resizing", ["scale=128:216", "scale=128:160:flags=bilinear,pad=160:190:16:14"])
 def test_fields_that_were_enlarged_are_recovered(run, resizing):
     moments = pan(1, 16, speed=(0.4, 2.5))
-    filmed("in.mp4", weave(moments), filters=resizing, options=LOSSY)
-    truth = read_lumas(filmed("truth.mkv", moments, filters=resizing)).astype(float)
+    write_clip("in.mp4", weave(moments), filters=resizing, options=LOSSY)
+    truth = read_lumas(write_clip("truth.mkv", moments, filters=resizing)).astype(float)
     assert "not removed" not in run("restore", "in.mp4", "-o", "out.mkv", *PLAIN).err
     before, after = read_lumas("in.mp4").repeat(2, axis=0) - truth, read_lumas("out.mkv") - truth
     assert after.std() < before.std() / 2.5
 
 
 def test_combing_that_was_shrunk_is_told(run):
-    filmed("in.mkv", weave(pan(1, 16, (192, 128), (0.4, 2.5))), filters="scale=128:156")
+    write_clip("in.mkv", weave(pan(1, 16, (192, 128), (0.4, 2.5))), filters="scale=128:156")
     assert "combing that was resized" in run("inspect", "in.mkv").out
 
 
@@ -193,11 +193,11 @@ def test_stripes_and_true_fields_are_no_resized_combing():
         weave(pan(1, 24)),
         pan(1, 12) * np.linspace(1, 0.5, 12)[:, None, None] + stripes,
     ):
-        assert find_grid([stored(frames, 2)], Layout()) is None
+        assert find_grid([store_frames(frames, 2)], Layout()) is None
 
 
 def write_woven_and_separate(order, coding, name):
-    filmed(
+    write_clip(
         "frames.mkv",
         weave(pan(1, 6, (486, 720)), order == "bff"),
         flag=order,
@@ -234,5 +234,5 @@ def test_two_fields_in_one_packet_are_woven(here):
 @pytest.mark.parametrize(("frames", "name"), [(3, "out.mkv"), (8, "out.mov")])
 def test_a_short_woven_output_is_flagged_as_measured(copy, frames, name):
     moments = pan(1, 2 * frames, speed=(0.2, 0.6))
-    copy(filmed("in.mkv", weave(moments, 1), 2, flag="tff"), name)
+    copy(write_clip("in.mkv", weave(moments, 1), 2, flag="tff"), name)
     assert probe(name).format.field_order == "bff"

@@ -47,15 +47,15 @@ def _round_margins(before: int, after: int, length: int, unit: int) -> tuple[int
 def describe_trims(problem: Problem, shape: tuple[int, int]) -> list[Line]:
     """Return the lines that say what will be done to the edges, if anything was asked."""
 
-    def listed(sides: Sides) -> str:
+    def list_sides(sides: Sides) -> str:
         return ", ".join(f"{size} at the {side}" for side, size in zip(SIDES, sides, strict=True) if size)
 
     lines = []
     if any(problem.covered):
-        lines.append(Line("Edges", f"black out {listed(problem.covered)}"))
+        lines.append(Line("Edges", f"black out {list_sides(problem.covered)}"))
     if any(problem.cropped):
         rows, columns = compute_cropped_shape(shape, problem.cropped)
-        lines.append(Line("Edges", f"cut off {listed(problem.cropped)}, which leaves {columns}x{rows}"))
+        lines.append(Line("Edges", f"cut off {list_sides(problem.cropped)}, which leaves {columns}x{rows}"))
     if not lines and problem.config.edges != "keep":
         lines.append(Line("Edges", f"none found to {problem.config.edges}"))
     return lines

@@ -16,7 +16,14 @@ from vidrestore.damage.noise.matching import Places
 from vidrestore.frames import Floats
 
 TILE = 16
-VARIANCE, ACROSS, ACROSS2, DOWN, TEXTURE, LEVEL, TOP, LEFT = range(8)
+VARIANCE = 0
+ACROSS = 1
+ACROSS2 = 2
+DOWN = 3
+TEXTURE = 4
+LEVEL = 5
+TOP = 6
+LEFT = 7
 """The columns of a table of tiles: the noise's variance and covariances, the picture, and where the tile lies."""
 _BORDER = 2
 _MAX_ROW_CORRELATION = 0.2

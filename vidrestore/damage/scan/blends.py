@@ -28,7 +28,9 @@ _MIN_CHANGE = 0.1  # of the edges' energy, from one frame to the next: slower bl
 _MIN_VARIATION = 0.003  # of the edges' energy: so much is always counted as unexplained
 _MAX_UNEXPLAINED = 0.15  # of the variation in time
 _MIN_GROUPS = 3  # of _FIELDS moving fields: fewer may fit by chance
-_EARLIER, _LATER = np.array([(time, time + lag) for lag in range(_MAX_LAG + 1) for time in range(_FIELDS - lag)]).T
+_FIELD_PAIRS = np.array([(time, time + lag) for lag in range(_MAX_LAG + 1) for time in range(_FIELDS - lag)])
+_EARLIER = _FIELD_PAIRS[:, 0]
+_LATER = _FIELD_PAIRS[:, 1]
 
 
 def has_blended_fields(runs: Iterable[Sequence[FrameTransition]], first: int) -> bool:

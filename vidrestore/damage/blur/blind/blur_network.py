@@ -20,7 +20,9 @@ from vidrestore.networks import WEIGHTS_FOLDER
 from vidrestore.operators.deck import CONTRAST_REACH, CONTRASTS, DETAIL_REACH, LINEAR_REACH, undo_deck
 
 WEIGHTS = WEIGHTS_FOLDER / "blur-reader.npz"
-SHARP, ROWS, PLANE = range(3)
+SHARP = 0
+ROWS = 1
+PLANE = 2
 """The kinds of blur: none, a deck's along the rows alone, and defocus or shake."""
 HEADS = 8
 """The groups of features that each have their own trust in a cut."""
