@@ -32,6 +32,7 @@ bench: $(VENV)/.installed
 
 evaluate: $(VENV)/.installed
 	$(VENV)/bin/python scripts/evaluate.py --work $(BUILD)/train $(ARGS)
+	$(VENV)/bin/python scripts/reference.py
 
 reproduce: $(VENV)/.installed
 	$(VENV)/bin/python scripts/reproduce.py $(if $(CLIP),"$(CLIP)") -o $(BUILD)/reproduce $(ARGS)

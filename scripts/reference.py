@@ -1,20 +1,23 @@
-"""Rewrite the tables of docs/reference.md from the commands' flags and the config's keys."""
+"""Rewrite the manual's generated tables, from the commands' flags, the config's keys and the evaluation's results."""
 
 import argparse
 import json
 import re
 import sys
 from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
 
 import click
+from evaluation import tables
 
 from vidrestore.cli.app import vidrestore
 from vidrestore.config.reading import KEYS
 from vidrestore.config.setting import SettingKey
 from vidrestore.config.values import describe_type
 
-PAGE = Path(__file__).resolve().parents[1] / "docs" / "reference.md"
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+PAGES = (DOCS / "reference.md", DOCS / "evaluation.md")
 GENERATED = re.compile(r"(<!-- scripts/reference.py: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
@@ -67,17 +70,26 @@ def format_keys() -> str:
     return format_table(("key", "default", "values", "meaning"), rows)
 
 
+def format_results(part: str) -> str:
+    """Return the tables of one part of the evaluation, from its results file."""
+    results = map(json.loads, (DOCS / "results" / "evaluation.jsonl").read_text(encoding="utf-8").splitlines())
+    own = [result for result in results if result["part"] == part]
+    return f"{tables.tabulate_kinds(own)}\n\n{tables.tabulate_lookalikes(own)}\n"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--check", action="store_true", help="write nothing, and fail if the page is out of date")
     check = parser.parse_args().check
     sections = {"commands": format_commands, "keys": format_keys}
-    old = PAGE.read_text(encoding="utf-8")
-    new = GENERATED.sub(lambda match: f"{match[1]}\n{sections[match[2]]()}\n{match[3]}", old)
-    if not check:
-        PAGE.write_text(new, encoding="utf-8")
-    elif new != old:
-        sys.exit("docs/reference.md is out of date: run python scripts/reference.py")
+    sections |= {"held_out": partial(format_results, "held-out"), "tuning": partial(format_results, "tuning")}
+    for page in PAGES:
+        old = page.read_text(encoding="utf-8")
+        new = GENERATED.sub(lambda match: f"{match[1]}\n{sections[match[2]]()}\n{match[3]}", old)
+        if not check:
+            page.write_text(new, encoding="utf-8")
+        elif new != old:
+            sys.exit(f"docs/{page.name} is out of date: run python scripts/reference.py")
 
 
 if __name__ == "__main__":

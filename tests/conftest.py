@@ -67,13 +67,14 @@ def stop_after(monkeypatch):
     from vidrestore.jobs.restore import chunks
 
     def arrange(frames):
-        restore_frames = chunks.restore_frames
+        restore_frames, allowed = chunks.restore_frames, iter(range(frames))
 
         def interrupted(*arguments, **named):
-            monkeypatch.setattr(chunks, "restore_frames", restore_frames)
-            for _, frame in zip(range(frames), restore_frames(*arguments, **named), strict=False):
+            for frame in restore_frames(*arguments, **named):
+                if next(allowed, None) is None:
+                    monkeypatch.setattr(chunks, "restore_frames", restore_frames)
+                    raise KeyboardInterrupt
                 yield frame
-            raise KeyboardInterrupt
 
         monkeypatch.setattr(chunks, "restore_frames", interrupted)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from drawn import pan, pulled_down, weave
+from drawn import pan, pull_down, weave
 from launcher import launch
 from media import FFV1, ffmpeg, read_raw_frames
 from scipy import ndimage
@@ -80,7 +80,7 @@ def test_each_part_has_its_own_plan_and_the_bits_are_the_same_whole_resumed_and_
     assert np.sqrt(np.mean((clean - pan(2, 24, SHAPE)) ** 2)) < 3
 
     whole = read_raw_frames("whole.mkv")
-    stop_after(30)
+    stop_after(150)
     run(*RESTORE, tape, "-o", "resumed.mkv", status=130)
     assert "Resuming" in run(*RESTORE, tape, "-o", "resumed.mkv").err
     done = launch(3, *RESTORE, tape, "-o", "ranks.mkv", "-c", "whole.mkv.json")
@@ -142,7 +142,7 @@ def test_arrays_get_segments_too():
 
 @pytest.mark.parametrize("blank", [6, 7, 8, 9, 10])
 def test_film_keeps_its_rate_and_every_frame_around_a_blank_at_any_phase(blank):
-    film = add_noise(weave(pulled_down(pan(5, 16, (48, 64), (0.5, 3)))), 1)
+    film = add_noise(weave(pull_down(pan(5, 16, (48, 64), (0.5, 3)))), 1)
     snow = np.random.default_rng(1).uniform(20, 220, (blank, 48, 64))
     frames = np.concatenate([film, snow, film]).clip(0, 255).round().astype(np.uint8)
     result = vidrestore.restore(frames, preset="fast", kernel="none")
