@@ -33,8 +33,10 @@ _GOLDEN_SECTION = 0.618
 
 
 def find_lock(field: Planes, layout: Layout, standards: tuple[Standard, ...], glance: bool = False) -> Lock | None:
-    """Return the likeliest subcarrier of a field's stored rows, unless it has no odds. A `glance` may miss a faint
-    one."""
+    """Return the likeliest subcarrier of a field's stored rows, unless it has no odds.
+
+    A `glance` may miss a faint one.
+    """
     locks = []
     for standard in standards:
         lock = _vote_on_phase(field, layout, standard, _GLANCED_LINES if glance else _FIRST_LINES)

@@ -17,12 +17,12 @@ from vidrestore.frames import Floats
 
 STEP = 4
 """The luma samples to one sample of colour, which then reaches 1.7 MHz. The standards send 1.3 MHz."""
-_SMOOTHING_MHZ = 0.12
-_FLAT_COLOUR_MHZ = 0.7
+_SMOOTHING_MHZ = 0.12  # the sigma with which power spectra are smoothed
+_FLAT_COLOUR_MHZ = 0.7  # from the subcarrier: nearer, what is steady over lines is colour
 _JUDGED_MHZ = (-2.2, 1.6)  # from the subcarrier: above that, luma holds little but noise
 _MEASURED_MHZ = 2.0  # from the subcarrier: further off, chroma's own filter hides the notch
 _NOTCH_COHERENCES = (0.7, 0.9)  # of luma with chroma there: under the first for a comb, over the second for a notch
-_OVERLAPS = np.linspace(0, 2, 9, dtype=np.float32)
+_OVERLAPS = np.linspace(0, 2, 9, dtype=np.float32)  # of the decoder's two filters, that are tried
 _MIN_COHERENCE = 0.05  # of luma with chroma: under this, chroma has no trust
 _COHERENCE_RAMP = 0.4  # and so much higher it has all
 _BAND_EDGE_MHZ = 3.3  # from the subcarrier
@@ -82,8 +82,10 @@ def _sum_steady_lines(spectrum: Complexes, lock: Lock) -> Complexes:
 
 
 def _extract_detail(spectrum: Complexes) -> Complexes:
-    """Return how each fourth line differs from those two away. That cancels slopes of colour, and leaves luma's
-    detail."""
+    """Return how each fourth line differs from those two away.
+
+    That cancels slopes of colour, and leaves luma's detail.
+    """
     return 2 * spectrum[2:-2:4] - spectrum[:-4:4] - spectrum[4::4]
 
 

@@ -20,8 +20,9 @@ from vidrestore.operators.observation import Observation
 from vidrestore.operators.warp import BLOCK
 from vidrestore.terms.exact import summarise_data_step
 
-CANDIDATES = 12
-_OFFSETS = (-1, 1, -2, 2)
+CANDIDATES = 12  # estimates of colour that the network weighs
+_OFFSETS = (-1, 1, -2, 2)  # of the neighbouring fields
+_FLOW_STRIDE = 7  # pixels between patches
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ def build_mixture(signal: Signal, luma: Floats, parity: int) -> Mixture:
 
 def estimate_flow(field: Mixture, other: Mixture) -> Floats:
     """Return the flow from a field to the next one of the same parity."""
-    return flows.search(field.thumbnail, other.thumbnail, field.guide.shape, stride=7)
+    return flows.search(field.thumbnail, other.thumbnail, field.guide.shape, stride=_FLOW_STRIDE)
 
 
 def build_evidence(near: Mapping[int, Mixture], ahead: Floats | None, behind: Floats | None) -> Iterator[Evidence]:

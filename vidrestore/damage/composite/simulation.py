@@ -47,8 +47,10 @@ def encode_colour(u: Floats, v: Floats, step: int, width: int, lock: Lock, decod
 def encode_and_decode(
     luma: Floats, u: Floats, v: Floats, step: int, lock: Lock, decoder: Decoder
 ) -> tuple[Floats, ...]:
-    """Return one field, encoded and decoded. U and V lie about zero, with a row for each line and a sample every
-    `step`."""
+    """Return one field, encoded and decoded.
+
+    U and V lie about zero, with a row for each line and a sample every `step`.
+    """
     band, phases = get_band(lock.standard, luma.shape[1]), lock.compute_line_phases(np.arange(len(luma)))
     colour = encode_colour(u, v, step, luma.shape[1], lock, decoder)
     signal: NDArray[Any] = band.transform_luma(luma) * phases.conj() + colour

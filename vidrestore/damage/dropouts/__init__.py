@@ -164,8 +164,10 @@ class _TallyingDropouts(Dropouts):
         self.tallies.append((_count_doubtful(around, chosen, is_frame), int(around[0].sure.sum())))
 
     def is_mostly_doubtful(self) -> bool:
-        """Return whether most sure spots behave like picture. Damage falls anywhere, so most of it lies on calm
-        places."""
+        """Return whether most sure spots behave like picture.
+
+        Damage falls anywhere, so most of it lies on calm places.
+        """
         return sum(doubtful for doubtful, _ in self.tallies) > _MAX_DOUBTFUL_SHARE * sum(n for _, n in self.tallies)
 
 

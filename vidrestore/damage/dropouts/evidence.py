@@ -111,8 +111,10 @@ def _list_streak_differences(own: Floats, median: Floats) -> list[_Difference]:
 
 
 def _list_dirt_differences(own: Floats, neighbours: list[Floats]) -> list[_Difference]:
-    """Return how far a pixel lies outside all the shades near it just before and after. What only moved lies within
-    them."""
+    """Return how far a pixel lies outside all the shades near it just before and after.
+
+    What only moved lies within them.
+    """
     highest, lowest = np.maximum(*neighbours[:2]), np.minimum(*neighbours[:2])
     return [(_SIGNED, own, own.clip(cv2.erode(lowest, near), cv2.dilate(highest, near))) for near in _NEARBY]
 

@@ -14,9 +14,8 @@ from vidrestore.parallel.neighbours import attach_neighbours
 
 REACH = 2
 _MIN_LOST_SHARE = 0.5  # of the rows
-_MIN_STATIC_ROUGHNESS = (
-    10.0  # levels between one row and the next, beyond a multiple of what the pictures around show there
-)
+# Levels between one row and the next, beyond a multiple of what the pictures around show there.
+_MIN_STATIC_ROUGHNESS = 10.0
 _MAX_NEIGHBOUR_DISTANCE = 0.5  # the neighbours' distance from each other, over the picture's distance from them
 _ROUGHNESS_RATIO = 3  # the multiple in _MIN_STATIC_ROUGHNESS
 _SAMPLED_COLUMNS = 24

@@ -24,8 +24,10 @@ _ANY_SHAPE_CONTRAST = 48  # levels
 
 
 def make_coarse_copy(picture: Picture, layout: Layout) -> Coarse:
-    """Return a picture's planes at a quarter of the samples. A field keeps all its rows: a dropout may take only
-    one."""
+    """Return a picture's planes at a quarter of the samples.
+
+    A field keeps all its rows: a dropout may take only one.
+    """
     copies = []
     for plane in picture.planes:
         rows = get_field_rows(plane, picture.parity)[: len(plane) // 2 if picture.parity is not None else None]

@@ -127,8 +127,10 @@ def _sum_excess(residual: Floats) -> float:
 
 
 def _is_flow_reliable(spots: Spots, outline: _Outline) -> bool:
-    """Return whether the flow holds far around a spot and, for a large one, over most of the frame. In smoke it does
-    not."""
+    """Return whether the flow holds far around a spot and, for a large one, over most of the frame.
+
+    In smoke it does not.
+    """
     down, across = (
         slice(max(int(side.mean()) - _WIDE_RADIUS, 0), int(side.mean()) + _WIDE_RADIUS) for side in outline.pixels
     )

@@ -67,9 +67,8 @@ def find_flying_marks(marks: Blobs, asked: Mask, offsets: Collection[int], blobs
     for index in np.flatnonzero(asked & (marks.areas >= _MIN_AREA) & (marks.flatness < _STREAK_FLATNESS)).tolist():
         for near, far in pairs:
             if len(first := _list_velocities(marks, index, blobs_at(near), near, _MAX_RATIO)):
-                second = _list_velocities(
-                    marks, index, blobs_at(far), far, _MAX_RATIO**2
-                )  # flow may have half followed it
+                # The contrast may differ more, since the flow may have half followed it.
+                second = _list_velocities(marks, index, blobs_at(far), far, _MAX_RATIO**2)
                 off_line = abs(first[:, None] - second) * abs(far)
                 found[index] |= (off_line < _OFF_LINE_PIXELS + _OFF_LINE_SHARE * abs(second)).any()
     return found

@@ -14,7 +14,10 @@ from vidrestore.shots import group_by_shot
 
 
 class PictureLight(NamedTuple):
-    """For each channel: the blocks, the step from the picture before, and that from a frame's even rows to its odd."""
+    """A picture's light, with an entry for each channel in each list.
+
+    `steps` are the changes from the picture before. `stripes` are those from a whole frame's even rows to its odd rows.
+    """
 
     picture: Picture
     blocks: list[Blocks]

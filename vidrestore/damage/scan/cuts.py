@@ -33,8 +33,10 @@ def _measure_row_distances(copy: Floats, other: Floats) -> Floats:
 
 
 def is_jump(size: float, around: Sequence[float]) -> bool:
-    """Return whether a change is a cut, given those around it. The largest of them is set aside: a flash makes two
-    jumps."""
+    """Return whether a change is a cut, given those around it.
+
+    The largest of them is set aside: a flash makes two jumps.
+    """
     if len(around) < 2:
         return size > _MIN_LONE_JUMP
     return size > _MIN_JUMP + _MIN_JUMP_RATIO * sorted(around)[-2]

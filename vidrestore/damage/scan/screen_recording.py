@@ -44,8 +44,10 @@ def find_tape_rate(
 
 
 def measure_changes(lumas: Iterable[NDArray[Any]], layout: Layout) -> list[float]:
-    """Return how much each frame differs from the one before, in the parts that change most. The first counts as
-    new."""
+    """Return how much each frame differs from the one before, in the parts that change most.
+
+    The first counts as new.
+    """
     copies = (np.add(*copy_fields(luma, layout).fine) / 2 for luma in lumas)
     squares = (cv2.resize((new - old) ** 2, (8, 6), interpolation=cv2.INTER_AREA) for old, new in pairwise(copies))
     return [255.0**2, *(float(np.sqrt((square**2).mean())) for square in squares)]
