@@ -113,8 +113,8 @@ def measure_scan_and_cost(fields):
     """Return the scan that a plan finds in a tape of these fields, and the frames that it decodes to find it."""
     footage, decoded = Footage.from_frames(store_frames(weave(fields), 2), Layout()), []
 
-    def sample(runs, length):
-        found = footage.sample(runs, length)
+    def sample(*request):
+        found = footage.sample(*request)
         decoded.extend(frame for run in found for frame in run.frames)
         return found
 
