@@ -181,7 +181,8 @@ def _run_restoring_command(command: str, flags: dict[str, Any]) -> int:
         return _write_preview(request, inputs, output, flags["preview"], console)
     if flags["dry_run"]:
         return _print_dry_run(request, inputs, output, console)
-    return _run_job(restore_all, request, inputs, output, is_batch(inputs, output), flags["report"], console)
+    many = config.output.split or is_batch(inputs, output)
+    return _run_job(restore_all, request, inputs, output, many, flags["report"], console)
 
 
 @contextmanager
@@ -234,7 +235,7 @@ def _write_preview(request: Request, inputs: Sequence[str], output: str | None, 
 def _print_dry_run(request: Request, inputs: Sequence[str], output: str, console: Console) -> int:
     from vidrestore.jobs.restore.batch import describe_dry_run
 
-    for line in describe_dry_run(request, inputs, output, console.warn):
+    for line in describe_dry_run(request, inputs, output, console):
         click.echo(escape_unprintable(line))
     return 0
 

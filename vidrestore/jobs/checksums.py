@@ -2,7 +2,7 @@
 
 import hashlib
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from vidrestore.video.files.paths import list_files, report_os_errors
@@ -10,6 +10,8 @@ from vidrestore.video.files.paths import list_files, report_os_errors
 _BLOCK = 1 << 20
 _SAMPLED_BLOCKS = 64
 _SAMPLED_BYTES = 1 << 16
+
+_input_checksums: dict[tuple[str | Path, ...], str] = {}
 
 
 def hash_files(files: Iterable[Path], stop: threading.Event | None = None) -> str:
@@ -20,6 +22,17 @@ def hash_files(files: Iterable[Path], stop: threading.Event | None = None) -> st
             while not (stop and stop.is_set()) and (size := file.readinto(block)):
                 digest.update(block[:size])
     return digest.hexdigest()
+
+
+def hash_input(files: Sequence[Path], fingerprint: str, stop: threading.Event) -> str | None:
+    """Return an input's checksum, or None if it has no files. The recordings of one tape share one reading of it."""
+    if not files:
+        return None
+    key = (fingerprint, files[0].absolute(), files[-1].absolute())
+    checksum = _input_checksums.get(key) or hash_files(files, stop)
+    if not stop.is_set():
+        _input_checksums[key] = checksum
+    return checksum
 
 
 def take_fingerprint(name: str) -> str:

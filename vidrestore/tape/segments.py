@@ -55,6 +55,8 @@ class TapeIndex:
     def cut(self, frames: range) -> "TapeIndex":
         """Return the index of these frames alone, numbered from 0."""
         dates = {number - frames.start: date for number, date in self.dates.items() if number in frames}
+        if date := self._find_date(frames.start):
+            dates = {0: date} | dates
         return TapeIndex(self.records[frames.start : frames.stop], self.rate, dates)
 
     @property

@@ -5,6 +5,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from fractions import Fraction
 from pathlib import Path
 
@@ -83,7 +84,8 @@ class Source:
     `moved` has the frame, by its time, of each picture that does not go to the nearest.
 
     `coded_aspect` is the pixel aspect in the first frame's own header, which a container may override. A `fixed_aspect`
-    is the user's, and overrides both. `notes` name what the frames leave out.
+    is the user's, and overrides both. `notes` name what the frames leave out. `recorded` is the camera's date, once
+    a job has read it.
 
     With a `derivation`, the frames are made from those of `stored`, which also counts `skipped` and `limit`.
     `recovery` says in plain lines how the frames are got from the files.
@@ -110,6 +112,7 @@ class Source:
     chapter_list: tuple[Chapter, ...] = ()
     picture_tags: dict[str, str] = field(default_factory=dict)
     timecode: str | None = None
+    recorded: datetime | None = None
     programme: int | None = None
     programmes: tuple[int, ...] = ()
     notes: tuple[str, ...] = ()

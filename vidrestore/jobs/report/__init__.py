@@ -37,6 +37,6 @@ def write_report(report: str, command: str, results: Sequence[Result], folder: s
         if result.plan:
             page.parent.mkdir(parents=True, exist_ok=True)
             write_atomically(page, render_file_page(result))
-        links.append(link if result.status != "failed" and page.exists() else None)
+        links.append(link if result.status not in ("failed", "blank") and page.exists() else None)
     index.parent.mkdir(parents=True, exist_ok=True)
     write_atomically(index, render_index_page(command, folder, results, links))

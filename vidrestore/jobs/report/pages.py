@@ -69,13 +69,15 @@ def render_file_page(result: Result) -> str:
 
 def render_index_page(command: str, folder: str, results: Sequence[Result], links: Sequence[Path | None]) -> str:
     """Return the page of a folder's files, each with a relative link. Those that need a look come first."""
-    order: tuple[Status, ...] = ("failed", "short", "done", "skipped")
+    order: tuple[Status, ...] = ("failed", "short", "done", "skipped", "blank")
+    inputs = Counter(result.input for result in results)
     troubled: list[dict[str, Any]] = []
     fine: list[dict[str, Any]] = []
     for result, link in sorted(zip(results, links, strict=True), key=lambda pair: order.index(pair[0].status)):
         measured = wording.describe_treatment(result) if result.stretches else ""
         lines = dict.fromkeys(filter(None, [result.message, *result.warnings, measured]))
-        entry = {"name": result.input, "status": result.status, "lines": lines}
+        is_recording = inputs[result.input] > 1 and result.status != "blank"
+        entry = {"name": result.output if is_recording else result.input, "status": result.status, "lines": lines}
         entry["link"] = quote(os.fsencode(link.as_posix())) if link else ""
         (troubled if result.status in order[:2] or result.warnings else fine).append(entry)
     counts = Counter(result.status for result in results)

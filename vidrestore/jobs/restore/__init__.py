@@ -1,1 +1,1 @@
-"""Restoring files: chunks, resuming, the sidecar and batches."""
+"""Restoring files: chunks, resuming, the sidecar, batches, and a file or a chapter for each recording."""

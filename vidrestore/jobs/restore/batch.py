@@ -2,7 +2,9 @@
 
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from vidrestore.config.schema import Config
@@ -14,8 +16,10 @@ from vidrestore.jobs.progress import Reporter
 from vidrestore.jobs.restore.results import Request, Result
 from vidrestore.jobs.restore.run import restore_file
 from vidrestore.jobs.restore.sidecar import read_sidecar
+from vidrestore.jobs.restore.split import OmittedBlank, Recording, TapePart, split_tape
 from vidrestore.jobs.restore.work import locate_work_folder
 from vidrestore.parallel.launch import get_ranks
+from vidrestore.parallel.ranks import Ranks
 from vidrestore.video.files.paths import check_not_input, check_output, list_files, report_os_errors
 from vidrestore.video.reading.probe import probe
 from vidrestore.video.timecode import format_time
@@ -29,11 +33,10 @@ def restore_all(request: Request, inputs: Sequence[str], output: str, reporter: 
     """
     ranks = get_ranks()
     with ranks.together():
-        many, pairs = ranks.share(
-            None
-            if ranks.rank
-            else (is_batch(inputs, output), pair_outputs(inputs, output, request.config, reporter.warn))
-        )
+        pairs = ranks.share(None if ranks.rank else pair_outputs(inputs, output, request.config, reporter.warn))
+        many, several = ranks.share((is_batch(inputs, output), _has_several_inputs(inputs)))
+    if request.config.output.split:
+        return _restore_tapes(request, pairs, reporter, several)
     if not many:
         return [restore_file(request, inputs[0], output, reporter)]
     return [
@@ -44,21 +47,37 @@ def restore_all(request: Request, inputs: Sequence[str], output: str, reporter: 
 
 def is_batch(inputs: Sequence[str], output: str) -> bool:
     """Say whether the output is a folder."""
-    return len(inputs) > 1 or output.endswith(("/", os.sep)) or any(map(os.path.isdir, (*inputs, output)))
+    return _has_several_inputs(inputs) or output.endswith(("/", os.sep)) or os.path.isdir(output)
+
+
+def _is_pipe(name: str) -> bool:
+    return name == "-" or (os.path.exists(name) and Path(name).is_fifo())
+
+
+def _has_several_inputs(inputs: Sequence[str]) -> bool:
+    return len(inputs) > 1 or any(map(os.path.isdir, inputs))
 
 
 def pair_outputs(inputs: Sequence[str], output: str, config: Config, warn: Warn) -> list[tuple[str, str]]:
-    """Return each input with its output. Two inputs with one output, and an output that is an input, are refused."""
-    if not is_batch(inputs, output):
+    """Return each input with its output. Two inputs with one output, and an output that is an input, are refused.
+
+    Under `--split` the output is the name that a tape's files are numbered after. Several tapes get a folder each.
+    """
+    split = config.output.split
+    if (split or config.output.chapters) and (output == "-" or any(map(_is_pipe, inputs))):
+        raise UsageError(f"{'--split' if split else '--chapters'} needs files to read and to write, not a pipe")
+    if not (split or is_batch(inputs, output)):
         return [(inputs[0], output)]
     if "-" in (*inputs, output):
         raise UsageError("a pipe carries one video: it cannot be one of several inputs, or take a folder")
     if not os.path.isdir(output) and (os.path.lexists(output) or is_output_name(output)):
-        raise UsageError(f"{output}: a folder or several inputs need a folder as output")
+        cause = "--split needs" if split else "a folder or several inputs need"
+        raise UsageError(f"{output}: {cause} a folder as output")
     check_settings(f"any.{config.output.ending}", config.output)
     by_output: dict[str, tuple[str, str]] = {}
     for found in find_inputs(inputs, leave_out=output, warn=warn):
-        name = str(Path(output, found.relative).with_suffix(f".{config.output.ending}"))
+        path = Path(output, found.relative).with_suffix(f".{config.output.ending}")
+        name = str(path.with_suffix("") / path.name if split and _has_several_inputs(inputs) else path)
         first = by_output.setdefault(name.casefold(), (found.name, name))[0]  # some disks ignore letter case
         if os.path.abspath(first) != os.path.abspath(found.name):
             raise UsageError(f"{first} and {found.name} would both be written to {name}; restore one of them by itself")
@@ -67,21 +86,22 @@ def pair_outputs(inputs: Sequence[str], output: str, config: Config, warn: Warn)
     return pairs
 
 
-def describe_dry_run(request: Request, inputs: Sequence[str], output: str, warn: Warn) -> list[str]:
-    """Return a line for each input that says what would be done with it. Nothing is written."""
-    many, lines = is_batch(inputs, output), []
-    for input, name in pair_outputs(inputs, output, request.config, warn):
+def describe_dry_run(request: Request, inputs: Sequence[str], output: str, reporter: Reporter) -> list[str]:
+    """Return a line for each input, or each part of a split tape, that says what would be done with it.
+
+    No output is written. A tape that is to be split is indexed, which saves the real job that step.
+    """
+    lines = []
+    for input, name in pair_outputs(inputs, output, request.config, reporter.warn):
+        if not request.config.output.split:
+            lines.append(_describe_job(request, input, name, is_batch(inputs, output)))
+            continue
         try:
-            action = (
-                "skip: finished"
-                if many and _check_finished(request, input, name)
-                else _describe_action(request, input, name, many)
-            )
+            lines += [_describe_part(input, part) for part in split_tape(request, input, name, reporter, Ranks())]
         except VidrestoreError as error:
-            if not many:
+            if not _has_several_inputs(inputs):
                 raise
-            action = f"fail: {error}"
-        lines.append(f"{input} -> {name}: {action}")
+            lines.append(f"{input} -> {Path(name).parent}: fail: {error}")
     return lines
 
 
@@ -89,7 +109,7 @@ def summarise_results(results: Sequence[Result]) -> list[str]:
     """Return a line for each input, and one for them all."""
     lines = []
     for result in results:
-        written = "" if result.status == "failed" else f" -> {result.output}"
+        written = "" if result.status in ("failed", "blank") else f" -> {result.output}"
         lines.append(f"{result.status:8}{result.input}{written}{': ' if result.message else ''}{result.message}")
     counts = Counter(result.status for result in results)
     return [*lines, ", ".join(f"{count} {status}" for status, count in counts.items())]
@@ -100,26 +120,65 @@ def choose_exit_status(results: Sequence[Result]) -> int:
     return VidrestoreError.exit_status if "failed" in statuses else ENDED_EARLY if "short" in statuses else 0
 
 
-def _restore_in_batch(request: Request, input: str, output: str, place: str, reporter: Reporter) -> Result:
+def _restore_tapes(
+    request: Request, pairs: Sequence[tuple[str, str]], reporter: Reporter, several: bool
+) -> list[Result]:
+    """Restore each recording of each tape. A tape that cannot be split is a result among `several`, else an error."""
+    ranks, results = get_ranks(), []
+    for number, (input, name) in enumerate(pairs, 1):
+        if several:
+            reporter.say(f"[{number}/{len(pairs)}] {input}")
+        try:
+            with ranks.together(), report_os_errors(input):
+                parts = ranks.share(ranks.lead(partial(split_tape, request, input, name, reporter, ranks)))
+        except Exception as error:
+            if not several:
+                raise
+            results.append(_report_failure(error, input, name, reporter))
+        else:
+            results += _restore_parts(input, name, parts, reporter)
+    return results
+
+
+def _restore_parts(input: str, name: str, parts: Sequence[TapePart], reporter: Reporter) -> Iterator[Result]:
+    recordings = [part.output for part in parts if isinstance(part, Recording)]
+    for part in parts:
+        if isinstance(part, OmittedBlank):
+            reporter.warn(f"{input}: {part.line}")
+            yield Result(input, name, "blank", part.line)
+            continue
+        place = f"[recording {recordings.index(part.output) + 1}/{len(recordings)}, {part.times}]"
+        result = _restore_in_batch(part.request, input, part.output, place, reporter, part)
+        yield replace(result, message="; ".join(filter(None, [part.times, result.message])))
+
+
+def _restore_in_batch(
+    request: Request, input: str, output: str, place: str, reporter: Reporter, recording: Recording | None = None
+) -> Result:
     ranks = get_ranks()
     try:
         with ranks.together(), report_os_errors(output):
             if ranks.rank == 0:
                 Path(output).parent.mkdir(parents=True, exist_ok=True)
-            skipped: Result | None = ranks.share(None if ranks.rank else _check_finished(request, input, output))
+            finished = None if ranks.rank else _check_finished(request, input, output, recording is not None)
+            skipped: Result | None = ranks.share(finished)
         if skipped:
             return skipped
         reporter.say(f"{place} {input}")
-        return restore_file(request, input, output, reporter)
+        return restore_file(request, input, output, reporter, recording.index if recording else None)
     except Exception as error:  # whatever one file does, the others get their turn
-        cause = str(error) if isinstance(error, VidrestoreError) else f"{type(error).__name__}: {error}"
-        cause = cause.removeprefix(f"{input}: ")
-        reporter.warn(f"{input}: {cause}")
-        return Result(input, output, "failed", cause)
+        return _report_failure(error, input, output, reporter)
 
 
-def _check_finished(request: Request, input: str, output: str) -> Result | None:
-    """Return the result of skipping an output, if an earlier run made it from this very input."""
+def _report_failure(error: Exception, input: str, output: str, reporter: Reporter) -> Result:
+    cause = str(error) if isinstance(error, VidrestoreError) else f"{type(error).__name__}: {error}"
+    cause = cause.removeprefix(f"{input}: ")
+    reporter.warn(f"{input}: {cause}")
+    return Result(input, output, "failed", cause)
+
+
+def _check_finished(request: Request, input: str, output: str, is_recording: bool) -> Result | None:
+    """Return the result of skipping an output, if an earlier run made it from this very input, or this part of it."""
     if request.overwrite or not os.path.isfile(output) or not (record := read_sidecar(output)):
         return None
     with report_os_errors(input):
@@ -127,9 +186,29 @@ def _check_finished(request: Request, input: str, output: str) -> Result | None:
         same = made_from.get("fingerprint") == checksums.take_fingerprint(input)
         if not (same or made_from.get("sha256") == checksums.hash_files(files)):
             raise UsageError(f"{output}: made from an input that has since changed; pass --overwrite to replace it")
+        settings, span = record.get("config"), {"start": request.config.start, "end": request.config.end}
+        if is_recording and not (isinstance(settings, dict) and span.items() <= settings.items()):
+            raise UsageError(f"{output}: made from another part of the tape; pass --overwrite to replace it")
         if record.get("output", {}).get("bytes") != os.path.getsize(output):
             raise UsageError(f"{output}: not the size that its sidecar records; pass --overwrite to replace it")
     return Result(input, output, "skipped", "finished earlier", warnings=tuple(record.get("warnings", ())))
+
+
+def _describe_part(input: str, part: TapePart) -> str:
+    if isinstance(part, OmittedBlank):
+        return f"{input}: {part.line}"
+    return f"{_describe_job(part.request, input, part.output, many=True, is_recording=True)}, {part.times}"
+
+
+def _describe_job(request: Request, input: str, output: str, many: bool, is_recording: bool = False) -> str:
+    try:
+        finished = many and _check_finished(request, input, output, is_recording)
+        action = "skip: finished" if finished else _describe_action(request, input, output, many)
+    except VidrestoreError as error:
+        if not many:
+            raise
+        action = f"fail: {error}"
+    return f"{input} -> {output}: {action}"
 
 
 def _describe_action(request: Request, input: str, output: str, many: bool) -> str:

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from vidrestore.video.reading.log import ReadEvent
     from vidrestore.video.source import Source
 
-Status = Literal["done", "short", "skipped", "failed"]
+Status = Literal["done", "short", "skipped", "failed", "blank"]
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,10 @@ class Stretch:
 
 @dataclass(frozen=True)
 class Result:
-    """One input's outcome. A `short` one was written, but its input ended early. `frames` counts the output's."""
+    """One input's outcome. A `short` one was written, but its input ended early. `frames` counts the output's.
+
+    Under `--split` each recording has one, and so has each `blank` that is left out.
+    """
 
     input: str
     output: str

@@ -22,7 +22,7 @@ from vidrestore.jobs import checksums
 from vidrestore.jobs.footage import derive_planned_source, get_enlargement, open_whole_source, plan_source
 from vidrestore.jobs.indexing import survey_tape
 from vidrestore.jobs.progress import Reporter
-from vidrestore.jobs.restore import sidecar, timeline, work
+from vidrestore.jobs.restore import marks, sidecar, timeline, work
 from vidrestore.jobs.restore.chunks import Job, plan_chunk_starts, restore_share, restore_to_pipe
 from vidrestore.jobs.restore.results import Request, Result
 from vidrestore.jobs.restore.wording import describe_plan, list_plan_warnings
@@ -102,6 +102,8 @@ class _FirstRankRun:
             if os.path.lexists(sidecar.locate_sidecar(output)):
                 check_output(sidecar.locate_sidecar(output), [input], replaceable)
         self.source = open_whole_source(input, request.config)
+        if request.config.output.chapters and self.source.track.pipe:
+            raise UsageError(f"{input}: --chapters reads the tape twice, so it cannot come from a pipe")
         self.files = [] if self.source.track.pipe else list_files(input)
 
     def write_to_pipe(self) -> Result:
@@ -117,8 +119,8 @@ class _FirstRankRun:
         check_output(self.output, [], request.overwrite)  # another process may just have finished it
         abandoned = threading.Event()
         resources.callback(abandoned.set)
-        checksum = run_in_background(lambda: checksums.hash_files(self.files, abandoned) if self.files else None)
         fingerprint = self._take_fingerprint()
+        checksum = run_in_background(lambda: checksums.hash_input(self.files, fingerprint, abandoned))
         folder = work.open_job_folder(work_folder, self._describe_identity(fingerprint))
 
         plan, finished = self._resume_or_plan(folder)
@@ -213,6 +215,9 @@ class _FirstRankRun:
         aspect = timeline.find_commonest_aspect(source, result.events, chunks[-1].stop)
         aspect = job.target.format.aspect if aspect == source.format.aspect else aspect
         target = replace(job.target, format=replace(job.target.format, aspect=aspect))
+        source = marks.add_date(source, plan.spans)
+        if target.settings.chapters:
+            source = marks.add_chapters(source, plan.spans)
         pieces = [EncodedPiece(chunk.locate_piece(folder), chunk.frames) for chunk in chunks if chunk.frames]
         files, notes = write.join_pieces(pieces, target, source, cut_end=source.limit is not None or chunks[-1].changed)
         self._warn(*notes, *timeline.check_field_flag(plan.problem, target.format, result.stretches))
@@ -224,7 +229,7 @@ class _FirstRankRun:
             plan.command,
             plan.problem.config,
             status=result.status,
-            input=input | {"frames": chunks[-1].stop},
+            input=input | {"frames": chunks[-1].stop, "recorded": source.recorded and source.recorded.isoformat()},
             output=sidecar.describe_file(self.output, files, checksum.result()) | {"frames": result.frames},
             estimates=sidecar.collect_estimates(plan, result.stretches),
             warnings=result.warnings,

@@ -1,6 +1,7 @@
 """Resamples the audio of a DV tape whose sample rate changes midway. ffmpeg would play all of it at the first rate."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import groupby
@@ -14,6 +15,7 @@ from vidrestore.video.source import OtherStream, Source
 from vidrestore.video.timecode import format_time
 
 _SAMPLE_RATES = (32000, 44100, 48000)
+_PREROLL_SECONDS = 1  # a seek aims this early, since audio may be stored ahead of its picture
 _SAMPLE_BYTES = 4  # a DV track is a pair of 16-bit channels
 
 
@@ -30,7 +32,9 @@ def resample_to_first_rate(source: Source, stream: OtherStream, folder: Path) ->
     embedded = source.codec == "dvvideo" and source.container in ("dv", "avi")
     if not embedded or (stream.codec, stream.channels) != ("pcm_s16le", 2) or stream.sample_rate not in _SAMPLE_RATES:
         return None
-    changes = [(rate, demux.get_stored_time(next(run)) or 0) for rate, run in _group_by_sample_rate(source, stream)][1:]
+    changes = [(rate, demux.get_stored_time(next(run)) or 0) for rate, run in _group_by_sample_rate(source, stream)]
+    if changes and changes[0][0] == stream.sample_rate:
+        del changes[0]
     if not changes:
         return None
     path = folder / f"sound{stream.index}.nut"
@@ -45,9 +49,28 @@ def resample_to_first_rate(source: Source, stream: OtherStream, folder: Path) ->
 
 
 def _group_by_sample_rate(source: Source, stream: OtherStream) -> Iterator[tuple[int, Iterator[av.Packet]]]:
+    yield from groupby(_read_wanted_packets(source, stream), _measure_sample_rate)
+
+
+def _read_wanted_packets(source: Source, stream: OtherStream) -> Iterator[av.Packet]:
+    """Yield the audio packets of the part of the tape that was asked for."""
+    stored = source.stored or source
+    rate = stored.format.rate
+    stop = None if stored.limit is None else source.origin + stored.limit / rate
     with demux.open_track(source.track) as container:
-        timed = (packet for packet in demux.read_packets(container, container.streams[stream.index]) if packet.duration)
-        yield from groupby(timed, _measure_sample_rate)
+        if source.track.indexed and stored.skipped / rate > _PREROLL_SECONDS:
+            video = container.streams[source.track.stream]
+            with suppress(av.FFmpegError):  # then it is read from the start
+                container.seek(round((source.origin - _PREROLL_SECONDS) / demux.get_time_base(video)), stream=video)
+        for packet in demux.read_packets(container, container.streams[stream.index]):
+            if not packet.duration:
+                continue
+            length = packet.duration * demux.get_time_base(packet)
+            middle = (demux.get_stored_time(packet) or 0) + length / 2
+            if stop is not None and middle >= stop:
+                return
+            if not stored.skipped or middle >= source.origin:
+                yield packet
 
 
 def _measure_sample_rate(packet: av.Packet) -> int:

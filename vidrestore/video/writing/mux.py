@@ -257,6 +257,10 @@ def _attach_cover(command: _MuxCommand, source: Source, cover: CarriedStream, nu
 
 def _add_tags(command: _MuxCommand, source: Source, rate: Fraction) -> None:
     command.outputs += _build_tag_arguments("-metadata:s:0", source.picture_tags)
+    if source.recorded:
+        # A camera's clock has no time zone. Without the Z, ffmpeg would move the time by this machine's.
+        date = source.recorded.isoformat()
+        command.outputs += _build_tag_arguments("-metadata", {"date": date, "creation_time": f"{date}Z"})
     if label := source.timecode_at(rate):
         timecode = {"timecode": label}
         command.outputs += _build_tag_arguments("-metadata", timecode)

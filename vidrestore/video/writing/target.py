@@ -66,12 +66,14 @@ class Target:
 
 
 def check_settings(name: str, settings: Output) -> SortedOptions:
-    """Refuse a profile or options that an output of this name cannot follow, and return the options sorted."""
+    """Return the options sorted. A profile, chapters or options that such an output cannot take are refused."""
     if settings.profile and find_output_kind(name) != settings.ending:
         other = next(
             (f", or use --profile {p}" for p, kind in PROFILE_CONTAINERS.items() if kind == find_output_kind(name)), ""
         )
         raise UsageError(f"{name}: --profile {settings.profile} writes .{settings.ending}; name such an output{other}")
+    if settings.chapters and find_output_kind(name) not in MUXERS:
+        raise UsageError(f"{name}: this kind of output holds no chapters; for --chapters, write .mkv, .mp4 or .mov")
     return Target(name, VideoFormat(0, 0), settings).options
 
 

@@ -59,6 +59,8 @@ def describe_losses(source: Source, target: Target) -> list[str]:
     """Return a line for each part of a source that the output drops or converts, and for what a player may not show."""
     streams, notes = choose_streams(source, target, is_cut(source))
     given, written = source.format, target.format
+    if target.settings.chapters and source.chapters:
+        notes.append("its own chapters are replaced by those of --chapters")
     if source.timecode and target.kind in MUXERS:
         timecode = str(source.timecode_at(written.rate))
         if ";" in source.timecode and ";" not in timecode:
