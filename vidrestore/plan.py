@@ -90,7 +90,7 @@ def make_plan(command: str, footage: Footage, config: Config, threads: int = 1) 
     problem = _read_given_kernels(footage, apply_command_defaults(command, config))
     thorough = command in ("restore", "blind-estimate") or (footage.frames or 0) >= _WORTH_A_SURVEY
     with Workers(threads) as workers:
-        samples = _Samples(footage, thorough, workers)
+        samples = _FootageSamples(footage, thorough, workers)
         for kind in KINDS:
             finding = kind.finding_type() if kind.is_off(problem) else kind.detect(samples, problem)
             problem = kind.decide(finding, replace(problem, findings={**problem.findings, kind.name: finding}))
@@ -108,7 +108,7 @@ def _read_given_kernels(footage: Footage, config: Config) -> Problem:
     return Problem(footage.layout, config, kernel, chroma_kernel, config.scale, black=footage.black)
 
 
-class _Samples:
+class _FootageSamples:
     """Decodes runs when a kind first asks for them, and passes each of the `stages` over them once."""
 
     def __init__(self, footage: Footage, thorough: bool, workers: Workers) -> None:
