@@ -54,7 +54,7 @@ def test_version(run):
 @pytest.mark.parametrize(
     ("typed", "offered"),
     [("dei", "deinterlace-deconv"), ("denoise --preset f", "fast"), ("denoise --prior hy", "hybrid"),
-     ("restore --set stre", "strength=")],
+     ("restore --set stren", "strength=")],
 )  # fmt: skip
 def test_completion(typed, offered):
     asking = {"_VIDRESTORE_COMPLETE": "bash_complete", "COMP_WORDS": f"vidrestore {typed}"}
