@@ -101,8 +101,10 @@ def make_plan(command: str, footage: Footage, config: Config, threads: int = 1) 
 
 def _read_given_kernels(footage: Footage, config: Config) -> Problem:
     shapes = [(rows * config.scale, columns * config.scale) for rows, columns in footage.shapes]
-    kernel = None if is_auto(config.kernel) else read_kernel(config.kernel, shapes[0])
-    chroma_kernel = None if is_auto(config.chroma_kernel) else read_kernel(config.chroma_kernel, shapes[-1])
+    kernel = None if is_auto(config.kernel) else read_kernel(config.kernel, shapes[0], config.scale)
+    chroma_kernel = (
+        None if is_auto(config.chroma_kernel) else read_kernel(config.chroma_kernel, shapes[-1], config.scale)
+    )
     if chroma_kernel is not None:
         config = replace(config, chroma_kernel=as_taps(chroma_kernel))
     return Problem(footage.layout, config, kernel, chroma_kernel, config.scale, black=footage.black)

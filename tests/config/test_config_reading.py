@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from vidrestore.config import shell
 from vidrestore.config.printing import to_mapping, to_yaml
 from vidrestore.config.reading import KEYS, from_mapping, load_config
 from vidrestore.config.schema import Config
@@ -144,3 +145,32 @@ def test_the_reader_gives_a_config_that_reads_back_or_one_line_of_our_own(load, 
 def test_numpy_numbers_are_numbers():
     config = from_mapping({"sigma": np.float32(2.5), "kernel_size": (np.int64(1), np.uint8(53))})
     assert (config.sigma, config.kernel_size) == (2.5, (1, 53))
+
+
+TITLE = "No\u00ebl\u00a0! \u22125\u202f\u200b\t\u3000x"
+
+
+@pytest.mark.parametrize("form", ["'{}'", "{}", "|-\n\t\t{}", ">- \u00a0\n\t\t{}", "'{}'\u00a0# a\tnote"])
+def test_a_value_keeps_every_character_while_the_layout_is_tidied(load, form):
+    options = f'-metadata "title={TITLE}"'
+    config = load(f"sigma:\u00a02\u200b\noutput:\n\toptions:\t{form.format(options)}\n\x1a")
+    assert (config.sigma, config.output.options) == (2, options)
+    assert shell.split(config.output.options) == ["-metadata", f"title={TITLE}"]
+
+
+@given(st.text(" \t\n:#ab.\u00a0\u2212\u200b\ufeff\x85\u2028"))
+def test_any_name_survives_being_printed_and_stored(load, text):
+    config = from_mapping({"kernel": f"{text}k.txt{text}"})
+    assert config.kernel == f"{text}k.txt{text}"
+    assert load(to_yaml(config)) == config
+    assert load(json.dumps({"sidecar_version": 1, "config": to_mapping(config)}, ensure_ascii=False)) == config
+
+
+def test_numbers_and_options_that_were_pasted_from_a_page_still_work(load):
+    config = load("kernel: [[\u22121,\u00a04]]\noutput.options: \u2212an\u00a0\u2212crf\u00a014\u00a0-tune film")
+    assert config.kernel == ((-1, 4),)
+    assert shell.split(config.output.options) == ["-an", "-crf", "14", "-tune", "film"]
+
+
+def test_a_comment_in_another_encoding_does_not_spoil_a_value(load):
+    assert load("# \u00e9\n".encode("cp1252") + "kernel: \u00e9.txt".encode()).kernel == "\u00e9.txt"

@@ -1,13 +1,16 @@
 """Kernels from files and formulas: each form reads as the right taps, or is refused with its cause."""
 
 import io
+import json
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
+from media import ffmpeg
 from PIL import Image
 from scipy import ndimage
 
@@ -156,7 +159,7 @@ def assert_kernel_or_our_error(reading):
         assert kernel is None or abs(kernel.sum(dtype=float) - 1) <= 2e-6 * np.abs(kernel).sum()
 
 
-texts = st.lists(st.sampled_from([*'0123,;.-e/"#[ \t\n', "1e308", "1e-320", "inf"])).map("".join)
+texts = st.lists(st.sampled_from([*'0123,;.-e/"#[]() \t\n', "1e308", "1e-320", "inf"])).map("".join)
 
 
 @given(st.binary() | texts, st.sampled_from([".txt", ".txt", ".npy", ".png"]))
@@ -167,3 +170,79 @@ def test_any_file_gives_a_kernel_or_our_own_error(read, content, suffix):
 @given(st.sampled_from(list(FORMULAS)), st.lists(st.floats() | st.floats(-2, 9), max_size=3), st.sampled_from("x,"))
 def test_any_formula_gives_a_kernel_or_our_own_error(name, numbers, separator):
     assert_kernel_or_our_error(lambda: read_kernel(f"{name}:{separator.join(map(str, numbers))}"))
+
+
+SQUARE = np.array([[1, 2, 0], [3, 5, 1], [1, 2, 1]]) / 16
+SQUARE_ROWS = [",".join(map(str, row)) for row in SQUARE]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        json.dumps(SQUARE.tolist()),
+        json.dumps(SQUARE.tolist(), indent=2),
+        str(SQUARE),
+        str(SQUARE[None]),
+        f"k = np.{SQUARE.astype(np.float32)!r}",
+        str([list(row) for row in SQUARE]),
+        "((1, 2, 0), (3, 5, 1), (1, 2, 1))",
+        "{{1, 2, 0}, {3, 5, 1}, {1, 2, 1}};",
+        "[1 2 0; 3 5 1; 1 2 1]",
+        "[1 2 0\n 3 5 1\n 1 2 1]",
+        "[1, 2, 0] [3, 5, 1] [1, 2, 1]",
+        "\n".join(["0,1,2", *SQUARE_ROWS]),
+        "\n".join(["1,2,3", *SQUARE_ROWS]),
+        "\n".join(["-1,0,1", *SQUARE_ROWS]),
+        "\n".join(['"V1","V2","V3"', *SQUARE_ROWS]),
+        "\n".join(f"{number},{row}" for number, row in enumerate(SQUARE_ROWS)),
+        ",0,1,2\n0,1,2,0\n1,3,5,1\n2,1,2,1",
+        "\t0\t1\t2\n0\t1\t2\t0\n1\t3\t5\t1\n2\t1\t2\t1",
+        '"","V1","V2","V3"\n"1",1,2,0\n"2",3,5,1\n"3",1,2,1',
+    ],
+)
+def test_arrays_and_tables_keep_their_shape(read, text):
+    np.testing.assert_array_equal(read(text, ".csv"), SQUARE)
+
+
+@pytest.mark.parametrize("show", [str, repr, lambda taps: json.dumps(taps.tolist(), indent=1)])
+@pytest.mark.parametrize("shape", [(12,), (13,), (53,), (1, 12), (3, 12), (12, 1)])
+def test_a_row_that_was_wrapped_in_print_is_one_row(read, show, shape):
+    taps = np.random.default_rng(1).uniform(0.1, 1, shape)
+    np.testing.assert_allclose(read(show(taps)), np.atleast_2d(taps / taps.sum()), atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("0,1,2\n1,2,1\n2,4,2\n1,2,1", "could be a table's header"),
+        ("0\n0.25\n0.5\n0.25", "could be a table's header"),
+        ("0,1,2,1\n1,2,4,2\n2,1,2,1", "could be a table's index"),
+        ("[1; 2; 1]", "could end a row"),
+        ("[1 2 3\n 3 2 1]", "one row that is wrapped"),
+        ("[[[1, 2], [3, 4]], [[1, 2], [3, 4]]]", "one list of rows"),
+        ("[[1, 2], [3, 4]", "one list of rows"),
+        ("[[1, 2], 3]", "outside the rows' brackets"),
+        ("[[1, 2], [3]]", "ragged"),
+        ("[1 2 ... 2 1]", "not a number"),
+    ],
+)
+def test_a_shape_that_is_in_doubt_is_refused(read, text, cause):
+    with pytest.raises(UsageError, match=cause):
+        read(text, ".csv")
+
+
+@pytest.mark.parametrize("name", ["k.txt", "k.npy"])
+def test_an_estimated_kernel_is_moved_to_the_enlarged_grid(run, name):
+    random, (y, x), discs = np.random.default_rng(1), np.mgrid[:160, :240], np.full((160, 240), 120, np.uint8)
+    for _ in range(60):
+        discs[np.hypot(x - random.uniform(0, 240), y - random.uniform(0, 160)) < random.uniform(5, 25)] = (
+            random.integers(30, 220)
+        )
+    ffmpeg("-f rawvideo -pix_fmt gray -s 240x160 -i - -c:v ffv1 clean.mkv", data=discs.tobytes() * 3)
+    run("degrade", "clean.mkv", "-o", "in.mkv", "--kernel", "echo:8,0.25", "--sigma", 1)
+    run("blind-estimate", "in.mkv", "-o", name, "--kernel-size", "1x25")
+    run("nonblind", "in.mkv", "-o", "out.mkv", "--kernel", name, "--scale", 2, "--preset", "fast")
+    used = np.array(json.loads(Path("out.mkv.json").read_text())["config"]["kernel"])
+    np.testing.assert_allclose(used[:, ::2], read_kernel(name), atol=1e-6)
+    assert not used[:, 1::2].any()
+    assert "grid of scale 2" in run("nonblind", "-c", "out.mkv.json", "--scale", 3, "--print-config").err

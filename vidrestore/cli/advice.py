@@ -25,7 +25,7 @@ class AdvisingCommand(click.Command):
         takes_value = {flag: not option.is_flag for option in options for flag in option.opts}
         for flag, value in () if ctx.resilient_parsing else _pair_flags_with_values(args, takes_value):
             if advice := _find_advice(flag, value, takes_value):
-                raise UsageError(f"{flag}: {advice}")
+                raise UsageError(f"{flag}: {shell.spell_out_unsafe(advice)}")
         return super().parse_args(ctx, args)
 
 

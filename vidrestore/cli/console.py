@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from vidrestore.config.shell import is_safe_to_print
 from vidrestore.jobs.progress import Reporter
 from vidrestore.parallel.launch import get_launched_rank
 
@@ -21,7 +22,7 @@ _SPEED_SMOOTHING = 0.05  # tqdm's weight for the latest speed
 
 def escape_unprintable(text: str) -> str:
     """Return text as one line that cannot steer a terminal, whatever a file name or a tag in it holds."""
-    return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
+    return "".join(character if is_safe_to_print(character) else ascii(character)[1:-1] for character in text)
 
 
 def print_message(text: str, kind: str | None = None) -> None:

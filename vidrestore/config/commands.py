@@ -24,7 +24,7 @@ def check_request(command: str, config: Config) -> None:
 
     for kernel in (config.kernel, config.chroma_kernel):
         if not is_auto(kernel):
-            read_kernel(kernel)
+            read_kernel(kernel, scale=config.scale)
     entries = sorted(config.stretches, key=lambda entry: entry.start)
     for entry, stretch in zip(entries, list_stretches(config), strict=True):
         with prefix_errors(name_stretch(config, entry)):

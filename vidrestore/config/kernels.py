@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vidrestore.config.kernel_files import read_taps
+from vidrestore.config.kernel_files import is_estimate, read_taps
 from vidrestore.config.kernel_formulas import evaluate_formula, is_formula
 from vidrestore.config.schema import MAX_KERNEL_SIDE, Taps
+from vidrestore.config.text import tidy_text
 from vidrestore.config.values import prefix_errors
 from vidrestore.errors import UsageError
 from vidrestore.frames import Floats
@@ -17,18 +18,26 @@ from vidrestore.frames import Floats
 _ROUNDING = 1e-6  # of float32 taps, relative to the sum of their sizes
 
 
-def read_kernel(spec: str | Path | ArrayLike | None, frame: tuple[int, int] | None = None) -> Floats | None:
+def read_kernel(
+    spec: str | Path | ArrayLike | None, frame: tuple[int, int] | None = None, scale: int = 1
+) -> Floats | None:
     """Return the kernel of a formula, a file or rows of taps, or None for no blur.
 
     It is (rows, columns) of float32, and sums to 1. Given a `frame`'s (rows, columns), a larger kernel is refused.
+    A file from `blind-estimate` is on the input's grid, and is moved to that of an output `scale` times as large.
     """
     if spec is None or (isinstance(spec, str) and spec.lower() == "none"):
         return None
     with prefix_errors(f"kernel {spec}" if isinstance(spec, str | Path) else "kernel"):
-        if isinstance(spec, str) and is_formula(spec) and not os.path.exists(spec):
-            taps = evaluate_formula(spec)
+        if isinstance(spec, str) and is_formula(formula := tidy_text(spec).strip()) and not os.path.exists(spec):
+            taps = evaluate_formula(formula)
         elif isinstance(spec, str | Path):
-            taps = read_taps(Path(os.path.expanduser(spec)))
+            path = Path(spec if os.path.exists(spec) else os.path.expanduser(str(spec).strip()))
+            taps = read_taps(path)
+            if scale > 1 and is_estimate(path):
+                taps = spread_taps(taps, scale)
+                with prefix_errors(f"on the grid of scale {scale}"):
+                    check_size(taps.shape, frame)
         else:
             taps = _convert_to_array(spec)
         check_size(taps.shape, frame)
@@ -43,6 +52,14 @@ def check_size(size: tuple[int, ...], frame: tuple[int, int] | None) -> None:
         raise UsageError(f"its {rows}x{columns} taps are over the limit of {MAX_KERNEL_SIDE} a side")
     if frame and (rows > frame[0] or columns > frame[1]):
         raise UsageError(f"its {rows}x{columns} taps are larger than the frame's {frame[0]} rows by {frame[1]} columns")
+
+
+def spread_taps(taps: np.ndarray, scale: int) -> np.ndarray:
+    """Return taps `scale` pixels apart, which blur an enlarged picture just as these blur the original."""
+    odd = np.pad(taps, [(0, 1 - side % 2) for side in taps.shape]) if scale > 1 else taps
+    spread = np.zeros([(side - 1) * scale + 1 for side in odd.shape], taps.dtype)
+    spread[::scale, ::scale] = odd
+    return spread
 
 
 def as_taps(kernel: Iterable[Floats]) -> Taps:

@@ -7,6 +7,7 @@ from typing import Any
 import yaml
 
 from vidrestore.config.schema import Config, StretchEntry
+from vidrestore.config.yaml_parsing import ODD_CHARACTER
 
 
 def to_mapping(config: Config) -> dict[str, Any]:
@@ -42,5 +43,10 @@ class _RowDumper(yaml.SafeDumper):
         flat = not any(isinstance(item, list | dict) for item in data)
         return self.represent_sequence("tag:yaml.org,2002:seq", data, flow_style=flat)
 
+    def represent_str(self, data: str) -> yaml.ScalarNode:
+        """Return text in quotes if it holds a character that would count as a space without them."""
+        return self.represent_scalar("tag:yaml.org,2002:str", data, style='"' if ODD_CHARACTER.search(data) else None)
+
 
 _RowDumper.add_representer(list, _RowDumper.represent_list)
+_RowDumper.add_representer(str, _RowDumper.represent_str)

@@ -12,7 +12,7 @@ from vidrestore.config.repair import REPAIRS
 from vidrestore.config.schema import Config, StretchEntry
 from vidrestore.config.setting import SettingKey, build_section, list_keys
 from vidrestore.config.stretches import check_stretches
-from vidrestore.config.text import MEGABYTE, decode_text, read_bytes
+from vidrestore.config.text import INVISIBLE_MARKS, MEGABYTE, decode_text, read_bytes
 from vidrestore.config.values import NULLS, convert_value, normalise_word, prefix_errors, suggest_nearest
 from vidrestore.errors import MAX_QUOTED, UsageError
 
@@ -20,6 +20,7 @@ MAX_CONFIG_BYTES = MEGABYTE
 MAX_SIDECAR_BYTES = 64 * MEGABYTE
 
 _STRETCH_EXAMPLE = "{from: 00:10:00, to: 00:12:30, strength: 0.5}"
+_KERNEL_KEYS = ("kernel", "chroma_kernel")
 _SPAN_KEYS = ("start", "duration", "end")
 
 KEYS = list_keys(Config)
@@ -35,7 +36,7 @@ def load_config(
 ) -> Config:
     """Return the config of a YAML file or sidecar, `key=value` assignments, and flags by key (None if not given).
 
-    `warn` hears of a sidecar that limits the run to a part of the input.
+    `warn` hears of a sidecar that limits the run to a part of the input, and of taps that are for another scale.
     """
     from_file, is_sidecar = _read_config_file(path) if path else ({}, False)
     layers = [_parse_assignment(assignment) for assignment in assignments]
@@ -49,6 +50,13 @@ def load_config(
         values = " and ".join(f"{key} {from_file[key]:g} s" for key in brought)
         undoing = " ".join(f"--set {key}={0 if key == 'start' else 'null'}" for key in brought)
         warn(f"{path}: this sidecar brings its run's {values}; for all of the input, add {undoing}")
+    if from_file.get("scale", config.scale) != config.scale:
+        for key in _KERNEL_KEYS:
+            if isinstance(from_file.get(key), tuple) and key not in overrides:
+                warn(
+                    f"{path}: the taps of its {key} are for the grid of scale {from_file['scale']}, and are used as "
+                    f"they are at scale {config.scale}; --set {key}=auto measures the blur again"
+                )
     return config
 
 
@@ -73,13 +81,13 @@ def _read_config_file(path: Path) -> tuple[Settings, bool]:
     """Return a file's settings, and whether it is a sidecar."""
     with prefix_errors(path):
         raw = read_bytes(path, MAX_SIDECAR_BYTES)
-        text = decode_text(raw)
-        document = _extract_sidecar_config(text)
+        may_be_sidecar = b"sidecar_version" in raw.replace(b"\0", b"")  # in UTF-16 and UTF-32 too
+        document = _extract_sidecar_config(decode_text(raw)) if may_be_sidecar else None
         is_sidecar = document is not None
         if not is_sidecar:
             if len(raw) > MAX_CONFIG_BYTES:
                 raise UsageError(f"larger than a config's limit of {MAX_CONFIG_BYTES // MEGABYTE} MB")
-            document = yaml_parsing.parse_yaml(text) or {}
+            document = yaml_parsing.parse_yaml(decode_text(raw)) or {}
         if not isinstance(document, dict):
             raise UsageError("expected lines of 'key: value', with a space after the colon")
         settings = _parse_mapping(document)
@@ -93,10 +101,12 @@ def _read_config_file(path: Path) -> tuple[Settings, bool]:
 def _extract_sidecar_config(text: str) -> object:
     """Return the config inside a sidecar's JSON, or None if the text is not a sidecar."""
     try:
-        sidecar = json.loads(text)
+        sidecar = json.loads(text.rstrip(INVISIBLE_MARKS))
     except (ValueError, RecursionError):
         return None
     config = sidecar.get("config") if isinstance(sidecar, dict) and "sidecar_version" in sidecar else None
+    if json.dumps(config).count(",") > yaml_parsing.MAX_VALUES:
+        raise UsageError(f"its config holds more than the limit of {yaml_parsing.MAX_VALUES} values")
     if isinstance(config, dict) and isinstance(named := config.get("repair", {}), dict):
         # A sidecar repeats its run, and the release that wrote it took no step that it does not name.
         return {"sharpness": 0, "segments": False} | config | {"repair": dict.fromkeys(REPAIRS, "off") | named}
@@ -104,7 +114,7 @@ def _extract_sidecar_config(text: str) -> object:
 
 
 def _locate_kernel_files(config: Path, settings: Settings) -> Settings:
-    named = (key for key in ("kernel", "chroma_kernel") if isinstance(settings.get(key), str))
+    named = (key for key in _KERNEL_KEYS if isinstance(settings.get(key), str))
     return settings | {key: _locate_kernel_file(config, settings[key]) for key in named}
 
 
@@ -119,7 +129,9 @@ def _parse_assignment(assignment: str) -> Settings:
     with prefix_errors("--set"):
         if not equals:
             raise UsageError(f"expected key=value, not {assignment!r}")
-        return _parse_mapping({name: yaml_parsing.parse_yaml(text) if text.lstrip().startswith(("[", "{")) else text})
+        text = text.lstrip(" ")
+        is_yaml = text.lstrip().startswith(("[", "{")) and not os.path.isfile(text)
+        return _parse_mapping({name: yaml_parsing.parse_yaml(text) if is_yaml else text})
 
 
 def _parse_flag(name: str, value: object) -> Settings:

@@ -15,10 +15,11 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-# No-break spaces, a typeset minus, and the marks left by joining files or by DOS.
-_TO_PLAIN_TEXT = str.maketrans(
-    {"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": None, "\u200b": None, "\x1a": None}
-)
+ODD_SPACES = "\u00a0\u2002\u2003\u2007\u2009\u202f\u3000"
+"""The spaces that web pages, word processors and input methods put in place of a plain one."""
+INVISIBLE_MARKS = "\ufeff\u200b\x1a"
+"""What joining files, a web page or DOS leaves in text."""
+_TO_PLAIN_TEXT = str.maketrans(ODD_SPACES + "\u2212", " " * len(ODD_SPACES) + "-", INVISIBLE_MARKS)
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -34,7 +35,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def decode_text(raw: bytes) -> str:
-    """Return text with plain spaces and line feeds. Bytes that are not Unicode are read as Windows-1252."""
+    """Return the text as it was typed, with line feeds. A line that is not Unicode is read as Windows-1252."""
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), None)
     if encoding is None and b"\0" in raw[:2]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
@@ -43,7 +44,19 @@ def decode_text(raw: bytes) -> str:
     except UnicodeDecodeError:
         if encoding:
             raise UsageError(f"not valid {encoding.upper()} text") from None
-        text = raw.decode("cp1252", errors="replace")
+        text = "".join(map(_decode_line, raw.splitlines(keepends=True)))
     if "\0" in text:
         raise UsageError("not a text file")
-    return text.translate(_TO_PLAIN_TEXT).replace("\r\n", "\n").replace("\r", "\n")
+    return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def tidy_text(text: str) -> str:
+    """Return text with plain spaces and minus signs. It is for numbers and keywords, never for a name or a title."""
+    return text.translate(_TO_PLAIN_TEXT)
+
+
+def _decode_line(line: bytes) -> str:
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", errors="replace")

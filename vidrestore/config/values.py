@@ -9,11 +9,13 @@ from contextlib import contextmanager
 from numbers import Real
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
+from vidrestore.config.text import tidy_text
 from vidrestore.errors import MAX_QUOTED, UsageError
 
 _BOOLEANS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
 NULLS = ("", "~", "null")
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):([0-5]?\d(?:\.\d*)?)")
+_KEYWORD = re.compile(r"[A-Za-z0-9_-]*|[0-9./: ]*")  # such as auto, libx265 or 4:3; other text is kept as typed
 _TYPE_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text", type(None): "null"}
 _MIN_HINT_SIMILARITY = 0.5
 
@@ -48,7 +50,7 @@ def prefix_errors(origin: object) -> Iterator[None]:
 
 def normalise_word(word: str) -> str:
     """Return a key or a choice in lower case, with underscores for its hyphens and spaces."""
-    return re.sub(r"[-\s]+", "_", word.strip().lower())
+    return re.sub(r"[-\s]+", "_", tidy_text(word).strip().lower())
 
 
 def suggest_nearest(word: str, valid: Iterable[str], cutoff: float = 0.0) -> str:
@@ -72,7 +74,7 @@ def _convert_to_type(value: object, kind: Any) -> Any:
         return None
     if not isinstance(value, str | Real):
         raise ValueError
-    text = str(value).strip()
+    text = tidy_text(str(value)).strip()
     if origin is Literal:
         return _parse_choice(text, {normalise_word(str(choice)): choice for choice in arguments})
     if origin is Annotated:
@@ -80,7 +82,7 @@ def _convert_to_type(value: object, kind: Any) -> Any:
     if kind is bool:
         return _parse_choice(text, _BOOLEANS)
     if kind is str:
-        return text
+        return text if _KEYWORD.fullmatch(text) else str(value)
     if kind is float:
         return _parse_number(text)
     if kind is int and _parse_number(text).is_integer():

@@ -1,9 +1,13 @@
 """Parses YAML with every scalar left as text, so that the schema and not the spelling decides each value's type."""
 
+import re
+from bisect import bisect_right
+from itertools import count
 from typing import Any
 
 import yaml
 
+from vidrestore.config.text import INVISIBLE_MARKS, ODD_SPACES, tidy_text
 from vidrestore.config.values import NULLS, normalise_word
 from vidrestore.errors import MAX_QUOTED, UsageError
 
@@ -11,11 +15,22 @@ MAX_VALUES = 200_000
 MAX_CHARACTERS = 4_000_000
 MAX_DEPTH = 8
 
+_UNICODE_LINE_BREAKS = "\x85\u2028\u2029"
+_ODD_CHARACTERS = f"\t\u2212{ODD_SPACES}{INVISIBLE_MARKS}{_UNICODE_LINE_BREAKS}"
+ODD_CHARACTER = re.compile(f"[{_ODD_CHARACTERS}]")
+"""Matches what is tidied between values, and kept inside them."""
+_INDENT = re.compile(f"^[ \t{ODD_SPACES}{INVISIBLE_MARKS}]+", re.MULTILINE)
+_FIRST_PRIVATE_CHARACTER = 0xF0000
+
 
 def parse_yaml(text: str) -> Any:
-    """Return the one document in `text`, as dicts, lists, strings and None."""
+    """Return the one document in `text`, as dicts, lists, strings and None.
+
+    Tabs and no-break spaces count as spaces between the values. Inside a value, every character is kept.
+    """
     try:
-        root = yaml.compose(text.expandtabs(), Loader=yaml.BaseLoader)
+        masked, originals = _mask_odd_characters(_INDENT.sub(lambda indent: _tidy_layout(indent[0]), text))
+        root = yaml.compose(_tidy_layout(masked), Loader=yaml.BaseLoader)
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
         hint = "; indent with spaces, not tabs" if "\n\t" in text else ""
@@ -24,13 +39,50 @@ def parse_yaml(text: str) -> Any:
         raise UsageError("not valid YAML: it holds a character that text cannot") from None
     except RecursionError:
         raise UsageError(f"nested deeper than the limit of {MAX_DEPTH} levels") from None
-    return _AliasExpander().expand_node(root, 0) if root else None
+    return _AliasExpander(originals).expand_node(root, 0) if root else None
+
+
+def _tidy_layout(text: str) -> str:
+    return tidy_text(text).expandtabs()
+
+
+def _mask_odd_characters(text: str) -> tuple[str, dict[int, str]]:
+    """Return the text with a stand-in for each odd character inside a value, and the table that puts them back."""
+    if not ODD_CHARACTER.search(text):
+        return text, {}
+    used = set(text)
+    unused = (chr(code) for code in count(_FIRST_PRIVATE_CHARACTER) if chr(code) not in used)
+    stand_ins = dict(zip(_ODD_CHARACTERS, unused, strict=False))
+    # This copy has one character for each of the text's, so that a value lies at the same place in both.
+    layout = ODD_CHARACTER.sub(lambda odd: _tidy_in_place(odd[0]), text)
+    values = [token for token in yaml.scan(layout, Loader=yaml.BaseLoader) if isinstance(token, yaml.ScalarToken)]
+    starts = [_find_value_start(text, value) for value in values]
+
+    def mask_character(odd: re.Match[str]) -> str:
+        latest = bisect_right(starts, odd.start()) - 1
+        is_inside = latest >= 0 and odd.start() < values[latest].end_mark.index
+        return stand_ins[odd[0]] if is_inside else odd[0]
+
+    return ODD_CHARACTER.sub(mask_character, text), {ord(stand_in): odd for odd, stand_in in stand_ins.items()}
+
+
+def _find_value_start(text: str, value: yaml.ScalarToken) -> int:
+    """Return the index of a value's first character. A block's is on the line after its `|` or `>`."""
+    start: int = value.start_mark.index
+    return max(text.find("\n", start), start) if value.style in ("|", ">") else start
+
+
+def _tidy_in_place(character: str) -> str:
+    if character in _UNICODE_LINE_BREAKS:
+        return character
+    return "-" if character == "\u2212" else " "
 
 
 class _AliasExpander:
     """Follows aliases and counts what they give, since a few lines of them can stand for billions of values."""
 
-    def __init__(self) -> None:
+    def __init__(self, originals: dict[int, str]) -> None:
+        self.originals = originals
         self.count = self.characters = 0
 
     def expand_node(self, node: yaml.Node, depth: int) -> Any:
@@ -50,7 +102,7 @@ class _AliasExpander:
         self.characters += len(node.value)
         if self.characters > MAX_CHARACTERS:
             raise UsageError(f"holds more than the limit of {MAX_CHARACTERS} characters, once its aliases are expanded")
-        return node.value
+        return node.value.translate(self.originals)
 
     def expand_mapping(self, node: yaml.Node, depth: int) -> dict[str, Any]:
         mapping: dict[str, Any] = {}
@@ -59,8 +111,9 @@ class _AliasExpander:
             line = key.start_mark.line + 1
             if not isinstance(key, yaml.ScalarNode):
                 raise UsageError(f"line {line}: a key must be a plain word")
-            if (name := normalise_word(self.read_text(key))) in lines:
+            typed = self.read_text(key)
+            if (name := normalise_word(typed)) in lines:
                 raise UsageError(f"line {line}: the key {name[:MAX_QUOTED]!r} is repeated, after line {lines[name]}")
             lines[name] = line
-            mapping[key.value] = self.expand_node(item, depth + 1)
+            mapping[typed] = self.expand_node(item, depth + 1)
         return mapping

@@ -25,7 +25,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from vidrestore.config.kernels import as_taps, check_size, read_kernel
+from vidrestore.config.kernels import as_taps, check_size, read_kernel, spread_taps
 from vidrestore.config.schema import Config, is_auto
 from vidrestore.config.values import prefix_errors
 from vidrestore.damage.blur.assigning import assign_deck
@@ -111,7 +111,8 @@ class Blur(Kind[BlurFinding]):
         if finding.recordings:  # no one kernel repeats this run, so the config keeps its own unresolved
             return replace(problem, kernel=read_kernel(finding.taps), recordings=tuple(finding.recordings))
         if finding.found and not finding.objection:
-            problem = replace(problem, kernel=_scale_kernel_to_output(np.array(finding.taps, np.float32), config.scale))
+            on_output_grid = spread_taps(np.array(finding.taps, np.float32), config.scale)
+            problem = replace(problem, kernel=read_kernel(on_output_grid))
         deck = None if finding.objection or _needs_one_kernel(config) else finding.deck
         kernel = "none" if problem.kernel is None else as_taps(problem.kernel)
         return replace(problem, config=replace(config, kernel=kernel, deck=deck))
@@ -173,17 +174,6 @@ def _find_recordings(samples: Samples, problem: Problem) -> "list[Recording]":
     from vidrestore.damage.blur.recordings import find_recordings
 
     return [] if _needs_one_kernel(problem.config) else find_recordings(samples.mend_runs(), problem.layout)
-
-
-def _scale_kernel_to_output(kernel: Floats, scale: int) -> Floats | None:
-    """Return the kernel on the output's grid.
-
-    Taps `scale` pixels apart blur the output just as the estimate, made on the input's grid, blurs the input.
-    """
-    odd = np.pad(kernel, [(0, 1 - side % 2) for side in kernel.shape]) if scale > 1 else kernel
-    spread = np.zeros([(side - 1) * scale + 1 for side in odd.shape], np.float32)
-    spread[::scale, ::scale] = odd
-    return read_kernel(spread)
 
 
 def _describe_decision(finding: BlurFinding, problem: Problem) -> str:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from vidrestore.config.kernel_files import check_writable, encode_kernel
+from vidrestore.config.kernel_files import ESTIMATE_HEADING, check_writable, encode_kernel
 from vidrestore.damage.wording import list_warnings
 from vidrestore.errors import UsageError, VidrestoreError
 from vidrestore.jobs import checksums
@@ -95,7 +95,7 @@ def _list_comments(line: str, names: Sequence[str], plan: Plan) -> list[str]:
     return [
         line,
         f"{len(taps)} by {len(taps[0])} taps, centred at row {len(taps) // 2} and column {len(taps[0]) // 2}, from 0",
-        f"vidrestore blind-estimate of {', '.join(names)}",
+        f"{ESTIMATE_HEADING} {', '.join(names)}",
         f"preset: {config.preset}, prior: {config.prior}, sigma: {config.sigma}, kernel_size: {size}",
     ]
 
