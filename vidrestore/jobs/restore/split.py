@@ -12,7 +12,6 @@ from vidrestore.jobs.restore.results import Request
 from vidrestore.jobs.restore.wording import BLANK_NAMES
 from vidrestore.parallel.ranks import Ranks
 from vidrestore.tape import Span, TapeIndex
-from vidrestore.video.source import Source
 from vidrestore.video.timecode import format_time
 
 _MIN_NUMBER_DIGITS = 2
@@ -58,7 +57,7 @@ def split_tape(request: Request, input: str, name: str, reporter: Reporter, rank
     parts: list[TapePart] = []
     number, digits = 0, max(len(str(count)), _MIN_NUMBER_DIGITS)
     for span in spans:
-        start, stop = _find_input_time(source, span.frames.start), _find_input_time(source, span.frames.stop)
+        start, stop = (round(source.time_of(frame), 3) for frame in (span.frames.start, span.frames.stop))
         times = f"{format_time(start)} to {format_time(stop)}"
         if span.blank:
             parts.append(OmittedBlank(f"{BLANK_NAMES[span.blank]} from {times} is left out"))
@@ -71,13 +70,6 @@ def split_tape(request: Request, input: str, name: str, reporter: Reporter, rank
         cut = None if source.derivation else index.cut(span.frames)
         parts.append(Recording(replace(request, config=config), _name_file(name, number, digits, span), times, cut))
     return parts
-
-
-def _find_input_time(source: Source, frame: int) -> float:
-    """Return the time, in seconds, at which `--start` finds a frame's first stored picture."""
-    if source.stored and source.derivation:
-        return _find_input_time(source.stored, source.derivation.find_first_picture(frame))
-    return round(source.time_of(frame), 3)
 
 
 def _limit_config(config: Config, start: float, end: float | None) -> Config:
