@@ -21,3 +21,13 @@ def write_clip(path, pictures, sigma=0.0, *, flag="prog", rate=25, filters="null
 def write_noisy_tape(path, frames=10, shape=(96, 128), **settings):
     """Write a pan, interlaced top field first, with noise of sigma 5."""
     return write_clip(path, weave(pan(1, 2 * frames, shape)), 5, **{"flag": "tff"} | settings)
+
+
+def write_mixed_tape(path, interlaced=False):
+    """20 frames with noise of sigma 2, 60 of snow, and 20 with sigma 7. Frame 4 has a dropout."""
+    rng = np.random.default_rng(0)
+    shots = (weave(pan(seed, 40)) if interlaced else pan(seed, 20) for seed in (1, 2))
+    first, second = (shot + rng.normal(0, sigma, shot.shape) for shot, sigma in zip(shots, (2, 7), strict=True))
+    first[4, 40, 20:100] = 250
+    frames = np.concatenate([first, rng.uniform(30, 220, (60, 96, 128)), second])
+    return write_clip(path, frames, flag="tff" if interlaced else "prog")

@@ -17,6 +17,7 @@ from vidrestore.parallel.shares import OPEN
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem, Segment
 from vidrestore.tape import Span
+from vidrestore.tape.blanks import sample_pictures
 
 _WORTH_A_SURVEY = 2000  # frames: on fewer, a survey would be a good part of the whole job's time
 _ONE_RUN = 36  # frames: footage this short is surveyed whole
@@ -75,6 +76,24 @@ class Plan:
         """Return the segment that holds a stored frame."""
         return next(segment for segment in self.segments if frame < segment.frames.stop)
 
+    def list_pictured_frames(self) -> list[range]:
+        """Return the frames of an indexed tape that are not blank, in ranges that each lie within a segment."""
+        recordings = [span.frames for span in self.spans if not span.blank]
+        return [part for frames in recordings for part, problem in self.list_parts(frames) if not problem.blank]
+
+    def list_parts(self, frames: range) -> list[tuple[range, Problem]]:
+        """Return some frames in pieces, each with the problem of its segment."""
+        parts = (
+            (range(max(each.frames.start, frames.start), min(each.frames.stop, frames.stop)), each.problem)
+            for each in self.segments
+        )
+        return [part for part in parts if part[0]]
+
+    @property
+    def is_blank(self) -> bool:
+        """Whether the tape is known to hold no picture."""
+        return bool(self.spans) and all(span.blank for span in self.spans)
+
     @property
     def damage(self) -> dict[str, dict[str, Any]]:
         """Each kind's finding, as the JSON of `inspect` and of the sidecar gives it."""
@@ -90,7 +109,7 @@ def make_plan(command: str, footage: Footage, config: Config, threads: int = 1) 
     problem = _read_given_kernels(footage, apply_command_defaults(command, config))
     thorough = command in ("restore", "blind-estimate") or (footage.frames or 0) >= _WORTH_A_SURVEY
     with Workers(threads) as workers:
-        samples = _FootageSamples(footage, thorough, workers)
+        samples = _FootageSamples(footage, thorough, workers, skips_blanks=config.segments)
         for kind in KINDS:
             finding = kind.finding_type() if kind.is_off(problem) else kind.detect(samples, problem)
             problem = kind.decide(finding, replace(problem, findings={**problem.findings, kind.name: finding}))
@@ -113,11 +132,11 @@ def _read_given_kernels(footage: Footage, config: Config) -> Problem:
 class _FootageSamples:
     """Decodes runs when a kind first asks for them, and passes each of the `stages` over them once."""
 
-    def __init__(self, footage: Footage, thorough: bool, workers: Workers) -> None:
+    def __init__(self, footage: Footage, thorough: bool, workers: Workers, *, skips_blanks: bool) -> None:
         self.name, self.shape, self.flagged, self.rate = footage.name, footage.shapes[0], footage.flagged, footage.rate
         self.thorough, self.workers = thorough, workers
         self.stages: list[tuple[Kind, Problem]] = []
-        self._footage = footage
+        self._footage, self._skips_blanks = footage, skips_blanks
         self._is_short = footage.frames is not None and footage.frames <= _ONE_RUN
         self._read: dict[tuple[int, int], list[Run]] = {}
         self._mended: list[list[Picture]] | None = None
@@ -157,8 +176,10 @@ class _FootageSamples:
         return self._mended
 
     def _sample_runs(self, runs: int, frames: int) -> list[Run]:
+        def sample(count: int) -> list[Run]:
+            return [run for run in self._footage.sample(count, frames, self._footage.within) if run.frames]
+
         if (runs, frames) not in self._read:
-            self._read[runs, frames] = [
-                run for run in self._footage.sample(runs, frames, self._footage.within) if run.frames
-            ]
+            pictured = sample_pictures(sample, runs, self._footage.layout) if self._skips_blanks else []
+            self._read[runs, frames] = pictured or sample(runs)
         return self._read[runs, frames]

@@ -28,7 +28,8 @@ class Problem:
     and `kernel` is the commonest.
 
     `mattes` are the bars that have a hard edge. In the output, the `covered` sides are set to the level `black`, and
-    the `cropped` ones are cut off. A `blank` holds no picture, and is only copied.
+    the `cropped` ones are cut off, with any `boxed` bars that hold through the output. A `blank` holds no picture,
+    and is only copied.
     """
 
     layout: Layout = field(default_factory=Layout)
@@ -45,6 +46,7 @@ class Problem:
     mattes: Sides = (0, 0, 0, 0)
     covered: Sides = (0, 0, 0, 0)
     cropped: Sides = (0, 0, 0, 0)
+    boxed: Sides = (0, 0, 0, 0)
     black: int = 0
     blank: Blank | None = None
     findings: Mapping[str, Finding] = field(default_factory=dict)

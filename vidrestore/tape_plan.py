@@ -7,6 +7,7 @@ from dataclasses import replace
 from vidrestore.config.commands import apply_command_defaults
 from vidrestore.config.schema import Config, is_auto
 from vidrestore.config.stretches import list_stretches
+from vidrestore.damage.edges import choose_shared_crop
 from vidrestore.damage.scan import ScanLines
 from vidrestore.frames import Sides
 from vidrestore.parallel.shares import OPEN
@@ -21,8 +22,8 @@ _MIN_SHARE_FOR_RATE = 0.01  # of the frames: less video than this does not set t
 
 
 def needs_index(command: str, config: Config) -> bool:
-    """Say whether a job reads the whole tape first, to treat its segments apart or to mark its recordings."""
-    return _treats_segments(command, config) or config.output.chapters
+    """Say whether a job reads the whole tape first: to treat its segments apart, mark them, or crop its bars."""
+    return treats_segments(command, config) or config.output.chapters or (config.edges == "crop" and config.segments)
 
 
 def plan_tape(
@@ -32,17 +33,19 @@ def plan_tape(
     index: TapeIndex | None,
     make_plans: Callable[[Sequence[Task]], Iterable[Plan]],
     origin: float = 0.0,
+    windows: Sequence[range] = (),
 ) -> Plan:
     """Return the plan for footage whose frame 0 lies `origin` seconds into its input. With no index it is one segment.
 
-    `make_plans` carries out each task, as `plan_task` does, and may share them among ranks.
+    `make_plans` carries out each task, as `plan_task` does, and may share them among ranks. With `windows` in place
+    of an index, the plan is for those frames alone, and each is a segment.
     """
     by_deck = config.kernel is None or is_auto(config.kernel)
-    spans = [Span(range(OPEN))]
-    if index and len(index.records) and _treats_segments(command, config):
+    spans = [Span(window) for window in windows or [range(OPEN)]]
+    if index and len(index.records) and treats_segments(command, config):
         spans = index.find_segments(by_deck)
     pictured = [span for span in spans if not span.blank]
-    sampled = {span.frames: span.frames if len(spans) > 1 else None for span in spans}
+    sampled = {span.frames: span.frames if len(spans) > 1 or windows else None for span in spans}
     pieces = [(span, piece) for span in spans for piece in _apply_stretches(span, config, footage.rate, origin)]
     tasks = [(sampled[span.frames], config) for span in pictured] or [(None, config)]
     tasks += [(sampled[span.frames], own) for span, (_, own) in pieces if own is not config]
@@ -53,20 +56,20 @@ def plan_tape(
     )
 
     weights = [len(span.frames) for span in pictured] or [1]
-    rate, cropped = _choose_rate(own_problems, weights), _choose_crop(own_problems)
+    rate, crop = _choose_rate(own_problems, weights), choose_shared_crop(own_problems, index.borders if index else None)
     problems = {span.frames: problem for span, problem in zip(pictured, own_problems, strict=False)}
     main = own_problems[weights.index(max(weights))]
     blank = replace(main, guard_rows=(0, 0), mattes=(0, 0, 0, 0), findings={})
-    segments = []
+    segments, last = [], Span(range(OPEN)) if windows else spans[-1]
     for span, (frames, own) in pieces:
         problem = problems.get(span.frames) or replace(blank, blank=span.blank)
         if own is not config:
             problem = next(stretched).problem
-        readable = _open_last(span.frames, spans[-1])
-        segments.append(Segment(_open_last(frames, spans[-1]), readable, _share(problem, rate, cropped)))
+        readable = _open_last(span.frames, last)
+        segments.append(Segment(_open_last(frames, last), readable, _share(problem, rate, crop)))
     if len(pictured) > 1 or config.stretches:  # no one kernel repeats this run, so the config keeps its own unresolved
         main = replace(main, config=apply_command_defaults(command, config))
-    return Plan(command, _share(main, rate, cropped), tuple(segments), tuple(index.spans) if index else ())
+    return Plan(command, _share(main, rate, crop), tuple(segments), tuple(index.spans) if index else ())
 
 
 def plan_task(command: str, footage: Footage, task: Task, threads: int) -> Plan:
@@ -75,7 +78,8 @@ def plan_task(command: str, footage: Footage, task: Task, threads: int) -> Plan:
     return make_plan(command, footage if frames is None else footage.cut(frames), config, threads)
 
 
-def _treats_segments(command: str, config: Config) -> bool:
+def treats_segments(command: str, config: Config) -> bool:
+    """Say whether a job gives each segment a plan of its own."""
     return command == "restore" and config.segments
 
 
@@ -106,11 +110,5 @@ def _choose_rate(problems: Sequence[Problem], frames: Sequence[int]) -> Rate:
     return next(rate for rate in order if needed.get(rate, 0) >= _MIN_SHARE_FOR_RATE * sum(needed.values()) > 0)
 
 
-def _choose_crop(problems: Sequence[Problem]) -> Sides:
-    """Return the most that any segment cuts off each side, since all of them must have one size."""
-    top, bottom, left, right = (max(sizes) for sizes in zip(*(problem.cropped for problem in problems), strict=True))
-    return top, bottom, left, right
-
-
-def _share(problem: Problem, rate: Rate, cropped: Sides) -> Problem:
-    return replace(problem, rate=rate, cropped=cropped, config=replace(problem.config, rate=rate))
+def _share(problem: Problem, rate: Rate, crop: tuple[Sides, Sides]) -> Problem:
+    return replace(problem, rate=rate, cropped=crop[0], boxed=crop[1], config=replace(problem.config, rate=rate))

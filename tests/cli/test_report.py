@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from clips import write_clip, write_noisy_tape
+from clips import write_clip, write_mixed_tape, write_noisy_tape
 from drawn import pan, weave
 from media import read_raw_frames
 from PIL import Image
@@ -131,3 +131,30 @@ def test_the_worst_moments_mark_the_pixels_that_were_replaced(run, here, page):
     marked, restored = (np.asarray(shot.convert("RGB"), int) for shot in shots)
     magenta = [(picture[..., 0] > picture[..., 1] + 50).mean() for picture in (marked, restored)]
     assert 0 == magenta[1] < magenta[0] < 0.05
+
+
+def test_the_strip_shows_recordings_blanks_and_repairs_in_their_places(run, here, page):
+    run(
+        "restore",
+        write_mixed_tape("tape.mkv", interlaced=True),
+        "-o",
+        "out.mkv",
+        "--preset",
+        "fast",
+        "--report",
+        "r.html",
+    )
+    page.goto((here / "r.html").as_uri())
+    lane = page.locator(".spans").bounding_box()
+
+    def locate(selector):
+        box = page.locator(selector).first.bounding_box()
+        return pytest.approx(((box["x"] - lane["x"]) / lane["width"], box["width"] / lane["width"]), abs=0.01)
+
+    assert locate(".spans .snow") == (0.2, 0.6)
+    assert 0 < page.locator("[data-repair=dropouts] i").first.bounding_box()["width"] < 0.21 * lane["width"]
+    assert page.locator(".recordings td:first-child").all_inner_texts() == ["Recording 1", "Snow", "Recording 2"]
+    assert "Repaired: dropouts" in page.locator("#span-1").inner_text()
+    assert not any(0.8 <= float(time[-6:]) < 3.2 for time in page.locator(".moments button").all_inner_texts())
+    page.set_viewport_size({"width": 360, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") == 360

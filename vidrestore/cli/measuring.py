@@ -29,17 +29,20 @@ def _make_amount_flag(flag: str, most: float, help: str) -> options.Decorator:
 
 @click.command(cls=AdvisingCommand)
 @click.argument("inputs", nargs=-1, required=True, metavar="INPUT...", type=FILE, callback=options.expand_wildcards)
+@click.option("--whole", is_flag=True, help="Read all of the file, and list its recordings and blanks.")
 @options.stack_flags(options.as_json, options.span, options.programme, options.join, options.assignments)
 @run_on_first_rank
-def inspect(inputs: tuple[str, ...], as_json: bool, **flags: Any) -> int:
+def inspect(inputs: tuple[str, ...], whole: bool, as_json: bool, **flags: Any) -> int:
     """Say what a file holds, and what to do with it.
 
     Prints the format, the flagged and the measured scan, the noise, the damage, black bars, the other streams, and a
     command to run. It samples the file, so hours of tape take seconds. --json prints one object a line, a file each.
+    --whole also lists each recording with its damage, and keeps the tape's index for the next command.
 
     \b
-    Example:
+    Examples:
       vidrestore inspect tape.mkv
+      vidrestore inspect tape.mkv --whole
     """
     config = options.take_config(flags)
     from vidrestore.jobs.inputs import find_inputs, join_parts
@@ -50,7 +53,7 @@ def inspect(inputs: tuple[str, ...], as_json: bool, **flags: Any) -> int:
     status = 0
     for number, found in enumerate(find_inputs(join_parts(inputs, config.input.join, console.warn), warn=console.warn)):
         try:
-            inspection = inspect_file(found.name, config)
+            inspection = inspect_file(found.name, config, whole=whole, reporter=console)
         except VidrestoreError as error:
             print_message(str(error), "error")
             status = max(status, error.exit_status)

@@ -212,11 +212,11 @@ def _print_config(command: str, inputs: Sequence[str], config: Config) -> int:
     """Print the config as YAML. For `restore` and one file, it holds that file's decisions."""
     comments: list[str] = []
     if command == "restore" and len(inputs) == 1 and not os.path.isdir(inputs[0]):
-        from vidrestore.jobs.footage import plan_source
+        from vidrestore.jobs.footage import plan_without_indexing
         from vidrestore.jobs.restore.wording import describe_plan
         from vidrestore.video.reading.probe import probe
 
-        source, plan = plan_source(command, probe(inputs[0], config), config)
+        source, plan = plan_without_indexing(command, probe(inputs[0], config), config)
         config, comments = plan.problem.config, [escape_unprintable(str(line)) for line in describe_plan(source, plan)]
     click.echo(to_yaml(config, comments), nl=False)
     return 0

@@ -81,7 +81,8 @@ class Config:
         high=_LARGEST_FRAME,
     )
     edges: Literal["keep", "cover", "crop"] = declare_setting(
-        "keep", "Head switching, caption rows and ragged sides: leave them, black them out, or cut them off."
+        "keep",
+        "Head switching, captions and ragged sides: leave them, black them out, or cut them and any letterbox off.",
     )
     crop: tuple[int, int, int, int] | None = declare_setting(
         None, "Pixels of the input to cut off the top, the bottom, the left and the right.", low=0, high=_LARGEST_FRAME

@@ -1,21 +1,23 @@
 """Restores a few frames of a file by themselves, for a preview or a report.
 
-A frame's result does not depend on where the stream began, so these are the very frames that the whole job gives.
+A frame's result does not depend on where the stream began, and each excerpt has the problem of its own segment, so
+these are the very frames that the whole job gives.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from PIL import Image
 
 from vidrestore.damage.edges import crop_sides, put_back_guard_rows, put_back_mattes
-from vidrestore.frames import Picture, Planes
+from vidrestore.frames import Picture, Planes, Run
 from vidrestore.jobs import display
-from vidrestore.parallel.margins import widen_range
+from vidrestore.plan import Plan
 from vidrestore.problem import Problem
 from vidrestore.stream import count_margin, restore_frames
+from vidrestore.tape.blanks import classify_blank, sample_pictures
 from vidrestore.video.reading.read import read, sample
 from vidrestore.video.source import Source
 
@@ -30,13 +32,14 @@ _LEAST_APART = 8  # frames
 class Excerpt:
     """Stored frames from number `first`, the frames restored from them, and the pictures that they show.
 
-    All are cropped alike.
+    All are cropped alike, and `problem` is that of their segment.
     """
 
     first: int
     before: list[Planes]
     after: list[Planes]
     pictures: list[Picture]
+    problem: Problem
 
     @property
     def picture(self) -> Picture:
@@ -54,35 +57,62 @@ class Still:
     aspect: float
 
 
-def pick_detailed_frames(source: Source, count: int) -> list[int]:
-    """Return the sampled frame with the most detail from each part of the file: not black, and not colour bars."""
-    count = min(count, math.ceil((source.frames or count * _LEAST_APART) / _LEAST_APART))
-    runs = sample(source, count * _CANDIDATES, 1)
+def pick_detailed_frames(source: Source, count: int, plan: Plan | None = None) -> list[int]:
+    """Return the sampled frame with the most detail from each part of the file: not black, and not colour bars.
+
+    Blanks have no part, so there is no frame where only they are met.
+    """
+    layout = source.format.layout
+    if plan and plan.spans:
+        pictured = plan.list_pictured_frames()
+        count = min(count, math.ceil(sum(map(len, pictured)) / _LEAST_APART))
+        runs = _sample_ranges(source, pictured, count * _CANDIDATES)
+        runs = [run for run in runs if not classify_blank(run.frames[0], layout)] or runs
+    else:
+        count = min(count, math.ceil((source.frames or count * _LEAST_APART) / _LEAST_APART))
+        runs = sample_pictures(lambda runs: sample(source, runs, 1), count * _CANDIDATES, layout)
+        if plan and not runs:  # the job treats these frames as pictures
+            runs = sample(source, count * _CANDIDATES, 1)
     candidates = [(run.first + n, frame) for run in runs for n, frame in enumerate(run.frames)]
-    parts = np.array_split(np.arange(len(candidates)), min(count, len(candidates)))
+    parts = np.array_split(np.arange(len(candidates)), min(count, len(candidates))) if candidates else []
     return [candidates[max(part, key=lambda n: _measure_detail(candidates[n][1][0]))][0] for part in parts]
 
 
-def restore_excerpts(
-    source: Source, problem: Problem, firsts: list[int], length: int, threads: int
-) -> Iterator[Excerpt]:
-    """Restore up to `length` stored frames from each of `firsts`. Film keeps all five frames, to stay in step."""
-    problem = replace(problem, rate="frame") if problem.rate == "film" else problem
+def _sample_ranges(source: Source, ranges: Sequence[range], count: int) -> list[Run]:
+    """Return up to `count` single frames, spread evenly over some ranges."""
+    if not ranges:
+        return []
+    numbers = np.concatenate([np.arange(each.start, each.stop) for each in ranges])
+    middles = [int(part[len(part) // 2]) for part in np.array_split(numbers, min(count, len(numbers)))]
+    runs = (Run(number, list(read(source, range(number, number + 1)))) for number in middles)
+    return [run for run in runs if run.frames]
+
+
+def restore_excerpts(source: Source, plan: Plan, firsts: list[int], length: int, threads: int) -> Iterator[Excerpt]:
+    """Restore up to `length` stored frames from each of `firsts`, as far as its segment goes. A blank gives none.
+
+    Film keeps all five frames, to stay in step.
+    """
     for first in firsts:
-        context = widen_range(range(first, first + length), count_margin(problem))
+        segment = plan.find_segment(first)
+        problem = replace(segment.problem, rate="frame") if segment.problem.rate == "film" else segment.problem
+        if problem.blank:
+            continue
+        count = min(length, segment.frames.stop - first)
+        context = segment.widen(range(first, first + count), count_margin(problem))
         frames, pictures = list(read(source, context)), list[Picture]()
         first = min(first, context.start + len(frames) - 1)  # a sampled frame's number is only an estimate
         if first < context.start:
             continue
-        wanted = range(first, first + length)
+        wanted = range(first, first + count)
         restored = restore_frames(
             frames, problem, first=context.start, wanted=wanted, threads=threads, observe=pictures.append
         )
         after = list(restored)
         before = [
-            crop_sides(frame, problem.cropped, problem.layout) for frame in frames[first - context.start :][:length]
+            crop_sides(frame, problem.cropped, problem.layout) for frame in frames[first - context.start :][:count]
         ]
-        yield Excerpt(first, before, after, [_match_output_edges(picture, problem) for picture in pictures])
+        yield Excerpt(first, before, after, [_match_output_edges(picture, problem) for picture in pictures], problem)
 
 
 def _match_output_edges(picture: Picture, problem: Problem) -> Picture:
@@ -98,8 +128,9 @@ def _match_output_edges(picture: Picture, problem: Problem) -> Picture:
     return replace(picture, planes=planes, missing=masks, parity=parity)
 
 
-def render_still(excerpt: Excerpt, source: Source, problem: Problem) -> Still:
+def render_still(excerpt: Excerpt, source: Source) -> Still:
     """Return an excerpt's first frame as images. Of a field, only its own rows say what was removed."""
+    problem = excerpt.problem
     layout, parity, woven = problem.layout, excerpt.picture.parity, problem.rate == "woven"
     height, width = excerpt.after[0][0].shape
     video = replace(source.format, width=width, height=height)

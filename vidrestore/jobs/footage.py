@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 from vidrestore.config.commands import KEEP_INTERLACE
 from vidrestore.config.schema import Config
 from vidrestore.damage.scan import Grid, ScanLines, Unscaled
 from vidrestore.finishing import compute_output_shape
 from vidrestore.frames import Run
+from vidrestore.jobs.indexing import find_stored_index
 from vidrestore.parallel.launch import count_threads
 from vidrestore.parallel.ranks import Ranks
 from vidrestore.plan import Footage, Plan, make_plan
@@ -40,11 +42,13 @@ def plan_source(
     *,
     whole: bool = False,
     find_index: Callable[[Source], TapeIndex | None] = lambda _: None,
+    find_windows: Callable[[Source], Sequence[range]] = lambda _: (),
     ranks: Ranks | None = None,
 ) -> tuple[Source, Plan]:
     """Return the frames to restore, and the plan for them. Only a job on the `whole` source may read all of it.
 
     Where `find_index` gives an index, each segment gets a plan of its own. Those are shared among any `ranks`.
+    Where it gives none, `find_windows` may name the only frames to plan for.
     """
 
     def plan_segments(source: Source) -> Plan:
@@ -54,8 +58,9 @@ def plan_source(
             shares = ranks.run_everywhere(_plan_share, command, source, tasks)
             return [shares[number % ranks.size][number // ranks.size] for number in range(len(tasks))]
 
-        footage = _describe_footage(source, config)
-        return plan_tape(command, footage, config, find_index(source), make_plans, source.time_of(0))
+        footage, index = _describe_footage(source, config), find_index(source)
+        windows = () if index else find_windows(source)
+        return plan_tape(command, footage, config, index, make_plans, source.time_of(0), windows)
 
     source = derive_tape_frames(command, source, config, whole=whole)
     plan = plan_segments(source)
@@ -67,6 +72,17 @@ def plan_source(
             findings = {**second.problem.findings, "scan": replace(scan, resized=resized, recovered=True)}
             return recovered, replace(second, problem=replace(second.problem, findings=findings))
     return source, plan
+
+
+def plan_without_indexing(
+    command: str, source: Source, config: Config, find_windows: Callable[[Source], Sequence[range]] = lambda _: ()
+) -> tuple[Source, Plan]:
+    """Return the frames and the plan of the job itself if their index is stored, or else a plan from samples."""
+    if not find_stored_index(source, config):
+        return plan_source(command, source, config, find_windows=find_windows)
+    exact = correct_clock_drift(count_packets(source))
+    find_index = partial(find_stored_index, config=config)
+    return plan_source(command, exact, config, find_index=find_index, find_windows=find_windows)
 
 
 def _plan_share(ranks: Ranks, command: str, source: Source, tasks: Sequence[Task]) -> list[Plan]:

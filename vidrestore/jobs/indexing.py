@@ -10,6 +10,7 @@ import shutil
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
+from datetime import datetime
 from importlib import metadata
 from itertools import islice
 from pathlib import Path
@@ -65,13 +66,40 @@ def survey_tape(source: Source, config: Config, reporter: Reporter, ranks: Ranks
         _remove_old_indexes(folder.parent)
     records = _join_blocks(blocks)
     assert records is not None
-    return TapeIndex(records, float(source.format.rate), find_date_changes(source))
+    return TapeIndex(records, float(source.format.rate), _find_dates(source, folder))
 
 
 def find_stored_index(source: Source, config: Config) -> TapeIndex | None:
     """Return a file's index if an earlier command has finished it."""
-    records = None if source.track.pipe else _join_blocks(_load_blocks(_locate_index(source, config)))
-    return None if records is None else TapeIndex(records, float(source.format.rate), find_date_changes(source))
+    if source.track.pipe:
+        return None
+    folder = _locate_index(source, config)
+    records = _join_blocks(_load_blocks(folder))
+    return None if records is None else TapeIndex(records, float(source.format.rate), _find_dates(source, folder))
+
+
+def index_window(source: Source, frames: range, threads: int) -> TapeIndex:
+    """Return the index of a few frames, numbered from 0 and without dates. It is not stored."""
+    context = range(max(frames.start - INDEX_MARGIN, 0), frames.stop + INDEX_MARGIN)
+    with closing(read(source, context, threads=threads)) as stored:
+        records = islice(index_frames(stored, source.format.layout, context.start, frames.start), len(frames))
+        return TapeIndex(np.concatenate([np.empty(0, RECORD), *records]), float(source.format.rate))
+
+
+def _find_dates(source: Source, folder: Path) -> dict[int, datetime]:
+    """Return DV's dates by frame. They are kept beside the blocks, since finding them reads all of the file."""
+    path = folder / "dates"
+    with suppress(OSError):
+        contents = path.read_bytes()
+        checksum, text = contents[:_CHECKSUM_BYTES], contents[_CHECKSUM_BYTES:]
+        if checksum == hashlib.sha256(text).digest():
+            return {frame: datetime.fromisoformat(date) for frame, date in json.loads(text)}
+    dates = find_date_changes(source)
+    text = json.dumps([(frame, date.isoformat()) for frame, date in dates.items()]).encode()
+    if source.codec == "dvvideo":
+        with suppress(OSError, VidrestoreError):
+            write_atomically(path, hashlib.sha256(text).digest() + text)
+    return dates
 
 
 def _index_share(ranks: Ranks, source: Source, config: Config, folder: Path, missing: Sequence[range]) -> Blocks:

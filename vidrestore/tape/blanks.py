@@ -4,13 +4,15 @@ Each is even all over, which no picture is. A night scene has lights, a sky has 
 blue, and a title has letters. Only a blue screen may have the deck's own lettering, and only away from its middle.
 """
 
+from collections.abc import Callable
+from itertools import groupby
 from typing import Any
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from vidrestore.frames import Floats, Layout, Planes
+from vidrestore.frames import Floats, Layout, Planes, Run
 from vidrestore.problem import Blank
 
 BLANKS: tuple[Blank | None, ...] = (None, "blue", "black", "snow")
@@ -28,6 +30,7 @@ _MIN_SNOW_SIGMA = 20.0  # levels
 _MAX_SNOW_CORRELATION = 0.25  # between the lines of one field
 _MAX_SNOW_STRUCTURE = 0.2  # the spread of coarse cells, over that of the pixels
 _SAMPLED_ROWS = 24
+_MIN_RESAMPLED_RUNS = 18
 
 
 def classify_blank(frame: Planes, layout: Layout) -> Blank | None:
@@ -53,6 +56,32 @@ def classify_blank(frame: Planes, layout: Layout) -> Blank | None:
         return "blue"
     is_dark = all(plane.max() < _MAX_BLACK for plane in (cells, *(others if layout.rgb else ())))
     return "black" if is_dark and not uneven.any() else None
+
+
+def sample_pictures(sample: Callable[[int], list[Run]], count: int, layout: Layout) -> list[Run]:
+    """Return up to `count` runs that hold no blank frame, or none if only blanks are met.
+
+    `sample` gives so many runs from across the footage. Where half of them are lost, it is asked once for more.
+    """
+    sampled = sample(count)
+    runs = _drop_blank_frames(sampled, layout)
+    if 2 * len(runs) <= len(sampled):
+        runs = max(runs, _drop_blank_frames(sample(max(2 * count, _MIN_RESAMPLED_RUNS)), layout), key=len)
+    return runs if len(runs) <= count else [runs[(2 * n + 1) * len(runs) // (2 * count)] for n in range(count)]
+
+
+def _drop_blank_frames(runs: list[Run], layout: Layout) -> list[Run]:
+    """Return the runs that are all picture or, if there are none, the longest part of each that is."""
+    whole, parts = [], []
+    for run in runs:
+        is_picture = [classify_blank(frame, layout) is None for frame in run.frames]
+        groups = [list(group) for kept, group in groupby(range(len(is_picture)), is_picture.__getitem__) if kept]
+        if all(is_picture):
+            whole.append(run)
+        elif groups:
+            longest = max(groups, key=len)
+            parts.append(Run(run.first + longest[0], run.frames[longest[0] : longest[-1] + 1]))
+    return whole or parts
 
 
 def _is_blue(level: float, others: list[float], layout: Layout) -> bool:

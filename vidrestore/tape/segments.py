@@ -69,6 +69,11 @@ class TapeIndex:
             spans += [Span(part, span.blank, None if span.blank else self._find_date(part.start)) for part in parts]
         return spans
 
+    @property
+    def borders(self) -> NDArray[np.uint16]:
+        """The black lines at the four sides of each frame that shows a picture."""
+        return np.asarray(self.records["borders"][self.records["blank"] == 0])
+
     def find_segments(self, by_deck: bool = True) -> list[Span]:
         """Return the frames that get one treatment each, in order. Like shots are joined, so that they are few.
 

@@ -50,10 +50,16 @@ def has_unstated_aspect(format: VideoFormat) -> bool:
     return format.aspect is None and (format.width, format.height) in _STANDARD_DEFINITION_SIZES
 
 
+def guess_pixel_aspect(format: VideoFormat) -> Fraction:
+    """Return the stated pixel aspect, or else that of a 4:3 picture for television, and square pixels for the rest."""
+    if has_unstated_aspect(format):
+        return Fraction(4 * format.height, 3 * format.width)
+    return format.aspect or Fraction(1)
+
+
 def make_sharing_format(format: VideoFormat) -> VideoFormat:
     """Return the format for `--profile share`: square pixels, sides that 4:2:0 can hold, and every colour tag."""
-    shape = (format.aspect or 1) * Fraction(format.width, format.height)
-    shape = Fraction(4, 3) if has_unstated_aspect(format) else shape
+    shape = guess_pixel_aspect(format) * Fraction(format.width, format.height)
     row_multiple = 4 if format.interlaced else 2
     height = math.ceil(format.height / row_multiple) * row_multiple
     colour = guess_missing_colour_tags(replace(format, layout=replace(format.layout, rgb=False)))

@@ -5,7 +5,8 @@ the last rows sideways, where one video head takes over from the other. Those tw
 
 `finding` finds bars as lines that are evenly black in all the samples, data as rows that swing up from black unlike
 the picture, and head switching as rows that match the one above only after a shift. `guards` and `mattes` hide guard
-rows and hard-edged bars from the engine, and put them back. `trimming` covers or crops them if asked.
+rows and hard-edged bars from the engine, and put them back. `trimming` covers or crops them if asked, and
+`letterbox` says which bars may go with them.
 
 Guard rows come back as they were:
 
@@ -17,11 +18,12 @@ Guard rows come back as they were:
 True
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vidrestore.damage.edges import trimming
 from vidrestore.damage.edges.finding import (
@@ -33,6 +35,7 @@ from vidrestore.damage.edges.finding import (
     measure_black_borders,
 )
 from vidrestore.damage.edges.guards import hide_guard_rows, put_back_guard_rows
+from vidrestore.damage.edges.letterbox import choose_box, find_lasting_borders
 from vidrestore.damage.edges.mattes import put_back_mattes
 from vidrestore.damage.edges.trimming import compute_cropped_shape, cover_sides, crop_sides
 from vidrestore.damage.kind import Damage, Kind, Samples
@@ -44,6 +47,7 @@ from vidrestore.problem import Problem
 
 __all__ = [
     "EdgeArtefacts",
+    "choose_shared_crop",
     "compute_cropped_shape",
     "cover_sides",
     "crop_sides",
@@ -61,7 +65,7 @@ class EdgeFinding(Finding):
     """Luma lines at each of the `SIDES` of a frame of this `shape`.
 
     `guard_rows` hold data or head switching, `mattes` are bars with a hard edge, and `ragged` columns are blanking.
-    `woven` says that the output may be interlaced.
+    `borders` are black in every sampled frame. `woven` says that the output may be interlaced.
     """
 
     shape: tuple[int, int] = (0, 0)
@@ -70,6 +74,7 @@ class EdgeFinding(Finding):
     mattes: Sides = (0, 0, 0, 0)
     ragged: tuple[int, int] = (0, 0)
     woven: bool = False
+    borders: Sides = (0, 0, 0, 0)
 
     def to_json(self) -> dict[str, Any]:
         bars, guard_rows = (dict(zip(SIDES, sizes, strict=False)) for sizes in (self.bars, self.guard_rows))
@@ -90,6 +95,8 @@ class EdgeArtefacts(Kind[EdgeFinding]):
         lumas = [frame[0] for run in runs for frame in run[:: max(len(run) // _FRAMES_PER_RUN, 1)]]
         found = find_guard_rows(lumas, problem.layout)
         bars = find_bars(lumas, problem.layout, found)
+        borders = [measure_black_borders(frame[0], problem.layout) for run in runs for frame in run]
+        top, bottom, left, right = np.min(borders, axis=0).tolist()
         return EdgeFinding(
             any(bars + found),
             shape=samples.shape,
@@ -98,6 +105,7 @@ class EdgeArtefacts(Kind[EdgeFinding]):
             mattes=find_mattes(lumas, bars),
             ragged=find_ragged_sides(lumas, problem.layout, bars),
             woven=_stays_woven(samples, problem),
+            borders=(top, bottom, left, right),
         )
 
     def decide(self, finding: EdgeFinding, problem: Problem) -> Problem:
@@ -123,6 +131,21 @@ class EdgeArtefacts(Kind[EdgeFinding]):
                 torn = plane[-damage.torn_rows // down :]
                 torn[:] = np.roll(torn, _SKEW // across, axis=1)
             yield picture
+
+
+def choose_shared_crop(problems: Sequence[Problem], borders: NDArray[np.uint16] | None) -> tuple[Sides, Sides]:
+    """Return the sides that all these segments lose, since they must have one size, and the bars that are among them.
+
+    `borders` has those of every frame of picture, where the tape is indexed. Otherwise the samples decide.
+    """
+    first, findings = problems[0], [EdgeArtefacts().get_finding(problem) for problem in problems]
+    crops, boxed = [problem.cropped for problem in problems], (0, 0, 0, 0)
+    if first.config.edges == "crop" and first.config.segments:
+        lasting = [each.borders for each in findings] if borders is None else [find_lasting_borders(borders)]
+        boxed = choose_box([finding.bars for finding in findings], lasting)
+        crops.append(trimming.plan_trims(first, boxed, findings[0].shape, findings[0].woven).cropped)
+    top, bottom, left, right = np.max(crops, axis=0).tolist()
+    return (top, bottom, left, right), boxed
 
 
 def _stays_woven(samples: Samples, problem: Problem) -> bool:

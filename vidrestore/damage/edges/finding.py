@@ -15,12 +15,13 @@ SIDES = ("top", "bottom", "left", "right")
 MAX_BLACK = 36.0  # levels: the brightest that a tape's black gets
 _BAR_TOLERANCE = 4.0  # levels by which a bar may stray from its own black
 _WIDEST_BAR = 0.4  # of the frame
-_WIDEST_BLANKING = 0.05  # of the width: a wider bar is a pillarbox
+WIDEST_BLANKING = 0.05  # of the width: a wider bar is a pillarbox
 _HARD_RISE = 3  # lines between a matte and the picture
 _WIDEST_RISE = 16  # lines between any bar and the picture
 _TAPE_HEIGHTS = range(480, 626)
 _DATA_SWING = 50.0  # levels: captions, the weakest data, swing by 110
 _HEAD_SWITCH_ROWS = 16
+_MAX_DATA_ROWS = 36  # in a capture of 512 or 608 rows
 _LARGEST_SKEW = 64  # pixels
 _BAR_PERCENTILE = 98  # of a line's levels, which stands for its brightest
 _BAR_EDGE_FACTOR = 3  # times that tolerance: the least rise from a bar to the picture
@@ -48,16 +49,34 @@ def find_bars(lumas: Sequence[NDArray[Any]], layout: Layout, guard_rows: tuple[i
 
 
 def measure_black_borders(luma: NDArray[Any], layout: Layout) -> Sides:
-    """Return the lines at each side of one frame that are black all along. In a black frame that is all of them."""
+    """Return the lines at each side of one frame that are black all along. In a black frame that is all of them.
+
+    Data lines and head switching do not end a bar that goes on past the rows where they can lie.
+    """
     height, width = luma.shape
+    above, below = (
+        (min(_count_blanking_rows(height), _MAX_DATA_ROWS), _HEAD_SWITCH_ROWS) if height in _TAPE_HEIGHTS else (0, 0)
+    )
+    # Four pixels are averaged along each line, so that noise does not end a bar.
     along_rows = cv2.resize(
         luma[:, : width // 4 * 4 or width], (max(width // 4, 1), height), interpolation=cv2.INTER_AREA
     )
-    rows, columns = (peaks > MAX_BLACK * layout.unit for peaks in (along_rows.max(axis=1), luma[::4].max(axis=0)))
+    some_rows = luma[above : height - below : 4]
+    along_columns = cv2.resize(
+        some_rows[: len(some_rows) // 4 * 4 or None], (width, max(len(some_rows) // 4, 1)), interpolation=cv2.INTER_AREA
+    )
+    rows, columns = (peaks > MAX_BLACK * layout.unit for peaks in (along_rows.max(axis=1), along_columns.max(axis=0)))
+    for inward, guards in ((rows, above), (rows[::-1], below)):
+        inward[:guards] &= inward[guards]
     top, bottom, left, right = (
         int(lit.argmax()) if lit.any() else len(lit) for lit in (rows, rows[::-1], columns, columns[::-1])
     )
     return top, bottom, left, right
+
+
+def _count_blanking_rows(height: int) -> int:
+    """Return how many rows at the top of a 525- or 625-line picture may carry data."""
+    return height - (576 if height >= 576 else 480) + 4
 
 
 def _count_bar_lines(lines: Floats) -> int:
@@ -87,7 +106,7 @@ def find_mattes(lumas: Sequence[NDArray[Any]], bars: Sides) -> Sides:
             _find_end_of_rise(np.mean([view_from_side(luma, side)[lines].mean(axis=1) for luma in lumas], axis=0)) - 1
         )
         # A tape's blanking rises quickly too, but went through the tape's blur.
-        blanking = bars[side] <= _WIDEST_BLANKING * lumas[0].shape[side // 2]
+        blanking = bars[side] <= WIDEST_BLANKING * lumas[0].shape[side // 2]
         return bars[side] + rise if rise <= (0 if blanking else _HARD_RISE) else 0
 
     top, bottom, left, right = (bar and measure_matte(side) for side, bar in enumerate(bars))
@@ -99,7 +118,7 @@ def find_ragged_sides(lumas: Sequence[NDArray[Any]], layout: Layout, bars: Sides
 
     Halos may ripple in that black.
     """
-    widest = int(_WIDEST_BLANKING * lumas[0].shape[1])
+    widest = int(WIDEST_BLANKING * lumas[0].shape[1])
 
     def measure_ragged_side(side: int) -> int:
         strips = [view_from_side(luma[bars[0] : len(luma) - bars[1]], side)[: widest + _WIDEST_RISE] for luma in lumas]
@@ -149,7 +168,7 @@ def find_guard_rows(lumas: Sequence[NDArray[Any]], layout: Layout) -> tuple[int,
     height, width = lumas[0].shape
     if height not in _TAPE_HEIGHTS or width < 2 * _LARGEST_SKEW:
         return 0, 0
-    blanking = height - (576 if height >= 576 else 480) + 4
+    blanking = _count_blanking_rows(height)
     tops = np.stack([layout.to_levels(luma[: blanking + 12]) for luma in lumas])
     bottoms = np.stack([layout.to_levels(luma[-3 * _HEAD_SWITCH_ROWS :]) for luma in lumas])
     return _count_data_rows(tops, blanking), _count_head_switch_rows(bottoms)

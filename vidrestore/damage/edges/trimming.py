@@ -4,9 +4,11 @@ That is the last thing done to a frame, so the repairs still see them.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
-from vidrestore.damage.edges.finding import SIDES
+from vidrestore.damage.edges.finding import SIDES, WIDEST_BLANKING
+from vidrestore.damage.edges.letterbox import TOLERANCE
 from vidrestore.errors import UsageError
 from vidrestore.findings import Line
 from vidrestore.frames import Layout, Planes, Sides
@@ -58,7 +60,19 @@ def describe_trims(problem: Problem, shape: tuple[int, int]) -> list[Line]:
         lines.append(Line("Edges", f"cut off {list_sides(problem.cropped)}, which leaves {columns}x{rows}"))
     if not lines and problem.config.edges != "keep":
         lines.append(Line("Edges", f"none found to {problem.config.edges}"))
+    if problem.config.edges == "crop" and problem.config.segments:
+        return [Line("Edges", "; ".join([lines[0].text, *_describe_boxes(problem, shape)]))]
     return lines
+
+
+def _describe_boxes(problem: Problem, shape: tuple[int, int]) -> Iterator[str]:
+    """Yield what becomes of a letterbox and of a pillarbox. Narrow bars are only blanking."""
+    for name, first, length in (("letterbox", 0, shape[0]), ("pillarbox", 2, shape[1])):
+        boxed, bars, cropped = (min(each[first : first + 2]) for each in (problem.boxed, problem.bars, problem.cropped))
+        if boxed > WIDEST_BLANKING * length:
+            yield f"that takes off a {name}"
+        elif bars > max(WIDEST_BLANKING * length, cropped + TOLERANCE):
+            yield f"the {name} stays, since its bars are not empty throughout"
 
 
 def compute_cropped_shape(shape: tuple[int, ...], sides: Sides, scale: int = 1) -> tuple[int, int]:

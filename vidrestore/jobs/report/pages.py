@@ -19,14 +19,17 @@ from vidrestore.config import shell
 from vidrestore.config.printing import to_mapping, to_yaml
 from vidrestore.config.schema import Config
 from vidrestore.damage.scan import SCAN_NAMES
+from vidrestore.damage.wording import describe_findings
 from vidrestore.jobs import excerpts
 from vidrestore.jobs.report import plots
+from vidrestore.jobs.report.strip import lay_out_tape
 from vidrestore.jobs.report.worst import render_worst_frames
 from vidrestore.jobs.restore import wording
 from vidrestore.jobs.restore.results import Result, Status
 from vidrestore.jobs.restore.sidecar import locate_sidecar
 from vidrestore.parallel.launch import count_threads
 from vidrestore.plan import Plan
+from vidrestore.tape_plan import treats_segments
 from vidrestore.video.source import Source
 from vidrestore.video.timecode import format_time
 
@@ -41,11 +44,20 @@ def render_file_page(result: Result) -> str:
     source, plan = result.source, result.plan
     assert source and plan
     decisions = dict(wording.describe_plan(source, plan))
+    if plan.spans and treats_segments(
+        plan.command, plan.problem.config
+    ):  # each segment's own lines are in the table of recordings
+        decisions = dict([*source.recovery, *describe_findings(plan.problem)])
+    if plan.is_blank:
+        decisions = {"Tape": "blank throughout"}
+    elif plan.spans and sum(not segment.problem.blank for segment in plan.segments) > 1:
+        decisions["Tape"] = "what was found holds for the longest part; each recording is listed below"
     summary = [wording.describe_picture(source)]
-    if result.stretches:
+    if result.frames:
         summary.append(
             f"{result.frames} frames written to {result.output} in {wording.format_duration(result.seconds)}"
         )
+    if result.stretches:
         decisions["Treated as"] = wording.describe_treatment(result)
         decisions |= dict(wording.describe_repairs(result))
     marks = _list_marks(result, source)
@@ -60,7 +72,8 @@ def render_file_page(result: Result) -> str:
         worst=_list_worst_frames(result, source, plan),
         timeline=_plot_timelines(result, source, marks),
         marks=[(format_time(time), kind, detail) for time, kind, detail in marks],
-        blur=decisions["Blur"],
+        tape=lay_out_tape(source, plan, result.stretches),
+        blur=decisions.get("Blur"),
         kernel_plots=_plot_kernel(plan),
         repeat=_spell_repeat_command(result, plan),
         settings=to_yaml(plan.problem.config),
@@ -100,9 +113,9 @@ def is_report_page(page: Path) -> bool:
 
 def _build_viewer(source: Source, plan: Plan) -> dict[str, Any]:
     problem, stills, aspect = plan.problem, [], 1.0
-    firsts = excerpts.pick_detailed_frames(source, _STILLS)
-    for excerpt in excerpts.restore_excerpts(source, problem, firsts, 1, count_threads(problem.config)):
-        still = excerpts.render_still(excerpt, source, problem)
+    firsts = excerpts.pick_detailed_frames(source, _STILLS, plan)
+    for excerpt in excerpts.restore_excerpts(source, plan, firsts, 1, count_threads(problem.config)):
+        still = excerpts.render_still(excerpt, source)
         thumbnail, aspect = still.after.copy(), still.aspect
         thumbnail.thumbnail(_THUMBNAIL)
         images = {"before": still.before, "after": still.after, "removed": still.removed, "thumbnail": thumbnail}
@@ -116,7 +129,7 @@ def _list_worst_frames(result: Result, source: Source, plan: Plan) -> list[dict[
     return [
         {"time": format_time(source.time_of(worst.frame)), "kind": worst.kind, "figures": worst.figures}
         | {"before": _embed_png(worst.marked), "after": _embed_png(worst.still.after), "aspect": worst.still.aspect}
-        for worst in render_worst_frames(source, plan.problem, result.stretches, count_threads(plan.problem.config))
+        for worst in render_worst_frames(source, plan, result.stretches, count_threads(plan.problem.config))
     ]
 
 

@@ -49,6 +49,7 @@ def plot_timeline(spans: Sequence[Span], planes: str, marks: Sequence[tuple[floa
     scans = list(dict.fromkeys(span.scan for span in spans))
     repairs = dict.fromkeys(kind for span in spans for kind in span.repairs)
     lanes = [*scans, *repairs, *dict.fromkeys(kind for _, kind in marks)]
+    spans = _fill_gaps(spans)
     with matplotlib.rc_context(_STYLE):
         figure = Figure(figsize=(inches, 2.4 + 0.26 * len(lanes)))
         noise, events = figure.subplots(2, sharex=True, height_ratios=[1.8, 0.26 * len(lanes)])
@@ -56,7 +57,7 @@ def plot_timeline(spans: Sequence[Span], planes: str, marks: Sequence[tuple[floa
         edges = [*(span.start for span in spans), spans[-1].end]
         for name, levels, colour in zip(planes, sigmas.T, _LINES, strict=False):
             noise.stairs(levels, edges, baseline=None, label=name, color=colour, linewidth=1.6)
-        noise.set(ylabel="noise, in 8-bit levels", ylim=(0, max(1.2 * sigmas.max(initial=0), 1)))
+        noise.set(ylabel="noise, in 8-bit levels", ylim=(0, max(1.2 * np.nanmax(sigmas, initial=0), 1)))
         noise.legend(ncols=3, loc="lower right", bbox_to_anchor=(1, 0.98), borderaxespad=0)
         noise.grid(axis="y", linewidth=0.5)
 
@@ -76,6 +77,16 @@ def plot_timeline(spans: Sequence[Span], planes: str, marks: Sequence[tuple[floa
             FuncFormatter(lambda seconds, _: format_time(max(seconds, 0)).removesuffix(".000"))
         )
         return _save_svg(figure)
+
+
+def _fill_gaps(spans: Sequence[Span]) -> list[Span]:
+    """Return the spans with one that plots as nothing in each gap, such as a blank leaves."""
+    filled = [spans[0]]
+    for span in spans[1:]:
+        if span.start > filled[-1].end:
+            filled.append(Span(filled[-1].end, span.start, "", [np.nan] * len(span.noise), {}))
+        filled.append(span)
+    return filled
 
 
 def plot_taps(kernel: Floats) -> bytes:

@@ -9,7 +9,8 @@ from vidrestore.frames import Layout, Picture, Planes
 from vidrestore.jobs import excerpts
 from vidrestore.jobs.restore.results import Stretch
 from vidrestore.operators.sampling import get_field_rows
-from vidrestore.problem import Problem
+from vidrestore.plan import Plan
+from vidrestore.tape.blanks import classify_blank
 from vidrestore.video.source import Source
 
 _FOR_EACH_KIND = 1  # frames
@@ -29,26 +30,25 @@ class WorstFrame:
     still: excerpts.Still
 
 
-def render_worst_frames(
-    source: Source, problem: Problem, stretches: Sequence[Stretch], threads: int
-) -> Iterator[WorstFrame]:
+def render_worst_frames(source: Source, plan: Plan, stretches: Sequence[Stretch], threads: int) -> Iterator[WorstFrame]:
     """Yield, for each kind that did anything, the worst frames of different stretches, worst first."""
     for kind in dict.fromkeys(name for stretch in stretches for name in stretch.repairs):
         records = sorted((s.repairs[kind] for s in stretches if kind in s.repairs), key=lambda r: -r["worst"])
         count = _WHERE_PIXELS_ARE_REPLACED if "pixels" in records[0] else _FOR_EACH_KIND
         frames = [int(record["worst_frame"]) for record in records[:count]]
-        for excerpt in excerpts.restore_excerpts(source, problem, frames, 1, threads):
-            yield _render_worst_frame(excerpt, kind, source, problem)
+        for excerpt in excerpts.restore_excerpts(source, plan, frames, 1, threads):
+            if not classify_blank(excerpt.before[0], source.format.layout):
+                yield _render_worst_frame(excerpt, kind, source)
 
 
-def _render_worst_frame(excerpt: excerpts.Excerpt, kind: str, source: Source, problem: Problem) -> WorstFrame:
+def _render_worst_frame(excerpt: excerpts.Excerpt, kind: str, source: Source) -> WorstFrame:
     pictures = excerpt.pictures
     index = max(range(len(pictures)), key=lambda n: next(iter(pictures[n].repaired.get(kind, {"": 0}).values())))
     figures = ", ".join(f"{key} {round(value, 1):g}" for key, value in pictures[index].repaired.get(kind, {}).items())
     if len(excerpt.after) == len(pictures):
         excerpt = replace(excerpt, after=excerpt.after[index:], pictures=pictures[index:])
-    painted = replace(excerpt, before=[_paint_missing(excerpt.before[0], pictures, problem.layout)])
-    marked, still = (excerpts.render_still(each, source, problem) for each in (painted, excerpt))
+    painted = replace(excerpt, before=[_paint_missing(excerpt.before[0], pictures, excerpt.problem.layout)])
+    marked, still = (excerpts.render_still(each, source) for each in (painted, excerpt))
     return WorstFrame(excerpt.first, kind, figures, marked.before, still)
 
 

@@ -37,7 +37,7 @@ from vidrestore.tape import TapeIndex
 from vidrestore.tape_plan import needs_index
 from vidrestore.video.files.paths import check_output, list_files, report_os_errors
 from vidrestore.video.format import MAX_SIDE, VideoFormat
-from vidrestore.video.playback import tag_colour_for_size
+from vidrestore.video.playback import guess_pixel_aspect, tag_colour_for_size
 from vidrestore.video.reading.log import merge_events
 from vidrestore.video.source import Source
 from vidrestore.video.writing import write
@@ -80,7 +80,10 @@ def derive_output_format(format: VideoFormat, problem: Problem) -> VideoFormat:
     if max(width, height) > MAX_SIDE:
         raise UsageError(f"scale {problem.scale} gives frames of {width}x{height}, over the limit of {MAX_SIDE} a side")
     rate, colour = format.rate * _RATE_FACTORS[problem.rate], tag_colour_for_size(format, width, height)
-    return replace(format, width=width, height=height, rate=rate, field_order=order, colour=colour)
+    aspect = format.aspect
+    if any(problem.cropped) and problem.config.output.profile == "share":  # the new size would suggest another
+        aspect = guess_pixel_aspect(format)
+    return replace(format, width=width, height=height, rate=rate, field_order=order, colour=colour, aspect=aspect)
 
 
 class _FirstRankRun:

@@ -105,12 +105,9 @@ def describe_spans(source: Source, plan: Plan) -> list[dict[str, Any]]:
             "date": span.date and span.date.isoformat(),
             "segments": [],
         }
-        for segment in () if span.blank else plan.segments:
-            if shared := range(
-                max(segment.frames.start, span.frames.start), min(segment.frames.stop, span.frames.stop)
-            ):
-                damage = {name: finding.to_json() for name, finding in segment.problem.findings.items()}
-                entry["segments"].append(describe_frames(shared) | {"blank": segment.problem.blank, "damage": damage})
+        for frames, problem in () if span.blank else plan.list_parts(span.frames):
+            damage = {name: finding.to_json() for name, finding in problem.findings.items()}
+            entry["segments"].append(describe_frames(frames) | {"blank": problem.blank, "damage": damage})
         entries.append(entry)
     return entries
 

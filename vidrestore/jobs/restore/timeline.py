@@ -102,7 +102,7 @@ def check_rate(source: Source, problem: Problem, stretches: Sequence[Stretch]) -
     video = [stretch for stretch in stretches if stretch.scan in ("tff", "bff") and stretch.frames >= _MIN_VIDEO_FRAMES]
     if video and problem.rate in ("frame", "film"):
         start = format_time(source.time_of(video[0].first))
-        frames = _count_noun(sum(stretch.frames for stretch in video), "frame")
+        frames = count_noun(sum(stretch.frames for stretch in video), "frame")
         loss = f"about {frames} from {start} on are interlaced video, which loses fields at this rate"
         yield f"{loss}; --rate field keeps them all"
 
@@ -126,13 +126,13 @@ def describe_faults(source: Source, events: Sequence[ReadEvent], aspect: Fractio
         more = f" and {len(found) - _LISTED_TIMES} more places" if len(found) > _LISTED_TIMES else ""
         where = ", ".join(places) + more
         if kind == "gap":
-            yield f"{_count_noun(count, 'missing frame')} filled by repeating a picture: gaps at {where}"
+            yield f"{count_noun(count, 'missing frame')} filled by repeating a picture: gaps at {where}"
         elif kind == "repeat":
-            yield f"{_count_noun(count, 'repeated frame')} held still, so that motion does not step back: at {where}"
+            yield f"{count_noun(count, 'repeated frame')} held still, so that motion does not step back: at {where}"
         elif kind == "surplus":
-            yield f"{_count_noun(count, 'frame')} dropped for coming too fast, at {where}; see input.frame_rate"
+            yield f"{count_noun(count, 'frame')} dropped for coming too fast, at {where}; see input.frame_rate"
         elif kind == "error":
-            yield f"{_count_noun(count, 'decoder error')}, at {where}"
+            yield f"{count_noun(count, 'decoder error')}, at {where}"
         elif aspect:
             yield f"the pixel aspect changes: {where}; most frames have {aspect.numerator}:{aspect.denominator}"
 
@@ -144,5 +144,6 @@ def _describe_place(source: Source, event: ReadEvent) -> str:
     return start
 
 
-def _count_noun(count: int, noun: str) -> str:
+def count_noun(count: int, noun: str) -> str:
+    """Return words such as "1 frame" or "3 frames"."""
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

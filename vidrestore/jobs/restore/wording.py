@@ -19,10 +19,10 @@ BLANK_NAMES = {"blue": "blue screen", "black": "black", "snow": "snow"}
 
 def describe_plan(source: Source, plan: Plan) -> list[Line]:
     """Return how the frames are got from the file, what was found in them, and what will be done."""
-    usual = describe_findings(plan.problem)
+    usual = [] if plan.is_blank else describe_findings(plan.problem)
     lines = [*source.recovery, *usual]
     recordings = sum(not span.blank for span in plan.spans)
-    if len(plan.segments) > 1:
+    if len(plan.segments) > 1 and plan.spans and not plan.is_blank:
         counted = f"{recordings} recordings" if recordings > 1 else "one recording" if recordings else "no recording"
         lines.append(
             Line(
@@ -41,7 +41,7 @@ def describe_plan(source: Source, plan: Plan) -> list[Line]:
 
 def list_plan_warnings(source: Source, plan: Plan) -> list[str]:
     """Return the warnings of every segment. One that does not hold for the longest says where it does."""
-    usual = list_warnings(plan.problem)
+    usual = [] if plan.is_blank else list_warnings(plan.problem)
     others = (
         f"{describe_times(source, segment.frames)}: {warning}"
         for segment in plan.segments
@@ -49,6 +49,10 @@ def list_plan_warnings(source: Source, plan: Plan) -> list[str]:
         for warning in list_warnings(segment.problem)
         if warning not in usual
     )
+    if any(plan.problem.boxed) and not plan.spans:
+        usual.append(
+            "the bars to crop were seen only in samples; a subtitle or a fuller picture elsewhere would be cut"
+        )
     return [*usual, *others]
 
 

@@ -179,9 +179,8 @@ def _encode_problem(problem: Problem) -> dict[str, Any]:
 
 def _decode_problem(record: dict[str, Any], layout: Layout, asked: Config) -> Problem:
     config = replace(from_mapping(record["config"], "the stored plan"), threads=asked.threads, output=asked.output)
-    decided: dict[str, Any] = record | {
-        name: tuple(record[name]) for name in ("guard_rows", "bars", "mattes", "covered", "cropped")
-    }
+    sides = ("guard_rows", "bars", "mattes", "covered", "cropped", "boxed")
+    decided: dict[str, Any] = record | {name: tuple(record[name]) for name in sides}
     for name in ("kernel", "chroma_kernel"):
         decided[name] = decided[name] and np.array(decided[name], np.float32)
     found = record["findings"]

@@ -1,15 +1,22 @@
 """`inspect`: what a file holds, and what `restore` would find in it and do."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from vidrestore.config import shell
 from vidrestore.config.schema import Config
-from vidrestore.damage.wording import list_warnings
-from vidrestore.jobs.footage import plan_source
-from vidrestore.jobs.restore import wording
+from vidrestore.damage.wording import describe_findings, list_warnings
+from vidrestore.errors import UsageError
+from vidrestore.jobs.footage import open_whole_source, plan_source, plan_without_indexing
+from vidrestore.jobs.indexing import survey_tape
+from vidrestore.jobs.progress import Reporter
+from vidrestore.jobs.recordings import list_span_accounts
+from vidrestore.jobs.restore import sidecar, wording
+from vidrestore.jobs.restore.timeline import count_noun
+from vidrestore.parallel.ranks import Ranks
 from vidrestore.plan import Plan
 from vidrestore.video.files.parts import JoinedName
 from vidrestore.video.reading.probe import probe
@@ -21,11 +28,12 @@ _STREAM_FACTS = ("index", "kind", "codec", "channels", "sample_rate", "language"
 
 @dataclass(frozen=True)
 class Inspection:
-    """A file's stated facts, and what `restore` would find in it and do."""
+    """A file's stated facts, and what `restore` would find in it and do. The plan counts the frames of `planned`."""
 
     source: Source
     plan: Plan
     suggestion: str
+    planned: Source
 
     def to_json(self) -> dict[str, Any]:
         """Return everything as JSON's types."""
@@ -55,14 +63,15 @@ class Inspection:
             "damage": damage,
             "streams": [{fact: getattr(stream, fact) for fact in _STREAM_FACTS} for stream in source.streams],
             "chapters": source.chapters,
-            "notes": [*source.notes, *list_warnings(self.plan.problem)],
+            "notes": [*source.notes, *wording.list_plan_warnings(self.planned, self.plan)],
             "rate": self.plan.problem.rate,
             "suggestion": self.suggestion,
+            "recordings": sidecar.describe_spans(self.planned, self.plan) if self.plan.spans else None,
         }
 
     def format_lines(self) -> list[str]:
         """Return the same for people, leaving out what the file does not have."""
-        source, video, damage = self.source, self.source.format, self.plan.damage
+        source, video = self.source, self.source.format
         rows: list[Sequence[Any]] = [
             ("Format", f"{source.codec} in {source.container.partition(',')[0]}, {_describe_length(source)}"),
             ("Picture", wording.describe_picture(source)),
@@ -71,20 +80,58 @@ class Inspection:
                 ", ".join(f"{tag.replace('_', ' ')} {name}" for tag, name in asdict(video.colour).items() if name),
             ),
             ("Rotation", f"{video.rotation:g} degrees" if video.rotation else ""),
-            ("Black bars", _describe_sides(damage["edges"]["bars"]) or "none"),
-            *wording.describe_plan(source, self.plan),
+            *self._describe_pictures(),
             *[("Stream", _describe_stream(stream)) for stream in source.streams],
             ("Chapters", str(source.chapters or "")),
             ("Timecode", source.timecode),
-            *[("Note", note) for note in (*source.notes, *list_warnings(self.plan.problem))],
+            *[
+                ("Note", note)
+                for note in (*source.notes, *([] if self.plan.is_blank else list_warnings(self.plan.problem)))
+            ],
             ("Suggested", self.suggestion),
         ]
-        return [source.name, *(f"  {label + ':':<13}{text}" for label, text in rows if text)]
+        return [source.name, *(f"  {label + ':':<13}{text}" for label, text in rows if text), *self._list_spans()]
+
+    def _describe_pictures(self) -> Sequence[Sequence[str]]:
+        plan = self.plan
+        bars = ("Black bars", _describe_sides(plan.damage["edges"]["bars"]) or "none")
+        if not plan.spans:
+            return [bars, *wording.describe_plan(self.source, plan)]
+        if plan.is_blank:
+            return [("Tape", "blank throughout")]
+        blanks = [span for span in plan.spans if span.blank]
+        tape = f"{count_noun(len(plan.spans) - len(blanks), 'recording')} and {count_noun(len(blanks), 'blank')}"
+        if blanks:
+            seconds = sum(len(span.frames) for span in blanks) / float(self.planned.format.rate)
+            tape += f" ({wording.format_duration(seconds)} is blank)"
+        if len(plan.list_pictured_frames()) > 1:
+            tape += "; the lines above hold for the longest part"
+        return [bars, *self.source.recovery, *describe_findings(plan.problem), ("Tape", tape)]
+
+    def _list_spans(self) -> Iterator[str]:
+        for account in list_span_accounts(self.planned, self.plan):
+            yield ""
+            yield f"  {account.name}: {account.times}" + (f", filmed {account.date}" if account.date else "")
+            for times, lines in account.parts:
+                indent = "    "
+                if len(account.parts) > 1:
+                    yield f"{indent}{times}"
+                    indent += "  "
+                yield from (f"{indent}{label + ':':<13}{text}" for label, text in lines)
 
 
-def inspect_file(name: str, config: Config) -> Inspection:
-    """Probe a file and survey its pictures."""
-    source = probe(name, config)
+def inspect_file(name: str, config: Config, *, whole: bool = False, reporter: Reporter | None = None) -> Inspection:
+    """Probe a file and survey its pictures, with its index if that is stored. With `whole`, the index is made."""
+    if whole:
+        source = open_whole_source(name, config)
+        if source.track.pipe:
+            raise UsageError("--whole reads the input twice, so it cannot come from a pipe")
+        find_index = partial(survey_tape, config=config, reporter=reporter or Reporter(), ranks=Ranks())
+        segmented = replace(config, segments=True)
+        planned, plan = plan_source("restore", source, segmented, whole=True, find_index=find_index)
+    else:
+        source = probe(name, config)
+        planned, plan = plan_without_indexing("restore", source, config)
     stem = Path(name).stem if source.path else "video"
     names = (
         [*map(wording.protect_file_name, name.parts), "--join"]
@@ -96,7 +143,7 @@ def inspect_file(name: str, config: Config) -> Inspection:
         words += [flag, str(value)] if value else []
     if config.input.programme is not None:
         words += ["--programme", str(config.input.programme)]
-    return Inspection(source, plan_source("restore", source, config)[1], shell.join(words))
+    return Inspection(source, plan, shell.join(words), planned)
 
 
 def _describe_length(source: Source) -> str:

@@ -9,23 +9,26 @@ from pathlib import Path
 
 from PIL import Image
 
-from vidrestore.damage.wording import list_warnings
-from vidrestore.errors import UsageError
+from vidrestore.config.schema import Config, is_auto
+from vidrestore.errors import UsageError, VidrestoreError
 from vidrestore.jobs import display, excerpts
 from vidrestore.jobs.excerpts import Excerpt
-from vidrestore.jobs.footage import plan_source
+from vidrestore.jobs.footage import plan_without_indexing
+from vidrestore.jobs.indexing import index_window
 from vidrestore.jobs.inputs import find_inputs
 from vidrestore.jobs.progress import Reporter
 from vidrestore.jobs.restore import wording
 from vidrestore.jobs.restore.results import Request
 from vidrestore.jobs.restore.run import derive_output_format
 from vidrestore.parallel.launch import count_threads
-from vidrestore.parallel.margins import widen_range
-from vidrestore.problem import Problem
+from vidrestore.plan import Plan
+from vidrestore.problem import Problem, Segment
 from vidrestore.stream import count_margin, restore_frames
+from vidrestore.tape.blanks import classify_blank
+from vidrestore.tape_plan import treats_segments
 from vidrestore.video.files.paths import check_output, write_atomically
 from vidrestore.video.reading.probe import probe
-from vidrestore.video.reading.read import read
+from vidrestore.video.reading.read import read, sample
 from vidrestore.video.source import Source
 from vidrestore.video.timecode import format_time
 from vidrestore.video.writing.write import write_video
@@ -35,6 +38,8 @@ _CLIP_FRAMES = 15  # stored frames of each moment, in a moving preview
 _TRIALS = (5, 20)  # stored frames, in whole cycles of 3:2 pulldown
 _CONTAINERS = (".mp4", ".mkv", ".mov")
 _GUTTER = 6
+_WINDOW_SECONDS = 2  # on each side of a moment, which are indexed where the tape is not
+_BLANK_SAMPLES = 24  # frames, from which the blank share of a tape with no index is guessed
 
 
 def write_preview(
@@ -49,30 +54,66 @@ def write_preview(
         raise UsageError("--preview samples one file, so it takes neither a pipe nor several inputs")
     source = probe(names[0], request.config)
     check_output(preview, names, request.overwrite)
-    source, plan = plan_source(request.command, source, request.config)
+    threads, moments = count_threads(request.config), list[int]()
+
+    def find_windows(source: Source) -> list[range]:
+        if not treats_segments(request.command, request.config):
+            return []
+        moments[:] = excerpts.pick_detailed_frames(source, _EXCERPTS)
+        return _find_segments_around(source, moments, request.config, threads)
+
+    source, plan = plan_without_indexing(request.command, source, request.config, find_windows)
+    if plan.is_blank:
+        raise VidrestoreError(f"{source.name}: it is blank throughout, so there is nothing to preview")
     for line in wording.describe_plan(source, plan):
         reporter.say(str(line))
-    for warning in list_warnings(plan.problem):
+    for warning in wording.list_plan_warnings(source, plan):
         reporter.warn(warning)
+    firsts = [moment for moment in moments if any(moment in segment.frames for segment in plan.segments)]
+    if treats_segments(request.command, request.config):
+        reporter.say(f"Planned from: {_describe_basis(plan, firsts)}")
+    firsts = firsts or excerpts.pick_detailed_frames(source, _EXCERPTS, plan)
 
-    problem, threads = plan.problem, count_threads(request.config)
-    firsts = excerpts.pick_detailed_frames(source, _EXCERPTS)
-    restored = excerpts.restore_excerpts(source, problem, firsts, 1 if suffix == ".png" else _CLIP_FRAMES, threads)
+    restored = excerpts.restore_excerpts(source, plan, firsts, 1 if suffix == ".png" else _CLIP_FRAMES, threads)
     if suffix == ".png":
-        write_atomically(Path(preview), _draw_sheet(restored, source, problem))
+        write_atomically(Path(preview), _draw_sheet(restored, source))
     else:
-        _write_clips(preview, restored, source, problem, request.overwrite)
+        _write_clips(preview, restored, source, plan.problem, request.overwrite)
     reporter.say(f"Preview: {preview}")
-    reporter.say(_forecast_job(source, problem, output, firsts[len(firsts) // 2], threads))
+    reporter.say(_forecast_job(source, plan, output, firsts, threads))
     if output:
         reporter.say(f"To write {output}, run the command again without --preview")
 
 
-def _draw_sheet(restored: Iterable[Excerpt], source: Source, problem: Problem) -> bytes:
+def _find_segments_around(source: Source, moments: Sequence[int], config: Config, threads: int) -> list[range]:
+    """Return the segments that hold these frames, as far as a few seconds on each side of them show."""
+    reach, windows = round(_WINDOW_SECONDS * source.format.rate), list[range]()
+    for moment in sorted(moments):
+        start = windows.pop().start if windows and windows[-1].stop >= moment - reach else max(moment - reach, 0)
+        windows.append(range(start, moment + reach))
+    segments = []
+    for window in windows:
+        for span in index_window(source, window, threads).find_segments(
+            config.kernel is None or is_auto(config.kernel)
+        ):
+            frames = window[span.frames.start : span.frames.stop]
+            if not span.blank and any(moment in frames for moment in moments):
+                segments.append(frames)
+    return segments
+
+
+def _describe_basis(plan: Plan, moments: Sequence[int]) -> str:
+    if plan.spans:
+        return "the stored index of the whole tape, as the job will be"
+    basis = "some seconds around each moment" if moments else "samples that show no picture"
+    return f"{basis}. The job reads the whole tape and may decide otherwise; after inspect --whole, a preview does too"
+
+
+def _draw_sheet(restored: Iterable[Excerpt], source: Source) -> bytes:
     """Return a PNG with a row for each excerpt. Only the width is stretched, so that combing stays as it is."""
     rows = []
     for excerpt in restored:
-        still = excerpts.render_still(excerpt, source, problem)
+        still = excerpts.render_still(excerpt, source)
         size = (max(round(still.before.height * still.aspect), 1), still.before.height)
         pair = zip((still.before, still.after), _name_sides(source, excerpt), strict=True)
         rows.append([display.add_label(image.resize(size, Image.Resampling.LANCZOS), label) for image, label in pair])
@@ -103,27 +144,52 @@ def _name_sides(source: Source, excerpt: Excerpt) -> tuple[str, str]:
     return f"Before, {format_time(source.time_of(excerpt.first))}", "After"
 
 
-def _forecast_job(source: Source, problem: Problem, output: str | None, near: int, threads: int) -> str:
+def _forecast_job(source: Source, plan: Plan, output: str | None, moments: Sequence[int], threads: int) -> str:
     """Return the time and size to expect. The difference of two trial runs leaves out the cost of starting one."""
+    near = max(
+        moments, key=lambda moment: (len(plan.find_segment(moment).frames), moment == moments[len(moments) // 2])
+    )
+    problem, segment = plan.problem, plan.find_segment(near)
     suffix = Path(output or "").suffix.lower()
     suffix = suffix if suffix in _CONTAINERS else f".{problem.config.output.ending}"
-    first = 5 * (max(min(near, (source.frames or 0) - _TRIALS[1]), 0) // 5)
+    stop = min(segment.frames.stop, source.frames or segment.frames.stop)
+    first = max(5 * (min(near, stop - _TRIALS[1]) // 5), segment.frames.start)
     (few, start_up, _), (more, seconds, size) = (
-        _run_trial(source, problem, range(first, first + length), suffix, threads) for length in _TRIALS
+        _run_trial(source, segment, range(first, min(first + length, segment.frames.stop)), suffix, threads)
+        for length in _TRIALS
     )
+    more = max(more, 1)  # a lone frame of film may give none
     each_frame = (seconds - start_up) / (more - few) if more > few and seconds > start_up else seconds / more
-    frames = problem.count_output_frames(range(source.frames or round(60 * source.format.rate)))
+    stored = source.frames or round(60 * source.format.rate)
+    blank = _count_blank_frames(source, plan)
+    frames = problem.count_output_frames(range(stored - blank))
+    left_out = (
+        f", leaving out about {wording.format_duration(blank / float(source.format.rate))} of blanks" if blank else ""
+    )
     subject = "The whole job" if source.frames else "Each minute of input"
     duration = wording.format_duration(start_up + each_frame * frames)
     return (
         f"{subject} should take about {duration} ({1 / each_frame:.1f} frames/s), "
-        f"and give about {wording.format_size(size / more * frames)} of picture as {suffix}"
+        f"and give about {wording.format_size(size / more * frames)} of picture as {suffix}{left_out}"
     )
 
 
-def _run_trial(source: Source, problem: Problem, wanted: range, suffix: str, threads: int) -> tuple[int, float, int]:
+def _count_blank_frames(source: Source, plan: Plan) -> int:
+    """Return how many stored frames the job will only copy: by the index, or else as a few samples suggest."""
+    if plan.spans:
+        blanks = [frames for frames, problem in plan.list_parts(range(plan.spans[-1].frames.stop)) if problem.blank]
+        return sum(map(len, blanks))
+    if not (source.frames and treats_segments(plan.command, plan.problem.config)):
+        return 0
+    frames = [frame for run in sample(source, _BLANK_SAMPLES, 1) for frame in run.frames]
+    blank = sum(classify_blank(frame, source.format.layout) is not None for frame in frames)
+    return source.frames * blank // len(frames) if blank < len(frames) else 0
+
+
+def _run_trial(source: Source, segment: Segment, wanted: range, suffix: str, threads: int) -> tuple[int, float, int]:
     """Restore and encode some stored frames, and return the frames, the seconds and the bytes."""
-    began, context, frames = time.perf_counter(), widen_range(wanted, count_margin(problem)), 0
+    problem = segment.problem
+    began, context, frames = time.perf_counter(), segment.widen(wanted, count_margin(problem)), 0
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, f"trial{suffix}")
         with write_video(path, derive_output_format(source.format, problem), problem.config.output) as write:

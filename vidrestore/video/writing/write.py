@@ -70,7 +70,7 @@ def describe_losses(source: Source, target: Target) -> list[str]:
     hdr = given.colour.mastering_display or given.colour.content_light
     if hdr and not (target.kind in MUXERS and build_hdr_arguments(target)):
         notes.append("the HDR mastering data are dropped")
-    if target.settings.profile == "share" and has_unstated_aspect(written):
+    if target.settings.profile == "share" and (has_unstated_aspect(written) or has_unstated_aspect(source.format)):
         notes.append("the file states no aspect, so it is taken to be 4:3; --aspect 16:9 corrects that")
     if target.kind == "mp4" and (unusual := _describe_unplayable_parts(target, streams)):
         advice = "leave out the output's own settings" if target.settings.profile else "use --profile share"
