@@ -89,6 +89,7 @@ class Output:
     )
     split: bool = declare_setting(False, "Write a folder with a file for each recording, and leave out the blanks.")
     chapters: bool = declare_setting(False, "Mark each recording and each blank as a chapter.")
+    framemd5: bool = declare_setting(False, "Also write `OUTPUT.framemd5`, with a checksum of each decoded frame.")
     encoder: str | None = declare_setting(None, "An ffmpeg encoder, such as `libx265`; unset, the container's own.")
     options: str = declare_setting(
         "", "ffmpeg's options for the encoder, the muxer and the sound, such as `-crf 14 -preset slow`."

@@ -4,7 +4,7 @@ import os
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -12,6 +12,7 @@ from pathlib import Path
 from vidrestore.errors import VidrestoreError
 from vidrestore.frames import Picture, Planes
 from vidrestore.jobs.footage import get_enlargement
+from vidrestore.jobs.restore.levels import LumaLevels, measure_levels, sum_levels
 from vidrestore.jobs.restore.timeline import PictureLog
 from vidrestore.jobs.restore.work import Chunk, save_chunk
 from vidrestore.parallel import shares
@@ -125,6 +126,8 @@ class _Pipeline:
         self.threads = count_threads(job.problem.config)
         self.log, self.picture_log = ReadLog(), PictureLog()
         self.read_to = 0
+        self.input_levels: dict[int, LumaLevels] = {}  # by stored frame, since reading runs ahead of the chunk
+        self.output_levels: LumaLevels | None = None
 
     def restore_chunks(self, chunks: Sequence[range], folder: Path, link: Link | None) -> list[Chunk]:
         job = self.job
@@ -153,6 +156,7 @@ class _Pipeline:
             for frame in frames:
                 encoder = encoder or Encoder(self.job.target, piece, self.threads)
                 encoder.write(frame)
+                self.output_levels = sum_levels([self.output_levels, measure_levels(frame, self.job.target.format)])
                 self.ranks.progress(1)
         except BaseException:
             if encoder:
@@ -174,7 +178,10 @@ class _Pipeline:
                 encoder.abandon()
             raise VidrestoreError(f"{self.job.source.name}: {written} frames were restored where {expected} were due")
         ending = (self.log.ended_early, self.log.changed) if last else (None, False)
-        return Chunk(span.start, span.stop, written, self.picture_log.take(span), self.log.take(span), last, *ending)
+        chunk = Chunk(span.start, span.stop, written, self.picture_log.take(span), self.log.take(span), last, *ending)
+        input_levels = sum_levels(self.input_levels.pop(number, None) for number in span)
+        output_levels, self.output_levels = self.output_levels, None
+        return replace(chunk, input_levels=input_levels, output_levels=output_levels)
 
     def stream_frames(self, wanted: range, link: Link | None) -> Generator[Planes]:
         source, problem = self.job.source, self.segment.problem
@@ -211,6 +218,7 @@ class _Pipeline:
     def _count_frames(self, stored: Iterator[Planes], first: int) -> Iterator[Planes]:
         for number, frame in enumerate(stored, first):
             self.read_to = number + 1
+            self.input_levels[number] = measure_levels(frame, self.job.source.format)
             yield frame
 
     def _hold_gap_frames(self, fields: Iterator[Planes], first: int) -> Iterator[Planes]:

@@ -22,7 +22,7 @@ from vidrestore.jobs import checksums
 from vidrestore.jobs.footage import derive_planned_source, get_enlargement, open_whole_source, plan_source
 from vidrestore.jobs.indexing import survey_tape
 from vidrestore.jobs.progress import Reporter
-from vidrestore.jobs.restore import marks, sidecar, timeline, work
+from vidrestore.jobs.restore import companions, marks, sidecar, timeline, work
 from vidrestore.jobs.restore.chunks import Job, plan_chunk_starts, restore_share, restore_to_pipe
 from vidrestore.jobs.restore.results import Request, Result
 from vidrestore.jobs.restore.wording import describe_plan, list_plan_warnings
@@ -42,6 +42,7 @@ from vidrestore.video.reading.log import merge_events
 from vidrestore.video.source import Source
 from vidrestore.video.writing import write
 from vidrestore.video.writing.depth import match_stored_depth
+from vidrestore.video.writing.frame_checksums import list_frame_checksums
 from vidrestore.video.writing.mux import EncodedPiece
 from vidrestore.video.writing.target import Target, check_settings, find_output_kind
 
@@ -104,6 +105,8 @@ class _FirstRankRun:
             replaceable = request.overwrite or sidecar.read_sidecar(output) is not None
             if os.path.lexists(sidecar.locate_sidecar(output)):
                 check_output(sidecar.locate_sidecar(output), [input], replaceable)
+            if request.config.output.framemd5:
+                companions.check_companion(output, "framemd5", input, request.overwrite)
         self.source = open_whole_source(input, request.config)
         if request.config.output.chapters and self.source.track.pipe:
             raise UsageError(f"{input}: --chapters reads the tape twice, so it cannot come from a pipe")
@@ -226,6 +229,11 @@ class _FirstRankRun:
         self._warn(*notes, *timeline.check_field_flag(plan.problem, target.format, result.stretches))
         checksum = run_in_background(lambda: checksums.hash_files(files))
         write.verify_output(files, result.frames, target)
+        texts = {
+            "framemd5": list_frame_checksums(files[0], result.frames, target) if target.settings.framemd5 else None
+        }
+        output = sidecar.describe_file(self.output, files, checksum.result()) | {"frames": result.frames}
+        companions.write_companions(self.output, texts, source.name, self.request.overwrite)
         result = replace(result, warnings=tuple(self.warnings), seconds=time.monotonic() - self.began)
         sidecar.write_sidecar(
             self.output,
@@ -233,7 +241,9 @@ class _FirstRankRun:
             plan.problem.config,
             status=result.status,
             input=input | {"frames": chunks[-1].stop, "recorded": source.recorded and source.recorded.isoformat()},
-            output=sidecar.describe_file(self.output, files, checksum.result()) | {"frames": result.frames},
+            output=output | companions.name_companions(self.output, texts),
+            run_seconds=round(result.seconds, 3),
+            levels=sidecar.collect_levels(chunks),
             estimates=sidecar.collect_estimates(plan, result.stretches),
             warnings=result.warnings,
             timeline=sidecar.collect_timeline(result),

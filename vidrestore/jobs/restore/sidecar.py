@@ -4,6 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
+from datetime import datetime
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -14,8 +15,10 @@ from vidrestore.config.schema import Config
 from vidrestore.damage.blur import measure_bandwidth
 from vidrestore.damage.kind import RUNS
 from vidrestore.findings import Finding
+from vidrestore.jobs.restore.levels import sum_levels
 from vidrestore.jobs.restore.results import Result, Stretch
 from vidrestore.jobs.restore.timeline import summarise_stretches
+from vidrestore.jobs.restore.work import Chunk
 from vidrestore.plan import Plan
 from vidrestore.video.files.paths import write_atomically
 from vidrestore.video.files.storage import is_storage_lost
@@ -50,6 +53,7 @@ def describe_file(name: str | Path, files: Sequence[Path], sha256: str | None) -
 def write_sidecar(name: str | Path, command: str, config: Config, **entries: Any) -> None:
     """Write the sidecar of the output `name`. `entries` always hold `input`, `output`, `estimates` and `warnings`."""
     head = {"sidecar_version": SIDECAR_VERSION, "versions": list_versions(config.output.ffmpeg), "command": command}
+    head["date"] = datetime.now().astimezone().isoformat(timespec="seconds")
     write_atomically(locate_sidecar(name), json.dumps(head | {"config": to_mapping(config)} | entries, indent=1) + "\n")
 
 
@@ -78,6 +82,13 @@ def collect_estimates(plan: Plan, stretches: Sequence[Stretch] = ()) -> dict[str
         "kernel": None if blur["found"] is None else {key: blur[key] for key in ("description", "confidence", "taps")},
         "damage": plan.damage | {"blur": blur | _list_decks(plan)},
     }
+
+
+def collect_levels(chunks: Sequence[Chunk]) -> dict[str, Any]:
+    """Return luma's levels over all the input's frames that were restored, and over all the output's."""
+    input = sum_levels(chunk.input_levels for chunk in chunks)
+    output = sum_levels(chunk.output_levels for chunk in chunks)
+    return {"input": input and input.to_json(), "output": output and output.to_json()}
 
 
 def collect_timeline(result: Result) -> dict[str, Any]:

@@ -19,6 +19,7 @@ from vidrestore.config.schema import Config
 from vidrestore.damage import KINDS
 from vidrestore.errors import VidrestoreError
 from vidrestore.frames import Layout
+from vidrestore.jobs.restore.levels import LumaLevels
 from vidrestore.jobs.restore.lock import TakenError, lock_folder
 from vidrestore.jobs.restore.results import Stretch
 from vidrestore.plan import Plan
@@ -28,7 +29,7 @@ from vidrestore.video.files.paths import PARTIAL, flush_to_disk, write_atomicall
 from vidrestore.video.reading.log import ReadEvent
 from vidrestore.video.writing.encode import Encoder, count_frames, remove_piece
 
-WORK_VERSION = 4
+WORK_VERSION = 5
 _CHUNK_RECORD = re.compile(r"[0-9]+\.json")
 _JOB_FOLDER = re.compile(r"[0-9a-f]{16}")
 
@@ -49,6 +50,8 @@ class Chunk:
     ended_early: str | None
     changed: bool
     size: int = 0
+    input_levels: LumaLevels | None = None
+    output_levels: LumaLevels | None = None
 
     def locate_piece(self, folder: Path) -> Path:
         return folder / f"{self.start:09}.piece"
@@ -210,6 +213,7 @@ def _parse_chunk(record: dict[str, Any]) -> Chunk:
         "stretches": tuple(Stretch(**stretch) for stretch in stretches),
         "events": tuple(ReadEvent(**event) for event in record["events"]),
     }
+    nested |= {key: record[key] and LumaLevels(**record[key]) for key in ("input_levels", "output_levels")}
     return Chunk(**record | nested)
 
 

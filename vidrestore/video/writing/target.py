@@ -74,6 +74,8 @@ def check_settings(name: str, settings: Output) -> SortedOptions:
         raise UsageError(f"{name}: --profile {settings.profile} writes .{settings.ending}; name such an output{other}")
     if settings.chapters and find_output_kind(name) not in MUXERS:
         raise UsageError(f"{name}: this kind of output holds no chapters; for --chapters, write .mkv, .mp4 or .mov")
+    if settings.framemd5 and find_output_kind(name) in ("pipe", *IMAGE_KINDS):
+        raise UsageError(f"{name}: output.framemd5 needs one video file as the output, not a pipe or images")
     return Target(name, VideoFormat(0, 0), settings).options
 
 
