@@ -4,6 +4,7 @@ import doctest
 import inspect
 
 import pytest
+from clips import write_noisy_tape
 
 import vidrestore
 from vidrestore.damage import KINDS
@@ -13,7 +14,9 @@ PACKAGES = [inspect.getmodule(type(kind)) for kind in KINDS]
 
 
 @pytest.mark.parametrize("documented", FUNCTIONS + PACKAGES, ids=lambda item: item.__name__)
-def test_the_example_gives_what_it_shows(documented):
+def test_the_example_gives_what_it_shows(documented, here):
     (example,) = doctest.DocTestFinder(recurse=False, exclude_empty=False).find(documented)
+    if "tape.mkv" in example.docstring:
+        write_noisy_tape("tape.mkv")
     assert any(line.want for line in example.examples), "the docstring has no example with a result"
     assert doctest.DocTestRunner(verbose=False).run(example).failed == 0

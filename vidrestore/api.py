@@ -17,7 +17,7 @@ from vidrestore.config.reading import from_mapping
 from vidrestore.config.schema import Config
 from vidrestore.errors import UsageError
 from vidrestore.frames import Floats, Layout, Planes
-from vidrestore.parallel.threads import get_usable_cores
+from vidrestore.parallel.threads import get_usable_cores, limit_library_threads
 from vidrestore.plan import Footage, Plan, make_plan
 from vidrestore.stream import restore_segments
 from vidrestore.tape import TapeIndex, index_frames
@@ -102,6 +102,7 @@ def _set_kernel(config: Config, kernel: Kernel) -> Config:
     return replace(config, kernel="none" if taps is None else as_taps(taps))
 
 
+@limit_library_threads()
 def _restore_array(command: str, frames: ArrayLike, config: Config) -> NDArray[Any]:
     given = np.asarray(frames)
     stored, layout = _split_into_planes(given)
@@ -130,6 +131,7 @@ def _split_into_planes(frames: NDArray[Any]) -> tuple[list[Planes], Layout]:
     return [tuple(frame) for frame in np.ascontiguousarray(planes)], Layout(8 * frames.itemsize, rgb=frames.ndim == 4)
 
 
+@limit_library_threads()
 def _plan_frames(command: str, stored: list[Planes], layout: Layout, config: Config) -> Plan:
     return make_plan(command, Footage.from_frames(stored, layout), config, _count_threads(config))
 

@@ -1,7 +1,7 @@
 """What a kind of damage measured, as a value. Each kind adds its own figures in a subclass."""
 
 from dataclasses import asdict, dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,9 @@ class Finding:
     def to_json(self) -> dict[str, Any]:
         """Return the kind's entry in `inspect --json` and in the sidecar: `found`, and each figure that has a value."""
         return {"found": self.found} | {name: value for name, value in asdict(self).items() if value is not None}
+
+
+Severity = Literal["light", "moderate", "heavy"]
 
 
 class Line(NamedTuple):

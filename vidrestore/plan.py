@@ -72,6 +72,12 @@ class Plan:
     segments: tuple[Segment, ...]
     spans: tuple[Span, ...] = ()
 
+    def find_longest_segment(self, frames: range) -> Segment:
+        """Return the segment that holds most of these stored frames."""
+        return max(
+            self.segments, key=lambda each: min(each.frames.stop, frames.stop) - max(each.frames.start, frames.start)
+        )
+
     def find_segment(self, frame: int) -> Segment:
         """Return the segment that holds a stored frame."""
         return next(segment for segment in self.segments if frame < segment.frames.stop)

@@ -252,7 +252,9 @@ def test_restore_undoes_what_degrade_does_and_says_so(run):
         "tff",
     )
     said = run("restore", "worn.mkv", "-o", "out.mkv", "--preset", "fast", "--kernel", "none")
-    assert "Colour: smeared by" in said.out + said.err and "Repaired colour: 8 pictures" in said.out + said.err
+    assert (
+        "Colour: moderate, smeared by" in said.out + said.err and "Repaired colour: 8 pictures" in said.out + said.err
+    )
     assert measure_chroma_gap("out.mkv") < 0.45 * measure_chroma_error(
         subsample_chroma(smear_like_tape(draw_scene())), subsample_chroma(draw_scene())
     )

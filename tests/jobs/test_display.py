@@ -5,7 +5,7 @@ import pytest
 from media import ffmpeg
 
 from vidrestore.frames import Layout
-from vidrestore.jobs.display import convert_to_rgb, double_width, place_side_by_side, turn_upright
+from vidrestore.jobs.display import convert_to_rgb, multiply_width, place_side_by_side, turn_upright
 from vidrestore.video.format import ColourTags, VideoFormat
 
 
@@ -39,5 +39,5 @@ def test_odd_frames_side_by_side_fit_their_format():
     video = VideoFormat(13, 9, Layout(10, (2, 2)))
     frame = tuple(np.full(shape, 512, np.uint16) for shape in video.plane_shapes)
     joined = place_side_by_side([frame, frame], ["a name wider than the frame", "b\n"], video)
-    assert tuple(plane.shape for plane in joined) == double_width(video).plane_shapes
+    assert tuple(plane.shape for plane in joined) == multiply_width(video).plane_shapes
     assert (frame[0] == 512).all()

@@ -26,7 +26,7 @@ _PARAMETERS = {key: "key_" + key.replace(".", "_") for key in KEYS}
 _MIN_KIND_SIMILARITY = 0.6  # for a mistyped kind of damage to get a suggestion
 
 
-def make_key_flag(name: str, metavar: str, help: str | None = None, **settings: Any) -> Decorator:
+def make_key_flag(name: str, metavar: str, help: str | None = None, flag: str = "", **settings: Any) -> Decorator:
     """Return the flag of a config key. It completes with the words in its `metavar`, or else with the key's choices."""
     key = KEYS[name]
     words = metavar.split("|") if "|" in metavar else get_args(key.kind)
@@ -34,7 +34,7 @@ def make_key_flag(name: str, metavar: str, help: str | None = None, **settings: 
     if words:
         settings["shell_complete"] = lambda _context, _flag, typed: [word for word in words if word.startswith(typed)]
     help = help or key.help.replace("`", "")
-    return click.option(name_flag(name), _PARAMETERS[name], metavar=metavar, help=help, **settings)
+    return click.option(flag or name_flag(name), _PARAMETERS[name], metavar=metavar, help=help, **settings)
 
 
 def expand_wildcards(_: click.Context, __: click.Parameter, names: str | tuple[str, ...]) -> str | tuple[str, ...]:

@@ -16,12 +16,13 @@ from vidrestore.cli.options import FILE, make_key_flag, run_on_first_rank
 from vidrestore.config.commands import check_request
 from vidrestore.config.printing import to_yaml
 from vidrestore.config.schema import Config
+from vidrestore.jobs.progress import Reporter
 from vidrestore.jobs.restore.results import Request, Result
 from vidrestore.parallel.background import run_in_background
 from vidrestore.parallel.launch import get_launched_rank
 from vidrestore.video.writing import ffmpeg
 
-_JobFunction = Callable[[Request, Sequence[str], str, Console], list[Result]]
+_JobFunction = Callable[[Request, Sequence[str], str, Reporter], list[Result]]
 
 _file_flags = options.stack_flags(
     options.inputs,
@@ -50,7 +51,16 @@ _job_flags = options.stack_flags(
         metavar="FILE.png|FILE.mp4",
         help="Show a few moments before and after, estimate the job's time and size, and stop.",
     ),
-    click.option("--dry-run", is_flag=True, help="Print what would be done with each file, and stop."),
+    click.option(
+        "--dry-run",
+        is_flag=True,
+        help="Print what would be done with each file, estimate the time and space, and stop.",
+    ),
+    make_key_flag(
+        "trial", "KEY=A,B,C", "With --preview: the same moments under each value, side by side.", flag="--try"
+    ),
+    make_key_flag("note", "FILE", "Also write one page for the tape's owner, as .html or .txt.", type=FILE),
+    make_key_flag("log", "FILE", "Append a line of JSON for each start, finding, warning and end.", type=FILE),
     make_key_flag("output.ffmpeg", "PATH", type=FILE),
 )
 _rate_flag = make_key_flag(
@@ -62,7 +72,9 @@ _scale_flag = make_key_flag(
 
 
 def _make_kernel_flag(default: str) -> options.Decorator:
-    text = f"The blur: none, auto, a formula such as gaussian:1.2, or a file.  [{default}]"
+    text = (
+        f"The blur: none, auto, a formula such as gaussian:1.2, a file, or a folder from blind-estimate.  [{default}]"
+    )
     return make_key_flag("kernel", "K", text, type=FILE)
 
 
@@ -166,6 +178,8 @@ def _run_restoring_command(command: str, flags: dict[str, Any]) -> int:
     _require_input_and_output(inputs, output or flags["preview"])
     if flags["preview"] and (flags["report"] or flags["dry_run"]):
         raise click.UsageError("--preview goes with neither --report nor --dry-run.", click.get_current_context())
+    if config.trial and not flags["preview"]:
+        raise click.UsageError("--try needs --preview.", click.get_current_context())
     check_request(command, config)
     request, console = Request(command, config, flags["overwrite"]), Console(flags["quiet"])
     if not (flags["preview"] or flags["dry_run"]):
@@ -233,10 +247,14 @@ def _write_preview(request: Request, inputs: Sequence[str], output: str | None, 
 
 @run_on_first_rank
 def _print_dry_run(request: Request, inputs: Sequence[str], output: str, console: Console) -> int:
-    from vidrestore.jobs.restore.batch import describe_dry_run
+    from vidrestore.jobs.restore.batch import describe_dry_run, pair_outputs
 
     for line in describe_dry_run(request, inputs, output, console):
         click.echo(escape_unprintable(line))
+    if not console.quiet:
+        from vidrestore.jobs.tools.forecast import forecast_jobs
+
+        forecast_jobs(request, pair_outputs(inputs, output, request.config, lambda _: None), console)
     return 0
 
 
@@ -251,18 +269,26 @@ def _run_job(
 ) -> int:
     """Run a job, print its outcome, write its report, and return the exit status. `many` says that it is a batch."""
     from vidrestore.jobs.restore import batch, wording
+    from vidrestore.jobs.restore.event_log import open_log
 
-    if report:
-        from vidrestore.jobs.report import check_report, write_report
-
-        check_report(report, inputs, output, many, request.overwrite)
-    console.announce_compiling()
-    results = job(request, inputs, output, console)
+    note = request.config.note
+    with open_log(request.config.log, console, None if many else inputs[0], output) as reporter:
+        if report or note:  # the pages' libraries are slow to load
+            from vidrestore.jobs.report import check_note, check_report, write_note, write_report
+        if report:
+            check_report(report, inputs, output, many, request.overwrite)
+        if note:
+            check_note(note, inputs, output, many, request.overwrite)
+        console.announce_compiling()
+        results = job(request, inputs, output, reporter)
     for line in batch.summarise_results(results) if many else wording.describe_outcome(results[0]):
         console.say(line)
     if report and get_launched_rank() == 0:
-        write_report(report, request.command, results, output if many else None)
+        write_report(report, request.command, results, output if many else None, console)
         console.say(f"Report: {report}")
+    if note and get_launched_rank() == 0:
+        write_note(note, results, console)
+        console.say(f"Note: {note}")
     return batch.choose_exit_status(results)
 
 

@@ -1,5 +1,6 @@
 """Checks a config against the command that it is given to, and fills in that command's defaults."""
 
+import os
 from dataclasses import replace
 from typing import Any
 
@@ -23,7 +24,8 @@ def check_request(command: str, config: Config) -> None:
     from vidrestore.config.kernels import read_kernel
 
     for kernel in (config.kernel, config.chroma_kernel):
-        if not is_auto(kernel):
+        is_folder = kernel is config.kernel and isinstance(kernel, str) and os.path.isdir(kernel)  # of each tape's own
+        if not (is_auto(kernel) or is_folder):
             read_kernel(kernel, scale=config.scale)
     entries = sorted(config.stretches, key=lambda entry: entry.start)
     for entry, stretch in zip(entries, list_stretches(config), strict=True):

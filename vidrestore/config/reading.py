@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from vidrestore.config import yaml_parsing
+from vidrestore.config.printing import to_mapping
 from vidrestore.config.repair import REPAIRS
 from vidrestore.config.schema import Config, StretchEntry
 from vidrestore.config.setting import SettingKey, build_section, list_keys
@@ -64,6 +65,11 @@ def from_mapping(mapping: Mapping[str, object], origin: str = "config") -> Confi
     """Return the config that nested keys and values describe. Messages begin with `origin`."""
     with prefix_errors(origin):
         return _build_config(_parse_mapping(mapping))
+
+
+def apply_assignment(config: Config, assignment: str) -> Config:
+    """Return a config with one more `key=value`, as `--set` gives it."""
+    return _build_config(_parse_mapping(to_mapping(config)) | _parse_assignment(assignment))
 
 
 def name_flag(key: str) -> str:

@@ -1,6 +1,6 @@
 """`Config`: every setting of a run, with its default, its help and its bounds."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from vidrestore.config.input_output import Input, Output
@@ -103,6 +103,11 @@ class Config:
     threads: int | Literal["auto"] = declare_setting(
         "auto", "Threads for each process; `auto` shares out the cores.", low=1, high=1024
     )
+    log: str | None = declare_setting(
+        None, "A file that gains a line of JSON for each start, finding, warning and end."
+    )
+    note: str | None = declare_setting(None, "An .html or .txt page to write for the tape's owner, in plain words.")
+    trial: str | None = declare_setting(None, "KEY=A,B,C: the values of one key that a preview shows side by side.")
     repair: Repairs = field(default_factory=Repairs)
     input: Input = field(default_factory=Input)
     output: Output = field(default_factory=Output)
@@ -125,3 +130,8 @@ class Config:
 def is_auto(kernel: object) -> bool:
     """Whether a kernel setting asks for an estimate."""
     return isinstance(kernel, str) and kernel.lower() == "auto"
+
+
+def drop_side_outputs(config: Config) -> Config:
+    """Return the config without the keys that name other things to write, which no frame depends on."""
+    return replace(config, log=None, note=None, trial=None)

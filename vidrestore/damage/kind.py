@@ -1,5 +1,6 @@
 """The one interface of every kind of damage: detect it, decide, repair, describe, and simulate."""
 
+import math
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -8,7 +9,7 @@ from typing import Generic, Literal, Protocol, TypeVar
 import numpy as np
 
 from vidrestore.config.repair import REPAIRS
-from vidrestore.findings import Finding, Line
+from vidrestore.findings import Finding, Line, Severity
 from vidrestore.frames import FieldOrder, Floats, Layout, Picture, Run
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
@@ -87,6 +88,10 @@ class Kind(Generic[OwnFinding]):
     finding_type: type[OwnFinding]
     neighbours = 0
     """The pictures on each side that `repair` reads."""
+    severity_limits = (math.inf, math.inf)
+    """The results of `measure_amount` from which the damage is moderate, and heavy."""
+    plain_words: tuple[str, str] | None = None
+    """What a tape's owner would call the damage, and what is done about it."""
 
     def detect(self, samples: Samples, problem: Problem) -> OwnFinding:
         """Measure the damage in the samples. `problem` holds the decisions of the kinds before this one."""
@@ -109,6 +114,14 @@ class Kind(Generic[OwnFinding]):
         A kind with a switch is asked only if it found its damage.
         """
         return []
+
+    def measure_amount(self, finding: OwnFinding) -> float | None:
+        """Return one figure for how bad the damage that was found is, if it has degrees."""
+        return None
+
+    def is_undone(self, finding: OwnFinding, problem: Problem) -> bool:
+        """Say whether the plan undoes what was found. A kind with a switch tells by `note_repair` instead."""
+        return bool(finding.found)
 
     def list_warnings(self, finding: OwnFinding, problem: Problem) -> list[str]:
         """Return what the user should doubt, or cannot have."""
@@ -150,6 +163,13 @@ class Kind(Generic[OwnFinding]):
         """Say whether the stream passes through this kind's `repair`."""
         finding = problem.findings.get(self.name, Finding())
         return not self.has_switch or (finding.found is not None and not finding.stood_down)
+
+    def grade(self, finding: OwnFinding) -> Severity | None:
+        """Return how bad the damage is, in a word; None if it was not found, or has no degrees."""
+        if not finding.found or (amount := self.measure_amount(finding)) is None:
+            return None
+        moderate, heavy = self.severity_limits
+        return "light" if amount < moderate else "moderate" if amount < heavy else "heavy"
 
     def get_finding(self, problem: Problem) -> OwnFinding:
         """Return what `detect` found, or an empty finding if it has not run."""

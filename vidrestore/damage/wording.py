@@ -13,7 +13,9 @@ def describe_findings(problem: Problem) -> list[Line]:
         if finding.stood_down:
             lines.append(Line(label, f"{finding.stood_down}; stand down (--repair {kind.name} overrules this)"))
         elif not kind.has_switch or finding.found:
-            lines += kind.describe(finding, problem)
+            severity = kind.grade(finding)
+            for line in kind.describe(finding, problem):
+                lines.append(Line(label, f"{severity}, {line.text}") if severity and line.label == label else line)
         elif finding.found is None:
             continue
         elif kind.is_forced(problem):

@@ -55,26 +55,26 @@ def conform_frame(frame: Planes, layout: Layout, video: VideoFormat) -> Planes:
     return tuple(planes)
 
 
-def double_width(video: VideoFormat) -> VideoFormat:
-    """Return the format of two frames side by side. The second starts on a whole chroma sample."""
+def multiply_width(video: VideoFormat, count: int = 2) -> VideoFormat:
+    """Return the format of so many frames side by side. Each starts on a whole chroma sample."""
     step = video.layout.chroma_step[1]
-    return replace(video, width=2 * step * math.ceil(video.width / step), rotation=0.0, mirrored=False)
+    return replace(video, width=count * step * math.ceil(video.width / step), rotation=0.0, mirrored=False)
 
 
 def place_side_by_side(frames: Sequence[Planes], labels: Sequence[str], video: VideoFormat) -> Planes:
-    """Return two frames as one of twice the width, each with a label in its top left corner."""
+    """Return frames of one format as one wide frame, each with a label in its top left corner."""
     layout, joined = video.layout, []
-    for index, (_, columns) in enumerate(double_width(video).plane_shapes):
-        halves = []
+    for index, (_, columns) in enumerate(multiply_width(video, len(frames)).plane_shapes):
+        parts = []
         for frame, label in zip(frames, labels, strict=True):
-            half = np.pad(frame[index], ((0, 0), (0, columns // 2 - frame[index].shape[1])), mode="edge")
+            part = np.pad(frame[index], ((0, 0), (0, columns // len(frames) - frame[index].shape[1])), mode="edge")
             down, across = layout.step(index)
-            ink = _render_text(label, max(video.height // 26, 9))[::down, ::across][: len(half), : half.shape[1]]
+            ink = _render_text(label, max(video.height // 26, 9))[::down, ::across][: len(part), : part.shape[1]]
             grey = index == 0 or layout.rgb
             levels = _LABEL_BLACK + ink * (_LABEL_WHITE - _LABEL_BLACK) if grey else np.full_like(ink, _NEUTRAL)
-            half[: len(ink), : ink.shape[1]] = layout.to_stored(levels)
-            halves.append(half)
-        joined.append(np.hstack(halves))
+            part[: len(ink), : ink.shape[1]] = layout.to_stored(levels)
+            parts.append(part)
+        joined.append(np.hstack(parts))
     return tuple(joined)
 
 

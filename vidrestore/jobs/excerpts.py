@@ -78,6 +78,12 @@ def pick_detailed_frames(source: Source, count: int, plan: Plan | None = None) -
     return [candidates[max(part, key=lambda n: _measure_detail(candidates[n][1][0]))][0] for part in parts]
 
 
+def pick_frame_within(source: Source, frames: range) -> int:
+    """Return the frame with the most detail among a few from across a range."""
+    runs = _sample_ranges(source, [frames], 2 * _CANDIDATES)
+    return max(runs, key=lambda run: _measure_detail(run.frames[0][0])).first if runs else frames.start
+
+
 def _sample_ranges(source: Source, ranges: Sequence[range], count: int) -> list[Run]:
     """Return up to `count` single frames, spread evenly over some ranges."""
     if not ranges:

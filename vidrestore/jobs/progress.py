@@ -1,5 +1,7 @@
 """Where a job's messages and progress go."""
 
+from typing import Any
+
 
 class Reporter:
     """Receives a job's messages and progress, on the first rank's main thread. This one drops them."""
@@ -9,6 +11,9 @@ class Reporter:
 
     def warn(self, text: str) -> None:
         """Warn of something lost, converted or doubtful."""
+
+    def record(self, event: str, **facts: Any) -> None:
+        """Note a file's start, a finding or its end, as JSON's types, for a log."""
 
     def begin(self, name: str, total: int | None, done: int) -> None:
         """Work starts on about `total` output frames, of which an earlier run has `done` some."""

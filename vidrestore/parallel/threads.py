@@ -4,6 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Self, TypeVar
 
 Item = TypeVar("Item")
@@ -41,3 +42,21 @@ class Workers:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+
+
+@contextmanager
+def limit_library_threads() -> Iterator[None]:
+    """Keep OpenCV and the BLAS libraries to one thread in a block, as the command does, and then set them back.
+
+    The workers are our only threads, and a sum that BLAS splits up may round otherwise.
+    """
+    import cv2
+    import scipy.linalg  # noqa: F401  (it brings a BLAS of its own, which must be loaded to be limited)
+    from threadpoolctl import threadpool_limits
+
+    before = cv2.getNumThreads()
+    try:
+        with threadpool_limits(1, "blas"):
+            yield
+    finally:
+        cv2.setNumThreads(before)

@@ -48,6 +48,7 @@ __all__ = ["Blur", "measure_bandwidth", "take_deck_reading"]
 
 MIN_CONFIDENCE = 0.5
 """The confidence from which `restore` undoes a blur that nobody asked it to look for."""
+_GAIN_GRID = 512
 _RECORDING_REACH = 16  # the pictures on each side that decide which recording a picture belongs to
 
 
@@ -81,6 +82,8 @@ class Blur(Kind[BlurFinding]):
 
     name = "blur"
     finding_type = BlurFinding
+    severity_limits = (0.15, 0.4)
+    plain_words = ("Blur, halos or ghosts around edges", "undone")
 
     def detect(self, samples: Samples, problem: Problem) -> BlurFinding:
         config = problem.config
@@ -116,6 +119,14 @@ class Blur(Kind[BlurFinding]):
         deck = None if finding.objection or _needs_one_kernel(config) else finding.deck
         kernel = "none" if problem.kernel is None else as_taps(problem.kernel)
         return replace(problem, config=replace(config, kernel=kernel, deck=deck))
+
+    def measure_amount(self, finding: BlurFinding) -> float | None:
+        """Return how far the gain along the rows strays from 1, in root mean square, up to a quarter cycle a pixel."""
+        gains = abs(np.fft.rfft(np.sum(finding.taps, axis=0), _GAIN_GRID))[: _GAIN_GRID // 4]
+        return float(np.sqrt(np.mean(np.square(gains - 1))))
+
+    def is_undone(self, finding: BlurFinding, problem: Problem) -> bool:
+        return bool(finding.found) and problem.kernel is not None
 
     def describe(self, finding: BlurFinding, problem: Problem) -> list[Line]:
         lines = [Line("Blur", _describe_decision(finding, problem))]

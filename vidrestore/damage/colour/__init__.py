@@ -62,6 +62,8 @@ class ColourSmear(Kind[ColourFinding]):
 
     name = "colour"
     finding_type = ColourFinding
+    severity_limits = (4, 8)  # pixels
+    plain_words = ("Colour that bled over edges", "put back in its place")
     neighbours = tracking.REACH
 
     def detect(self, samples: Samples, problem: Problem) -> ColourFinding:
@@ -106,6 +108,9 @@ class ColourSmear(Kind[ColourFinding]):
         if not finding.smear:
             return problem
         return replace(problem, chroma_kernel=build_smear_kernel(finding.smear, problem.layout, problem.scale))
+
+    def measure_amount(self, finding: ColourFinding) -> float | None:
+        return max(finding.width or 0, abs(finding.delay or 0))
 
     def describe(self, finding: ColourFinding, problem: Problem) -> list[Line]:
         assert finding.smear

@@ -18,6 +18,7 @@ The public functions take grey or RGB, which has no subcarrier, so this example 
 'NTSC'
 """
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -51,6 +52,8 @@ class Composite(Kind[CompositeFinding]):
 
     name = "composite"
     finding_type = CompositeFinding
+    severity_limits = (0.5, math.inf)  # of the samples
+    plain_words = ("Crawling dots and rainbows", "taken out")
     neighbours = fields.REACH
 
     def detect(self, samples: Samples, problem: Problem) -> CompositeFinding:
@@ -64,6 +67,9 @@ class Composite(Kind[CompositeFinding]):
             return CompositeFinding(False)
         standard, share = names.most_common(1)[0][0], names.total() / len(sampled)
         return CompositeFinding(True, standard=standard.name, megahertz=standard.megahertz, share=share)
+
+    def measure_amount(self, finding: CompositeFinding) -> float | None:
+        return finding.share
 
     def describe(self, finding: CompositeFinding, problem: Problem) -> list[Line]:
         signs = f"dot crawl and rainbows of {finding.standard} ({finding.megahertz:.2f} MHz)"

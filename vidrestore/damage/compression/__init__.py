@@ -65,6 +65,8 @@ class CompressionArtefacts(Kind[CompressionFinding]):
 
     name = "compression"
     finding_type = CompressionFinding
+    severity_limits = (12, 24)  # levels
+    plain_words = ("Blocks from digital compression", "smoothed away")
 
     def detect(self, samples: Samples, problem: Problem) -> CompressionFinding:
         runs = (map(wrap_frame, run.frames, range(len(run.frames))) for run in samples.read_runs())
@@ -72,6 +74,9 @@ class CompressionArtefacts(Kind[CompressionFinding]):
         coarse = [step for step in steps if step]
         step, share = round(median(coarse or [0]), 1), len(coarse) / max(len(steps), 1)
         return CompressionFinding(bool(coarse), step=step, share=round(share, 2))
+
+    def measure_amount(self, finding: CompressionFinding) -> float | None:
+        return finding.step
 
     def describe(self, finding: CompressionFinding, problem: Problem) -> list[Line]:
         amount = f"coded in steps of about {finding.step:.0f} levels in {finding.share:.0%} of the samples"

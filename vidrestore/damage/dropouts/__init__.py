@@ -78,6 +78,8 @@ class Dropouts(Kind[DropoutFinding]):
 
     name = "dropouts"
     finding_type = DropoutFinding
+    severity_limits = (600, 20_000)  # a minute
+    plain_words = ("White streaks and specks", "filled in from the pictures around")
     neighbours = lost.REACH + 3 * _STEP_REACH
 
     def detect(self, samples: Samples, problem: Problem) -> DropoutFinding:
@@ -93,6 +95,9 @@ class Dropouts(Kind[DropoutFinding]):
             reason = f"{_describe_rate(rate)}, but most such spots fly or crowd together, as snow and glints do"
             return DropoutFinding(False, reason, rate, count)
         return DropoutFinding(bool(records), per_minute=rate, count=count)
+
+    def measure_amount(self, finding: DropoutFinding) -> float | None:
+        return finding.per_minute
 
     def describe(self, finding: DropoutFinding, problem: Problem) -> list[Line]:
         return [Line("Dropouts", f"{_describe_rate(finding.per_minute or 0)}; fill them from the pictures around")]

@@ -58,6 +58,8 @@ class FlickerFinding(Finding):
 class Flicker(Kind[FlickerFinding]):
     name = "flicker"
     finding_type = FlickerFinding
+    severity_limits = (2.5, 6)  # levels
+    plain_words = ("Flicker", "the brightness was evened out")
     neighbours = lamps.REACH
 
     def detect(self, samples: Samples, problem: Problem) -> FlickerFinding:
@@ -77,6 +79,9 @@ class Flicker(Kind[FlickerFinding]):
         ]
         brightness, colour = _split_brightness_and_colour(usual or [0.0], problem.layout)
         return FlickerFinding(any(usual), brightness=brightness, colour=colour)
+
+    def measure_amount(self, finding: FlickerFinding) -> float | None:
+        return max(finding.brightness or 0, finding.colour or 0)
 
     def describe(self, finding: FlickerFinding, problem: Problem) -> list[Line]:
         sizes = {"brightness": finding.brightness, "colour": finding.colour}

@@ -62,6 +62,8 @@ class LineJitter(Kind[JitterFinding]):
 
     name = "jitter"
     finding_type = JitterFinding
+    severity_limits = (0.6, 1.5)  # pixels
+    plain_words = ("Wobbling edges", "every line was moved back to its place")
     neighbours = windows.REACH
 
     def detect(self, samples: Samples, problem: Problem) -> JitterFinding:
@@ -70,6 +72,9 @@ class LineJitter(Kind[JitterFinding]):
         found = [size for size in sizes if size]
         pixels, share = float(np.median(found or 0)), len(found) / max(len(sizes), 1)
         return JitterFinding(bool(found), pixels=round(pixels, 2), share=round(share, 2))
+
+    def measure_amount(self, finding: JitterFinding) -> float | None:
+        return finding.pixels
 
     def describe(self, finding: JitterFinding, problem: Problem) -> list[Line]:
         amount = f"lines stray by about {finding.pixels:.1f} pixels in {finding.share:.0%} of the samples"

@@ -49,12 +49,17 @@ class SignalNoise(Kind[NoiseFinding]):
 
     name = "noise"
     finding_type = NoiseFinding
+    severity_limits = (3, 7)  # levels
+    plain_words = ("Grain and speckle", "cleaned, with the fine detail kept")
 
     def detect(self, samples: Samples, problem: Problem) -> NoiseFinding:
         if not samples.thorough:
             return NoiseFinding()
         noise = _measure_typical_noise(samples.mend_runs(), problem, samples.workers)
         return NoiseFinding(any(plane.sigma > 0 for plane in noise), planes=[asdict(plane) for plane in noise])
+
+    def measure_amount(self, finding: NoiseFinding) -> float | None:
+        return finding.planes[0]["sigma"] if finding.planes else None
 
     def describe(self, finding: NoiseFinding, problem: Problem) -> list[Line]:
         return [Line("Noise", _describe_decision(problem, [Noise(**plane) for plane in finding.planes or ()]))]

@@ -63,6 +63,7 @@ class ScanLines(Kind[ScanFinding]):
 
     name = "scan"
     finding_type = ScanFinding
+    plain_words = ("Stripes on moving things", "each picture was made whole, as today's screens need")
 
     def detect(self, samples: Samples, problem: Problem) -> ScanFinding:
         runs = [run.frames for run in samples.read_runs()]
@@ -94,6 +95,9 @@ class ScanLines(Kind[ScanFinding]):
             rate=rate,
             config=replace(problem.config, rate=rate),
         )
+
+    def is_undone(self, finding: ScanFinding, problem: Problem) -> bool:
+        return bool(finding.found) and problem.rate != "woven"
 
     def describe(self, finding: ScanFinding, problem: Problem) -> list[Line]:
         return [Line("Scan", wording.describe_scan(finding, problem))]

@@ -21,9 +21,11 @@ from vidrestore.config.schema import Config
 from vidrestore.damage.scan import SCAN_NAMES
 from vidrestore.damage.wording import describe_findings
 from vidrestore.jobs import excerpts
+from vidrestore.jobs.passes import show_progress
+from vidrestore.jobs.progress import Reporter
 from vidrestore.jobs.report import plots
 from vidrestore.jobs.report.strip import lay_out_tape
-from vidrestore.jobs.report.worst import render_worst_frames
+from vidrestore.jobs.report.worst import list_worst_frames, render_worst_frames
 from vidrestore.jobs.restore import wording
 from vidrestore.jobs.restore.results import Result, Status
 from vidrestore.jobs.restore.sidecar import locate_sidecar
@@ -39,7 +41,7 @@ _GENERATOR = b'<meta name="generator" content="vidrestore '
 _EVENTS = {"gap": "gap", "error": "decoder error", "surplus": "dropped frame", "aspect": "other aspect"}
 
 
-def render_file_page(result: Result) -> str:
+def render_file_page(result: Result, reporter: Reporter) -> str:
     """Return the page of one file that has been restored, or whose kernel has been estimated."""
     source, plan = result.source, result.plan
     assert source and plan
@@ -61,15 +63,15 @@ def render_file_page(result: Result) -> str:
         decisions["Treated as"] = wording.describe_treatment(result)
         decisions |= dict(wording.describe_repairs(result))
     marks = _list_marks(result, source)
-    return _render_template(
+    return render_template(
         "file.html",
         command=plan.command,
         title=os.path.basename(source.name),
         subtitle=" · ".join(summary),
         decisions=decisions.items(),
         warnings=result.warnings,
-        **_build_viewer(source, plan),
-        worst=_list_worst_frames(result, source, plan),
+        **_build_viewer(source, plan, reporter),
+        worst=_show_worst_frames(result, source, plan, reporter),
         timeline=_plot_timelines(result, source, marks),
         marks=[(format_time(time), kind, detail) for time, kind, detail in marks],
         tape=lay_out_tape(source, plan, result.stretches),
@@ -94,7 +96,7 @@ def render_index_page(command: str, folder: str, results: Sequence[Result], link
         entry["link"] = quote(os.fsencode(link.as_posix())) if link else ""
         (troubled if result.status in order[:2] or result.warnings else fine).append(entry)
     counts = Counter(result.status for result in results)
-    return _render_template(
+    return render_template(
         "index.html",
         command=command,
         title=folder,
@@ -111,25 +113,28 @@ def is_report_page(page: Path) -> bool:
         return _GENERATOR in file.read(512)
 
 
-def _build_viewer(source: Source, plan: Plan) -> dict[str, Any]:
+def _build_viewer(source: Source, plan: Plan, reporter: Reporter) -> dict[str, Any]:
     problem, stills, aspect = plan.problem, [], 1.0
     firsts = excerpts.pick_detailed_frames(source, _STILLS, plan)
-    for excerpt in excerpts.restore_excerpts(source, plan, firsts, 1, count_threads(problem.config)):
+    restored = excerpts.restore_excerpts(source, plan, firsts, 1, count_threads(problem.config))
+    for excerpt in show_progress(restored, "Pictures for the report", len(firsts), reporter):
         still = excerpts.render_still(excerpt, source)
         thumbnail, aspect = still.after.copy(), still.aspect
         thumbnail.thumbnail(_THUMBNAIL)
         images = {"before": still.before, "after": still.after, "removed": still.removed, "thumbnail": thumbnail}
         stills.append(
-            {"time": format_time(source.time_of(excerpt.first))} | {name: _embed_png(i) for name, i in images.items()}
+            {"time": format_time(source.time_of(excerpt.first))} | {name: embed_png(i) for name, i in images.items()}
         )
     return {"stills": stills, "aspect": aspect, "amplification": excerpts.AMPLIFICATION}
 
 
-def _list_worst_frames(result: Result, source: Source, plan: Plan) -> list[dict[str, Any]]:
+def _show_worst_frames(result: Result, source: Source, plan: Plan, reporter: Reporter) -> list[dict[str, Any]]:
+    rendered = render_worst_frames(source, plan, result.stretches, count_threads(plan.problem.config))
+    count = len(list_worst_frames(result.stretches))
     return [
         {"time": format_time(source.time_of(worst.frame)), "kind": worst.kind, "figures": worst.figures}
-        | {"before": _embed_png(worst.marked), "after": _embed_png(worst.still.after), "aspect": worst.still.aspect}
-        for worst in render_worst_frames(source, plan, result.stretches, count_threads(plan.problem.config))
+        | {"before": embed_png(worst.marked), "after": embed_png(worst.still.after), "aspect": worst.still.aspect}
+        for worst in show_progress(rendered, "Repairs for the report", count, reporter)
     ]
 
 
@@ -185,7 +190,8 @@ def _spell_repeat_command(result: Result, plan: Plan) -> str:
     return shell.join(words)
 
 
-def _embed_png(image: Image.Image) -> str:
+def embed_png(image: Image.Image) -> str:
+    """Return an image as a URL that holds it."""
     stream = io.BytesIO()
     image.save(stream, "png", compress_level=4)
     return _make_data_url("image/png", stream.getvalue())
@@ -199,7 +205,8 @@ def _make_data_url(kind: str, contents: bytes) -> str:
     return f"data:{kind};base64,{base64.b64encode(contents).decode()}"
 
 
-def _render_template(template: str, **values: Any) -> str:
+def render_template(template: str, **values: Any) -> str:
+    """Return a page from one of the templates."""
     return _load_templates().get_template(template).render(version=metadata.version("vidrestore"), **values)
 
 

@@ -10,7 +10,6 @@ from vidrestore.jobs import excerpts
 from vidrestore.jobs.restore.results import Stretch
 from vidrestore.operators.sampling import get_field_rows
 from vidrestore.plan import Plan
-from vidrestore.tape.blanks import classify_blank
 from vidrestore.video.source import Source
 
 _FOR_EACH_KIND = 1  # frames
@@ -30,15 +29,21 @@ class WorstFrame:
     still: excerpts.Still
 
 
-def render_worst_frames(source: Source, plan: Plan, stretches: Sequence[Stretch], threads: int) -> Iterator[WorstFrame]:
-    """Yield, for each kind that did anything, the worst frames of different stretches, worst first."""
+def list_worst_frames(stretches: Sequence[Stretch]) -> list[tuple[str, int]]:
+    """Return each kind that did anything with the worst frames of different stretches, worst first."""
+    worst = []
     for kind in dict.fromkeys(name for stretch in stretches for name in stretch.repairs):
         records = sorted((s.repairs[kind] for s in stretches if kind in s.repairs), key=lambda r: -r["worst"])
         count = _WHERE_PIXELS_ARE_REPLACED if "pixels" in records[0] else _FOR_EACH_KIND
-        frames = [int(record["worst_frame"]) for record in records[:count]]
-        for excerpt in excerpts.restore_excerpts(source, plan, frames, 1, threads):
-            if not classify_blank(excerpt.before[0], source.format.layout):
-                yield _render_worst_frame(excerpt, kind, source)
+        worst += [(kind, int(record["worst_frame"])) for record in records[:count]]
+    return worst
+
+
+def render_worst_frames(source: Source, plan: Plan, stretches: Sequence[Stretch], threads: int) -> Iterator[WorstFrame]:
+    """Yield each of `list_worst_frames`, restored again."""
+    for kind, frame in list_worst_frames(stretches):
+        for excerpt in excerpts.restore_excerpts(source, plan, [frame], 1, threads):
+            yield _render_worst_frame(excerpt, kind, source)
 
 
 def _render_worst_frame(excerpt: excerpts.Excerpt, kind: str, source: Source) -> WorstFrame:

@@ -11,8 +11,10 @@ from vidrestore.config.schema import Config
 from vidrestore.errors import UsageError, VidrestoreError
 from vidrestore.jobs import checksums
 from vidrestore.jobs.inputs import Warn, find_inputs
+from vidrestore.jobs.kernel_folder import choose_own_kernel
 from vidrestore.jobs.passes import ENDED_EARLY
 from vidrestore.jobs.progress import Reporter
+from vidrestore.jobs.restore.event_log import record_end
 from vidrestore.jobs.restore.results import Request, Result
 from vidrestore.jobs.restore.run import restore_file
 from vidrestore.jobs.restore.sidecar import read_sidecar
@@ -38,7 +40,7 @@ def restore_all(request: Request, inputs: Sequence[str], output: str, reporter: 
     if request.config.output.split:
         return _restore_tapes(request, pairs, reporter, several)
     if not many:
-        return [restore_file(request, inputs[0], output, reporter)]
+        return [record_end(restore_file(request, inputs[0], output, reporter), reporter)]
     return [
         _restore_in_batch(request, input, name, f"[{number}/{len(pairs)}]", reporter)
         for number, (input, name) in enumerate(pairs, 1)
@@ -163,9 +165,11 @@ def _restore_in_batch(
             finished = None if ranks.rank else _check_finished(request, input, output, recording is not None)
             skipped: Result | None = ranks.share(finished)
         if skipped:
-            return skipped
+            return record_end(skipped, reporter)
         reporter.say(f"{place} {input}")
-        return restore_file(request, input, output, reporter, recording.index if recording else None)
+        return record_end(
+            restore_file(request, input, output, reporter, recording.index if recording else None), reporter
+        )
     except Exception as error:  # whatever one file does, the others get their turn
         return _report_failure(error, input, output, reporter)
 
@@ -174,7 +178,7 @@ def _report_failure(error: Exception, input: str, output: str, reporter: Reporte
     cause = str(error) if isinstance(error, VidrestoreError) else f"{type(error).__name__}: {error}"
     cause = cause.removeprefix(f"{input}: ")
     reporter.warn(f"{input}: {cause}")
-    return Result(input, output, "failed", cause)
+    return record_end(Result(input, output, "failed", cause), reporter)
 
 
 def _check_finished(request: Request, input: str, output: str, is_recording: bool) -> Result | None:
@@ -215,7 +219,7 @@ def _describe_action(request: Request, input: str, output: str, many: bool) -> s
     check_settings(output, request.config.output)
     if find_output_kind(output) != "pipe" and (not many or os.path.lexists(output)):
         check_output(output, [input], request.overwrite)
-    source = probe(input, request.config)
+    source = probe(input, choose_own_kernel(request.config, input))
     length = "" if source.duration is None else f", {format_time(source.duration)}"
     parts = f", joined from {len(source.track.parts.paths)} parts" if source.track.parts else ""
     verb = "resume" if output != "-" and locate_work_folder(Path(output)).is_dir() else request.command

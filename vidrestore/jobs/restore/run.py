@@ -13,7 +13,7 @@ from typing import Any
 
 from vidrestore.config.kernels import as_taps, read_kernel
 from vidrestore.config.printing import to_mapping
-from vidrestore.config.schema import is_auto
+from vidrestore.config.schema import drop_side_outputs, is_auto
 from vidrestore.config.stretches import list_stretches
 from vidrestore.errors import UsageError, VidrestoreError
 from vidrestore.finishing import compute_output_shape
@@ -21,9 +21,12 @@ from vidrestore.frames import FieldOrder
 from vidrestore.jobs import checksums
 from vidrestore.jobs.footage import derive_planned_source, get_enlargement, open_whole_source, plan_source
 from vidrestore.jobs.indexing import survey_tape
+from vidrestore.jobs.kernel_folder import choose_own_kernel
 from vidrestore.jobs.progress import Reporter
 from vidrestore.jobs.restore import companions, marks, sidecar, timeline, work
 from vidrestore.jobs.restore.chunks import Job, plan_chunk_starts, restore_share, restore_to_pipe
+from vidrestore.jobs.restore.disk_space import check_disk_space
+from vidrestore.jobs.restore.event_log import record_findings
 from vidrestore.jobs.restore.results import Request, Result
 from vidrestore.jobs.restore.wording import describe_plan, list_plan_warnings
 from vidrestore.jobs.restore.work import Chunk
@@ -58,10 +61,12 @@ def restore_file(
     """
 
     def run_job() -> Result:
-        run = _FirstRankRun(request, input, output, reporter, ranks, index)
+        own = replace(request, config=choose_own_kernel(request.config, input))
+        run = _FirstRankRun(own, input, output, reporter, ranks, index)
         return run.write_to_pipe() if output == "-" else run.write_to_file(resources)
 
     ranks = get_ranks()
+    reporter.record("start", input=str(input), output=output, command=request.command)
     with report_os_errors(output), ExitStack() as resources, ranks.together(), report_os_errors(output):
         result = ranks.lead(run_job)
         status = ranks.share(result and result.status)
@@ -133,6 +138,7 @@ class _FirstRankRun:
         job, source = self._announce_job(plan), self.source
         write.check_single_image(job.target, plan.problem.count_output_frames(range(source.frames or 0)))
         write.write_trial_frame(job.target, source, folder)
+        self._warn(*filter(None, [check_disk_space(job, folder, sum(chunk.frames for chunk in finished))]))
         pending = self._list_pending(job, finished)
         with self._show_progress(job, finished):
             shares_done = self.ranks.run_everywhere(restore_share, job, folder, pending)
@@ -158,7 +164,7 @@ class _FirstRankRun:
             "input": fingerprint,
             "versions": sidecar.list_versions(config.output.ffmpeg),
             "command": self.request.command,
-            "config": to_mapping(replace(config, threads="auto")),
+            "config": to_mapping(replace(drop_side_outputs(config), threads="auto")),
             "kernels": [None if kernel is None else as_taps(kernel) for kernel in given],
         }
 
@@ -197,6 +203,7 @@ class _FirstRankRun:
         target = Target(self.output, format, self.request.config.output)
         for line in describe_plan(source, plan):
             self.reporter.say(str(line))
+        record_findings(source, plan, self.reporter)
         self._warn(*list_plan_warnings(source, plan), *write.describe_losses(self.source, target))
         return Job(self.source, plan, match_stored_depth(target))
 
@@ -241,7 +248,7 @@ class _FirstRankRun:
             plan.problem.config,
             status=result.status,
             input=input | {"frames": chunks[-1].stop, "recorded": source.recorded and source.recorded.isoformat()},
-            output=output | companions.name_companions(self.output, texts),
+            output=output | {"cropped": plan.problem.cropped} | companions.name_companions(self.output, texts),
             run_seconds=round(result.seconds, 3),
             levels=sidecar.collect_levels(chunks),
             estimates=sidecar.collect_estimates(plan, result.stretches),

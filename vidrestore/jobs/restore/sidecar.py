@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from vidrestore.config.printing import to_mapping
-from vidrestore.config.schema import Config
+from vidrestore.config.schema import Config, drop_side_outputs
 from vidrestore.damage.blur import measure_bandwidth
 from vidrestore.damage.kind import RUNS
 from vidrestore.findings import Finding
@@ -54,7 +54,8 @@ def write_sidecar(name: str | Path, command: str, config: Config, **entries: Any
     """Write the sidecar of the output `name`. `entries` always hold `input`, `output`, `estimates` and `warnings`."""
     head = {"sidecar_version": SIDECAR_VERSION, "versions": list_versions(config.output.ffmpeg), "command": command}
     head["date"] = datetime.now().astimezone().isoformat(timespec="seconds")
-    write_atomically(locate_sidecar(name), json.dumps(head | {"config": to_mapping(config)} | entries, indent=1) + "\n")
+    settings = {"config": to_mapping(drop_side_outputs(config))}
+    write_atomically(locate_sidecar(name), json.dumps(head | settings | entries, indent=1) + "\n")
 
 
 def read_sidecar(output: str | Path) -> dict[str, Any] | None:

@@ -10,17 +10,20 @@ from os.path import basename
 from typing import Any
 
 from vidrestore.config.schema import Config
+from vidrestore.damage.edges import compute_cropped_shape, crop_sides
 from vidrestore.errors import UsageError
-from vidrestore.frames import Planes
+from vidrestore.frames import Planes, Sides
 from vidrestore.jobs import display
 from vidrestore.jobs.passes import report_early_endings, show_progress
 from vidrestore.jobs.progress import Reporter
 from vidrestore.jobs.tools.metrics import Score, score_plane
+from vidrestore.jobs.tools.trials import find_origin
 from vidrestore.video.files.paths import check_output
 from vidrestore.video.reading.log import ReadLog
 from vidrestore.video.reading.probe import probe
 from vidrestore.video.reading.read import read
 from vidrestore.video.source import Source
+from vidrestore.video.timecode import format_time
 from vidrestore.video.writing.write import write_video
 
 _METRICS = ("psnr", "snr", "ssim")
@@ -75,7 +78,8 @@ def compare_files(
     """Score every frame of the faster file against the frame that the slower one shows at that time."""
     if reference == other == "-":
         raise UsageError("only one of the two files can come from stdin")
-    sources = [probe(name, config) for name in (reference, other)]
+    opened = [_open_matching(*names, config, reporter) for names in ((reference, other), (other, reference))]
+    sources = [_crop_format(source, sides) for source, sides in opened]
     planes = _find_common_planes(sources[0], sources[1], reporter)
     video, theirs = (source.format for source in sources)
     fastest = max(sources, key=lambda source: source.format.rate)
@@ -87,9 +91,12 @@ def compare_files(
     with ExitStack() as stack:
         if output:
             check_output(output, [reference, other], overwrite)
-            both = display.double_width(replace(video, rate=rate, field_order=fastest.format.field_order))
+            both = display.multiply_width(replace(video, rate=rate, field_order=fastest.format.field_order))
             write = stack.enter_context(write_video(output, both, config.output, overwrite=overwrite))
-        streams = [stack.enter_context(closing(_read_at_rate(*pair, rate))) for pair in zip(sources, logs, strict=True)]
+        streams = [
+            stack.enter_context(closing(_read_at_rate(*each, log, rate)))
+            for each, log in zip(opened, logs, strict=True)
+        ]
         for truth, frame in show_progress(
             _pair_frames(streams[0], streams[1], reporter), other, fastest.frames, reporter
         ):
@@ -100,6 +107,22 @@ def compare_files(
                 write(display.place_side_by_side(frames, _shorten_names(reference, other), video))
     status = report_early_endings(zip((reference, other), logs, strict=True), reporter)
     return Comparison(reference, other, planes, scores, status)
+
+
+def _open_matching(name: str, other: str, config: Config, reporter: Reporter) -> tuple[Source, Sides]:
+    """Return a file, and the sides to cut off it. If the `other` was restored from a part of it, it is that part."""
+    if not (origin := find_origin(other, name)):
+        return probe(name, config), (0, 0, 0, 0)
+    if origin.is_partial:
+        length = probe(other, config).duration
+        config = replace(config, start=origin.start + config.start, duration=length, end=None)
+        reporter.say(f"{other} was made from {name}, from {format_time(origin.start)} on; that part is compared.")
+    return probe(name, config), origin.cropped
+
+
+def _crop_format(source: Source, sides: Sides) -> Source:
+    height, width = compute_cropped_shape((source.format.height, source.format.width), sides)
+    return replace(source, format=replace(source.format, height=height, width=width))
 
 
 def _find_common_planes(reference: Source, other: Source, reporter: Reporter) -> str:
@@ -113,13 +136,13 @@ def _find_common_planes(reference: Source, other: Source, reporter: Reporter) ->
     return first.layout.plane_names.lower()[: len(first.plane_shapes)]
 
 
-def _read_at_rate(source: Source, log: ReadLog, rate: Fraction) -> Generator[Planes, None, None]:
+def _read_at_rate(source: Source, sides: Sides, log: ReadLog, rate: Fraction) -> Generator[Planes, None, None]:
     """Yield a file's frames, repeated to fill a rate that is at least its own."""
     shown = 0
     for number, frame in enumerate(read(source, log=log), 1):
         while shown < number * rate / source.format.rate:
             shown += 1
-            yield frame
+            yield crop_sides(frame, sides, source.format.layout)
 
 
 def _pair_frames(

@@ -15,6 +15,7 @@ from vidrestore.errors import UsageError, VidrestoreError
 from vidrestore.jobs import checksums
 from vidrestore.jobs.footage import plan_file
 from vidrestore.jobs.inputs import find_inputs
+from vidrestore.jobs.kernel_folder import name_kernel_file
 from vidrestore.jobs.progress import Reporter
 from vidrestore.jobs.restore import sidecar
 from vidrestore.jobs.restore.results import Request, Result
@@ -39,7 +40,7 @@ def estimate_all(request: Request, inputs: Sequence[str], output: str, reporter:
     found = find_inputs(inputs)
     if not is_batch(inputs, output):
         return [_estimate_kernel(request, [file.name for file in found], output, reporter)]
-    kernels = {file.name: str(Path(output, f"{file.relative}.txt")) for file in found}
+    kernels = {file.name: str(name_kernel_file(output, file.relative)) for file in found}
     if len(set(kernels.values())) < len(kernels):
         raise UsageError(f"two inputs of one name would share a kernel file in {output}; estimate one by itself")
     return [_estimate_in_batch(request, name, kernel, reporter) for name, kernel in kernels.items()]
