@@ -47,7 +47,10 @@ def find_recordings(runs: Sequence[Sequence[Picture]], layout: Layout) -> list[R
         prediction = deck.classify_blur(cuts)
         inverse, share = checks.back_off_ringing(cuts, prediction.inverse)
         response = prediction.response
-        if share and max(deck.measure_halos(response)) >= deck.VISIBLE_HALO:  # without halos, it may be one shot's pan
+        halo = max(deck.measure_halos(response))
+        if checks.has_outlines_for_halos(cuts, halo):
+            sharp += len(group)
+        elif share and halo >= deck.VISIBLE_HALO:  # without halos, it may be one shot's pan
             taps = as_taps(deck.build_kernel(response, [pictures[n] for n in group]))
             facts = _make_recording(
                 deck.describe_response(response),

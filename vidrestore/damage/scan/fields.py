@@ -21,6 +21,8 @@ _STREAK_KERNEL = np.ones((5, 1), np.uint8)  # taller than a dropout
 PAIRS = ((0, 1), (2, 3), (2, 1), (0, 3), (0, 2), (1, 3))  # of the old top and bottom, and the new top and bottom
 _EDGE_SHARE = 32  # one row in this many is left out at the top and the bottom, where tapes carry no picture
 _MAX_ROW_ENERGY_RATIO = 3  # over the rows around it
+_MIN_GAIN_CHANGE = 0.02  # of the contrast, among four fields: less may be motion or noise
+_MAX_GAIN = 4.0  # that is applied: a flatter field is mostly noise
 
 
 @dataclass(frozen=True)
@@ -60,13 +62,37 @@ def _make_coarse_copy(fine: Floats) -> Floats:
     return np.asarray(cv2.resize(narrow, size, interpolation=cv2.INTER_AREA), np.float32)
 
 
+def match_contrast(old: FieldCopies, new: FieldCopies) -> Floats:
+    """Return the fine copies of two frames, as (4, rows, columns), scaled to one contrast if the light changes.
+
+    A flash multiplies the whole picture, which would read as motion on every edge. A field's gain is the median over
+    the tiles, weighted by their contrast, so what moves in a part of the picture has no say.
+    """
+    fields = np.array([*old.fine, *new.fine])
+    contrasts = np.sqrt([measure_tile_variances(field) for field in fields]) + 1e-3
+    typical = contrasts.mean(axis=0)
+    gains = np.array([_find_weighted_median(own / typical, typical) for own in contrasts], np.float32)
+    # More light raises the level as well as the contrast. Blends and motion blur change the contrast alone.
+    levels = fields.mean(axis=(1, 2))
+    level_change = (levels[gains.argmax()] - levels[gains.argmin()]) / (levels.mean() + 1)
+    if min(np.ptp(gains), 2 * level_change) < _MIN_GAIN_CHANGE or gains.min() < 1 / _MAX_GAIN:
+        return fields
+    return np.asarray(fields / gains[:, None, None], np.float32)
+
+
+def _find_weighted_median(values: Floats, weights: Floats) -> float:
+    order = np.argsort(values)
+    totals = weights[order].cumsum()
+    return float(values[order[np.searchsorted(totals, totals[-1] / 2)]])
+
+
 def measure_pair_energies(old: FieldCopies, new: FieldCopies) -> NDArray[np.float64]:
     """Return how much each pair of the four fields differs in each tile, in squared levels, as (6, tiles).
 
     The pairs are the old frame, the new one, the new top with the old bottom, the old top with the new bottom, the
-    tops, and the bottoms. What a tape does to single lines is left out, and so is a difference of brightness.
+    tops, and the bottoms. What a tape does to single lines is left out, and so is a difference of light.
     """
-    fields = np.array([*old.fine, *new.fine])
+    fields = match_contrast(old, new)
     rows, columns = _count_tiles(fields[0])
     slope = np.asarray(cv2.Sobel(fields.sum(axis=0), -1, 1, 0, ksize=1), np.float32)
 

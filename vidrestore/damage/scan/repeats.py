@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vidrestore.damage.scan.fields import FieldCopies, measure_tile_variances
+from vidrestore.damage.scan.fields import FieldCopies, match_contrast, measure_tile_variances
 from vidrestore.frames import Floats
 
 MAX_REPEAT_CHANGE = 0.15  # of a true step's change: what an encoder adds to a repeat
@@ -27,8 +27,9 @@ class TileDifferences(NamedTuple):
 
 
 def measure_differences(old: FieldCopies, new: FieldCopies) -> TileDifferences:
-    top, bottom = (measure_tile_variances(after - before) for before, after in zip(old.fine, new.fine, strict=True))
-    return TileDifferences(np.maximum(top, bottom), measure_tile_variances(new.fine[0] - new.fine[1]))
+    old_top, old_bottom, top, bottom = match_contrast(old, new)
+    changed = np.maximum(measure_tile_variances(top - old_top), measure_tile_variances(bottom - old_bottom))
+    return TileDifferences(changed, measure_tile_variances(top - bottom))
 
 
 def is_repeat(frame: TileDifferences, others: Iterable[TileDifferences], film: bool) -> bool:

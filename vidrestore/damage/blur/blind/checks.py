@@ -16,6 +16,8 @@ _PROFILE_REACH = 10  # pixels on each side of an edge
 _MAX_ADDED_RINGING = 0.06  # of an edge's height: what any sharper edge may add
 _TILE_GRID = (6, 6)
 _MIN_STEP_SHARE = 0.5  # of a cut's range, which a lone step spans
+_PLAIN_HALO = 0.1  # of an edge's height: one that is read as larger must show on the bright side of the median edge
+_MIN_SHARE_OF_HALO = 0.3
 
 
 def back_off_ringing(profiles: EdgeProfiles, inverse: DeckInverse) -> tuple[DeckInverse, float]:
@@ -38,6 +40,12 @@ def measure_ringing(cuts: Floats, source_cuts: Floats) -> float:
         return 0.0
     slopes = np.median(np.diff(cuts[middle][steps]) / heights[steps, None], axis=0)
     return float(np.maximum(-slopes, 0).sum())
+
+
+def has_outlines_for_halos(profiles: EdgeProfiles, halo: float) -> bool:
+    """Return whether what was read as a `halo`, as a share of an edge's height, is missing on the edges' bright side."""
+    overshoot = measure_bright_overshoot(profiles.rows)
+    return halo > _PLAIN_HALO and overshoot is not None and overshoot < _MIN_SHARE_OF_HALO * halo
 
 
 def measure_bright_overshoot(cuts: Floats) -> float | None:

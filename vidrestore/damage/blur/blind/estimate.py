@@ -27,8 +27,6 @@ Runs = Sequence[Sequence[Picture]]
 _MIN_PROBABILITY_TO_FIT = 0.04
 _PICTURES_READ = 12
 _MIN_TWO_SIDED_HALO = 0.06  # of an edge's height
-_PLAIN_HALO = 0.1  # of an edge's height: one that is read as larger must show on the bright side of the median edge
-_MIN_SHARE_OF_HALO = 0.3
 _MAX_LEAK_FOR_FIT = 0.12  # of `deck.measure_stopband_leak`: with more, the slow fit would raise it
 # So much detail at frequencies that the blur would have removed: a pattern has misled the network.
 _MAX_STOPBAND_LEAK = 0.5
@@ -147,8 +145,7 @@ def _estimate_deck_blur(
         return report_no_blur(SHARP_REASON, 1 - chance, size)
     if deck.measure_stopband_leak(prediction.response, pictures) > _MAX_STOPBAND_LEAK:
         return report_no_blur(SHARP_REASON, _UNSURE, size)
-    halo, overshoot = max(deck.measure_halos(prediction.response)), checks.measure_bright_overshoot(profiles.rows)
-    if halo > _PLAIN_HALO and overshoot is not None and overshoot < _MIN_SHARE_OF_HALO * halo:
+    if checks.has_outlines_for_halos(profiles, max(deck.measure_halos(prediction.response))):
         return report_no_blur("the edges have dark outlines, not halos", _UNSURE, size)
     words = deck.describe_response(prediction.response)
     if max(deck.measure_halos(prediction.response)) < deck.VISIBLE_HALO and motion_blur.is_streak_from_motion(
