@@ -3,8 +3,9 @@
 - `state` holds a picture between rounds, and makes the data steps.
 - `rounds` has the kinds of round, which restore luma. `tracking` gives them optical flow, and `candidates` chooses
   the motion-compensated neighbours that a network sees.
-- After the last round, `combing` checks deinterlaced luma, and `chroma` restores U and V. Chroma that a tape has
-  smeared goes through `sharpening` and `smeared_chroma` instead.
+- After the last round, `combing` and `still_lines` check deinterlaced luma, and `chroma` restores U and V. Chroma
+  that a tape has smeared goes through `sharpening` and `smeared_chroma` instead.
+- Last, `fallback` interpolates the areas of a field that match none of its neighbours.
 
 A round reads a fixed number of pictures on each side and carries no state, so a picture's result does not depend on
 where the stream began, and there are no windows to show seams.
@@ -18,6 +19,7 @@ from vidrestore.engines.learned import candidates
 from vidrestore.engines.learned.candidates import NetworkInputs
 from vidrestore.engines.learned.chroma import restore_chroma
 from vidrestore.engines.learned.combing import remove_combing
+from vidrestore.engines.learned.fallback import blend_interpolation, find_unmatched_areas
 from vidrestore.engines.learned.rounds import (
     AdaptiveRound,
     LearnedRound,
@@ -29,6 +31,7 @@ from vidrestore.engines.learned.rounds import (
 )
 from vidrestore.engines.learned.smeared_chroma import SmearedChromaSettings, restore_smeared_chroma
 from vidrestore.engines.learned.state import PictureState, Shot, start_picture
+from vidrestore.engines.learned.still_lines import keep_still_lines
 from vidrestore.engines.learned.tracking import MotionSettings
 from vidrestore.frames import Floats, Picture, Planes
 from vidrestore.parallel.link import Link
@@ -117,20 +120,35 @@ def _finish_picture(shot: Shot, preset: Preset, problem: Problem) -> tuple[Pictu
         estimates += restore_smeared_chroma(preset.smeared_chroma, shot, motion, estimates[0], problem.layout)
     else:
         estimates += restore_chroma(preset.chroma, shot, motion, estimates[0], problem.layout)
+    for index, plane in enumerate(state.planes):
+        if plane.is_exact or ((index == 0 or problem.layout.rgb) and not state.picture.quantiser):
+            estimates[index] = plane.blend_source_rows(estimates[index])
     height, width = (side * problem.scale for side in state.picture.planes[0].shape)
     restored = []
-    for index, (estimate, plane) in enumerate(zip(estimates, state.planes, strict=True)):
+    for index, estimate in enumerate(_interpolate_unmatched_areas(shot, motion, estimates)):
         rows, columns = problem.layout.step(index)
-        if plane.is_exact or ((index == 0 or problem.layout.rgb) and not state.picture.quantiser):
-            estimate = plane.blend_source_rows(estimate)
         restored.append(estimate[: math.ceil(height / rows), : math.ceil(width / columns)])
     return state.picture, tuple(restored)
 
 
+def _get_deinterlaced_parity(state: PictureState) -> int | None:
+    """Return the parity of the true rows, if others are shown between them. An enlarged field has no true rows."""
+    observation = state.planes[0].observation
+    return None if observation.scale > 1 or state.woven else observation.parity
+
+
 def _remove_combing(shot: Shot, motion: dict[int, Floats], index: int, estimate: Floats) -> Floats:
-    """Return a plane without combing. A frame has none, and an enlarged field has no true rows to tell it by."""
-    observation = shot[0].planes[index].observation
-    if observation.parity is None or observation.scale > 1 or shot[0].woven:
+    """Return a plane without combing, and with its still lines."""
+    if (parity := _get_deinterlaced_parity(shot[0])) is None:
         return estimate
     planes = {offset: state.planes[index].consistent for offset, state in shot.items()}
-    return remove_combing(estimate, observation.parity, planes, motion)
+    return keep_still_lines(remove_combing(estimate, parity, planes, motion), parity, planes)
+
+
+def _interpolate_unmatched_areas(shot: Shot, motion: dict[int, Floats], estimates: list[Floats]) -> list[Floats]:
+    """Return all planes, interpolated from their true rows where luma matches no neighbour."""
+    if (parity := _get_deinterlaced_parity(shot[0])) is None:
+        return estimates
+    lumas = {offset: state.planes[0].consistent for offset, state in shot.items()}
+    weights = find_unmatched_areas(estimates[0], parity, lumas, motion, shot[0].planes[0].noise.sigma)
+    return estimates if weights is None else [blend_interpolation(plane, parity, weights) for plane in estimates]
