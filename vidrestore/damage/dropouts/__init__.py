@@ -111,10 +111,13 @@ class Dropouts(Kind[DropoutFinding]):
             for picture, rebuilt in lost.rebuild_lost_pictures(pictures, layout)
         )
         steps = workers.map(lambda picture: _prepare_picture(picture, layout, problem.config.preset), whole)
-        if not forced and (self.get_finding(problem).count or 0) < _MIN_WORN_SPOTS:
+        sampled_spots = self.get_finding(problem).count or 0
+        # So many spots in the samples have passed the test of plausibility, so a busy picture casts no doubt on them.
+        is_proven = forced or sampled_spots >= _MIN_IMPLAUSIBLE_COUNT
+        if not forced and sampled_spots < _MIN_WORN_SPOTS:
             steps = workers.map(lambda shot: _screen_picture(shot, problem.config.preset), _group_neighbours(steps))
         steps = workers.map(_attach_spots, _group_neighbours(steps))
-        return workers.map(lambda shot: self._fill_spots(shot, forced), _group_neighbours(steps))
+        return workers.map(lambda shot: self._fill_spots(shot, forced, is_proven), _group_neighbours(steps))
 
     def summarise(self, totals: Mapping[str, float], minutes: float) -> str:
         words = f"{totals['count']:,.0f} filled ({totals['count'] / minutes:,.0f} a minute)"
@@ -132,7 +135,7 @@ class Dropouts(Kind[DropoutFinding]):
                     simulation.add_streak(planes, picture.parity, layout, random)
             yield replace(picture, planes=planes)
 
-    def _fill_spots(self, shot: dict[int, _PictureInProgress], forced: bool) -> Picture:
+    def _fill_spots(self, shot: dict[int, _PictureInProgress], forced: bool, is_proven: bool) -> Picture:
         picture, spots = shot[0].padded.picture, shot[0].spots
         if len(shot) <= (1 if picture.parity is None else 2) and self.name not in picture.repaired:
             picture, count, pixels = stills.fill_bands(picture, shot[0].padded.layout)
@@ -143,7 +146,7 @@ class Dropouts(Kind[DropoutFinding]):
         around = {offset: step.spots for offset, step in shot.items() if step.spots}
         chosen = _choose_spots(around, picture.parity is None, forced)
         self._record_choices(around, chosen)
-        if not forced and _is_mostly_refused(spots.sure, chosen):
+        if not is_proven and _is_mostly_refused(spots.sure, chosen):
             return picture
         blended = list(specks.find_blend_patches(around)) if picture.parity is None else []
         if not (chosen.any() or blended):
@@ -225,7 +228,7 @@ def _choose_spots(around: dict[int, Spots], is_frame: bool, forced: bool) -> Mas
     if is_frame:
         chosen &= ~find_rain(spots.marks)
     for spot in np.flatnonzero(chosen).tolist():
-        chosen[spot] = specks.is_speck(around, 0, spot, worn) if is_frame else not specks.is_part_of_inset(around, spot)
+        chosen[spot] = (specks.is_speck(around, 0, spot, worn) if is_frame else specks.is_streak(around, spot, worn))
     return chosen & ~find_flying_marks(spots.marks, chosen, [k for k in around if k], lambda k: around[k].blobs)
 
 

@@ -17,6 +17,8 @@ _NEAR_RADIUS = 8  # pixels
 _WIDE_RADIUS = 48  # pixels to each side
 _MAX_CLUTTER_AMID_DIRT = 0.85  # what stands out around a speck, over the speck itself
 _MAX_CLUTTER_ALONE = 0.3
+_FLATNESS_PER_CLUTTER_WORN = 6.0  # the width over height that a streak needs, where its clutter is 1
+_FLATNESS_PER_CLUTTER_ALONE = 25.0
 _MAX_WIDE_RESIDUAL = 0.15  # over a speck's contrast
 _MAX_FRAME_SHARE = 0.02
 _BLOTCH_PIXELS = 300  # not counting hairs
@@ -59,6 +61,16 @@ def is_speck(around: Mapping[int, Spots], offset: int, spot: int, worn: bool) ->
         return False
     is_small = np.count_nonzero(cv2.morphologyEx(outline.mask, cv2.MORPH_OPEN, _RING)) < _BLOTCH_PIXELS
     return bool(worn and is_small) or _is_isolated(spots, outline)
+
+
+def is_streak(around: Mapping[int, Spots], spot: int, worn: bool) -> bool:
+    """Return whether a spot of the field at offset 0 is flat enough for the clutter around it, and no part of an inset.
+
+    A glint lies among other glints, and a letter among letters. The shape of a long streak is proof by itself.
+    """
+    flatness_per_clutter = _FLATNESS_PER_CLUTTER_WORN if worn else _FLATNESS_PER_CLUTTER_ALONE
+    is_flat = around[0].marks.flatness[spot] >= flatness_per_clutter * measure_clutter(around, spot)
+    return bool(is_flat) and not is_part_of_inset(around, spot)
 
 
 def is_part_of_inset(around: Mapping[int, Spots], spot: int) -> bool:

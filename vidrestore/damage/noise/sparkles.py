@@ -1,6 +1,7 @@
 """Sparkles: the light and dark dots, one line high, of a weak FM signal. A denoiser would keep them as detail.
 
 A glint or a fine pattern can look like one. Sparkles also fall on plain areas, so only those prove that there are any.
+Snow and rain fall there too, but they are all light, and most of them are taller than a line.
 """
 
 from collections.abc import Sequence
@@ -22,6 +23,9 @@ _MIN_CELLS = 6  # of a 4x4 grid over the picture, with sparkles on plain areas
 _MIN_PIXEL_SHARE = 3e-5  # of the picture, in those sparkles
 _PLAIN_RANGE = 10  # levels that the pixels around span in a plain area
 _PLAIN_RANGE_SIGMAS = 6  # which noise adds to that
+_MIN_LIGHT_SHARE = 0.9  # of the dots, in snow and rain
+_ROWS_AROUND = np.array([[1, 1, 1], [0, 0, 0], [1, 1, 1]], np.uint8)
+_SQUARE = np.ones((3, 3), np.uint8)
 
 
 def has_sparkles(picture: Picture, others: Sequence[Picture], sigma: float, layout: Layout) -> bool:
@@ -32,7 +36,31 @@ def has_sparkles(picture: Picture, others: Sequence[Picture], sigma: float, layo
     if len(rows) * plain.size < _MIN_PLAIN_DENSITY_RATIO * np.count_nonzero(found) * np.count_nonzero(plain):
         return False
     cells = np.unique(rows * 4 // len(found) * 4 + columns * 4 // found.shape[1])
-    return len(cells) >= _MIN_CELLS and len(rows) >= _MIN_PIXEL_SHARE * found.size
+    if len(cells) < _MIN_CELLS or len(rows) < _MIN_PIXEL_SHARE * found.size:
+        return False
+    return not _is_snow_or_rain(picture, others, found & plain, _choose_jump(sigma, layout))
+
+
+def _is_snow_or_rain(picture: Picture, others: Sequence[Picture], found: Mask, jump: float) -> bool:
+    """Say whether nearly all the `found` dots are light, and more light pixels are new in taller shapes than in them."""
+    own = np.ascontiguousarray(get_field_rows(picture.planes[0], picture.parity))
+    is_light = (own > cv2.dilate(own, _ROWS_AROUND))[found]
+    if not others or is_light.mean() < _MIN_LIGHT_SHARE:
+        return False
+    highest = np.max([cv2.dilate(_resize_rows(other, own.shape), _SQUARE) for other in others], axis=0)
+    is_new = cv2.subtract(own, highest) > jump
+    return bool(np.count_nonzero(is_new[1:] & is_new[:-1]) > np.count_nonzero(found))
+
+
+def _choose_jump(sigma: float, layout: Layout) -> float:
+    """Return by how much a sparkle stands out, in stored units."""
+    return max(_MIN_JUMP, _MIN_JUMP_SIGMAS * sigma) * layout.unit
+
+
+def _resize_rows(picture: Picture, shape: tuple[int, ...]) -> NDArray[Any]:
+    """Return a picture's own rows of luma in this `shape`, which may differ by a row or be that of a field."""
+    rows = get_field_rows(picture.planes[0], picture.parity)
+    return cv2.resize(rows, shape[::-1], interpolation=cv2.INTER_NEAREST)
 
 
 def fill_sparkles(picture: Picture, others: Sequence[Picture], sigma: float, layout: Layout) -> tuple[Picture, int]:
@@ -55,15 +83,12 @@ def _find_outliers(
     range.
     """
     own = np.ascontiguousarray(get_field_rows(picture.planes[0], picture.parity))
-    around = np.array([[1, 1, 1], [0, 0, 0], [1, 1, 1]], np.uint8)
-    highest, lowest = cv2.dilate(own, around), cv2.erode(own, around)
+    highest, lowest = cv2.dilate(own, _ROWS_AROUND), cv2.erode(own, _ROWS_AROUND)
     for other in others:
-        rows = cv2.resize(
-            get_field_rows(other.planes[0], other.parity), own.shape[::-1], interpolation=cv2.INTER_NEAREST
-        )
-        highest = np.maximum(highest, cv2.dilate(rows, np.ones((3, 3), np.uint8)))
-        lowest = np.minimum(lowest, cv2.erode(rows, np.ones((3, 3), np.uint8)))
-    jump = max(_MIN_JUMP, _MIN_JUMP_SIGMAS * sigma) * layout.unit
+        rows = _resize_rows(other, own.shape)
+        highest = np.maximum(highest, cv2.dilate(rows, _SQUARE))
+        lowest = np.minimum(lowest, cv2.erode(rows, _SQUARE))
+    jump = _choose_jump(sigma, layout)
     beyond = (np.maximum(cv2.subtract(own, highest), cv2.subtract(lowest, own)) > jump).view(np.uint8)
     long = cv2.morphologyEx(beyond, cv2.MORPH_OPEN, np.ones((1, _MAX_LENGTH + 1), np.uint8))
     return beyond > long, cv2.subtract(highest, lowest)

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 import cv2
 import numpy as np
 
+from vidrestore.engines.interpolation import interpolate_rows
 from vidrestore.frames import Floats
 from vidrestore.operators.warp import warp
 
@@ -43,9 +44,11 @@ def find_unmatched_areas(
     combs = _measure_power(_filter_columns(departure, _SMOOTHING_TAPS)) > detail
     if not _weigh_areas(combs).any():
         return None
-    own = _take_columns(planes[0])
+    # Earlier rounds have mixed the fields into each other's guessed rows, so only true rows can show a mismatch.
+    own = interpolate_rows(_take_columns(planes[0])[true_rows], parity, len(estimate))
+    others = {offset: interpolate_rows(planes[offset][guessed_rows], 1 - parity, len(estimate)) for offset in adjacent}
+    moved = [_take_columns(warp(other, flows[offset])) for offset, other in others.items()]
     # Smoothing takes out the aliasing, by which even a neighbour that matches differs.
-    moved = (_take_columns(warp(planes[offset], flows[offset])) for offset in adjacent)
     mismatches = [_measure_power(_filter_columns(other - own, _SMOOTHING_TAPS)[guessed_rows]) for other in moved]
     if changes := [_measure_power((_take_columns(planes[k]) - own)[true_rows]) for k in (-2, 2) if k in planes]:
         mismatches.append(np.mean(changes, axis=0))
