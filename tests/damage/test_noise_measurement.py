@@ -172,3 +172,10 @@ def test_glints_that_crowd_on_detail_are_no_sparkles():
     busy = np.arange(224) // 28 % 2 == 0
     clip += 40 * busy * (np.arange(224) % 4 < 2) + 120 * (rng.random(clip.shape) < np.where(busy, 0.02, 0.001))
     assert not any(picture.missing for picture in track_pictures(make_fields(add_noise(clip, 2))))
+
+
+def test_snow_is_no_sparkles():
+    rng = np.random.default_rng(4)
+    small, large = rng.random((2, 6, 160, 224)) < 1e-3
+    flakes = small | ndimage.binary_dilation(large, np.ones((1, 5, 3)))
+    assert not any(picture.missing for picture in track_pictures(make_fields(add_noise(80 + 120.0 * flakes, 2))))

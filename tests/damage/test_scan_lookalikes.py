@@ -101,3 +101,13 @@ def test_inspect_names_blended_fields(run):
     tape = write_clip("converted.mkv", weave(convert_standard(25 / 59.94)), 2, flag="tff")
     assert json.loads(run("inspect", tape, "--json").out)["damage"]["scan"]["blended"] is True
     assert "blended fields" in run("inspect", tape).out
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_flashes_change_no_field_order_and_make_no_repeats(seed):
+    rng = np.random.default_rng(seed)
+    gains = np.where(rng.random(48) < 0.4, rng.uniform(1.08, 1.35, 48), 1)
+    fields = 0.75 * pan(seed, 48, speed=(0.05, 0.2)) * gains[:, None, None]
+    scans = list(scan_frames((luma for (luma,) in store_frames(weave(fields))), Layout(), flagged="tff"))
+    assert {scan.cadence.kind for scan in scans} == {"tff"}
+    assert not any(scan.repeat for scan in scans)

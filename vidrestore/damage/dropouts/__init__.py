@@ -228,7 +228,7 @@ def _choose_spots(around: dict[int, Spots], is_frame: bool, forced: bool) -> Mas
     if is_frame:
         chosen &= ~find_rain(spots.marks)
     for spot in np.flatnonzero(chosen).tolist():
-        chosen[spot] = (specks.is_speck(around, 0, spot, worn) if is_frame else specks.is_streak(around, spot, worn))
+        chosen[spot] = specks.is_speck(around, 0, spot, worn) if is_frame else specks.is_streak(around, spot, worn)
     return chosen & ~find_flying_marks(spots.marks, chosen, [k for k in around if k], lambda k: around[k].blobs)
 
 

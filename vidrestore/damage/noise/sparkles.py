@@ -1,7 +1,7 @@
 """Sparkles: the light and dark dots, one line high, of a weak FM signal. A denoiser would keep them as detail.
 
 A glint or a fine pattern can look like one. Sparkles also fall on plain areas, so only those prove that there are any.
-Snow and rain fall there too, but they are all light, and most of them are taller than a line.
+Snow and rain fall there too, but they are light, and most flakes and drops are taller than a line.
 """
 
 from collections.abc import Sequence
@@ -24,6 +24,7 @@ _MIN_PIXEL_SHARE = 3e-5  # of the picture, in those sparkles
 _PLAIN_RANGE = 10  # levels that the pixels around span in a plain area
 _PLAIN_RANGE_SIGMAS = 6  # which noise adds to that
 _MIN_LIGHT_SHARE = 0.9  # of the dots, in snow and rain
+_MAX_TALL_RATIO = 8.0  # new pixels in taller shapes for each dot, where some dots are dark
 _ROWS_AROUND = np.array([[1, 1, 1], [0, 0, 0], [1, 1, 1]], np.uint8)
 _SQUARE = np.ones((3, 3), np.uint8)
 
@@ -42,14 +43,15 @@ def has_sparkles(picture: Picture, others: Sequence[Picture], sigma: float, layo
 
 
 def _is_snow_or_rain(picture: Picture, others: Sequence[Picture], found: Mask, jump: float) -> bool:
-    """Say whether nearly all the `found` dots are light, and more light pixels are new in taller shapes than in them."""
+    """Say whether the light pixels that are new in taller shapes outnumber the `found` dots, which are then their kin."""
     own = np.ascontiguousarray(get_field_rows(picture.planes[0], picture.parity))
-    is_light = (own > cv2.dilate(own, _ROWS_AROUND))[found]
-    if not others or is_light.mean() < _MIN_LIGHT_SHARE:
+    if not others:
         return False
+    is_light = (own > cv2.dilate(own, _ROWS_AROUND))[found]
+    ratio = 1.0 if is_light.mean() >= _MIN_LIGHT_SHARE else _MAX_TALL_RATIO
     highest = np.max([cv2.dilate(_resize_rows(other, own.shape), _SQUARE) for other in others], axis=0)
     is_new = cv2.subtract(own, highest) > jump
-    return bool(np.count_nonzero(is_new[1:] & is_new[:-1]) > np.count_nonzero(found))
+    return bool(np.count_nonzero(is_new[1:] & is_new[:-1]) > ratio * np.count_nonzero(found))
 
 
 def _choose_jump(sigma: float, layout: Layout) -> float:

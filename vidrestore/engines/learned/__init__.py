@@ -125,7 +125,7 @@ def _finish_picture(shot: Shot, preset: Preset, problem: Problem) -> tuple[Pictu
             estimates[index] = plane.blend_source_rows(estimates[index])
     height, width = (side * problem.scale for side in state.picture.planes[0].shape)
     restored = []
-    for index, estimate in enumerate(_interpolate_unmatched_areas(shot, motion, estimates)):
+    for index, estimate in enumerate(_interpolate_unmatched_areas(shot, motion, estimates, problem)):
         rows, columns = problem.layout.step(index)
         restored.append(estimate[: math.ceil(height / rows), : math.ceil(width / columns)])
     return state.picture, tuple(restored)
@@ -145,10 +145,13 @@ def _remove_combing(shot: Shot, motion: dict[int, Floats], index: int, estimate:
     return keep_still_lines(remove_combing(estimate, parity, planes, motion), parity, planes)
 
 
-def _interpolate_unmatched_areas(shot: Shot, motion: dict[int, Floats], estimates: list[Floats]) -> list[Floats]:
+def _interpolate_unmatched_areas(
+    shot: Shot, motion: dict[int, Floats], estimates: list[Floats], problem: Problem
+) -> list[Floats]:
     """Return all planes, interpolated from their true rows where luma matches no neighbour."""
     if (parity := _get_deinterlaced_parity(shot[0])) is None:
         return estimates
     lumas = {offset: state.planes[0].consistent for offset, state in shot.items()}
-    weights = find_unmatched_areas(estimates[0], parity, lumas, motion, shot[0].planes[0].noise.sigma)
+    blended = bool(getattr(problem.findings.get("scan"), "blended", False))
+    weights = find_unmatched_areas(estimates[0], parity, lumas, motion, shot[0].planes[0].noise.sigma, blended)
     return estimates if weights is None else [blend_interpolation(plane, parity, weights) for plane in estimates]

@@ -19,6 +19,7 @@ _CELL_SIZE = (2, 4)  # the same
 _AREA_SIZE = (7, 7)  # cells
 _MIN_DETAIL = 0.3  # squared levels
 _MISMATCH_RATIO = 4.0  # over the field's finest vertical detail, which is about what interpolation gets wrong
+_MAX_PLAIN_DEPARTURE = 6.0  # squared levels, of the guessed rows from their interpolation
 _FALLBACK_SHARES = (0.25, 0.55)  # of an area's places that comb: none of the fallback up to the first, then all of it
 _INTERPOLATION_TAPS = np.array([0.0357, -0.1463, 0.6106, 0.6106, -0.1463, 0.0357], np.float32)
 _SMOOTHING_TAPS = np.array([1, 2, 1], np.float32) / 4
@@ -26,13 +27,19 @@ _DETAIL_TAPS = np.array([1, -4, 6, -4, 1], np.float32) / 16
 
 
 def find_unmatched_areas(
-    estimate: Floats, parity: int, planes: Mapping[int, Floats], flows: Mapping[int, Floats], noise_sigma: float
+    estimate: Floats,
+    parity: int,
+    planes: Mapping[int, Floats],
+    flows: Mapping[int, Floats],
+    noise_sigma: float,
+    blended: bool = False,
 ) -> Floats | None:
     """Return a coarse map of the weight, from 0 to 1, that interpolation should have; or None if it has none.
 
     `estimate` is a frame in levels whose true rows have this `parity`. `planes` are the fields around it as whole
     planes, and `flows` lead to them. Both go by the offset in time. A place counts if it combs, is not still, and
-    matches neither adjacent field, each by more than its own detail explains.
+    matches neither adjacent field, each by more than its own detail explains. In a file of `blended` fields, so does such
+    a place that does not comb, if the network found no edge to follow there: a long filter then interpolates better.
     """
     adjacent = [offset for offset in (-1, 1) if offset in flows]
     if not adjacent:
@@ -42,7 +49,8 @@ def find_unmatched_areas(
     detail = _measure_power(_filter_columns(columns[true_rows], _DETAIL_TAPS)) + _MIN_DETAIL
     departure = columns[guessed_rows] - _interpolate_guessed_rows(columns, parity)
     combs = _measure_power(_filter_columns(departure, _SMOOTHING_TAPS)) > detail
-    if not _weigh_areas(combs).any():
+    suspect = combs | (_measure_power(departure) < _MAX_PLAIN_DEPARTURE) if blended else combs
+    if not _weigh_areas(suspect).any():
         return None
     # Earlier rounds have mixed the fields into each other's guessed rows, so only true rows can show a mismatch.
     own = interpolate_rows(_take_columns(planes[0])[true_rows], parity, len(estimate))
@@ -52,7 +60,7 @@ def find_unmatched_areas(
     mismatches = [_measure_power(_filter_columns(other - own, _SMOOTHING_TAPS)[guessed_rows]) for other in moved]
     if changes := [_measure_power((_take_columns(planes[k]) - own)[true_rows]) for k in (-2, 2) if k in planes]:
         mismatches.append(np.mean(changes, axis=0))
-    weights = _weigh_areas(combs & (np.min(mismatches, axis=0) > _MISMATCH_RATIO * detail + noise_sigma**2))
+    weights = _weigh_areas(suspect & (np.min(mismatches, axis=0) > _MISMATCH_RATIO * detail + noise_sigma**2))
     return weights if weights.any() else None
 
 
