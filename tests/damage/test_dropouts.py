@@ -246,3 +246,11 @@ def test_the_networks_are_shown_the_logarithms_of_the_differences(fields):
     size, signed = abs(own - prediction.neighbours[0][1]), own - prediction.medians[0]
     np.testing.assert_allclose(planes[1], 108 + 20 * np.log1p(size / 3), atol=1.7)
     np.testing.assert_allclose(planes[11], 128 + 20 * np.sign(signed) * np.log1p(abs(signed) / 4), atol=1.7)
+
+
+def test_a_caption_that_shows_for_one_frame_stays():
+    lumas = 0.4 * draw_scene()
+    for luma in lumas[6:8]:
+        text = cv2.putText(np.zeros(SHAPE, np.uint8), "Sport 3-1", (10, 50), cv2.FONT_HERSHEY_SIMPLEX, 0.6, 1, 2)
+        luma[text > 0] = 220
+    assert not any(picture.repaired for picture in repair_lumas(lumas, fields=True))

@@ -43,7 +43,7 @@ def has_sparkles(picture: Picture, others: Sequence[Picture], sigma: float, layo
 
 
 def _is_snow_or_rain(picture: Picture, others: Sequence[Picture], found: Mask, jump: float) -> bool:
-    """Say whether the light pixels that are new in taller shapes outnumber the `found` dots, which are then their kin."""
+    """Say whether the light pixels that are new in taller shapes outnumber the `found` dots."""
     own = np.ascontiguousarray(get_field_rows(picture.planes[0], picture.parity))
     if not others:
         return False

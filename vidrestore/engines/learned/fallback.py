@@ -38,8 +38,10 @@ def find_unmatched_areas(
 
     `estimate` is a frame in levels whose true rows have this `parity`. `planes` are the fields around it as whole
     planes, and `flows` lead to them. Both go by the offset in time. A place counts if it combs, is not still, and
-    matches neither adjacent field, each by more than its own detail explains. In a file of `blended` fields, so does such
-    a place that does not comb, if the network found no edge to follow there: a long filter then interpolates better.
+    matches neither adjacent field, each by more than its own detail explains.
+
+    Among `blended` fields, such a place also counts without combing, if the network found no edge to follow there.
+    A long filter then interpolates better.
     """
     adjacent = [offset for offset in (-1, 1) if offset in flows]
     if not adjacent:

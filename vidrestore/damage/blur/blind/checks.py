@@ -43,7 +43,7 @@ def measure_ringing(cuts: Floats, source_cuts: Floats) -> float:
 
 
 def has_outlines_for_halos(profiles: EdgeProfiles, halo: float) -> bool:
-    """Return whether what was read as a `halo`, as a share of an edge's height, is missing on the edges' bright side."""
+    """Return whether a `halo` that was read, as a share of an edge's height, is missing on the bright side."""
     overshoot = measure_bright_overshoot(profiles.rows)
     return halo > _PLAIN_HALO and overshoot is not None and overshoot < _MIN_SHARE_OF_HALO * halo
 
