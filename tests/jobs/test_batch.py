@@ -72,3 +72,17 @@ def test_several_files_go_to_one_folder_and_a_short_one_shows_in_the_status(run,
     os.truncate(make_video("cut.mkv", frames=20), 9000)
     run("denoise", "tapes/1990/old/b.mkv", "cut.mkv", "-o", "out", "--sigma", 0, "--preset", "fast", status=3)
     assert list_files("out") == ["b.mkv", "b.mkv.json", "cut.mkv", "cut.mkv.json"]
+    again = run("denoise", "tapes/1990/old/b.mkv", "cut.mkv", "-o", "out", "--sigma", 0, "--preset", "fast", status=3)
+    assert again.err.splitlines()[-1] == "1 skipped, 1 short" and "short of its stated" in again.err
+
+
+def test_a_rerun_names_a_trial_and_other_settings(copy, tapes):
+    Path("k.txt").write_text("1 8 1")
+    copy("tapes/1990", "out", "--kernel", "k.txt", "--duration", 0.08)
+    same = ("--kernel", "k.txt", "--duration", 0.08, "--threads", 1, "-q")
+    assert not copy("tapes/1990", "out", *same).err
+    assert not copy("tapes/1990", "out", "-c", "out/old/b.mkv.json", "--start", 0, "--duration", 0.08, "-q").err
+    assert "only a trial, from 00:00:00.000 to 00:00:00.080" in copy("tapes/1990", "out", "--kernel", "k.txt", "-q").err
+    assert "other settings (strength 1.0)" in copy("tapes/1990", "out", *same, "--set", "strength=0.5", "--dry-run").out
+    Path("k.txt").write_text("1 2 1")
+    assert "other settings (kernel)" in copy("tapes/1990", "out", *same).err

@@ -90,7 +90,7 @@ def test_each_part_has_its_own_plan_and_the_bits_are_the_same_whole_resumed_and_
 
 def test_the_index_survives_an_interruption_and_damage_and_is_used_again(tape, monkeypatch):
     from vidrestore.config.schema import Config
-    from vidrestore.jobs.footage import open_whole_source
+    from vidrestore.jobs.limits import open_whole_source
     from vidrestore.jobs.progress import Reporter
     from vidrestore.parallel.ranks import Ranks
 

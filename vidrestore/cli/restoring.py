@@ -227,10 +227,13 @@ def _print_config(command: str, inputs: Sequence[str], config: Config) -> int:
     comments: list[str] = []
     if command == "restore" and len(inputs) == 1 and not os.path.isdir(inputs[0]):
         from vidrestore.jobs.footage import plan_without_indexing
+        from vidrestore.jobs.limits import check_sizes
         from vidrestore.jobs.restore.wording import describe_plan
         from vidrestore.video.reading.probe import probe
 
-        source, plan = plan_without_indexing(command, probe(inputs[0], config), config)
+        source = probe(inputs[0], config)
+        check_sizes(source, config)
+        source, plan = plan_without_indexing(command, source, config)
         config, comments = plan.problem.config, [escape_unprintable(str(line)) for line in describe_plan(source, plan)]
     click.echo(to_yaml(config, comments), nl=False)
     return 0

@@ -5,11 +5,11 @@ from fractions import Fraction
 from typing import Literal
 
 from vidrestore.config import shell
-from vidrestore.config.setting import declare_setting
+from vidrestore.config.setting import Seconds, declare_setting
 from vidrestore.errors import MAX_QUOTED, UsageError
 
-_MIN_FRAME_RATE = 0.001
-_MAX_FRAME_RATE = 1000
+MIN_FRAME_RATE = 0.001
+MAX_FRAME_RATE = 1000
 _MAX_ASPECT = 10
 _USUAL_ASPECT_TOLERANCE = 0.01  # so that 1.33 means 4:3, and 1.78 means 16:9
 PROFILE_CONTAINERS = {"archive": "mkv", "edit": "mov", "share": "mp4"}
@@ -25,8 +25,8 @@ class Input:
     frame_rate: float | str | None = declare_setting(
         None,
         "The rate to read at, such as `24` or `30000/1001`; unset, the file's own, or 25 for images.",
-        low=_MIN_FRAME_RATE,
-        high=_MAX_FRAME_RATE,
+        low=MIN_FRAME_RATE,
+        high=MAX_FRAME_RATE,
     )
     join: bool = declare_setting(False, "Take all the inputs as the parts of one recording, in the order given.")
     pictures: Literal["auto", "frames"] = declare_setting(
@@ -34,6 +34,9 @@ class Input:
     )
     aspect: str | None = declare_setting(
         None, "The shape of the whole picture, such as `4:3` or `16:9`, where the file's own is wrong or missing."
+    )
+    longest_gap: Seconds = declare_setting(
+        3600.0, "The longest gap in the timestamps that is filled with repeated frames; more is refused.", low=1800
     )
 
     def __post_init__(self) -> None:
@@ -47,13 +50,13 @@ class Input:
                 f"from 1:{_MAX_ASPECT} to {_MAX_ASPECT}:1"
             )
         try:
-            valid = self.exact_frame_rate is None or _MIN_FRAME_RATE <= float(self.exact_frame_rate) <= _MAX_FRAME_RATE
+            valid = self.exact_frame_rate is None or MIN_FRAME_RATE <= float(self.exact_frame_rate) <= MAX_FRAME_RATE
         except (ValueError, ArithmeticError):
             valid = False
         if not valid:
             raise UsageError(
                 f"input.frame_rate: {str(self.frame_rate)[:MAX_QUOTED]!r} is not a rate such as 24 or 30000/1001, "
-                f"from {_MIN_FRAME_RATE} to {_MAX_FRAME_RATE}"
+                f"from {MIN_FRAME_RATE} to {MAX_FRAME_RATE}"
             )
 
     @property

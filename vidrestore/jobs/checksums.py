@@ -24,11 +24,14 @@ def hash_files(files: Iterable[Path], stop: threading.Event | None = None) -> st
     return digest.hexdigest()
 
 
-def hash_input(files: Sequence[Path], fingerprint: str, stop: threading.Event) -> str | None:
-    """Return an input's checksum, or None if it has no files. The recordings of one tape share one reading of it."""
+def hash_input(files: Sequence[Path], state: str, stop: threading.Event) -> str | None:
+    """Return an input's checksum, or None if it has no files.
+
+    The recordings of one tape share one reading of it, for as long as the digest of its `state` stays the same.
+    """
     if not files:
         return None
-    key = (fingerprint, files[0].absolute(), files[-1].absolute())
+    key = (state, files[0].absolute(), files[-1].absolute())
     checksum = _input_checksums.get(key) or hash_files(files, stop)
     if not stop.is_set():
         _input_checksums[key] = checksum

@@ -17,17 +17,9 @@ from vidrestore.plan import Footage, Plan, make_plan
 from vidrestore.problem import Problem
 from vidrestore.tape import TapeIndex
 from vidrestore.tape_plan import Task, plan_tape, plan_task
-from vidrestore.video.demux import count_packets
-from vidrestore.video.reading.probe import probe
 from vidrestore.video.reading.read import sample, sample_within
 from vidrestore.video.reading.screen_recording import remove_repeats, undo_enlargement
 from vidrestore.video.source import Source
-from vidrestore.video.timing.drift import correct_clock_drift
-
-
-def open_whole_source(name: str, config: Config) -> Source:
-    """Return a source whose length and clock are exact, which may take a pass over its packets."""
-    return correct_clock_drift(count_packets(probe(name, config)))
 
 
 def plan_file(command: str, source: Source, config: Config, alike: Sequence[Source] = ()) -> Plan:

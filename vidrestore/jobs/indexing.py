@@ -29,6 +29,7 @@ from vidrestore.parallel.launch import count_threads
 from vidrestore.parallel.ranks import Ranks
 from vidrestore.tape import INDEX_MARGIN, RECORD, Records, TapeIndex, index_frames
 from vidrestore.video.files.paths import write_atomically
+from vidrestore.video.files.stamp import InputStamp, take_stamp
 from vidrestore.video.reading.dv_dates import find_date_changes
 from vidrestore.video.reading.read import read
 from vidrestore.video.source import Source
@@ -44,7 +45,9 @@ Blocks = dict[int, Records]
 
 def survey_tape(source: Source, config: Config, reporter: Reporter, ranks: Ranks) -> TapeIndex:
     """Return a file's index, and make what is missing of it. The first rank calls this, inside `Ranks.lead`."""
+    stamp = source.stamp or take_stamp(source.name)
     folder = _locate_index(source, config)
+    stamp.check_unchanged()  # or the folder could be another file's
     blocks = _load_blocks(folder)
     starts = list(range(0, source.frames or 1, BLOCK_FRAMES))
     chunks = [range(start, start + BLOCK_FRAMES) for start in starts[:-1]] + [range(starts[-1], shares.OPEN)]
@@ -57,7 +60,7 @@ def survey_tape(source: Source, config: Config, reporter: Reporter, ranks: Ranks
         reporter.begin(f"Indexing {source.name}", source.frames, sum(map(len, blocks.values())))
         ranks.on_progress = reporter.advance
         try:
-            for made in ranks.run_everywhere(_index_share, source, config, folder, missing):
+            for made in ranks.run_everywhere(_index_share, source, stamp, config, folder, missing):
                 for start in made.keys() - _load_blocks(folder).keys():  # another machine's
                     _save_block(folder, start, made[start])
                 blocks |= made
@@ -102,12 +105,15 @@ def _find_dates(source: Source, folder: Path) -> dict[int, datetime]:
     return dates
 
 
-def _index_share(ranks: Ranks, source: Source, config: Config, folder: Path, missing: Sequence[range]) -> Blocks:
+def _index_share(
+    ranks: Ranks, source: Source, stamp: InputStamp, config: Config, folder: Path, missing: Sequence[range]
+) -> Blocks:
     """Make and store this rank's part of the missing blocks."""
     cv2.setNumThreads(0)
-    made = {}
+    made, stamp = {}, stamp.move_to_this_machine()
     for run in shares.assign_chunks(missing, ranks.rank, ranks.size):
         for start, records in _index_run(source, range(run[0].start, run[-1].stop), count_threads(config), ranks):
+            stamp.check_unchanged()
             _save_block(folder, start, records)
             made[start] = records
     return made
@@ -142,7 +148,8 @@ def _locate_index(source: Source, config: Config) -> Path:
     settings = to_mapping(config)
     reading = [settings[key] for key in ("input", "start", "duration", "end")]
     frames = [repr(source.derivation), repr(source.format)]
-    key = [take_fingerprint(source.name), reading, frames, metadata.version("vidrestore"), RECORD.descr, BLOCK_FRAMES]
+    files = [take_fingerprint(source.name), take_stamp(source.name).digest]
+    key = [files, reading, frames, metadata.version("vidrestore"), RECORD.descr, BLOCK_FRAMES]
     return _locate_cache() / "vidrestore" / "index" / hashlib.sha256(json.dumps(key).encode()).hexdigest()[:32]
 
 

@@ -13,6 +13,7 @@ from vidrestore.findings import Line
 from vidrestore.video.derived import Derivation
 from vidrestore.video.files.parts import RecordingParts
 from vidrestore.video.files.sequence import ImageSequence
+from vidrestore.video.files.stamp import InputStamp
 from vidrestore.video.format import VideoFormat
 from vidrestore.video.pipe import Pipe
 from vidrestore.video.timecode import convert_timecode
@@ -89,6 +90,8 @@ class Source:
 
     With a `derivation`, the frames are made from those of `stored`, which also counts `skipped` and `limit`.
     `recovery` says in plain lines how the frames are got from the files.
+
+    A `stamp` is the state of the files from before they were opened.
     """
 
     track: Track
@@ -119,6 +122,7 @@ class Source:
     stored: "Source | None" = None
     derivation: Derivation | None = None
     recovery: tuple[Line, ...] = ()
+    stamp: InputStamp | None = None
 
     @property
     def name(self) -> str:

@@ -37,7 +37,7 @@ from vidrestore.damage.edges.finding import (
 from vidrestore.damage.edges.guards import hide_guard_rows, put_back_guard_rows
 from vidrestore.damage.edges.letterbox import choose_box, find_lasting_borders
 from vidrestore.damage.edges.mattes import put_back_mattes
-from vidrestore.damage.edges.trimming import compute_cropped_shape, cover_sides, crop_sides
+from vidrestore.damage.edges.trimming import compute_cropped_shape, cover_sides, crop_sides, plan_trims
 from vidrestore.damage.kind import Damage, Kind, Samples
 from vidrestore.errors import UsageError
 from vidrestore.findings import Finding, Line
@@ -52,6 +52,7 @@ __all__ = [
     "cover_sides",
     "crop_sides",
     "measure_black_borders",
+    "plan_trims",
     "put_back_guard_rows",
     "put_back_mattes",
 ]

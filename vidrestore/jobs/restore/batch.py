@@ -15,6 +15,8 @@ from vidrestore.jobs.kernel_folder import choose_own_kernel
 from vidrestore.jobs.passes import ENDED_EARLY
 from vidrestore.jobs.progress import Reporter
 from vidrestore.jobs.restore.event_log import record_end
+from vidrestore.jobs.limits import check_limits
+from vidrestore.jobs.restore.reruns import FINISHED, describe_skipped
 from vidrestore.jobs.restore.results import Request, Result
 from vidrestore.jobs.restore.run import restore_file
 from vidrestore.jobs.restore.sidecar import read_sidecar
@@ -22,6 +24,7 @@ from vidrestore.jobs.restore.split import OmittedBlank, Recording, TapePart, spl
 from vidrestore.jobs.restore.work import locate_work_folder
 from vidrestore.parallel.launch import get_ranks
 from vidrestore.parallel.ranks import Ranks
+from vidrestore.video.demux import count_packets
 from vidrestore.video.files.paths import check_not_input, check_output, list_files, report_os_errors
 from vidrestore.video.reading.probe import probe
 from vidrestore.video.timecode import format_time
@@ -165,11 +168,12 @@ def _restore_in_batch(
             finished = None if ranks.rank else _check_finished(request, input, output, recording is not None)
             skipped: Result | None = ranks.share(finished)
         if skipped:
+            if skipped.message != FINISHED:
+                reporter.warn(f"{output}: {skipped.message}")
             return record_end(skipped, reporter)
         reporter.say(f"{place} {input}")
-        return record_end(
-            restore_file(request, input, output, reporter, recording.index if recording else None), reporter
-        )
+        index, fingerprint = (recording.index, recording.fingerprint) if recording else (None, None)
+        return record_end(restore_file(request, input, output, reporter, index, fingerprint), reporter)
     except Exception as error:  # whatever one file does, the others get their turn
         return _report_failure(error, input, output, reporter)
 
@@ -195,7 +199,7 @@ def _check_finished(request: Request, input: str, output: str, is_recording: boo
             raise UsageError(f"{output}: made from another part of the tape; pass --overwrite to replace it")
         if record.get("output", {}).get("bytes") != os.path.getsize(output):
             raise UsageError(f"{output}: not the size that its sidecar records; pass --overwrite to replace it")
-    return Result(input, output, "skipped", "finished earlier", warnings=tuple(record.get("warnings", ())))
+    return describe_skipped(request, input, output, record)
 
 
 def _describe_part(input: str, part: TapePart) -> str:
@@ -207,7 +211,10 @@ def _describe_part(input: str, part: TapePart) -> str:
 def _describe_job(request: Request, input: str, output: str, many: bool, is_recording: bool = False) -> str:
     try:
         finished = many and _check_finished(request, input, output, is_recording)
-        action = "skip: finished" if finished else _describe_action(request, input, output, many)
+        if finished:
+            action = f"skip: finished{finished.message.removeprefix(FINISHED)}"
+        else:
+            action = _describe_action(request, input, output, many)
     except VidrestoreError as error:
         if not many:
             raise
@@ -219,8 +226,13 @@ def _describe_action(request: Request, input: str, output: str, many: bool) -> s
     check_settings(output, request.config.output)
     if find_output_kind(output) != "pipe" and (not many or os.path.lexists(output)):
         check_output(output, [input], request.overwrite)
-    source = probe(input, choose_own_kernel(request.config, input))
+    config = choose_own_kernel(request.config, input)
+    opened = probe(input, config)
+    source = check_limits(opened, config, output)
+    gaps = "".join(f"; {note}" for note in source.notes[len(opened.notes) :])
+    if source.track.parts:  # each may have a clock of its own
+        source = count_packets(source)
     length = "" if source.duration is None else f", {format_time(source.duration)}"
     parts = f", joined from {len(source.track.parts.paths)} parts" if source.track.parts else ""
     verb = "resume" if output != "-" and locate_work_folder(Path(output)).is_dir() else request.command
-    return f"{verb} ({source.format.width}x{source.format.height} {source.pixel_format}{length}{parts})"
+    return f"{verb} ({source.format.width}x{source.format.height} {source.pixel_format}{length}{parts}){gaps}"

@@ -25,6 +25,7 @@ from vidrestore.plan import Plan
 from vidrestore.problem import Problem, Segment
 from vidrestore.stream import count_margin, restore_frames
 from vidrestore.video.files.paths import PARTIAL
+from vidrestore.video.files.stamp import InputStamp
 from vidrestore.video.reading.log import ReadLog
 from vidrestore.video.reading.read import read
 from vidrestore.video.source import Source
@@ -44,11 +45,12 @@ _SEALING_SECONDS = 8  # that a stopped job gives its last chunk; a stuck encoder
 
 @dataclass(frozen=True)
 class Job:
-    """What is read, what is done to it, and what is written."""
+    """What is read, what is done to it, and what is written. `stamp` is the input's, from before it was opened."""
 
     source: Source
     plan: Plan
     target: Target
+    stamp: InputStamp
 
     @property
     def problem(self) -> Problem:
@@ -81,6 +83,7 @@ def plan_chunk_starts(job: Job, ranks: int) -> list[int]:
 
 def restore_share(ranks: Ranks, job: Job, folder: Path, pending: Sequence[range]) -> list[Chunk]:
     """Restore this rank's part of the pending chunks into a folder. Only its first run has neighbours at work."""
+    job = replace(job, stamp=job.stamp.move_to_this_machine())
     borders = {segment.frames.start for segment in job.plan.segments}
     costs = [_estimate_cost(job, chunk) for chunk in pending] if len(borders) > 1 else []
     adjoins = partial(shares.adjoins_next, pending, ranks=ranks.size, costs=costs, borders=borders)
@@ -138,6 +141,7 @@ class _Pipeline:
                 for span in shares.cut_open_chunk(chunks, length, find_chunk_step(job.problem)):
                     piece = folder / f"{span.start}-{os.getpid()}.{job.target.piece_kind}{PARTIAL}"
                     encoder = self.encode_frames(islice(frames, job.problem.count_output_frames(span)), piece)
+                    self._check_input(encoder)
                     chunk = self.record_chunk(span, encoder)
                     sealed.append(run_in_background(partial(save_chunk, chunk, encoder, folder)))
                     if len(sealed) > 1:
@@ -202,6 +206,15 @@ class _Pipeline:
                 store=self._round_frame,
             )
             yield from self._hold_gap_frames(frames, wanted.start) if problem.rate == "field" else frames
+
+    def _check_input(self, encoder: Encoder | None) -> None:
+        """Abandon a chunk, and raise, if any of its frames may have come from another file."""
+        try:
+            self.job.stamp.check_unchanged()
+        except BaseException:
+            if encoder:
+                encoder.abandon()
+            raise
 
     def _round_frame(self, frame: Planes) -> Planes:
         unscaled = get_enlargement(self.job.source, self.job.problem)

@@ -1,11 +1,10 @@
 """One input to one output: plan on the first rank, restore on all of them, and join on the first."""
 
 import os
-import threading
 import time
 import uuid
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
@@ -19,14 +18,17 @@ from vidrestore.errors import UsageError, VidrestoreError
 from vidrestore.finishing import compute_output_shape
 from vidrestore.frames import FieldOrder
 from vidrestore.jobs import checksums
-from vidrestore.jobs.footage import derive_planned_source, get_enlargement, open_whole_source, plan_source
+from vidrestore.jobs.footage import derive_planned_source, get_enlargement, plan_source
 from vidrestore.jobs.indexing import survey_tape
 from vidrestore.jobs.kernel_folder import choose_own_kernel
+from vidrestore.jobs.limits import check_output_shape, open_whole_source
 from vidrestore.jobs.progress import Reporter
 from vidrestore.jobs.restore import companions, marks, sidecar, timeline, work
 from vidrestore.jobs.restore.chunks import Job, plan_chunk_starts, restore_share, restore_to_pipe
 from vidrestore.jobs.restore.disk_space import check_disk_space
 from vidrestore.jobs.restore.event_log import record_findings
+from vidrestore.jobs.restore.provenance import InputChecksum
+from vidrestore.jobs.restore.reruns import describe_request
 from vidrestore.jobs.restore.results import Request, Result
 from vidrestore.jobs.restore.wording import describe_plan, list_plan_warnings
 from vidrestore.jobs.restore.work import Chunk
@@ -39,7 +41,8 @@ from vidrestore.problem import Problem
 from vidrestore.tape import TapeIndex
 from vidrestore.tape_plan import needs_index
 from vidrestore.video.files.paths import check_output, list_files, report_os_errors
-from vidrestore.video.format import MAX_SIDE, VideoFormat
+from vidrestore.video.files.stamp import InputTouchedError, take_stamp
+from vidrestore.video.format import VideoFormat
 from vidrestore.video.playback import guess_pixel_aspect, tag_colour_for_size
 from vidrestore.video.reading.log import merge_events
 from vidrestore.video.source import Source
@@ -50,27 +53,47 @@ from vidrestore.video.writing.mux import EncodedPiece
 from vidrestore.video.writing.target import Target, check_settings, find_output_kind
 
 _RATE_FACTORS = {"field": Fraction(2), "frame": Fraction(1), "woven": Fraction(1), "film": Fraction(4, 5)}
+_MAX_RESTARTS = 5  # after the input was touched, as by a backup or by chmod
 
 
 def restore_file(
-    request: Request, input: str, output: str, reporter: Reporter, index: TapeIndex | None = None
+    request: Request,
+    input: str,
+    output: str,
+    reporter: Reporter,
+    index: TapeIndex | None = None,
+    fingerprint: str | None = None,
 ) -> Result:
     """Restore one input to one output, and return the result. An `index` of its frames saves making one.
+
+    With a `fingerprint`, an input that no longer has it is refused.
 
     Every rank calls this. All get the first rank's status, or the same error; only the first gets the details.
     """
 
-    def run_job() -> Result:
+    def run_job(resources: ExitStack) -> Result:
+        nonlocal fingerprint
         own = replace(request, config=choose_own_kernel(request.config, input))
         run = _FirstRankRun(own, input, output, reporter, ranks, index)
+        if fingerprint not in (None, run.fingerprint):
+            raise VidrestoreError(f"{input}: it changed while it was being read")
+        fingerprint = run.fingerprint
         return run.write_to_pipe() if output == "-" else run.write_to_file(resources)
+
+    def run_on_all_ranks() -> Result:
+        with report_os_errors(output), ExitStack() as resources, ranks.together(), report_os_errors(output):
+            result = ranks.lead(lambda: run_job(resources))
+            status = ranks.share(result and result.status)
+            return result or Result(input, output, status)
 
     ranks = get_ranks()
     reporter.record("start", input=str(input), output=output, command=request.command)
-    with report_os_errors(output), ExitStack() as resources, ranks.together(), report_os_errors(output):
-        result = ranks.lead(run_job)
-        status = ranks.share(result and result.status)
-        return result or Result(input, output, status)
+    for _ in range(_MAX_RESTARTS):
+        try:
+            return run_on_all_ranks()
+        except InputTouchedError as error:
+            reporter.say(f"{error}; going on from the work that was done before that")
+    return run_on_all_ranks()
 
 
 def derive_output_format(format: VideoFormat, problem: Problem) -> VideoFormat:
@@ -83,8 +106,7 @@ def derive_output_format(format: VideoFormat, problem: Problem) -> VideoFormat:
         measured = problem.flagged if problem.flagged in ("tff", "bff") else format.field_order
         order = measured if problem.scan == "auto" else problem.scan
     height, width = compute_output_shape((format.height, format.width), problem)
-    if max(width, height) > MAX_SIDE:
-        raise UsageError(f"scale {problem.scale} gives frames of {width}x{height}, over the limit of {MAX_SIDE} a side")
+    check_output_shape((height, width), problem.scale)
     rate, colour = format.rate * _RATE_FACTORS[problem.rate], tag_colour_for_size(format, width, height)
     aspect = format.aspect
     if any(problem.cropped) and problem.config.output.profile == "share":  # the new size would suggest another
@@ -112,29 +134,33 @@ class _FirstRankRun:
                 check_output(sidecar.locate_sidecar(output), [input], replaceable)
             if request.config.output.framemd5:
                 companions.check_companion(output, "framemd5", input, request.overwrite)
-        self.source = open_whole_source(input, request.config)
+        self.source = open_whole_source(input, request.config, output)
         if request.config.output.chapters and self.source.track.pipe:
             raise UsageError(f"{input}: --chapters reads the tape twice, so it cannot come from a pipe")
         self.files = [] if self.source.track.pipe else list_files(input)
+        self.stamp, self.fingerprint = self.source.stamp or take_stamp(input), self._take_fingerprint()
+        self.asked = describe_request(request)
 
     def write_to_pipe(self) -> Result:
         plan = self._make_plan()
         job = self._announce_job(plan)
         with self._show_progress(job, []):
             chunks = restore_to_pipe(job, self.ranks)
+        with suppress(InputTouchedError):  # what has gone down the pipe cannot be done again
+            self.stamp.check_unchanged()
         return self._build_result(plan, chunks)
 
     def write_to_file(self, resources: ExitStack) -> Result:
         request = self.request
         work_folder = resources.enter_context(work.lock_work_folder(Path(self.output)))
         check_output(self.output, [], request.overwrite)  # another process may just have finished it
-        abandoned = threading.Event()
-        resources.callback(abandoned.set)
-        fingerprint = self._take_fingerprint()
-        checksum = run_in_background(lambda: checksums.hash_input(self.files, fingerprint, abandoned))
-        folder = work.open_job_folder(work_folder, self._describe_identity(fingerprint))
+        self.stamp.check_unchanged()  # or the fingerprint could be another file's
+        identity = self._describe_identity()
+        folder = work.open_job_folder(work_folder, identity)
+        checksum = InputChecksum(self.files, self.stamp, folder)
+        resources.callback(checksum.abandon)
 
-        plan, finished = self._resume_or_plan(folder)
+        plan, finished = self._resume_or_plan(folder, identity, checksum)
         job, source = self._announce_job(plan), self.source
         write.check_single_image(job.target, plan.problem.count_output_frames(range(source.frames or 0)))
         write.write_trial_frame(job.target, source, folder)
@@ -144,42 +170,53 @@ class _FirstRankRun:
             shares_done = self.ranks.run_everywhere(restore_share, job, folder, pending)
         chunks = _sort_chunks([*finished, *(chunk for share in shares_done for chunk in share)])
 
-        input_entry = sidecar.describe_file(source.name, self.files, checksum.result()) | {"fingerprint": fingerprint}
+        input_entry = sidecar.describe_file(source.name, self.files, checksum.wait())
+        input_entry |= {"fingerprint": self.fingerprint}
         input_entry |= {"parts": [str(path) for path in source.track.parts.paths]} if source.track.parts else {}
-        if self.files and self._take_fingerprint() != fingerprint:
-            raise VidrestoreError(f"{source.name}: it changed while it was being restored")
+        if self.files and self._take_fingerprint() != self.fingerprint:
+            raise VidrestoreError(f"{source.name}: it changed while it was being read")
         return self._publish(job, plan, chunks, folder, input_entry)
 
     def _take_fingerprint(self) -> str:
         """Return the input's fingerprint. A pipe gets a new one each time, so that it is never resumed."""
         return checksums.take_fingerprint(self.source.name) if self.files else uuid.uuid4().hex
 
-    def _describe_identity(self, fingerprint: str) -> dict[str, Any]:
+    def _describe_identity(self) -> dict[str, Any]:
         """Return all that the output's frames depend on, which names the job's folder."""
         config = self.request.config
         configs = (config, *(stretch.config for stretch in list_stretches(config)))
         kernels = (spec for each in configs for spec in (each.kernel, each.chroma_kernel))
-        given = (None if is_auto(spec) else read_kernel(spec) for spec in kernels)
+        given = (None if is_auto(spec) else read_kernel(spec, scale=config.scale) for spec in kernels)
         return {
-            "input": fingerprint,
+            "input": self.fingerprint,
             "versions": sidecar.list_versions(config.output.ffmpeg),
             "command": self.request.command,
             "config": to_mapping(replace(drop_side_outputs(config), threads="auto")),
             "kernels": [None if kernel is None else as_taps(kernel) for kernel in given],
         }
 
-    def _resume_or_plan(self, folder: Path) -> tuple[Plan, list[Chunk]]:
+    def _resume_or_plan(
+        self, folder: Path, identity: dict[str, Any], checksum: InputChecksum
+    ) -> tuple[Plan, list[Chunk]]:
         """Return the plan and the chunks of an earlier run of this very job, or a new plan and no chunks."""
         request = self.request
         if work.holds_other_work(folder):
             self.reporter.warn(f"{folder.parent} holds work from a changed input, config or version, which is not used")
         finished = work.load_finished_chunks(folder)
+        if finished and not checksum.matches_stored_work():
+            self.reporter.warn(f"{folder.parent} holds work from an input that has been rewritten, which is not used")
+            work.forget_chunks(finished, folder)
+            finished = []
+        checksum.claim_folder()
         if finished and (plan := work.load_plan(folder, self.source.format.layout, request.config)):
             self.reporter.say(f"Resuming: {sum(chunk.frames for chunk in finished)} frames are already done.")
             self.source = derive_planned_source(self.source, plan)
             return plan, finished
         work.forget_chunks(finished, folder)
         plan = self._make_plan()
+        self.stamp.check_unchanged()
+        if self._describe_identity() != identity:
+            raise VidrestoreError(f"{self.source.name}: a kernel file changed while the job was being planned")
         work.save_plan(plan, folder)
         return plan, []
 
@@ -205,7 +242,7 @@ class _FirstRankRun:
             self.reporter.say(str(line))
         record_findings(source, plan, self.reporter)
         self._warn(*list_plan_warnings(source, plan), *write.describe_losses(self.source, target))
-        return Job(self.source, plan, match_stored_depth(target))
+        return Job(self.source, plan, match_stored_depth(target), self.stamp)
 
     def _list_pending(self, job: Job, finished: Sequence[Chunk]) -> list[range]:
         starts = plan_chunk_starts(job, self.ranks.size)
@@ -234,6 +271,7 @@ class _FirstRankRun:
         pieces = [EncodedPiece(chunk.locate_piece(folder), chunk.frames) for chunk in chunks if chunk.frames]
         files, notes = write.join_pieces(pieces, target, source, cut_end=source.limit is not None or chunks[-1].changed)
         self._warn(*notes, *timeline.check_field_flag(plan.problem, target.format, result.stretches))
+        self.stamp.check_unchanged()  # the other streams have just been read from it
         checksum = run_in_background(lambda: checksums.hash_files(files))
         write.verify_output(files, result.frames, target)
         texts = {
@@ -246,6 +284,7 @@ class _FirstRankRun:
             self.output,
             plan.command,
             plan.problem.config,
+            asked=self.asked,
             status=result.status,
             input=input | {"frames": chunks[-1].stop, "recorded": source.recorded and source.recorded.isoformat()},
             output=output | {"cropped": plan.problem.cropped} | companions.name_companions(self.output, texts),

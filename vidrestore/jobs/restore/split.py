@@ -5,8 +5,10 @@ from pathlib import Path
 
 from vidrestore.config.schema import Config
 from vidrestore.errors import UsageError, VidrestoreError
-from vidrestore.jobs.footage import derive_tape_frames, open_whole_source
+from vidrestore.jobs.checksums import take_fingerprint
+from vidrestore.jobs.footage import derive_tape_frames
 from vidrestore.jobs.indexing import survey_tape
+from vidrestore.jobs.limits import open_whole_source
 from vidrestore.jobs.progress import Reporter
 from vidrestore.jobs.restore.results import Request
 from vidrestore.jobs.restore.wording import BLANK_NAMES
@@ -20,12 +22,16 @@ _DATE_IN_NAME = "%Y-%m-%d_%H-%M-%S"
 
 @dataclass(frozen=True)
 class Recording:
-    """The job of one recording: its request, its file, its `times` on the tape in words, and its cut of the index."""
+    """The job of one recording: its request, its file, its `times` on the tape in words, and its cut of the index.
+
+    `fingerprint` is that of the tape when it was cut up.
+    """
 
     request: Request
     output: str
     times: str
     index: TapeIndex | None
+    fingerprint: str
 
 
 @dataclass(frozen=True)
@@ -46,6 +52,7 @@ def split_tape(request: Request, input: str, name: str, reporter: Reporter, rank
     source = open_whole_source(input, request.config)
     if source.track.pipe:
         raise UsageError(f"{input}: --split reads the tape twice, so it cannot come from a pipe")
+    fingerprint = take_fingerprint(input)  # the survey checks that it is that of the file that was opened
     source = derive_tape_frames(request.command, source, request.config, whole=True)
     index = survey_tape(source, request.config, reporter, ranks)
     spans = index.spans
@@ -68,7 +75,8 @@ def split_tape(request: Request, input: str, name: str, reporter: Reporter, rank
         config = _limit_config(request.config, request.config.start if span is spans[0] else start, end)
         # Frames that are derived may be picked otherwise from another start, so their job indexes them anew.
         cut = None if source.derivation else index.cut(span.frames)
-        parts.append(Recording(replace(request, config=config), _name_file(name, number, digits, span), times, cut))
+        output = _name_file(name, number, digits, span)
+        parts.append(Recording(replace(request, config=config), output, times, cut, fingerprint))
     return parts
 
 

@@ -143,6 +143,18 @@ def forget_chunks(chunks: Iterable[Chunk], folder: Path) -> None:
         chunk.locate_record(folder).unlink()
 
 
+def save_input_record(stamp: str, checksum: str | None, folder: Path) -> None:
+    """Store the digest of the stamp of the input that the chunks come from, and its checksum once that is known."""
+    _write_record(folder / "input.json", {"stamp": stamp, "sha256": checksum})
+
+
+def load_input_record(folder: Path) -> tuple[str | None, str | None]:
+    """Return the stamp and the checksum that `save_input_record` stored, or None for each."""
+    path = folder / "input.json"
+    record = _read_record(path) if path in folder.iterdir() else None
+    return (record["stamp"], record["sha256"]) if record else (None, None)
+
+
 def save_plan(plan: Plan, folder: Path) -> None:
     """Store the plan for a resumed job: measuring again would cost time, and might decide otherwise."""
     record = {

@@ -14,6 +14,7 @@ from vidrestore.damage.edges import compute_cropped_shape, crop_sides
 from vidrestore.errors import UsageError
 from vidrestore.frames import Planes, Sides
 from vidrestore.jobs import display
+from vidrestore.jobs.limits import check_gaps
 from vidrestore.jobs.passes import report_early_endings, show_progress
 from vidrestore.jobs.progress import Reporter
 from vidrestore.jobs.tools.metrics import Score, score_plane
@@ -80,6 +81,8 @@ def compare_files(
         raise UsageError("only one of the two files can come from stdin")
     opened = [_open_matching(*names, config, reporter) for names in ((reference, other), (other, reference))]
     sources = [_crop_format(source, sides) for source, sides in opened]
+    for source in sources:
+        check_gaps(source, config)
     planes = _find_common_planes(sources[0], sources[1], reporter)
     video, theirs = (source.format for source in sources)
     fastest = max(sources, key=lambda source: source.format.rate)

@@ -7,6 +7,7 @@ from vidrestore.config.schema import Config, is_auto
 from vidrestore.damage.kind import Damage
 from vidrestore.degrade import degrade_frames
 from vidrestore.errors import UsageError
+from vidrestore.jobs.limits import check_gaps
 from vidrestore.jobs.passes import report_early_endings, show_progress
 from vidrestore.jobs.progress import Reporter
 from vidrestore.video.files.paths import check_output
@@ -21,7 +22,7 @@ def degrade_file(name: str, output: str, damage: Damage, config: Config, overwri
     """Write the damaged file, with the config's kernel and scale, and give the exit status."""
     if is_auto(config.kernel):
         raise UsageError("degrade needs a kernel's formula or file, not auto")
-    source = probe(name, config)
+    source = check_gaps(probe(name, config), config)
     check_output(output, [name], overwrite)
     clean, scale = source.format, config.scale
     if min(clean.width, clean.height) < scale:

@@ -18,9 +18,11 @@ from vidrestore.jobs.inputs import find_inputs
 from vidrestore.jobs.kernel_folder import name_kernel_file
 from vidrestore.jobs.progress import Reporter
 from vidrestore.jobs.restore import sidecar
+from vidrestore.jobs.restore.reruns import FINISHED, describe_request, describe_skipped
 from vidrestore.jobs.restore.results import Request, Result
 from vidrestore.plan import Plan
 from vidrestore.video.files.paths import check_output, list_files, report_os_errors, write_atomically
+from vidrestore.video.files.stamp import take_stamp
 from vidrestore.video.reading.probe import probe
 from vidrestore.video.writing.target import is_output_name
 
@@ -51,7 +53,10 @@ def _estimate_in_batch(request: Request, name: str, output: str, reporter: Repor
         with report_os_errors(name):
             record = sidecar.read_sidecar(output) if os.path.isfile(output) and not request.overwrite else None
             if record and record.get("input", {}).get("fingerprint") == checksums.take_fingerprint(name):
-                return Result(name, output, "skipped", "finished earlier")
+                skipped = describe_skipped(request, name, output, record)
+                if skipped.message != FINISHED:
+                    reporter.warn(f"{output}: {skipped.message}")
+                return skipped
             reporter.say(name)
             Path(output).parent.mkdir(parents=True, exist_ok=True)
         return _estimate_kernel(request, [name], output, reporter)
@@ -66,12 +71,15 @@ def _estimate_kernel(request: Request, names: Sequence[str], output: str, report
     check_output(output, names, request.overwrite)
     if is_output_name(output):
         raise UsageError(f"{output}: the output is a kernel, not a video; name a .txt, .csv or .npy file")
+    stamps = [take_stamp(name) for name in names]
     source, *alike = (probe(name, config) for name in names)
     for other in alike:
         if (other.format.layout, other.format.plane_shapes) != (source.format.layout, source.format.plane_shapes):
             raise UsageError(f"{source.name} and {other.name} differ in format; name a folder, for a kernel each")
 
     plan = plan_file(request.command, source, config, alike)
+    for stamp in stamps:
+        stamp.check_unchanged()
     estimate = plan.damage["blur"]
     line = f"{estimate['description']} (confidence {estimate['confidence']:.0%})"
     contents = encode_kernel(
@@ -83,7 +91,7 @@ def _estimate_kernel(request: Request, names: Sequence[str], output: str, report
         sys.stdout.buffer.write(contents)
     else:
         write_atomically(output, contents)
-        _write_sidecar(plan, names, output)
+        _write_sidecar(request, plan, names, output)
     reporter.say(line)
     return Result(
         source.name, output, "done", line, 0, time.monotonic() - began, tuple(list_warnings(plan.problem)), source, plan
@@ -101,7 +109,7 @@ def _list_comments(line: str, names: Sequence[str], plan: Plan) -> list[str]:
     ]
 
 
-def _write_sidecar(plan: Plan, names: Sequence[str], output: str) -> None:
+def _write_sidecar(request: Request, plan: Plan, names: Sequence[str], output: str) -> None:
     """Write the kernel's sidecar. Inputs get only a fingerprint, since a checksum would read the whole tape."""
     entries = [
         sidecar.describe_file(name, list_files(name), None) | {"fingerprint": checksums.take_fingerprint(name)}
@@ -111,6 +119,7 @@ def _write_sidecar(plan: Plan, names: Sequence[str], output: str) -> None:
         output,
         plan.command,
         replace(plan.problem.config, rate="auto"),
+        asked=describe_request(request),
         status="done",
         input=entries[0] | {"alike": entries[1:]},
         output=sidecar.describe_file(output, [Path(output)], checksums.hash_files([Path(output)])),

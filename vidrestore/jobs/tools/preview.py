@@ -17,6 +17,7 @@ from vidrestore.jobs.footage import plan_without_indexing
 from vidrestore.jobs.indexing import index_window
 from vidrestore.jobs.inputs import find_inputs
 from vidrestore.jobs.kernel_folder import choose_own_kernel
+from vidrestore.jobs.limits import check_sizes
 from vidrestore.jobs.progress import Reporter
 from vidrestore.jobs.restore import wording
 from vidrestore.jobs.restore.results import Request
@@ -30,6 +31,7 @@ from vidrestore.video.files.paths import check_output, write_atomically
 from vidrestore.video.reading.probe import probe
 from vidrestore.video.source import Source
 from vidrestore.video.timecode import format_time
+from vidrestore.video.timing.gaps import find_long_gaps
 from vidrestore.video.writing.write import write_video
 
 _EXCERPTS = 3
@@ -56,6 +58,9 @@ def write_preview(
     request = replace(request, config=choose_own_kernel(request.config, names[0]))
     source = probed = probe(names[0], request.config)
     check_output(preview, names, request.overwrite)
+    check_sizes(source, request.config)
+    for gap in find_long_gaps(source):
+        reporter.warn(f"{source.name}: {gap}; {gap.advice}")
     threads, moments = count_threads(request.config), list[int]()
 
     def find_windows(source: Source) -> list[range]:

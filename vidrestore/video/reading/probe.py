@@ -149,6 +149,8 @@ def _probe_file(track: Track, container: InputContainer, config: Config) -> Sour
     track = replace(track, stream=video.index, indexed=indexed, rate=frame_rate.read_declared_rate(video))
     end = frame_rate.read_stated_end(container, video)
     start = (video.start_time or 0) * demux.get_time_base(video)
+    if track.parts and track.parts.lengths:  # the stream's own header is the first part's
+        end = start + sum(track.parts.lengths)
     rate = _get_requested_rate(config) or frame_rate.measure_sustained_rate(container, track, start, end)
     track = replace(track, rate=rate)
     if has_paired_fields(track, video) and config.input.pictures != "frames":
