@@ -12,10 +12,10 @@ from vidrestore.errors import UsageError, VidrestoreError
 from vidrestore.jobs import checksums
 from vidrestore.jobs.inputs import Warn, find_inputs
 from vidrestore.jobs.kernel_folder import choose_own_kernel
+from vidrestore.jobs.limits import check_limits
 from vidrestore.jobs.passes import ENDED_EARLY
 from vidrestore.jobs.progress import Reporter
 from vidrestore.jobs.restore.event_log import record_end
-from vidrestore.jobs.limits import check_limits
 from vidrestore.jobs.restore.reruns import FINISHED, describe_skipped
 from vidrestore.jobs.restore.results import Request, Result
 from vidrestore.jobs.restore.run import restore_file
@@ -199,7 +199,7 @@ def _check_finished(request: Request, input: str, output: str, is_recording: boo
             raise UsageError(f"{output}: made from another part of the tape; pass --overwrite to replace it")
         if record.get("output", {}).get("bytes") != os.path.getsize(output):
             raise UsageError(f"{output}: not the size that its sidecar records; pass --overwrite to replace it")
-    return describe_skipped(request, input, output, record)
+    return describe_skipped(replace(request, config=choose_own_kernel(request.config, input)), input, output, record)
 
 
 def _describe_part(input: str, part: TapePart) -> str:

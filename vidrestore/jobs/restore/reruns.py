@@ -9,7 +9,7 @@ from typing import Any
 from vidrestore.config.commands import apply_command_defaults
 from vidrestore.config.kernels import as_taps, read_kernel
 from vidrestore.config.printing import to_mapping
-from vidrestore.config.schema import is_auto
+from vidrestore.config.schema import drop_side_outputs, is_auto
 from vidrestore.errors import UsageError
 from vidrestore.jobs.restore.results import Request, Result
 from vidrestore.video.timecode import format_time
@@ -26,7 +26,7 @@ _LISTED_KEYS = 4
 
 def describe_request(request: Request) -> dict[str, Any]:
     """Return the settings that shape an output, by dotted key and before any is measured, for its sidecar."""
-    config = apply_command_defaults(request.command, request.config)
+    config = apply_command_defaults(request.command, drop_side_outputs(request.config))
     settings = _flatten_settings(to_mapping(config))
     for key in _KERNEL_KEYS:
         if (spec := getattr(config, key)) is not None and not is_auto(spec):
@@ -81,7 +81,7 @@ def _describe_setting(key: str, value: object) -> str:
 
 def _flatten_settings(config: Mapping[str, Any]) -> dict[str, Any]:
     """Return a config's values by dotted key, with a digest in place of each table."""
-    settings = {}
+    settings: dict[str, Any] = {}
     for key, value in config.items():
         if isinstance(value, dict):
             settings |= {f"{key}.{name}": item for name, item in value.items()}

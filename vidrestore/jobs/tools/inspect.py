@@ -10,8 +10,9 @@ from vidrestore.config import shell
 from vidrestore.config.schema import Config
 from vidrestore.damage.wording import describe_findings, list_warnings
 from vidrestore.errors import UsageError
-from vidrestore.jobs.footage import open_whole_source, plan_source, plan_without_indexing
+from vidrestore.jobs.footage import plan_source, plan_without_indexing
 from vidrestore.jobs.indexing import survey_tape
+from vidrestore.jobs.limits import open_whole_source
 from vidrestore.jobs.progress import Reporter
 from vidrestore.jobs.recordings import list_span_accounts
 from vidrestore.jobs.restore import sidecar, wording
@@ -22,6 +23,7 @@ from vidrestore.video.files.parts import JoinedName
 from vidrestore.video.reading.probe import probe
 from vidrestore.video.source import OtherStream, Source
 from vidrestore.video.timecode import format_time
+from vidrestore.video.timing.gaps import find_long_gaps, note_gaps
 
 _STREAM_FACTS = ("index", "kind", "codec", "channels", "sample_rate", "language")
 
@@ -88,7 +90,7 @@ class Inspection:
                 ("Note", note)
                 for note in (*source.notes, *([] if self.plan.is_blank else list_warnings(self.plan.problem)))
             ],
-            ("Suggested", self.suggestion),
+            ("Suggested", shell.spell_out_unsafe(self.suggestion)),
         ]
         return [source.name, *(f"  {label + ':':<13}{text}" for label, text in rows if text), *self._list_spans()]
 
@@ -131,6 +133,7 @@ def inspect_file(name: str, config: Config, *, whole: bool = False, reporter: Re
         planned, plan = plan_source("restore", source, segmented, whole=True, find_index=find_index)
     else:
         source = probe(name, config)
+        source = note_gaps(source, find_long_gaps(source))
         planned, plan = plan_without_indexing("restore", source, config)
     stem = Path(name).stem if source.path else "video"
     names = (
