@@ -32,6 +32,7 @@ from vidrestore.jobs.restore.sidecar import locate_sidecar
 from vidrestore.parallel.launch import count_threads
 from vidrestore.plan import Plan
 from vidrestore.tape_plan import treats_segments
+from vidrestore.video.files.parts import JoinedName
 from vidrestore.video.source import Source
 from vidrestore.video.timecode import format_time
 
@@ -77,7 +78,7 @@ def render_file_page(result: Result, reporter: Reporter) -> str:
         tape=lay_out_tape(source, plan, result.stretches),
         blur=decisions.get("Blur"),
         kernel_plots=_plot_kernel(plan),
-        repeat=_spell_repeat_command(result, plan),
+        repeat=shell.spell_out_unsafe(_spell_repeat_command(result, plan)),
         settings=to_yaml(plan.problem.config),
     )
 
@@ -174,10 +175,11 @@ def _plot_kernel(plan: Plan) -> list[str]:
 
 def _spell_repeat_command(result: Result, plan: Plan) -> str:
     """Return the command, with the sidecar as its config. A pipe has none, so there each setting is spelt out."""
+    inputs = result.input.parts if isinstance(result.input, JoinedName) else [result.input]
     words = [
         "vidrestore",
         plan.command,
-        wording.protect_file_name(result.input),
+        *map(wording.protect_file_name, inputs),
         "-o",
         wording.protect_file_name(result.output),
     ]

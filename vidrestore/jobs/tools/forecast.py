@@ -13,6 +13,7 @@ from vidrestore.errors import VidrestoreError
 from vidrestore.jobs import excerpts
 from vidrestore.jobs.footage import plan_without_indexing
 from vidrestore.jobs.kernel_folder import choose_own_kernel
+from vidrestore.jobs.limits import check_limits
 from vidrestore.jobs.progress import Reporter
 from vidrestore.jobs.restore import wording
 from vidrestore.jobs.restore.disk_space import COPIES
@@ -70,7 +71,7 @@ def forecast_jobs(request: Request, pairs: Sequence[tuple[str, str]], reporter: 
             continue
         with suppress(VidrestoreError):
             config = choose_own_kernel(request.config, input)
-            source = probe(input, config)
+            source = check_limits(probe(input, config), config, output)
             if source.track.pipe or not source.frames:
                 continue
             if source.format not in tried:
