@@ -22,8 +22,8 @@ _MISMATCH_RATIO = 4.0  # over the field's finest vertical detail, which is about
 _MAX_PLAIN_DEPARTURE = 6.0  # squared levels, of the guessed rows from their interpolation
 _FALLBACK_SHARES = (0.25, 0.55)  # of an area's places that comb: none of the fallback up to the first, then all of it
 _INTERPOLATION_TAPS = np.array([0.0357, -0.1463, 0.6106, 0.6106, -0.1463, 0.0357], np.float32)
-_SMOOTHING_TAPS = np.array([1, 2, 1], np.float32) / 4
-_DETAIL_TAPS = np.array([1, -4, 6, -4, 1], np.float32) / 16
+_SMOOTHING_TAPS = np.array([1 / 4, 2 / 4, 1 / 4], np.float32)
+_DETAIL_TAPS = np.array([1 / 16, -4 / 16, 6 / 16, -4 / 16, 1 / 16], np.float32)
 
 
 def find_unmatched_areas(
