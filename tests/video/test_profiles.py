@@ -78,10 +78,10 @@ def test_an_mp4_never_holds_pcm(copy):
         frames=2,
         inputs=f"{ten} {make_noise_input(0.08)}",
     )
-    assert "as 2 tracks" in copy("in.mkv", "out.mp4").err
-    assert list_codecs("out.mp4") == ["h264", "flac", "flac", "flac"]
-    halves = read_audio("out.mp4", 0).reshape(-1, 8), read_audio("out.mp4", 1).reshape(-1, 2)
-    assert np.array_equal(np.hstack(halves).ravel(), read_audio("in.mkv"))
+    assert "as 5 tracks" in copy("in.mkv", "out.mp4").err
+    assert list_codecs("out.mp4") == ["h264", *["flac"] * 6]
+    pairs = [read_audio("out.mp4", track).reshape(-1, 2) for track in range(5)]
+    assert np.array_equal(np.hstack(pairs).ravel(), read_audio("in.mkv"))
 
 
 def test_flac_of_32_bits_becomes_pcm(copy):

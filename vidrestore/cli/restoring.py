@@ -41,6 +41,7 @@ _job_flags = options.stack_flags(
     make_key_flag("output.profile", "archive|edit|share"),
     make_key_flag("output.split", "", is_flag=True, default=None),
     make_key_flag("output.chapters", "", is_flag=True, default=None),
+    make_key_flag("output.channels", "LIST"),
     make_key_flag("input.aspect", "W:H"),
     options.join,
     options.repairs,

@@ -11,6 +11,7 @@ from vidrestore.errors import MAX_QUOTED, UsageError
 MIN_FRAME_RATE = 0.001
 MAX_FRAME_RATE = 1000
 _MAX_ASPECT = 10
+MAX_CHANNELS = 64  # in one track, for ffmpeg's filters
 _USUAL_ASPECT_TOLERANCE = 0.01  # so that 1.33 means 4:3, and 1.78 means 16:9
 PROFILE_CONTAINERS = {"archive": "mkv", "edit": "mov", "share": "mp4"}
 
@@ -92,6 +93,12 @@ class Output:
     )
     split: bool = declare_setting(False, "Write a folder with a file for each recording, and leave out the blanks.")
     chapters: bool = declare_setting(False, "Mark each recording and each blank as a chapter.")
+    channels: tuple[int, ...] | None = declare_setting(
+        None,
+        "The sound channels to keep, counted from 1 over all tracks. Two make a stereo pair; one goes to both sides.",
+        low=1,
+        high=1000,
+    )
     framemd5: bool = declare_setting(False, "Also write `OUTPUT.framemd5`, with a checksum of each decoded frame.")
     encoder: str | None = declare_setting(None, "An ffmpeg encoder, such as `libx265`; unset, the container's own.")
     options: str = declare_setting(
@@ -109,6 +116,8 @@ class Output:
     def __post_init__(self) -> None:
         if self.split and self.chapters:
             raise UsageError("--split writes a file for each recording, and --chapters one for all; give one of them")
+        if self.channels is not None and not 1 <= len(self.channels) <= MAX_CHANNELS:
+            raise UsageError(f"--channels (output.channels): name from 1 to {MAX_CHANNELS} channels, such as 1,2")
         try:
             shell.split(self.options)
         except ValueError as error:

@@ -115,6 +115,9 @@ def _parse_seconds(text: str) -> float:
 def _parse_tuple(value: object, kinds: tuple[Any, ...]) -> tuple[Any, ...]:
     """Return a list as a tuple of these types. One of fixed length may also be typed as `3x5` or `3,5`."""
     open_ended = kinds[-1] is Ellipsis
+    if kinds == (int, ...):  # typed as `1,2`, or as one number
+        items = value if isinstance(value, list | tuple) else tidy_text(str(value)).split(",")
+        return tuple(_convert_to_type(item, int) for item in items)
     if isinstance(value, str) and not open_ended:
         value = re.split(r"[xX\u00d7,]", value)
     if not isinstance(value, list | tuple):
@@ -142,6 +145,8 @@ def _describe_alternative(kind: Any) -> list[str]:
         return [str(choice) for choice in arguments]
     if origin is Annotated:
         return ["seconds", "HH:MM:SS.mmm"]
+    if origin is tuple and arguments == (int, ...):
+        return ["whole numbers between commas"]
     if origin is tuple and arguments[-1] is Ellipsis:
         return ["a list of rows" if get_origin(arguments[0]) is tuple else "a list"]
     if origin is tuple:

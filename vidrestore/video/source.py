@@ -21,7 +21,11 @@ from vidrestore.video.timecode import convert_timecode
 
 @dataclass(frozen=True)
 class OtherStream:
-    """A stream beside the picture. Its `kind` is audio, subtitle, attachment, cover, video or data."""
+    """A stream beside the picture. Its `kind` is audio, subtitle, attachment, cover, video or data.
+
+    Audio `is_discrete` if it has more than two channels and no layout of loudspeakers. `silent` has the channels,
+    counted from 0, that a job has found empty.
+    """
 
     index: int
     kind: str
@@ -33,6 +37,8 @@ class OtherStream:
     start: Fraction | None = None
     is_timecode: bool = False
     is_32_bit_flac: bool = False
+    is_discrete: bool = False
+    silent: tuple[int, ...] = ()
 
     def __str__(self) -> str:
         return f"{self.kind} stream {self.index} ({self.codec})"

@@ -67,6 +67,7 @@ def describe_stream(stream: Any) -> OtherStream:
         start,
         _is_timecode(stream),
         _is_32_bit_flac(stream),
+        is_discrete=channels > 2 and not _has_layout(decoder),
     )
 
 
@@ -102,6 +103,11 @@ def read_chroma_siting(video: Any) -> str | None:
 
 def _is_timecode(stream: Any) -> bool:
     return stream.type == "data" and read_tag(stream, "timecode") is not None
+
+
+def _has_layout(decoder: Any) -> bool:
+    """Whether a stream's channels are meant for certain loudspeakers. libav invents that for S302M's pairs."""
+    return decoder.name != "s302m" and not decoder.layout.name.endswith(" channels")
 
 
 def _is_32_bit_flac(stream: Any) -> bool:

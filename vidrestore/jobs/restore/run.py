@@ -45,8 +45,10 @@ from vidrestore.video.files.stamp import InputTouchedError, take_stamp
 from vidrestore.video.format import VideoFormat
 from vidrestore.video.playback import guess_pixel_aspect, tag_colour_for_size
 from vidrestore.video.reading.log import merge_events
+from vidrestore.video.reading.silence import mark_silent_channels
 from vidrestore.video.source import Source
 from vidrestore.video.writing import write
+from vidrestore.video.writing.channels import pick_channels
 from vidrestore.video.writing.depth import match_stored_depth
 from vidrestore.video.writing.frame_checksums import list_frame_checksums
 from vidrestore.video.writing.mux import EncodedPiece
@@ -135,6 +137,8 @@ class _FirstRankRun:
             if request.config.output.framemd5:
                 companions.check_companion(output, "framemd5", input, request.overwrite)
         self.source = open_whole_source(input, request.config, output)
+        if request.config.output.channels:
+            pick_channels(self.source, request.config.output.channels)  # a wrong one is refused before any work
         if request.config.output.chapters and self.source.track.pipe:
             raise UsageError(f"{input}: --chapters reads the tape twice, so it cannot come from a pipe")
         self.files = [] if self.source.track.pipe else list_files(input)
@@ -241,6 +245,8 @@ class _FirstRankRun:
         for line in describe_plan(source, plan):
             self.reporter.say(str(line))
         record_findings(source, plan, self.reporter)
+        if target.has_sound:
+            self.source = mark_silent_channels(source)
         self._warn(*list_plan_warnings(source, plan), *write.describe_losses(self.source, target))
         return Job(self.source, plan, match_stored_depth(target), self.stamp)
 

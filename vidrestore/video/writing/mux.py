@@ -14,6 +14,7 @@ from vidrestore.video import demux
 from vidrestore.video.source import OtherStream, Source
 from vidrestore.video.timing import edit_lists, splices
 from vidrestore.video.writing import dv_audio
+from vidrestore.video.writing.audio_filters import build_audio_filters, build_joining_graph
 from vidrestore.video.writing.codecs import build_hdr_arguments, choose_pixel_format
 from vidrestore.video.writing.ffmpeg import Ffmpeg, FfmpegRefusedError, require_release
 from vidrestore.video.writing.other_streams import CarriedStream, choose_decoded_audio, choose_streams
@@ -21,8 +22,6 @@ from vidrestore.video.writing.target import MUXERS, Target
 
 # Audio this many seconds before a cut is read, so that a seek cannot miss its start.
 _PREROLL_SECONDS = 5
-# Gaps in the audio of more than half a field are filled with silence. Without one, no sample changes.
-_FOLLOW_TIMESTAMPS = "aresample=async=1:min_hard_comp=0.008"
 _COVER_TYPES = {"png": ("png", "image/png"), "mjpeg": ("jpg", "image/jpeg")}
 _MAX_ASPECT_TERM = 255
 
@@ -199,7 +198,7 @@ def _add_streams(
 ) -> None:
     """Add the source as input 1, and map its chosen streams, shifted to stay in sync with the picture."""
     offset = ["-itsoffset", _format_seconds(lead - source.origin)]
-    options = [*offset, "-fflags", "+genpts"]
+    options = [*offset, "-fflags", "+genpts", "-guess_layout_max", "2"]
     if source.container == "image2":
         options += ["-pattern_type", "none"]
     if source.track.indexed and source.skipped and source.origin > _PREROLL_SECONDS:
@@ -219,29 +218,30 @@ def _add_streams(
     attached = [item for item in streams if item.stream.kind == "cover"]
     mapped = [item for item in streams if item not in attached]
     mapped.sort(key=lambda item: item.stream.kind == "attachment")
-    for number, item in enumerate(mapped, 1):
+    number, joining = 0, []
+    for item in mapped:
         origin, encoder = f"1:{item.stream.index}", item.encoder
         if not trial and (resampled := dv_audio.resample_to_first_rate(source, item.stream, folder)):
             origin, encoder = f"{command.add_input(*offset, resampled.path.name)}:0", item.codec
             command.notes.append(resampled.note)
+        if item.joins_next:
+            joining.append((origin, item))
+            continue
+        number += 1
+        if joining:
+            command.outputs += ["-filter_complex", build_joining_graph([*joining, (origin, item)], f"track{number}")]
+            origin, joining = f"[track{number}]", []
+        elif item.stream.kind == "audio" and encoder != "copy":
+            command.outputs += [f"-filter:{number}", build_audio_filters(item, source.skipped > 0)]
         command.outputs += ["-map", origin, f"-c:{number}", encoder]
         if item.stream.kind == "audio" and encoder != "copy":
-            command.outputs += [f"-filter:{number}", _build_audio_filters(item, source)]
             command.outputs += [word for name, value in item.options for word in (f"{name}:{number}", value)]
         elif source.skipped and item.stream.kind in ("audio", "subtitle"):
             command.outputs += [f"-copypriorss:{number}", "0"]
         if (item.stream.codec, encoder, source.container) == ("aac", "copy", "mpegts"):
             command.outputs += [f"-bsf:{number}", "aac_adtstoasc"]  # left to the muxer, one bad header is fatal
-    for number, item in enumerate(attached, 1 + len(mapped)):
-        _attach_cover(command, source, item, number, folder)
-
-
-def _build_audio_filters(item: CarriedStream, source: Source) -> str:
-    filters = [_FOLLOW_TIMESTAMPS, *(["atrim=start=0"] if source.skipped else [])]
-    if item.channels:
-        picked = "|".join(f"c{new}=c{old}" for new, old in enumerate(item.channels))
-        filters.insert(0, f"pan={len(item.channels)}c|{picked}")
-    return ",".join(filters)
+    for cover_number, item in enumerate(attached, number + 1):
+        _attach_cover(command, source, item, cover_number, folder)
 
 
 def _attach_cover(command: _MuxCommand, source: Source, cover: CarriedStream, number: int, folder: Path) -> None:

@@ -5,10 +5,12 @@ note.
 """
 
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from vidrestore.errors import UsageError
 from vidrestore.video.source import OtherStream, Source
+from vidrestore.video.writing.channels import describe_silence, pick_channels, plan_stereo_mix
 from vidrestore.video.writing.target import MUXERS, Target
 
 _PCM = {f"pcm_{samples}{order}" for samples in ("s16", "s24", "s32", "f32", "f64") for order in ("le", "be")}
@@ -25,6 +27,7 @@ _AUDIO_BY_CONTAINER = {
 _LOSSLESS_AUDIO = re.compile(r"pcm_\w+|flac|alac|wavpack|tta|truehd")
 _24_BIT_AUDIO = re.compile(r"pcm_(s24\w+|dvd|bluray)|s302m|truehd|mlp|flac|alac|dts")
 _PCM_OF_SAMPLES = {"u8": "pcm_s16le", "s16": "pcm_s16le", "s32": "pcm_s32le", "flt": "pcm_f32le", "dbl": "pcm_f64le"}
+_PCM_BY_PRECISION = ("pcm_s16le", "pcm_s24le", "pcm_s32le", "pcm_f32le", "pcm_f64le")
 _MAX_FLAC_CHANNELS = 8
 
 _TEXT_SUBTITLES = {"subrip", "ass", "ssa", "webvtt", "mov_text", "text"}
@@ -42,12 +45,17 @@ class CarriedStream:
     """A stream of the source, and its encoder in the output: `copy` leaves its packets as they are.
 
     `options` are for that encoder. With `channels`, this is one of the tracks that the stream is split into.
+    `picks` has the stream's channel for each that `--channels` asked for, or None where another stream gives that one;
+    such streams come in a row, and each but the last `joins_next`. `mix` is a filter that then makes stereo.
     """
 
     stream: OtherStream
     encoder: str = "copy"
     options: tuple[tuple[str, str], ...] = ()
     channels: range | None = None
+    picks: tuple[int | None, ...] = ()
+    joins_next: bool = False
+    mix: str | None = None
 
     @property
     def codec(self) -> str:
@@ -60,8 +68,12 @@ def choose_streams(source: Source, target: Target, cut: bool) -> tuple[list[Carr
     Where the source is `cut`, lossless audio is encoded again, so that it can be cut between two samples.
     """
     kind = target.kind
-    taken, notes = [], []
+    numbers = target.settings.channels
+    taken, notes = _choose_picked_tracks(source, target, numbers, cut) if numbers else ([], [])
+    notes += describe_silence(source, numbers)
     for stream in source.streams:
+        if numbers and stream.kind == "audio":
+            continue
         if kind in MUXERS and stream.kind == "audio" and stream.channels and stream.sample_rate:
             tracks, note = _choose_audio_tracks(stream, target, cut)
             taken += tracks
@@ -90,20 +102,54 @@ def choose_decoded_audio(stream: OtherStream, target: Target) -> tuple[list[Carr
     """
     if target.settings.profile == "share":
         return [_choose_sharing_audio(stream)], "to aac" + (", in stereo" if stream.channels > 2 else "")
-    pcm = _PCM_OF_SAMPLES.get(stream.sample_format or "", "pcm_f64le")
-    if pcm == "pcm_s32le" and _24_BIT_AUDIO.fullmatch(stream.codec) and not stream.is_32_bit_flac:
-        pcm = "pcm_s24le"
+    pcm = _choose_pcm(stream)
     if target.kind != "mp4":
         return [CarriedStream(stream, pcm)], f"losslessly to {pcm}"
     how = "losslessly to flac" if pcm in ("pcm_s16le", "pcm_s24le") else "to flac of 24 bits"
-    if stream.channels <= _MAX_FLAC_CHANNELS:
+    width = 2 if stream.is_discrete else _MAX_FLAC_CHANNELS  # FLAC takes more than two for surround sound
+    if stream.channels <= width:
         return [CarriedStream(stream, "flac")], how
     channels = range(stream.channels)
-    tracks = [
-        CarriedStream(stream, "flac", channels=channels[n : n + _MAX_FLAC_CHANNELS])
-        for n in channels[::_MAX_FLAC_CHANNELS]
-    ]
+    tracks = [CarriedStream(stream, "flac", channels=channels[n : n + width]) for n in channels[::width]]
     return tracks, f"{how}, as {len(tracks)} tracks"
+
+
+def _choose_pcm(stream: OtherStream) -> str:
+    """Return the narrowest PCM that holds a stream's decoded samples."""
+    pcm = _PCM_OF_SAMPLES.get(stream.sample_format or "", "pcm_f64le")
+    has_24_bits = pcm == "pcm_s32le" and _24_BIT_AUDIO.fullmatch(stream.codec) and not stream.is_32_bit_flac
+    return "pcm_s24le" if has_24_bits else pcm
+
+
+def _choose_picked_tracks(
+    source: Source, target: Target, numbers: Sequence[int], cut: bool
+) -> tuple[list[CarriedStream], list[str]]:
+    """Return the tracks that hold the channels of `--channels`, and notes on them.
+
+    The channels are treated as a source's stream of PCM would be, so that every profile applies to them.
+    """
+    picked = pick_channels(source, numbers)
+    streams = list(dict.fromkeys(stream for stream, _ in picked))
+    deepest = max(streams, key=lambda stream: _PCM_BY_PRECISION.index(_choose_pcm(stream)))
+    silent = tuple(new for new, (stream, place) in enumerate(picked) if place in stream.silent)
+    together = replace(
+        deepest,
+        codec=_choose_pcm(deepest),
+        channels=len(picked),
+        sample_rate=max(stream.sample_rate for stream in streams),
+        is_32_bit_flac=False,
+        is_discrete=len(picked) > 2,
+        silent=silent if len(picked) > 2 else (),  # a pair that was asked for stays as it is
+    )
+    tracks, note = _choose_audio_tracks(together, target, cut)
+    taken = []
+    for track in tracks:
+        options = tuple(({"-ar": str(together.sample_rate)} | dict(track.options)).items())
+        for stream in streams:
+            picks = tuple(place if owner == stream else None for owner, place in picked)
+            part = replace(track, stream=stream, encoder=track.codec, options=options, picks=picks)
+            taken.append(replace(part, joins_next=stream != streams[-1]))
+    return taken, [f"the sound of --channels {note}"] if note else []
 
 
 def _choose_audio_tracks(stream: OtherStream, target: Target, cut: bool) -> tuple[list[CarriedStream], str]:
@@ -113,11 +159,13 @@ def _choose_audio_tracks(stream: OtherStream, target: Target, cut: bool) -> tupl
     if "-an" in asked:
         return [], ""
     if asked:
-        return [_apply_audio_options(stream, target, asked)], ""
+        track = _apply_audio_options(stream, target, asked)
+        return [track], _describe_channel_changes(track)
     if profile == "share":
         plays_everywhere = stream.codec == "aac" and stream.channels <= 2 and stream.sample_rate in _USUAL_SAMPLE_RATES
-        note = "is mixed down to stereo" if stream.channels > 2 else ""
-        return [CarriedStream(stream) if plays_everywhere else _choose_sharing_audio(stream)], note
+        track = _choose_sharing_audio(stream)
+        note = _describe_channel_changes(track) or ("is mixed down to stereo" if stream.channels > 2 else "")
+        return [CarriedStream(stream) if plays_everywhere and not track.mix else track], note
     pcm = stream.codec.startswith("pcm_")
     if profile == "edit" and stream.codec not in _INTEGER_PCM:
         return [CarriedStream(stream, "pcm_s16le" if stream.sample_format in ("u8", "s16") else "pcm_s24le")], ""
@@ -137,7 +185,22 @@ def _choose_sharing_audio(stream: OtherStream) -> CarriedStream:
     channels = min(stream.channels, 2)
     rate = stream.sample_rate if stream.sample_rate in _USUAL_SAMPLE_RATES else _SHARING_SAMPLE_RATE
     bit_rate = f"{_SHARING_KILOBITS_PER_CHANNEL * channels}k"
-    return CarriedStream(stream, "aac", (("-b", bit_rate), ("-ac", str(channels)), ("-ar", str(rate))))
+    options = (("-b", bit_rate), ("-ac", str(channels)), ("-ar", str(rate)))
+    return CarriedStream(stream, "aac", options, mix=_find_stereo_mix(stream))
+
+
+def _find_stereo_mix(stream: OtherStream) -> str | None:
+    planned = plan_stereo_mix(stream)
+    return planned[0] if planned else None
+
+
+def _describe_channel_changes(track: CarriedStream) -> str:
+    """Return a note on a track whose channels are mixed, or given a layout that they did not have."""
+    if track.mix and (planned := plan_stereo_mix(track.stream)):
+        return planned[1]
+    if track.stream.is_discrete and track.encoder != "copy" and not track.encoder.startswith("pcm_"):
+        return f"has discrete channels, which {track.encoder} labels as surround sound; --channels picks some"
+    return ""
 
 
 def _apply_audio_options(stream: OtherStream, target: Target, asked: dict[str, str | None]) -> CarriedStream:
@@ -158,7 +221,8 @@ def _apply_audio_options(stream: OtherStream, target: Target, asked: dict[str, s
         raise UsageError(f"output.options: -c:a {encoder} gives PCM in an .mp4, which few can read; write a .mov")
     options = dict(usual.options if encoder == usual.encoder else ())
     options |= {name.removesuffix(":a"): value or "" for name, value in asked.items()}
-    return CarriedStream(stream, encoder, tuple(options.items()))
+    mixes = encoder != "copy" and (usual.mix or (stream.is_discrete and options.get("-ac") in ("1", "2")))
+    return CarriedStream(stream, encoder, tuple(options.items()), mix=_find_stereo_mix(stream) if mixes else None)
 
 
 def _find_first_timecode(source: Source) -> int:

@@ -60,6 +60,11 @@ class Target:
         return sort_options(self.settings.options, encoder, MUXERS.get(self.kind), self.settings.ffmpeg)
 
     @property
+    def has_sound(self) -> bool:
+        """Whether the output takes its source's sound."""
+        return self.kind in MUXERS and "-an" not in self.options.audio
+
+    @property
     def shown(self) -> VideoFormat:
         """The size, aspect and tags that are written."""
         return make_sharing_format(self.format) if self.settings.profile == "share" else self.format
@@ -76,7 +81,12 @@ def check_settings(name: str, settings: Output) -> SortedOptions:
         raise UsageError(f"{name}: this kind of output holds no chapters; for --chapters, write .mkv, .mp4 or .mov")
     if settings.framemd5 and find_output_kind(name) in ("pipe", *IMAGE_KINDS):
         raise UsageError(f"{name}: output.framemd5 needs one video file as the output, not a pipe or images")
-    return Target(name, VideoFormat(0, 0), settings).options
+    options = Target(name, VideoFormat(0, 0), settings).options
+    if settings.channels and find_output_kind(name) not in MUXERS:
+        raise UsageError(f"{name}: this kind of output holds no sound; for --channels, write .mkv, .mp4 or .mov")
+    if settings.channels and ("-an" in options.audio or options.audio.get("-c:a") == "copy"):
+        raise UsageError("--channels encodes the sound again, so output.options cannot have -an or -c:a copy")
+    return options
 
 
 def is_output_name(name: str) -> bool:
