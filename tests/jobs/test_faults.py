@@ -189,6 +189,16 @@ def test_an_ffmpeg_that_is_too_old_is_refused_by_name(copy, release, libavformat
     refused.fails_with(2, f"ffmpeg {release} is too old", "5.1 or later")
 
 
+def test_splices_need_a_newer_ffmpeg_however_it_is_chosen(copy, monkeypatch):
+    scene = make_video("scene.vob", "-c:a mp2 -f vob", frames=12, inputs="-f lavfi -i sine=r=48000:d=0.48")
+    Path("in.vob").write_bytes(2 * scene.read_bytes())
+    monkeypatch.setenv("IMAGEIO_FFMPEG_EXE", str(with_banner("6.1", "60. 16")))
+    done = subprocess.run([*VIDRESTORE, "denoise", "in.vob", "-o", "out.mkv"], capture_output=True, text=True)
+    assert done.returncode == 2
+    assert "6.1 is too old" in done.stderr and "7.0 or later; unset IMAGEIO_FFMPEG_EXE" in done.stderr
+    assert "frames/s" not in done.stderr
+
+
 def test_a_rotated_picture_needs_a_newer_ffmpeg_and_says_so_before_the_work(copy):
     ffmpeg("-display_rotation 90 -i", make_video("upright.mov", "-c:v prores", frames=2), "-c copy", Path("in.mov"))
     chosen = with_banner("5.1.9", "59. 27")

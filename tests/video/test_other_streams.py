@@ -177,13 +177,14 @@ def test_sound_that_cannot_be_copied_is_decoded(copy):
     assert np.array_equal(read_audio("out.mkv"), read_audio("in.mkv"))
 
 
-def test_a_stream_that_appears_only_in_the_middle_is_named(copy):
+def test_a_stream_that_appears_only_in_the_middle_is_kept(copy):
     small = {"size": "16x16", "rate": 5}
     make_video("a.ts", "-c:v libx264", frames=50, **small)
     make_video("b.ts", "-c:v libx264 -c:a mp2 -output_ts_offset 10", frames=3, inputs=make_noise_input(0.6), **small)
     make_video("c.ts", "-c:v libx264 -output_ts_offset 10.6 -muxrate 4M", frames=10, **small)
     Path("in.ts").write_bytes(b"".join(Path(f"{part}.ts").read_bytes() for part in "abc"))
-    assert "audio stream 1, which appears only late" in copy("in.ts", "out.mkv", "--field-order", "progressive").err
+    assert "dropped" not in copy("in.ts", "out.mkv", "--field-order", "progressive").err
+    assert np.array_equal(read_audio("out.mkv"), read_audio("b.ts"))
 
 
 def test_dvd_pcm_is_converted_losslessly_and_said_so(copy):

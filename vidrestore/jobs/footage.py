@@ -17,11 +17,11 @@ from vidrestore.plan import Footage, Plan, make_plan
 from vidrestore.problem import Problem
 from vidrestore.tape import TapeIndex
 from vidrestore.tape_plan import Task, plan_tape, plan_task
-from vidrestore.video.demux import count_packets
 from vidrestore.video.reading.read import sample, sample_within
 from vidrestore.video.reading.screen_recording import remove_repeats, undo_enlargement
 from vidrestore.video.source import Source
 from vidrestore.video.timing.drift import correct_clock_drift
+from vidrestore.video.timing.packet_count import count_packets
 
 
 def plan_file(command: str, source: Source, config: Config, alike: Sequence[Source] = ()) -> Plan:

@@ -11,13 +11,13 @@ from vidrestore.damage.edges import compute_cropped_shape, plan_trims
 from vidrestore.errors import UsageError, VidrestoreError
 from vidrestore.jobs.footage import plan_file
 from vidrestore.problem import Problem
-from vidrestore.video.demux import count_packets
 from vidrestore.video.files.stamp import take_stamp
 from vidrestore.video.format import MAX_SIDE
 from vidrestore.video.reading.probe import probe
 from vidrestore.video.source import Source
 from vidrestore.video.timing.drift import correct_clock_drift
 from vidrestore.video.timing.gaps import find_long_gaps, note_gaps
+from vidrestore.video.timing.packet_count import count_packets
 from vidrestore.video.writing.target import Target
 from vidrestore.video.writing.write import check_single_image
 

@@ -5,6 +5,7 @@ Damage is counted rather than raised, so that one bad packet does not end a tape
 
 import math
 from collections.abc import Generator, Iterable, Iterator
+from dataclasses import replace
 from fractions import Fraction
 from itertools import chain
 from pathlib import Path
@@ -35,7 +36,11 @@ def decode(track: Track, time: Fraction | None = None, threads: int = 0) -> Gene
     else:
         with demux.open_track(track) as container:
             coded = demux.read_packets_from(container, track, time)
-            yield from decode_packets(container.streams[track.stream], coded, track, threads)
+            picture = None
+            for picture in decode_packets(container.streams[track.stream], coded, track, threads):
+                yield picture
+            if picture and track.final_hold:
+                yield replace(picture, time=picture.time + track.final_hold, errors=0)
 
 
 def decode_at_byte(track: Track, position: int) -> Generator[DecodedPicture]:

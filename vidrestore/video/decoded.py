@@ -15,6 +15,8 @@ from vidrestore.video.format import CHROMA_NAMES, VideoFormat, name_planar_forma
 
 _PLANAR = re.compile(r"(yuv[ja]?4\d\dp|gray|gbra?p)(\d+le)?")
 _DEPTHS = (8, 9, 10, 12, 14, 16)
+_UNKNOWN_MATRIX = 2  # in ITU-T H.273
+_H264_QP_PER_BIT = 6  # libav adds this to the quantiser for each bit over 8
 _QUANTISER_BLOCK_STRIDE = 7  # where there is no map of quantisers, one block in this many is read
 
 
@@ -38,13 +40,16 @@ class DecodedPicture:
         """Return a copy of each plane, as (rows, columns) of uint8 or uint16. Packed formats are unpacked."""
         frame = self.frame
         if not _PLANAR.fullmatch(frame.format.name):
-            frame = frame.reformat(format=name_planar_format(format.layout, format.grey))
+            frame = _unpack(frame, name_planar_format(format.layout, format.grey))
         dtype = np.dtype(np.uint8 if format.layout.depth == 8 else "<u2")
         planes = CodedPlanes(
             _view_as_rows(plane, dtype)[:rows, :columns].copy()
             for plane, (rows, columns) in zip(frame.planes, format.plane_shapes, strict=False)
         )
-        planes.coding = Coding(self.codec, self.frame.key_frame, read_quantiser(self.frame))
+        quantiser = read_quantiser(self.frame)
+        if quantiser is not None and self.codec == "h264":
+            quantiser -= _H264_QP_PER_BIT * (format.layout.depth - 8)
+        planes.coding = Coding(self.codec, self.frame.key_frame, quantiser)
         return planes
 
 
@@ -61,6 +66,17 @@ def find_layout(pixel_format: str) -> tuple[Layout, bool]:
         return Layout(depth), True
     step = 16 // described.chroma_height(16), 16 // described.chroma_width(16)
     return Layout(depth, step if step in CHROMA_NAMES else (1, 1)), False
+
+
+def _unpack(frame: av.VideoFrame, pixel_format: str) -> av.VideoFrame:
+    """Return a frame in a planar format. Its matrix is hidden meanwhile: the scaler refuses some, and needs none."""
+    matrix = frame.colorspace
+    if not frame.format.is_rgb:
+        frame.colorspace = _UNKNOWN_MATRIX
+    try:
+        return frame.reformat(format=pixel_format)
+    finally:
+        frame.colorspace = matrix
 
 
 def _view_as_rows(plane: Any, dtype: np.dtype[Any]) -> np.ndarray[Any, Any]:

@@ -4,11 +4,10 @@ The clock of a broadcast or DVD stream is reset at each splice, so the timestamp
 """
 
 import logging
-import re
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from io import BytesIO
 from pathlib import Path
@@ -22,7 +21,7 @@ from vidrestore.parallel.neighbours import attach_neighbours
 from vidrestore.video.files.parts import JoinedBytes, RecordingParts
 from vidrestore.video.files.paths import report_os_errors
 from vidrestore.video.files.storage import WatchedFile
-from vidrestore.video.source import Source, Track
+from vidrestore.video.source import LateStart, OtherStream, Track
 
 # A step in the timestamps beyond these bounds, in seconds, is a new clock rather than lost frames.
 _MAX_GAP_SECONDS = 10
@@ -51,9 +50,11 @@ class TimedPacket:
 
 
 @contextmanager
-def open_file(path: Path | RecordingParts, name: str | Path) -> Iterator[InputContainer]:
+def open_file(path: Path | RecordingParts, name: str | Path, late: LateStart | None = None) -> Iterator[InputContainer]:
     """Open a path as one local file: never as a protocol or a pattern."""
     options, kind = {"protocol_whitelist": "file", "pattern_type": "none"}, None
+    if late:  # ffmpeg itself always follows a transport stream's later tables
+        options |= late.options | {"scan_all_pmts": "1"}
     with ExitStack() as stack:
         file: Any
         with report_os_errors(name):
@@ -76,6 +77,25 @@ def open_track(track: Track) -> AbstractContextManager[InputContainer]:
     """Open a track's file, or its parts as one file."""
     assert track.path
     return open_file(track.parts or track.path, track.name)
+
+
+@contextmanager
+def open_late_stream(track: Track, late: LateStart) -> Iterator[Any]:
+    """Open a track's file just before a late stream starts, and yield that stream, or None if it is not met."""
+    assert track.path
+    with open_file(track.parts or track.path, track.name, late) as container:
+        yield next((stream for stream in container.streams if stream.id == late.id), None)
+
+
+@contextmanager
+def open_stream(track: Track, stream: OtherStream) -> Iterator[Any]:
+    """Open a track's file, and yield PyAV's stream for one beside the picture."""
+    if stream.late:
+        with open_late_stream(track, stream.late) as opened:
+            yield opened
+    else:
+        with open_track(track) as container:
+            yield container.streams[stream.index]
 
 
 def is_indexed(kind: av.ContainerFormat) -> bool:
@@ -193,47 +213,6 @@ def dump_format(container: Any) -> str:
     finally:
         av.logging.set_libav_level(av.logging.INFO)
         av.logging.set_level(av.logging.ERROR)
-
-
-def count_packets(source: Source) -> Source:
-    """Return the source with its true length, byte extent and clock shifts, if its track has no index.
-
-    That takes a pass over all its packets, because a clock that jumps voids the stated length.
-    """
-    track = source.track
-    if track.indexed or source.extent is not None:
-        return source
-    if source.stored and source.derivation:
-        stored = count_packets(source.stored)
-        return replace(stored.derive(source.derivation, source.format), recovery=source.recovery)
-    stop = None if source.limit is None else source.origin + source.limit / track.rate
-    end, first_byte, last_byte = source.origin, 0, 0
-    shifts = [(0, Fraction(0))]
-    wanders = False
-    with open_track(track) as container:
-        for item in remove_clock_jumps(read_packets(container, container.streams[track.stream]), track.rate):
-            packet = item.packet
-            if item.shift != shifts[-1][1]:
-                shifts.append((packet.pos or last_byte, item.shift))
-            if stop is not None and item.time >= stop:
-                end = stop
-                break
-            end = max(end, (item.time if packet.pts is None else packet.pts * get_time_base(packet)) + 1 / track.rate)
-            phase = float((item.time - source.origin) * track.rate)
-            wanders |= abs(phase - round(phase)) > TIMESTAMP_TOLERANCE
-            last_byte = max(last_byte, (packet.pos or 0) + packet.size)
-            if item.time < source.origin and packet.is_keyframe:
-                first_byte = packet.pos or first_byte
-        notes = source.notes + tuple(_describe_late_streams(container))
-    frames = max(round((end - source.origin) * track.rate), 1)
-    extent = range(first_byte, last_byte)
-    return replace(source, frames=frames, extent=extent, shifts=tuple(shifts[1:]), wanders=wanders, notes=notes)
-
-
-def _describe_late_streams(container: InputContainer) -> Iterator[str]:
-    for index, kind in dict(re.findall(r"^  Stream #0:(\d+)\S*: (\w+)", dump_format(container), re.M)).items():
-        if int(index) >= len(container.streams):
-            yield f"{kind.lower()} stream {index}, which appears only late in the file, is dropped"
 
 
 def find_end_time(track: Track, near: Fraction) -> Fraction:

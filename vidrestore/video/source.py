@@ -18,6 +18,23 @@ from vidrestore.video.format import VideoFormat
 from vidrestore.video.pipe import Pipe
 from vidrestore.video.timecode import convert_timecode
 
+_LATE_PROBE_BYTES = 16 << 20
+_LATE_PROBE_MICROSECONDS = 3600 * 1_000_000
+
+
+@dataclass(frozen=True)
+class LateStart:
+    """How to find a stream that starts late: by its `id` in the container, with the file opened at `first_byte`."""
+
+    id: int
+    first_byte: int
+
+    @property
+    def options(self) -> dict[str, str]:
+        """libav's options that open the file there, and look far enough ahead to meet the stream."""
+        reach = {"probesize": str(_LATE_PROBE_BYTES), "analyzeduration": str(_LATE_PROBE_MICROSECONDS)}
+        return {"skip_initial_bytes": str(self.first_byte), **reach}
+
 
 @dataclass(frozen=True)
 class OtherStream:
@@ -39,6 +56,7 @@ class OtherStream:
     is_32_bit_flac: bool = False
     is_discrete: bool = False
     silent: tuple[int, ...] = ()
+    late: LateStart | None = None
 
     def __str__(self) -> str:
         return f"{self.kind} stream {self.index} ({self.codec})"
@@ -59,7 +77,8 @@ class Track:
 
     An `indexed` track can be entered at any time. The others (broadcast and elementary streams) have clocks that jump
     or are absent, so an exact time is found by going through their packets from the start. Each packet of
-    a `paired` one holds two fields, as pictures of their own.
+    a `paired` one holds two fields, as pictures of their own. The last picture stays for `final_hold` seconds after
+    its own frame.
     """
 
     name: str
@@ -71,6 +90,7 @@ class Track:
     pipe: Pipe | None = None
     parts: RecordingParts | None = None
     paired: bool = False
+    final_hold: Fraction = Fraction(0)
 
     @property
     def size(self) -> int:

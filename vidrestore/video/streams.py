@@ -30,7 +30,7 @@ def select_streams(container: InputContainer, name: str, programme: int | None) 
     """Return the first video stream of a programme, and its other streams. None picks the first with video."""
     programmes = {
         number: streams
-        for number, indices in _list_programmes(container).items()
+        for number, indices in list_programmes(container).items()
         if any(map(_is_picture, streams := [container.streams[index] for index in sorted(indices)]))
     }
     if programme is not None and programme not in programmes:
@@ -124,7 +124,7 @@ def _is_picture(stream: Any) -> bool:
     return stream.type == "video" and not _is_cover(stream)
 
 
-def _list_programmes(container: InputContainer) -> dict[int, list[int]]:
+def list_programmes(container: InputContainer) -> dict[int, list[int]]:
     """Return the streams of each programme of a transport stream."""
     listing = demux.dump_format(container) if container.format.name == "mpegts" else ""
     programmes: dict[int, list[int]] = {}

@@ -24,10 +24,10 @@ from vidrestore.jobs.restore.split import OmittedBlank, Recording, TapePart, spl
 from vidrestore.jobs.restore.work import locate_work_folder
 from vidrestore.parallel.launch import get_ranks
 from vidrestore.parallel.ranks import Ranks
-from vidrestore.video.demux import count_packets
 from vidrestore.video.files.paths import check_not_input, check_output, list_files, report_os_errors
 from vidrestore.video.reading.probe import probe
 from vidrestore.video.timecode import format_time
+from vidrestore.video.timing.packet_count import count_packets
 from vidrestore.video.writing.target import check_settings, find_output_kind, is_output_name
 
 

@@ -5,13 +5,15 @@ from dataclasses import replace
 
 from vidrestore.jobs.restore.wording import BLANK_NAMES
 from vidrestore.tape import Span
+from vidrestore.video.reading.avchd_date import read_avchd_date
 from vidrestore.video.reading.dv_dates import read_opening_date
 from vidrestore.video.source import Chapter, Source
 
 
 def add_date(source: Source, spans: Sequence[Span]) -> Source:
     """Return the source with the date of its first dated recording or, if it was not indexed, of its first frame."""
-    return replace(source, recorded=next((span.date for span in spans if span.date), None) or read_opening_date(source))
+    indexed = next((span.date for span in spans if span.date), None)
+    return replace(source, recorded=indexed or read_opening_date(source) or read_avchd_date(source))
 
 
 def add_chapters(source: Source, spans: Sequence[Span]) -> Source:

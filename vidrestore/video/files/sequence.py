@@ -3,10 +3,12 @@
 import os
 import re
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 
 from vidrestore.errors import VidrestoreError
 
+IMAGE_FRAME_RATE = Fraction(25)  # where neither the user nor the images state one
 IMAGE_SUFFIXES = (".png", ".tif", ".tiff", ".dpx", ".jpg", ".jpeg", ".bmp", ".exr", ".tga", ".pgm", ".ppm")
 
 

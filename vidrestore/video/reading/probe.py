@@ -23,16 +23,18 @@ from vidrestore.video import demux, streams
 from vidrestore.video.decode import decode, decode_packets, has_paired_fields
 from vidrestore.video.decoded import DecodedPicture, find_layout
 from vidrestore.video.files.parts import JoinedName
-from vidrestore.video.files.sequence import find_images, parse_pattern
+from vidrestore.video.files.sequence import IMAGE_FRAME_RATE, find_images, parse_pattern
 from vidrestore.video.files.storage import StorageLostError, is_storage_lost
 from vidrestore.video.format import MAX_SIDE, ColourTags, VideoFormat
 from vidrestore.video.pipe import Pipe
-from vidrestore.video.reading import joining, separate_fields, side_data
+from vidrestore.video.reading import joining, separate_fields, side_data, start_timecode
 from vidrestore.video.reading.read import SMALL_FILE, decode_from_before
 from vidrestore.video.source import Source, Track
 from vidrestore.video.timecode import advance_timecode, convert_timecode, format_time
 from vidrestore.video.timing import frame_rate
 from vidrestore.video.timing.frame_numbers import find_field_number, find_frame_number
+from vidrestore.video.timing.last_picture import measure_final_hold
+from vidrestore.video.timing.packet_count import count_packets
 from vidrestore.video.timing.standard_rates import snap_to_standard_rate
 
 # By libav's AVFieldOrder. Of its mixed orders, "tb" is top field first.
@@ -42,7 +44,6 @@ _NOT_VIDEO = frozenset({"tty", "bin", "xbin", "adf", "idf", "concat", "hls", "da
 _CAPTIONED_CODECS = ("mpeg2video", "h264", "hevc")
 _CAPTION_SEARCH_PICTURES = 4
 _TYPED_PRECISION_SECONDS = Fraction(1, 1000)
-_IMAGE_FRAME_RATE = Fraction(25)
 _TYPICAL_PACKETS = 50  # how many are averaged, to estimate a length from a size
 
 
@@ -51,7 +52,7 @@ def probe(name: str | Path, config: Config | None = None) -> Source:
     config = config or Config()
     source = _probe_parts(name, config) if isinstance(name, JoinedName) else _probe_one(str(name), config)
     if source.track.path and (source.track.size <= SMALL_FILE or source.skipped or source.limit):
-        source = demux.count_packets(source)
+        source = count_packets(source)
     if config.stretches and not source.track.pipe:
         _check_stretch_times(name, source, config)
     return source if config.input.pictures == "frames" else separate_fields.weave_separate_fields(source)
@@ -61,10 +62,10 @@ def _check_stretch_times(name: str | Path, source: Source, config: Config) -> No
     """Refuse a stretch that starts after the input's last frame. One that only ends after it is cut short."""
     last = max(config.stretches, key=lambda entry: entry.start)
     first_frame = _find_frame_at(last.start, source.track.rate) - source.skipped
-    frames = demux.count_packets(source).frames
+    frames = count_packets(source).frames
     if frames is not None and first_frame >= frames and source.limit:  # the input may go on past the part asked for
         rest = replace(config, duration=None, end=None, stretches=(), input=replace(config.input, pictures="frames"))
-        frames = demux.count_packets(probe(name, rest)).frames
+        frames = count_packets(probe(name, rest)).frames
     if frames is not None and first_frame >= frames:
         end = format_time(source.time_of(frames))
         raise UsageError(f"{source.name}: {name_stretch(config, last)} lies past the input's end, at {end}")
@@ -78,10 +79,12 @@ def _probe_one(name: str, config: Config) -> Source:
     if pattern := parse_pattern(name):
         with _report_access_errors(name):
             images = find_images(pattern, name)
-        track = Track(name, None, rate=_get_requested_rate(config) or _IMAGE_FRAME_RATE, images=images)
         with demux.open_file(images.path(0), images.path(0)) as container:
             video = streams.select_streams(container, name, config.input.programme).video
-            return _build_source(track, "images", video, len(images.numbers) / track.rate, config)
+            rate = _get_requested_rate(config) or frame_rate.read_image_rate(video) or IMAGE_FRAME_RATE
+            track = Track(name, None, rate=rate, images=images)
+            source = _build_source(track, "images", video, len(images.numbers) / rate, config)
+        return replace(source, timecode=source.timecode and advance_timecode(source.timecode, source.skipped, rate))
     path = Path(name).absolute()
     if _is_pipe(name):
         return _probe_pipe(name, f"file:{path}", config)
@@ -95,9 +98,10 @@ def _probe_parts(name: JoinedName, config: Config) -> Source:
     recording = joining.join_parts(name, config.input.programme)
     with demux.open_file(recording.parts, name) as container:
         source = _probe_file(Track(name, recording.parts.paths[0], parts=recording.parts), container, config)
-    timecode = source.timecode or recording.timecode
-    if timecode and not source.timecode:
-        timecode = advance_timecode(timecode, source.skipped, source.track.rate)
+    timecode, rate = source.timecode, source.track.rate
+    if recording.timecode:
+        timecode_rate = start_timecode.read_counting_rate(source.track, recording.container, rate)
+        timecode = advance_timecode(convert_timecode(recording.timecode, timecode_rate, rate), source.skipped, rate)
     line = Line("Parts", f"join {', '.join(Path(part).name for part in name.parts)}, as one recording")
     chapters = source.chapter_list or recording.chapters
     return replace(source, container=recording.container, chapter_list=chapters, timecode=timecode, recovery=(line,))
@@ -151,8 +155,9 @@ def _probe_file(track: Track, container: InputContainer, config: Config) -> Sour
     start = (video.start_time or 0) * demux.get_time_base(video)
     if track.parts and track.parts.lengths:  # the stream's own header is the first part's
         end = start + sum(track.parts.lengths)
-    rate = _get_requested_rate(config) or frame_rate.measure_sustained_rate(container, track, start, end)
-    track = replace(track, rate=rate)
+    own_rate = frame_rate.measure_sustained_rate(container, track, start, end)
+    track = replace(track, rate=_get_requested_rate(config) or own_rate)
+    track = replace(track, final_hold=measure_final_hold(track))
     if has_paired_fields(track, video) and config.input.pictures != "frames":
         track = replace(track, rate=2 * track.rate, paired=True)
     source = _build_source(track, kind.name, video, end, config)
@@ -160,8 +165,10 @@ def _probe_file(track: Track, container: InputContainer, config: Config) -> Sour
         source = replace(source, stated_frames=None)
     if source.frames is None:  # no length is stated, so take the first packets as typical
         source = replace(source, frames=_estimate_frames_from_size(source))
-    timecode = streams.read_timecode(container, selection)
-    timecode_rate = track.rate / (2 if track.paired else 1)
+    if timecode := streams.read_timecode(container, selection):
+        timecode_rate = start_timecode.read_counting_rate(track, kind.name, own_rate)
+    else:
+        timecode, timecode_rate = source.timecode, own_rate
     notes = source.notes
     if len(selection.programmes) > 1:
         others = ", ".join(str(number) for number in selection.programmes if number != selection.programme)
@@ -181,7 +188,10 @@ def _probe_file(track: Track, container: InputContainer, config: Config) -> Sour
 
 
 def _build_source(track: Track, container: str, video: Any, end: Fraction | None, config: Config) -> Source:
-    """Return a source with what every kind of input has: the span asked for, and its first picture's format."""
+    """Return a source with what every kind of input has: the span asked for, and its first picture's format.
+
+    Its timecode is still that inside the input's first picture.
+    """
     codec = video.codec_context.codec.canonical_name
     with closing(decode(track)) as pictures:
         opening = list(islice(pictures, _CAPTION_SEARCH_PICTURES if codec in _CAPTIONED_CODECS else 1))
@@ -212,6 +222,7 @@ def _build_source(track: Track, container: str, video: Any, end: Fraction | None
         stated_frames=stated,
         coded_aspect=first.aspect,
         fixed_aspect=shape is not None,
+        timecode=start_timecode.read_coded_timecode(track, codec, opening[0].frame),
         notes=_describe_dropped_data([first, *opening]),
     )
 

@@ -22,6 +22,7 @@ _CLEARLY_FASTER = Fraction(11, 10)
 _DEFAULT_RATE = 25
 _MAX_FRAME_RATE = 30  # a declared rate above this may count fields
 _MAX_FIELD_RATE = Fraction(61)
+_MAX_IMAGE_RATE = 300
 _MIN_STEPS = 4  # between timestamps, to measure a rate
 _MIN_WOBBLING_SHARE = 0.25  # of the steps
 
@@ -39,9 +40,20 @@ def read_declared_rate(stream: Any) -> Fraction:
 
     A container may give soft telecine its film's rate, or none; the MPEG-2 stream itself gives the video's.
     """
+    if stated := read_image_rate(stream):
+        return stated
     rate = snap_to_standard_rate(Fraction(stream.guessed_rate or stream.average_rate or _DEFAULT_RATE))
     decoder = stream.codec_context
     return max(rate, NTSC) if decoder.name == "mpeg2video" and decoder.framerate == NTSC else rate
+
+
+def read_image_rate(stream: Any) -> Fraction | None:
+    """Return the frame rate in the header of a DPX or EXR image, if it states a plausible one."""
+    decoder, kind = stream.codec_context, stream.container.format.name
+    is_image = decoder.name in ("dpx", "exr") and (kind == "image2" or kind.endswith("_pipe"))
+    if not (is_image and decoder.framerate and 1 <= decoder.framerate <= _MAX_IMAGE_RATE):
+        return None
+    return snap_to_standard_rate(Fraction(decoder.framerate))
 
 
 def measure_sustained_rate(container: InputContainer, track: Track, start: Fraction, end: Fraction | None) -> Fraction:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from vidrestore.errors import UsageError
 from vidrestore.frames import Layout
 from vidrestore.video.format import ColourTags, VideoFormat, name_planar_format
 from vidrestore.video.writing.options import has_option
@@ -23,6 +24,7 @@ _CODECS_STATING_RANGE = (
     "png",
 )  # in their own stream, where QuickTime does not
 _SCALER_FLAGS = "bicubic+accurate_rnd+full_chroma_int"
+_SCALER_MATRICES = ("bt709", "fcc", "bt470bg", "smpte170m", "smpte240m", "bt2020nc")  # those it can turn into RGB
 _MAX_ONE_SLICE_SIDE = 128
 _RATE_CONTROLS = {"-crf", "-qp", "-b", "-vb"}
 _FIELD_MODES = {"tff": "tff", "bff": "bff", "progressive": "prog", None: "auto"}
@@ -42,7 +44,7 @@ def build_encoder_arguments(target: Target) -> list[str]:
         arguments += ["-crf", _DEFAULT_X264_CRF]
     if encoder == "prores_ks":
         arguments += ["-profile:v", "4444" if "444" in pixel_format else "hq"]
-    if format.interlaced and encoder in ("libx264", "prores_ks", "prores", "prores_aw", "mpeg2video"):
+    if format.interlaced and encoder in ("libx264", "prores_ks", "prores", "prores_aw", "mpeg2video", "mpeg4"):
         arguments += ["-flags:v", "+ildct"]
     if target.kind == "pipe":
         arguments += ["-strict", "unofficial"]  # y4m's own names stop at 8 bits
@@ -118,6 +120,8 @@ def _build_conversion_arguments(target: Target, pixel_format: str) -> list[str]:
         scale = f"scale={shown.width}:{shown.height}:interl={int(format.interlaced)}:flags={_SCALER_FLAGS}"
         if to_rgb and not format.layout.rgb:
             input_colour = replace(input_colour, matrix=matrix, range=given_range)
+            if matrix not in _SCALER_MATRICES and not format.grey:
+                scale += "," + _build_rare_matrix_filters(target, given_range)
             colour = replace(colour, matrix=None, range="pc")
         elif format.layout.rgb and not to_rgb:
             scale += f":out_color_matrix={matrix}:out_range=tv"
@@ -130,6 +134,9 @@ def _build_conversion_arguments(target: Target, pixel_format: str) -> list[str]:
         elif pixel_format != format.pixel_format:
             colour = replace(colour, chroma_siting=None)  # the scaler states where it has put them
         filters += [scale, f"format={pixel_format}"]
+        # The scaler refuses some tags, even where it has no use for them. They are set after it.
+        used_matrix = input_colour.matrix if to_rgb and matrix in _SCALER_MATRICES else None
+        input_colour = replace(input_colour, primaries=None, transfer=None, matrix=used_matrix)
     aspect = f"{shown.aspect.numerator}/{shown.aspect.denominator}" if shown.aspect else "0"
     filters = [
         _build_setparams_filter(format, input_colour),
@@ -140,6 +147,18 @@ def _build_conversion_arguments(target: Target, pixel_format: str) -> list[str]:
     # Unless it is told the range, ffmpeg squeezes full-range frames into the one that an encoder prefers.
     stated = {"-color_range": colour.range, "-chroma_sample_location": siting}
     return ["-vf", ",".join(filters), *(word for name, value in stated.items() if value for word in (name, value))]
+
+
+def _build_rare_matrix_filters(target: Target, given_range: str) -> str:
+    """Return the filters that make RGB by a matrix which the usual scaler lacks, or else refuse the output."""
+    colour = target.shown.colour
+    is_defined = colour.matrix == "ycgco" or (colour.primaries and colour.transfer and colour.matrix != "smpte2085")
+    if not (is_defined and has_option(target.settings.ffmpeg, "filter=zscale", "matrixin")):
+        raise UsageError(f"{target.name}: the matrix {colour.matrix} cannot be turned into RGB; write a .mkv or a .mov")
+    tagged = _build_setparams_filter(target.format, replace(colour, range=given_range, chroma_siting=None))
+    full_chroma = name_planar_format(Layout(target.format.layout.depth, (1, 1)), grey=False)
+    untagged = "setparams=color_primaries=unknown:color_trc=unknown"
+    return f"format={full_chroma},{tagged},zscale=range=full,format=gbrp16le,{untagged},scale"
 
 
 def _build_setparams_filter(format: VideoFormat, colour: ColourTags) -> str:

@@ -1,5 +1,6 @@
 """Runs ffmpeg as a child process that cannot block on its messages, fail unnoticed or outlive this one."""
 
+import os
 import re
 import shutil
 import signal
@@ -18,7 +19,9 @@ from vidrestore.video.files.storage import StorageLostError, mentions_lost_stora
 
 _PIPE_BYTES = 1 << 20  # the most that Linux gives an ordinary user
 _SECONDS_FOR_LAST_LINES = 10
-_LIBAVFORMAT = {"5.1": (59, 27), "6.0": (60, 3)}  # a build from git has no release number, so this tells its age
+# A build from git has no release number, so the version of this library tells its age.
+_LIBAVFORMAT = {"5.1": (59, 27), "6.0": (60, 3), "7.0": (61, 1)}
+_PROGRAM_VARIABLE = "IMAGEIO_FFMPEG_EXE"
 _OLDEST_RELEASE = "5.1"
 _LOG_LINE = re.compile(r"((?:\[[^]]* @ \w+\] )*)\[(\w+)\] (.*)")
 
@@ -48,11 +51,19 @@ def read_version(chosen: str | None) -> str:
     return _read_banner(chosen)[0]
 
 
+def is_at_least(chosen: str | None, release: str) -> bool:
+    """Whether an ffmpeg is of this release or a later one, or does not tell its age."""
+    libavformat = _read_banner(chosen)[1]
+    return not libavformat or libavformat >= _LIBAVFORMAT[release]
+
+
 def require_release(chosen: str | None, release: str, needed_by: str) -> None:
     """Refuse an ffmpeg older than `release`. `needed_by` names what needs it, for the message."""
-    name, libavformat = _read_banner(chosen)
-    if libavformat and libavformat < _LIBAVFORMAT[release]:
-        advice = "; leave out --ffmpeg to use the bundled one" if chosen else ""
+    if not is_at_least(chosen, release):
+        name = _read_banner(chosen)[0]
+        remedies = ["leave out --ffmpeg"] if chosen else []
+        remedies += [f"unset {_PROGRAM_VARIABLE}"] if os.environ.get(_PROGRAM_VARIABLE) else []
+        advice = f"; {' and '.join(remedies)} to use the bundled one" if remedies else ""
         raise UsageError(
             f"{find_program(chosen)}: ffmpeg {name} is too old: {needed_by} needs {release} or later{advice}"
         )

@@ -13,11 +13,12 @@ from pathlib import Path
 from vidrestore.video import demux
 from vidrestore.video.source import OtherStream, Source
 from vidrestore.video.timing import edit_lists, splices
-from vidrestore.video.writing import dv_audio
+from vidrestore.video.writing import dv_audio, dvd_subtitles
 from vidrestore.video.writing.audio_filters import build_audio_filters, build_joining_graph
 from vidrestore.video.writing.codecs import build_hdr_arguments, choose_pixel_format
-from vidrestore.video.writing.ffmpeg import Ffmpeg, FfmpegRefusedError, require_release
+from vidrestore.video.writing.ffmpeg import Ffmpeg, FfmpegRefusedError, is_at_least, require_release
 from vidrestore.video.writing.other_streams import CarriedStream, choose_decoded_audio, choose_streams
+from vidrestore.video.writing.tags import FileTags, choose_file_tags, write_header_time
 from vidrestore.video.writing.target import MUXERS, Target
 
 # Audio this many seconds before a cut is read, so that a seek cannot miss its start.
@@ -48,7 +49,7 @@ def mux_pieces(
     only their first moment, to learn whether the container accepts them.
     """
     streams = choose_streams(source, target, is_cut(source) or cut_end)[0] if source else []
-    streams = [item for item in streams if not trial or item.stream.kind != "subtitle"]
+    streams = [item for item in streams if not trial or (item.stream.kind != "subtitle" and not item.stream.late)]
     hidden = {
         item.stream: edit_lists.find_hidden_audio(source, item.stream) for item in streams if source and not trial
     }
@@ -63,6 +64,18 @@ def mux_pieces(
             raise
     remade, notes = _decode_instead_of_copying(streams, copied, target, "cannot be copied")
     return notes + attempt(remade)
+
+
+def check_ffmpeg_release(target: Target, source: Source | None) -> None:
+    """Refuse an ffmpeg that is too old to mux this output."""
+    program = target.settings.ffmpeg
+    if target.kind in MUXERS and (target.shown.rotation or target.shown.mirrored):
+        require_release(program, "6.0", "a rotated or mirrored picture")
+    if source and not is_at_least(program, "7.0"):  # the first to filter the packets of an input
+        carried = [item.stream for item in choose_streams(source, target, is_cut(source))[0]]
+        retimed = (stream for stream in carried if not dvd_subtitles.lacks_palette(source, stream))
+        if any(splices.build_retiming_filter(source, stream) for stream in retimed):
+            require_release(program, "7.0", "sound or subtitles whose clock jumps")
 
 
 def _decode_instead_of_copying(
@@ -110,6 +123,7 @@ def _run_muxer(
     folder, rate = joined.parent, target.format.rate
     (folder / "pieces.txt").write_text(_build_concat_script(pieces, rate))
     command = _MuxCommand(["-copyts", "-max_error_rate", "1"], ["-map", "0:v:0"])
+    file_tags = choose_file_tags(source, target) if source and target.kind in MUXERS else FileTags({})
     if target.kind == "y4m":
         command.add_input("-f", "concat", "pieces.txt")
         command.outputs += ["-vf", f"settb={1 / rate},setpts=N", "-r", str(rate), "-strict", "unofficial"]
@@ -120,14 +134,17 @@ def _run_muxer(
         _add_video(command, target, lead)
         if source and source.path:
             _add_streams(command, source, streams, hidden, lead, folder, trial)
-            _add_tags(command, source, rate)
             _add_chapters(command, source, lead, duration if cut_end or trial else None, folder)
+        if source:
+            _add_tags(command, source, file_tags, rate)
         if cut_end or trial:
             command.outputs += ["-t", _format_seconds(lead + duration)]
         command.outputs += [*_build_muxer_options(target), "-f", MUXERS[target.kind]]
     arguments = [*command.inputs, *command.outputs, joined.name]
     muxer = Ffmpeg(target.settings.ffmpeg, arguments, f"{target.name}: cannot be written", folder)
     muxer.finish(partial(_is_damaged, source))
+    if file_tags.header_seconds is not None:
+        write_header_time(joined, file_tags.header_seconds)
     return command.notes
 
 
@@ -169,8 +186,6 @@ def _add_video(command: _MuxCommand, target: Target, lead: Fraction) -> None:
     format = target.shown
     orientation = ["-display_rotation", str(format.rotation)] if format.rotation else []
     orientation += ["-display_hflip"] if format.mirrored else []
-    if orientation:
-        require_release(target.settings.ffmpeg, "6.0", "a rotated or mirrored picture")
     options = [*orientation, *build_hdr_arguments(target), "-itsoffset", _format_seconds(lead)]
     command.add_input(*options, "-f", "concat", "-auto_convert", "0", "pieces.txt")
     command.outputs += ["-c:0", "copy"]
@@ -204,24 +219,34 @@ def _add_streams(
     if source.track.indexed and source.skipped and source.origin > _PREROLL_SECONDS:
         seek_time = _format_seconds(source.origin - _PREROLL_SECONDS)
         options += ["-noaccurate_seek", "-seek_timestamp", "1", "-ss", seek_time]
-    for item in streams:
-        hidden_packets = hidden.get(item.stream, edit_lists.HiddenAudio()).leading
-        if (source.shifts or not trial) and (retimed := splices.build_retiming_filter(source, item.stream)):
-            options += [f"-bsf:{item.stream.index}", retimed]
-        elif hidden_packets and item.encoder == "copy" and not source.skipped:
-            options += [f"-bsf:{item.stream.index}", rf"noise=amount=0:drop=lt(n\,{hidden_packets})"]
     parts, first = source.track.parts, ["-protocol_whitelist", "file", f"file:{source.path}"]
-    command.add_input(*options, *(parts.prepare_input(folder) if parts else first))
+    whole = parts.prepare_input(folder) if parts else first
+    # Subtitles that need a palette come from a file of their own, and a late stream from an input of its own.
+    repacked = [item.stream for item in streams if dvd_subtitles.lacks_palette(source, item.stream)]
+    retiming = {
+        item.stream: _prepare_retiming(source, item.stream, folder) if source.shifts or not trial else []
+        for item in streams
+        if item.stream not in repacked
+    }
+    retimed_early = [word for stream, words in retiming.items() if not stream.late for word in words]
+    command.add_input(*options, *retimed_early, *whole)
     # Of whole files that are played in turn, the first gives the tags.
     command.outputs += ["-map_metadata", str(command.add_input(*first) if parts and parts.lengths else 1)]
 
     attached = [item for item in streams if item.stream.kind == "cover"]
-    mapped = [item for item in streams if item not in attached]
+    tracks = {stream: dvd_subtitles.write_track(source, stream, folder) for stream in repacked}
+    empty = [item for item in streams if item.stream in repacked and not tracks[item.stream]]
+    mapped = [item for item in streams if item not in attached + empty]
     mapped.sort(key=lambda item: item.stream.kind == "attachment")
     number, joining = 0, []
     for item in mapped:
         origin, encoder = f"1:{item.stream.index}", item.encoder
-        if not trial and (resampled := dv_audio.resample_to_first_rate(source, item.stream, folder)):
+        if track := tracks.get(item.stream):
+            origin = f"{command.add_input(*offset, track.name)}:0"
+        elif late := item.stream.late:
+            opening = [word for name, value in late.options.items() for word in (f"-{name}", value)]
+            origin = f"{command.add_input(*options, *opening, *retiming[item.stream], *whole)}:i:{late.id}"
+        elif not trial and (resampled := dv_audio.resample_to_first_rate(source, item.stream, folder)):
             origin, encoder = f"{command.add_input(*offset, resampled.path.name)}:0", item.codec
             command.notes.append(resampled.note)
         if item.joins_next:
@@ -238,10 +263,21 @@ def _add_streams(
             command.outputs += [word for name, value in item.options for word in (f"{name}:{number}", value)]
         elif source.skipped and item.stream.kind in ("audio", "subtitle"):
             command.outputs += [f"-copypriorss:{number}", "0"]
+        elif hidden_packets := hidden.get(item.stream, edit_lists.HiddenAudio()).leading:
+            command.outputs += [f"-bsf:{number}", rf"noise=amount=0:drop=lt(n\,{hidden_packets})"]
         if (item.stream.codec, encoder, source.container) == ("aac", "copy", "mpegts"):
             command.outputs += [f"-bsf:{number}", "aac_adtstoasc"]  # left to the muxer, one bad header is fatal
     for cover_number, item in enumerate(attached, number + 1):
         _attach_cover(command, source, item, cover_number, folder)
+
+
+def _prepare_retiming(source: Source, stream: OtherStream, folder: Path) -> list[str]:
+    """Return the input options that close up a stream's splices. The filter goes in a file, since it may be long."""
+    if not (retimed := splices.build_retiming_filter(source, stream)):
+        return []
+    name = f"retiming{stream.index}.txt"
+    (folder / name).write_text(retimed)
+    return [f"-/bsf:i:{stream.late.id}" if stream.late else f"-/bsf:{stream.index}", name]
 
 
 def _attach_cover(command: _MuxCommand, source: Source, cover: CarriedStream, number: int, folder: Path) -> None:
@@ -255,12 +291,9 @@ def _attach_cover(command: _MuxCommand, source: Source, cover: CarriedStream, nu
     command.outputs += ["-attach", name, *_build_tag_arguments(f"-metadata:s:{number}", tags)]
 
 
-def _add_tags(command: _MuxCommand, source: Source, rate: Fraction) -> None:
+def _add_tags(command: _MuxCommand, source: Source, file_tags: FileTags, rate: Fraction) -> None:
+    command.outputs += _build_tag_arguments("-metadata", file_tags.values)
     command.outputs += _build_tag_arguments("-metadata:s:0", source.picture_tags)
-    if source.recorded:
-        # A camera's clock has no time zone. Without the Z, ffmpeg would move the time by this machine's.
-        date = source.recorded.isoformat()
-        command.outputs += _build_tag_arguments("-metadata", {"date": date, "creation_time": f"{date}Z"})
     if label := source.timecode_at(rate):
         timecode = {"timecode": label}
         command.outputs += _build_tag_arguments("-metadata", timecode)

@@ -78,8 +78,8 @@ def sort_options(options: str, encoder: str, muxer: str | None, program: str | N
 
 
 def has_option(program: str | None, topic: str, option: str) -> bool:
-    """Whether an ffmpeg is new enough for an option. The bundled one is."""
-    return program is None or option in _read_help(program, topic)
+    """Whether an ffmpeg is new enough for an option. With no `program`, the environment may still have named one."""
+    return option in _read_help(program, topic)
 
 
 def _parse_options(options: str) -> Iterator[Option]:

@@ -15,14 +15,21 @@ from vidrestore.config.input_output import Output
 from vidrestore.errors import UsageError, VidrestoreError
 from vidrestore.frames import Planes
 from vidrestore.video.files.paths import PARTIAL, check_output, flush_to_disk, report_os_errors
+from vidrestore.video.files.sequence import IMAGE_FRAME_RATE
 from vidrestore.video.format import VideoFormat
-from vidrestore.video.playback import has_unstated_aspect
+from vidrestore.video.playback import guess_missing_colour_tags, has_unstated_aspect
 from vidrestore.video.source import Source
 from vidrestore.video.writing.codecs import build_hdr_arguments, choose_pixel_format
+from vidrestore.video.writing.dvd_subtitles import lacks_palette, read_disc_palette
 from vidrestore.video.writing.encode import Encoder, check_frames, remove_piece
-from vidrestore.video.writing.mux import EncodedPiece, is_cut, mux_pieces
+from vidrestore.video.writing.mux import EncodedPiece, check_ffmpeg_release, is_cut, mux_pieces
 from vidrestore.video.writing.other_streams import CarriedStream, choose_streams
+from vidrestore.video.writing.read_back import describe_lost_tags
+from vidrestore.video.writing.tags import read_source_tags
 from vidrestore.video.writing.target import IMAGE_KINDS, MUXERS, Target, check_settings
+
+_DATE_TAGS = {"creation_time", "date"}
+_USUAL_TRANSFERS = ("bt709", "smpte170m")  # one curve
 
 
 @contextmanager
@@ -59,14 +66,20 @@ def describe_losses(source: Source, target: Target) -> list[str]:
     """Return a line for each part of a source that the output drops or converts, and for what a player may not show."""
     streams, notes = choose_streams(source, target, is_cut(source))
     given, written = source.format, target.format
+    if any(lacks_palette(source, item.stream) for item in streams) and not read_disc_palette(source):
+        notes.append("no .IFO file beside it gives the subtitles' palette, so they are made white, with a dark outline")
     if target.settings.chapters and source.chapters:
         notes.append("its own chapters are replaced by those of --chapters")
     if source.timecode and target.kind in MUXERS:
         timecode = str(source.timecode_at(written.rate))
         if ";" in source.timecode and ";" not in timecode:
             notes.append(f"this rate has no drop-frame timecode: {source.timecode} becomes {timecode}, the same moment")
-    if target.kind in ("y4m", "pipe") and given.usual_matrix != VideoFormat(written.width, written.height).usual_matrix:
-        notes.append(f"y4m holds no colour tags: tell the next program that the matrix is {given.usual_matrix}")
+    if target.kind in ("y4m", "pipe") and (unusual := _describe_unusual_colour(given, written)):
+        notes.append(f"y4m holds no colour tags: tell the next program that {unusual}")
+    if target.kind not in MUXERS and _DATE_TAGS & {key.lower() for key in read_source_tags(source)}:
+        notes.append("the date is dropped")
+    if target.pattern and written.rate != IMAGE_FRAME_RATE:
+        notes.append(f"the images state no frame rate: read them at {written.rate} a second")
     hdr = given.colour.mastering_display or given.colour.content_light
     if hdr and not (target.kind in MUXERS and build_hdr_arguments(target)):
         notes.append("the HDR mastering data are dropped")
@@ -76,6 +89,17 @@ def describe_losses(source: Source, target: Target) -> list[str]:
         advice = "leave out the output's own settings" if target.settings.profile else "use --profile share"
         notes.append(f"many phones and televisions will not play an .mp4 with {unusual}; for those, {advice}")
     return [*source.notes, *notes]
+
+
+def _describe_unusual_colour(given: VideoFormat, written: VideoFormat) -> str:
+    """Return the words for each colour tag that a player would not guess from the written size."""
+    untagged = VideoFormat(written.width, written.height)
+    parts = [f"the matrix is {given.usual_matrix}"] if given.usual_matrix != untagged.usual_matrix else []
+    if given.colour.primaries not in (None, guess_missing_colour_tags(untagged).primaries):
+        parts.append(f"the primaries are {given.colour.primaries}")
+    if given.colour.transfer not in (None, *_USUAL_TRANSFERS):
+        parts.append(f"the transfer is {given.colour.transfer}")
+    return ", and ".join(parts)
 
 
 def _describe_unplayable_parts(target: Target, streams: Sequence[CarriedStream]) -> str:
@@ -92,6 +116,7 @@ def _describe_unplayable_parts(target: Target, streams: Sequence[CarriedStream])
 
 def write_trial_frame(target: Target, source: Source | None, folder: Path) -> None:
     """Encode and mux one blank frame, so that what cannot be written is found before the work and not after it."""
+    check_ffmpeg_release(target, source)
     if target.kind == "mkv" and target.settings == Output() and not (source and source.streams):
         return
     piece, joined = folder / f"trial.{target.piece_kind}", folder / f"trial-joined.{target.kind}"
@@ -113,10 +138,11 @@ def join_pieces(
     if target.kind in IMAGE_KINDS:
         images = [image for piece in pieces for image in sorted(piece.path.iterdir())]
         check_single_image(target, len(images))
-        return images, []
+        return images, describe_lost_tags(images[0], target)
     joined = pieces[0].path.with_name(f"joined-{os.getpid()}.{target.kind}")
     try:
-        return [joined], mux_pieces(pieces, joined, target, source, cut_end)
+        notes = mux_pieces(pieces, joined, target, source, cut_end)
+        return [joined], notes + (describe_lost_tags(joined, target) if target.kind in MUXERS else [])
     except BaseException:
         remove_piece(joined)
         raise
