@@ -16,6 +16,7 @@ from vidrestore.operators.warp import BLOCK
 _MIN_EXCESS = 4.0  # levels, which always stay
 _VISIBLE_EXCESS = 16.0  # levels, in root mean square over the window: half of so much can be taken out
 _ALLOWED_MISMATCH = 0.3  # of the squared excess
+_STILL_MISMATCH = 0.1  # the same, for a picture to count as still
 _ALLOWED_NOISE = 300.0  # squared levels of mismatch, on top of that
 _WINDOW_ROWS = 2  # on each side; only every other row is an interpolated one
 _WINDOW_COLUMNS = 2
@@ -107,6 +108,6 @@ def _subtract_excess(
                         changed += weight / 2 * (planes[2 + side][true_row, column] - estimate[true_row, column]) ** 2
             allowed = _ALLOWED_MISMATCH * power + _ALLOWED_NOISE * count
             unconfirmed = _weigh_ratio(min(moved, still), allowed) * _weigh_ratio(power / count, _VISIBLE_EXCESS**2)
-            moving = _weigh_ratio(max(still, changed), allowed)
+            moving = _weigh_ratio(max(still, changed), _STILL_MISMATCH * power + _ALLOWED_NOISE * count)
             toothed = moving * _weigh_ratio(_measure_comb_teeth(excess, y, x), _VISIBLE_EXCESS)
             result[y, x] -= max(unconfirmed, toothed) * (excess[y, x] - np.sign(excess[y, x]) * _MIN_EXCESS)
