@@ -18,6 +18,13 @@ def advance_timecode(timecode: str, frames: int, rate: Fraction) -> str:
     return _format_timecode(_count_frames(parts, rate) + frames, rate, parts[4]) if parts and frames else timecode
 
 
+def count_timecode_frames(timecode: str, rate: Fraction) -> int:
+    """Return the number of frames from midnight to a timecode, which must be well formed."""
+    parts = _TIMECODE.fullmatch(timecode)
+    assert parts
+    return _count_frames(parts, rate)
+
+
 def convert_timecode(timecode: str, rate: Fraction, new_rate: Fraction) -> str:
     """Return the timecode that names the same moment at another rate. Only NTSC's rates have drop-frame counting."""
     parts = _TIMECODE.fullmatch(timecode)

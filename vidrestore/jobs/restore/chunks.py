@@ -26,6 +26,7 @@ from vidrestore.problem import Problem, Segment
 from vidrestore.stream import count_margin, restore_frames
 from vidrestore.video.files.paths import PARTIAL
 from vidrestore.video.files.stamp import InputStamp
+from vidrestore.video.reading.captions import Line21Reader
 from vidrestore.video.reading.log import ReadLog
 from vidrestore.video.reading.read import read
 from vidrestore.video.source import Source
@@ -185,7 +186,8 @@ class _Pipeline:
         chunk = Chunk(span.start, span.stop, written, self.picture_log.take(span), self.log.take(span), last, *ending)
         input_levels = sum_levels(self.input_levels.pop(number, None) for number in span)
         output_levels, self.output_levels = self.output_levels, None
-        return replace(chunk, input_levels=input_levels, output_levels=output_levels)
+        captions = self.log.take_captions(span)
+        return replace(chunk, input_levels=input_levels, output_levels=output_levels, captions=captions)
 
     def stream_frames(self, wanted: range, link: Link | None) -> Generator[Planes]:
         source, problem = self.job.source, self.segment.problem
@@ -229,9 +231,12 @@ class _Pipeline:
             self.log.mark("repeat", number)
 
     def _count_frames(self, stored: Iterator[Planes], first: int) -> Iterator[Planes]:
+        line_21 = Line21Reader(self.job.source.format)
         for number, frame in enumerate(stored, first):
             self.read_to = number + 1
             self.input_levels[number] = measure_levels(frame, self.job.source.format)
+            if not self.log.is_gap(number):
+                self.log.keep_captions(line_21.read_rows(frame, number))
             yield frame
 
     def _hold_gap_frames(self, fields: Iterator[Planes], first: int) -> Iterator[Planes]:

@@ -24,6 +24,7 @@ from vidrestore.jobs.kernel_folder import choose_own_kernel
 from vidrestore.jobs.limits import check_output_shape, open_whole_source
 from vidrestore.jobs.progress import Reporter
 from vidrestore.jobs.restore import companions, marks, sidecar, timeline, work
+from vidrestore.jobs.restore.captions import compose_captions
 from vidrestore.jobs.restore.chunks import Job, plan_chunk_starts, restore_share, restore_to_pipe
 from vidrestore.jobs.restore.disk_space import check_disk_space
 from vidrestore.jobs.restore.event_log import record_findings
@@ -45,6 +46,7 @@ from vidrestore.video.files.stamp import InputTouchedError, take_stamp
 from vidrestore.video.format import VideoFormat
 from vidrestore.video.playback import guess_pixel_aspect, tag_colour_for_size
 from vidrestore.video.reading.log import merge_events
+from vidrestore.video.reading.probe import CAPTIONS_NOTE
 from vidrestore.video.reading.silence import mark_silent_channels
 from vidrestore.video.source import Source
 from vidrestore.video.writing import write
@@ -247,7 +249,9 @@ class _FirstRankRun:
         record_findings(source, plan, self.reporter)
         if target.has_sound:
             self.source = mark_silent_channels(source)
-        self._warn(*list_plan_warnings(source, plan), *write.describe_losses(self.source, target))
+        losses = write.describe_losses(self.source, target)
+        losses = [line for line in losses if line != CAPTIONS_NOTE or target.kind == "pipe"]  # a file gets an .scc
+        self._warn(*list_plan_warnings(source, plan), *losses)
         return Job(self.source, plan, match_stored_depth(target), self.stamp)
 
     def _list_pending(self, job: Job, finished: Sequence[Chunk]) -> list[range]:
@@ -283,6 +287,9 @@ class _FirstRankRun:
         texts = {
             "framemd5": list_frame_checksums(files[0], result.frames, target) if target.settings.framemd5 else None
         }
+        found = [data for chunk in chunks for data in chunk.captions]
+        texts["captions"], notes = compose_captions(source, found, chunks[-1].stop, files[0], target)
+        self._warn(*notes)
         output = sidecar.describe_file(self.output, files, checksum.result()) | {"frames": result.frames}
         companions.write_companions(self.output, texts, source.name, self.request.overwrite)
         result = replace(result, warnings=tuple(self.warnings), seconds=time.monotonic() - self.began)

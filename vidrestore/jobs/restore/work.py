@@ -26,10 +26,11 @@ from vidrestore.plan import Plan
 from vidrestore.problem import Problem, Segment
 from vidrestore.tape import Span
 from vidrestore.video.files.paths import PARTIAL, flush_to_disk, write_atomically
+from vidrestore.video.reading.captions import CaptionData
 from vidrestore.video.reading.log import ReadEvent
 from vidrestore.video.writing.encode import Encoder, count_frames, remove_piece
 
-WORK_VERSION = 5
+WORK_VERSION = 6
 _CHUNK_RECORD = re.compile(r"[0-9]+\.json")
 _JOB_FOLDER = re.compile(r"[0-9a-f]{16}")
 
@@ -52,6 +53,7 @@ class Chunk:
     size: int = 0
     input_levels: LumaLevels | None = None
     output_levels: LumaLevels | None = None
+    captions: tuple[CaptionData, ...] = ()
 
     def locate_piece(self, folder: Path) -> Path:
         return folder / f"{self.start:09}.piece"
@@ -224,6 +226,7 @@ def _parse_chunk(record: dict[str, Any]) -> Chunk:
     nested: dict[str, Any] = {
         "stretches": tuple(Stretch(**stretch) for stretch in stretches),
         "events": tuple(ReadEvent(**event) for event in record["events"]),
+        "captions": tuple(CaptionData(**data) for data in record["captions"]),
     }
     nested |= {key: record[key] and LumaLevels(**record[key]) for key in ("input_levels", "output_levels")}
     return Chunk(**record | nested)

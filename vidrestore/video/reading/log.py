@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
+from vidrestore.video.reading.captions import CaptionData
+
 
 @dataclass(frozen=True)
 class ReadEvent:
@@ -22,7 +24,7 @@ class ReadEvent:
 
 @dataclass
 class ReadLog:
-    """The faults that a reader has met.
+    """The faults that a reader has met, and the closed captions.
 
     `ended_early` says why it stopped where the file has or claims more, and `changed` that the file goes on in another
     format.
@@ -31,10 +33,19 @@ class ReadLog:
     ended_early: str | None = None
     changed: bool = False
     _marks: dict[int, list[ReadEvent]] = field(default_factory=dict)
+    _captions: dict[int, list[CaptionData]] = field(default_factory=dict)
 
     def mark(self, kind: str, frame: int, count: int = 1, detail: str = "") -> None:
         """Record an event at a frame. `ReadEvent` lists the kinds."""
         self._marks.setdefault(frame, []).append(ReadEvent(kind, frame, 1, count, detail))
+
+    def keep_captions(self, found: Iterable[CaptionData | None]) -> None:
+        for data in filter(None, found):
+            self._captions.setdefault(data.frame, []).append(data)
+
+    def take_captions(self, frames: range) -> tuple[CaptionData, ...]:
+        """Remove and return the captions of some frames, in order."""
+        return tuple(data for frame in frames for data in self._captions.pop(frame, ()))
 
     def is_gap(self, frame: int) -> bool:
         return any(event.kind == "gap" for event in self._marks.get(frame, ()))

@@ -41,6 +41,7 @@ from vidrestore.video.timing.standard_rates import snap_to_standard_rate
 _FIELD_ORDERS: dict[int, FieldOrder] = {1: "progressive", 2: "tff", 3: "bff", 4: "tff", 5: "bff"}
 # libav will draw a text file, and follow a playlist.
 _NOT_VIDEO = frozenset({"tty", "bin", "xbin", "adf", "idf", "concat", "hls", "dash"})
+CAPTIONS_NOTE = "its closed captions go to an .scc file beside a restored file, and are otherwise dropped"
 _CAPTIONED_CODECS = ("mpeg2video", "h264", "hevc")
 _CAPTION_SEARCH_PICTURES = 4
 _TYPED_PRECISION_SECONDS = Fraction(1, 1000)
@@ -283,7 +284,7 @@ def _check_size(name: str, width: int, height: int) -> None:
 def _describe_dropped_data(pictures: Sequence[DecodedPicture]) -> tuple[str, ...]:
     notes = []
     if any(side_data.has_captions(picture.frame) for picture in pictures):
-        notes.append("the closed captions inside the video stream are dropped")
+        notes.append(CAPTIONS_NOTE)
     if any(component.is_alpha for component in pictures[0].frame.format.components):
         notes.append("the alpha channel is dropped")
     return tuple(notes)

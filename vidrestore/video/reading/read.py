@@ -18,6 +18,7 @@ from vidrestore.video.decoded import DecodedPicture
 from vidrestore.video.demux import find_end_time
 from vidrestore.video.derived import RepeatsRemoved
 from vidrestore.video.pipe import Pipe
+from vidrestore.video.reading.captions import read_user_data
 from vidrestore.video.reading.log import ReadLog
 from vidrestore.video.reading.side_data import read_field_order
 from vidrestore.video.source import Source
@@ -102,6 +103,7 @@ def _read_derived_frames(source: Source, frames: range, log: ReadLog, threads: i
             for event in faults.take(passed):
                 if event.kind != "gap" or not isinstance(derivation, RepeatsRemoved):  # a missing repeat is no loss
                     log.mark(event.kind, number, event.count, event.detail)
+            log.keep_captions(replace(data, frame=number) for data in faults.take_captions(passed))
             position = passed.stop
             yield derivation.make_frame(pictures)
 
@@ -170,6 +172,7 @@ class _ConstantRateGrid:
                 return
             if number < self._next:
                 self._log_event("surplus", self._next - 1)
+                self._log_captions(picture, self._next - 1)
                 continue
             gap = held is None or field_number - find_field_number(self.source, held) > _MAX_FIELDS_PER_PICTURE
             yield from self._repeat_until(held or picture, number, gap)
@@ -177,6 +180,7 @@ class _ConstantRateGrid:
                 return
             if number in self.wanted:
                 self._log_faults(picture, number)
+                self._log_captions(picture, number)
                 yield self._weave_across_pictures(held, picture) if straddles and held else picture.copy_planes(format)
             held, self._next = picture, number + 1
         if held and find_field_number(self.source, held) % 2:
@@ -203,6 +207,10 @@ class _ConstantRateGrid:
     def _log_event(self, kind: str, number: int, count: int = 1, detail: str = "") -> None:
         if number >= self.wanted.start:
             self.log.mark(kind, number, count, detail)
+
+    def _log_captions(self, picture: DecodedPicture, number: int) -> None:
+        if number >= self.wanted.start:
+            self.log.keep_captions([read_user_data(picture.frame, number)])
 
     def _log_faults(self, picture: DecodedPicture, number: int) -> None:
         if picture.errors:
