@@ -21,6 +21,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [*ROOT.glob("README.md"), *sorted(ROOT.glob("docs/**/*.md"))]
 REFERENCE = (ROOT / "docs/reference.md").read_text()
 ENCODERS = {".mkv": FFV1, ".avi": FFV1, ".mov": "-c:v prores", ".mp4": "-c:v libx264", ".ts": "-c:v mpeg2video -q 2"}
+ENCODERS[".mxf"] = "-c:v mpeg2video -q 2 -bf 0"
 OUTPUT_FLAGS = ("-o", "--output", "--preview", "--report", ">")
 
 

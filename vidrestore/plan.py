@@ -11,7 +11,9 @@ from vidrestore.config.commands import apply_command_defaults
 from vidrestore.config.kernels import as_taps, read_kernel
 from vidrestore.config.schema import Config, is_auto
 from vidrestore.damage import KINDS
+from vidrestore.damage.edges import EdgeArtefacts
 from vidrestore.damage.kind import LONGER_RUNS, RUN_FRAMES, RUNS, Kind
+from vidrestore.damage.scan import ScanLines
 from vidrestore.frames import FieldOrder, Layout, Picture, Planes, Run, wrap_frame
 from vidrestore.parallel.shares import OPEN
 from vidrestore.parallel.threads import Workers
@@ -113,6 +115,8 @@ def make_plan(command: str, footage: Footage, config: Config, threads: int = 1) 
     file or a second estimate.
     """
     problem = _read_given_kernels(footage, apply_command_defaults(command, config))
+    if command == "export":
+        return _plan_export(footage, problem, threads)
     thorough = command in ("restore", "blind-estimate") or (footage.frames or 0) >= _WORTH_A_SURVEY
     with Workers(threads) as workers:
         samples = _FootageSamples(footage, thorough, workers, skips_blanks=config.segments)
@@ -122,6 +126,20 @@ def make_plan(command: str, footage: Footage, config: Config, threads: int = 1) 
             if not kind.has_switch or finding.found or kind.is_forced(problem):  # else it would change no sample
                 samples.stages.append((kind, problem))
     return Plan(command, problem, (Segment(range(OPEN), range(OPEN), problem),))
+
+
+def _plan_export(footage: Footage, problem: Problem, threads: int) -> Plan:
+    """Return a plan that only copies. It needs the edges, and the field order unless that is given."""
+    config, edges, scan = problem.config, EdgeArtefacts(), ScanLines()
+    measures_order = config.field_order == "auto"
+    thorough = config.edges != "keep" or (measures_order and (footage.frames or 0) >= _WORTH_A_SURVEY)
+    with Workers(threads) as workers:
+        samples = _FootageSamples(footage, thorough, workers, skips_blanks=True)
+        found = edges.detect(samples, problem)
+        problem = edges.decide(found, replace(problem, findings={edges.name: found}))
+        problem = scan.decide(scan.detect(samples, problem) if measures_order else scan.finding_type(), problem)
+    problem = replace(problem, finished=True, guard_rows=(0, 0), mattes=(0, 0, 0, 0))
+    return Plan("export", problem, (Segment(range(OPEN), range(OPEN), problem),))
 
 
 def _read_given_kernels(footage: Footage, config: Config) -> Problem:

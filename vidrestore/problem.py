@@ -29,7 +29,8 @@ class Problem:
 
     `mattes` are the bars that have a hard edge. In the output, the `covered` sides are set to the level `black`, and
     the `cropped` ones are cut off, with any `boxed` bars that hold through the output. A `blank` holds no picture,
-    and is only copied.
+    and a `finished` master needs no
+    repair: both are only copied.
     """
 
     layout: Layout = field(default_factory=Layout)
@@ -49,8 +50,13 @@ class Problem:
     boxed: Sides = (0, 0, 0, 0)
     black: int = 0
     blank: Blank | None = None
+    finished: bool = False
     findings: Mapping[str, Finding] = field(default_factory=dict)
     recordings: Sequence[Mapping[str, Any]] = ()
+
+    @property
+    def only_copies(self) -> bool:
+        return self.finished or self.blank is not None
 
     def get_kernel(self, plane: int, picture: Picture | None = None) -> Floats | None:
         """Return the blur of a plane, or the picture's own. Luma's applies to all three planes of RGB."""

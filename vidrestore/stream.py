@@ -6,14 +6,15 @@ stream began or on the threads. So a resumed job, or another rank, starts that m
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from itertools import count
+from itertools import count, islice
 
 import cv2
 
 from vidrestore.damage import list_running_kinds
+from vidrestore.damage.edges import crop_sides
 from vidrestore.damage.scan import assemble_frames
 from vidrestore.engines import engine_for, solve
-from vidrestore.finishing import finish_frame, finish_pictures
+from vidrestore.finishing import changes_levels, finish_frame, finish_pictures
 from vidrestore.frames import Picture, Planes, wrap_frame
 from vidrestore.parallel.link import Link
 from vidrestore.parallel.shares import OPEN
@@ -24,7 +25,7 @@ from vidrestore.shots import select_near
 
 def count_margin(problem: Problem) -> int:
     """Return the stored frames on each side that a frame's result depends on."""
-    if problem.blank:
+    if problem.only_copies:
         return 0
     stages = sum(kind.count_margin(problem) for kind in list_running_kinds(problem))
     return stages + problem.count_frames_for(engine_for(problem).reach(problem)) + 1
@@ -54,16 +55,24 @@ def restore_frames(
             observe(item[0])
         return item
 
+    def finish(item: tuple[Planes, Planes]) -> Planes:
+        frame = finish_frame(*item, problem)
+        return store(frame) if store else tuple(map(problem.layout.to_stored, frame))
+
+    if problem.finished and store is None and not changes_levels(problem):
+        kept = islice(frames, wanted.start - first, wanted.stop - first)
+        yield from (crop_sides(frame, problem.cropped, problem.layout) for frame in kept)
+        return
     cv2.setNumThreads(0)  # the workers are the only threads
     with Workers(threads) as workers:
-        if problem.blank:
+        if problem.only_copies:
             pictures = (_copy_frame(wrap_frame(frame, number), problem) for number, frame in enumerate(frames, first))
         else:
             restored = solve(repair_frames(frames, problem, workers, first, times), problem, times, workers, link)
             pictures = (pass_on(item) for item in finish_pictures(restored, problem, workers))
-        for frame, source in assemble_frames(pictures, problem, wanted):
-            frame = finish_frame(frame, source, problem)
-            yield store(frame) if store else tuple(map(problem.layout.to_stored, frame))
+        assembled = assemble_frames(pictures, problem, wanted)
+        # Only scaling is work enough to share out.
+        yield from workers.map(finish, assembled) if problem.config.output.size else map(finish, assembled)
 
 
 def restore_segments(

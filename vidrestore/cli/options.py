@@ -120,15 +120,21 @@ inputs = click.argument("inputs", nargs=-1, metavar="INPUT...", type=FILE, callb
 
 field_order = make_key_flag("field_order", "auto|tff|bff|progressive")
 kernel_size = make_key_flag("kernel_size", "ROWSxCOLUMNS")
+trims = stack_flags(make_key_flag("edges", "keep|cover|crop"), make_key_flag("crop", "TOP,BOTTOM,LEFT,RIGHT"))
 repairs = stack_flags(
     click.option(
         "--repair", multiple=True, metavar="KINDS", help=f"Repair these, found or not: {','.join(REPAIRS)}, or all."
     ),
     click.option("--no-repair", multiple=True, metavar="KINDS", help="Leave these kinds of damage as they are."),
-    make_key_flag("edges", "keep|cover|crop"),
-    make_key_flag("crop", "TOP,BOTTOM,LEFT,RIGHT"),
+    trims,
 )
 
+settings = stack_flags(
+    click.option("-c", "--config", "config_file", type=FILE, metavar="FILE", help="A YAML config, or a sidecar."),
+    assignments,
+    click.option("--print-config", is_flag=True, help="Print every setting as a config, and stop."),
+)
+threads = make_key_flag("threads", "N", "Threads for each process.  [default: all cores]")
 shared = stack_flags(
     make_key_flag("preset", "fast|balanced|best", "The trade of time for picture.  [default: balanced]"),
     make_key_flag("sigma", "auto|N", "The noise's standard deviation, in 8-bit levels.  [default: auto]"),
@@ -136,11 +142,9 @@ shared = stack_flags(
     make_key_flag("solver", "NAME", "The algorithm for one of the papers' priors.  [default: the prior's own]"),
     span,
     programme,
-    click.option("-c", "--config", "config_file", type=FILE, metavar="FILE", help="A YAML config, or a sidecar."),
-    assignments,
-    click.option("--print-config", is_flag=True, help="Print every setting as a config, and stop."),
+    settings,
     click.option("--report", type=FILE, metavar="FILE.html", help="Also write a page that shows the result."),
-    make_key_flag("threads", "N", "Threads for each process.  [default: all cores]"),
+    threads,
     overwrite,
     quiet,
 )

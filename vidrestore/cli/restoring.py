@@ -11,9 +11,9 @@ import click
 
 from vidrestore.cli import options
 from vidrestore.cli.advice import AdvisingCommand
-from vidrestore.cli.console import Console, escape_unprintable
+from vidrestore.cli.console import Console, escape_unprintable, print_message
 from vidrestore.cli.options import FILE, make_key_flag, run_on_first_rank
-from vidrestore.config.commands import check_request
+from vidrestore.config.commands import check_request, drop_restoring_settings
 from vidrestore.config.printing import to_yaml
 from vidrestore.config.schema import Config
 from vidrestore.jobs.progress import Reporter
@@ -24,26 +24,37 @@ from vidrestore.video.writing import ffmpeg
 
 _JobFunction = Callable[[Request, Sequence[str], str, Reporter], list[Result]]
 
-_file_flags = options.stack_flags(
-    options.inputs,
-    click.option(
-        "-o",
-        "--output",
-        type=FILE,
-        metavar="OUTPUT",
-        help="A .mkv, .mp4 or .mov file, a sequence such as out/%06d.png, - for y4m on stdout, or a folder.",
-    ),
+_output_flag = click.option(
+    "-o",
+    "--output",
+    type=FILE,
+    metavar="OUTPUT",
+    help="A .mkv, .mp4, .mov or .mxf file, a sequence such as out/%06d.png, - for y4m on stdout, or a folder.",
 )
-_job_flags = options.stack_flags(
-    make_key_flag(
-        "sharpness", "N", "From 0 to 2; at 1 the result is as crisp as its source.  [default: 1 for restore, else 0]"
-    ),
-    make_key_flag("output.profile", "archive|edit|share"),
+_file_flags = options.stack_flags(options.inputs, _output_flag)
+_delivery_flags = options.stack_flags(
+    make_key_flag("output.profile", "archive|edit|share|broadcast"),
+    make_key_flag("output.size", "WxH|H"),
     make_key_flag("output.split", "", is_flag=True, default=None),
     make_key_flag("output.chapters", "", is_flag=True, default=None),
     make_key_flag("output.channels", "LIST"),
     make_key_flag("input.aspect", "W:H"),
     options.join,
+)
+_running_flags = options.stack_flags(
+    click.option(
+        "--dry-run",
+        is_flag=True,
+        help="Print what would be done with each file, estimate the time and space, and stop.",
+    ),
+    make_key_flag("log", "FILE", "Append a line of JSON for each start, finding, warning and end.", type=FILE),
+    make_key_flag("output.ffmpeg", "PATH", type=FILE),
+)
+_job_flags = options.stack_flags(
+    make_key_flag(
+        "sharpness", "N", "From 0 to 2; at 1 the result is as crisp as its source.  [default: 1 for restore, else 0]"
+    ),
+    _delivery_flags,
     options.repairs,
     options.shared,
     click.option(
@@ -52,17 +63,11 @@ _job_flags = options.stack_flags(
         metavar="FILE.png|FILE.mp4",
         help="Show a few moments before and after, estimate the job's time and size, and stop.",
     ),
-    click.option(
-        "--dry-run",
-        is_flag=True,
-        help="Print what would be done with each file, estimate the time and space, and stop.",
-    ),
     make_key_flag(
         "trial", "KEY=A,B,C", "With --preview: the same moments under each value, side by side.", flag="--try"
     ),
     make_key_flag("note", "FILE", "Also write one page for the tape's owner, as .html or .txt.", type=FILE),
-    make_key_flag("log", "FILE", "Append a line of JSON for each start, finding, warning and end.", type=FILE),
-    make_key_flag("output.ffmpeg", "PATH", type=FILE),
+    _running_flags,
 )
 _rate_flag = make_key_flag(
     "rate", "field|frame|film", "One frame out for each field, each stored frame or each film frame."
@@ -101,6 +106,24 @@ def restore(**flags: Any) -> int:
       vidrestore restore tapes/ -o restored/
     """
     return _run_restoring_command("restore", flags)
+
+
+@click.command(cls=AdvisingCommand)
+@click.argument("inputs", nargs=-1, metavar="MASTER...", type=FILE, callback=options.expand_wildcards)
+@options.stack_flags(_output_flag, _delivery_flags, options.trims, options.span, options.field_order, options.programme)
+@options.stack_flags(options.settings, _running_flags, options.threads, options.overwrite, options.quiet)
+def export(**flags: Any) -> int:
+    """Cut, size and encode a finished master.
+
+    Restores nothing, so it runs at the encoder's speed, and interlaced input stays interlaced. The master's sidecar
+    gives its recordings; without one, --split and --chapters read the master twice.
+
+    \b
+    Examples:
+      vidrestore export master.mkv -o family/ --split --profile share
+      vidrestore export master.mkv -o air.mxf --profile broadcast --size 1920x1080
+    """
+    return _run_restoring_command("export", flags | {"preview": None, "report": None})
 
 
 @click.command("deinterlace-deconv", cls=AdvisingCommand)
@@ -173,6 +196,10 @@ def blind_estimate(inputs: tuple[str, ...], output: str | None, report: str | No
 
 def _run_restoring_command(command: str, flags: dict[str, Any]) -> int:
     config = options.take_config(flags)
+    if command == "export":
+        config, unused = drop_restoring_settings(config)
+        if unused:
+            print_message(f"export restores nothing, so it has no use for {', '.join(unused)}", "warning")
     inputs, output = flags["inputs"], flags["output"]
     if flags["print_config"]:
         return _print_config(command, inputs, config)
@@ -296,4 +323,4 @@ def _run_job(
     return batch.choose_exit_status(results)
 
 
-COMMANDS = (restore, deinterlace_deconv, denoise, nonblind, blind_estimate)
+COMMANDS = (restore, export, deinterlace_deconv, denoise, nonblind, blind_estimate)

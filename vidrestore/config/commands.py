@@ -10,7 +10,11 @@ from vidrestore.config.stretches import list_stretches, name_stretch
 from vidrestore.config.values import prefix_errors
 from vidrestore.errors import UsageError
 
-KEEP_INTERLACE = ("denoise", "nonblind")
+KEEP_INTERLACE = ("denoise", "nonblind", "export")
+_RESTORING_KEYS = (
+    "preset", "prior", "solver", "sigma", "chroma_sigma", "strength", "sharpness", "kernel", "deck", "chroma_kernel",
+    "kernel_size", "scale", "rate", "segments", "stretches", "repair", "model", "solve", "note", "trial",
+)  # fmt: skip
 
 
 def check_request(command: str, config: Config) -> None:
@@ -31,6 +35,14 @@ def check_request(command: str, config: Config) -> None:
     for entry, stretch in zip(entries, list_stretches(config), strict=True):
         with prefix_errors(name_stretch(config, entry)):
             check_request(command, stretch.config)
+
+
+def drop_restoring_settings(config: Config) -> tuple[Config, list[str]]:
+    """Return the config for `export`, and the keys that were set and that only a restoration would use."""
+    plain = Config()
+    inert = plain, apply_command_defaults("export", plain)  # the second is what an export's own sidecar holds
+    unused = [key for key in _RESTORING_KEYS if all(getattr(config, key) != getattr(each, key) for each in inert)]
+    return replace(config, **{key: getattr(plain, key) for key in _RESTORING_KEYS}), unused
 
 
 def apply_command_defaults(command: str, config: Config) -> Config:

@@ -22,10 +22,10 @@ _ADVICE = {
     "y": "use --overwrite",
     "n": "an output that exists is kept, unless --overwrite is given",
     "vf filter filter:v filter_complex lavfi": (
-        "ffmpeg's filters are not run; use --crop, --scale or --aspect, or write y4m with -o - and pipe it to ffmpeg"
+        "ffmpeg's filters are not run; use --crop, --size or --aspect, or write y4m with -o - and pipe it to ffmpeg"
     ),
     "af filter:a": "sound is carried as it is; filter it with ffmpeg afterwards",
-    "s s:v w width l height": "the size changes only with --crop, --scale N and --profile share",
+    "s s:v w width l height": "use --size WxH, or --size H for a frame as wide as the picture",
     "r r:v fps framerate vsync fps_mode cfr vfr": (
         "use --rate field|frame|film, or --set input.frame_rate=N where the input's rate is wrong"
     ),

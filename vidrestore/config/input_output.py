@@ -13,7 +13,9 @@ MAX_FRAME_RATE = 1000
 _MAX_ASPECT = 10
 MAX_CHANNELS = 64  # in one track, for ffmpeg's filters
 _USUAL_ASPECT_TOLERANCE = 0.01  # so that 1.33 means 4:3, and 1.78 means 16:9
-PROFILE_CONTAINERS = {"archive": "mkv", "edit": "mov", "share": "mp4"}
+PROFILE_CONTAINERS = {"archive": "mkv", "edit": "mov", "share": "mp4", "broadcast": "mov"}
+_MIN_SIZE = 16
+_MAX_SIZE = 8192
 
 
 @dataclass(frozen=True)
@@ -85,11 +87,19 @@ class Input:
 class Output:
     """How the result is written."""
 
-    profile: Literal["archive", "edit", "share"] | None = declare_setting(
-        None, "Lossless FFV1 in .mkv; ProRes and PCM in .mov; or an .mp4 that phones and televisions play."
+    profile: Literal["archive", "edit", "share", "broadcast"] | None = declare_setting(
+        None,
+        "Lossless FFV1 in .mkv; ProRes and PCM in .mov; an .mp4 that phones and televisions play; or 10-bit 4:2:2 in "
+        "legal range, in .mov or .mxf.",
     )
-    container: Literal["mkv", "mp4", "mov"] = declare_setting(
-        "mkv", "The kind of file written into an output folder, unless a profile is set."
+    container: Literal["mkv", "mp4", "mov", "mxf"] = declare_setting(
+        "mkv", "The kind of file written into an output folder, unless the profile needs another."
+    )
+    size: int | tuple[int, int] | None = declare_setting(
+        None,
+        "Scale to square pixels: a height such as `1080`, or a frame such as `1920x1080`, which is padded with black.",
+        low=_MIN_SIZE,
+        high=_MAX_SIZE,
     )
     split: bool = declare_setting(False, "Write a folder with a file for each recording, and leave out the blanks.")
     chapters: bool = declare_setting(False, "Mark each recording and each blank as a chapter.")
@@ -126,4 +136,10 @@ class Output:
     @property
     def ending(self) -> str:
         """The extension of the files that are written into a folder."""
-        return PROFILE_CONTAINERS[self.profile] if self.profile else self.container
+        return PROFILE_CONTAINERS[self.profile] if self.profile and not self.allows(self.container) else self.container
+
+    def allows(self, ending: str) -> bool:
+        """Whether the profile can be written as this kind of file."""
+        if self.profile == "broadcast" and ending == "mxf":
+            return True
+        return not self.profile or ending == PROFILE_CONTAINERS[self.profile]

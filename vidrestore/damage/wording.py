@@ -1,6 +1,7 @@
 """Turns the findings of every kind into lines for people to read."""
 
 from vidrestore.damage import KINDS
+from vidrestore.damage.kind import Kind
 from vidrestore.findings import Line
 from vidrestore.problem import Problem
 
@@ -8,7 +9,7 @@ from vidrestore.problem import Problem
 def describe_findings(problem: Problem) -> list[Line]:
     """Return what each kind found and what will be done about it, and last the repairs that found nothing."""
     lines, absent = [], []
-    for kind in KINDS:
+    for kind in _list_measured_kinds(problem):
         finding, label = kind.get_finding(problem), kind.name.capitalize()
         if finding.stood_down:
             lines.append(Line(label, f"{finding.stood_down}; stand down (--repair {kind.name} overrules this)"))
@@ -27,4 +28,12 @@ def describe_findings(problem: Problem) -> list[Line]:
 
 def list_warnings(problem: Problem) -> list[str]:
     """Return every kind's warnings."""
-    return [warning for kind in KINDS for warning in kind.list_warnings(kind.get_finding(problem), problem)]
+    return [
+        warning
+        for kind in _list_measured_kinds(problem)
+        for warning in kind.list_warnings(kind.get_finding(problem), problem)
+    ]
+
+
+def _list_measured_kinds(problem: Problem) -> list[Kind]:
+    return [kind for kind in KINDS if not problem.finished or kind.name in problem.findings]

@@ -79,6 +79,11 @@ def finish_frame(frame: Planes, stored: Planes, problem: Problem) -> Planes:
     return frame
 
 
+def changes_levels(problem: Problem) -> bool:
+    """Say whether the `FRAME_STEPS` do more to a finished master than crop it, which needs no floats."""
+    return any(problem.covered)
+
+
 def compute_output_shape(shape: tuple[int, int], problem: Problem) -> tuple[int, int]:
     """Return the rows and columns of a finished frame, for stored frames of this shape."""
     enlarged = shape[0] * problem.scale, shape[1] * problem.scale

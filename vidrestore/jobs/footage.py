@@ -107,7 +107,8 @@ def get_enlargement(source: Source, problem: Problem) -> Unscaled | None:
     """Return what takes recovered frames back to the stored size, unless another size was asked for."""
     shape = source.format.height, source.format.width
     unscaled = source.derivation if isinstance(source.derivation, Unscaled) else None
-    return unscaled if unscaled and compute_output_shape(shape, problem) == shape else None
+    keeps_size = not problem.config.output.size and compute_output_shape(shape, problem) == shape
+    return unscaled if keeps_size else None
 
 
 def derive_tape_frames(command: str, source: Source, config: Config, *, whole: bool) -> Source:

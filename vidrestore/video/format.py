@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from vidrestore.frames import FieldOrder, Layout
+from vidrestore.frames import FieldOrder, Layout, Sides
 
 MAX_SIDE = 8192
 MIN_HD_HEIGHT = 720
@@ -13,11 +13,11 @@ MIN_HD_HEIGHT = 720
 CHROMA_NAMES = {(1, 1): "444", (1, 2): "422", (2, 2): "420", (1, 4): "411", (4, 4): "410", (2, 1): "440"}
 
 # ffmpeg's names for the code points of ITU-T H.273.
-_PRIMARIES = {
+PRIMARIES = {
     1: "bt709", 4: "bt470m", 5: "bt470bg", 6: "smpte170m", 7: "smpte240m", 8: "film", 9: "bt2020", 10: "smpte428",
     11: "smpte431", 12: "smpte432", 22: "jedec-p22",
 }  # fmt: skip
-_TRANSFERS = {
+TRANSFERS = {
     1: "bt709", 4: "bt470m", 5: "bt470bg", 6: "smpte170m", 7: "smpte240m", 8: "linear", 9: "log100", 10: "log316",
     11: "iec61966-2-4", 12: "bt1361e", 13: "iec61966-2-1", 14: "bt2020-10", 15: "bt2020-12", 16: "smpte2084",
     17: "smpte428", 18: "arib-std-b67",
@@ -47,7 +47,7 @@ class ColourTags:
     @classmethod
     def from_codes(cls, primaries: int, transfer: int, matrix: int, range: int) -> "ColourTags":
         """Return the tags for libav's numbers, which are those of ITU-T H.273 except for the range."""
-        return cls(_PRIMARIES.get(primaries), _TRANSFERS.get(transfer), _MATRICES.get(matrix), _RANGES.get(range))
+        return cls(PRIMARIES.get(primaries), TRANSFERS.get(transfer), _MATRICES.get(matrix), _RANGES.get(range))
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class VideoFormat:
     """The size, sampling, rate and tags of a video.
 
     `aspect` is a pixel's. A player turns the picture `rotation` degrees anticlockwise, and then flips it left to right
-    if it is `mirrored`. None is unknown.
+    if it is `mirrored`. The file declares its `hidden` sides not to be picture. None is unknown.
     """
 
     width: int
@@ -68,6 +68,13 @@ class VideoFormat:
     colour: ColourTags = field(default_factory=ColourTags)
     rotation: float = 0.0
     mirrored: bool = False
+    hidden: Sides = (0, 0, 0, 0)
+
+    @property
+    def picture_shape(self) -> tuple[int, int]:
+        """The (rows, columns) that are not hidden."""
+        top, bottom, left, right = self.hidden
+        return self.height - top - bottom, self.width - left - right
 
     @property
     def pixel_format(self) -> str:

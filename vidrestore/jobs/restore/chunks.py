@@ -30,6 +30,7 @@ from vidrestore.video.reading.captions import Line21Reader
 from vidrestore.video.reading.log import ReadLog
 from vidrestore.video.reading.read import read
 from vidrestore.video.source import Source
+from vidrestore.video.writing.delivery import Delivery
 from vidrestore.video.writing.depth import round_levels
 from vidrestore.video.writing.encode import Encoder
 from vidrestore.video.writing.target import Target
@@ -46,12 +47,21 @@ _SEALING_SECONDS = 8  # that a stopped job gives its last chunk; a stuck encoder
 
 @dataclass(frozen=True)
 class Job:
-    """What is read, what is done to it, and what is written. `stamp` is the input's, from before it was opened."""
+    """What is read, what is done to it, and what is written.
+
+    `stamp` is the input's, from before it was opened. A `delivery` makes the target's frames of the restored ones.
+    """
 
     source: Source
     plan: Plan
     target: Target
     stamp: InputStamp
+    delivery: Delivery | None = None
+
+    @property
+    def keeps_stored_planes(self) -> bool:
+        """Whether a master's frames can go to the encoder as they are decoded."""
+        return self.problem.finished and not self.delivery and self.target.format.layout == self.source.format.layout
 
     @property
     def problem(self) -> Problem:
@@ -205,7 +215,7 @@ class _Pipeline:
                 threads=self.threads,
                 observe=self._log_picture,
                 link=link,
-                store=self._round_frame,
+                store=None if self.job.keeps_stored_planes else self._round_frame,
             )
             yield from self._hold_gap_frames(frames, wanted.start) if problem.rate == "field" else frames
 
@@ -220,9 +230,10 @@ class _Pipeline:
 
     def _round_frame(self, frame: Planes) -> Planes:
         unscaled = get_enlargement(self.job.source, self.job.problem)
-        return round_levels(
-            unscaled.enlarge_frame(frame) if unscaled else frame, self.job.source.format, self.job.target.format
-        )
+        frame = unscaled.enlarge_frame(frame) if unscaled else frame
+        if self.job.delivery:
+            return self.job.delivery.convert_frame(frame)
+        return round_levels(frame, self.job.source.format, self.job.target.format)
 
     def _log_picture(self, picture: Picture) -> None:
         self.picture_log.observe(picture)

@@ -36,10 +36,13 @@ def _measure_frame_bytes(job: Job, folder: Path) -> float:
     """Return the bytes that the output's encoder takes for one of the source's frames."""
     frames = [frame for run in sample(job.source, *_SAMPLES) for frame in run.frames]
     piece = folder / f"space.{job.target.piece_kind}{PARTIAL}"
+    given = job.delivery.given if job.delivery else job.target.format
     encoder = Encoder(job.target, piece)
     try:
         for frame in frames:
-            encoder.write(display.conform_frame(frame, job.source.format.layout, job.target.format))
+            conformed = display.conform_frame(frame, job.source.format.layout, given)
+            levels = tuple(map(given.layout.to_levels, conformed))
+            encoder.write(job.delivery.convert_frame(levels) if job.delivery else conformed)
         encoder.finish()
         return sum(path.stat().st_size for path in (piece.iterdir() if piece.is_dir() else [piece])) / len(frames)
     except BaseException:

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from vidrestore.config.printing import to_mapping
 from vidrestore.config.schema import drop_side_outputs, is_auto
 from vidrestore.config.stretches import list_stretches
 from vidrestore.errors import UsageError, VidrestoreError
-from vidrestore.finishing import compute_output_shape
+from vidrestore.finishing import changes_levels, compute_output_shape
 from vidrestore.frames import FieldOrder
 from vidrestore.jobs import checksums
 from vidrestore.jobs.footage import derive_planned_source, get_enlargement, plan_source
@@ -23,11 +24,13 @@ from vidrestore.jobs.indexing import survey_tape
 from vidrestore.jobs.kernel_folder import choose_own_kernel
 from vidrestore.jobs.limits import check_output_shape, open_whole_source
 from vidrestore.jobs.progress import Reporter
-from vidrestore.jobs.restore import companions, marks, sidecar, timeline, work
+from vidrestore.jobs.restore import companions, delivering, marks, sidecar, timeline, work
 from vidrestore.jobs.restore.captions import compose_captions
 from vidrestore.jobs.restore.chunks import Job, plan_chunk_starts, restore_share, restore_to_pipe
 from vidrestore.jobs.restore.disk_space import check_disk_space
 from vidrestore.jobs.restore.event_log import record_findings
+from vidrestore.jobs.restore.levels import sum_levels
+from vidrestore.jobs.restore.master import find_tape_index, read_master
 from vidrestore.jobs.restore.provenance import InputChecksum
 from vidrestore.jobs.restore.reruns import describe_request
 from vidrestore.jobs.restore.results import Request, Result
@@ -112,10 +115,14 @@ def derive_output_format(format: VideoFormat, problem: Problem) -> VideoFormat:
     height, width = compute_output_shape((format.height, format.width), problem)
     check_output_shape((height, width), problem.scale)
     rate, colour = format.rate * _RATE_FACTORS[problem.rate], tag_colour_for_size(format, width, height)
-    aspect = format.aspect
-    if any(problem.cropped) and problem.config.output.profile == "share":  # the new size would suggest another
-        aspect = guess_pixel_aspect(format)
-    return replace(format, width=width, height=height, rate=rate, field_order=order, colour=colour, aspect=aspect)
+    aspect, output = format.aspect, problem.config.output
+    if output.size or output.profile == "broadcast" or (any(problem.cropped) and output.profile == "share"):
+        aspect = guess_pixel_aspect(format)  # the new size would suggest another
+    uncropped = (max(hid - cut, 0) for hid, cut in zip(format.hidden, problem.cropped, strict=True))
+    top, bottom, left, right = (problem.scale * side for side in uncropped)
+    hidden = (top, bottom, left, right) if top + bottom < height and left + right < width else (0, 0, 0, 0)
+    format = replace(format, width=width, height=height, hidden=hidden, aspect=aspect)
+    return replace(format, rate=rate, field_order=order, colour=colour)
 
 
 class _FirstRankRun:
@@ -141,6 +148,10 @@ class _FirstRankRun:
         self.source = open_whole_source(input, request.config, output)
         if request.config.output.channels:
             pick_channels(self.source, request.config.output.channels)  # a wrong one is refused before any work
+        self.master = read_master(request.command, self.source)
+        if self.master:
+            self.source = self.master.inform_source(self.source, request.config)
+            self.request = replace(request, config=self.master.inform_config(self.source, request.config))
         if request.config.output.chapters and self.source.track.pipe:
             raise UsageError(f"{input}: --chapters reads the tape twice, so it cannot come from a pipe")
         self.files = [] if self.source.track.pipe else list_files(input)
@@ -234,9 +245,13 @@ class _FirstRankRun:
         return plan
 
     def _find_index(self, source: Source) -> TapeIndex | None:
-        if source.track.pipe or not needs_index(self.request.command, self.request.config):
+        command, config = self.request.command, self.request.config
+        if source.track.pipe:
             return None
-        return self.index or survey_tape(source, self.request.config, self.reporter, self.ranks)
+        if (needed := needs_index(command, config)) and self.index:
+            return self.index
+        survey = partial(survey_tape, source, config, self.reporter, self.ranks)
+        return find_tape_index(command, source, config, survey, needed)
 
     def _announce_job(self, plan: Plan) -> Job:
         source = self.source
@@ -244,15 +259,21 @@ class _FirstRankRun:
         if source.stored and get_enlargement(source, plan.problem):
             format = replace(source.stored.format, rate=format.rate, field_order=format.field_order)
         target = Target(self.output, format, self.request.config.output)
-        for line in describe_plan(source, plan):
+        lines, warnings = describe_plan(source, plan), list_plan_warnings(source, plan)
+        if delivery := delivering.prepare_delivery(source, plan.problem, target):
+            target = replace(target, format=delivery.format)
+            lines += delivering.describe_delivery(delivery, target)
+            warnings += delivering.list_delivery_warnings(delivery, source, target)
+        for line in lines:
             self.reporter.say(str(line))
         record_findings(source, plan, self.reporter)
         if target.has_sound:
             self.source = mark_silent_channels(source)
         losses = write.describe_losses(self.source, target)
         losses = [line for line in losses if line != CAPTIONS_NOTE or target.kind == "pipe"]  # a file gets an .scc
-        self._warn(*list_plan_warnings(source, plan), *losses)
-        return Job(self.source, plan, match_stored_depth(target), self.stamp)
+        self._warn(*warnings, *losses)
+        is_stored = plan.problem.finished and not changes_levels(plan.problem)  # no float levels are left to round
+        return Job(self.source, plan, target if is_stored else match_stored_depth(target), self.stamp, delivery)
 
     def _list_pending(self, job: Job, finished: Sequence[Chunk]) -> list[range]:
         starts = plan_chunk_starts(job, self.ranks.size)
@@ -273,14 +294,20 @@ class _FirstRankRun:
         """Join the chunks, verify the output, write its sidecar, and only then give it its final name."""
         source, result = self.source, self._build_result(plan, chunks)
         aspect = timeline.find_commonest_aspect(source, result.events, chunks[-1].stop)
-        aspect = job.target.format.aspect if aspect == source.format.aspect else aspect
+        if job.target.settings.size and aspect != source.format.aspect:
+            self._warn("--size has kept the first frame's shape, which most frames lack; --aspect sets another")
+        if job.target.settings.size or aspect == source.format.aspect:
+            aspect = job.target.format.aspect
         target = replace(job.target, format=replace(job.target.format, aspect=aspect))
         source = marks.add_date(source, plan.spans)
+        if target.is_for_broadcast:
+            source = marks.add_timecode(source)
         if target.settings.chapters:
             source = marks.add_chapters(source, plan.spans)
         pieces = [EncodedPiece(chunk.locate_piece(folder), chunk.frames) for chunk in chunks if chunk.frames]
         files, notes = write.join_pieces(pieces, target, source, cut_end=source.limit is not None or chunks[-1].changed)
-        self._warn(*notes, *timeline.check_field_flag(plan.problem, target.format, result.stretches))
+        restored = job.delivery.given if job.delivery else target.format
+        self._warn(*notes, *timeline.check_field_flag(plan.problem, restored, result.stretches))
         self.stamp.check_unchanged()  # the other streams have just been read from it
         checksum = run_in_background(lambda: checksums.hash_files(files))
         write.verify_output(files, result.frames, target)
@@ -300,12 +327,16 @@ class _FirstRankRun:
             asked=self.asked,
             status=result.status,
             input=input | {"frames": chunks[-1].stop, "recorded": source.recorded and source.recorded.isoformat()},
-            output=output | {"cropped": plan.problem.cropped} | companions.name_companions(self.output, texts),
+            output=output
+            | {"cropped": plan.problem.cropped, "hidden": target.format.hidden}
+            | companions.name_companions(self.output, texts),
             run_seconds=round(result.seconds, 3),
             levels=sidecar.collect_levels(chunks),
             estimates=sidecar.collect_estimates(plan, result.stretches),
             warnings=result.warnings,
             timeline=sidecar.collect_timeline(result),
+            delivery=job.delivery and delivering.collect_delivery(job.delivery),
+            master=self.master and self.master.describe_origin(),
         )
         write.publish_output(files, target, source)
         return result
@@ -321,6 +352,9 @@ class _FirstRankRun:
         if self.request.config.rate == "auto":
             self._warn(*timeline.check_rate(source, plan.problem, stretches))
         self._warn(*filter(None, [last.ended_early]))
+        levels = sum_levels(chunk.input_levels for chunk in chunks)
+        if levels and self.request.config.output.profile == "broadcast":
+            self.reporter.say(str(delivering.describe_legal_range(levels)))
         return Result(
             source.name,
             self.output,

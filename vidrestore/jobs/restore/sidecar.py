@@ -75,6 +75,8 @@ def read_sidecar(output: str | Path) -> dict[str, Any] | None:
 
 def collect_estimates(plan: Plan, stretches: Sequence[Stretch] = ()) -> dict[str, Any]:
     """Return the figures of the whole run or, where no frame was restored, of the samples, under the same keys."""
+    if plan.problem.finished:  # an export measures only the edges
+        return {"damage": plan.damage}
     scan, blur = plan.damage["scan"], plan.damage["blur"]
     sampled = {"noise": plan.damage["noise"].get("planes"), "scan": scan["measured"], "repairs": {}}
     return {

@@ -1,6 +1,7 @@
 """`--split`: turns a tape into an ordinary job for each of its recordings."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from vidrestore.config.schema import Config
@@ -10,6 +11,7 @@ from vidrestore.jobs.footage import derive_tape_frames
 from vidrestore.jobs.indexing import survey_tape
 from vidrestore.jobs.limits import open_whole_source
 from vidrestore.jobs.progress import Reporter
+from vidrestore.jobs.restore.master import find_tape_index
 from vidrestore.jobs.restore.results import Request
 from vidrestore.jobs.restore.wording import BLANK_NAMES
 from vidrestore.parallel.ranks import Ranks
@@ -54,7 +56,9 @@ def split_tape(request: Request, input: str, name: str, reporter: Reporter, rank
         raise UsageError(f"{input}: --split reads the tape twice, so it cannot come from a pipe")
     fingerprint = take_fingerprint(input)  # the survey checks that it is that of the file that was opened
     source = derive_tape_frames(request.command, source, request.config, whole=True)
-    index = survey_tape(source, request.config, reporter, ranks)
+    survey = partial(survey_tape, source, request.config, reporter, ranks)
+    index = find_tape_index(request.command, source, request.config, survey)
+    assert index
     spans = index.spans
     count = sum(not span.blank for span in spans)
     if not count:

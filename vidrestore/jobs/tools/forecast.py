@@ -28,6 +28,8 @@ from vidrestore.tape_plan import treats_segments
 from vidrestore.video.reading.probe import probe
 from vidrestore.video.reading.read import read, sample
 from vidrestore.video.source import Source
+from vidrestore.video.writing.delivery import plan_delivery
+from vidrestore.video.writing.target import Target
 from vidrestore.video.writing.write import write_video
 
 _TRIALS = (5, 20)  # stored frames, in whole cycles of 3:2 pulldown
@@ -137,9 +139,13 @@ def _run_trial(source: Source, segment: Segment, wanted: range, suffix: str, thr
     began, context, frames = time.perf_counter(), segment.widen(wanted, count_margin(problem)), 0
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, f"trial{suffix}")
-        with write_video(path, derive_output_format(source.format, problem), problem.config.output) as write:
-            stored = read(source, context)
-            for frame in restore_frames(stored, problem, first=context.start, wanted=wanted, threads=threads):
+        target = Target(str(path), derive_output_format(source.format, problem), problem.config.output)
+        delivery = plan_delivery(target)
+        with write_video(path, delivery.format if delivery else target.format, target.settings) as write:
+            stored, store = read(source, context), delivery.convert_frame if delivery else None
+            for frame in restore_frames(
+                stored, problem, first=context.start, wanted=wanted, threads=threads, store=store
+            ):
                 write(frame)
                 frames += 1
         return frames, time.perf_counter() - began, path.stat().st_size

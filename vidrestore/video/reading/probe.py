@@ -27,7 +27,7 @@ from vidrestore.video.files.sequence import IMAGE_FRAME_RATE, find_images, parse
 from vidrestore.video.files.storage import StorageLostError, is_storage_lost
 from vidrestore.video.format import MAX_SIDE, ColourTags, VideoFormat
 from vidrestore.video.pipe import Pipe
-from vidrestore.video.reading import joining, separate_fields, side_data, start_timecode
+from vidrestore.video.reading import joining, picture_area, separate_fields, side_data, start_timecode
 from vidrestore.video.reading.read import SMALL_FILE, decode_from_before
 from vidrestore.video.source import Source, Track
 from vidrestore.video.timecode import advance_timecode, convert_timecode, format_time
@@ -161,7 +161,7 @@ def _probe_file(track: Track, container: InputContainer, config: Config) -> Sour
     track = replace(track, final_hold=measure_final_hold(track))
     if has_paired_fields(track, video) and config.input.pictures != "frames":
         track = replace(track, rate=2 * track.rate, paired=True)
-    source = _build_source(track, kind.name, video, end, config)
+    source = picture_area.read_hidden_sides(_build_source(track, kind.name, video, end, config), video, config)
     if not indexed:  # its length is only libav's guess
         source = replace(source, stated_frames=None)
     if source.frames is None:  # no length is stated, so take the first packets as typical

@@ -12,8 +12,10 @@ _FOLLOW_TIMESTAMPS = "aresample=async=1:min_hard_comp=0.008"
 
 def build_audio_filters(item: CarriedStream, cut_start: bool) -> str:
     """Return the filters of a track that is made from one stream. `cut_start` drops what precedes the output."""
-    trimming = ["atrim=start=0"] if cut_start else []
-    return ",".join([*_build_picking_filters(item), *_build_layout_filters(item), _FOLLOW_TIMESTAMPS, *trimming])
+    timing = [_FOLLOW_TIMESTAMPS, *(["atrim=start=0"] if cut_start else [])]
+    if item.fills_picture:  # with silence, from the first frame until the muxer's `-t` ends it
+        timing = [f"{_FOLLOW_TIMESTAMPS}:first_pts=0", "apad"]
+    return ",".join([*_build_picking_filters(item), *_build_layout_filters(item), *timing])
 
 
 def build_joining_graph(parts: Sequence[tuple[str, CarriedStream]], label: str) -> str:
@@ -28,7 +30,11 @@ def build_joining_graph(parts: Sequence[tuple[str, CarriedStream]], label: str) 
         for number, (origin, item) in enumerate(parts)
     ]
     inputs = "".join(f"[{label}_{number}]" for number in range(len(parts)))
-    joining = [f"amix=inputs={len(parts)}:normalize=0", *_build_layout_filters(last)]
+    joining = [
+        f"amix=inputs={len(parts)}:normalize=0",
+        *_build_layout_filters(last),
+        *(["apad"] if last.fills_picture else []),
+    ]
     return ";".join([*chains, f"{inputs}{','.join(joining)}[{label}]"])
 
 

@@ -5,7 +5,8 @@ from dataclasses import replace
 from vidrestore.errors import UsageError
 from vidrestore.frames import Layout
 from vidrestore.video.format import ColourTags, VideoFormat, name_planar_format
-from vidrestore.video.writing.options import has_option
+from vidrestore.video.writing.mxf import build_dnx_arguments
+from vidrestore.video.writing.options import find_colour_tag, has_option
 from vidrestore.video.writing.target import IMAGE_KINDS, Target
 
 # Golomb-Rice codes and the small context are FFV1's quickest settings. Above 8 bits it takes the range coder itself.
@@ -44,6 +45,8 @@ def build_encoder_arguments(target: Target) -> list[str]:
         arguments += ["-crf", _DEFAULT_X264_CRF]
     if encoder == "prores_ks":
         arguments += ["-profile:v", "4444" if "444" in pixel_format else "hq"]
+    if encoder == "dnxhd" and not target.chosen_encoder:
+        arguments += build_dnx_arguments(format)
     if format.interlaced and encoder in ("libx264", "prores_ks", "prores", "prores_aw", "mpeg2video", "mpeg4"):
         arguments += ["-flags:v", "+ildct"]
     if target.kind == "pipe":
@@ -59,6 +62,8 @@ def choose_pixel_format(target: Target) -> str:
         return target.chosen_pixel_format
     if target.settings.profile == "share":
         return "yuv420p"
+    if target.is_for_broadcast:
+        return "yuv422p10le"
     if kind in IMAGE_KINDS:
         if kind == "dpx" and layout.depth in (10, 12) and not format.grey:
             return f"gbrp{layout.depth}le"
@@ -103,7 +108,9 @@ def _build_conversion_arguments(target: Target, pixel_format: str) -> list[str]:
     colour = shown.colour
     matrix = shown.usual_matrix
     given_range = format.colour.range or ("pc" if format.grey or format.layout.rgb else "tv")
-    states_range = target.kind not in ("mov", "mp4") or any(part in target.encoder for part in _CODECS_STATING_RANGE)
+    states_range = target.kind not in ("mov", "mp4", "mxf") or any(
+        part in target.encoder for part in _CODECS_STATING_RANGE
+    )
     if to_rgb or "yuvj" in pixel_format:
         range = "pc"
     elif states_range:
@@ -137,6 +144,11 @@ def _build_conversion_arguments(target: Target, pixel_format: str) -> list[str]:
         # The scaler refuses some tags, even where it has no use for them. They are set after it.
         used_matrix = input_colour.matrix if to_rgb and matrix in _SCALER_MATRICES else None
         input_colour = replace(input_colour, primaries=None, transfer=None, matrix=used_matrix)
+    colour = replace(  # an encoder takes these two from the frames, whatever its own options say
+        colour,
+        primaries=find_colour_tag(target.settings.options, "-color_primaries") or colour.primaries,
+        transfer=find_colour_tag(target.settings.options, "-color_trc") or colour.transfer,
+    )
     aspect = f"{shown.aspect.numerator}/{shown.aspect.denominator}" if shown.aspect else "0"
     filters = [
         _build_setparams_filter(format, input_colour),

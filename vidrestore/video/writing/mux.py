@@ -48,6 +48,7 @@ def mux_pieces(
     The source's streams keep their timing against its frame 0. `cut_end` ends them with the picture. A `trial` takes
     only their first moment, to learn whether the container accepts them.
     """
+    cut_end = cut_end or target.is_for_broadcast
     streams = choose_streams(source, target, is_cut(source) or cut_end)[0] if source else []
     streams = [item for item in streams if not trial or (item.stream.kind != "subtitle" and not item.stream.late)]
     hidden = {
@@ -130,7 +131,7 @@ def _run_muxer(
         command.outputs += ["-f", "yuv4mpegpipe"]
     else:
         duration = sum(piece.frames for piece in pieces) / rate
-        lead = _measure_audio_lead(source, streams) if source else Fraction(0)
+        lead = _measure_audio_lead(source, streams) if source and not target.is_for_broadcast else Fraction(0)
         _add_video(command, target, lead)
         if source and source.path:
             _add_streams(command, source, streams, hidden, lead, folder, trial)
@@ -156,11 +157,11 @@ def _build_muxer_options(target: Target) -> list[str]:
     """Return our muxer options and then the user's, whose QuickTime flags are added to ours."""
     asked = target.options.muxer
     options = list(zip(asked[::2], asked[1::2], strict=True))
-    if target.kind != "mkv":
+    if target.kind in ("mp4", "mov"):
         flags = ["+use_metadata_tags", "+faststart" if target.kind == "mp4" else ""]
         flags += [value if value[:1] in "+-" else f"+{value}" for name, value in options if name == "-movflags"]
         options = [*(option for option in options if option[0] != "-movflags"), ("-movflags", "".join(flags))]
-    if target.kind != "mkv" and target.encoder == "libx265":
+    if target.kind in ("mp4", "mov") and target.encoder == "libx265":
         options.insert(0, ("-tag:0", "hvc1"))  # the only name that Apple's players know
     return [word for option in options for word in option]
 

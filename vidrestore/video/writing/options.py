@@ -13,6 +13,7 @@ from functools import cache
 from vidrestore.config import shell
 from vidrestore.config.foreign_flags import advise_on_flag
 from vidrestore.errors import MAX_QUOTED, UsageError
+from vidrestore.video.format import PRIMARIES, TRANSFERS
 from vidrestore.video.writing import ffmpeg
 
 Option = tuple[str, str | None]
@@ -38,6 +39,11 @@ _LOSSLESS_ENCODERS = {
     "wrapped_avframe",
 }
 _SET_BY_THE_FRAMES = {"aspect", "sar", "field_order", "time_base", "video_size", "pixel_format"}
+_VIDEO_STREAMS = ("", "v", "v:0", "0")
+_COLOUR_TAGS = {"-color_primaries": PRIMARIES, "-color_trc": TRANSFERS}
+_COLOUR_SYNONYMS = {
+    "2": "unknown", "unspecified": "unknown", "gamma22": "bt470m", "gamma28": "bt470bg", "ebu3213": "jedec-p22",
+}  # fmt: skip
 
 
 @dataclass
@@ -54,6 +60,18 @@ def find_option_value(options: str, name: str) -> str | None:
     return {_SYNONYMS.get(typed, typed): value for typed, value in _parse_options(options)}.get(name)
 
 
+def find_colour_tag(options: str, name: str) -> str | None:
+    """Return the tag that `-color_primaries` or `-color_trc` asks for, as filters name it, or refuse an unknown one."""
+    given = [value for typed, value in _parse_options(options) if typed.partition(":")[0] == name and value]
+    if not given:
+        return None
+    by_code = {str(code): tag for code, tag in _COLOUR_TAGS[name].items()}
+    tag = (by_code | _COLOUR_SYNONYMS).get(given[-1], given[-1])
+    if tag not in (*by_code.values(), "unknown"):
+        raise UsageError(f"output.options: {name} takes {', '.join(by_code.values())}, not {tag[:MAX_QUOTED]!r}")
+    return tag
+
+
 def sort_options(options: str, encoder: str, muxer: str | None, program: str | None) -> SortedOptions:
     """Share out the options between an encoder and, where the output is a container, its muxer and its audio."""
     sorted_options = SortedOptions()
@@ -62,11 +80,15 @@ def sort_options(options: str, encoder: str, muxer: str | None, program: str | N
         bare, _, stream = name[1:].partition(":")
         if name in ("-c:v", "-pix_fmt") and value != "copy":
             continue  # they have chosen the encoder and the pixel format
-        if muxer and name in _AUDIO_OPTIONS:
+        if f"-{bare}" in _COLOUR_TAGS and stream in _VIDEO_STREAMS:
+            if not muxer:
+                raise UsageError(f"output.options: {typed} would not take effect: this output holds no colour tags")
+            sorted_options.encoder += [typed, find_colour_tag(options, f"-{bare}") or ""]
+        elif muxer and name in _AUDIO_OPTIONS:
             sorted_options.audio[name] = value
         elif muxer and (bare == "metadata" or name == "-tag:v" or bare in _list_options(program, f"muxer={muxer}")):
             sorted_options.muxer += ["-tag:0", *words[1:]] if name == "-tag:v" else words
-        elif stream in ("", "v", "v:0", "0") and _is_encoder_option(encoder, bare, program):
+        elif stream in _VIDEO_STREAMS and _is_encoder_option(encoder, bare, program):
             sorted_options.encoder += words
             if bare.endswith("-params") and (fault := _find_parameter_error(program, encoder, typed, value or "")):
                 raise UsageError(f"output.options: {typed} would not take effect: {encoder} says: {fault}")

@@ -36,6 +36,8 @@ _SUBTITLES_BY_CONTAINER = {
     "mp4": {"mov_text"},
     "mov": {"mov_text", "eia_608"},
 }
+_BROADCAST_SAMPLE_RATE = 48000
+_MIN_NOTED_LEAD_SECONDS = 0.05  # less is only an encoder's priming
 _SHARING_SAMPLE_RATE = 48000
 _SHARING_KILOBITS_PER_CHANNEL = 96
 
@@ -47,6 +49,7 @@ class CarriedStream:
     `options` are for that encoder. With `channels`, this is one of the tracks that the stream is split into.
     `picks` has the stream's channel for each that `--channels` asked for, or None where another stream gives that one;
     such streams come in a row, and each but the last `joins_next`. `mix` is a filter that then makes stereo.
+    Sound that `fills_picture` is cut and padded to start and end with it.
     """
 
     stream: OtherStream
@@ -56,6 +59,7 @@ class CarriedStream:
     picks: tuple[int | None, ...] = ()
     joins_next: bool = False
     mix: str | None = None
+    fills_picture: bool = False
 
     @property
     def codec(self) -> str:
@@ -90,6 +94,11 @@ def choose_streams(source: Source, target: Target, cut: bool) -> tuple[list[Carr
                 notes.append(f"{stream}, the timecode, is kept as a tag")
         elif not (kind in MUXERS and "mov" in source.container and _is_carried_as_tags(stream, source)):
             notes.append(f"{stream} is dropped")
+    starts = [item.stream.start for item in taken if item.fills_picture and item.stream.start is not None]
+    if starts and not source.skipped and (lead := source.origin - min(starts)) > _MIN_NOTED_LEAD_SECONDS:
+        notes.append(f"the {float(lead):.2f} s of sound before the first picture are left out")
+    if kind == "mxf" and source.chapters:
+        notes.append("the chapters are dropped")
     if kind not in MUXERS:
         notes += [f"the {what} dropped" for what, there in _list_container_metadata(source) if there]
     return taken, notes
@@ -102,6 +111,9 @@ def choose_decoded_audio(stream: OtherStream, target: Target) -> tuple[list[Carr
     """
     if target.settings.profile == "share":
         return [_choose_sharing_audio(stream)], "to aac" + (", in stereo" if stream.channels > 2 else "")
+    if target.is_for_broadcast:
+        options = (("-ar", str(_BROADCAST_SAMPLE_RATE)),)
+        return [CarriedStream(stream, "pcm_s24le", options, fills_picture=True)], "to pcm_s24le"
     pcm = _choose_pcm(stream)
     if target.kind != "mp4":
         return [CarriedStream(stream, pcm)], f"losslessly to {pcm}"
@@ -166,6 +178,9 @@ def _choose_audio_tracks(stream: OtherStream, target: Target, cut: bool) -> tupl
         track = _choose_sharing_audio(stream)
         note = _describe_channel_changes(track) or ("is mixed down to stereo" if stream.channels > 2 else "")
         return [CarriedStream(stream) if plays_everywhere and not track.mix else track], note
+    if target.is_for_broadcast:
+        note = "" if stream.sample_rate == _BROADCAST_SAMPLE_RATE else "is resampled to 48 kHz"
+        return choose_decoded_audio(stream, target)[0], note
     pcm = stream.codec.startswith("pcm_")
     if profile == "edit" and stream.codec not in _INTEGER_PCM:
         return [CarriedStream(stream, "pcm_s16le" if stream.sample_format in ("u8", "s16") else "pcm_s24le")], ""
@@ -222,7 +237,8 @@ def _apply_audio_options(stream: OtherStream, target: Target, asked: dict[str, s
     options = dict(usual.options if encoder == usual.encoder else ())
     options |= {name.removesuffix(":a"): value or "" for name, value in asked.items()}
     mixes = encoder != "copy" and (usual.mix or (stream.is_discrete and options.get("-ac") in ("1", "2")))
-    return CarriedStream(stream, encoder, tuple(options.items()), mix=_find_stereo_mix(stream) if mixes else None)
+    mix = _find_stereo_mix(stream) if mixes else None
+    return CarriedStream(stream, encoder, tuple(options.items()), mix=mix, fills_picture=usual.fills_picture)
 
 
 def _find_first_timecode(source: Source) -> int:
@@ -245,7 +261,7 @@ def _is_carried_as_tags(stream: OtherStream, source: Source) -> bool:
 
 def _choose_non_audio_encoder(stream: OtherStream, kind: str) -> str | None:
     """Return the encoder for a subtitle, cover or attachment, or None if this kind of output cannot hold it."""
-    if stream.kind == "subtitle":
+    if stream.kind == "subtitle" and kind in _SUBTITLES_BY_CONTAINER:
         if stream.codec in _SUBTITLES_BY_CONTAINER[kind]:
             return "copy"
         return ("subrip" if kind == "mkv" else "mov_text") if stream.codec in _TEXT_SUBTITLES else None

@@ -15,6 +15,10 @@ from vidrestore.video.source import Source
 from vidrestore.video.writing.target import Target
 
 _FORMAT_TAGS = ("major_brand", "minor_version", "compatible_brands", "software")  # true only of the source's file
+_MXF_FORMAT_TAGS = (
+    "operational_pattern_ul", "uid", "generation_uid", "company_name", "product_name", "product_version",
+    "product_version_num", "product_uid", "toolkit_version_num", "application_platform",
+)  # fmt: skip
 _MAX_REPEATED_CHARACTERS = 500  # a longer tag is left to ffmpeg's copy, to keep the command short
 _QUICKTIME_EPOCH = datetime(1904, 1, 1, tzinfo=UTC)
 _HEADER_YEARS = range(1970, 2040)  # libav misreads an earlier time, and a later one overflows
@@ -51,6 +55,8 @@ def choose_file_tags(source: Source, target: Target) -> FileTags:
         short = {key: value for key, value in stated.items() if len(value) <= _MAX_REPEATED_CHARACTERS}
         values = {key: value for key, value in short.items() if "=" not in key and "\ufffd" not in key + value}
     values |= {key: "" for key in stated if key.lower() in _FORMAT_TAGS}
+    if source.container == "mxf" and target.kind == "mxf":  # the muxer would name the source's maker as the writer
+        values |= {key: "" for key in stated if key in _MXF_FORMAT_TAGS}
     if source.recorded:
         values["date"] = stated["date"]
     text = {key.lower(): value for key, value in stated.items()}.get("creation_time")
@@ -59,7 +65,7 @@ def choose_file_tags(source: Source, target: Target) -> FileTags:
     if (created := _parse_time(text)) is None:  # Matroska would drop it
         return FileTags(values | {"creation_time": "", "creation_date": text})
     values["creation_time"] = created.isoformat().replace("+00:00", "Z")
-    if target.kind == "mkv":
+    if target.kind not in ("mp4", "mov"):
         return FileTags(values)
     if created.year not in _HEADER_YEARS:
         return FileTags(values, header_seconds=0)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from vidrestore.config.input_output import PROFILE_CONTAINERS, Output
 from vidrestore.errors import UsageError
@@ -10,9 +11,19 @@ from vidrestore.video.format import VideoFormat
 from vidrestore.video.playback import make_sharing_format
 from vidrestore.video.writing.options import SortedOptions, find_option_value, sort_options
 
-MUXERS = {"mkv": "matroska", "mp4": "mp4", "mov": "mov"}
+MUXERS = {"mkv": "matroska", "mp4": "mp4", "mov": "mov", "mxf": "mxf"}
 IMAGE_KINDS = ("png", "tiff", "dpx")
-_DEFAULT_ENCODERS = {"mkv": "ffv1", "mp4": "libx264", "mov": "prores_ks", "png": "png", "tiff": "tiff", "dpx": "dpx"}
+_DEFAULT_ENCODERS = {
+    "mkv": "ffv1",
+    "mp4": "libx264",
+    "mov": "prores_ks",
+    "mxf": "dnxhd",
+    "y4m": "ffv1",
+    "png": "png",
+    "tiff": "tiff",
+    "dpx": "dpx",
+}
+_PIECE_KINDS = {"y4m": "mkv", "mxf": "mov"}
 _KINDS_BY_EXTENSION = {kind: kind for kind in (*MUXERS, *IMAGE_KINDS, "y4m")} | {"tif": "tiff"}
 
 
@@ -39,7 +50,12 @@ class Target:
     @property
     def piece_kind(self) -> str:
         """What the pieces of this output are stored as. A y4m file is made from lossless ones."""
-        return "mkv" if self.kind == "y4m" else self.kind
+        return _PIECE_KINDS.get(self.kind, self.kind)
+
+    @property
+    def is_for_broadcast(self) -> bool:
+        """Whether it takes 10-bit 4:2:2, and 24-bit sound at 48 kHz that starts and ends with the picture."""
+        return self.kind == "mxf" or self.settings.profile == "broadcast"
 
     @property
     def chosen_encoder(self) -> str | None:
@@ -48,7 +64,7 @@ class Target:
 
     @property
     def encoder(self) -> str:
-        return self.chosen_encoder or _DEFAULT_ENCODERS.get(self.piece_kind, "wrapped_avframe")
+        return self.chosen_encoder or _DEFAULT_ENCODERS.get(self.kind, "wrapped_avframe")
 
     @property
     def chosen_pixel_format(self) -> str | None:
@@ -72,12 +88,13 @@ class Target:
 
 def check_settings(name: str, settings: Output) -> SortedOptions:
     """Return the options sorted. A profile, chapters or options that such an output cannot take are refused."""
-    if settings.profile and find_output_kind(name) != settings.ending:
-        other = next(
-            (f", or use --profile {p}" for p, kind in PROFILE_CONTAINERS.items() if kind == find_output_kind(name)), ""
-        )
-        raise UsageError(f"{name}: --profile {settings.profile} writes .{settings.ending}; name such an output{other}")
-    if settings.chapters and find_output_kind(name) not in MUXERS:
+    kind = find_output_kind(name)
+    if not settings.allows(kind):
+        profiles: list[Any] = list(PROFILE_CONTAINERS)
+        other = next((f", or use --profile {each}" for each in profiles if Output(profile=each).allows(kind)), "")
+        endings = " or ".join(f".{ending}" for ending in MUXERS if settings.allows(ending))
+        raise UsageError(f"{name}: --profile {settings.profile} writes {endings}; name such an output{other}")
+    if settings.chapters and kind not in ("mkv", "mp4", "mov"):
         raise UsageError(f"{name}: this kind of output holds no chapters; for --chapters, write .mkv, .mp4 or .mov")
     if settings.framemd5 and find_output_kind(name) in ("pipe", *IMAGE_KINDS):
         raise UsageError(f"{name}: output.framemd5 needs one video file as the output, not a pipe or images")

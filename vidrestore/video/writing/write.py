@@ -23,6 +23,7 @@ from vidrestore.video.writing.codecs import build_hdr_arguments, choose_pixel_fo
 from vidrestore.video.writing.dvd_subtitles import lacks_palette, read_disc_palette
 from vidrestore.video.writing.encode import Encoder, check_frames, remove_piece
 from vidrestore.video.writing.mux import EncodedPiece, check_ffmpeg_release, is_cut, mux_pieces
+from vidrestore.video.writing.mxf import check_mxf_format
 from vidrestore.video.writing.other_streams import CarriedStream, choose_streams
 from vidrestore.video.writing.read_back import describe_lost_tags
 from vidrestore.video.writing.tags import read_source_tags
@@ -117,6 +118,8 @@ def _describe_unplayable_parts(target: Target, streams: Sequence[CarriedStream])
 def write_trial_frame(target: Target, source: Source | None, folder: Path) -> None:
     """Encode and mux one blank frame, so that what cannot be written is found before the work and not after it."""
     check_ffmpeg_release(target, source)
+    if target.kind == "mxf":
+        check_mxf_format(target)
     if target.kind == "mkv" and target.settings == Output() and not (source and source.streams):
         return
     piece, joined = folder / f"trial.{target.piece_kind}", folder / f"trial-joined.{target.kind}"
