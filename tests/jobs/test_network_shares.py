@@ -27,7 +27,7 @@ def without_locks(monkeypatch, code=errno.ENOLCK):
     def refuse(_):
         raise OSError(code, os.strerror(code))
 
-    monkeypatch.setattr(lock, "_lock", refuse)
+    monkeypatch.setattr(lock, "_lock_descriptor", refuse)
 
 
 @pytest.mark.parametrize("code", [errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS, errno.EINVAL])
@@ -43,10 +43,10 @@ def test_a_second_writer_is_refused(copy, monkeypatch, quick_beats, locks):
     if locks == "none":
         without_locks(monkeypatch)
     elif locks != "shared":
-        monkeypatch.setattr(lock, "_lock", lambda _: None)
+        monkeypatch.setattr(lock, "_lock_descriptor", lambda _: None)
     work = Path("out.mkv.partial")
     work.mkdir()
-    with lock.exclusive(work):
+    with lock.lock_folder(work):
         monkeypatch.setattr(lock.platform, "node", lambda: "another machine")
         copy(make_video("in.mkv", frames=2), "out.mkv", status=None).fails_with(1, "another process")
         assert (work / "writer").exists()
@@ -135,7 +135,7 @@ def test_an_output_folder_that_vanishes_for_a_while_loses_no_chunk(copy, here, m
                 os.rename("share", "away")
             return real(chunk, *arguments)
 
-        patch.setattr(chunks, "keep_chunk", keep)
+        patch.setattr(chunks, "save_chunk", keep)
         copy("in.mkv", "share/out.mkv", status=None).fails_with(1, "run the same command again")
     kept = len(list(here.glob("away/*/*/0*.json")))
     shutil.move("away", "share")

@@ -66,12 +66,12 @@ from pathlib import Path
 from vidrestore.cli import main
 from vidrestore.jobs.restore import chunks
 
-def keep(chunk, *more, real=chunks.keep_chunk):
+def keep(chunk, *more, real=chunks.save_chunk):
     while chunk.start >= 4 and len(list(Path().glob("*/*.partial/*/0*.json"))) < 2:
         time.sleep(0.05)
     return os.kill(os.getpid(), 9) if chunk.start >= 4 else real(chunk, *more)
 
-chunks.keep_chunk = keep
+chunks.save_chunk = keep
 main()
 """
 
@@ -149,8 +149,8 @@ def test_work_from_another_job_is_noticed_and_not_used(copy, stop_after, here, m
     elif changed == "kernel file":
         Path("kernel.txt").write_text("1 8 1")
     else:
-        versions = sidecar.versions(None) | {"vidrestore": "99"}
-        monkeypatch.setattr(sidecar, "versions", lambda chosen: versions)
+        versions = sidecar.list_versions(None) | {"vidrestore": "99"}
+        monkeypatch.setattr(sidecar, "list_versions", lambda chosen: versions)
     messages = copy("in.y4m", "out.mkv", *flags).err
     assert "is not used" in messages and "Resuming" not in messages
     assert list_files(here) == ["in.y4m", "kernel.txt", "out.mkv", "out.mkv.json"]
