@@ -78,15 +78,14 @@ def _read_wanted_packets(source: Source, stream: OtherStream) -> Generator[av.Pa
     """Yield a stream's packets in the part of the input that was asked for."""
     stored = source.stored or source
     stop = None if stored.limit is None else source.origin + stored.limit / stored.format.rate
-    with demux.open_track(source.track) as container:
-        if stream.index >= len(container.streams):  # it starts too late in the file to be listed
-            return
+    with demux.open_stream(source.track, stream) as opened:
+        container = opened.container
         if source.track.indexed and stored.skipped:
             video = container.streams[source.track.stream]
             with suppress(av.FFmpegError):  # then it is read from the start
                 container.seek(round(source.origin / demux.get_time_base(video)), stream=video)
         shifts, shift = list(stored.shifts), Fraction(0)
-        for packet in demux.read_packets(container, container.streams[stream.index]):
+        for packet in demux.read_packets(container, opened):
             while shifts and (packet.pos or 0) >= shifts[0][0]:
                 shift = shifts.pop(0)[1]
             time = demux.get_stored_time(packet)

@@ -67,8 +67,8 @@ class _LateStreamFinder:
     def read_video_packets(self) -> Iterator[av.Packet]:
         """Yield the picture's packets, and note where each late stream starts."""
         container, video = self._container, self._source.track.stream
-        silent = [stream.index for stream in self._source.streams if stream.kind == "audio" and not stream.channels]
-        for packet in demux.read_packets(container, *(container.streams[index] for index in (video, *silent))):
+        unmet = [stream.index for stream in self._source.streams if stream.kind == "audio" and not stream.channels]
+        for packet in demux.read_packets(container, *(container.streams[index] for index in (video, *unmet))):
             if packet.stream.index != video:
                 start = LateStart(packet.stream.id, max(self._checked_bytes - _CHECK_BYTES, 0))
                 self._late.setdefault(packet.stream.index, ("audio", start))
