@@ -31,3 +31,24 @@ def test_an_example_restores_a_folder(here, command):
     done = subprocess.run(command, env=environment, capture_output=True, text=True, stdin=subprocess.DEVNULL)
     assert done.returncode == 0, done.stderr
     assert read_raw_frames("restored/a.mkv") == read_raw_frames("tapes/a.mkv")
+
+
+def test_the_makefile_redoes_only_what_a_changed_config_bears_on(here):
+    Path("tapes").mkdir()
+    make_video("tapes/a.mkv", frames=4, size="32x32")
+    for age, name in enumerate(["copies/a.mp4", "restored/a.mkv", "kernels/a.mkv.txt", "tapes/a.mkv"], 1):
+        Path(name).parent.mkdir(exist_ok=True)
+        Path(name).touch()
+        os.utime(name, (1e9 - age, 1e9 - age))
+
+    def list_commands():
+        planned = subprocess.run(
+            ["make", "-n", "-f", EXAMPLES / "Makefile"], capture_output=True, text=True, check=True
+        )
+        return [line.split()[1] for line in planned.stdout.splitlines() if line.startswith("vidrestore")]
+
+    assert list_commands() == []
+    Path("export.yaml").touch()
+    assert list_commands() == ["export"]
+    Path("restore.yaml").touch()
+    assert list_commands() == ["blind-estimate", "restore", "export"]
