@@ -18,7 +18,7 @@ def draw_white_rows(rows):
 def test_teeth_that_only_one_adjacent_field_shows_are_taken_out():
     around = {-2: SCENE, -1: draw_white_rows(np.s_[9:18]), 1: SCENE, 2: SCENE}
     result = remove_combing(draw_white_rows(np.s_[9:18:2]), 0, around, NO_FLOW)
-    left, drawn = (abs(plane - SCENE) for plane in (result, with_rows(np.s_[9:18:2])))
+    left, drawn = (abs(plane - SCENE) for plane in (result, draw_white_rows(np.s_[9:18:2])))
     assert left.sum() < drawn.sum() / 6 and left.max() < drawn.max() / 3
     np.testing.assert_array_equal(result[::2], SCENE[::2])
 
