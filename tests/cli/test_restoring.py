@@ -56,7 +56,7 @@ def test_woven_output_is_flagged_with_the_measured_order(copy, flag):
 
 
 def test_a_wrong_flag_that_only_the_whole_run_shows_is_told(copy, monkeypatch):
-    monkeypatch.setattr(scan, "plain_order", lambda *_: None)
+    monkeypatch.setattr(scan, "find_plain_order", lambda *_: None)
     monkeypatch.setattr(scan, "survey_scan", lambda *_: Survey("unknown", None, "tff", {}))
     assert "--field-order bff" in copy(write_clip("in.mkv", weave(pan(1, 20), first=1), 2, flag="tff"), "out.mkv").err
 

@@ -26,7 +26,7 @@ def shown(monkeypatch):
 
     def record(*arguments):
         made.extend(restored := list(restore_excerpts(*arguments)))
-        return restored
+        return iter(restored)
 
     monkeypatch.setattr(excerpts, "restore_excerpts", record)
     return made

@@ -212,7 +212,7 @@ def test_only_an_interrupt_is_called_one(copy, monkeypatch):
     def cut_short(*_):
         raise EOFError("Ran out of input")
 
-    monkeypatch.setattr("vidrestore.jobs.restore.run.probe", cut_short)
+    monkeypatch.setattr("vidrestore.jobs.limits.probe", cut_short)
     outcome = copy("in.mkv", "out.mkv", status=None)
     outcome.fails_with(1, "Ran out of input")
     assert "interrupted" not in outcome.err

@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import Literal
 
 from vidrestore.config import shell
-from vidrestore.config.setting import Seconds, declare_setting
+from vidrestore.config.setting import LONGEST_INPUT, Seconds, declare_setting
 from vidrestore.errors import MAX_QUOTED, UsageError
 
 MIN_FRAME_RATE = 0.001
@@ -39,7 +39,10 @@ class Input:
         None, "The shape of the whole picture, such as `4:3` or `16:9`, where the file's own is wrong or missing."
     )
     longest_gap: Seconds = declare_setting(
-        3600.0, "The longest gap in the timestamps that is filled with repeated frames; more is refused.", low=1800
+        3600.0,
+        "The longest gap in the timestamps that is filled with repeated frames; more is refused.",
+        low=1800,
+        high=LONGEST_INPUT,
     )
 
     def __post_init__(self) -> None:

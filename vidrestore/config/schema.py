@@ -6,12 +6,11 @@ from typing import Any, Literal
 from vidrestore.config.input_output import Input, Output
 from vidrestore.config.model import PRIORS, SOLVERS, Model, Solve, check_model
 from vidrestore.config.repair import Repairs
-from vidrestore.config.setting import Seconds, declare_setting
+from vidrestore.config.setting import LONGEST_INPUT, Seconds, declare_setting
 from vidrestore.errors import UsageError
 
 MAX_KERNEL_SIDE = 255
 _LARGEST_FRAME = 8192
-_LONGEST_INPUT = 1e6  # seconds: over eleven days
 
 Taps = tuple[tuple[float, ...], ...]
 """A kernel written out, row by row."""
@@ -87,12 +86,12 @@ class Config:
     crop: tuple[int, int, int, int] | None = declare_setting(
         None, "Pixels of the input to cut off the top, the bottom, the left and the right.", low=0, high=_LARGEST_FRAME
     )
-    start: Seconds = declare_setting(0.0, "Where in the input to start.", low=0, high=_LONGEST_INPUT)
+    start: Seconds = declare_setting(0.0, "Where in the input to start.", low=0, high=LONGEST_INPUT)
     duration: Seconds | None = declare_setting(
-        None, "How much of the input to take; unset, all the rest.", above=0, high=_LONGEST_INPUT
+        None, "How much of the input to take; unset, all the rest.", above=0, high=LONGEST_INPUT
     )
     end: Seconds | None = declare_setting(
-        None, "Where in the input to stop, in place of `duration`.", above=0, high=_LONGEST_INPUT
+        None, "Where in the input to stop, in place of `duration`.", above=0, high=LONGEST_INPUT
     )
     segments: bool = declare_setting(
         True, "Whether `restore` indexes the tape and treats its recordings apart, or makes one plan for all of it."

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, get_type_hints
 
 Seconds = Annotated[float, "time"]
 """A time, typed as seconds or as HH:MM:SS.mmm."""
+LONGEST_INPUT = 1e6  # seconds: over eleven days
 
 
 def declare_setting(
