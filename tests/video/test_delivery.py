@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import struct
 import subprocess
 from fractions import Fraction
 from pathlib import Path
@@ -98,6 +99,30 @@ def test_high_definition_shows_the_same_colour_in_bt709(export, stored, colour):
     assert np.abs(np.frombuffer(shown, np.uint8).reshape(-1, 3).astype(int) - colour).max() <= 2
 
 
+@pytest.mark.parametrize(("name", "flags"), [("out.mxf", ()), ("out.y4m", ("--size", 720))])
+def test_outputs_that_are_always_read_as_bt709_are_converted(export, name, flags):
+    ffmpeg("-f lavfi -i color=0x14c83c:s=256x120:d=0.04,format=rgb24 -pix_fmt yuv444p", FFV1, "in.mkv")
+    assert "warning" not in export("in.mkv", name, *flags).err
+    reading = "-vf scale=in_color_matrix=bt709:flags=accurate_rnd+full_chroma_int -pix_fmt rgb24 -f rawvideo -"
+    assert list(ffmpeg("-i", name, reading)[:3]) == pytest.approx([20, 200, 60], abs=2)
+
+
+def test_the_crop_that_a_container_declares_is_left_out_of_a_size(export):
+    make_video("whole.mov", "-c:v v210 -vf setsar=1,drawbox=c=white:t=fill,drawbox=w=8:h=48:t=fill", frames=1)
+    data = Path("whole.mov").read_bytes()
+    aperture = struct.pack(">I4s8i", 40, b"clap", 48, 1, 48, 1, 0, 1, 0, 1)
+    place = data.rindex(b"pasp") - 4
+    grown = bytearray(data[:place] + aperture + data[place:])
+    for box in b"moov", b"trak", b"mdia", b"minf", b"stbl", b"stsd", b"v210":
+        start = data.index(box, data.rindex(b"moov")) - 4
+        struct.pack_into(">I", grown, start, struct.unpack_from(">I", data, start)[0] + len(aperture))
+    Path("in.mov").write_bytes(grown)
+    export("in.mov", "out.mkv", "--size", 96)
+    assert read_luma("out.mkv").shape == (96, 96) and np.ptp(read_luma("out.mkv")) == 0
+    export("in.mov", "stored.mkv")
+    assert read_video_facts("stored.mkv")["size"] == (64, 48)
+
+
 @pytest.mark.parametrize(("order", "height", "top"), [("tff", 72, 60), ("bff", 72, 60), ("bff", 720, 180)])
 def test_fields_are_scaled_apart_and_keep_their_order_in_time(export, order, height, top):
     write_luma("in.mkv", np.tile([[60], [180]], (24, 16)), f"setfield={order}")
@@ -174,6 +199,14 @@ def test_mediainfo_reads_a_broadcast_file(export, name, order, size, codec, scan
     assert [audio[key] for key in ("Format", "BitDepth", "SamplingRate")] == ["PCM", "24", "48000"]
     assert timecode["TimeCode_FirstFrame"] == "01:00:00;02"
     assert read_video_facts(name)["pix_fmt"] == "yuv422p10le"
+
+
+def test_an_mxf_takes_the_channels_that_are_picked_from_several_tracks(export):
+    inputs = f"{make_noise_input(0.05)} {make_noise_input(0.05, 44100)}"
+    make_video("in.mkv", f"-map 0 -map 1 -map 2 {FFV1} -c:a flac", frames=3, inputs=inputs)
+    export("in.mkv", "out.mxf", "--size", 240, "--channels", "2,1")
+    samples = read_audio("out.mxf").reshape(-1, 2)
+    assert len(samples) == 0.12 * 48000 and np.array_equal(samples[:2400, 1], read_audio("in.mkv"))
 
 
 @pytest.mark.parametrize("name", ["out.mov", "out.mxf"])

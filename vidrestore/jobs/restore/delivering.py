@@ -11,7 +11,7 @@ from vidrestore.video.playback import has_unstated_aspect
 from vidrestore.video.reading.read import sample
 from vidrestore.video.source import Source
 from vidrestore.video.writing.delivery import Delivery, plan_delivery
-from vidrestore.video.writing.sizing import has_wide_colour, is_high_definition
+from vidrestore.video.writing.sizing import has_wide_colour, needs_bt709
 from vidrestore.video.writing.target import Target
 
 _PEAK_SAMPLES = 40  # frames from across the source
@@ -44,9 +44,9 @@ def describe_delivery(delivery: Delivery, target: Target) -> list[Line]:
             words.append(f"from the {columns}x{rows} that the file declares to be picture")
         if format.interlaced:
             words.append("scaled field by field")
-        if format.colour.matrix == "bt709" and delivery.given.usual_matrix != "bt709":
-            words.append("converted to BT.709")
         lines.append(Line("Size", ", ".join(words)))
+    if format.colour.matrix == "bt709" and delivery.given.usual_matrix != "bt709":
+        lines.append(Line("Matrix", "convert the colour to BT.709"))
     if delivery.peak is not None and (knee := find_knee(delivery.peak)) < WHITE:
         lines.append(Line("Levels", f"highlights reach {delivery.peak:.0f}; roll them off from {knee:.0f} to {WHITE}"))
     return lines
@@ -57,7 +57,7 @@ def list_delivery_warnings(delivery: Delivery, source: Source, target: Target) -
     warnings = []
     if target.settings.profile != "share" and has_unstated_aspect(source.format):  # `share` has said so already
         warnings.append("the file states no aspect, so it is taken to be 4:3; --aspect 16:9 corrects that")
-    if target.settings.size and is_high_definition(delivery.format) and has_wide_colour(delivery.given):
+    if needs_bt709(target) and has_wide_colour(delivery.given):
         warnings.append("its colour is HDR or of a wide gamut, so it keeps its own tags and is not converted to BT.709")
     return warnings
 

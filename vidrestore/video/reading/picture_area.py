@@ -50,7 +50,7 @@ def hide_sides(source: Source, sides: Sides, config: Config) -> Source:
 
 def _read_container_crop(video: Any) -> Sides:
     """Return the crop that libav lists for a stream. PyAV shows it nowhere else."""
-    lines = rf"^  Stream #0:{video.index}\b.*\n(?:    .*\n)*? +Frame cropping: (\d+)/(\d+)/(\d+)/(\d+)"
+    lines = rf"^  Stream #0:{video.index}\b.*\n(?:    .*\n)*? +Frame [Cc]ropping: (\d+)/(\d+)/(\d+)/(\d+)"
     found = re.search(lines, demux.dump_format(video.container), re.M)
     left, right, top, bottom = map(int, found.groups()) if found else (0, 0, 0, 0)
     return top, bottom, left, right

@@ -40,9 +40,11 @@ def has_wide_colour(format: VideoFormat) -> bool:
     return not is_usual or colour.transfer in _HDR_TRANSFERS
 
 
-def is_high_definition(format: VideoFormat) -> bool:
-    """Whether a player shows 720 rows or more."""
-    return (format.width if _is_on_its_side(format) else format.height) >= MIN_HD_HEIGHT
+def needs_bt709(target: Target) -> bool:
+    """Whether `--size` has made a target 720 rows or more as it is shown, or it is DNxHR, which is read as BT.709."""
+    format = target.format
+    rows = format.width if _is_on_its_side(format) else format.height
+    return target.encoder == "dnxhd" or (bool(target.settings.size) and rows >= MIN_HD_HEIGHT)
 
 
 def _is_on_its_side(format: VideoFormat) -> bool:
@@ -106,7 +108,7 @@ def _choose_colour(target: Target, format: VideoFormat) -> ColourTags:
     """
     given = target.format
     colour = guess_missing_colour_tags(replace(given, layout=replace(given.layout, rgb=False)))
-    if target.settings.size and is_high_definition(format) and not has_wide_colour(given):
+    if needs_bt709(replace(target, format=format)) and not has_wide_colour(given):
         transfer = "bt709" if colour.transfer in _TELEVISION_TRANSFERS else colour.transfer
         colour = replace(colour, primaries="bt709", transfer=transfer, matrix="bt709")
     if format.layout.rgb or format.grey:

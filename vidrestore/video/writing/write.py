@@ -75,7 +75,8 @@ def describe_losses(source: Source, target: Target) -> list[str]:
         timecode = str(source.timecode_at(written.rate))
         if ";" in source.timecode and ";" not in timecode:
             notes.append(f"this rate has no drop-frame timecode: {source.timecode} becomes {timecode}, the same moment")
-    if target.kind in ("y4m", "pipe") and (unusual := _describe_unusual_colour(given, written)):
+    coloured = written if target.settings.size else given  # --size may have converted the colour
+    if target.kind in ("y4m", "pipe") and (unusual := _describe_unusual_colour(coloured, written)):
         notes.append(f"y4m holds no colour tags: tell the next program that {unusual}")
     if target.kind not in MUXERS and _DATE_TAGS & {key.lower() for key in read_source_tags(source)}:
         notes.append("the date is dropped")
@@ -95,7 +96,7 @@ def describe_losses(source: Source, target: Target) -> list[str]:
 def _describe_unusual_colour(given: VideoFormat, written: VideoFormat) -> str:
     """Return the words for each colour tag that a player would not guess from the written size."""
     untagged = VideoFormat(written.width, written.height)
-    parts = [f"the matrix is {given.usual_matrix}"] if given.usual_matrix != untagged.usual_matrix else []
+    parts = [f"the matrix is {written.usual_matrix}"] if given.usual_matrix != untagged.usual_matrix else []
     if given.colour.primaries not in (None, guess_missing_colour_tags(untagged).primaries):
         parts.append(f"the primaries are {given.colour.primaries}")
     if given.colour.transfer not in (None, *_USUAL_TRANSFERS):
