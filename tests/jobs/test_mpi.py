@@ -58,7 +58,9 @@ def test_frames_go_between_neighbours_only(run, preset, prior):
     messages = [line.split() for rank in range(3) for line in Path(f"{rank}.log").read_text().splitlines()]
     frames = Counter((int(sender), int(receiver)) for sender, receiver, kind, _ in messages if kind == "frames")
     assert set(frames) == {(0, 1), (1, 0), (1, 2), (2, 1)} and min(frames.values()) > 12
-    assert max(int(size) for _, _, kind, size in messages if kind != "frames") < 4096
+    others = [(sender, int(size)) for sender, _, kind, size in messages if kind != "frames"]
+    assert max(size for sender, size in others if sender == "0") < 8 * 32 * 32  # the plan
+    assert max(size for sender, size in others if sender != "0") < 32 * 32  # less than one frame
 
 
 def test_a_failure_on_one_rank_ends_all_with_one_message_and_the_job_resumes(run, here):
