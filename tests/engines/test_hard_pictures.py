@@ -54,8 +54,9 @@ def test_a_noisy_tape_comes_out_better_than_line_averaging_makes_the_clean_one(n
 
 @pytest.mark.parametrize("preset", ["fast", "balanced"])
 def test_a_still_title_does_not_twitter(preset):
-    result = damage_and_restore("still title", preset, 0)[1].astype(float)
-    assert np.sqrt(np.mean(np.diff(result, axis=0) ** 2)) < 1.5
+    clean, result = damage_and_restore("still title", preset, 0)
+    assert np.sqrt(np.mean(np.diff(result.astype(float), axis=0) ** 2)) < 1.5
+    assert np.array_equal(result[1:-1], clean[1:-1])
 
 
 def blend_pictures():

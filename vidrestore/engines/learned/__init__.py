@@ -5,6 +5,7 @@
   the motion-compensated neighbours that a network sees.
 - After the last round, `combing` and `still_lines` check deinterlaced luma, and `chroma` restores U and V. Chroma
   that a tape has smeared goes through `sharpening` and `smeared_chroma` instead.
+- `weaving` gives the still areas of a noise-free field the rows of its neighbours.
 - Last, `fallback` interpolates the areas of a field that match none of its neighbours.
 
 A round reads a fixed number of pictures on each side and carries no state, so a picture's result does not depend on
@@ -33,6 +34,7 @@ from vidrestore.engines.learned.smeared_chroma import SmearedChromaSettings, res
 from vidrestore.engines.learned.state import PictureState, Shot, start_picture
 from vidrestore.engines.learned.still_lines import keep_still_lines
 from vidrestore.engines.learned.tracking import MotionSettings
+from vidrestore.engines.learned.weaving import weave_still_areas
 from vidrestore.frames import Floats, Picture, Planes
 from vidrestore.parallel.link import Link
 from vidrestore.parallel.threads import Workers
@@ -123,6 +125,8 @@ def _finish_picture(shot: Shot, preset: Preset, problem: Problem) -> tuple[Pictu
     for index, plane in enumerate(state.planes):
         if plane.is_exact or ((index == 0 or problem.layout.rgb) and not state.picture.quantiser):
             estimates[index] = plane.blend_source_rows(estimates[index])
+        if plane.is_exact and (parity := _get_deinterlaced_parity(state)) is not None:
+            estimates[index] = weave_still_areas(estimates[index], parity, _get_fields(shot, index))
     height, width = (side * problem.scale for side in state.picture.planes[0].shape)
     restored = []
     for index, estimate in enumerate(_interpolate_unmatched_areas(shot, motion, estimates, problem)):
@@ -137,11 +141,16 @@ def _get_deinterlaced_parity(state: PictureState) -> int | None:
     return None if observation.scale > 1 or state.woven else observation.parity
 
 
+def _get_fields(shot: Shot, index: int) -> dict[int, Floats]:
+    """Return one plane of each field of a shot, by the offset in time."""
+    return {offset: state.planes[index].consistent for offset, state in shot.items()}
+
+
 def _remove_combing(shot: Shot, motion: dict[int, Floats], index: int, estimate: Floats) -> Floats:
     """Return a plane without combing, and with its still lines."""
     if (parity := _get_deinterlaced_parity(shot[0])) is None:
         return estimate
-    planes = {offset: state.planes[index].consistent for offset, state in shot.items()}
+    planes = _get_fields(shot, index)
     return keep_still_lines(remove_combing(estimate, parity, planes, motion), parity, planes)
 
 
