@@ -27,7 +27,18 @@ def test_each_lookalike_is_the_same_for_a_seed_and_differs_between_seeds(name):
     assert first.shape == (*SMALL, 3) and np.array_equal(first, again) and not np.array_equal(first, other)
 
 
-@pytest.mark.parametrize("name", DAMAGES)
+def test_composite_leaves_rainbows_on_upright_stripes_after_a_notch_and_none_after_a_comb():
+    """Its strength picks the decoder, and which of those does more harm depends on the picture."""
+    stripes = np.broadcast_to(128 + 40 * np.sin(2 * np.pi * 4 / 13.5 * np.arange(SMALL[2])), SMALL).astype(np.float32)
+    grey = np.full_like(stripes[..., ::2], 128)
+    comb, notch = (
+        DAMAGES["composite"][1](np.random.default_rng(0), Clip(stripes, grey, grey), strength)
+        for strength in (0.1, 0.9)
+    )
+    assert np.std(comb.u) < 0.01 and np.std(notch.u) > 10
+
+
+@pytest.mark.parametrize("name", [name for name in DAMAGES if name != "composite"])
 def test_each_damage_does_more_harm_at_a_greater_strength(name):
     clean = Clip.from_rgb(film_scene(np.random.default_rng(0), SAMPLE, SMALL, 1))
     light, heavy = (DAMAGES[name][1](np.random.default_rng(0), clean, strength) for strength in (0.1, 0.9))

@@ -61,7 +61,7 @@ def make_examples(rng: Generator, library: Library, standard: Standard) -> list[
         truths.append(
             lock.unpack_colour(signal.band.invert_colour(encode_colour(*chroma, 2, _SIDE, lock, decoder), STEP))
         )
-    flows = dict(enumerate(map(separation.flow_between, fields, fields[2:])))
+    flows = dict(enumerate(map(separation.estimate_flow, fields, fields[2:])))
     errors = [np.mean((field.combed[0] - truth[0]) ** 2) for field, truth in zip(fields, truths, strict=True)]
     made = []
     for number, truth in enumerate(truths):
