@@ -144,7 +144,7 @@ class Dropouts(Kind[DropoutFinding]):
         if spots is None or self.name in picture.repaired:
             return picture
         around = {offset: step.spots for offset, step in shot.items() if step.spots}
-        chosen = _choose_spots(around, picture.parity is None, forced)
+        chosen = _choose_spots(around, picture.parity is None, forced, is_proven)
         self._record_choices(around, chosen)
         if not is_proven and _is_mostly_refused(spots.sure, chosen):
             return picture
@@ -212,8 +212,11 @@ def _attach_spots(shot: dict[int, _PictureInProgress]) -> _PictureInProgress:
     return replace(shot[0], spots=find_spots({offset: step.padded for offset, step in shot.items()}))
 
 
-def _choose_spots(around: dict[int, Spots], is_frame: bool, forced: bool) -> Mask:
-    """Return which spots at offset 0 are damage, given those of the pictures around."""
+def _choose_spots(around: dict[int, Spots], is_frame: bool, forced: bool, is_proven: bool) -> Mask:
+    """Return which spots at offset 0 are damage, given those of the pictures around.
+
+    On a tape whose dropouts are proven, a streak is filled whatever stands out around it.
+    """
     spots = around[0]
     if not spots.likely.any():
         return spots.likely
@@ -228,7 +231,11 @@ def _choose_spots(around: dict[int, Spots], is_frame: bool, forced: bool) -> Mas
     if is_frame:
         chosen &= ~find_rain(spots.marks)
     for spot in np.flatnonzero(chosen).tolist():
-        chosen[spot] = specks.is_speck(around, 0, spot, worn) if is_frame else specks.is_streak(around, spot, worn)
+        if is_frame:
+            chosen[spot] = specks.is_speck(around, 0, spot, worn)
+        else:
+            is_flat = is_proven or specks.is_flat_for_its_clutter(around, spot, worn)
+            chosen[spot] = is_flat and not specks.is_part_of_inset(around, spot)
     return chosen & ~find_flying_marks(spots.marks, chosen, [k for k in around if k], lambda k: around[k].blobs)
 
 

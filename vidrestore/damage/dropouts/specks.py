@@ -63,14 +63,13 @@ def is_speck(around: Mapping[int, Spots], offset: int, spot: int, worn: bool) ->
     return bool(worn and is_small) or _is_isolated(spots, outline)
 
 
-def is_streak(around: Mapping[int, Spots], spot: int, worn: bool) -> bool:
-    """Return whether a spot of the field at offset 0 is flat enough for the clutter around it, and no part of an inset.
+def is_flat_for_its_clutter(around: Mapping[int, Spots], spot: int, worn: bool) -> bool:
+    """Return whether a spot of the field at offset 0 is flat enough to be a streak, given the clutter around it.
 
     A glint lies among other glints, and a letter among letters. The shape of a long streak is proof by itself.
     """
     flatness_per_clutter = _FLATNESS_PER_CLUTTER_WORN if worn else _FLATNESS_PER_CLUTTER_ALONE
-    is_flat = around[0].marks.flatness[spot] >= flatness_per_clutter * measure_clutter(around, spot)
-    return bool(is_flat) and not is_part_of_inset(around, spot)
+    return bool(around[0].marks.flatness[spot] >= flatness_per_clutter * measure_clutter(around, spot))
 
 
 def is_part_of_inset(around: Mapping[int, Spots], spot: int) -> bool:
