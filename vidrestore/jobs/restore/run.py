@@ -6,7 +6,6 @@ import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
-from fractions import Fraction
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,38 +15,34 @@ from vidrestore.config.printing import to_mapping
 from vidrestore.config.schema import drop_side_outputs, is_auto
 from vidrestore.config.stretches import list_stretches
 from vidrestore.errors import UsageError, VidrestoreError
-from vidrestore.finishing import changes_levels, compute_output_shape
-from vidrestore.frames import FieldOrder
+from vidrestore.finishing import changes_levels
 from vidrestore.jobs import checksums
 from vidrestore.jobs.footage import derive_planned_source, get_enlargement, plan_source
 from vidrestore.jobs.indexing import survey_tape
 from vidrestore.jobs.kernel_folder import choose_own_kernel
-from vidrestore.jobs.limits import check_output_shape, open_whole_source
+from vidrestore.jobs.limits import open_whole_source
 from vidrestore.jobs.progress import Reporter
-from vidrestore.jobs.restore import companions, delivering, marks, sidecar, timeline, work
-from vidrestore.jobs.restore.captions import compose_captions
+from vidrestore.jobs.restore import companions, delivering, sidecar, timeline, work
 from vidrestore.jobs.restore.chunks import Job, plan_chunk_starts, restore_share, restore_to_pipe
 from vidrestore.jobs.restore.disk_space import check_disk_space
 from vidrestore.jobs.restore.event_log import record_findings
+from vidrestore.jobs.restore.joining import join_output
 from vidrestore.jobs.restore.levels import sum_levels
 from vidrestore.jobs.restore.master import find_tape_index, read_master
+from vidrestore.jobs.restore.output_format import derive_output_format
 from vidrestore.jobs.restore.provenance import InputChecksum
 from vidrestore.jobs.restore.reruns import describe_request
 from vidrestore.jobs.restore.results import Request, Result
 from vidrestore.jobs.restore.wording import describe_plan, list_plan_warnings
 from vidrestore.jobs.restore.work import Chunk
 from vidrestore.parallel import shares
-from vidrestore.parallel.background import run_in_background
 from vidrestore.parallel.launch import get_ranks
 from vidrestore.parallel.ranks import Ranks
 from vidrestore.plan import Plan
-from vidrestore.problem import Problem
 from vidrestore.tape import TapeIndex
 from vidrestore.tape_plan import needs_index
 from vidrestore.video.files.paths import check_output, list_files, report_os_errors
 from vidrestore.video.files.stamp import InputTouchedError, take_stamp
-from vidrestore.video.format import VideoFormat
-from vidrestore.video.playback import guess_pixel_aspect, tag_colour_for_size
 from vidrestore.video.reading.log import merge_events
 from vidrestore.video.reading.probe import CAPTIONS_NOTE
 from vidrestore.video.reading.silence import mark_silent_channels
@@ -55,11 +50,8 @@ from vidrestore.video.source import Source
 from vidrestore.video.writing import write
 from vidrestore.video.writing.channels import pick_channels
 from vidrestore.video.writing.depth import match_stored_depth
-from vidrestore.video.writing.frame_checksums import list_frame_checksums
-from vidrestore.video.writing.mux import EncodedPiece
 from vidrestore.video.writing.target import Target, check_settings, find_output_kind
 
-_RATE_FACTORS = {"field": Fraction(2), "frame": Fraction(1), "woven": Fraction(1), "film": Fraction(4, 5)}
 _MAX_RESTARTS = 5  # after the input was touched, as by a backup or by chmod
 
 
@@ -101,28 +93,6 @@ def restore_file(
         except InputTouchedError as error:
             reporter.say(f"{error}; going on from the work that was done before that")
     return run_on_all_ranks()
-
-
-def derive_output_format(format: VideoFormat, problem: Problem) -> VideoFormat:
-    """Return the format of the restored frames.
-
-    Woven frames are flagged with the order that was forced or measured, or else as the source was.
-    """
-    order: FieldOrder | None = "progressive"
-    if problem.rate == "woven" and problem.scan != "progressive":
-        measured = problem.flagged if problem.flagged in ("tff", "bff") else format.field_order
-        order = measured if problem.scan == "auto" else problem.scan
-    height, width = compute_output_shape((format.height, format.width), problem)
-    check_output_shape((height, width), problem.scale)
-    rate, colour = format.rate * _RATE_FACTORS[problem.rate], tag_colour_for_size(format, width, height)
-    aspect, output = format.aspect, problem.config.output
-    if output.size or output.profile == "broadcast" or (any(problem.cropped) and output.profile == "share"):
-        aspect = guess_pixel_aspect(format)  # the new size would suggest another
-    uncropped = (max(hid - cut, 0) for hid, cut in zip(format.hidden, problem.cropped, strict=True))
-    top, bottom, left, right = (problem.scale * side for side in uncropped)
-    hidden = (top, bottom, left, right) if top + bottom < height and left + right < width else (0, 0, 0, 0)
-    format = replace(format, width=width, height=height, hidden=hidden, aspect=aspect)
-    return replace(format, rate=rate, field_order=order, colour=colour)
 
 
 class _FirstRankRun:
@@ -292,33 +262,9 @@ class _FirstRankRun:
 
     def _publish(self, job: Job, plan: Plan, chunks: Sequence[Chunk], folder: Path, input: dict[str, Any]) -> Result:
         """Join the chunks, verify the output, write its sidecar, and only then give it its final name."""
-        source, result = self.source, self._build_result(plan, chunks)
-        aspect = timeline.find_commonest_aspect(source, result.events, chunks[-1].stop)
-        if job.target.settings.size and aspect != source.format.aspect:
-            self._warn("--size has kept the first frame's shape, which most frames lack; --aspect sets another")
-        if job.target.settings.size or aspect == source.format.aspect:
-            aspect = job.target.format.aspect
-        target = replace(job.target, format=replace(job.target.format, aspect=aspect))
-        source = marks.add_date(source, plan.spans)
-        if target.is_for_broadcast:
-            source = marks.add_timecode(source)
-        if target.settings.chapters:
-            source = marks.add_chapters(source, plan.spans)
-        pieces = [EncodedPiece(chunk.locate_piece(folder), chunk.frames) for chunk in chunks if chunk.frames]
-        files, notes = write.join_pieces(pieces, target, source, cut_end=source.limit is not None or chunks[-1].changed)
-        restored = job.delivery.given if job.delivery else target.format
-        self._warn(*notes, *timeline.check_field_flag(plan.problem, restored, result.stretches))
-        self.stamp.check_unchanged()  # the other streams have just been read from it
-        checksum = run_in_background(lambda: checksums.hash_files(files))
-        write.verify_output(files, result.frames, target)
-        texts = {
-            "framemd5": list_frame_checksums(files[0], result.frames, target) if target.settings.framemd5 else None
-        }
-        found = [data for chunk in chunks for data in chunk.captions]
-        texts["captions"], notes = compose_captions(source, found, chunks[-1].stop, files[0], target)
-        self._warn(*notes)
-        output = sidecar.describe_file(self.output, files, checksum.result()) | {"frames": result.frames}
-        companions.write_companions(self.output, texts, source.name, self.request.overwrite)
+        result = self._build_result(plan, chunks)
+        joined = join_output(job, chunks, result, folder, self.request.overwrite, self._warn)
+        source = joined.source
         result = replace(result, warnings=tuple(self.warnings), seconds=time.monotonic() - self.began)
         sidecar.write_sidecar(
             self.output,
@@ -327,9 +273,7 @@ class _FirstRankRun:
             asked=self.asked,
             status=result.status,
             input=input | {"frames": chunks[-1].stop, "recorded": source.recorded and source.recorded.isoformat()},
-            output=output
-            | {"cropped": plan.problem.cropped, "hidden": target.format.hidden}
-            | companions.name_companions(self.output, texts),
+            output=joined.sidecar_entry,
             run_seconds=round(result.seconds, 3),
             levels=sidecar.collect_levels(chunks),
             estimates=sidecar.collect_estimates(plan, result.stretches),
@@ -338,7 +282,7 @@ class _FirstRankRun:
             delivery=job.delivery and delivering.collect_delivery(job.delivery),
             master=self.master and self.master.describe_origin(),
         )
-        write.publish_output(files, target, source)
+        write.publish_output(joined.files, joined.target, source)
         return result
 
     def _build_result(self, plan: Plan, chunks: Sequence[Chunk]) -> Result:

@@ -17,8 +17,8 @@ from vidrestore.jobs.limits import check_limits
 from vidrestore.jobs.progress import Reporter
 from vidrestore.jobs.restore import wording
 from vidrestore.jobs.restore.disk_space import COPIES
+from vidrestore.jobs.restore.output_format import derive_output_format
 from vidrestore.jobs.restore.results import Request
-from vidrestore.jobs.restore.run import derive_output_format
 from vidrestore.parallel.launch import count_threads
 from vidrestore.plan import Plan
 from vidrestore.problem import Segment

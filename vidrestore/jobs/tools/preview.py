@@ -20,8 +20,8 @@ from vidrestore.jobs.kernel_folder import choose_own_kernel
 from vidrestore.jobs.limits import check_sizes
 from vidrestore.jobs.progress import Reporter
 from vidrestore.jobs.restore import wording
+from vidrestore.jobs.restore.output_format import derive_output_format
 from vidrestore.jobs.restore.results import Request
-from vidrestore.jobs.restore.run import derive_output_format
 from vidrestore.jobs.tools.forecast import forecast_job
 from vidrestore.parallel.launch import count_threads
 from vidrestore.plan import Plan
