@@ -47,12 +47,12 @@ def measure_chroma_error(luma, chroma):
 
 
 def test_chroma_takes_detail_from_other_fields_but_less_of_their_errors(monkeypatch):
-    moving, still = pan(1, 8), pan(1, 8, speed=(0, 0))
+    moving, sliding = pan(1, 8), pan(1, 8, speed=(0, 2))
     # As in a master made of JPEG pictures: soft, and with coding errors of its own in every picture.
     errors = ndimage.gaussian_filter(np.random.default_rng(2).normal(0, 14, (8, 48, 64)), (0, 2, 2))
     soft = ndimage.gaussian_filter(pan(5, 8)[:, ::2, ::2], (0, 2, 2)) / 4 + 96 + errors
-    clips = [(moving, np.rint(soft).astype(np.uint8)), (still, np.rint(still[:, ::2, ::2] / 2).astype(np.uint8))]
+    clips = [(moving, np.rint(soft).astype(np.uint8)), (sliding, np.rint(sliding[:, ::2, ::2] / 2).astype(np.uint8))]
     ours = [measure_chroma_error(*clip) for clip in clips]
     monkeypatch.setattr("vidrestore.engines.learned.chroma._FIELD_ERROR_SHARE", 0)
     unchecked = [measure_chroma_error(*clip) for clip in clips]
-    assert ours[0] < 0.7 * unchecked[0] and ours[1] < 1.05 * unchecked[1]
+    assert ours[0] < 0.7 * unchecked[0] and 0 < ours[1] < 1.05 * unchecked[1]

@@ -105,11 +105,12 @@ def test_no_length_chunk_size_or_interruption_changes_a_frame(run, stop_after, l
     make_video("in.mkv", TAPE, frames=2 * length, size="32x24", rate=50)
     job = (*RESTORE, "--rate", rate, "--overwrite")
     run(*job, "-o", "whole.mkv", "--set", "output.chunk_frames=99")
-    stop_after(round(share * length))
+    count = {"field": 2 * length, "frame": length, "film": -(-4 * length // 5)}[rate]
+    stop_after(round(share * (count - 1)))
     run(*job, "-o", "out.mkv", "--set", f"output.chunk_frames={chunk}", status=130)
     run(*job, "-o", "out.mkv", "--set", f"output.chunk_frames={chunk}")
     assert read_raw_frames("out.mkv") == read_raw_frames("whole.mkv")
-    assert len(read_raw_frames("out.mkv")) == {"field": 2 * length, "frame": length, "film": -(-4 * length // 5)}[rate]
+    assert len(read_raw_frames("out.mkv")) == count
 
 
 def test_a_lossy_output_resumes_bit_for_bit_too(copy, stop_after):
