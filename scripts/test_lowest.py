@@ -23,7 +23,8 @@ def pin_lowest(requirement: str) -> str:
 
 def main(folder: str, *arguments: str) -> int:
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    pins = [*map(pin_lowest, project["dependencies"] + project["optional-dependencies"]["mpich"])]
+    requirements = project["dependencies"] + project["optional-dependencies"]["mpich"]
+    pins = [pin_lowest(each) for each in requirements if ";" not in each]  # a marker only caps one platform's release
     place = Path(folder).absolute()
     python = place / "bin" / "python"
     if not python.exists():
