@@ -160,7 +160,7 @@ def _interpolate_unmatched_areas(
     """Return all planes, interpolated from their true rows where luma matches no neighbour."""
     if (parity := _get_deinterlaced_parity(shot[0])) is None:
         return estimates
-    lumas = {offset: state.planes[0].consistent for offset, state in shot.items()}
+    lumas = _get_fields(shot, 0)
     blended = bool(getattr(problem.findings.get("scan"), "blended", False))
     weights = find_unmatched_areas(estimates[0], parity, lumas, motion, shot[0].planes[0].noise.sigma, blended)
     return estimates if weights is None else [blend_interpolation(plane, parity, weights) for plane in estimates]
