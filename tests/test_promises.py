@@ -117,9 +117,9 @@ def test_compare_keeps_its_fields_and_figures(run):
     assert new["overall"]["all"] == pytest.approx(old["overall"]["all"])
 
 
-def test_a_sidecar_from_before_the_repairs_turns_them_off(run):
+def test_a_sidecar_turns_off_every_repair_that_came_after_it(run):
     printed = yaml.safe_load(run("restore", "-c", "restored.mkv.json", "--print-config").out)
-    wanted = stored("restored.mkv.json")["config"].get("repair", dict.fromkeys(printed["repair"], "off"))
+    wanted = dict.fromkeys(printed["repair"], "off") | stored("restored.mkv.json")["config"].get("repair", {})
     assert printed["repair"] == wanted
 
 
