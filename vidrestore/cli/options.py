@@ -1,6 +1,6 @@
 """The flags that commands share. A flag that stands for a config key is checked by the config's reader."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial, wraps
 from pathlib import Path
 from typing import Any, get_args
@@ -10,6 +10,7 @@ from click.shell_completion import CompletionItem
 
 from vidrestore.cli.console import print_message
 from vidrestore.config import shell
+from vidrestore.config.enhance import ENHANCEMENTS
 from vidrestore.config.reading import KEYS, load_config, name_flag
 from vidrestore.config.repair import REPAIRS
 from vidrestore.config.schema import Config
@@ -62,25 +63,35 @@ def take_config(flags: dict[str, Any]) -> Config:
     path, assignments = flags.pop("config_file", None), flags.pop("assignments", ())
     named = {key: flags.pop(name) for key, name in _PARAMETERS.items() if name in flags}
     named |= _parse_repair_modes(flags.pop("repair", ()), flags.pop("no_repair", ()))
+    assignments = (*_parse_enhancements(flags.pop("enhance", ())), *assignments)  # so that --set can give an amount
     return load_config(Path(path) if path else None, assignments, named, partial(print_message, kind="warning"))
 
 
 def _parse_repair_modes(on: Sequence[str], off: Sequence[str]) -> dict[str, str]:
     """Return the keys that --repair and --no-repair set. A kind that is named wins over `all`."""
-    named = {"on": _parse_kinds("--repair", on), "off": _parse_kinds("--no-repair", off)}
+    named = {
+        "on": _parse_kinds("--repair", on, REPAIRS, "kind of damage"),
+        "off": _parse_kinds("--no-repair", off, REPAIRS, "kind of damage"),
+    }
     if both := named["on"] & named["off"]:
         raise UsageError(f"--repair and --no-repair both name {min(both)}")
     modes = {kind: mode for mode, kinds in named.items() for kind in kinds}
     return {f"repair.{kind}": mode for kind in REPAIRS if (mode := modes.get(kind, modes.get("all")))}
 
 
-def _parse_kinds(flag: str, lists: Sequence[str]) -> set[str]:
-    kinds, known = {normalise_word(word) for words in lists for word in words.split(",")}, [*REPAIRS, "all"]
+def _parse_enhancements(lists: Sequence[str]) -> list[str]:
+    """Return the assignments that --enhance stands for."""
+    kinds = _parse_kinds("--enhance", lists, ENHANCEMENTS, "enhancement")
+    return [f"enhance.{kind}=1" for kind in ENHANCEMENTS if kinds & {kind, "all"}]
+
+
+def _parse_kinds(flag: str, lists: Sequence[str], names: Iterable[str], noun: str) -> set[str]:
+    kinds, known = {normalise_word(word) for words in lists for word in words.split(",")}, [*names, "all"]
     if unknown := kinds - set(known):
         hint = (
             suggest_nearest(min(unknown), known, cutoff=_MIN_KIND_SIMILARITY) or f"; the kinds are {', '.join(known)}"
         )
-        raise UsageError(f"{flag}: no kind of damage is called {min(unknown)[:MAX_QUOTED]!r}{hint}")
+        raise UsageError(f"{flag}: no {noun} is called {min(unknown)[:MAX_QUOTED]!r}{hint}")
     return kinds
 
 
@@ -127,6 +138,12 @@ repairs = stack_flags(
     ),
     click.option("--no-repair", multiple=True, metavar="KINDS", help="Leave these kinds of damage as they are."),
     trims,
+)
+enhance = click.option(
+    "--enhance",
+    multiple=True,
+    metavar="KINDS",
+    help=f"Also improve what may have been filmed that way: {','.join(ENHANCEMENTS)}, or all.",
 )
 
 settings = stack_flags(

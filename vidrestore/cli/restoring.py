@@ -38,6 +38,7 @@ _delivery_flags = options.stack_flags(
     make_key_flag("output.split", "", is_flag=True, default=None),
     make_key_flag("output.chapters", "", is_flag=True, default=None),
     make_key_flag("output.channels", "LIST"),
+    options.enhance,
     make_key_flag("input.aspect", "W:H"),
     options.join,
 )

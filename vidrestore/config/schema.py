@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+from vidrestore.config.enhance import Enhancements
 from vidrestore.config.input_output import Input, Output
 from vidrestore.config.model import PRIORS, SOLVERS, Model, Solve, check_model
 from vidrestore.config.repair import Repairs
@@ -108,6 +109,7 @@ class Config:
     note: str | None = declare_setting(None, "An .html or .txt page to write for the tape's owner, in plain words.")
     trial: str | None = declare_setting(None, "KEY=A,B,C: the values of one key that a preview shows side by side.")
     repair: Repairs = field(default_factory=Repairs)
+    enhance: Enhancements = field(default_factory=Enhancements)
     input: Input = field(default_factory=Input)
     output: Output = field(default_factory=Output)
     model: Model = field(default_factory=Model)
