@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from vidrestore.errors import UsageError, VidrestoreError
-from vidrestore.video.files.parts import JoinedName
+from vidrestore.video.files.parts import JoinedName, MergedName, list_captures
 from vidrestore.video.files.paths import PARTIAL
 from vidrestore.video.files.sequence import IMAGE_SUFFIXES, parse_pattern
 from vidrestore.video.reading.probe import probe
@@ -22,6 +22,7 @@ _DISC_IMAGES = {".iso", ".img", ".nrg", ".bin"}
 _TITLE_PART = re.compile(r"(vts_\d\d_)([1-9])(\.vob)", re.I)
 _MENU = re.compile(r"(video_ts|vts_\d\d_0)\.vob", re.I)
 _MOST_LISTED = 20
+_MAX_CAPTURES = 9
 
 Warn = Callable[[str], None]
 
@@ -47,6 +48,28 @@ def join_parts(names: Sequence[str], join: bool, warn: Warn) -> list[str]:
             raise UsageError(f"{found.name}: --join takes files, not a pipe or numbered images")
         parts += found.name.parts if isinstance(found.name, JoinedName) else [found.name]
     return [JoinedName.from_parts(parts)]
+
+
+def gather_captures(names: Sequence[str], output: str | None, warn: Warn) -> str:
+    """Return one name that stands for all the inputs, as captures of one tape. A file that is named twice counts once."""
+    captures: dict[str, str] = {}
+    for found in find_inputs(names, leave_out=output, warn=warn):
+        if is_pipe(found.name):
+            raise UsageError(f"{found.name}: --merge reads each capture twice, so it cannot come from a pipe")
+        if (path := os.path.realpath(found.name)) in captures:
+            warn(f"{found.name}: named twice, and merged once")
+        captures.setdefault(path, found.name)
+    check_capture_count(len(captures))
+    return MergedName.from_captures(list(captures.values()))
+
+
+def check_capture_count(count: int) -> None:
+    if not 2 <= count <= _MAX_CAPTURES:
+        raise UsageError(f"--merge (input.merge) takes 2 to {_MAX_CAPTURES} captures of one tape, not {count}")
+
+
+def is_pipe(name: str) -> bool:
+    return name == "-" or (os.path.exists(name) and Path(name).is_fifo())
 
 
 def find_inputs(names: Iterable[str], leave_out: str | None = None, warn: Warn = lambda _: None) -> list[InputFile]:
@@ -76,6 +99,7 @@ def _find_in_folder(folder: str, leave_out: str | None, warn: Warn) -> list[Inpu
 
 def _choose_base_path(name: str) -> Path:
     """Return the path that an output is named after. A whole title goes by its number, without that of a part."""
+    name = list_captures(name)[0]
     path = Path(name)
     part = _TITLE_PART.fullmatch(path.name)
     return path.with_name(part[1][:-1] + part[3]) if isinstance(name, JoinedName) and part and part[2] == "1" else path

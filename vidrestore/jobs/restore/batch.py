@@ -3,16 +3,19 @@
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from vidrestore.config.schema import Config
 from vidrestore.errors import UsageError, VidrestoreError
 from vidrestore.jobs import checksums
-from vidrestore.jobs.inputs import Warn, find_inputs
+from vidrestore.jobs.inputs import Warn, find_inputs, is_pipe
 from vidrestore.jobs.kernel_folder import choose_own_kernel
 from vidrestore.jobs.limits import check_limits
+from vidrestore.jobs.merging import open_captures
 from vidrestore.jobs.passes import ENDED_EARLY
 from vidrestore.jobs.progress import Reporter
 from vidrestore.jobs.restore.event_log import record_end
@@ -24,6 +27,7 @@ from vidrestore.jobs.restore.split import OmittedBlank, Recording, TapePart, spl
 from vidrestore.jobs.restore.work import locate_work_folder
 from vidrestore.parallel.launch import get_ranks
 from vidrestore.parallel.ranks import Ranks
+from vidrestore.video.files.parts import list_captures
 from vidrestore.video.files.paths import check_not_input, check_output, list_files, report_os_errors
 from vidrestore.video.reading.probe import probe
 from vidrestore.video.timecode import format_time
@@ -55,10 +59,6 @@ def is_batch(inputs: Sequence[str], output: str) -> bool:
     return _has_several_inputs(inputs) or output.endswith(("/", os.sep)) or os.path.isdir(output)
 
 
-def _is_pipe(name: str) -> bool:
-    return name == "-" or (os.path.exists(name) and Path(name).is_fifo())
-
-
 def _has_several_inputs(inputs: Sequence[str]) -> bool:
     return len(inputs) > 1 or any(map(os.path.isdir, inputs))
 
@@ -69,7 +69,7 @@ def pair_outputs(inputs: Sequence[str], output: str, config: Config, warn: Warn)
     Under `--split` the output is the name that a tape's files are numbered after. Several tapes get a folder each.
     """
     split = config.output.split
-    if (split or config.output.chapters) and (output == "-" or any(map(_is_pipe, inputs))):
+    if (split or config.output.chapters) and (output == "-" or any(map(is_pipe, inputs))):
         raise UsageError(f"{'--split' if split else '--chapters'} needs files to read and to write, not a pipe")
     if not (split or is_batch(inputs, output)):
         return [(inputs[0], output)]
@@ -190,9 +190,8 @@ def _check_finished(request: Request, input: str, output: str, is_recording: boo
     if request.overwrite or not os.path.isfile(output) or not (record := read_sidecar(output)):
         return None
     with report_os_errors(input):
-        made_from, files = record.get("input", {}), list_files(input)
-        same = made_from.get("fingerprint") == checksums.take_fingerprint(input)
-        if not (same or made_from.get("sha256") == checksums.hash_files(files)):
+        same = record.get("input", {}).get("fingerprint") == checksums.take_fingerprint(input)
+        if not (same or _has_recorded_checksums(input, record)):
             raise UsageError(f"{output}: made from an input that has since changed; pass --overwrite to replace it")
         settings, span = record.get("config"), {"start": request.config.start, "end": request.config.end}
         if is_recording and not (isinstance(settings, dict) and span.items() <= settings.items()):
@@ -200,6 +199,15 @@ def _check_finished(request: Request, input: str, output: str, is_recording: boo
         if record.get("output", {}).get("bytes") != os.path.getsize(output):
             raise UsageError(f"{output}: not the size that its sidecar records; pass --overwrite to replace it")
     return describe_skipped(replace(request, config=choose_own_kernel(request.config, input)), input, output, record)
+
+
+def _has_recorded_checksums(input: str, record: dict[str, Any]) -> bool:
+    """Whether an input, or each of its captures, has the checksum that a sidecar records."""
+    found = [checksums.hash_files(list_files(capture)) for capture in list_captures(input)]
+    with suppress(LookupError, TypeError):  # a sidecar may have been edited
+        entries = record["merge"]["captures"] if record.get("merge") else [record["input"]]
+        return found == [entry["sha256"] for entry in entries]
+    return False
 
 
 def _describe_part(input: str, part: TapePart) -> str:
@@ -234,5 +242,8 @@ def _describe_action(request: Request, input: str, output: str, many: bool) -> s
         source = count_packets(source)
     length = "" if source.duration is None else f", {format_time(source.duration)}"
     parts = f", joined from {len(source.track.parts.paths)} parts" if source.track.parts else ""
+    if config.input.merge:
+        others = [capture.name for capture in open_captures(request.command, input, config)[1:]]
+        gaps += f"; merge with {', '.join(others)}, which adds to the time estimated"
     verb = "resume" if output != "-" and locate_work_folder(Path(output)).is_dir() else request.command
     return f"{verb} ({source.format.width}x{source.format.height} {source.pixel_format}{length}{parts}){gaps}"

@@ -1,0 +1,69 @@
+"""Reduces each field to a few hundred numbers, by which its moment can be found in another capture."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from vidrestore.frames import Floats, Layout, Planes
+from vidrestore.merge.placing import compute_luma
+
+CELLS = 8
+"""Along each side of a thumbnail."""
+
+_CODES_PER_LEVEL = 256
+_SIDE_SHARE = 0.04  # of the width, on each side, which may be blanking
+
+
+class Signatures(NamedTuple):
+    """Of some fields, in levels: the cells of a thumbnail, and the mean of each line.
+
+    Jitter and a capture's horizontal position hardly change either.
+    """
+
+    cells: Floats
+    lines: Floats
+
+    @classmethod
+    def unpack(cls, records: NDArray[np.uint16]) -> "Signatures":
+        """Return the signatures in some records, whose last axis is that of `take_signature`."""
+        levels = records.astype(np.float32) / np.float32(_CODES_PER_LEVEL)
+        return cls(levels[..., : CELLS**2], levels[..., CELLS**2 :])
+
+
+def count_record_values(height: int) -> int:
+    """Return the length of a field's record, in frames of this height."""
+    return CELLS**2 + height // 2
+
+
+def take_signature(frame: Planes, layout: Layout) -> NDArray[np.uint16]:
+    """Return a stored frame's two records, the top field's first."""
+    luma = compute_luma(frame, layout)
+    side = round(_SIDE_SHARE * luma.shape[1])
+    luma = luma[: len(luma) // 2 * 2, side : luma.shape[1] - side]
+    records = []
+    for lines in (luma[0::2], luma[1::2]):
+        # The median of three lines leaves out most dropouts, which would outweigh a cell's motion.
+        above, middle, below = lines[:-2], lines[1:-1], lines[2:]
+        medians = np.maximum(np.minimum(above, below), np.minimum(np.maximum(above, below), middle))
+        cells = cv2.resize(medians, (CELLS, CELLS), interpolation=cv2.INTER_AREA)
+        records.append(np.concatenate([cells.ravel(), measure_line_means(lines)]))
+    return np.rint(np.clip(np.stack(records) * _CODES_PER_LEVEL, 0, np.iinfo(np.uint16).max)).astype(np.uint16)
+
+
+def measure_line_means(lines: Floats) -> Floats:
+    """Return each line's mean under a window that fades towards its ends."""
+    window = np.sin(np.linspace(0, np.pi, lines.shape[1], dtype=np.float32))
+    return np.asarray(np.einsum("ij,j->i", lines, window / window.sum()))
+
+
+def measure_agreement(first: Floats, second: Floats, floor: float) -> Floats:
+    """Return how alike two sets of values are along the last axis: the mean log of their sum over their difference.
+
+    It is 0 for unrelated values of any size, and grows as they come closer. A wild value counts for little, and so do
+    values under the `floor`.
+    """
+    least = np.float32(floor**2)
+    ratios = (np.square(first + second) + least) / (np.square(first - second) + least)
+    return np.asarray(np.log(ratios).mean(axis=-1) / 2)
