@@ -56,6 +56,7 @@ _job_flags = options.stack_flags(
         "sharpness", "N", "From 0 to 2; at 1 the result is as crisp as its source.  [default: 1 for restore, else 0]"
     ),
     _delivery_flags,
+    make_key_flag("input.merge", "", is_flag=True, default=None),
     options.repairs,
     options.shared,
     click.option(
@@ -216,10 +217,12 @@ def _run_restoring_command(command: str, flags: dict[str, Any]) -> int:
             partial(ffmpeg.read_version, config.output.ffmpeg)
         )  # it is cached by the time the imports are done
     with _pause_garbage_collection():
-        from vidrestore.jobs.inputs import join_parts
+        from vidrestore.jobs.inputs import gather_captures, join_parts
         from vidrestore.jobs.restore.batch import is_batch, restore_all
 
     inputs = join_parts(inputs, config.input.join, console.warn)
+    if config.input.merge:
+        inputs = [gather_captures(inputs, output, console.warn)]
     if flags["preview"]:
         return _write_preview(request, inputs, output, flags["preview"], console)
     if flags["dry_run"]:

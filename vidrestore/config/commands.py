@@ -42,6 +42,7 @@ def drop_restoring_settings(config: Config) -> tuple[Config, list[str]]:
     plain = Config()
     inert = plain, apply_command_defaults("export", plain)  # the second is what an export's own sidecar holds
     unused = [key for key in _RESTORING_KEYS if all(getattr(config, key) != getattr(each, key) for each in inert)]
+    config = replace(config, input=replace(config.input, merge=False))  # a master is merged already
     return replace(config, **{key: getattr(plain, key) for key in _RESTORING_KEYS}), unused
 
 

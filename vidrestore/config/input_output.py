@@ -32,6 +32,9 @@ class Input:
         high=MAX_FRAME_RATE,
     )
     join: bool = declare_setting(False, "Take all the inputs as the parts of one recording, in the order given.")
+    merge: bool = declare_setting(
+        False, "Take the inputs as 2 to 9 captures of one tape, and merge them into the first."
+    )
     pictures: Literal["auto", "frames"] = declare_setting(
         "auto", "`frames` takes each stored picture for a frame: fields, repeats and resized combing are not sought."
     )
@@ -46,6 +49,8 @@ class Input:
     )
 
     def __post_init__(self) -> None:
+        if self.join and self.merge:
+            raise UsageError("--join takes the parts of one capture, and --merge whole captures; give one of them")
         try:
             valid = self.exact_aspect is None or 1 / _MAX_ASPECT <= self.exact_aspect <= _MAX_ASPECT
         except (ValueError, ArithmeticError):

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from vidrestore.video.files.parts import list_captures
 from vidrestore.video.files.paths import list_files, report_os_errors
 
 _BLOCK = 1 << 20
@@ -41,7 +42,8 @@ def hash_input(files: Sequence[Path], state: str, stop: threading.Event) -> str 
 def take_fingerprint(name: str) -> str:
     """Return a hash of each file's size and time of change, and of blocks from across a single file."""
     with report_os_errors(name):
-        return _hash_samples(name)
+        first, *others = map(_hash_samples, list_captures(name))
+    return hashlib.sha256("".join([first, *others]).encode()).hexdigest() if others else first
 
 
 def _hash_samples(name: str) -> str:

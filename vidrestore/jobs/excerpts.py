@@ -7,6 +7,7 @@ these are the very frames that the whole job gives.
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 from PIL import Image
@@ -18,6 +19,7 @@ from vidrestore.plan import Plan
 from vidrestore.problem import Problem
 from vidrestore.stream import count_margin, restore_frames
 from vidrestore.tape.blanks import classify_blank, sample_pictures
+from vidrestore.video.reading.merged import drop_other_captures, find_merged
 from vidrestore.video.reading.read import read, sample
 from vidrestore.video.source import Source
 
@@ -115,9 +117,8 @@ def restore_excerpts(source: Source, plan: Plan, firsts: list[int], length: int,
             frames, problem, first=context.start, wanted=wanted, threads=threads, observe=pictures.append
         )
         after = list(restored)
-        before = [
-            crop_sides(frame, problem.cropped, problem.layout) for frame in frames[first - context.start :][:count]
-        ]
+        stored = read(drop_other_captures(source), wanted) if find_merged(source) else frames[first - context.start :]
+        before = [crop_sides(frame, problem.cropped, problem.layout) for frame in islice(stored, count)]
         yield Excerpt(first, before, after, [_match_output_edges(picture, problem) for picture in pictures], problem)
 
 

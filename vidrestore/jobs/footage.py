@@ -112,6 +112,11 @@ def get_enlargement(source: Source, problem: Problem) -> Unscaled | None:
 
 
 def derive_tape_frames(command: str, source: Source, config: Config, *, whole: bool) -> Source:
+    """Return the source with the frames that the tape had."""
+    return remove_screen_repeats(command, source, config, whole=whole)
+
+
+def remove_screen_repeats(command: str, source: Source, config: Config, *, whole: bool) -> Source:
     """Return the source without the repeats of a screen recording, where the command and the config allow that."""
     if config.input.frame_rate is not None or not _may_recover(command, config):
         return source

@@ -6,12 +6,9 @@ So a job that is stopped goes on from its last block, and the next command on th
 import hashlib
 import json
 import os
-import shutil
-import sys
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
 from datetime import datetime
-from importlib import metadata
 from itertools import islice
 from pathlib import Path
 
@@ -21,6 +18,7 @@ import numpy as np
 from vidrestore.config.printing import to_mapping
 from vidrestore.config.schema import Config
 from vidrestore.errors import VidrestoreError
+from vidrestore.jobs import cache
 from vidrestore.jobs.checksums import take_fingerprint
 from vidrestore.jobs.progress import Reporter
 from vidrestore.parallel import shares
@@ -31,13 +29,13 @@ from vidrestore.tape import INDEX_MARGIN, RECORD, Records, TapeIndex, index_fram
 from vidrestore.video.files.paths import write_atomically
 from vidrestore.video.files.stamp import InputStamp, take_stamp
 from vidrestore.video.reading.dv_dates import find_date_changes
+from vidrestore.video.reading.merged import simplify_for_index
 from vidrestore.video.reading.read import read
 from vidrestore.video.source import Source
 
 BLOCK_FRAMES = 500
 _FRAMES_AHEAD = 8
 _KEPT_INDEXES = 200  # the least recently used of any more are removed
-_CHECKSUM_BYTES = 32
 
 Blocks = dict[int, Records]
 """Records by the number of their block's first frame. A block that is short, or empty, is the last."""
@@ -45,6 +43,7 @@ Blocks = dict[int, Records]
 
 def survey_tape(source: Source, config: Config, reporter: Reporter, ranks: Ranks) -> TapeIndex:
     """Return a file's index, and make what is missing of it. The first rank calls this, inside `Ranks.lead`."""
+    source = simplify_for_index(source)
     stamp = source.stamp or take_stamp(source.name)
     folder = _locate_index(source, config)
     stamp.check_unchanged()  # or the folder could be another file's
@@ -66,7 +65,7 @@ def survey_tape(source: Source, config: Config, reporter: Reporter, ranks: Ranks
                 blocks |= made
         finally:
             reporter.end()
-        _remove_old_indexes(folder.parent)
+        cache.remove_old_entries(folder.parent, _KEPT_INDEXES)
     records = _join_blocks(blocks)
     assert records is not None
     return TapeIndex(records, float(source.format.rate), _find_dates(source, folder))
@@ -76,6 +75,7 @@ def find_stored_index(source: Source, config: Config) -> TapeIndex | None:
     """Return a file's index if an earlier command has finished it."""
     if source.track.pipe:
         return None
+    source = simplify_for_index(source)
     folder = _locate_index(source, config)
     records = _join_blocks(_load_blocks(folder))
     return None if records is None else TapeIndex(records, float(source.format.rate), _find_dates(source, folder))
@@ -84,7 +84,7 @@ def find_stored_index(source: Source, config: Config) -> TapeIndex | None:
 def index_window(source: Source, frames: range, threads: int) -> TapeIndex:
     """Return the index of a few frames, numbered from 0 and without dates. It is not stored."""
     context = range(max(frames.start - INDEX_MARGIN, 0), frames.stop + INDEX_MARGIN)
-    with closing(read(source, context, threads=threads)) as stored:
+    with closing(read(simplify_for_index(source), context, threads=threads)) as stored:
         records = islice(index_frames(stored, source.format.layout, context.start, frames.start), len(frames))
         return TapeIndex(np.concatenate([np.empty(0, RECORD), *records]), float(source.format.rate))
 
@@ -92,16 +92,12 @@ def index_window(source: Source, frames: range, threads: int) -> TapeIndex:
 def _find_dates(source: Source, folder: Path) -> dict[int, datetime]:
     """Return DV's dates by frame. They are kept beside the blocks, since finding them reads all of the file."""
     path = folder / "dates"
-    with suppress(OSError):
-        contents = path.read_bytes()
-        checksum, text = contents[:_CHECKSUM_BYTES], contents[_CHECKSUM_BYTES:]
-        if checksum == hashlib.sha256(text).digest():
-            return {frame: datetime.fromisoformat(date) for frame, date in json.loads(text)}
+    if text := cache.load_checked(path):
+        return {frame: datetime.fromisoformat(date) for frame, date in json.loads(text)}
     dates = find_date_changes(source)
     text = json.dumps([(frame, date.isoformat()) for frame, date in dates.items()]).encode()
     if source.codec == "dvvideo":
-        with suppress(OSError, VidrestoreError):
-            write_atomically(path, hashlib.sha256(text).digest() + text)
+        cache.save_checked(path, text)
     return dates
 
 
@@ -149,15 +145,7 @@ def _locate_index(source: Source, config: Config) -> Path:
     reading = [settings[key] for key in ("input", "start", "duration", "end")]
     frames = [repr(source.derivation), repr(source.format)]
     files = [take_fingerprint(source.name), take_stamp(source.name).digest]
-    key = [files, reading, frames, metadata.version("vidrestore"), RECORD.descr, BLOCK_FRAMES]
-    return _locate_cache() / "vidrestore" / "index" / hashlib.sha256(json.dumps(key).encode()).hexdigest()[:32]
-
-
-def _locate_cache() -> Path:
-    if chosen := os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA"):
-        return Path(chosen)
-    home = Path(os.path.expanduser("~"))
-    return home / "Library" / "Caches" if sys.platform == "darwin" else home / ".cache"
+    return cache.locate_entry("index", [files, reading, frames, RECORD.descr, BLOCK_FRAMES])
 
 
 def _save_block(folder: Path, start: int, records: Records) -> None:
@@ -172,7 +160,7 @@ def _load_blocks(folder: Path) -> Blocks:
     with suppress(OSError):
         for path in folder.glob("*.block"):
             contents = path.read_bytes()
-            checksum, records = contents[:_CHECKSUM_BYTES], contents[_CHECKSUM_BYTES:]
+            checksum, records = contents[: cache.CHECKSUM_BYTES], contents[cache.CHECKSUM_BYTES :]
             if path.stem.isdecimal() and checksum == _hash_block(int(path.stem), records):
                 blocks[int(path.stem)] = np.frombuffer(records, RECORD)
         os.utime(folder)
@@ -181,9 +169,3 @@ def _load_blocks(folder: Path) -> Blocks:
 
 def _hash_block(start: int, records: bytes) -> bytes:
     return hashlib.sha256(b"%d %b" % (start, records)).digest()
-
-
-def _remove_old_indexes(cache: Path) -> None:
-    with suppress(OSError):
-        for folder in sorted(cache.iterdir(), key=lambda path: -path.stat().st_mtime)[_KEPT_INDEXES:]:
-            shutil.rmtree(folder)

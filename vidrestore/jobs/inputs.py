@@ -51,7 +51,7 @@ def join_parts(names: Sequence[str], join: bool, warn: Warn) -> list[str]:
 
 
 def gather_captures(names: Sequence[str], output: str | None, warn: Warn) -> str:
-    """Return one name that stands for all the inputs, as captures of one tape. A file that is named twice counts once."""
+    """Return one name that stands for all the inputs, as captures of one tape. One named twice counts once."""
     captures: dict[str, str] = {}
     for found in find_inputs(names, leave_out=output, warn=warn):
         if is_pipe(found.name):

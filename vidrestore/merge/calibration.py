@@ -140,7 +140,9 @@ def _refine_chroma(
     gaps, terms = [], []
     for own, field in moved:
         for index in (1, 2):
-            wanted, lines = (cv2.GaussianBlur(each, (0, 0), _DETAIL_SIGMA) for each in (own[index], field.planes[index]))
+            wanted, lines = (
+                cv2.GaussianBlur(each, (0, 0), _DETAIL_SIGMA) for each in (own[index], field.planes[index])
+            )
             mean, inside = np.asarray((wanted + lines) / 2, np.float32), field.covered[index]
             gaps.append(((wanted - lines) * inside)[::2, ::2])
             terms.append([(slopes * inside)[::2, ::2] for slopes in (measure_slopes(mean), measure_slopes(mean.T).T)])

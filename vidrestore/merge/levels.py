@@ -21,10 +21,10 @@ _PRIOR_WEIGHTS = np.array([1e-6, 4.0, 4.0])  # squared levels: a term that varie
 
 def list_level_terms(planes: Sequence[Floats], index: int, rgb: bool) -> tuple[Floats, Floats]:
     """Return what a plane's levels are made from, beside a constant: itself, and its square or the other chroma."""
-    own = planes[index] - np.float32(NEUTRAL)
+    own = np.asarray(planes[index] - np.float32(NEUTRAL))
     if index and not rgb:
         return own, planes[3 - index] - np.float32(NEUTRAL)
-    return own, own * own / np.float32(NEUTRAL)
+    return own, np.asarray(own * own / np.float32(NEUTRAL))
 
 
 def apply_levels(field: PlacedField, levels: Sequence[Factors], rgb: bool) -> PlacedField:
@@ -36,9 +36,7 @@ def apply_levels(field: PlacedField, levels: Sequence[Factors], rgb: bool) -> Pl
     return PlacedField(planes, field.covered[: len(planes)])
 
 
-def fit_levels(
-    pairs: Sequence[tuple[Sequence[Floats], PlacedField]], index: int, usual: Factors, rgb: bool
-) -> Factors:
+def fit_levels(pairs: Sequence[tuple[Sequence[Floats], PlacedField]], index: int, usual: Factors, rgb: bool) -> Factors:
     """Return the factors that take one plane of some fields to their references, by robust least squares."""
     tables = [
         _tabulate_tiles([*list_level_terms(field.planes, index, rgb), reference[index]], field.covered[index])

@@ -87,13 +87,15 @@ class _Path(NamedTuple):
     before: "_Path | None"
 
 
-def match_fields(first: Capture, other: Capture, line_pitch: float, slots: int, whole: bool) -> tuple[list[Match], float]:
+def match_fields(
+    first: Capture, other: Capture, line_pitch: float, slots: int, whole: bool
+) -> tuple[list[Match], float]:
     """Return the runs of fields that both captures have, and a score that grows with their number and likeness.
 
     A line of the first is `line_pitch` lines of the other. The search starts at an offset of `slots`. That offset
     is taken on trust only if the captures are `whole`, and nothing ever moves in them.
     """
-    matches, total = [], 0.0
+    matches, total = list[Match](), 0.0
     for parity in (0, 1):
         own, score = _Matcher(first, other, parity, line_pitch).match(slots, whole)
         matches, total = [*matches, *own], total + score
@@ -173,14 +175,17 @@ class _Matcher:
         """Return the offsets at which some of the first's frames are found in a region of the other, the best first."""
         wanted = _take_change_signs(self.first.read_signatures(frames).cells[:, self.parity])
         chance = float(np.sqrt(np.square(wanted).sum()))
-        starts = range(max(region.start, self.other.frames.start - len(frames)), min(region.stop, self.other.frames.stop))
+        starts = range(
+            max(region.start, self.other.frames.start - len(frames)), min(region.stop, self.other.frames.stop)
+        )
         if not chance or not starts:
             return []
         peaks = []
         for block in _cut_range(starts, _SEARCH_BLOCK):
             signs = _take_change_signs(self.other.read_signatures(range(block.start, block.stop + len(wanted))).cells)
             products = (signs.reshape(-1, signs.shape[-1]) @ wanted.T).T
-            scores = sum(row[2 * index :][: 2 * len(block)] for index, row in enumerate(products)) / chance
+            diagonals = [row[2 * index :][: 2 * len(block)] for index, row in enumerate(products)]
+            scores = np.sum(diagonals, axis=0) / chance
             highest = cv2.dilate(scores[None], np.ones((1, 4 * _NEAR_SLOTS + 1)))[0]
             for index in np.flatnonzero((scores >= highest) & (scores > _MIN_PEAK_SIGMAS * signs.std())):
                 peaks.append((float(scores[index]), 2 * (block.start - frames.start) + int(index) - self.parity))
@@ -210,7 +215,9 @@ class _Matcher:
         lines = other.lines[:, parity]
         if self.line_pitch != 1:
             lines = np.asarray(cv2.resize(lines, (round(lines.shape[1] / self.line_pitch), len(lines))))
-        return Signatures(own.cells[:, self.parity], own.lines[:, self.parity]), Signatures(other.cells[:, parity], lines)
+        return Signatures(own.cells[:, self.parity], own.lines[:, self.parity]), Signatures(
+            other.cells[:, parity], lines
+        )
 
     def _find_height(self, frames: range, slots: int) -> _Offset:
         """Return an offset with the number of lines by which the other capture's picture lies lower."""
@@ -246,7 +253,7 @@ class _Matcher:
         return picture + 2 * motion
 
     def _follow_offsets(self, steps: Sequence[range], anchors: Sequence[list[_Offset]]) -> _Path:
-        """Return the best sequence of offsets, by the Viterbi algorithm. A step may take those of the nearest anchors."""
+        """Return the best sequence of offsets, by the Viterbi algorithm. A step tries the nearest anchors."""
         coming: list[list[_Offset]] = [[]]
         for found in reversed(anchors):
             coming.append(found or coming[-1])
@@ -274,11 +281,12 @@ class _Matcher:
         while path:
             if path.offset and path.start < stop:
                 runs.append(Match(self.parity, path.start, stop, *path.offset))
-            path, stop = path.before, path.start
+            stop = path.start
+            path = path.before
         return runs[::-1]
 
     def _share_overlaps(self, runs: list[Match]) -> list[Match]:
-        """Give each field that two runs claim to the one that it fits better: the other capture dropped frames there."""
+        """Give each field that two runs claim, as where the other capture dropped frames, to the better."""
         for index in range(len(runs) - 1):
             earlier, later = runs[index : index + 2]
             claimed = earlier.locate(earlier.stop)[0] - later.locate(later.start)[0]
@@ -293,7 +301,10 @@ class _Matcher:
                 for end, run in zip(ends, (earlier, later), strict=True)
             ]
             kept = int(np.r_[0, np.cumsum(scores[0] - scores[1])].argmax())
-            runs[index : index + 2] = replace(earlier, stop=ends[0].start + kept), replace(later, start=later.start + kept)
+            runs[index : index + 2] = (
+                replace(earlier, stop=ends[0].start + kept),
+                replace(later, start=later.start + kept),
+            )
         return [run for run in runs if run.start < run.stop]
 
     def _bridge_gaps(self, runs: list[Match]) -> list[Match]:

@@ -47,7 +47,9 @@ def compute_luma(frame: Planes, layout: Layout) -> Floats:
     """Return a stored frame's luma, in levels."""
     if not layout.rgb:
         return layout.to_levels(frame[0])
-    return np.asarray(sum(share * layout.to_levels(plane) for share, plane in zip(_YUV_FROM_GBR[0], frame, strict=True)))
+    return np.asarray(
+        sum(share * layout.to_levels(plane) for share, plane in zip(_YUV_FROM_GBR[0], frame, strict=True))
+    )
 
 
 def take_field(frame: Planes, parity: int, layout: Layout, as_rgb: bool) -> list[Floats]:
@@ -95,7 +97,9 @@ def _resample_plane(
     plane: Floats, shape: Shape, vertical: tuple[float, float], horizontal: tuple[float, float]
 ) -> tuple[Floats, Mask]:
     """Return a plane sampled with a (pitch, start) along each axis, and the samples that lie inside it."""
-    places = [pitch * np.arange(size) + start for size, (pitch, start) in zip(shape, (vertical, horizontal), strict=True)]
+    places = [
+        pitch * np.arange(size) + start for size, (pitch, start) in zip(shape, (vertical, horizontal), strict=True)
+    ]
     inside = [(place > -0.6) & (place < size - 0.4) for place, size in zip(places, plane.shape, strict=True)]
     is_whole = vertical[0] == horizontal[0] == 1 and vertical[1] % 1 == horizontal[1] % 1 == 0
     box = [round(pitch) | 1 if pitch > _MIN_ALIASING_PITCH else 1 for pitch in (horizontal[0], vertical[0])]

@@ -72,11 +72,12 @@ def _calibrate(first: SignatureStore, other: Source, matches: list[Match], line_
         frame, parity = match.locate(number)
         own, theirs = (list(read(source, range(at, at + 1))) for source, at in ((first.source, number), (other, frame)))
         if own and theirs:
-            counterpart = Counterpart(theirs[0], parity, other.format.layout, Calibration(), match.down)
-            counterpart = counterpart._replace(calibration=replace(counterpart.calibration, line_pitch=line_pitch))
+            counterpart = Counterpart(theirs[0], parity, other.format.layout, Calibration(line_pitch=line_pitch), match.down)
             samples.append((take_field(own[0], match.parity, layout, layout.rgb), counterpart))
     calibration = calibrate_capture(samples, layout) if samples else None
-    return calibration and Alignment(tuple(sorted(matches, key=lambda match: (match.parity, match.start))), calibration)
+    if calibration is None:
+        return None
+    return Alignment(tuple(sorted(matches, key=lambda match: (match.parity, match.start))), calibration)
 
 
 def _pick_fields(first: SignatureStore, matches: Sequence[Match]) -> list[tuple[Match, int]]:
@@ -92,7 +93,7 @@ def _pick_fields(first: SignatureStore, matches: Sequence[Match]) -> list[tuple[
 
     def measure_contrast(field: tuple[Match, int]) -> float:
         frames = range(field[1], field[1] + 1)
-        part: Capture = first.open_part(frames)
+        part = first.open_part(frames)
         return float(part.read_signatures(frames).cells[0, field[0].parity].std())
 
     groups = (fields[start : start + _CANDIDATES] for start in range(0, len(fields), _CANDIDATES))

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,9 @@ def describe_captures(source: Source, only_moments: bool) -> list[Line]:
     """Return a line for the merge, and one for each capture after the first."""
     merged = source.derivation
     assert isinstance(merged, Merged)
-    summary = f"{1 + len(merged.others)} captures, with the length, position, levels and sound of {Path(source.name).name}"
+    summary = (
+        f"{1 + len(merged.others)} captures, with the length, position, levels and sound of {Path(source.name).name}"
+    )
     lines = [Line("Merge", f"{summary}; lined up only around each moment" if only_moments else summary)]
     for number, other in enumerate(merged.others, 2):
         matches, name = _list_used_matches(source, other), Path(other.source.name).name
@@ -100,4 +103,4 @@ def _find_usual_offset(source: Source, matches: Sequence[Match]) -> float:
 def _count_slips(matches: Sequence[Match]) -> int:
     """Return how often the offset changes, as it does where either capture has dropped or added frames."""
     offsets = ([match.slots for match in matches if match.parity == parity] for parity in (0, 1))
-    return max(sum(a != b for a, b in zip(each, each[1:], strict=False)) for each in offsets)
+    return max(sum(a != b for a, b in pairwise(each)) for each in offsets)

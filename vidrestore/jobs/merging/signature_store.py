@@ -60,7 +60,9 @@ class SignatureStore:
         """Return as much of a range as the capture has, once its signatures are taken."""
         frames = range(max(frames.start, 0), min(frames.stop, self.frames.stop))
         starts = range(frames.start // BLOCK_FRAMES * BLOCK_FRAMES, frames.stop, BLOCK_FRAMES) if frames else ()
-        missing = [start for start in starts if start not in self._unsaved and not _name_block(self.folder, start).exists()]
+        missing = [
+            start for start in starts if start not in self._unsaved and not _name_block(self.folder, start).exists()
+        ]
         if missing:
             self._take_blocks(missing, len(starts))
         return Capture(frames, self._read_records)

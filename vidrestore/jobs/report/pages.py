@@ -32,7 +32,7 @@ from vidrestore.jobs.restore.sidecar import locate_sidecar
 from vidrestore.parallel.launch import count_threads
 from vidrestore.plan import Plan
 from vidrestore.tape_plan import treats_segments
-from vidrestore.video.files.parts import JoinedName
+from vidrestore.video.files.parts import list_parts
 from vidrestore.video.source import Source
 from vidrestore.video.timecode import format_time
 
@@ -175,7 +175,7 @@ def _plot_kernel(plan: Plan) -> list[str]:
 
 def _spell_repeat_command(result: Result, plan: Plan) -> str:
     """Return the command, with the sidecar as its config. A pipe has none, so there each setting is spelt out."""
-    inputs = result.input.parts if isinstance(result.input, JoinedName) else [result.input]
+    inputs = list_parts(result.input)
     words = [
         "vidrestore",
         plan.command,

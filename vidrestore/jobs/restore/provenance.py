@@ -14,12 +14,19 @@ from vidrestore.video.files.stamp import InputStamp
 
 
 class InputChecksum:
-    """The checksum of a job's input, which is stored in the job's folder as soon as it is known."""
+    """The checksum of a job's input, which is stored in the job's folder as soon as it is known.
 
-    def __init__(self, files: Sequence[Path], stamp: InputStamp, folder: Path) -> None:
+    `captures` has the files of each capture. The checksums of several are joined by spaces.
+    """
+
+    def __init__(self, captures: Sequence[Sequence[Path]], stamp: InputStamp, folder: Path) -> None:
         self._stamp, self._folder = stamp, folder
         self._abandoned, self._writing = threading.Event(), threading.Lock()
-        self._checksum = run_in_background(lambda: checksums.hash_input(files, stamp.digest, self._abandoned))
+        self._checksum = run_in_background(lambda: self._hash_captures(captures))
+
+    def _hash_captures(self, captures: Sequence[Sequence[Path]]) -> str | None:
+        found = (checksums.hash_input(files, self._stamp.digest, self._abandoned) for files in captures)
+        return " ".join(filter(None, found)) or None
 
     def wait(self) -> str | None:
         """Return the checksum, or None for a pipe."""

@@ -21,6 +21,8 @@ from vidrestore.jobs.footage import derive_planned_source, get_enlargement, plan
 from vidrestore.jobs.indexing import survey_tape
 from vidrestore.jobs.kernel_folder import choose_own_kernel
 from vidrestore.jobs.limits import open_whole_source
+from vidrestore.jobs.merging import merge_captures
+from vidrestore.jobs.merging.describing import collect_merge
 from vidrestore.jobs.progress import Reporter
 from vidrestore.jobs.restore import companions, delivering, sidecar, timeline, work
 from vidrestore.jobs.restore.chunks import Job, plan_chunk_starts, restore_share, restore_to_pipe
@@ -41,6 +43,7 @@ from vidrestore.parallel.ranks import Ranks
 from vidrestore.plan import Plan
 from vidrestore.tape import TapeIndex
 from vidrestore.tape_plan import needs_index
+from vidrestore.video.files.parts import list_captures
 from vidrestore.video.files.paths import check_output, list_files, report_os_errors
 from vidrestore.video.files.stamp import InputTouchedError, take_stamp
 from vidrestore.video.reading.log import merge_events
@@ -124,9 +127,11 @@ class _FirstRankRun:
             self.request = replace(request, config=self.master.inform_config(self.source, request.config))
         if request.config.output.chapters and self.source.track.pipe:
             raise UsageError(f"{input}: --chapters reads the tape twice, so it cannot come from a pipe")
-        self.files = [] if self.source.track.pipe else list_files(input)
+        self.captures = {name: [] if self.source.track.pipe else list_files(name) for name in list_captures(input)}
         self.stamp, self.fingerprint = self.source.stamp or take_stamp(input), self._take_fingerprint()
         self.asked = describe_request(request)
+        self.source = merge_captures(request.command, self.source, request.config, reporter, ranks)
+        self.alignment = repr(self.source.derivation) if request.config.input.merge else None
 
     def write_to_pipe(self) -> Result:
         plan = self._make_plan()
@@ -144,7 +149,7 @@ class _FirstRankRun:
         self.stamp.check_unchanged()  # or the fingerprint could be another file's
         identity = self._describe_identity()
         folder = work.open_job_folder(work_folder, identity)
-        checksum = InputChecksum(self.files, self.stamp, folder)
+        checksum = InputChecksum(list(self.captures.values()), self.stamp, folder)
         resources.callback(checksum.abandon)
 
         plan, finished = self._resume_or_plan(folder, identity, checksum)
@@ -157,16 +162,20 @@ class _FirstRankRun:
             shares_done = self.ranks.run_everywhere(restore_share, job, folder, pending)
         chunks = _sort_chunks([*finished, *(chunk for share in shares_done for chunk in share)])
 
-        input_entry = sidecar.describe_file(source.name, self.files, checksum.wait())
-        input_entry |= {"fingerprint": self.fingerprint}
+        sums = (checksum.wait() or "").split(" ")
+        captures = [
+            sidecar.describe_file(name, files, sha256 or None)
+            for (name, files), sha256 in zip(self.captures.items(), sums, strict=True)
+        ]
+        input_entry = captures[0] | {"fingerprint": self.fingerprint}
         input_entry |= {"parts": [str(path) for path in source.track.parts.paths]} if source.track.parts else {}
-        if self.files and self._take_fingerprint() != self.fingerprint:
+        if not source.track.pipe and self._take_fingerprint() != self.fingerprint:
             raise VidrestoreError(f"{source.name}: it changed while it was being read")
-        return self._publish(job, plan, chunks, folder, input_entry)
+        return self._publish(job, plan, chunks, folder, input_entry, collect_merge(source, captures))
 
     def _take_fingerprint(self) -> str:
         """Return the input's fingerprint. A pipe gets a new one each time, so that it is never resumed."""
-        return checksums.take_fingerprint(self.source.name) if self.files else uuid.uuid4().hex
+        return uuid.uuid4().hex if self.source.track.pipe else checksums.take_fingerprint(self.source.name)
 
     def _describe_identity(self) -> dict[str, Any]:
         """Return all that the output's frames depend on, which names the job's folder."""
@@ -176,6 +185,7 @@ class _FirstRankRun:
         given = (None if is_auto(spec) else read_kernel(spec, scale=config.scale) for spec in kernels)
         return {
             "input": self.fingerprint,
+            "alignment": self.alignment,
             "versions": sidecar.list_versions(config.output.ffmpeg),
             "command": self.request.command,
             "config": to_mapping(replace(drop_side_outputs(config), threads="auto")),
@@ -260,7 +270,9 @@ class _FirstRankRun:
         finally:
             self.reporter.end()
 
-    def _publish(self, job: Job, plan: Plan, chunks: Sequence[Chunk], folder: Path, input: dict[str, Any]) -> Result:
+    def _publish(
+        self, job: Job, plan: Plan, chunks: Sequence[Chunk], folder: Path, input: dict[str, Any], merge: object
+    ) -> Result:
         """Join the chunks, verify the output, write its sidecar, and only then give it its final name."""
         result = self._build_result(plan, chunks)
         joined = join_output(job, chunks, result, folder, self.request.overwrite, self._warn)
@@ -280,6 +292,7 @@ class _FirstRankRun:
             warnings=result.warnings,
             timeline=sidecar.collect_timeline(result),
             delivery=job.delivery and delivering.collect_delivery(job.delivery),
+            merge=merge,
             master=self.master and self.master.describe_origin(),
         )
         write.publish_output(joined.files, joined.target, source)

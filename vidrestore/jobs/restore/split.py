@@ -10,12 +10,14 @@ from vidrestore.jobs.checksums import take_fingerprint
 from vidrestore.jobs.footage import derive_tape_frames
 from vidrestore.jobs.indexing import survey_tape
 from vidrestore.jobs.limits import open_whole_source
+from vidrestore.jobs.merging import merge_captures
 from vidrestore.jobs.progress import Reporter
 from vidrestore.jobs.restore.master import find_tape_index
 from vidrestore.jobs.restore.results import Request
 from vidrestore.jobs.restore.wording import BLANK_NAMES
 from vidrestore.parallel.ranks import Ranks
 from vidrestore.tape import Span, TapeIndex
+from vidrestore.video.reading.merged import drop_other_captures
 from vidrestore.video.timecode import format_time
 
 _MIN_NUMBER_DIGITS = 2
@@ -55,6 +57,7 @@ def split_tape(request: Request, input: str, name: str, reporter: Reporter, rank
     if source.track.pipe:
         raise UsageError(f"{input}: --split reads the tape twice, so it cannot come from a pipe")
     fingerprint = take_fingerprint(input)  # the survey checks that it is that of the file that was opened
+    source = merge_captures(request.command, source, request.config, reporter, ranks)
     source = derive_tape_frames(request.command, source, request.config, whole=True)
     survey = partial(survey_tape, source, request.config, reporter, ranks)
     index = find_tape_index(request.command, source, request.config, survey)
@@ -78,7 +81,7 @@ def split_tape(request: Request, input: str, name: str, reporter: Reporter, rank
         end = request.config.stop if span is spans[-1] else stop
         config = _limit_config(request.config, request.config.start if span is spans[0] else start, end)
         # Frames that are derived may be picked otherwise from another start, so their job indexes them anew.
-        cut = None if source.derivation else index.cut(span.frames)
+        cut = None if drop_other_captures(source).derivation else index.cut(span.frames)
         output = _name_file(name, number, digits, span)
         parts.append(Recording(replace(request, config=config), output, times, cut, fingerprint))
     return parts

@@ -13,17 +13,19 @@ from vidrestore.config.trials import list_trials
 from vidrestore.errors import UsageError, VidrestoreError
 from vidrestore.jobs import display, excerpts
 from vidrestore.jobs.excerpts import Excerpt
-from vidrestore.jobs.footage import plan_without_indexing
+from vidrestore.jobs.footage import plan_without_indexing, remove_screen_repeats
 from vidrestore.jobs.indexing import index_window
 from vidrestore.jobs.inputs import find_inputs
 from vidrestore.jobs.kernel_folder import choose_own_kernel
 from vidrestore.jobs.limits import check_sizes
+from vidrestore.jobs.merging import merge_captures
 from vidrestore.jobs.progress import Reporter
 from vidrestore.jobs.restore import wording
 from vidrestore.jobs.restore.output_format import derive_output_format
 from vidrestore.jobs.restore.results import Request
 from vidrestore.jobs.tools.forecast import forecast_job
 from vidrestore.parallel.launch import count_threads
+from vidrestore.parallel.ranks import Ranks
 from vidrestore.plan import Plan
 from vidrestore.problem import Problem
 from vidrestore.tape_plan import treats_segments
@@ -62,11 +64,15 @@ def write_preview(
     for gap in find_long_gaps(source):
         reporter.warn(f"{source.name}: {gap}; {gap.advice}")
     threads, moments = count_threads(request.config), list[int]()
+    if request.config.input.merge:
+        tape = remove_screen_repeats(request.command, source, request.config, whole=False)
+        moments = excerpts.pick_detailed_frames(tape, _EXCERPTS) or [0]
+        source = probed = merge_captures(request.command, source, request.config, reporter, Ranks(), moments)
 
     def find_windows(source: Source) -> list[range]:
         if not treats_segments(request.command, request.config):
             return []
-        moments[:] = excerpts.pick_detailed_frames(source, _EXCERPTS)
+        moments[:] = moments or excerpts.pick_detailed_frames(source, _EXCERPTS)
         return _find_segments_around(source, moments, request.config, threads)
 
     source, plan = plan_without_indexing(request.command, source, request.config, find_windows)

@@ -24,6 +24,30 @@ class JoinedName(str):
         return joined if len(parts) > 1 else str(parts[0])
 
 
+class MergedName(str):
+    """The name of a tape's first capture, which stands for all of its `captures`."""
+
+    captures: tuple[str, ...]
+
+    @classmethod
+    def from_captures(cls, captures: Sequence[str]) -> "MergedName":
+        merged = cls(captures[0])
+        merged.captures = tuple(captures)
+        return merged
+
+
+def list_captures(name: str) -> tuple[str, ...]:
+    """Return the captures that a name stands for, which is only itself unless they are merged."""
+    return name.captures if isinstance(name, MergedName) else (name,)
+
+
+def list_parts(name: str) -> tuple[str, ...]:
+    """Return the names that a user gives for an input: those of each part of each capture."""
+    return tuple(
+        part for each in list_captures(name) for part in (each.parts if isinstance(each, JoinedName) else [each])
+    )
+
+
 @dataclass(frozen=True)
 class RecordingParts:
     """Files to be read as one.

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from vidrestore.errors import UsageError, VidrestoreError
-from vidrestore.video.files.parts import JoinedName
+from vidrestore.video.files.parts import JoinedName, MergedName
 from vidrestore.video.files.sequence import parse_pattern
 from vidrestore.video.files.storage import StorageLostError, is_storage_lost
 
@@ -17,6 +17,8 @@ PARTIAL = ".partial"
 
 def list_files(name: str | Path) -> list[Path]:
     """Return the existing files that a name or a pattern stands for."""
+    if isinstance(name, MergedName):
+        return [path for capture in name.captures for path in list_files(capture)]
     if isinstance(name, JoinedName):
         return [Path(part) for part in name.parts if os.path.lexists(part)]
     if pattern := parse_pattern(name):

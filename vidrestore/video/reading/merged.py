@@ -10,14 +10,14 @@ from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
 
-from vidrestore.frames import Layout, Planes
+from vidrestore.frames import Planes
 from vidrestore.merge.alignment import Alignment
-from vidrestore.merge.fields import Counterpart, merge_frame
 from vidrestore.parallel.threads import Workers
 from vidrestore.video.source import Source
 
 _MAX_SKIPPED_FRAMES = 50  # it is quicker to seek past any more
 _KEPT_FRAMES = 4
+_MIN_FILLED_SECONDS = 0.5  # a shorter loss is not taken for a blank
 _CURSORS = 2  # in a still scene, the top and the bottom fields may have been matched far apart
 
 
@@ -48,7 +48,9 @@ class Merged:
 
     def is_replaced(self, frame: int) -> bool:
         """Whether other captures stand in for both fields of a frame."""
-        fields = ((other.alignment.find_match(self.skipped + frame, parity) for other in self.others) for parity in (0, 1))
+        fields = (
+            (other.alignment.find_match(self.skipped + frame, parity) for other in self.others) for parity in (0, 1)
+        )
         return all(any(match and match.stands_in for match in matches) for matches in fields)
 
     def __repr__(self) -> str:
@@ -73,6 +75,16 @@ def drop_other_captures(source: Source) -> Source:
     return replace(source, stored=drop_other_captures(source.stored))
 
 
+def simplify_for_index(source: Source) -> Source:
+    """Return the first capture alone, which has the same cuts and blanks, unless another fills a long loss of its."""
+    merged = find_merged(source)
+    if merged is None or not isinstance(merged.derivation, Merged):
+        return source
+    matches = (match for other in merged.derivation.others for match in other.alignment.matches if match.stands_in)
+    is_filled = any(match.stop - match.start >= _MIN_FILLED_SECONDS * merged.format.rate for match in matches)
+    return source if is_filled else drop_other_captures(source)
+
+
 def merge_frames(
     frames: Iterable[Planes],
     first: int,
@@ -81,6 +93,8 @@ def merge_frames(
     threads: int,
 ) -> Iterator[Planes]:
     """Yield the first capture's frames, from number `first`, merged with what `read` gives of the others."""
+    from vidrestore.merge.fields import Counterpart, merge_frame  # its compiled loops are slow to load
+
     merged = source.derivation
     assert isinstance(merged, Merged)
     with ExitStack() as stack:
@@ -92,7 +106,7 @@ def merge_frames(
             for (capture, alignment), reader in zip(merged.others, readers, strict=True):
                 match = alignment.find_match(number, parity)
                 if match and (frame := reader.read_frame(match.locate(number)[0])):
-                    layout: Layout = capture.format.layout
+                    layout = capture.format.layout
                     facts = layout, alignment.calibration, match.down, match.stands_in
                     found.append(Counterpart(frame, match.locate(number)[1], *facts))
             return found

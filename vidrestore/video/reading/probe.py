@@ -22,7 +22,7 @@ from vidrestore.frames import FieldOrder
 from vidrestore.video import demux, streams
 from vidrestore.video.decode import decode, decode_packets, has_paired_fields
 from vidrestore.video.decoded import DecodedPicture, find_layout
-from vidrestore.video.files.parts import JoinedName
+from vidrestore.video.files.parts import JoinedName, MergedName
 from vidrestore.video.files.sequence import IMAGE_FRAME_RATE, find_images, parse_pattern
 from vidrestore.video.files.storage import StorageLostError, is_storage_lost
 from vidrestore.video.format import MAX_SIDE, ColourTags, VideoFormat
@@ -51,7 +51,10 @@ _TYPICAL_PACKETS = 50  # how many are averaged, to estimate a length from a size
 def probe(name: str | Path, config: Config | None = None) -> Source:
     """Return the source for a file, a pattern of images or `-`, cut to the config's `start` and `stop`."""
     config = config or Config()
-    source = _probe_parts(name, config) if isinstance(name, JoinedName) else _probe_one(str(name), config)
+    opened = name.captures[0] if isinstance(name, MergedName) else name
+    source = _probe_parts(opened, config) if isinstance(opened, JoinedName) else _probe_one(str(opened), config)
+    if isinstance(name, MergedName):  # so that stamps and fingerprints cover every capture
+        source = replace(source, track=replace(source.track, name=name))
     if source.track.path and (source.track.size <= SMALL_FILE or source.skipped or source.limit):
         source = count_packets(source)
     if config.stretches and not source.track.pipe:

@@ -9,6 +9,7 @@ from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import partial
 from itertools import chain, islice
 
 from vidrestore.frames import Planes, Run
@@ -16,10 +17,11 @@ from vidrestore.parallel.threads import Workers
 from vidrestore.video.decode import decode, decode_at_byte
 from vidrestore.video.decoded import DecodedPicture
 from vidrestore.video.demux import find_end_time
-from vidrestore.video.derived import RepeatsRemoved
+from vidrestore.video.derived import Derivation, RepeatsRemoved
 from vidrestore.video.pipe import Pipe
 from vidrestore.video.reading.captions import read_user_data
 from vidrestore.video.reading.log import ReadLog
+from vidrestore.video.reading.merged import Merged, merge_frames
 from vidrestore.video.reading.side_data import read_field_order
 from vidrestore.video.source import Source
 from vidrestore.video.timecode import format_time
@@ -43,6 +45,10 @@ def read(
     A gap in the timestamps is filled with the picture before it, and soft telecine comes out as hard telecine.
     """
     frames = range(sys.maxsize) if frames is None else frames
+    if isinstance(source.derivation, Merged) and frames:
+        with closing(_read_derived_frames(source, frames, log or ReadLog(), threads)) as own:
+            yield from merge_frames(own, frames.start, source, partial(read, threads=threads), threads)
+        return
     if source.derivation:
         if frames:
             yield from _read_derived_frames(source, frames, log or ReadLog(), threads)
@@ -56,7 +62,12 @@ def read(
 
 def sample(source: Source, runs: int, length: int, threads: int = 1) -> list[Run]:
     """Return up to `runs` runs of `length` frames, spread over the source. The time does not grow with its length."""
-    if source.stored and source.derivation and source.derivation.step == 1:
+    if (
+        source.stored
+        and source.derivation
+        and source.derivation.step == 1
+        and not isinstance(source.derivation, Merged)
+    ):
         make = source.derivation.make_frame
         stored = sample(source.stored, runs, length, threads)
         return [Run(first, [make([frame]) for frame in frames]) for first, frames in stored]
@@ -85,7 +96,7 @@ def sample_within(source: Source, frames: range, runs: int, length: int, threads
         return list(workers.map(lambda middle: Run(middle.start, list(read(source, middle))), middles))
 
 
-def _read_derived_frames(source: Source, frames: range, log: ReadLog, threads: int) -> Iterator[Planes]:
+def _read_derived_frames(source: Source, frames: range, log: ReadLog, threads: int) -> Generator[Planes]:
     """Yield the frames of a derived source, and log its stored pictures' faults under those frames' numbers."""
     assert source.stored and source.derivation
     derivation, faults = source.derivation, ReadLog()
@@ -101,11 +112,16 @@ def _read_derived_frames(source: Source, frames: range, log: ReadLog, threads: i
                 return
             passed = range(position - 1, position + skipped + len(pictures))
             for event in faults.take(passed):
-                if event.kind != "gap" or not isinstance(derivation, RepeatsRemoved):  # a missing repeat is no loss
+                if event.kind != "gap" or not _makes_up_for_gap(derivation, number):
                     log.mark(event.kind, number, event.count, event.detail)
             log.keep_captions(replace(data, frame=number) for data in faults.take_captions(passed))
             position = passed.stop
             yield derivation.make_frame(pictures)
+
+
+def _makes_up_for_gap(derivation: Derivation, frame: int) -> bool:
+    """Whether a missing picture is no loss: it was a repeat, or another capture has it."""
+    return isinstance(derivation, RepeatsRemoved) or (isinstance(derivation, Merged) and derivation.is_replaced(frame))
 
 
 def _read_run_within(source: Source, part: range, length: int) -> Run:
