@@ -1,7 +1,6 @@
 """Aligns one capture with the first: along the whole tape, or only as far as some ranges need."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import accumulate
 
 import numpy as np
@@ -11,7 +10,7 @@ from vidrestore.jobs.merging.signature_store import BLOCK_FRAMES, SignatureStore
 from vidrestore.merge.alignment import Alignment, count_fields
 from vidrestore.merge.calibration import Sample, calibrate_capture
 from vidrestore.merge.fields import Counterpart
-from vidrestore.merge.matching import Capture, Match, match_fields
+from vidrestore.merge.matching import Match, match_fields
 from vidrestore.merge.placing import Calibration, take_field
 from vidrestore.video.reading.read import read
 from vidrestore.video.source import Source
@@ -72,7 +71,9 @@ def _calibrate(first: SignatureStore, other: Source, matches: list[Match], line_
         frame, parity = match.locate(number)
         own, theirs = (list(read(source, range(at, at + 1))) for source, at in ((first.source, number), (other, frame)))
         if own and theirs:
-            counterpart = Counterpart(theirs[0], parity, other.format.layout, Calibration(line_pitch=line_pitch), match.down)
+            counterpart = Counterpart(
+                theirs[0], parity, other.format.layout, Calibration(line_pitch=line_pitch), match.down
+            )
             samples.append((take_field(own[0], match.parity, layout, layout.rgb), counterpart))
     calibration = calibrate_capture(samples, layout) if samples else None
     if calibration is None:
