@@ -158,6 +158,11 @@ class Picture:
             return "tff" if self.parity == self.fields.start % 2 else "bff"
         return "progressive" if len(self.fields) == 2 and self.fields.start % 2 == 0 else "telecine"
 
+    @property
+    def is_rebuilt(self) -> bool:
+        """Whether all of it was lost, so that it is only a guess from its neighbours."""
+        return (missing := self.get_missing(0)) is not None and bool(missing.all())
+
     def resample_noise_scales(self, plane: int, shape: tuple[int, ...]) -> Floats | None:
         """Return the factors on a plane's sigma, on a grid of this shape, if its noise is uneven."""
         if not self.noise_scales or (scales := self.noise_scales[plane]) is None:

@@ -181,6 +181,50 @@ def test_speed_lines_and_a_star_in_one_drawing_of_a_cartoon_on_twos_stay():
     assert not any(picture.repaired for picture in repair_lumas(clip, fields=False))
 
 
+def draw_cartoon(hold):
+    """A walker in flat paint and ink, whose drawings are each held for so many frames. One has speed lines."""
+    clip = np.full((COUNT, *SHAPE), 170, np.float32)
+    for t, cel in enumerate(clip):
+        pose = t // hold
+        cv2.rectangle(cel, (8, 8), (150, 86), 25, 2)
+        for limb in (0.4, 1.3, 2.6):
+            end = (50 + 3 * pose + 40j) + 34 * np.exp(1j * (limb + 0.7 * np.sin(2 * pose + 3 * limb)))
+            cv2.line(cel, (50 + 3 * pose, 40), (int(end.real), int(end.imag)), 25, 2)
+        for shade, pen in ((110, -1), (25, 2)):
+            cv2.circle(cel, (50 + 3 * pose, 40), 14, shade, pen)
+        if pose == 3:
+            cv2.line(cel, (112, 22), (140, 30), 25, 2)
+    return ndimage.gaussian_filter(clip, (0, 0.6, 0.6))
+
+
+def test_the_limbs_and_speed_lines_of_a_cartoon_on_ones_stay():
+    assert not any(picture.repaired for picture in repair_lumas(draw_cartoon(1), fields=False))
+
+
+def test_a_hair_on_a_held_drawing_is_still_removed():
+    clip = draw_cartoon(2)
+    cv2.line(clip[4], (112, 52), (136, 66), 25, 2)
+    pictures = repair_lumas(clip, fields=False)
+    assert [t for t, picture in enumerate(pictures) if picture.repaired] == [4]
+    assert pictures[4].planes[0][50:70, 110:140].min() > 120
+
+
+@pytest.mark.parametrize("sigma", [0, 50], ids=["blank", "snow"])
+def test_every_field_of_a_clogged_head_is_rebuilt(sigma):
+    clean = draw_scene()
+    worn = clean.copy()
+    worn[1::2] = np.random.default_rng(2).normal(100, sigma, worn[1::2].shape)
+    pictures = repair_lumas(worn, fields=True)
+    assert [t for t, picture in enumerate(pictures) if picture.repaired] == list(range(1, COUNT, 2))
+    assert max(abs(pictures[t].planes[0] - clean[t])[1::2].mean() for t in range(1, COUNT, 2)) < 7
+
+
+def test_a_lamp_that_lights_every_other_field_is_no_clogged_head():
+    clip = draw_scene()
+    clip[1::2] *= 0.2
+    assert not any("rebuilt" in picture.repaired.get("dropouts", {}) for picture in repair_lumas(clip, fields=True))
+
+
 @both_scans
 @pytest.mark.parametrize(
     "decoy",

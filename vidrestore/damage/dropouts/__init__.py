@@ -5,8 +5,9 @@ Both last for one picture, so each picture is compared with its neighbours, move
 
 `screening` passes over clean pictures without flow. For the others, `prediction` moves the neighbours, `evidence`
 packs the differences for a network, and `spots` reads from it where the damage lies and what to fill in. `specks` and
-`tracks` then refuse what is only fast motion. `lost` rebuilds a picture that is all static, and `stills` mends a lone
-frame from its other field. What is filled is marked as missing, so the engine takes it for no more than a guess.
+`tracks` then refuse what is only fast motion, and `drawings` the lines of a cartoon. `lost` rebuilds a picture that is
+all static, and `stills` mends a lone frame from its other field. What is filled is marked as missing, so the engine
+takes it for no more than a guess.
 
 >>> import numpy as np
 >>> import vidrestore
@@ -24,6 +25,7 @@ from itertools import islice
 import numpy as np
 
 from vidrestore.damage.dropouts import lost, screening, simulation, specks, stills
+from vidrestore.damage.dropouts.drawings import find_drawn_spots, is_drawn
 from vidrestore.damage.dropouts.prediction import FlowSearch, PaddedPicture
 from vidrestore.damage.dropouts.spots import Patch, Spots, find_spots
 from vidrestore.damage.dropouts.tracks import find_flying_marks, find_rain
@@ -42,6 +44,7 @@ _MAX_STREAK_CLUTTER = 1.0  # what stands out around a shorter one, over the stre
 _MIN_IMPLAUSIBLE_RATE = 1000  # spots a minute: fewer can do little harm
 _MIN_IMPLAUSIBLE_COUNT = 8  # spots in the samples: fewer do not show their kind
 _MAX_DOUBTFUL_SHARE = 0.6  # of the sure spots in the samples
+_MIN_CALM_SHARE = 0.12  # of the same
 _MAX_REFUSED_SHARE = 0.7  # of those in one picture
 _MIN_REFUSED_SPOTS = 3
 _MIN_SIDE = 16  # rows and columns
@@ -164,19 +167,21 @@ class _TallyingDropouts(Dropouts):
     """The same stage on the samples, which also tallies how the spots behave."""
 
     def __init__(self) -> None:
-        self.tallies: list[tuple[int, int]] = []
+        self.tallies: list[tuple[int, int, int]] = []
 
     def _record_choices(self, around: dict[int, Spots], chosen: Mask) -> None:
-        """Count the doubtful and the sure spots of one picture."""
-        is_frame = around[0].padded.picture.parity is None
-        self.tallies.append((_count_doubtful(around, chosen, is_frame), int(around[0].sure.sum())))
+        """Count the sure spots of one picture: the doubtful ones, those on calm places, and all."""
+        is_frame, sure = around[0].padded.picture.parity is None, np.flatnonzero(around[0].sure).tolist()
+        calm = sum(specks.is_calm(around, 0, spot) for spot in sure)
+        self.tallies.append((_count_doubtful(around, chosen, is_frame), calm, len(sure)))
 
     def is_mostly_doubtful(self) -> bool:
         """Return whether most sure spots behave like picture.
 
-        Damage falls anywhere, so most of it lies on calm places.
+        Damage falls anywhere, so much of it lies on calm places.
         """
-        return sum(doubtful for doubtful, _ in self.tallies) > _MAX_DOUBTFUL_SHARE * sum(n for _, n in self.tallies)
+        doubtful, calm, sure = np.sum([(0, 0, 0), *self.tallies], axis=0)
+        return bool(doubtful > _MAX_DOUBTFUL_SHARE * sure or calm < _MIN_CALM_SHARE * sure)
 
 
 def _describe_rate(per_minute: int) -> str:
@@ -209,6 +214,8 @@ def _attach_spots(shot: dict[int, _PictureInProgress]) -> _PictureInProgress:
     near = (-1, 0, 1) if shot[0].padded.picture.parity is None else (0,)
     if len(shot) == 1 or not shot[0].coarse or not any(shot[k].suspect for k in near if k in shot):
         return shot[0]
+    if all(shot[k].padded.picture.is_rebuilt for k in (-1, 1) if k in shot):
+        return shot[0]  # they were made from this picture, and lack only its finest detail
     return replace(shot[0], spots=find_spots({offset: step.padded for offset, step in shot.items()}))
 
 
@@ -224,12 +231,14 @@ def _choose_spots(around: dict[int, Spots], is_frame: bool, forced: bool, is_pro
         spot
         for offset, other in around.items()
         for spot in np.flatnonzero(other.sure).tolist()
-        if not is_frame or specks.is_speck(around, offset, spot, worn=False)
+        if (is_proven and not is_frame) or _is_plain_damage(around, offset, spot, is_frame)
     )
     worn = forced or len(list(islice(plain, _MIN_WORN_SPOTS))) == _MIN_WORN_SPOTS
     chosen = (spots.likely if worn else spots.sure).copy()
     if is_frame:
         chosen &= ~find_rain(spots.marks)
+        if chosen.any() and not forced and is_drawn(spots.prediction.medians[0]):
+            chosen, worn = chosen & ~find_drawn_spots(around), False
     for spot in np.flatnonzero(chosen).tolist():
         if is_frame:
             chosen[spot] = specks.is_speck(around, 0, spot, worn)
@@ -237,6 +246,11 @@ def _choose_spots(around: dict[int, Spots], is_frame: bool, forced: bool, is_pro
             is_flat = is_proven or specks.is_flat_for_its_clutter(around, spot, worn)
             chosen[spot] = is_flat and not specks.is_part_of_inset(around, spot)
     return chosen & ~find_flying_marks(spots.marks, chosen, [k for k in around if k], lambda k: around[k].blobs)
+
+
+def _is_plain_damage(around: dict[int, Spots], offset: int, spot: int, is_frame: bool) -> bool:
+    """Return whether a sure spot shows that the footage is worn. A glint among glints does not."""
+    return specks.is_speck(around, offset, spot, worn=False) if is_frame else specks.is_calm(around, offset, spot)
 
 
 def _is_mostly_refused(sure: Mask, chosen: Mask) -> bool:

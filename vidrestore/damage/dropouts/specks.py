@@ -18,7 +18,7 @@ _WIDE_RADIUS = 48  # pixels to each side
 _MAX_CLUTTER_AMID_DIRT = 0.85  # what stands out around a speck, over the speck itself
 _MAX_CLUTTER_ALONE = 0.3
 _FLATNESS_PER_CLUTTER_WORN = 6.0  # the width over height that a streak needs, where its clutter is 1
-_FLATNESS_PER_CLUTTER_ALONE = 25.0
+_FLATNESS_PER_CLUTTER_ALONE = 64.0
 _MAX_WIDE_RESIDUAL = 0.15  # over a speck's contrast
 _MAX_FRAME_SHARE = 0.02
 _BLOTCH_PIXELS = 300  # not counting hairs
@@ -61,6 +61,12 @@ def is_speck(around: Mapping[int, Spots], offset: int, spot: int, worn: bool) ->
         return False
     is_small = np.count_nonzero(cv2.morphologyEx(outline.mask, cv2.MORPH_OPEN, _RING)) < _BLOTCH_PIXELS
     return bool(worn and is_small) or _is_isolated(spots, outline)
+
+
+def is_calm(around: Mapping[int, Spots], offset: int, spot: int) -> bool:
+    """Return whether little else stands out close to a spot of the picture at this offset."""
+    outline = _find_outline(around[offset], spot)
+    return outline is None or _measure_clutter(around, offset, outline) <= _MAX_CLUTTER_ALONE
 
 
 def is_flat_for_its_clutter(around: Mapping[int, Spots], spot: int, worn: bool) -> bool:

@@ -5,8 +5,8 @@ varies with brightness, and turns into sparkles where the FM signal nearly fails
 
 `measurement` reads it from the difference between a picture and the next, in the plainest `tiles`, after `matching`
 has followed their motion. `repeats` adds the part that a deck's noise reducer holds still, and `profile` fits how it
-varies over the picture. `tracking` gives each picture of a stream its figures, and fills `sparkles`. `simulation`
-adds noise.
+varies over the picture. `tracking` gives each picture of a stream its figures, and fills `sparkles`. Where one of
+a deck's `heads` is worn, each is measured apart, and the good fields mend the bad. `simulation` adds noise.
 
 Nothing has to be given:
 
@@ -24,7 +24,7 @@ import numpy as np
 
 from vidrestore.damage.edges.finding import crop_to_picture
 from vidrestore.damage.kind import Damage, Kind, Samples
-from vidrestore.damage.noise import measurement, tracking
+from vidrestore.damage.noise import heads, measurement, tracking
 from vidrestore.damage.noise.simulation import add_noise
 from vidrestore.findings import Finding, Line
 from vidrestore.frames import Layout, Noise, Picture
@@ -36,9 +36,10 @@ _QUIET_RUN_RATIO = 8  # a run this much quieter than the noisiest is black or co
 
 @dataclass(frozen=True)
 class NoiseFinding(Finding):
-    """The fields of each plane's `Noise` in the typical sample."""
+    """The fields of each plane's `Noise` in the typical sample. Where a deck's heads differ, luma's sigma in each."""
 
     planes: list[dict[str, float]] | None = None
+    head_sigmas: list[float] | None = None
 
 
 class SignalNoise(Kind[NoiseFinding]):
@@ -56,13 +57,19 @@ class SignalNoise(Kind[NoiseFinding]):
         if not samples.thorough:
             return NoiseFinding()
         noise = _measure_typical_noise(samples.mend_runs(), problem, samples.workers)
-        return NoiseFinding(any(plane.sigma > 0 for plane in noise), planes=[asdict(plane) for plane in noise])
+        found, planes = any(plane.sigma > 0 for plane in noise), [asdict(plane) for plane in noise]
+        return NoiseFinding(found, planes=planes, head_sigmas=_measure_heads(samples.mend_runs(), problem))
 
     def measure_amount(self, finding: NoiseFinding) -> float | None:
         return finding.planes[0]["sigma"] if finding.planes else None
 
     def describe(self, finding: NoiseFinding, problem: Problem) -> list[Line]:
-        return [Line("Noise", _describe_decision(problem, [Noise(**plane) for plane in finding.planes or ()]))]
+        line = _describe_decision(problem, [Noise(**plane) for plane in finding.planes or ()])
+        if finding.head_sigmas and problem.config.sigma == "auto":
+            line += "; one head is bad ({:.1f} against {:.1f}), so mend its fields from the other's".format(
+                *sorted(finding.head_sigmas, reverse=True)
+            )
+        return [Line("Noise", line)]
 
     def count_neighbours(self, problem: Problem) -> int:
         return tracking.count_reach(problem)
@@ -74,7 +81,13 @@ class SignalNoise(Kind[NoiseFinding]):
         return tracking.track_noise(pictures, problem, workers)
 
     def summarise(self, totals: Mapping[str, float], minutes: float) -> str:
-        return f"filled {totals['sparkles']:,.0f} pixels of sparkles in {totals['pictures']:,.0f} pictures"
+        done = []
+        if "sparkles" in totals:
+            done.append(f"filled {totals['sparkles']:,.0f} pixels of sparkles in {totals['pictures']:,.0f} pictures")
+        if count := totals.get("bad_fields"):
+            bad, good = totals["bad_sigma"] / count, totals["good_sigma"] / count
+            done.append(f"mended {count:,.0f} fields of a bad head (sigma {bad:.1f}) from the good one's ({good:.1f})")
+        return "; ".join(done)
 
     def simulate(self, pictures: Iterator[Picture], layout: Layout, damage: Damage) -> Iterator[Picture]:
         for number, picture in enumerate(pictures):
@@ -117,6 +130,16 @@ def _measure_typical_noise(runs: Sequence[Sequence[Picture]], problem: Problem, 
         ranked = [level for level in ranked if level.sigma >= ranked[-1].sigma / _QUIET_RUN_RATIO]
         planes.append(ranked[(len(ranked) - 1) // 2])
     return tuple(planes)
+
+
+def _measure_heads(runs: Sequence[Sequence[Picture]], problem: Problem) -> list[float] | None:
+    """Return luma's sigma in the top and the bottom fields of the first run in which one is far noisier."""
+    for shot in map(_find_longest_shot, runs):
+        if len(shot) > 3 and heads.are_heads_unlike(shot[0], shot[1], problem.layout):
+            first, second = (measurement.measure_noise(shot[start:], problem.layout)[0] for start in (0, 1))
+            if heads.is_far_noisier(first, second) or heads.is_far_noisier(second, first):
+                return [round(noise.sigma, 2) for noise in ((second, first) if shot[0].parity else (first, second))]
+    return None
 
 
 def _find_longest_shot(pictures: Iterable[Picture]) -> list[Picture]:

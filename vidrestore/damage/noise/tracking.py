@@ -6,7 +6,7 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from vidrestore.damage.compression.error import add_codec_error
-from vidrestore.damage.noise import profile
+from vidrestore.damage.noise import heads, profile
 from vidrestore.damage.noise.measurement import (
     LATER_PICTURES,
     PlaneNoise,
@@ -25,23 +25,32 @@ from vidrestore.problem import Problem
 _INTERVAL = 8  # field times between measurements
 _FAST_INTERVAL = 12  # the same, under the fast preset
 _POOLING_REACH = 12  # field times on each side whose measurements a picture takes
-_LOOKAHEAD = 2 * LATER_PICTURES  # pictures to the last that a measurement reads
+_LOOKAHEAD = 2 * LATER_PICTURES + 1  # pictures to the last that a measurement of both heads reads
 
 
 class _MeasuredPicture(NamedTuple):
+    """A picture, and its noise if it was measured. The next field is the `other_head`, if that is unlike it."""
+
     picture: Picture
     planes: tuple[PlaneNoise, ...] = ()
     sparkles: bool = False
+    other_head: "_MeasuredPicture | None" = None
 
 
 def count_reach(problem: Problem) -> int:
     """Return how many pictures on each side a picture's noise depends on."""
-    return 0 if _is_sigma_given(problem) else _POOLING_REACH + _LOOKAHEAD
+    return 0 if _is_sigma_given(problem) else _POOLING_REACH + _LOOKAHEAD + _count_head_reach(problem)
 
 
 def count_margin(problem: Problem) -> int:
     """Return how many stored frames on each side a picture's noise depends on."""
-    return 0 if _is_sigma_given(problem) else _POOLING_REACH // 2 + problem.count_frames_for(LATER_PICTURES) + 1
+    if _is_sigma_given(problem):
+        return 0
+    return (_POOLING_REACH + _count_head_reach(problem) + 1) // 2 + problem.count_frames_for(LATER_PICTURES) + 2
+
+
+def _count_head_reach(problem: Problem) -> int:
+    return 0 if problem.scan == "progressive" else heads.REACH
 
 
 def track_noise(pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
@@ -52,16 +61,26 @@ def track_noise(pictures: Iterable[Picture], problem: Problem, workers: Workers)
         )
         return
     taken = workers.map(lambda window: _measure_if_due(*window[1:], problem), attach_neighbours(pictures, _LOOKAHEAD))
-    yield from workers.map(lambda window: _assign_noise(*window, problem), attach_neighbours(taken, _POOLING_REACH))
+    assigned = workers.map(lambda window: _assign_noise(*window, problem), attach_neighbours(taken, _POOLING_REACH))
+    yield from heads.mend_bad_fields(assigned, problem.layout, workers)
 
 
 def _measure_if_due(picture: Picture, after: list[Picture], problem: Problem) -> _MeasuredPicture:
     """Measure a picture if it lies on a fixed grid of times, or starts a shot."""
     interval = _FAST_INTERVAL if problem.config.preset == "fast" else _INTERVAL
     due = picture.cut or any(time % interval == 0 for time in picture.fields)
-    partners, layout = list(takewhile(lambda other: not other.cut, after)), problem.layout
+    partners = list(takewhile(lambda other: not other.cut, after))
     if not due or all(other.parity != picture.parity for other in partners):
         return _MeasuredPicture(picture)
+    measured = _measure_picture(picture, partners, problem)
+    if len(partners) > 2 and heads.are_heads_unlike(picture, partners[0], problem.layout):
+        return measured._replace(other_head=_measure_picture(partners[0], partners[1:], problem))
+    return measured
+
+
+def _measure_picture(picture: Picture, partners: list[Picture], problem: Problem) -> _MeasuredPicture:
+    """Measure a picture against the later ones of its shot."""
+    layout = problem.layout
     planes = tuple(measure_plane(series, layout) for series in gather_series([picture, *partners], layout))
     wanted = not layout.rgb and problem.config.model.noise != "laplace"  # that data term deals with impulses itself
     return _MeasuredPicture(
@@ -80,6 +99,9 @@ def _assign_noise(
         for item in (*before, own, *after)
         if item.planes and abs(item.picture.fields.start - picture.fields.start) <= _POOLING_REACH
     ] or [_MeasuredPicture(picture, tuple(map(PlaneNoise, measure_noise([picture], layout))))]
+    if 2 * sum(item.other_head is not None for item in near) > len(near):
+        both = [head for item in near if item.other_head for head in (item, item.other_head)]
+        near = [head for head in both if head.picture.parity == picture.parity] or near
     by_plane = enumerate(zip(*(item.planes for item in near), strict=True))
     noise, scales = zip(*(_pool_plane_noise(picture, index, found, problem) for index, found in by_plane), strict=True)
     if 2 * sum(item.sparkles for item in near) > len(near):
