@@ -14,7 +14,7 @@ from scipy.signal import firwin
 from vidrestore.damage.composite import Composite
 from vidrestore.damage.composite.edges import count_repeated_columns
 from vidrestore.damage.composite.locking import find_lock
-from vidrestore.damage.composite.subcarrier import NTSC, PAL
+from vidrestore.damage.composite.subcarrier import NTSC, PAL, list_standards
 from vidrestore.frames import Layout, Picture
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
@@ -186,6 +186,11 @@ def test_clean_resized_grey_and_tiny_pictures_pass_untouched():
         [replace(p, planes=tuple(a[:2, :2] for a in p.planes)) for p in coded_once],
     ):
         assert all(after is before for after, before in zip(repair_pictures(pictures), pictures, strict=True))
+
+
+@pytest.mark.parametrize("rows", [240, 480, 496, 524])
+def test_pal_is_looked_for_however_it_is_cropped(rows):
+    assert PAL in list_standards(rows)
 
 
 def test_a_still_pattern_that_looks_like_a_subcarrier_is_picture():

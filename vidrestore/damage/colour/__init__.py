@@ -6,7 +6,8 @@ deck also averages chroma with the line above, so colour sinks with each copy.
 Luma is the reference. `measurement` regresses the chroma of `tiles` on luma under a grid of smears, and `detection`
 decides whether the best one is damage. `softness` is a second test, for decks that leak sharp luma into chroma, and
 `wide` measures smears that overflow a tile. `tracking` follows the smear along the file. `smear` turns it into a
-kernel, which the engine undoes. `simulation` does the damage.
+kernel, which the engine undoes. `simulation` does the damage. Before all that, `false_colour` takes the blotches
+out of black-and-white footage.
 
 The public API takes grey or RGB arrays, which have no chroma planes to repair. So this example shows the model:
 colour that is 4 pixels late has a kernel whose peak lies 2 samples of 4:2:2 chroma right of its centre.
@@ -24,7 +25,7 @@ from itertools import chain, compress
 
 import numpy as np
 
-from vidrestore.damage.colour import detection, tracking
+from vidrestore.damage.colour import detection, false_colour, tracking
 from vidrestore.damage.colour.measurement import SmearFit, pool_fits, score_steepnesses
 from vidrestore.damage.colour.simulation import draw_chroma_noise, smear_chroma
 from vidrestore.damage.colour.smear import Smear, build_smear_kernel
@@ -41,13 +42,17 @@ _MAX_FITTED_PICTURES = 20  # about the most that are fitted
 
 @dataclass(frozen=True)
 class ColourFinding(Finding):
-    """The file's usual smear, with the fields of `Smear`. It has none if a kernel was given, or none was found."""
+    """The file's usual smear, with the fields of `Smear`. It has none if a kernel was given, or none was found.
+
+    `false_colour` is the sigma, in levels, of the blotches in samples that are black and white.
+    """
 
     width: float | None = None
     delay: float | None = None
     drop: float | None = None
     steepness: float | None = None
     tail: float | None = None
+    false_colour: float | None = None
 
     @property
     def smear(self) -> Smear | None:
@@ -64,16 +69,22 @@ class ColourSmear(Kind[ColourFinding]):
     finding_type = ColourFinding
     severity_limits = (4, 8)  # pixels
     plain_words = ("Colour that bled over edges", "put back in its place")
-    neighbours = tracking.REACH
+    neighbours = tracking.REACH + false_colour.REACH
 
     def detect(self, samples: Samples, problem: Problem) -> ColourFinding:
         if problem.chroma_kernel is not None:
             return ColourFinding()
+        runs, sigmas = [], []
+        for run in samples.mend_runs():
+            mended = list(false_colour.remove_false_colour(run, problem, Workers(1)))
+            runs.append([picture for picture, _ in mended])
+            sigmas += [sigma for _, sigma in mended if sigma]
+        finding = self._detect_smear(runs, problem, samples.workers)
+        return replace(finding, found=True, false_colour=round(float(np.median(sigmas)), 1)) if sigmas else finding
 
+    def _detect_smear(self, runs: list[list[Picture]], problem: Problem, workers: Workers) -> ColourFinding:
         def fit_pictures(pictures: Iterable[Picture], near: Smear | None = None, *, leaky: bool = False) -> SmearFit:
-            return pool_fits(
-                list(samples.workers.map(lambda p: tracking.fit_picture(p, problem, near, leaky=leaky), pictures))
-            )
+            return pool_fits(list(workers.map(lambda p: tracking.fit_picture(p, problem, near, leaky=leaky), pictures)))
 
         def refine_smear(pictures: list[Picture], rough: Smear) -> Smear:
             smear = detection.find_best_smear(fit_pictures(pictures, rough))
@@ -82,7 +93,6 @@ class ColourSmear(Kind[ColourFinding]):
             )
             return detection.choose_steepness(smear, np.concatenate(list(scores)))
 
-        runs = samples.mend_runs()
         runs = [
             run[:: sum(map(len, runs)) // _MAX_FITTED_PICTURES | 1] for run in runs
         ]  # an odd step meets both fields
@@ -99,7 +109,7 @@ class ColourSmear(Kind[ColourFinding]):
             smear = detection.detect_smear_under_leak(fit_pictures(pictures, leaky=True)) if leaky else None
         # A codec drops faint colour detail, so under one a smear already reads too wide.
         if smear and smear.width >= detection.WIDE_SMEAR and not any(picture.quantiser for picture in pictures):
-            smear = measure_wide_smear(pictures, problem, samples.workers, leaky=leaky) or smear
+            smear = measure_wide_smear(pictures, problem, workers, leaky=leaky) or smear
         if not (used := smear or (detection.guess_smear(whole) if self.is_forced(problem) else None)):
             return ColourFinding(False)
         return ColourFinding(bool(smear), None, *used)
@@ -110,26 +120,37 @@ class ColourSmear(Kind[ColourFinding]):
         return replace(problem, chroma_kernel=build_smear_kernel(finding.smear, problem.layout, problem.scale))
 
     def measure_amount(self, finding: ColourFinding) -> float | None:
-        return max(finding.width or 0, abs(finding.delay or 0))
+        return max(finding.width or 0, abs(finding.delay or 0), finding.false_colour or 0)
 
     def describe(self, finding: ColourFinding, problem: Problem) -> list[Line]:
-        assert finding.smear
-        return [Line("Colour", f"{_describe_smear(finding.smear)}; put it back along luma's edges")]
+        found = [f"{_describe_smear(finding.smear)}; put it back along luma's edges"] if finding.smear else []
+        if finding.false_colour:
+            found.append(f"false blotches of {finding.false_colour:.1f} levels on black and white; take them out")
+        return [Line("Colour", ". Also ".join(found))]
 
     def count_margin(self, problem: Problem) -> int:
-        return tracking.REACH // 2 + 2
+        return tracking.REACH // 2 + 2 + problem.count_frames_for(false_colour.REACH)
 
     def repair(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
         usual = self.get_finding(problem).smear
-        for picture, smear in tracking.track_smears(pictures, problem, usual, workers, forced=self.is_forced(problem)):
+        cleared = (
+            self.note_repair(picture, false_colour=sigma, black_and_white=1) if sigma else picture
+            for picture, sigma in false_colour.remove_false_colour(pictures, problem, workers)
+        )
+        for picture, tracked in tracking.track_smears(cleared, problem, usual, workers, forced=self.is_forced(problem)):
+            smear = None if self.name in picture.repaired else tracked
             if smear != usual:
                 kernel = None if smear is None else build_smear_kernel(smear, problem.layout, problem.scale)
                 picture = replace(picture, kernels=(problem.get_kernel(0, picture), kernel, kernel))
             yield self.note_repair(picture, **smear._asdict()) if smear else picture
 
     def summarise(self, totals: Mapping[str, float], minutes: float) -> str:
-        mean = Smear(*(totals[name] / totals["pictures"] for name in Smear._fields))
-        return f"{totals['pictures']:.0f} pictures, on average {_describe_smear(mean)}"
+        grey = totals.get("black_and_white", 0)
+        done = [f"took false colour out of {grey:.0f} black-and-white pictures"] if grey else []
+        if smeared := totals["pictures"] - grey:
+            mean = Smear(*(totals[name] / smeared for name in Smear._fields))
+            done.insert(0, f"{smeared:.0f} pictures, on average {_describe_smear(mean)}")
+        return "; ".join(done)
 
     def simulate(self, pictures: Iterator[Picture], layout: Layout, damage: Damage) -> Iterator[Picture]:
         amount, random = damage.draw_on(self.name)

@@ -40,8 +40,10 @@ def find_lock(field: Planes, layout: Layout, standards: tuple[Standard, ...], gl
     locks = []
     for standard in standards:
         lock = _vote_on_phase(field, layout, standard, _GLANCED_LINES if glance else _FIRST_LINES)
+        if lock.odds > _PLAIN_ODDS:
+            return lock
         if lock.odds > (_GLANCE_ODDS if glance else _FIRST_ODDS):
-            locks.append(lock if lock.odds > _PLAIN_ODDS else _vote_on_phase(field, layout, standard, len(field[0])))
+            locks.append(_vote_on_phase(field, layout, standard, len(field[0])))
     return max((lock for lock in locks if lock.odds > _MIN_ODDS), key=lambda lock: lock.odds, default=None)
 
 

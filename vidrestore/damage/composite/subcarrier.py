@@ -45,7 +45,7 @@ PAL = Standard("PAL", 4.43361875, 864, 625, (1, -1))
 
 def list_standards(height: int) -> tuple[Standard, ...]:
     """Return the standards that a frame of so many rows may be, or be cut from. The likelier comes first."""
-    return (PAL,) if height > NTSC.lines else (NTSC,) if height >= 480 else (NTSC, PAL)
+    return (PAL,) if height > NTSC.lines else (NTSC, PAL)
 
 
 @dataclass(frozen=True)
