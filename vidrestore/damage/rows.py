@@ -27,7 +27,8 @@ def predict_between(
     """
     adjacent = [offset for offset in (-1, 1) if offset in others]
     pair = next((pair for pair in ((-1, 1), (1, 3), (-3, -1)) if set(pair) <= others.keys()), adjacent * 2)
-    flow = flows.estimate(*(read_own_rows(others[offset], 0, layout) for offset in pair)) * np.float32(0.5)
+    earlier, later = (read_own_rows(others[offset], 0, layout) for offset in pair)
+    flow = flows.estimate(earlier, later) * np.float32(0.5)
     lower = np.array([0, 0 if picture.parity is None else picture.parity - 0.5], np.float32)
     motion = {offset: offset * flow for offset in adjacent}
     if noise_sigma is not None:

@@ -103,8 +103,11 @@ def _mend_picture(shot: dict[int, _Sampled], problem: Problem) -> tuple[Picture,
     sigmas = np.maximum(distances[0] / sigma, distances[1] / lasting_sigma)
     kept = cv2.dilate(np.interp(sigmas, _TRUE_COLOUR_SIGMAS, (0, 1)).astype(np.float32), _SPREAD)
     rows = [read_own_rows(picture, index, layout) for index in (1, 2)]
-    weights = cv2.resize(kept, rows[0].shape[::-1])
-    mended = [level + weights * (plane - level) for plane, level in zip(rows, (tint.real, tint.imag), strict=True)]
+    weights = np.asarray(cv2.resize(kept, rows[0].shape[::-1]), np.float32)
+    mended = [
+        level + weights * (plane - level)
+        for plane, level in zip(rows, np.array([tint.real, tint.imag], np.float32), strict=True)
+    ]
     return replace_own_rows(picture, [None, *mended], layout), sigma
 
 

@@ -113,13 +113,13 @@ def _filter_residuals(shot: dict[int, _Field], layout: Layout, power_ratio: floa
     estimates = []
     for index, noise in enumerate(field.picture.noise):
         flow = flows.scale_to_plane(field.flow, layout.step(index), field.residuals[index].shape)
-        stacks = zip(*((shot[k].residuals[index], shot[k].estimates[index]) for k in offsets), strict=True)
+        noisy, pilots = zip(*((shot[k].residuals[index], shot[k].estimates[index]) for k in offsets), strict=True)
         power = (
             np.float32(power_ratio)
             * compute_patch_power(summarise_data_step(Observation((PATCH, PATCH)), 1.0, noise).power)
             + _MIN_NOISE_POWER
         )
-        estimates.append(apply_wiener_filter(*stacks, [flow * k for k in offsets], offsets.index(0), power))
+        estimates.append(apply_wiener_filter(noisy, pilots, [flow * k for k in offsets], offsets.index(0), power))
     return replace(field, estimates=tuple(estimates))
 
 
