@@ -3,10 +3,10 @@
 Bars are letterboxing or the signal's blanking. Data lines carry captions, teletext or timecode. Head switching tears
 the last rows sideways, where one video head takes over from the other. Those two kinds of rows are the guard rows.
 
-`finding` finds bars as lines that are evenly black in all the samples, data as rows that swing up from black unlike
-the picture, and head switching as rows that match the one above only after a shift. `guards` and `mattes` hide guard
-rows and hard-edged bars from the engine, and put them back. `trimming` covers or crops them if asked, and
-`letterbox` says which bars may go with them.
+`finding` finds bars as lines that are evenly black in all the samples, and data as rows that swing up from black
+unlike the picture. `tears` finds head switching; where the kind `tracking` can put those rows back, it takes them over.
+`guards` and `mattes` hide guard rows and hard-edged bars from the engine, and put them back.
+`trimming` covers or crops them if asked, and `letterbox` says which bars may go with them.
 
 Guard rows come back as they were:
 
@@ -41,7 +41,7 @@ from vidrestore.damage.edges.trimming import compute_cropped_shape, cover_sides,
 from vidrestore.damage.kind import Damage, Kind, Samples
 from vidrestore.errors import UsageError
 from vidrestore.findings import Finding, Line
-from vidrestore.frames import Layout, Picture, Sides
+from vidrestore.frames import Layout, Picture, Planes, Sides
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
@@ -52,6 +52,7 @@ __all__ = [
     "cover_sides",
     "crop_sides",
     "measure_black_borders",
+    "pick_lumas",
     "plan_trims",
     "put_back_guard_rows",
     "put_back_mattes",
@@ -67,6 +68,7 @@ class EdgeFinding(Finding):
 
     `guard_rows` hold data or head switching, `mattes` are bars with a hard edge, and `ragged` columns are blanking.
     `borders` are black in every sampled frame. `woven` says that the output may be interlaced.
+    `overruled` says that the config gave guard rows of its own.
     """
 
     shape: tuple[int, int] = (0, 0)
@@ -76,6 +78,7 @@ class EdgeFinding(Finding):
     ragged: tuple[int, int] = (0, 0)
     woven: bool = False
     borders: Sides = (0, 0, 0, 0)
+    overruled: bool = False
 
     def to_json(self) -> dict[str, Any]:
         bars, guard_rows = (dict(zip(SIDES, sizes, strict=False)) for sizes in (self.bars, self.guard_rows))
@@ -93,7 +96,7 @@ class EdgeArtefacts(Kind[EdgeFinding]):
         if given != "auto" and sum(given) >= height:
             raise UsageError(f"guard_rows: {sum(given)} rows leave none of the {height} in {samples.name}")
         runs = [run.frames for run in samples.read_runs()]
-        lumas = [frame[0] for run in runs for frame in run[:: max(len(run) // _FRAMES_PER_RUN, 1)]]
+        lumas = pick_lumas(runs)
         found = find_guard_rows(lumas, problem.layout)
         bars = find_bars(lumas, problem.layout, found)
         borders = [measure_black_borders(frame[0], problem.layout) for run in runs for frame in run]
@@ -107,6 +110,7 @@ class EdgeArtefacts(Kind[EdgeFinding]):
             ragged=find_ragged_sides(lumas, problem.layout, bars),
             woven=_stays_woven(samples, problem),
             borders=(top, bottom, left, right),
+            overruled=given != "auto",
         )
 
     def decide(self, finding: EdgeFinding, problem: Problem) -> Problem:
@@ -132,6 +136,11 @@ class EdgeArtefacts(Kind[EdgeFinding]):
                 torn = plane[-damage.torn_rows // down :]
                 torn[:] = np.roll(torn, _SKEW // across, axis=1)
             yield picture
+
+
+def pick_lumas(runs: Sequence[Sequence[Planes]]) -> list[NDArray[Any]]:
+    """Return the luma of the few frames of each run on which the edges are measured."""
+    return [frame[0] for run in runs for frame in run[:: max(len(run) // _FRAMES_PER_RUN, 1)]]
 
 
 def choose_shared_crop(problems: Sequence[Problem], borders: NDArray[np.uint16] | None) -> tuple[Sides, Sides]:

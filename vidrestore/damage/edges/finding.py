@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from vidrestore.damage.edges.tears import MAX_TORN_ROWS, find_tear
 from vidrestore.frames import Floats, Layout, Planes, Sides
 from vidrestore.problem import Problem
 
@@ -19,10 +20,9 @@ WIDEST_BLANKING = 0.05  # of the width: a wider bar is a pillarbox
 _HARD_RISE = 3  # lines between a matte and the picture
 _WIDEST_RISE = 16  # lines between any bar and the picture
 _TAPE_HEIGHTS = range(480, 626)
+_MIN_TAPE_WIDTH = 128
 _DATA_SWING = 50.0  # levels: captions, the weakest data, swing by 110
-_HEAD_SWITCH_ROWS = 16
 _MAX_DATA_ROWS = 36  # in a capture of 512 or 608 rows
-_LARGEST_SKEW = 64  # pixels
 _BAR_PERCENTILE = 98  # of a line's levels, which stands for its brightest
 _BAR_EDGE_FACTOR = 3  # times that tolerance: the least rise from a bar to the picture
 _FLAT_SLOPE_SHARE = 0.15  # of the steepest step, under which a rise has ended
@@ -31,9 +31,6 @@ _MIN_DATA_CROSSINGS = 8  # of the middle level, along a row
 _MIN_DATA_CHANGE = 0.6  # of a row's variance, in its difference to the row below
 _MIN_DATA_CHANGE_RATIO = 4  # times that difference in the picture
 _MIN_DATA_FRAMES = 0.3  # the share of the frames in which a row carries data
-_MIN_ROW_CORRELATION = 0.4  # between a picture's rows, without which no tear shows
-_TORN_CORRELATION = 0.35  # of the usual one, under which a row is torn
-_SKEWED_CORRELATION = 0.7  # of the usual one, which a skewed row regains by a shift
 
 
 def find_bars(lumas: Sequence[NDArray[Any]], layout: Layout, guard_rows: tuple[int, int] = (0, 0)) -> Sides:
@@ -55,7 +52,7 @@ def measure_black_borders(luma: NDArray[Any], layout: Layout) -> Sides:
     """
     height, width = luma.shape
     above, below = (
-        (min(_count_blanking_rows(height), _MAX_DATA_ROWS), _HEAD_SWITCH_ROWS) if height in _TAPE_HEIGHTS else (0, 0)
+        (min(_count_blanking_rows(height), _MAX_DATA_ROWS), MAX_TORN_ROWS) if height in _TAPE_HEIGHTS else (0, 0)
     )
     # Four pixels are averaged along each line, so that noise does not end a bar.
     along_rows = cv2.resize(
@@ -166,12 +163,11 @@ def find_guard_rows(lumas: Sequence[NDArray[Any]], layout: Layout) -> tuple[int,
     Only 525- and 625-line pictures have any.
     """
     height, width = lumas[0].shape
-    if height not in _TAPE_HEIGHTS or width < 2 * _LARGEST_SKEW:
+    if height not in _TAPE_HEIGHTS or width < _MIN_TAPE_WIDTH:
         return 0, 0
     blanking = _count_blanking_rows(height)
     tops = np.stack([layout.to_levels(luma[: blanking + 12]) for luma in lumas])
-    bottoms = np.stack([layout.to_levels(luma[-3 * _HEAD_SWITCH_ROWS :]) for luma in lumas])
-    return _count_data_rows(tops, blanking), _count_head_switch_rows(bottoms)
+    return _count_data_rows(tops, blanking), find_tear(lumas, layout).rows
 
 
 def _count_data_rows(tops: Floats, blanking: int) -> int:
@@ -187,30 +183,6 @@ def _count_data_rows(tops: Floats, blanking: int) -> int:
     )
     data = np.flatnonzero((swings[:, :blanking] & apart).mean(axis=0) >= _MIN_DATA_FRAMES)
     return int(data[-1]) + 1 if len(data) else 0
-
-
-def _count_head_switch_rows(bottoms: Floats) -> int:
-    """Count from the first row that continues the one above only after a shift, or from which on none does."""
-    slopes = _filter_rows(bottoms, np.arange(-4, 5) * cv2.getGaussianKernel(9, 1.0).ravel())
-    spectra, width = np.fft.rfft(slopes), slopes.shape[-1]
-    match = np.fft.irfft((spectra[:, 2:] * spectra[:, :-2].conj()).sum(axis=0), width)
-    energy = (slopes**2).sum(axis=(0, 2)) + 1e-3 * slopes[:, 0].size
-    match /= np.sqrt(energy[2:] * energy[:-2])[:, None]
-    usual = np.median(match[:-_HEAD_SWITCH_ROWS, 0])
-    if usual < _MIN_ROW_CORRELATION:
-        return 0
-    last = match[-_HEAD_SWITCH_ROWS:]
-    broken = last[:, 0] < _TORN_CORRELATION * usual
-    # The skew differs from frame to frame, so each frame may have its own.
-    each = np.fft.irfft(spectra[:, -_HEAD_SWITCH_ROWS:] * spectra[:, -_HEAD_SWITCH_ROWS - 2 : -2].conj(), width)
-    power = (slopes[:, -_HEAD_SWITCH_ROWS - 2 :] ** 2).sum(axis=2) + 1e-3 * width
-    best = np.roll(each, _LARGEST_SKEW, axis=2)[..., : 2 * _LARGEST_SKEW].max(axis=2)
-    skewed = np.median(best / np.sqrt(power[:, 2:] * power[:, :-2]), axis=0) > _SKEWED_CORRELATION * usual
-    busy = energy[-_HEAD_SWITCH_ROWS:] > np.median(energy[:-_HEAD_SWITCH_ROWS]) / 2
-    scrambled = np.logical_and.accumulate((broken & busy)[::-1])[::-1]
-    scrambled[-2:] = False  # a half line ends many a clean picture
-    torn = np.flatnonzero(broken & skewed | scrambled)
-    return _HEAD_SWITCH_ROWS - int(torn[0]) if len(torn) else 0
 
 
 def _filter_rows(values: Floats, taps: NDArray[Any]) -> Floats:

@@ -28,7 +28,7 @@ import numpy as np
 
 from vidrestore.damage.edges.guards import hide_guard_rows
 from vidrestore.damage.jitter import windows
-from vidrestore.damage.jitter.rows import LineValues, shift_lines
+from vidrestore.damage.jitter.rows import LineValues, shift_plane_lines
 from vidrestore.damage.kind import Damage, Kind, Samples
 from vidrestore.damage.rows import read_own_rows, replace_own_rows
 from vidrestore.findings import Finding, Line
@@ -102,9 +102,7 @@ class LineJitter(Kind[JitterFinding]):
             return picture
         rows = [read_own_rows(picture, plane, layout) for plane in range(len(picture.planes))]
         whole = np.pad(shifts, (record.rows.start, len(rows[0]) - record.rows.stop), mode="edge")
-        moved = [
-            _shift_plane_lines(lines, whole, layout.step(plane), record.fields) for plane, lines in enumerate(rows)
-        ]
+        moved = [shift_plane_lines(lines, whole, layout.step(plane), record.fields) for plane, lines in enumerate(rows)]
         picture = replace_own_rows(picture, moved, layout)
         picture = replace(picture, planes=hide_guard_rows(picture.planes, problem))
         return self.note_repair(picture, pixels=float(np.sqrt(np.mean(shifts**2))))
@@ -124,7 +122,7 @@ class LineJitter(Kind[JitterFinding]):
                 ]
             )
             planes = (
-                _shift_plane_lines(plane, shifts, layout.step(index), 2) for index, plane in enumerate(picture.planes)
+                shift_plane_lines(plane, shifts, layout.step(index), 2) for index, plane in enumerate(picture.planes)
             )
             yield replace(picture, planes=tuple(planes))
 
@@ -140,17 +138,6 @@ def _measure_jitter_sigma(run: Iterable[Picture], problem: Problem) -> float | N
         _SAMPLED_PICTURES, windows.measure_window(members, windows.JitterEffort(), Workers(1))[1]
     )
     return float(variances[1].sum() ** 0.5) if jitters[1] else 0.0
-
-
-def _shift_plane_lines(lines: Floats, shifts: LineValues, step: tuple[int, int], fields: int) -> Floats:
-    """Shift a plane's lines by luma's `shifts`, in luma pixels.
-
-    A line of chroma that covers several takes the mean of those of its field.
-    """
-    down, across = step
-    line = np.arange(len(lines))[:, None]
-    covered = (line // fields * down + np.arange(down)) * fields + line % fields
-    return shift_lines(lines, shifts[covered.clip(max=len(shifts) - 1)].mean(axis=1) / across)
 
 
 def _draw_field_shifts(lines: int, random: np.random.Generator) -> LineValues:

@@ -54,6 +54,17 @@ def shift_lines(lines: Floats, shifts: LineValues) -> Floats:
     return moved
 
 
+def shift_plane_lines(lines: Floats, shifts: LineValues, step: tuple[int, int], fields: int) -> Floats:
+    """Shift a plane's lines by luma's `shifts`, in luma pixels.
+
+    A line of chroma that covers several takes the mean of those of its field.
+    """
+    down, across = step
+    line = np.arange(len(lines))[:, None]
+    covered = (line // fields * down + np.arange(down)) * fields + line % fields
+    return shift_lines(lines, shifts[covered.clip(max=len(shifts) - 1)].mean(axis=1) / across)
+
+
 @loop
 def _filter_lines(padded: Floats, starts: NDArray[np.uint64], taps: Floats, moved: Floats) -> None:
     for row in range(len(moved)):
