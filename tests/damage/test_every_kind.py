@@ -24,6 +24,7 @@ CASES = {
     "edges": ({"torn_rows": 6, "shape": (480, 320)}, {}, None),
     "compression": ({"amounts": {"compression": 12}}, {}, {}),
     "scan": ({}, {}, {"field_order": "progressive", "rate": "field"}),
+    "tracking": ({"amounts": {"tracking": 16}}, {}, {}),
     "jitter": ({"amounts": {"jitter": 1.5}}, {}, {}),
     "flicker": ({"amounts": {"flicker": 5}}, {}, {}),
     "composite": ({"amounts": {"composite": 0.3}}, {}, {}),

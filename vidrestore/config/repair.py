@@ -42,6 +42,11 @@ class Repairs:
     compression: Mode = _declare_repair(
         "Blocks and mosquito noise.", "Pass through MPEG-2 with this quantiser, from 1 to 31.", 31
     )
+    tracking: Mode = _declare_repair(
+        "A band of snow, fields that jump, a top that flags, and the torn rows at the bottom.",
+        "Mistrack: add a drifting noise band of this many rows, jumps, a flagging top and torn last rows.",
+        200,
+    )
 
 
 REPAIRS = {member.name: member.metadata for member in fields(Repairs)}

@@ -13,12 +13,14 @@ from vidrestore.damage.jitter import LineJitter
 from vidrestore.damage.kind import Kind
 from vidrestore.damage.noise import SignalNoise
 from vidrestore.damage.scan import ScanLines
+from vidrestore.damage.tracking import Tracking
 from vidrestore.problem import Problem
 
 KINDS: tuple[Kind[Any], ...] = (
     EdgeArtefacts(),
     CompressionArtefacts(),
     ScanLines(),
+    Tracking(),
     LineJitter(),
     Dropouts(),
     Flicker(),

@@ -50,9 +50,9 @@ _STAYS_PUT = "stays put, so no other picture shows what it hides, and it cannot 
 class TrackingFinding(Finding):
     """What the samples show; a figure is None where they show nothing of its kind.
 
-    The noise band has `band_rows` of snow, is in a `band_share` of the samples, and moves by `band_drift` rows a picture.
-    `jumps` counts fields. The top flags by `flagging` pixels. Head switching tears `torn_rows`, of which the last
-    `blank_rows` are black.
+    The noise band has `band_rows` of snow, is in a `band_share` of the samples, and moves by `band_drift` rows a
+    picture. `jumps` counts fields. The top flags by `flagging` pixels. Head switching tears `torn_rows`, of which the
+    last `blank_rows` are black.
     """
 
     band_rows: int | None = None

@@ -76,11 +76,11 @@ class Field:
 Fields = tuple[Field, ...]
 """Those of one picture: one, or both of a frame."""
 Around = dict[int, Field]
-"""A field at 0, and one of each picture around it, by their offset in time. Of a frame that is the field of like parity."""
+"""A field at 0, and one of each picture around it, by their offset in time. A frame gives that of like parity."""
 
 
 def make_narrow_copy(field: Field) -> Floats:
-    """Return a field's luma in levels, narrowed by `NARROWING`. Both fields of a frame give the same number of lines."""
+    """Return a field's luma in levels, narrowed by `NARROWING`. Both fields give the same number of lines."""
     plane = field.picture.planes[0]
     lines, columns = len(plane) // 2, plane.shape[1] // NARROWING
     stored = get_field_rows(plane, field.parity)[:lines, : columns * NARROWING]

@@ -180,12 +180,12 @@ def _weigh_matches(own: Floats, is_known: Mask, moved: Floats, trusts: Floats) -
 
 
 def _mend_lines(own: Floats, torn: slice, moved: Floats, weights: Floats) -> tuple[Floats, Mask]:
-    """Return the torn lines put back and cleared of snow, given the sources' lines; and the samples that were replaced."""
+    """Return the torn lines put back and cleared of snow, and which samples were replaced by the sources'."""
     predicted, straight = (weights * moved).sum(axis=0), own.copy()
     shifts = _measure_tears(own[torn], predicted)
     lost_ends = find_lost_ends(shifts, own.shape[1])
     lines = straight[torn] = np.where(lost_ends, predicted, shift_lines(own[torn], shifts))
-    # Where the motion was missed, the lines agree with each other and not with the prediction. Snow agrees with neither.
+    # Where motion was missed, the lines agree with each other but not the prediction. Snow agrees with neither.
     padded = np.pad(straight, ((2, 2), (0, 0)), mode="reflect")
     nearby = np.sort([padded[torn.start + step : torn.stop + step] for step in (0, 1, 3, 4)], axis=0)
     temporal, spatial = (

@@ -1,7 +1,7 @@
 """Straightens a top that flags: after the step at the head switch, the line clock takes tens of lines to settle.
 
-So the first lines are displaced by an amount that dies away exponentially. The edges of the blanking show that outright.
-Without them it is read from the picture, whose own curves do not all bend alike: the bend is fitted to each narrow
+So the first lines are displaced by an amount that dies away exponentially. The blanking shows that outright.
+Without it, it is read from the picture, whose own curves do not all bend alike: the bend is fitted to each narrow
 column apart, and counts only if most of the columns agree.
 """
 
@@ -45,7 +45,7 @@ def measure_flag(field: Field, guard_rows: int) -> Field:
 
 
 def mend_flag(around: Around, guard_rows: int) -> Field:
-    """Return the field with its top straightened. One that does not show its flag is given that of the fields around."""
+    """Return the field with its top straightened. One that does not show its flag is given that of those around."""
     field, flags = around[0], sorted(each.flag for each in around.values() if each.flag)
     if not (field.flag or len(flags) > 1):
         return field
