@@ -109,11 +109,15 @@ class DeckInverse(NamedTuple):
 
 
 class Field(NamedTuple):
-    """One field time, the stored frame that holds it, as it was read, and the parity of its rows."""
+    """One field time, the stored frame that holds it, as it was read, and the parity of its rows.
+
+    A transfer may have mixed a `blend` of the next picture into it or, if that is negative, of the one before.
+    """
 
     time: int
     frame: Planes
     parity: int
+    blend: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -122,7 +126,7 @@ class Picture:
 
     `planes` are stored planes of full frame size. With a `parity`, only the rows `parity::2` of each plane belong to
     this moment. `fields` are the field times that show it, counted from the file's start (stored frame n holds times
-    2n and 2n + 1): one for a video field, two for a progressive frame, two or three for a telecined one. `sources`
+    2n and 2n + 1): one for a video field, two for a progressive frame, and any number for a film frame. `sources`
     are those fields as they were stored. `cut` says that the picture before this one belongs to another shot. A
     `repeat` comes from a woven frame that is only the one before it, stored again.
 

@@ -13,7 +13,7 @@ from vidrestore.config.schema import Config, is_auto
 from vidrestore.damage import KINDS
 from vidrestore.damage.edges import EdgeArtefacts
 from vidrestore.damage.kind import LONGER_RUNS, RUN_FRAMES, RUNS, Kind
-from vidrestore.damage.scan import ScanLines
+from vidrestore.damage.scan import ScanLines, count_run_frames
 from vidrestore.frames import FieldOrder, Layout, Picture, Planes, Run, wrap_frame
 from vidrestore.parallel.shares import OPEN
 from vidrestore.parallel.threads import Workers
@@ -186,7 +186,7 @@ class _FootageSamples:
 
     def _apply_stages(self, stages: Sequence[tuple[Kind, Problem]]) -> list[list[Picture]]:
         if self._mended is None:
-            read = self._sample_runs(RUNS, RUN_FRAMES)
+            read = self._sample_runs(RUNS, count_run_frames(stages[-1][1], RUN_FRAMES) if stages else RUN_FRAMES)
             self._mended = [[wrap_frame(frame, n) for n, frame in enumerate(run.frames, run.first)] for run in read]
         pending = [(kind, problem) for kind, problem in stages if kind.name not in self._done]
 

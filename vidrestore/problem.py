@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from vidrestore.cadences import FilmCadence, FilmClock
 from vidrestore.config.schema import Config
 from vidrestore.findings import Finding
 from vidrestore.frames import FieldOrder, Floats, Layout, Picture, Sides
@@ -21,6 +22,7 @@ class Problem:
 
     `scan` forces an order, or measures it for each shot, with `flagged` standing where the pictures cannot tell.
     Where the samples showed film, `pulldown` is its kind, and a shot needs less evidence to be matched so.
+    Film that was repeated or blended in another way has a `cadence`, and a `clock` if it is wanted at its own speed.
     `rate` gives a progressive frame for each field, for each stored frame, or for each film frame (four in five);
     or `woven` frames, whose fields go back to their own rows. `guard_rows` counts the luma rows at the top and the
     bottom that hold no picture (captions, head switching), and `bars` are the black borders. `findings` hold what each
@@ -41,6 +43,8 @@ class Problem:
     scan: Scan = "progressive"
     flagged: FieldOrder | None = None
     pulldown: Pulldown | None = None
+    cadence: FilmCadence | None = None
+    clock: FilmClock | None = None
     rate: Rate = "woven"
     guard_rows: tuple[int, int] = (0, 0)
     bars: Sides = (0, 0, 0, 0)
@@ -66,10 +70,14 @@ class Problem:
 
     def count_frames_for(self, pictures: int) -> int:
         """Return the most stored frames that so many pictures take. Under pulldown one spans three field times."""
+        if self.cadence:
+            return pictures * self.cadence.max_frames
         return math.ceil(3 * pictures / 2) if self.scan == "auto" else pictures
 
     def count_output_frames(self, stored: range) -> int:
-        """Return how many output frames those stored frames give. Of film, the fifth in a cycle gives none."""
+        """Return how many output frames those stored frames give. Of 3:2, the fifth in a cycle gives none."""
+        if self.rate == "film" and self.clock:
+            return len(self.clock.list_output_frames(stored))
         if self.rate == "film":
             return (4 * max(stored.stop, stored.start) + 4) // 5 - (4 * stored.start + 4) // 5
         return 2 * len(stored) if self.rate == "field" else len(stored)

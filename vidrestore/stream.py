@@ -12,7 +12,7 @@ import cv2
 
 from vidrestore.damage import list_running_kinds
 from vidrestore.damage.edges import crop_sides
-from vidrestore.damage.scan import assemble_frames
+from vidrestore.damage.scan import assemble_frames, count_shown_margin
 from vidrestore.engines import engine_for, solve
 from vidrestore.finishing import changes_levels, finish_frame, finish_pictures
 from vidrestore.frames import Picture, Planes, wrap_frame
@@ -28,7 +28,7 @@ def count_margin(problem: Problem) -> int:
     if problem.only_copies:
         return 0
     stages = sum(kind.count_margin(problem) for kind in list_running_kinds(problem))
-    return stages + problem.count_frames_for(engine_for(problem).reach(problem)) + 1
+    return stages + count_shown_margin(problem) + problem.count_frames_for(engine_for(problem).reach(problem)) + 1
 
 
 def restore_frames(
@@ -48,10 +48,12 @@ def restore_frames(
     `store` rounds a finished frame of float levels; without it, frames come at the source's depth.
     """
     wanted = range(first, OPEN) if wanted is None else wanted
-    times = range(2 * wanted.start, 2 * wanted.stop)
+    beyond = count_shown_margin(problem)
+    times = range(2 * (wanted.start - beyond), 2 * (wanted.stop + beyond))
+    link = None if beyond else link  # the ranks' pictures overlap, so they have no seam to solve together
 
     def pass_on(item: tuple[Picture, Planes]) -> tuple[Picture, Planes]:
-        if observe:
+        if observe and item[0].fields.stop > 2 * wanted.start and item[0].fields.start < 2 * wanted.stop:
             observe(item[0])
         return item
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
+from vidrestore.cadences import FilmClock
 from vidrestore.config.commands import apply_command_defaults
 from vidrestore.config.schema import Config, is_auto
 from vidrestore.config.stretches import list_stretches
@@ -57,6 +58,7 @@ def plan_tape(
 
     weights = [len(span.frames) for span in pictured] or [1]
     rate, crop = _choose_rate(own_problems, weights), choose_shared_crop(own_problems, index.borders if index else None)
+    clock = _choose_clock(own_problems, weights)
     problems = {span.frames: problem for span, problem in zip(pictured, own_problems, strict=False)}
     main = own_problems[weights.index(max(weights))]
     blank = replace(main, guard_rows=(0, 0), mattes=(0, 0, 0, 0), findings={})
@@ -66,10 +68,10 @@ def plan_tape(
         if own is not config:
             problem = next(stretched).problem
         readable = _open_last(span.frames, last)
-        segments.append(Segment(_open_last(frames, last), readable, _share(problem, rate, crop)))
+        segments.append(Segment(_open_last(frames, last), readable, _share(problem, rate, clock, crop)))
     if len(pictured) > 1 or config.stretches:  # no one kernel repeats this run, so the config keeps its own unresolved
         main = replace(main, config=apply_command_defaults(command, config))
-    return Plan(command, _share(main, rate, crop), tuple(segments), tuple(index.spans) if index else ())
+    return Plan(command, _share(main, rate, clock, crop), tuple(segments), tuple(index.spans) if index else ())
 
 
 def plan_task(command: str, footage: Footage, task: Task, threads: int) -> Plan:
@@ -110,5 +112,12 @@ def _choose_rate(problems: Sequence[Problem], frames: Sequence[int]) -> Rate:
     return next(rate for rate in order if needed.get(rate, 0) >= _MIN_SHARE_FOR_RATE * sum(needed.values()) > 0)
 
 
-def _share(problem: Problem, rate: Rate, crop: tuple[Sides, Sides]) -> Problem:
+def _choose_clock(problems: Sequence[Problem], frames: Sequence[int]) -> FilmClock | None:
+    """Return the clock of the longest segment of film. One under 3:2 pulldown has none."""
+    films = [pair for pair in zip(frames, problems, strict=True) if pair[1].clock or pair[1].pulldown == "3:2"]
+    return max(films, key=lambda pair: pair[0])[1].clock if films else None
+
+
+def _share(problem: Problem, rate: Rate, clock: FilmClock | None, crop: tuple[Sides, Sides]) -> Problem:
+    problem = replace(problem, clock=clock)
     return replace(problem, rate=rate, cropped=crop[0], boxed=crop[1], config=replace(problem.config, rate=rate))

@@ -13,7 +13,7 @@ from vidrestore.errors import UsageError
 KEEP_INTERLACE = ("denoise", "nonblind", "export")
 _RESTORING_KEYS = (
     "preset", "prior", "solver", "sigma", "chroma_sigma", "strength", "sharpness", "kernel", "deck", "chroma_kernel",
-    "kernel_size", "scale", "rate", "segments", "stretches", "repair", "model", "solve", "note", "trial",
+    "kernel_size", "scale", "rate", "cadence", "segments", "stretches", "repair", "model", "solve", "note", "trial",
 )  # fmt: skip
 
 
@@ -60,6 +60,7 @@ def apply_command_defaults(command: str, config: Config) -> Config:
         config = replace(config, sharpness=1.0 if measuring else 0.0)
     if measuring:
         return config
+    config = replace(config, cadence=config.cadence and config.rate == "film")
     if config.rate == "auto":
         config = replace(config, rate="field" if command == "deinterlace-deconv" else "woven")
     return replace(config, kernel="none") if config.kernel is None else config

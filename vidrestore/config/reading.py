@@ -115,7 +115,11 @@ def _extract_sidecar_config(text: str) -> object:
         raise UsageError(f"its config holds more than the limit of {yaml_parsing.MAX_VALUES} values")
     if isinstance(config, dict) and isinstance(named := config.get("repair", {}), dict):
         # A sidecar repeats its run, and the release that wrote it took no step that it does not name.
-        return {"sharpness": 0, "segments": False} | config | {"repair": dict.fromkeys(REPAIRS, "off") | named}
+        return (
+            {"sharpness": 0, "segments": False, "cadence": False}
+            | config
+            | {"repair": dict.fromkeys(REPAIRS, "off") | named}
+        )
     return config
 
 

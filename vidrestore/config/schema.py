@@ -74,6 +74,9 @@ class Config:
     rate: Literal["auto", "field", "frame", "film", "woven"] = declare_setting(
         "auto", "One frame out for each field, stored frame or film frame; `woven` leaves the fields interlaced."
     )
+    cadence: bool = declare_setting(
+        True, "Whether `restore` and `rate: film` look for film that was repeated or blended to fill another rate."
+    )
     guard_rows: Literal["auto"] | tuple[int, int] = declare_setting(
         "auto",
         "The rows at the top and the bottom that hold no picture, and pass through untouched.",

@@ -10,6 +10,7 @@ from vidrestore.config.schema import Config
 from vidrestore.damage.scan import Grid, ScanLines, Unscaled
 from vidrestore.finishing import compute_output_shape
 from vidrestore.frames import Run
+from vidrestore.jobs.film_speed import time_film
 from vidrestore.jobs.indexing import find_stored_index
 from vidrestore.parallel.launch import count_threads
 from vidrestore.parallel.ranks import Ranks
@@ -54,7 +55,8 @@ def plan_source(
 
         footage, index = _describe_footage(source, config), find_index(source)
         windows = () if index else find_windows(source)
-        return plan_tape(command, footage, config, index, make_plans, source.time_of(0), windows)
+        plan = plan_tape(command, footage, config, index, make_plans, source.time_of(0), windows)
+        return time_film(source, plan) if whole else plan
 
     source = derive_tape_frames(command, source, config, whole=whole)
     plan = plan_segments(source)

@@ -7,7 +7,8 @@ Two consecutive frames can be woven in four ways, and each cadence predicts whic
 `fields` shrinks the fields, `cadence` fits the cadences, and `cuts`, `repeats` and `overlays` find what breaks them.
 `detection` joins these into a verdict on each frame, from which `pictures` makes what the later stages restore.
 `survey` judges a whole file from samples. `blends`, `resized` and `screen_recording` know a standards conversion,
-resized combing, and a tape whose frames are stored twice. `finding` and `wording` report it all.
+resized combing, and a tape whose frames are stored twice. `film` finds the frames of film at
+any other cadence. `finding` and `wording` report it all.
 
 >>> import numpy as np
 >>> import vidrestore
@@ -21,25 +22,37 @@ resized combing, and a tape whose frames are stored twice. `finding` and `wordin
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, replace
 
+from vidrestore.cadences import FilmCadence
 from vidrestore.config.schema import Config
 from vidrestore.damage.edges.finding import crop_to_picture
 from vidrestore.damage.kind import Damage, Kind, Samples
 from vidrestore.damage.scan import wording
+from vidrestore.damage.scan.fields import FieldCopies, copy_fields
+from vidrestore.damage.scan.film import fitting
+from vidrestore.damage.scan.film.timing import choose_clock, list_film_frames, make_steady_clock, time_frames
 from vidrestore.damage.scan.finding import ScanFinding
-from vidrestore.damage.scan.pictures import assemble_frames, count_margin, split_into_pictures
+from vidrestore.damage.scan.pictures import (
+    assemble_frames,
+    count_margin,
+    count_run_frames,
+    count_shown_margin,
+    crop_guard_rows,
+    split_into_pictures,
+)
 from vidrestore.damage.scan.resized import Grid, Unscaled, find_grid
 from vidrestore.damage.scan.screen_recording import find_tape_rate, measure_changes, pick_frames
 from vidrestore.damage.scan.survey import (
     CLEAR_CADENCE_REACH,
     TV_HEIGHTS,
     Survey,
+    Verdict,
     find_plain_order,
     follow_clear_cadences,
     survey_scan,
 )
 from vidrestore.damage.scan.wording import SCAN_NAMES
 from vidrestore.findings import Line
-from vidrestore.frames import FieldOrder, Layout, Picture, Planes
+from vidrestore.frames import FieldOrder, Layout, Picture, Planes, Run
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem, Rate
 
@@ -51,10 +64,16 @@ __all__ = [
     "ScanLines",
     "Unscaled",
     "assemble_frames",
+    "choose_clock",
+    "count_run_frames",
+    "count_shown_margin",
+    "crop_guard_rows",
     "find_tape_rate",
     "follow_clear_cadences",
+    "list_film_frames",
     "measure_changes",
     "pick_frames",
+    "time_frames",
 ]
 
 
@@ -67,13 +86,15 @@ class ScanLines(Kind[ScanFinding]):
 
     def detect(self, samples: Samples, problem: Problem) -> ScanFinding:
         runs = [run.frames for run in samples.read_runs()]
-        if not samples.thorough:
+        if not (samples.thorough or (problem.config.rate == "film" and problem.config.cadence)):
             return ScanFinding(flagged=samples.flagged, fallback=_glance_at_order(runs, samples, problem))
         survey = _survey_runs(runs, samples, problem)
         if not survey.is_plain(samples.flagged) and (longer := samples.read_long_runs()) is not samples.read_runs():
             runs = [run.frames for run in longer]
             survey = _survey_runs(runs, samples, problem)
         grid = find_grid(runs, problem.layout) if problem.config.input.pictures == "auto" else None
+        if cadence := None if grid else _find_film_cadence(samples, problem, survey):
+            survey = _name_film_scan(survey, cadence)
         return ScanFinding(
             survey.fallback != "progressive",
             flagged=samples.flagged,
@@ -83,15 +104,20 @@ class ScanLines(Kind[ScanFinding]):
             resized=asdict(grid) if grid else None,
             fallback=survey.fallback,
             shares=survey.shares,
+            cadence=asdict(cadence) if cadence else None,
+            frame_rate=samples.rate,
         )
 
     def decide(self, finding: ScanFinding, problem: Problem) -> Problem:
         rate = _choose_rate(problem.config, finding)
+        cadence = FilmCadence(**finding.cadence) if finding.cadence else None
         return replace(
             problem,
             scan=problem.config.field_order,
             flagged=finding.fallback or finding.flagged,
             pulldown=finding.pulldown,
+            cadence=cadence,
+            clock=make_steady_clock(cadence, finding.frame_rate) if cadence and rate == "film" else None,
             rate=rate,
             config=replace(problem.config, rate=rate),
         )
@@ -120,6 +146,34 @@ def _survey_runs(runs: Sequence[Sequence[Planes]], samples: Samples, problem: Pr
     return survey_scan(inner, problem.layout, samples.flagged, samples.shape[0] in TV_HEIGHTS, samples.workers)
 
 
+def _find_film_cadence(samples: Samples, problem: Problem, survey: Survey) -> FilmCadence | None:
+    """Return the cadence of repeated or blended film. The long runs are read only if something hints at it."""
+
+    def copy_runs(runs: Sequence[Run]) -> list[list[FieldCopies]]:
+        lumas = ((crop_to_picture(frame, problem)[0] for frame in run.frames) for run in runs)
+        return [[copy_fields(luma, problem.layout) for luma in run] for run in lumas]
+
+    config = problem.config
+    if not config.cadence:
+        return None
+    order = survey.fallback if config.field_order == "auto" else config.field_order
+    vouched = config.rate == "film"
+    if not (vouched or survey.blended or fitting.has_uneven_changes(copy_runs(samples.read_runs()), order)):
+        return None
+    runs = copy_runs(samples.read_long_runs())
+    if order != "progressive" and config.field_order == "auto" and fitting.has_whole_frames(runs, order):
+        order = "progressive"
+    # Weak evidence must not take from `rate: film` its meaning for 3:2 and 2:2.
+    return fitting.fit_cadence(runs, samples.rate, order, vouched=vouched and survey.scan != "telecine")
+
+
+def _name_film_scan(survey: Survey, cadence: FilmCadence) -> Survey:
+    """Return a survey without the pulldowns and the video that it saw in parts of a film's cadence."""
+    scan: Verdict = cadence.order if cadence.is_blended or cadence.order == "progressive" else "telecine"
+    blended = cadence.is_blended and cadence.order != "progressive"
+    return replace(survey, scan=scan, pulldown=None, fallback=cadence.order, blended=blended)
+
+
 def _glance_at_order(runs: Sequence[Sequence[Planes]], samples: Samples, problem: Problem) -> FieldOrder | None:
     """Return the field order, if a few frames show it. A woven output is flagged with it, and so gets more samples."""
     order = find_plain_order(runs, problem.layout)
@@ -139,7 +193,7 @@ def _choose_rate(config: Config, finding: ScanFinding) -> Rate:
         return "field"
     if config.field_order == "progressive":
         return "frame"
-    if finding.measured == "telecine":
+    if finding.measured == "telecine" and not finding.cadence:
         return "film" if finding.pulldown == "3:2" else "frame"
     return "frame" if config.field_order == "auto" and finding.fallback == "progressive" else "field"
 

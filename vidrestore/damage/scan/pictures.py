@@ -3,11 +3,20 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby, tee
-from typing import NamedTuple
+from itertools import chain, groupby, tee
+from typing import Any, NamedTuple
 
+from numpy.typing import NDArray
+
+from vidrestore.cadences import FilmCadence
 from vidrestore.damage.scan import detection
 from vidrestore.damage.scan.cadence import Pattern, is_next_in_pattern
+from vidrestore.damage.scan.fields import copy_fields
+from vidrestore.damage.scan.film import gathering
+from vidrestore.damage.scan.film.model import WINDOW
+from vidrestore.damage.scan.film.timing import show_film_frames
+from vidrestore.damage.scan.film.tracking import track_film
+from vidrestore.findings import Finding
 from vidrestore.frames import Field, Picture, Planes
 from vidrestore.problem import Problem
 
@@ -31,13 +40,84 @@ _RestoredField = tuple[Field, Picture, Planes]
 def count_margin(problem: Problem) -> int:
     """Return the stored frames on each side that the pictures of a frame depend on."""
     forced = _get_forced_scan(problem)
-    return detection.count_scan_reach(forced) + (0 if forced else 1)
+    film = gathering.count_margin(problem.cadence) if problem.cadence else 0
+    return detection.count_scan_reach(forced) + (0 if forced else 1) + film
+
+
+def count_shown_margin(problem: Problem) -> int:
+    """Return the stored frames on each side whose restored pictures may show in the output of a frame."""
+    if problem.clock:
+        return problem.clock.reach
+    return 1 if problem.cadence and problem.cadence.is_blended else 0
+
+
+def count_run_frames(problem: Problem, pictures: int) -> int:
+    """Return the stored frames of a sampled run that is to give about so many pictures."""
+    if not (cadence := get_film_cadence(problem)):
+        return pictures
+    return max(WINDOW, math.ceil(pictures / cadence.step * cadence.slot_fields / 2))
+
+
+def crop_guard_rows(luma: NDArray[Any], problem: Problem) -> NDArray[Any]:
+    """Return the rows of a stored plane that its scan is measured on. Their parity is kept."""
+    top, bottom = problem.guard_rows
+    return luma[top + top % 2 : len(luma) - bottom]
 
 
 def split_into_pictures(frames: Iterable[Picture], problem: Problem) -> Iterator[Picture]:
     """Yield a picture for each instant: fields of video, progressive frames, and film frames with matched fields."""
+    if cadence := get_film_cadence(problem):
+        return gathering.mark_cuts(_split_film(frames, problem, cadence), problem.layout)
+    return _join_fields(_place_fields(frames, problem))
+
+
+def get_film_cadence(problem: Problem) -> FilmCadence | None:
+    """Return the cadence of the film whose own frames are to be restored, if any.
+
+    Undoing blends adds up several fields, after which a tape's jitter and dot crawl can no longer be mended.
+    """
+    cadence, config = problem.cadence, problem.config
+    if cadence is None or problem.clock:
+        return cadence
+    # Until the samples have been searched for them, fields are taken to have them.
+    unknown = Finding(cadence.order != "progressive")
+    is_on_tape = any(problem.findings.get(kind, unknown).found for kind in ("jitter", "composite"))
+    keeps_rows = config.sigma == 0 and config.repair.dropouts == "off"
+    return None if keeps_rows or (cadence.is_blended and is_on_tape) else cadence
+
+
+def _split_film(frames: Iterable[Picture], problem: Problem, cadence: FilmCadence) -> Iterator[tuple[Picture, bool]]:
+    """Yield each picture, and whether it is one of the film's frames. All else is split as it is without a film."""
+    frames, others = tee(frames)
+    film = gathering.gather_film_frames(_place_in_film(frames, problem, cadence), cadence, problem.layout)
+    pairs = zip(film, _place_fields(others, problem), strict=True)
+    for _, members in groupby(pairs, lambda pair: pair[0] and pair[0].fields.start):
+        picture, first = next(members)
+        if picture:
+            yield picture, True
+        else:
+            rest = chain([first], (placed for _, placed in members))
+            yield from ((other, False) for other in _join_fields(rest))
+
+
+def _place_in_film(frames: Iterable[Picture], problem: Problem, cadence: FilmCadence) -> Iterator[gathering.FilmField]:
+    frames = iter(frames)
+    if not (first := next(frames, None)):
+        return
+    frames, ahead = tee(chain([first], frames))
+    copies = (copy_fields(crop_guard_rows(frame.planes[0], problem), problem.layout) for frame in ahead)
+    places = track_film(copies, cadence, first.fields.start // 2, vouched=problem.clock is not None)
+    parity = int(cadence.order == "bff")
+    for frame, place in zip(frames, places, strict=False):
+        earlier, later = frame.sources
+        yield gathering.FilmField(earlier._replace(parity=parity), frame, place)
+        place = place._replace(starts=False) if cadence.order == "progressive" else next(places)
+        yield gathering.FilmField(later._replace(parity=1 - parity), frame, place)
+
+
+def _join_fields(fields: Iterable[_PlacedField]) -> Iterator[Picture]:
     coincident: list[_PlacedField] = []
-    for placed in _place_fields(frames, problem):
+    for placed in fields:
         if coincident and not placed.same_moment:
             yield _build_picture(coincident)
             coincident = []
@@ -51,12 +131,14 @@ def assemble_frames(
 ) -> Iterator[tuple[Planes, Planes]]:
     """Yield the output frames for the stored frames `wanted`, at the problem's rate, each with the stored frame it
     shows."""
-    shown = (
-        (field, picture, planes)
-        for picture, planes in restored
-        for field in picture.sources
-        if field.time // 2 in wanted
-    )
+    if problem.clock and problem.rate == "film":
+        yield from ((planes, field.frame) for field, planes in show_film_frames(restored, problem.clock, wanted))
+        return
+    if problem.cadence and problem.cadence.is_blended and not problem.clock:
+        fields = gathering.mix_again(restored)
+    else:
+        fields = ((field, picture, planes) for picture, planes in restored for field in picture.sources)
+    shown = (item for item in fields if item[0].time // 2 in wanted)
     span = _CYCLE_FIELDS if problem.rate == "film" else 2
     for _, members in groupby(shown, lambda item: item[0].time // span):
         group = list(members)
@@ -74,8 +156,7 @@ def _get_forced_scan(problem: Problem) -> Pattern | None:
 
 def _place_fields(frames: Iterable[Picture], problem: Problem) -> Iterator[_PlacedField]:
     frames, ahead = tee(frames)
-    top, bottom = problem.guard_rows
-    lumas = (frame.planes[0][top + top % 2 : len(frame.planes[0]) - bottom] for frame in ahead)
+    lumas = (crop_guard_rows(frame.planes[0], problem) for frame in ahead)
     scans = detection.scan_frames(
         lumas, problem.layout, forced=_get_forced_scan(problem), flagged=problem.flagged, pulldown=problem.pulldown
     )

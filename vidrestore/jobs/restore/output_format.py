@@ -24,7 +24,8 @@ def derive_output_format(format: VideoFormat, problem: Problem) -> VideoFormat:
         order = measured if problem.scan == "auto" else problem.scan
     height, width = compute_output_shape((format.height, format.width), problem)
     check_output_shape((height, width), problem.scale)
-    rate, colour = format.rate * _RATE_FACTORS[problem.rate], tag_colour_for_size(format, width, height)
+    factor = problem.clock.ratio if problem.clock and problem.rate == "film" else _RATE_FACTORS[problem.rate]
+    rate, colour = format.rate * factor, tag_colour_for_size(format, width, height)
     aspect, output = format.aspect, problem.config.output
     if output.size or output.profile == "broadcast" or (any(problem.cropped) and output.profile == "share"):
         aspect = guess_pixel_aspect(format)  # the new size would suggest another

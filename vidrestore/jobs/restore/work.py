@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from vidrestore.cadences import FilmCadence, FilmClock
 from vidrestore.config.printing import to_mapping
 from vidrestore.config.reading import from_mapping
 from vidrestore.config.schema import Config
@@ -191,7 +192,8 @@ def _get_ends(frames: range) -> tuple[int, int]:
 
 def _encode_problem(problem: Problem) -> dict[str, Any]:
     findings = {name: asdict(finding) for name, finding in problem.findings.items()}
-    return vars(problem) | {"layout": None, "config": to_mapping(problem.config), "findings": findings}
+    film = {"cadence": problem.cadence and asdict(problem.cadence), "clock": problem.clock and asdict(problem.clock)}
+    return vars(problem) | film | {"layout": None, "config": to_mapping(problem.config), "findings": findings}
 
 
 def _decode_problem(record: dict[str, Any], layout: Layout, asked: Config) -> Problem:
@@ -200,6 +202,8 @@ def _decode_problem(record: dict[str, Any], layout: Layout, asked: Config) -> Pr
     decided: dict[str, Any] = record | {name: tuple(record[name]) for name in sides}
     for name in ("kernel", "chroma_kernel"):
         decided[name] = decided[name] and np.array(decided[name], np.float32)
+    decided["cadence"] = record.get("cadence") and FilmCadence(**record["cadence"])
+    decided["clock"] = record.get("clock") and FilmClock.from_json(record["clock"])
     found = record["findings"]
     findings = {kind.name: kind.finding_type(**found[kind.name]) for kind in KINDS if kind.name in found}
     decided |= {"layout": layout, "config": config, "findings": findings}

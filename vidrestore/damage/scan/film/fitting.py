@@ -1,0 +1,165 @@
+"""Finds a film's rate, and how it was transferred, in runs of frames from across a file."""
+
+from collections.abc import Sequence
+from itertools import product
+from operator import attrgetter
+from typing import NamedTuple, get_args
+
+import numpy as np
+
+from vidrestore.cadences import FilmCadence, Method
+from vidrestore.damage.scan.fields import FieldCopies
+from vidrestore.damage.scan.film import model
+from vidrestore.damage.scan.film.model import PHASES, WINDOW
+from vidrestore.frames import FieldOrder, Floats
+
+USUAL_RATES = (18.0, 16.0, 50 / 3, 20.0, 24.0, 25.0, 30.0)
+"""Of home film, of projectors that keep in step with a television camera, of the cinema, and of video."""
+
+_DRAWN_RATES = (6.0, 8.0, 25 / 3, 10.0, 12.0, 12.5, 15.0)  # of cartoons on twos, threes and fours
+_MIN_RATE = 13.0
+_RATE_SPACING = 0.025
+_OTHER_RATES = tuple(
+    rate
+    for rate in (round(_MIN_RATE * (1 + _RATE_SPACING) ** number, 2) for number in range(1, 24))
+    if all(abs(rate / other - 1) > _RATE_SPACING for other in (*USUAL_RATES, *_DRAWN_RATES))
+)
+_MAX_STEP = 0.97
+_MAX_BLENDED_STEP = 0.87  # with fewer slots to spare, the frames cannot be told from their mixes
+_PIECE_FRAMES = 20  # over which a cadence must keep its phase
+_MIN_GAIN = 0.12  # over video, as `model.measure_costs` counts
+_MIN_TELLING_SHARE = 0.3  # of the pieces
+_MIN_STEADY_SHARE = 0.7  # of the gain that there would be if each window could choose its own cadence
+_VOUCHED_LIMITS = (0.015, 0.4)  # in place of the least gain and the least steady share
+_SCREENED_FRAMES = 4
+_MAX_UNEVEN_RATIO = 0.55  # of the least change among those frames to the greatest
+_MIN_UNEVEN_SHARE = 0.3  # of the groups of such frames
+_MAX_WHOLE_FRAME_COMBING = 0.3  # of the change between the fields of two frames
+_NEAR_BEST = 0.97
+_LUCK_EXPONENT = 0.005
+_USUAL_RATE_BONUS = 1.04
+_REPEAT_BONUS = 1.03
+_PULLDOWN_BONUS = 1.08
+
+
+class _Candidate(NamedTuple):
+    rate: float
+    method: Method
+
+
+class _Fit(NamedTuple):
+    """A candidate's gain in each piece, and its `score`, which is their sum with the odds of the candidate itself."""
+
+    candidate: _Candidate
+    gains: Floats
+    score: float
+
+
+def has_uneven_changes(runs: Sequence[Sequence[FieldCopies]], order: FieldOrder) -> bool:
+    """Return whether short runs move by fits and starts, as transferred film does. It is a cheap test."""
+    uneven = [changes.min() < _MAX_UNEVEN_RATIO * changes.max() for changes in _list_changes(runs, order)]
+    return bool(uneven) and bool(np.mean(uneven) >= _MIN_UNEVEN_SHARE)
+
+
+def has_whole_frames(runs: Sequence[Sequence[FieldCopies]], order: FieldOrder) -> bool:
+    """Return whether the picture changes only between stored frames, whose fields have this order, and not in them."""
+    changes = np.reshape(_list_changes(runs, order), (-1, 2 * _SCREENED_FRAMES - 1))
+    return bool(len(changes)) and bool(changes[:, ::2].mean() < _MAX_WHOLE_FRAME_COMBING * changes[:, 1::2].mean())
+
+
+def _list_changes(runs: Sequence[Sequence[FieldCopies]], order: FieldOrder) -> list[Floats]:
+    """Return the relative sizes of the changes from slot to slot, in each group of _SCREENED_FRAMES."""
+    length = _SCREENED_FRAMES
+    groups = (run[start : start + length] for run in runs for start in range(0, len(run) - length + 1, length))
+    windows = ([slot for frame in group for slot in model.cut_slots(frame, order)] for group in groups)
+    return [model.pool_tiles(model.multiply_changes(window)).diagonal() for window in windows]
+
+
+def fit_cadence(
+    runs: Sequence[Sequence[FieldCopies]], frame_rate: float, order: FieldOrder, *, vouched: bool = False
+) -> FilmCadence | None:
+    """Return the cadence that explains the runs, if it is a film's and neither 3:2 nor 2:2 pulldown.
+
+    Where the user has `vouched` for film, weak evidence is enough.
+    """
+    fields = order != "progressive"
+    slot_rate = frame_rate * (2 if fields else 1)
+    pieces = [piece for run in runs for piece in _pool_pieces(run, order)]
+    candidates = _list_candidates((*USUAL_RATES, *_DRAWN_RATES), get_args(Method), slot_rate)
+    if not (pieces and candidates):
+        return None
+    fits, free = _fit_candidates(pieces, candidates, slot_rate, fields)
+    best = max(fits, key=attrgetter("score"))
+    if best.score > 0 and (others := _list_candidates(_OTHER_RATES, [best.candidate.method], slot_rate)):
+        best = max(best, *_fit_candidates(pieces, others, slot_rate, fields)[0], key=attrgetter("score"))
+    min_gain, min_steady_share = _VOUCHED_LIMITS if vouched else (_MIN_GAIN, _MIN_STEADY_SHARE)
+    if (
+        _is_known_otherwise(best.candidate, slot_rate, fields)
+        or np.mean(best.gains > min_gain) < _MIN_TELLING_SHARE
+        or best.gains.sum() < min_steady_share * free
+    ):
+        return None
+    rate, method = best.candidate
+    return FilmCadence(round(rate, 3), rate / slot_rate, method, order)
+
+
+def _pool_pieces(run: Sequence[FieldCopies], order: FieldOrder) -> list[list[Floats]]:
+    """Return the pooled products of each window, for each piece of a run."""
+    pieces = []
+    for numbers in np.array_split(np.arange(len(run)), max(round(len(run) / _PIECE_FRAMES), 1)):
+        slots = [slot for number in numbers for slot in model.cut_slots(run[number], order)]
+        windows = (slots[start : start + WINDOW] for start in range(len(slots) - WINDOW + 1))
+        if len(slots) >= WINDOW + 2:
+            pieces.append([model.pool_tiles(model.multiply_changes(window)) for window in windows])
+    return pieces
+
+
+def _list_candidates(rates: Sequence[float], methods: Sequence[Method], slot_rate: float) -> list[_Candidate]:
+    return [
+        _Candidate(rate, method)
+        for rate, method in product(rates, methods)
+        if rate / slot_rate <= (_MAX_STEP if method == "repeat" else _MAX_BLENDED_STEP)
+    ]
+
+
+def _fit_candidates(
+    pieces: Sequence[Sequence[Floats]], candidates: Sequence[_Candidate], slot_rate: float, fields: bool
+) -> tuple[list[_Fit], float]:
+    """Return each candidate's fit, and the gain that there would be if each window could choose its own."""
+    steps = np.array([candidate.rate / slot_rate for candidate in candidates])
+    tables = [model.predict_film(rate / slot_rate, method, fields=fields) for rate, method in candidates]
+    predictions = model.Predictions(*map(np.array, zip(*tables, strict=True)))
+    by_phase, free = zip(*(_follow_piece(piece, predictions, steps, fields) for piece in pieces), strict=True)
+    gains = np.maximum(np.max(by_phase, axis=2), 0)
+    # A rate that fits at few phases owes more to luck: 16 frames a second can pass for 16.67 for half a second.
+    luck = np.mean(by_phase >= _NEAR_BEST * gains[..., None], axis=2) ** _LUCK_EXPONENT
+    scores = (gains * luck).sum(axis=0) * [_find_bonus(candidate, slot_rate, fields) for candidate in candidates]
+    return list(map(_Fit, candidates, gains.T, scores.tolist())), float(np.maximum(free, 0).sum())
+
+
+def _follow_piece(
+    windows: Sequence[Floats], predictions: model.Predictions, steps: model.Doubles, fields: bool
+) -> tuple[Floats, float]:
+    """Return the mean gain of each candidate at each phase, and the mean of each window's best gain."""
+    totals, free = np.zeros((len(steps), PHASES), np.float32), 0.0
+    for start, pooled in enumerate(windows):
+        gains = model.measure_gains(pooled, predictions, fields=fields)
+        phases = np.arange(PHASES) + np.rint(start * steps[:, None] * PHASES).astype(int)
+        totals += np.take_along_axis(gains, phases % PHASES, axis=1)
+        free += float(gains.max())
+    return np.asarray(totals / len(windows), np.float32), free / len(windows)
+
+
+def _find_bonus(candidate: _Candidate, slot_rate: float, fields: bool) -> float:
+    """Return the factor on a candidate's gain that lets the likelier of two equal ones win."""
+    bonus = 1.0 if candidate.rate in _OTHER_RATES else _USUAL_RATE_BONUS
+    if candidate.method == "repeat":
+        bonus *= _PULLDOWN_BONUS if _is_known_otherwise(candidate, slot_rate, fields) else _REPEAT_BONUS
+    return bonus
+
+
+def _is_known_otherwise(candidate: _Candidate, slot_rate: float, fields: bool) -> bool:
+    """Return whether a candidate is a cartoon's, or a pulldown that the scan matches by itself."""
+    slots = round(slot_rate / candidate.rate, 2)
+    is_pulldown = fields and (slots <= 2 or slots == 2.5)
+    return candidate.rate in _DRAWN_RATES or (candidate.method == "repeat" and is_pulldown)
