@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vidrestore.damage.jitter.known import MergedPlanes, Variances
 from vidrestore.damage.jitter.rows import LineValues, shift_lines
-from vidrestore.frames import CodedPlanes, Floats, Layout, Planes
+from vidrestore.frames import Floats, Layout, Planes
 from vidrestore.merge.combining import combine_planes
 from vidrestore.merge.levels import apply_levels, average_tiles, fit_levels
 from vidrestore.merge.lines import find_true_places, find_vertical_jump, measure_line_shifts
@@ -43,17 +44,16 @@ def merge_frame(frame: Planes, layout: Layout, counterparts: Sequence[Sequence[C
         _choose_reference(take_field(frame, parity, layout, layout.rgb), layout, others)
         for parity, others in enumerate(counterparts)
     ]
-    merged = [plane.copy() for plane in frame]
+    merged = MergedPlanes(plane.copy() for plane in frame)
+    merged.coding, merged.jitter = getattr(frame, "coding", None), ()
     for parity, (reference, jitter, others) in enumerate(references):
         opposite = references[1 - parity][0]
         nearby = [_interpolate_field(*planes, parity) for planes in zip(opposite, reference, strict=True)]
-        for plane, lines in zip(merged, _merge_field(reference, jitter, others, nearby, layout), strict=True):
+        planes, left_over = _merge_field(reference, jitter, others, nearby, layout)
+        merged.jitter += (left_over,)
+        for plane, lines in zip(merged, planes, strict=True):
             plane[parity::2] = layout.to_stored(lines)
-    if not isinstance(frame, CodedPlanes):
-        return tuple(merged)
-    coded = CodedPlanes(merged)
-    coded.coding = frame.coding
-    return coded
+    return merged
 
 
 def _choose_reference(
@@ -76,7 +76,8 @@ def _interpolate_field(opposite: Floats, own: Floats, parity: int) -> Floats:
 
 def _merge_field(
     reference: list[Floats], jitter: float, others: Sequence[Counterpart], nearby: list[Floats], layout: Layout
-) -> list[Floats]:
+) -> tuple[list[Floats], Variances | None]:
+    """Return a field's merged planes, and the jitter that is left in them unless the reference is alone."""
     fields = [PlacedField(reference, [np.ones(plane.shape, bool) for plane in reference])]
     shifts, jitters = [np.zeros(len(reference[0]))], [jitter]
     for other in others:
@@ -85,15 +86,15 @@ def _merge_field(
             shifts.append(measure_line_shifts(reference[0], field.planes[0], field.covered[0]))
             jitters.append(other.calibration.jitter)
     if len(fields) == 1:
-        return reference
-    places = find_true_places(shifts, jitters)
+        return reference, None
+    places, left_over = find_true_places(shifts, jitters)
     fields = [shift_field(field, own - places, layout) for field, own in zip(fields, shifts, strict=True)]
     merged = []
     for index, guess in enumerate(nearby):
         having = [field for field in fields if index < len(field.planes)]
         planes, covered = [field.planes[index] for field in having], [field.covered[index] for field in having]
         merged.append(combine_planes(planes, covered, guess)[0] if len(having) > 1 else planes[0])
-    return merged
+    return merged, left_over
 
 
 def _match_field(reference: list[Floats], other: Counterpart, layout: Layout) -> PlacedField | None:

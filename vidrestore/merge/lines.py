@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
+from vidrestore.damage.jitter.known import Variances
 from vidrestore.damage.jitter.rows import LineValues, shift_lines
 from vidrestore.frames import Floats, Mask
 from vidrestore.merge.signatures import measure_agreement, measure_line_means
@@ -62,18 +63,22 @@ def measure_line_shifts(reference: Floats, lines: Floats, covered: Mask) -> Line
     return _steady_shifts(shifts, _NOISE_LENGTH * noise / energy)
 
 
-def find_true_places(shifts: Sequence[LineValues], jitters: Sequence[float]) -> LineValues:
-    """Return where each line belongs, from where it lies in each capture. The first's `shifts` are zero.
+def find_true_places(shifts: Sequence[LineValues], jitters: Sequence[float]) -> tuple[LineValues, Variances]:
+    """Return where each line belongs, from its `shifts` in each capture, and the jitter that is left in that.
 
     Each playing has its own time-base error, so their mean, by the inverse of their `jitters`, has less than any.
     A line that is torn in one capture is left out there. The field as a whole stays where the first has it.
     """
-    places = np.stack([each - np.median(each) for each in shifts])
+    places = np.stack([each - np.mean(np.clip(each, *np.percentile(each, (5, 95)))) for each in shifts])
     spread = _TEAR_SIGMAS * 1.48 * np.median(np.abs(places[1:]), axis=1).max() + 0.1
     centre = np.median(places, axis=0) if len(places) > 2 else places[0]
     weights = 1 / np.array(jitters)[:, None] / (1 + ((places - centre) / spread) ** 4)
-    mean = (weights * places).sum(axis=0) / weights.sum(axis=0)
-    return np.asarray(mean - np.clip(mean, -spread, spread).mean())
+    weights /= weights.sum(axis=0)
+    mean = (weights * places).sum(axis=0)
+    strays = np.clip(places - mean, -spread, spread)
+    total = (weights * strays**2).sum(axis=0).mean() / (len(places) - 1)
+    fine = (weights[:, 1:] * np.diff(strays) ** 2).sum(axis=0).mean() / (len(places) - 1) / 2
+    return mean - np.clip(mean, -spread, spread).mean(), (float(fine), float(max(total - fine, 0)))
 
 
 def smooth_lines(lines: Floats, sigma: float = _SMOOTHING_SIGMA) -> Floats:

@@ -6,7 +6,7 @@ horizontal shift of its own.
 Three things show the shifts: each line's offset from those above and below (`spatial`), the edge of the blanking
 (`blanking`), and the motion-compensated pictures before and after (`temporal`). Jitter moves both halves of a line
 alike, which detail and motion seldom do. `windows` decides which pictures jitter, and `solving` joins the evidence
-by least squares (`banded`). `rows` compares lines and shifts them.
+by least squares (`banded`). `rows` compares lines and shifts them. Merged captures come with their jitter `known`.
 
 Ragged bars come out straighter:
 
@@ -28,6 +28,7 @@ import numpy as np
 
 from vidrestore.damage.edges.guards import hide_guard_rows
 from vidrestore.damage.jitter import windows
+from vidrestore.damage.jitter.known import get_known_variances
 from vidrestore.damage.jitter.rows import LineValues, shift_plane_lines
 from vidrestore.damage.kind import Damage, Kind, Samples
 from vidrestore.damage.rows import read_own_rows, replace_own_rows
@@ -137,6 +138,8 @@ def _measure_jitter_sigma(run: Iterable[Picture], problem: Problem) -> float | N
     jitters, variances = windows.detect_jitter(
         _SAMPLED_PICTURES, windows.measure_window(members, windows.JitterEffort(), Workers(1))[1]
     )
+    if not jitters[1] and (known := get_known_variances([record.picture for record in members])) is not None:
+        return float(known[1].sum() ** 0.5)
     return float(variances[1].sum() ** 0.5) if jitters[1] else 0.0
 
 

@@ -24,18 +24,24 @@ _PRIOR_ORDER = 4  # the lines above one that predict its shift
 _EDGE_OUTLIER_WEIGHT = 0.3  # of an edge's squared distance from the first guess, which is added to its variance
 _PRECONDITIONER_SHARE = 0.1  # of the temporal equations' diagonal
 _PULL_TO_ZERO = 0.02  # the weight that holds each shift near zero, times the shifts' variance
+_KNOWN_PULL_TO_ZERO = 0.1
 _TOLERANCE = 1e-4  # the mean preconditioned residual at which the solver stops
 
 
 def solve_shifts(
-    pictures: Sequence[SpatialOffsets], comparisons: Comparisons, variances: LineValues, fields: int
+    pictures: Sequence[SpatialOffsets],
+    comparisons: Comparisons,
+    variances: LineValues,
+    fields: int,
+    known: bool = False,
 ) -> LineValues:
     """Return the likeliest shifts in pixels, of shape (pictures, lines).
 
-    Each picture has two `variances`: that of its shifts from line to line, and that of their slow wobble.
+    Each picture has two `variances`: that of its shifts from line to line, and that of their slow wobble. If those are
+    `known`, and not just estimated from these pictures, the shifts are held to them more firmly.
     """
     guess = np.stack([picture.guess for picture in pictures])
-    own = _build_prior(guess.shape, variances, fields)
+    own = _build_prior(guess.shape, variances, fields, _KNOWN_PULL_TO_ZERO if known else _PULL_TO_ZERO)
     bends, edges = _stack_offsets(p.bends for p in pictures), _stack_offsets(p.edges for p in pictures)
     own.add(BEND, bends.pixels, _BEND_WEIGHT / bends.variance)
     own.add((1.0,), edges.pixels, _EDGE_WEIGHT / (edges.variance + _EDGE_OUTLIER_WEIGHT * (edges.pixels - guess) ** 2))
@@ -51,7 +57,7 @@ def solve_shifts(
     return shifts - shifts.mean(axis=1, keepdims=True)  # a whole picture's shift may be the camera's
 
 
-def _build_prior(shape: tuple[int, ...], variances: LineValues, fields: int) -> BandedEquations:
+def _build_prior(shape: tuple[int, ...], variances: LineValues, fields: int, pull: float) -> BandedEquations:
     """Return the equations that make each field's shifts an autoregressive process of their own."""
     fine, wobble = variances.mean(axis=0)
     apart = abs(np.subtract.outer(*[np.arange(_PRIOR_ORDER + 1)] * 2))
@@ -63,7 +69,7 @@ def _build_prior(shape: tuple[int, ...], variances: LineValues, fields: int) -> 
     power = variances.sum(axis=1, keepdims=True)
     equations = BandedEquations(shape, len(taps))
     equations.add(taps.tolist(), 0.0, (fine + wobble) / power / precision[-1, -1])
-    equations.add((1.0,), 0.0, _PULL_TO_ZERO / power)
+    equations.add((1.0,), 0.0, pull / power)
     return equations
 
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vidrestore.damage.jitter.known import discount_motion, get_known_variances
 from vidrestore.damage.jitter.rows import SEGMENT, LineValues, Offsets, halve_lines
 from vidrestore.damage.jitter.solving import Comparisons, solve_shifts
 from vidrestore.damage.jitter.spatial import (
@@ -48,6 +49,7 @@ _FINE_GAIN = 1.1  # these three turn the power in two bands into the two varianc
 _WOBBLE_GAIN = 1.6
 _FINE_IN_WOBBLE = 0.15
 _STEP_CHANGE_PER_VARIANCE = (4, 0.06)
+_MAX_KNOWN_RATIO = 4  # a larger variance than this many times the known one was recorded on the tape
 _SINGLE_SHIFT_FACTOR = 3  # times the least shift, for one picture by itself
 
 
@@ -124,6 +126,8 @@ def split_into_windows(stream: Iterable[JitterRecord]) -> Iterator[JitterWindow]
 
 def is_suspect(members: Sequence[JitterRecord]) -> bool:
     """Say whether the screening calls for a full measurement."""
+    if get_known_variances([record.picture for record in members]) is not None:
+        return True
     steps = [record.steps for record in members if record.steps]
     scores = [score_step_change(*pair) for pair in zip(steps, steps[2 // members[0].fields :], strict=False)]
     return bool(scores) and (sum(scores) > _SUSPECT_MEAN_SCORE * len(scores) or max(scores) > _SUSPECT_SINGLE_SCORE)
@@ -209,8 +213,17 @@ def estimate_shifts(
         second = straighten_and_measure(lines, first.scale, solved[at], first.steps, first.edges)
         return replace(record, spatial=second, flows=None, temporal={})
 
+    known = get_known_variances([record.picture for record in members])
+    if known is not None:  # so slight a jitter does not show at half the width
+        effort = effort._replace(spans=EFFORTS["balanced"].spans, coarse=False)
+    if any(record.spatial and (record.spatial.scale > 1) != effort.coarse for record in members):
+        for record in members:  # what the window before measured with another effort would change the result
+            record.spatial, record.flows, record.temporal = None, None, {}
     pictures, comparisons = measure_window(members, effort, workers)
     jitters, variances = detect_jitter(len(members), comparisons, forced)
+    if known is not None and np.median(variances.sum(axis=1)) < _MAX_KNOWN_RATIO * np.median(known.sum(axis=1)):
+        comparisons = discount_motion(comparisons, float(known.sum(axis=1).mean()))
+        return list(solve_shifts(pictures, comparisons, known, members[0].fields, known=True))
     if not jitters.any():
         return [None] * len(members)
     solved = solve_shifts(pictures, comparisons, variances, members[0].fields)
