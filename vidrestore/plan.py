@@ -14,6 +14,8 @@ from vidrestore.damage import KINDS
 from vidrestore.damage.edges import EdgeArtefacts
 from vidrestore.damage.kind import LONGER_RUNS, RUN_FRAMES, RUNS, Kind
 from vidrestore.damage.scan import ScanLines, count_run_frames
+from vidrestore.finishing.colour import measure_faults
+from vidrestore.finishing.steady import measure_unsteadiness
 from vidrestore.frames import FieldOrder, Layout, Picture, Planes, Run, wrap_frame
 from vidrestore.parallel.shares import OPEN
 from vidrestore.parallel.threads import Workers
@@ -43,6 +45,8 @@ class Footage:
     sample: Callable[[int, int, range | None], list[Run]]
     black: int = 0
     within: range | None = None
+    pixel_aspect: float = 1.0
+    luma_weights: Sequence[float] = Problem.luma_weights
 
     @classmethod
     def from_frames(cls, frames: Sequence[Planes], layout: Layout, flagged: FieldOrder | None = None) -> "Footage":
@@ -125,6 +129,12 @@ def make_plan(command: str, footage: Footage, config: Config, threads: int = 1) 
             problem = kind.decide(finding, replace(problem, findings={**problem.findings, kind.name: finding}))
             if not kind.has_switch or finding.found or kind.is_forced(problem):  # else it would change no sample
                 samples.stages.append((kind, problem))
+        if command == "restore":
+            colour, steady = (
+                measure_faults(samples.read_runs(), problem),
+                measure_unsteadiness(samples.get_mended_runs(), problem),
+            )
+            problem = replace(problem, advice={"colour": colour, "steady": steady})
     return Plan(command, problem, (Segment(range(OPEN), range(OPEN), problem),))
 
 
@@ -132,7 +142,8 @@ def _plan_export(footage: Footage, problem: Problem, threads: int) -> Plan:
     """Return a plan that only copies. It needs the edges, and the field order unless that is given."""
     config, edges, scan = problem.config, EdgeArtefacts(), ScanLines()
     measures_order = config.field_order == "auto"
-    thorough = config.edges != "keep" or (measures_order and (footage.frames or 0) >= _WORTH_A_SURVEY)
+    needs_edges = config.edges != "keep" or config.enhance.steady > 0
+    thorough = needs_edges or (measures_order and (footage.frames or 0) >= _WORTH_A_SURVEY)
     with Workers(threads) as workers:
         samples = _FootageSamples(footage, thorough, workers, skips_blanks=True)
         found = edges.detect(samples, problem)
@@ -150,7 +161,10 @@ def _read_given_kernels(footage: Footage, config: Config) -> Problem:
     )
     if chroma_kernel is not None:
         config = replace(config, chroma_kernel=as_taps(chroma_kernel))
-    return Problem(footage.layout, config, kernel, chroma_kernel, config.scale, black=footage.black)
+    problem = Problem(footage.layout, config, kernel, chroma_kernel, config.scale, black=footage.black)
+    return replace(
+        problem, frame_rate=footage.rate, pixel_aspect=footage.pixel_aspect, luma_weights=footage.luma_weights
+    )
 
 
 class _FootageSamples:
@@ -180,6 +194,10 @@ class _FootageSamples:
 
     def mend_runs(self) -> list[list[Picture]]:
         return self._apply_stages(self.stages)
+
+    def get_mended_runs(self) -> list[list[Picture]]:
+        """Return the shared runs as far as they have been mended so far."""
+        return self._mended or self.mend_runs()
 
     def mend_runs_with(self, kind: Kind, problem: Problem) -> list[list[Picture]]:
         return self._apply_stages([*self.stages, (kind, problem)])

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from vidrestore.cadences import FilmCadence, FilmClock
 from vidrestore.config.schema import Config
@@ -14,6 +14,28 @@ Scan = Literal["auto", "tff", "bff", "progressive"]
 Pulldown = Literal["3:2", "2:2"]
 Blank = Literal["blue", "black", "snow"]
 Rate = Literal["field", "frame", "film", "woven"]
+
+
+class Correction(NamedTuple):
+    """What `--enhance colour` does to gamma-coded red, green and blue, on a scale from 0 to 1.
+
+    In each channel `black` becomes 0 and `white` becomes 1, and the result is raised to `gamma`. Chroma is then
+    multiplied by `saturation`. The defaults change nothing.
+    """
+
+    black: tuple[float, ...] = (0.0, 0.0, 0.0)
+    white: tuple[float, ...] = (1.0, 1.0, 1.0)
+    gamma: tuple[float, ...] = (1.0, 1.0, 1.0)
+    saturation: float = 1.0
+
+
+class Shot(NamedTuple):
+    """Stored frames with one correction. In the `first`, the rows of parity `late_rows` still show the shot before."""
+
+    first: int
+    frames: int
+    correction: Correction
+    late_rows: int | None = None
 
 
 @dataclass(frozen=True)
@@ -33,6 +55,9 @@ class Problem:
     the `cropped` ones are cut off, with any `boxed` bars that hold through the output. A `blank` holds no picture,
     and a `finished` master needs no
     repair: both are only copied.
+
+    The enhancements need the stored `frame_rate`, the `pixel_aspect`, and the `luma_weights` of red and blue. `shots`
+    hold the corrections of colour, and `advice` says by kind what the samples showed of the need for an enhancement.
     """
 
     layout: Layout = field(default_factory=Layout)
@@ -57,6 +82,11 @@ class Problem:
     finished: bool = False
     findings: Mapping[str, Finding] = field(default_factory=dict)
     recordings: Sequence[Mapping[str, Any]] = ()
+    frame_rate: float = 25.0
+    pixel_aspect: float = 1.0
+    luma_weights: Sequence[float] = (0.299, 0.114)
+    shots: Sequence[Shot] = ()
+    advice: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
     @property
     def only_copies(self) -> bool:

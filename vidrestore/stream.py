@@ -6,6 +6,7 @@ stream began or on the threads. So a resumed job, or another rank, starts that m
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from itertools import count, islice
 
 import cv2
@@ -13,8 +14,9 @@ import cv2
 from vidrestore.damage import list_running_kinds
 from vidrestore.damage.edges import crop_sides
 from vidrestore.damage.scan import assemble_frames, count_shown_margin
+from vidrestore.damage.scan.pictures import split_into_pictures
 from vidrestore.engines import engine_for, solve
-from vidrestore.finishing import changes_levels, finish_frame, finish_pictures
+from vidrestore.finishing import changes_levels, enhance_pictures, finish_frame, finish_pictures, steady
 from vidrestore.frames import Picture, Planes, wrap_frame
 from vidrestore.parallel.link import Link
 from vidrestore.parallel.shares import OPEN
@@ -25,10 +27,12 @@ from vidrestore.shots import select_near
 
 def count_margin(problem: Problem) -> int:
     """Return the stored frames on each side that a frame's result depends on."""
-    if problem.only_copies:
+    if _is_only_copied(problem):
         return 0
+    steadying, problem = math.ceil(steady.count_reach(problem) / 2), _derive_engine_problem(problem)
     stages = sum(kind.count_margin(problem) for kind in list_running_kinds(problem))
-    return stages + count_shown_margin(problem) + problem.count_frames_for(engine_for(problem).reach(problem)) + 1
+    stages += count_shown_margin(problem) + steadying
+    return stages + problem.count_frames_for(engine_for(problem).reach(problem)) + 1
 
 
 def restore_frames(
@@ -67,12 +71,10 @@ def restore_frames(
         return
     cv2.setNumThreads(0)  # the workers are the only threads
     with Workers(threads) as workers:
-        if problem.only_copies:
-            pictures = (_copy_frame(wrap_frame(frame, number), problem) for number, frame in enumerate(frames, first))
-        else:
-            restored = solve(repair_frames(frames, problem, workers, first, times), problem, times, workers, link)
-            pictures = (pass_on(item) for item in finish_pictures(restored, problem, workers))
-        assembled = assemble_frames(pictures, problem, wanted)
+        pictures = enhance_pictures(
+            _make_pictures(frames, problem, first, times, workers, link), problem, times, workers
+        )
+        assembled = assemble_frames(pictures if problem.only_copies else map(pass_on, pictures), problem, wanted)
         # Only scaling is work enough to share out.
         yield from workers.map(finish, assembled) if problem.config.output.size else map(finish, assembled)
 
@@ -86,6 +88,39 @@ def restore_segments(
         yield from restore_frames(
             read(needed), segment.problem, first=needed.start, wanted=segment.frames, threads=threads
         )
+
+
+def _is_only_copied(problem: Problem) -> bool:
+    return problem.only_copies and not steady.count_reach(problem)
+
+
+def _derive_engine_problem(problem: Problem) -> Problem:
+    """Return the problem as the repairs and the engine are to see it.
+
+    A field is steadied as a whole frame, also where it is woven back. So a master's fields are deinterlaced, without
+    noise, which keeps their own rows as they are.
+    """
+    if problem.finished:
+        config = replace(problem.config, preset="fast", sigma=0, chroma_sigma=0)
+        is_progressive = problem.scan == "auto" and problem.flagged not in ("tff", "bff")
+        problem = replace(problem, config=config, scan="progressive" if is_progressive else problem.scan)
+    return replace(problem, rate="field") if problem.rate == "woven" and steady.count_reach(problem) else problem
+
+
+def _make_pictures(
+    frames: Iterable[Planes], problem: Problem, first: int, times: range, workers: Workers, link: Link | None
+) -> Iterator[tuple[Picture, Planes]]:
+    """Yield the pictures of these field times, and those that the enhancements need, with their planes in levels."""
+    stored = map(wrap_frame, frames, count(first))
+    if _is_only_copied(problem):
+        return (_copy_frame(picture, problem) for picture in stored)
+    reach, problem = steady.count_reach(problem), _derive_engine_problem(problem)
+    if problem.finished and problem.scan == "progressive":  # only its cuts are needed
+        return (_copy_frame(picture, problem) for picture in split_into_pictures(stored, problem))
+    if reach:  # the ranks' runs then overlap, so there is no seam for them to solve together
+        times, link = range(times.start - reach, times.stop + reach), None
+    restored = solve(repair_frames(frames, problem, workers, first, times), problem, times, workers, link)
+    return finish_pictures(restored, problem, workers)
 
 
 def _copy_frame(picture: Picture, problem: Problem) -> tuple[Picture, Planes]:

@@ -3,6 +3,9 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
 
 from vidrestore.cadences import FilmClock
 from vidrestore.config.commands import apply_command_defaults
@@ -10,11 +13,14 @@ from vidrestore.config.schema import Config, is_auto
 from vidrestore.config.stretches import list_stretches
 from vidrestore.damage.edges import choose_shared_crop
 from vidrestore.damage.scan import ScanLines
-from vidrestore.frames import Sides
+from vidrestore.finishing.colour.scenes import plan_shots
+from vidrestore.finishing.enhancing import pool_advice
+from vidrestore.frames import Run, Sides
 from vidrestore.parallel.shares import OPEN
 from vidrestore.plan import Footage, Plan, make_plan
 from vidrestore.problem import Problem, Rate, Segment
-from vidrestore.tape import Span, TapeIndex
+from vidrestore.tape import Span, TapeIndex, index_frames
+from vidrestore.tape.blanks import classify_blank
 
 Task = tuple[range | None, Config]
 """What to plan: some frames, or None for all of them, and their config."""
@@ -23,8 +29,9 @@ _MIN_SHARE_FOR_RATE = 0.01  # of the frames: less video than this does not set t
 
 
 def needs_index(command: str, config: Config) -> bool:
-    """Say whether a job reads the whole tape first: to treat its segments apart, mark them, or crop its bars."""
-    return treats_segments(command, config) or config.output.chapters or (config.edges == "crop" and config.segments)
+    """Say whether a job reads the whole tape first: for its segments, its chapters, its bars or its shots."""
+    crops_bars = config.edges == "crop" and config.segments
+    return treats_segments(command, config) or config.output.chapters or crops_bars or config.enhance.colour > 0
 
 
 def plan_tape(
@@ -61,6 +68,7 @@ def plan_tape(
     clock = _choose_clock(own_problems, weights)
     problems = {span.frames: problem for span, problem in zip(pictured, own_problems, strict=False)}
     main = own_problems[weights.index(max(weights))]
+    main = replace(main, advice=pool_advice([problem.advice for problem in own_problems], weights))
     blank = replace(main, guard_rows=(0, 0), mattes=(0, 0, 0, 0), findings={})
     segments, last = [], Span(range(OPEN)) if windows else spans[-1]
     for span, (frames, own) in pieces:
@@ -71,7 +79,8 @@ def plan_tape(
         segments.append(Segment(_open_last(frames, last), readable, _share(problem, rate, clock, crop)))
     if len(pictured) > 1 or config.stretches:  # no one kernel repeats this run, so the config keeps its own unresolved
         main = replace(main, config=apply_command_defaults(command, config))
-    return Plan(command, _share(main, rate, clock, crop), tuple(segments), tuple(index.spans) if index else ())
+    plan = Plan(command, _share(main, rate, clock, crop), tuple(segments), tuple(index.spans) if index else ())
+    return _add_corrections(plan, footage, index, windows) if config.enhance.colour else plan
 
 
 def plan_task(command: str, footage: Footage, task: Task, threads: int) -> Plan:
@@ -83,6 +92,38 @@ def plan_task(command: str, footage: Footage, task: Task, threads: int) -> Plan:
 def treats_segments(command: str, config: Config) -> bool:
     """Say whether a job gives each segment a plan of its own."""
     return command == "restore" and config.segments
+
+
+def _add_corrections(plan: Plan, footage: Footage, index: TapeIndex | None, windows: Sequence[range]) -> Plan:
+    """Return the plan with the colour correction of each shot. A scene may run on from one segment into the next."""
+
+    def sample_unless_blank(runs: int, length: int, within: range) -> list[Run]:
+        sampled = footage.sample(runs, length, within)
+        return [run for run in sampled if run.frames and not classify_blank(run.frames[0], footage.layout)]
+
+    shots = _list_shots(index, 0) if index else []
+    for window in () if index else windows:
+        frames = [frame for run in footage.sample(1, len(window), window) for frame in run.frames]
+        records = list(index_frames(frames, footage.layout))
+        shots += _list_shots(TapeIndex(np.concatenate(records), footage.rate), window.start) if records else []
+    planned, segments = plan_shots(shots, sample_unless_blank, plan.problem), []
+    for segment in plan.segments:
+        own = [
+            shot
+            for shot in planned
+            if segment.frames.start <= shot.first + shot.frames and shot.first <= segment.frames.stop
+        ]
+        segments.append(replace(segment, problem=replace(segment.problem, shots=() if segment.problem.blank else own)))
+    return replace(plan, problem=replace(plan.problem, shots=planned), segments=tuple(segments))
+
+
+def _list_shots(index: TapeIndex, first: int) -> list[range]:
+    """Return the frames between the cuts, blanks and segments of an index that starts at frame `first`."""
+    starts = {
+        *np.flatnonzero(index.records["cut"]).tolist(),
+        *(span.frames.start for span in index.find_segments(False)),
+    }
+    return [range(first + start, first + stop) for start, stop in pairwise([*sorted(starts), len(index.records)])]
 
 
 def _apply_stretches(span: Span, config: Config, rate: float, origin: float) -> list[tuple[range, Config]]:

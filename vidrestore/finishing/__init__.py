@@ -1,20 +1,23 @@
 """The steps after either engine, in float levels and before the one rounding.
 
 `LUMA_STEPS` act on each restored picture's luma, or on all three planes of RGB. Chroma passes through them, so its
-noise stays removed. `FRAME_STEPS` then act on each output frame.
+noise stays removed. The enhancements that were asked for follow, `steady` and then `colour`, on all planes.
+`FRAME_STEPS` then act on each output frame.
 """
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from vidrestore.damage import edges
+from vidrestore.finishing.colour import correct_picture
 from vidrestore.finishing.grain import measure_grain
 from vidrestore.finishing.sharpness import sharpen
+from vidrestore.finishing.steady import steady_pictures
 from vidrestore.frames import Floats, Picture, Planes
 from vidrestore.operators.blur import blur
 from vidrestore.operators.deck import undo_deck
 from vidrestore.parallel.threads import Workers
-from vidrestore.problem import Problem
+from vidrestore.problem import Correction, Problem
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,17 @@ def finish_pictures(
     return workers.map(finish_picture, restored)
 
 
+def enhance_pictures(
+    finished: Iterable[tuple[Picture, Planes]], problem: Problem, wanted: range, workers: Workers
+) -> Iterator[tuple[Picture, Planes]]:
+    """Yield the pictures of the `wanted` field times after the enhancements. Steadying needs those around them too."""
+    if problem.config.enhance.steady and not problem.blank:
+        finished = steady_pictures(finished, problem, wanted, workers)
+    if problem.shots:
+        finished = workers.map(lambda item: (item[0], correct_picture(*item, problem)), finished)
+    return iter(finished)
+
+
 def finish_frame(frame: Planes, stored: Planes, problem: Problem) -> Planes:
     """Return an output frame after the `FRAME_STEPS`, given the stored frame that it shows."""
     for step in FRAME_STEPS:
@@ -80,8 +94,9 @@ def finish_frame(frame: Planes, stored: Planes, problem: Problem) -> Planes:
 
 
 def changes_levels(problem: Problem) -> bool:
-    """Say whether the `FRAME_STEPS` do more to a finished master than crop it, which needs no floats."""
-    return any(problem.covered)
+    """Say whether more is done to a finished master than to crop it, which needs no floats."""
+    is_corrected = any(shot.correction != Correction() for shot in problem.shots)
+    return any(problem.covered) or problem.config.enhance.steady > 0 or is_corrected
 
 
 def compute_output_shape(shape: tuple[int, int], problem: Problem) -> tuple[int, int]:

@@ -26,6 +26,9 @@ from vidrestore.video.source import Source
 AMPLIFICATION = 4
 """Of the difference between the source and the result."""
 
+EXPOSED_FRAMES = 8
+"""The stored frames that are laid over each other, to show shake in a still."""
+
 _CANDIDATES = 3  # for each moment
 _LEAST_APART = 8  # frames
 
@@ -133,6 +136,16 @@ def _match_output_edges(picture: Picture, problem: Problem) -> Picture:
     masks = tuple(np.zeros(p.shape, bool) if m is None else m for p, m in zip(planes, picture.missing, strict=False))
     planes, masks = (crop_sides(each, problem.cropped, problem.layout) if each else () for each in (planes, masks))
     return replace(picture, planes=planes, missing=masks, parity=parity)
+
+
+def lay_frames_over(excerpt: Excerpt) -> Excerpt:
+    """Return an excerpt as one frame, the mean of all, as in a long exposure. Shake shows in that as blur."""
+    layout = excerpt.problem.layout
+    before, after = (
+        tuple(layout.to_stored(layout.to_levels(np.mean(planes, axis=0))) for planes in zip(*frames, strict=True))
+        for frames in (excerpt.before, excerpt.after)
+    )
+    return replace(excerpt, before=[before], after=[after])
 
 
 def render_still(excerpt: Excerpt, source: Source) -> Still:

@@ -23,6 +23,7 @@ from vidrestore.video.reading.screen_recording import remove_repeats, undo_enlar
 from vidrestore.video.source import Source
 from vidrestore.video.timing.drift import correct_clock_drift
 from vidrestore.video.timing.packet_count import count_packets
+from vidrestore.video.writing.colour_matrices import LUMA_WEIGHTS
 
 
 def plan_file(command: str, source: Source, config: Config, alike: Sequence[Source] = ()) -> Plan:
@@ -95,7 +96,8 @@ def _describe_footage(source: Source, config: Config, alike: Sequence[Source] = 
 
     video, black = source.format, 0 if source.format.full_range else 16
     facts = source.name, video.layout, video.plane_shapes, float(video.rate), source.frames, video.field_order
-    return Footage(*facts, sample_runs, black)
+    weights = LUMA_WEIGHTS.get(video.usual_matrix, Problem.luma_weights)
+    return Footage(*facts, sample_runs, black, pixel_aspect=float(video.aspect or 1), luma_weights=weights)
 
 
 def derive_planned_source(source: Source, plan: Plan) -> Source:

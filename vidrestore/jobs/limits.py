@@ -21,6 +21,7 @@ from vidrestore.video.timing.packet_count import count_packets
 from vidrestore.video.writing.target import Target
 from vidrestore.video.writing.write import check_single_image
 
+_HDR_TRANSFERS = ("smpte2084", "arib-std-b67")
 _MAX_CAMERA_RATE = 100_000  # frames a second, for the outputs whose clocks are finer than Matroska's milliseconds
 
 
@@ -35,6 +36,7 @@ def check_limits(source: Source, config: Config, output: str | None = None) -> S
     """Return the source with a note on each long gap, or refuse to restore it with these settings."""
     target = Target(output or f"any.{config.output.ending}", source.format, config.output)
     _check_rate(source, target)
+    _check_colour_correction(source, config)
     check_sizes(source, config)
     check_single_image(target, source.frames or 0)
     return check_gaps(source, config)
@@ -75,6 +77,13 @@ def check_gaps(source: Source, config: Config) -> Source:
                 f"--set input.longest_gap={gap.stop - gap.start + 1:.0f} fills it"
             )
     return note_gaps(source, gaps)
+
+
+def _check_colour_correction(source: Source, config: Config) -> None:
+    if config.enhance.colour and source.track.pipe:
+        raise UsageError(f"{source.name}: --enhance colour reads the tape twice, so it cannot come from a pipe")
+    if config.enhance.colour and source.format.colour.transfer in _HDR_TRANSFERS:
+        raise UsageError(f"{source.name}: --enhance colour is not for HDR video, whose white is not the top level")
 
 
 def _check_rate(source: Source, target: Target) -> None:

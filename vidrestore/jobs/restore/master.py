@@ -113,5 +113,5 @@ def find_tape_index(
         return survey() if needed else None
     wanted = range(source.skipped, source.skipped + source.limit if source.limit else OPEN)
     index = _StatedIndex(np.empty(0, RECORD), float(source.format.rate), stated=spans).cut(wanted)
-    # Only the frames themselves show how much of a letterbox is black throughout.
-    return replace(index, records=survey().records) if config.edges == "crop" else index
+    # Only the frames themselves show how much of a letterbox is black throughout, and where the cuts are.
+    return replace(index, records=survey().records) if config.edges == "crop" or config.enhance.colour else index

@@ -292,6 +292,7 @@ class _FirstRankRun:
             warnings=result.warnings,
             timeline=sidecar.collect_timeline(result),
             delivery=job.delivery and delivering.collect_delivery(job.delivery),
+            enhancements=sidecar.collect_enhancements(source, plan.problem),
             merge=merge,
             master=self.master and self.master.describe_origin(),
         )

@@ -15,11 +15,13 @@ from vidrestore.config.schema import Config, drop_side_outputs
 from vidrestore.damage.blur import measure_bandwidth
 from vidrestore.damage.kind import RUNS
 from vidrestore.findings import Finding
+from vidrestore.finishing.enhancing import describe_shot
 from vidrestore.jobs.restore.levels import sum_levels
 from vidrestore.jobs.restore.results import Result, Stretch
 from vidrestore.jobs.restore.timeline import summarise_stretches
 from vidrestore.jobs.restore.work import Chunk
 from vidrestore.plan import Plan
+from vidrestore.problem import Problem
 from vidrestore.video.files.paths import write_atomically
 from vidrestore.video.files.storage import is_storage_lost
 from vidrestore.video.source import Source
@@ -84,6 +86,20 @@ def collect_estimates(plan: Plan, stretches: Sequence[Stretch] = ()) -> dict[str
         **(summarise_stretches(stretches) if stretches else sampled),
         "kernel": None if blur["found"] is None else {key: blur[key] for key in ("description", "confidence", "taps")},
         "damage": plan.damage | {"blur": blur | _list_decks(plan)},
+    }
+
+
+def collect_enhancements(source: Source, problem: Problem) -> dict[str, Any]:
+    """Return what the samples showed of the need for each enhancement, its amount, and each shot's correction."""
+    amounts = problem.config.enhance
+    shots = [
+        {"start": round(source.time_of(shot.first), 3), "end": round(source.time_of(shot.first + shot.frames), 3)}
+        | describe_shot(shot)
+        for shot in problem.shots
+    ]
+    return {
+        "colour": {"amount": amounts.colour, **problem.advice.get("colour", {}), "shots": shots},
+        "steady": {"amount": amounts.steady, **problem.advice.get("steady", {})},
     }
 
 

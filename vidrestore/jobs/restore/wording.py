@@ -6,6 +6,7 @@ from vidrestore.damage import KINDS, noise
 from vidrestore.damage.scan import SCAN_NAMES, ScanLines
 from vidrestore.damage.wording import describe_findings, list_warnings
 from vidrestore.findings import Line
+from vidrestore.finishing.enhancing import describe_enhancements
 from vidrestore.jobs.restore.results import Result
 from vidrestore.jobs.restore.timeline import summarise_stretches
 from vidrestore.plan import Plan
@@ -20,7 +21,7 @@ BLANK_NAMES = {"blue": "blue screen", "black": "black", "snow": "snow"}
 def describe_plan(source: Source, plan: Plan) -> list[Line]:
     """Return how the frames are got from the file, what was found in them, and what will be done."""
     usual = [] if plan.is_blank else describe_findings(plan.problem)
-    lines = [*source.recovery, *usual]
+    lines = [*source.recovery, *usual, *describe_enhancements(plan.problem)]
     recordings = sum(not span.blank for span in plan.spans)
     if len(plan.segments) > 1 and plan.spans and not plan.is_blank:
         counted = f"{recordings} recordings" if recordings > 1 else "one recording" if recordings else "no recording"

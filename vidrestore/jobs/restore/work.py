@@ -24,14 +24,14 @@ from vidrestore.jobs.restore.levels import LumaLevels
 from vidrestore.jobs.restore.lock import TakenError, lock_folder
 from vidrestore.jobs.restore.results import Stretch
 from vidrestore.plan import Plan
-from vidrestore.problem import Problem, Segment
+from vidrestore.problem import Correction, Problem, Segment, Shot
 from vidrestore.tape import Span
 from vidrestore.video.files.paths import PARTIAL, flush_to_disk, write_atomically
 from vidrestore.video.reading.captions import CaptionData
 from vidrestore.video.reading.log import ReadEvent
 from vidrestore.video.writing.encode import Encoder, count_frames, remove_piece
 
-WORK_VERSION = 6
+WORK_VERSION = 7
 _CHUNK_RECORD = re.compile(r"[0-9]+\.json")
 _JOB_FOLDER = re.compile(r"[0-9a-f]{16}")
 
@@ -204,6 +204,10 @@ def _decode_problem(record: dict[str, Any], layout: Layout, asked: Config) -> Pr
         decided[name] = decided[name] and np.array(decided[name], np.float32)
     decided["cadence"] = record.get("cadence") and FilmCadence(**record["cadence"])
     decided["clock"] = record.get("clock") and FilmClock.from_json(record["clock"])
+    decided["shots"] = [
+        Shot(first, frames, Correction(tuple(black), tuple(white), tuple(gamma), saturation), late_rows)
+        for first, frames, (black, white, gamma, saturation), late_rows in record["shots"]
+    ]
     found = record["findings"]
     findings = {kind.name: kind.finding_type(**found[kind.name]) for kind in KINDS if kind.name in found}
     decided |= {"layout": layout, "config": config, "findings": findings}

@@ -10,6 +10,7 @@ from vidrestore.config import shell
 from vidrestore.config.schema import Config
 from vidrestore.damage.wording import describe_findings, list_warnings
 from vidrestore.errors import UsageError
+from vidrestore.finishing.enhancing import describe_enhancements
 from vidrestore.jobs.footage import plan_source, plan_without_indexing
 from vidrestore.jobs.indexing import survey_tape
 from vidrestore.jobs.limits import open_whole_source
@@ -63,6 +64,7 @@ class Inspection:
             "bars": damage["edges"]["bars"],
             "guard_rows": damage["edges"]["guard_rows"],
             "damage": damage,
+            "enhancements": dict(self.plan.problem.advice),
             "streams": [{fact: getattr(stream, fact) for fact in _STREAM_FACTS} for stream in source.streams],
             "chapters": source.chapters,
             "notes": [*source.notes, *wording.list_plan_warnings(self.planned, self.plan)],
@@ -108,7 +110,13 @@ class Inspection:
             tape += f" ({wording.format_duration(seconds)} is blank)"
         if len(plan.list_pictured_frames()) > 1:
             tape += "; the lines above hold for the longest part"
-        return [bars, *self.source.recovery, *describe_findings(plan.problem), ("Tape", tape)]
+        return [
+            bars,
+            *self.source.recovery,
+            *describe_findings(plan.problem),
+            *describe_enhancements(plan.problem),
+            ("Tape", tape),
+        ]
 
     def _list_spans(self) -> Iterator[str]:
         for account in list_span_accounts(self.planned, self.plan):

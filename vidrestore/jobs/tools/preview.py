@@ -1,7 +1,7 @@
 """`--preview`: a few excerpts before and after, and the time and size to expect, before a job starts."""
 
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import cast
@@ -70,7 +70,7 @@ def write_preview(
         source = probed = merge_captures(request.command, source, request.config, reporter, Ranks(), moments)
 
     def find_windows(source: Source) -> list[range]:
-        if not treats_segments(request.command, request.config):
+        if not (treats_segments(request.command, request.config) or request.config.enhance.colour):
             return []
         moments[:] = moments or excerpts.pick_detailed_frames(source, _EXCERPTS)
         return _find_segments_around(source, moments, request.config, threads)
@@ -94,7 +94,8 @@ def write_preview(
             label: plan_without_indexing(request.command, probed, own, find_windows)[1]
             for label, own in configs.items()
         }
-    length = 1 if suffix == ".png" else _CLIP_FRAMES
+    is_steadied = any(own.problem.config.enhance.steady for own in plans.values())
+    length = _CLIP_FRAMES if suffix != ".png" else excerpts.EXPOSED_FRAMES if is_steadied else 1
     rows = (
         {
             label: next(excerpts.restore_excerpts(source, own, [first], length, threads), None)
@@ -140,11 +141,11 @@ def _describe_basis(plan: Plan, moments: Sequence[int]) -> str:
 def _draw_sheet(restored: Iterable[_Row], source: Source) -> bytes:
     """Return a PNG with a row for each moment. Only the width is stretched, so that combing stays as it is."""
     rows = []
-    for row in restored:
+    for row, names in _add_long_exposures(restored, source):
         stills = [excerpts.render_still(excerpt, source) for excerpt in row.values()]
         before = stills[0].before
         size = (max(round(before.height * stills[0].aspect), 1), before.height)
-        labelled = zip((before, *(still.after for still in stills)), _name_columns(source, row), strict=True)
+        labelled = zip((before, *(still.after for still in stills)), names, strict=True)
         rows.append(
             [display.add_label(image.resize(size, Image.Resampling.LANCZOS), label) for image, label in labelled]
         )
@@ -156,6 +157,16 @@ def _draw_sheet(restored: Iterable[_Row], source: Source) -> bytes:
     stream = io.BytesIO()
     sheet.save(stream, "png")
     return stream.getvalue()
+
+
+def _add_long_exposures(restored: Iterable[_Row], source: Source) -> Iterator[tuple[_Row, list[str]]]:
+    """Yield each row with its labels. One of several frames is followed by their mean, which shows the shake."""
+    for row in restored:
+        names = _name_columns(source, row)
+        yield row, names
+        if (count := len(next(iter(row.values())).before)) > 1:
+            exposed = {label: excerpts.lay_frames_over(excerpt) for label, excerpt in row.items()}
+            yield exposed, [f"{name}: {count} frames at once" for name in names]
 
 
 def _write_clips(
