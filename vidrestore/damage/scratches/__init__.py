@@ -1,0 +1,180 @@
+"""Scratches on film: thin light or dark lines down the frame, which last for many frames and wander.
+
+`lines` finds the upright lines of each picture, at little cost. `following` tracks them through the pictures around,
+and `judging` keeps those that tremble, sway or flicker by themselves, which a pole or a curtain does not. Most
+scratches are partly clear, and the frames around are scratched in the same place, so `lifting` fits each one and
+recovers what shows through it. Only what it hides wholly is marked as missing. A scratch that one frame alone has is
+filled from the frames around, by `brief`. Fields are treated like frames, since a film may be carried in video.
+
+>>> import numpy as np
+>>> import vidrestore
+>>> frames = np.full((7, 96, 64), 100, np.uint8)
+>>> for time, frame in enumerate(frames):
+...     frame[:, 30 + time % 2] += np.uint8(50 + 25 * np.sin(np.arange(96) / 9 + 2 * time))
+>>> clean = vidrestore.restore(frames, field_order="progressive", kernel="none", preset="fast", sigma=0)
+>>> bool(clean.max() < 112)
+True
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vidrestore.damage.kind import Damage, Kind, Samples
+from vidrestore.damage.rows import read_own_rows, replace_own_rows
+from vidrestore.damage.scratches import brief, judging, simulation
+from vidrestore.damage.scratches.following import PicturePair
+from vidrestore.damage.scratches.lifting import Shape, lift_scratch
+from vidrestore.damage.scratches.lines import BandedPicture, Trace, is_large_enough
+from vidrestore.findings import Finding, Line
+from vidrestore.frames import Layout, Mask, Picture, Run, wrap_frame
+from vidrestore.operators.sampling import get_field_rows
+from vidrestore.parallel.threads import Workers
+from vidrestore.problem import Problem
+from vidrestore.shots import group_by_shot
+
+_FOLLOWED_PICTURES = 7  # on each side
+_MIN_SCRATCHED_PICTURES = 3  # in the samples, for a film to count as worn
+_SHADOW_COLUMNS = 8  # the gap between a scratch and something else this near looks like a line too
+
+
+@dataclass(frozen=True)
+class _PictureInProgress:
+    """A picture, and unless it is tiny its bands, its pair with the next picture, and the lines that it alone has."""
+
+    picture: Picture
+    banded: BandedPicture | None
+    pair: PicturePair | None = None
+    new: brief.NewLines | None = None
+
+
+@dataclass(frozen=True)
+class ScratchFinding(Finding):
+    """The `share` of the sampled pictures that have lasting scratches, and how many they have `per_picture`."""
+
+    share: float | None = None
+    per_picture: float | None = None
+
+
+class Scratches(Kind[ScratchFinding]):
+    """Three steps: the bands of each picture, its pair with the next, and a decision on each line."""
+
+    name = "scratches"
+    finding_type = ScratchFinding
+    severity_limits = (1, 4)  # in the mean picture
+    plain_words = ("Scratches down the film", "taken out")
+    neighbours = _FOLLOWED_PICTURES + 1
+
+    def detect(self, samples: Samples, problem: Problem) -> ScratchFinding:
+        counts = [0]
+        # A scratch takes longer runs to prove itself, and they are read only if there is a line to ask about.
+        short = (_prepare_picture(picture, problem) for run in samples.mend_runs() for picture in run)
+        if any(step.banded and step.banded.best_coverage >= judging.MIN_COVERAGE for step in short):
+            counted = samples.workers.map(lambda run: _count_scratches(run, problem), samples.read_long_runs())
+            counts = [count for run in counted for count in run]
+        scratched = [count for count in counts if count]
+        if len(scratched) < _MIN_SCRATCHED_PICTURES:
+            return ScratchFinding(False)
+        share, per_picture = len(scratched) / len(counts), sum(scratched) / len(scratched)
+        return ScratchFinding(True, share=round(share, 2), per_picture=round(per_picture, 1))
+
+    def measure_amount(self, finding: ScratchFinding) -> float | None:
+        return (finding.share or 0) * (finding.per_picture or 0)
+
+    def describe(self, finding: ScratchFinding, problem: Problem) -> list[Line]:
+        amount = f"about {finding.per_picture:.0f} at a time in {finding.share:.0%} of the samples"
+        return [Line("Scratches", f"{amount}; lift them off the picture")]
+
+    def repair(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
+        is_worn = self.is_forced(problem) or bool(self.get_finding(problem).found)
+        return workers.map(lambda shot: self._mend_picture(shot, is_worn), _group_shots(pictures, problem))
+
+    def summarise(self, totals: Mapping[str, float], minutes: float) -> str:
+        pictures = totals["pictures"]
+        return f"about {totals['count'] / pictures:.0f} at a time in {pictures:,.0f} pictures, {totals['pixels']:,.0f} pixels in all"
+
+    def simulate(self, pictures: Iterator[Picture], layout: Layout, damage: Damage) -> Iterator[Picture]:
+        amount, random = damage.draw_on(self.name)
+        scratches = [simulation.make_random_scratch(random) for _ in range(max(round(amount), 1))]
+        for picture in pictures:
+            planes = tuple(plane.copy() for plane in picture.planes)
+            for scratch in scratches:
+                simulation.draw_scratch(planes, scratch, picture.fields.start / 2, layout, random)
+            yield replace(picture, planes=planes)
+
+    def _mend_picture(self, shot: Mapping[int, _PictureInProgress], is_worn: bool) -> Picture:
+        picture, banded, pixels = shot[0].picture, shot[0].banded, []
+        if banded is None:
+            return picture
+        if traces := _find_lasting_scratches(shot, is_worn):
+            picture, pixels = _lift_scratches(banded, traces)
+        around = {offset: step.banded for offset, step in shot.items() if step.banded}
+        new = {offset: step.new for offset, step in shot.items() if step.new}
+        picture, filled = brief.fill_brief_scratches(picture, around, new, traces)
+        pixels += filled
+        return self.note_repair(picture, pixels=sum(pixels), count=len(pixels)) if pixels else picture
+
+
+def _prepare_picture(picture: Picture, problem: Problem) -> _PictureInProgress:
+    banded = BandedPicture(picture, problem.layout, problem.bars[2:]) if is_large_enough(picture) else None
+    return _PictureInProgress(picture, banded)
+
+
+def _group_shots(pictures: Iterable[Picture], problem: Problem) -> Iterator[dict[int, _PictureInProgress]]:
+    steps = (_prepare_picture(picture, problem) for picture in pictures)
+    paired = map(_compare_with_adjacent, group_by_shot(steps, 1, lambda step: step.picture))
+    return group_by_shot(paired, _FOLLOWED_PICTURES, lambda step: step.picture)
+
+
+def _compare_with_adjacent(shot: Mapping[int, _PictureInProgress]) -> _PictureInProgress:
+    before, own, after = (shot[offset].banded if offset in shot else None for offset in (-1, 0, 1))
+    if not (own and after):
+        return shot[0]
+    new = brief.find_new_lines(before, own, after) if before and own.picture.parity is None else None
+    return replace(shot[0], pair=PicturePair(own, after), new=new)
+
+
+def _find_lasting_scratches(shot: Mapping[int, _PictureInProgress], is_worn: bool) -> list[Trace]:
+    pairs = {offset: step.pair for offset, step in shot.items() if step.pair}
+    return judging.find_scratches(shot[0].banded, pairs, is_worn) if shot[0].banded else []
+
+
+def _count_scratches(run: Run, problem: Problem) -> list[int]:
+    """Return the lasting scratches in each frame of a run. Of a woven frame, only the top field is looked at."""
+    rows = slice(None, None, 1 if problem.scan == "progressive" else 2)
+    pictures = (wrap_frame((frame[0][rows],), number) for number, frame in enumerate(run.frames))
+    found = (_find_lasting_scratches(shot, is_worn=False) for shot in _group_shots(pictures, problem))
+    return [sum(not _may_be_shadow(trace, traces[:at]) for at, trace in enumerate(traces)) for traces in found]
+
+
+def _may_be_shadow(trace: Trace, stronger: Iterable[Trace]) -> bool:
+    return any(other.sign != trace.sign and abs(other.column - trace.column) < _SHADOW_COLUMNS for other in stronger)
+
+
+def _lift_scratches(banded: BandedPicture, traces: list[Trace]) -> tuple[Picture, list[int]]:
+    """Return a picture without these scratches, and the pixels of each. The strongest goes first."""
+    picture, layout, shrink = banded.picture, banded.layout, banded.shrink
+    planes = [read_own_rows(picture, index, layout) for index in range(len(picture.planes))]
+    masks: dict[int, Mask] = {}
+    done: list[Trace] = []
+    pixels = []
+    for trace in sorted(traces, key=lambda each: -float(each.contrasts.mean())):
+        if _may_be_shadow(trace, done):
+            so_far = BandedPicture(replace_own_rows(picture, planes[:1], layout), layout)
+            if so_far.measure_coverage(trace) < judging.MIN_COVERAGE:
+                continue
+        shape = Shape((trace.column + 0.5) * shrink - 0.5, trace.lean * shrink, float(shrink))
+        for index, plane in enumerate(planes):
+            across = layout.step(index)[1]
+            sign = trace.sign if index == 0 or layout.rgb else 0
+            lifted = lift_scratch(plane, shape.narrow(across), sign, shrink / across)
+            if index == 0:
+                shape = lifted.shape
+                pixels.append(lifted.pixels)
+            if lifted.hidden is not None:
+                mask = masks.setdefault(index, np.zeros(picture.planes[index].shape, bool))
+                get_field_rows(mask, picture.parity)[lifted.hidden] = True
+        done.append(trace)
+    picture = replace_own_rows(picture, planes, layout)
+    return picture.mark_missing(masks) if masks else picture, pixels
