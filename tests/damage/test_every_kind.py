@@ -29,6 +29,7 @@ CASES = {
     "flicker": ({"amounts": {"flicker": 5}}, {}, {}),
     "composite": ({"amounts": {"composite": 0.3}}, {}, {}),
     "colour": ({"amounts": {"colour": 4}}, {}, {}),
+    "scratches": ({"amounts": {"scratches": 3}}, {}, {}),
     "dropouts": ({"amounts": {"dropouts": 40}}, {}, {}),
     "noise": ({"sigma": 8}, {}, {"sigma": 0}),
     "blur": ({"kernel": read_kernel("gaussian:1.5")}, {"kernel": "auto"}, {}),

@@ -47,6 +47,9 @@ class Repairs:
         "Mistrack: add a drifting noise band of this many rows, jumps, a flagging top and torn last rows.",
         200,
     )
+    scratches: Mode = _declare_repair(
+        "Light or dark lines down a film.", "Draw this many scratches, which last and wander.", 30
+    )
 
 
 REPAIRS = {member.name: member.metadata for member in fields(Repairs)}

@@ -13,6 +13,7 @@ from vidrestore.damage.jitter import LineJitter
 from vidrestore.damage.kind import Kind
 from vidrestore.damage.noise import SignalNoise
 from vidrestore.damage.scan import ScanLines
+from vidrestore.damage.scratches import Scratches
 from vidrestore.damage.tracking import Tracking
 from vidrestore.problem import Problem
 
@@ -22,6 +23,7 @@ KINDS: tuple[Kind[Any], ...] = (
     ScanLines(),
     Tracking(),
     LineJitter(),
+    Scratches(),
     Dropouts(),
     Flicker(),
     Composite(),

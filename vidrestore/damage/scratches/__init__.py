@@ -92,7 +92,8 @@ class Scratches(Kind[ScratchFinding]):
 
     def summarise(self, totals: Mapping[str, float], minutes: float) -> str:
         pictures = totals["pictures"]
-        return f"about {totals['count'] / pictures:.0f} at a time in {pictures:,.0f} pictures, {totals['pixels']:,.0f} pixels in all"
+        amount = f"about {totals['count'] / pictures:.0f} at a time"
+        return f"{amount} in {pictures:,.0f} of the pictures, {totals['pixels']:,.0f} pixels in all"
 
     def simulate(self, pictures: Iterator[Picture], layout: Layout, damage: Damage) -> Iterator[Picture]:
         amount, random = damage.draw_on(self.name)

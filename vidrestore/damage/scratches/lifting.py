@@ -15,7 +15,7 @@ from scipy.linalg import cho_solve_banded, cholesky_banded
 from vidrestore.frames import Floats, Mask
 
 _REACH = 8  # columns on each side of the line that are fitted, in a picture of standard width
-_ROUNDS = 6
+_ROUNDS = 4
 _WIDTHS = (0.35, 2.6)  # the least and the greatest sigma of the profile, in those columns
 _MIN_ROUGHNESS = 1.0  # levels
 _ROUGHNESS_ROWS = 7
@@ -24,7 +24,7 @@ _ROWS_PER_OBSERVATION = 3.0  # a scene's rows are alike, so each tells less than
 _SHADE_DISTANCE = 120.0  # levels beyond the scene's mean, at which the fit starts
 _MAX_OPACITY = 0.95
 _LOST_OPACITY = 0.8  # from which a sample is no measurement
-_MODEL_ERROR = 0.06  # of the scratch's contrast
+_MODEL_ERROR = 0.04  # of the scratch's contrast
 _NOISE_SIGMA = 2.0
 _KNOTS = np.arange(-4, 5, dtype=np.float32)  # of the profile's departure from a Gaussian
 # The spread that is expected of the centre's shift, lean and bow in columns, of the log width, of the share by
@@ -186,11 +186,8 @@ class _Fit:
 
 
 def _take_differences(strips: Floats) -> Floats:
-    """Return the differences along the rows that leave a scene about white."""
-    return strips[..., 1:-1] * np.float32(_A) - strips[..., :-2] * np.float32(_A - 1) - strips[..., 2:]
-
-
-_A = 1.5
+    """Return the second differences along the rows."""
+    return np.asarray(2 * strips[..., 1:-1] - strips[..., :-2] - strips[..., 2:], np.float32)
 
 
 def _draw_hats(distances: Floats) -> Floats:
