@@ -88,8 +88,11 @@ def get_film_cadence(problem: Problem) -> FilmCadence | None:
 
 def _split_film(frames: Iterable[Picture], problem: Problem, cadence: FilmCadence) -> Iterator[tuple[Picture, bool]]:
     """Yield each picture, and whether it is one of the film's frames. All else is split as it is without a film."""
+    if cadence.order != "progressive":  # parts of its cadence pass for pulldown, which would weave the wrong fields
+        problem = replace(problem, scan=cadence.order)
     frames, others = tee(frames)
-    film = gathering.gather_film_frames(_place_in_film(frames, problem, cadence), cadence, problem.layout)
+    fields = _place_in_film(frames, problem, cadence)
+    film = gathering.gather_film_frames(fields, cadence, problem.layout, to_mix_again=problem.clock is None)
     pairs = zip(film, _place_fields(others, problem), strict=True)
     for _, members in groupby(pairs, lambda pair: pair[0] and pair[0].fields.start):
         picture, first = next(members)

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby, takewhile
+from itertools import compress, groupby, takewhile
+from operator import not_
 from typing import NamedTuple
 
 import numpy as np
@@ -33,13 +34,31 @@ def count_margin(cadence: FilmCadence) -> int:
     return (tracking.REACH * cadence.slot_fields + 1) // 2 + film_frames * cadence.max_frames
 
 
-def gather_film_frames(fields: Iterable[FilmField], cadence: FilmCadence, layout: Layout) -> Iterator[Picture | None]:
+def gather_film_frames(
+    fields: Iterable[FilmField], cadence: FilmCadence, layout: Layout, *, to_mix_again: bool
+) -> Iterator[Picture | None]:
     """Yield for each field the picture of its film frame, or None if it is not part of one."""
     groups = ((group, _is_film_frame(group, cadence)) for group in _group_fields(fields))
     for before, (group, is_film), after in attach_neighbours(groups, _UNBLENDING_REACH):
         earlier, later = ([near for near, _ in takewhile(lambda item: item[1], side)] for side in (before[::-1], after))
-        picture = _build_picture([*earlier[::-1], group, *later], len(earlier), cadence, layout) if is_film else None
-        yield from [picture] * len(group)
+        if not is_film:
+            yield from [None] * len(group)
+            continue
+        around, picture = [*earlier[::-1], group, *later], None
+        # A blend with a frame that gets no picture could not be made again, so it stays one, as a picture of its own.
+        is_apart = [
+            to_mix_again and item.place.share != 0 and not (later if item.place.share > 0 else earlier)
+            for item in group
+        ]
+        for start in range(0, len(group), cadence.slot_fields):
+            slot = group[start : start + cadence.slot_fields]
+            if is_apart[start]:
+                mixed = _build_picture(around, len(earlier), cadence, layout, slot[0].place.share)
+                yield from [_show_during(mixed, [item.field for item in slot])] * len(slot)
+                continue
+            kept = [item.field._replace(blend=item.place.share) for item in compress(group, map(not_, is_apart))]
+            picture = picture or _show_during(_build_picture(around, len(earlier), cadence, layout), kept)
+            yield from [picture] * len(slot)
 
 
 def mark_cuts(pictures: Iterable[tuple[Picture, bool]], layout: Layout) -> Iterator[Picture]:
@@ -91,8 +110,14 @@ def _is_film_frame(group: Sequence[FilmField], cadence: FilmCadence) -> bool:
     return has_rows and is_plausible and all(item.place.is_film for item in group)
 
 
-def _build_picture(groups: Sequence[list[FilmField]], index: int, cadence: FilmCadence, layout: Layout) -> Picture:
-    """Return the picture of one among consecutive film frames."""
+def _show_during(picture: Picture, fields: Sequence[Field]) -> Picture:
+    return replace(picture, fields=range(fields[0].time, fields[-1].time + 1), sources=tuple(fields))
+
+
+def _build_picture(
+    groups: Sequence[list[FilmField]], index: int, cadence: FilmCadence, layout: Layout, position: float = 0.0
+) -> Picture:
+    """Return one among consecutive film frames, or its blend at a `position` beside it, without its times."""
     own, is_whole = groups[index], cadence.order == "progressive"
     # Two fields of one stored frame were compressed together, so a frame whose first field is shared starts later.
     first = 1 if len(own) > 2 and own[0].field.time % 2 else 0
@@ -106,7 +131,5 @@ def _build_picture(groups: Sequence[list[FilmField]], index: int, cadence: FilmC
     ]
     return replace(
         min(ordered[0][1], key=lambda item: abs(item.place.share)).frame,
-        planes=build_frame(slots, layout, from_copies=cadence.method != "fade"),
-        fields=range(own[0].field.time, own[-1].field.time + 1),
-        sources=tuple(item.field._replace(blend=item.place.share) for item in own),
+        planes=build_frame(slots, position, layout, from_copies=cadence.method != "fade"),
     )

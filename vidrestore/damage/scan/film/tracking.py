@@ -4,6 +4,7 @@ The phase may drift at little cost, as a projector's does, and jump or give way 
 Each slot takes the phase of the cheapest path through the slots near it, so it never matters where the stream began.
 """
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
@@ -34,6 +35,7 @@ _VIDEO = PHASES  # the last state
 # A tile is a misfit if its error exceeds the sum of these.
 _MAX_NOISE_RATIO = 4.0  # over the median tile's error
 _MAX_CHANGE_SHARE = 0.25  # of the tile's mean change
+_MAX_ALIASED_SHARE = 0.6  # the same, for fields: fine detail that moves sets the two parities apart
 _MAX_DETAIL_SHARE = 0.03  # of the tile's variance: jitter and a codec err most at edges
 _MAX_ERROR = 2.0  # squared levels
 _MIN_SPARE = 0.1  # of a slot's noise must be left after the fit, for its error to mean anything
@@ -117,9 +119,9 @@ def _place_slot(
     times = ((state + own.phase) % PHASES + 0.5) / PHASES + cadence.step * np.arange(WINDOW)
     positions = model.find_positions(times, cadence.step, cadence.method)
     time = float(times[own.lead])
-    frame = np.floor(time + 0.5)
+    frame = math.floor(time + 0.5)
     place = Place(True, bool(time - cadence.step < frame - 0.5), time - frame, float(positions[own.lead] - frame))
-    return place, _find_misfits(own.tiles, own.products, positions, own.lead)
+    return place, _find_misfits(own.tiles, own.products, positions, own.lead, cadence)
 
 
 @cache
@@ -132,7 +134,7 @@ def _build_move_costs(is_blended: bool) -> Doubles:
     return np.asarray(costs)
 
 
-def _find_misfits(tiles: Tiles, products: Floats, positions: Doubles, index: int) -> Mask:
+def _find_misfits(tiles: Tiles, products: Floats, positions: Doubles, index: int, cadence: FilmCadence) -> Mask:
     """Return the tiles in which a slot differs from what any film frames at its window's positions would give."""
     shares = model.weigh_frames(positions)
     residual = (np.eye(WINDOW) - shares @ np.linalg.pinv(shares, 0.01))[index]
@@ -142,7 +144,7 @@ def _find_misfits(tiles: Tiles, products: Floats, positions: Doubles, index: int
     errors = 2 * np.einsum("tij,i,j->t", products, from_changes, from_changes) / spare
     allowed = (
         _MAX_NOISE_RATIO * min(float(np.median(errors)), model.MAX_QUIET_CHANGE)
-        + _MAX_CHANGE_SHARE * np.einsum("tii->t", products) / (WINDOW - 1)
+        + (_MAX_CHANGE_SHARE if cadence.order == "progressive" else _MAX_ALIASED_SHARE) * np.einsum("tii->t", products) / (WINDOW - 1)
         + _MAX_DETAIL_SHARE * np.square(tiles.samples).mean(axis=1)
         + _MAX_ERROR
     )

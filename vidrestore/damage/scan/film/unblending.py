@@ -27,16 +27,16 @@ class Slot(NamedTuple):
     position: float
 
 
-def build_frame(slots: Sequence[Slot], layout: Layout, *, from_copies: bool) -> Planes:
-    """Return the film frame at position 0, from the slots around it.
+def build_frame(slots: Sequence[Slot], position: float, layout: Layout, *, from_copies: bool) -> Planes:
+    """Return what the film shows at a position, from the slots around it.
 
-    `from_copies`, rows that any slot shows unmixed come from such slots alone, and the first one's details are kept.
+    `from_copies`, rows that some slots show at that very position come from those alone.
     """
     frame = tuple(np.empty_like(plane) for plane in slots[0].planes)
     for parity in (None,) if slots[0].parity is None else (0, 1):
         rows = slice(None) if parity is None else slice(parity, None, 2)
-        copies = [slot for slot in slots if from_copies and slot.position == 0 and slot.parity == parity]
-        coefficients = None if copies else _solve_coefficients(slots, parity)
+        copies = [slot for slot in slots if from_copies and slot.position == position and slot.parity == parity]
+        coefficients = None if copies else _solve_coefficients(slots, position, parity)
         for index, plane in enumerate(frame):
             if coefficients is None:
                 plane[rows] = _average_copies([slot.planes[index][rows] for slot in copies], layout)
@@ -63,10 +63,10 @@ def _average_copies(copies: Sequence[NDArray[Any]], layout: Layout) -> NDArray[A
     return layout.to_stored(first + total / count)
 
 
-def _solve_coefficients(slots: Sequence[Slot], parity: int | None) -> Doubles:
-    """Return the factor on each slot that gives one parity's rows of the frame at position 0, by least squares."""
+def _solve_coefficients(slots: Sequence[Slot], position: float, parity: int | None) -> Doubles:
+    """Return the factor on each slot that gives one parity's rows of the film at a position, by least squares."""
     positions = np.array([slot.position for slot in slots])
-    shares = weigh_frames(np.append(positions, 0))
+    shares = weigh_frames(np.append(positions, position))
     weighted = shares[:-1].T * [1.0 if slot.parity == parity else _GUESSED_ROW_WEIGHT for slot in slots]
     changes = np.diff(np.eye(shares.shape[1]), axis=0)
     coefficients = shares[-1] @ np.linalg.solve(weighted @ shares[:-1] + _SMOOTHING * changes.T @ changes, weighted)
