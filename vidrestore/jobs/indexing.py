@@ -85,7 +85,10 @@ def index_window(source: Source, frames: range, threads: int) -> TapeIndex:
     """Return the index of a few frames, numbered from 0 and without dates. It is not stored."""
     context = range(max(frames.start - INDEX_MARGIN, 0), frames.stop + INDEX_MARGIN)
     with closing(read(simplify_for_index(source), context, threads=threads)) as stored:
-        records = islice(index_frames(stored, source.format.layout, context.start, frames.start), len(frames))
+        records = islice(
+            index_frames(stored, source.format.layout, context.start, frames.start, float(source.format.rate)),
+            len(frames),
+        )
         return TapeIndex(np.concatenate([np.empty(0, RECORD), *records]), float(source.format.rate))
 
 
@@ -118,7 +121,7 @@ def _index_share(
 def _index_run(source: Source, frames: range, threads: int, ranks: Ranks) -> Iterator[tuple[int, Records]]:
     context = range(max(frames.start - INDEX_MARGIN, 0), frames.stop + INDEX_MARGIN)
     with closing(prefetch_items(read(source, context, threads=threads), _FRAMES_AHEAD)) as stored:
-        stream = index_frames(stored, source.format.layout, context.start, frames.start)
+        stream = index_frames(stored, source.format.layout, context.start, frames.start, float(source.format.rate))
         for start in frames[::BLOCK_FRAMES]:
             block = [np.empty(0, RECORD)]
             for record in islice(stream, BLOCK_FRAMES):

@@ -27,6 +27,10 @@ _MAX_BANDWIDTH_RATIO = 1.25  # that the scenes alone explain
 _MIN_CLEAR_FRAMES = 3  # that show a shot's cadence
 _MIN_VIDEO_SHARE = 0.1  # of those
 _MIN_CADENCE_RUN = 8  # frames of video inside film, or the reverse, that need no cut
+_MIN_FILM_SECONDS = 1.5  # of repeats at a film's rate: a cartoon keeps to one only for moments
+_MIN_FILM_SHARE = 0.4  # of a stretch of film, that shows them
+_MAX_FILM_GAP_SECONDS = 5.0  # in which too little moves to show them
+_MAX_FILM_RATE_RATIO = 1.07  # that the estimates alone explain
 
 
 class Span(NamedTuple):
@@ -38,9 +42,12 @@ class Span(NamedTuple):
 
 
 class _Traits(NamedTuple):
-    """What a shot plainly shows, or None: its cadence, and its deck's bandwidth, which is infinite if it is sharp."""
+    """What a shot plainly shows, or None: its cadence, and its deck's bandwidth, which is infinite if it is sharp.
 
-    cadence: str | None
+    The cadence of repeated film is its rate.
+    """
+
+    cadence: str | float | None
     bandwidth: float | None
 
 
@@ -118,7 +125,7 @@ class TapeIndex:
 
     def _join_like_shots(self, frames: range, by_deck: bool) -> list[range]:
         """Return the segments of one recording. Shots that show nothing join those around them, if those are alike."""
-        records = self.records[frames.start : frames.stop]
+        records = _settle_film(self.records[frames.start : frames.stop], self.rate)
         borders = [*np.flatnonzero(records["cut"]).tolist(), *_find_cadence_changes(records)]
         starts, known, last_telling = [0], list[_Traits](), 0
         for shot in _split_range(range(len(records)), borders):
@@ -131,10 +138,39 @@ class TapeIndex:
         return _split_range(frames, [frames.start + start for start in starts])
 
 
+def _settle_film(records: Records, rate: float) -> Records:
+    """Return the records with a film's rate all through each lasting stretch of it, and nowhere else.
+
+    Those stretches lose the other cadences, which parts of a film's pass for.
+    """
+    settled, found = records.copy(), np.flatnonzero(records["film"])
+    settled["film"] = 0
+    reach = round(_MAX_FILM_GAP_SECONDS * rate)
+    for frames in np.split(found, np.flatnonzero(np.diff(found) > reach) + 1):
+        if len(frames) < max(_MIN_FILM_SECONDS * rate, _MIN_FILM_SHARE * (np.ptp(frames) if len(frames) else 0)):
+            continue
+        from scipy import ndimage  # most tapes have no use for it
+
+        stretch = np.arange(frames[0], frames[-1] + 1)
+        smoothed = ndimage.median_filter(records["film"][frames].astype(float), 2 * round(_MIN_FILM_SECONDS * rate) + 1)
+        settled["film"][stretch] = smoothed[np.searchsorted(frames, stretch)]
+        settled["cadence"][stretch] = 0
+    return settled
+
+
+def _is_same_cadence(one: str | float, other: str | float) -> bool:
+    if isinstance(one, str) or isinstance(other, str):
+        return one == other
+    return max(one, other) <= _MAX_FILM_RATE_RATIO * min(one, other)
+
+
 def _read_traits(shot: Records, by_deck: bool) -> _Traits:
     counts = dict(zip(CADENCES, np.bincount(shot["cadence"], minlength=len(CADENCES)).tolist(), strict=True))
-    clear, cadence = len(shot) - counts[None], None
-    if counts["tff"] + counts["bff"] >= max(_MIN_CLEAR_FRAMES, _MIN_VIDEO_SHARE * clear):
+    clear, film_rates = len(shot) - counts[None], shot["film"][shot["film"] > 0]
+    cadence: str | float | None = None
+    if 2 * len(film_rates) >= len(shot):
+        cadence = float(np.median(film_rates))
+    elif counts["tff"] + counts["bff"] >= max(_MIN_CLEAR_FRAMES, _MIN_VIDEO_SHARE * clear):
         cadence = "tff" if counts["tff"] > counts["bff"] else "bff"
     elif clear >= _MIN_CLEAR_FRAMES:
         cadence = "3:2" if 2 * counts["3:2"] > clear else "progressive"
@@ -151,7 +187,7 @@ def _read_traits(shot: Records, by_deck: bool) -> _Traits:
 def _is_like(shot: _Traits, segment: list[_Traits]) -> bool:
     """Say whether nothing that a shot shows goes against the shots of a segment so far."""
     cadence = next((other.cadence for other in segment if other.cadence), None)
-    if shot.cadence and cadence and shot.cadence != cadence:
+    if shot.cadence and cadence and not _is_same_cadence(shot.cadence, cadence):
         return False
     bandwidths = sorted(other.bandwidth for other in segment if other.bandwidth)
     if not (shot.bandwidth and bandwidths):

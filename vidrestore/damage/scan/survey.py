@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import count
+from itertools import count, groupby, tee
 from typing import Any, Literal
 
 import numpy as np
@@ -13,6 +13,7 @@ from vidrestore.damage.scan import cuts
 from vidrestore.damage.scan.blends import has_blended_fields
 from vidrestore.damage.scan.cadence import CADENCES, Cadence, Pattern
 from vidrestore.damage.scan.detection import FrameTransition, find_cadence_costs, measure_steps
+from vidrestore.damage.scan.film import fitting
 from vidrestore.damage.scan.pictures import split_into_pictures
 from vidrestore.frames import FieldOrder, Layout, Planes, wrap_frame
 from vidrestore.parallel.neighbours import attach_neighbours
@@ -29,6 +30,7 @@ _MIN_VERDICT_SHARE = 0.85  # of the frames that can tell
 _MIN_CLEAR_SHARE = 0.25  # of all the sampled frames must tell, for a verdict of film or one against that flag
 _MIN_ORDER_LEAD = 2.0  # of one field order over the other, as a log-likelihood for each frame
 _CADENCE_REACH = 12  # frames on each side that bear on one frame's cadence
+_FILM_BLOCK_FRAMES = 12  # that are searched for repeated film together
 CLEAR_CADENCE_REACH = _CADENCE_REACH + cuts.REACH + 1
 """The frames on each side that a result of `follow_clear_cadences` depends on."""
 
@@ -93,10 +95,34 @@ def find_plain_order(runs: Iterable[Sequence[Planes]], layout: Layout) -> FieldO
     return "tff" if scans == {"tff"} else "bff" if scans == {"bff"} else None
 
 
-def follow_clear_cadences(lumas: Iterable[NDArray[Any]], layout: Layout) -> Iterator[tuple[bool, Pattern | None]]:
-    """Yield whether each stored frame starts a shot, and its kind of cadence, where the pictures leave no doubt."""
-    for is_cut, cadence in _judge_steps(measure_steps(lumas, layout)):
-        yield is_cut, cadence.kind if cadence else None
+def follow_clear_cadences(
+    lumas: Iterable[NDArray[Any]], layout: Layout, frame_rate: float, first: int
+) -> Iterator[tuple[bool, Pattern | None, float]]:
+    """Yield three facts on each stored frame from number `first` on.
+
+    They are whether it starts a shot; its kind of cadence, where the pictures leave no doubt; and the rate of the film
+    that it and the frames around it repeat, or 0.
+    """
+    steps, same_steps = tee(measure_steps(lumas, layout))
+    numbered = groupby(enumerate(same_steps, first), lambda item: item[0] // _FILM_BLOCK_FRAMES)
+    blocks = ([step for _, step in block] for _, block in numbered)
+    rates = (rate for block in blocks for rate in [_find_film_rate(block, frame_rate)] * len(block))
+    for (is_cut, cadence), rate in zip(_judge_steps(steps), rates, strict=True):
+        yield is_cut, cadence.kind if cadence else None, rate
+
+
+def _find_film_rate(steps: Sequence[FrameTransition], frame_rate: float) -> float:
+    """Return the rate of the film that some frames repeat, or 0."""
+    runs = [[step.new for step in steps]]
+    order: FieldOrder = "tff" if _measure_order_lead([steps]) >= 0 else "bff"
+    if not fitting.has_uneven_changes(runs, order):
+        return 0.0
+    if fitting.has_whole_frames(runs, order):
+        order = "progressive"
+        if not fitting.has_uneven_changes(runs, order):
+            return 0.0
+    cadence = fitting.fit_cadence(runs, frame_rate, order, blends=False)
+    return cadence.rate if cadence else 0.0
 
 
 def _judge_steps(steps: Iterable[FrameTransition]) -> Iterator[tuple[bool, Cadence | None]]:
@@ -154,7 +180,12 @@ def _choose_fallback(cadences: Sequence[Cadence], scan: Verdict) -> FieldOrder |
 
 def _find_likelier_order(runs: Sequence[Sequence[FrameTransition]]) -> FieldOrder:
     """Return the order that the frames fit much better than the other, though they may also be progressive."""
+    lead = _measure_order_lead(runs)
+    return "tff" if lead > _MIN_ORDER_LEAD else "bff" if lead < -_MIN_ORDER_LEAD else "progressive"
+
+
+def _measure_order_lead(runs: Sequence[Sequence[FrameTransition]]) -> float:
+    """Return by how much a frame fits top field first better than bottom field first, as a mean log-likelihood."""
     tff, bff = (next(index for index, c in enumerate(CADENCES) if c.kind == kind) for kind in ("tff", "bff"))
     leads = [step.costs[bff] - step.costs[tff] for steps in runs for step in steps if step.costs is not None]
-    lead = sum(leads) / max(len(leads), 1)
-    return "tff" if lead > _MIN_ORDER_LEAD else "bff" if lead < -_MIN_ORDER_LEAD else "progressive"
+    return float(sum(leads) / max(len(leads), 1))

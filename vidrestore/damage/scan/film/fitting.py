@@ -76,16 +76,21 @@ def _list_changes(runs: Sequence[Sequence[FieldCopies]], order: FieldOrder) -> l
 
 
 def fit_cadence(
-    runs: Sequence[Sequence[FieldCopies]], frame_rate: float, order: FieldOrder, *, vouched: bool = False
+    runs: Sequence[Sequence[FieldCopies]],
+    frame_rate: float,
+    order: FieldOrder,
+    *,
+    vouched: bool = False,
+    blends: bool = True,
 ) -> FilmCadence | None:
     """Return the cadence that explains the runs, if it is a film's and neither 3:2 nor 2:2 pulldown.
 
-    Where the user has `vouched` for film, weak evidence is enough.
+    Where the user has `vouched` for film, weak evidence is enough. Without `blends`, only repeats are tried.
     """
     fields = order != "progressive"
     slot_rate = frame_rate * (2 if fields else 1)
     pieces = [piece for run in runs for piece in _pool_pieces(run, order)]
-    candidates = _list_candidates((*USUAL_RATES, *_DRAWN_RATES), get_args(Method), slot_rate)
+    candidates = _list_candidates((*USUAL_RATES, *_DRAWN_RATES), get_args(Method) if blends else ["repeat"], slot_rate)
     if not (pieces and candidates):
         return None
     fits, free = _fit_candidates(pieces, candidates, slot_rate, fields)

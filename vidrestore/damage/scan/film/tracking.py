@@ -144,7 +144,9 @@ def _find_misfits(tiles: Tiles, products: Floats, positions: Doubles, index: int
     errors = 2 * np.einsum("tij,i,j->t", products, from_changes, from_changes) / spare
     allowed = (
         _MAX_NOISE_RATIO * min(float(np.median(errors)), model.MAX_QUIET_CHANGE)
-        + (_MAX_CHANGE_SHARE if cadence.order == "progressive" else _MAX_ALIASED_SHARE) * np.einsum("tii->t", products) / (WINDOW - 1)
+        + (_MAX_CHANGE_SHARE if cadence.order == "progressive" else _MAX_ALIASED_SHARE)
+        * np.einsum("tii->t", products)
+        / (WINDOW - 1)
         + _MAX_DETAIL_SHARE * np.square(tiles.samples).mean(axis=1)
         + _MAX_ERROR
     )
