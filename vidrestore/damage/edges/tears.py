@@ -1,7 +1,7 @@
 """Find the last rows that head switching has torn.
 
-The first of them continues the line above only after a shift. On a copy or a long-play tape each row may have a shift of
-its own, and much noise; there it may show only that, from one row on, none continues the one above.
+The first of them continues the line above only after a shift. On a copy or a long-play tape each row may have
+a shift of its own, and much noise; there it may show only that, from one row on, none continues the one above.
 """
 
 from collections.abc import Sequence
@@ -72,7 +72,7 @@ def find_tear(lumas: Sequence[NDArray[Any]], layout: Layout) -> Tear:
 def _count_skewed_rows(evidence: Floats) -> int:
     """Count from the first row that, with the next, has far more evidence of a skew than any further up."""
     both_fields = (evidence[1:] + evidence[:-1]) / 2
-    needed = max(_MIN_EVIDENCE, _RIVAL_RATIO * both_fields[: -MAX_TORN_ROWS - 1].max())
+    needed = _MIN_EVIDENCE + _RIVAL_RATIO * both_fields[: -MAX_TORN_ROWS - 1].max(initial=0)
     torn = np.flatnonzero(both_fields[1 - MAX_TORN_ROWS :] > needed)
     if not len(torn):
         return 0

@@ -33,7 +33,7 @@ from vidrestore.damage.jitter.rows import LineValues, shift_plane_lines
 from vidrestore.damage.kind import Damage, Kind, Samples
 from vidrestore.damage.rows import read_own_rows, replace_own_rows
 from vidrestore.findings import Finding, Line
-from vidrestore.frames import Floats, Layout, Picture
+from vidrestore.frames import Layout, Picture
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 

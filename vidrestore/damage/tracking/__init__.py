@@ -12,7 +12,8 @@ A field that has jumped is put back:
 
 >>> import numpy as np
 >>> import vidrestore
->>> frames = np.tile(np.random.default_rng(0).integers(60, 200, (12, 16), np.uint8).repeat(8, 0).repeat(8, 1), (7, 1, 1))
+>>> squares = np.random.default_rng(0).integers(60, 200, (12, 16), np.uint8).repeat(8, 0).repeat(8, 1)
+>>> frames = np.tile(squares, (7, 1, 1))
 >>> frames[3] = np.roll(frames[3], 4, axis=0)
 >>> steady = vidrestore.restore(frames, field_order="progressive", kernel="none", sigma=0, preset="fast")
 >>> bool(abs(steady[3] - steady[0].astype(int)).max() < 10)
@@ -40,6 +41,7 @@ from vidrestore.problem import Problem
 
 _MIN_SIDE = 64  # rows and columns
 _SOURCES = {"fast": 3, "balanced": 5, "best": 6}  # the fields that a band is filled from
+_MIN_PROVEN_JUMPS = 3  # in the samples
 _MIN_FLAGGING_SHARE = 0.3  # of the sampled fields
 _MIN_DRIFT = 0.5  # rows a picture: a slower band stays put
 _MIN_BANDED_PICTURES = 3  # of a run
@@ -80,13 +82,15 @@ class Tracking(Kind[TrackingFinding]):
         if min(samples.shape) < _MIN_SIDE:
             return TrackingFinding(False)
         runs = [[split_into_fields(picture, problem.layout) for picture in run] for run in samples.mend_runs()]
-        runs = list(samples.workers.map(lambda run: _examine_run(run, problem), runs))
-        fields = [field for run in runs for each in run for field in each]
+        torn_rows, blank_rows = _measure_tear(samples, problem, self.is_forced(problem))
+        marked = list(samples.workers.map(lambda run: list(_mark_bands(run, Workers(1))), runs))
+        band = _measure_band(marked, samples.shape[0] // 2, torn_rows // 2)
         finding = replace(
-            _measure_band(runs),
-            jumps=sum("jumps" in field.figures for field in fields) or None,
+            band,
+            jumps=_count_jumps(runs, problem, self._expects_jumps(band, problem)) or None,
             flagging=_measure_flagging([run[len(run) // 2 :][:2] for run in runs], problem),
-            **_measure_tear(samples, problem),
+            torn_rows=torn_rows or None,
+            blank_rows=blank_rows or None,
         )
         return replace(finding, found=finding != TrackingFinding())
 
@@ -132,13 +136,12 @@ class Tracking(Kind[TrackingFinding]):
         if min(first.planes[0].shape) < _MIN_SIDE:
             yield from chain([first], stream)
             return
-        fields = _undo_jumps(
-            (split_into_fields(each, problem.layout) for each in chain([first], stream)), problem, workers
-        )
+        whole = (split_into_fields(picture, problem.layout) for picture in chain([first], stream))
+        fields = _undo_jumps(whole, problem, self._expects_jumps(finding, problem), workers)
         if finding.torn_rows:
-            rows = {"torn_rows": finding.torn_rows, "blank_rows": finding.blank_rows or 0}
-            fields = map_fields(lambda around: switching.measure_skews(around[0], **rows), fields, 0, workers)
-            fields = map_fields(partial(switching.mend_tear, **rows), fields, switching.REACH, workers)
+            rows = finding.torn_rows, finding.blank_rows or 0
+            fields = map_fields(lambda around: switching.measure_skews(around[0], *rows), fields, 0, workers)
+            fields = map_fields(lambda around: switching.mend_tear(around, *rows), fields, switching.REACH, workers)
         if self._expects_flagging(problem):
             top = problem.guard_rows[0]
             fields = map_fields(lambda around: flagging.measure_flag(around[0], top), fields, 0, workers)
@@ -146,6 +149,9 @@ class Tracking(Kind[TrackingFinding]):
         fill = partial(filling.fill_bands, source_count=_SOURCES[problem.config.preset])
         for each in map_fields(fill, _mark_bands(fields, workers), filling.REACH, workers):
             yield self._weave_picture(each, problem)
+
+    def _expects_jumps(self, finding: TrackingFinding, problem: Problem) -> bool:
+        return bool(finding.band_rows) or (finding.jumps or 0) >= _MIN_PROVEN_JUMPS or self.is_forced(problem)
 
     def _expects_flagging(self, problem: Problem) -> bool:
         return bool(self.get_finding(problem).flagging) or self.is_forced(problem)
@@ -159,7 +165,7 @@ class Tracking(Kind[TrackingFinding]):
     def summarise(self, totals: Mapping[str, float], minutes: float) -> str:
         phrases = {
             "bands": "noise bands met: {:,.0f}",
-            "unfilled": "lines of them that could not be filled, since the band stayed put: {:,.0f}",
+            "unfilled": "lines of them that could not be filled, since the band stayed put for too long: {:,.0f}",
             "jumps": "jumps taken back: {:,.0f}",
             "flagged": "tops straightened: {:,.0f}",
             "torn": "fields whose last rows were put back: {:,.0f}",
@@ -170,9 +176,9 @@ class Tracking(Kind[TrackingFinding]):
         return simulation.mistrack(pictures, layout, *damage.draw_on(self.name))
 
 
-def _undo_jumps(stream: Iterable[Fields], problem: Problem, workers: Workers) -> Iterator[Fields]:
+def _undo_jumps(stream: Iterable[Fields], problem: Problem, is_expected: bool, workers: Workers) -> Iterator[Fields]:
     measured = map_fields(jumps.measure_motion, stream, 1, workers, across_cuts=True)
-    undo = partial(jumps.undo_jump, guard_rows=problem.guard_rows)
+    undo = partial(jumps.undo_jump, guard_rows=problem.guard_rows, is_expected=is_expected)
     return map_fields(undo, measured, jumps.REACH, workers, across_cuts=True)
 
 
@@ -181,19 +187,20 @@ def _mark_bands(stream: Iterable[Fields], workers: Workers) -> Iterator[Fields]:
     return map_fields(bands.follow_bands, marked, bands.FOLLOWING_REACH, workers)
 
 
-def _examine_run(run: Iterable[Fields], problem: Problem) -> list[Fields]:
-    """Return a run's fields with their jumps undone, and their lasting bands."""
-    return list(_mark_bands(_undo_jumps(run, problem, Workers(1)), Workers(1)))
+def _count_jumps(runs: Sequence[Sequence[Fields]], problem: Problem, is_expected: bool) -> int:
+    steadied = (fields for run in runs for fields in _undo_jumps(run, problem, is_expected, Workers(1)))
+    return sum("jumps" in field.figures for fields in steadied for field in fields)
 
 
-def _measure_band(runs: Sequence[Sequence[Fields]]) -> TrackingFinding:
-    """Return the figures of the widest band in each run."""
+def _measure_band(runs: Sequence[Sequence[Fields]], lines: int, torn_lines: int) -> TrackingFinding:
+    """Return the figures of the widest band in each run. Of a field's `lines`, the torn ones may be as rough."""
     heights, drifts = [], []
     for run in runs:
-        widest = {time: max(own.bands, key=len) for time, (own, *_) in enumerate(run) if own.bands}
+        above = ([band for band in own.bands if band.start < lines - torn_lines - 2] for own, *_ in run)
+        widest = {time: max(found, key=len) for time, found in enumerate(above) if found}
         if len(widest) >= _MIN_BANDED_PICTURES:
             heights.append(np.median([2 * len(band) for band in widest.values()]))
-            drifts.append(2 * abs(bands.measure_drift(widest, len(run[0][0].picture.planes[0]) // 2)))
+            drifts.append(2 * abs(bands.measure_drift(widest, lines)))
     if not heights:
         return TrackingFinding()
     share, drift = round(len(heights) / len(runs), 2), round(float(np.median(drifts)), 2)
@@ -207,15 +214,15 @@ def _measure_flagging(runs: Sequence[Sequence[Fields]], problem: Problem) -> flo
     return round(float(np.median(sizes)), 1) if len(sizes) > max(_MIN_FLAGGING_SHARE * len(flags), 1) else None
 
 
-def _measure_tear(samples: Samples, problem: Problem) -> dict[str, int]:
+def _measure_tear(samples: Samples, problem: Problem, forced: bool) -> tuple[int, int]:
     """Return the torn and the blank rows at the bottom, unless they are to be hidden or left as they are."""
     is_set_aside = problem.config.edges != "keep" or EdgeArtefacts().get_finding(problem).overruled
     if problem.guard_rows[1] and is_set_aside:
-        return {}
+        return 0, 0
     lumas = pick_lumas([run.frames for run in samples.read_runs()])
     tear = find_tear(lumas, problem.layout)
-    if not tear.is_traceable:
-        return {}
+    if not (tear.is_traceable or (forced and tear.rows)):
+        return 0, 0
     last = problem.layout.to_levels(np.array([luma[: -tear.rows - 1 : -1] for luma in lumas]))
     is_lit = np.percentile(last, 90, axis=(0, 2)) > MAX_BLACK
-    return {"torn_rows": tear.rows, "blank_rows": int(is_lit.argmax()) if is_lit[:-2].any() else 0}
+    return tear.rows, int(is_lit.argmax()) if is_lit[:-2].any() else 0

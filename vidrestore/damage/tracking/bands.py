@@ -1,7 +1,7 @@
 """Finds the noise band, where a head has strayed off its track.
 
 Its lines stand out from those above and below, all the way across, and are new in every field. A ticker, a line of
-credits or a far shore also stands out, and changes as it moves; but it is found again, moved, in the fields around.
+credits or breaking surf also stands out, and changes as it moves; but it is found again, moved, in the fields around.
 """
 
 from collections.abc import Mapping
@@ -11,7 +11,7 @@ from itertools import combinations
 import cv2
 import numpy as np
 
-from vidrestore.damage.tracking.fields import Around, Field, list_like_fields, make_narrow_copy
+from vidrestore.damage.tracking.fields import Around, Field, list_like_fields, make_narrow_copy, measure_ridges
 from vidrestore.frames import Floats
 
 REACH = 2
@@ -26,7 +26,9 @@ _MIN_LINES = 3
 _MAX_GAP = 3  # lines, within one band
 _SEARCHED_LINES = 12
 _SEARCHED_SHARE = 10  # one in this many of the columns, on each side
-_MAX_MATCH = 0.42  # a correlation with another field, over which the lines are picture
+_DETAIL_LINES = 7
+_DETAIL_COLUMNS = 15
+_MAX_MATCH = 0.41  # a correlation with another field, over which the lines are picture
 _MIN_EXPECTED_ROUGHNESS = 0.3  # of the way from the usual roughness to the limit
 _MIN_LASTING = 3  # of the pictures around, which must have a band nearby
 _MAX_DRIFT = 8  # lines a picture
@@ -37,13 +39,13 @@ def find_bands(around: Around) -> Field:
     field, others = around[0], list_like_fields(around) or [each for offset, each in around.items() if offset]
     if not others:
         return field
-    own, ridges = field.get_copy(make_narrow_copy), abs(field.get_copy(_measure_ridges))
+    own, ridges = field.get_copy(make_narrow_copy), field.get_copy(measure_ridges)
     changes = [cv2.min(ridges, cv2.absdiff(own, other.get_copy(make_narrow_copy))) for other in others]
     parts = cv2.resize(sum(changes[1:], changes[0]), (_PARTS, len(own)), interpolation=cv2.INTER_AREA) / len(others)
     each_line, smooth = (np.sort(values, axis=1)[:, 1] for values in (parts, cv2.blur(parts, (1, 3))))
     usual = float(np.sort(smooth)[int(_USUAL_SHARE * len(smooth))])
     limit = max(_MIN_ROUGHNESS, _ROUGHNESS_RATIO * usual + _ROUGHNESS_MARGIN)
-    each_line, smooth = ((values - usual) / (limit - usual) for values in (each_line, smooth))
+    each_line, smooth = (np.asarray((values - usual) / (limit - usual), np.float32) for values in (each_line, smooth))
     bands = [lines for lines in _list_rough_ranges(each_line, smooth) if not _is_seen_again(around, lines)]
     return replace(field, roughness=smooth, bands=tuple(bands))
 
@@ -100,13 +102,6 @@ def _measure_gap(first: range, second: range, height: int) -> float:
     return abs(_measure_distance(first, second, height)) - (len(first) + len(second)) / 2
 
 
-def _measure_ridges(field: Field) -> Floats:
-    """Return how far each sample lies above or below both its neighbours in the column. An edge gives nothing."""
-    lines = cv2.copyMakeBorder(field.get_copy(make_narrow_copy), 1, 1, 0, 0, cv2.BORDER_REPLICATE)
-    above, own, below = lines[:-2], lines[1:-1], lines[2:]
-    return np.asarray(own - cv2.min(cv2.max(own, cv2.min(above, below)), cv2.max(above, below)), np.float32)
-
-
 def _list_rough_ranges(each_line: Floats, smooth: Floats) -> list[range]:
     """Return the ranges of lines whose smoothed roughness passes 1. One rough line, as of teletext, is not enough."""
     rough = np.flatnonzero(smooth > 1)
@@ -120,15 +115,19 @@ def _list_rough_ranges(each_line: Floats, smooth: Floats) -> list[range]:
 
 def _is_seen_again(around: Around, lines: range) -> bool:
     """Say whether another field has the pattern of these lines, anywhere near."""
-    ridges = around[0].get_copy(_measure_ridges)
-    side = ridges.shape[1] // _SEARCHED_SHARE
-    pattern = _take_out_rules(ridges[lines.start : lines.stop])[:, side:-side]
-    nearby = slice(max(lines.start - _SEARCHED_LINES, 0), lines.stop + _SEARCHED_LINES)
-    others = (around[offset].get_copy(_measure_ridges)[nearby] for offset in (2, -2, 1, -1) if offset in around)
-    matches = (cv2.matchTemplate(_take_out_rules(other), pattern, cv2.TM_CCORR_NORMED).max() for other in others)
-    return any(match > _MAX_MATCH for match in matches)
+    first = max(lines.start - _SEARCHED_LINES, 0)
+    nearby, parity = slice(first, lines.stop + _SEARCHED_LINES), around[0].parity
+    detail = _extract_detail(around[0], nearby, parity)
+    side = detail.shape[1] // _SEARCHED_SHARE
+    pattern = detail[lines.start - first : lines.stop - first, side:-side]
+    others = (_extract_detail(around[offset], nearby, parity) for offset in (1, -1, 2, -2) if offset in around)
+    return any(cv2.matchTemplate(other, pattern, cv2.TM_CCORR_NORMED).max() > _MAX_MATCH for other in others)
 
 
-def _take_out_rules(ridges: Floats) -> Floats:
-    """Return the ridges less each line's mean, which would match any other line that is bright all along."""
-    return np.asarray(ridges - ridges.mean(axis=1, keepdims=True), np.float32)
+def _extract_detail(field: Field, lines: slice, parity: int) -> Floats:
+    """Return the fine pattern of some lines, on the rows of a field of this parity. Edges and rules are taken out."""
+    narrow = field.get_copy(make_narrow_copy)[lines]
+    if field.parity != parity:
+        narrow = np.asarray(cv2.blur(narrow, (1, 2), anchor=(0, field.parity)), np.float32)
+    detail = narrow - cv2.blur(narrow, (1, _DETAIL_LINES))
+    return np.asarray(detail - cv2.blur(detail, (_DETAIL_COLUMNS, 1)), np.float32)

@@ -88,6 +88,13 @@ def make_narrow_copy(field: Field) -> Floats:
     return np.asarray(cv2.resize(field.layout.to_levels(half), (columns, lines)), np.float32)
 
 
+def measure_ridges(field: Field) -> Floats:
+    """Return how far each sample lies above or below both its neighbours in the column. An edge gives nothing."""
+    lines = cv2.copyMakeBorder(field.get_copy(make_narrow_copy), 1, 1, 0, 0, cv2.BORDER_REPLICATE)
+    above, own, below = lines[:-2], lines[1:-1], lines[2:]
+    return np.asarray(cv2.absdiff(own, cv2.min(cv2.max(own, cv2.min(above, below)), cv2.max(above, below))), np.float32)
+
+
 def sum_figures(records: Iterable[Mapping[str, float]]) -> dict[str, float]:
     """Return the total of each figure."""
     totals: dict[str, float] = {}

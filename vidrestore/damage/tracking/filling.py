@@ -35,6 +35,7 @@ _MIN_TEAR = 0.3  # pixels
 _AGREEMENT_WINDOW = (15, 5)  # columns and lines
 _MISSED_RATIOS = (1.2, 1.8)  # the mismatch with the prediction over that with the lines nearby
 _MIN_SNOW = 14.0  # levels, outside the range of all the predictions
+_MAX_WRONG_SHARE = 0.55  # of a line, beyond what the best line has wrong: with more, it holds no picture at all
 _SNOW_SKIRT = np.ones((1, 9), np.uint8)
 _MAX_SNOW_SHARE = 0.7  # of a stretch of line, over which the rest of it goes too
 _STRETCH_PIXELS = 65
@@ -49,6 +50,19 @@ class _Source(NamedTuple):
     flow: Floats
 
 
+class _Mended(NamedTuple):
+    """A window's `luma`, and which of its samples are known rather than predicted.
+
+    The rest is for the torn lines: which of them any source shows, each source's `weights`, and what they `predicted`.
+    """
+
+    luma: Floats
+    is_known: Mask
+    is_seen: Mask
+    weights: Floats
+    predicted: Floats
+
+
 def fill_bands(around: Around, source_count: int) -> Field:
     """Return the field at 0 with its bands mended, each from up to so many other fields."""
     field = around[0]
@@ -60,31 +74,48 @@ def fill_bands(around: Around, source_count: int) -> Field:
 def _fill_band(field: Field, around: Around, band: range, source_count: int) -> Field:
     height = len(field.picture.planes[0]) // 2
     torn = _add_fringe(band, height)
-    window = slice(max(torn.start - _CONTEXT_LINES, 0), min(torn.stop + _CONTEXT_LINES, height))
     others = _choose_sources(around, torn, source_count)
     if not others:
         return field.add_figures(lines=len(band), bands=1, unfilled=len(band))
-    planes, inside = field.read_planes(), slice(torn.start - window.start, torn.stop - window.start)
-    own, is_snowy = planes[0][window], _rate_lines([band], height)[torn] == 0
-    is_sound = _rate_lines(field.bands, height)[window] == 1
+    window = slice(max(torn.start - _CONTEXT_LINES, 0), min(torn.stop + _CONTEXT_LINES, height))
+    inside = slice(torn.start - window.start, torn.stop - window.start)
+    planes = field.read_planes()
+    own, is_sound = planes[0][window], _rate_lines(field.bands, height)[window] == 1
     sources = [_follow_motion(own, is_sound, other, window) for other in others]
-    mended, is_known = own.copy(), np.broadcast_to(is_sound[:, None], own.shape).copy()
-    for is_last in (False, True):
-        moved = np.array([_move_plane(source, 0, field.parity, window) for source in sources])
-        trusts = np.array([_move_trust(source, own.shape) for source in sources])
-        weights = (trusts * _weigh_matches(mended, is_known, moved, trusts))[:, inside] + np.float32(1e-12)
-        weights /= weights.sum(axis=0)
-        is_seen = trusts[:, inside].max(axis=0).mean(axis=1) > _FRINGE_TRUST / 2
-        lines, is_lost = _mend_lines(own, inside, moved[:, inside], weights)
-        mended[inside][is_seen], is_known[inside][is_seen] = lines[is_seen], ~is_lost[is_seen]
-        if not is_last:
-            sources = [_refine_motion(mended, source) for source in sources]
-    planes[0][window] = mended
+    first = _mend_luma(own, own, np.broadcast_to(is_sound[:, None], own.shape), sources, window, inside)
+    sources = [_refine_motion(first.luma, source) for source in sources]
+    mended = _mend_luma(own, first.luma, first.is_known, sources, window, inside)
+
     guessed = [np.zeros(plane.shape, bool) for plane in planes]
-    guessed[0][torn] = is_lost & is_seen[:, None]
+    numbers = torn.start + np.flatnonzero(mended.is_seen)
+    planes[0][window] = mended.luma
+    guessed[0][numbers] = ~mended.is_known[numbers - window.start]
     for index in range(1, len(planes)):
-        _fill_colour(planes[index], guessed[index], index, field, sources, weights * is_seen[:, None], torn, window)
-    return field.replace_lines(planes, guessed, lines=len(band), bands=1, unfilled=int((is_snowy & ~is_seen).sum()))
+        down, across = field.layout.step(index)
+        moved = np.array([_move_plane(source, index, window)[inside] for source in sources])
+        predicted = (mended.weights[..., ::across] * moved).sum(axis=0)
+        if field.layout.rgb:  # each plane holds brightness, so each gains what the field's own lines gave the first
+            predicted += mended.luma[inside] - mended.predicted
+        lines = np.minimum(numbers // down, len(planes[index]) - 1)
+        planes[index][lines], guessed[index][lines] = 0, True
+        np.add.at(planes[index], lines, predicted[mended.is_seen] / np.bincount(lines)[lines, None])
+    unfilled = len(set(band) - set(numbers.tolist()))
+    return field.replace_lines(planes, guessed, lines=len(band), bands=1, unfilled=unfilled)
+
+
+def _mend_luma(
+    own: Floats, guide: Floats, is_known: Mask, sources: Sequence[_Source], window: slice, inside: slice
+) -> _Mended:
+    """Mend the lines `inside` a window. Sources count as far as they match the known samples of the `guide`."""
+    moved = np.array([_move_plane(source, 0, window) for source in sources])
+    trusts = np.array([_move_trust(source, own.shape) for source in sources])
+    weights = (trusts * _weigh_matches(guide, is_known, moved, trusts))[:, inside] + np.float32(1e-12)
+    weights /= weights.sum(axis=0)
+    is_seen = trusts[:, inside].max(axis=0).mean(axis=1) > _FRINGE_TRUST / 2
+    lines, is_lost = _mend_lines(own, inside, moved[:, inside], weights)
+    luma, is_known = own.copy(), is_known.copy()
+    luma[inside][is_seen], is_known[inside][is_seen] = lines[is_seen], ~is_lost[is_seen]
+    return _Mended(luma, is_known, is_seen, weights, (weights * moved[:, inside]).sum(axis=0))
 
 
 def _add_fringe(band: range, height: int) -> slice:
@@ -108,7 +139,8 @@ def _choose_sources(around: Around, torn: slice, count: int) -> list[Field]:
     is_snowy = _rate_lines(own.bands, height)[torn] == 0
     if not any(trust[is_snowy].max() == 1 for trust in trusts.values()):
         return []
-    needs, chosen = np.ones((2, torn.stop - torn.start)), []  # from before, and from after
+    needs = np.ones((2, torn.stop - torn.start))  # from before, and from after
+    chosen: list[Field] = []
 
     def measure_worth(offset: int) -> float:
         distance = abs(offset) + _OTHER_PARITY_PICTURES * (around[offset].parity != own.parity)
@@ -151,7 +183,7 @@ def _enlarge_flow(flow: Floats, shape: tuple[int, ...]) -> Floats:
     return np.asarray(cv2.resize(flow, None, fx=BLOCK, fy=BLOCK)[: shape[0], : shape[1]], np.float32)
 
 
-def _move_plane(source: _Source, plane: int, parity: int, window: slice) -> Floats:
+def _move_plane(source: _Source, plane: int, window: slice) -> Floats:
     """Return a source's plane moved onto the window, with a line for each of luma's."""
     down, across = source.field.layout.step(plane)
     lines = source.field.read_lines(plane)
@@ -192,7 +224,9 @@ def _mend_lines(own: Floats, torn: slice, moved: Floats, weights: Floats) -> tup
         cv2.blur(np.minimum(abs(lines - guess), _MAX_MISMATCH), _AGREEMENT_WINDOW) + _NOISE_SIGMA / 2
         for guess in (predicted, np.clip(lines, nearby[1], nearby[2]))
     )
-    missed = np.interp(temporal / spatial, _MISSED_RATIOS, (0, 1)).astype(np.float32)
+    wrong = (abs(lines - predicted) > _MIN_SNOW).mean(axis=1, keepdims=True)
+    is_static = wrong > _MAX_WRONG_SHARE + (1 - _MAX_WRONG_SHARE) * wrong.min()
+    missed = np.interp(temporal / spatial, _MISSED_RATIOS, (0, 1)).astype(np.float32) * ~is_static
     predicted += missed * (np.clip(predicted, nearby[0], nearby[2]) - predicted)
     low, high = cv2.erode(predicted, np.ones((1, 3))), cv2.dilate(predicted, np.ones((1, 3)))
     low += missed * np.minimum(nearby[0] - low, 0)
@@ -200,7 +234,7 @@ def _mend_lines(own: Floats, torn: slice, moved: Floats, weights: Floats) -> tup
     spread = np.sqrt(np.maximum(cv2.blur((weights * np.square(moved - predicted)).sum(axis=0), (5, 1)), 0))
     is_snow = np.maximum(lines - high, low - lines) > _MIN_SNOW + spread
     is_snow = cv2.dilate(is_snow.astype(np.uint8), _SNOW_SKIRT) > 0
-    is_lost = is_snow | lost_ends | (cv2.blur(is_snow.astype(np.float32), (_STRETCH_PIXELS, 1)) > _MAX_SNOW_SHARE)
+    is_lost = is_snow | is_static | lost_ends | (cv2.blur(is_snow.astype(np.float32), (_STRETCH_PIXELS, 1)) > _MAX_SNOW_SHARE)
     return np.where(is_lost, predicted, lines), is_lost
 
 
@@ -216,24 +250,3 @@ def _measure_tears(lines: Floats, predicted: Floats) -> LineValues:
     low, least, high = (costs[numbers, best + step] for step in (-1, 0, 1))
     shifts = best - reach + ((low - high) / (2 * (low + high - 2 * least) + 1e-6)).clip(-0.5, 0.5)
     return np.where(abs(shifts) < _MIN_TEAR, 0, shifts)
-
-
-def _fill_colour(
-    lines: Floats,
-    guessed: Mask,
-    plane: int,
-    field: Field,
-    sources: Sequence[_Source],
-    weights: Floats,
-    torn: slice,
-    window: slice,
-) -> None:
-    """Replace a plane's torn lines by the sources' in place, and mark them as `guessed`."""
-    down, across = field.layout.step(plane)
-    inside = slice(torn.start - window.start, torn.stop - window.start)
-    moved = np.array([_move_plane(source, plane, field.parity, window)[inside] for source in sources])
-    predicted = (weights[..., ::across] * moved).sum(axis=0)
-    seen = np.flatnonzero(weights[..., 0].any(axis=0))
-    numbers = (torn.start + seen) // down
-    lines[numbers], guessed[numbers] = 0, True
-    np.add.at(lines, numbers, predicted[seen] / np.bincount(numbers)[numbers, None])

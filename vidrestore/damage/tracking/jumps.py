@@ -10,27 +10,27 @@ import cv2
 import numpy as np
 
 from vidrestore.damage.jitter.rows import LineValues
-from vidrestore.damage.tracking.fields import Around, Field, make_narrow_copy
+from vidrestore.damage.tracking.fields import Around, Field, make_narrow_copy, measure_ridges
 from vidrestore.frames import Floats, Mask
 
 REACH = 5
 _MAX_JUMP = 20  # lines
 _PROFILE_COLUMNS = 12
-_PROFILE_TAPS = np.float32([[0, 3, 7, 5, 1], [1, 5, 7, 3, 0]]) / 16  # by parity: they bring both fields onto one grid
+_PROFILE_TAPS = np.array([[0, 3, 7, 5, 1], [1, 5, 7, 3, 0]]) / 16  # by parity: they bring both fields onto one grid
 _FAINT_SLOPE = 1.0  # levels a line: steeper ones count by their root, so that snow or a caption does not decide
 _MIN_MATCH = 0.35  # a correlation
 _MIN_LEAD = 0.1  # of a large motion's correlation over that of a small one, since blinds match at many
-_MAX_LINE_POWER = 2.0  # over a profile's median line, so that a drifting band does not pass for motion
+_MAX_RIDGE_RATIO = 1.5  # over the median line: rougher ones count less, or a drifting band would pass for motion
 _MAX_FIELDS = 3  # that one jump lasts
 # A jerk is the third difference of the fields' places, in rows.
 _MIN_JERK = 2.5
 _JUMP_COST = 12.0  # squared jerks that each field must explain
 _MAX_UNREST = 3.0  # the mean squared jerk that the jumps may leave
-_MAX_FRACTION = 0.15  # of a line, and so many times chance besides:
-_CHANCE_FRACTIONS = 2
-_MIN_CERTAINTY = 5.0  # a jump over what that unrest would give by chance
+# These three are pairs: for any tape, and for one on which jumps are expected.
+_MAX_FRACTIONS = (0.12, 0.33)  # of a line, by which a jump may miss whole lines
+_MIN_CERTAINTIES = (8.0, 4.5)  # a jump over what that unrest would give by chance
+_MIN_FIELDS = (7, 6)
 _MIN_SHARE_IN_PLACE = 0.6  # of the fields around
-_MIN_FIELDS = 6
 
 
 def measure_motion(around: Around) -> Field:
@@ -53,9 +53,9 @@ def measure_motion(around: Around) -> Field:
     return replace(around[0], motion=2 * float(best - reach + (high - low) / (4 * peak - 2 * low - 2 * high + 1e-6)))
 
 
-def undo_jump(around: Around, guard_rows: tuple[int, int]) -> Field:
+def undo_jump(around: Around, guard_rows: tuple[int, int], is_expected: bool) -> Field:
     """Return the field moved back, if it has jumped. What looked like a cut at either end of a jump is taken back."""
-    jumps, field = _find_jumps(around), around[0]
+    jumps, field = _find_jumps(around, is_expected), around[0]
     if jumps.get(0, 0) != jumps.get(-1, 0):
         field = replace(field, picture=replace(field.picture, cut=False))
     if not jumps.get(0):
@@ -77,20 +77,20 @@ def _make_profile(field: Field) -> Floats:
     """Return the vertical slopes of a few wide columns."""
     narrow = field.get_copy(make_narrow_copy)
     columns = cv2.resize(narrow, (_PROFILE_COLUMNS, len(narrow)), interpolation=cv2.INTER_AREA)
-    slopes = np.diff(cv2.filter2D(columns, -1, _PROFILE_TAPS[field.parity][:, None]), axis=0)
+    slopes = np.diff(np.asarray(cv2.filter2D(columns, -1, _PROFILE_TAPS[field.parity][:, None]), np.float32), axis=0)
     slopes /= np.sqrt(abs(slopes) + _FAINT_SLOPE)
-    powers = cv2.blur(np.square(slopes).sum(axis=1, keepdims=True), (1, 5)) + 1e-3
-    limit = _MAX_LINE_POWER * np.sort(powers, axis=None)[len(powers) // 2] + 1
-    return np.asarray(slopes * np.sqrt(np.minimum(limit / powers, 1)), np.float32)
+    ridges = cv2.blur(cv2.reduce(field.get_copy(measure_ridges), 1, cv2.REDUCE_AVG), (1, 5))
+    limit = _MAX_RIDGE_RATIO * np.sort(ridges, axis=None)[len(ridges) // 2] + 1
+    return np.asarray(slopes * np.square(limit / np.maximum(ridges[1:], limit)), np.float32)
 
 
-def _find_jumps(around: Around) -> dict[int, int]:
+def _find_jumps(around: Around, is_expected: bool) -> dict[int, int]:
     """Return how many lines too low each field lies, by offset; nothing unless jumps explain the motion."""
     unknown = [offset for offset, field in around.items() if np.isnan(field.motion)]
     first = max((offset for offset in unknown if offset <= 0), default=min(around))
     offsets = range(first, min((offset for offset in unknown if offset > 0), default=max(around) + 1))
     jerks = np.diff([around[offset].motion for offset in offsets[1:]], 2)
-    if len(offsets) < _MIN_FIELDS or abs(jerks).max() < _MIN_JERK:
+    if len(offsets) < _MIN_FIELDS[is_expected] or abs(jerks).max() < _MIN_JERK:
         return {}
     effects = 2 * np.diff(np.eye(len(offsets)), 3)  # on the jerks, of each field lying one line low
     fits = (_fit_whole_lines(jerks, effects, longest) for longest in (1, _MAX_FIELDS))
@@ -101,9 +101,8 @@ def _find_jumps(around: Around) -> dict[int, int]:
     # A bump of the camera can be rounded to whole lines too, but it leaves fractions over, and it dies away.
     fractions = np.linalg.lstsq(effects[jumped].T, left, rcond=None)[0]
     unrest = np.square(left - fractions @ effects[jumped]).sum() / max(len(jerks) - len(jumped), 1)
-    chance = np.sqrt(unrest / np.square(effects[jumped]).sum(axis=1))
-    is_whole = abs(fractions) < np.minimum(_MAX_FRACTION + _CHANCE_FRACTIONS * chance, 2 * _MAX_FRACTION)
-    is_clear = np.square(lines @ effects).sum() > _MIN_CERTAINTY**2 * unrest * len(jumped)
+    is_whole = abs(fractions) < _MAX_FRACTIONS[is_expected]
+    is_clear = np.square(lines @ effects).sum() > _MIN_CERTAINTIES[is_expected] ** 2 * unrest * len(jumped)
     dies_away = any(len(set(lines[at : at + 3]) - {0}) == 3 for at in jumped)
     if dies_away or unrest > _MAX_UNREST or not (is_whole.all() and is_clear):
         return {}

@@ -1,7 +1,8 @@
 """Puts back the last lines of a field, which the second head reads early or late.
 
 They are torn in every field, so no other picture shows their place. Each is lined up with the one above instead. A tear
-changes little from field to field, so where a line has too little detail the fields around decide.
+changes little from field to field, so where a line has too little detail the fields around decide. The colour
+loses its phase at the switch, and so is taken from above.
 """
 
 from dataclasses import replace
@@ -42,7 +43,7 @@ def mend_tear(around: Around, torn_rows: int, blank_rows: int) -> Field:
         np.zeros(len(field.picture.planes[0][field.parity :: 2])),
     )
     shifts[torn] = steps.cumsum()
-    return move_lines_back(field, shifts, fill_from=-1, torn=1)
+    return move_lines_back(field, shifts, fill_from=-1, loses_colour=True, torn=1)
 
 
 def _locate_lines(field: Field, torn_rows: int, blank_rows: int) -> slice:
