@@ -38,6 +38,7 @@ ILLUSTRATIONS = {
     "ghost": Illustration("--kernel echo:12,0.3,0.9 --sigma 1 --interlace tff"),
     "composite": Illustration("--composite 0.5 --sigma 1 --interlace tff"),
     "compression": Illustration("--compression 12 --sigma 2 --interlace tff"),
+    "tracking": Illustration("--tracking 24 --sigma 2 --interlace tff", np.s_[10:110, 70:200]),
     "edges": Illustration("--torn-rows 8", np.s_[188:288, 40:170], flags="--set guard_rows=0,8 --edges cover"),
 }
 

@@ -13,6 +13,7 @@ from scipy import ndimage, signal
 
 from evaluation.composite import pass_through_composite
 from evaluation.tapes import Clip
+from evaluation.tracking import lose_track
 
 Damage = Callable[[Generator, Clip, float], Clip]
 _LUMA_MHZ, _CHROMA_MHZ = 13.5, 6.75  # sampling rates
@@ -174,6 +175,7 @@ DAMAGES: dict[str, tuple[str, Damage]] = {
     "dropouts": ("dropouts", lose_carrier),
     "dirt": ("dropouts", scatter_dirt),
     "jitter": ("jitter", upset_time_base),
+    "tracking": ("tracking", lose_track),
     "unequal heads": ("flicker", unbalance_heads),
     "film flicker": ("flicker", vary_exposure),
     "colour": ("colour", record_colour_under),

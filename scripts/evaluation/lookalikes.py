@@ -10,6 +10,7 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
+from evaluation import tracking
 from evaluation.cartoons import draw_cartoon
 from evaluation.scenes import Material, Shape, film_scene
 
@@ -216,6 +217,7 @@ LOOKALIKES: dict[str, Lookalike] = {
     "rain": partial(add_particles, kind="rain"),
     "confetti": partial(add_particles, kind="confetti"),
     "water": add_water,
+    **tracking.LOOKALIKES,
     "fade": fade_scene,
     "dissolve": dissolve_scenes,
     "black and white": drop_colour,

@@ -14,7 +14,7 @@ from evaluation.scenes import Material
 from evaluation.tapes import Clip, read_clip, write_clip
 from vidrestore.cli.app import run
 
-KINDS = ("dropouts", "jitter", "flicker", "colour", "composite", "compression", "blur")
+KINDS = ("dropouts", "jitter", "tracking", "flicker", "colour", "composite", "compression", "blur")
 """Those that can be switched off."""
 PLACE_LIMIT = 25.0
 """Levels: a block of 8x8 that is this much further from the truth than bwdif's, in root mean square, is harmed."""

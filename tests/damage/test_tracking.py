@@ -91,7 +91,9 @@ def test_colour_comes_back_in_any_layout_of_odd_size(layout):
     truth = stage(film(10), film(10) / 2 + 30)
     worn = stage(banded, np.where(abs(banded - film(10)).max(axis=2, keepdims=True) > 30, 128, film(10) / 2 + 30))
     mended = mend(worn, layout, torn_rows=4, flagging=10)
-    assert measure_rms_error(mended[::2], truth[::2], 1, layout) < measure_rms_error(worn[::2], truth[::2], 1, layout) / 2
+    assert (
+        measure_rms_error(mended[::2], truth[::2], 1, layout) < measure_rms_error(worn[::2], truth[::2], 1, layout) / 2
+    )
 
 
 def test_a_band_that_stays_put_is_left_and_said_to_be_unfillable(run):

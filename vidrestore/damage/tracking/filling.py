@@ -234,7 +234,9 @@ def _mend_lines(own: Floats, torn: slice, moved: Floats, weights: Floats) -> tup
     spread = np.sqrt(np.maximum(cv2.blur((weights * np.square(moved - predicted)).sum(axis=0), (5, 1)), 0))
     is_snow = np.maximum(lines - high, low - lines) > _MIN_SNOW + spread
     is_snow = cv2.dilate(is_snow.astype(np.uint8), _SNOW_SKIRT) > 0
-    is_lost = is_snow | is_static | lost_ends | (cv2.blur(is_snow.astype(np.float32), (_STRETCH_PIXELS, 1)) > _MAX_SNOW_SHARE)
+    is_lost = (
+        is_snow | is_static | lost_ends | (cv2.blur(is_snow.astype(np.float32), (_STRETCH_PIXELS, 1)) > _MAX_SNOW_SHARE)
+    )
     return np.where(is_lost, predicted, lines), is_lost
 
 
