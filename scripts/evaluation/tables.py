@@ -8,7 +8,12 @@ from evaluation.lookalikes import LOOKALIKES
 from evaluation.scoring import KINDS, PLACE_LIMIT
 
 Results = Sequence[dict[str, Any]]
-_SIDE_EFFECTS = {"composite": {"colour", "blur"}, "compression": {"colour"}, "jitter": {"blur"}}
+_SIDE_EFFECTS = {
+    "composite": {"colour", "blur"},
+    "compression": {"colour"},
+    "jitter": {"blur"},
+    "tracking": {"dropouts", "jitter"},
+}
 """Damage that is also in part another kind, whose finding is then not counted as false."""
 
 
@@ -19,6 +24,8 @@ def tabulate_kinds(results: Results) -> str:
         having = [case for case in results if kind in case["present"]]
         lacking = [case for case in results if kind not in _list_excused(case)]
         right, false = ([case for case in cases if kind in case["found"]] for cases in (having, lacking))
+        if not (having or false):  # these results are from before the kind, or leave it out
+            continue
         gains, losses = ([case["over_leaving"].get(kind, 0) for case in cases] for cases in (having, false))
         switched = kind in KINDS
         rows.append(
