@@ -17,51 +17,60 @@ from vidrestore.frames import Field, Layout, Picture, Planes
 
 _NTSC = Fraction(1000, 1001)
 _MIN_BROADCAST_RATE = 24  # from which on film that is on NTSC has run that much slower
+_NTSC_TOLERANCE = 0.002
 _MAX_RATE_ERROR = 0.06  # of the rate that the samples gave
 _MAX_EARLY = 0.7  # film frames by which the first of a stretch may come before its output frame
 _MAX_SYNC_ERROR = 1.0  # film frames: at more, one is left out or given twice
+_MIN_TIMED_FRAMES = 8  # fewer tell less of the rate than the samples did
+_MAX_TIMING_ERROR = 0.2  # film frames, over the whole film
 _ODD_RATE_SLIPS = 1.5  # that a usual rate may cost over the measured one, and still be taken
 _ODD_RATE_SLIP_SHARE = 0.001  # of the frames, likewise
 
 
 @dataclass(frozen=True)
 class FilmFrames:
-    """The film frames among some `stored` ones: the field times at their `middles`, and of their `purest` slots."""
+    """The film frames among some `stored` ones: the field times at their `middles`, and of their `purest` slots.
+
+    Frames with nothing but film between them have the same number in `stretches`.
+    """
 
     stored: range
     middles: list[float]
     purest: list[int]
+    stretches: list[int]
 
 
 def list_film_frames(lumas: Iterable[NDArray[Any]], layout: Layout, cadence: FilmCadence, first: int) -> FilmFrames:
     """Return the film frames in the stored frames from number `first` on, as the stream will find them."""
     places = track_film((copy_fields(luma, layout) for luma in lumas), cadence, first, vouched=True)
-    middles, purest, least, time = list[float](), list[int](), None, 2 * first
+    film, time, breaks = FilmFrames(range(0), [], [], []), 2 * first, 0
+    least: float | None = None  # the offset of the purest slot so far in this film frame
     for place in places:
+        breaks += not place.is_film
         if place.starts:
             least = None
         if place.is_film and (least is None or abs(place.offset) < least):
             if least is not None:
-                del middles[-1], purest[-1]
-            middles.append(time + (0.5 - place.offset / cadence.step) * cadence.slot_fields)
-            purest.append(time)
+                del film.middles[-1], film.purest[-1], film.stretches[-1]
+            film.middles.append(time + (0.5 - place.offset / cadence.step) * cadence.slot_fields)
+            film.purest.append(time)
+            film.stretches.append(breaks)
             least = abs(place.offset)
         time += cadence.slot_fields
-    return FilmFrames(range(first, time // 2), middles, purest)
+    return replace(film, stored=range(first, time // 2))
 
 
 def make_steady_clock(cadence: FilmCadence, frame_rate: float) -> FilmClock:
     """Return the clock of a film that has not been read through, whose frames are taken at even steps."""
     stored = Fraction(frame_rate).limit_denominator(1001)
-    rates = _list_rates_near(cadence, stored, 0.002)
+    rates = _list_rates_near(cadence, stored, _NTSC_TOLERANCE)
     return _make_clock((rates[0] if rates else Fraction(cadence.rate).limit_denominator(100)) / stored)
 
 
 def choose_clock(film: FilmFrames, cadence: FilmCadence, frame_rate: Fraction) -> FilmClock:
     """Return the clock that keeps a film in sync with the fewest frames lost or repeated. It has no times yet."""
-    steps, expected = np.diff(film.middles), cadence.slot_fields / cadence.step
-    steps = steps[steps < 1.5 * expected]
-    if len(steps) < 2:
+    steps = np.diff(film.middles)[np.diff(film.stretches) == 0]
+    if len(steps) < _MIN_TIMED_FRAMES:
         return make_steady_clock(cadence, float(frame_rate))
     measured = round(Fraction(2 * float(frame_rate) / steps.mean()), 2)
     costs = dict.fromkeys(_list_rates_near(cadence, frame_rate, _MAX_RATE_ERROR), 0.0)
@@ -70,7 +79,11 @@ def choose_clock(film: FilmFrames, cadence: FilmCadence, frame_rate: Fraction) -
     def count_slips(rate: Fraction) -> float:
         # On a short film no rate slips at all, so the part of a slip that a rate has built up counts too.
         drift = abs(float(rate / measured) - 1) * len(steps)
-        return costs[rate] + _pick_frames(film, _make_clock(rate / frame_rate))[1] + (drift if drift > 0.2 else 0)
+        return (
+            costs[rate]
+            + _pick_frames(film, _make_clock(rate / frame_rate))[1]
+            + (drift if drift > _MAX_TIMING_ERROR else 0)
+        )
 
     return _make_clock(min(costs, key=count_slips) / frame_rate)
 

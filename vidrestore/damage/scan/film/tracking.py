@@ -32,6 +32,10 @@ _CHANGE_TO_VIDEO_COST = 1.0  # or back
 _VIDEO_COST = 0.03  # for each slot, so that film goes on through a still scene
 _VOUCHED_VIDEO_COST = 0.2
 _VIDEO = PHASES  # the last state
+# Repeats need not keep to the phase where they are plain, as they are at the slip of a projector or at an edit.
+_MIN_PLAIN_RATIO = 4.0  # of the film's changes over a repeat's
+_PLAIN_REPEAT = 0.3  # of the way from the one to the other, on a scale of ratios
+_PLAIN_CHANGE = 0.7
 # A tile is a misfit if its error exceeds the sum of these.
 _MAX_NOISE_RATIO = 4.0  # over the median tile's error
 _MAX_CHANGE_SHARE = 0.25  # of the tile's mean change
@@ -121,7 +125,22 @@ def _place_slot(
     time = float(times[own.lead])
     frame = math.floor(time + 0.5)
     place = Place(True, bool(time - cadence.step < frame - 0.5), time - frame, float(positions[own.lead] - frame))
+    if not cadence.is_blended:
+        changes = _follow_plain_repeats(own.products, np.diff(positions) > 0, cadence.step)
+        positions = np.cumsum([0.0, *changes])
+        starts = bool(changes[own.lead - 1]) if own.lead else True
+        place = place._replace(starts=starts, offset=place.offset + (place.starts - starts if own.lead else 0))
     return place, _find_misfits(own.tiles, own.products, positions, own.lead, cadence)
+
+
+def _follow_plain_repeats(products: Floats, predicted: Mask, step: float) -> Mask:
+    """Return whether the film frame changes between each two slots of a window: as is plain, or else as predicted."""
+    sizes, fewest = model.pool_tiles(products).diagonal(), math.floor(step * len(predicted))
+    repeat, change = np.sort(sizes)[[0, -max(fewest, 1)]]
+    if fewest + 1 >= len(predicted) or change < _MIN_PLAIN_RATIO * repeat:  # there may be no repeat among them
+        return predicted
+    ranks = np.log(sizes / repeat) / np.log(change / repeat)
+    return np.asarray((ranks > _PLAIN_CHANGE) | (predicted & (ranks > _PLAIN_REPEAT)))
 
 
 @cache
