@@ -27,10 +27,24 @@ class Coding(NamedTuple):
     quantiser: float | None
 
 
+@dataclass(frozen=True)
+class LostBlocks:
+    """The `count` of blocks in a DV frame that the deck could not read, and the `cells` that they cover.
+
+    A cell is `CELL` luma (rows, columns). In a `concealed` one the deck has put other picture; the rest hold rubbish.
+    """
+
+    count: int
+    cells: Mask
+    concealed: Mask
+    CELL = (8, 16)
+
+
 class CodedPlanes(tuple[NDArray[Any], ...]):
-    """A stored frame that carries its coding with it, also from rank to rank."""
+    """A stored frame that carries its coding and its lost blocks with it, also from rank to rank."""
 
     coding: Coding
+    lost: LostBlocks | None = None
 
 
 class Run(NamedTuple):

@@ -8,7 +8,7 @@ from drawn import pan
 
 from vidrestore.config.kernels import read_kernel
 from vidrestore.config.reading import from_mapping
-from vidrestore.config.repair import REPAIRS
+from vidrestore.config.repair import REPAIRS, SIMULATED
 from vidrestore.damage import KINDS
 from vidrestore.damage.kind import Damage
 from vidrestore.damage.wording import describe_findings
@@ -34,7 +34,9 @@ CASES = {
     "noise": ({"sigma": 8}, {}, {"sigma": 0}),
     "blur": ({"kernel": read_kernel("gaussian:1.5")}, {"kernel": "auto"}, {}),
 }
-each_kind = pytest.mark.parametrize("name", [kind.name for kind in KINDS])
+each_kind = pytest.mark.parametrize(
+    "name", [kind.name for kind in KINDS if not kind.has_switch or kind.name in SIMULATED]
+)
 
 
 @cache
@@ -85,7 +87,7 @@ def test_a_clean_clip_is_left_alone(interlace):
 
 
 def test_with_all_the_damage_a_picture_depends_only_on_its_margin():
-    amounts = {name: CASES[name][0]["amounts"][name] for name in REPAIRS}
+    amounts = {name: CASES[name][0]["amounts"][name] for name in SIMULATED}
     frames = record_with_damage(amounts=amounts)
     problem = plan_repairs(frames).problem
     reach = count_margin(problem)

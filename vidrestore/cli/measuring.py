@@ -10,7 +10,7 @@ from vidrestore.cli import options
 from vidrestore.cli.advice import AdvisingCommand
 from vidrestore.cli.console import Console, escape_unprintable, print_message
 from vidrestore.cli.options import FILE, run_on_first_rank
-from vidrestore.config.repair import REPAIRS
+from vidrestore.config.repair import SIMULATED
 from vidrestore.errors import VidrestoreError
 
 
@@ -101,7 +101,9 @@ def compare(reference: str, other: str, output: str | None, per_frame: bool, as_
 @_make_amount_flag("--sigma", 255, "Add Gaussian noise of this standard deviation, in 8-bit levels.")
 @_make_amount_flag("--smear", 16, "Smear the Gaussian noise along the rows, as tape does, by this sigma in pixels.")
 @_make_amount_flag("--impulses", 1, "Turn this share of the samples black or white.")
-@options.stack_flags(*(_make_amount_flag(f"--{name}", key["most"], key["simulated"]) for name, key in REPAIRS.items()))
+@options.stack_flags(
+    *(_make_amount_flag(f"--{name}", key["most"], key["simulated"]) for name, key in SIMULATED.items())
+)
 @click.option(
     "--torn-rows",
     type=click.IntRange(0, 64),
@@ -134,7 +136,7 @@ def degrade(source: str, output: str, poisson: float, overwrite: bool, quiet: bo
 
     console = Console(quiet)
     console.announce_compiling()
-    amounts = {name: flags.pop(name) for name in REPAIRS}
+    amounts = {name: flags.pop(name) for name in SIMULATED}
     return degrade_file(source, output, Damage(gain=poisson, amounts=amounts, **flags), config, overwrite, console)
 
 

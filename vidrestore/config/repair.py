@@ -9,7 +9,7 @@ Mode = Literal["auto", "on", "off"] | None
 """Unset is `auto` under `restore`, and `off` under the other commands."""
 
 
-def _declare_repair(help: str, simulated: str, most: float) -> Any:
+def _declare_repair(help: str, simulated: str | None = None, most: float = 0) -> Any:
     """Return the field of one kind of damage. `simulated` says what `degrade` does with an amount up to `most`."""
     return field(default=None, metadata={**declare_setting(None, help).metadata, "simulated": simulated, "most": most})
 
@@ -50,6 +50,9 @@ class Repairs:
     scratches: Mode = _declare_repair(
         "Light or dark lines down a film.", "Draw this many scratches, which last and wander.", 30
     )
+    dv: Mode = _declare_repair("Blocks that a DV deck has marked as unreadable.")
 
 
 REPAIRS = {member.name: member.metadata for member in fields(Repairs)}
+SIMULATED = {name: key for name, key in REPAIRS.items() if key["simulated"]}
+"""The kinds that `degrade` can make."""

@@ -7,6 +7,7 @@ from vidrestore.damage.colour import ColourSmear
 from vidrestore.damage.composite import Composite
 from vidrestore.damage.compression import CompressionArtefacts
 from vidrestore.damage.dropouts import Dropouts
+from vidrestore.damage.dv import LostDvBlocks
 from vidrestore.damage.edges import EdgeArtefacts
 from vidrestore.damage.flicker import Flicker
 from vidrestore.damage.jitter import LineJitter
@@ -18,6 +19,7 @@ from vidrestore.damage.tracking import Tracking
 from vidrestore.problem import Problem
 
 KINDS: tuple[Kind[Any], ...] = (
+    LostDvBlocks(),
     EdgeArtefacts(),
     CompressionArtefacts(),
     ScanLines(),

@@ -16,6 +16,7 @@ import av
 from vidrestore.errors import VidrestoreError
 from vidrestore.video import demux
 from vidrestore.video.decoded import DecodedPicture
+from vidrestore.video.files import dv_frames
 from vidrestore.video.source import Track
 
 # Codecs whose slices decode, and fail, the same way on any number of threads.
@@ -65,6 +66,8 @@ def decode_packets(stream: Any, coded: Iterable[av.Packet], track: Track, thread
     tick = demux.get_time_base(stream)
     expected: Fraction | None = None
     errors = 0
+    if decoder.name == "dvvideo":
+        coded = _mend_dv_headers(coded)
     for packet in chain(_split_field_pairs(coded) if track.paired else coded, [None]):
         frames, new_errors = _decode_packet(decoder, packet)
         errors += new_errors if expected is not None else 0
@@ -74,7 +77,10 @@ def decode_packets(stream: Any, coded: Iterable[av.Packet], track: Track, thread
             if packet is None and not track.indexed and expected is not None:
                 time = min(time, expected)  # a capture stops inside a group: what it lacks is no gap
             aspect = Fraction(decoder.sample_aspect_ratio) if decoder.sample_aspect_ratio else None
-            yield DecodedPicture(frame, time, max(errors, frame.is_corrupt), aspect, decoder.name)
+            lost = None
+            if decoder.name == "dvvideo" and packet is not None:
+                lost = dv_frames.find_lost_blocks(memoryview(packet), frame.format.name == "yuv420p")
+            yield DecodedPicture(frame, time, max(errors, frame.is_corrupt), aspect, decoder.name, lost)
             errors = 0
             expected = time + max(1 / track.rate, (frame.duration or 0) * tick if not track.indexed else 0)
 
@@ -94,6 +100,27 @@ def _split_field_pairs(coded: Iterable[av.Packet]) -> Iterator[av.Packet]:
         data = bytes(packet)
         yield packet
         yield av.Packet(data[max(data.rfind(_JPEG2000_START), 0) :])
+
+
+def _mend_dv_headers(coded: Iterable[av.Packet]) -> Iterator[av.Packet]:
+    """Yield DV's packets, with any header put right that the decoder would refuse, or take for another format."""
+    for packet in coded:
+        system = dv_frames.SYSTEMS.get(packet.size)
+        opening = bytes(memoryview(packet)[: dv_frames.VOTING_BYTES])
+        # A frame of DVCPRO HD with 720 lines is as long as one of DVCPRO50.
+        is_known = system and not (system.channels == 2 and dv_frames.is_high_definition(opening))
+        corrections = dv_frames.list_header_corrections(opening, system) if system and is_known else {}
+        if not corrections:
+            yield packet
+            continue
+        data = bytearray(packet)
+        for place, value in corrections.items():
+            data[place] = value
+        mended = av.Packet(len(data))
+        mended.update(bytes(data))
+        mended.pts, mended.dts, mended.duration = packet.pts, packet.dts, packet.duration
+        mended.time_base = packet.time_base
+        yield mended
 
 
 def _decode_packet(decoder: Any, packet: av.Packet | None) -> tuple[list[av.VideoFrame], int]:

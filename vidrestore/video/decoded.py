@@ -10,7 +10,7 @@ import av
 import numpy as np
 from av.sidedata.sidedata import SideDataContainer
 
-from vidrestore.frames import CodedPlanes, Coding, Layout, Planes
+from vidrestore.frames import CodedPlanes, Coding, Layout, LostBlocks, Planes
 from vidrestore.video.format import CHROMA_NAMES, VideoFormat, name_planar_format
 
 _PLANAR = re.compile(r"(yuv[ja]?4\d\dp|gray|gbra?p)(\d+le)?")
@@ -29,6 +29,7 @@ class DecodedPicture:
     errors: int = 0
     aspect: Fraction | None = None
     codec: str = ""
+    lost: LostBlocks | None = None
 
     def has_format(self, format: VideoFormat) -> bool:
         """Whether the picture has this format's size, depth and chroma sampling."""
@@ -50,6 +51,7 @@ class DecodedPicture:
         if quantiser is not None and self.codec == "h264":
             quantiser -= _H264_QP_PER_BIT * (format.layout.depth - 8)
         planes.coding = Coding(self.codec, self.frame.key_frame, quantiser)
+        planes.lost = self.lost
         return planes
 
 

@@ -18,6 +18,7 @@ from av.container import InputContainer
 
 from vidrestore.errors import VidrestoreError
 from vidrestore.parallel.neighbours import attach_neighbours
+from vidrestore.video.files.dv_headers import MendedDv, mend_if_dv
 from vidrestore.video.files.parts import JoinedBytes, RecordingParts
 from vidrestore.video.files.paths import report_os_errors
 from vidrestore.video.files.storage import WatchedFile
@@ -62,8 +63,9 @@ def open_file(path: Path | RecordingParts, name: str | Path, late: LateStart | N
                 file, kind = BytesIO(path.build_script()), "concat"
                 options |= {"safe": "0", "auto_convert": "0"}
             else:
-                file = JoinedBytes(path.paths, name) if isinstance(path, RecordingParts) else WatchedFile(path, name)
+                file = _open_bytes(path, name)
                 stack.callback(file.release)
+                file = mend_if_dv(file)
         try:
             container = av.open(file, "r", kind, container_options=options, metadata_errors="replace")
         except av.FFmpegError:
@@ -71,6 +73,20 @@ def open_file(path: Path | RecordingParts, name: str | Path, late: LateStart | N
         with container:
             container.flags &= ~cast(int, av.container.Flags.gen_pts.value)  # invented times are out of order in AVI
             yield container
+
+
+def _open_bytes(path: Path | RecordingParts, name: str | Path) -> JoinedBytes | WatchedFile:
+    return JoinedBytes(path.paths, name) if isinstance(path, RecordingParts) else WatchedFile(path, name)
+
+
+def has_bad_dv_headers(track: Track, span: range) -> bool:
+    """Whether some bytes of a track hold DV headers that are put right for libav here, but would mislead ffmpeg."""
+    assert track.path
+    with ExitStack() as stack, report_os_errors(track.name):
+        file = _open_bytes(track.parts or track.path, track.name)
+        stack.callback(file.release)
+        mended = mend_if_dv(file)
+        return isinstance(mended, MendedDv) and mended.has_bad_headers(span)
 
 
 def open_track(track: Track) -> AbstractContextManager[InputContainer]:

@@ -16,11 +16,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidrestore.video import demux
+from vidrestore.video.files.dv_frames import BLOCK_BYTES, SEQUENCE_BLOCKS, SEQUENCE_BYTES
 from vidrestore.video.source import Source
 from vidrestore.video.timing.frame_numbers import find_frame_number
 
-_SEQUENCE_BLOCKS = 150
-_BLOCK_BYTES = 80
 _DATE_PACK = 0x62
 _TIME_PACK = 0x63
 _DATE_MASKS = (0x3F, 0x1F, 0xFF)  # the bits of the day, the month and the year, in a pack's last three bytes
@@ -104,9 +103,9 @@ def _find_jumps(readings: Iterable[_Reading], rate: float) -> Iterator[_Reading]
 
 def _read_packet_date(packet: av.Packet) -> datetime | None:
     """Return the date that most of a frame's packs state, or None if it is missing, unset or impossible."""
-    sequences = packet.size // (_SEQUENCE_BLOCKS * _BLOCK_BYTES)
-    stored = np.frombuffer(memoryview(packet), np.uint8, sequences * _SEQUENCE_BLOCKS * _BLOCK_BYTES)
-    blocks = stored.reshape(sequences, _SEQUENCE_BLOCKS, _BLOCK_BYTES)
+    sequences = packet.size // SEQUENCE_BYTES
+    stored = np.frombuffer(memoryview(packet), np.uint8, sequences * SEQUENCE_BYTES)
+    blocks = stored.reshape(sequences, SEQUENCE_BLOCKS, BLOCK_BYTES)
     # Each block starts with an ID of three bytes. In the subcode, so does each of its six packs.
     subcode = blocks[:, 1:3, 3:51].reshape(-1, 8)[:, 3:]
     vaux = blocks[:, 3:6, 3:78].reshape(-1, 5)

@@ -1,4 +1,7 @@
-"""Resamples the audio of a DV tape whose sample rate changes midway. ffmpeg would play all of it at the first rate."""
+"""Takes the audio out of a DV tape where ffmpeg would get it wrong.
+
+It would play all of it at the first sample rate, though that changes midway, and would drop some at a bad header.
+"""
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -16,6 +19,7 @@ from vidrestore.video.timecode import format_time
 
 _SAMPLE_RATES = (32000, 44100, 48000)
 _PREROLL_SECONDS = 1  # a seek aims this early, since audio may be stored ahead of its picture
+_MAX_FRAME_BYTES = 300_000  # of DVCPRO50, with its container's share
 _SAMPLE_BYTES = 4  # a DV track is a pair of 16-bit channels
 
 
@@ -28,14 +32,17 @@ class ResampledAudio:
 
 
 def resample_to_first_rate(source: Source, stream: OtherStream, folder: Path) -> ResampledAudio | None:
-    """Write a stream into `folder` at its first sample rate. Return None unless it is DV audio of several rates."""
+    """Write a stream into `folder` at its first sample rate.
+
+    Return None unless it is DV audio of several rates, or from frames with bad headers.
+    """
     embedded = source.codec == "dvvideo" and source.container in ("dv", "avi")
     if not embedded or (stream.codec, stream.channels) != ("pcm_s16le", 2) or stream.sample_rate not in _SAMPLE_RATES:
         return None
     changes = [(rate, demux.get_stored_time(next(run)) or 0) for rate, run in _group_by_sample_rate(source, stream)]
     if changes and changes[0][0] == stream.sample_rate:
         del changes[0]
-    if not changes:
+    if not changes and not _has_bad_headers(source):
         return None
     path = folder / f"sound{stream.index}.nut"
     with path.open("wb") as file, av.open(file, "w", format="nut") as output:
@@ -43,9 +50,19 @@ def resample_to_first_rate(source: Source, stream: OtherStream, folder: Path) ->
         for rate, run in _group_by_sample_rate(source, stream):
             for frame in _resample_packets(run, rate, stream.sample_rate):
                 output.mux(track.encode(frame))
+    if not changes:
+        return ResampledAudio(path, f"{stream} is kept whole, though some DV frames have a bad header")
     first_picture = source.origin - source.skipped / source.format.rate
     listed = ", ".join(f"to {rate} Hz at {format_time(time - first_picture)}" for rate, time in changes)
     return ResampledAudio(path, f"{stream} changes {listed}, and is resampled to {stream.sample_rate} Hz")
+
+
+def _has_bad_headers(source: Source) -> bool:
+    """Whether ffmpeg would meet a bad header on its way to the end of the part that was asked for."""
+    stored, size = source.stored or source, source.track.size
+    if stored.limit is not None:
+        size = min(size, (stored.skipped + stored.limit + 1) * _MAX_FRAME_BYTES)
+    return demux.has_bad_dv_headers(source.track, range(size))
 
 
 def _group_by_sample_rate(source: Source, stream: OtherStream) -> Iterator[tuple[int, Iterator[av.Packet]]]:
