@@ -1,6 +1,7 @@
 """Draw the manual's pictures: the sample with each kind of damage, beside what a bare `restore` makes of it."""
 
 import argparse
+import subprocess
 import tempfile
 from itertools import islice
 from pathlib import Path
@@ -10,6 +11,7 @@ import av
 import cv2
 import numpy as np
 from demo import SAMPLE, WORN_TAPE, run_vidrestore
+from imageio_ffmpeg import get_ffmpeg_exe
 
 FOLDER = Path(__file__).resolve().parents[1] / "docs" / "pictures"
 SHOWN_FIELD = 14
@@ -17,12 +19,16 @@ MIDDLE = np.s_[55:155, 95:225]
 
 
 class Illustration(NamedTuple):
-    """The flags of `degrade`, the part that is shown, how much it is enlarged, and any flags of `restore`."""
+    """The flags of `degrade`, the part that is shown, how much it is enlarged, and any flags of `restore`.
+
+    A `transfer` is a filter of ffmpeg that follows the damage, with the frames to show before and after.
+    """
 
     damage: str
     part: tuple[slice, slice] = MIDDLE
     zoom: int = 3
     flags: str = ""
+    transfer: tuple[str, int, int] | None = None
 
 
 ILLUSTRATIONS = {
@@ -31,6 +37,11 @@ ILLUSTRATIONS = {
     "noise": Illustration("--sigma 7 --smear 0.8 --interlace tff"),
     "dropouts": Illustration("--dropouts 40 --sigma 2 --interlace tff"),
     "dirt": Illustration("--dropouts 60 --sigma 2"),
+    "cadence": Illustration(
+        "--dropouts 60 --sigma 2",
+        flags="--rate film",
+        transfer=("settb=1/450,setpts=N*25,framerate=25:0:255:100", 19, 14),
+    ),
     "jitter": Illustration("--jitter 1.5 --sigma 2 --interlace tff"),
     "flicker": Illustration("--flicker 8 --sigma 1 --interlace tff"),
     "colour": Illustration("--colour 5 --sigma 1 --interlace tff"),
@@ -49,14 +60,17 @@ def read_frame(path: Path, number: int) -> np.ndarray:
 
 
 def draw_illustration(name: str, clean: Path, work: Path, output: Path) -> None:
-    damage, part, zoom, flags = ILLUSTRATIONS[name]
+    damage, part, zoom, flags, transfer = ILLUSTRATIONS[name]
     tape, restored = work / f"{name}.mkv", work / f"{name}-restored.mkv"
     run_vidrestore("degrade", clean, "-o", tape, *damage.split(), "--quiet")
+    shown = SHOWN_FIELD // 2 if "--interlace" in damage else SHOWN_FIELD, SHOWN_FIELD
+    if transfer:
+        film, tape, shown = tape, work / f"{name}-transferred.mkv", transfer[1:]
+        subprocess.run(
+            [get_ffmpeg_exe(), "-v", "error", "-i", film, "-vf", transfer[0], "-c:v", "ffv1", tape], check=True
+        )
     run_vidrestore("restore", tape, "-o", restored, *flags.split())
-    frames = (
-        read_frame(tape, SHOWN_FIELD // 2 if "--interlace" in damage else SHOWN_FIELD),
-        read_frame(restored, SHOWN_FIELD),
-    )
+    frames = map(read_frame, (tape, restored), shown)
     before, after = (frame[part].repeat(zoom, axis=0).repeat(zoom, axis=1) for frame in frames)
     gap = np.full((len(before), 8, 3), 255, np.uint8)
     cv2.imwrite(str(output / f"{name}.png"), np.hstack([before, gap, after]), [cv2.IMWRITE_PNG_COMPRESSION, 9])

@@ -10,6 +10,7 @@ from evaluation.damage import DAMAGES, ON_FILM, add_fm_noise
 from evaluation.lookalikes import FILM, LOOKALIKES
 from evaluation.scenes import Material, film_scene
 from evaluation.tapes import LOSSLESS, Clip
+from evaluation.transfers import film_the_screen
 
 PARTS = ("tuning", "held-out")
 _FIELDS = 40
@@ -40,7 +41,9 @@ class Recording(NamedTuple):
 
 def list_cases(part: str, count: int) -> list[Case]:
     """Return `count` cases of each lookalike, and twice as many of each damage."""
-    counts = dict.fromkeys(LOOKALIKES, count) | dict.fromkeys([*DAMAGES, "compression", "worn tape"], 2 * count)
+    counts = dict.fromkeys(LOOKALIKES, count) | dict.fromkeys(
+        [*DAMAGES, "compression", "worn tape", "home film"], 2 * count
+    )
     return [Case(part, name, number, total) for name, total in counts.items() for number in range(total)]
 
 
@@ -52,8 +55,14 @@ def record_case(case: Case, material: Material) -> Recording:
         truth = Clip.from_rgb(LOOKALIKES[case.name](rng, material, (_FIELDS, *size)))
         sigma = 0 if case.name == "clean" else rng.uniform(0.5, 3)
         kinds = {"film"} if case.name in FILM else {"blends"} if case.name == "blended fields" else set()
+        kinds |= {"cadence"} if case.name == "video over home film" else set()
         return Recording(truth, add_fm_noise(rng, truth, sigma).weave(), True, kinds)
     strength, is_film = (case.number + rng.random()) / case.count, case.name in ON_FILM
+    if case.name == "home film":
+        truth, seen = film_the_screen(
+            rng, material, (_FIELDS, *size), lambda film: _apply_damages(rng, film, ["dirt"], strength)
+        )
+        return Recording(truth, add_fm_noise(rng, seen, rng.uniform(1, 4)).weave(), True, {"cadence", "dropouts"})
     truth = Clip.from_rgb(film_scene(rng, material, (_FILM_FRAMES if is_film else _FIELDS, *size)))
     if case.name == "compression":
         codec = rng.choice(_CODECS).format(round(4 + 14 * strength))

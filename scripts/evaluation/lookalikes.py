@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from evaluation import tracking
+from evaluation import tracking, transfers
 from evaluation.cartoons import draw_cartoon
 from evaluation.scenes import Material, Shape, film_scene
 
@@ -203,6 +203,8 @@ LOOKALIKES: dict[str, Lookalike] = {
     "film under pulldown": partial(show_film, fields=2.5),
     "shifted film": partial(show_film, fields=2),
     "blended fields": convert_standard,
+    "cartoon on uneven holds": transfers.animate_sparingly,
+    "video over home film": transfers.show_film_in_studio,
     "captions": add_captions,
     "ticker": add_ticker,
     "clock": add_clock,

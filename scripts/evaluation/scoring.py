@@ -19,6 +19,7 @@ KINDS = ("dropouts", "jitter", "tracking", "flicker", "colour", "composite", "co
 PLACE_LIMIT = 25.0
 """Levels: a block of 8x8 that is this much further from the truth than bwdif's, in root mean square, is harmed."""
 _INVISIBLE_ERROR = 1.0  # squared levels: without a floor, a still picture that bwdif weaves would score infinity
+_MIN_CONVERTED_RATE = 19.5  # frames a second, at the 50 fields of these clips
 _BORDER = 8  # columns, which a shift along the rows leaves unknown
 
 
@@ -93,4 +94,7 @@ def _list_found(estimates: dict[str, Any]) -> set[str]:
         found.add("film")
     if damage["scan"].get("blended"):
         found.add("blends")
+    if cadence := damage["scan"].get("cadence"):  # its frames count as film, and a conversion is named for its blends
+        is_conversion = "blends" in found and cadence["rate"] >= _MIN_CONVERTED_RATE
+        found = found - {"film"} if is_conversion else found - {"film", "blends"} | {"cadence"}
     return found
