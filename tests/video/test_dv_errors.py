@@ -25,7 +25,7 @@ SYSTEMS = {
     "ntsc-50": ("720x480", "30000/1001", "yuv422p"),
     "pal-50": ("720x576", "25", "yuv422p"),
 }
-PANNING = "testsrc2=s=800x600:r={rate},trim=end_frame=1,loop=-1:1,crop={width}:{height}:4*n:2*n"
+PANNING = "color=gray:s=100x75:r={rate},noise=alls=100,scale=800:600,trim=end_frame=1,loop=-1:1,crop={width}:{height}:4*n:2*n"
 
 
 def make_dv(system, frames, picture="color=gray:s={width}x{height}:r={rate}"):
@@ -77,7 +77,7 @@ def test_the_marks_lie_where_the_decoder_puts_their_blocks(here, system, ending)
 
 def test_a_burst_is_filled_from_beyond_it_along_the_motion_and_not_across_a_cut(here):
     frames = make_dv("pal", 6, PANNING)
-    frames[0] = make_dv("pal", 1)[0]
+    frames[0] = make_dv("pal", 1, "color=white:s=720x576")[0]
     truth = read_frames(frames)
     for frame in frames[1:4]:
         lose_blocks(frame, slice(200, 300))
@@ -90,7 +90,7 @@ def test_a_burst_is_filled_from_beyond_it_along_the_motion_and_not_across_a_cut(
             missing = picture.get_missing(index)
             assert np.array_equal(plane[~missing], before[index][~missing])
             unmoved = abs(truth[4][index].astype(int) - wanted[index])[missing].mean()
-            assert abs(plane.astype(int) - wanted[index])[missing].mean() < unmoved
+            assert abs(plane.astype(int) - wanted[index])[missing].mean() < unmoved / 2
 
 
 def test_lost_blocks_are_mended_and_counted(run):

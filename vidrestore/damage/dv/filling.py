@@ -17,10 +17,9 @@ from vidrestore.motion import flow as flows
 from vidrestore.operators.warp import count_blocks, warp
 
 _MIN_MISMATCH = 2.0  # levels: noise
-_GUESS_MISMATCH = 30.0  # levels: a source that matches worse than this is no better than a smooth guess
+_GUESS_MISMATCH = 50.0  # levels: a source that matches worse than this is no better than a smooth guess
 _UNKNOWN_MISMATCH = 10.0  # levels, where nothing sound is left to match
-_GOOD_MISMATCH = 12.0  # levels, up to which a source spares the search for more
-_ENOUGH_SOURCES = 2
+_ENOUGH_SOURCES = 3
 _MIDWAY_WORTH = 2.0  # of two sources at once
 _MIN_WEIGHT = 1e-6
 
@@ -65,7 +64,7 @@ def fill_field(fields: Mapping[int, HoledField], layout: Layout) -> tuple[list[F
         total += weights
         for plane, moved in zip(sums, source.planes, strict=True):
             plane += moved * _resize(weights, plane.shape)
-        good_sources += (source.sound > 0.5) & (mismatch < _GOOD_MISMATCH**2)
+        good_sources += (source.sound > 0.5) & (mismatch < _GUESS_MISMATCH**2)
     filled = [
         np.where(_resize(own.lost, plane.shape) > 0, summed / _resize(total, plane.shape), plane)
         for plane, summed in zip(own.planes, sums, strict=True)
@@ -98,7 +97,7 @@ def _list_sources(fields: Mapping[int, HoledField], good_sources: np.ndarray, la
     for offset in sorted(fields, key=abs)[1:]:
         lacking = own.lost & (good_sources < (1 if own.lost.all() else _ENOUGH_SOURCES))
         if (lacking & ~fields[offset].lost).any():
-            yield _move_field(fields[offset], _measure_flow(own, fields[offset]), layout)._replace(worth=offset**-2.0)
+            yield _move_field(fields[offset], _measure_flow(own, fields[offset]), layout)._replace(worth=1 / abs(offset))
 
 
 def _measure_flow(field: HoledField, other: HoledField) -> Floats:
