@@ -32,6 +32,7 @@ bench: $(VENV)/.installed
 
 evaluate: $(VENV)/.installed
 	$(VENV)/bin/python scripts/evaluate.py --work $(BUILD)/train $(ARGS)
+	$(if $(ARGS),,$(VENV)/bin/python scripts/evaluate_sound.py)
 	$(VENV)/bin/python scripts/reference.py
 
 reproduce: $(VENV)/.installed

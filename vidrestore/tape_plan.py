@@ -29,9 +29,10 @@ _MIN_SHARE_FOR_RATE = 0.01  # of the frames: less video than this does not set t
 
 
 def needs_index(command: str, config: Config) -> bool:
-    """Say whether a job reads the whole tape first: for its segments, its chapters, its bars or its shots."""
+    """Say whether a job reads the whole tape first: for its segments, chapters, bars, shots or recordings."""
     crops_bars = config.edges == "crop" and config.segments
-    return treats_segments(command, config) or config.output.chapters or crops_bars or config.enhance.colour > 0
+    enhances = config.enhance.colour > 0 or (config.enhance.sound > 0 and config.segments)
+    return treats_segments(command, config) or config.output.chapters or crops_bars or enhances
 
 
 def plan_tape(

@@ -211,7 +211,7 @@ def _run_restoring_command(command: str, flags: dict[str, Any]) -> int:
     if config.trial and not flags["preview"]:
         raise click.UsageError("--try needs --preview.", click.get_current_context())
     check_request(command, config)
-    request, console = Request(command, config, flags["overwrite"]), Console(flags["quiet"])
+    request, console = Request(command, config, flags["overwrite"], bool(flags["report"])), Console(flags["quiet"])
     if not (flags["preview"] or flags["dry_run"]):
         run_in_background(
             partial(ffmpeg.read_version, config.output.ffmpeg)

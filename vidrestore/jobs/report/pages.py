@@ -24,6 +24,7 @@ from vidrestore.jobs import excerpts
 from vidrestore.jobs.passes import show_progress
 from vidrestore.jobs.progress import Reporter
 from vidrestore.jobs.report import plots
+from vidrestore.jobs.report.listening import render_comparison
 from vidrestore.jobs.report.strip import lay_out_tape
 from vidrestore.jobs.report.worst import list_worst_frames, render_worst_frames
 from vidrestore.jobs.restore import wording
@@ -63,6 +64,8 @@ def render_file_page(result: Result, reporter: Reporter) -> str:
     if result.stretches:
         decisions["Treated as"] = wording.describe_treatment(result)
         decisions |= dict(wording.describe_repairs(result))
+    if result.sound:
+        decisions |= dict([result.sound.describe()])
     marks = _list_marks(result, source)
     return render_template(
         "file.html",
@@ -73,6 +76,7 @@ def render_file_page(result: Result, reporter: Reporter) -> str:
         warnings=result.warnings,
         **_build_viewer(source, plan, reporter),
         worst=_show_worst_frames(result, source, plan, reporter),
+        listening=_offer_sound(result),
         timeline=_plot_timelines(result, source, marks),
         marks=[(format_time(time), kind, detail) for time, kind, detail in marks],
         tape=lay_out_tape(source, plan, result.stretches),
@@ -137,6 +141,15 @@ def _show_worst_frames(result: Result, source: Source, plan: Plan, reporter: Rep
         | {"before": embed_png(worst.marked), "after": embed_png(worst.still.after), "aspect": worst.still.aspect}
         for worst in show_progress(rendered, "Repairs for the report", count, reporter)
     ]
+
+
+def _offer_sound(result: Result) -> dict[str, Any] | None:
+    """Return the time of the seconds that can be heard, and each version's label, sound and spectrogram."""
+    if not (result.sound and result.sound.comparison):
+        return None
+    rendered = render_comparison(result.sound.comparison).items()
+    versions = [(label, _make_data_url("audio/wav", sound), embed_png(image)) for label, (sound, image) in rendered]
+    return {"time": format_time(max(result.sound.comparison_time, 0)), "versions": versions}
 
 
 def _list_marks(result: Result, source: Source) -> list[tuple[float, str, str]]:

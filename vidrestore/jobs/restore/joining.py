@@ -11,10 +11,11 @@ from vidrestore.jobs.restore import companions, marks, sidecar, timeline
 from vidrestore.jobs.restore.captions import compose_captions
 from vidrestore.jobs.restore.chunks import Job
 from vidrestore.jobs.restore.results import Result
+from vidrestore.jobs.restore.sound import SoundStep, SoundTreatment
 from vidrestore.jobs.restore.work import Chunk
 from vidrestore.parallel.background import run_in_background
 from vidrestore.video.source import Source
-from vidrestore.video.writing import write
+from vidrestore.video.writing import decoded_sound, write
 from vidrestore.video.writing.frame_checksums import list_frame_checksums
 from vidrestore.video.writing.mux import EncodedPiece
 from vidrestore.video.writing.target import Target
@@ -29,17 +30,29 @@ class JoinedOutput:
     source: Source
     """The source, with the date, timecode and chapters that the output was given."""
     sidecar_entry: dict[str, Any]
+    sound: SoundTreatment | None
 
 
 def join_output(
-    job: Job, chunks: Sequence[Chunk], result: Result, folder: Path, overwrite: bool, warn: Callable[..., None]
+    job: Job,
+    chunks: Sequence[Chunk],
+    result: Result,
+    folder: Path,
+    overwrite: bool,
+    warn: Callable[..., None],
+    sound_step: SoundStep,
 ) -> JoinedOutput:
     """Join the chunks in a job's `folder`, and read the result back. `warn` is given any number of lines."""
     problem, end = job.plan.problem, chunks[-1].stop
     target = _settle_aspect(job, timeline.find_commonest_aspect(job.source, result.events, end), warn)
     source = _add_marks(job, target)
     pieces = [EncodedPiece(chunk.locate_piece(folder), chunk.frames) for chunk in chunks if chunk.frames]
-    files, notes = write.join_pieces(pieces, target, source, cut_end=source.limit is not None or chunks[-1].changed)
+    cut_end = source.limit is not None or chunks[-1].changed
+    try:
+        tracks, sound = sound_step.enhance_tracks(source, target, result.frames, cut_end, folder, warn)
+        files, notes = write.join_pieces(pieces, target, source, cut_end, tracks)
+    finally:
+        decoded_sound.remove_files(folder)
     restored = job.delivery.given if job.delivery else target.format
     warn(*notes, *timeline.check_field_flag(problem, restored, result.stretches))
     job.stamp.check_unchanged()  # the other streams have just been read from it
@@ -53,7 +66,7 @@ def join_output(
     entry = sidecar.describe_file(result.output, files, checksum.result())
     entry |= {"frames": result.frames, "cropped": problem.cropped, "hidden": target.format.hidden}
     companions.write_companions(result.output, texts, source.name, overwrite)
-    return JoinedOutput(files, target, source, entry | companions.name_companions(result.output, texts))
+    return JoinedOutput(files, target, source, entry | companions.name_companions(result.output, texts), sound)
 
 
 def _settle_aspect(job: Job, commonest: Fraction | None, warn: Callable[..., None]) -> Target:

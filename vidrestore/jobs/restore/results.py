@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Literal
 from vidrestore.config.schema import Config
 
 if TYPE_CHECKING:
+    from vidrestore.jobs.restore.sound import SoundTreatment
     from vidrestore.plan import Plan
     from vidrestore.video.reading.log import ReadEvent
     from vidrestore.video.source import Source
@@ -20,6 +21,7 @@ class Request:
     command: str
     config: Config
     overwrite: bool = False
+    has_report: bool = False
 
 
 @dataclass(frozen=True)
@@ -57,3 +59,4 @@ class Result:
     plan: "Plan | None" = None
     stretches: tuple[Stretch, ...] = ()
     events: "tuple[ReadEvent, ...]" = ()
+    sound: "SoundTreatment | None" = None

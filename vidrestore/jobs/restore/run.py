@@ -35,8 +35,10 @@ from vidrestore.jobs.restore.output_format import derive_output_format
 from vidrestore.jobs.restore.provenance import InputChecksum
 from vidrestore.jobs.restore.reruns import describe_request
 from vidrestore.jobs.restore.results import Request, Result
+from vidrestore.jobs.restore.sound import SoundStep, check_sound_request, collect_sound
 from vidrestore.jobs.restore.wording import describe_plan, list_plan_warnings
 from vidrestore.jobs.restore.work import Chunk
+from vidrestore.jobs.sound_advice import describe_sound_faults, find_sound_faults
 from vidrestore.parallel import shares
 from vidrestore.parallel.launch import get_ranks
 from vidrestore.parallel.ranks import Ranks
@@ -108,6 +110,7 @@ class _FirstRankRun:
         self.request, self.output, self.reporter, self.ranks = request, output, reporter, ranks
         self.began = time.monotonic()
         self.warnings: list[str] = []
+        self.sound_faults: list[str] = []
         if ranks.size > 1 and "-" in (input, output):
             raise UsageError("a pipe cannot be shared among ranks: use files, or one process")
         check_settings(output, request.config.output)
@@ -244,6 +247,10 @@ class _FirstRankRun:
             target = replace(target, format=delivery.format)
             lines += delivering.describe_delivery(delivery, target)
             warnings += delivering.list_delivery_warnings(delivery, source, target)
+        warnings += check_sound_request(source, target, self.request.config)
+        if self.request.command == "restore" and target.has_sound and not self.request.config.enhance.sound:
+            self.sound_faults = find_sound_faults(source, plan)
+            lines += describe_sound_faults(self.sound_faults)
         for line in lines:
             self.reporter.say(str(line))
         record_findings(source, plan, self.reporter)
@@ -275,9 +282,13 @@ class _FirstRankRun:
     ) -> Result:
         """Join the chunks, verify the output, write its sidecar, and only then give it its final name."""
         result = self._build_result(plan, chunks)
-        joined = join_output(job, chunks, result, folder, self.request.overwrite, self._warn)
+        sound_step = SoundStep(plan, self.reporter, self.request.has_report)
+        joined = join_output(job, chunks, result, folder, self.request.overwrite, self._warn, sound_step)
         source = joined.source
-        result = replace(result, warnings=tuple(self.warnings), seconds=time.monotonic() - self.began)
+        result = replace(
+            result, warnings=tuple(self.warnings), seconds=time.monotonic() - self.began, sound=joined.sound
+        )
+        sound = collect_sound(plan.problem.config, joined.sound, self.sound_faults)
         sidecar.write_sidecar(
             self.output,
             plan.command,
@@ -292,7 +303,7 @@ class _FirstRankRun:
             warnings=result.warnings,
             timeline=sidecar.collect_timeline(result),
             delivery=job.delivery and delivering.collect_delivery(job.delivery),
-            enhancements=sidecar.collect_enhancements(source, plan.problem),
+            enhancements=sidecar.collect_enhancements(source, plan.problem) | {"sound": sound},
             merge=merge,
             master=self.master and self.master.describe_origin(),
         )

@@ -18,6 +18,7 @@ from vidrestore.jobs.progress import Reporter
 from vidrestore.jobs.recordings import list_span_accounts
 from vidrestore.jobs.restore import sidecar, wording
 from vidrestore.jobs.restore.timeline import count_noun
+from vidrestore.jobs.sound_advice import collect_sound_advice, describe_sound_faults, find_sound_faults
 from vidrestore.parallel.ranks import Ranks
 from vidrestore.plan import Plan
 from vidrestore.video.files.parts import JoinedName
@@ -37,6 +38,7 @@ class Inspection:
     plan: Plan
     suggestion: str
     planned: Source
+    sound_faults: Sequence[str]
 
     def to_json(self) -> dict[str, Any]:
         """Return everything as JSON's types."""
@@ -64,7 +66,7 @@ class Inspection:
             "bars": damage["edges"]["bars"],
             "guard_rows": damage["edges"]["guard_rows"],
             "damage": damage,
-            "enhancements": dict(self.plan.problem.advice),
+            "enhancements": {**self.plan.problem.advice, "sound": collect_sound_advice(self.sound_faults)},
             "streams": [{fact: getattr(stream, fact) for fact in _STREAM_FACTS} for stream in source.streams],
             "chapters": source.chapters,
             "notes": [*source.notes, *wording.list_plan_warnings(self.planned, self.plan)],
@@ -85,6 +87,7 @@ class Inspection:
             ),
             ("Rotation", f"{video.rotation:g} degrees" if video.rotation else ""),
             *self._describe_pictures(),
+            *describe_sound_faults(self.sound_faults),
             *[("Stream", _describe_stream(stream)) for stream in source.streams],
             ("Chapters", str(source.chapters or "")),
             ("Timecode", source.timecode),
@@ -154,7 +157,7 @@ def inspect_file(name: str, config: Config, *, whole: bool = False, reporter: Re
         words += [flag, str(value)] if value else []
     if config.input.programme is not None:
         words += ["--programme", str(config.input.programme)]
-    return Inspection(source, plan, shell.join(words), planned)
+    return Inspection(source, plan, shell.join(words), planned, find_sound_faults(planned, plan))
 
 
 def _describe_length(source: Source) -> str:

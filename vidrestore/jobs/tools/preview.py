@@ -24,6 +24,7 @@ from vidrestore.jobs.restore import wording
 from vidrestore.jobs.restore.output_format import derive_output_format
 from vidrestore.jobs.restore.results import Request
 from vidrestore.jobs.tools.forecast import forecast_job
+from vidrestore.jobs.tools.sound_preview import SoundPreview, preview_sound
 from vidrestore.parallel.launch import count_threads
 from vidrestore.parallel.ranks import Ranks
 from vidrestore.plan import Plan
@@ -104,10 +105,12 @@ def write_preview(
         for first in firsts
     )
     whole_rows = (cast(_Row, row) for row in rows if all(row.values()))
+    if sound := preview_sound(source, plans, firsts[len(firsts) // 2] if firsts else 0):
+        reporter.say(f"Enhance sound: {sound.summary}" + ("; an .mp4 preview plays it" if suffix == ".png" else ""))
     if suffix == ".png":
-        write_atomically(Path(preview), _draw_sheet(whole_rows, source))
+        write_atomically(Path(preview), _draw_sheet(whole_rows, source, sound))
     else:
-        _write_clips(preview, whole_rows, source, plan.problem, len(plans), request.overwrite)
+        _write_clips(preview, whole_rows, source, plan.problem, len(plans), request.overwrite, sound)
     reporter.say(f"Preview: {preview}")
     reporter.say(forecast_job(source, plan, output, firsts))
     if output:
@@ -138,7 +141,7 @@ def _describe_basis(plan: Plan, moments: Sequence[int]) -> str:
     return f"{basis}. The job reads the whole tape and may decide otherwise; after inspect --whole, a preview does too"
 
 
-def _draw_sheet(restored: Iterable[_Row], source: Source) -> bytes:
+def _draw_sheet(restored: Iterable[_Row], source: Source, sound: SoundPreview | None) -> bytes:
     """Return a PNG with a row for each moment. Only the width is stretched, so that combing stays as it is."""
     rows = []
     for row, names in _add_long_exposures(restored, source):
@@ -149,6 +152,7 @@ def _draw_sheet(restored: Iterable[_Row], source: Source) -> bytes:
         rows.append(
             [display.add_label(image.resize(size, Image.Resampling.LANCZOS), label) for image, label in labelled]
         )
+    rows += [sound.draw_images(rows[0][0].size)] if sound else []
     across, down = (side + _GUTTER for side in rows[0][0].size)
     sheet = Image.new("RGB", (len(rows[0]) * across - _GUTTER, len(rows) * down - _GUTTER))
     for number, images in enumerate(rows):
@@ -170,12 +174,19 @@ def _add_long_exposures(restored: Iterable[_Row], source: Source) -> Iterator[tu
 
 
 def _write_clips(
-    name: str, restored: Iterable[_Row], source: Source, problem: Problem, count: int, overwrite: bool
+    name: str,
+    restored: Iterable[_Row],
+    source: Source,
+    problem: Problem,
+    count: int,
+    overwrite: bool,
+    sound: SoundPreview | None,
 ) -> None:
-    """Write each moment's frames as they were, beside what each of `count` plans makes of them."""
+    """Write each moment's frames as they were, beside what each of `count` plans makes of them. Any sound follows."""
     video = derive_output_format(source.format, problem)
     video = replace(video, rate=max(video.rate, source.format.rate))
     wide = replace(display.multiply_width(video, 1 + count), field_order="progressive")
+    shown = 0
     with write_video(name, wide, overwrite=overwrite) as write:
         for row in restored:
             first = next(iter(row.values()))
@@ -184,6 +195,11 @@ def _write_clips(
                 frames = (side[number * len(side) // len(first.after)] for side in sides)
                 conformed = [display.conform_frame(frame, source.format.layout, video) for frame in frames]
                 write(display.place_side_by_side(conformed, _name_columns(source, row), video))
+                shown += 1
+        for frame in sound.draw_frames(video) if sound else ():
+            write(frame)
+    if sound:
+        sound.add_to_video(name, float(shown / video.rate))
 
 
 def _name_columns(source: Source, row: _Row) -> list[str]:

@@ -9,6 +9,9 @@ from vidrestore.video.writing.other_streams import CarriedStream
 # Gaps in the audio of more than half a field are filled with silence. Without one, no sample changes.
 _FOLLOW_TIMESTAMPS = "aresample=async=1:min_hard_comp=0.008"
 
+# Holds peaks 2 dB under full scale, which leaves room for what AAC adds. Its delay is made good.
+PEAK_LIMITER = "alimiter=limit=0.8:attack=5:release=80:level=0:latency=1"
+
 
 def build_audio_filters(item: CarriedStream, cut_start: bool) -> str:
     """Return the filters of a track that is made from one stream. `cut_start` drops what precedes the output."""
@@ -16,6 +19,11 @@ def build_audio_filters(item: CarriedStream, cut_start: bool) -> str:
     if item.fills_picture:  # with silence, from the first frame until the muxer's `-t` ends it
         timing = [f"{_FOLLOW_TIMESTAMPS}:first_pts=0", "apad"]
     return ",".join([*_build_picking_filters(item), *_build_layout_filters(item), *timing])
+
+
+def build_enhanced_filters(rate: int, first_sample: int, limits_peaks: bool) -> str:
+    """Return the filters of a track of plain samples, which begins so many samples into the output."""
+    return ",".join([*([PEAK_LIMITER] if limits_peaks else []), f"asettb=1/{rate}", f"asetpts=N+{first_sample}"])
 
 
 def build_joining_graph(parts: Sequence[tuple[str, CarriedStream]], label: str) -> str:

@@ -4,7 +4,7 @@ It is one run of ffmpeg that copies the video. Times are in seconds.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
 from itertools import accumulate, pairwise
@@ -13,11 +13,19 @@ from pathlib import Path
 from vidrestore.video import demux
 from vidrestore.video.source import OtherStream, Source
 from vidrestore.video.timing import edit_lists, splices
-from vidrestore.video.writing import dv_audio, dvd_subtitles
-from vidrestore.video.writing.audio_filters import build_audio_filters, build_joining_graph
+from vidrestore.video.writing import decoded_sound, dv_audio, dvd_subtitles
+from vidrestore.video.writing.audio_filters import build_audio_filters, build_enhanced_filters, build_joining_graph
 from vidrestore.video.writing.codecs import build_hdr_arguments, choose_pixel_format
+from vidrestore.video.writing.decoded_sound import SPARE_TITLE, DecodedSound
 from vidrestore.video.writing.ffmpeg import Ffmpeg, FfmpegRefusedError, is_at_least, require_release
-from vidrestore.video.writing.other_streams import CarriedStream, choose_decoded_audio, choose_streams
+from vidrestore.video.writing.other_streams import (
+    CarriedStream,
+    choose_decoded_audio,
+    choose_enhanced_audio,
+    choose_streams,
+    group_tracks,
+    put_in_enhanced_sound,
+)
 from vidrestore.video.writing.tags import FileTags, choose_file_tags, write_header_time
 from vidrestore.video.writing.target import MUXERS, Target
 
@@ -25,6 +33,7 @@ from vidrestore.video.writing.target import MUXERS, Target
 _PREROLL_SECONDS = 5
 _COVER_TYPES = {"png": ("png", "image/png"), "mjpeg": ("jpg", "image/jpeg")}
 _MAX_ASPECT_TERM = 255
+_FORMAT_OPTIONS = ("-ar", "-ac")
 
 
 @dataclass(frozen=True)
@@ -42,15 +51,18 @@ def mux_pieces(
     source: Source | None,
     cut_end: bool,
     trial: bool = False,
+    enhanced: Sequence[DecodedSound] = (),
 ) -> list[str]:
     """Write `joined`, in the pieces' folder, and return notes on the audio that had to be converted on the way.
 
     The source's streams keep their timing against its frame 0. `cut_end` ends them with the picture. A `trial` takes
-    only their first moment, to learn whether the container accepts them.
+    only their first moment, to learn whether the container accepts them. `enhanced` is what `decode_sound` gave, once
+    it has been treated.
     """
     cut_end = cut_end or target.is_for_broadcast
     streams = choose_streams(source, target, is_cut(source) or cut_end)[0] if source else []
     streams = [item for item in streams if not trial or (item.stream.kind != "subtitle" and not item.stream.late)]
+    streams = put_in_enhanced_sound(streams, enhanced, target) if enhanced else streams
     hidden = {
         item.stream: edit_lists.find_hidden_audio(source, item.stream) for item in streams if source and not trial
     }
@@ -65,6 +77,32 @@ def mux_pieces(
             raise
     remade, notes = _decode_instead_of_copying(streams, copied, target, "cannot be copied")
     return notes + attempt(remade)
+
+
+def decode_sound(target: Target, source: Source, frames: int, cut_end: bool, folder: Path) -> list[DecodedSound]:
+    """Write each sound track of an output of `frames` frames into `folder`, as its encoder would be given it.
+
+    The tracks are picked, mixed, resampled and cut just as `mux_pieces` does it. One with no samples is left out.
+    """
+    cut_end = cut_end or target.is_for_broadcast
+    streams = [item for item in choose_streams(source, target, is_cut(source) or cut_end)[0] if item.stream.channels]
+    if not (streams and source.path):
+        return []
+    lead = _measure_audio_lead(source, streams, target)
+    command = _MuxCommand(["-copyts", "-max_error_rate", "1"], [])
+    origins = _open_streams(command, source, streams, lead, folder, trial=False)
+    tracks = group_tracks([choose_enhanced_audio(item, target) for item in streams])
+    for number, parts in enumerate(tracks):
+        _map_filtered_audio(command, 0, parts, origins, source)
+        command.outputs += [word for option in parts[-1].options if option[0] in _FORMAT_OPTIONS for word in option]
+        command.outputs += ["-t", _format_seconds(lead + frames / target.format.rate)] if cut_end else []
+        command.outputs += decoded_sound.build_output_arguments(number)
+    failure = f"{source.name}: its sound cannot be decoded"
+    Ffmpeg(target.settings.ffmpeg, [*command.inputs, *command.outputs], failure, folder).finish(
+        partial(_is_damaged, source)
+    )
+    found = (decoded_sound.describe_file(folder, n, lead, source, parts[0].stream) for n, parts in enumerate(tracks))
+    return list(filter(None, found))
 
 
 def check_ffmpeg_release(target: Target, source: Source | None) -> None:
@@ -83,8 +121,12 @@ def _decode_instead_of_copying(
     streams: Sequence[CarriedStream], chosen: Sequence[CarriedStream], target: Target, why: str
 ) -> tuple[list[CarriedStream], list[str]]:
     """Return the streams with the `chosen` audio decoded rather than copied, and a note on each that says `why`."""
-    decoded = {item: choose_decoded_audio(item.stream, target)[0] for item in chosen}
+    decoded = {
+        item: [replace(track, is_spare=item.is_spare) for track in choose_decoded_audio(item.stream, target)[0]]
+        for item in chosen
+    }
     notes = [f"{item.stream} {why}, and is decoded to {tracks[0].encoder}" for item, tracks in decoded.items()]
+    notes = list(dict.fromkeys(notes))  # a spare track repeats its stream
     if decoded and target.kind == "mp4" and not target.settings.profile:
         notes[-1] += ", which many phones will not play; for those, use --profile share"
     return [track for item in streams for track in decoded.get(item, [item])], notes
@@ -95,8 +137,16 @@ def is_cut(source: Source) -> bool:
     return source.skipped > 0 or source.limit is not None
 
 
+@dataclass(frozen=True)
+class _Origin:
+    """ffmpeg's name for a stream of an input. One that `is_resampled` can no longer be copied."""
+
+    name: str
+    is_resampled: bool = False
+
+
 class _MuxCommand:
-    """ffmpeg's arguments as they are gathered. Input 0 is the video, and input 1 the source."""
+    """ffmpeg's arguments as they are gathered."""
 
     def __init__(self, inputs: list[str], outputs: list[str]) -> None:
         self.inputs, self.outputs = inputs, outputs
@@ -131,10 +181,12 @@ def _run_muxer(
         command.outputs += ["-f", "yuv4mpegpipe"]
     else:
         duration = sum(piece.frames for piece in pieces) / rate
-        lead = _measure_audio_lead(source, streams) if source and not target.is_for_broadcast else Fraction(0)
+        lead = _measure_audio_lead(source, streams, target) if source else Fraction(0)
         _add_video(command, target, lead)
         if source and source.path:
-            _add_streams(command, source, streams, hidden, lead, folder, trial)
+            origins = _open_streams(command, source, streams, lead, folder, trial)
+            _add_source_tags(command, source)
+            _map_streams(command, source, streams, origins, hidden, lead, folder)
             _add_chapters(command, source, lead, duration if cut_end or trial else None, folder)
         if source:
             _add_tags(command, source, file_tags, rate)
@@ -176,10 +228,12 @@ def _build_concat_script(pieces: Sequence[EncodedPiece], rate: Fraction) -> str:
     return "".join(f"file {piece.path.name}\nduration {stop - start}us\n" for piece, (start, stop) in steps)
 
 
-def _measure_audio_lead(source: Source, streams: Sequence[CarriedStream]) -> Fraction:
-    """Return the seconds of audio before the first picture. They are all kept, unless a start was asked for."""
+def _measure_audio_lead(source: Source, streams: Sequence[CarriedStream], target: Target) -> Fraction:
+    """Return the seconds of audio before the first picture. A start that was asked for, or broadcast, drops them."""
+    if source.skipped or target.is_for_broadcast:
+        return Fraction(0)
     starts = [item.stream.start for item in streams if item.stream.kind == "audio" and item.stream.start is not None]
-    return Fraction(0) if source.skipped else max([Fraction(0), *(source.origin - start for start in starts)])
+    return max([Fraction(0), *(source.origin - start for start in starts)])
 
 
 def _add_video(command: _MuxCommand, target: Target, lead: Fraction) -> None:
@@ -203,16 +257,13 @@ def _add_video(command: _MuxCommand, target: Target, lead: Fraction) -> None:
         command.outputs += ["-bsf:0", f"setts={':'.join(exact)}", "-r:0", str(format.rate), "-time_base:0", "1/1000"]
 
 
-def _add_streams(
-    command: _MuxCommand,
-    source: Source,
-    streams: Sequence[CarriedStream],
-    hidden: Mapping[OtherStream, edit_lists.HiddenAudio],
-    lead: Fraction,
-    folder: Path,
-    trial: bool,
-) -> None:
-    """Add the source as input 1, and map its chosen streams, shifted to stay in sync with the picture."""
+def _open_streams(
+    command: _MuxCommand, source: Source, streams: Sequence[CarriedStream], lead: Fraction, folder: Path, trial: bool
+) -> dict[OtherStream, _Origin]:
+    """Add the inputs that hold these streams, shifted to stay in sync with the picture, and return where each is.
+
+    Subtitles that turn out to be empty are left out.
+    """
     offset = ["-itsoffset", _format_seconds(lead - source.origin)]
     options = [*offset, "-fflags", "+genpts", "-guess_layout_max", "2"]
     if source.container == "image2":
@@ -220,8 +271,7 @@ def _add_streams(
     if source.track.indexed and source.skipped and source.origin > _PREROLL_SECONDS:
         seek_time = _format_seconds(source.origin - _PREROLL_SECONDS)
         options += ["-noaccurate_seek", "-seek_timestamp", "1", "-ss", seek_time]
-    parts, first = source.track.parts, ["-protocol_whitelist", "file", f"file:{source.path}"]
-    whole = parts.prepare_input(folder) if parts else first
+    whole = source.track.parts.prepare_input(folder) if source.track.parts else _name_first_file(source)
     # Subtitles that need a palette come from a file of their own, and a late stream from an input of its own.
     repacked = [item.stream for item in streams if dvd_subtitles.lacks_palette(source, item.stream)]
     retiming = {
@@ -230,37 +280,58 @@ def _add_streams(
         if item.stream not in repacked
     }
     retimed_early = [word for stream, words in retiming.items() if not stream.late for word in words]
-    command.add_input(*options, *retimed_early, *whole)
-    # Of whole files that are played in turn, the first gives the tags.
-    command.outputs += ["-map_metadata", str(command.add_input(*first) if parts and parts.lengths else 1)]
-
-    attached = [item for item in streams if item.stream.kind == "cover"]
-    tracks = {stream: dvd_subtitles.write_track(source, stream, folder) for stream in repacked}
-    empty = [item for item in streams if item.stream in repacked and not tracks[item.stream]]
-    mapped = [item for item in streams if item not in attached + empty]
-    mapped.sort(key=lambda item: item.stream.kind == "attachment")
-    number, joining = 0, []
-    for item in mapped:
-        origin, encoder = f"1:{item.stream.index}", item.encoder
-        if track := tracks.get(item.stream):
-            origin = f"{command.add_input(*offset, track.name)}:0"
-        elif late := item.stream.late:
+    main = command.add_input(*options, *retimed_early, *whole)
+    origins = {}
+    for stream in dict.fromkeys(item.stream for item in streams):
+        if stream in repacked:
+            if track := dvd_subtitles.write_track(source, stream, folder):
+                origins[stream] = _Origin(f"{command.add_input(*offset, track.name)}:0")
+        elif late := stream.late:
             opening = [word for name, value in late.options.items() for word in (f"-{name}", value)]
-            origin = f"{command.add_input(*options, *opening, *retiming[item.stream], *whole)}:i:{late.id}"
-        elif not trial and (resampled := dv_audio.resample_to_first_rate(source, item.stream, folder)):
-            origin, encoder = f"{command.add_input(*offset, resampled.path.name)}:0", item.codec
+            origins[stream] = _Origin(f"{command.add_input(*options, *opening, *retiming[stream], *whole)}:i:{late.id}")
+        elif not trial and (resampled := dv_audio.resample_to_first_rate(source, stream, folder)):
+            origins[stream] = _Origin(f"{command.add_input(*offset, resampled.path.name)}:0", is_resampled=True)
             command.notes.append(resampled.note)
-        if item.joins_next:
-            joining.append((origin, item))
-            continue
-        number += 1
-        if joining:
-            command.outputs += ["-filter_complex", build_joining_graph([*joining, (origin, item)], f"track{number}")]
-            origin, joining = f"[track{number}]", []
-        elif item.stream.kind == "audio" and encoder != "copy":
-            command.outputs += [f"-filter:{number}", build_audio_filters(item, source.skipped > 0)]
-        command.outputs += ["-map", origin, f"-c:{number}", encoder]
-        if item.stream.kind == "audio" and encoder != "copy":
+        else:
+            origins[stream] = _Origin(f"{main}:{stream.index}")
+    return origins
+
+
+def _name_first_file(source: Source) -> list[str]:
+    return ["-protocol_whitelist", "file", f"file:{source.path}"]
+
+
+def _add_source_tags(command: _MuxCommand, source: Source) -> None:
+    """Take the file's tags from the source, which is input 1. Of whole files that are played in turn, the first's."""
+    parts = source.track.parts
+    origin = command.add_input(*_name_first_file(source)) if parts and parts.lengths else 1
+    command.outputs += ["-map_metadata", str(origin)]
+
+
+def _map_streams(
+    command: _MuxCommand,
+    source: Source,
+    streams: Sequence[CarriedStream],
+    origins: Mapping[OtherStream, _Origin],
+    hidden: Mapping[OtherStream, edit_lists.HiddenAudio],
+    lead: Fraction,
+    folder: Path,
+) -> None:
+    """Make the output's tracks after the video, and attach the covers."""
+    mapped = [item for item in streams if item.stream.kind != "cover" and item.stream in origins]
+    tracks = group_tracks(sorted(mapped, key=lambda item: item.stream.kind == "attachment"))
+    for number, parts in enumerate(tracks, 1):
+        item = parts[-1]
+        encoder = item.codec if origins[item.stream].is_resampled else item.encoder
+        is_encoded_audio = item.stream.kind == "audio" and encoder != "copy"
+        if item.enhanced:
+            _map_enhanced_audio(command, number, item.enhanced, lead)
+        elif is_encoded_audio:
+            _map_filtered_audio(command, number, parts, origins, source)
+        else:
+            command.outputs += ["-map", origins[item.stream].name]
+        command.outputs += [f"-c:{number}", encoder]
+        if is_encoded_audio:
             command.outputs += [word for name, value in item.options for word in (f"{name}:{number}", value)]
         elif source.skipped and item.stream.kind in ("audio", "subtitle"):
             command.outputs += [f"-copypriorss:{number}", "0"]
@@ -268,8 +339,39 @@ def _add_streams(
             command.outputs += [f"-bsf:{number}", rf"noise=amount=0:drop=lt(n\,{hidden_packets})"]
         if (item.stream.codec, encoder, source.container) == ("aac", "copy", "mpegts"):
             command.outputs += [f"-bsf:{number}", "aac_adtstoasc"]  # left to the muxer, one bad header is fatal
-    for cover_number, item in enumerate(attached, number + 1):
-        _attach_cover(command, source, item, cover_number, folder)
+        if item.is_spare:
+            command.outputs += [f"-metadata:s:{number}", f"title={SPARE_TITLE}", f"-disposition:{number}", "0"]
+    is_enhanced = any(item.enhanced or item.is_spare for item in streams)
+    if is_enhanced and not any(item.enhanced and "default" in item.enhanced.roles for item in streams):
+        command.outputs += ["-disposition:a:0", "+default"]
+    covers = [item for item in streams if item.stream.kind == "cover"]
+    for number, item in enumerate(covers, len(tracks) + 1):
+        _attach_cover(command, source, item, number, folder)
+
+
+def _map_filtered_audio(
+    command: _MuxCommand,
+    number: int,
+    parts: Sequence[CarriedStream],
+    origins: Mapping[OtherStream, _Origin],
+    source: Source,
+) -> None:
+    """Make track `number` of one decoded stream, or of several that are joined."""
+    named = [(origins[item.stream].name, item) for item in parts]
+    if len(named) > 1:
+        label = f"track{len(command.outputs)}"
+        command.outputs += ["-filter_complex", build_joining_graph(named, label), "-map", f"[{label}]"]
+    else:
+        command.outputs += [f"-filter:{number}", build_audio_filters(parts[0], source.skipped > 0), "-map", named[0][0]]
+
+
+def _map_enhanced_audio(command: _MuxCommand, number: int, sound: DecodedSound, lead: Fraction) -> None:
+    """Make track `number` of a treated file, with the tags of the stream that it came from."""
+    opened = command.add_input(*sound.build_input_arguments())
+    command.outputs += ["-map", f"{opened}:0", *_build_tag_arguments(f"-metadata:s:{number}", dict(sound.tags))]
+    command.outputs += [f"-disposition:{number}", "+".join(sound.roles) or "0"]
+    first_sample = round((lead + sound.start) * sound.rate)
+    command.outputs += [f"-filter:{number}", build_enhanced_filters(sound.rate, first_sample, sound.needs_limiting)]
 
 
 def _prepare_retiming(source: Source, stream: OtherStream, folder: Path) -> list[str]:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from vidrestore.errors import UsageError
 from vidrestore.video.source import OtherStream, Source
 from vidrestore.video.writing.channels import describe_silence, pick_channels, plan_stereo_mix
+from vidrestore.video.writing.decoded_sound import DecodedSound
 from vidrestore.video.writing.target import MUXERS, Target
 
 _PCM = {f"pcm_{samples}{order}" for samples in ("s16", "s24", "s32", "f32", "f64") for order in ("le", "be")}
@@ -40,6 +41,7 @@ _BROADCAST_SAMPLE_RATE = 48000
 _MIN_NOTED_LEAD_SECONDS = 0.05  # less is only an encoder's priming
 _SHARING_SAMPLE_RATE = 48000
 _SHARING_KILOBITS_PER_CHANNEL = 96
+_ENHANCED_KILOBITS_PER_CHANNEL = 128
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,8 @@ class CarriedStream:
     `options` are for that encoder. With `channels`, this is one of the tracks that the stream is split into.
     `picks` has the stream's channel for each that `--channels` asked for, or None where another stream gives that one;
     such streams come in a row, and each but the last `joins_next`. `mix` is a filter that then makes stereo.
-    Sound that `fills_picture` is cut and padded to start and end with it.
+    Sound that `fills_picture` is cut and padded to start and end with it. A track that was `enhanced` is read from
+    that file instead, and one that `is_spare` is the untouched sound beside it.
     """
 
     stream: OtherStream
@@ -60,6 +63,8 @@ class CarriedStream:
     joins_next: bool = False
     mix: str | None = None
     fills_picture: bool = False
+    enhanced: DecodedSound | None = None
+    is_spare: bool = False
 
     @property
     def codec(self) -> str:
@@ -124,6 +129,48 @@ def choose_decoded_audio(stream: OtherStream, target: Target) -> tuple[list[Carr
     channels = range(stream.channels)
     tracks = [CarriedStream(stream, "flac", channels=channels[n : n + width]) for n in channels[::width]]
     return tracks, f"{how}, as {len(tracks)} tracks"
+
+
+def group_tracks(streams: Sequence[CarriedStream]) -> list[list[CarriedStream]]:
+    """Return the streams of each of the output's tracks: one, unless `--channels` joins several."""
+    tracks: list[list[CarriedStream]] = []
+    for item in streams:
+        if tracks and tracks[-1][-1].joins_next:
+            tracks[-1].append(item)
+        else:
+            tracks.append([item])
+    return tracks
+
+
+def choose_enhanced_audio(item: CarriedStream, target: Target) -> CarriedStream:
+    """Return a track as it is encoded once its samples have changed, so that it can no longer be copied."""
+    stream = item.stream
+    if item.encoder != "copy":
+        return item
+    if target.settings.profile == "share":
+        return _choose_sharing_audio(stream)
+    is_lossless = _LOSSLESS_AUDIO.fullmatch(stream.codec)
+    if target.kind == "mp4" and not is_lossless:
+        return CarriedStream(stream, "aac", (("-b", f"{_ENHANCED_KILOBITS_PER_CHANNEL * stream.channels}k"),))
+    if target.kind == "mp4" or stream.codec == "flac":
+        return CarriedStream(stream, "flac")
+    return CarriedStream(stream, _choose_pcm(stream) if is_lossless else "pcm_s24le")
+
+
+def put_in_enhanced_sound(
+    streams: Sequence[CarriedStream], enhanced: Sequence[DecodedSound], target: Target
+) -> list[CarriedStream]:
+    """Return the streams with each changed track in place of its source. An .mkv keeps those too, after the rest."""
+    by_track = {sound.track: sound for sound in enhanced}
+    audio = group_tracks([item for item in streams if item.stream.kind == "audio"])
+    keeps_spares = target.kind == "mkv" and not any(sound.is_spare for sound in enhanced)
+    played, spares = [], []
+    for number, parts in enumerate(audio):
+        sound = by_track.get(number)
+        changed = sound and sound.is_changed
+        played += [replace(choose_enhanced_audio(parts[-1], target), enhanced=sound)] if changed else parts
+        spares += [replace(item, is_spare=True) for item in parts if sound and keeps_spares]
+    return [*played, *spares, *(item for item in streams if item.stream.kind != "audio")]
 
 
 def _choose_pcm(stream: OtherStream) -> str:

@@ -20,6 +20,7 @@ from vidrestore.video.format import VideoFormat
 from vidrestore.video.playback import guess_missing_colour_tags, has_unstated_aspect
 from vidrestore.video.source import Source
 from vidrestore.video.writing.codecs import build_hdr_arguments, choose_pixel_format
+from vidrestore.video.writing.decoded_sound import DecodedSound
 from vidrestore.video.writing.dvd_subtitles import lacks_palette, read_disc_palette
 from vidrestore.video.writing.encode import Encoder, check_frames, remove_piece
 from vidrestore.video.writing.mux import EncodedPiece, check_ffmpeg_release, is_cut, mux_pieces
@@ -136,7 +137,11 @@ def write_trial_frame(target: Target, source: Source | None, folder: Path) -> No
 
 
 def join_pieces(
-    pieces: Sequence[EncodedPiece], target: Target, source: Source | None, cut_end: bool
+    pieces: Sequence[EncodedPiece],
+    target: Target,
+    source: Source | None,
+    cut_end: bool,
+    enhanced: Sequence[DecodedSound] = (),
 ) -> tuple[list[Path], list[str]]:
     """Join the pieces. Return the output's files, still in the pieces' folder, and any notes on its streams."""
     if target.kind in IMAGE_KINDS:
@@ -145,7 +150,7 @@ def join_pieces(
         return images, describe_lost_tags(images[0], target)
     joined = pieces[0].path.with_name(f"joined-{os.getpid()}.{target.kind}")
     try:
-        notes = mux_pieces(pieces, joined, target, source, cut_end)
+        notes = mux_pieces(pieces, joined, target, source, cut_end, enhanced=enhanced)
         return [joined], notes + (describe_lost_tags(joined, target) if target.kind in MUXERS else [])
     except BaseException:
         remove_piece(joined)
