@@ -4,11 +4,13 @@ import cv2
 import numpy as np
 import pytest
 from drawn import draw_still
+from scipy import ndimage
 
 from vidrestore.config.reading import from_mapping
 from vidrestore.finishing.steady import steady_pictures
 from vidrestore.finishing.steady.path import measure_shake
 from vidrestore.frames import wrap_frame
+from vidrestore.operators.warp import warp_finely
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
 
@@ -48,6 +50,12 @@ def test_shake_goes_while_a_pan_and_a_zoom_stay_and_the_edges_are_filled_with_th
     result = steady(shaken)
     for window in (np.s_[:, :], np.s_[:2, :], np.s_[-2:, :], np.s_[:, :2], np.s_[:, -2:]):
         assert measure_error(result, truth, window) < 0.25 * measure_error(shaken, truth, window)
+
+
+def test_the_resampling_is_a_quintic_spline():
+    flow = np.full((30, 40, 2), (0.375, -1.5), np.float32)
+    expected = ndimage.shift(SUBJECT, (1.5, -0.375), order=5, mode="reflect")
+    assert warp_finely(SUBJECT, flow) == pytest.approx(expected, abs=0.05)
 
 
 def test_half_the_amount_leaves_half_the_shake():

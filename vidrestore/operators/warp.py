@@ -7,6 +7,7 @@ that a bicubic one dulls, costs less than a bilinear warp with a vector for each
 import math
 from typing import Any
 
+import cv2
 import numpy as np
 from numpy.typing import NDArray
 
@@ -26,6 +27,7 @@ from vidrestore.operators.simd import (
 BLOCK = 4  # pixels a side
 TAPS = 6
 PHASES = 128  # sub-pixel positions
+_PREFILTER_REACH = 12  # taps, beyond which a spline's prefilter is under a 10,000th of its peak
 _PATCH = BLOCK + TAPS - 1
 
 
@@ -36,6 +38,16 @@ def _build_lanczos_table() -> Floats:
     return (taps / taps.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
+def _build_spline_filters() -> tuple[Floats, Floats]:
+    """Return the filter that turns samples into the coefficients of a quintic B-spline, and that spline's taps."""
+    distance = np.arange(TAPS) - 2 - np.arange(PHASES)[:, None] / PHASES
+    taps = sum((-1) ** k * math.comb(6, k) * np.maximum(distance + 3 - k, 0) ** 5 for k in range(7)) / np.float64(120)
+    inverse = np.fft.irfft(1 / abs(np.fft.rfft(taps[0], 64)))
+    prefilter = np.roll(inverse, _PREFILTER_REACH)[: 2 * _PREFILTER_REACH + 1]
+    return (prefilter / prefilter.sum()).astype(np.float32), taps.astype(np.float32)
+
+
+_SPLINE_PREFILTER, _SPLINE = _build_spline_filters()
 LANCZOS = _build_lanczos_table()
 _TABLES = {False: LANCZOS, True: np.abs(LANCZOS)}
 
@@ -59,6 +71,18 @@ def warp(other: Floats, flow: Floats, *, absolute: bool = False) -> Floats:
     if flow.shape[:2] != count_blocks(other.shape):
         raise ValueError(f"a flow of {flow.shape} does not fit a plane of {other.shape}")
     _warp_blocks(np.ascontiguousarray(other), np.ascontiguousarray(flow), _TABLES[absolute], out)
+    return out
+
+
+def warp_finely(other: Floats, flow: Floats) -> Floats:
+    """Return what `warp` does, by a quintic spline. It takes longer, and keeps more of the finest detail."""
+    if flow.shape[:2] != count_blocks(other.shape):
+        raise ValueError(f"a flow of {flow.shape} does not fit a plane of {other.shape}")
+    coefficients = cv2.sepFilter2D(
+        np.ascontiguousarray(other), -1, _SPLINE_PREFILTER, _SPLINE_PREFILTER, borderType=cv2.BORDER_REFLECT
+    )
+    out = np.empty(other.shape, np.float32)
+    _warp_blocks(np.asarray(coefficients, np.float32), np.ascontiguousarray(flow), _SPLINE, out)
     return out
 
 

@@ -36,8 +36,11 @@ _REACH_SECONDS = 0.7  # on each side of a picture
 _REACH_TIMES = (12, 84)  # field times, at least and at most
 _FILL_SHARE = 0.5  # of the reach, from within which the edges are filled
 _END_PICTURES = 2  # beyond the reach: those that straddle its ends, and the one that the last is measured against
+_MIN_MOVE = 0.02  # pixels: under it a picture is not resampled
 _MAX_MOVE_SHARE = 0.08  # of the frame's height
 _SOFT_EDGE = 2  # lines beside a bar, which are part bar
+_RIM_LINES = 4  # in which a half line or the signal's rise dims the picture
+_MIN_RIM_DIMMING = 0.2
 _MAX_BAR_SHARE = 0.3
 _MAX_SUBTITLED_LEVEL = 36.0  # of most of a bar
 _MIN_VISIBLE_SHAKE = 0.001  # of the frame's height
@@ -144,12 +147,15 @@ def _track_frame(earlier: _Frame | None, frame: _Frame, later: _Frame | None, pr
 
 
 def _measure_bars(luma: np.ndarray, problem: Problem) -> Sides:
-    """Return a picture's black sides. A bar that the plan knows counts even with a subtitle in it."""
+    """Return a picture's black or dim sides. A bar that the plan knows counts even with a subtitle in it."""
     sides = list(measure_black_borders(luma, Layout()))
     for side, lines in enumerate((luma, luma[::-1], luma.T, luma.T[::-1])):
         bar = problem.bars[side] * problem.scale
         if bar > sides[side] and np.median(lines[:bar, ::8]) < _MAX_SUBTITLED_LEVEL:
             sides[side] = bar
+        means = lines[: _RIM_LINES + 1].mean(axis=1)
+        is_dim = means < (1 - _MIN_RIM_DIMMING) * means[-1]
+        sides[side] = max(sides[side], int(np.flatnonzero(is_dim).max(initial=-1)) + 1)
     return sides[0], sides[1], sides[2], sides[3]
 
 
@@ -194,7 +200,7 @@ def _steady_frame(tracks: list[_Tracked], own: int, frames: dict[int, _Frame], p
     swerves[1:-1][on_tripod[:-2] & on_tripod[2:]] = 0  # only the subject can have moved there
     shake = measure_shake(times, reach * swerves[:, :3], own)
     area = _find_area(tracks, shape, problem)
-    if not shake.any() or area[0] >= area[1] or area[2] >= area[3]:
+    if np.linalg.norm(shake) < _MIN_MOVE or area[0] >= area[1] or area[2] >= area[3]:
         return frame.picture, frame.planes
     shake *= problem.config.enhance.steady / (1 + (np.linalg.norm(shake) / (_MAX_MOVE_SHARE * shape[0])) ** 4) ** 0.25
     matrix = build_matrix(np.append(shake, 0), shape, problem.pixel_aspect)
@@ -207,7 +213,7 @@ def _steady_frame(tracks: list[_Tracked], own: int, frames: dict[int, _Frame], p
     others = sorted(frames.keys() - {own}, key=lambda place: (abs(place - own), place))
     sides = [[(frames[n].copy, views[n]) for n in others if (n > own) == is_later] for is_later in (False, True)]
     neighbours = [(frames[place].planes, views[place] @ matrix) for place in others]
-    overlays = find_overlays(frame.copy, sides)
+    overlays = find_overlays(frame.copy, sides, area)
     return frame.picture, move_picture((frame.planes, matrix), neighbours, area, overlays, problem.layout)
 
 

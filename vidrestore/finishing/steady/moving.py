@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from vidrestore.finishing.steady.overlays import Box
 from vidrestore.frames import Floats, Layout, Mask, Planes
-from vidrestore.operators.warp import BLOCK, count_blocks, warp
+from vidrestore.operators.warp import BLOCK, count_blocks, warp_finely
 
 Matrix = NDArray[np.float64]
 Source = tuple[Planes, Matrix]
@@ -69,7 +69,7 @@ def _warp_window(plane: Floats, window: tuple[slice, slice], matrix: Matrix) -> 
     )
     change = (matrix - np.eye(3))[:2]
     flow = (columns[:, None] * change[:, 0] + change[:, 2]) + (rows[:, None] * change[:, 1])[:, None]
-    return warp(part, flow.astype(np.float32))
+    return warp_finely(part, flow.astype(np.float32))
 
 
 def _grow_box(box: Box, by: int) -> Box:
