@@ -33,6 +33,7 @@ bench: $(VENV)/.installed
 evaluate: $(VENV)/.installed
 	$(VENV)/bin/python scripts/evaluate.py --work $(BUILD)/train $(ARGS)
 	$(if $(ARGS),,$(VENV)/bin/python scripts/evaluate_sound.py)
+	$(if $(ARGS),,$(VENV)/bin/python scripts/evaluate_enhancing.py --work $(BUILD)/train)
 	$(VENV)/bin/python scripts/reference.py
 
 reproduce: $(VENV)/.installed

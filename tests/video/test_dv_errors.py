@@ -25,7 +25,9 @@ SYSTEMS = {
     "ntsc-50": ("720x480", "30000/1001", "yuv422p"),
     "pal-50": ("720x576", "25", "yuv422p"),
 }
-PANNING = "color=gray:s=100x75:r={rate},noise=alls=100,scale=800:600,trim=end_frame=1,loop=-1:1,crop={width}:{height}:4*n:2*n"
+PANNING = (
+    "color=gray:s=100x75:r={rate},noise=alls=100,scale=800:600,trim=end_frame=1,loop=-1:1,crop={width}:{height}:4*n:2*n"
+)
 
 
 def make_dv(system, frames, picture="color=gray:s={width}x{height}:r={rate}"):

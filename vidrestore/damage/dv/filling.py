@@ -97,7 +97,9 @@ def _list_sources(fields: Mapping[int, HoledField], good_sources: np.ndarray, la
     for offset in sorted(fields, key=abs)[1:]:
         lacking = own.lost & (good_sources < (1 if own.lost.all() else _ENOUGH_SOURCES))
         if (lacking & ~fields[offset].lost).any():
-            yield _move_field(fields[offset], _measure_flow(own, fields[offset]), layout)._replace(worth=1 / abs(offset))
+            yield _move_field(fields[offset], _measure_flow(own, fields[offset]), layout)._replace(
+                worth=1 / abs(offset)
+            )
 
 
 def _measure_flow(field: HoledField, other: HoledField) -> Floats:

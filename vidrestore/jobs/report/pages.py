@@ -20,10 +20,12 @@ from vidrestore.config.printing import to_mapping, to_yaml
 from vidrestore.config.schema import Config
 from vidrestore.damage.scan import SCAN_NAMES
 from vidrestore.damage.wording import describe_findings
+from vidrestore.finishing.enhancing import describe_enhancements
 from vidrestore.jobs import excerpts
 from vidrestore.jobs.passes import show_progress
 from vidrestore.jobs.progress import Reporter
 from vidrestore.jobs.report import plots
+from vidrestore.jobs.report.enhancements import list_scenes, render_long_exposures
 from vidrestore.jobs.report.listening import render_comparison
 from vidrestore.jobs.report.strip import lay_out_tape
 from vidrestore.jobs.report.worst import list_worst_frames, render_worst_frames
@@ -51,7 +53,7 @@ def render_file_page(result: Result, reporter: Reporter) -> str:
     if plan.spans and treats_segments(
         plan.command, plan.problem.config
     ):  # each segment's own lines are in the table of recordings
-        decisions = dict([*source.recovery, *describe_findings(plan.problem)])
+        decisions = dict([*source.recovery, *describe_findings(plan.problem), *describe_enhancements(plan.problem)])
     if plan.is_blank:
         decisions = {"Tape": "blank throughout"}
     elif plan.spans and sum(not segment.problem.blank for segment in plan.segments) > 1:
@@ -76,6 +78,8 @@ def render_file_page(result: Result, reporter: Reporter) -> str:
         warnings=result.warnings,
         **_build_viewer(source, plan, reporter),
         worst=_show_worst_frames(result, source, plan, reporter),
+        scenes=list_scenes(source, plan),
+        exposures=_show_long_exposures(source, plan),
         listening=_offer_sound(result),
         timeline=_plot_timelines(result, source, marks),
         marks=[(format_time(time), kind, detail) for time, kind, detail in marks],
@@ -150,6 +154,14 @@ def _offer_sound(result: Result) -> dict[str, Any] | None:
     rendered = render_comparison(result.sound.comparison).items()
     versions = [(label, _make_data_url("audio/wav", sound), embed_png(image)) for label, (sound, image) in rendered]
     return {"time": format_time(max(result.sound.comparison_time, 0)), "versions": versions}
+
+
+def _show_long_exposures(source: Source, plan: Plan) -> list[dict[str, Any]]:
+    return [
+        {"time": format_time(source.time_of(first)), "aspect": still.aspect}
+        | {"before": embed_png(still.before), "after": embed_png(still.after)}
+        for first, still in render_long_exposures(source, plan)
+    ]
 
 
 def _list_marks(result: Result, source: Source) -> list[tuple[float, str, str]]:
