@@ -42,7 +42,7 @@ from vidrestore.problem import Problem
 _MIN_SIDE = 64  # rows and columns
 _SOURCES = {"fast": 3, "balanced": 5, "best": 6}  # the fields that a band is filled from
 _MIN_PROVEN_JUMPS = 3  # in the samples
-_MIN_FLAGGING_SHARE = 0.3  # of the sampled fields
+_MIN_FLAGGING_SHARE = 0.25  # of the sampled fields
 _MIN_DRIFT = 0.5  # rows a picture: a slower band stays put
 _MIN_BANDED_PICTURES = 3  # of a run
 _STAYS_PUT = "stays put, so no other picture shows what it hides, and it cannot be filled"
@@ -88,7 +88,7 @@ class Tracking(Kind[TrackingFinding]):
         finding = replace(
             band,
             jumps=_count_jumps(runs, problem, self._expects_jumps(band, problem)) or None,
-            flagging=_measure_flagging([run[len(run) // 2 :][:2] for run in runs], problem),
+            flagging=_measure_flagging([run[::3] for run in runs], problem),
             torn_rows=torn_rows or None,
             blank_rows=blank_rows or None,
         )

@@ -17,7 +17,8 @@ from vidrestore.damage.tracking.shifting import move_lines_back
 from vidrestore.frames import Floats
 
 REACH = 3
-MIN_FLAG = 5.0  # pixels: a smaller one is left to the repair of jitter
+MIN_FLAG = 8.0  # pixels: a smaller one is left to the repair of jitter
+_MIN_MENDED_FLAG = 2.5  # pixels, on a tape that flags
 _EXAMINED_LINES = 64
 _MIN_LINES = 24
 _MIN_COLUMNS = 160
@@ -53,7 +54,7 @@ def mend_flag(around: Around, guard_rows: int) -> Field:
     shifts = np.zeros(len(field.picture.planes[0][field.parity :: 2]))
     shifts[first:] = flag.pixels * np.exp(-np.arange(len(shifts) - first) / flag.decay)
     shifts[abs(shifts) < _MIN_SHIFT] = 0
-    return move_lines_back(field, shifts, fill_from=1, flagged=1) if abs(flag.pixels) > MIN_FLAG / 2 else field
+    return move_lines_back(field, shifts, fill_from=1, flagged=1) if abs(flag.pixels) > _MIN_MENDED_FLAG else field
 
 
 def _draw_curves(lines: int) -> LineValues:
