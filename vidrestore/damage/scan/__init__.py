@@ -158,13 +158,18 @@ def _find_film_cadence(samples: Samples, problem: Problem, survey: Survey) -> Fi
         return None
     order = survey.fallback if config.field_order == "auto" else config.field_order
     vouched = config.rate == "film"
-    if not (vouched or survey.blended or fitting.has_uneven_changes(copy_runs(samples.read_runs()), order)):
+    is_expected = vouched or survey.blended  # the survey seeks blends in fields alone
+    if not (
+        is_expected or fitting.has_uneven_changes(copy_runs(samples.read_runs()), order, fades=order == "progressive")
+    ):
         return None
     runs = copy_runs(samples.read_long_runs())
     if order != "progressive" and config.field_order == "auto" and fitting.has_whole_frames(runs, order):
         order = "progressive"
-    # Weak evidence must not take from `rate: film` its meaning for 3:2 and 2:2.
-    return fitting.fit_cadence(runs, samples.rate, order, vouched=vouched and survey.scan != "telecine")
+    search = fitting.KNOWN_BLENDS if survey.blended else fitting.UNASKED
+    if vouched and survey.scan != "telecine":  # weak evidence must not change what `rate: film` does to 3:2 and 2:2
+        search = fitting.VOUCHED
+    return fitting.fit_cadence(runs, samples.rate, order, search)
 
 
 def _name_film_scan(survey: Survey, cadence: FilmCadence) -> Survey:

@@ -121,7 +121,7 @@ def _find_film_rate(steps: Sequence[FrameTransition], frame_rate: float) -> floa
         order = "progressive"
         if not fitting.has_uneven_changes(runs, order):
             return 0.0
-    cadence = fitting.fit_cadence(runs, frame_rate, order, blends=False)
+    cadence = fitting.fit_cadence(runs, frame_rate, order, fitting.REPEATS_ONLY)
     return cadence.rate if cadence else 0.0
 
 

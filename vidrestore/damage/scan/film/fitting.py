@@ -26,20 +26,43 @@ _OTHER_RATES = tuple(
 )
 _MAX_STEP = 0.97
 _MAX_BLENDED_STEP = 0.87  # with fewer slots to spare, the frames cannot be told from their mixes
+_MAX_ODD_BLENDED_STEP = 0.72  # the same, at a rate that is not usual
 _PIECE_FRAMES = 20  # over which a cadence must keep its phase
-_MIN_GAIN = 0.12  # over video, as `model.measure_costs` counts
 _MIN_TELLING_SHARE = 0.3  # of the pieces
-_MIN_STEADY_SHARE = 0.7  # of the gain that there would be if each window could choose its own cadence
-_VOUCHED_LIMITS = (0.015, 0.4)  # in place of the least gain and the least steady share
+_MIN_BLENDED_SHARE = 0.5  # the same: one sudden turn of the camera looks like a fade's
 _SCREENED_FRAMES = 4
 _MAX_UNEVEN_RATIO = 0.55  # of the least change among those frames to the greatest
+_MAX_FADED_RATIO = 0.8
 _MIN_UNEVEN_SHARE = 0.3  # of the groups of such frames
 _MAX_WHOLE_FRAME_COMBING = 0.3  # of the change between the fields of two frames
 _NEAR_BEST = 0.97
-_LUCK_EXPONENT = 0.005
+_LUCK_EXPONENT = 0.002
 _USUAL_RATE_BONUS = 1.04
 _REPEAT_BONUS = 1.03
 _PULLDOWN_BONUS = 1.08
+
+
+class Search(NamedTuple):
+    """The `methods` that are tried, and the evidence that a cadence needs.
+
+    Its gain over video, as `model.measure_costs` counts, must exceed `min_gain`. It must also have `min_steady_share`
+    of the gain that there would be if each window could choose its own cadence, as suits a cartoon's uneven holds.
+    Noise adds up to `chance_gain` to that.
+    """
+
+    methods: tuple[Method, ...] = get_args(Method)
+    min_gain: float = 0.12
+    min_steady_share: float = 0.86
+    chance_gain: float = 0.03
+    expects_film: bool = False
+
+
+UNASKED = Search()
+REPEATS_ONLY = Search(("repeat",))
+KNOWN_BLENDS = Search(min_gain=0.04, expects_film=True)
+"""Where `blends` has found a converter's beat."""
+VOUCHED = Search(min_gain=0.015, min_steady_share=0.4, chance_gain=0, expects_film=True)
+"""Where the user has asked for the film's rate."""
 
 
 class _Candidate(NamedTuple):
@@ -48,16 +71,21 @@ class _Candidate(NamedTuple):
 
 
 class _Fit(NamedTuple):
-    """A candidate's gain in each piece, and its `score`, which is their sum with the odds of the candidate itself."""
+    """A candidate's `gains` in each piece, its `total` gain over video, and a `score` that adds its own odds."""
 
     candidate: _Candidate
     gains: Floats
+    total: float
     score: float
 
 
-def has_uneven_changes(runs: Sequence[Sequence[FieldCopies]], order: FieldOrder) -> bool:
-    """Return whether short runs move by fits and starts, as transferred film does. It is a cheap test."""
-    uneven = [changes.min() < _MAX_UNEVEN_RATIO * changes.max() for changes in _list_changes(runs, order)]
+def has_uneven_changes(runs: Sequence[Sequence[FieldCopies]], order: FieldOrder, *, fades: bool = False) -> bool:
+    """Return whether short runs move by fits and starts, as transferred film does. It is a cheap test.
+
+    Where there may be `fades` that nothing else would find, less is enough.
+    """
+    ratio = _MAX_FADED_RATIO if fades else _MAX_UNEVEN_RATIO
+    uneven = [changes.min() < ratio * changes.max() for changes in _list_changes(runs, order)]
     return bool(uneven) and bool(np.mean(uneven) >= _MIN_UNEVEN_SHARE)
 
 
@@ -76,32 +104,27 @@ def _list_changes(runs: Sequence[Sequence[FieldCopies]], order: FieldOrder) -> l
 
 
 def fit_cadence(
-    runs: Sequence[Sequence[FieldCopies]],
-    frame_rate: float,
-    order: FieldOrder,
-    *,
-    vouched: bool = False,
-    blends: bool = True,
+    runs: Sequence[Sequence[FieldCopies]], frame_rate: float, order: FieldOrder, search: Search = UNASKED
 ) -> FilmCadence | None:
-    """Return the cadence that explains the runs, if it is a film's and neither 3:2 nor 2:2 pulldown.
-
-    Where the user has `vouched` for film, weak evidence is enough. Without `blends`, only repeats are tried.
-    """
+    """Return the cadence that explains the runs, if it is a film's and neither 3:2 nor 2:2 pulldown."""
     fields = order != "progressive"
     slot_rate = frame_rate * (2 if fields else 1)
     pieces = [piece for run in runs for piece in _pool_pieces(run, order)]
-    candidates = _list_candidates((*USUAL_RATES, *_DRAWN_RATES), get_args(Method) if blends else ["repeat"], slot_rate)
+    candidates = _list_candidates((*USUAL_RATES, *_DRAWN_RATES), search.methods, slot_rate)
     if not (pieces and candidates):
         return None
     fits, free = _fit_candidates(pieces, candidates, slot_rate, fields)
     best = max(fits, key=attrgetter("score"))
-    if best.score > 0 and (others := _list_candidates(_OTHER_RATES, [best.candidate.method], slot_rate)):
+    # Repeats show at any rate near their own, but a fade only at its own.
+    tries_fades = search.expects_film and best.gains.mean() <= search.min_gain
+    method = "fade" if tries_fades else best.candidate.method
+    if (best.score > 0 or tries_fades) and (others := _list_candidates(_OTHER_RATES, [method], slot_rate)):
         best = max(best, *_fit_candidates(pieces, others, slot_rate, fields)[0], key=attrgetter("score"))
-    min_gain, min_steady_share = _VOUCHED_LIMITS if vouched else (_MIN_GAIN, _MIN_STEADY_SHARE)
+    min_share = _MIN_TELLING_SHARE if best.candidate.method == "repeat" else _MIN_BLENDED_SHARE
     if (
         _is_known_otherwise(best.candidate, slot_rate, fields)
-        or np.mean(best.gains > min_gain) < _MIN_TELLING_SHARE
-        or best.gains.sum() < min_steady_share * free
+        or np.mean(best.gains > search.min_gain) < min_share
+        or best.total < search.min_steady_share * free - search.chance_gain * len(pieces)
     ):
         return None
     rate, method = best.candidate
@@ -123,8 +146,14 @@ def _list_candidates(rates: Sequence[float], methods: Sequence[Method], slot_rat
     return [
         _Candidate(rate, method)
         for rate, method in product(rates, methods)
-        if rate / slot_rate <= (_MAX_STEP if method == "repeat" else _MAX_BLENDED_STEP)
+        if rate / slot_rate <= _get_max_step(rate, method)
     ]
+
+
+def _get_max_step(rate: float, method: Method) -> float:
+    if method == "repeat":
+        return _MAX_STEP
+    return _MAX_ODD_BLENDED_STEP if rate in _OTHER_RATES else _MAX_BLENDED_STEP
 
 
 def _fit_candidates(
@@ -135,11 +164,17 @@ def _fit_candidates(
     tables = [model.predict_film(rate / slot_rate, method, fields=fields) for rate, method in candidates]
     predictions = model.Predictions(*map(np.array, zip(*tables, strict=True)))
     by_phase, free = zip(*(_follow_piece(piece, predictions, steps, fields) for piece in pieces), strict=True)
-    gains = np.maximum(np.max(by_phase, axis=2), 0)
+    peaks = np.max(by_phase, axis=2)
+    # Smooth motion suits a fade at any phase, so only the lead over the other phases counts.
+    gains = np.maximum(np.minimum(peaks, peaks - np.mean(by_phase, axis=2)), 0)
     # A rate that fits at few phases owes more to luck: 16 frames a second can pass for 16.67 for half a second.
-    luck = np.mean(by_phase >= _NEAR_BEST * gains[..., None], axis=2) ** _LUCK_EXPONENT
-    scores = (gains * luck).sum(axis=0) * [_find_bonus(candidate, slot_rate, fields) for candidate in candidates]
-    return list(map(_Fit, candidates, gains.T, scores.tolist())), float(np.maximum(free, 0).sum())
+    luck = np.mean(by_phase >= (peaks - (1 - _NEAR_BEST) * gains)[..., None], axis=2) ** _LUCK_EXPONENT
+    scores = (np.maximum(peaks, 0) * luck).sum(axis=0) * [
+        _find_bonus(candidate, slot_rate, fields) for candidate in candidates
+    ]
+    return list(map(_Fit, candidates, gains.T, np.maximum(peaks, 0).sum(axis=0).tolist(), scores.tolist())), float(
+        np.maximum(free, 0).sum()
+    )
 
 
 def _follow_piece(

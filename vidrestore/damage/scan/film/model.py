@@ -32,7 +32,7 @@ _NOISE_FLOOR = 0.1  # squared levels in a copy: changes far below this tell noth
 _MOVING_RATIO = 4.0  # of a tile's change over that of the quiet tiles, from which it has its full weight
 # The kinds of motion: a change's energy over the noise's, and its correlation with the next change.
 _FILM_MOTION = tuple(product((2.0, 8.0, 30.0, 200.0), (-0.3, 0.4, 0.8)))
-_VIDEO_MOTION = tuple(product((0.1, 1.0, 5.0, 30.0, 200.0), (-0.3, 0.4, 0.8, 0.95)))
+_VIDEO_MOTION = tuple(product((0.1, 1.0, 5.0, 30.0, 200.0), (-0.3, 0.4, 0.8, 0.95, 0.99)))
 _PARITY_VARIANCE = 0.5  # of the noise's: detail that is too fine for one field sets the two parities apart
 
 
