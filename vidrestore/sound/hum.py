@@ -128,7 +128,8 @@ def _rebuild_hum(samples: Samples, rate: int, comb: Comb) -> tuple[Samples, Hum]
         return None
     waveform = _synthesise(amplitudes, harmonics.times, np.interp(np.arange(len(samples)), knots, cycles))
     each = measure_power(amplitudes).mean(axis=0)
-    return waveform, Hum(hertz, int((each > _MIN_COUNTED_SHARE * each.max()).sum()), float(powers.mean()))
+    locked_hertz = float(np.median(np.diff(cycles) / np.diff(knots))) * rate
+    return waveform, Hum(locked_hertz, int((each > _MIN_COUNTED_SHARE * each.max()).sum()), float(powers.mean()))
 
 
 def _is_note(sounding: NDArray[np.bool_], seconds: float) -> bool:

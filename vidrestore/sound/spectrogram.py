@@ -6,7 +6,7 @@ from vidrestore.sound.spectra import SILENT_POWER, Samples, choose_frame_size, m
 
 LOWEST_HERTZ = 40
 _FRAME_SECONDS = 0.085  # long enough to part the harmonics of hum
-_DECIBELS = (-80.0, -10.0)  # of black and of white
+_DECIBELS = (-70.0, 5.0)  # of black and of white
 
 
 def draw_spectrogram(samples: Samples, rate: int, width: int, height: int) -> Samples:
