@@ -100,11 +100,13 @@ def test_lost_blocks_are_mended_and_counted(run):
     lose_blocks(frames[1], slice(0, 40))
     frames.tofile("in.dv")
     flags = "--preset", "fast", "--sigma", 0, "--field-order", "progressive", "--repair", "dv"
-    outcome = run("denoise", "in.dv", "-o", "out.mkv", *flags)
-    assert "Repaired dv" in outcome.err
+    outcome = run("denoise", "in.dv", "-o", "out.mkv", "--report", "report.html", *flags)
+    assert "40 unreadable DV blocks" in outcome.err and "Repaired dv" in outcome.err
+    assert "lost DV blocks" in Path("report.html").read_text()
     assert max(frame[0].max() for frame in read(probe("out.mkv"))) < 135
     sidecar = json.loads(Path("out.mkv.json").read_text())
-    assert sidecar["damage"]["dv"]["count"] == 40
+    assert sidecar["estimates"]["damage"]["dv"]["count"] == 40
+    assert [(event["kind"], event["count"]) for event in sidecar["timeline"]["events"]] == [("unreadable", 40)]
 
 
 def spoil_header(frame, fault):

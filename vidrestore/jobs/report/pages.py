@@ -42,7 +42,14 @@ from vidrestore.video.timecode import format_time
 _STILLS = 4
 _THUMBNAIL = (224, 224)
 _GENERATOR = b'<meta name="generator" content="vidrestore '
-_EVENTS = {"gap": "gap", "error": "decoder error", "surplus": "dropped frame", "aspect": "other aspect"}
+_EVENTS = {
+    "gap": "gap",
+    "error": "decoder error",
+    "surplus": "dropped frame",
+    "aspect": "other aspect",
+    "unreadable": "lost DV blocks",
+    "repeat": "repeated frame",
+}
 
 
 def render_file_page(result: Result, reporter: Reporter) -> str:

@@ -133,6 +133,9 @@ def describe_faults(source: Source, events: Sequence[ReadEvent], aspect: Fractio
             yield f"{count_noun(count, 'frame')} dropped for coming too fast, at {where}; see input.frame_rate"
         elif kind == "error":
             yield f"{count_noun(count, 'decoder error')}, at {where}"
+        elif kind == "unreadable":
+            frames = count_noun(sum(event.frames for event in found), "frame")
+            yield f"{count_noun(count, 'unreadable DV block')} in {frames}, at {where}"
         elif aspect:
             yield f"the pixel aspect changes: {where}; most frames have {aspect.numerator}:{aspect.denominator}"
 

@@ -12,6 +12,7 @@ class ReadEvent:
 
     A `gap` was filled by repeating a picture. `surplus` pictures had no frame time of their own. A `repeat` is a
     woven frame that was stored again. An `error` is the decoder's.
+    `unreadable` counts the blocks that a DV deck marked.
     An `aspect` differs from the first frame's, and is given in `detail`.
     """
 

@@ -231,6 +231,8 @@ class _ConstantRateGrid:
     def _log_faults(self, picture: DecodedPicture, number: int) -> None:
         if picture.errors:
             self._log_event("error", number, picture.errors)
+        if picture.lost:
+            self._log_event("unreadable", number, picture.lost.count)
         if picture.aspect and picture.aspect != self.source.coded_aspect and not self.source.fixed_aspect:
             self._log_event("aspect", number, detail=f"{picture.aspect.numerator}:{picture.aspect.denominator}")
 
