@@ -25,6 +25,7 @@ from vidrestore.damage.kind import Damage, Kind, Samples
 from vidrestore.damage.rows import read_own_rows, replace_own_rows
 from vidrestore.damage.scratches import brief, judging, simulation
 from vidrestore.damage.scratches.following import PicturePair
+from vidrestore.damage.scratches.judging import Suspicion
 from vidrestore.damage.scratches.lifting import Shape, lift_scratch
 from vidrestore.damage.scratches.lines import BandedPicture, Trace, is_large_enough
 from vidrestore.findings import Finding, Line
@@ -36,7 +37,6 @@ from vidrestore.shots import group_by_shot
 
 _FOLLOWED_PICTURES = 7  # on each side
 _MIN_SCRATCHED_PICTURES = 3  # in the samples, for a film to count as worn
-_SHADOW_COLUMNS = 8  # the gap between a scratch and something else this near looks like a line too
 
 
 @dataclass(frozen=True)
@@ -87,8 +87,9 @@ class Scratches(Kind[ScratchFinding]):
         return [Line("Scratches", f"{amount}; lift them off the picture")]
 
     def repair(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
-        is_worn = self.is_forced(problem) or bool(self.get_finding(problem).found)
-        return workers.map(lambda shot: self._mend_picture(shot, is_worn), _group_shots(pictures, problem))
+        suspicion = Suspicion.WORN if self.get_finding(problem).found else Suspicion.NONE
+        suspicion = Suspicion.VOUCHED if self.is_forced(problem) else suspicion
+        return workers.map(lambda shot: self._mend_picture(shot, suspicion), _group_shots(pictures, problem))
 
     def summarise(self, totals: Mapping[str, float], minutes: float) -> str:
         pictures = totals["pictures"]
@@ -104,11 +105,11 @@ class Scratches(Kind[ScratchFinding]):
                 simulation.draw_scratch(planes, scratch, picture.fields.start / 2, layout, random)
             yield replace(picture, planes=planes)
 
-    def _mend_picture(self, shot: Mapping[int, _PictureInProgress], is_worn: bool) -> Picture:
+    def _mend_picture(self, shot: Mapping[int, _PictureInProgress], suspicion: Suspicion) -> Picture:
         picture, banded, pixels = shot[0].picture, shot[0].banded, []
         if banded is None:
             return picture
-        if traces := _find_lasting_scratches(shot, is_worn):
+        if traces := _find_lasting_scratches(shot, suspicion):
             picture, pixels = _lift_scratches(banded, traces)
         around = {offset: step.banded for offset, step in shot.items() if step.banded}
         new = {offset: step.new for offset, step in shot.items() if step.new}
@@ -136,21 +137,17 @@ def _compare_with_adjacent(shot: Mapping[int, _PictureInProgress]) -> _PictureIn
     return replace(shot[0], pair=PicturePair(own, after), new=new)
 
 
-def _find_lasting_scratches(shot: Mapping[int, _PictureInProgress], is_worn: bool) -> list[Trace]:
+def _find_lasting_scratches(shot: Mapping[int, _PictureInProgress], suspicion: Suspicion) -> list[Trace]:
     pairs = {offset: step.pair for offset, step in shot.items() if step.pair}
-    return judging.find_scratches(shot[0].banded, pairs, is_worn) if shot[0].banded else []
+    return judging.find_scratches(shot[0].banded, pairs, suspicion) if shot[0].banded else []
 
 
 def _count_scratches(run: Run, problem: Problem) -> list[int]:
     """Return the lasting scratches in each frame of a run. Of a woven frame, only the top field is looked at."""
     rows = slice(None, None, 1 if problem.scan == "progressive" else 2)
     pictures = (wrap_frame((frame[0][rows],), number) for number, frame in enumerate(run.frames))
-    found = (_find_lasting_scratches(shot, is_worn=False) for shot in _group_shots(pictures, problem))
-    return [sum(not _may_be_shadow(trace, traces[:at]) for at, trace in enumerate(traces)) for traces in found]
-
-
-def _may_be_shadow(trace: Trace, stronger: Iterable[Trace]) -> bool:
-    return any(other.sign != trace.sign and abs(other.column - trace.column) < _SHADOW_COLUMNS for other in stronger)
+    found = (_find_lasting_scratches(shot, Suspicion.NONE) for shot in _group_shots(pictures, problem))
+    return [sum(not trace.may_be_gap_beside(traces[:at]) for at, trace in enumerate(traces)) for traces in found]
 
 
 def _lift_scratches(banded: BandedPicture, traces: list[Trace]) -> tuple[Picture, list[int]]:
@@ -161,7 +158,7 @@ def _lift_scratches(banded: BandedPicture, traces: list[Trace]) -> tuple[Picture
     done: list[Trace] = []
     pixels = []
     for trace in sorted(traces, key=lambda each: -float(each.contrasts.mean())):
-        if _may_be_shadow(trace, done):
+        if trace.may_be_gap_beside(done):
             so_far = BandedPicture(replace_own_rows(picture, planes[:1], layout), layout)
             if so_far.measure_coverage(trace) < judging.MIN_COVERAGE:
                 continue

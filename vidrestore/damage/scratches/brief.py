@@ -133,7 +133,11 @@ def _mark_damage(error: Floats, disagreement: Floats, distances: np.ndarray) -> 
     )
     doubt = cv2.blur(np.asarray(doubt, np.float32)[:, None], (1, _GAP_ROWS))
     damaged = core & (error > _MIN_DIFFERENCE + _DOUBT_FACTOR * doubt)
-    if damaged.any(axis=1).mean() < _MIN_DAMAGED_SHARE:
+    if (share := damaged.any(axis=1).mean()) < _MIN_DAMAGED_SHARE:
+        return None
+    # A thing that passes is somewhere else in the frames around, and there those two differ down a line.
+    differing = cv2.dilate((disagreement > np.median(error[damaged])).view(np.uint8), np.ones((1, 3), np.uint8))
+    if differing.mean(axis=0).max() > _ALIKE_SHARE * share:
         return None
     near = cv2.dilate(damaged.view(np.uint8), np.ones((4 * _GAP_ROWS + 1, 2 * _CORE_COLUMNS + 1), np.uint8)) > 0
     return np.asarray(near & (distances <= _CORE_COLUMNS + 2), bool)

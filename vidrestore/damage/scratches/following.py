@@ -9,17 +9,17 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from vidrestore.damage.scratches.lines import BAND_HEIGHTS, BANDS, SIDE_GAP, BandedPicture, Trace
+from vidrestore.damage.scratches.lines import BAND_HEIGHTS, BANDS, BandedPicture, Trace
 
-_MAX_STEP = 5.0  # columns that a scratch may move between two pictures
+_MAX_STEP = 3.5  # columns that a scratch may move between two pictures
 _MIN_CONTRAST = 2.0  # levels, for a band to show where a line is
 _MIN_SHARED_BANDS = 5
 _MAD_TO_SIGMA = 1.48
-_SIDE_COLUMNS = np.array([-2, -1, 0, 0, 1, 2]) + np.repeat([-SIDE_GAP - 2, SIDE_GAP + 2], 3)
 # A band's change of contrast is put down to the scene up to the sum of these three.
 _SIDE_CHANGE_FACTOR = 2.0
 _CONTRAST_SHARE = 0.08
 _NOISE_LEVELS = 0.5
+_MAX_UNBLURRED_SHIFT = 0.7  # columns
 _THUMBNAIL_COLUMNS = 360
 _WIPED_COLUMNS = 4  # on each side of a line
 _MAX_CORNERS = 120
@@ -33,7 +33,7 @@ class Step(NamedTuple):
     """How a line differs in the next picture.
 
     It has moved right by `shift` columns, give or take `error`. A `flicker` over 1 says that its contrast has changed
-    along its length by more than the scene beside it can explain.
+    by more than the scene beside it can explain.
     """
 
     shift: float
@@ -92,7 +92,7 @@ class PicturePair:
         whole = float(corners.plane @ (1, trace.column, height))
         offsets = (corners.columns - trace.column) / (_NEAR_SHARE * self.own.bands.shape[1])
         sides = (corners.shifts[abs(offsets - middle) < 0.5] for middle in (-0.5, 0.5))
-        left, right = (take_median(side) if len(side) >= _MIN_CORNERS // 2 else whole for side in sides)
+        left, right = (take_median(side) if len(side) >= _MIN_CORNERS else whole for side in sides)
         return whole, left, right
 
     def _measure_step(self, number: int) -> Step | None:
@@ -104,12 +104,13 @@ class PicturePair:
         shift = take_median(shifts)
         error = _MAD_TO_SIGMA * take_median(abs(shifts - shift)) / len(shown) ** 0.5
         before, after = trace.contrasts[shown], other.contrasts[shown]
-        middles = np.rint(trace.centres[shown] + shift / 2).astype(int)
-        sides = shown[:, None], np.clip(middles[:, None] + _SIDE_COLUMNS, 0, self.own.bands.shape[1] - 1)
-        side_change = abs(self.later.bands[sides] - self.own.bands[sides]).mean(axis=1)
+        own_sides, later_sides = self.own.read_sides(trace)[shown], self.later.read_sides(other)[shown]
+        side_change = abs(later_sides - own_sides).mean(axis=1)
         explained = _SIDE_CHANGE_FACTOR * side_change + _CONTRAST_SHARE * before + _NOISE_LEVELS
-        # The whole line may brighten with the exposure, or blur with a jolt.
-        flicker = take_median(abs(after - take_median(after / before) * before) / explained)
+        gain = take_median(after / before)
+        flicker = take_median(abs(after - gain * before) / explained)
+        if abs(shift) < _MAX_UNBLURRED_SHIFT:  # a faster line may fade as a whole by motion blur
+            flicker = max(flicker, take_median(abs(gain - 1) * before / (explained + _CONTRAST_SHARE * before)))
         return Step(shift, error, flicker)
 
     @cached_property
@@ -130,7 +131,29 @@ class PicturePair:
         return _Corners(columns, heights, shifts, _fit_plane(columns, heights, shifts))
 
 
-def follow_line(pairs: Mapping[int, PicturePair], number: int) -> list[tuple[PicturePair, Trace, Step]]:
+class Link(NamedTuple):
+    """One `step` in the course of a line, whose `number` is that in the earlier picture of the `pair`."""
+
+    pair: PicturePair
+    number: int
+    step: Step
+
+    @property
+    def trace(self) -> Trace:
+        return self.pair.own.traces[self.number]
+
+    @property
+    def crowd(self) -> list[int]:
+        """The numbers of the like lines close by, if they are enough for a fence or a curtain."""
+        return self.pair.own.crowds[self.number]
+
+    def measure_crowd_shift(self) -> float:
+        """Return how far right the line's crowd moves, or 0 if it has none. One that is lost counts as its own."""
+        steps = map(self.pair.find_step, self.crowd)
+        return take_median(np.array([(step or self.step).shift for step in steps])) if self.crowd else 0.0
+
+
+def follow_line(pairs: Mapping[int, PicturePair], number: int) -> list[Link]:
     """Return in order the steps of a line of the picture at offset 0, as far back and ahead as it is found.
 
     `pairs` are by the offset of their earlier picture.
@@ -140,12 +163,12 @@ def follow_line(pairs: Mapping[int, PicturePair], number: int) -> list[tuple[Pic
     while offset in pairs and (earlier := pairs[offset].predecessors.get(at)) is not None:
         if not (step := pairs[offset].find_step(earlier)):
             break
-        course.append((pairs[offset], pairs[offset].own.traces[earlier], step))
+        course.append(Link(pairs[offset], earlier, step))
         offset, at = offset - 1, earlier
     course.reverse()
     offset, at = 0, number
     while offset in pairs and (step := pairs[offset].find_step(at)):
-        course.append((pairs[offset], pairs[offset].own.traces[at], step))
+        course.append(Link(pairs[offset], at, step))
         offset, at = offset + 1, pairs[offset].successors[at]
     return course
 

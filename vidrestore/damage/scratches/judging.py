@@ -1,113 +1,153 @@
 """Tells a scratch from a pole, a wire or a fold, by how it behaves over the pictures around.
 
-What stands in the scene keeps its look and moves with the scene, or faster and steadily if it is nearer. A scratch
-belongs to the film's path through a machine, so it trembles or sways by itself, and each frame is cut differently.
+What stands in the scene keeps its look and shakes with the scene, though it may pass faster if it is nearer, or swing.
+A scratch belongs to the film's path through a machine, so it trembles or sways by itself and with no fixed end, and
+each frame is cut differently.
 """
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from enum import IntEnum
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vidrestore.damage.scratches.following import PicturePair, follow_line, take_median
+from vidrestore.damage.scratches.following import Link, PicturePair, follow_line, take_median
 from vidrestore.damage.scratches.lines import BandedPicture, Trace
 
 MIN_COVERAGE = 0.55
 """The share of the height that a line must cover to be judged at all, unless the film is known to be worn."""
-MIN_COVERAGE_IF_WORN = 0.3
+_MIN_COVERAGE_IF_WORN = 0.3
 _MIN_USUAL_COVERAGE = 0.4  # along its course
-_FULL_COVERAGE = 0.75
+_FULL_COVERAGE = 0.7
+_PLAINER_COVERAGE = 0.2
 _MIN_STEPS = 3
-_MIN_FLICKER = 1.0
+_MIN_STEPS_OF_MOTION = 5
+_MIN_FLICKER = 0.9
+_MIN_FLICKER_IF_WORN = 0.65
 _MIN_FLICKER_SHARE = 0.3  # of the steps: a film's frame may be held for three pictures
-_ERRORS_IGNORED = 2.0  # standard errors of each step
+_ERRORS_IGNORED = 1.7  # standard errors of each step
 _MIN_REVERSAL = 0.15  # columns that a trembling line moves against its main direction
-_MIN_TREMBLE = 0.18  # columns by which a step that the scene does not explain differs from the last
-_MIN_OWN_SHARE = 0.5  # of a line's motion, that the scene must leave unexplained
-_MAX_PARALLAX = 3.0  # how much faster than the scene a near thing may shake
+_MIN_TREMBLE = 0.18  # columns
+_MIN_OWN_SHARE = 0.6  # of a line's unsteadiness, that the scene must leave unexplained
+_PARALLAXES = (0.7, 3.0)  # the least and the most that a thing shakes, over what the scene does
 _MIN_TRAVEL = 1.0  # columns, against the scene
-_MIN_SWAY = 0.5  # columns, away from a steady course
-_MAX_DRIFT = 1.5  # columns from one picture to the next, in the mean
-_MAX_LEAN_CHANGE = 0.5  # over the travel: what hangs or is rooted swings, and a scratch slides
-_CROWD_COLUMNS = 40
-_MIN_CROWD = 3  # other lines that near, as in a fence or a curtain
+_MAX_STILL_SHIFT = 0.06  # columns from one picture to the next
+_MIN_SWAY = 0.5  # columns
+_MIN_SWAY_IF_WORN = 0.3
+_MAX_DRIFT = 1.2  # columns from one picture to the next, in the mean
+_MAX_SWING_ROUGHNESS = 0.8  # the spread of the changes between steps, over that of the steps
+_PARTS = 6  # of the height
+_MAX_ANCHOR_SHARE = 0.5  # of the motion of the part that moves most
+# A step is a jump if it differs from the usual one by so many columns, and this multiple of what others do.
+_MIN_JUMP = 1.5
+_JUMP_FACTOR = 4.0
 
 Series = NDArray[np.float64]
 
 
-class _Course(NamedTuple):
-    """A line's steps in columns, their errors, and the scene's steps as (whole, left, right) rows."""
+class Suspicion(IntEnum):
+    """What is known of a film before a line is judged: nothing, that it has scratches, or that the user says so."""
 
-    shifts: Series
-    errors: Series
-    scene: Series
+    NONE = 0
+    WORN = 1
+    VOUCHED = 2
 
 
-def find_scratches(picture: BandedPicture, pairs: Mapping[int, PicturePair], is_worn: bool) -> list[Trace]:
-    """Return the lines of a picture that are scratches. `pairs` are those of its shot, by their offset from it.
-
-    Less evidence is enough on a film that `is_worn`: one known to have scratches.
-    """
-    least = MIN_COVERAGE_IF_WORN if is_worn else MIN_COVERAGE
+def find_scratches(picture: BandedPicture, pairs: Mapping[int, PicturePair], suspicion: Suspicion) -> list[Trace]:
+    """Return the lines of a picture that are scratches. `pairs` are those of its shot, by their offset from it."""
+    least = _MIN_COVERAGE_IF_WORN if suspicion else MIN_COVERAGE
     if picture.best_coverage < least:
         return []
-    judged = (number for number, trace in enumerate(picture.traces) if trace.coverage >= least)
-    return [picture.traces[number] for number in judged if _is_scratch(picture, number, pairs, is_worn)]
+    judged = ((number, trace) for number, trace in enumerate(picture.traces) if trace.coverage >= least)
+    found = [trace for number, trace in judged if _is_scratch(follow_line(pairs, number), suspicion)]
+    return [trace for trace in found if not _is_gap(trace, picture.traces, found)]
 
 
-def _is_scratch(picture: BandedPicture, number: int, pairs: Mapping[int, PicturePair], is_worn: bool) -> bool:
-    followed = follow_line(pairs, number)
-    if len(followed) < _MIN_STEPS:
+def _is_gap(trace: Trace, traces: Sequence[Trace], found: Sequence[Trace]) -> bool:
+    """Say whether a line may be only the gap beside a plainer one that belongs to the scene."""
+    plainer = (other for other in traces if other.coverage > trace.coverage + _PLAINER_COVERAGE)
+    return trace.may_be_gap_beside(other for other in plainer if not any(other is each for each in found))
+
+
+def _is_scratch(course: Sequence[Link], suspicion: Suspicion) -> bool:
+    if len(course) < _MIN_STEPS or len(course := _drop_jumps(course)) < _MIN_STEPS:
         return False
-    shifts, errors, flickers = np.array([(step.shift, step.error, step.flicker) for *_, step in followed]).T
-    coverage = take_median(np.array([trace.coverage for _, trace, _ in followed]))
+    coverage = take_median(np.array([link.trace.coverage for link in course]))
     if coverage < _MIN_USUAL_COVERAGE:
         return False
-    if np.count_nonzero(flickers > _MIN_FLICKER) >= max(_MIN_FLICKER_SHARE * len(flickers), _MIN_STEPS):
-        return True
-    turns_back = _measure_reversal(shifts, errors) > _MIN_REVERSAL
-    may_tremble = turns_back and _measure_tremble(shifts, errors) > _MIN_TREMBLE
-    travel = float(np.ptp(np.cumsum([0, *shifts])))
-    leans = np.array([trace.lean for _, trace, _ in followed])
-    may_slide = (
-        coverage >= _FULL_COVERAGE
-        and (is_worn or _measure_sway(shifts) > _MIN_SWAY)
-        and abs(shifts).mean() < _MAX_DRIFT
-        and np.ptp(leans) < _MAX_LEAN_CHANGE * max(travel, _MIN_TRAVEL)
-        and not _is_crowded(picture, picture.traces[number])
-    )
-    if not (may_tremble or may_slide):
+    shifts, errors, flickers = np.array([link.step for link in course]).T
+    is_crowded = any(link.crowd for link in course)
+    if is_crowded and len(course) < _MIN_STEPS_OF_MOTION:  # one slat of a fence is easily mistaken for the next
         return False
-    scene = [pair.measure_scene_shifts(trace) for pair, trace, _ in followed]
-    is_known = np.array([each is not None for each in scene])
+    flickering = np.count_nonzero(flickers > (_MIN_FLICKER_IF_WORN if suspicion and not is_crowded else _MIN_FLICKER))
+    if flickering >= max(_MIN_FLICKER_SHARE * len(course), _MIN_STEPS):
+        return True
+    if len(course) < _MIN_STEPS_OF_MOTION or abs(shifts).mean() > _MAX_DRIFT:
+        return False
+    error = take_median(errors)
+    least_sway = max(_MIN_SWAY_IF_WORN if suspicion else _MIN_SWAY, _ERRORS_IGNORED * 2 * error)
+    may_tremble = _measure_reversal(shifts, errors) > _MIN_REVERSAL and _measure_tremble(shifts, error) > _MIN_TREMBLE
+    may_slide = coverage >= _FULL_COVERAGE and (suspicion > Suspicion.NONE or _measure_sway(shifts) > least_sway)
+    may_slide = may_slide and not is_crowded
+    if not (may_tremble or may_slide) or _swings(course, shifts):
+        return False
+    scenes = [link.pair.measure_scene_shifts(link.trace) for link in course]
+    is_known = np.array([scene is not None for scene in scenes])
     if np.count_nonzero(is_known) < _MIN_STEPS:
-        return is_worn and may_tremble
-    course = _Course(shifts[is_known], errors[is_known], np.array([each for each in scene if each]).T)
-    return (may_tremble and _trembles_alone(course)) or (may_slide and _slides_alone(course))
+        return suspicion > Suspicion.NONE and may_tremble and not is_crowded
+    shifts, parts = shifts[is_known], list(np.array([scene for scene in scenes if scene]).T)
+    if _measure_tremble(shifts, error) > _MIN_TREMBLE:
+        crowds = np.array([link.measure_crowd_shift() for link in course])[is_known]
+        if not _is_own_motion(shifts, [*parts, crowds], lambda series: _measure_tremble(series, error)):
+            return False
+        if may_tremble:
+            return True
+    return may_slide and _slides_alone(shifts, parts, least_sway, suspicion)
 
 
-def _trembles_alone(course: _Course) -> bool:
-    """Say whether a line's unsteadiness is its own, whichever part of the scene it is held against."""
-    least = max(_MIN_TREMBLE, _MIN_OWN_SHARE * _measure_tremble(course.shifts, course.errors))
-    for scene in course.scene:
-        unsteady = np.diff(scene)
-        gain = np.clip(unsteady @ np.diff(course.shifts) / (unsteady @ unsteady + 1e-6), 0, _MAX_PARALLAX)
-        if _measure_tremble(course.shifts - gain * scene, course.errors) < least:
+def _is_own_motion(shifts: Series, parts: Sequence[Series], measure: Callable[[Series], float]) -> bool:
+    """Say whether a line's unsteadiness, by some `measure`, remains whichever part of the scene it is held against."""
+    own = measure(shifts)
+    for scene in parts:
+        unsteady = scene - scene.mean()
+        fitted = np.clip(unsteady @ shifts / (unsteady @ unsteady + 1e-6), *_PARALLAXES)
+        if min(measure(shifts - scene), measure(shifts - fitted * scene)) < _MIN_OWN_SHARE * own:
             return False
     return True
 
 
-def _slides_alone(course: _Course) -> bool:
-    """Say whether a line moves over a still scene, or stays behind a moving one."""
-    speed = abs(course.shifts).mean()
-    for scene in course.scene:
-        if np.ptp(np.cumsum([0, *(course.shifts - scene)])) < _MIN_TRAVEL:
-            return False
-        is_still = np.ptp(np.cumsum([0, *scene])) < _MIN_TRAVEL / 2
-        if not is_still and speed > _MIN_OWN_SHARE * abs(scene).mean():
-            return False
-    return True
+def _slides_alone(shifts: Series, parts: Sequence[Series], least_sway: float, suspicion: Suspicion) -> bool:
+    """Say whether a line moves smoothly against the scene, and not as a near thing would.
+
+    One that keeps its place over a moving scene may be fixed to the camera, or followed by it.
+    """
+    if any(_measure_travel(shifts - scene) < _MIN_TRAVEL for scene in parts):
+        return False
+    if all(take_median(abs(scene)) < _MAX_STILL_SHIFT for scene in parts):
+        return suspicion == Suspicion.VOUCHED or _measure_sway(shifts) > least_sway
+    if any(abs(shifts).mean() > _MIN_OWN_SHARE * abs(scene).mean() for scene in parts):
+        return False
+    if _measure_sway(shifts) <= least_sway:
+        return suspicion == Suspicion.VOUCHED
+    return _is_own_motion(shifts, parts, _measure_sway)
+
+
+def _swings(course: Sequence[Link], shifts: Series) -> bool:
+    """Say whether a line moves smoothly, and one part much less than the rest, as where it hangs or is rooted."""
+    if np.diff(shifts).std() > _MAX_SWING_ROUGHNESS * shifts.std():
+        return False
+    centres = np.array([link.trace.centres for link in course])
+    offsets = (centres - np.median(centres, axis=0)).reshape(len(course), _PARTS, -1)
+    spreads = np.median(offsets, axis=2).std(axis=0)
+    return bool(spreads.min() < _MAX_ANCHOR_SHARE * spreads.max())
+
+
+def _drop_jumps(course: Sequence[Link]) -> list[Link]:
+    """Return a course without the few steps that are far longer than the rest: they led to some other line."""
+    shifts = np.array([link.step.shift for link in course])
+    misses = abs(shifts - take_median(shifts))
+    limit = _MIN_JUMP + _JUMP_FACTOR * take_median(misses)
+    return [link for link, miss in zip(course, misses, strict=True) if miss < limit]
 
 
 def _measure_reversal(shifts: Series, errors: Series) -> float:
@@ -116,21 +156,21 @@ def _measure_reversal(shifts: Series, errors: Series) -> float:
     return float(min(sure[shifts > 0].sum(), sure[shifts < 0].sum()))
 
 
-def _measure_tremble(shifts: Series, errors: Series) -> float:
-    """Return the columns by which a step differs from the last, beyond what its error explains, as a root mean square.
+def _measure_tremble(shifts: Series, error: float) -> float:
+    """Return the columns by which a step differs from the last, beyond its `error`, as a root mean square.
 
     The largest differences are cut down to the next, since they may come from a single jolt.
     """
     changes = np.sort(np.square(np.diff(shifts)))
     changes = np.minimum(changes, changes[-2 - len(changes) // 8])
-    return float(max(changes.mean() - 2 * (_ERRORS_IGNORED * take_median(errors)) ** 2, 0) ** 0.5)
+    return float(max(changes.mean() - 2 * (_ERRORS_IGNORED * error) ** 2, 0) ** 0.5)
+
+
+def _measure_travel(shifts: Series) -> float:
+    """Return the columns over which a line ranges."""
+    return float(np.ptp(np.cumsum([0, *shifts])))
 
 
 def _measure_sway(shifts: Series) -> float:
     """Return the columns over which a line strays from a steady course."""
-    return float(np.ptp(np.cumsum([0, *(shifts - shifts.mean())])))
-
-
-def _is_crowded(picture: BandedPicture, trace: Trace) -> bool:
-    near = (other for other in picture.traces if abs(other.column - trace.column) < _CROWD_COLUMNS)
-    return sum(other.coverage >= _FULL_COVERAGE for other in near) > _MIN_CROWD
+    return _measure_travel(shifts - shifts.mean())

@@ -1,7 +1,7 @@
 """Fits a scratch's shape and depth, and lifts it off the picture that shows through it.
 
 The model is `seen = clean + depth(row) * profile(column - centre(row)) * (shade - clean)`: a line that is partly clear.
-The fit makes the second differences along the rows small, in a robust sense, so that the scene's own edges count
+The fit makes the differences along the rows small, in a robust sense, so that the scene's own edges count
 little. It alternates between the depth of each row and a Gauss-Newton step on the rest.
 """
 
@@ -29,7 +29,7 @@ _NOISE_SIGMA = 2.0
 _KNOTS = np.arange(-4, 5, dtype=np.float32)  # of the profile's departure from a Gaussian
 # The spread that is expected of the centre's shift, lean and bow in columns, of the log width, of the share by
 # which 100 levels of the scene change the contrast, and of each knot.
-_PRIOR_SIGMAS = np.array([1.0, 2.0, 0.5, 0.5, 0.5, *[0.03] * len(_KNOTS)])
+_PRIOR_SIGMAS = np.array([1.0, 2.0, 0.5, 0.5, 0.5, *[0.2] * len(_KNOTS)])
 
 
 class Shape(NamedTuple):
@@ -186,8 +186,8 @@ class _Fit:
 
 
 def _take_differences(strips: Floats) -> Floats:
-    """Return the second differences along the rows."""
-    return np.asarray(2 * strips[..., 1:-1] - strips[..., :-2] - strips[..., 2:], np.float32)
+    """Return the differences along the rows."""
+    return np.asarray(strips[..., 1:] - strips[..., :-1], np.float32)
 
 
 def _draw_hats(distances: Floats) -> Floats:

@@ -3,6 +3,7 @@
 It works on bands: the picture's rows averaged in a few groups, which is cheap, and takes out most noise and texture.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -30,6 +31,11 @@ _MAX_LINES = 32
 _GROUPS = 8  # of bands, which are shifted as one in the search for a lean
 LEANS = np.array([0, -1.5, 1.5, -3, 3, -5, 5, -7, 7, -10, 10])  # columns, from the top to the bottom
 _SMOOTHING = np.array([[0.25, 0.5, 0.25]], np.float32)
+_SIDE_COLUMNS = np.array([-5, -4, 4, 5])
+_GAP_COLUMNS = 8
+_CROWD_COLUMNS = 42
+_CROWD_COVERAGE_SHARE = 0.6  # of a line's own, for another to be like it
+_MIN_CROWD = 2
 _PEAK_SEARCH = np.arange(-2, 3)
 
 
@@ -47,6 +53,10 @@ class Trace:
     coverage: float
     centres: Floats
     contrasts: Floats
+
+    def may_be_gap_beside(self, others: Iterable["Trace"]) -> bool:
+        """Say whether this may be only the gap between one of the others and something else nearby."""
+        return any(other.sign != self.sign and abs(other.column - self.column) < _GAP_COLUMNS for other in others)
 
 
 class BandedPicture:
@@ -75,6 +85,21 @@ class BandedPicture:
             columns = columns[np.diff(columns, prepend=-SIDE_GAP) >= SIDE_GAP]  # a plain line has a flat peak
             peaks += [(float(best[column]), sign, column) for column in columns.tolist()]
         return self._trace_lines(sorted(peaks, reverse=True)[:_MAX_LINES]) if peaks else []
+
+    @cached_property
+    def crowds(self) -> list[list[int]]:
+        """For each line, the numbers of the like lines close by, if they are enough for a fence or a curtain."""
+        columns, signs, coverages = np.array([(t.column, t.sign, t.coverage) for t in self.traces]).reshape(-1, 3).T
+        is_like = (signs[:, None] == signs) & (coverages > _CROWD_COVERAGE_SHARE * coverages[:, None])
+        is_near = is_like & (abs(columns[:, None] - columns) < _CROWD_COLUMNS) & ~np.eye(len(signs), dtype=bool)
+        return [np.flatnonzero(row).tolist() if row.sum() >= _MIN_CROWD else [] for row in is_near]
+
+    def read_sides(self, trace: Trace) -> Floats:
+        """Return the levels just left and right of a line, as (bands, a few columns)."""
+        columns = np.clip(trace.centres[:, None] + _SIDE_COLUMNS, 0, self.bands.shape[1] - 2)
+        band, left = np.arange(BANDS)[:, None], columns.astype(int)
+        share = (columns - left).astype(np.float32)
+        return self.bands[band, left] * (1 - share) + self.bands[band, left + 1] * share
 
     def measure_coverage(self, trace: Trace) -> float:
         """Return the share of the height over which a line of another picture shows in this one."""
