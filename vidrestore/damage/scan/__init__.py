@@ -158,7 +158,8 @@ def _find_film_cadence(samples: Samples, problem: Problem, survey: Survey) -> Fi
         return None
     order = survey.fallback if config.field_order == "auto" else config.field_order
     vouched = config.rate == "film"
-    is_expected = vouched or survey.blended  # the survey seeks blends in fields alone
+    # Parts of a film's cadence pass for pulldown. The survey seeks blends in fields alone.
+    is_expected = vouched or survey.blended or survey.scan in ("telecine", "mixed")
     if not (
         is_expected or fitting.has_uneven_changes(copy_runs(samples.read_runs()), order, fades=order == "progressive")
     ):

@@ -1,13 +1,14 @@
 """Finds a film's rate, and how it was transferred, in runs of frames from across a file."""
 
 from collections.abc import Sequence
-from itertools import product
+from itertools import pairwise, product
 from operator import attrgetter
 from typing import NamedTuple, get_args
 
 import numpy as np
 
 from vidrestore.cadences import FilmCadence, Method
+from vidrestore.damage.scan import cuts
 from vidrestore.damage.scan.fields import FieldCopies
 from vidrestore.damage.scan.film import model
 from vidrestore.damage.scan.film.model import PHASES, WINDOW
@@ -109,7 +110,7 @@ def fit_cadence(
     """Return the cadence that explains the runs, if it is a film's and neither 3:2 nor 2:2 pulldown."""
     fields = order != "progressive"
     slot_rate = frame_rate * (2 if fields else 1)
-    pieces = [piece for run in runs for piece in _pool_pieces(run, order)]
+    pieces = [piece for run in runs for shot in _split_at_cuts(run) for piece in _pool_pieces(shot, order)]
     candidates = _list_candidates((*USUAL_RATES, *_DRAWN_RATES), search.methods, slot_rate)
     if not (pieces and candidates):
         return None
@@ -120,7 +121,9 @@ def fit_cadence(
     method = "fade" if tries_fades else best.candidate.method
     if (best.score > 0 or tries_fades) and (others := _list_candidates(_OTHER_RATES, [method], slot_rate)):
         best = max(best, *_fit_candidates(pieces, others, slot_rate, fields)[0], key=attrgetter("score"))
-    min_share = _MIN_TELLING_SHARE if best.candidate.method == "repeat" else _MIN_BLENDED_SHARE
+    min_share = _MIN_BLENDED_SHARE
+    if best.candidate.method == "repeat":  # of 24 frames in 25, most pieces have no repeat
+        min_share = _MIN_TELLING_SHARE * min((1 - best.candidate.rate / slot_rate) * WINDOW, 1)
     if (
         _is_known_otherwise(best.candidate, slot_rate, fields)
         or np.mean(best.gains > search.min_gain) < min_share
@@ -129,6 +132,13 @@ def fit_cadence(
         return None
     rate, method = best.candidate
     return FilmCadence(round(rate, 3), rate / slot_rate, method, order)
+
+
+def _split_at_cuts(run: Sequence[FieldCopies]) -> list[Sequence[FieldCopies]]:
+    """Return a run's shots. A cut must stand out from all of the run, since among repeats any change stands out."""
+    sizes = [cuts.measure_change(old.coarse[0], new.coarse[0]) for old, new in pairwise(run)]
+    starts = [index + 1 for index, size in enumerate(sizes) if cuts.is_jump(size, sizes[:index] + sizes[index + 1 :])]
+    return [run[start:stop] for start, stop in pairwise([0, *starts, len(run)])]
 
 
 def _pool_pieces(run: Sequence[FieldCopies], order: FieldOrder) -> list[list[Floats]]:
