@@ -12,7 +12,7 @@ from vidrestore.config.kernels import as_taps, read_kernel
 from vidrestore.config.schema import Config, is_auto
 from vidrestore.damage import KINDS
 from vidrestore.damage.edges import EdgeArtefacts
-from vidrestore.damage.kind import LONGER_RUNS, RUN_FRAMES, RUNS, Kind
+from vidrestore.damage.kind import LONGER_FRAMES, LONGER_RUNS, RUN_FRAMES, RUNS, Kind
 from vidrestore.damage.scan import ScanLines, count_run_frames
 from vidrestore.finishing.colour import measure_faults
 from vidrestore.finishing.steady import measure_unsteadiness
@@ -25,7 +25,6 @@ from vidrestore.tape.blanks import sample_pictures
 
 _WORTH_A_SURVEY = 2000  # frames: on fewer, a survey would be a good part of the whole job's time
 _ONE_RUN = 36  # frames: footage this short is surveyed whole
-_LONGER_FRAMES = 12
 _GLANCE = (2, 2)  # runs, and frames in each: enough to find the guard rows, and a plainly wrong flag
 
 
@@ -185,12 +184,12 @@ class _FootageSamples:
             return self._sample_runs(*_GLANCE)
         return self.read_long_runs() if self._is_short else self._sample_runs(RUNS, RUN_FRAMES)
 
-    def read_long_runs(self, runs: int = LONGER_RUNS) -> list[Run]:
+    def read_long_runs(self, runs: int = LONGER_RUNS, frames: int = LONGER_FRAMES) -> list[Run]:
         if self._is_short:
             return self._sample_runs(1, _ONE_RUN)
-        if known := self._read.get((LONGER_RUNS, _LONGER_FRAMES)):
+        if known := self._read.get((LONGER_RUNS, frames)):
             return known[:: math.ceil(len(known) / runs)]
-        return self._sample_runs(runs, _LONGER_FRAMES)
+        return self._sample_runs(runs, frames)
 
     def mend_runs(self) -> list[list[Picture]]:
         return self._apply_stages(self.stages)

@@ -105,7 +105,7 @@ def _add_corrections(plan: Plan, footage: Footage, index: TapeIndex | None, wind
     shots = _list_shots(index, 0) if index else []
     for window in () if index else windows:
         frames = [frame for run in footage.sample(1, len(window), window) for frame in run.frames]
-        records = list(index_frames(frames, footage.layout))
+        records = list(index_frames(frames, footage.layout, rate=footage.rate))
         shots += _list_shots(TapeIndex(np.concatenate(records), footage.rate), window.start) if records else []
     planned, segments = plan_shots(shots, sample_unless_blank, plan.problem), []
     for segment in plan.segments:

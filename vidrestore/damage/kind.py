@@ -18,6 +18,7 @@ from vidrestore.problem import Problem
 RUNS = 6
 RUN_FRAMES = 4
 LONGER_RUNS = 12
+LONGER_FRAMES = 12
 
 OwnFinding = TypeVar("OwnFinding", bound=Finding)
 
@@ -41,7 +42,7 @@ class Samples(Protocol):
     def read_runs(self) -> list[Run]:
         """Return the shared runs as they are stored, or else a glance. Short footage is one run."""
 
-    def read_long_runs(self, runs: int = LONGER_RUNS) -> list[Run]:
+    def read_long_runs(self, runs: int = LONGER_RUNS, frames: int = LONGER_FRAMES) -> list[Run]:
         """Return stored runs that are long enough to show a cadence. Decoding them takes time."""
 
     def mend_runs(self) -> list[list[Picture]]:

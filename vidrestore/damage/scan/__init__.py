@@ -76,6 +76,8 @@ __all__ = [
     "time_frames",
 ]
 
+_FILM_SAMPLING = (6, 29)  # runs, and frames in each: enough to hold the one repeat of 24 frames in 25
+
 
 class ScanLines(Kind[ScanFinding]):
     """The stage that turns stored frames into fields, progressive frames and film frames, with their cuts marked."""
@@ -160,17 +162,20 @@ def _find_film_cadence(samples: Samples, problem: Problem, survey: Survey) -> Fi
     vouched = config.rate == "film"
     # Parts of a film's cadence pass for pulldown. The survey seeks blends in fields alone.
     is_expected = vouched or survey.blended or survey.scan in ("telecine", "mixed")
-    if not (
-        is_expected or fitting.has_uneven_changes(copy_runs(samples.read_runs()), order, fades=order == "progressive")
-    ):
+    fades = order == "progressive"
+    if not (is_expected or fitting.has_uneven_changes(copy_runs(samples.read_runs()), order, fades=fades)):
         return None
     runs = copy_runs(samples.read_long_runs())
     if order != "progressive" and config.field_order == "auto" and fitting.has_whole_frames(runs, order):
         order = "progressive"
-    search = fitting.KNOWN_BLENDS if survey.blended else fitting.UNASKED
-    if vouched and survey.scan != "telecine":  # weak evidence must not change what `rate: film` does to 3:2 and 2:2
-        search = fitting.VOUCHED
-    return fitting.fit_cadence(runs, samples.rate, order, search)
+    cadence = fitting.fit_cadence(
+        runs, samples.rate, order, fitting.KNOWN_BLENDS if survey.blended else fitting.UNASKED
+    )
+    # Weak evidence must not change what `rate: film` does to 3:2 and 2:2.
+    if cadence or not vouched or survey.scan == "telecine":
+        return cadence
+    longer = copy_runs(samples.read_long_runs(*_FILM_SAMPLING))
+    return fitting.fit_cadence(longer, samples.rate, order, fitting.VOUCHED)
 
 
 def _name_film_scan(survey: Survey, cadence: FilmCadence) -> Survey:
