@@ -215,3 +215,13 @@ def test_threads_and_a_late_start_change_no_bit():
     pictures = stage_pictures(moments)
     whole, late = mend(pictures, **found), mend(pictures[4:], threads=3, **found)
     assert "bands" in whole[-5].repaired["tracking"] and list_changed(whole[-6:], late[-6:]) == []
+
+
+def test_torn_rows_take_their_colour_from_above_even_beside_blank_rows():
+    lumas, colour = tear_last_rows(film(6), 8, -14), np.full((64, 128), 170.0)
+    lumas[:, -2:], colour[-4:] = 16, 90
+    layout = Layout(chroma_step=(2, 2))
+    mended = mend(
+        stage_pictures([(y, colour, colour) for y in lumas], layout, sigma=0), layout, torn_rows=8, blank_rows=2
+    )
+    assert all((picture.planes[1][picture.parity :: 2] == 170).all() for picture in mended)

@@ -83,12 +83,14 @@ class Tracking(Kind[TrackingFinding]):
             return TrackingFinding(False)
         runs = [[split_into_fields(picture, problem.layout) for picture in run] for run in samples.mend_runs()]
         torn_rows, blank_rows = _measure_tear(samples, problem, self.is_forced(problem))
-        marked = list(samples.workers.map(lambda run: list(_mark_bands(run, Workers(1))), runs))
+        marked = list(
+            samples.workers.map(lambda run: list(_mark_bands(run, self.is_forced(problem), Workers(1))), runs)
+        )
         band = _measure_band(marked, samples.shape[0] // 2, torn_rows // 2)
         finding = replace(
             band,
             jumps=_count_jumps(runs, problem, self._expects_jumps(band, problem)) or None,
-            flagging=_measure_flagging([run[::3] for run in runs], problem),
+            flagging=_measure_flagging([run[::2] for run in runs], problem),
             torn_rows=torn_rows or None,
             blank_rows=blank_rows or None,
         )
@@ -147,7 +149,8 @@ class Tracking(Kind[TrackingFinding]):
             fields = map_fields(lambda around: flagging.measure_flag(around[0], top), fields, 0, workers)
             fields = map_fields(partial(flagging.mend_flag, guard_rows=top), fields, flagging.REACH, workers)
         fill = partial(filling.fill_bands, source_count=_SOURCES[problem.config.preset])
-        for each in map_fields(fill, _mark_bands(fields, workers), filling.REACH, workers):
+        fields = _mark_bands(fields, bool(finding.band_rows) or self.is_forced(problem), workers)
+        for each in map_fields(fill, fields, filling.REACH, workers):
             yield self._weave_picture(each, problem)
 
     def _expects_jumps(self, finding: TrackingFinding, problem: Problem) -> bool:
@@ -182,9 +185,9 @@ def _undo_jumps(stream: Iterable[Fields], problem: Problem, is_expected: bool, w
     return map_fields(undo, measured, jumps.REACH, workers, across_cuts=True)
 
 
-def _mark_bands(stream: Iterable[Fields], workers: Workers) -> Iterator[Fields]:
+def _mark_bands(stream: Iterable[Fields], is_expected: bool, workers: Workers) -> Iterator[Fields]:
     marked = map_fields(bands.find_bands, stream, bands.REACH, workers)
-    return map_fields(bands.follow_bands, marked, bands.FOLLOWING_REACH, workers)
+    return map_fields(partial(bands.follow_bands, is_expected=is_expected), marked, bands.FOLLOWING_REACH, workers)
 
 
 def _count_jumps(runs: Sequence[Sequence[Fields]], problem: Problem, is_expected: bool) -> int:

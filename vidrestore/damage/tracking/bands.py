@@ -15,7 +15,7 @@ from vidrestore.damage.tracking.fields import Around, Field, list_like_fields, m
 from vidrestore.frames import Floats
 
 REACH = 2
-FOLLOWING_REACH = 3
+FOLLOWING_REACH = 4
 _PARTS = 6  # of a line, of which all but one must be rough
 _MIN_ROUGHNESS = 3.5  # levels
 _ROUGHNESS_RATIO = 2.0  # over the field's usual roughness, and this many levels more:
@@ -30,7 +30,7 @@ _DETAIL_LINES = 7
 _DETAIL_COLUMNS = 15
 _MAX_MATCH = 0.41  # a correlation with another field, over which the lines are picture
 _MIN_EXPECTED_ROUGHNESS = 0.3  # of the way from the usual roughness to the limit
-_MIN_LASTING = 3  # of the pictures around, which must have a band nearby
+_MIN_LASTING = (3, 2)  # pictures around that must have a band nearby: on any tape, and where one is expected
 _MAX_DRIFT = 8  # lines a picture
 
 
@@ -50,14 +50,15 @@ def find_bands(around: Around) -> Field:
     return replace(field, roughness=smooth, bands=tuple(bands))
 
 
-def follow_bands(around: Around) -> Field:
+def follow_bands(around: Around, is_expected: bool) -> Field:
     """Return the field with the bands that those around bear out. A lone one is a dropout.
 
     Where the band's course leads, weak evidence is enough.
     """
     field, height = around[0], len(around[0].picture.planes[0]) // 2
+    needed = _MIN_LASTING[is_expected]
     seen = {offset: each.bands for offset, each in around.items() if each.bands}
-    if len(seen) < _MIN_LASTING or field.roughness is None:
+    if len(seen) < needed or field.roughness is None:
         return replace(field, bands=()) if field.bands else field
 
     def count_near(band: range) -> int:
@@ -66,13 +67,13 @@ def follow_bands(around: Around) -> Field:
             for offset, others in seen.items()
         )
 
-    kept = [band for band in seen.get(0, ()) if count_near(band) >= _MIN_LASTING]
+    kept = [band for band in seen.get(0, ()) if count_near(band) >= needed]
     expected = _predict_band({offset: max(bands, key=len) for offset, bands in seen.items()}, height)
     for lines in (
         range(max(expected.start + turn, 0), min(expected.stop + turn, height)) for turn in (-height, 0, height)
     ):
         is_new = len(lines) > 0 and not any(_measure_gap(lines, band, 2 * height) < 0 for band in kept)
-        if is_new and count_near(lines) >= _MIN_LASTING and field.roughness[lines].mean() > _MIN_EXPECTED_ROUGHNESS:
+        if is_new and count_near(lines) >= needed and field.roughness[lines].mean() > _MIN_EXPECTED_ROUGHNESS:
             kept.append(lines)
     return replace(field, bands=tuple(kept))
 

@@ -23,7 +23,8 @@ def move_lines_back(
     planes, layout = tuple(plane.copy() for plane in field.picture.planes), field.layout
     for index, plane in enumerate(planes):
         lines, (down, across) = get_field_rows(plane, field.parity), layout.step(index)
-        own = shifts[(np.arange(len(lines)) * down + down - 1).clip(max=len(shifts) - 1)]
+        covered = shifts[np.arange(len(lines) * down).clip(max=len(shifts) - 1)].reshape(-1, down)
+        own = covered[np.arange(len(lines)), abs(covered).argmax(axis=1)]
         if not len(moved := np.flatnonzero(own)):
             continue
         part = slice(moved[0], moved[-1] + 1)
