@@ -182,7 +182,7 @@ CASES: dict[str, dict[str, Maker]] = {
 
 
 def score_cases(kind: str, part: str, count: int, material: Material) -> Iterator[dict[str, Any]]:
-    """Yield each clip's mean CIELAB distance from the truth `before` and `after`, and whether `inspect` `suggested` it."""
+    """Yield each clip's CIELAB distance from the truth `before` and `after`, and whether `inspect` `suggested` it."""
     for name, make in CASES[kind].items():
         for number in range(count):
             rng = np.random.default_rng([zlib.crc32(f"{part} {name}".encode()), number])

@@ -12,7 +12,7 @@ from vidrestore.frames import Floats, Mask
 from vidrestore.problem import Correction
 
 # Each pair is the span over which a cue goes from counting for nothing to counting in full.
-_CAST_SPAN = (0.05, 0.14)  # the tint of the gains that the ranges and the edges agree on
+_CAST_SPAN = (0.06, 0.15)  # the tint of the gains that the ranges and the edges agree on
 _OFFSET_SPAN = (0.025, 0.055)  # the tint that the blacks and the whites share
 _FADING_SPAN = (0.07, 0.14)  # the tint of the blacks, where it lies in the channels that have lost range
 _BLACK_TINT_SPAN = (0.03, 0.13)  # a sound picture's darkest parts have some tint too
@@ -45,7 +45,9 @@ _MAX_EDGE_WEIGHT = 0.85  # against the ranges, in the tint of the gains
 _BLACK_SHARE = 0.3  # of a disagreement between those two is put down to the blacks, and the rest to the whites
 _MIDTONES = (0.2, 0.8)
 _MIDTONE_WIDTH = 0.03  # within which midtones have one tint
-_MAX_GAMMA_RATIO = 1.25
+_USUAL_MIDTONE = np.array([0.025, 0, -0.025])  # the world is a little warm
+_LEFT_FADING_SHARE = 0.4  # of the midtones' tint in that direction: the rest may be the scene's
+_MAX_GAMMA_RATIO = 1.4
 _DARK_MEDIAN = 0.17  # under which the shadows are lifted
 _MIN_GAMMA = 0.75
 _CHROMA_PERCENTILE = 98
@@ -69,7 +71,7 @@ def decide_correction(reading: Reading) -> Correction:
     greys = _find_greys(reading)
     black, white = _choose_levels(reading, greys)
     pixels = ((reading.pixels - black) / (white - black)).clip(0, 1).astype(np.float32)
-    gamma = _balance_midtones(pixels) ** greys.certainty * _lift_shadows(pixels, reading)
+    gamma = _balance_midtones(pixels, take_tint(black)) ** greys.certainty * _lift_shadows(pixels, reading)
     saturation = _choose_saturation(
         reading.pixels, pixels ** gamma.astype(np.float32), float(np.mean(1 / (white - black)))
     )
@@ -91,9 +93,10 @@ def _measure_size(tint: Colour) -> float:
 
 
 def _measure_shared_tint(first: Colour, second: Colour) -> float:
-    """Return the size of the tint that two estimates agree on: the less of the two, along their mean."""
+    """Return the size of the tint that two estimates agree on: their harmonic mean, along their mean direction."""
     direction = (first + second) / (_measure_size(first + second) + 1e-9)
-    return float(min(first @ direction, second @ direction))
+    sizes = max(first @ direction, 0), max(second @ direction, 0)
+    return float(2 * sizes[0] * sizes[1] / (sum(sizes) + 1e-9))
 
 
 def _judge_warmth(tint: Colour) -> float:
@@ -147,6 +150,7 @@ def _choose_levels(reading: Reading, greys: _Greys) -> tuple[Colour, Colour]:
     dark, bright = greys.dark, greys.bright
     darkest, brightest = dark.min(), bright.max()
     full_scale = _judge_full_scale(reading) * (1 - _ramp(_find_skin(reading.pixels).mean(), _CLOSE_UP_SPAN))
+    full_scale *= 1 - _judge_own_light(reading)
     lift = max(_ramp(darkest, _LIFT_SPAN) * full_scale, greys.certainty)
     dullness = max(_ramp(1 - brightest, _DULL_SPAN) * full_scale, greys.certainty)
     new_dark = max(darkest - lift * max(darkest - _GOOD_BLACK, 0), 0)
@@ -162,19 +166,29 @@ def _choose_levels(reading: Reading, greys: _Greys) -> tuple[Colour, Colour]:
     return black, black + spans
 
 
-def _balance_midtones(pixels: Floats) -> Colour:
-    """Return the gammas that make the midtones grey, if many share one tint. Dyes do not fade evenly."""
+def _balance_midtones(pixels: Floats, fading: Colour) -> Colour:
+    """Return the gammas that make the midtones grey, if many share one tint.
+
+    A dye loses a share of its density, so some of the blacks' tint, `fading`, is still in the midtones after the levels.
+    Where there are no greys to go by, the midtones' mean tells how much.
+    """
     luma = pixels @ LUMA
     chosen = (luma > _MIDTONES[0]) & (luma < _MIDTONES[1])
     if not chosen.any():
         return np.ones(3)
     tints = pixels[chosen] - luma[chosen, None]
-    tint = find_mode(tints, np.ones(len(tints), np.float32), np.zeros(3), _MIDTONE_WIDTH)
+    direction = fading / (_measure_size(fading) + 1e-9)
+    left = np.clip(
+        (np.median(tints, axis=0) - _USUAL_MIDTONE) @ direction, 0, max(_measure_size(fading) - _BLACK_TINT_SPAN[0], 0)
+    )
+    expected = _LEFT_FADING_SHARE * left * direction
+    tint = find_mode(tints, np.ones(len(tints), np.float32), expected, _MIDTONE_WIDTH)
     greyness = float(np.mean(np.linalg.norm(tints - tint, axis=1) < _MIDTONE_WIDTH))
     middle = float(np.median(luma[chosen]))
-    gamma = np.log(middle) / np.log((middle + tint).clip(_LEAST, 1 - _LEAST))
     share = _ramp(greyness, _GREYNESS_SPAN) * (1 - _ramp(_find_skin(pixels).mean(), _CLOSE_UP_SPAN))
-    return np.asarray(gamma.clip(1 / _MAX_GAMMA_RATIO, _MAX_GAMMA_RATIO) ** share)
+    tint = expected + share * (tint - expected) - expected.min()  # fading only lightens
+    gamma = np.log(middle) / np.log((middle + tint).clip(_LEAST, 1 - _LEAST))
+    return np.asarray(gamma.clip(1 / _MAX_GAMMA_RATIO, _MAX_GAMMA_RATIO))
 
 
 def _lift_shadows(pixels: Floats, reading: Reading) -> float:

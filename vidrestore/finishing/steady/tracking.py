@@ -174,6 +174,7 @@ def _fit_motion(
     apart = place[first] - place[second]
     factors = (move[first] - move[second]) * apart.conj() / (abs(apart) ** 2 + 1e-2)
     shifts = move[first] - factors * place[first]
+    shifts[0] = factors[0] = 0  # no motion at all is always among the guesses
     tolerance = _TOLERANCE + _TOLERANCE_SHARE * np.median(abs(move))
 
     def weigh(errors: NDArray[np.complex128]) -> NDArray[np.float64]:
