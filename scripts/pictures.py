@@ -11,6 +11,7 @@ import av
 import cv2
 import numpy as np
 from demo import SAMPLE, WORN_TAPE, run_vidrestore
+from evaluation import dv
 from imageio_ffmpeg import get_ffmpeg_exe
 
 FOLDER = Path(__file__).resolve().parents[1] / "docs" / "pictures"
@@ -42,6 +43,8 @@ ILLUSTRATIONS = {
         flags="--rate film",
         transfer=("settb=1/450,setpts=N*25,framerate=25:0:255:100", 19, 14),
     ),
+    "scratches": Illustration("--scratches 6 --sigma 2"),
+    "dv": Illustration("--sigma 1"),
     "jitter": Illustration("--jitter 1.5 --sigma 2 --interlace tff"),
     "flicker": Illustration("--flicker 8 --sigma 1 --interlace tff"),
     "colour": Illustration("--colour 5 --sigma 1 --interlace tff"),
@@ -59,6 +62,17 @@ def read_frame(path: Path, number: int) -> np.ndarray:
         return np.asarray(next(islice(container.decode(video=0), number, None)).to_ndarray(format="bgr24"))
 
 
+def record_on_bad_dv(clip: Path) -> Path:
+    """Return a clip as DV with lost blocks, which `degrade` cannot make. It fills the frame's top left corner."""
+    tape = clip.with_suffix(".dv")
+    padding = f"pad={dv.SIZE[1]}:{dv.SIZE[0]}:color=gray,setpts=N/25/TB"
+    options = f"-vf {padding} -r 25 -frames:v {SHOWN_FIELD + 4} -an -c:v {dv.CODEC}".split()
+    subprocess.run([get_ffmpeg_exe(), "-v", "error", "-i", clip, *options, tape], check=True)
+    for seed in range(2):
+        dv.lose_blocks(np.random.default_rng(seed), 1, tape)
+    return tape
+
+
 def draw_illustration(name: str, clean: Path, work: Path, output: Path) -> None:
     damage, part, zoom, flags, transfer = ILLUSTRATIONS[name]
     tape, restored = work / f"{name}.mkv", work / f"{name}-restored.mkv"
@@ -69,6 +83,8 @@ def draw_illustration(name: str, clean: Path, work: Path, output: Path) -> None:
         subprocess.run(
             [get_ffmpeg_exe(), "-v", "error", "-i", film, "-vf", transfer[0], "-c:v", "ffv1", tape], check=True
         )
+    if name == "dv":
+        tape = record_on_bad_dv(tape)
     run_vidrestore("restore", tape, "-o", restored, *flags.split())
     frames = map(read_frame, (tape, restored), shown)
     before, after = (frame[part].repeat(zoom, axis=0).repeat(zoom, axis=1) for frame in frames)

@@ -1,11 +1,15 @@
 """The list of cases, and the clip that each one stands for. A case's name and number seed all that is drawn for it."""
 
 import zlib
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
+from evaluation import dv
 from evaluation.damage import DAMAGES, ON_FILM, add_fm_noise
 from evaluation.lookalikes import FILM, LOOKALIKES
 from evaluation.scenes import Material, film_scene
@@ -37,12 +41,13 @@ class Recording(NamedTuple):
     interlaced: bool
     kinds: set[str]
     codec: str = LOSSLESS
+    spoil_file: Callable[[Path], None] | None = None
 
 
 def list_cases(part: str, count: int) -> list[Case]:
     """Return `count` cases of each lookalike, and twice as many of each damage."""
     counts = dict.fromkeys(LOOKALIKES, count) | dict.fromkeys(
-        [*DAMAGES, "compression", "worn tape", "home film"], 2 * count
+        [*DAMAGES, "compression", "worn tape", "home film", "dv"], 2 * count
     )
     return [Case(part, name, number, total) for name, total in counts.items() for number in range(total)]
 
@@ -58,6 +63,10 @@ def record_case(case: Case, material: Material) -> Recording:
         kinds |= {"cadence"} if case.name == "video over home film" else set()
         return Recording(truth, add_fm_noise(rng, truth, sigma).weave(), True, kinds)
     strength, is_film = (case.number + rng.random()) / case.count, case.name in ON_FILM
+    if case.name == "dv":
+        truth = Clip.from_rgb(film_scene(rng, material, (dv.FIELDS, *dv.SIZE)))
+        frames = add_fm_noise(rng, truth, rng.uniform(0.5, 2)).weave()
+        return Recording(truth, frames, True, {"dv"}, dv.CODEC, partial(dv.lose_blocks, rng, strength))
     if case.name == "home film":
         truth, seen = film_the_screen(
             rng, material, (_FIELDS, *size), lambda film: _apply_damages(rng, film, ["dirt"], strength)

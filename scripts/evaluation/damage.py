@@ -12,6 +12,7 @@ from numpy.random import Generator
 from scipy import ndimage, signal
 
 from evaluation.composite import pass_through_composite
+from evaluation.scratches import cut_grooves
 from evaluation.tapes import Clip
 from evaluation.tracking import lose_track
 
@@ -174,6 +175,7 @@ def add_fm_noise(rng: Generator, clip: Clip, sigma: float) -> Clip:
 DAMAGES: dict[str, tuple[str, Damage]] = {
     "dropouts": ("dropouts", lose_carrier),
     "dirt": ("dropouts", scatter_dirt),
+    "scratches": ("scratches", cut_grooves),
     "jitter": ("jitter", upset_time_base),
     "tracking": ("tracking", lose_track),
     "unequal heads": ("flicker", unbalance_heads),
@@ -184,4 +186,4 @@ DAMAGES: dict[str, tuple[str, Damage]] = {
     "ghost": ("blur", receive_ghost),
 }
 """By name: the kind that should find it, and what does it."""
-ON_FILM = ("dirt", "film flicker")
+ON_FILM = ("dirt", "scratches", "film flicker")

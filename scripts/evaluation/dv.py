@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.random import Generator
 
+FIELDS = 12  # few, since DV has only its full size
 SIZE = (576, 720)
 CODEC = "dvvideo -pix_fmt yuv420p -flags +ildct"
 _FRAME_START = re.compile(re.escape(b"\x1f\x07\x00\xbf"))

@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from evaluation import tracking, transfers
+from evaluation import scratches, tracking, transfers
 from evaluation.cartoons import draw_cartoon
 from evaluation.scenes import Material, Shape, film_scene
 
@@ -220,6 +220,7 @@ LOOKALIKES: dict[str, Lookalike] = {
     "confetti": partial(add_particles, kind="confetti"),
     "water": add_water,
     **tracking.LOOKALIKES,
+    **scratches.LOOKALIKES,
     "fade": fade_scene,
     "dissolve": dissolve_scenes,
     "black and white": drop_colour,

@@ -14,7 +14,7 @@ from evaluation.scenes import Material
 from evaluation.tapes import Clip, read_clip, write_clip
 from vidrestore.cli.app import run
 
-KINDS = ("dropouts", "jitter", "tracking", "flicker", "colour", "composite", "compression", "blur")
+KINDS = ("dropouts", "jitter", "tracking", "scratches", "dv", "flicker", "colour", "composite", "compression", "blur")
 """Those that can be switched off."""
 PLACE_LIMIT = 25.0
 """Levels: a block of 8x8 that is this much further from the truth than bwdif's, in root mean square, is harmed."""
@@ -30,6 +30,8 @@ def score_case(case: Case, material: Material, preset: str, keep: Path | None = 
     with tempfile.TemporaryDirectory() as folder:
         tape = Path(folder, "tape.mkv")
         write_clip(tape, recording.frames, recording.interlaced, recording.codec)
+        if recording.spoil_file:
+            recording.spoil_file(tape)
         flags = ["--preset", preset, "--rate", "field" if recording.interlaced else "frame"]
         peer = read_clip(tape, size, "bwdif=1:0" if recording.interlaced else "null")
         ours, estimates = _restore_tape(tape, "restored", flags, size)
