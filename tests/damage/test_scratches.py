@@ -66,6 +66,14 @@ def test_a_coloured_scratch_goes_from_every_plane(layout):
     assert measure_remains(clean, scratched, layout, plane=2) < 0.3
 
 
+def test_colour_comes_back_where_a_grey_scratch_crosses_opposite_hues():
+    scene = film_scene()
+    chroma = np.broadcast_to(128 + 40 * np.sign(HEIGHTS - 0.5), scene.shape)
+    scratched = draw_line(scene, TREMBLE), *[draw_line(chroma, TREMBLE, shade=128)] * 2
+    clean = list(zip(scene, chroma, chroma, strict=True))
+    assert measure_remains(clean, list(zip(*scratched, strict=True)), plane=1) < 0.3
+
+
 def test_a_line_that_is_fixed_over_a_pan_goes_only_on_request():
     clean = film_scene(2 * TIMES)
     scratched = draw_line(clean, 80 + 0 * TIMES)

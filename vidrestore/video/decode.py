@@ -80,7 +80,8 @@ def decode_packets(stream: Any, coded: Iterable[av.Packet], track: Track, thread
             lost = None
             if decoder.name == "dvvideo" and packet is not None:
                 lost = dv_frames.find_lost_blocks(memoryview(packet), frame.format.name == "yuv420p")
-            yield DecodedPicture(frame, time, max(errors, frame.is_corrupt), aspect, decoder.name, lost)
+            errors = 0 if lost else max(errors, frame.is_corrupt)  # marked blocks are counted as such
+            yield DecodedPicture(frame, time, errors, aspect, decoder.name, lost)
             errors = 0
             expected = time + max(1 / track.rate, (frame.duration or 0) * tick if not track.indexed else 0)
 

@@ -85,7 +85,7 @@ class LostDvBlocks(Kind[DvFinding]):
         filled.coding, guessed = stored.coding, 0
         for parity in (0, 1):
             planes, unseen = fill_field({k: _read_field(frame, parity, layout) for k, frame in frames.items()}, layout)
-            guessed += np.count_nonzero(unseen)
+            guessed += int(np.count_nonzero(unseen))
             for plane, levels in zip(filled, planes, strict=True):
                 plane[parity::2] = layout.to_stored(levels)
         lost = _enlarge_cells(stored.lost.cells, filled[0].shape)

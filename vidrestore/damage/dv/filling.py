@@ -90,7 +90,7 @@ def _list_sources(fields: Mapping[int, HoledField], good_sources: np.ndarray, la
     """Yield the other fields, nearest first, while they have what the caller's count of `good_sources` lacks."""
     own = fields[0]
     if -1 in fields and 1 in fields:  # these two can see what moves inside a hole
-        half = _measure_flow(fields[-1], fields[1]) / 2
+        half = _measure_flow(fields[-1], fields[1]) * np.float32(0.5)
         earlier, later = _move_field(fields[-1], -half, layout), _move_field(fields[1], half, layout)
         means = [(one + other) / 2 for one, other in zip(earlier.planes, later.planes, strict=True)]
         yield _Source(means, earlier.sound * later.sound, _MIDWAY_WORTH)

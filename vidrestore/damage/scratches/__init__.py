@@ -26,7 +26,7 @@ from vidrestore.damage.rows import read_own_rows, replace_own_rows
 from vidrestore.damage.scratches import brief, judging, simulation
 from vidrestore.damage.scratches.following import PicturePair
 from vidrestore.damage.scratches.judging import Suspicion
-from vidrestore.damage.scratches.lifting import Shape, lift_scratch
+from vidrestore.damage.scratches.lifting import Shape, lift_scratch, restore_saturation
 from vidrestore.damage.scratches.lines import BandedPicture, Trace, is_large_enough
 from vidrestore.findings import Finding, Line
 from vidrestore.frames import Layout, Mask, Picture, Run, wrap_frame
@@ -106,7 +106,8 @@ class Scratches(Kind[ScratchFinding]):
             yield replace(picture, planes=planes)
 
     def _mend_picture(self, shot: Mapping[int, _PictureInProgress], suspicion: Suspicion) -> Picture:
-        picture, banded, pixels = shot[0].picture, shot[0].banded, []
+        picture, banded = shot[0].picture, shot[0].banded
+        pixels: list[int] = []
         if banded is None:
             return picture
         if traces := _find_lasting_scratches(shot, suspicion):
@@ -163,16 +164,17 @@ def _lift_scratches(banded: BandedPicture, traces: list[Trace]) -> tuple[Picture
             if so_far.measure_coverage(trace) < judging.MIN_COVERAGE:
                 continue
         shape = Shape((trace.column + 0.5) * shrink - 0.5, trace.lean * shrink, float(shrink))
-        for index, plane in enumerate(planes):
+        luma = lift_scratch(planes[0], shape, trace.sign, shrink)
+        pixels.append(luma.pixels)
+        for index, plane in enumerate(planes[1:], 1):
             across = layout.step(index)[1]
-            sign = trace.sign if index == 0 or layout.rgb else 0
-            lifted = lift_scratch(plane, shape.narrow(across), sign, shrink / across)
-            if index == 0:
-                shape = lifted.shape
-                pixels.append(lifted.pixels)
-            if lifted.hidden is not None:
+            if not layout.rgb:
+                restore_saturation(plane, luma.opacity)
+            lift_scratch(plane, luma.shape.narrow(across), trace.sign if layout.rgb else 0, shrink / across)
+        if (hidden := luma.hidden) is not None:
+            for index in range(len(planes) if layout.rgb else 1):
                 mask = masks.setdefault(index, np.zeros(picture.planes[index].shape, bool))
-                get_field_rows(mask, picture.parity)[lifted.hidden] = True
+                get_field_rows(mask, picture.parity)[hidden] = True
         done.append(trace)
     picture = replace_own_rows(picture, planes, layout)
     return picture.mark_missing(masks) if masks else picture, pixels

@@ -116,8 +116,8 @@ class PicturePair:
     @cached_property
     def _corners(self) -> _Corners | None:
         """Corners are tracked, because an upright line has none, and so cannot pass for the scene."""
-        own, later = _draw_scene(self.own), _draw_scene(self.later)
-        later = cv2.resize(later, own.shape[::-1])  # the fields of an odd height differ by a row
+        own = _draw_scene(self.own)
+        later = cv2.resize(_draw_scene(self.later), own.shape[::-1])  # the fields of an odd height differ by a row
         later = cv2.add(later, float(own.mean() - later.mean()))  # type: ignore[call-overload]
         found, strengths = cv2.goodFeaturesToTrackWithQuality(own, _MAX_CORNERS, 0.01, 10, None)  # type: ignore[call-overload]
         if found is None or len(points := found[strengths.ravel() > _MIN_CORNER_STRENGTH]) < _MIN_CORNERS:

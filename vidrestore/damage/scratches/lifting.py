@@ -26,6 +26,8 @@ _MAX_OPACITY = 0.95
 _LOST_OPACITY = 0.8  # from which a sample is no measurement
 _MODEL_ERROR = 0.04  # of the scratch's contrast
 _NOISE_SIGMA = 2.0
+_NEUTRAL = 128.0
+_SATURATION_DOUBT = 5.0  # rows' worth of evidence that a scratch has left the colour alone
 _KNOTS = np.arange(-4, 5, dtype=np.float32)  # of the profile's departure from a Gaussian
 # The spread that is expected of the centre's shift, lean and bow in columns, of the log width, of the share by
 # which 100 levels of the scene change the contrast, and of each knot.
@@ -47,11 +49,16 @@ class Shape(NamedTuple):
 
 
 class Lifted(NamedTuple):
-    """The fitted shape, the `pixels` that the scratch touched, and those that it hid, as a mask of the plane."""
+    """The fitted shape, the `pixels` that the scratch touched, and its `opacity` (0 to 1) over the whole plane."""
 
     shape: Shape
     pixels: int
-    hidden: Mask | None
+    opacity: Floats
+
+    @property
+    def hidden(self) -> Mask | None:
+        """The samples of which too little shows through to be a measurement, if there are any."""
+        return self.opacity > _LOST_OPACITY if self.opacity.max() > _LOST_OPACITY else None
 
 
 def lift_scratch(plane: Floats, shape: Shape, sign: int, scale: float = 1.0) -> Lifted:
@@ -60,7 +67,7 @@ def lift_scratch(plane: Floats, shape: Shape, sign: int, scale: float = 1.0) -> 
     `sign` is 1 for a light scratch, -1 for a dark one, and 0 in chroma, where it may be either or nothing. `scale` is
     the plane's columns to each of a picture of standard width.
     """
-    heights = ((np.arange(len(plane), dtype=np.float32) + 0.5) / len(plane) - 0.5)[:, None]
+    heights = ((np.arange(len(plane)) + 0.5) / len(plane) - 0.5).astype(np.float32)[:, None]
     reach = max(round(_REACH * scale), 4)
     path = shape.column + shape.lean * heights
     columns = np.rint(path).astype(int) + np.arange(-reach, reach + 1)
@@ -71,13 +78,26 @@ def lift_scratch(plane: Floats, shape: Shape, sign: int, scale: float = 1.0) -> 
         fit.fit_depths(is_last=number == _ROUNDS - 1)
         if sign and number < _ROUNDS - 1:
             fit.fit_shape(frees_profile=number >= 2)
-    plane[np.broadcast_to(rows, columns.shape)[inside], columns[inside]] = fit.clean[inside]
-    hidden = None
-    if (lost := np.nonzero((fit.opacity > _LOST_OPACITY) & inside))[0].size:
-        hidden = np.zeros(plane.shape, bool)
-        hidden[lost[0], columns[lost]] = True
+    at, opacity = (np.nonzero(inside)[0], columns[inside]), np.zeros_like(plane)
+    plane[at], opacity[at] = fit.clean[inside], fit.opacity[inside]
     fitted = Shape(shape.column + fit.values[0], shape.lean + fit.values[1], fit.width)
-    return Lifted(fitted, int(np.count_nonzero(abs(fit.clean - seen) > 1)), hidden)
+    return Lifted(fitted, int(np.count_nonzero(abs(fit.clean - seen) > 1)), opacity)
+
+
+def restore_saturation(chroma: Floats, opacity: Floats) -> None:
+    """Give a chroma plane back, in place, as much colour as a grey scratch of luma's `opacity` proves to have taken."""
+    opacity = np.asarray(cv2.resize(opacity, chroma.shape[::-1], interpolation=cv2.INTER_AREA), np.float32)
+    if not (touched := np.flatnonzero(opacity.any(axis=0))).size:
+        return
+    columns = slice(max(touched[0] - 1, 0), touched[-1] + 2)
+    seen, opacity = chroma[:, columns], np.clip(opacity[:, columns], 0, _LOST_OPACITY)
+    # The colour is read beside the line, so that the fit does not find the line's own noise in it.
+    weights = np.square(1 - opacity / (opacity.max(axis=1, keepdims=True) + 1e-3)) + 1e-3
+    colour = cv2.blur(seen * weights, (7, 1)) / cv2.blur(weights, (7, 1)) - _NEUTRAL
+    steps, slopes = _take_differences(seen), _take_differences(opacity * colour)
+    trusted = slopes / (np.square(steps).mean(axis=1, keepdims=True) + _NOISE_SIGMA**2)
+    share = np.clip(-(trusted * steps).sum() / ((trusted * slopes).sum() + _SATURATION_DOUBT), 0, 2)
+    seen += np.float32(share) * opacity * colour
 
 
 class _Fit:
@@ -168,7 +188,7 @@ class _Fit:
         contrast = self.depths * profile
         self.opacity = np.minimum(contrast * np.float32(self.sign * self.values[4] / 100), _MAX_OPACITY)
         clear = 1 - self.opacity
-        solved = self.mean + (self.seen - contrast - self.mean) / clear
+        solved = np.asarray(self.mean + (self.seen - contrast - self.mean) / clear, np.float32)
         error = (np.square(_MODEL_ERROR * contrast) + _NOISE_SIGMA**2 * np.maximum(1 - clear**2, 0)) / clear**2
         guess = self._interpolate_across(solved)
         roughness = cv2.blur(np.square(self.residual).mean(axis=1, keepdims=True), (1, _ROUGHNESS_ROWS))

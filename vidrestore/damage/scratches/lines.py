@@ -66,7 +66,8 @@ class BandedPicture:
         self.picture, self.layout = picture, layout
         self.rows = get_field_rows(picture.planes[0], picture.parity)
         self.shrink = max(round(self.rows.shape[1] / _STANDARD_COLUMNS), 1)
-        self.bands = cv2.filter2D(_average_bands(self.rows, self.shrink) / np.float32(layout.unit), -1, _SMOOTHING)
+        bands = _average_bands(self.rows, self.shrink) / np.float32(layout.unit)
+        self.bands = np.asarray(cv2.filter2D(bands, -1, _SMOOTHING), np.float32)
         self.ridges = _measure_ridges(self.bands)
         least = int(_BORDER_SHARE * self.bands.shape[1])
         left, right = (max(bar // self.shrink + _BORDER_COLUMNS, least) for bar in bars)
