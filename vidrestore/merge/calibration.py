@@ -1,13 +1,15 @@
 """Measures how a capture differs from the first in width, position, sharpness, levels and jitter."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import cv2
 import numpy as np
 
-from vidrestore.damage.jitter.rows import LineValues
+from vidrestore.damage.jitter.rows import LineValues, shift_lines
 from vidrestore.frames import Floats, Layout
+from vidrestore.merge.combining import measure_noises
 from vidrestore.merge.fields import Counterpart, shift_field
 from vidrestore.merge.levels import UNCHANGED, apply_levels, average_tiles, fit_levels
 from vidrestore.merge.lines import measure_line_shifts, measure_slopes, smooth_lines
@@ -25,8 +27,10 @@ _MIN_CHROMA_SHIFT = 0.5  # pixels
 _MIN_COLOUR_SHARE = 0.3  # of the first's saturation: a capture with less has lost its colour
 _MIN_ENERGY = 1.0  # in squared levels, summed over the samples: what holds a fit at zero on a blank
 _OUTLIER_MEDIANS = 10
-_MIN_JITTER_SHARE = 0.03
-_JITTER_PRIOR = 0.01  # squared pixels: under this, the captures are taken to jitter alike
+_JITTER_TRIALS = 11
+_MIN_JITTER_SHARE = 0.02
+_EVEN_JITTER_PRIOR = 0.002  # of the raggedness: a smaller gain shows no difference between the captures
+_MAX_FITTED_SAMPLES = 100_000
 
 Sample = tuple[list[Floats], Counterpart]
 """A field of the first capture, and its counterpart."""
@@ -99,8 +103,9 @@ def _has_colour(samples: Sequence[Sample], layout: Layout) -> bool:
 
 def _fit_gaps(gaps: Sequence[Floats], terms: Sequence[Sequence[Floats]]) -> list[float]:
     """Return the factors on some terms that best explain the gaps, by robust least squares."""
-    wanted = np.concatenate([gap.ravel() for gap in gaps]).astype(np.float64)
-    table = np.concatenate([np.stack([term.ravel() for term in each], axis=1) for each in terms])
+    every = math.ceil(sum(gap.size for gap in gaps) / _MAX_FITTED_SAMPLES)
+    wanted = np.concatenate([gap[:, ::every].ravel() for gap in gaps], dtype=float)
+    table = np.concatenate([np.stack([term[:, ::every].ravel() for term in each], axis=1) for each in terms])
     factors = np.zeros(table.shape[1])
     for _ in range(_ROUNDS):
         errors = np.abs(wanted - table @ factors)
@@ -118,13 +123,15 @@ def _refine_luma(
     for own, field in moved:
         wanted, lines = (smooth_lines(each, _DETAIL_SIGMA) for each in (own[0], field.planes[0]))
         inside = cv2.erode(field.covered[0].astype(np.float32), np.ones((1, 11)), borderValue=(0,))
-        slope = measure_slopes((wanted + lines) / 2)
+        # Only the mean by inverse variance shares no noise with the gap. Else the noisier capture would seem sharper.
+        noises = measure_noises(np.stack([wanted, lines]), field.covered[:1])
+        slope = measure_slopes((noises[1] * wanted + noises[0] * lines) / noises.sum())
         bend, slope = measure_slopes(slope) * inside, slope * inside
         stretch = slope * np.linspace(-1, 1, slope.shape[1], dtype=np.float32)
         # Each line's own shift has already taken up part of a stretch.
         stretch -= slope * (stretch * slope).sum(1, keepdims=True) / ((slope**2).sum(1, keepdims=True) + _MIN_ENERGY)
-        gaps.append(((wanted - lines) * inside)[:, ::2])
-        terms.append([stretch[:, ::2], -bend[:, ::2]])
+        gaps.append((wanted - lines) * inside)
+        terms.append([stretch, -bend])
     stretch_pixels, softer = _fit_gaps(gaps, terms)
     pitch = calibration.pitch * (1 + stretch_pixels / half)
     pitch = 1.0 if abs(pitch - 1) * half < _MIN_STRETCH else pitch
@@ -144,8 +151,8 @@ def _refine_chroma(
                 cv2.GaussianBlur(each, (0, 0), _DETAIL_SIGMA) for each in (own[index], field.planes[index])
             )
             mean, inside = np.asarray((wanted + lines) / 2, np.float32), field.covered[index]
-            gaps.append(((wanted - lines) * inside)[::2, ::2])
-            terms.append([(slopes * inside)[::2, ::2] for slopes in (measure_slopes(mean), measure_slopes(mean.T).T)])
+            gaps.append((wanted - lines) * inside)
+            terms.append([slopes * inside for slopes in (measure_slopes(mean), measure_slopes(mean.T).T)])
     right, down = _fit_gaps(gaps, terms)
     rows, columns = layout.chroma_step
     left = calibration.chroma_left + right * columns * calibration.pitch
@@ -156,24 +163,15 @@ def _refine_chroma(
 def _compare_jitter(placed: Sequence[tuple[list[Floats], PlacedField]], shifts: Sequence[LineValues]) -> float:
     """Return the variance of the other capture's jitter over that of the first's.
 
-    Where the shift between the captures changes from one line to the next, the capture that caused it is ragged there.
+    Each line's shift between them is shared out in the way that leaves both pictures least ragged.
     """
-    blame, total = np.zeros(2), 0.0
+    shares = np.linspace(0, 1, _JITTER_TRIALS)
+    raggedness = np.zeros(len(shares))
     for (own, field), each in zip(placed, shifts, strict=True):
-        steps = np.clip(np.diff(each), -3, 3)
-        offsets = [_measure_line_offsets(lines) for lines in (own[0], field.planes[0])]
-        weights = np.minimum(offsets[0][1], offsets[1][1])
-        blame += [-(weights * steps) @ offsets[0][0], (weights * steps) @ offsets[1][0]]
-        total += float(weights.sum())
-    blame = np.maximum(blame / (total + _MIN_ENERGY), 0)
-    first, other = blame + _MIN_JITTER_SHARE * blame.sum() + _JITTER_PRIOR
-    return float(other / first)
-
-
-def _measure_line_offsets(lines: Floats) -> tuple[LineValues, LineValues]:
-    """Return how far to the right each line seems to lie from the one above, and the weight of that figure."""
-    lines = smooth_lines(lines, _DETAIL_SIGMA)
-    slopes, gaps = measure_slopes((lines[1:] + lines[:-1]) / 2), lines[:-1] - lines[1:]
-    weighted = slopes / (1 + smooth_lines(gaps**2, 2 * _DETAIL_SIGMA) / 25)
-    energy = (weighted * slopes).sum(axis=1) + _MIN_ENERGY
-    return (weighted * gaps).sum(axis=1) / energy, energy
+        first, other = (smooth_lines(lines, _DETAIL_SIGMA) for lines in (own[0], field.planes[0]))
+        for index, share in enumerate(shares):
+            moved = shift_lines(first, -share * each), shift_lines(other, (1 - share) * each)
+            raggedness[index] += sum(np.log1p(np.abs(np.diff(lines, axis=0)[:, ::2])).sum() for lines in moved)
+    raggedness += _EVEN_JITTER_PRIOR * raggedness.mean() * (shares - 0.5) ** 2
+    share = float(np.clip(shares[raggedness.argmin()], _MIN_JITTER_SHARE, 1 - _MIN_JITTER_SHARE))
+    return (1 - share) / share if raggedness.any() else 1.0

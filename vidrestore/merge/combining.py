@@ -10,22 +10,22 @@ from vidrestore.frames import Floats, Mask
 _MIN_VARIANCE = 0.2  # squared levels
 _MEDIAN_SQUARE = 0.455  # of a standard normal variable
 _MIN_NOISE_SHARE = 0.05  # of the captures' mean, so that a wrong reading cannot hand one all the weight
-_DAMAGE_WINDOW = 11  # samples along a line
-_DAMAGE_VARIANCES = 2.0  # of the noise: a larger mean square from the consensus is damage
+_DAMAGE_WINDOW = 15  # samples along a line
+_DAMAGE_VARIANCES = 3.0  # of the noise: a larger mean square from the consensus is damage
 _DAMAGE_WEIGHT = 4.0
 _VERDICT_WINDOW = 25  # samples along a line
 _VERDICT_LINES = np.array([0.3, 1, 0.3], np.float32)
 _FIRST_BENEFIT = 1.1  # the first capture wins a dispute unless it strays by this many times as much
 
 
-def combine_planes(planes: Sequence[Floats], covered: Sequence[Mask], nearby: Floats) -> tuple[Floats, Floats]:
-    """Return the weighted mean of some aligned planes, and each one's share of it at each sample.
+def combine_planes(planes: Sequence[Floats], covered: Sequence[Mask], nearby: Floats) -> Floats:
+    """Return the weighted mean of some aligned planes.
 
     A capture's weight is the inverse of its noise variance, plus any damage: what it strays from the consensus by
     beyond its noise. `nearby` is a guess at the plane from the frame's other field.
     """
     stack = np.stack([np.where(mask, plane, planes[0]) for plane, mask in zip(planes, covered, strict=True)])
-    noises = _measure_noises(stack, covered)
+    noises = measure_noises(stack, covered)
     if len(stack) == 2:
         consensus = _settle_disputes(stack[0], stack[1], nearby, _DAMAGE_VARIANCES * float(noises.sum()))
     else:
@@ -35,8 +35,7 @@ def combine_planes(planes: Sequence[Floats], covered: Sequence[Mask], nearby: Fl
         expected = noise + float(np.delete(noises, index).min()) / (len(stack) - 1)
         damage = np.maximum(_measure_mean_squares(plane - consensus) - _DAMAGE_VARIANCES * expected, 0)
         weights[index] = (covered[index] + np.float32(0 if index else 1e-6)) / (noise + _DAMAGE_WEIGHT * damage)
-    weights /= weights.sum(axis=0)
-    return np.asarray(np.einsum("kij,kij->ij", weights, stack)), weights
+    return np.asarray(np.einsum("kij,kij->ij", weights, stack) / weights.sum(axis=0))
 
 
 def _measure_mean_squares(gaps: Floats) -> Floats:
@@ -53,7 +52,7 @@ def _take_median(stack: Floats) -> Floats:
     return np.asarray((planes[len(planes) // 2] + planes[(len(planes) - 1) // 2]) / 2)
 
 
-def _measure_noises(stack: Floats, covered: Sequence[Mask]) -> Floats:
+def measure_noises(stack: Floats, covered: Sequence[Mask]) -> Floats:
     """Return the variance of the noise that each capture has alone.
 
     Their differences give the total. It is shared out by the steps from line to line in plain areas: what a capture's

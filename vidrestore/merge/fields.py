@@ -93,7 +93,7 @@ def _merge_field(
     for index, guess in enumerate(nearby):
         having = [field for field in fields if index < len(field.planes)]
         planes, covered = [field.planes[index] for field in having], [field.covered[index] for field in having]
-        merged.append(combine_planes(planes, covered, guess)[0] if len(having) > 1 else planes[0])
+        merged.append(combine_planes(planes, covered, guess) if len(having) > 1 else planes[0])
     return merged, left_over
 
 

@@ -23,7 +23,7 @@ _OUTLIER_VARIANCES = 12
 _MIN_SHARED_SLOPE = 0.4
 _WOBBLE_LINES = 3.0
 _MIN_SHIFT_VARIANCE = 1e-4  # squared pixels
-_TEAR_SIGMAS = 4
+_TEAR_SIGMAS = 6
 _JUMP_LINES = 6
 _JUMP_MARGIN = 0.3  # of agreement
 _LINE_FLOOR = 0.1  # levels
@@ -71,7 +71,7 @@ def find_true_places(shifts: Sequence[LineValues], jitters: Sequence[float]) -> 
     """
     places = np.stack([each - np.mean(np.clip(each, *np.percentile(each, (5, 95)))) for each in shifts])
     spread = _TEAR_SIGMAS * 1.48 * np.median(np.abs(places[1:]), axis=1).max() + 0.1
-    centre = np.median(places, axis=0) if len(places) > 2 else places[0]
+    centre = np.median(places, axis=0) if len(places) > 2 else places[np.argmin(jitters)]
     weights = 1 / np.array(jitters)[:, None] / (1 + ((places - centre) / spread) ** 4)
     weights /= weights.sum(axis=0)
     mean = (weights * places).sum(axis=0)

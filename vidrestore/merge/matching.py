@@ -7,7 +7,7 @@ fields are matched apart, so neither capture's field order has to be known.
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby, pairwise
+from itertools import groupby
 from typing import NamedTuple
 
 import cv2
@@ -16,7 +16,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from vidrestore.frames import Floats
-from vidrestore.merge.signatures import Signatures, measure_agreement
+from vidrestore.merge.signatures import CELLS, Signatures, measure_agreement
 
 _STEP = 16  # frames that are searched for together
 _NEAR = 200  # frames to each side of the last match, which are searched first
@@ -28,6 +28,8 @@ _MIN_PEAK_SIGMAS = 4.0
 _MIN_MOTION_SIGMAS = 5.0
 _AGREEMENT_SIGMA = 1.3  # of one value's agreement with an unrelated one
 _MIN_PICTURE_AGREEMENT = 0.3
+_MIN_LAYOUT_AGREEMENT = 0.6  # of the thumbnails, under which the lines agree only by chance
+_LAYOUT_WEIGHT = 2
 _MAX_DOWN = 16  # lines, beyond any difference in height
 _CHANGE_FLOOR = 0.1  # levels
 _DROPS = (-2, -1, 0, 1, 2)  # frames by which the offset may differ from that of a match nearby
@@ -35,6 +37,10 @@ _UNMATCHED_SCORE = 0.3
 _SWITCH_COST = 1.0
 _JUMP_COST = 1.0  # for each tenfold of the change in the offset
 _MAX_OVERLAP = 500  # frames: a passage that the first capture really has twice is longer
+_MAX_FILLER_RUNS = 8
+_MISFIT_NOISES = 1.5
+_MISFIT_SHARE = 0.4  # of the change, which a difference of position or gain may leave
+_RIGHT_FIELD_WEIGHT = 0.7  # against a wrong one, in choosing where a run ends
 _MAX_STILL_CHANGE = 1.0  # levels
 _MAX_REPEAT_SHARE = 0.2  # of the change that the other capture has at that moment
 _MAX_BLANK_SHARE = 0.2  # of the contrast that the other capture has
@@ -111,9 +117,20 @@ def _widen_step(frames: range, slots: int) -> range:
     return range(frames.start + slots // 2 - _NEAR, frames.stop + slots // 2 + _NEAR)
 
 
-def _take_change_signs(cells: Floats) -> Floats:
-    """Return about the sign of each cell's change from frame to frame. Levels and still detail do not show in it."""
-    changes = np.diff(cells, axis=0)
+def _take_changes(values: Floats) -> Floats:
+    """Return each value's change from frame to frame, less that of the whole field: any two fades are alike."""
+    changes = np.diff(values, axis=0)
+    middle = changes.shape[-1] // 2
+    return np.asarray(changes - np.partition(changes, middle, axis=-1)[..., middle, None])
+
+
+def _take_steps(cells: Floats) -> Floats:
+    """Return the steps between a thumbnail's cells, along its rows and down its columns."""
+    return np.hstack([np.diff(cells), cells[:, CELLS:] - cells[:, :-CELLS]])
+
+
+def _soften_signs(changes: Floats) -> Floats:
+    """Return about the sign of each change, in which neither levels nor a few wild values show."""
     return np.asarray(changes / (np.abs(changes) + np.float32(_CHANGE_FLOOR)))
 
 
@@ -137,8 +154,8 @@ class _Matcher:
             nearest = range(slots - self.parity, slots - self.parity + 2)
             anchors[0] = [self._find_height(steps[0], each) for each in nearest]
         path = self._follow_offsets(steps, anchors)
-        matches = self._bridge_gaps(self._share_overlaps(self._list_runs(path)))
-        checked = [part for match in matches for part in self._check_losses(match)]
+        matches = self._share_overlaps(self._bridge_gaps(self._list_runs(path)))
+        checked = [part for match in self._trim_ends(matches) for part in self._check_losses(match)]
         return checked, path.score - _UNMATCHED_SCORE * len(self.first.frames)
 
     def _is_still(self, capture: Capture) -> bool:
@@ -173,7 +190,7 @@ class _Matcher:
 
     def _search_region(self, frames: range, region: range, last_slots: int) -> list[_Offset]:
         """Return the offsets at which some of the first's frames are found in a region of the other, the best first."""
-        wanted = _take_change_signs(self.first.read_signatures(frames).cells[:, self.parity])
+        wanted = _soften_signs(_take_changes(self.first.read_signatures(frames).cells[:, self.parity]))
         chance = float(np.sqrt(np.square(wanted).sum()))
         starts = range(
             max(region.start, self.other.frames.start - len(frames)), min(region.stop, self.other.frames.stop)
@@ -182,7 +199,8 @@ class _Matcher:
             return []
         peaks = []
         for block in _cut_range(starts, _SEARCH_BLOCK):
-            signs = _take_change_signs(self.other.read_signatures(range(block.start, block.stop + len(wanted))).cells)
+            cells = self.other.read_signatures(range(block.start, block.stop + len(wanted))).cells
+            signs = _soften_signs(_take_changes(cells))
             products = (signs.reshape(-1, signs.shape[-1]) @ wanted.T).T
             diagonals = [row[2 * index :][: 2 * len(block)] for index, row in enumerate(products)]
             scores = np.sum(diagonals, axis=0) / chance
@@ -221,7 +239,7 @@ class _Matcher:
 
     def _find_height(self, frames: range, slots: int) -> _Offset:
         """Return an offset with the number of lines by which the other capture's picture lies lower."""
-        own, other = (_take_change_signs(each.lines.T).T for each in self._read_pair(frames, slots))
+        own, other = (_soften_signs(np.diff(each.lines)) for each in self._read_pair(frames, slots))
         spare, reach = other.shape[1] - own.shape[1], min(_MAX_DOWN, own.shape[1] // 4)
         lowest, highest = min(spare, 0) - reach, max(spare, 0) + reach
         padded = np.pad(other, ((0, 0), (-lowest, highest - spare)))
@@ -239,8 +257,10 @@ class _Matcher:
         spreads = [float(np.median(each.std(axis=1))) + _MIN_PICTURE_CONTRAST for each in lines]
         gain = np.float32(np.clip(spreads[0] / spreads[1], 0.5, 2))
         picture = measure_agreement(np.diff(lines[0][1:-1]), gain * np.diff(lines[1][1:-1]), _CHANGE_FLOOR)
+        layout = measure_agreement(_take_steps(own.cells[1:-1]), gain * _take_steps(other.cells[1:-1]), _CHANGE_FLOOR)
+        picture -= _LAYOUT_WEIGHT * np.maximum(_MIN_LAYOUT_AGREEMENT - layout, 0)
         changes = [
-            measure_agreement(np.diff(one, axis=0), gain * np.diff(two, axis=0), _CHANGE_FLOOR)
+            measure_agreement(_take_changes(one), gain * _take_changes(two), _CHANGE_FLOOR)
             for one, two in (lines, (own.cells, other.cells))
         ]
         motion = (changes[0] + changes[1]) / 2
@@ -309,13 +329,48 @@ class _Matcher:
 
     def _bridge_gaps(self, runs: list[Match]) -> list[Match]:
         """Join runs of one offset. What lies between them is a blank, or was lost by one of the captures."""
-        joined = runs[:1]
-        for earlier, later in pairwise(runs):
-            if (earlier.slots, earlier.down) == (later.slots, later.down):
-                joined[-1] = replace(joined[-1], stop=later.stop)
+        joined: list[Match] = []
+        for run in runs:
+            recent = range(len(joined))[: -_MAX_FILLER_RUNS - 2 : -1]
+            alike = next((at for at in recent if (joined[at].slots, joined[at].down) == (run.slots, run.down)), None)
+            if alike is None or not (alike == len(joined) - 1 or self._is_filler(joined[alike], run)):
+                joined.append(run)
             else:
-                joined.append(later)
+                joined[alike:] = [replace(joined[alike], stop=run.stop)]
         return joined
+
+    def _is_filler(self, earlier: Match, later: Match) -> bool:
+        """Whether one capture has only repeated frames between two runs of one offset, in place of lost ones."""
+        between = range(earlier.stop, later.start + 1)
+        if len(between) > _MAX_OVERLAP:
+            return False
+        repeats = max(int(each.sum()) for each in self._is_repeated(between, later.slots))
+        return repeats >= max(len(between) - 2, 1)
+
+    def _trim_ends(self, runs: list[Match]) -> Iterator[Match]:
+        """Yield the runs without the fields at their ends that move otherwise. Slips in quick succession leave those."""
+        if len(runs) < 2:
+            yield from runs
+            return
+        longest = max(runs, key=lambda run: run.stop - run.start)
+        noise = np.median(self._measure_misfits(range(longest.start, longest.stop)[:_MAX_OVERLAP], longest)[0])
+
+        def count_misfits(frames: range, run: Match, order: int) -> int:
+            misfits, changes = self._measure_misfits(frames, run)
+            is_wrong = (misfits > _MISFIT_NOISES * noise + _MISFIT_SHARE * changes)[::order]
+            return int(np.r_[0, np.cumsum(is_wrong - _RIGHT_FIELD_WEIGHT * ~is_wrong)].argmax())
+
+        for run in runs:
+            frames = range(run.start, run.stop)
+            start, stop = run.start + count_misfits(frames[:_STEP], run, 1), run.stop - count_misfits(frames[-_STEP:], run, -1)
+            if start < stop:
+                yield replace(run, start=start, stop=stop)
+
+    def _measure_misfits(self, frames: range, run: Match) -> tuple[Floats, Floats]:
+        """Return how far the captures' changes differ, and how large they are, on the side of each frame that fits."""
+        own, other = (_take_changes(each.cells) for each in self._read_pair(range(frames.start - 1, frames.stop + 1), run.slots))
+        misfits, changes = (np.median(np.abs(each), axis=1) for each in (own - other, own + other))
+        return np.minimum(misfits[1:], misfits[:-1]), np.minimum(changes[1:], changes[:-1]) / 2
 
     def _is_repeated(self, frames: range, slots: int) -> list[NDArray[np.bool_]]:
         """Return, for the first capture and for the other, which fields only repeat the frame before."""
