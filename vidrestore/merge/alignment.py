@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, astuple, dataclass
 from typing import Any
 
-from vidrestore.merge.matching import Match
+from vidrestore.merge.runs import Match
 from vidrestore.merge.placing import Calibration
 
 

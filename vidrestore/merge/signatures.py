@@ -13,28 +13,31 @@ CELLS = 8
 """Along each side of a thumbnail."""
 
 _CODES_PER_LEVEL = 256
+_NO_DRIFT = 128  # as it is stored
 _SIDE_SHARE = 0.04  # of the width, on each side, which may be blanking
 
 
 class Signatures(NamedTuple):
-    """Of some fields, in levels: the cells of a thumbnail, and the mean of each line.
+    """Of some fields, in levels: the cells of a thumbnail, and the mean of each line, which jitter hardly changes.
 
-    Jitter and a capture's horizontal position hardly change either.
+    The `drifts` are how much each mean would change if the picture lay a hundredth of its width further left.
     """
 
     cells: Floats
     lines: Floats
+    drifts: Floats
 
     @classmethod
     def unpack(cls, records: NDArray[np.uint16]) -> "Signatures":
         """Return the signatures in some records, whose last axis is that of `take_signature`."""
         levels = records.astype(np.float32) / np.float32(_CODES_PER_LEVEL)
-        return cls(levels[..., : CELLS**2], levels[..., CELLS**2 :])
+        lines, drifts = np.split(levels[..., CELLS**2 :], 2, axis=-1)
+        return cls(levels[..., : CELLS**2], lines, drifts - np.float32(_NO_DRIFT))
 
 
 def count_record_values(height: int) -> int:
     """Return the length of a field's record, in frames of this height."""
-    return CELLS**2 + height // 2
+    return CELLS**2 + height // 2 * 2
 
 
 def take_signature(frame: Planes, layout: Layout) -> NDArray[np.uint16]:
@@ -48,14 +51,19 @@ def take_signature(frame: Planes, layout: Layout) -> NDArray[np.uint16]:
         above, middle, below = lines[:-2], lines[1:-1], lines[2:]
         medians = np.maximum(np.minimum(above, below), np.minimum(np.maximum(above, below), middle))
         cells = cv2.resize(medians, (CELLS, CELLS), interpolation=cv2.INTER_AREA)
-        records.append(np.concatenate([cells.ravel(), measure_line_means(lines)]))
+        drifts = np.einsum("ij,j->i", lines, np.gradient(_make_window(lines.shape[1])) * -lines.shape[1] / 100)
+        records.append(np.concatenate([cells.ravel(), measure_line_means(lines), _NO_DRIFT + drifts]))
     return np.rint(np.clip(np.stack(records) * _CODES_PER_LEVEL, 0, np.iinfo(np.uint16).max)).astype(np.uint16)
 
 
 def measure_line_means(lines: Floats) -> Floats:
     """Return each line's mean under a window that fades towards its ends."""
-    window = np.sin(np.linspace(0, np.pi, lines.shape[1], dtype=np.float32))
-    return np.asarray(np.einsum("ij,j->i", lines, window / window.sum()))
+    return np.asarray(np.einsum("ij,j->i", lines, _make_window(lines.shape[1])))
+
+
+def _make_window(width: int) -> Floats:
+    window = np.hanning(width).astype(np.float32)
+    return np.asarray(window / window.sum())
 
 
 def measure_agreement(first: Floats, second: Floats, floor: float) -> Floats:

@@ -10,7 +10,8 @@ from vidrestore.jobs.merging.signature_store import BLOCK_FRAMES, SignatureStore
 from vidrestore.merge.alignment import Alignment, count_fields
 from vidrestore.merge.calibration import Sample, calibrate_capture
 from vidrestore.merge.fields import Counterpart
-from vidrestore.merge.matching import Match, match_fields
+from vidrestore.merge.matching import match_fields
+from vidrestore.merge.runs import Match
 from vidrestore.merge.placing import Calibration, take_field
 from vidrestore.video.reading.read import read
 from vidrestore.video.source import Source
@@ -95,7 +96,7 @@ def _pick_fields(first: SignatureStore, matches: Sequence[Match]) -> list[tuple[
     def measure_contrast(field: tuple[Match, int]) -> float:
         frames = range(field[1], field[1] + 1)
         part = first.open_part(frames)
-        return float(part.read_signatures(frames).cells[0, field[0].parity].std())
+        return float(part.read_signatures(frames, field[0].parity).cells.std())
 
     groups = (fields[start : start + _CANDIDATES] for start in range(0, len(fields), _CANDIDATES))
     return [max(group, key=measure_contrast) for group in groups]

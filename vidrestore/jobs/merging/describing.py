@@ -8,7 +8,7 @@ from typing import Any
 
 from vidrestore.findings import Line
 from vidrestore.merge.alignment import count_fields, cut_matches
-from vidrestore.merge.matching import Match
+from vidrestore.merge.runs import Match
 from vidrestore.merge.placing import NEUTRAL
 from vidrestore.video.reading.merged import AlignedCapture, Merged, find_merged
 from vidrestore.video.source import Source

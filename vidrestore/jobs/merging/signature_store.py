@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from vidrestore.jobs import cache
 from vidrestore.jobs.checksums import take_fingerprint
 from vidrestore.jobs.progress import Reporter
-from vidrestore.merge.matching import Capture
+from vidrestore.merge.comparing import Capture
 from vidrestore.merge.signatures import count_record_values, take_signature
 from vidrestore.parallel import shares
 from vidrestore.parallel.background import prefetch_items
