@@ -23,7 +23,7 @@ def record_tape(seed=0):
 
 
 def play_tape(times, seed, sigma=2.0, tape=None):
-    """Return the frames of a capture that has the fields of these times, and the time in each frame's rows of each parity.
+    """Return the frames of a capture that has the fields of these times, and each frame's two times.
 
     A field's parity is that of its time. A frame that is asked for twice running is an exact copy.
     """

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, astuple, dataclass
 from typing import Any
 
-from vidrestore.merge.runs import Match
 from vidrestore.merge.placing import Calibration
+from vidrestore.merge.runs import Match
 
 
 @dataclass(frozen=True)

@@ -84,7 +84,9 @@ class Comparer:
         later, parity = divmod(self.parity + slots, 2)
         cells, *lines = self.other.read_signatures(range(frames.start + later, frames.stop + later), parity)
         if self.line_pitch != 1:
-            lines = [np.asarray(cv2.resize(each, (round(each.shape[1] / self.line_pitch), len(each)))) for each in lines]
+            lines = [
+                np.asarray(cv2.resize(each, (round(each.shape[1] / self.line_pitch), len(each)))) for each in lines
+            ]
         return self.first.read_signatures(frames, self.parity), Signatures(cells, *lines)
 
     def read_aligned_pair(self, frames: range, offset: Offset) -> tuple[Signatures, Signatures, float]:
@@ -125,8 +127,10 @@ class Comparer:
         changes = measure(lambda each: take_changes(each.lines))
         # A steady pan has no second difference, so here the position of a capture cannot pass for a time.
         jerks = measure(lambda each: np.diff(take_changes(each.cells), axis=0))
-        motion = (1 - _CELL_SHARE) * (changes[1:] + changes[:-1]) / 2 + _CELL_SHARE * np.minimum(jerks, _MAX_JERK_AGREEMENT)
-        return Agreement(picture, motion, pair[0].lines.shape[1] + CELLS**2)
+        motion = (1 - _CELL_SHARE) * (changes[1:] + changes[:-1]) / 2 + _CELL_SHARE * np.minimum(
+            jerks, _MAX_JERK_AGREEMENT
+        )
+        return Agreement(picture, motion.astype(np.float32), pair[0].lines.shape[1] + CELLS**2)
 
 
 def cut_range(frames: range, length: int) -> list[range]:

@@ -11,8 +11,8 @@ from vidrestore.merge.alignment import Alignment, count_fields
 from vidrestore.merge.calibration import Sample, calibrate_capture
 from vidrestore.merge.fields import Counterpart
 from vidrestore.merge.matching import match_fields
-from vidrestore.merge.runs import Match
 from vidrestore.merge.placing import Calibration, take_field
+from vidrestore.merge.runs import Match
 from vidrestore.video.reading.read import read
 from vidrestore.video.source import Source
 

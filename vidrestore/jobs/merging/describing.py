@@ -8,8 +8,8 @@ from typing import Any
 
 from vidrestore.findings import Line
 from vidrestore.merge.alignment import count_fields, cut_matches
-from vidrestore.merge.runs import Match
 from vidrestore.merge.placing import NEUTRAL
+from vidrestore.merge.runs import Match
 from vidrestore.video.reading.merged import AlignedCapture, Merged, find_merged
 from vidrestore.video.source import Source
 from vidrestore.video.timecode import format_time
