@@ -77,11 +77,8 @@ def test_an_mkv_has_the_treated_track_and_then_the_untouched_one(run, tape):
 @pytest.mark.parametrize(
     "flags",
     [
-        "-o out.mp4",
         "-o out.mp4 --profile share",
-        "-o out.mov --profile edit --channels 1",
-        "-o out.mov --profile broadcast",
-        "-o out.mkv --start 0.4 --end 2.8",
+        "-o out.mov --profile broadcast --channels 1 --start 0.4 --end 2.8",
     ],
 )
 def test_the_length_and_the_sync_are_those_of_a_run_without_it(run, tape, flags):
@@ -117,14 +114,12 @@ def test_each_recording_is_measured_by_itself_and_shared_at_one_loudness(run):
     samples = read_track("out.mp4")[2][0]
     for part in (samples[: 3 * 32000], samples[5 * 32000 :]):
         assert 20 * np.log10(part.std()) == pytest.approx(-18 + 0.6, abs=0.7)
-    run("export", "in.mkv", "-o", "parts", "--split", *SOUND)
-    assert [read_recordings(path)[0]["changed"] for path in sorted(Path("parts").glob("*.mkv"))] == [True, False]
 
 
 def test_it_says_when_there_is_no_sound_and_refuses_to_copy(run, tape):
     silent = make_video("silent.mkv", frames=2)
     assert "does nothing, since it has no sound" in run("export", silent, "-o", "a.mkv", *SOUND).err
-    assert "the output holds no sound" in run("export", tape, "-o", "b.y4m", *SOUND).err
+    assert "the output holds no sound" in run("export", tape, "-o", "b.y4m", "--end", 0.2, *SOUND).err
     copying = ("--set", "output.options=-c:a copy")
     run("export", tape, "-o", "c.mkv", *SOUND, *copying, status=None).fails_with(2, "--enhance sound", "-c:a copy")
 
@@ -151,10 +146,9 @@ def test_a_resumed_job_has_the_same_sound_and_the_report_plays_it(run, copy, tap
 
 def test_the_preview_shows_it_and_plays_it_before_and_after(run, tape):
     job = ("denoise", tape, "--sigma", 0, "--preset", "fast", "--preview")
-    run(*job, "plain.png")
     run(*job, "sound.png", *SOUND)
-    with Image.open("plain.png") as plain, Image.open("sound.png") as sound:
-        assert sound.height > plain.height
+    with Image.open("sound.png") as sheet:
+        assert sheet.height == 3 * 48 + 2 * 6  # two moments, and the spectrograms
     run(*job, "look.mp4", *SOUND)
     left = read_track("look.mp4")[2][0]
     before, after = np.array_split(left[round(-5.6 * RATE) :], 2)

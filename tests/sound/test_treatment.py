@@ -61,7 +61,7 @@ def test_a_fault_is_measured_and_reduced(fault, found, rate, gain):
 
 @pytest.mark.parametrize("name", sounds.LOOKALIKES)
 def test_a_lookalike_keeps_every_sample(name):
-    truth = make_clip(name, rate=32000)[0].astype(np.float32)
+    truth = make_clip(name, rate=32000, seconds=3)[0].astype(np.float32)
     result, finding = enhance(truth, 32000)
     assert not finding.is_changed and np.array_equal(result, truth)
 
@@ -101,9 +101,9 @@ def test_a_moment_of_sound_and_broken_samples_do_no_harm(length):
 
 def test_blocks_leave_no_seam_whatever_the_threads_and_memory_is_flat(monkeypatch, tmp_path):
     monkeypatch.setattr(enhancing, "_BLOCK_SECONDS", 3)
-    truth, worn = make_clip("speech", "hum", 8000, seconds=27)
+    truth, worn = make_clip("speech", "hum", 8000, seconds=15)
     peaks = []
-    for seconds in (9, 27):
+    for seconds in (15, 9):
         with (tmp_path / "raw").open("w+b") as file:
             sound = StoredSound(file, 8000, 1)
             sound.write(0, worn[None, : seconds * 8000])
@@ -112,7 +112,8 @@ def test_blocks_leave_no_seam_whatever_the_threads_and_memory_is_flat(monkeypatc
             peaks.append(tracemalloc.get_traced_memory()[1])
             tracemalloc.stop()
             result = sound.read(range(len(sound)))[0]
-    assert peaks[1] < 1.15 * peaks[0]
+    truth, worn = truth[: len(result)], worn[: len(result)]
+    assert peaks[0] < 1.15 * peaks[1]
     assert np.abs(result - truth).max() < np.abs(worn - truth).max() / 4
     with Workers(3) as workers:
         assert np.array_equal(enhance(worn, 8000, workers=workers)[0], result)

@@ -152,7 +152,9 @@ def choose_enhanced_audio(item: CarriedStream, target: Target) -> CarriedStream:
     is_lossless = _LOSSLESS_AUDIO.fullmatch(stream.codec)
     if target.kind == "mp4" and not is_lossless:
         return CarriedStream(stream, "aac", (("-b", f"{_ENHANCED_KILOBITS_PER_CHANNEL * stream.channels}k"),))
-    if target.kind == "mp4" or stream.codec == "flac":
+    is_surround = 2 < stream.channels <= _MAX_FLAC_CHANNELS and not stream.is_discrete
+    # PCM in Matroska cannot say which loudspeakers it is for.
+    if target.kind == "mp4" or stream.codec == "flac" or (target.kind == "mkv" and is_surround and not is_lossless):
         return CarriedStream(stream, "flac")
     return CarriedStream(stream, _choose_pcm(stream) if is_lossless else "pcm_s24le")
 
