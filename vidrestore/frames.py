@@ -39,12 +39,28 @@ class LostBlocks:
     concealed: Mask
     CELL = (8, 16)
 
+    @classmethod
+    def enlarge_cells(cls, cells: Mask, shape: tuple[int, ...]) -> Mask:
+        """Return a mask of cells as one of luma samples."""
+        return cells.repeat(cls.CELL[1], axis=1).repeat(cls.CELL[0], axis=0)[: shape[0], : shape[1]]
+
 
 class CodedPlanes(tuple[NDArray[Any], ...]):
     """A stored frame that carries its coding and its lost blocks with it, also from rank to rank."""
 
     coding: Coding
     lost: LostBlocks | None = None
+
+
+class MergedPlanes(CodedPlanes):
+    """A frame made from several captures, with what their differences showed.
+
+    `jitter` has the two variances that `damage/jitter/known.py` describes, for each field that was merged. `dropouts`
+    counts those that only some of the captures had, and that are gone.
+    """
+
+    jitter: tuple[tuple[float, float] | None, ...] = ()
+    dropouts: int = 0
 
 
 class Run(NamedTuple):

@@ -6,8 +6,7 @@ import pytest
 from drawn import draw_still
 from scipy import ndimage
 
-from vidrestore.damage.jitter.known import MergedPlanes
-from vidrestore.frames import Layout
+from vidrestore.frames import CodedPlanes, Coding, Layout, LostBlocks, MergedPlanes
 from vidrestore.merge.calibration import calibrate_capture
 from vidrestore.merge.combining import _take_median
 from vidrestore.merge.fields import Counterpart, merge_frame
@@ -49,7 +48,25 @@ def test_two_captures_mend_the_dropouts_that_either_has():
     first, second = play(0), play(1)
     first[20, 10:70], first[41:49:2, 60:110], first[70, 30:90] = 245, 5, first[70, 30:90] + 40
     second[30, 20:100], second[60:66:2, :50] = 5, 245
-    assert np.abs(merge(first, second)[0] - TRUTH).max() < 16
+    merged = merge(first, second)
+    assert np.abs(merged[0] - TRUTH).max() < 16
+    assert merged.dropouts in range(3, 7)
+
+
+def test_dv_blocks_come_from_the_capture_that_could_read_them_and_the_rest_stay_marked():
+    def lose_blocks(*places):
+        cells = np.zeros((12, 8), bool)
+        cells[tuple(zip(*places, strict=True))] = True
+        # The deck conceals them with picture that is nearly right, so only the marks can tell.
+        frame = CodedPlanes([GREY.to_stored(TRUTH + 6 * LostBlocks.enlarge_cells(cells, TRUTH.shape))])
+        frame.coding, frame.lost = Coding("dvvideo", True, None), LostBlocks(len(places), cells, cells)
+        return frame
+
+    other = lose_blocks((7, 1), (5, 5))
+    fields = [[Counterpart(other, parity, GREY, Calibration(levels=((0, 1, 0),)))] for parity in (0, 1)]
+    merged = merge_frame(lose_blocks((2, 3), (5, 5)), GREY, fields)
+    assert np.argwhere(merged.lost.cells).tolist() == [[5, 5]]
+    assert np.array_equal(merged[0], lose_blocks((5, 5))[0])
 
 
 def test_the_jitter_of_the_captures_is_averaged_and_what_is_left_is_stated():

@@ -13,18 +13,23 @@ _MIN_NOISE_SHARE = 0.05  # of the captures' mean, so that a wrong reading cannot
 _DAMAGE_WINDOW = 15  # samples along a line
 _DAMAGE_VARIANCES = 3.0  # of the noise: a larger mean square from the consensus is damage
 _DAMAGE_WEIGHT = 4.0
+_MIN_DROPOUT_LEVELS = 40
+_MIN_DROPOUT_FLATNESS = 12  # samples over lines
 _VERDICT_WINDOW = 25  # samples along a line
 _VERDICT_LINES = np.array([0.3, 1, 0.3], np.float32)
 _FIRST_BENEFIT = 1.1  # the first capture wins a dispute unless it strays by this many times as much
 
 
 def combine_planes(planes: Sequence[Floats], covered: Sequence[Mask], nearby: Floats) -> Floats:
-    """Return the weighted mean of some aligned planes.
+    """Return the weighted mean of some aligned planes. Where none is `covered`, it is the first.
 
     A capture's weight is the inverse of its noise variance, plus any damage: what it strays from the consensus by
     beyond its noise. `nearby` is a guess at the plane from the frame's other field.
     """
-    stack = np.stack([np.where(mask, plane, planes[0]) for plane, mask in zip(planes, covered, strict=True)])
+    spare = planes[0].copy()
+    for plane, mask in zip(planes[::-1], covered[::-1], strict=True):
+        np.copyto(spare, plane, where=mask)
+    stack = np.stack([np.where(mask, plane, spare) for plane, mask in zip(planes, covered, strict=True)])
     noises = measure_noises(stack, covered)
     if len(stack) == 2:
         consensus = _settle_disputes(stack[0], stack[1], nearby, _DAMAGE_VARIANCES * float(noises.sum()))
@@ -36,6 +41,13 @@ def combine_planes(planes: Sequence[Floats], covered: Sequence[Mask], nearby: Fl
         damage = np.maximum(_measure_mean_squares(plane - consensus) - _DAMAGE_VARIANCES * expected, 0)
         weights[index] = (covered[index] + np.float32(0 if index else 1e-6)) / (noise + _DAMAGE_WEIGHT * damage)
     return np.asarray(np.einsum("kij,kij->ij", weights, stack) / weights.sum(axis=0))
+
+
+def count_dropouts(plane: Floats, merged: Floats) -> int:
+    """Return the number of flat streaks that a capture has, and the merged plane has not."""
+    gaps = cv2.blur(np.abs(plane - merged), (_DAMAGE_WINDOW, 1))
+    sizes = cv2.connectedComponentsWithStats((gaps > _MIN_DROPOUT_LEVELS).astype(np.uint8))[2][1:]
+    return int(np.count_nonzero(sizes[:, cv2.CC_STAT_WIDTH] > _MIN_DROPOUT_FLATNESS * sizes[:, cv2.CC_STAT_HEIGHT]))
 
 
 def _measure_mean_squares(gaps: Floats) -> Floats:

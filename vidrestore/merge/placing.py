@@ -6,7 +6,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from vidrestore.frames import Floats, Layout, Mask, Planes
+from vidrestore.frames import CodedPlanes, Floats, Layout, LostBlocks, Mask, Planes
 
 NEUTRAL = 128.0
 # BT.601: the rows give Y, U and V from G, B and R. The fit of the levels takes up the range.
@@ -64,6 +64,14 @@ def take_field(frame: Planes, parity: int, layout: Layout, as_rgb: bool) -> list
         return planes * 3
     full = np.dstack([cv2.resize(plane, planes[0].shape[::-1]) for plane in planes])
     return list(cv2.split(cv2.transform(full - offsets, np.linalg.inv(_YUV_FROM_GBR))))  # type: ignore[arg-type]
+
+
+def find_readable(frame: Planes, parity: int, layout: Layout) -> list[Mask] | None:
+    """Return for each plane of a field the samples outside DV's lost blocks, or None if it has no such block."""
+    if not isinstance(frame, CodedPlanes) or frame.lost is None:
+        return None
+    readable = ~LostBlocks.enlarge_cells(frame.lost.cells, frame[0].shape)
+    return [readable[::rows, ::columns][parity::2] for rows, columns in map(layout.step, range(len(frame)))]
 
 
 def place_field(

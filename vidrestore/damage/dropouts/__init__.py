@@ -31,7 +31,7 @@ from vidrestore.damage.dropouts.spots import Patch, Spots, find_spots
 from vidrestore.damage.dropouts.tracks import find_flying_marks, find_rain
 from vidrestore.damage.kind import Damage, Kind, Samples
 from vidrestore.findings import Finding, Line
-from vidrestore.frames import Layout, Mask, Picture
+from vidrestore.frames import Layout, Mask, MergedPlanes, Picture
 from vidrestore.operators.sampling import get_field_rows
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
@@ -70,10 +70,14 @@ class _PictureInProgress:
 
 @dataclass(frozen=True)
 class DropoutFinding(Finding):
-    """The `count` of spots that were filled in the samples, and how many that makes `per_minute`."""
+    """The `count` of spots that were filled in the samples, and how many that makes `per_minute`.
+
+    In the same samples, a merge had already mended the `merged` ones. They prove as well that the tape is worn.
+    """
 
     per_minute: int | None = None
     count: int | None = None
+    merged: int | None = None
 
 
 class Dropouts(Kind[DropoutFinding]):
@@ -93,11 +97,17 @@ class Dropouts(Kind[DropoutFinding]):
         minutes = sum(len(picture.fields) for picture in mended) / 2 / samples.rate / 60
         count = int(sum(record["count"] for record in records))
         rate = round(count / minutes) if count else 0
+        merged = _count_merged_dropouts(mended)
         is_many = count >= _MIN_IMPLAUSIBLE_COUNT and rate >= _MIN_IMPLAUSIBLE_RATE
-        if is_many and tallying.is_mostly_doubtful() and not self.is_forced(problem):
+        if (
+            is_many
+            and merged < _MIN_IMPLAUSIBLE_COUNT
+            and tallying.is_mostly_doubtful()
+            and not self.is_forced(problem)
+        ):
             reason = f"{_describe_rate(rate)}, but most such spots fly or crowd together, as snow and glints do"
             return DropoutFinding(False, reason, rate, count)
-        return DropoutFinding(bool(records), per_minute=rate, count=count)
+        return DropoutFinding(bool(records), per_minute=rate, count=count, merged=merged or None)
 
     def measure_amount(self, finding: DropoutFinding) -> float | None:
         return finding.per_minute
@@ -114,7 +124,8 @@ class Dropouts(Kind[DropoutFinding]):
             for picture, rebuilt in lost.rebuild_lost_pictures(pictures, layout)
         )
         steps = workers.map(lambda picture: _prepare_picture(picture, layout, problem.config.preset), whole)
-        sampled_spots = self.get_finding(problem).count or 0
+        finding = self.get_finding(problem)
+        sampled_spots = (finding.count or 0) + (finding.merged or 0)
         # So many spots in the samples have passed the test of plausibility, so a busy picture casts no doubt on them.
         is_proven = forced or sampled_spots >= _MIN_IMPLAUSIBLE_COUNT
         if not forced and sampled_spots < _MIN_WORN_SPOTS:
@@ -182,6 +193,12 @@ class _TallyingDropouts(Dropouts):
         """
         doubtful, calm, sure = np.sum([(0, 0, 0), *self.tallies], axis=0)
         return bool(doubtful > _MAX_DOUBTFUL_SHARE * sure or calm < _MIN_CALM_SHARE * sure)
+
+
+def _count_merged_dropouts(pictures: Iterable[Picture]) -> int:
+    """Return the dropouts that a merge took out of some fields. They say nothing of the dirt on a film."""
+    frames = (picture.sources[0].frame for picture in pictures if picture.parity == 0 and picture.sources)
+    return sum(frame.dropouts for frame in frames if isinstance(frame, MergedPlanes))
 
 
 def _describe_rate(per_minute: int) -> str:

@@ -22,7 +22,7 @@ import numpy as np
 from vidrestore.damage.dv.filling import HoledField, fill_field
 from vidrestore.damage.kind import Kind, Samples
 from vidrestore.findings import Finding, Line
-from vidrestore.frames import CodedPlanes, Layout, LostBlocks, Mask, Picture, Planes
+from vidrestore.frames import CodedPlanes, Layout, LostBlocks, Picture, Planes
 from vidrestore.parallel.neighbours import attach_neighbours
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
@@ -88,7 +88,7 @@ class LostDvBlocks(Kind[DvFinding]):
             guessed += int(np.count_nonzero(unseen))
             for plane, levels in zip(filled, planes, strict=True):
                 plane[parity::2] = layout.to_stored(levels)
-        lost = _enlarge_cells(stored.lost.cells, filled[0].shape)
+        lost = LostBlocks.enlarge_cells(stored.lost.cells, filled[0].shape)
         masks = {index: lost[:: layout.step(index)[0], :: layout.step(index)[1]] for index in range(len(filled))}
         # Bars and guard rows are put back from the sources, which must not bring the rubbish with them.
         sources = tuple(field._replace(frame=filled) for field in picture.sources)
@@ -104,12 +104,10 @@ def _read_field(frame: Picture, parity: int, layout: Layout) -> HoledField:
     shape = frame.planes[0].shape
     lost = concealed = np.zeros(shape, bool)
     if blocks := _get_lost_blocks(frame.sources[0].frame):
-        lost, concealed = _enlarge_cells(blocks.cells, shape), _enlarge_cells(blocks.concealed, shape)
+        lost, concealed = (
+            LostBlocks.enlarge_cells(blocks.cells, shape),
+            LostBlocks.enlarge_cells(blocks.concealed, shape),
+        )
     return HoledField(
         [layout.to_levels(plane[parity::2]) for plane in frame.planes], lost[parity::2], concealed[parity::2]
     )
-
-
-def _enlarge_cells(cells: Mask, shape: tuple[int, ...]) -> Mask:
-    rows, columns = LostBlocks.CELL
-    return cells.repeat(columns, axis=1).repeat(rows, axis=0)[: shape[0], : shape[1]]

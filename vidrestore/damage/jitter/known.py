@@ -6,15 +6,13 @@ comparisons between pictures have measured motion instead.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import cv2
 import numpy as np
-from numpy.typing import NDArray
 
 from vidrestore.damage.jitter.rows import LineValues, Offsets
 from vidrestore.damage.jitter.solving import Comparisons
-from vidrestore.frames import Coding, Picture
+from vidrestore.frames import MergedPlanes, Picture
 
 Variances = tuple[float, float]
 """Of a field's line shifts, in pixels squared: the part that changes from line to line, and the slow wobble."""
@@ -24,13 +22,6 @@ _MIN_VARIANCE = 0.002
 _EXCESS_LINES = 6.0  # over which a comparison's offsets are judged
 _PLAUSIBLE_VARIANCES = 3  # of the jitter, which three pictures' shifts can add up to
 _EXCESS_WEIGHT = 0.3
-
-
-class MergedPlanes(tuple[NDArray[Any], ...]):
-    """A frame made from several captures. It carries the `jitter` of each field that was merged, and any `coding`."""
-
-    jitter: tuple[Variances | None, ...]
-    coding: Coding | None
 
 
 def get_known_variances(pictures: Sequence[Picture]) -> LineValues | None:
