@@ -112,6 +112,12 @@ def test_planes_get_the_documented_curves_without_steps(rgb):
     assert np.array(corrected) == pytest.approx(encode(luma + 1.2 * (stretched - luma)), abs=0.01)
 
 
+def test_a_grey_plane_gets_the_curve_too():
+    levels = np.linspace(80, 180, 50, dtype=np.float32)[None]
+    (corrected,) = apply_correction((levels,), Correction((0.2,) * 3, (0.8,) * 3), Problem())
+    assert corrected == pytest.approx((levels - 51) / 0.6, abs=0.01)
+
+
 def write_rgb(path, frames, flag="prog"):
     source = f"-f rawvideo -pix_fmt rgb24 -s {SHAPE[1]}x{SHAPE[0]} -r 10 -i pipe:"
     ffmpeg(source, f"-vf setfield={flag} -pix_fmt yuv444p {FFV1}", Path(path), data=np.uint8(255 * frames).tobytes())

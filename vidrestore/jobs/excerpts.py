@@ -138,6 +138,16 @@ def _match_output_edges(picture: Picture, problem: Problem) -> Picture:
     return replace(picture, planes=planes, missing=masks, parity=parity)
 
 
+def leave_out_steadying(plan: Plan) -> Plan:
+    """Return a plan whose frames lie where the source's do, so that the two can be compared pixel by pixel."""
+    segments = []
+    for segment in plan.segments:
+        config = segment.problem.config
+        unsteadied = replace(config, enhance=replace(config.enhance, steady=0.0))
+        segments.append(replace(segment, problem=replace(segment.problem, config=unsteadied)))
+    return replace(plan, segments=tuple(segments))
+
+
 def lay_frames_over(excerpt: Excerpt) -> Excerpt:
     """Return an excerpt as one frame, the mean of all, as in a long exposure. Shake shows in that as blur."""
     layout = excerpt.problem.layout

@@ -41,7 +41,8 @@ def _build_lanczos_table() -> Floats:
 def _build_spline_filters() -> tuple[Floats, Floats]:
     """Return the filter that turns samples into the coefficients of a quintic B-spline, and that spline's taps."""
     distance = np.arange(TAPS) - 2 - np.arange(PHASES)[:, None] / PHASES
-    taps = sum((-1) ** k * math.comb(6, k) * np.maximum(distance + 3 - k, 0) ** 5 for k in range(7)) / np.float64(120)
+    powers = np.array([(-1) ** k * math.comb(6, k) * np.maximum(distance + 3 - k, 0) ** 5 for k in range(7)])
+    taps = powers.sum(axis=0) / math.factorial(5)
     inverse = np.fft.irfft(1 / abs(np.fft.rfft(taps[0], 64)))
     prefilter = np.roll(inverse, _PREFILTER_REACH)[: 2 * _PREFILTER_REACH + 1]
     return (prefilter / prefilter.sum()).astype(np.float32), taps.astype(np.float32)

@@ -95,8 +95,8 @@ def _measure_size(tint: Colour) -> float:
 def _measure_shared_tint(first: Colour, second: Colour) -> float:
     """Return the size of the tint that two estimates agree on: their harmonic mean, along their mean direction."""
     direction = (first + second) / (_measure_size(first + second) + 1e-9)
-    sizes = max(first @ direction, 0), max(second @ direction, 0)
-    return float(2 * sizes[0] * sizes[1] / (sum(sizes) + 1e-9))
+    sizes = np.maximum([first @ direction, second @ direction], 0)
+    return float(2 * sizes[0] * sizes[1] / (sizes.sum() + 1e-9))
 
 
 def _judge_warmth(tint: Colour) -> float:

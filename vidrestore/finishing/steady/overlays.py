@@ -59,7 +59,7 @@ def _mark_still_strokes(copy: Copy, views: Sequence[View], inside: Mask) -> Mask
     if not _find_dense_places(still).any():
         return np.zeros(still.shape, bool)
     in_place = changes[:_COMPARED].mean(axis=0, dtype=np.float32)
-    moved = np.mean([_compare_moved(copy, *view) for view in farthest[:_COMPARED]], axis=0, dtype=np.float32)
+    moved = np.array([_compare_moved(copy, *view) for view in farthest[:_COMPARED]], np.float32).mean(axis=0)
     dense = _find_dense_places(still & (moved > in_place + _MIN_MOVED_CHANGE))
     count, labels = cv2.connectedComponents(dense.astype(np.uint8))
     rows, columns = np.nonzero(dense & strokes)

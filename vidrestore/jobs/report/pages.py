@@ -75,7 +75,7 @@ def render_file_page(result: Result, reporter: Reporter) -> str:
         decisions |= dict(wording.describe_repairs(result))
     if result.sound:
         decisions |= dict([result.sound.describe()])
-    marks = _list_marks(result, source)
+    marks, unsteadied = _list_marks(result, source), excerpts.leave_out_steadying(plan)
     return render_template(
         "file.html",
         command=plan.command,
@@ -83,8 +83,8 @@ def render_file_page(result: Result, reporter: Reporter) -> str:
         subtitle=" · ".join(summary),
         decisions=decisions.items(),
         warnings=result.warnings,
-        **_build_viewer(source, plan, reporter),
-        worst=_show_worst_frames(result, source, plan, reporter),
+        **_build_viewer(source, unsteadied, reporter),
+        worst=_show_worst_frames(result, source, unsteadied, reporter),
         scenes=list_scenes(source, plan),
         exposures=_show_long_exposures(source, plan),
         listening=_offer_sound(result),
