@@ -146,7 +146,7 @@ def test_a_resumed_job_has_the_same_sound_and_the_report_plays_it(run, copy, tap
 
 def test_the_preview_shows_it_and_plays_it_before_and_after(run, tape):
     job = ("denoise", tape, "--sigma", 0, "--preset", "fast", "--preview")
-    run(*job, "sound.png", *SOUND)
+    run(*job, "sound.png", "--try", "enhance.sound=0.5,1")
     with Image.open("sound.png") as sheet:
         assert sheet.height == 3 * 48 + 2 * 6  # two moments, and the spectrograms
     run(*job, "look.mp4", *SOUND)
