@@ -64,7 +64,6 @@ class Scratches(Kind[ScratchFinding]):
     finding_type = ScratchFinding
     severity_limits = (1, 4)  # in the mean picture
     plain_words = ("Scratches down the film", "taken out")
-    neighbours = _FOLLOWED_PICTURES + 1
 
     def detect(self, samples: Samples, problem: Problem) -> ScratchFinding:
         counts = [0]
@@ -87,9 +86,12 @@ class Scratches(Kind[ScratchFinding]):
         return [Line("Scratches", f"{amount}; lift them off the picture")]
 
     def repair(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
-        suspicion = Suspicion.WORN if self.get_finding(problem).found else Suspicion.NONE
-        suspicion = Suspicion.VOUCHED if self.is_forced(problem) else suspicion
-        return workers.map(lambda shot: self._mend_picture(shot, suspicion), _group_shots(pictures, problem))
+        suspicion = self._get_suspicion(problem)
+        shots = _group_shots(pictures, problem, _choose_field_stride(problem, suspicion))
+        return workers.map(lambda shot: self._mend_picture(shot, suspicion), shots)
+
+    def count_neighbours(self, problem: Problem) -> int:
+        return (_FOLLOWED_PICTURES + 1) * _choose_field_stride(problem, self._get_suspicion(problem))
 
     def summarise(self, totals: Mapping[str, float], minutes: float) -> str:
         pictures = totals["pictures"]
@@ -104,6 +106,11 @@ class Scratches(Kind[ScratchFinding]):
             for scratch in scratches:
                 simulation.draw_scratch(planes, scratch, picture.fields.start / 2, layout, random)
             yield replace(picture, planes=planes)
+
+    def _get_suspicion(self, problem: Problem) -> Suspicion:
+        if self.is_forced(problem):
+            return Suspicion.VOUCHED
+        return Suspicion.WORN if self.get_finding(problem).found else Suspicion.NONE
 
     def _mend_picture(self, shot: Mapping[int, _PictureInProgress], suspicion: Suspicion) -> Picture:
         picture, banded = shot[0].picture, shot[0].banded
@@ -124,10 +131,29 @@ def _prepare_picture(picture: Picture, problem: Problem) -> _PictureInProgress:
     return _PictureInProgress(picture, banded)
 
 
-def _group_shots(pictures: Iterable[Picture], problem: Problem) -> Iterator[dict[int, _PictureInProgress]]:
-    steps = (_prepare_picture(picture, problem) for picture in pictures)
-    paired = map(_compare_with_adjacent, group_by_shot(steps, 1, lambda step: step.picture))
-    return group_by_shot(paired, _FOLLOWED_PICTURES, lambda step: step.picture)
+def _choose_field_stride(problem: Problem, suspicion: Suspicion) -> int:
+    """Return the fields from one step of a line's course to the next.
+
+    A film's frame lasts for two or three fields, so every other one tells more. That doubles the margin, which only
+    a scratched film need pay for.
+    """
+    return 2 if suspicion and problem.scan != "progressive" else 1
+
+
+def _group_shots(
+    pictures: Iterable[Picture], problem: Problem, field_stride: int = 1
+) -> Iterator[dict[int, _PictureInProgress]]:
+    """Yield each picture at offset 0 with those through which its lines are followed, by their steps from it."""
+
+    def thin_out(shot: dict[int, _PictureInProgress], reach: int) -> dict[int, _PictureInProgress]:
+        stride = 1 if shot[0].picture.parity is None else field_stride
+        return {step: shot[step * stride] for step in range(-reach, reach + 1) if step * stride in shot}
+
+    def group(steps: Iterable[_PictureInProgress], reach: int) -> Iterator[dict[int, _PictureInProgress]]:
+        return (thin_out(shot, reach) for shot in group_by_shot(steps, reach * field_stride, lambda step: step.picture))
+
+    prepared = (_prepare_picture(picture, problem) for picture in pictures)
+    return group(map(_compare_with_adjacent, group(prepared, 1)), _FOLLOWED_PICTURES)
 
 
 def _compare_with_adjacent(shot: Mapping[int, _PictureInProgress]) -> _PictureInProgress:
