@@ -69,7 +69,9 @@ def test_an_enhancement_is_suggested_only_where_it_would_help(run):
 def test_the_preview_and_the_report_show_colour_and_steadiness(run):
     write_tape(8)
     flags = ("--preset", "fast", "--enhance", "colour,steady", "--field-order", "progressive", "--no-repair", "all")
-    assert "correct a cast" in run("restore", "in.mkv", "--preview", "look.png", *flags).err
+    assert (
+        "correct a cast" in run("restore", "in.mkv", "--preview", "look.png", "--try", "enhance.colour=1", *flags).err
+    )
     exposure = np.asarray(Image.open("look.png"), float)[-SHAPE[0] + 16 :]
     before, after = exposure[:, : SHAPE[1]], exposure[:, -SHAPE[1] :]
     assert np.ptp(after, axis=2).mean() < 0.2 * np.ptp(before, axis=2).mean()

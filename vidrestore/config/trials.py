@@ -19,7 +19,7 @@ def list_trials(config: Config) -> dict[str, Config]:
         if not all(values) or len(values) > _MOST_VALUES:
             raise UsageError(f"expected a key and up to {_MOST_VALUES} values, such as sharpness=0,1,2")
         trials = {f"{key}={value}": apply_assignment(config, f"{key}={value}") for value in values}
-        can_vary = key.partition(".")[0] in VARYING_KEYS or key == "enhance.sound"
+        can_vary = key.partition(".")[0] in (*VARYING_KEYS, "enhance")
         if not can_vary or any(own.edges == "crop" != config.edges for own in trials.values()):
             raise UsageError(f"{key} cannot be shown side by side, since it changes the output's size, rate or format")
     return trials

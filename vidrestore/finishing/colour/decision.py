@@ -169,7 +169,7 @@ def _choose_levels(reading: Reading, greys: _Greys) -> tuple[Colour, Colour]:
 def _balance_midtones(pixels: Floats, fading: Colour) -> Colour:
     """Return the gammas that make the midtones grey, if many share one tint.
 
-    A dye loses a share of its density, so some of the blacks' tint, `fading`, is still in the midtones after the levels.
+    A dye loses a share of its density, so some of the blacks' tint, `fading`, stays in the midtones.
     Where there are no greys to go by, the midtones' mean tells how much.
     """
     luma = pixels @ LUMA

@@ -71,7 +71,8 @@ def write_preview(
         source = probed = merge_captures(request.command, source, request.config, reporter, Ranks(), moments)
 
     def find_windows(source: Source) -> list[range]:
-        if not (treats_segments(request.command, request.config) or request.config.enhance.colour):
+        needs_shots = any(config.enhance.colour for config in (request.config, *trials.values()))
+        if not (treats_segments(request.command, request.config) or needs_shots):
             return []
         moments[:] = moments or excerpts.pick_detailed_frames(source, _EXCERPTS)
         return _find_segments_around(source, moments, request.config, threads)
