@@ -33,7 +33,7 @@ def draw_line(frames, columns, opacity=0.5, shade=235, width=0.9):
 def measure_remains(clean, scratched, layout=Layout(), fields=False, plane=0, **options):  # noqa: B008
     """Return the error that the repair leaves, as a share of the scratches' own."""
     truths, pictures = (stage_pictures(moments, layout, fields=fields) for moments in (clean, scratched))
-    mended = run_repair(Scratches(), pictures, layout, **{"found": False} | options)
+    mended = run_repair(Scratches(), pictures, layout, **options)
     return measure_rms_error(mended, truths, plane, layout) / measure_rms_error(pictures, truths, plane, layout)
 
 
@@ -51,6 +51,13 @@ def measure_remains(clean, scratched, layout=Layout(), fields=False, plane=0, **
 def test_a_scratch_is_lifted(camera, columns, opacity, shade):
     clean = film_scene(camera)
     assert measure_remains(clean, draw_line(clean, columns, opacity, shade)) < 0.3
+
+
+def test_a_scratch_that_the_samples_missed_takes_longer_to_prove():
+    clean, columns = film_scene(np.zeros(20, int)), np.tile(TREMBLE, 2)
+    pictures = stage_pictures(draw_line(clean, columns), fields=False)
+    assert set(list_changed(run_repair(Scratches(), pictures, found=False), pictures)) >= set(range(4, 16))
+    assert list_changed(run_repair(Scratches(), pictures[:7], found=False), pictures[:7]) == []
 
 
 def test_film_in_video_is_mended_though_each_frame_lasts_for_several_fields():

@@ -25,7 +25,7 @@ from vidrestore.damage.kind import Damage, Kind, Samples
 from vidrestore.damage.rows import read_own_rows, replace_own_rows
 from vidrestore.damage.scratches import brief, judging, simulation
 from vidrestore.damage.scratches.following import PicturePair
-from vidrestore.damage.scratches.judging import Suspicion
+from vidrestore.damage.scratches.judging import Proof
 from vidrestore.damage.scratches.lifting import Shape, lift_scratch, restore_saturation
 from vidrestore.damage.scratches.lines import BandedPicture, Trace, is_large_enough
 from vidrestore.findings import Finding, Line
@@ -69,7 +69,7 @@ class Scratches(Kind[ScratchFinding]):
         counts = [0]
         # A scratch takes longer runs to prove itself, and they are read only if there is a line to ask about.
         short = (_prepare_picture(picture, problem) for run in samples.mend_runs() for picture in run)
-        if any(step.banded and step.banded.best_coverage >= judging.MIN_COVERAGE for step in short):
+        if any(step.banded and step.banded.best_coverage >= judging.IN_SAMPLES.coverage for step in short):
             counted = samples.workers.map(lambda run: _count_scratches(run, problem), samples.read_long_runs())
             counts = [count for run in counted for count in run]
         scratched = [count for count in counts if count]
@@ -86,12 +86,12 @@ class Scratches(Kind[ScratchFinding]):
         return [Line("Scratches", f"{amount}; lift them off the picture")]
 
     def repair(self, pictures: Iterable[Picture], problem: Problem, workers: Workers) -> Iterator[Picture]:
-        suspicion = self._get_suspicion(problem)
-        shots = _group_shots(pictures, problem, _choose_field_stride(problem, suspicion))
-        return workers.map(lambda shot: self._mend_picture(shot, suspicion), shots)
+        proof = self._choose_proof(problem)
+        shots = _group_shots(pictures, problem, _choose_field_stride(problem, proof))
+        return workers.map(lambda shot: self._mend_picture(shot, proof), shots)
 
     def count_neighbours(self, problem: Problem) -> int:
-        return (_FOLLOWED_PICTURES + 1) * _choose_field_stride(problem, self._get_suspicion(problem))
+        return (_FOLLOWED_PICTURES + 1) * _choose_field_stride(problem, self._choose_proof(problem))
 
     def summarise(self, totals: Mapping[str, float], minutes: float) -> str:
         pictures = totals["pictures"]
@@ -107,17 +107,17 @@ class Scratches(Kind[ScratchFinding]):
                 simulation.draw_scratch(planes, scratch, picture.fields.start / 2, layout, random)
             yield replace(picture, planes=planes)
 
-    def _get_suspicion(self, problem: Problem) -> Suspicion:
+    def _choose_proof(self, problem: Problem) -> Proof:
         if self.is_forced(problem):
-            return Suspicion.VOUCHED
-        return Suspicion.WORN if self.get_finding(problem).found else Suspicion.NONE
+            return judging.IF_FORCED
+        return judging.IF_FOUND if self.get_finding(problem).found else judging.IF_NOT_FOUND
 
-    def _mend_picture(self, shot: Mapping[int, _PictureInProgress], suspicion: Suspicion) -> Picture:
+    def _mend_picture(self, shot: Mapping[int, _PictureInProgress], proof: Proof) -> Picture:
         picture, banded = shot[0].picture, shot[0].banded
         pixels: list[int] = []
         if banded is None:
             return picture
-        if traces := _find_lasting_scratches(shot, suspicion):
+        if traces := _find_lasting_scratches(shot, proof):
             picture, pixels = _lift_scratches(banded, traces)
         around = {offset: step.banded for offset, step in shot.items() if step.banded}
         new = {offset: step.new for offset, step in shot.items() if step.new}
@@ -131,13 +131,13 @@ def _prepare_picture(picture: Picture, problem: Problem) -> _PictureInProgress:
     return _PictureInProgress(picture, banded)
 
 
-def _choose_field_stride(problem: Problem, suspicion: Suspicion) -> int:
+def _choose_field_stride(problem: Problem, proof: Proof) -> int:
     """Return the fields from one step of a line's course to the next.
 
     A film's frame lasts for two or three fields, so every other one tells more. That doubles the margin, which only
     a scratched film need pay for.
     """
-    return 2 if suspicion and problem.scan != "progressive" else 1
+    return 2 if proof.is_worn and problem.scan != "progressive" else 1
 
 
 def _group_shots(
@@ -164,16 +164,16 @@ def _compare_with_adjacent(shot: Mapping[int, _PictureInProgress]) -> _PictureIn
     return replace(shot[0], pair=PicturePair(own, after), new=new)
 
 
-def _find_lasting_scratches(shot: Mapping[int, _PictureInProgress], suspicion: Suspicion) -> list[Trace]:
+def _find_lasting_scratches(shot: Mapping[int, _PictureInProgress], proof: Proof) -> list[Trace]:
     pairs = {offset: step.pair for offset, step in shot.items() if step.pair}
-    return judging.find_scratches(shot[0].banded, pairs, suspicion) if shot[0].banded else []
+    return judging.find_scratches(shot[0].banded, pairs, proof) if shot[0].banded else []
 
 
 def _count_scratches(run: Run, problem: Problem) -> list[int]:
     """Return the lasting scratches in each frame of a run. Of a woven frame, only the top field is looked at."""
     rows = slice(None, None, 1 if problem.scan == "progressive" else 2)
     pictures = (wrap_frame((frame[0][rows],), number) for number, frame in enumerate(run.frames))
-    found = (_find_lasting_scratches(shot, Suspicion.NONE) for shot in _group_shots(pictures, problem))
+    found = (_find_lasting_scratches(shot, judging.IN_SAMPLES) for shot in _group_shots(pictures, problem))
     return [sum(not trace.may_be_gap_beside(traces[:at]) for at, trace in enumerate(traces)) for traces in found]
 
 
@@ -187,7 +187,7 @@ def _lift_scratches(banded: BandedPicture, traces: list[Trace]) -> tuple[Picture
     for trace in sorted(traces, key=lambda each: -float(each.contrasts.mean())):
         if trace.may_be_gap_beside(done):
             so_far = BandedPicture(replace_own_rows(picture, planes[:1], layout), layout)
-            if so_far.measure_coverage(trace) < judging.MIN_COVERAGE:
+            if so_far.measure_coverage(trace) < judging.IN_SAMPLES.coverage:
                 continue
         shape = Shape((trace.column + 0.5) * shrink - 0.5, trace.lean * shrink, float(shrink))
         luma = lift_scratch(planes[0], shape, trace.sign, shrink)

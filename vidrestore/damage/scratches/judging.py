@@ -5,8 +5,9 @@ A scratch belongs to the film's path through a machine, so it trembles or sways 
 each frame is cut differently.
 """
 
+import math
 from collections.abc import Callable, Mapping, Sequence
-from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,26 +15,18 @@ from numpy.typing import NDArray
 from vidrestore.damage.scratches.following import Link, PicturePair, follow_line, take_median
 from vidrestore.damage.scratches.lines import BandedPicture, Trace
 
-MIN_COVERAGE = 0.55
-"""The share of the height that a line must cover to be judged at all, unless the film is known to be worn."""
-_MIN_COVERAGE_IF_WORN = 0.3
 _MIN_USUAL_COVERAGE = 0.4  # along its course
 _FULL_COVERAGE = 0.7
 _PLAINER_COVERAGE = 0.2
 _MIN_STEPS = 3
-_MIN_STEPS_OF_MOTION = 5
-_MIN_FLICKER = 0.9
-_MIN_FLICKER_IF_WORN = 0.65
 _MIN_FLICKER_SHARE = 0.3  # of the steps: a film's frame may be held for three pictures
 _ERRORS_IGNORED = 1.7  # standard errors of each step
 _MIN_REVERSAL = 0.15  # columns that a trembling line moves against its main direction
 _MIN_TREMBLE = 0.18  # columns
-_MIN_OWN_SHARE = 0.6  # of a line's unsteadiness, that the scene must leave unexplained
-_PARALLAXES = (0.7, 3.0)  # the least and the most that a thing shakes, over what the scene does
+_MAX_SPEED_SHARE = 0.6  # of a moving scene's, for a line to stay behind it
+_MAX_PARALLAX = 3.0  # the most that a near thing shakes, over what the scene does
 _MIN_TRAVEL = 1.0  # columns, against the scene
 _MAX_STILL_SHIFT = 0.06  # columns from one picture to the next
-_MIN_SWAY = 0.5  # columns
-_MIN_SWAY_IF_WORN = 0.3
 _MAX_DRIFT = 1.2  # columns from one picture to the next, in the mean
 _MAX_SWING_ROUGHNESS = 0.8  # the spread of the changes between steps, over that of the steps
 _PARTS = 6  # of the height
@@ -45,21 +38,37 @@ _JUMP_FACTOR = 4.0
 Series = NDArray[np.float64]
 
 
-class Suspicion(IntEnum):
-    """What is known of a film before a line is judged: nothing, that it has scratches, or that the user says so."""
+class Proof(NamedTuple):
+    """The least evidence on which a line counts as a scratch.
 
-    NONE = 0
-    WORN = 1
-    VOUCHED = 2
+    `coverage` is a share of the height, `flicker` is as in `Step`, and `sway` is in columns. Motion counts only over
+    so many `steps`, and where the scene leaves `own_share` of its unsteadiness unexplained; to explain any, the line
+    must have `shake_share` of the scene's shake. On a film that `is_worn` a bare scene is no obstacle, and one that
+    `is_vouched` for loses even the lines that keep a steady course.
+    """
+
+    coverage: float = 0.55
+    flicker: float = 0.9
+    sway: float = 0.5
+    steps: int = 5
+    own_share: float = 0.6
+    shake_share: float = 0.7
+    is_worn: bool = False
+    is_vouched: bool = False
 
 
-def find_scratches(picture: BandedPicture, pairs: Mapping[int, PicturePair], suspicion: Suspicion) -> list[Trace]:
+IN_SAMPLES = Proof()
+IF_NOT_FOUND = Proof(sway=math.inf, steps=10, own_share=0.8, shake_share=0.2)
+IF_FOUND = Proof(coverage=0.3, flicker=0.65, sway=0.3, is_worn=True)
+IF_FORCED = IF_FOUND._replace(is_vouched=True)
+
+
+def find_scratches(picture: BandedPicture, pairs: Mapping[int, PicturePair], proof: Proof) -> list[Trace]:
     """Return the lines of a picture that are scratches. `pairs` are those of its shot, by their offset from it."""
-    least = _MIN_COVERAGE_IF_WORN if suspicion else MIN_COVERAGE
-    if picture.best_coverage < least:
+    if picture.best_coverage < proof.coverage:
         return []
-    judged = ((number, trace) for number, trace in enumerate(picture.traces) if trace.coverage >= least)
-    found = [trace for number, trace in judged if _is_scratch(follow_line(pairs, number), suspicion)]
+    judged = ((number, trace) for number, trace in enumerate(picture.traces) if trace.coverage >= proof.coverage)
+    found = [trace for number, trace in judged if _is_scratch(follow_line(pairs, number), proof)]
     return [trace for trace in found if not _is_gap(trace, picture.traces, found)]
 
 
@@ -69,7 +78,7 @@ def _is_gap(trace: Trace, traces: Sequence[Trace], found: Sequence[Trace]) -> bo
     return trace.may_be_gap_beside(other for other in plainer if not any(other is each for each in found))
 
 
-def _is_scratch(course: Sequence[Link], suspicion: Suspicion) -> bool:
+def _is_scratch(course: Sequence[Link], proof: Proof) -> bool:
     if len(course) < _MIN_STEPS or len(course := _drop_jumps(course)) < _MIN_STEPS:
         return False
     coverage = take_median(np.array([link.trace.coverage for link in course]))
@@ -77,46 +86,46 @@ def _is_scratch(course: Sequence[Link], suspicion: Suspicion) -> bool:
         return False
     shifts, errors, flickers = np.array([link.step for link in course]).T
     is_crowded = any(link.crowd for link in course)
-    if is_crowded and len(course) < _MIN_STEPS_OF_MOTION:  # one slat of a fence is easily mistaken for the next
+    if is_crowded and len(course) < proof.steps:  # one slat of a fence is easily mistaken for the next
         return False
-    flickering = np.count_nonzero(flickers > (_MIN_FLICKER_IF_WORN if suspicion and not is_crowded else _MIN_FLICKER))
+    flickering = np.count_nonzero(flickers > (IN_SAMPLES if is_crowded else proof).flicker)
     if flickering >= max(_MIN_FLICKER_SHARE * len(course), _MIN_STEPS):
         return True
-    if len(course) < _MIN_STEPS_OF_MOTION or abs(shifts).mean() > _MAX_DRIFT:
+    if len(course) < proof.steps or abs(shifts).mean() > _MAX_DRIFT:
         return False
     error = take_median(errors)
-    least_sway = max(_MIN_SWAY_IF_WORN if suspicion else _MIN_SWAY, _ERRORS_IGNORED * 2 * error)
+    least_sway = max(proof.sway, _ERRORS_IGNORED * 2 * error)
     may_tremble = _measure_reversal(shifts, errors) > _MIN_REVERSAL and _measure_tremble(shifts, error) > _MIN_TREMBLE
-    may_slide = coverage >= _FULL_COVERAGE and (suspicion > Suspicion.NONE or _measure_sway(shifts) > least_sway)
+    may_slide = coverage >= _FULL_COVERAGE and (proof.is_worn or _measure_sway(shifts) > least_sway)
     may_slide = may_slide and not is_crowded
     if not (may_tremble or may_slide) or _swings(course, shifts):
         return False
     scenes = [link.pair.measure_scene_shifts(link.trace) for link in course]
     is_known = np.array([scene is not None for scene in scenes])
     if np.count_nonzero(is_known) < _MIN_STEPS:
-        return suspicion > Suspicion.NONE and may_tremble and not is_crowded
+        return proof.is_worn and may_tremble and not is_crowded
     shifts, parts = shifts[is_known], list(np.array([scene for scene in scenes if scene]).T)
     if _measure_tremble(shifts, error) > _MIN_TREMBLE:
         crowds = np.array([link.measure_crowd_shift() for link in course])[is_known]
-        if not _is_own_motion(shifts, [*parts, crowds], lambda series: _measure_tremble(series, error)):
+        if not _is_own_motion(shifts, [*parts, crowds], lambda series: _measure_tremble(series, error), proof):
             return False
         if may_tremble:
             return True
-    return may_slide and _slides_alone(shifts, parts, least_sway, suspicion)
+    return may_slide and _slides_alone(shifts, parts, least_sway, proof)
 
 
-def _is_own_motion(shifts: Series, parts: Sequence[Series], measure: Callable[[Series], float]) -> bool:
+def _is_own_motion(shifts: Series, parts: Sequence[Series], measure: Callable[[Series], float], proof: Proof) -> bool:
     """Say whether a line's unsteadiness, by some `measure`, remains whichever part of the scene it is held against."""
     own = measure(shifts)
     for scene in parts:
         unsteady = scene - scene.mean()
-        fitted = np.clip(unsteady @ shifts / (unsteady @ unsteady + 1e-6), *_PARALLAXES)
-        if min(measure(shifts - scene), measure(shifts - fitted * scene)) < _MIN_OWN_SHARE * own:
+        fitted = np.clip(unsteady @ shifts / (unsteady @ unsteady + 1e-6), proof.shake_share, _MAX_PARALLAX)
+        if min(measure(shifts - scene), measure(shifts - fitted * scene)) < proof.own_share * own:
             return False
     return True
 
 
-def _slides_alone(shifts: Series, parts: Sequence[Series], least_sway: float, suspicion: Suspicion) -> bool:
+def _slides_alone(shifts: Series, parts: Sequence[Series], least_sway: float, proof: Proof) -> bool:
     """Say whether a line moves smoothly against the scene, and not as a near thing would.
 
     One that keeps its place over a moving scene may be fixed to the camera, or followed by it.
@@ -124,12 +133,12 @@ def _slides_alone(shifts: Series, parts: Sequence[Series], least_sway: float, su
     if any(_measure_travel(shifts - scene) < _MIN_TRAVEL for scene in parts):
         return False
     if all(take_median(abs(scene)) < _MAX_STILL_SHIFT for scene in parts):
-        return suspicion == Suspicion.VOUCHED or _measure_sway(shifts) > least_sway
-    if any(abs(shifts).mean() > _MIN_OWN_SHARE * abs(scene).mean() for scene in parts):
+        return proof.is_vouched or _measure_sway(shifts) > least_sway
+    if any(abs(shifts).mean() > _MAX_SPEED_SHARE * abs(scene).mean() for scene in parts):
         return False
     if _measure_sway(shifts) <= least_sway:
-        return suspicion == Suspicion.VOUCHED
-    return _is_own_motion(shifts, parts, _measure_sway)
+        return proof.is_vouched
+    return _is_own_motion(shifts, parts, _measure_sway, proof)
 
 
 def _swings(course: Sequence[Link], shifts: Series) -> bool:
