@@ -28,12 +28,17 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-def loop(function: Callable[..., Any]) -> Callable[..., Any]:
+def loop(function: Callable[..., Any], **options: bool) -> Callable[..., Any]:
     """Compile a serial loop that releases the GIL, and cache it beside the source or in the user's cache folder."""
-    compiled = numba.jit(**_OPTIONS)(function)
+    compiled = numba.jit(**_OPTIONS, **options)(function)
     with suppress(RuntimeError):  # no folder is writable: compile on every run
         compiled._cache = _LoopCache(function)
     return compiled
+
+
+def inline_loop(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a helper into the loops that call it for each pixel. A real call would count references to its arrays."""
+    return loop(function, forceinline=True)
 
 
 def on_first_compile(notify: Callable[[], None]) -> None:

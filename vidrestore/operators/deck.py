@@ -7,13 +7,14 @@ of its detail limited to each of `CONTRASTS`, and one of the detail beside clipp
 
 from collections.abc import Sequence
 
-import cv2
 import numpy as np
 
+from vidrestore.compiled import inline_loop, loop
 from vidrestore.config.kernels import as_taps
 from vidrestore.config.schema import Taps
 from vidrestore.errors import UsageError
 from vidrestore.frames import DeckInverse, Floats
+from vidrestore.operators.simd import LANES, add_product, load, store
 
 CONTRASTS = (3.0, 8.0, 24.0)
 """The sizes of detail, in levels, at which the deck's behaviour may change."""
@@ -23,25 +24,74 @@ CONTRAST_REACH = 9
 CLIP_RAMP = 8.0
 """The levels inside black and white over which a sample counts more and more as clipped."""
 ACTIVITY_REACH = 5
+_ACTIVITY_TAPS = np.full(2 * ACTIVITY_REACH + 1, 1 / (2 * ACTIVITY_REACH + 1), np.float32)
+_RUN = 4 * LANES  # samples that are filtered at once
+_MARGIN = 2 * LANES  # samples on each side of a line, which no filter reaches beyond
 _MAX_CONFIG_VALUE = 256  # of the numbers in a config: no level or tap is larger
 
 
 def undo_deck(plane: Floats, inverse: DeckInverse) -> Floats:
     """Return a plane, in levels, without the deck's softness and halos."""
-    detail = _filter_rows(plane, inverse.detail)
-    restored = plane + _filter_rows(plane, inverse.linear)
-    for contrast, taps in zip(CONTRASTS, inverse.by_contrast, strict=False):
-        restored += _filter_rows(np.clip(detail, -contrast, contrast), taps)
-    activity = cv2.blur(abs(detail), (2 * ACTIVITY_REACH + 1, 1), borderType=cv2.BORDER_REPLICATE)
-    restored += _filter_rows(_weigh_clipping(plane, inverse) * activity, inverse.by_contrast[-1])
+    restored = np.empty(plane.shape, np.float32)
+    filters = inverse.linear, inverse.detail, inverse.by_contrast, _ACTIVITY_TAPS
+    _undo_rows(np.ascontiguousarray(plane), filters, np.float32(inverse.black), np.float32(inverse.white), restored)
     return restored
 
 
-def _weigh_clipping(plane: Floats, inverse: DeckInverse) -> Floats:
-    """Return 1 where a plane is clipped at white, -1 at black, and 0 well between."""
-    near_white = np.clip((plane - np.float32(inverse.white)) / CLIP_RAMP + 1, 0, 1)
-    near_black = np.clip((np.float32(inverse.black) - plane) / CLIP_RAMP + 1, 0, 1)
-    return np.asarray(near_white - near_black)
+@inline_loop
+def _repeat_ends(line: Floats, width: int) -> None:
+    """Fill the margins of a line with its first and its last sample."""
+    for x in range(_MARGIN):
+        line[x], line[_MARGIN + width + x] = line[_MARGIN], line[_MARGIN + width - 1]
+
+
+@inline_loop
+def _add_filtered(line: Floats, width: int, taps: Floats, total: Floats) -> None:
+    """Add a line's correlation with centred taps to `total`. Both have margins, and room for whole runs."""
+    for x in range(_MARGIN, _MARGIN + width, _RUN):
+        a, b, c, d = load(total, x), load(total, x + LANES), load(total, x + 2 * LANES), load(total, x + 3 * LANES)
+        for number in range(len(taps)):
+            at, tap = x + number - len(taps) // 2, taps[number]
+            a, b = add_product(a, tap, load(line, at)), add_product(b, tap, load(line, at + LANES))
+            c, d = add_product(c, tap, load(line, at + 2 * LANES)), add_product(d, tap, load(line, at + 3 * LANES))
+        store(total, x, a)
+        store(total, x + LANES, b)
+        store(total, x + 2 * LANES, c)
+        store(total, x + 3 * LANES, d)
+
+
+@loop
+def _undo_rows(plane: Floats, filters: tuple[Floats, ...], black: np.float32, white: np.float32, out: Floats) -> None:
+    linear, detail_taps, by_contrast, activity_taps = filters
+    width, one, zero = plane.shape[1], np.float32(1), np.float32(0)
+    lines = np.zeros((5, width + 2 * _MARGIN + _RUN), np.float32)
+    line, detail, term, activity, total = lines[0], lines[1], lines[2], lines[3], lines[4]
+    own, restored = line[_MARGIN:], total[_MARGIN:]
+    for y in range(len(plane)):
+        for x in range(width):
+            own[x] = restored[x] = plane[y, x]
+        _repeat_ends(line, width)
+        for x in range(len(term)):
+            detail[x] = activity[x] = 0
+        _add_filtered(line, width, linear, total)
+        _add_filtered(line, width, detail_taps, detail)
+        _repeat_ends(detail, width)
+        for number in range(len(CONTRASTS)):
+            contrast = np.float32(CONTRASTS[number])
+            for x in range(len(term)):
+                term[x] = min(max(detail[x], -contrast), contrast)
+            _add_filtered(term, width, by_contrast[number], total)
+        for x in range(len(term)):
+            term[x] = abs(detail[x])
+        _add_filtered(term, width, activity_taps, activity)
+        for x in range(len(term)):
+            near_white = min(max((line[x] - white) / np.float32(CLIP_RAMP) + one, zero), one)
+            near_black = min(max((black - line[x]) / np.float32(CLIP_RAMP) + one, zero), one)
+            term[x] = (near_white - near_black) * activity[x]
+        _repeat_ends(term, width)
+        _add_filtered(term, width, by_contrast[-1], total)
+        for x in range(width):
+            out[y, x] = restored[x]
 
 
 def write_deck(inverse: DeckInverse) -> Taps:
@@ -60,7 +110,3 @@ def read_deck(rows: Sequence[Sequence[float]]) -> DeckInverse:
     linear, detail, *by_contrast, (black, white) = rows
     taps = [np.array(part, np.float32) for part in (linear, detail, by_contrast)]
     return DeckInverse(taps[0], taps[1], taps[2], black, white)
-
-
-def _filter_rows(plane: Floats, taps: Floats) -> Floats:
-    return np.asarray(cv2.filter2D(plane, -1, taps[None], borderType=cv2.BORDER_REPLICATE), np.float32)

@@ -9,12 +9,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from vidrestore.compiled import loop
+from vidrestore.compiled import inline_loop, loop
 from vidrestore.frames import Floats
 from vidrestore.operators.warp import BLOCK
 
 _MIN_EXCESS = 4.0  # levels, which always stay
 _VISIBLE_EXCESS = 16.0  # levels, in root mean square over the window: half of so much can be taken out
+_MIN_CHANGE = 0.4  # levels: a pixel that can change by no more is not compared with the neighbours
 _ALLOWED_MISMATCH = 0.3  # of the squared excess
 _STILL_MISMATCH = 0.1  # the same, for a picture to count as still
 _ALLOWED_NOISE = 300.0  # squared levels of mismatch, on top of that
@@ -29,7 +30,7 @@ def remove_combing(estimate: Floats, parity: int, planes: Mapping[int, Floats], 
     """
     adjacent = [offset for offset in (-1, 1) if offset in flows]
     excess = np.empty_like(estimate)
-    if not adjacent or min(estimate.shape) < 2 or _measure_excess(estimate, parity, excess) <= _MIN_EXCESS:
+    if not adjacent or min(estimate.shape) < 2 or not _measure_excess(estimate, parity, excess):
         return estimate
     same_parity = [offset for offset in (-2, 2) if offset in planes] or adjacent
     others = tuple(planes[offset] for offset in (adjacent[0], adjacent[-1], same_parity[0], same_parity[-1]))
@@ -39,18 +40,18 @@ def remove_combing(estimate: Floats, parity: int, planes: Mapping[int, Floats], 
 
 
 @loop
-def _measure_excess(estimate: Floats, parity: int, excess: Floats) -> float:
-    """Write by how much each interpolated pixel lies outside the two true ones beside it, and return the most."""
-    last, largest = len(estimate) - 1, np.float32(0)
+def _measure_excess(estimate: Floats, parity: int, excess: Floats) -> int:
+    """Write by how much each interpolated pixel lies outside the two true ones beside it, and count the suspects."""
+    last, suspects = len(estimate) - 1, 0
     for y in range(1 - parity, last + 1, 2):
         above, own, below, out = estimate[abs(y - 1)], estimate[y], estimate[last - abs(last - y - 1)], excess[y]
         for x in range(len(own)):
             out[x] = own[x] - min(max(own[x], min(above[x], below[x])), max(above[x], below[x]))
-            largest = max(largest, abs(out[x]))
-    return float(largest)
+            suspects += abs(out[x]) > np.float32(_MIN_EXCESS)
+    return suspects
 
 
-@loop
+@inline_loop
 def _sample_plane(plane: Floats, y: float, x: float) -> float:
     """Return the bilinear value at a place, which is first brought inside the plane."""
     y, x = min(max(y, 0.0), len(plane) - 1.001), min(max(x, 0.0), plane.shape[1] - 1.001)
@@ -60,7 +61,7 @@ def _sample_plane(plane: Floats, y: float, x: float) -> float:
     return float(upper + (y - row) * (lower - upper))
 
 
-@loop
+@inline_loop
 def _measure_comb_teeth(excess: Floats, y: int, x: int) -> float:
     """Return the excess that a pixel shares with two more interpolated rows in succession."""
     sign, best = np.sign(excess[y, x]), 0.0
@@ -70,7 +71,7 @@ def _measure_comb_teeth(excess: Floats, y: int, x: int) -> float:
     return best
 
 
-@loop
+@inline_loop
 def _weigh_ratio(value: float, half: float) -> float:
     """Return a share that rises from 0 to 1 with `value`, and is 0.5 at `half`."""
     return value * value / (value * value + half * half)
@@ -94,12 +95,21 @@ def _subtract_excess(
         for x in range(width):
             if abs(excess[y, x]) <= _MIN_EXCESS:
                 continue
+            rows = range(max(y - _WINDOW_ROWS, 1 - parity), min(y + _WINDOW_ROWS + 1, height), 2)
+            columns = range(max(x - _WINDOW_COLUMNS, 0), min(x + _WINDOW_COLUMNS + 1, width))
             power, moved, still, changed, count = 0.0, 0.0, 0.0, 0.0, 0
-            for row in range(max(y - _WINDOW_ROWS, 1 - parity), min(y + _WINDOW_ROWS + 1, height), 2):
-                for column in range(max(x - _WINDOW_COLUMNS, 0), min(x + _WINDOW_COLUMNS + 1, width)):
-                    weight, own = 2 if row == y else 1, estimate[row, column]
-                    count += weight
+            for row in rows:
+                weight = 2 if row == y else 1
+                count += weight * len(columns)
+                for column in columns:
                     power += weight * excess[row, column] ** 2
+            visible = _weigh_ratio(power / count, _VISIBLE_EXCESS**2)
+            teeth = _weigh_ratio(_measure_comb_teeth(excess, y, x), _VISIBLE_EXCESS)
+            if max(visible, teeth) * (abs(excess[y, x]) - _MIN_EXCESS) < _MIN_CHANGE:
+                continue
+            for row in rows:
+                for column in columns:
+                    weight, own = 2 if row == y else 1, estimate[row, column]
                     for side in range(2):
                         across, down = flows[side][y // BLOCK, x // BLOCK]
                         moved += weight / 2 * (_sample_plane(planes[side], row + down, column + across) - own) ** 2
@@ -107,7 +117,6 @@ def _subtract_excess(
                         true_row = abs(row - 1)
                         changed += weight / 2 * (planes[2 + side][true_row, column] - estimate[true_row, column]) ** 2
             allowed = _ALLOWED_MISMATCH * power + _ALLOWED_NOISE * count
-            unconfirmed = _weigh_ratio(min(moved, still), allowed) * _weigh_ratio(power / count, _VISIBLE_EXCESS**2)
+            unconfirmed = _weigh_ratio(min(moved, still), allowed) * visible
             moving = _weigh_ratio(max(still, changed), _STILL_MISMATCH * power + _ALLOWED_NOISE * count)
-            toothed = moving * _weigh_ratio(_measure_comb_teeth(excess, y, x), _VISIBLE_EXCESS)
-            result[y, x] -= max(unconfirmed, toothed) * (excess[y, x] - np.sign(excess[y, x]) * _MIN_EXCESS)
+            result[y, x] -= max(unconfirmed, moving * teeth) * (excess[y, x] - np.sign(excess[y, x]) * _MIN_EXCESS)

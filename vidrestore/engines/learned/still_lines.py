@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from vidrestore.compiled import loop
+from vidrestore.compiled import inline_loop, loop
 from vidrestore.frames import Floats
 
 _MIN_CONTRAST = 16.0  # levels, over the rows around
@@ -28,7 +28,7 @@ def keep_still_lines(estimate: Floats, parity: int, planes: Mapping[int, Floats]
     return result
 
 
-@loop
+@inline_loop
 def _is_on_line(before: Floats, after: Floats, between: Floats, y: int, x: int) -> bool:
     """Return whether a pixel is alike in two fields, and stands out from their next rows and from a field `between`."""
     level = (before[y, x] + after[y, x]) / 2
@@ -41,7 +41,7 @@ def _is_on_line(before: Floats, after: Floats, between: Floats, y: int, x: int) 
     return bool(contrast >= _MIN_CONTRAST and abs(before[y, x] - after[y, x]) < _MAX_CHANGE_SHARE * contrast)
 
 
-@loop
+@inline_loop
 def _find_line(before: Floats, after: Floats, between: Floats, y: int, start: int) -> tuple[int, int]:
     """Return the first column and the end of the next line on row `y`, from `start` on. Both are the width if none."""
     width = before.shape[1]
