@@ -11,18 +11,20 @@ from typing import Any
 
 import cv2
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from vidrestore.compiled import loop
+from vidrestore.compiled import inline_loop, loop
 from vidrestore.frames import Floats
 
 _FINE_SIGMA = 0.8  # pixels: texture is the difference of this blur and the next
 _BROAD_SIGMA = 2.5
+_HALVED_BROAD_SIGMA = 1.15  # halved rows: halving and enlarging again add the rest
 _TEXTURE_PASSED = 0.5  # the share of texture that this band holds, so that a gain on it has less effect
 _FAINT_SLOPES = (4.2, 6.0)  # levels a pixel: texture is raised in full up to the first, and not from the second
 _PLAIN_SLOPES = (0.4, 1.0)  # nor up to the first of these, where it would be noise, and in full from the second
 _DOWN_WEIGHT = 2  # times the slopes down the columns, which have not been through the deck and need less
-_HALO_WINDOW = (9, 11)  # rows and columns around a strong edge, where raised texture would be a halo
+_HALO_WINDOW = (5, 11)  # halved rows and columns around a strong edge, where raised texture would be a halo
 _STRONG_TEXTURE = 4.0  # levels: stronger detail counts less in the measurement, so that no thin line or bar decides
 _TEXTURE_LOST_TO_NOISE = 0.05  # the share that denoising takes
 _LOSS_SIGMAS = (1.0, 2.5)  # levels of noise: none of that share is lost up to the first, and all from the second
@@ -59,48 +61,98 @@ def sharpen(restored: Floats, source: Floats, noise_sigma: float, sharpness: flo
     lost_to_noise = float(np.interp(noise_sigma, _LOSS_SIGMAS, (0, _TEXTURE_LOST_TO_NOISE)))
     if min(restored.shape) <= _MEASURED_ROWS or not (lost_to_noise or beyond or source is not restored):
         return restored
-    broad = _blur(restored, _BROAD_SIGMA)
-    across, down = (np.abs(cv2.Sobel(broad, -1, *order, ksize=1, scale=0.5), dtype="f4") for order in ((1, 0), (0, 1)))
-    texture, faint = _blur(restored, _FINE_SIGMA) - broad, _weigh_faint_parts(across, down)
-    steps = _weigh_steps(broad, across, down) if beyond or source is not restored else faint[:0]
+    # The broad blur and the weights are smooth down the columns, so they are made on half of the rows.
+    halved = np.asarray(cv2.resize(restored, (restored.shape[1], len(restored) // 2)), np.float32)
+    broad = _blur(halved, _BROAD_SIGMA, _HALVED_BROAD_SIGMA)
+    faint, steps = (_resize_like(weights, restored) for weights in _weigh_parts(broad))
+    texture = _blur(restored, _FINE_SIGMA, _FINE_SIGMA)
+    texture -= _resize_like(broad, restored)
     texture_gain, edge_gain = _UNMEASURED_SHARE * lost_to_noise, 0.0
     if source is not restored:
-        lacking = (1 + lost_to_noise) / _measure_texture_kept(texture, source, faint) - 1
+        lacking = (1 + lost_to_noise) / _measure_texture_kept(restored, source, faint) - 1
         texture_gain = float(np.clip(lacking / _TEXTURE_PASSED, 0, _MAX_TEXTURE_GAIN))
         edge_gain = _measure_edge_gain(restored, source, steps)
     if edge_gain := share * edge_gain + beyond * _EDGE_GAIN_AT_TWO:
         passes = math.ceil(edge_gain / _MAX_PUSH)
-        pushes = np.float32(edge_gain / passes) * steps
+        steps *= np.float32(edge_gain / passes)
         for _ in range(passes):
-            restored = _steepen_edges(restored, pushes)
-    return restored + np.float32(share * texture_gain + beyond * _TEXTURE_GAIN_AT_TWO) * faint * texture
+            restored = _steepen_edges(restored, steps)
+    texture *= faint
+    return np.asarray(cv2.scaleAdd(texture, share * texture_gain + beyond * _TEXTURE_GAIN_AT_TWO, restored), np.float32)
 
 
-def _weigh_faint_parts(across: Floats, down: Floats) -> Floats:
-    """Return 1 in faint texture, and 0 in plain parts and near strong edges, from the sizes of the slopes."""
-    steepest = _find_largest(cv2.magnitude(across, _DOWN_WEIGHT * down), _HALO_WINDOW)
-    return _ramp(steepest, _PLAIN_SLOPES) - _ramp(steepest, _FAINT_SLOPES)
+def _weigh_parts(broad: Floats) -> tuple[Floats, Floats]:
+    """Return two maps of weights from 0 to 1, for a blurred picture with half of its rows.
 
-
-def _weigh_steps(broad: Floats, across: Floats, down: Floats) -> Floats:
-    """Return 1 on a strong, lone, upright step.
-
-    It is 0 in texture, which would look painted; on thin lines; and on slants, which would look jagged.
+    The first is 1 in faint texture, and 0 in plain parts and near strong edges. The second is 1 on a strong, lone,
+    upright step. It is 0 in texture, which would look painted; on thin lines; and on slants, which would look jagged.
     """
-    sides = np.zeros((1, 2 * _STEP_REACH + 1), np.float32)
-    sides[0, [0, -1]] = -1, 1
-    heights = np.abs(cv2.filter2D(broad, -1, sides, borderType=cv2.BORDER_REPLICATE), dtype=np.float32)
-    steepest = _find_largest(across, (1, _LONE_EDGE_WINDOW)) + np.float32(1e-3)
-    return _ramp(heights, _STEP_HEIGHTS) * _ramp((across - _SLANT_WEIGHT * down) / steepest, _SHARES_OF_STEEPEST)
+    padded = np.asarray(cv2.copyMakeBorder(broad, 1, 1, _STEP_REACH, _STEP_REACH, cv2.BORDER_REPLICATE), np.float32)
+    across, slopes, steps = np.empty((3, *broad.shape), np.float32)
+    _measure_slopes(padded, across, slopes)
+    faint = _find_largest(slopes, _HALO_WINDOW)
+    _write_weights(padded, _find_largest(across, (1, _LONE_EDGE_WINDOW)), faint, steps)
+    return faint, steps
 
 
-def _measure_texture_kept(texture: Floats, source: Floats, faint: Floats) -> float:
+@inline_loop
+def _get_slopes(padded: Floats, y: int, x: int) -> tuple[np.float32, np.float32]:
+    """Return the sizes of the slopes across and down, in levels for each pixel of the whole picture."""
+    centre = np.uint64(x + _STEP_REACH)
+    across = padded[y + 1, np.uint64(x + _STEP_REACH + 1)] - padded[y + 1, np.uint64(x + _STEP_REACH - 1)]
+    return np.float32(0.5) * abs(across), np.float32(0.25) * abs(padded[y + 2, centre] - padded[y, centre])
+
+
+@inline_loop
+def _ramp(value: np.float32, ends: tuple[float, float]) -> np.float32:
+    share = (value - np.float32(ends[0])) * np.float32(1 / (ends[1] - ends[0]))
+    return min(max(share, np.float32(0)), np.float32(1))
+
+
+@loop
+def _measure_slopes(padded: Floats, sizes_across: Floats, sizes: Floats) -> None:
+    for y in range(len(sizes)):
+        for x in range(sizes.shape[1]):
+            across, down = _get_slopes(padded, y, x)
+            sizes_across[y, x], sizes[y, x] = (
+                across,
+                np.sqrt(across * across + np.float32(_DOWN_WEIGHT**2) * down * down),
+            )
+
+
+@loop
+def _write_weights(padded: Floats, steepest_across: Floats, faint: Floats, steps: Floats) -> None:
+    """Write the weights of steps, and turn `faint` from the steepest slope around each pixel into its weight."""
+    for y in range(len(steps)):
+        for x in range(steps.shape[1]):
+            faint[y, x] = _ramp(faint[y, x], _PLAIN_SLOPES) - _ramp(faint[y, x], _FAINT_SLOPES)
+        for x in range(steps.shape[1]):
+            across, down = _get_slopes(padded, y, x)
+            height = abs(padded[y + 1, np.uint64(x + 2 * _STEP_REACH)] - padded[y + 1, x])
+            share = (across - np.float32(_SLANT_WEIGHT) * down) / (steepest_across[y, x] + np.float32(1e-3))
+            steps[y, x] = _ramp(height, _STEP_HEIGHTS) * _ramp(share, _SHARES_OF_STEEPEST)
+
+
+def _measure_texture_kept(restored: Floats, source: Floats, faint: Floats) -> float:
     """Return the share of the source's faint texture that the result has."""
-    some = np.s_[::_MEASURED_ROWS]
-    ours, theirs = texture[some], _blur(source, _FINE_SIGMA)[some] - _blur(source, _BROAD_SIGMA)[some]
-    weighted = theirs * faint[some] / (1 + np.square(theirs / _STRONG_TEXTURE))
+    margin = _count_taps(_BROAD_SIGMA) // 2
+    if len(restored) <= 2 * margin:
+        return 1.0
+    ours, theirs = (
+        _blur_measured_rows(plane, _FINE_SIGMA, margin) - _blur_measured_rows(plane, _BROAD_SIGMA, margin)
+        for plane in (restored, source)
+    )
+    weighted = theirs * faint[margin:-margin:_MEASURED_ROWS] / (1 + np.square(theirs / _STRONG_TEXTURE))
     floor = _TEXTURE_FLOOR * ours.size  # so that a picture with no texture asks for none
     return max(float(((weighted * ours).sum() + floor) / ((weighted * theirs).sum() + floor)), _MIN_TEXTURE_KEPT)
+
+
+def _blur_measured_rows(plane: Floats, sigma: float, margin: int) -> Floats:
+    """Return every few rows of a blurred plane, but for a `margin` at the top and the bottom."""
+    taps = np.asarray(cv2.getGaussianKernel(_count_taps(sigma), sigma), np.float32)
+    unused = margin - len(taps) // 2
+    windows = sliding_window_view(plane[unused : len(plane) - unused], len(taps), axis=0)[::_MEASURED_ROWS]
+    return np.asarray(cv2.GaussianBlur((windows @ taps)[..., 0], (len(taps), 1), sigma), np.float32)
 
 
 def _measure_edge_gain(restored: Floats, source: Floats, steps: Floats) -> float:
@@ -146,14 +198,19 @@ def _push_levels(plane: Floats, pushes: Floats, out: Floats) -> None:
             new[x] += np.float32(2) * room * push[x] * (above - below) * above * below / (span * span)
 
 
-def _blur(plane: Floats, sigma: float) -> Floats:
-    side = 2 * round(2.5 * sigma) + 1
-    return np.asarray(cv2.GaussianBlur(plane, (side, side), sigma), np.float32)
+def _count_taps(sigma: float) -> int:
+    return 2 * round(2.5 * sigma) + 1
+
+
+def _blur(plane: Floats, across: float, down: float) -> Floats:
+    return np.asarray(
+        cv2.GaussianBlur(plane, (_count_taps(across), _count_taps(down)), across, sigmaY=down), np.float32
+    )
+
+
+def _resize_like(halved: Floats, like: Floats) -> Floats:
+    return np.asarray(cv2.resize(halved, like.shape[::-1]), np.float32)
 
 
 def _find_largest(values: NDArray[Any], window: tuple[int, int]) -> Floats:
     return np.asarray(cv2.dilate(values, np.ones(window, np.uint8)), np.float32)
-
-
-def _ramp(values: Floats, ends: tuple[float, float]) -> Floats:
-    return np.clip((values - np.float32(ends[0])) / np.float32(ends[1] - ends[0]), 0, 1)

@@ -62,6 +62,21 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask for `array.flat[index]` to be brought into the cache. The index may lie outside the array."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = builder.bitcast(_emit_address(context, builder, signature, arguments), cgutils.voidptr_t)
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        for_reading, into_second_level, as_data = word(0), word(2), word(1)
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(function, [address, for_reading, into_second_level, as_data])
+
+    return (types.none(array, types.intp), generate) if _is_array_of(array, types.float32) else None
+
+
+@intrinsic
 def load_per_row(_: Any, array: Any, index: Any) -> Any:
     """Load the block whose four rows are filled with `array.flat[index : index + 4]`."""
 

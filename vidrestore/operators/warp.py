@@ -20,6 +20,7 @@ from vidrestore.operators.simd import (
     fill_lanes,
     load,
     load_block,
+    prefetch,
     store,
     store_block,
 )
@@ -29,6 +30,7 @@ TAPS = 6
 PHASES = 128  # sub-pixel positions
 _PREFILTER_REACH = 12  # taps, beyond which a spline's prefilter is under a 10,000th of its peak
 _PATCH = BLOCK + TAPS - 1
+_ROWS_AHEAD = 3 * BLOCK  # that are prefetched: a processor does not foresee so many short rows at once
 
 
 def _build_lanczos_table() -> Floats:
@@ -127,14 +129,16 @@ def _apply_taps(source: Floats, at: int, stride: int, taps: tuple[float, ...]) -
 
 @loop
 def _interpolate_blocks(
-    source: Floats, stride: int, orders: NDArray[np.int32], table: Floats, out: Floats
+    source: Floats, stride: int, orders: NDArray[np.int32], table: Floats, out: Floats, ahead: int
 ) -> NDArray[np.intp]:
     """Interpolate a row of blocks into `out`, and return the numbers of those skipped.
 
     For each block, `orders` holds where its patch starts (-1 to skip it), and its phases across and down.
+    As many samples as the blocks hold are prefetched, from `source.flat[ahead]` on.
     """
     skipped, count = np.empty(orders.shape[1], np.intp), 0
     for j in range(orders.shape[1]):
+        prefetch(source, ahead + j * LANES)
         at, down = orders[0, j], _get_taps(table, orders[2, j])
         if at < 0:
             skipped[count], count = j, count + 1
@@ -166,7 +170,8 @@ def fetch_blocks(source: Floats, vectors: Floats, y: int, table: Floats, out: Fl
         top, phases_y[j] = _split_position(y, shifts[2 * j + 1])
         inside = (top >= 0) & (left >= 0) & (left <= width - _PATCH) & (top * width + left <= last)
         starts[j] = top * width + left if inside else -1
-    _fetch_at_edges(source, vectors, y, _interpolate_blocks(source, width, orders, table, out), table, out)
+    ahead = (y + _ROWS_AHEAD + int(vectors[columns // 2, 1])) * width
+    _fetch_at_edges(source, vectors, y, _interpolate_blocks(source, width, orders, table, out, ahead), table, out)
 
 
 @loop
@@ -190,7 +195,7 @@ def _fetch_at_edges(
             else:
                 for c in range(_PATCH):
                     patches[np.uint64(copy), c] = source[np.uint64(row), columns[c]]
-    _interpolate_blocks(patches, LANES, orders, table, fetched)
+    _interpolate_blocks(patches, LANES, orders, table, fetched, 0)
     for n in range(len(blocks)):
         store(out, blocks[n] * LANES, load(fetched, n * LANES))
 
@@ -201,6 +206,7 @@ def read_blocks(plane: Floats, y: int, out: Floats) -> None:
     height, width = plane.shape
     whole = width // BLOCK if 0 <= y <= height - BLOCK else 0
     for j in range(whole):
+        prefetch(plane, (y + 2 * BLOCK) * width + j * LANES)
         store(out, j * LANES, load_block(plane, y * width + j * BLOCK, width))
     for j in range(whole, len(out)):
         for pixel in range(LANES):

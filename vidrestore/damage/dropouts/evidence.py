@@ -22,6 +22,7 @@ from vidrestore.operators.simd import (
     fill_lanes,
     load,
     load_block,
+    prefetch,
     store,
     take_abs,
 )
@@ -84,6 +85,7 @@ def _pack(
             slope, start = (1 / 4, ZERO) if keep else (1 / 3, ZERO - ONE)
             for j in range(columns):
                 at = (i * width + j) * BLOCK
+                prefetch(other, (i + 1) * BLOCK * width + j * PIXELS)
                 difference = add_product(load_block(plane, at, width), -1, load_block(other, at, width))
                 octaves = approximate_log2(add_product(fill_lanes(1), slope, take_abs(difference)))
                 octaves = copy_sign(octaves, difference) if keep else octaves

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from vidrestore.compiled import loop
 from vidrestore.damage.rows import read_own_rows
 from vidrestore.frames import Floats, Layout, Picture
 from vidrestore.motion import flow as flows
@@ -47,7 +48,7 @@ class PaddedPicture:
     @cached_property
     def guide(self) -> Floats:
         """Luma under a vertical median, so that streaks do not steer the flow."""
-        rows = np.pad(self.planes[0], ((2, 2), (0, 0)), mode="reflect")
+        rows = np.asarray(cv2.copyMakeBorder(self.planes[0], 2, 2, 0, 0, cv2.BORDER_REFLECT_101), np.float32)
         return take_median_of_five(*(rows[shift : shift + len(rows) - 4] for shift in range(5)))
 
     def estimate_flows(self, later: "PaddedPicture") -> tuple[Floats, Floats]:
@@ -95,22 +96,22 @@ def predict_picture(shot: Mapping[int, PaddedPicture]) -> Prediction:
             present = present[:2] * 2  # chroma has little detail, and two neighbours predict it as well as four
         moved = {offset: _warp_neighbour(shot, offset, index, motion[offset]) for offset in set(present)}
         neighbours.append([moved[offset] for offset in present])
-        is_pair = index > 0 and present[:2] == present[2:] and len(moved) == 2
-        medians.append(
-            _take_median_of_three(own, *moved.values()) if is_pair else take_median_of_five(own, *neighbours[-1])
-        )
+        medians.append(take_median_of_five(own, *neighbours[-1]))
     return Prediction(neighbours, medians)
 
 
 def take_median_of_five(a: Floats, b: Floats, c: Floats, d: Floats, e: Floats) -> Floats:
     """Return the median of five planes, pixel by pixel."""
-    low = np.maximum(np.minimum(a, b), np.minimum(c, d))
-    high = np.minimum(np.maximum(a, b), np.maximum(c, d))
-    return _take_median_of_three(low, high, e)
+    median = np.empty(a.shape, np.float32)
+    _write_medians(*(plane.reshape(-1) for plane in (a, b, c, d, e, median)))
+    return median
 
 
-def _take_median_of_three(a: Floats, b: Floats, c: Floats) -> Floats:
-    return np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
+@loop
+def _write_medians(a: Floats, b: Floats, c: Floats, d: Floats, e: Floats, out: Floats) -> None:
+    for n in range(len(out)):
+        low, high = max(min(a[n], b[n]), min(c[n], d[n])), min(max(a[n], b[n]), max(c[n], d[n]))
+        out[n] = max(min(low, high), min(max(low, high), e[n]))
 
 
 def average_adjacent_rows(plane: Floats) -> Floats:

@@ -86,14 +86,16 @@ def is_part_of_inset(around: Mapping[int, Spots], spot: int) -> bool:
     rows, columns = outline.pixels
     if np.ptp(rows) >= _MAX_BAND_ROWS and np.ptp(columns) < _MAX_INSET_WIDTH_SHARE * around[0].residual.shape[1]:
         return True
-    span = slice(columns.min(), columns.max() + 1)
-    residuals = {k: abs(around[k].residual[:, span]).mean(axis=1) for k in (-2, 0, 2) if k in around}
+    top, bottom = int(rows.min()), int(rows.max()) + 1
+    first = max(top - _INSET_ROWS, 0)
+    window = slice(first, bottom + _INSET_ROWS), slice(columns.min(), columns.max() + 1)
+    residuals = {k: abs(around[k].residual[window]).mean(axis=1) for k in (-2, 0, 2) if k in around}
     own = residuals.pop(0)
     least = max(_MIN_CONTRAST, _MIN_INSET_CONTRAST * abs(around[0].residual[outline.pixels]).mean())
-    is_new = own > np.max(
-        [np.full_like(own, least), *(_MIN_INSET_NOVELTY * other for other in residuals.values())], axis=0
-    )
-    sides = is_new[: rows.min()][-_INSET_ROWS:], is_new[rows.max() + 1 :][:_INSET_ROWS]
+    is_new = own > least
+    for other in residuals.values():
+        is_new &= own > _MIN_INSET_NOVELTY * other
+    sides = is_new[: top - first], is_new[bottom - first :]
     return any(side.sum() > _INSET_ROWS / 2 for side in sides)
 
 

@@ -8,12 +8,14 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from vidrestore.compiled import loop
 from vidrestore.damage.dropouts.evidence import FILLS, GATES, pack_network_input
 from vidrestore.damage.dropouts.prediction import PaddedPicture, Prediction, predict_picture
 from vidrestore.damage.dropouts.tracks import Blobs, find_blobs
 from vidrestore.frames import Floats, Mask
 from vidrestore.networks.evidence import PIXELS
 from vidrestore.networks.inference import run_network
+from vidrestore.operators.simd import load, store_block
 from vidrestore.operators.warp import BLOCK
 
 Indices = NDArray[np.intp]
@@ -76,7 +78,8 @@ def find_spots(shot: Mapping[int, PaddedPicture]) -> Spots:
     is_field, has_colour = padded.picture.parity is not None, len(padded.planes) > 1
     output = run_network("dropouts" if is_field else "dirt", pack_network_input(shot, prediction))
     height, width = padded.planes[0].shape
-    odds = output[..., :PIXELS].reshape(*output.shape[:2], BLOCK, BLOCK).swapaxes(1, 2).reshape(height, width)
+    odds = np.empty((height, width), np.float32)
+    _unpack_odds(output, odds)
     by_rows = output[..., PIXELS:].reshape(*output.shape[:2], GATES, BLOCK)
     colour_odds = by_rows[:, :, FILLS].swapaxes(1, 2).reshape(height, -1)
     hit = _extend_along_rows(odds) if is_field else odds > _HIT_ODDS
@@ -119,6 +122,16 @@ def find_spots(shot: Mapping[int, PaddedPicture]) -> Spots:
     return Spots(
         padded, prediction, patches, likely & (sum_by_spot(plain) >= _MIN_SURE_PIXELS), likely, marks, residual
     )
+
+
+@loop
+def _unpack_odds(output: Floats, odds: Floats) -> None:
+    """Lay the first values of each block of a network's output out as a plane."""
+    rows, columns, channels = output.shape
+    for i in range(rows):
+        for j in range(columns):
+            block = load(output, (i * columns + j) * channels)
+            store_block(odds, (i * BLOCK * columns + j) * BLOCK, columns * BLOCK, block)
 
 
 def _extend_along_rows(odds: Floats) -> Mask:
