@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidrestore.frames import Floats
+from vidrestore.motion.flow import halve_plane
 from vidrestore.operators.observation import Observation
 from vidrestore.terms.exact import BANDS, Spectrum
 
@@ -63,8 +64,8 @@ class SharpenedChroma:
 
     @cached_property
     def narrow(self) -> Floats:
-        """The plane at half its width."""
-        return np.asarray(cv2.resize(self.plane, (self.plane.shape[1] // 2, len(self.plane))), np.float32)
+        """The plane at half its width and height."""
+        return halve_plane(self.plane)
 
     def summarise_spectrum(self, gain: np.float32) -> Spectrum:
         """Return the noise and the response in bands, for a network that sees the plane times `gain`.

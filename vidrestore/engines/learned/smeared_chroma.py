@@ -47,7 +47,7 @@ _MILD_BLUR_TAPS = np.array([0.15, 0.7, 0.15], np.float32)
 class SmearedChromaSettings:
     """How many pictures on each side are averaged, and the network's passes. With no `augmentations` it does not run.
 
-    Streaks are long, so most of them also go in a `narrow` mean, which is taken at half the width and has no network.
+    Streaks are long, so most of them also go in a `narrow` mean, which is taken at half the size and has no network.
     """
 
     reach: int
@@ -147,10 +147,8 @@ def merge_smeared_chroma(
         k: [one.narrow if settings.narrow else one.plane for one in _list_sharpened_planes(shot, k)]
         for k in (0, *offsets)
     }
-    flows = {
-        k: scale_to_plane(motion[k], (rows, 2 * columns if settings.narrow else columns), planes[0][0].shape)
-        for k in offsets
-    }
+    step = (2 * rows, 2 * columns) if settings.narrow else (rows, columns)
+    flows = {k: scale_to_plane(motion[k], step, planes[0][0].shape) for k in offsets}
     luma = resample_to_chroma(luma, (rows, columns), own[0].plane.shape)
     soft = filter_separably(luma, *own[0].residual_taps)
     guide = _LumaGuide(
