@@ -19,7 +19,7 @@ True
 """
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import numpy as np
@@ -63,7 +63,7 @@ class _PictureInProgress:
     """A picture on its way through the steps. Only a picture that was looked at closely has `spots`."""
 
     padded: PaddedPicture
-    coarse: screening.Coarse
+    coarse: screening.Coarse = field(default_factory=list)
     suspect: bool = True
     spots: Spots | None = None
 
@@ -123,12 +123,15 @@ class Dropouts(Kind[DropoutFinding]):
             else picture
             for picture, rebuilt in lost.rebuild_lost_pictures(pictures, layout)
         )
-        steps = workers.map(lambda picture: _prepare_picture(picture, layout, problem.config.preset), whole)
+        steps: Iterable[_PictureInProgress] = (
+            _prepare_picture(picture, layout, problem.config.preset) for picture in whole
+        )
         finding = self.get_finding(problem)
         sampled_spots = (finding.count or 0) + (finding.merged or 0)
         # So many spots in the samples have passed the test of plausibility, so a busy picture casts no doubt on them.
         is_proven = forced or sampled_spots >= _MIN_IMPLAUSIBLE_COUNT
         if not forced and sampled_spots < _MIN_WORN_SPOTS:
+            steps = workers.map(_attach_coarse_copy, steps)
             steps = workers.map(lambda shot: _screen_picture(shot, problem.config.preset), _group_neighbours(steps))
         steps = workers.map(_attach_spots, _group_neighbours(steps))
         return workers.map(lambda shot: self._fill_spots(shot, forced, is_proven), _group_neighbours(steps))
@@ -211,11 +214,20 @@ def _group_neighbours(steps: Iterable[_PictureInProgress]) -> Iterator[dict[int,
 
 
 def _prepare_picture(picture: Picture, layout: Layout, preset: str) -> _PictureInProgress:
-    large_enough = min(picture.planes[0].shape) >= _MIN_SIDE
-    search = _SEARCHES[preset][picture.parity is None]
-    return _PictureInProgress(
-        PaddedPicture(picture, layout, search), screening.make_coarse_copy(picture, layout) if large_enough else []
+    return _PictureInProgress(PaddedPicture(picture, layout, _SEARCHES[preset][picture.parity is None]))
+
+
+def _attach_coarse_copy(step: _PictureInProgress) -> _PictureInProgress:
+    picture = step.padded.picture
+    return (
+        replace(step, coarse=screening.make_coarse_copy(picture, step.padded.layout))
+        if _is_large_enough(picture)
+        else step
     )
+
+
+def _is_large_enough(picture: Picture) -> bool:
+    return bool(min(picture.planes[0].shape) >= _MIN_SIDE)
 
 
 def _screen_picture(shot: dict[int, _PictureInProgress], preset: str) -> _PictureInProgress:
@@ -229,7 +241,11 @@ def _attach_spots(shot: dict[int, _PictureInProgress]) -> _PictureInProgress:
     Those frames tell whether a spot flies, and it may be blended into them.
     """
     near = (-1, 0, 1) if shot[0].padded.picture.parity is None else (0,)
-    if len(shot) == 1 or not shot[0].coarse or not any(shot[k].suspect for k in near if k in shot):
+    if (
+        len(shot) == 1
+        or not _is_large_enough(shot[0].padded.picture)
+        or not any(shot[k].suspect for k in near if k in shot)
+    ):
         return shot[0]
     if all(shot[k].padded.picture.is_rebuilt for k in (-1, 1) if k in shot):
         return shot[0]  # they were made from this picture, and lack only its finest detail

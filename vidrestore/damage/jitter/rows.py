@@ -144,19 +144,11 @@ def _compare_segments(lines: Floats, references: Floats, pixels: Floats, varianc
 
 
 def find_consensus(offsets: Segments, spread: float, rounds: int = 3) -> Offsets:
-    """Return the robust mean of the segments along the last axis, which the scene sets about `spread` pixels apart.
+    """Return the robust mean of each line's segments, which the scene sets about `spread` pixels apart.
 
     Those that stray further lose their weight, as under a Cauchy distribution.
     """
-    pixels, variance = offsets.pixels, offsets.variance + np.float32(spread**2)
-    weights = 1 / variance
-    for remaining in range(rounds, -1, -1):
-        total = np.einsum("...i->...", weights)
-        mean = np.einsum("...i,...i->...", weights, pixels) / total
-        if remaining:
-            weights = 1 / (variance + np.float32(_OUTLIER_WEIGHT) * np.square(pixels - mean[..., None]))
-    gain = np.maximum(np.einsum("...i,...i->...", weights, offsets.gain) / total, _MIN_GAIN)
-    return Offsets(mean / gain, 1 / (total * gain**2))
+    return Offsets(*(part[0] for part in _find_consensuses(offsets, (0,), offsets.pixels.shape[1], spread, rounds)))
 
 
 def measure_half_lines(offsets: Segments, spread: float, rounds: int = 3) -> Offsets:
@@ -165,9 +157,47 @@ def measure_half_lines(offsets: Segments, spread: float, rounds: int = 3) -> Off
     Jitter is the same in both.
     """
     count = offsets.pixels.shape[1] // 2
-    return find_consensus(
-        Segments(*(np.stack([part[:, :count], part[:, -count:]]) for part in offsets)), spread, rounds
-    )
+    return _find_consensuses(offsets, (0, offsets.pixels.shape[1] - count), count, spread, rounds)
+
+
+def _find_consensuses(offsets: Segments, starts: tuple[int, ...], count: int, spread: float, rounds: int) -> Offsets:
+    """Return the consensus of `count` segments from each start, of shape (starts, lines)."""
+    found = Offsets(*np.empty((2, len(starts), len(offsets.pixels)), np.float32))
+    for start, means, variances in zip(starts, *found, strict=True):
+        _average_segments(*offsets, start, count, np.float32(spread**2), rounds, means, variances)
+    return found
+
+
+@loop
+def _average_segments(
+    pixels: Floats,
+    variance: Floats,
+    gain: Floats,
+    start: int,
+    count: int,
+    floor: np.float32,
+    rounds: int,
+    means: Floats,
+    variances: Floats,
+) -> None:
+    zero = np.float32(0)
+    for row in range(len(pixels)):
+        mean = total = gains = zero
+        for done in range(rounds + 1):
+            outlier_weight = np.float32(_OUTLIER_WEIGHT) if done else zero
+            total = weighted = gains = zero
+            for step in range(count):
+                at = np.uint64(start + step)
+                distance = pixels[row, at] - mean
+                weight = np.float32(1) / (variance[row, at] + floor + outlier_weight * distance * distance)
+                total, weighted, gains = (
+                    total + weight,
+                    weighted + weight * pixels[row, at],
+                    gains + weight * gain[row, at],
+                )
+            mean = weighted / total
+        shrinkage = max(gains / total, np.float32(_MIN_GAIN))
+        means[row], variances[row] = mean / shrinkage, np.float32(1) / (total * shrinkage * shrinkage)
 
 
 def join_halves(parts: Offsets) -> Offsets:

@@ -20,6 +20,8 @@ from vidrestore.motion import flow as flows
 from vidrestore.operators.warp import BLOCK
 
 _ACCELERATION = 0.15  # pixels: how far a picture's own motion sets the segments of a line apart
+_FINE_STRIDE = 4  # pixels of a thumbnail between the patches of the flow
+_COARSE_STRIDE = 7  # the same, for lines of half the width
 _FINE_SIGMA = 2.0  # lines: parts jitter from wobble
 _MIDDLE_SIGMA = 5.0  # lines
 _COARSE_SIGMA = 16.0  # lines: parts wobble from the camera's shake
@@ -53,7 +55,8 @@ class TemporalOffsets:
 
 def estimate_flows(picture: SpatialOffsets, after: SpatialOffsets) -> tuple[Floats, Floats]:
     """Return the optical flow to the next picture, and back."""
-    ahead = flows.search(picture.thumbnail, after.thumbnail, picture.lines.shape)
+    stride = _COARSE_STRIDE if picture.scale > 1 else _FINE_STRIDE
+    ahead = flows.search(picture.thumbnail, after.thumbnail, picture.lines.shape, stride)
     return ahead, flows.invert(ahead)
 
 
