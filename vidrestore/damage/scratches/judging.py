@@ -24,7 +24,7 @@ _ERRORS_IGNORED = 1.7  # standard errors of each step
 _MIN_REVERSAL = 0.15  # columns that a trembling line moves against its main direction
 _MIN_TREMBLE = 0.18  # columns
 _MAX_SPEED_SHARE = 0.6  # of a moving scene's, for a line to stay behind it
-_MAX_PARALLAX = 3.0  # the most that a near thing shakes, over what the scene does
+_PARALLAXES = (0.7, 3.0)  # the least and the most that a thing shakes, over what the scene does
 _MIN_TRAVEL = 1.0  # columns, against the scene
 _MAX_STILL_SHIFT = 0.06  # columns from one picture to the next
 _MAX_DRIFT = 1.2  # columns from one picture to the next, in the mean
@@ -42,8 +42,8 @@ class Proof(NamedTuple):
     """The least evidence on which a line counts as a scratch.
 
     `coverage` is a share of the height, `flicker` is as in `Step`, and `sway` is in columns. Motion counts only over
-    so many `steps`, and where the scene leaves `own_share` of its unsteadiness unexplained; to explain any, the line
-    must have `shake_share` of the scene's shake. On a film that `is_worn` a bare scene is no obstacle, and one that
+    so many `steps`, and where the scene leaves `own_share` of its unsteadiness unexplained, and has at most this
+    `correlation` with it. On a film that `is_worn` a bare scene is no obstacle, and one that
     `is_vouched` for loses even the lines that keep a steady course.
     """
 
@@ -52,13 +52,13 @@ class Proof(NamedTuple):
     sway: float = 0.5
     steps: int = 5
     own_share: float = 0.6
-    shake_share: float = 0.7
+    correlation: float = 1.0
     is_worn: bool = False
     is_vouched: bool = False
 
 
 IN_SAMPLES = Proof()
-IF_NOT_FOUND = Proof(sway=math.inf, steps=10, own_share=0.8, shake_share=0.2)
+IF_NOT_FOUND = Proof(sway=math.inf, steps=10, own_share=0.8, correlation=0.6)
 IF_FOUND = Proof(coverage=0.3, flicker=0.65, sway=0.3, is_worn=True)
 IF_FORCED = IF_FOUND._replace(is_vouched=True)
 
@@ -119,7 +119,9 @@ def _is_own_motion(shifts: Series, parts: Sequence[Series], measure: Callable[[S
     own = measure(shifts)
     for scene in parts:
         unsteady = scene - scene.mean()
-        fitted = np.clip(unsteady @ shifts / (unsteady @ unsteady + 1e-6), proof.shake_share, _MAX_PARALLAX)
+        fitted = np.clip(unsteady @ shifts / (unsteady @ unsteady + 1e-6), *_PARALLAXES)
+        if unsteady @ shifts > proof.correlation * len(shifts) * scene.std() * shifts.std() + 1e-6:
+            return False
         if min(measure(shifts - scene), measure(shifts - fitted * scene)) < proof.own_share * own:
             return False
     return True
