@@ -53,6 +53,7 @@ ILLUSTRATIONS = {
     "composite": Illustration("--composite 0.5 --sigma 1 --interlace tff"),
     "compression": Illustration("--compression 12 --sigma 2 --interlace tff"),
     "tracking": Illustration("--tracking 24 --sigma 2 --interlace tff", np.s_[10:110, 70:200]),
+    "merge": Illustration("--dropouts 120 --jitter 2 --sigma 8 --interlace tff", flags="--merge"),
     "edges": Illustration("--torn-rows 8", np.s_[188:288, 40:170], flags="--set guard_rows=0,8 --edges cover"),
 }
 
@@ -85,7 +86,10 @@ def draw_illustration(name: str, clean: Path, work: Path, output: Path) -> None:
         )
     if name == "dv":
         tape = record_on_bad_dv(tape)
-    run_vidrestore("restore", tape, "-o", restored, *flags.split())
+    others = [work / f"capture-{seed}.mkv" for seed in (1, 2) if name == "merge"]
+    for seed, other in enumerate(others, 1):
+        run_vidrestore("degrade", clean, "-o", other, *damage.split(), "--seed", str(seed), "--quiet")
+    run_vidrestore("restore", tape, *others, "-o", restored, *flags.split())
     frames = map(read_frame, (tape, restored), shown)
     before, after = (frame[part].repeat(zoom, axis=0).repeat(zoom, axis=1) for frame in frames)
     gap = np.full((len(before), 8, 3), 255, np.uint8)

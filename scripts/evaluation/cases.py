@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from evaluation import dv
+from evaluation import captures, dv
 from evaluation.damage import DAMAGES, ON_FILM, add_fm_noise
 from evaluation.lookalikes import FILM, LOOKALIKES
 from evaluation.scenes import Material, film_scene
@@ -42,12 +42,13 @@ class Recording(NamedTuple):
     kinds: set[str]
     codec: str = LOSSLESS
     spoil_file: Callable[[Path], None] | None = None
+    other_captures: tuple[Clip, ...] = ()
 
 
 def list_cases(part: str, count: int) -> list[Case]:
     """Return `count` cases of each lookalike, and twice as many of each damage."""
     counts = dict.fromkeys(LOOKALIKES, count) | dict.fromkeys(
-        [*DAMAGES, "compression", "worn tape", "home film", "dv"], 2 * count
+        [*DAMAGES, "compression", "worn tape", "home film", "dv", "captures", "clean captures"], 2 * count
     )
     return [Case(part, name, number, total) for name, total in counts.items() for number in range(total)]
 
@@ -63,6 +64,12 @@ def record_case(case: Case, material: Material) -> Recording:
         kinds |= {"cadence"} if case.name == "video over home film" else set()
         return Recording(truth, add_fm_noise(rng, truth, sigma).weave(), True, kinds)
     strength, is_film = (case.number + rng.random()) / case.count, case.name in ON_FILM
+    if case.name in ("captures", "clean captures"):
+        is_worn = case.name == "captures"
+        scene = film_scene if is_worn else LOOKALIKES[rng.choice(captures.LOOKALIKES)]
+        truth = Clip.from_rgb(scene(rng, material, (_FIELDS, *size)))
+        first, *others = captures.play_tape(rng, truth, strength if is_worn else None, 2 + case.number % 2)
+        return Recording(truth, first, True, {"merge"}, other_captures=tuple(others))
     if case.name == "dv":
         truth = Clip.from_rgb(film_scene(rng, material, (dv.FIELDS, *dv.SIZE)))
         frames = add_fm_noise(rng, truth, rng.uniform(0.5, 2)).weave()

@@ -34,9 +34,16 @@ def score_case(case: Case, material: Material, preset: str, keep: Path | None = 
             recording.spoil_file(tape)
         flags = ["--preset", preset, "--rate", "field" if recording.interlaced else "frame"]
         peer = read_clip(tape, size, "bwdif=1:0" if recording.interlaced else "null")
-        ours, estimates = _restore_tape(tape, "restored", flags, size)
-        found = _list_found(estimates)
+        others = [tape.with_stem(f"capture-{number}") for number in range(len(recording.other_captures))]
+        for path, frames in zip(others, recording.other_captures, strict=True):
+            write_clip(path, frames, recording.interlaced)
+        merging = [*map(str, others), "--merge"] if others else []
+        ours, estimates = _restore_tape(tape, "restored", flags + merging, size)
+        found = {"merge"} if others else _list_found(estimates)
         gains = {}
+        if others:
+            alone, _ = _restore_tape(tape, "without-merge", flags, size)
+            gains["merge"] = round(measure_psnr(ours, truth) - measure_psnr(alone, truth), 2)
         for kind in (kind for kind in KINDS if kind in found):
             switch = ["--kernel", "none"] if kind == "blur" else ["--no-repair", kind]
             without, _ = _restore_tape(tape, f"without-{kind}", flags + switch, size)

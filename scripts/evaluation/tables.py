@@ -20,14 +20,14 @@ _SIDE_EFFECTS = {
 def tabulate_kinds(results: Results) -> str:
     """Return a row for each kind: how often it is found rightly and falsely, and what that gains and loses."""
     rows = []
-    for kind in (*KINDS, "film", "blends", "cadence"):
+    for kind in (*KINDS, "film", "blends", "cadence", "merge"):
         having = [case for case in results if kind in case["present"]]
         lacking = [case for case in results if kind not in _list_excused(case)]
         right, false = ([case for case in cases if kind in case["found"]] for cases in (having, lacking))
         if not (having or false):  # these results are from before the kind, or leave it out
             continue
         gains, losses = ([case["over_leaving"].get(kind, 0) for case in cases] for cases in (having, false))
-        switched = kind in KINDS
+        switched = kind in (*KINDS, "merge")
         rows.append(
             (
                 kind,

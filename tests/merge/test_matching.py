@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from captures import SNOW, STILL, play_tape, record_tape
+from captures import SHAPE, SNOW, STILL, play_tape, record_tape
 from drawn import pan, store_frames
 
 from vidrestore.frames import Layout
@@ -76,3 +76,11 @@ def test_in_a_steady_pan_a_capture_that_lies_to_one_side_is_not_taken_to_be_late
     tape = pan(3, 40, (96, 130), (0, 1)) + np.random.default_rng(0).normal(0, 2, (40, 96, 130))
     first, other = play_tape(WHOLE[:40], 1, tape=tape[..., 2:]), play_tape(WHOLE[:40], 2, tape=tape[..., :-2])
     assert np.array_equal(match_captures(first, other)[0], first[1])
+
+
+def test_captures_of_a_still_are_matched_but_not_two_times_of_a_scene_in_which_something_moves():
+    tape = pan(4, 1, SHAPE).repeat(80, axis=0)
+    first, other = (play_tape(WHOLE[:40], seed, tape=tape) for seed in (1, 2))
+    assert np.mean(match_captures(first, other)[0] >= 0) > 0.8
+    tape[:, 10:40, 10:40] = pan(5, 80, (30, 30))
+    assert match_captures(play_tape(WHOLE[:32], 1, tape=tape), play_tape(WHOLE[48:80], 2, tape=tape))[1] == []

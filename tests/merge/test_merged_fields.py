@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from vidrestore.frames import CodedPlanes, Coding, Layout, LostBlocks, MergedPlanes
 from vidrestore.merge.calibration import calibrate_capture
-from vidrestore.merge.combining import _take_median
+from vidrestore.merge.combining import take_median
 from vidrestore.merge.fields import Counterpart, merge_frame
 from vidrestore.merge.placing import Calibration, take_field
 
@@ -98,4 +98,4 @@ def test_a_field_that_shows_another_picture_is_left_out():
 @pytest.mark.parametrize("count", range(3, 10))
 def test_the_median_is_numpys(count):
     stack = np.random.default_rng(count).normal(size=(count, 4, 50)).astype(np.float32)
-    assert np.allclose(_take_median(stack), np.median(stack, axis=0))
+    assert np.allclose(take_median(list(stack)), np.median(stack, axis=0))

@@ -11,7 +11,8 @@ from itertools import islice
 import cv2
 import numpy as np
 
-from vidrestore.merge.comparing import STEP, Capture, Comparer, Offset, cut_range, soften_signs, take_changes
+from vidrestore.frames import Floats
+from vidrestore.merge.comparing import STEP, Comparer, Offset, cut_range, soften_signs, take_changes
 
 _NEAR = 200  # frames to each side of the last anchor, which are searched first
 _SEARCH_BLOCK = 4000  # frames
@@ -24,7 +25,9 @@ _MIN_PEAK_SIGMAS = 4.0
 _MIN_MOTION_SIGMAS = 5.0
 _AGREEMENT_SIGMA = 1.3  # of one value's agreement with an unrelated one
 _MIN_PICTURE_AGREEMENT = 0.5
-_MAX_STILL_CHANGE = 1.0  # levels
+_GUESSING_STEPS = 8
+_GUESS_COST = 0.03  # for each slot, so that in a still the nearest offset wins
+_MAX_UNEXPLAINED_MOTION = 0.03  # as a correlation
 
 
 def find_anchors(comparer: Comparer, steps: Sequence[range], slots: int) -> list[list[Offset]]:
@@ -52,11 +55,33 @@ def find_anchors(comparer: Comparer, steps: Sequence[range], slots: int) -> list
     return anchors
 
 
-def is_still(capture: Capture) -> bool:
-    """Whether a capture shows one picture throughout."""
-    numbers = capture.frames[:: math.ceil(len(capture.frames) / STEP)]
-    cells = np.vstack([capture.read_signatures(range(number, number + 1), 0).cells for number in numbers])
-    return bool(np.median(np.abs(cells - np.median(cells, axis=0)), axis=0).max() < _MAX_STILL_CHANGE)
+def guess_anchor(comparer: Comparer, steps: Sequence[range], slots: int) -> list[Offset]:
+    """Return the best offset near `slots`, for captures with too little motion to be searched for.
+
+    It must fit the picture throughout, and explain whatever motion both fields of the first capture show.
+    """
+    steps = steps[:: math.ceil(len(steps) / _GUESSING_STEPS)]
+
+    def score_offset(offset: Offset) -> tuple[float, float]:
+        agreements = [comparer.compare(frames, offset) for frames in steps]
+        pictures, scores = (np.hstack(each) for each in zip(*((a.picture, a.scores) for a in agreements), strict=True))
+        inside = np.isfinite(pictures)
+        return (float(scores[inside].mean()), float(pictures[inside].mean())) if inside.any() else (0, 0)
+
+    def correlate_changes(first: Floats, second: Floats) -> float:
+        return float((soften_signs(take_changes(first)) * soften_signs(take_changes(second))).sum()) / first.size
+
+    near = range(slots - _BEST_PEAK_SLOTS, slots + _BEST_PEAK_SLOTS + 1)
+    offsets = [comparer.find_height(steps[0], each) for each in sorted(near, key=lambda each: abs(each - slots))]
+    scored = {offset: score_offset(offset) for offset in offsets}
+    best = max(offsets, key=lambda offset: scored[offset][0] - _GUESS_COST * abs(offset.slots - slots))
+    unexplained = 0.0
+    for frames in steps:
+        own, other = comparer.read_pair(frames, best.slots)
+        opposite = comparer.first.read_signatures(frames, 1 - comparer.parity)
+        unexplained += correlate_changes(own.cells, opposite.cells) / 2 - correlate_changes(own.cells, other.cells)
+    fits = scored[best][1] > _MIN_PICTURE_AGREEMENT and unexplained / len(steps) < _MAX_UNEXPLAINED_MOTION
+    return [best] if fits else []
 
 
 def _widen_step(frames: range, slots: int) -> range:

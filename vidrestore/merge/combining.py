@@ -34,7 +34,7 @@ def combine_planes(planes: Sequence[Floats], covered: Sequence[Mask], nearby: Fl
     if len(stack) == 2:
         consensus = _settle_disputes(stack[0], stack[1], nearby, _DAMAGE_VARIANCES * float(noises.sum()))
     else:
-        consensus = _take_median(stack)
+        consensus = take_median(list(stack))
     weights = np.empty_like(stack)
     for index, (plane, noise) in enumerate(zip(stack, noises.tolist(), strict=True)):
         expected = noise + float(np.delete(noises, index).min()) / (len(stack) - 1)
@@ -54,8 +54,8 @@ def _measure_mean_squares(gaps: Floats) -> Floats:
     return np.asarray(cv2.blur(gaps * gaps, (_DAMAGE_WINDOW, 1)))
 
 
-def _take_median(stack: Floats) -> Floats:
-    """Return the median along the first axis. On so few planes, exchanges are far quicker than a sort."""
+def take_median(stack: Sequence[Floats]) -> Floats:
+    """Return the median of some planes. On so few, exchanges are far quicker than a sort."""
     planes = list(stack)
     for end in range(len(planes) - 1, (len(planes) - 1) // 2 - 1, -1):
         for index in range(end):

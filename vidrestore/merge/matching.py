@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from vidrestore.merge.anchors import find_anchors, is_still
+from vidrestore.merge.anchors import find_anchors, guess_anchor
 from vidrestore.merge.comparing import STEP, Capture, Comparer, Offset, cut_range
 from vidrestore.merge.runs import Match, settle_runs
 
@@ -33,16 +33,16 @@ def match_fields(
 ) -> tuple[list[Match], float]:
     """Return the runs of fields that both captures have, and a score that grows with their number and likeness.
 
-    A line of the first is `line_pitch` lines of the other. The search starts at an offset of `slots`. That offset
-    is taken on trust only if the captures are `whole`, and nothing ever moves in them.
+    A line of the first is `line_pitch` lines of the other. The search starts at an offset of `slots`. A guess near
+    that is the last resort, and only if the captures are `whole`.
     """
     matches, score = list[Match](), 0.0
     steps = cut_range(first.frames, STEP)
     for parity in (0, 1):
         comparer = Comparer(first, other, parity, line_pitch)
         anchors = find_anchors(comparer, steps, slots)
-        if whole and not any(anchors) and is_still(first) and is_still(other):
-            anchors[0] = [comparer.find_height(steps[0], slots - parity + theirs) for theirs in (0, 1)]
+        if whole and not any(anchors):
+            anchors[0] = guess_anchor(comparer, steps, slots)
         path = _follow_offsets(comparer, steps, anchors)
         matches += settle_runs(comparer, _list_runs(path, parity, first.frames.stop))
         score += path.score

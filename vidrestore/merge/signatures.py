@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vidrestore.frames import Floats, Layout, Planes
+from vidrestore.merge.combining import take_median
 from vidrestore.merge.placing import compute_luma
 
 CELLS = 8
@@ -14,6 +15,8 @@ CELLS = 8
 
 _CODES_PER_LEVEL = 256
 _NO_DRIFT = 128  # as it is stored
+_MEDIAN_REACH = 2  # lines above and below
+_MAX_LINE_DETAIL = 8  # levels by which a line may differ from their median
 _SIDE_SHARE = 0.04  # of the width, on each side, which may be blanking
 
 
@@ -46,10 +49,11 @@ def take_signature(frame: Planes, layout: Layout) -> NDArray[np.uint16]:
     side = round(_SIDE_SHARE * luma.shape[1])
     luma = luma[: len(luma) // 2 * 2, side : luma.shape[1] - side]
     records = []
-    for lines in (luma[0::2], luma[1::2]):
-        # The median of three lines leaves out most dropouts, which would outweigh a cell's motion.
-        above, middle, below = lines[:-2], lines[1:-1], lines[2:]
-        medians = np.maximum(np.minimum(above, below), np.minimum(np.maximum(above, below), middle))
+    for field in (luma[0::2], luma[1::2]):
+        # Dropouts would outweigh both the motion in a cell and the recorded noise of a line.
+        padded = np.pad(field, ((_MEDIAN_REACH, _MEDIAN_REACH), (0, 0)), mode="reflect")
+        medians = take_median([padded[start:][: len(field)] for start in range(2 * _MEDIAN_REACH + 1)])
+        lines = medians + np.clip(field - medians, -_MAX_LINE_DETAIL, _MAX_LINE_DETAIL)
         cells = cv2.resize(medians, (CELLS, CELLS), interpolation=cv2.INTER_AREA)
         drifts = np.einsum("ij,j->i", lines, np.gradient(_make_window(lines.shape[1])) * -lines.shape[1] / 100)
         records.append(np.concatenate([cells.ravel(), measure_line_means(lines), _NO_DRIFT + drifts]))
