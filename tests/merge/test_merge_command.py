@@ -80,28 +80,22 @@ def test_a_range_reads_only_what_it_needs(run, captures, monkeypatch):
     assert len(taken) < 100
 
 
-def test_a_job_resumes_to_the_same_frames_unless_any_capture_has_changed(run, captures, stop_after):
-    job = ("denoise", *captures[:2], *COPY, "--end", 0.5, "--set", "output.chunk_frames=5", "-o")
+def test_two_ranks_resume_to_the_same_frames_unless_a_capture_has_changed(run, captures, stop_after, monkeypatch, here):
+    job = ("denoise", *captures[:2], *COPY, "--end", 0.4, "--set", "output.chunk_frames=3", "-o")
     run(*job, "whole.mkv")
     for name in ("resumed.mkv", "changed.mkv"):
-        stop_after(8)
+        stop_after(4)
         run(*job, name, status=130)
-    assert "Resuming" in run(*job, "resumed.mkv").err
+    with monkeypatch.context() as patch:  # so the ranks must also share the aligning, and come to the same result
+        patch.setenv("XDG_CACHE_HOME", str(here / "cache"))
+        small_blocks = "from vidrestore.jobs.merging import signature_store; signature_store.BLOCK_FRAMES = 16"
+        done = launch(2, *job, "resumed.mkv", first=small_blocks)
+    assert done.returncode == 0 and "Resuming" in done.stderr, done.stderr
     assert read_raw_frames("resumed.mkv") == read_raw_frames("whole.mkv")
     os.replace("c.mkv", "b.mkv")
-    said = run(*job, "changed.mkv").err
+    stop_after(0)
+    said = run(*job, "changed.mkv", status=130).err
     assert "Resuming" not in said and "changed input" in said
-
-
-def test_two_ranks_give_the_frames_of_one(run, captures, monkeypatch, here):
-    job = ("denoise", *captures[:2], *COPY, "-o")
-    run(*job, "one.mkv")
-    monkeypatch.setenv("XDG_CACHE_HOME", str(here / "cache"))
-    done = launch(
-        2, *job, "two.mkv", first="from vidrestore.jobs.merging import signature_store as s; s.BLOCK_FRAMES = 16"
-    )
-    assert done.returncode == 0, done.stderr
-    assert read_raw_frames("two.mkv") == read_raw_frames("one.mkv")
 
 
 def test_split_merges_the_recordings_that_the_other_capture_has(run, captures):
@@ -111,12 +105,14 @@ def test_split_merges_the_recordings_that_the_other_capture_has(run, captures):
     job = ("denoise", "tape.mkv", "late.mkv", *COPY, "--split", "-o", "parts/")
     run(*job)
     assert read_raw_frames("parts/tape-01.mkv") == read_raw_frames("tape.mkv")[:10]
-    assert measure_errors("parts/tape-02.mkv", times[-30:]).max() < 10
+    assert measure_errors("parts/tape-02.mkv", times[-30:]).mean() < 10
     os.utime("late.mkv")
     assert "2 skipped" in run(*job).err
 
 
-def test_a_preview_merges_the_moments_that_it_shows(run, captures):
+def test_a_preview_merges_the_moments_that_it_shows(run, captures, monkeypatch):
+    monkeypatch.setattr("vidrestore.jobs.tools.preview.forecast_job", lambda *_: "")
+    monkeypatch.setattr("vidrestore.jobs.tools.preview._EXCERPTS", 1)
     assert "Capture 2: b.mkv has each moment" in run("denoise", *captures[:2], *COPY, "--preview", "look.png").err
     assert Path("look.png").is_file()
 

@@ -28,7 +28,7 @@ from vidrestore.video.source import Source
 from vidrestore.video.timing.drift import correct_clock_drift
 from vidrestore.video.timing.packet_count import count_packets
 
-_MIN_SIDE = 16  # pixels
+_MIN_SIDE = 32  # pixels
 _MAX_RATE_DIFFERENCE = 0.01  # 30 frames a second is 29.97 with a repeat now and then
 _CONTEXT_FRAMES = 100  # on each side of a range, which are aligned with it
 _KEPT_ALIGNMENTS = 400
