@@ -59,6 +59,11 @@ def test_a_fault_is_mostly_undone(fault):
     assert abs(correct(worn) - SCENE).mean() < 0.3 * abs(worn - SCENE).mean()
 
 
+def test_film_that_has_lost_density_in_its_cyan_dye_loses_its_pink():
+    pink = GREY ** (0.5, 0.8, 0.72)
+    assert np.ptp(correct(pink), axis=2).mean() < 0.3 * np.ptp(pink, axis=2).mean()
+
+
 def test_weak_colours_are_raised_and_good_ones_are_not_touched():
     luma = (SCENE @ LUMA)[..., None]
     assert decide(luma + 0.3 * (SCENE - luma)).saturation > 1.2

@@ -58,10 +58,10 @@ def test_the_fields_of_an_interlaced_master_are_steadied_and_a_still_one_keeps_i
 
 
 def test_an_enhancement_is_suggested_only_where_it_would_help(run):
-    write_tape(12)
+    write_tape(8)
     said = run("inspect", "in.mkv").out
     assert "a cast" in said and "--enhance colour would help" in said and "--enhance steady would help" in said
-    write_tape(8, shake=0, tint=(1, 1, 1))
+    write_tape(4, shake=0, tint=(1, 1, 1))
     advice = json.loads(run("inspect", "in.mkv", "--json").out)["enhancements"]
     assert not advice["colour"]["would_help"] and not advice["steady"]["would_help"]
 

@@ -5,6 +5,7 @@ read alike, and `decision` makes a correction of each scene's reading: a black p
 of red, green and blue, and a saturation. All that is part of the plan. The stream then only applies it, by `curves`.
 
 A cast is corrected as far as two independent cues agree on it: the range of each channel, and the colour of the edges.
+Edges that nearly all agree, or blacks that have turned pink, are enough by themselves.
 A light that is too red for any wrong white balance is a flame or a low sun, and stays. So does a picture that holds
 no black, such as a field, and a card with lettering on it.
 

@@ -15,6 +15,8 @@ from vidrestore.problem import Correction
 _CAST_SPAN = (0.06, 0.15)  # the tint of the gains that the ranges and the edges agree on
 _OFFSET_SPAN = (0.025, 0.055)  # the tint that the blacks and the whites share
 _FADING_SPAN = (0.07, 0.14)  # the tint of the blacks, where it lies in the channels that have lost range
+_RED_BLACK_SPAN = (0.1, 0.15)  # red's low over green's, and more if blue's lies between: skin's does not
+_THIN_BLACK_SPAN = (0.05, 0.09)  # the lowest low: the shadows of a red thing are still black in the other channels
 _BLACK_TINT_SPAN = (0.03, 0.13)  # a sound picture's darkest parts have some tint too
 _WHITE_TINT_SPAN = (0.03, 0.16)
 _CONTRAST_SPAN = (0.5, 0.7)  # the best channel's range over its high: with less, the scene holds no black and white
@@ -24,6 +26,7 @@ _DULL_SPAN = (0.08, 0.3)  # from the highest high up to white
 _CLOSE_UP_SPAN = (0.4, 0.7)  # the share of the picture that is skin
 _FACE_SPAN = (0.85, 0.97)  # the same, where nothing else is left to tell a cast by
 _EDGE_AGREEMENT_SPAN = (-0.2, 0.6)  # the edges always have some say
+_UNANIMOUS_SPAN = (0.3, 0.55)  # the same, from which the edges need no second cue
 _GREYNESS_SPAN = (0.15, 0.6)  # the share of the midtones that have one tint
 _GLOW_SPAN = (0.57, 0.73)  # the logarithm of red over blue in the lit parts and the edges: a low sun or a flame
 _FOLIAGE_SPAN = (0.65, 0.9)  # the same, of green over blue
@@ -112,7 +115,11 @@ def _find_greys(reading: Reading) -> _Greys:
     gain_tint = range_tint + weight * (edges - range_tint)
 
     fading = _ramp(_measure_shared_tint(take_tint(low), -gain_tint), _FADING_SPAN)
-    cast = _ramp(_measure_shared_tint(range_tint, edges), _CAST_SPAN)
+    # Film loses its cyan dye first, which turns the blacks red and may leave the midtones' contrast as it was.
+    pinkness = low[0] - low[1] + np.clip(low[2] - low[1], 0, max(low[0] - low[2], 0))
+    fading = max(fading, _ramp(pinkness, _RED_BLACK_SPAN) * _ramp(low.min(), _THIN_BLACK_SPAN))
+    unanimous = _measure_size(edges) * _ramp(reading.edge_agreement, _UNANIMOUS_SPAN)
+    cast = _ramp(max(_measure_shared_tint(range_tint, edges), unanimous), _CAST_SPAN)
     shift = _ramp(_measure_shared_tint(take_tint(low), take_tint(high)), _OFFSET_SPAN)
     shift *= 1 - _judge_warmth(take_tint(low + high))  # wood, skin and sand are warm from end to end
     certainty = max(fading, max(cast, shift) * (1 - _judge_own_light(reading))) * _judge_full_scale(reading)
