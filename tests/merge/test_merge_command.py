@@ -81,10 +81,10 @@ def test_a_range_reads_only_what_it_needs(run, captures, monkeypatch):
 
 
 def test_two_ranks_resume_to_the_same_frames_unless_a_capture_has_changed(run, captures, stop_after, monkeypatch, here):
-    job = ("denoise", *captures[:2], *COPY, "--end", 0.4, "--set", "output.chunk_frames=3", "-o")
+    job = ("denoise", *captures[:2], *COPY, "--end", 0.24, "--set", "output.chunk_frames=3", "-o")
     run(*job, "whole.mkv")
     for name in ("resumed.mkv", "changed.mkv"):
-        stop_after(4)
+        stop_after(3)
         run(*job, name, status=130)
     with monkeypatch.context() as patch:  # so the ranks must also share the aligning, and come to the same result
         patch.setenv("XDG_CACHE_HOME", str(here / "cache"))
