@@ -27,8 +27,9 @@ lint: $(VENV)/.installed-dev
 	$(VENV)/bin/mypy
 	$(VENV)/bin/lint-imports
 
-bench: $(VENV)/.installed
+bench: $(VENV)/.installed-dev
 	$(VENV)/bin/python scripts/bench.py $(ARGS)
+	$(VENV)/bin/python scripts/reference.py
 
 evaluate: $(VENV)/.installed
 	$(VENV)/bin/python scripts/evaluate.py --work $(BUILD)/train $(ARGS)

@@ -1,4 +1,4 @@
-"""Time the whole process beside ffmpeg's bwdif, on footage made from the sample, and the stages of one frame.
+"""Time the whole process beside the codecs alone, on a worn tape made from the sample; then the GIL and the stages.
 
 Wall times need idle cores.
 """
@@ -7,51 +7,90 @@ import argparse
 import cProfile
 import os
 import pstats
+import re
+import shutil
+import subprocess
 import sys
 import tempfile
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import imageio_ffmpeg
 from demo import SAMPLE, WORN_TAPE
+from results import Row, format_table, replace_rows
 from usage import run_timed
 
 FFMPEG = [imageio_ffmpeg.get_ffmpeg_exe(), "-v", "error", "-y"]
 VIDRESTORE = [sys.executable, "-m", "vidrestore"]
 FFV1 = ["-c:v", "ffv1", "-level", "3", "-g", "1"]
-DAMAGES = {"worn": WORN_TAPE, "plain": "--sigma 4 --interlace tff"}
 PRESETS = ("fast", "balanced", "best")
 SAMPLE_FRAMES = 30
 WARM_UP_SECONDS = 0.12
+RESTORING = re.compile(r"restore_chunks|read_with_margins")  # in the stacks of the stream's thread and the decoder's
 
 
-def make_tape(folder: Path, kind: str, size: str, fields: int) -> Path:
+def make_tape(folder: Path, size: str, fields: int) -> Path:
     """Write the sample, tiled to the size, then damaged and looped."""
-    clean, short, tape = (folder / f"{name}-{size}.mkv" for name in ("clean", kind, f"{kind}-{fields}"))
+    clean, short, tape = (folder / f"{name}-{size}.mkv" for name in ("clean", "worn", f"worn-{fields}"))
     if not short.exists():
         tiled = f"split=6,hstack=6,split=4,vstack=4,crop={size.replace('x', ':')}:0:0"
         run_timed(*FFMPEG, "-i", SAMPLE, "-filter_complex", tiled, *FFV1, clean)
-        run_timed(*VIDRESTORE, "degrade", clean, "-o", short, *DAMAGES[kind].split(), "--quiet")
+        run_timed(*VIDRESTORE, "degrade", clean, "-o", short, *WORN_TAPE.split(), "--quiet")
     run_timed(
         *FFMPEG, "-stream_loop", fields // SAMPLE_FRAMES, "-i", short, "-frames:v", fields // 2, "-c", "copy", tape
     )
     return tape
 
 
-def time_whole_process(folder: Path, kind: str, size: str, fields: int, jobs: list[str]) -> None:
-    """Print a row for bwdif, and one for each job: a preset, and any further flags."""
-    tape, output = make_tape(folder, kind, size, fields), folder / "out.mkv"
+def time_whole_process(folder: Path, size: str, fields: int, jobs: list[str]) -> Iterator[Row]:
+    """Yield a row for the codecs alone, and one for each job: a preset, and any further flags."""
+    tape, output = make_tape(folder, size, fields), folder / "out.mkv"
     restore = [*VIDRESTORE, "restore", tape, "-o", output, "--overwrite", "--quiet", "--preset"]
-    peer = run_timed(*FFMPEG, "-i", tape, "-vf", "bwdif=1", *FFV1, output)
-    for job in ("bwdif", *jobs):
-        if job != "bwdif":
-            run_timed(*restore, *job.split(), "--duration", WARM_UP_SECONDS)  # so that no figure includes compiling
-        wall, cpu, memory = peer if job == "bwdif" else run_timed(*restore, *job.split())
-        figures = f"{fields / wall:.1f} | {peer.wall / wall:.2f} | {1000 * cpu / fields:.0f} | {memory:.0f}"
-        print(f"| {kind} | {size} | {fields} | {job} | {figures} |", flush=True)
+
+    def measure(job: str, *command: object) -> Row:
+        shutil.rmtree(folder / "vidrestore", ignore_errors=True)  # the index of the run before
+        wall, cpu, memory = run_timed(*command)
+        row = {
+            "size": size,
+            "job": job,
+            "frames/s": round(fields / wall, 1),
+            "CPU ms a frame": round(1000 * cpu / fields),
+        }
+        return row | {"peak MB": round(memory), "kB a frame": round(output.stat().st_size / fields / 1000)}
+
+    yield measure("the codecs alone", *FFMPEG, "-i", tape, "-vf", "fps=2*source_fps", *FFV1, output)
+    for job in jobs:
+        run_timed(*restore, *job.split(), "--duration", WARM_UP_SECONDS)  # so that no figure includes compiling
+        yield measure(job, *restore, *job.split())
+
+
+def measure_gil_share(folder: Path, size: str, fields: int, preset: str) -> float:
+    """Return the share of the CPU time while restoring in which the GIL is held, from two sampled profiles."""
+    job = ["restore", make_tape(folder, size, fields), "-o", folder / "out.mkv", "--preset", preset, "--threads", 1]
+    counts = []
+    for only in (["--gil"], []):
+        sampler = [Path(sys.executable).with_name("py-spy"), "record", "--nonblocking", "--format", "raw", *only]
+        # py-spy can fail on a process that is exiting, after it has written the profile.
+        run_timed(
+            *sampler,
+            "-o",
+            folder / "stacks",
+            "--",
+            *VIDRESTORE,
+            *job,
+            "--overwrite",
+            "-q",
+            may_fail=True,
+            stdout=subprocess.DEVNULL,
+        )
+        stacks = (line.rpartition(" ") for line in (folder / "stacks").read_text().splitlines())
+        counts.append(
+            sum(int(count) for stack, _, count in stacks if RESTORING.search(stack) and "importlib" not in stack)
+        )
+    return counts[0] / max(counts[1], 1)
 
 
 def time_stages(folder: Path, size: str, fields: int, presets: list[str]) -> None:
@@ -78,7 +117,7 @@ def time_stages(folder: Path, size: str, fields: int, presets: list[str]) -> Non
         "Wiener filter": [apply_wiener_filter],
         "gathering smeared colour": [smeared_chroma.merge_smeared_chroma],
     }
-    source, columns = probe(make_tape(folder, "worn", size, fields)), []
+    source, columns = probe(make_tape(folder, size, fields)), []
     cv2.setNumThreads(0)
     for preset in presets:
         problem = plan_file("restore", source, Config(preset=preset)).problem  # type: ignore[arg-type]
@@ -107,18 +146,22 @@ def main() -> None:
     parser.add_argument("--presets", nargs="+", choices=PRESETS, default=list(PRESETS))
     parser.add_argument("--fields", type=int, default=300, help="the frames that each run writes")
     parser.add_argument("--size", default="720x576", help="of the footage")
-    parser.add_argument("--scaling", action="store_true", help="also five times the length (first preset), and HD")
+    parser.add_argument("--record", action="store_true", help="also time HD, and write the results file")
     options = parser.parse_args()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
-    print("| tape | size | frames | job | frames/s | against bwdif | CPU ms a frame | peak MB |\n|" + " --- |" * 8)
     with tempfile.TemporaryDirectory() as name:
-        folder, first = Path(name), options.presets[0]
-        time_whole_process(folder, "worn", options.size, options.fields, options.presets)
-        time_whole_process(folder, "plain", options.size, options.fields, [first, f"{first} --no-repair all"])
-        if options.scaling:
-            time_whole_process(folder, "worn", options.size, 5 * options.fields, [first])
-            time_whole_process(folder, "worn", "1920x1080", options.fields // 3, options.presets)
-        time_stages(folder, options.size, min(options.fields, 2 * SAMPLE_FRAMES), options.presets)
+        folder, size, fields, first = Path(name), options.size, options.fields, options.presets[0]
+        os.environ["XDG_CACHE_HOME"] = name
+        rows = list(time_whole_process(folder, size, fields, [*options.presets, f"{first} --no-repair all"]))
+        if options.record:
+            rows += time_whole_process(folder, "1920x1080", fields // 6, options.presets)
+        print(format_table(list(rows[0]), (list(row.values()) for row in rows)))
+        share = measure_gil_share(folder, size, fields, first)
+        print(f"\nWith {first}, the GIL is held for {share:.1%} of the CPU time while restoring.", flush=True)
+        if options.record:
+            replace_rows("bench", rows)
+            replace_rows("gil", [{"preset": first, "share": round(share, 3)}])
+        time_stages(folder, size, min(fields, 2 * SAMPLE_FRAMES), options.presets)
 
 
 if __name__ == "__main__":

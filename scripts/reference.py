@@ -1,95 +1,148 @@
-"""Rewrite the manual's generated tables, from the commands' flags, the config's keys and the evaluation's results."""
+"""Rewrite the manual's generated tables, from the commands' flags, the config's keys and the results file."""
 
 import argparse
 import json
 import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
 import click
 from evaluation import tables
+from results import Row, format_table, read_rows
 
 from vidrestore.cli.app import vidrestore
+from vidrestore.cli.options import PARAMETERS
 from vidrestore.config.reading import KEYS
 from vidrestore.config.setting import SettingKey
 from vidrestore.config.values import describe_type
 
-DOCS = Path(__file__).resolve().parents[1] / "docs"
-PAGES = (DOCS / "reference.md", DOCS / "evaluation.md")
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
 GENERATED = re.compile(r"(<!-- scripts/reference.py: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+PRESETS = ("fast", "balanced", "best")
+HEADLINES = ("a worn VHS", "a VHS on DVD", "tracking errors", "interlacing", "white noise")
+FIELDS_AN_HOUR = 50 * 3600
 
 
-def format_table(heading: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = [heading, ["---"] * len(heading), *rows]
-    return "".join("| " + " | ".join(cell.replace("|", r"\|") for cell in line) + " |\n" for line in lines)
+def list_flags(command: click.Command) -> list[click.Option]:
+    return [flag for flag in command.params if isinstance(flag, click.Option) and not flag.hidden]
 
 
-def list_flags(command: click.Command) -> list[tuple[str, str]]:
-    context = click.Context(command)
-    records = [flag.get_help_record(context) for flag in command.params if isinstance(flag, click.Option)]
-    return [(f"`{record[0]}`", " ".join(record[1].split())) for record in records if record]
+def name_flag(flag: click.Option) -> str:
+    return f"`{', '.join(flag.opts)}`"
 
 
 def format_commands() -> str:
-    """Return each command with its own flags, after those that the restoring commands share."""
-    everything = vidrestore.commands
-    restoring = [name for name, command in everything.items() if any(flag.name == "preview" for flag in command.params)]
-    estimating = list_flags(everything["blind-estimate"])
-    common = [
-        row for row in list_flags(everything["restore"]) if all(row in list_flags(everything[n]) for n in restoring)
-    ]
-    shared = [row for row in common if row in estimating]
-    parts = [
-        f"### Flags of {', '.join(f'`{name}`' for name in restoring)} and `blind-estimate`\n",
-        format_table(("flag", "meaning"), shared),
-        "All of these but `blind-estimate` also take:\n",
-        format_table(("flag", "meaning"), [row for row in common if row not in shared]),
-    ]
-    for name, command in everything.items():
-        given = common if name in restoring else shared if name == "blind-estimate" else []
-        usage = " ".join(command.collect_usage_pieces(click.Context(command)))
-        summary = " ".join((command.help or "").partition("\b")[0].split())
-        parts += [f"### `{name} {usage}`\n", f"{summary}\n"]
-        parts.append(format_table(("flag", "meaning"), [row for row in list_flags(command) if row not in given]))
-    return "\n".join(parts)
+    """Return the commands, the flags that stand for no one key, and the damage that `degrade` makes."""
+    commands, flags = [], {}
+    for name, command in vidrestore.commands.items():
+        usage = " ".join(command.collect_usage_pieces(click.Context(command))[1:])
+        commands.append((f"`{name} {usage}`", command.get_short_help_str(limit=120)))
+    for name in sorted(vidrestore.commands, key=lambda name: (name != "restore", name == "degrade")):
+        context = click.Context(vidrestore.commands[name])
+        for flag in list_flags(vidrestore.commands[name]):
+            if flag.name not in PARAMETERS.values() and (
+                name == "degrade" or not any(flag.opts[0] == at[0] for at in flags)
+            ):
+                label = (flag.get_help_record(context) or ("",))[0]
+                flags.setdefault(
+                    (flag.opts[0], flag.name), (name == "degrade", f"`{label}`", " ".join((flag.help or "").split()))
+                )
+    general = [row[1:] for row in flags.values() if not row[0]]
+    damages = [row[1:] for row in flags.values() if row[0]]
+    parts = ((("command", "does"), commands), (("flag", "meaning"), general), (("`degrade`", "meaning"), damages))
+    return "\n\n".join(format_table(*part) for part in parts)
 
 
 def describe_values(key: SettingKey) -> str:
-    words = {"low": "from", "above": "over", "high": "up to"}
-    bounds = [f"{word} {key.bounds[name]:g}" for name, word in words.items() if key.bounds[name] is not None]
-    return describe_type(key.kind) + (f" ({', '.join(bounds)})" if bounds else "")
+    """Return what a key takes, as briefly as it can be said."""
+    low, above, high = (key.bounds[name] for name in ("low", "above", "high"))
+    words = describe_type(key.kind).replace(" or null", "").replace(", null", "")
+    return words if high is None else f"{words}, {above if low is None else low:g}..{high:g}"
 
 
 def format_keys() -> str:
-    def format_default(key: SettingKey) -> str:
-        return key.default if key.default and isinstance(key.default, str) else json.dumps(key.default)
+    flags = {flag.name: flag for command in vidrestore.commands.values() for flag in list_flags(command)}
+    rows = []
+    for name, key in KEYS.items():
+        flag = flags.get(PARAMETERS[name])
+        default = key.default if key.default and isinstance(key.default, str) else json.dumps(key.default)
+        names = f"`{name}`" + (f", {name_flag(flag)}" if flag else "")
+        rows.append((names, describe_values(key) + ("" if default == "null" else f"; `{default}`"), key.help))
+    return format_table(("key and flag", "values; default", "meaning"), rows)
 
-    rows = [(f"`{name}`", f"`{format_default(key)}`", describe_values(key), key.help) for name, key in KEYS.items()]
-    return format_table(("key", "default", "values", "meaning"), rows)
+
+def format_by_preset(heading: str, rows: Sequence[Row], pattern: str) -> str:
+    """Return a table with a row for each name, and a figure for each preset."""
+    cells = ((row["name"], *(pattern.format(row[preset]) for preset in PRESETS)) for row in rows)
+    return format_table((heading, *(f"`{preset}`" for preset in PRESETS)), cells)
 
 
-def format_results(part: str) -> str:
-    """Return the tables of one part of the evaluation, from its results file."""
-    results = map(json.loads, (DOCS / "results" / "evaluation.jsonl").read_text(encoding="utf-8").splitlines())
-    own = [result for result in results if result["part"] == part]
-    return f"{tables.tabulate_kinds(own)}\n\n{tables.tabulate_lookalikes(own)}\n"
+def format_plainly(table: str) -> str:
+    """Return a table whose rows are stored as they are shown."""
+    rows = read_rows(table)
+    return format_table(list(rows[0]), (list(row.values()) for row in rows))
+
+
+def format_headline() -> str:
+    leads = [row for row in read_rows("lead") if row["name"].startswith(HEADLINES)]
+    speed = read_rows("speed")[0]
+    speeds = " | ".join(f"{speed[preset]:.1f} times" for preset in PRESETS)
+    return f"{format_by_preset('our lead in PSNR', leads, '{:+.1f} dB')}\n| speed on {speed['name']} | {speeds} |"
+
+
+def format_hour() -> str:
+    """Return the time and the disk space that an hour takes, from the benchmark's first size."""
+    rows = {row["job"]: row for row in reversed(read_rows("bench"))}
+    cells = (
+        (
+            f"`{preset}`",
+            f"{FIELDS_AN_HOUR / row['frames/s'] / 3600:.0f}",
+            f"{FIELDS_AN_HOUR * row['kB a frame'] / 1e6:.0f}",
+        )
+        for preset, row in ((preset, rows[preset]) for preset in PRESETS)
+    )
+    return format_table(("preset", "hours", "the master, in GB"), cells)
+
+
+def format_held_out() -> str:
+    results = [row for row in read_rows("evaluation") if row["part"] == "held-out"]
+    return f"{tables.tabulate_kinds(results)}\n\n{tables.summarise_lookalikes(results)}"
+
+
+SECTIONS: dict[str, Callable[[], str]] = {
+    "commands": format_commands,
+    "keys": format_keys,
+    "headline": format_headline,
+    "hour": format_hour,
+    "lead": lambda: format_by_preset("damage", read_rows("lead"), "{:+.2f}"),
+    "speed": lambda: format_by_preset("job", read_rows("speed"), "{:.2f}"),
+    "held_out": format_held_out,
+    "gil": lambda: "With `{preset}`, the GIL is held for {share:.0%} of the CPU time while restoring.".format(
+        **read_rows("gil")[0]
+    ),
+    "ranks": lambda: (
+        "Two ranks of one thread each are {speed_up:.2f} times as fast as one (`scripts/scaling.py`).".format(
+            **read_rows("ranks")[0]
+        )
+    ),
+    **{table: partial(format_plainly, table) for table in ("other", "real", "bench")},
+}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--check", action="store_true", help="write nothing, and fail if the page is out of date")
+    parser.add_argument("--check", action="store_true", help="write nothing, and fail if a page is out of date")
     check = parser.parse_args().check
-    sections = {"commands": format_commands, "keys": format_keys}
-    sections |= {"held_out": partial(format_results, "held-out"), "tuning": partial(format_results, "tuning")}
     for page in PAGES:
         old = page.read_text(encoding="utf-8")
-        new = GENERATED.sub(lambda match: f"{match[1]}\n{sections[match[2]]()}\n{match[3]}", old)
-        if not check:
+        new = GENERATED.sub(lambda match: f"{match[1]}\n{SECTIONS[match[2]]()}\n\n{match[3]}", old)
+        if new != old and check:
+            sys.exit(f"{page.relative_to(ROOT)} is out of date: run python scripts/reference.py")
+        if new != old:
             page.write_text(new, encoding="utf-8")
-        elif new != old:
-            sys.exit(f"docs/{page.name} is out of date: run python scripts/reference.py")
 
 
 if __name__ == "__main__":

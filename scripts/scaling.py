@@ -18,8 +18,6 @@ from pathlib import Path
 
 from usage import Usage, run_timed
 
-HOUR = 90_000  # frames
-PROJECTED_RANKS = (8, 24, 256)
 KILLED_AT = 0.6  # of the frames
 
 
@@ -58,20 +56,12 @@ def measure_ranks(bench: Bench) -> None:
     border = max(two.cpu - one.cpu - fixed, 0)
     print(f"CPU of one rank: start and exit {fixed:.2f} s, shared {shared:.2f} s, join {join:.2f} s")
     print(f"CPU of two ranks: {two.cpu:.2f} s, of which {border:.2f} s is the cost of their border")
-    print(f"serial share: {(fixed + join) / one.cpu:.1%}; of an hour: {join / (shared + join):.1%}")
+    print(f"serial share: {(fixed + join) / one.cpu:.1%}")
 
     messages = [line.split() for log in bench.folder.glob("*.traffic") for line in log.read_text().splitlines()]
     for kind in sorted({message[2] for message in messages}):
         sizes = [int(size) for _, _, own, size in messages if own == kind]
         print(f"messages of {kind}: {len(sizes)}, {sum(sizes)} bytes")
-
-    def project_hour(count: int) -> float:
-        return fixed + (shared / count + join) * HOUR / bench.frames + (border if count > 1 else 0)
-
-    print(
-        "projected for an hour:",
-        ", ".join(f"{project_hour(1) / project_hour(n):.1f} times on {n} ranks" for n in PROJECTED_RANKS),
-    )
 
 
 def measure_resume(bench: Bench) -> None:

@@ -9,7 +9,7 @@ folder=$(realpath "$2")
 shift 2
 
 for tool in wine micromamba; do
-    command -v $tool >/dev/null || { echo "error: $tool is not installed; see docs/install.md" >&2; exit 1; }
+    command -v $tool >/dev/null || { echo "error: $tool is not installed; see docs/developing.md" >&2; exit 1; }
 done
 export WINEPREFIX=$folder/prefix WINEDEBUG=-all WINEDLLOVERRIDES="mscoree,mshtml,winemenubuilder.exe=d"
 export LC_ALL=C.UTF-8  # wine stores file names in the locale's encoding

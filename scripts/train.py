@@ -1,9 +1,22 @@
-"""Train the networks. See docs/training.md.
+"""Train the networks. See docs/developing.md.
 
     python scripts/train.py [NAME...]
 
 Without a name it trains them all from nothing, each after those whose results it learns from.
 Each network goes on from its checkpoint, if there is one, and replaces the shipped one only if it validates better.
+Two run at a time, each on one core and in about 5 GB.
+
+These shipped networks went on from an earlier one, with `--from-shipped`:
+
+    first-fields    --steps 5000 --rate 0.0006 --keep 0.4    after about 40,000 steps
+    fast-fields     --steps 8000 --rate 0.0009 --keep 0.4    the same; without --keep it loses on real clips
+    coded-fields    --steps 3000 --rate 0.0006 --keep 0.4
+    dropouts        --steps 5000 --rate 0.0015
+    colour          --steps 8000 --rate 0.0015
+    composite-ntsc  --steps 8000 --rate 0.002
+
+`first-frames` also had about 40,000 steps. `dirt` has not seen the flurries, glints, credits, counters, insets and
+drawn effects of today's decoys: among them it learns to miss round specks.
 """
 
 import os

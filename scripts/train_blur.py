@@ -1,4 +1,4 @@
-"""Train the network that reads a blur from a picture's edges. See docs/training.md.
+"""Train the network that reads a blur from a picture's edges. See docs/developing.md.
 
 It replaces the shipped one only if it validates better.
 """

@@ -17,7 +17,7 @@ from media import make_video
 
 SCRIPTS = Path(__file__).parents[1] / "scripts"
 RUN_HERE = {"bench.py", "make_sample.py", "pictures.py", "scaling.py", "train.py", "train_blur.py", "usage.py"}
-RUN_BY_OTHER_TESTS = {"demo.py", "evaluate.py", "reference.py", "reproduce.py"}
+RUN_BY_OTHER_TESTS = {"demo.py", "evaluate.py", "reference.py", "reproduce.py", "results.py"}
 RUN_BY_CI = {"test_lowest.py", "test_wheel.sh", "test_windows.sh"}
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="it uses Linux's process accounting")
@@ -64,7 +64,7 @@ def test_no_script_is_left_out():
 @linux_only
 def test_bench_times_the_process_and_its_stages(here):
     printed = run_script("bench.py", "--presets", "fast", "--size", "96x64", "--fields", 4)
-    assert "| worn | 96x64 | 4 | fast |" in printed
+    assert "| 96x64 | fast |" in printed and "the GIL is held for" in printed
     assert "| of that, networks |" in printed
 
 
@@ -73,7 +73,7 @@ def test_scaling_compares_one_rank_with_two(here):
     """Its other measures make the same runs, only more of them."""
     flags = "--preset fast --sigma 0 --no-repair all --field-order progressive"
     printed = run_script("scaling.py", "ranks", "--frames", 4, "--", *flags.split())
-    assert "projected for an hour" in printed
+    assert "times as fast" in printed
 
 
 def test_pictures_draws_the_damaged_beside_the_restored(here):

@@ -23,7 +23,8 @@ Decorator = Callable[[Any], Any]
 FILE = click.Path(readable=False)
 """A name that completes as a path. What is wrong with it is for the code that opens it to say."""
 
-_PARAMETERS = {key: "key_" + key.replace(".", "_") for key in KEYS}
+PARAMETERS = {key: "key_" + key.replace(".", "_") for key in KEYS}
+"""The name that click knows each key's flag by."""
 _MIN_KIND_SIMILARITY = 0.6  # for a mistyped kind of damage to get a suggestion
 
 
@@ -35,7 +36,7 @@ def make_key_flag(name: str, metavar: str, help: str | None = None, flag: str = 
     if words:
         settings["shell_complete"] = lambda _context, _flag, typed: [word for word in words if word.startswith(typed)]
     help = help or key.help.replace("`", "")
-    return click.option(flag or name_flag(name), _PARAMETERS[name], metavar=metavar, help=help, **settings)
+    return click.option(flag or name_flag(name), PARAMETERS[name], metavar=metavar, help=help, **settings)
 
 
 def expand_wildcards(_: click.Context, __: click.Parameter, names: str | tuple[str, ...]) -> str | tuple[str, ...]:
@@ -61,7 +62,7 @@ def stack_flags(*decorators: Decorator) -> Decorator:
 def take_config(flags: dict[str, Any]) -> Config:
     """Return the config that a command's flags give, and remove those flags from `flags`."""
     path, assignments = flags.pop("config_file", None), flags.pop("assignments", ())
-    named = {key: flags.pop(name) for key, name in _PARAMETERS.items() if name in flags}
+    named = {key: flags.pop(name) for key, name in PARAMETERS.items() if name in flags}
     named |= _parse_repair_modes(flags.pop("repair", ()), flags.pop("no_repair", ()))
     assignments = (*_parse_enhancements(flags.pop("enhance", ())), *assignments)  # so that --set can give an amount
     return load_config(Path(path) if path else None, assignments, named, partial(print_message, kind="warning"))
