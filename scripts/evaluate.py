@@ -1,4 +1,4 @@
-"""Judge the detectors on damaged clips and on lookalikes, and write the results file. See docs/evaluation.md.
+"""Judge the detectors on damaged clips and on lookalikes, and write the results file. See docs/results.md.
 
     python scripts/evaluate.py [NAME...]
 
@@ -18,9 +18,8 @@ from evaluation import tables
 from evaluation.cases import PARTS, Case, list_cases
 from evaluation.scenes import Material
 from evaluation.scoring import score_case
+from results import RESULTS, replace_rows
 from tqdm import tqdm
-
-RESULTS = Path(__file__).resolve().parents[1] / "docs" / "results" / "evaluation.jsonl"
 
 
 @click.command(help=__doc__)
@@ -49,11 +48,10 @@ def main(
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as processes:
         scored = processes.map(partial(run_case, folder=folder, preset=preset, keep=keep), cases)
         results = list(tqdm(scored, total=len(cases), unit="clip", disable=None))
-    lines = "".join(json.dumps(result) + "\n" for result in results)
     if output or not (names or offline or parts != PARTS):
-        (output or RESULTS).write_text(lines)
+        replace_rows("evaluation", results, output or RESULTS)
     if names:
-        click.echo(lines, nl=False)
+        click.echo("\n".join(map(json.dumps, results)))
         return
     for part in parts:
         own = [result for result in results if result["part"] == part]

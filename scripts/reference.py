@@ -10,6 +10,7 @@ from pathlib import Path
 
 import click
 from evaluation import tables
+from evaluation.lookalikes import LOOKALIKES
 from results import Row, format_table, read_rows
 
 from vidrestore.cli.app import vidrestore
@@ -34,32 +35,32 @@ def name_flag(flag: click.Option) -> str:
     return f"`{', '.join(flag.opts)}`"
 
 
+def describe_flags(names: Sequence[str]) -> dict[tuple[str, str | None], tuple[str, str]]:
+    """Return the label and the help of each flag that stands for no one key, as the first of these commands has it."""
+    described: dict[tuple[str, str | None], tuple[str, str]] = {}
+    for command in (vidrestore.commands[name] for name in names):
+        for flag in list_flags(command):
+            if flag.name not in PARAMETERS.values() and (record := flag.get_help_record(click.Context(command))):
+                described.setdefault((flag.opts[0], flag.name), (f"`{record[0]}`", " ".join((flag.help or "").split())))
+    return described
+
+
 def format_commands() -> str:
-    """Return the commands, the flags that stand for no one key, and the damage that `degrade` makes."""
-    commands, flags = [], {}
+    """Return tables of the commands, of the flags that stand for no one key, and of the damage that `degrade` makes."""
+    commands = []
     for name, command in vidrestore.commands.items():
         usage = " ".join(command.collect_usage_pieces(click.Context(command))[1:])
         commands.append((f"`{name} {usage}`", command.get_short_help_str(limit=120)))
-    for name in sorted(vidrestore.commands, key=lambda name: (name != "restore", name == "degrade")):
-        context = click.Context(vidrestore.commands[name])
-        for flag in list_flags(vidrestore.commands[name]):
-            if flag.name not in PARAMETERS.values() and (
-                name == "degrade" or not any(flag.opts[0] == at[0] for at in flags)
-            ):
-                label = (flag.get_help_record(context) or ("",))[0]
-                flags.setdefault(
-                    (flag.opts[0], flag.name), (name == "degrade", f"`{label}`", " ".join((flag.help or "").split()))
-                )
-    general = [row[1:] for row in flags.values() if not row[0]]
-    damages = [row[1:] for row in flags.values() if row[0]]
-    parts = ((("command", "does"), commands), (("flag", "meaning"), general), (("`degrade`", "meaning"), damages))
-    return "\n\n".join(format_table(*part) for part in parts)
+    general = describe_flags([name for name in vidrestore.commands if name != "degrade"])
+    damages = [row for flag, row in describe_flags(["degrade"]).items() if flag not in general]
+    parts = [(("command", "does"), commands), (("flag", "meaning"), list(general.values()))]
+    return "\n\n".join(format_table(*part) for part in (*parts, (("`degrade`", "meaning"), damages)))
 
 
 def describe_values(key: SettingKey) -> str:
     """Return what a key takes, as briefly as it can be said."""
     low, above, high = (key.bounds[name] for name in ("low", "above", "high"))
-    words = describe_type(key.kind).replace(" or null", "").replace(", null", "")
+    words = re.sub(r"(,| or) null|^null or ", "", describe_type(key.kind))
     return words if high is None else f"{words}, {above if low is None else low:g}..{high:g}"
 
 
@@ -109,7 +110,9 @@ def format_hour() -> str:
 
 def format_held_out() -> str:
     results = [row for row in read_rows("evaluation") if row["part"] == "held-out"]
-    return f"{tables.tabulate_kinds(results)}\n\n{tables.summarise_lookalikes(results)}"
+    harmed, count = len(tables.list_harmed(results)), sum(row["name"] in LOOKALIKES for row in results)
+    verdict = f"Of {count} lookalikes, {harmed} are harmed."
+    return f"{tables.tabulate_kinds(results)}\n\n{verdict}\n\n{tables.tabulate_lookalikes(results)}"
 
 
 SECTIONS: dict[str, Callable[[], str]] = {

@@ -1,8 +1,10 @@
 """The results as tables of Markdown, for the terminal and for the manual."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from statistics import mean
 from typing import Any
+
+from results import format_table
 
 from evaluation.lookalikes import LOOKALIKES
 from evaluation.scoring import KINDS, PLACE_LIMIT
@@ -39,7 +41,7 @@ def tabulate_kinds(results: Results) -> str:
             )
         )
     heads = ("kind", "found", "dB over bwdif", "dB over leaving it", "falsely found", "worst dB of those")
-    return _format_table(heads, rows)
+    return format_table(heads, rows)
 
 
 def tabulate_lookalikes(results: Results) -> str:
@@ -53,7 +55,7 @@ def tabulate_lookalikes(results: Results) -> str:
             place = max(case["worst_place"] for case in cases)
             rows.append((name, *map(_format_gain, figures), f"{place:.0f}", ", ".join(false)))
     heads = ("lookalike", "dB over bwdif", "worst clip", "worst frame", "worst place, levels", "falsely found")
-    return _format_table(heads, rows)
+    return format_table(heads, rows)
 
 
 def list_harmed(results: Results) -> list[dict[str, Any]]:
@@ -68,7 +70,3 @@ def _list_excused(case: dict[str, Any]) -> set[str]:
 
 def _format_gain(decibels: float) -> str:
     return f"{decibels:+.1f}"
-
-
-def _format_table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in (heads, ["---"] * len(heads), *rows))
