@@ -30,23 +30,6 @@ def tape(tmp_path_factory):
     return worn
 
 
-def test_it_gives_the_same_bits_whole_resumed_and_on_three_ranks(tape, run, stop_after):
-    run(*RESTORE, tape, "-o", "whole.mkv")
-    whole, estimates = read_raw_frames("whole.mkv"), json.loads(Path("whole.mkv.json").read_text())["estimates"]
-    assert len(whole) == 2 * FRAMES
-    assert {"jitter", "dropouts", "flicker", "colour"} <= estimates["repairs"].keys()
-    assert estimates["damage"]["blur"]["found"]
-
-    stop_after(FRAMES + 70)
-    run(*RESTORE, tape, "-o", "resumed.mkv", status=130)
-    assert "Resuming: 360 frames" in run(*RESTORE, tape, "-o", "resumed.mkv").err
-    assert read_raw_frames("resumed.mkv") == whole
-
-    done = launch(3, *RESTORE, tape, "-o", "ranks.mkv")
-    assert done.returncode == 0, done.stderr
-    assert read_raw_frames("ranks.mkv") == whole
-
-
 class HeapStatistics(ctypes.Structure):
     """glibc's `struct mallinfo2`. Unlike the resident size, it counts only what is in use, so a small leak shows."""
 
@@ -58,18 +41,37 @@ class HeapStatistics(ctypes.Structure):
         return mapped + allocated
 
 
-def test_memory_does_not_grow_along_it(tape, run, monkeypatch):
-    if not (read_heap := getattr(ctypes.CDLL(None), "mallinfo2", None)):
-        pytest.skip("needs glibc")
-    read_heap.restype = HeapStatistics
+@pytest.fixture(scope="module")
+def whole(tape):
+    """The unbroken run's output, and the heap's bytes in use as each frame is written, where glibc tells them."""
     in_use, write = [], Encoder.write
+    if read_heap := getattr(ctypes.CDLL(None), "mallinfo2", None):
+        read_heap.restype = HeapStatistics
 
     def write_and_measure(encoder, planes):
-        in_use.append(read_heap().bytes_in_use)
+        in_use.extend([read_heap().bytes_in_use] if read_heap else [])
         write(encoder, planes)
 
-    monkeypatch.setattr(Encoder, "write", write_and_measure)
-    run(*RESTORE, tape, "-o", "out.mkv")
-    early, late = (np.median(in_use[start : start + 60]) for start in (90, 390))  # every stage is full at both
-    stored_bytes_between = 150 * 2 * np.prod(SHAPE)
-    assert late - early < stored_bytes_between / 2
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Encoder, "write", write_and_measure)
+        assert command_line([*RESTORE, str(tape), "-o", str(tape.with_name("whole.mkv")), "-q"]) == 0
+    return tape.with_name("whole.mkv"), in_use
+
+
+def test_memory_is_flat_and_the_bits_are_the_same_when_three_ranks_resume_it(tape, whole, run, stop_after):
+    """One test, since each worker of a parallel run would make the unbroken output again."""
+    output, in_use = whole
+    frames, estimates = read_raw_frames(output), json.loads(Path(f"{output}.json").read_text())["estimates"]
+    assert len(frames) == 2 * FRAMES
+    assert {"jitter", "dropouts", "flicker", "colour"} <= estimates["repairs"].keys()
+    assert estimates["damage"]["blur"]["found"]
+    if in_use:
+        early, late = (np.median(in_use[start : start + 60]) for start in (60, 300))  # every stage is full at both
+        stored_bytes_between = 120 * 2 * np.prod(SHAPE)
+        assert late - early < stored_bytes_between / 2
+
+    stop_after(130)
+    run(*RESTORE, tape, "-o", "resumed.mkv", status=130)
+    done = launch(3, *RESTORE, tape, "-o", "resumed.mkv")
+    assert done.returncode == 0 and "Resuming: 120 frames" in done.stderr, done.stderr
+    assert read_raw_frames("resumed.mkv") == frames
