@@ -2,10 +2,12 @@
 
 import importlib
 import os
+import re
 import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
 from pathlib import Path
 
 import av
@@ -17,6 +19,7 @@ from media import make_video
 
 SCRIPTS = Path(__file__).parents[1] / "scripts"
 RUN_HERE = {"bench.py", "make_sample.py", "pictures.py", "scaling.py", "train.py", "train_blur.py", "usage.py"}
+RUN_HERE |= {"evaluate_enhancing.py", "evaluate_sound.py"}
 RUN_BY_OTHER_TESTS = {"demo.py", "evaluate.py", "reference.py", "reproduce.py", "results.py"}
 RUN_BY_CI = {"test_lowest.py", "test_wheel.sh", "test_windows.sh"}
 
@@ -80,6 +83,20 @@ def test_pictures_draws_the_damaged_beside_the_restored(here):
     make_video("clean.mkv", frames=16, size="128x64")
     run_script("pictures.py", "--only", "combing", "--clip", "clean.mkv", "-o", here)
     assert cv2.imread("combing.png").std() > 0
+
+
+def test_the_enhancements_are_scored_on_their_faults(monkeypatch, capsys):
+    monkeypatch.syspath_prepend(SCRIPTS)
+    picture, sound = map(importlib.import_module, ("evaluate_enhancing", "evaluate_sound"))
+    monkeypatch.setattr(picture.Material, "fetch", lambda *_, **__: picture.Material.from_sample())
+    score_cases, score_sounds = picture.score_cases, sound.score_sounds
+    monkeypatch.setattr(picture, "score_cases", lambda *given: islice(score_cases(*given), 1))
+    monkeypatch.setattr(sound, "score_sounds", lambda *given: islice(score_sounds(*given), 1))
+    picture.main(["colour", "--part", "tuning", "--count", "1"], standalone_mode=False)
+    sound.main(["--part", "tuning", "--count", "1"], standalone_mode=False)
+    printed = capsys.readouterr().out
+    before, after = re.search(r"\| faded dyes \| ([\d.]+) \| ([\d.]+)", printed).groups()
+    assert float(after) < float(before) and " 0 | " in printed.partition("| sound |")[2]
 
 
 def test_make_sample_writes_a_clip(work):

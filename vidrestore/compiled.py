@@ -28,7 +28,7 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-def loop(function: Callable[..., Any], **options: bool) -> Callable[..., Any]:
+def loop(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile a serial loop that releases the GIL, and cache it beside the source or in the user's cache folder."""
     compiled = numba.jit(**_OPTIONS, **options)(function)
     with suppress(RuntimeError):  # no folder is writable: compile on every run

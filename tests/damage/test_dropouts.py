@@ -272,6 +272,18 @@ def test_the_repair_stands_down_among_spots_that_fly_and_says_so(run, here):
     assert "Repaired dropouts" in said and "Stood down" not in said
 
 
+def test_long_dropouts_over_restless_water_are_believed(run):
+    rng = np.random.default_rng(3)
+    water = (
+        draw_scene(count=16) / 2 + 60 + 70 * ndimage.gaussian_filter(rng.standard_normal((16, *SHAPE)), (0.5, 1.5, 3))
+    )
+    for t, field in enumerate(water):
+        for row, left in rng.integers([4, 0], [44, 60], (3, 2)):
+            field[2 * row + t % 2, left : left + 90] = 245
+    facts = json.loads(run("inspect", write_clip("sea.mkv", weave(water), 2, flag="tff"), "--json").out)["damage"]
+    assert facts["dropouts"]["found"] and "stood_down" not in facts["dropouts"], facts["dropouts"]
+
+
 def test_formless_motion_is_not_dirt():
     rng = np.random.default_rng(5)
     clouds = ndimage.gaussian_filter(rng.normal(size=(COUNT, *SHAPE)), (0.6, 7, 7))

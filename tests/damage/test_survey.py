@@ -84,7 +84,10 @@ def test_captions_and_head_switching_are_guard_rows(tear):
     frames[:, 1:3] += 110 * rng.integers(2, size=(4, 2, 30)).repeat(8, axis=-1)
     frames[:, -7:] = np.roll(frames[:, -7:], 14, axis=-1) if tear == "skew" else rng.uniform(0, 200, (4, 7, 240))
     found = plan_runs(frames, sigma=3)
-    assert (found.damage["scan"]["measured"], found.problem.guard_rows) == ("tff", (3, 7))
+    assert found.damage["scan"]["measured"] == "tff"
+    # Rows that are only skewed can be put back, so the repair of tracking takes them over.
+    set_aside, taken_over = (0, 7) if tear == "skew" else (7, None)
+    assert (found.problem.guard_rows, found.damage["tracking"].get("torn_rows")) == ((3, set_aside), taken_over)
 
 
 @pytest.mark.parametrize("encoder", ["mpeg2video -bf 2 -q:v 8", "libx264 -threads 1 -crf 24"])

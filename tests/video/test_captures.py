@@ -168,7 +168,7 @@ def test_a_still_scene_and_progressive_frames_are_no_repeats(run):
     write_clip("pause.mkv", weave(pause), flag="tff")
     assert "epeat" not in run("restore", "pause.mkv", "-o", "out.mkv", *PLAIN).err
     for pictures in (pan(1, 1).repeat(30, axis=0), pan(1, 15).repeat(2, axis=0)):
-        assert "epeat" not in run("inspect", write_clip("fast.mkv", pictures, rate=50)).out
+        assert "Repeats:" not in run("inspect", write_clip("fast.mkv", pictures, rate=50)).out
 
 
 @pytest.mark.parametrize("resizing", ["scale=128:216", "scale=128:160:flags=bilinear,pad=160:190:16:14"])

@@ -44,7 +44,7 @@ _MAX_STREAK_CLUTTER = 1.0  # what stands out around a shorter one, over the stre
 _MIN_IMPLAUSIBLE_RATE = 1000  # spots a minute: fewer can do little harm
 _MIN_IMPLAUSIBLE_COUNT = 8  # spots in the samples: fewer do not show their kind
 _MAX_DOUBTFUL_SHARE = 0.6  # of the sure spots in the samples
-_MIN_CALM_SHARE = 0.12  # of the same
+_MIN_PLAIN_SHARE = 0.12  # of the same
 _MAX_REFUSED_SHARE = 0.7  # of those in one picture
 _MIN_REFUSED_SPOTS = 3
 _MIN_SIDE = 16  # rows and columns
@@ -184,18 +184,18 @@ class _TallyingDropouts(Dropouts):
         self.tallies: list[tuple[int, int, int]] = []
 
     def _record_choices(self, around: dict[int, Spots], chosen: Mask) -> None:
-        """Count the sure spots of one picture: the doubtful ones, those on calm places, and all."""
+        """Count the sure spots of one picture: the doubtful ones, those unlike a glint, and all."""
         is_frame, sure = around[0].padded.picture.parity is None, np.flatnonzero(around[0].sure).tolist()
-        calm = sum(specks.is_calm(around, 0, spot) for spot in sure)
-        self.tallies.append((_count_doubtful(around, chosen, is_frame), calm, len(sure)))
+        plain = sum(specks.is_unlike_a_glint(around, 0, spot) for spot in sure)
+        self.tallies.append((_count_doubtful(around, chosen, is_frame), plain, len(sure)))
 
     def is_mostly_doubtful(self) -> bool:
         """Return whether most sure spots behave like picture.
 
-        Damage falls anywhere, so much of it lies on calm places.
+        Damage falls anywhere, so much of it lies on calm places; and some streaks are long.
         """
-        doubtful, calm, sure = np.sum([(0, 0, 0), *self.tallies], axis=0)
-        return bool(doubtful > _MAX_DOUBTFUL_SHARE * sure or calm < _MIN_CALM_SHARE * sure)
+        doubtful, plain, sure = np.sum([(0, 0, 0), *self.tallies], axis=0)
+        return bool(doubtful > _MAX_DOUBTFUL_SHARE * sure or plain < _MIN_PLAIN_SHARE * sure)
 
 
 def _count_merged_dropouts(pictures: Iterable[Picture]) -> int:
@@ -283,7 +283,11 @@ def _choose_spots(around: dict[int, Spots], is_frame: bool, forced: bool, is_pro
 
 def _is_plain_damage(around: dict[int, Spots], offset: int, spot: int, is_frame: bool) -> bool:
     """Return whether a sure spot shows that the footage is worn. A glint among glints does not."""
-    return specks.is_speck(around, offset, spot, worn=False) if is_frame else specks.is_calm(around, offset, spot)
+    return (
+        specks.is_speck(around, offset, spot, worn=False)
+        if is_frame
+        else specks.is_unlike_a_glint(around, offset, spot)
+    )
 
 
 def _is_mostly_refused(sure: Mask, chosen: Mask) -> bool:

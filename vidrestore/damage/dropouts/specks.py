@@ -19,6 +19,7 @@ _MAX_CLUTTER_AMID_DIRT = 0.85  # what stands out around a speck, over the speck 
 _MAX_CLUTTER_ALONE = 0.3
 _FLATNESS_PER_CLUTTER_WORN = 6.0  # the width over height that a streak needs, where its clutter is 1
 _FLATNESS_PER_CLUTTER_ALONE = 64.0
+_MAX_GLINT_FLATNESS = 32.0
 _MAX_WIDE_RESIDUAL = 0.15  # over a speck's contrast
 _MAX_FRAME_SHARE = 0.02
 _BLOTCH_PIXELS = 300  # not counting hairs
@@ -63,8 +64,10 @@ def is_speck(around: Mapping[int, Spots], offset: int, spot: int, worn: bool) ->
     return bool(worn and is_small) or _is_isolated(spots, outline)
 
 
-def is_calm(around: Mapping[int, Spots], offset: int, spot: int) -> bool:
-    """Return whether little else stands out close to a spot of the picture at this offset."""
+def is_unlike_a_glint(around: Mapping[int, Spots], offset: int, spot: int) -> bool:
+    """Return whether a spot of the picture at this offset is a long streak, or has little else standing out near it."""
+    if around[offset].marks.flatness[spot] >= _MAX_GLINT_FLATNESS:
+        return True
     outline = _find_outline(around[offset], spot)
     return outline is None or _measure_clutter(around, offset, outline) <= _MAX_CLUTTER_ALONE
 
