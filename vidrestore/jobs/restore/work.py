@@ -1,4 +1,9 @@
-"""The work folder beside an output, where the plan and the finished chunks wait until the output is whole."""
+"""The work folder beside an output, where the plan and the finished chunks wait until the output is whole.
+
+`OUTPUT.partial/` holds the `lock`, the `writer`'s note, and a folder for each job, named by a digest of the input, the
+command, the config, the kernels and the versions. That has `plan.json`, and for each chunk `FRAME.piece` and
+`FRAME.json`. The latter is written last, and only then does the chunk count. The layout is private to one release.
+"""
 
 import hashlib
 import json
