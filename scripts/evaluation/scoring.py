@@ -3,6 +3,7 @@
 import json
 import shutil
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -37,13 +38,12 @@ def score_case(case: Case, material: Material, preset: str, keep: Path | None = 
         others = [tape.with_stem(f"capture-{number}") for number in range(len(recording.other_captures))]
         for path, frames in zip(others, recording.other_captures, strict=True):
             write_clip(path, frames, recording.interlaced)
-        merging = [*map(str, others), "--merge"] if others else []
-        ours, estimates = _restore_tape(tape, "restored", flags + merging, size)
-        found = {"merge"} if others else _list_found(estimates)
-        gains = {}
+        ours, estimates = _restore_tape(tape, "without-merge" if others else "restored", flags, size)
+        found, gains = set() if others else _list_found(estimates), {}
         if others:
-            alone, _ = _restore_tape(tape, "without-merge", flags, size)
-            gains["merge"] = round(measure_psnr(ours, truth) - measure_psnr(alone, truth), 2)
+            with suppress(RuntimeError):  # captures that are refused count as a merge that was not found
+                alone, (ours, _) = ours, _restore_tape(tape, "restored", [*flags, *map(str, others), "--merge"], size)
+                found, gains = {"merge"}, {"merge": round(measure_psnr(ours, truth) - measure_psnr(alone, truth), 2)}
         for kind in (kind for kind in KINDS if kind in found):
             switch = ["--kernel", "none"] if kind == "blur" else ["--no-repair", kind]
             without, _ = _restore_tape(tape, f"without-{kind}", flags + switch, size)

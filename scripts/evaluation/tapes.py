@@ -50,9 +50,10 @@ def write_clip(path: Path, clip: Clip, interlaced: bool, codec: str = LOSSLESS) 
 
 def read_clip(path: Path, size: tuple[int, int], filters: str = "null") -> Clip:
     """Return the frames of a file, of `size` rows and columns, after ffmpeg's filters."""
+    quiet = ["-v", "fatal"]  # the decoder would name every block of DV that was spoiled on purpose
     options = f"-vf {filters} -fps_mode passthrough -f rawvideo -pix_fmt yuv422p -"
     pixels = size[0] * size[1]
-    samples = np.frombuffer(_run_ffmpeg(["-i", str(path), *options.split()]), np.uint8).reshape(-1, 2 * pixels)
+    samples = np.frombuffer(_run_ffmpeg([*quiet, "-i", str(path), *options.split()]), np.uint8).reshape(-1, 2 * pixels)
     planes = np.split(samples.astype(np.float32), [pixels, pixels * 3 // 2], axis=1)
     return Clip(*(plane.reshape(len(samples), size[0], -1) for plane in planes))
 
