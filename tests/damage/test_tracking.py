@@ -14,6 +14,7 @@ from staging import GREY, list_changed, measure_rms_error, stage_pictures
 
 from vidrestore.config.reading import from_mapping
 from vidrestore.damage.edges.finding import find_guard_rows
+from vidrestore.damage.edges.tears import find_tear
 from vidrestore.damage.tracking import Tracking, TrackingFinding
 from vidrestore.frames import Layout
 from vidrestore.parallel.threads import Workers
@@ -230,3 +231,9 @@ def test_torn_rows_take_their_colour_from_above_even_beside_blank_rows():
         stage_pictures([(y, colour, colour) for y in lumas], layout, sigma=0), layout, torn_rows=8, blank_rows=2
     )
     assert all((picture.planes[1][picture.parity :: 2] == 170).all() for picture in mended)
+
+
+def test_a_skew_in_one_field_alone_is_no_tear():
+    lumas = weave(film(8))
+    lumas[:, -7::2] = np.roll(lumas[:, -7::2], 14, axis=-1)
+    assert not find_tear(list(lumas), GREY).is_traceable

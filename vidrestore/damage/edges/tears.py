@@ -66,18 +66,16 @@ def find_tear(lumas: Sequence[NDArray[Any]], layout: Layout) -> Tear:
     if usual < _MIN_USUAL_MATCH:
         return Tear()
     rows = _count_ragged_rows(in_place / usual, np.square(slopes).mean(axis=(0, 2)))
-    return Tear(rows, bool(rows and evidence[-rows:][:2].mean() > _MIN_EVIDENCE / 2))
+    return Tear(rows, bool(rows and evidence[-rows:][:2].min() > _MIN_EVIDENCE / 2))
 
 
 def _count_skewed_rows(evidence: Floats) -> int:
     """Count from the first row that, with the next, has far more evidence of a skew than any further up."""
     both_fields = (evidence[1:] + evidence[:-1]) / 2
     needed = _MIN_EVIDENCE + _RIVAL_RATIO * both_fields[: -MAX_TORN_ROWS - 1].max(initial=0)
-    torn = np.flatnonzero(both_fields[1 - MAX_TORN_ROWS :] > needed)
-    if not len(torn):
-        return 0
-    rows = MAX_TORN_ROWS - int(torn[0])
-    return rows if evidence[-rows] > _MIN_EVIDENCE / 2 else rows - 1
+    weaker_field = np.minimum(evidence[1:], evidence[:-1])  # a pattern in the picture can line up in one by chance
+    torn = np.flatnonzero(((both_fields > needed) & (weaker_field > needed / 2))[1 - MAX_TORN_ROWS :])
+    return MAX_TORN_ROWS - int(torn[0]) if len(torn) else 0
 
 
 def _count_ragged_rows(matches: Floats, energies: Floats) -> int:

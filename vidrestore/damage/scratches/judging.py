@@ -86,7 +86,8 @@ def _is_scratch(course: Sequence[Link], proof: Proof) -> bool:
         return False
     shifts, errors, flickers = np.array([link.step for link in course]).T
     is_crowded = any(link.crowd for link in course)
-    if is_crowded and len(course) < proof.steps:  # one slat of a fence is easily mistaken for the next
+    # One slat of a fence is easily mistaken for the next, so a line among its like proves nothing about the film.
+    if is_crowded and (len(course) < proof.steps or not proof.is_worn):
         return False
     flickering = np.count_nonzero(flickers > (IN_SAMPLES if is_crowded else proof).flicker)
     if flickering >= max(_MIN_FLICKER_SHARE * len(course), _MIN_STEPS):

@@ -8,8 +8,8 @@ The slow path, `fitting`, is for ghosts (`echoes`) and for defocus and shake (`p
 `shapes` names the result, and `motion_blur` and `sharp_parts` may reject it. `paper` is the published alternation.
 `taps` and `matching` are operations on kernels, and `kernel_estimate` is the result.
 
-A deck's confidence is the network's chance that there is one, and that undoing it helps. A ghost's is how well the parts
-of the picture agree on it, and a fit's how well the two halves of the samples agree: those two are no chances.
+A deck's confidence is the network's chance that there is one, and that undoing it helps. A ghost's is how well the
+parts of the picture agree on it, and a fit's how well two halves of the samples agree: those two are no chances.
 """
 
 from vidrestore.damage.blur.blind.estimate import estimate_kernel
