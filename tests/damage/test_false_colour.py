@@ -42,3 +42,10 @@ def test_pale_colour_under_the_same_blotches_stays():
 def test_colour_that_is_new_because_the_whole_scene_is_stays():
     pictures = add_blotches(128.0, lumas=pan(2, 10, (96, 128), (0, 25)))
     assert list_changed(run_repair(ColourSmear(), pictures, LAYOUT, found=False), pictures) == []
+
+
+def test_coloured_lamps_that_switch_with_every_frame_stay():
+    glow = np.linspace(-25, 25, 64) * np.ones((96, 1))
+    moments = [(luma, 128 + glow * (-1) ** (t // 2), 128 - glow * (-1) ** (t // 2)) for t, luma in enumerate(LUMAS)]
+    pictures = stage_pictures(moments, LAYOUT)
+    assert list_changed(run_repair(ColourSmear(), pictures, LAYOUT, found=False), pictures) == []

@@ -16,7 +16,7 @@ from media import ffmpeg, find_beeps, read_frame_times, read_raw_frames
 from vidrestore.cadences import FilmCadence, FilmClock
 from vidrestore.damage import scan
 from vidrestore.damage.scan.fields import copy_fields
-from vidrestore.damage.scan.film.fitting import fit_cadence
+from vidrestore.damage.scan.film.fitting import fit_cadence, has_flashes
 from vidrestore.damage.scan.film.unblending import Slot, build_frame
 from vidrestore.damage.scan.pictures import count_margin, split_into_pictures
 from vidrestore.frames import Layout, wrap_frame
@@ -204,3 +204,14 @@ def test_rate_film_gives_unblended_frames_in_sync_and_resumes_to_the_same_bits(r
     run("restore", "in.mkv", "-o", "resumed.mkv", *flags, "--set", "output.chunk_frames=10", status=130)
     assert "Resuming" in run("restore", "in.mkv", "-o", "resumed.mkv", *flags, "--set", "output.chunk_frames=10").err
     assert read_raw_frames("resumed.mkv") == read_raw_frames("whole.mkv")
+
+
+@pytest.mark.parametrize("period", [3, 4, 5])
+def test_a_strobe_is_told_from_blends(period):
+    def copy_run(fields):
+        return [[copy_fields(frame, GREY) for (frame,) in store_frames(weave(fields), 1)]]
+
+    lit = 0.4 * shoot_film()[:40]
+    lit[::period] *= 1.8
+    assert has_flashes(copy_run(lit))
+    assert not has_flashes(copy_run(transfer(shoot_film(), 25 / 60, 40, fade=True)))

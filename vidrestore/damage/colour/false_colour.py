@@ -24,6 +24,7 @@ REACH = 4
 _SAMPLES = (24, 32)  # rows and columns, about
 _MIN_SIGMA = 1.5  # levels
 _MAX_LASTING_SHARE = 0.12  # of the colour's variance
+_MAX_SWITCHING_SHARE = 0.3  # of the same
 _MIN_LUMA_LASTING_SHARE = 0.6  # fast motion would make true colour new in every picture too
 _MAX_SAMPLE_SIGMAS = 3.0  # so that a little strong colour does not speak for the whole picture
 _CELL = (8, 4)  # luma columns and own rows that are averaged
@@ -79,8 +80,11 @@ def _is_colour_fleeting(shot: dict[int, _Sampled]) -> bool:
     chroma = chroma.clip(-limit, limit)
     chroma -= chroma.mean(axis=2, keepdims=True)
     variance = np.mean(chroma**2)
-    if variance < _MIN_SIGMA**2 or np.mean(chroma[1:] * chroma[:-1]) > _MAX_LASTING_SHARE * variance:
+    likenesses = np.mean(chroma[1:] * chroma[:-1], axis=2)
+    if variance < _MIN_SIGMA**2 or likenesses.mean() > _MAX_LASTING_SHARE * variance:
         return False
+    if abs(likenesses).mean() > _MAX_SWITCHING_SHARE * variance:
+        return False  # coloured lamps that switch make pictures alike or opposite, which cancels in the mean
     return bool(np.mean(luma[1:] * luma[:-1]) > _MIN_LUMA_LASTING_SHARE * np.mean(luma**2))
 
 

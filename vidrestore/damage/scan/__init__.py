@@ -171,6 +171,8 @@ def _find_film_cadence(samples: Samples, problem: Problem, survey: Survey) -> Fi
     cadence = fitting.fit_cadence(
         runs, samples.rate, order, fitting.KNOWN_BLENDS if survey.blended else fitting.UNASKED
     )
+    if cadence and cadence.is_blended and not vouched and fitting.has_flashes(runs):
+        return None
     # Weak evidence must not change what `rate: film` does to 3:2 and 2:2.
     if cadence or not vouched or survey.scan == "telecine":
         return cadence

@@ -36,6 +36,8 @@ _MAX_UNEVEN_RATIO = 0.55  # of the least change among those frames to the greate
 _MAX_FADED_RATIO = 0.8
 _MIN_UNEVEN_SHARE = 0.3  # of the groups of such frames
 _MAX_WHOLE_FRAME_COMBING = 0.3  # of the change between the fields of two frames
+_MIN_FLASH_LEVELS = 8.0
+_MAX_FLASH_SHARE = 0.05  # of the fields
 _NEAR_BEST = 0.97
 _LUCK_EXPONENT = 0.002
 _USUAL_RATE_BONUS = 1.04
@@ -88,6 +90,13 @@ def has_uneven_changes(runs: Sequence[Sequence[FieldCopies]], order: FieldOrder,
     ratio = _MAX_FADED_RATIO if fades else _MAX_UNEVEN_RATIO
     uneven = [changes.min() < ratio * changes.max() for changes in _list_changes(runs, order)]
     return bool(uneven) and bool(np.mean(uneven) >= _MIN_UNEVEN_SHARE)
+
+
+def has_flashes(runs: Sequence[Sequence[FieldCopies]]) -> bool:
+    """Say whether some fields are far brighter than those around. A strobe's beat would pass for a blend's."""
+    means = [np.array([float(field.mean()) for frame in run for field in frame.fine]) for run in runs if len(run) > 1]
+    spikes = [own[2:-2] - np.maximum(own[:-4], own[4:]) > _MIN_FLASH_LEVELS for own in means]
+    return bool(spikes and np.concatenate([[False], *spikes]).mean() > _MAX_FLASH_SHARE)
 
 
 def has_whole_frames(runs: Sequence[Sequence[FieldCopies]], order: FieldOrder) -> bool:
