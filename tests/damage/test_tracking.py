@@ -130,10 +130,10 @@ def test_a_jump_is_no_cut_but_a_cut_stays_one():
 
 @pytest.mark.parametrize(("pixels", "blanking"), [(24, 0), (-16, 8), (16, 8)])
 def test_a_steady_flag_is_found_and_straightened(pixels, blanking):
-    truth = ndimage.gaussian_filter1d(np.concatenate([film(8), 250 - film(8)]), 3, axis=1)  # two scenes
+    truth = ndimage.gaussian_filter1d(film(8), 3, axis=1)
     truth[..., :blanking] = truth[..., SHAPE[1] - blanking :] = 16
     flagged = np.float32([shift_rows(each, pixels * np.exp(-np.arange(SHAPE[0]) / 14)) for each in truth])
-    found = plan(flagged)[1].findings["tracking"].flagging
+    found = plan(flagged, repair={"tracking": "auto" if blanking else "on"})[1].findings["tracking"].flagging
     assert found == pytest.approx(abs(pixels), rel=0.25)
     worn, truth = stage_pictures(flagged), stage_pictures(truth)
     assert measure_rms_error(mend(worn, flagging=found), truth) < measure_rms_error(worn, truth) / 2

@@ -90,9 +90,7 @@ class Tracking(Kind[TrackingFinding]):
         finding = replace(
             band,
             jumps=_count_jumps(runs, problem, self._expects_jumps(band, problem)) or None,
-            flagging=_measure_flagging(
-                [run[::2] for run in runs], problem, bool(band.band_rows) or self.is_forced(problem)
-            ),
+            flagging=_measure_flagging([run[::2] for run in runs], problem, self.is_forced(problem)),
             torn_rows=torn_rows or None,
             blank_rows=blank_rows or None,
         )
@@ -212,15 +210,12 @@ def _measure_band(runs: Sequence[Sequence[Fields]], lines: int, torn_lines: int)
     return TrackingFinding(band_rows=round(np.median(heights)), band_share=share, band_drift=drift)
 
 
-def _measure_flagging(runs: Sequence[Sequence[Fields]], problem: Problem, is_expected: bool) -> float | None:
+def _measure_flagging(runs: Sequence[Sequence[Fields]], problem: Problem, forced: bool) -> float | None:
     """Return the usual size of the flag in pixels, if enough fields are certain to have one."""
-    measured = [flagging.measure_flag(fields[0], problem.guard_rows[0]) for run in runs for fields in run]
-    bent = [field for field in measured if field.flag and abs(field.flag.pixels) > flagging.MIN_FLAG]
-    if len(bent) <= max(_MIN_FLAGGING_SHARE * len(measured), 1) or not (
-        is_expected or flagging.are_flags_credible(bent)
-    ):
-        return None
-    return round(float(np.median([abs(field.flag.pixels) for field in bent if field.flag])), 1)
+    top = problem.guard_rows[0]
+    flags = [flagging.measure_flag(fields[0], top, forced).flag for run in runs for fields in run]
+    sizes = [abs(flag.pixels) for flag in flags if flag and abs(flag.pixels) > flagging.MIN_FLAG]
+    return round(float(np.median(sizes)), 1) if len(sizes) > max(_MIN_FLAGGING_SHARE * len(flags), 1) else None
 
 
 def _measure_tear(samples: Samples, problem: Problem, forced: bool) -> tuple[int, int]:

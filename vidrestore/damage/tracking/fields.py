@@ -18,14 +18,10 @@ NARROWING = 4
 
 
 class Flag(NamedTuple):
-    """A bend of the top: the first line lies so many `pixels` to the right, which falls by e in `decay` lines.
-
-    It is `outright` if the blanking shows it. The picture alone may only have such a curve of its own.
-    """
+    """A bend of the top: the first line lies so many `pixels` to the right, which falls by e in `decay` lines."""
 
     pixels: float
     decay: float
-    outright: bool = False
 
 
 @dataclass(frozen=True)

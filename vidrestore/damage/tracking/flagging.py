@@ -2,10 +2,10 @@
 
 So the first lines are displaced by an amount that dies away exponentially. The blanking shows that outright.
 Without it, it is read from the picture, whose own curves do not all bend alike: the bend is fitted to each narrow
-column apart, and counts only if most of the columns agree, in more than one scene.
+column apart, and counts only if most of the columns agree. A slanting texture can agree too, so that reading is
+believed only on a tape whose blanking has shown a flag, or on the user's word.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import cv2
@@ -35,30 +35,15 @@ _SCENE_STEP = 0.25  # pixels at half the width: the step from line to line that 
 _AGREEING_SHARE = 0.4  # of the bend, by which a column's may differ
 _MAX_STEP_SHARE = 0.95  # of a column's difference from line to line, which may be left once it is straight
 _MIN_AGREEING_COLUMNS = 0.42  # of all
-_SCENE_CELLS = (8, 3)  # so coarse that a slow pan stays alike
-_MAX_SCENE_LIKENESS = 0.3  # a correlation
 
 
-def measure_flag(field: Field, guard_rows: int) -> Field:
+def measure_flag(field: Field, guard_rows: int, reads_picture: bool = True) -> Field:
     """Return the field with the `flag` of its top, which starts below the guard rows, if that shows for certain."""
     first, height = (guard_rows + 1) // 2, len(field.picture.planes[0]) // 2
     top = field.read_lines(0, slice(first, first + min(_EXAMINED_LINES, height // 2)))
     if len(top) < _MIN_LINES or top.shape[1] < _MIN_COLUMNS:
         return field
-    return replace(field, flag=_read_blanking(top) or _read_picture(top))
-
-
-def are_flags_credible(fields: Sequence[Field]) -> bool:
-    """Say whether the flags of these fields are the tape's: the blanking shows them, or unlike scenes share them."""
-    if 2 * sum(field.flag is not None and field.flag.outright for field in fields) > len(fields):
-        return True
-    tops = [
-        cv2.resize(field.read_lines(0, slice(_EXAMINED_LINES)), _SCENE_CELLS, interpolation=cv2.INTER_AREA)
-        for field in fields
-    ]
-    centred = np.array([top.ravel() - top.mean() for top in tops])
-    norms = np.linalg.norm(centred, axis=1) + 1e-6
-    return bool((centred @ centred.T / np.outer(norms, norms)).min() < _MAX_SCENE_LIKENESS)
+    return replace(field, flag=_read_blanking(top) or (_read_picture(top) if reads_picture else None))
 
 
 def mend_flag(around: Around, guard_rows: int) -> Field:
@@ -103,7 +88,7 @@ def _read_blanking(top: Floats) -> Flag | None:
         _measure_steps(each[inner], np.diff(curves[best]), 1) for each in (top, shift_lines(top, sign * fitted))
     )
     is_certain &= after <= before or narrowing.any()
-    return Flag(float(sign * sizes[best]), float(_DECAY_LINES[best]), True) if is_certain else None
+    return Flag(float(sign * sizes[best]), float(_DECAY_LINES[best])) if is_certain else None
 
 
 def _measure_blanking(top: Floats) -> LineValues:
