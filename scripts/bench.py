@@ -55,6 +55,7 @@ def time_whole_process(folder: Path, size: str, fields: int, jobs: list[str]) ->
         wall, cpu, memory = run_timed(*command)
         row = {
             "size": size,
+            "frames": fields,
             "job": job,
             "frames/s": round(fields / wall, 1),
             "CPU ms a frame": round(1000 * cpu / fields),

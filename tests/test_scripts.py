@@ -67,7 +67,7 @@ def test_no_script_is_left_out():
 @linux_only
 def test_bench_times_the_process_and_its_stages(here):
     printed = run_script("bench.py", "--presets", "fast", "--size", "96x64", "--fields", 4)
-    assert "| 96x64 | fast |" in printed and "the GIL is held for" in printed
+    assert "| 96x64 | 4 | fast |" in printed and "the GIL is held for" in printed
     assert "| of that, networks |" in printed
 
 
