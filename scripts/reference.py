@@ -23,7 +23,7 @@ ROOT = Path(__file__).resolve().parents[1]
 PAGES = (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
 GENERATED = re.compile(r"(<!-- scripts/reference.py: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 PRESETS = ("fast", "balanced", "best")
-HEADLINES = ("a worn VHS", "a VHS on DVD", "tracking errors", "interlacing", "white noise")
+HEADLINES = ("a worn VHS", "a VHS on DVD", "tracking errors", "interlacing")
 FIELDS_AN_HOUR = 50 * 3600
 
 
@@ -91,7 +91,9 @@ def format_headline() -> str:
     leads = [row for row in read_rows("lead") if row["name"].startswith(HEADLINES)]
     speed = read_rows("speed")[0]
     speeds = " | ".join(f"{speed[preset]:.1f} times" for preset in PRESETS)
-    return f"{format_by_preset('our lead in PSNR', leads, '{:+.1f} dB')}\n| speed on {speed['name']} | {speeds} |"
+    return (
+        f"{format_by_preset('lead in PSNR, and speed', leads, '{:+.1f} dB')}\n| speed on {speed['name']} | {speeds} |"
+    )
 
 
 def format_hour() -> str:
