@@ -17,6 +17,11 @@ from imageio_ffmpeg import get_ffmpeg_exe
 FOLDER = Path(__file__).resolve().parents[1] / "docs" / "pictures"
 SHOWN_FIELD = 14
 MIDDLE = np.s_[55:155, 95:225]
+BAD_HEAD = "noise=c0s=32:c0f=t:enable='mod(n,2)',interlace=lowpass=0"
+FALSE_COLOUR = (
+    "hue=s=0,format=yuv420p,split[y][c];[c]scale=48:144,noise=c1s=25:c2s=25:allf=t:c2_seed=2,scale=352:288,setsar=1[b];"
+)
+FALSE_COLOUR += "[y]setsar=1[a];[a][b]mergeplanes=0x001112:yuv420p"
 
 
 class Illustration(NamedTuple):
@@ -36,6 +41,8 @@ ILLUSTRATIONS = {
     "tape": Illustration(WORN_TAPE, np.s_[10:288, :280], 2),
     "combing": Illustration("--interlace tff"),
     "noise": Illustration("--sigma 7 --smear 0.8 --interlace tff"),
+    "head": Illustration("--sigma 2", transfer=(BAD_HEAD, SHOWN_FIELD // 2, SHOWN_FIELD + 1)),
+    "false-colour": Illustration("--sigma 2", transfer=(FALSE_COLOUR, SHOWN_FIELD, SHOWN_FIELD)),
     "dropouts": Illustration("--dropouts 40 --sigma 2 --interlace tff"),
     "dirt": Illustration("--dropouts 60 --sigma 2"),
     "cadence": Illustration(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from evaluation import captures, dv
+from evaluation import captures, dv, playback
 from evaluation.damage import DAMAGES, ON_FILM, add_fm_noise
 from evaluation.lookalikes import FILM, LOOKALIKES
 from evaluation.scenes import Material, film_scene
@@ -21,6 +21,16 @@ _FIELDS = 40
 _FILM_FRAMES = 20
 _SIZES = ((192, 256), (240, 320), (216, 384))
 _ON_TAPE = ("halos", "colour", "dropouts", "jitter", "unequal heads")
+_OTHER_DAMAGES = (
+    "compression",
+    "worn tape",
+    "home film",
+    "dv",
+    "captures",
+    "clean captures",
+    "bad head",
+    "false colour",
+)
 _CODECS = ("mpeg2video -flags +ildct+ilme -g 15 -bf 2 -q:v {}", "mpeg4 -flags +ildct+ilme -g 30 -q:v {}")
 
 
@@ -47,9 +57,7 @@ class Recording(NamedTuple):
 
 def list_cases(part: str, count: int) -> list[Case]:
     """Return `count` cases of each lookalike, and twice as many of each damage."""
-    counts = dict.fromkeys(LOOKALIKES, count) | dict.fromkeys(
-        [*DAMAGES, "compression", "worn tape", "home film", "dv", "captures", "clean captures"], 2 * count
-    )
+    counts = dict.fromkeys(LOOKALIKES, count) | dict.fromkeys([*DAMAGES, *_OTHER_DAMAGES], 2 * count)
     return [Case(part, name, number, total) for name, total in counts.items() for number in range(total)]
 
 
@@ -70,6 +78,12 @@ def record_case(case: Case, material: Material) -> Recording:
         truth = Clip.from_rgb(scene(rng, material, (_FIELDS, *size)))
         first, *others = captures.play_tape(rng, truth, strength if is_worn else None, 2 + case.number % 2)
         return Recording(truth, first, True, {"merge"}, other_captures=tuple(others))
+    if case.name == "bad head":
+        truth = Clip.from_rgb(film_scene(rng, material, (_FIELDS, *size)))
+        return Recording(truth, playback.wear_one_head(rng, truth, strength).weave(), True, {"bad head"})
+    if case.name == "false colour":
+        truth = Clip.from_rgb(LOOKALIKES["black and white"](rng, material, (_FIELDS, *size)))
+        return Recording(truth, playback.decode_noise_as_colour(rng, truth, strength).weave(), True, {"colour"})
     if case.name == "dv":
         truth = Clip.from_rgb(film_scene(rng, material, (dv.FIELDS, *dv.SIZE)))
         frames = add_fm_noise(rng, truth, rng.uniform(0.5, 2)).weave()

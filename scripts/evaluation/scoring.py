@@ -101,6 +101,9 @@ def _list_found(estimates: dict[str, Any]) -> set[str]:
     found = {kind for kind in KINDS if damage[kind]["found"] or kind in estimates["repairs"]}
     if estimates["scan"] in ("telecine", "progressive") and damage["scan"]["flagged"] != "progressive":
         found.add("film")
+    repairs = estimates["repairs"]
+    if repairs.get("noise", {}).get("bad_fields") or repairs.get("dropouts", {}).get("rebuilt", 0) > 1:
+        found.add("bad head")
     if damage["scan"].get("blended"):
         found.add("blends")
     if cadence := damage["scan"].get("cadence"):  # its frames count as film, and a conversion is named for its blends

@@ -13,6 +13,7 @@ Results = Sequence[dict[str, Any]]
 _SIDE_EFFECTS = {
     "composite": {"colour", "blur"},
     "compression": {"colour"},
+    "bad head": {"dropouts"},
     "jitter": {"blur"},
     "tracking": {"dropouts", "jitter"},
 }
@@ -22,7 +23,7 @@ _SIDE_EFFECTS = {
 def tabulate_kinds(results: Results) -> str:
     """Return a row for each kind: how often it is found rightly and falsely, and what that gains and loses."""
     rows = []
-    for kind in (*KINDS, "film", "blends", "cadence", "merge"):
+    for kind in (*KINDS, "film", "blends", "cadence", "bad head", "merge"):
         having = [case for case in results if kind in case["present"]]
         lacking = [case for case in results if kind not in _list_excused(case)]
         right, false = ([case for case in cases if kind in case["found"]] for cases in (having, lacking))

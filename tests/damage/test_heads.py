@@ -43,7 +43,7 @@ def test_heads_that_are_alike_are_left_to_the_engine():
 def test_restore_names_the_bad_head_and_evens_the_fields_out(run, here):
     write_clip("worn.mkv", weave(add_head_noise([2, 14])), flag="tff")
     said = run("restore", "worn.mkv", "-o", "out.mkv", "--preset", "fast", "--kernel", "none").err
-    assert "one head is bad" in said and "mended 8 fields of a bad head" in said
+    assert "one head is bad" in said and "mended 8 fields of a bad head" in said and "blend" not in said
     top, bottom = json.loads((here / "out.mkv.json").read_text())["estimates"]["damage"]["noise"]["head_sigmas"]
     assert bottom > 4 * top
     errors = (

@@ -26,6 +26,7 @@ from vidrestore.cadences import FilmCadence
 from vidrestore.config.schema import Config
 from vidrestore.damage.edges.finding import crop_to_picture
 from vidrestore.damage.kind import Damage, Kind, Samples
+from vidrestore.damage.noise.heads import are_heads_unlike
 from vidrestore.damage.scan import wording
 from vidrestore.damage.scan.fields import FieldCopies, copy_fields
 from vidrestore.damage.scan.film import fitting
@@ -95,7 +96,11 @@ class ScanLines(Kind[ScanFinding]):
             runs = [run.frames for run in longer]
             survey = _survey_runs(runs, samples, problem)
         grid = find_grid(runs, problem.layout) if problem.config.input.pictures == "auto" else None
-        if cadence := None if grid else _find_film_cadence(samples, problem, survey):
+        cadence = None if grid else _find_film_cadence(samples, problem, survey)
+        is_blended = cadence.is_blended if cadence else survey.blended
+        if is_blended and problem.config.rate != "film" and _has_bad_head(runs[0], problem.layout):
+            survey, cadence = replace(survey, blended=False), None
+        if cadence:
             survey = _name_film_scan(survey, cadence)
         return ScanFinding(
             survey.fallback != "progressive",
@@ -178,6 +183,12 @@ def _find_film_cadence(samples: Samples, problem: Problem, survey: Survey) -> Fi
         return cadence
     longer = copy_runs(samples.read_long_runs(*_FILM_SAMPLING))
     return fitting.fit_cadence(longer, samples.rate, order, fitting.VOUCHED)
+
+
+def _has_bad_head(frames: Sequence[Planes], layout: Layout) -> bool:
+    """Say whether the two fields are unlike in every frame. Beside a noisy field, a clean one passes for a blend."""
+    fields = ([Picture(frame, range(parity, parity + 1), parity) for parity in (0, 1)] for frame in frames)
+    return all(are_heads_unlike(top, bottom, layout) for top, bottom in fields)
 
 
 def _name_film_scan(survey: Survey, cadence: FilmCadence) -> Survey:
