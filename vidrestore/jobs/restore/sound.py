@@ -22,7 +22,7 @@ from vidrestore.sound.storage import StoredSound
 from vidrestore.video.source import Source
 from vidrestore.video.writing.decoded_sound import DecodedSound
 from vidrestore.video.writing.ffmpeg import FfmpegRefusedError
-from vidrestore.video.writing.mux import decode_sound
+from vidrestore.video.writing.sound_decoding import decode_sound
 from vidrestore.video.writing.target import Target
 
 _MAX_THREADS = 4  # each holds a block and its spectra

@@ -13,27 +13,34 @@ from pathlib import Path
 from vidrestore.video import demux
 from vidrestore.video.source import OtherStream, Source
 from vidrestore.video.timing import edit_lists, splices
-from vidrestore.video.writing import decoded_sound, dv_audio, dvd_subtitles
-from vidrestore.video.writing.audio_filters import build_audio_filters, build_enhanced_filters, build_joining_graph
+from vidrestore.video.writing import dvd_subtitles
+from vidrestore.video.writing.audio_filters import build_enhanced_filters
 from vidrestore.video.writing.codecs import build_hdr_arguments, choose_pixel_format
 from vidrestore.video.writing.decoded_sound import SPARE_TITLE, DecodedSound
 from vidrestore.video.writing.ffmpeg import Ffmpeg, FfmpegRefusedError, is_at_least, require_release
 from vidrestore.video.writing.other_streams import (
     CarriedStream,
     choose_decoded_audio,
-    choose_enhanced_audio,
     choose_streams,
     group_tracks,
     put_in_enhanced_sound,
 )
+from vidrestore.video.writing.source_streams import (
+    MuxCommand,
+    StreamOrigin,
+    format_seconds,
+    is_cut,
+    is_damaged,
+    map_filtered_audio,
+    measure_audio_lead,
+    name_first_file,
+    open_streams,
+)
 from vidrestore.video.writing.tags import FileTags, choose_file_tags, write_header_time
 from vidrestore.video.writing.target import MUXERS, Target
 
-# Audio this many seconds before a cut is read, so that a seek cannot miss its start.
-_PREROLL_SECONDS = 5
 _COVER_TYPES = {"png": ("png", "image/png"), "mjpeg": ("jpg", "image/jpeg")}
 _MAX_ASPECT_TERM = 255
-_FORMAT_OPTIONS = ("-ar", "-ac")
 
 
 @dataclass(frozen=True)
@@ -79,32 +86,6 @@ def mux_pieces(
     return notes + attempt(remade)
 
 
-def decode_sound(target: Target, source: Source, frames: int, cut_end: bool, folder: Path) -> list[DecodedSound]:
-    """Write each sound track of an output of `frames` frames into `folder`, as its encoder would be given it.
-
-    The tracks are picked, mixed, resampled and cut just as `mux_pieces` does it. One with no samples is left out.
-    """
-    cut_end = cut_end or target.is_for_broadcast
-    streams = [item for item in choose_streams(source, target, is_cut(source) or cut_end)[0] if item.stream.channels]
-    if not (streams and source.path):
-        return []
-    lead = _measure_audio_lead(source, streams, target)
-    command = _MuxCommand(["-copyts", "-max_error_rate", "1"], [])
-    origins = _open_streams(command, source, streams, lead, folder, trial=False)
-    tracks = group_tracks([choose_enhanced_audio(item, target) for item in streams])
-    for number, parts in enumerate(tracks):
-        _map_filtered_audio(command, 0, parts, origins, source)
-        command.outputs += [word for option in parts[-1].options if option[0] in _FORMAT_OPTIONS for word in option]
-        command.outputs += ["-t", _format_seconds(lead + frames / target.format.rate)] if cut_end else []
-        command.outputs += decoded_sound.build_output_arguments(number)
-    failure = f"{source.name}: its sound cannot be decoded"
-    Ffmpeg(target.settings.ffmpeg, [*command.inputs, *command.outputs], failure, folder).finish(
-        partial(_is_damaged, source)
-    )
-    found = (decoded_sound.describe_file(folder, n, lead, source, parts[0].stream) for n, parts in enumerate(tracks))
-    return list(filter(None, found))
-
-
 def check_ffmpeg_release(target: Target, source: Source | None) -> None:
     """Refuse an ffmpeg that is too old to mux this output."""
     program = target.settings.ffmpeg
@@ -132,34 +113,6 @@ def _decode_instead_of_copying(
     return [track for item in streams for track in decoded.get(item, [item])], notes
 
 
-def is_cut(source: Source) -> bool:
-    """Whether `--start` or `--duration` has cut the source."""
-    return source.skipped > 0 or source.limit is not None
-
-
-@dataclass(frozen=True)
-class _Origin:
-    """ffmpeg's name for a stream of an input. One that `is_resampled` can no longer be copied."""
-
-    name: str
-    is_resampled: bool = False
-
-
-class _MuxCommand:
-    """ffmpeg's arguments as they are gathered."""
-
-    def __init__(self, inputs: list[str], outputs: list[str]) -> None:
-        self.inputs, self.outputs = inputs, outputs
-        self.notes: list[str] = []
-        self._opened = 0
-
-    def add_input(self, *arguments: str) -> int:
-        """Add an input, whose name is the last argument, and return its number."""
-        self.inputs += [*arguments[:-1], "-i", arguments[-1]]
-        self._opened += 1
-        return self._opened - 1
-
-
 def _run_muxer(
     pieces: Sequence[EncodedPiece],
     joined: Path,
@@ -173,7 +126,7 @@ def _run_muxer(
     """Run ffmpeg once with this choice of streams, and return its notes."""
     folder, rate = joined.parent, target.format.rate
     (folder / "pieces.txt").write_text(_build_concat_script(pieces, rate))
-    command = _MuxCommand(["-copyts", "-max_error_rate", "1"], ["-map", "0:v:0"])
+    command = MuxCommand(["-copyts", "-max_error_rate", "1"], ["-map", "0:v:0"])
     file_tags = choose_file_tags(source, target) if source and target.kind in MUXERS else FileTags({})
     if target.kind == "y4m":
         command.add_input("-f", "concat", "pieces.txt")
@@ -181,28 +134,24 @@ def _run_muxer(
         command.outputs += ["-f", "yuv4mpegpipe"]
     else:
         duration = sum(piece.frames for piece in pieces) / rate
-        lead = _measure_audio_lead(source, streams, target) if source else Fraction(0)
+        lead = measure_audio_lead(source, streams, target) if source else Fraction(0)
         _add_video(command, target, lead)
         if source and source.path:
-            origins = _open_streams(command, source, streams, lead, folder, trial)
+            origins = open_streams(command, source, streams, lead, folder, trial)
             _add_source_tags(command, source)
             _map_streams(command, source, streams, origins, hidden, lead, folder)
             _add_chapters(command, source, lead, duration if cut_end or trial else None, folder)
         if source:
             _add_tags(command, source, file_tags, rate)
         if cut_end or trial:
-            command.outputs += ["-t", _format_seconds(lead + duration)]
+            command.outputs += ["-t", format_seconds(lead + duration)]
         command.outputs += [*_build_muxer_options(target), "-f", MUXERS[target.kind]]
     arguments = [*command.inputs, *command.outputs, joined.name]
     muxer = Ffmpeg(target.settings.ffmpeg, arguments, f"{target.name}: cannot be written", folder)
-    muxer.finish(partial(_is_damaged, source))
+    muxer.finish(partial(is_damaged, source))
     if file_tags.header_seconds is not None:
         write_header_time(joined, file_tags.header_seconds)
     return command.notes
-
-
-def _is_damaged(source: Source | None) -> bool:
-    return bool(source and source.path and demux.has_unreadable_packets(source.track))
 
 
 def _build_muxer_options(target: Target) -> list[str]:
@@ -228,20 +177,12 @@ def _build_concat_script(pieces: Sequence[EncodedPiece], rate: Fraction) -> str:
     return "".join(f"file {piece.path.name}\nduration {stop - start}us\n" for piece, (start, stop) in steps)
 
 
-def _measure_audio_lead(source: Source, streams: Sequence[CarriedStream], target: Target) -> Fraction:
-    """Return the seconds of audio before the first picture. A start that was asked for, or broadcast, drops them."""
-    if source.skipped or target.is_for_broadcast:
-        return Fraction(0)
-    starts = [item.stream.start for item in streams if item.stream.kind == "audio" and item.stream.start is not None]
-    return max([Fraction(0), *(source.origin - start for start in starts)])
-
-
-def _add_video(command: _MuxCommand, target: Target, lead: Fraction) -> None:
+def _add_video(command: MuxCommand, target: Target, lead: Fraction) -> None:
     """Add the pieces as input 0, to be copied, starting `lead` seconds into the output."""
     format = target.shown
     orientation = ["-display_rotation", str(format.rotation)] if format.rotation else []
     orientation += ["-display_hflip"] if format.mirrored else []
-    options = [*orientation, *build_hdr_arguments(target), "-itsoffset", _format_seconds(lead)]
+    options = [*orientation, *build_hdr_arguments(target), "-itsoffset", format_seconds(lead)]
     command.add_input(*options, "-f", "concat", "-auto_convert", "0", "pieces.txt")
     command.outputs += ["-c:0", "copy"]
     # The commonest aspect may not be the one that the pieces were tagged with. ffmpeg would round a larger ratio.
@@ -252,67 +193,23 @@ def _add_video(command: _MuxCommand, target: Target, lead: Fraction) -> None:
     if format.colour.range is None and as_given:
         command.outputs += ["-color_range:0", "unknown"]  # the encoder has assumed one
     if target.kind == "mkv":  # its pieces count in milliseconds: round each time once, and state the exact rate
-        rate, start = f"({format.rate})", _format_seconds(lead)
+        rate, start = f"({format.rate})", format_seconds(lead)
         exact = [f"{name.lower()}=(round(({name}*TB-{start})*{rate})/{rate}+{start})/TB" for name in ("PTS", "DTS")]
         command.outputs += ["-bsf:0", f"setts={':'.join(exact)}", "-r:0", str(format.rate), "-time_base:0", "1/1000"]
 
 
-def _open_streams(
-    command: _MuxCommand, source: Source, streams: Sequence[CarriedStream], lead: Fraction, folder: Path, trial: bool
-) -> dict[OtherStream, _Origin]:
-    """Add the inputs that hold these streams, shifted to stay in sync with the picture, and return where each is.
-
-    Subtitles that turn out to be empty are left out.
-    """
-    offset = ["-itsoffset", _format_seconds(lead - source.origin)]
-    options = [*offset, "-fflags", "+genpts", "-guess_layout_max", "2"]
-    if source.container == "image2":
-        options += ["-pattern_type", "none"]
-    if source.track.indexed and source.skipped and source.origin > _PREROLL_SECONDS:
-        seek_time = _format_seconds(source.origin - _PREROLL_SECONDS)
-        options += ["-noaccurate_seek", "-seek_timestamp", "1", "-ss", seek_time]
-    whole = source.track.parts.prepare_input(folder) if source.track.parts else _name_first_file(source)
-    # Subtitles that need a palette come from a file of their own, and a late stream from an input of its own.
-    repacked = [item.stream for item in streams if dvd_subtitles.lacks_palette(source, item.stream)]
-    retiming = {
-        item.stream: _prepare_retiming(source, item.stream, folder) if source.shifts or not trial else []
-        for item in streams
-        if item.stream not in repacked
-    }
-    retimed_early = [word for stream, words in retiming.items() if not stream.late for word in words]
-    main = command.add_input(*options, *retimed_early, *whole)
-    origins = {}
-    for stream in dict.fromkeys(item.stream for item in streams):
-        if stream in repacked:
-            if track := dvd_subtitles.write_track(source, stream, folder):
-                origins[stream] = _Origin(f"{command.add_input(*offset, track.name)}:0")
-        elif late := stream.late:
-            opening = [word for name, value in late.options.items() for word in (f"-{name}", value)]
-            origins[stream] = _Origin(f"{command.add_input(*options, *opening, *retiming[stream], *whole)}:i:{late.id}")
-        elif not trial and (resampled := dv_audio.resample_to_first_rate(source, stream, folder)):
-            origins[stream] = _Origin(f"{command.add_input(*offset, resampled.path.name)}:0", is_resampled=True)
-            command.notes.append(resampled.note)
-        else:
-            origins[stream] = _Origin(f"{main}:{stream.index}")
-    return origins
-
-
-def _name_first_file(source: Source) -> list[str]:
-    return ["-protocol_whitelist", "file", f"file:{source.path}"]
-
-
-def _add_source_tags(command: _MuxCommand, source: Source) -> None:
+def _add_source_tags(command: MuxCommand, source: Source) -> None:
     """Take the file's tags from the source, which is input 1. Of whole files that are played in turn, the first's."""
     parts = source.track.parts
-    origin = command.add_input(*_name_first_file(source)) if parts and parts.lengths else 1
+    origin = command.add_input(*name_first_file(source)) if parts and parts.lengths else 1
     command.outputs += ["-map_metadata", str(origin)]
 
 
 def _map_streams(
-    command: _MuxCommand,
+    command: MuxCommand,
     source: Source,
     streams: Sequence[CarriedStream],
-    origins: Mapping[OtherStream, _Origin],
+    origins: Mapping[OtherStream, StreamOrigin],
     hidden: Mapping[OtherStream, edit_lists.HiddenAudio],
     lead: Fraction,
     folder: Path,
@@ -327,7 +224,7 @@ def _map_streams(
         if item.enhanced:
             _map_enhanced_audio(command, number, item.enhanced, lead)
         elif is_encoded_audio:
-            _map_filtered_audio(command, number, parts, origins, source)
+            map_filtered_audio(command, number, parts, origins, source)
         else:
             command.outputs += ["-map", origins[item.stream].name]
         command.outputs += [f"-c:{number}", encoder]
@@ -349,23 +246,7 @@ def _map_streams(
         _attach_cover(command, source, item, number, folder)
 
 
-def _map_filtered_audio(
-    command: _MuxCommand,
-    number: int,
-    parts: Sequence[CarriedStream],
-    origins: Mapping[OtherStream, _Origin],
-    source: Source,
-) -> None:
-    """Make track `number` of one decoded stream, or of several that are joined."""
-    named = [(origins[item.stream].name, item) for item in parts]
-    if len(named) > 1:
-        label = f"track{len(command.outputs)}"
-        command.outputs += ["-filter_complex", build_joining_graph(named, label), "-map", f"[{label}]"]
-    else:
-        command.outputs += [f"-filter:{number}", build_audio_filters(parts[0], source.skipped > 0), "-map", named[0][0]]
-
-
-def _map_enhanced_audio(command: _MuxCommand, number: int, sound: DecodedSound, lead: Fraction) -> None:
+def _map_enhanced_audio(command: MuxCommand, number: int, sound: DecodedSound, lead: Fraction) -> None:
     """Make track `number` of a treated file, with the tags of the stream that it came from."""
     opened = command.add_input(*sound.build_input_arguments())
     command.outputs += ["-map", f"{opened}:0", *_build_tag_arguments(f"-metadata:s:{number}", dict(sound.tags))]
@@ -374,16 +255,7 @@ def _map_enhanced_audio(command: _MuxCommand, number: int, sound: DecodedSound, 
     command.outputs += [f"-filter:{number}", build_enhanced_filters(sound.rate, first_sample, sound.needs_limiting)]
 
 
-def _prepare_retiming(source: Source, stream: OtherStream, folder: Path) -> list[str]:
-    """Return the input options that close up a stream's splices. The filter goes in a file, since it may be long."""
-    if not (retimed := splices.build_retiming_filter(source, stream)):
-        return []
-    name = f"retiming{stream.index}.txt"
-    (folder / name).write_text(retimed)
-    return [f"-/bsf:i:{stream.late.id}" if stream.late else f"-/bsf:{stream.index}", name]
-
-
-def _attach_cover(command: _MuxCommand, source: Source, cover: CarriedStream, number: int, folder: Path) -> None:
+def _attach_cover(command: MuxCommand, source: Source, cover: CarriedStream, number: int, folder: Path) -> None:
     """Add a cover picture as a Matroska attachment. Copied as a stream, it would become a second video."""
     ending, media_type = _COVER_TYPES[cover.stream.codec]
     name = f"cover{number}.{ending}"
@@ -394,7 +266,7 @@ def _attach_cover(command: _MuxCommand, source: Source, cover: CarriedStream, nu
     command.outputs += ["-attach", name, *_build_tag_arguments(f"-metadata:s:{number}", tags)]
 
 
-def _add_tags(command: _MuxCommand, source: Source, file_tags: FileTags, rate: Fraction) -> None:
+def _add_tags(command: MuxCommand, source: Source, file_tags: FileTags, rate: Fraction) -> None:
     command.outputs += _build_tag_arguments("-metadata", file_tags.values)
     command.outputs += _build_tag_arguments("-metadata:s:0", source.picture_tags)
     if label := source.timecode_at(rate):
@@ -403,9 +275,7 @@ def _add_tags(command: _MuxCommand, source: Source, file_tags: FileTags, rate: F
         command.outputs += _build_tag_arguments("-metadata:s:0", timecode)
 
 
-def _add_chapters(
-    command: _MuxCommand, source: Source, lead: Fraction, duration: Fraction | None, folder: Path
-) -> None:
+def _add_chapters(command: MuxCommand, source: Source, lead: Fraction, duration: Fraction | None, folder: Path) -> None:
     """Add the source's chapters, shifted and cut to the output's span.
 
     Their times go in a file, and their tags in the arguments: that file's format cannot hold every text.
@@ -423,7 +293,3 @@ def _add_chapters(
 
 def _build_tag_arguments(option: str, tags: dict[str, str]) -> list[str]:
     return [word for key, value in tags.items() for word in (option, f"{key}={value}")]
-
-
-def _format_seconds(time: Fraction) -> str:
-    return f"{float(time):.6f}"

@@ -23,10 +23,11 @@ from vidrestore.video.writing.codecs import build_hdr_arguments, choose_pixel_fo
 from vidrestore.video.writing.decoded_sound import DecodedSound
 from vidrestore.video.writing.dvd_subtitles import lacks_palette, read_disc_palette
 from vidrestore.video.writing.encode import Encoder, check_frames, remove_piece
-from vidrestore.video.writing.mux import EncodedPiece, check_ffmpeg_release, is_cut, mux_pieces
+from vidrestore.video.writing.mux import EncodedPiece, check_ffmpeg_release, mux_pieces
 from vidrestore.video.writing.mxf import check_mxf_format
 from vidrestore.video.writing.other_streams import CarriedStream, choose_streams
 from vidrestore.video.writing.read_back import describe_lost_tags
+from vidrestore.video.writing.source_streams import is_cut
 from vidrestore.video.writing.tags import read_source_tags
 from vidrestore.video.writing.target import IMAGE_KINDS, MUXERS, Target, check_settings
 
