@@ -1,5 +1,6 @@
 """What a kind of damage measured, as a value. Each kind adds its own figures in a subclass."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, Literal, NamedTuple
 
@@ -31,3 +32,8 @@ class Line(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.label}: {self.text}"
+
+
+def join_words(words: Sequence[str]) -> str:
+    """Return words such as "a cast, lifted blacks and dull whites"."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

@@ -11,7 +11,7 @@ from staging import list_changed, measure_rms_error, run_repair, stage_pictures
 
 from vidrestore.damage.jitter import LineJitter
 from vidrestore.damage.jitter.banded import BandedEquations
-from vidrestore.damage.jitter.rows import compare_segments, find_consensus, shift_lines
+from vidrestore.damage.jitter.rows import compare_segments, measure_half_lines, shift_lines
 from vidrestore.frames import Layout
 
 SHAPE = (192, 256)
@@ -48,7 +48,7 @@ def test_lines_shift_as_a_wave_does():
 def test_an_offset_is_read_whatever_the_level():
     x, shifts = np.arange(130), np.array([[-0.4], [0.0], [0.3]])
     lines, references = np.float32(40 * np.sin(0.3 * (x - shifts)) + 9), np.float32(40 * np.sin(0.3 * (x - 0 * shifts)))
-    assert np.allclose(find_consensus(compare_segments(lines, references), 0.1).pixels, shifts[:, 0], atol=0.02)
+    assert np.allclose(measure_half_lines(compare_segments(lines, references), 0.1).pixels, shifts[:, 0], atol=0.02)
 
 
 def test_banded_equations_agree_with_dense_least_squares():

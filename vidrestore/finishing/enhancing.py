@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from vidrestore.findings import Line
+from vidrestore.findings import Line, join_words
 from vidrestore.finishing.colour import name_faults
 from vidrestore.problem import Correction, Problem, Shot
 
@@ -44,11 +44,6 @@ def describe_shot(shot: Shot) -> dict[str, Any]:
     """Return a shot's entry in the sidecar, but for its times."""
     facts = {"first": shot.first, "frames": shot.frames, "faults": name_faults(shot.correction)}
     return facts | shot.correction._asdict()
-
-
-def join_words(words: Sequence[str]) -> str:
-    """Return words such as "a cast, lifted blacks and dull whites"."""
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def _describe_corrections(shots: Sequence[Shot]) -> str:

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from vidrestore.findings import Line
+from vidrestore.findings import Line, join_words
 from vidrestore.plan import Plan
 from vidrestore.sound.enhancing import survey_excerpt
-from vidrestore.sound.findings import join_words, list_audible_faults
+from vidrestore.sound.findings import list_audible_faults
 from vidrestore.video.reading.sound import read_sound
 from vidrestore.video.source import Source
 

@@ -262,3 +262,9 @@ def _add_warp_adjoint(residual: Floats, flow: Floats, table: Floats, out: Floats
                     store(line, 0, total)
                     for c in range(_PATCH):
                         out[row, _mirror_index(left + c, width)] += line[c]
+
+
+def pad_to_blocks(plane: NDArray[Any]) -> NDArray[Any]:
+    """Return a plane padded to whole blocks. Mirroring about a row keeps each field to its own rows."""
+    padding = [(0, -side % BLOCK) for side in plane.shape]
+    return np.pad(plane, padding, mode="reflect") if np.any(padding) else plane

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from vidrestore.findings import join_words
+
 _MIN_AUDIBLE_LEVEL = -66.0
 _MAX_AUDIBLE_DEPTH = 38.0  # dB under the whole sound
 _MIN_AUDIBLE_CLICK_RATE = 0.5  # a second
@@ -78,7 +80,3 @@ def list_audible_faults(findings: Sequence[SoundFinding]) -> list[str]:
             heard["hiss"] |= channel.hiss is not None and channel.hiss > limit
             heard["clicks"] |= channel.clicks >= max(_MIN_AUDIBLE_CLICKS, _MIN_AUDIBLE_CLICK_RATE * finding.seconds)
     return [name for name, is_heard in heard.items() if is_heard]
-
-
-def join_words(words: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))

@@ -143,27 +143,15 @@ def _compare_segments(lines: Floats, references: Floats, pixels: Floats, varianc
             variance[row, segment] = (share * abs(misfit) + np.float32(_MIN_MISFIT)) / energy
 
 
-def find_consensus(offsets: Segments, spread: float, rounds: int = 3) -> Offsets:
-    """Return the robust mean of each line's segments, which the scene sets about `spread` pixels apart.
-
-    Those that stray further lose their weight, as under a Cauchy distribution.
-    """
-    return Offsets(*(part[0] for part in _find_consensuses(offsets, (0,), offsets.pixels.shape[1], spread, rounds)))
-
-
 def measure_half_lines(offsets: Segments, spread: float, rounds: int = 3) -> Offsets:
     """Return the consensus of each line's left half and of its right half, of shape (2, lines).
 
-    Jitter is the same in both.
+    Jitter is the same in both. A consensus is a robust mean of segments, which the scene sets about `spread` pixels
+    apart. Those that stray further lose their weight, as under a Cauchy distribution.
     """
     count = offsets.pixels.shape[1] // 2
-    return _find_consensuses(offsets, (0, offsets.pixels.shape[1] - count), count, spread, rounds)
-
-
-def _find_consensuses(offsets: Segments, starts: tuple[int, ...], count: int, spread: float, rounds: int) -> Offsets:
-    """Return the consensus of `count` segments from each start, of shape (starts, lines)."""
-    found = Offsets(*np.empty((2, len(starts), len(offsets.pixels)), np.float32))
-    for start, means, variances in zip(starts, *found, strict=True):
+    found = Offsets(*np.empty((2, 2, len(offsets.pixels)), np.float32))
+    for start, means, variances in zip((0, offsets.pixels.shape[1] - count), *found, strict=True):
         _average_segments(*offsets, start, count, np.float32(spread**2), rounds, means, variances)
     return found
 

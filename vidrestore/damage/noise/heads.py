@@ -16,7 +16,7 @@ from vidrestore.frames import Floats, Layout, Noise, Picture
 from vidrestore.motion import flow as flows
 from vidrestore.operators.observation import Observation
 from vidrestore.operators.sampling import get_field_rows
-from vidrestore.operators.warp import BLOCK
+from vidrestore.operators.warp import pad_to_blocks
 from vidrestore.parallel.threads import Workers
 from vidrestore.shots import group_by_shot
 from vidrestore.terms.collaborative import PATCH, apply_wiener_filter, compute_patch_power
@@ -94,14 +94,10 @@ def _find_residuals(shot: dict[int, _Field], layout: Layout) -> _Field:
     good = {offset: field.picture for offset, field in shot.items() if offset % 2}
     predictions, flow = predict_between(picture, good, layout, picture.noise[0].sigma)
     residuals = tuple(
-        _pad_to_blocks(read_own_rows(picture, index, layout) - prediction)
+        pad_to_blocks(read_own_rows(picture, index, layout) - prediction)
         for index, prediction in enumerate(predictions)
     )
     return _Field(picture, adjacent[0].noise, residuals, residuals, flow)
-
-
-def _pad_to_blocks(rows: Floats) -> Floats:
-    return np.pad(rows, [(0, -side % BLOCK) for side in rows.shape], mode="reflect")
 
 
 def _filter_residuals(shot: dict[int, _Field], layout: Layout, power_ratio: float) -> _Field:

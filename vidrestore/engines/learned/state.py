@@ -7,11 +7,9 @@ Planes are float32 (rows, columns) in 8-bit levels, padded to whole 4x4 blocks.
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import cv2
 import numpy as np
-from numpy.typing import NDArray
 
 from vidrestore.engines.interpolation import interpolate_plane
 from vidrestore.engines.learned.sharpening import SharpenedChroma, is_separable, sharpen_chroma
@@ -19,7 +17,7 @@ from vidrestore.frames import Floats, Mask, Noise, Picture
 from vidrestore.operators.blur import blur
 from vidrestore.operators.observation import Observation
 from vidrestore.operators.sampling import get_field_rows
-from vidrestore.operators.warp import BLOCK
+from vidrestore.operators.warp import pad_to_blocks
 from vidrestore.problem import Problem
 from vidrestore.shots import group_by_shot
 from vidrestore.terms.exact import Spectrum, apply_data_step, deblur_rows, is_by_rows, is_sharp, summarise_data_step
@@ -144,7 +142,7 @@ def start_picture(picture: Picture, problem: Problem, distance: int = 0) -> Pict
 
 
 def _start_plane(picture: Picture, problem: Problem, index: int) -> PlaneState:
-    stored = _pad_to_blocks(picture.planes[index])
+    stored = pad_to_blocks(picture.planes[index])
     noise = picture.noise[index]
     kernel = problem.get_kernel(index, picture)
     samples = np.ascontiguousarray(problem.layout.to_levels(get_field_rows(stored, picture.parity)))
@@ -166,16 +164,10 @@ def _start_plane(picture: Picture, problem: Problem, index: int) -> PlaneState:
             start if kernel is None else blur(start, kernel[::-1, ::-1]), samples, observation, damping
         )
     lost = picture.get_missing(index)
-    missing = None if lost is None else get_field_rows(_pad_to_blocks(lost), picture.parity)
+    missing = None if lost is None else get_field_rows(pad_to_blocks(lost), picture.parity)
     return PlaneState(
         samples, observation, noise, first, first, summarise_data_step(observation, damping, noise), missing, sharpened
     )
-
-
-def _pad_to_blocks(plane: NDArray[Any]) -> NDArray[Any]:
-    """Return a plane padded to whole blocks. Mirroring about a row keeps each field to its own rows."""
-    padding = [(0, -side % BLOCK) for side in plane.shape]
-    return np.pad(plane, padding, mode="reflect") if np.any(padding) else plane
 
 
 def _choose_damping(observation: Observation, noise: Noise, detail: float) -> float:

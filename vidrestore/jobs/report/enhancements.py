@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vidrestore.findings import join_words
 from vidrestore.finishing.colour import name_faults
-from vidrestore.finishing.enhancing import join_words
 from vidrestore.jobs import excerpts
 from vidrestore.jobs.restore.wording import describe_times
 from vidrestore.parallel.launch import count_threads
