@@ -5,14 +5,11 @@ import numpy as np
 from vidrestore.compiled import loop
 from vidrestore.frames import Floats
 
+_BANDWIDTH_GRID = 512
+
 
 def blur(plane: Floats, kernel: Floats) -> Floats:
-    """Convolve a plane with a kernel centred at `(rows
-
-    2, columns
-
-    2)`, keeping the plane's shape.
-    """
+    """Convolve a plane with a kernel centred at `(rows // 2, columns // 2)`, keeping the plane's shape."""
     out = np.zeros(plane.shape, np.float32)
     _add_correlation(pad_mirrored(plane, kernel.shape), _copy_taps(kernel[::-1, ::-1]), out)
     return out
@@ -49,6 +46,12 @@ def compute_frequency_response(kernel: Floats, shape: tuple[int, int]) -> Floats
     )
     columns = down @ kernel
     return ((abs(columns @ across.T) ** 2 + abs(columns @ across.conj().T) ** 2) / 2).astype(np.float32)
+
+
+def measure_bandwidth(kernel: Floats) -> float:
+    """Return the frequency along the rows, in cycles a pixel, at which a kernel first passes under half."""
+    weakened = abs(np.fft.rfft(kernel.sum(axis=0), _BANDWIDTH_GRID)) < 0.5
+    return float(weakened.argmax() / _BANDWIDTH_GRID) if weakened.any() else 0.5
 
 
 def _count_margins(side: int) -> tuple[int, int]:

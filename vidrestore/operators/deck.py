@@ -9,12 +9,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vidrestore.compiled import inline_loop, loop
+from vidrestore.compiled import loop
 from vidrestore.config.kernels import as_taps
 from vidrestore.config.schema import Taps
 from vidrestore.errors import UsageError
 from vidrestore.frames import DeckInverse, Floats
-from vidrestore.operators.simd import LANES, add_product, load, store
+from vidrestore.operators.lines import MARGIN, add_filtered, make_lines, repeat_ends
 
 CONTRASTS = (3.0, 8.0, 24.0)
 """The sizes of detail, in levels, at which the deck's behaviour may change."""
@@ -25,8 +25,6 @@ CLIP_RAMP = 8.0
 """The levels inside black and white over which a sample counts more and more as clipped."""
 ACTIVITY_REACH = 5
 _ACTIVITY_TAPS = np.full(2 * ACTIVITY_REACH + 1, 1 / (2 * ACTIVITY_REACH + 1), np.float32)
-_RUN = 4 * LANES  # samples that are filtered at once
-_MARGIN = 2 * LANES  # samples on each side of a line, which no filter reaches beyond
 _MAX_CONFIG_VALUE = 256  # of the numbers in a config: no level or tap is larger
 
 
@@ -38,58 +36,36 @@ def undo_deck(plane: Floats, inverse: DeckInverse) -> Floats:
     return restored
 
 
-@inline_loop
-def _repeat_ends(line: Floats, width: int) -> None:
-    """Fill the margins of a line with its first and its last sample."""
-    for x in range(_MARGIN):
-        line[x], line[_MARGIN + width + x] = line[_MARGIN], line[_MARGIN + width - 1]
-
-
-@inline_loop
-def _add_filtered(line: Floats, width: int, taps: Floats, total: Floats) -> None:
-    """Add a line's correlation with centred taps to `total`. Both have margins, and room for whole runs."""
-    for x in range(_MARGIN, _MARGIN + width, _RUN):
-        a, b, c, d = load(total, x), load(total, x + LANES), load(total, x + 2 * LANES), load(total, x + 3 * LANES)
-        for number in range(len(taps)):
-            at, tap = x + number - len(taps) // 2, taps[number]
-            a, b = add_product(a, tap, load(line, at)), add_product(b, tap, load(line, at + LANES))
-            c, d = add_product(c, tap, load(line, at + 2 * LANES)), add_product(d, tap, load(line, at + 3 * LANES))
-        store(total, x, a)
-        store(total, x + LANES, b)
-        store(total, x + 2 * LANES, c)
-        store(total, x + 3 * LANES, d)
-
-
 @loop
 def _undo_rows(plane: Floats, filters: tuple[Floats, ...], black: np.float32, white: np.float32, out: Floats) -> None:
     linear, detail_taps, by_contrast, activity_taps = filters
     width, one, zero = plane.shape[1], np.float32(1), np.float32(0)
-    lines = np.zeros((5, width + 2 * _MARGIN + _RUN), np.float32)
+    lines = make_lines(5, width)
     line, detail, term, activity, total = lines[0], lines[1], lines[2], lines[3], lines[4]
-    own, restored = line[_MARGIN:], total[_MARGIN:]
+    own, restored = line[MARGIN:], total[MARGIN:]
     for y in range(len(plane)):
         for x in range(width):
             own[x] = restored[x] = plane[y, x]
-        _repeat_ends(line, width)
+        repeat_ends(line, width)
         for x in range(len(term)):
             detail[x] = activity[x] = 0
-        _add_filtered(line, width, linear, total)
-        _add_filtered(line, width, detail_taps, detail)
-        _repeat_ends(detail, width)
+        add_filtered(line, width, linear, total)
+        add_filtered(line, width, detail_taps, detail)
+        repeat_ends(detail, width)
         for number in range(len(CONTRASTS)):
             contrast = np.float32(CONTRASTS[number])
             for x in range(len(term)):
                 term[x] = min(max(detail[x], -contrast), contrast)
-            _add_filtered(term, width, by_contrast[number], total)
+            add_filtered(term, width, by_contrast[number], total)
         for x in range(len(term)):
             term[x] = abs(detail[x])
-        _add_filtered(term, width, activity_taps, activity)
+        add_filtered(term, width, activity_taps, activity)
         for x in range(len(term)):
             near_white = min(max((line[x] - white) / np.float32(CLIP_RAMP) + one, zero), one)
             near_black = min(max((black - line[x]) / np.float32(CLIP_RAMP) + one, zero), one)
             term[x] = (near_white - near_black) * activity[x]
-        _repeat_ends(term, width)
-        _add_filtered(term, width, by_contrast[-1], total)
+        repeat_ends(term, width)
+        add_filtered(term, width, by_contrast[-1], total)
         for x in range(width):
             out[y, x] = restored[x]
 

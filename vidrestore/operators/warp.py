@@ -264,7 +264,10 @@ def _add_warp_adjoint(residual: Floats, flow: Floats, table: Floats, out: Floats
                         out[row, _mirror_index(left + c, width)] += line[c]
 
 
-def pad_to_blocks(plane: NDArray[Any]) -> NDArray[Any]:
-    """Return a plane padded to whole blocks. Mirroring about a row keeps each field to its own rows."""
-    padding = [(0, -side % BLOCK) for side in plane.shape]
-    return np.pad(plane, padding, mode="reflect") if np.any(padding) else plane
+def pad_to_blocks(plane: NDArray[Any], across: int = 1) -> NDArray[Any]:
+    """Return a plane padded to whole blocks, and to a multiple of so many blocks `across`.
+
+    Mirroring about a row keeps each field to its own rows.
+    """
+    rows, columns = -len(plane) % BLOCK, -plane.shape[1] % (BLOCK * across)
+    return np.pad(plane, ((0, rows), (0, columns)), mode="reflect") if rows or columns else plane

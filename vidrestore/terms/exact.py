@@ -83,14 +83,17 @@ def summarise_data_step(observation: Observation, damping: float, noise: Noise) 
     return _compute_spectrum(_Sampler.from_observation(observation), damping, noise)
 
 
+def compute_row_spectrum(noise: Noise, angles: NDArray[Any]) -> NDArray[Any]:
+    """Return the noise's power along the rows at these radians a pixel, relative to white noise."""
+    power = 1 + 2 * noise.across * np.cos(angles) + 2 * noise.across2 * np.cos(2 * angles)
+    return np.asarray(np.maximum(power, _MIN_NOISE_POWER))
+
+
 @lru_cache(maxsize=32)
 def _compute_spectrum(sampler: "_Sampler", damping: float, noise: Noise) -> Spectrum:
     gain, response = _summarise_filter(sampler, damping)
     down, across = _list_frequencies((_SUMMARY_GRID, _SUMMARY_GRID))
-    noise_shape = np.maximum(
-        1 + 2 * noise.across * np.cos(across) + 2 * noise.across2 * np.cos(2 * across), _MIN_NOISE_POWER
-    )
-    noise_shape = noise_shape * np.maximum(1 + 2 * noise.down * np.cos(down), _MIN_NOISE_POWER)
+    noise_shape = compute_row_spectrum(noise, across) * np.maximum(1 + 2 * noise.down * np.cos(down), _MIN_NOISE_POWER)
     power = (gain * noise_shape * (noise.sigma**2 / noise_shape.mean())).astype(np.float32)
     return Spectrum(np.sqrt(_average_bands(power)), response, power)
 

@@ -29,7 +29,7 @@ from vidrestore.config.kernels import as_taps, check_size, read_kernel, spread_t
 from vidrestore.config.schema import Config, is_auto
 from vidrestore.config.values import prefix_errors
 from vidrestore.damage.blur.assigning import assign_deck
-from vidrestore.damage.blur.deck_readings import measure_bandwidth, take_deck_reading
+from vidrestore.damage.blur.deck_readings import take_deck_reading
 from vidrestore.damage.edges.mattes import hide_mattes, would_ring
 from vidrestore.damage.kind import Damage, Kind, Samples
 from vidrestore.findings import Finding, Line
@@ -44,7 +44,7 @@ if TYPE_CHECKING:
     from vidrestore.damage.blur.blind import KernelEstimate
     from vidrestore.damage.blur.recordings import Recording
 
-__all__ = ["Blur", "measure_bandwidth", "take_deck_reading"]
+__all__ = ["Blur", "take_deck_reading"]
 
 MIN_CONFIDENCE = 0.5
 """The confidence from which `restore` undoes a blur that nobody asked it to look for."""

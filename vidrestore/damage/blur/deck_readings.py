@@ -1,13 +1,9 @@
 """A quick reading of the deck from one frame, by which the index of a tape tells its recordings apart."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
-
-import numpy as np
 
 from vidrestore.frames import Layout, Noise, Picture, Planes
 
-_GRID = 512
 _USUAL_NOISE = Noise(2.0)  # the index comes before any measurement of the noise
 
 
@@ -35,11 +31,3 @@ def take_deck_reading(frame: Planes, layout: Layout) -> DeckReading | None:
     seen = deck.classify_blur(deck.extract_profiles(luma))
     sharp, taped = float(seen.chances[blur_network.SHARP]), float(seen.chances[blur_network.ROWS])
     return DeckReading(sharp, taped, deck.measure_bandwidth(seen.response), max(deck.measure_halos(seen.response)))
-
-
-def measure_bandwidth(taps: Sequence[Sequence[float]] | None) -> float | None:
-    """Return the frequency along the rows, in cycles a pixel, at which a kernel first passes under half."""
-    if taps is None:
-        return None
-    weakened = abs(np.fft.rfft(np.sum(taps, axis=0), _GRID)) < 0.5
-    return float(weakened.argmax() / _GRID) if weakened.any() else 0.5

@@ -7,6 +7,7 @@
   that a tape has smeared goes through `sharpening` and `smeared_chroma` instead.
 - `weaving` gives the still areas of a noise-free field the rows of its neighbours.
 - Last, `fallback` interpolates the areas of a field that match none of its neighbours.
+- `narrowing` lets all of that run at half the width, on a tape that recorded little more.
 
 A round reads a fixed number of pictures on each side and carries no state, so a picture's result does not depend on
 where the stream began, and there are no windows to show seams.
@@ -21,6 +22,7 @@ from vidrestore.engines.learned.candidates import NetworkInputs
 from vidrestore.engines.learned.chroma import restore_chroma
 from vidrestore.engines.learned.combing import remove_combing
 from vidrestore.engines.learned.fallback import blend_interpolation, find_unmatched_areas
+from vidrestore.engines.learned.narrowing import is_narrow_band, widen_plane
 from vidrestore.engines.learned.rounds import (
     AdaptiveRound,
     LearnedRound,
@@ -36,6 +38,8 @@ from vidrestore.engines.learned.still_lines import keep_still_lines
 from vidrestore.engines.learned.tracking import MotionSettings
 from vidrestore.engines.learned.weaving import weave_still_areas
 from vidrestore.frames import Floats, Picture, Planes
+from vidrestore.motion.flow import enlarge_flow
+from vidrestore.operators.warp import warp
 from vidrestore.parallel.link import Link
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
@@ -46,14 +50,20 @@ _BALANCED_SMEARED_CHROMA = SmearedChromaSettings(5, ("plain",))
 
 @dataclass(frozen=True)
 class Preset:
-    """The rounds on luma, the network that then restores chroma, and the settings for chroma that is smeared."""
+    """The rounds on luma, the network that then restores chroma, and the settings for chroma that is smeared.
+
+    A preset that `narrows` restores colour-under tape at half its width. The part that this leaves out is averaged
+    with that of the pictures at `fine_offsets`.
+    """
 
     rounds: tuple[Round, ...]
     chroma: NetworkInputs = candidates.CHROMA
     smeared_chroma: SmearedChromaSettings = _BALANCED_SMEARED_CHROMA
+    narrows: bool = False
+    fine_offsets: tuple[int, ...] = ()
 
 
-_QUICK_MOTION = MotionSettings(max_pixels=140_000, stride=8, noisy=True)
+_QUICK_MOTION = MotionSettings(search_pixels=60_000, max_pixels=210_000, stride=8, noisy=True)
 _REFINED_MOTION = MotionSettings(refinements=1)
 _CAREFUL_MOTION = MotionSettings(search_pixels=140_000, distances=(2,), refinements=1)
 PRESETS = {
@@ -61,12 +71,15 @@ PRESETS = {
         (LearnedRound(_QUICK_MOTION, candidates.FIRST_FRAMES, candidates.FAST_FIELDS),),
         candidates.FAST_CHROMA,
         SmearedChromaSettings(3, narrow=True),
+        narrows=True,
     ),
     "balanced": Preset(
         (
             make_first_round(_QUICK_MOTION),
             AdaptiveRound(LearnedRound(_REFINED_MOTION), WienerRound(MotionSettings(), reach=5, woven_reach=3)),
-        )
+        ),
+        narrows=True,
+        fine_offsets=(-1, 1),
     ),
     "best": Preset(
         (
@@ -93,9 +106,12 @@ def restore(
     preset = PRESETS[problem.config.preset]
     *earlier, last = preset.rounds
     max_distance = reach(problem)
-    states = workers.map(
-        lambda item: start_picture(item[0], problem, item[1]), select_near(pictures, wanted, max_distance)
-    )
+
+    def start(item: tuple[Picture, int]) -> PictureState:
+        picture, distance = item
+        return start_picture(picture, problem, distance, narrow=preset.narrows and is_narrow_band(picture, problem))
+
+    states = workers.map(start, select_near(pictures, wanted, max_distance))
     for this_round in earlier:
         max_distance -= this_round.reach
         states = run_round(states, this_round, problem, workers, max_distance)
@@ -123,7 +139,7 @@ def _finish_picture(shot: Shot, preset: Preset, problem: Problem) -> tuple[Pictu
     else:
         estimates += restore_chroma(preset.chroma, shot, motion, estimates[0], problem.layout)
     for index, plane in enumerate(state.planes):
-        if plane.is_exact or ((index == 0 or problem.layout.rgb) and not state.picture.quantiser):
+        if plane.is_exact or ((index == 0 or problem.layout.rgb) and not (state.picture.quantiser or state.narrow)):
             estimates[index] = plane.blend_source_rows(estimates[index])
         if plane.is_exact and (parity := _get_deinterlaced_parity(state)) is not None:
             estimates[index] = weave_still_areas(estimates[index], parity, _get_fields(shot, index))
@@ -131,8 +147,21 @@ def _finish_picture(shot: Shot, preset: Preset, problem: Problem) -> tuple[Pictu
     restored = []
     for index, estimate in enumerate(_interpolate_unmatched_areas(shot, motion, estimates, problem)):
         rows, columns = problem.layout.step(index)
-        restored.append(estimate[: math.ceil(height / rows), : math.ceil(width / columns)])
+        whole = _widen_plane(shot, motion, index, estimate, preset.fine_offsets) if state.narrow else estimate
+        restored.append(whole[: math.ceil(height / rows), : math.ceil(width / columns)])
     return state.picture, tuple(restored)
+
+
+def _widen_plane(
+    shot: Shot, motion: dict[int, Floats], index: int, estimate: Floats, offsets: tuple[int, ...]
+) -> Floats:
+    """Return a narrow estimate at the full width. Luma's fine part is averaged with that at these offsets in time."""
+    neighbours = [
+        warp(fine, enlarge_flow(motion[offset], estimate.shape, fine.shape))
+        for offset in (offsets if index == 0 else ())
+        if offset in motion and (fine := shot[offset].planes[0].fine) is not None
+    ]
+    return widen_plane(estimate, shot[0].planes[index].fine, neighbours, shot[0].picture.noise[index].sigma)
 
 
 def _get_deinterlaced_parity(state: PictureState) -> int | None:

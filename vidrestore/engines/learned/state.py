@@ -12,9 +12,11 @@ import cv2
 import numpy as np
 
 from vidrestore.engines.interpolation import interpolate_plane
+from vidrestore.engines.learned.narrowing import narrow_mask, narrow_noise
 from vidrestore.engines.learned.sharpening import SharpenedChroma, is_separable, sharpen_chroma
 from vidrestore.frames import Floats, Mask, Noise, Picture
 from vidrestore.operators.blur import blur
+from vidrestore.operators.half_width import double_width, halve_kernel_width, halve_width
 from vidrestore.operators.observation import Observation
 from vidrestore.operators.sampling import get_field_rows
 from vidrestore.operators.warp import pad_to_blocks
@@ -42,6 +44,7 @@ class PlaneState:
     """One plane's samples, the `estimate` of it so far, and that estimate made `consistent` with the samples.
 
     `missing` samples start the estimate off, and no data step holds it to them. Smeared chroma is `sharpened`.
+    `fine` is the part, at the full width, that a plane of half the width lacks.
     """
 
     samples: Floats
@@ -52,6 +55,7 @@ class PlaneState:
     spectrum: Spectrum
     missing: Mask | None = None
     sharpened: SharpenedChroma | None = None
+    fine: Floats | None = None
 
     @property
     def is_exact(self) -> bool:
@@ -110,13 +114,15 @@ class PictureState:
 
     `forward_flow` leads to the next frame, or the next field of the same parity, and `backward_flow` from there back.
     `distance` counts the pictures to the nearest one that is wanted, so that margins get no more rounds than they need.
-    A `woven` field goes back to its own rows, and so needs no good missing ones.
+    A `woven` field goes back to its own rows, and so needs no good missing ones. A `narrow` picture is restored at
+    half its width.
     """
 
     picture: Picture
     planes: tuple[PlaneState, ...]
     distance: int = 0
     woven: bool = False
+    narrow: bool = False
     forward_flow: Floats | None = None
     backward_flow: Floats | None = None
 
@@ -135,18 +141,27 @@ def group_with_neighbours(states: Iterable[PictureState], reach: int) -> Iterato
     return group_by_shot(states, reach, lambda state: state.picture)
 
 
-def start_picture(picture: Picture, problem: Problem, distance: int = 0) -> PictureState:
-    """Return a picture's state after its first data step, before any round."""
-    planes = tuple(_start_plane(picture, problem, index) for index in range(len(picture.planes)))
-    return PictureState(picture, planes, distance, woven=problem.rate == "woven" and picture.parity is not None)
+def start_picture(picture: Picture, problem: Problem, distance: int = 0, *, narrow: bool = False) -> PictureState:
+    """Return a picture's state after its first data step, before any round; if `narrow`, at half its width."""
+    planes = tuple(_start_plane(picture, problem, index, narrow) for index in range(len(picture.planes)))
+    woven = problem.rate == "woven" and picture.parity is not None
+    return PictureState(picture, planes, distance, woven, narrow)
 
 
-def _start_plane(picture: Picture, problem: Problem, index: int) -> PlaneState:
-    stored = pad_to_blocks(picture.planes[index])
-    noise = picture.noise[index]
-    kernel = problem.get_kernel(index, picture)
+def _start_plane(picture: Picture, problem: Problem, index: int, narrow: bool) -> PlaneState:
+    stored, lost = pad_to_blocks(picture.planes[index], 1 + narrow), picture.get_missing(index)
     samples = np.ascontiguousarray(problem.layout.to_levels(get_field_rows(stored, picture.parity)))
-    shape = (stored.shape[0] * problem.scale, stored.shape[1] * problem.scale)
+    missing = None if lost is None else get_field_rows(pad_to_blocks(lost, 1 + narrow), picture.parity)
+    noise, kernel, fine = picture.noise[index], problem.get_kernel(index, picture), None
+    if narrow:
+        wide, samples, noise = samples, halve_width(samples), narrow_noise(noise)
+        missing = None if missing is None else narrow_mask(missing)
+        if kernel is None:
+            wide -= double_width(samples)
+            fine = interpolate_plane(wide, Observation(stored.shape, parity=picture.parity))
+        else:
+            kernel = halve_kernel_width(kernel)
+    shape = (len(stored) * problem.scale, samples.shape[1] * problem.scale)
     observation = Observation(shape, kernel, problem.scale, picture.parity)
     damping = _choose_damping(observation, noise, _FIRST_STEP_GRADIENT)
     sharpened = None
@@ -163,11 +178,8 @@ def _start_plane(picture: Picture, problem: Problem, index: int) -> PlaneState:
         first = apply_data_step(
             start if kernel is None else blur(start, kernel[::-1, ::-1]), samples, observation, damping
         )
-    lost = picture.get_missing(index)
-    missing = None if lost is None else get_field_rows(pad_to_blocks(lost), picture.parity)
-    return PlaneState(
-        samples, observation, noise, first, first, summarise_data_step(observation, damping, noise), missing, sharpened
-    )
+    spectrum = summarise_data_step(observation, damping, noise)
+    return PlaneState(samples, observation, noise, first, first, spectrum, missing, sharpened, fine)
 
 
 def _choose_damping(observation: Observation, noise: Noise, detail: float) -> float:

@@ -10,9 +10,10 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from vidrestore.config.printing import to_mapping
 from vidrestore.config.schema import Config, drop_side_outputs
-from vidrestore.damage.blur import measure_bandwidth
 from vidrestore.damage.kind import RUNS
 from vidrestore.findings import Finding
 from vidrestore.finishing.enhancing import describe_shot
@@ -20,6 +21,7 @@ from vidrestore.jobs.restore.levels import sum_levels
 from vidrestore.jobs.restore.results import Result, Stretch
 from vidrestore.jobs.restore.timeline import summarise_stretches
 from vidrestore.jobs.restore.work import Chunk
+from vidrestore.operators.blur import measure_bandwidth
 from vidrestore.plan import Plan
 from vidrestore.problem import Problem
 from vidrestore.video.files.paths import write_atomically
@@ -153,7 +155,7 @@ def _list_decks(plan: Plan) -> dict[str, Any]:
             words = facts["description"] if taps else "no blur"
             entries[words] = {
                 "description": words,
-                "bandwidth": measure_bandwidth(taps),
+                "bandwidth": None if taps is None else measure_bandwidth(np.array(taps)),
                 "taps": taps,
                 "confidence": facts["confidence"],
             }
