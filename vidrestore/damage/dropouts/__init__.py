@@ -3,8 +3,9 @@
 A dropout is a streak along a line or a few, where the head lost the signal. Dirt is a speck or a hair on one frame.
 Both last for one picture, so each picture is compared with its neighbours, moved into place by optical flow.
 
-`screening` passes over clean pictures without flow. For the others, `prediction` moves the neighbours, `evidence`
-packs the differences for a network, and `spots` reads from it where the damage lies and what to fill in. `specks` and
+`screening` passes over clean pictures without flow. For the others, `prediction` moves the neighbours, `marking`
+finds the blocks that they miss, and `mosaic` lays those side by side. `evidence` packs the differences for a network,
+and `spots` reads from it where the damage lies and what to fill in. `specks` and
 `tracks` then refuse what is only fast motion, and `drawings` the lines of a cartoon. `lost` rebuilds a picture that is
 all static, and `stills` mends a lone frame from its other field. What is filled is marked as missing, so the engine
 takes it for no more than a guess.
@@ -27,7 +28,7 @@ import numpy as np
 from vidrestore.damage.dropouts import lost, screening, simulation, specks, stills
 from vidrestore.damage.dropouts.drawings import find_drawn_spots, is_drawn
 from vidrestore.damage.dropouts.prediction import FlowSearch, PaddedPicture
-from vidrestore.damage.dropouts.spots import Patch, Spots, find_spots
+from vidrestore.damage.dropouts.spots import Patch, Screening, Spots, find_spots
 from vidrestore.damage.dropouts.tracks import find_flying_marks, find_rain
 from vidrestore.damage.kind import Damage, Kind, Samples
 from vidrestore.findings import Finding, Line
@@ -56,6 +57,7 @@ _SEARCHES = {
     "best": (_FINE_SEARCH, _FINE_SEARCH),
 }
 """On fields, and on frames, which lie twice as far apart."""
+_SCREENINGS = {"fast": Screening(tolerance=2, context=1), "balanced": Screening(tolerance=1, context=2), "best": None}
 
 
 @dataclass(frozen=True)
@@ -133,7 +135,7 @@ class Dropouts(Kind[DropoutFinding]):
         if not forced and sampled_spots < _MIN_WORN_SPOTS:
             steps = workers.map(_attach_coarse_copy, steps)
             steps = workers.map(lambda shot: _screen_picture(shot, problem.config.preset), _group_neighbours(steps))
-        steps = workers.map(_attach_spots, _group_neighbours(steps))
+        steps = workers.map(lambda shot: _attach_spots(shot, problem.config.preset), _group_neighbours(steps))
         return workers.map(lambda shot: self._fill_spots(shot, forced, is_proven), _group_neighbours(steps))
 
     def summarise(self, totals: Mapping[str, float], minutes: float) -> str:
@@ -235,7 +237,7 @@ def _screen_picture(shot: dict[int, _PictureInProgress], preset: str) -> _Pictur
     return replace(shot[0], suspect=screening.is_suspect(copies, shot[0].padded.picture.parity is not None, preset))
 
 
-def _attach_spots(shot: dict[int, _PictureInProgress]) -> _PictureInProgress:
+def _attach_spots(shot: dict[int, _PictureInProgress], preset: str) -> _PictureInProgress:
     """Return the picture at offset 0 with its spots, if it is a suspect or a frame next to one.
 
     Those frames tell whether a spot flies, and it may be blended into them.
@@ -249,7 +251,8 @@ def _attach_spots(shot: dict[int, _PictureInProgress]) -> _PictureInProgress:
         return shot[0]
     if all(shot[k].padded.picture.is_rebuilt for k in (-1, 1) if k in shot):
         return shot[0]  # they were made from this picture, and lack only its finest detail
-    return replace(shot[0], spots=find_spots({offset: step.padded for offset, step in shot.items()}))
+    padded = {offset: step.padded for offset, step in shot.items()}
+    return replace(shot[0], spots=find_spots(padded, _SCREENINGS[preset]))
 
 
 def _choose_spots(around: dict[int, Spots], is_frame: bool, forced: bool, is_proven: bool) -> Mask:

@@ -5,13 +5,13 @@ the picture is far from neighbours that are near each other. A change here needs
 """
 
 from collections.abc import Mapping
-from functools import lru_cache
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
 from vidrestore.compiled import loop
+from vidrestore.damage.dropouts.mosaic import Mosaic
 from vidrestore.damage.dropouts.prediction import PaddedPicture, Prediction, average_adjacent_rows
 from vidrestore.frames import Floats
 from vidrestore.networks.evidence import ONE, PIXELS, ZERO
@@ -33,7 +33,6 @@ GATES = 14
 FILLS = 6
 """The first so many figures prefer one source of the fill to another. The next is the odds that colour is damaged."""
 _LONG_RUN = 41  # pixels
-_TWICE_THE_MEAN = np.full((1, 3), 2 / 3, np.float32)
 _NEARBY = np.ones((5, 5), np.uint8), np.ones((17, 17), np.uint8)
 _SIZE = False
 _SIGNED = True
@@ -41,9 +40,15 @@ _Difference = tuple[bool, Floats, Floats]
 _OCTAVE = 0.7 * ONE  # bytes
 
 
-def pack_network_input(shot: Mapping[int, PaddedPicture], prediction: Prediction) -> NDArray[np.uint8]:
-    """Return a network's input for the picture at offset 0, as bytes of shape (block rows, block columns, channels)."""
-    own, median, neighbours = shot[0].planes[0], prediction.medians[0], prediction.neighbours[0]
+def pack_network_input(
+    shot: Mapping[int, PaddedPicture], prediction: Prediction, mosaic: Mosaic | None = None
+) -> NDArray[np.uint8]:
+    """Return a network's input for the picture at offset 0, or for a mosaic of it.
+
+    It is bytes, of shape (block rows, block columns, channels).
+    """
+    whole = shot[0].planes[0], prediction.medians[0], prediction.colour_distance, *prediction.neighbours[0]
+    own, median, colour_distance, *neighbours = map(mosaic.gather, whole) if mosaic else whole
     first, second = (
         _list_dirt_differences(own, neighbours)
         if shot[0].picture.parity is None
@@ -57,8 +62,8 @@ def pack_network_input(shot: Mapping[int, PaddedPicture], prediction: Prediction
         (_SIZE, median, _shift_down(median)),
         (_SIGNED, own, median),
         second,
-        (_SIGNED, own, _make_flat_plane(own.shape, 128)),
-        (_SIZE, _measure_colour_distance(shot[0], prediction), _make_flat_plane(own.shape, 0)),
+        (_SIGNED, own, np.full_like(own, 128)),
+        (_SIZE, colour_distance, np.zeros_like(own)),
         strict=True,
     )
     blocks = np.empty((*count_blocks(own.shape), (len(planes) + 1) * PIXELS), np.uint8)
@@ -96,11 +101,6 @@ def _pack(
             store(blocks, (i * columns + j + 1) * channels - PIXELS, load(absent_flags, 0))
 
 
-@lru_cache(maxsize=4)
-def _make_flat_plane(shape: tuple[int, ...], level: float) -> Floats:
-    return np.full(shape, level, np.float32)
-
-
 def _shift_down(plane: Floats) -> Floats:
     return np.concatenate([plane[1:2], plane[:-1]])
 
@@ -119,16 +119,3 @@ def _list_dirt_differences(own: Floats, neighbours: list[Floats]) -> list[_Diffe
     """
     highest, lowest = np.maximum(*neighbours[:2]), np.minimum(*neighbours[:2])
     return [(_SIGNED, own, own.clip(cv2.erode(lowest, near), cv2.dilate(highest, near))) for near in _NEARBY]
-
-
-def _measure_colour_distance(padded: PaddedPicture, prediction: Prediction) -> Floats:
-    """Return twice the distance of chroma from its prediction, in levels, at luma's size."""
-    (height, width), (down, across) = padded.planes[0].shape, padded.layout.chroma_step
-    if len(padded.planes) == 1:
-        return _make_flat_plane((height, width), 0)
-    residuals = [own - median for own, median in zip(padded.planes[1:], prediction.medians[1:], strict=True)]
-    if padded.layout.rgb:
-        residuals = [residual - (padded.planes[0] - prediction.medians[0]) for residual in residuals]
-    distance = cv2.magnitude(*(cv2.filter2D(residual, -1, _TWICE_THE_MEAN) for residual in residuals))
-    larger = cv2.resize(distance, None, fx=across, fy=down, interpolation=cv2.INTER_NEAREST)
-    return np.asarray(larger[:height, :width], np.float32)

@@ -67,10 +67,16 @@ class PaddedPicture:
 
 
 class Prediction(NamedTuple):
-    """For each plane, the four neighbours moved onto the picture, and the median of those and the picture."""
+    """For each plane, the four neighbours moved onto the picture, and the median of those and the picture.
+
+    `residual` is luma less its median. `colour_distance` is twice the distance of chroma from its own, at luma's size.
+    All are in levels.
+    """
 
     neighbours: list[list[Floats]]
     medians: list[Floats]
+    residual: Floats
+    colour_distance: Floats
 
     def list_fill_sources(
         self, padded: PaddedPicture, plane: int, rows: np.ndarray, columns: np.ndarray
@@ -97,7 +103,33 @@ def predict_picture(shot: Mapping[int, PaddedPicture]) -> Prediction:
         moved = {offset: _warp_neighbour(shot, offset, index, motion[offset]) for offset in set(present)}
         neighbours.append([moved[offset] for offset in present])
         medians.append(take_median_of_five(own, *neighbours[-1]))
-    return Prediction(neighbours, medians)
+    residual = padded.planes[0] - medians[0]
+    return Prediction(neighbours, medians, residual, _measure_colour_distance(padded, medians, residual))
+
+
+def _measure_colour_distance(padded: PaddedPicture, medians: list[Floats], residual: Floats) -> Floats:
+    if len(medians) == 1:
+        return np.zeros_like(residual)
+    (height, width), (down, across) = residual.shape, padded.layout.chroma_step
+    first, second = (median + residual for median in medians[1:]) if padded.layout.rgb else medians[1:]
+    distance = np.empty(first.shape, np.float32)
+    _write_colour_distances(padded.planes[1], first, padded.planes[2], second, distance)
+    larger = cv2.resize(distance, None, fx=across, fy=down, interpolation=cv2.INTER_NEAREST)
+    return np.ascontiguousarray(larger[:height, :width], np.float32)
+
+
+@loop
+def _write_colour_distances(u: Floats, u_median: Floats, v: Floats, v_median: Floats, out: Floats) -> None:
+    """Write twice the size of the two residuals, each a mean of three samples along the row."""
+    width = out.shape[1]
+    first, second = np.empty(width + 2, np.float32), np.empty(width + 2, np.float32)
+    for y in range(len(out)):
+        for x in range(width):
+            first[x + 1], second[x + 1] = u[y, x] - u_median[y, x], v[y, x] - v_median[y, x]
+        first[0], second[0], first[-1], second[-1] = first[2], second[2], first[-3], second[-3]
+        for x in range(width):
+            a, b = first[x] + first[x + 1] + first[x + 2], second[x] + second[x + 1] + second[x + 2]
+            out[y, x] = np.float32(2 / 3) * np.sqrt(a * a + b * b)
 
 
 def take_median_of_five(a: Floats, b: Floats, c: Floats, d: Floats, e: Floats) -> Floats:
