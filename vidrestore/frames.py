@@ -14,6 +14,7 @@ Mask = NDArray[np.bool_]
 FieldOrder = Literal["tff", "bff", "progressive"]
 Sides = tuple[int, int, int, int]
 """Luma samples at the top, the bottom, the left and the right."""
+_SCALAR_LENGTH = 4  # OpenCV takes an array that is no longer for one pixel's channels
 
 
 class Coding(NamedTuple):
@@ -106,6 +107,10 @@ class Layout:
 
     def to_stored(self, levels: Floats) -> NDArray[Any]:
         """Return levels as the nearest code values."""
+        if levels.ndim == 2 and levels.dtype == np.float32 and self.depth == 8 and min(levels.shape) > _SCALAR_LENGTH:
+            import cv2  # slow to load, and four times as quick here
+
+            return cv2.add(levels, 0.0, dtype=cv2.CV_8U)  # type: ignore[call-overload,no-any-return]
         codes = np.rint(levels * np.float32(self.unit) if self.unit != 1 else levels)
         np.clip(codes, 0, (1 << self.depth) - 1, out=codes)
         return codes.astype(np.uint8 if self.depth == 8 else np.uint16)

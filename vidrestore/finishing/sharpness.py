@@ -11,15 +11,20 @@ from typing import Any
 
 import cv2
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from vidrestore.compiled import inline_loop, loop
 from vidrestore.frames import Floats
+from vidrestore.operators.lines import MARGIN, add_filtered, blur_row, make_lines, repeat_ends
 
-_FINE_SIGMA = 0.8  # pixels: texture is the difference of this blur and the next
-_BROAD_SIGMA = 2.5
-_HALVED_BROAD_SIGMA = 1.15  # halved rows: halving and enlarging again add the rest
+
+def _make_gaussian_taps(sigma: float, reach: int) -> Floats:
+    return np.asarray(cv2.getGaussianKernel(2 * reach + 1, sigma), np.float32).ravel()
+
+
+_FINE_TAPS = _make_gaussian_taps(0.8, 2)  # texture is the difference of this blur and the next
+_BROAD_TAPS = _make_gaussian_taps(2.5, 6)
+_HALVED_BROAD_TAPS = _make_gaussian_taps(1.15, 3)  # halved rows: halving and enlarging again add the rest
 _TEXTURE_PASSED = 0.5  # the share of texture that this band holds, so that a gain on it has less effect
 _FAINT_SLOPES = (4.2, 6.0)  # levels a pixel: texture is raised in full up to the first, and not from the second
 _PLAIN_SLOPES = (0.4, 1.0)  # nor up to the first of these, where it would be noise, and in full from the second
@@ -33,6 +38,8 @@ _MAX_TEXTURE_GAIN = 1.0
 _TEXTURE_GAIN_AT_TWO = 0.35
 
 _STEP_HEIGHTS = (25.0, 45.0)  # levels: edges are steepened from the first, and in full from the second
+_EDGE_TAPS = _make_gaussian_taps(2.0, 6)  # the blur under which edges are found
+_PROFILE_REACH = 3  # pixels on each side of an edge, over which its steepness is measured
 _STEP_REACH = 7  # pixels on each side of an edge, between which its height is taken
 _LONE_EDGE_WINDOW = 21  # pixels, in which a measured edge is the steepest
 _SHARES_OF_STEEPEST = (0.4, 0.7)  # of the steepest slope there: steepened from the first, fully from the second
@@ -63,22 +70,20 @@ def sharpen(restored: Floats, source: Floats, noise_sigma: float, sharpness: flo
         return restored
     # The broad blur and the weights are smooth down the columns, so they are made on half of the rows.
     halved = np.asarray(cv2.resize(restored, (restored.shape[1], len(restored) // 2)), np.float32)
-    broad = _blur(halved, _BROAD_SIGMA, _HALVED_BROAD_SIGMA)
-    faint, steps = (_resize_like(weights, restored) for weights in _weigh_parts(broad))
-    texture = _blur(restored, _FINE_SIGMA, _FINE_SIGMA)
-    texture -= _resize_like(broad, restored)
+    broad = np.asarray(cv2.sepFilter2D(halved, -1, _BROAD_TAPS, _HALVED_BROAD_TAPS), np.float32)
+    faint, steps = _weigh_parts(broad)
     texture_gain, edge_gain = _UNMEASURED_SHARE * lost_to_noise, 0.0
     if source is not restored:
-        lacking = (1 + lost_to_noise) / _measure_texture_kept(restored, source, faint) - 1
-        texture_gain = float(np.clip(lacking / _TEXTURE_PASSED, 0, _MAX_TEXTURE_GAIN))
+        restored, source = np.ascontiguousarray(restored), np.ascontiguousarray(source)
+        lacking = (1 + lost_to_noise) / _measure_texture_kept(restored, source, faint, _FINE_TAPS, _BROAD_TAPS) - 1
+        texture_gain = min(max(lacking / _TEXTURE_PASSED, 0), _MAX_TEXTURE_GAIN)
         edge_gain = _measure_edge_gain(restored, source, steps)
-    if edge_gain := share * edge_gain + beyond * _EDGE_GAIN_AT_TWO:
-        passes = math.ceil(edge_gain / _MAX_PUSH)
-        steps *= np.float32(edge_gain / passes)
-        for _ in range(passes):
-            restored = _steepen_edges(restored, steps)
-    texture *= faint
-    return np.asarray(cv2.scaleAdd(texture, share * texture_gain + beyond * _TEXTURE_GAIN_AT_TWO, restored), np.float32)
+    texture_gain = share * texture_gain + beyond * _TEXTURE_GAIN_AT_TWO
+    edge_gain = share * edge_gain + beyond * _EDGE_GAIN_AT_TWO
+    sharper = np.empty(restored.shape, np.float32)
+    gains = np.float32(texture_gain), np.float32(edge_gain)
+    _add_crispness(np.ascontiguousarray(restored), broad, faint, steps, _FINE_TAPS, *gains, sharper)
+    return sharper
 
 
 def _weigh_parts(broad: Floats) -> tuple[Floats, Floats]:
@@ -133,83 +138,121 @@ def _write_weights(padded: Floats, steepest_across: Floats, faint: Floats, steps
             steps[y, x] = _ramp(height, _STEP_HEIGHTS) * _ramp(share, _SHARES_OF_STEEPEST)
 
 
-def _measure_texture_kept(restored: Floats, source: Floats, faint: Floats) -> float:
-    """Return the share of the source's faint texture that the result has."""
-    margin = _count_taps(_BROAD_SIGMA) // 2
-    if len(restored) <= 2 * margin:
-        return 1.0
-    ours, theirs = (
-        _blur_measured_rows(plane, _FINE_SIGMA, margin) - _blur_measured_rows(plane, _BROAD_SIGMA, margin)
-        for plane in (restored, source)
-    )
-    weighted = theirs * faint[margin:-margin:_MEASURED_ROWS] / (1 + np.square(theirs / _STRONG_TEXTURE))
-    floor = _TEXTURE_FLOOR * ours.size  # so that a picture with no texture asks for none
-    return max(float(((weighted * ours).sum() + floor) / ((weighted * theirs).sum() + floor)), _MIN_TEXTURE_KEPT)
+@inline_loop
+def _enlarge_row(halved: Floats, y: int, height: int, out: Floats) -> None:
+    """Write row `y` of a plane that is interpolated to this height."""
+    place = min(max((y + 0.5) * len(halved) / height - 0.5, 0), len(halved) - 1)
+    upper, lower, share = halved[int(place)], halved[min(int(place) + 1, len(halved) - 1)], np.float32(place % 1)
+    for x in range(len(upper)):
+        out[x] = upper[x] + share * (lower[x] - upper[x])
 
 
-def _blur_measured_rows(plane: Floats, sigma: float, margin: int) -> Floats:
-    """Return every few rows of a blurred plane, but for a `margin` at the top and the bottom."""
-    taps = np.asarray(cv2.getGaussianKernel(_count_taps(sigma), sigma), np.float32)
-    unused = margin - len(taps) // 2
-    windows = sliding_window_view(plane[unused : len(plane) - unused], len(taps), axis=0)[::_MEASURED_ROWS]
-    return np.asarray(cv2.GaussianBlur((windows @ taps)[..., 0], (len(taps), 1), sigma), np.float32)
+@loop
+def _add_crispness(
+    plane: Floats,
+    broad: Floats,
+    faint: Floats,
+    steps: Floats,
+    fine_taps: Floats,
+    texture_gain: np.float32,
+    edge_gain: np.float32,
+    out: Floats,
+) -> None:
+    """Write the plane with its edges steepened and its texture raised. The three maps have half of its rows."""
+    height, width = plane.shape
+    lines, passes = make_lines(5, width), math.ceil(edge_gain / _MAX_PUSH)
+    fine, soft, weights, before = lines[1, MARGIN:], lines[2], lines[3], lines[4, :width]
+    for y in range(height):
+        own, row = plane[y], out[y]
+        for x in range(width):
+            row[x] = own[x]
+        _enlarge_row(steps, y, height, weights)
+        for _ in range(passes):
+            for x in range(width):
+                before[x] = row[x]
+            _steepen_edges(before, weights, edge_gain / np.float32(passes), row)
+        blur_row(plane, y, fine_taps, lines[0], lines[1])
+        _enlarge_row(broad, y, height, soft)
+        _enlarge_row(faint, y, height, weights)
+        for x in range(width):
+            row[x] += texture_gain * weights[x] * (fine[x] - soft[x])
+
+
+@loop
+def _measure_texture_kept(restored: Floats, source: Floats, faint: Floats, fine: Floats, broad: Floats) -> float:
+    """Return the share of the source's faint texture that the result has. Texture lies between two blurs' taps."""
+    height, width = restored.shape
+    lines, shared, whole, count = make_lines(6, width), 0.0, 0.0, 0
+    for y in range(len(broad) // 2, height - len(broad) // 2, _MEASURED_ROWS):
+        for number in range(4):
+            blur_row(source if number > 1 else restored, y, broad if number % 2 else fine, lines[4], lines[number])
+        _enlarge_row(faint, y, height, lines[5, MARGIN:])
+        row_shared = row_whole = np.float32(0)
+        for x in range(MARGIN, MARGIN + width):
+            at = np.uint64(x)
+            ours, theirs = lines[0, at] - lines[1, at], lines[2, at] - lines[3, at]
+            weighted = theirs * lines[5, at] / (np.float32(1) + theirs * theirs * np.float32(_STRONG_TEXTURE**-2))
+            row_shared += weighted * ours
+            row_whole += weighted * theirs
+        shared, whole, count = shared + row_shared, whole + row_whole, count + width
+    floor = _TEXTURE_FLOOR * max(count, 1)  # so that a picture with no texture asks for none
+    return max((shared + floor) / (whole + floor), _MIN_TEXTURE_KEPT)
 
 
 def _measure_edge_gain(restored: Floats, source: Floats, steps: Floats) -> float:
     """Return the push that makes the mean upright step as crisp as the source's."""
-    ours, theirs, steps = (np.ascontiguousarray(plane[::_MEASURED_ROWS]) for plane in (restored, source, steps))
-    slopes = np.gradient(cv2.GaussianBlur(theirs, (13, 1), 2), axis=1)
-    found = (abs(slopes) >= _find_largest(abs(slopes), (1, _LONE_EDGE_WINDOW))) & (steps > 0.5)
-    found[:, :_BORDER] = found[:, -_BORDER:] = False
-    row, column = np.nonzero(found)
-    around, signs = (row[:, None], column[:, None] + np.arange(-3, 4)), np.sign(slopes[found])
-
-    def measure_steepness(rows: Floats) -> float:
-        return float(np.diff((signs[:, None] * rows[around]).sum(axis=0)).max())
-
-    now, pushed = measure_steepness(ours), measure_steepness(_steepen_edges(ours, _MAX_PUSH * steps))
-    floor = _STEEPNESS_FLOOR * ours.size  # so that a few edges do not decide
-    steepest = _STEEPEST_EDGE * float(np.ptp((signs[:, None] * ours[around]).sum(axis=0)))
-    lacking = min(_STEEPER_WITHOUT_HALOS * measure_steepness(theirs), steepest) - now
-    return float(np.clip(_MAX_PUSH * lacking / (max(pushed - now, 0) + floor), 0, _MAX_EDGE_GAIN))
-
-
-def _steepen_edges(plane: Floats, pushes: Floats) -> Floats:
-    """Return the plane with each level pushed away from the middle of the five around it in its row.
-
-    The push is an S-curve between the darkest and the brightest of them, which moves neither, so nothing overshoots.
-    """
-    steeper = plane.copy()
-    _push_levels(np.ascontiguousarray(plane), pushes, steeper)
-    return steeper
+    profiles = np.zeros((3, 2 * _PROFILE_REACH + 1))
+    _sum_edge_profiles(restored, source, steps, _EDGE_TAPS, profiles)
+    now, pushed, theirs = np.diff(profiles).max(axis=1).tolist()
+    floor = _STEEPNESS_FLOOR * restored.size / _MEASURED_ROWS  # so that a few edges do not decide
+    lacking = min(_STEEPER_WITHOUT_HALOS * theirs, _STEEPEST_EDGE * float(np.ptp(profiles[0]))) - now
+    return min(max(_MAX_PUSH * lacking / (max(pushed - now, 0) + floor), 0), _MAX_EDGE_GAIN)
 
 
 @loop
-def _push_levels(plane: Floats, pushes: Floats, out: Floats) -> None:
-    for y in range(len(plane)):
-        row, push, new = plane[y], pushes[y, 2:], out[y, 2:]
-        a, b, own, d, e = row, row[1:], row[2:], row[3:], row[4:]
-        for x in range(len(e)):
-            above = own[x] - min(min(min(a[x], b[x]), min(d[x], e[x])), own[x])
-            below = max(max(max(a[x], b[x]), max(d[x], e[x])), own[x]) - own[x]
-            span = above + below + np.float32(1)
-            jump = max(max(abs(b[x] - a[x]), abs(own[x] - b[x])), max(abs(d[x] - own[x]), abs(e[x] - d[x]))) / span
-            room = min(max((_SHARP_JUMP - jump) / (_SHARP_JUMP - _SOFT_JUMP), np.float32(0)), np.float32(1))
-            new[x] += np.float32(2) * room * push[x] * (above - below) * above * below / (span * span)
+def _sum_edge_profiles(
+    restored: Floats, source: Floats, steps: Floats, taps: Floats, profiles: NDArray[np.float64]
+) -> None:
+    """Sum the rows across the source's lone steps, turned to rise: as restored, once pushed, and in the source."""
+    height, width = restored.shape
+    lines = make_lines(4, width)
+    own, soft, weights, pushed = lines[0, MARGIN:], lines[1, MARGIN:], lines[2], lines[3]
+    for y in range(0, height, _MEASURED_ROWS):
+        for x in range(width):
+            own[x], soft[x], pushed[x] = source[y, x], 0, restored[y, x]
+        repeat_ends(lines[0], width)
+        add_filtered(lines[0], width, taps, lines[1])
+        _enlarge_row(steps, y, height, weights)
+        _steepen_edges(restored[y], weights, np.float32(_MAX_PUSH), pushed)
+        for x in range(_BORDER, width - _BORDER):
+            if weights[x] <= 0.5:
+                continue
+            slope, steepest = soft[x + 1] - soft[x - 1], np.float32(0)
+            for near in range(x - _LONE_EDGE_WINDOW // 2, x + _LONE_EDGE_WINDOW // 2 + 1):
+                steepest = max(steepest, abs(soft[near + 1] - soft[near - 1]))
+            if abs(slope) >= steepest:
+                for n in range(profiles.shape[1]):
+                    at, sign = x + n - _PROFILE_REACH, np.sign(slope)
+                    profiles[0, n] += sign * restored[y, at]
+                    profiles[1, n] += sign * pushed[at]
+                    profiles[2, n] += sign * own[at]
 
 
-def _count_taps(sigma: float) -> int:
-    return 2 * round(2.5 * sigma) + 1
+@loop
+def _steepen_edges(row: Floats, weights: Floats, push: np.float32, out: Floats) -> None:
+    """Add to `out` the push of each level away from the middle of the five around it in its row.
 
-
-def _blur(plane: Floats, across: float, down: float) -> Floats:
-    return np.asarray(
-        cv2.GaussianBlur(plane, (_count_taps(across), _count_taps(down)), across, sigmaY=down), np.float32
-    )
-
-
-def _resize_like(halved: Floats, like: Floats) -> Floats:
-    return np.asarray(cv2.resize(halved, like.shape[::-1]), np.float32)
+    The push is an S-curve between the darkest and the brightest of them, which moves neither, so nothing overshoots.
+    """
+    weight, new = weights[2:], out[2:]
+    a, b, own, d, e = row, row[1:], row[2:], row[3:], row[4:]
+    for x in range(len(e)):
+        above = own[x] - min(min(min(a[x], b[x]), min(d[x], e[x])), own[x])
+        below = max(max(max(a[x], b[x]), max(d[x], e[x])), own[x]) - own[x]
+        inverse = np.float32(1) / (above + below + np.float32(1))
+        jump = max(max(abs(b[x] - a[x]), abs(own[x] - b[x])), max(abs(d[x] - own[x]), abs(e[x] - d[x]))) * inverse
+        room = min(max((_SHARP_JUMP - jump) / (_SHARP_JUMP - _SOFT_JUMP), np.float32(0)), np.float32(1))
+        new[x] += np.float32(2) * room * push * weight[x] * (above - below) * above * below * inverse * inverse
 
 
 def _find_largest(values: NDArray[Any], window: tuple[int, int]) -> Floats:

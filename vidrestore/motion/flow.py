@@ -18,6 +18,7 @@ _DIS_ITERATIONS = 8
 _ALLOWED_ERROR = 0.5  # pixels squared
 _ALLOWED_ERROR_SHARE = 0.02  # of the squared motion
 _FAST_PAN = 4  # pixels of a thumbnail
+_MIN_PAN_CHANGE = 0.8  # of what so fast a pan would change
 _CHANCE_PEAK = 18  # times 1 / sqrt(pixels): unrelated pictures seldom correlate better
 
 
@@ -56,6 +57,10 @@ def search(frame: np.ndarray, other: np.ndarray, shape: tuple[int, ...], stride:
 
 def _detect_pan(frame: np.ndarray, other: np.ndarray) -> Floats | None:
     """Return the flow of a fast pan, by phase correlation, or None. DIS starts from it, and would not find it alone."""
+    across = cv2.norm(frame[:, _FAST_PAN:], frame[:, :-_FAST_PAN], cv2.NORM_L1)
+    down = cv2.norm(frame[_FAST_PAN:], frame[:-_FAST_PAN], cv2.NORM_L1)
+    if cv2.norm(frame, other, cv2.NORM_L1) < _MIN_PAN_CHANGE * min(across, down):
+        return None
     small = [halve_plane(picture.astype(np.float32)) for picture in (frame, other)]
     half_shift, peak = cv2.phaseCorrelate(*small)
     shift = 2 * np.array(half_shift, np.float32)

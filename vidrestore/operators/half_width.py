@@ -1,5 +1,7 @@
 """Halves and doubles the width of a plane, by a Lanczos filter. A narrow sample lies between its two wide ones."""
 
+from functools import cache
+
 import numpy as np
 
 from vidrestore.compiled import loop
@@ -39,10 +41,14 @@ def double_width(narrow: Floats) -> Floats:
 
 def halve_kernel_width(kernel: Floats) -> Floats:
     """Return the kernel that blurs a plane of half the width alike."""
-    reach = kernel.shape[1] // 4 + _KERNEL_LOBES - 1
-    places = (np.arange(kernel.shape[1]) - kernel.shape[1] // 2) / 2
-    narrow = kernel @ _evaluate_lanczos(places[:, None] - np.arange(-reach, reach + 1), _KERNEL_LOBES)
+    narrow = kernel @ _build_kernel_matrix(kernel.shape[1])
     return np.asarray(narrow / narrow.sum(), np.float32)
+
+
+@cache
+def _build_kernel_matrix(taps: int) -> np.ndarray:
+    reach, places = taps // 4 + _KERNEL_LOBES - 1, (np.arange(taps) - taps // 2) / 2
+    return _evaluate_lanczos(places[:, None] - np.arange(-reach, reach + 1), _KERNEL_LOBES)
 
 
 @loop

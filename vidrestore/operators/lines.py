@@ -5,7 +5,7 @@ A line is a buffer from `make_lines`, whose samples start at `MARGIN`.
 
 import numpy as np
 
-from vidrestore.compiled import inline_loop
+from vidrestore.compiled import inline_loop, loop
 from vidrestore.frames import Floats
 from vidrestore.operators.simd import LANES, add_product, load, store
 
@@ -41,3 +41,18 @@ def add_filtered(line: Floats, width: int, taps: Floats, total: Floats) -> None:
         store(total, x + LANES, b)
         store(total, x + 2 * LANES, c)
         store(total, x + 3 * LANES, d)
+
+
+@loop
+def blur_row(plane: Floats, y: int, taps: Floats, scratch: Floats, out: Floats) -> None:
+    """Write into the line `out` one row of a plane under the same taps down and across. Its edges repeat."""
+    height, width = plane.shape
+    column_sums, total = scratch[MARGIN:], out[MARGIN:]
+    for x in range(width):
+        column_sums[x] = total[x] = 0
+    for number in range(len(taps)):
+        row, tap = min(max(y + number - len(taps) // 2, 0), height - 1), taps[number]
+        for x in range(width):
+            column_sums[x] += tap * plane[np.uint64(row), x]
+    repeat_ends(scratch, width)
+    add_filtered(scratch, width, taps, out)

@@ -275,12 +275,13 @@ def _choose_spots(around: dict[int, Spots], is_frame: bool, forced: bool, is_pro
         chosen &= ~find_rain(spots.marks)
         if chosen.any() and not forced and is_drawn(spots.prediction.medians[0]):
             chosen, worn = chosen & ~find_drawn_spots(around), False
+    else:
+        chosen &= ~specks.find_inset_parts(around)
     for spot in np.flatnonzero(chosen).tolist():
         if is_frame:
             chosen[spot] = specks.is_speck(around, 0, spot, worn)
-        else:
-            is_flat = is_proven or specks.is_flat_for_its_clutter(around, spot, worn)
-            chosen[spot] = is_flat and not specks.is_part_of_inset(around, spot)
+        elif not is_proven:
+            chosen[spot] = specks.is_flat_for_its_clutter(around, spot, worn)
     return chosen & ~find_flying_marks(spots.marks, chosen, [k for k in around if k], lambda k: around[k].blobs)
 
 

@@ -51,15 +51,19 @@ class PaddedPicture:
         rows = np.asarray(cv2.copyMakeBorder(self.planes[0], 2, 2, 0, 0, cv2.BORDER_REFLECT_101), np.float32)
         return take_median_of_five(*(rows[shift : shift + len(rows) - 4] for shift in range(5)))
 
+    @cached_property
+    def thumbnail(self) -> np.ndarray:
+        """The small copy of the guide that motion is searched on."""
+        shrink = self._search.min_shrink
+        while self.guide.size > self._search.pixels * shrink**2:
+            shrink *= 2
+        return flows.make_thumbnail(self.guide, shrink)
+
     def estimate_flows(self, later: "PaddedPicture") -> tuple[Floats, Floats]:
         """Return the flows to and from the next picture that has the same rows."""
         if self._ahead is None:
-            pixels, stride, refinements, shrink = self._search
-            while self.guide.size > pixels * shrink**2:
-                shrink *= 2
-            own, other = (flows.make_thumbnail(guide, shrink) for guide in (self.guide, later.guide))
-            flow = flows.search(own, other, self.guide.shape, stride)
-            for _ in range(refinements):
+            flow = flows.search(self.thumbnail, later.thumbnail, self.guide.shape, self._search.stride)
+            for _ in range(self._search.refinements):
                 flow = refine_subpixel(self.guide, later.guide, flow, _NOISE_SIGMA)
             flow = np.asarray(cv2.medianBlur(flow, 5), np.float32)
             self._ahead = flow, flows.invert(flow)

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from vidrestore.compiled import loop
 from vidrestore.damage.dropouts.spots import Indices, Patch, Spots
-from vidrestore.frames import Floats
+from vidrestore.frames import Floats, Mask
 
 _MIN_CONTRAST = 14.0  # levels
 _NEAR_RADIUS = 8  # pixels
@@ -81,25 +82,52 @@ def is_flat_for_its_clutter(around: Mapping[int, Spots], spot: int, worn: bool) 
     return bool(around[0].marks.flatness[spot] >= flatness_per_clutter * measure_clutter(around, spot))
 
 
-def is_part_of_inset(around: Mapping[int, Spots], spot: int) -> bool:
-    """Return whether a spot at offset 0 is a tall box, or the rows above or below it are new in this field too."""
-    outline = _find_outline(around[0], spot)
-    if outline is None:
-        return False
-    rows, columns = outline.pixels
-    if np.ptp(rows) >= _MAX_BAND_ROWS and np.ptp(columns) < _MAX_INSET_WIDTH_SHARE * around[0].residual.shape[1]:
-        return True
-    top, bottom = int(rows.min()), int(rows.max()) + 1
-    first = max(top - _INSET_ROWS, 0)
-    window = slice(first, bottom + _INSET_ROWS), slice(columns.min(), columns.max() + 1)
-    residuals = {k: abs(around[k].residual[window]).mean(axis=1) for k in (-2, 0, 2) if k in around}
-    own = residuals.pop(0)
-    least = max(_MIN_CONTRAST, _MIN_INSET_CONTRAST * abs(around[0].residual[outline.pixels]).mean())
-    is_new = own > least
-    for other in residuals.values():
-        is_new &= own > _MIN_INSET_NOVELTY * other
-    sides = is_new[: top - first], is_new[bottom - first :]
-    return any(side.sum() > _INSET_ROWS / 2 for side in sides)
+def find_inset_parts(around: Mapping[int, Spots]) -> Mask:
+    """Return which spots at offset 0 are tall boxes, or have rows above or below them that are new in this field too."""
+    own, luma = around[0].residual, around[0].patches[0]
+    others = [around[k].residual for k in (-2, 2) if k in around]
+    before, after = (others or [own])[0], (others or [own])[-1]
+    found = np.zeros(len(around[0].sure), bool)
+    _mark_insets(luma.spots, luma.rows, luma.columns, own, before, after, _MIN_INSET_NOVELTY if others else 0.0, found)
+    return found
+
+
+@loop
+def _mark_insets(
+    spots: Indices,
+    rows: Indices,
+    columns: Indices,
+    own: Floats,
+    before: Floats,
+    after: Floats,
+    novelty: float,
+    found: Mask,
+) -> None:
+    """Mark the spots that are parts of insets, given each one's pixels, and the residuals of three fields."""
+    height, width = own.shape
+    boxes, sums = np.zeros((len(found), 5), np.intp), np.zeros(len(found))
+    for n in range(len(spots)):
+        spot, y, x = spots[n], rows[n], columns[n]
+        if not boxes[spot, 4]:
+            boxes[spot, 0], boxes[spot, 2] = y, x
+        boxes[spot, 0], boxes[spot, 1] = min(boxes[spot, 0], y), max(boxes[spot, 1], y)
+        boxes[spot, 2], boxes[spot, 3] = min(boxes[spot, 2], x), max(boxes[spot, 3], x)
+        boxes[spot, 4] += 1
+        sums[spot] += abs(own[y, x])
+    for spot in range(len(found)):
+        top, bottom, left, right, area = boxes[spot, 0], boxes[spot, 1], boxes[spot, 2], boxes[spot, 3], boxes[spot, 4]
+        if not area:
+            continue
+        least, above, below = max(_MIN_CONTRAST, _MIN_INSET_CONTRAST * sums[spot] / area) * (right + 1 - left), 0, 0
+        for y in range(max(top - _INSET_ROWS, 0), min(bottom + 1 + _INSET_ROWS, height)):
+            now = earlier = later = np.float32(0)
+            for x in range(left, right + 1):
+                at = np.uint64(y), np.uint64(x)
+                now, earlier, later = now + abs(own[at]), earlier + abs(before[at]), later + abs(after[at])
+            if now > max(least, novelty * max(earlier, later)):
+                above, below = above + (y < top), below + (y > bottom)
+        is_box = bottom - top >= _MAX_BAND_ROWS and right - left < _MAX_INSET_WIDTH_SHARE * width
+        found[spot] = is_box or max(above, below) > _INSET_ROWS / 2
 
 
 def measure_clutter(around: Mapping[int, Spots], spot: int) -> float:

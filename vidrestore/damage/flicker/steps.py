@@ -12,7 +12,9 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from vidrestore.compiled import inline_loop, loop
 from vidrestore.frames import Layout, Planes
+from vidrestore.operators.small import find_median, solve_in_place
 
 Values = NDArray[Any]
 """Real for luma and RGB, and complex for chroma."""
@@ -24,7 +26,7 @@ SWING = 64.0
 _GRID = (12, 16)
 _HALF_WEIGHT_SLOPE = 20.0  # levels across a block, at which it counts half
 _BLOCK_NOISE = 0.3  # levels, in a block's mean
-_RIDGE = np.diag([1e-6, 2e-3, 1e-2, 1e-2, 1e-3, 1e-3])  # settles terms that the picture cannot tell apart
+_RIDGE = np.array([1e-6, 2e-3, 1e-2, 1e-2, 1e-3, 1e-3])  # settles terms that the picture cannot tell apart
 _REWEIGHTINGS = 3
 
 
@@ -62,18 +64,36 @@ def _measure_means_and_slopes(plane: Values, parity: int | None, layout: Layout)
     if height < rows or width < columns:
         height, width = max(height, rows), max(width, columns)
         plane = cv2.resize(plane, (width, height), interpolation=cv2.INTER_NEAREST)
-    tall, wide, top, left = height // rows, width // columns, height % rows // 2, width % columns // 2
-    plane = plane[:, left : left + wide * columns]
-    bands = plane[top : top + tall * rows].reshape(rows, tall, -1)
-    bands = bands.sum(axis=1, dtype=np.uint16 if tall << layout.depth <= 1 << 16 else np.uint32)
-    borders = plane.take(top + tall * np.arange(rows + 1), axis=0, mode="clip").reshape(-1, columns, wide).sum(axis=2)
-    sides = bands.take(wide * np.arange(columns + 1) - np.array([[0], [1]]), axis=1, mode="clip").sum(axis=1)
-    found = np.empty((3, rows, columns))
-    found[1], found[2] = np.diff(sides / (2 * tall), axis=1), np.diff(borders / wide, axis=0)
-    found[0] = (bands.reshape(rows, columns, wide).sum(axis=2) / wide + (parity == 0) / 2 * found[2]) / tall
+    found = np.zeros((3, rows, columns))
+    _sum_blocks(np.array(plane, order="C"), found)
+    found[0] += (parity == 0) / 2 * found[2] / (height // rows)
     found /= layout.unit
     found[0] -= MIDDLE
     return found.reshape(3, -1)
+
+
+@loop
+def _sum_blocks(plane: Values, found: Values) -> None:
+    """Write each block's mean and its two slopes, in code values, into `found`."""
+    (height, width), (_, rows, columns) = plane.shape, found.shape
+    tall, wide, top, left = height // rows, width // columns, height % rows // 2, width % columns // 2
+    band, last = np.empty(width, np.uint32), left + wide * columns - 1
+    for i in range(rows):
+        upper, lower = top + tall * i, min(top + tall * (i + 1), height - 1)
+        for x in range(width):
+            band[x] = 0
+        for y in range(upper, upper + tall):
+            for x in range(width):
+                band[x] += plane[np.uint64(y), x]
+        for j in range(columns):
+            start, stop, total, rise = left + wide * j, left + wide * (j + 1), 0, 0
+            for x in range(start, stop):
+                total += np.intp(band[x])
+                rise += np.intp(plane[lower, x]) - np.intp(plane[upper, x])
+            before = np.intp(band[start]) + np.intp(band[max(start - 1, left)])
+            after = np.intp(band[min(stop, last)]) + np.intp(band[stop - 1])
+            found[0, i, j], found[1, i, j] = total / (wide * tall), (after - before) / (2 * tall)
+            found[2, i, j] = rise / wide
 
 
 @cache
@@ -95,19 +115,50 @@ def fit_light_change(first: Blocks, second: Blocks) -> LightChange:
     The slopes take up a move of the camera, and blocks that something crosses drop out.
     """
     middle, change = (first.means + second.means) / 2, second.means[0] - first.means[0]
-    terms = np.vstack([build_basis(middle[0]), middle[1:] / SWING])
-    prior = 1 / (1 + np.square(abs(middle[1:])).sum(axis=0) / _HALF_WEIGHT_SLOPE**2)
-    residuals = np.square(abs(change - _take_median(change.real) - 1j * _take_median(change.imag)))
-    for _ in range(_REWEIGHTINGS):
-        weights = prior / np.square(1 + residuals / (2 * _take_median(residuals) + _BLOCK_NOISE**2))
-        weighted = terms.conj() * (weights / weights.sum())
-        fit = np.linalg.solve(weighted @ terms.T + _RIDGE, weighted @ change)
-        residuals = np.square(abs(change - fit @ terms))
-        if abs(fit[:4]).max() < _BLOCK_NOISE / 2:
-            break
+    terms = np.concatenate([build_basis(middle[0]), middle[1:] / SWING], dtype=complex)
+    fit, square = _fit_robustly(terms, change.astype(complex), _RIDGE)
     fit[4] = second.bars - first.bars
-    return LightChange(fit[:5], _take_median(residuals) ** 0.5)
+    return LightChange(fit[:5] if np.iscomplexobj(change) else fit[:5].real, square**0.5)
 
 
-def _take_median(values: Values) -> float:
-    return float(np.sort(values)[len(values) // 2])
+@loop
+def _fit_robustly(terms: Values, change: Values, ridge: Values) -> tuple[Values, float]:
+    """Return the amount of each term in the blocks' change, and the median square of what they leave.
+
+    The last two terms are the blocks' slopes.
+    """
+    count, blocks = terms.shape
+    squares, weights, fit = np.empty(blocks), np.empty(blocks), np.zeros((count, 1), np.complex128)
+    for n in range(blocks):
+        squares[n], weights[n] = change[n].real, change[n].imag
+    usual = complex(find_median(squares), find_median(weights))
+    for n in range(blocks):
+        squares[n] = _square(change[n] - usual)
+    for _ in range(_REWEIGHTINGS):
+        scale, total = 2 * find_median(squares) + _BLOCK_NOISE**2, 0.0
+        for n in range(blocks):
+            steepness = (_square(terms[-2, n]) + _square(terms[-1, n])) * (SWING / _HALF_WEIGHT_SLOPE) ** 2
+            weights[n] = 1 / ((1 + steepness) * (1 + squares[n] / scale) ** 2)
+            total += weights[n]
+        normal = np.zeros((count, count), np.complex128)
+        for i in range(count):
+            fit[i, 0], normal[i, i] = 0, ridge[i]
+            for n in range(blocks):
+                weighted = terms[i, n].conjugate() * (weights[n] / total)
+                fit[i, 0] += weighted * change[n]
+                for j in range(count):
+                    normal[i, j] += weighted * terms[j, n]
+        solve_in_place(normal, fit)
+        for n in range(blocks):
+            error = change[n]
+            for i in range(count):
+                error -= fit[i, 0] * terms[i, n]
+            squares[n] = _square(error)
+        if max(abs(fit[0, 0]), abs(fit[1, 0]), abs(fit[2, 0]), abs(fit[3, 0])) < _BLOCK_NOISE / 2:
+            break
+    return fit[:, 0], find_median(squares)
+
+
+@inline_loop
+def _square(value: complex) -> float:
+    return value.real**2 + value.imag**2

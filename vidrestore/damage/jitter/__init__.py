@@ -89,9 +89,10 @@ class LineJitter(Kind[JitterFinding]):
         def straighten(item: tuple[windows.JitterRecord, LineValues | None]) -> Picture:
             return self._straighten_picture(*item, problem)
 
-        screened = workers.map(lambda picture: windows.screen_picture(picture, problem), pictures)
+        records = (windows.make_record(picture, problem) for picture in pictures)
+        screened = records if expected else workers.map(windows.screen_record, records)
         for members, block in windows.split_into_windows(screened):
-            if members[0].steps and (expected or windows.is_suspect(members)):
+            if members[0].is_large_enough and (expected or windows.is_suspect(members)):
                 shifts = windows.estimate_shifts(members, effort, workers, forced)
                 yield from workers.map(straighten, [(members[at], shifts[at]) for at in block])
             else:
@@ -102,7 +103,7 @@ class LineJitter(Kind[JitterFinding]):
         if shifts is None:
             return picture
         rows = [read_own_rows(picture, plane, layout) for plane in range(len(picture.planes))]
-        whole = np.pad(shifts, (record.rows.start, len(rows[0]) - record.rows.stop), mode="edge")
+        whole = shifts.take(np.arange(len(rows[0])) - record.rows.start, mode="clip")
         moved = [shift_plane_lines(lines, whole, layout.step(plane), record.fields) for plane, lines in enumerate(rows)]
         picture = replace_own_rows(picture, moved, layout)
         picture = replace(picture, planes=hide_guard_rows(picture.planes, problem))
@@ -131,9 +132,9 @@ class LineJitter(Kind[JitterFinding]):
 def _measure_jitter_sigma(run: Iterable[Picture], problem: Problem) -> float | None:
     """Return the sigma of a run's shifts in pixels: 0 without jitter, and None if it cannot be measured."""
     members = max(
-        (w.members for w in windows.split_into_windows(windows.screen_picture(p, problem) for p in run)), key=len
+        (w.members for w in windows.split_into_windows(windows.make_record(p, problem) for p in run)), key=len
     )[:_SAMPLED_PICTURES]
-    if len(members) < _SAMPLED_PICTURES or not members[0].steps:
+    if len(members) < _SAMPLED_PICTURES or not members[0].is_large_enough:
         return None
     jitters, variances = windows.detect_jitter(
         _SAMPLED_PICTURES, windows.measure_window(members, windows.JitterEffort(), Workers(1))[1]

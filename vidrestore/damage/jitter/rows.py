@@ -2,12 +2,12 @@
 
 from typing import Any, NamedTuple
 
-import cv2
 import numpy as np
 from numpy.typing import NDArray
 
 from vidrestore.compiled import loop
 from vidrestore.frames import Floats
+from vidrestore.operators.small import find_median
 
 LineValues = NDArray[Any]
 """A number for each line, in single or double precision."""
@@ -26,15 +26,6 @@ _WILD_VALUE_WEIGHT = 0.3  # the same, for the size of a value that is correlated
 _VARIANCE_FLOOR = 0.1  # pixels squared
 
 
-def take_median(values: LineValues) -> LineValues:
-    """Return the median along the first axis.
-
-    On so few values, NumPy's own spends most of its time before it sorts.
-    """
-    ordered = np.sort(values, axis=0)
-    return np.asarray(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
-
-
 def _build_lanczos_taps() -> Floats:
     distances = np.arange(1 - _LOBES, _LOBES + 1) - np.arange(_PHASES)[:, None] / _PHASES
     taps = np.sinc(distances) * np.sinc(distances / _LOBES)
@@ -46,11 +37,8 @@ _LANCZOS_TAPS = _build_lanczos_taps()
 
 def shift_lines(lines: Floats, shifts: LineValues) -> Floats:
     """Return each line moved left by its shift in pixels, with Lanczos interpolation. The end pixels fill the gap."""
-    whole, phase = np.divmod(np.rint(shifts * _PHASES).astype(np.int64), _PHASES)
-    border = int(abs(whole).max()) + _LOBES
-    padded = np.asarray(cv2.copyMakeBorder(lines, 0, 0, border, border, cv2.BORDER_REPLICATE), np.float32)
     moved = np.empty(lines.shape, np.float32)
-    _filter_lines(padded, (whole + border + 1 - _LOBES).astype(np.uint64), _LANCZOS_TAPS[phase], moved)
+    _filter_lines(np.ascontiguousarray(lines, np.float32), np.array(shifts, np.float64), _LANCZOS_TAPS, moved)
     return moved
 
 
@@ -60,26 +48,38 @@ def shift_plane_lines(lines: Floats, shifts: LineValues, step: tuple[int, int], 
     A line of chroma that covers several takes the mean of those of its field.
     """
     down, across = step
+    if down == 1 and len(shifts) == len(lines):
+        return shift_lines(lines, shifts / across)
     line = np.arange(len(lines))[:, None]
     covered = (line // fields * down + np.arange(down)) * fields + line % fields
     return shift_lines(lines, shifts[covered.clip(max=len(shifts) - 1)].mean(axis=1) / across)
 
 
 @loop
-def _filter_lines(padded: Floats, starts: NDArray[np.uint64], taps: Floats, moved: Floats) -> None:
+def _filter_lines(lines: Floats, shifts: LineValues, taps: Floats, moved: Floats) -> None:
+    width = lines.shape[1]
+    padded = np.empty(width + 2 * _LOBES, np.float32)
     for row in range(len(moved)):
-        start = starts[row]
-        for x in range(moved.shape[1]):
+        whole, phase = divmod(np.intp(np.rint(shifts[row] * _PHASES)), _PHASES)
+        start = whole + 1 - _LOBES
+        first, last = min(max(-start, 0), len(padded)), min(max(width - start, 0), len(padded))
+        for x in range(first):
+            padded[x] = lines[row, 0]
+        for x in range(last - first):
+            padded[np.uint64(first + x)] = lines[row, np.uint64(start + first + x)]
+        for x in range(last, len(padded)):
+            padded[x] = lines[row, width - 1]
+        for x in range(width):
             total = np.float32(0)
             for tap in range(2 * _LOBES):
-                total += taps[row, tap] * padded[row, start + np.uint64(x + tap)]
+                total += taps[np.uint64(phase), tap] * padded[np.uint64(x + tap)]
             moved[row, x] = total
 
 
 def halve_lines(stored: NDArray[Any], unit: int) -> Floats:
     """Return lines of half the length, in levels. On those, one step of `compare_segments` reaches twice as far."""
     narrow = np.empty((len(stored), stored.shape[1] // 2), np.float32)
-    _halve_lines(np.require(stored, requirements=["C", "W"]), np.float32(1 / (6 * unit)), narrow)
+    _halve_lines(np.array(stored, order="C"), np.float32(1 / (6 * unit)), narrow)
     return narrow
 
 
@@ -190,10 +190,19 @@ def _average_segments(
 
 def join_halves(parts: Offsets) -> Offsets:
     """Return the weighted mean of both halves, with variances scaled to how far the halves really disagree."""
-    weights = 1 / parts.variance
-    scale = take_median(np.square(parts.pixels[0] - parts.pixels[1]) / parts.variance.sum(axis=0)) / _MEDIAN_SQUARE
-    total = weights.sum(axis=0)
-    return Offsets((weights * parts.pixels).sum(axis=0) / total, max(float(scale), _MIN_VARIANCE_SCALE) / total)
+    return Offsets(*_join_halves(np.asarray(parts.pixels, np.float64), np.asarray(parts.variance, np.float64)))
+
+
+@loop
+def _join_halves(pixels: LineValues, variance: LineValues) -> tuple[LineValues, LineValues]:
+    means, variances = np.empty(pixels.shape[1]), np.empty(pixels.shape[1])
+    for n in range(len(means)):
+        variances[n] = (pixels[0, n] - pixels[1, n]) ** 2 / (variance[0, n] + variance[1, n])
+    scale = max(find_median(variances) / _MEDIAN_SQUARE, _MIN_VARIANCE_SCALE)
+    for n in range(len(means)):
+        total = 1 / variance[0, n] + 1 / variance[1, n]
+        means[n], variances[n] = (pixels[0, n] / variance[0, n] + pixels[1, n] / variance[1, n]) / total, scale / total
+    return means, variances
 
 
 def measure_agreement(first: LineValues, second: LineValues, weights: LineValues) -> float:
@@ -210,4 +219,5 @@ def difference_lines(offsets: Offsets, apart: int) -> Offsets:
     """Return each line's offset from the one so many lines above, less the mean of those."""
     pixels, variance = offsets
     pixels, variance = pixels[..., apart:] - pixels[..., :-apart], variance[..., apart:] + variance[..., :-apart]
-    return Offsets(pixels - np.average(pixels, axis=-1, weights=1 / (variance + _VARIANCE_FLOOR))[..., None], variance)
+    weights = 1 / (variance + _VARIANCE_FLOOR)
+    return Offsets(pixels - (pixels * weights).sum(-1, keepdims=True) / weights.sum(-1, keepdims=True), variance)

@@ -30,7 +30,7 @@ _LARGE_STEP_POWER = 0.5  # pixels squared: larger steps than this take several r
 _MIN_CHANGE_POWER = 0.01  # pixels squared: a change of the steps that is not worth a closer look
 _MIN_EDGE_AGREEMENT = 2.5  # times chance
 _SEARCH_PIXELS = 12_000
-_REFINING_ROUNDS = 3  # for large steps
+_REFINING_ROUNDS = {False: 3, True: 1}  # for large steps, by whether the measurement is coarse
 _STEP_SHRINKAGE = 6  # over the steps' power: pulls the first guess's steps towards zero
 _SHIFT_SHRINKAGE = 2  # the same, for its shifts
 _MIN_STEP_POWER = 0.01  # pixels squared
@@ -76,13 +76,14 @@ def measure_picture(luma: np.ndarray, unit: int, coarse: bool) -> SpatialOffsets
     """Measure a picture's stored luma. If `coarse`, all but the edges are measured at half the width."""
     narrow = halve_lines(luma, unit)
     steps = measure_line_steps(narrow)
-    edges = _merge_trusted_edges(measure_edge_shifts(luma, unit), join_halves(steps))
+    joined = join_halves(steps)
+    edges = _merge_trusted_edges(measure_edge_shifts(luma, unit), joined)
     guess = _guess_line_shifts(steps, edges)
-    for _ in range(_REFINING_ROUNDS if _measure_step_power(steps) > _LARGE_STEP_POWER else 0):
+    for _ in range(_REFINING_ROUNDS[coarse] if _measure_step_power(steps) > _LARGE_STEP_POWER else 0):
         left_over = measure_line_steps(shift_lines(narrow, guess / 2))
         guess = _guess_line_shifts(Offsets(left_over.pixels + np.diff(guess), left_over.variance), edges)
     lines = narrow if coarse else luma / np.float32(unit)
-    return straighten_and_measure(lines, 2 if coarse else 1, guess, join_halves(steps).pixels, edges)
+    return straighten_and_measure(lines, 2 if coarse else 1, guess, joined.pixels, edges)
 
 
 def straighten_and_measure(
@@ -94,7 +95,8 @@ def straighten_and_measure(
         lines = np.asarray(cv2.blur(lines, (2, 1)), np.float32)
     bends = join_halves(
         measure_half_lines(
-            compare_segments(lines[1:-1], (lines[:-2] + lines[2:]) * np.float32(0.5)), _SCENE_BEND / scale
+            compare_segments(lines[1:-1], np.asarray(cv2.addWeighted(lines[:-2], 0.5, lines[2:], 0.5, 0))),
+            _SCENE_BEND / scale,
         )
     )
     bends = Offsets(scale * bends.pixels - np.diff(guess, 2) / 2, scale**2 * bends.variance)
@@ -107,7 +109,8 @@ def straighten_and_measure(
 
 def _measure_step_power(steps: Offsets) -> float:
     """Return the mean square, in pixels squared, of the part of the steps that both halves share."""
-    return max(float(np.average(steps.pixels.prod(axis=0), weights=1 / steps.variance.sum(axis=0))), _MIN_STEP_POWER)
+    weights = 1 / (steps.variance[0] + steps.variance[1])
+    return max(float((steps.pixels[0] * steps.pixels[1]) @ weights / weights.sum()), _MIN_STEP_POWER)
 
 
 def _guess_line_shifts(steps: Offsets, edges: Offsets) -> LineValues:
@@ -117,8 +120,8 @@ def _guess_line_shifts(steps: Offsets, edges: Offsets) -> LineValues:
     """
     power, steps = _measure_step_power(steps), join_halves(steps)
     equations = BandedEquations(edges.pixels.shape, len(STEP))
-    equations.add(STEP, steps.pixels, 1 / steps.variance)
-    equations.add(STEP, 0.0, _STEP_SHRINKAGE / power)
+    weights = 1 / steps.variance + _STEP_SHRINKAGE / power
+    equations.add(STEP, steps.pixels / steps.variance / weights, weights)
     equations.add((1.0,), edges.pixels, 1 / edges.variance)
     return equations.factorise(_SHIFT_SHRINKAGE / power)(equations.right)
 

@@ -70,6 +70,10 @@ class JitterRecord:
     def fields(self) -> int:
         return 2 if self.picture.parity is None else 1
 
+    @property
+    def is_large_enough(self) -> bool:
+        return len(self.luma) >= _MIN_LINES and self.luma.shape[1] >= _MIN_COLUMNS
+
 
 class JitterEffort(NamedTuple):
     """How far away the pictures are that one is compared with, whether at half their width, and the sigma in pixels
@@ -94,17 +98,18 @@ class JitterWindow(NamedTuple):
     block: range
 
 
-def screen_picture(picture: Picture, problem: Problem) -> JitterRecord:
-    """Measure only the steps from line to line, which is all that a picture without jitter costs.
-
-    Guard rows hold a mirror image, and bars hold nothing.
-    """
+def make_record(picture: Picture, problem: Problem) -> JitterRecord:
+    """Return a picture's record, with nothing measured. Guard rows hold a mirror image, and bars hold nothing."""
     luma, step = get_field_rows(picture.planes[0], picture.parity), 1 if picture.parity is None else 2
     height = len(picture.planes[0]) // step
     top, bottom = (math.ceil(guard / step) for guard in problem.guard_rows)
     rows = slice(top, height - bottom)
-    record = JitterRecord(picture, rows, luma[rows], problem.layout.unit)
-    if len(record.luma) >= _MIN_LINES and luma.shape[1] >= _MIN_COLUMNS:
+    return JitterRecord(picture, rows, luma[rows], problem.layout.unit)
+
+
+def screen_record(record: JitterRecord) -> JitterRecord:
+    """Measure only the steps from line to line, which is all that a picture without jitter costs."""
+    if record.is_large_enough:
         record.steps = measure_line_steps(halve_lines(record.luma, record.unit), rounds=0)
     return record
 

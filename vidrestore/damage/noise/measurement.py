@@ -4,6 +4,7 @@ A picture minus its motion-compensated neighbour holds their noise and little of
 give the figure.
 """
 
+import statistics
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise, takewhile
@@ -135,7 +136,7 @@ def _drop_repeats(picture: Picture, later: list[Picture], layout: Layout) -> lis
 def take_median_noise(measurements: Sequence[Noise]) -> Noise:
     """Return the median of several measurements, which a flash or a repeated frame among them does not move."""
     rows = [(noise.sigma, noise.across, noise.across2, noise.down) for noise in measurements]
-    return Noise(*np.median(rows, axis=0).tolist())
+    return Noise(*map(statistics.median, zip(*rows, strict=True)))
 
 
 def measure_plane(series: PlaneSeries, layout: Layout) -> PlaneNoise:

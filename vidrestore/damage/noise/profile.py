@@ -46,11 +46,18 @@ def collect_samples(tiles: Floats, shape: tuple[int, ...]) -> ProfileSamples:
     return ProfileSamples(np.column_stack([*curve, *_list_quadratic_terms(down, across)]), logs)
 
 
-def fit_sigma_map(near: Sequence[ProfileSamples], even: float, levels: Floats, shape: tuple[int, ...]) -> Floats | None:
-    """Return the sigma, in levels, in each block of a plane of `shape`, whose picture has these `levels`.
+class Profile(NamedTuple):
+    """A fitted model: its `coefficients` about the `middle` logarithm, the `limits` that the tiles reached, and the
+    `share` of it that is believed."""
 
-    None if the noise is the `even` sigma all over, or if too few tiles show it.
-    """
+    coefficients: NDArray[Any]
+    middle: float
+    limits: NDArray[Any]
+    share: float
+
+
+def fit_profile(near: Sequence[ProfileSamples], even: float) -> Profile | None:
+    """Return how the noise varies; or None if it is the `even` sigma all over, or if too few tiles show it."""
     terms, logs = (np.concatenate(part) for part in zip(*near, strict=True))
     if len(logs) < _MIN_TILES * len(near) or even < _MIN_SIGMA:
         return None
@@ -59,12 +66,18 @@ def fit_sigma_map(near: Sequence[ProfileSamples], even: float, levels: Floats, s
     spread, scatter = np.std(terms @ coefficients), np.median(abs(terms @ coefficients + middle - logs))
     if (share := min(2 * (spread / max(_MIN_LOG_SPREAD, scatter) - 1), 1)) <= 0:
         return None
+    return Profile(coefficients, middle, np.quantile(logs - middle, _RANGE_QUANTILES), share)
+
+
+def map_sigmas(profile: Profile, even: float, levels: Floats, shape: tuple[int, ...]) -> Floats:
+    """Return the sigma, in levels, in each block of a plane of `shape`, whose picture has these `levels`."""
+    coefficients, middle, limits, share = profile
     rows, columns = count_blocks(shape)
     brightness = cv2.blur(cv2.resize(levels, (columns, rows), interpolation=cv2.INTER_AREA), (3, 3))
     places = _list_quadratic_terms(*np.ogrid[-1 : 1 : rows * 1j, -1 : 1 : columns * 1j])
     model = np.interp(brightness, _LEVEL_KNOTS, coefficients[: len(_LEVEL_KNOTS)])
     model += sum(weight * term for weight, term in zip(coefficients[len(_LEVEL_KNOTS) :], places, strict=True))
-    model = middle + np.clip(model, *np.quantile(logs - middle, _RANGE_QUANTILES))  # no further than the tiles went
+    model = middle + np.clip(model, *limits)
     return np.asarray(even * np.exp(share * np.clip(model - np.log(even), -_MAX_LOG_RATIO, _MAX_LOG_RATIO)), np.float32)
 
 

@@ -1,9 +1,8 @@
 """Give each picture of a stream its noise, shot by shot."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from itertools import takewhile
-from typing import NamedTuple
 
 from vidrestore.damage.compression.error import add_codec_error
 from vidrestore.damage.noise import heads, profile
@@ -16,8 +15,8 @@ from vidrestore.damage.noise.measurement import (
     take_median_noise,
 )
 from vidrestore.damage.noise.sparkles import fill_sparkles, has_sparkles
-from vidrestore.frames import Floats, Noise, Picture
-from vidrestore.operators.sampling import get_field_rows
+from vidrestore.damage.rows import read_own_rows
+from vidrestore.frames import Floats, Layout, Noise, Picture
 from vidrestore.parallel.neighbours import attach_neighbours
 from vidrestore.parallel.threads import Workers
 from vidrestore.problem import Problem
@@ -28,13 +27,21 @@ _POOLING_REACH = 12  # field times on each side whose measurements a picture tak
 _LOOKAHEAD = 2 * LATER_PICTURES + 1  # pictures to the last that a measurement of both heads reads
 
 
-class _MeasuredPicture(NamedTuple):
-    """A picture, and its noise if it was measured. The next field is the `other_head`, if that is unlike it."""
+_PooledNoise = tuple[Noise, profile.Profile | None]
+
+
+@dataclass(frozen=True)
+class _MeasuredPicture:
+    """A picture, and its noise if it was measured. The next field is the `other_head`, if that is unlike it.
+
+    `pooled` keeps each plane's noise for the groups of measurements that start with this one, by their times.
+    """
 
     picture: Picture
     planes: tuple[PlaneNoise, ...] = ()
     sparkles: bool = False
     other_head: "_MeasuredPicture | None" = None
+    pooled: dict[tuple[int, ...], list[_PooledNoise]] = field(default_factory=dict)
 
 
 def count_reach(problem: Problem) -> int:
@@ -74,7 +81,7 @@ def _measure_if_due(picture: Picture, after: list[Picture], problem: Problem) ->
         return _MeasuredPicture(picture)
     measured = _measure_picture(picture, partners, problem)
     if len(partners) > 2 and heads.are_heads_unlike(picture, partners[0], problem.layout):
-        return measured._replace(other_head=_measure_picture(partners[0], partners[1:], problem))
+        return replace(measured, other_head=_measure_picture(partners[0], partners[1:], problem))
     return measured
 
 
@@ -102,8 +109,11 @@ def _assign_noise(
     if 2 * sum(item.other_head is not None for item in near) > len(near):
         both = [head for item in near if item.other_head for head in (item, item.other_head)]
         near = [head for head in both if head.picture.parity == picture.parity] or near
-    by_plane = enumerate(zip(*(item.planes for item in near), strict=True))
-    noise, scales = zip(*(_pool_plane_noise(picture, index, found, problem) for index, found in by_plane), strict=True)
+    key = tuple(item.picture.fields.start for item in near)
+    if key not in near[0].pooled:  # several pictures in succession take the same measurements
+        near[0].pooled[key] = list(map(_pool_plane_noise, zip(*(item.planes for item in near), strict=True)))
+    by_plane = enumerate(near[0].pooled[key])
+    noise, scales = zip(*(_map_plane_noise(picture, index, *found, layout) for index, found in by_plane), strict=True)
     if 2 * sum(item.sparkles for item in near) > len(near):
         span = 1 if picture.parity is None else 2  # as far as the next pictures with the same rows
         others = [item.picture for item in before[-span:] + after[:span]]
@@ -115,23 +125,25 @@ def _assign_noise(
     )
 
 
-def _pool_plane_noise(
-    picture: Picture, index: int, near: Sequence[PlaneNoise], problem: Problem
+def _pool_plane_noise(near: Sequence[PlaneNoise]) -> _PooledNoise:
+    """Return the median of some measurements of a plane, and how its noise varies, if it does."""
+    noise = take_median_noise([found.noise for found in near])
+    samples = [found.samples for found in near if found.samples]
+    return noise, profile.fit_profile(samples, noise.sigma) if samples else None
+
+
+def _map_plane_noise(
+    picture: Picture, index: int, noise: Noise, uneven: profile.Profile | None, layout: Layout
 ) -> tuple[Noise, Floats | None]:
     """Return one plane's noise. Where it is uneven, the sigma is its mean, with a scale for each block."""
-    noise, samples = (
-        take_median_noise([found.noise for found in near]),
-        [found.samples for found in near if found.samples],
-    )
-    levels, shape = get_field_rows(picture.planes[index], picture.parity), picture.planes[index].shape
-    sigmas = profile.fit_sigma_map(samples, noise.sigma, problem.layout.to_levels(levels), shape) if samples else None
-    if sigmas is None:
+    if uneven is None:
         return noise, None
+    sigmas = profile.map_sigmas(uneven, noise.sigma, read_own_rows(picture, index, layout), picture.planes[index].shape)
     return replace(noise, sigma=float(sigmas.mean())), sigmas / sigmas.mean()
 
 
 def _trim_to_last_cut(before: list[_MeasuredPicture], picture: Picture) -> list[_MeasuredPicture]:
-    cuts = [index for index, other in enumerate([*(item[0] for item in before), picture]) if other.cut]
+    cuts = [index for index, other in enumerate([*(item.picture for item in before), picture]) if other.cut]
     return before[max(cuts, default=0) :]
 
 

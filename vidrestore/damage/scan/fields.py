@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from vidrestore.compiled import loop
 from vidrestore.frames import Floats, Layout
 
 # Weights of six frame rows. The even ones and the odd ones have the same centre and spread, so that the two fields
@@ -31,6 +32,16 @@ class FieldCopies:
 
     fine: tuple[Floats, Floats]
     coarse: tuple[Floats, Floats]
+
+    @cached_property
+    def contrasts(self) -> Floats:
+        """The standard deviation in each tile of the two fine copies, as (2, tiles)."""
+        return np.asarray(np.sqrt([measure_tile_variances(field) for field in self.fine]) + 1e-3, np.float32)
+
+    @cached_property
+    def levels(self) -> list[float]:
+        """The means of the two fine copies."""
+        return [cv2.mean(field)[0] for field in self.fine]
 
 
 def copy_fields(luma: NDArray[Any], layout: Layout) -> FieldCopies:
@@ -69,13 +80,16 @@ def match_contrast(old: FieldCopies, new: FieldCopies) -> Floats:
     the tiles, weighted by their contrast, so what moves in a part of the picture has no say.
     """
     fields = np.array([*old.fine, *new.fine])
-    contrasts = np.sqrt([measure_tile_variances(field) for field in fields]) + 1e-3
+    levels = [*old.levels, *new.levels]
+    # More light raises the level as well as the contrast. Blends and motion blur change the contrast alone.
+    least_change = _MIN_GAIN_CHANGE / 2 * (sum(levels) / len(levels) + 1)
+    if max(levels) - min(levels) < least_change:
+        return fields
+    contrasts = np.concatenate([old.contrasts, new.contrasts])
     typical = contrasts.mean(axis=0)
     gains = np.array([_find_weighted_median(own / typical, typical) for own in contrasts], np.float32)
-    # More light raises the level as well as the contrast. Blends and motion blur change the contrast alone.
-    levels = fields.mean(axis=(1, 2))
-    level_change = (levels[gains.argmax()] - levels[gains.argmin()]) / (levels.mean() + 1)
-    if min(np.ptp(gains), 2 * level_change) < _MIN_GAIN_CHANGE or gains.min() < 1 / _MAX_GAIN:
+    is_lit = levels[gains.argmax()] - levels[gains.argmin()] >= least_change
+    if not is_lit or np.ptp(gains) < _MIN_GAIN_CHANGE or gains.min() < 1 / _MAX_GAIN:
         return fields
     return np.asarray(fields / gains[:, None, None], np.float32)
 
@@ -116,12 +130,33 @@ def measure_pair_energies(old: FieldCopies, new: FieldCopies) -> NDArray[np.floa
 
 def measure_tile_variances(difference: Floats) -> Floats:
     """Return each tile's variance."""
-    rows, columns = _count_tiles(difference)
-    down, across = (
-        _build_averaging_matrix(len(difference), rows).T,
-        _build_averaging_matrix(difference.shape[1], columns),
-    )
-    return np.maximum(down @ difference**2 @ across - (down @ difference @ across) ** 2, 0).ravel()
+    return measure_patch_variances(difference, (_TILE, _TILE)).ravel()
+
+
+def measure_patch_variances(plane: Floats, patch: tuple[int, int]) -> Floats:
+    """Return the variance in each whole patch of so many rows and columns, or in all of a smaller plane."""
+    tall, wide = min(patch[0], len(plane)), min(patch[1], plane.shape[1])
+    variances = np.empty((len(plane) // tall, plane.shape[1] // wide), np.float32)
+    _write_variances(np.ascontiguousarray(plane, np.float32), tall, wide, variances)
+    return variances
+
+
+@loop
+def _write_variances(plane: Floats, tall: int, wide: int, variances: Floats) -> None:
+    sums, squares = np.empty(plane.shape[1]), np.empty(plane.shape[1])
+    for i in range(len(variances)):
+        for x in range(len(sums)):
+            sums[x] = squares[x] = 0
+        for y in range(i * tall, (i + 1) * tall):
+            for x in range(len(sums)):
+                value = np.float64(plane[np.uint64(y), x])
+                sums[x] += value
+                squares[x] += value * value
+        for j in range(variances.shape[1]):
+            total = square = 0.0
+            for x in range(j * wide, (j + 1) * wide):
+                total, square = total + sums[x], square + squares[x]
+            variances[i, j] = max(square / (tall * wide) - (total / (tall * wide)) ** 2, 0)
 
 
 def _count_tiles(copy: Floats) -> tuple[int, int]:

@@ -63,12 +63,13 @@ class Preset:
     fine_offsets: tuple[int, ...] = ()
 
 
+_QUICKEST_MOTION = MotionSettings(max_pixels=140_000, stride=8, noisy=True)
 _QUICK_MOTION = MotionSettings(search_pixels=60_000, max_pixels=210_000, stride=8, noisy=True)
 _REFINED_MOTION = MotionSettings(refinements=1)
 _CAREFUL_MOTION = MotionSettings(search_pixels=140_000, distances=(2,), refinements=1)
 PRESETS = {
     "fast": Preset(
-        (LearnedRound(_QUICK_MOTION, candidates.FIRST_FRAMES, candidates.FAST_FIELDS),),
+        (LearnedRound(_QUICKEST_MOTION, candidates.FIRST_FRAMES, candidates.FAST_FIELDS),),
         candidates.FAST_CHROMA,
         SmearedChromaSettings(3, narrow=True),
         narrows=True,

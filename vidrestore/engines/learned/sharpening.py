@@ -12,6 +12,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from vidrestore.compiled import loop
 from vidrestore.frames import Floats
 from vidrestore.motion.flow import halve_plane
 from vidrestore.operators.observation import Observation
@@ -27,8 +28,13 @@ _CHI_SQUARE_MEDIANS = np.r_[0.455, np.full(_SEGMENT_LENGTH // 2 - 1, np.log(2)),
 ANGLES = 2 * np.pi * np.fft.rfftfreq(128)
 """The frequencies at which filters are designed."""
 _WINDOW_LAGS = np.fft.irfft(abs(np.fft.rfft(_WINDOW / np.linalg.norm(_WINDOW), 128)) ** 2)
+_MAX_REACH = 63  # taps on each side of a filter's centre
 _BAND_EDGES = np.array([0, 4, 8, 12, 17, 23, 30, 39, 50, len(ANGLES)])
 _DIFFERENCE_POWER = 2 - 2 * np.cos(ANGLES) + 1e-6  # the power of a first difference
+_TO_TAPS = np.exp(1j * np.outer(np.arange(-_MAX_REACH, _MAX_REACH + 1), ANGLES)) * np.r_[1, [2] * _MAX_REACH, 1]
+_FROM_SEGMENTS = np.array(
+    [np.interp(ANGLES, np.linspace(0, np.pi, len(one)), one) for one in np.eye(len(_CHI_SQUARE_MEDIANS))]
+)
 _ROUNDING_POWER = 1 / 12
 _TYPICAL_GRADIENT = 12.0  # levels: the gradient that the noise is weighed against
 _EXACT_KERNEL_DAMPING = 0.002  # holds even without noise
@@ -86,7 +92,7 @@ def sharpen_chroma(samples: Floats, observation: Observation, sigma: float | Non
     The result is on the stored grid, whatever the observation's scale.
     """
     assert observation.kernel is not None
-    blur = _compute_response(tuple(observation.kernel.sum(axis=0).tolist()), observation.scale)
+    blur, passed, smear = _describe_smear(tuple(observation.kernel.sum(axis=0).tolist()), observation.scale)
     noise = np.maximum(_measure_noise_spectrum(samples), _ROUNDING_POWER)
     if sigma is not None:
         noise = np.maximum(noise * sigma**2 / noise.mean(), _ROUNDING_POWER)
@@ -96,7 +102,7 @@ def sharpen_chroma(samples: Floats, observation: Observation, sigma: float | Non
     kernel_confidence = _measure_kernel_confidence(gradient, blur)
     damping = noise / _TYPICAL_GRADIENT**2 + kernel_confidence * _EXACT_KERNEL_DAMPING
     damping += (1 - kernel_confidence) * _UNCERTAIN_KERNEL_DAMPING
-    damping = damping * _DIFFERENCE_POWER + _measure_unexplained_share(gradient, blur, noise)
+    damping = damping * _DIFFERENCE_POWER + _measure_unexplained_share(gradient, passed, noise)
     inverse = blur.conj() / (abs(blur) ** 2 + damping)
     plane = filter_separably(samples, _design_taps(inverse), _ONE_TAP)
     parity = observation.parity
@@ -107,7 +113,7 @@ def sharpen_chroma(samples: Floats, observation: Observation, sigma: float | Non
     response = abs(inverse * blur).astype(np.float32)
     residual_taps = (_design_taps(response), residual_down)
     power = (noise * abs(inverse) ** 2).astype(np.float32)
-    return SharpenedChroma(plane, residual_taps, power, response, _design_taps(abs(blur)), kernel_confidence)
+    return SharpenedChroma(plane, residual_taps, power, response, smear, kernel_confidence)
 
 
 def filter_separably(plane: Floats, along: Floats, down: Floats) -> Floats:
@@ -131,13 +137,12 @@ def _measure_noise_spectrum(samples: Floats) -> NDArray[Any]:
     return _resample_spectrum(np.partition(power, len(power) // 2, axis=0)[len(power) // 2] / _CHI_SQUARE_MEDIANS)
 
 
-def _measure_unexplained_share(gradient: NDArray[Any], blur: NDArray[Any], noise: NDArray[Any]) -> NDArray[Any]:
+def _measure_unexplained_share(gradient: NDArray[Any], passed: NDArray[Any], noise: NDArray[Any]) -> NDArray[Any]:
     """Return the power that neither the noise nor a smeared picture explains, as a share of the sharp picture's.
 
     It comes from a codec's blocks, from titles that were added later, or from a kernel that is too wide, and must not
     be raised. A sharp picture's gradient has about the same power at every frequency.
     """
-    passed = np.fft.rfft(np.fft.irfft(abs(blur) ** 2) * _WINDOW_LAGS).real  # as the segments' window spreads it
     sharp = (gradient / np.maximum(passed, _MIN_PASSED_POWER)).max() + _ROUNDING_POWER
     return np.asarray(np.maximum((gradient - _NOISE_POWER_MARGIN * noise * _DIFFERENCE_POWER) / sharp - passed, 0))
 
@@ -168,16 +173,24 @@ def _measure_segment_spectra(rows: Floats) -> Floats:
 
 
 def _resample_spectrum(power: NDArray[Any]) -> NDArray[Any]:
-    return np.asarray(np.exp(np.interp(ANGLES, np.linspace(0, np.pi, len(power)), np.log(power + 1e-6))))
+    return np.asarray(np.exp(np.log(power + 1e-6) @ _FROM_SEGMENTS))
 
 
 def _interpolate_field(rows: Floats, taps: Floats, parity: int) -> Floats:
     """Return a frame from one field, as if the taps ran over a frame whose other rows are zero, at half the cost."""
-    plane = np.empty((2 * len(rows), rows.shape[1]), np.float32)
-    wide = np.pad(taps, 1 + len(taps) // 2 % 2)  # so that its centre is at an odd place
-    plane[parity::2] = filter_separably(rows, _ONE_TAP, wide[1::2])
-    plane[1 - parity :: 2] = filter_separably(rows, _ONE_TAP, np.pad(wide[::2], (parity, 1 - parity)))
+    plane = np.zeros((2 * len(rows), rows.shape[1]), np.float32)
+    _add_field_rows(rows, taps, parity, plane)
     return plane
+
+
+@loop
+def _add_field_rows(rows: Floats, taps: Floats, parity: int, plane: Floats) -> None:
+    for y in range(len(plane)):
+        top = y + len(taps) // 2 - parity
+        for number in range(top % 2, len(taps), 2):
+            source, tap = np.uint64(min(max((top - number) // 2, 0), len(rows) - 1)), taps[number]
+            for x in range(plane.shape[1]):
+                plane[y, x] += tap * rows[source, x]
 
 
 @lru_cache(maxsize=16)
@@ -196,14 +209,21 @@ def _design_vertical_filter(kernel: tuple[float, ...], scale: int, is_field: boo
 
 
 @lru_cache(maxsize=16)
+def _describe_smear(taps: tuple[float, ...], scale: int) -> tuple[NDArray[Any], NDArray[Any], Floats]:
+    """Return a smear's response, the power that it passes as the segments' window spreads that, and its centred taps."""
+    blur = _compute_response(taps, scale)
+    return blur, np.fft.rfft(np.fft.irfft(abs(blur) ** 2) * _WINDOW_LAGS).real, _design_taps(abs(blur))
+
+
 def _compute_response(taps: tuple[float, ...], scale: int) -> NDArray[Any]:
     return np.asarray(np.exp(-1j * np.outer(ANGLES / scale, np.arange(len(taps)) - len(taps) // 2)) @ taps)
 
 
 def _design_taps(response: NDArray[Any]) -> Floats:
     """Return the shortest centred filter that is near enough to a response, with a sum of 1."""
-    taps = np.fft.fftshift(np.fft.irfft(response))[1:]
-    centre = len(taps) // 2
-    reach = max(int(abs(np.flatnonzero(abs(taps) > _MIN_TAP_SHARE * abs(taps).max()) - centre).max()), 1)
-    taps = taps[centre - reach : centre + reach + 1]
+    taps = (_TO_TAPS @ response).real
+    sizes = abs(taps)
+    large = sizes > _MIN_TAP_SHARE * sizes.max()
+    unused = min(int((large | large[::-1]).argmax()), _MAX_REACH - 1)
+    taps = taps[unused : len(taps) - unused]
     return np.asarray(taps / taps.sum(), np.float32)
