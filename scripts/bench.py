@@ -111,7 +111,7 @@ def time_stages(folder: Path, size: str, fields: int, presets: list[str]) -> Non
     from vidrestore.video.reading.read import read
 
     parts: dict[str, list[Callable[..., Any]]] = {
-        "data steps": [state.start_picture, state.PlaneState.apply_data_step],
+        "data steps": [state.start_luma, state.start_chroma, state.PlaneState.apply_data_step],
         "flow": [tracking.measure_flow, tracking.compose_flows],
         "candidates": [candidates.gather_evidence],
         "networks": [apply_network],

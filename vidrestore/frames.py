@@ -143,6 +143,20 @@ class DeckInverse(NamedTuple):
     white: float
 
 
+class PackedMask(NamedTuple):
+    """A mask of some `width` as eight flags to a byte. A stream holds over a hundred pictures at a time."""
+
+    bits: NDArray[np.uint8]
+    width: int
+
+    @classmethod
+    def pack(cls, mask: Mask) -> "PackedMask":
+        return cls(np.packbits(mask, axis=1), mask.shape[1])
+
+    def unpack(self) -> Mask:
+        return np.unpackbits(self.bits, axis=1, count=self.width).view(bool)
+
+
 class Field(NamedTuple):
     """One field time, the stored frame that holds it, as it was read, and the parity of its rows.
 
@@ -169,7 +183,7 @@ class Picture:
 
     - `noise` is what the engines remove. Where it is uneven, `noise_scales` multiply its sigma in each 4x4 block.
     - `missing` marks samples that were lost. They hold a guess to start from, and are no measurement. A stage adds
-      to them with `mark_missing`.
+      to them with `mark_missing`, and reads them with `get_missing`.
     - `kernels` stand in for the problem's, where the blur changes along a file.
     - `deck` is undone on luma after the engine, which is then given no kernel for it.
     - `quantiser` is the step, in levels, to which a lossy codec rounded the picture; 0 if that left no mark.
@@ -182,7 +196,7 @@ class Picture:
     cut: bool = False
     noise: tuple[Noise, ...] = ()
     sources: tuple[Field, ...] = ()
-    missing: tuple[Mask | None, ...] = ()
+    missing: tuple[PackedMask | None, ...] = ()
     kernels: tuple[Floats | None, ...] = ()
     quantiser: float = 0.0
     repaired: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
@@ -200,7 +214,8 @@ class Picture:
     @property
     def is_rebuilt(self) -> bool:
         """Whether all of it was lost, so that it is only a guess from its neighbours."""
-        return (missing := self.get_missing(0)) is not None and bool(missing.all())
+        packed = self.missing[0] if self.missing else None
+        return packed is not None and bool(packed.bits[:, 0].all() and packed.unpack().all())
 
     def resample_noise_scales(self, plane: int, shape: tuple[int, ...]) -> Floats | None:
         """Return the factors on a plane's sigma, on a grid of this shape, if its noise is uneven."""
@@ -211,17 +226,18 @@ class Picture:
 
     def get_missing(self, plane: int) -> Mask | None:
         """Return the lost samples of a plane, at full frame size, if it has any."""
-        return self.missing[plane] if self.missing else None
+        packed = self.missing[plane] if self.missing else None
+        return packed.unpack() if packed else None
 
     def mark_missing(self, masks: Mapping[int, Mask]) -> "Picture":
         """Return the picture with more samples marked as lost. Those that earlier stages marked stay so.
 
         `masks` are by plane, at full frame size.
         """
-        missing = [self.get_missing(plane) for plane in range(len(self.planes))]
+        missing = list(self.missing or [None] * len(self.planes))
         for plane, mask in masks.items():
-            earlier = missing[plane]
-            missing[plane] = mask if earlier is None else earlier | mask
+            earlier = self.get_missing(plane)
+            missing[plane] = PackedMask.pack(mask if earlier is None else earlier | mask)
         return replace(self, missing=tuple(missing))
 
 

@@ -62,7 +62,7 @@ def test_a_lone_dropout_is_filled_and_marked_and_nothing_else_changes(sort, line
     assert [t for t, picture in enumerate(pictures) if picture.repaired] == [6]
     left = (layout.to_levels(pictures[6].planes[0]) - clean[6])[rows, 40:120]
     assert np.mean(left**2) < 0.06 * np.mean((worn - clean)[6, rows, 40:120] ** 2)
-    missing = pictures[6].missing[0]
+    missing = pictures[6].get_missing(0)
     assert missing[rows, 40:120].mean() > 0.7 and missing.sum() < 2 * 80 * lines
 
 

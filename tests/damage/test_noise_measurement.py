@@ -155,7 +155,7 @@ def test_sparkles_are_filled_and_marked(depth):
     picture = track_pictures(make_pictures(add_noise(truth, 3) + hit * np.where(truth > 128, -100, 100), depth), depth)[
         1
     ]
-    marked = picture.missing[0]
+    marked = picture.get_missing(0)
     assert marked[hit[1]].mean() > 0.7 and marked[~hit[1]].sum() <= 3
     assert np.median(abs(Layout(depth).to_levels(picture.planes[0]) - truth[1])[marked]) < 4
     assert picture.repaired["noise"] == {"sparkles": marked.sum()}

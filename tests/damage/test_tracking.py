@@ -79,7 +79,7 @@ def test_a_drifting_band_is_filled_and_other_rows_keep_every_bit(fields, cover):
     mended = mend(banded)
     assert measure_rms_error(mended, truth) < measure_rms_error(banded, truth) / 4
     assert np.array_equal(mended[2].planes[0][64:], banded[2].planes[0][64:])
-    assert mended[2].missing[0][32:48].any() and not mended[2].missing[0][64:].any()
+    assert mended[2].get_missing(0)[32:48].any() and not mended[2].get_missing(0)[64:].any()
 
 
 @pytest.mark.parametrize("layout", [Layout(10, (2, 2)), Layout(8, (1, 4)), Layout(16, rgb=True)], ids=str)

@@ -70,8 +70,7 @@ def test_narrow_noise_is_that_of_halved_noise_with_a_margin(smear):
 
 @pytest.mark.parametrize(("luma", "chroma", "expected"), [(0.8, 2.0, True), (0.5, 2.0, False), (0.8, 0.8, False)])
 def test_only_a_tape_with_narrow_luma_and_narrow_chroma_is_narrowed(luma, chroma, expected):
-    problem = make_problem(luma, chroma)
-    assert is_narrow_band(make_fields(np.zeros((16, 320)), problem, 1)[0], problem) == expected
+    assert is_narrow_band(make_problem(luma, chroma)) == expected
 
 
 @pytest.mark.parametrize("preset", ["fast", "balanced"])
@@ -81,7 +80,7 @@ def test_a_sharp_title_keeps_its_edges_while_the_noise_goes(preset, width):
     luma[:, 201:260:3] = 200
     problem = make_problem(preset=preset)
     pictures = make_fields(luma, problem, 3)
-    assert is_narrow_band(pictures[0], problem)
+    assert is_narrow_band(problem)
     _, planes = list(learned.restore(pictures, problem, range(8), Workers(1)))[4]
     assert [plane.shape for plane in planes] == [plane.shape for plane in pictures[0].planes]
     assert np.std((planes[0] - luma)[:, 190:270]) < 3

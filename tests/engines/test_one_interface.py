@@ -40,7 +40,7 @@ def test_missing_pixels_have_no_weight(prior, strength):
     missing[HOLE] = True
     pictures[3].planes[0][HOLE] += 12
     trusted = restore_luma(pictures, prior=prior, strength=strength)
-    pictures[3] = replace(pictures[3], missing=(missing,))
+    pictures[3] = pictures[3].mark_missing({0: missing})
     marked = restore_luma(pictures, prior=prior, strength=strength)
     assert abs((marked - CLEAN)[3][HOLE].mean()) < 0.8 * (trusted - CLEAN)[3][HOLE].mean()
 

@@ -13,7 +13,7 @@ import numpy as np
 from PIL import Image
 
 from vidrestore.damage.edges import crop_sides, put_back_guard_rows, put_back_mattes
-from vidrestore.frames import Picture, Planes, Run
+from vidrestore.frames import PackedMask, Picture, Planes, Run
 from vidrestore.jobs import display
 from vidrestore.plan import Plan
 from vidrestore.problem import Problem
@@ -133,9 +133,10 @@ def _match_output_edges(picture: Picture, problem: Problem) -> Picture:
         map(problem.layout.to_stored, put_back_guard_rows(put_back_mattes(planes, stored, unscaled), stored, unscaled))
     )
     parity = None if picture.parity is None else (picture.parity + problem.cropped[0]) % 2
-    masks = tuple(np.zeros(p.shape, bool) if m is None else m for p, m in zip(planes, picture.missing, strict=False))
-    planes, masks = (crop_sides(each, problem.cropped, problem.layout) if each else () for each in (planes, masks))
-    return replace(picture, planes=planes, missing=masks, parity=parity)
+    masks = {index: picture.get_missing(index) for index in range(len(picture.missing))}
+    whole = tuple(np.zeros(planes[index].shape, bool) if mask is None else mask for index, mask in masks.items())
+    planes, whole = (crop_sides(each, problem.cropped, problem.layout) if each else () for each in (planes, whole))
+    return replace(picture, planes=planes, missing=tuple(map(PackedMask.pack, whole)), parity=parity)
 
 
 def leave_out_steadying(plan: Plan) -> Plan:

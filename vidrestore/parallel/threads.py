@@ -1,6 +1,7 @@
 """Lazy, ordered work on a pool of threads."""
 
 import os
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -9,6 +10,9 @@ from typing import Self, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_MIN_SHARED_SECONDS = 0.0003
+_NEWEST_WEIGHT = 0.2  # in the running mean of the calls' processor time
 
 
 def get_usable_cores() -> set[int]:
@@ -31,13 +35,31 @@ class Workers:
             self._pool.shutdown(cancel_futures=True)
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-        """Yield `function` of each item, in order, working on up to `count` items beyond the one last yielded."""
+        """Yield `function` of each item, in order, working on up to `count` items beyond the one last yielded.
+
+        While the calls are quick, as those of a repair that has nothing to do, they are made here. Handing one over
+        would take longer than the call, and each stage that works ahead holds pictures in memory.
+        """
         if self._pool is None:
             yield from map(function, items)
             return
         pending: deque[Future[Result]] = deque()
+        usual_seconds = 2 * _MIN_SHARED_SECONDS
+
+        def call(item: Item) -> Result:
+            nonlocal usual_seconds
+            start = time.thread_time()
+            result = function(item)
+            usual_seconds += _NEWEST_WEIGHT * (time.thread_time() - start - usual_seconds)
+            return result
+
         for item in items:
-            pending.append(self._pool.submit(function, item))
+            if usual_seconds < _MIN_SHARED_SECONDS:
+                while pending:
+                    yield pending.popleft().result()
+                yield call(item)
+                continue
+            pending.append(self._pool.submit(call, item))
             if len(pending) > self.count:
                 yield pending.popleft().result()
         while pending:

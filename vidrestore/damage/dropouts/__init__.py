@@ -31,6 +31,7 @@ from vidrestore.damage.dropouts.prediction import FlowSearch, PaddedPicture
 from vidrestore.damage.dropouts.spots import Patch, Screening, Spots, find_spots
 from vidrestore.damage.dropouts.tracks import find_flying_marks, find_rain
 from vidrestore.damage.kind import Damage, Kind, Samples
+from vidrestore.engines.learned.narrowing import is_narrow_band
 from vidrestore.findings import Finding, Line
 from vidrestore.frames import Layout, Mask, MergedPlanes, Picture
 from vidrestore.operators.sampling import get_field_rows
@@ -125,13 +126,13 @@ class Dropouts(Kind[DropoutFinding]):
             else picture
             for picture, rebuilt in lost.rebuild_lost_pictures(pictures, layout)
         )
-        steps: Iterable[_PictureInProgress] = (
-            _prepare_picture(picture, layout, problem.config.preset) for picture in whole
-        )
         finding = self.get_finding(problem)
         sampled_spots = (finding.count or 0) + (finding.merged or 0)
         # So many spots in the samples have passed the test of plausibility, so a busy picture casts no doubt on them.
         is_proven = forced or sampled_spots >= _MIN_IMPLAUSIBLE_COUNT
+        # The tests of a streak's shape need the full width, but proven dropouts are spared those.
+        narrows = is_proven and problem.config.preset == "fast" and is_narrow_band(problem)
+        steps: Iterable[_PictureInProgress] = (_prepare_picture(picture, problem, narrows) for picture in whole)
         if not forced and sampled_spots < _MIN_WORN_SPOTS:
             steps = workers.map(_attach_coarse_copy, steps)
             steps = workers.map(lambda shot: _screen_picture(shot, problem.config.preset), _group_neighbours(steps))
@@ -170,9 +171,10 @@ class Dropouts(Kind[DropoutFinding]):
         blended = list(specks.find_blend_patches(around)) if picture.parity is None else []
         if not (chosen.any() or blended):
             return picture
-        picture, pixels = _apply_patches(
-            picture, [[patch.select(chosen) for patch in spots.patches], *blended], spots.padded.layout
-        )
+        patches = [patch.select(chosen) for patch in spots.patches]
+        if spots.padded.narrow:
+            patches = list(map(Patch.widen, patches, spots.padded.planes))
+        picture, pixels = _apply_patches(picture, [patches, *blended], spots.padded.layout)
         return self.note_repair(picture, pixels=pixels, count=max(int(chosen.sum()), len(blended)))
 
     def _record_choices(self, around: dict[int, Spots], chosen: Mask) -> None:
@@ -215,8 +217,9 @@ def _group_neighbours(steps: Iterable[_PictureInProgress]) -> Iterator[dict[int,
     return group_by_shot(steps, _STEP_REACH, lambda step: step.padded.picture)
 
 
-def _prepare_picture(picture: Picture, layout: Layout, preset: str) -> _PictureInProgress:
-    return _PictureInProgress(PaddedPicture(picture, layout, _SEARCHES[preset][picture.parity is None]))
+def _prepare_picture(picture: Picture, problem: Problem, narrows_fields: bool) -> _PictureInProgress:
+    search, narrow = _SEARCHES[problem.config.preset][picture.parity is None], picture.parity is not None
+    return _PictureInProgress(PaddedPicture(picture, problem.layout, search, narrow and narrows_fields))
 
 
 def _attach_coarse_copy(step: _PictureInProgress) -> _PictureInProgress:

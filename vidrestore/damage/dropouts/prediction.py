@@ -12,6 +12,7 @@ from vidrestore.damage.rows import read_own_rows
 from vidrestore.frames import Floats, Layout, Picture
 from vidrestore.motion import flow as flows
 from vidrestore.motion.refine import refine_subpixel
+from vidrestore.operators.half_width import halve_width
 from vidrestore.operators.warp import BLOCK, warp
 
 _OFFSETS = (-1, 1, -2, 2)
@@ -28,10 +29,15 @@ class FlowSearch(NamedTuple):
 
 
 class PaddedPicture:
-    """A picture's own rows, in whole blocks. All that is derived from them is worked out when it is first needed."""
+    """A picture's own rows, in whole blocks. All that is derived from them is worked out when it is first needed.
 
-    def __init__(self, picture: Picture, layout: Layout, search: FlowSearch | None = None) -> None:
-        self.picture, self.layout, self._search = picture, layout, search or FlowSearch()
+    A `narrow` one has half the width.
+    """
+
+    def __init__(
+        self, picture: Picture, layout: Layout, search: FlowSearch | None = None, narrow: bool = False
+    ) -> None:
+        self.picture, self.layout, self._search, self.narrow = picture, layout, search or FlowSearch(), narrow
         self._ahead: tuple[Floats, Floats] | None = None
 
     @cached_property
@@ -41,8 +47,9 @@ class PaddedPicture:
         for index, stored in enumerate(self.picture.planes):
             rows = read_own_rows(self.picture, index, self.layout)
             height = len(stored) if self.picture.parity is None else (len(stored) + 1) // 2
-            more = height + -height % BLOCK - len(rows), -rows.shape[1] % BLOCK
-            planes.append(np.pad(rows, [(0, side) for side in more], mode="edge") if any(more) else rows)
+            more = height + -height % BLOCK - len(rows), -rows.shape[1] % (2 * BLOCK if self.narrow else BLOCK)
+            rows = np.pad(rows, [(0, side) for side in more], mode="edge") if any(more) else rows
+            planes.append(halve_width(rows) if self.narrow else rows)
         return planes
 
     @cached_property

@@ -83,7 +83,7 @@ def is_flat_for_its_clutter(around: Mapping[int, Spots], spot: int, worn: bool) 
 
 
 def find_inset_parts(around: Mapping[int, Spots]) -> Mask:
-    """Return which spots at offset 0 are tall boxes, or have rows above or below them that are new in this field too."""
+    """Return which spots at offset 0 are tall boxes, or have rows above or below that are new in this field too."""
     own, luma = around[0].residual, around[0].patches[0]
     others = [around[k].residual for k in (-2, 2) if k in around]
     before, after = (others or [own])[0], (others or [own])[-1]

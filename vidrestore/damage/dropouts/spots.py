@@ -18,6 +18,7 @@ from vidrestore.damage.dropouts.tracks import Blobs, find_blobs
 from vidrestore.frames import Floats, Mask
 from vidrestore.networks.evidence import PIXELS
 from vidrestore.networks.inference import run_network
+from vidrestore.operators.half_width import double_width
 from vidrestore.operators.simd import fill_lanes, load, store_block
 from vidrestore.operators.warp import BLOCK, count_blocks
 
@@ -52,6 +53,14 @@ class Patch:
         """Return the part that belongs to the chosen spots."""
         kept = chosen[self.spots]
         return Patch(self.rows[kept], self.columns[kept], self.values[kept], self.spots[kept])
+
+    def widen(self, narrow: Floats) -> "Patch":
+        """Return the patch for a plane of twice the width, given the `narrow` plane that this one belongs to."""
+        rows, places = np.unique(self.rows, return_inverse=True)
+        lines = narrow[rows]
+        lines[places, self.columns] = self.values
+        columns = (2 * self.columns[:, None] + (0, 1)).ravel()
+        return Patch(self.rows.repeat(2), columns, double_width(lines)[places.repeat(2), columns], self.spots.repeat(2))
 
 
 @dataclass(frozen=True)

@@ -93,12 +93,8 @@ def straighten_and_measure(
     lines = shift_lines(lines, guess / scale)
     if scale == 1:
         lines = np.asarray(cv2.blur(lines, (2, 1)), np.float32)
-    bends = join_halves(
-        measure_half_lines(
-            compare_segments(lines[1:-1], np.asarray(cv2.addWeighted(lines[:-2], 0.5, lines[2:], 0.5, 0))),
-            _SCENE_BEND / scale,
-        )
-    )
+    around = np.asarray(cv2.addWeighted(lines[:-2], 0.5, lines[2:], 0.5, 0), np.float32)
+    bends = join_halves(measure_half_lines(compare_segments(lines[1:-1], around), _SCENE_BEND / scale))
     bends = Offsets(scale * bends.pixels - np.diff(guess, 2) / 2, scale**2 * bends.variance)
     down = max((lines.size * scale / _SEARCH_PIXELS / 2) ** 0.5, 1)
     across = 2 * down / scale

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import cho_solve_banded, cholesky_banded
 
 from vidrestore.frames import Floats, Mask
 
@@ -221,6 +220,8 @@ def _smooth_depths(
 
     Of the walk's possible `steps`, the likeliest is taken. Without a `sign`, depths are drawn towards 0.
     """
+    from scipy.linalg import cho_solve_banded, cholesky_banded  # slow to load, and most footage has no scratch
+
     total = precisions.sum() + 1e-6
     mean = abs(sums.sum()) / total
     if not sign and mean * total**0.5 < 4:

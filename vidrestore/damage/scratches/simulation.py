@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from vidrestore.frames import Floats, Layout
 
@@ -39,6 +38,8 @@ def draw_scratch(
     planes: tuple[Floats, ...], scratch: Scratch, time: float, layout: Layout, random: np.random.Generator
 ) -> None:
     """Draw a scratch into a frame's planes of levels. `time` counts frames."""
+    from scipy.ndimage import gaussian_filter1d  # slow to load
+
     rows, columns = planes[0].shape
     scale = max(columns / _STANDARD_COLUMNS, 1)
     wander = scratch.sway * np.sin(2 * np.pi * (time / scratch.period + scratch.place)) + random.normal(

@@ -116,7 +116,7 @@ def weave_fields(fields: Fields) -> Picture:
     planes = tuple(plane.copy() for plane in top.planes)
     for plane, other in zip(planes, bottom.planes, strict=True):
         plane[1::2] = other[1::2]
-    masks = {index: mask for index, mask in enumerate(bottom.missing) if mask is not None}
+    masks = {index: packed.unpack() for index, packed in enumerate(bottom.missing) if packed}
     woven = replace(top, planes=planes, cut=top.cut and bottom.cut)
     return woven.mark_missing(masks) if masks else woven
 

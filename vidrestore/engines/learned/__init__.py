@@ -33,7 +33,7 @@ from vidrestore.engines.learned.rounds import (
     restore_luma,
 )
 from vidrestore.engines.learned.smeared_chroma import SmearedChromaSettings, restore_smeared_chroma
-from vidrestore.engines.learned.state import PictureState, Shot, start_picture
+from vidrestore.engines.learned.state import PictureState, Shot, start_chroma, start_luma
 from vidrestore.engines.learned.still_lines import keep_still_lines
 from vidrestore.engines.learned.tracking import MotionSettings
 from vidrestore.engines.learned.weaving import weave_still_areas
@@ -107,15 +107,13 @@ def restore(
     preset = PRESETS[problem.config.preset]
     *earlier, last = preset.rounds
     max_distance = reach(problem)
-
-    def start(item: tuple[Picture, int]) -> PictureState:
-        picture, distance = item
-        return start_picture(picture, problem, distance, narrow=preset.narrows and is_narrow_band(picture, problem))
-
-    states = workers.map(start, select_near(pictures, wanted, max_distance))
+    narrow = preset.narrows and is_narrow_band(problem)
+    near = select_near(pictures, wanted, max_distance)
+    states = workers.map(lambda item: start_luma(item[0], problem, item[1], narrow=narrow), near)
     for this_round in earlier:
         max_distance -= this_round.reach
         states = run_round(states, this_round, problem, workers, max_distance)
+    states = workers.map(lambda state: start_chroma(state, problem), states)
     shots = (shot for shot in last.prepare_shots(states, workers) if shot[0].distance == 0)
     return workers.map(lambda shot: _finish_picture(shot, preset, problem), shots)
 

@@ -13,7 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from vidrestore.compiled import loop
-from vidrestore.frames import Floats, Mask, Noise, Picture
+from vidrestore.frames import Floats, Mask, Noise
 from vidrestore.operators.blur import measure_bandwidth
 from vidrestore.operators.half_width import double_width
 from vidrestore.problem import Problem
@@ -21,7 +21,6 @@ from vidrestore.terms.exact import compute_row_spectrum
 
 _MAX_LUMA_BANDWIDTH = 0.31  # cycles a pixel: 4.2 MHz at 13.5 MHz, over a sharpened VHS and under S-VHS
 _MAX_CHROMA_BANDWIDTH = 0.14  # cycles a sample
-_MIN_WIDTH = 256
 _ANGLES = (np.arange(64) + 0.5) * np.pi / 64
 _SIGMA_MARGIN = 1.25  # the coarse part also holds what the fine part aliases into it
 _MAX_BORROWED_SIGMAS = 1.0  # how far a neighbour's fine part may differ: wrong motion can then leave no ghost
@@ -30,16 +29,12 @@ _FINE_NOISE_SHARE = 0.12  # of the noise's variance: fine detail of that power k
 _MERGED_FINE_NOISE_SHARE = 0.03  # the same, after neighbours have been averaged in
 
 
-def is_narrow_band(picture: Picture, problem: Problem) -> bool:
-    """Say whether the plan found both the luma and the chroma of colour-under tape. It holds for a whole segment."""
+def is_narrow_band(problem: Problem) -> bool:
+    """Say whether the plan found both the luma and the chroma of colour-under tape."""
     luma, chroma = problem.kernel, problem.chroma_kernel
     if luma is None or chroma is None or not problem.config.deck or problem.layout.rgb or problem.scale > 1:
         return False
-    return (
-        picture.planes[0].shape[1] >= _MIN_WIDTH
-        and measure_bandwidth(luma) <= _MAX_LUMA_BANDWIDTH
-        and measure_bandwidth(chroma) <= _MAX_CHROMA_BANDWIDTH
-    )
+    return measure_bandwidth(luma) <= _MAX_LUMA_BANDWIDTH and measure_bandwidth(chroma) <= _MAX_CHROMA_BANDWIDTH
 
 
 @lru_cache(maxsize=32)

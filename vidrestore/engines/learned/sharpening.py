@@ -210,7 +210,7 @@ def _design_vertical_filter(kernel: tuple[float, ...], scale: int, is_field: boo
 
 @lru_cache(maxsize=16)
 def _describe_smear(taps: tuple[float, ...], scale: int) -> tuple[NDArray[Any], NDArray[Any], Floats]:
-    """Return a smear's response, the power that it passes as the segments' window spreads that, and its centred taps."""
+    """Return a smear's response, the power that it passes under the segments' window, and its centred taps."""
     blur = _compute_response(taps, scale)
     return blur, np.fft.rfft(np.fft.irfft(abs(blur) ** 2) * _WINDOW_LAGS).real, _design_taps(abs(blur))
 

@@ -143,9 +143,21 @@ def group_with_neighbours(states: Iterable[PictureState], reach: int) -> Iterato
 
 def start_picture(picture: Picture, problem: Problem, distance: int = 0, *, narrow: bool = False) -> PictureState:
     """Return a picture's state after its first data step, before any round; if `narrow`, at half its width."""
-    planes = tuple(_start_plane(picture, problem, index, narrow) for index in range(len(picture.planes)))
+    return start_chroma(start_luma(picture, problem, distance, narrow=narrow), problem)
+
+
+def start_luma(picture: Picture, problem: Problem, distance: int = 0, *, narrow: bool = False) -> PictureState:
+    """Return the same without chroma, which only the last round needs. RGB has none."""
+    planes = tuple(_start_plane(picture, problem, index, narrow) for index in range(3 if problem.layout.rgb else 1))
     woven = problem.rate == "woven" and picture.parity is not None
     return PictureState(picture, planes, distance, woven, narrow)
+
+
+def start_chroma(state: PictureState, problem: Problem) -> PictureState:
+    """Return a state with the planes that `start_luma` left out."""
+    indices = range(len(state.planes), len(state.picture.planes))
+    chroma = (_start_plane(state.picture, problem, index, state.narrow) for index in indices)
+    return replace(state, planes=(*state.planes, *chroma))
 
 
 def _start_plane(picture: Picture, problem: Problem, index: int, narrow: bool) -> PlaneState:
