@@ -1,7 +1,8 @@
 """Reads and writes the rows that belong to a picture: all of a frame's, or every other one of a field's."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 
@@ -57,3 +58,18 @@ def replace_own_rows(picture: Picture, rows: Sequence[Floats | None], layout: La
             planes[index] = planes[index].copy()
             get_field_rows(planes[index], picture.parity)[:] = layout.to_stored(levels)
     return replace(picture, planes=tuple(planes))
+
+
+def share_frames(pictures: Iterable[Picture]) -> Iterator[Picture]:
+    """Yield the same pictures, with the two fields of a frame in one set of planes again, to halve their memory."""
+    for _, members in groupby(pictures, lambda picture: picture.fields.start // 2):
+        first, *others = members
+        if len(others) == 1 and {first.parity, others[0].parity} == {0, 1}:
+            second, planes = others[0], list(first.planes)
+            for index, (plane, other) in enumerate(zip(first.planes, second.planes, strict=True)):
+                if plane is not other:
+                    planes[index] = plane.copy()
+                    planes[index][second.parity :: 2] = other[second.parity :: 2]
+            if any(new is not old for new, old in zip(planes, first.planes, strict=True)):
+                first, others = replace(first, planes=tuple(planes)), [replace(second, planes=tuple(planes))]
+        yield from (first, *others)

@@ -31,6 +31,7 @@ from vidrestore.damage.dropouts.prediction import FlowSearch, PaddedPicture
 from vidrestore.damage.dropouts.spots import Patch, Screening, Spots, find_spots
 from vidrestore.damage.dropouts.tracks import find_flying_marks, find_rain
 from vidrestore.damage.kind import Damage, Kind, Samples
+from vidrestore.damage.rows import share_frames
 from vidrestore.engines.learned.narrowing import is_narrow_band
 from vidrestore.findings import Finding, Line
 from vidrestore.frames import Layout, Mask, MergedPlanes, Picture
@@ -137,7 +138,8 @@ class Dropouts(Kind[DropoutFinding]):
             steps = workers.map(_attach_coarse_copy, steps)
             steps = workers.map(lambda shot: _screen_picture(shot, problem.config.preset), _group_neighbours(steps))
         steps = workers.map(lambda shot: _attach_spots(shot, problem.config.preset), _group_neighbours(steps))
-        return workers.map(lambda shot: self._fill_spots(shot, forced, is_proven), _group_neighbours(steps))
+        filled = workers.map(lambda shot: self._fill_spots(shot, forced, is_proven), _group_neighbours(steps))
+        return share_frames(filled)  # the later stages look far ahead
 
     def summarise(self, totals: Mapping[str, float], minutes: float) -> str:
         words = f"{totals['count']:,.0f} filled ({totals['count'] / minutes:,.0f} a minute)"

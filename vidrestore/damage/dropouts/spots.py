@@ -145,6 +145,8 @@ def find_spots(shot: Mapping[int, PaddedPicture], screening: Screening | None = 
         values = (weights[chosen] * np.stack(prediction.list_fill_sources(padded, index, y, x), axis=1)).sum(axis=1)
         patches.append(Patch(y, x, values, spots[chosen]))
     marks = Blobs.from_pixels(spots, rows, columns, residual[at], count)
+    if is_field:  # the tests of streaks read only the residual, and the rest would be held for several pictures
+        prediction = Prediction([], [], residual, residual[:0])
     return Spots(padded, prediction, patches, likely & (sum_by_spot(plain) >= _MIN_SURE_PIXELS), likely, marks)
 
 

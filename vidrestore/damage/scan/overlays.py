@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from vidrestore.damage.scan.fields import PAIRS, FieldCopies
+from vidrestore.damage.scan.fields import PAIRS, FieldCopies, measure_patch_variances
 from vidrestore.frames import Floats
 
 _PATCH = (4, 12)  # rows and columns of a fine copy
@@ -22,7 +22,7 @@ def find_video_patches(old: FieldCopies, new: FieldCopies) -> NDArray[np.bool_]:
     In film, two of any three consecutive fields are alike. In a still picture, so are the fields of one parity.
     """
     fields = [*old.fine, *new.fine]
-    energies = np.array([_measure_variances(fields[a] - fields[b]) for a, b in PAIRS])
+    energies = np.array([measure_patch_variances(fields[a] - fields[b], _PATCH) for a, b in PAIRS])
     # Of the two weaves across the frames, the one that combs less is that of the middle fields.
     steps = np.array([*energies[:2], energies[2:4].min(axis=0)])
     changing = energies[4:].min(axis=0)
@@ -39,10 +39,7 @@ def find_video_patches(old: FieldCopies, new: FieldCopies) -> NDArray[np.bool_]:
     return np.asarray(even & (motion > _MIN_MOTION + _MIN_CONTRAST * usual))
 
 
-def _measure_variances(difference: Floats) -> Floats:
-    return _average_patches(difference**2) - _average_patches(difference) ** 2
-
-
 def _average_patches(copy: Floats) -> Floats:
     rows, columns = (max(side // patch, 1) for side, patch in zip(copy.shape, _PATCH, strict=True))
-    return np.asarray(cv2.resize(copy, (columns, rows), interpolation=cv2.INTER_AREA), np.float32)
+    whole = copy[: rows * _PATCH[0], : columns * _PATCH[1]]
+    return np.asarray(cv2.resize(whole, (columns, rows), interpolation=cv2.INTER_AREA), np.float32)

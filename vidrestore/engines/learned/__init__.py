@@ -158,9 +158,10 @@ def _widen_plane(
     neighbours = [
         warp(fine, enlarge_flow(motion[offset], estimate.shape, fine.shape))
         for offset in (offsets if index == 0 else ())
-        if offset in motion and (fine := shot[offset].planes[0].fine) is not None
+        if offset in motion and (fine := shot[offset].planes[0].interpolate_fine_part()) is not None
     ]
-    return widen_plane(estimate, shot[0].planes[index].fine, neighbours, shot[0].picture.noise[index].sigma)
+    own = shot[0].planes[index].interpolate_fine_part()
+    return widen_plane(estimate, own, neighbours, shot[0].picture.noise[index].sigma)
 
 
 def _get_deinterlaced_parity(state: PictureState) -> int | None:

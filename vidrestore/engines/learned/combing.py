@@ -52,13 +52,28 @@ def _measure_excess(estimate: Floats, parity: int, excess: Floats) -> int:
 
 
 @inline_loop
-def _sample_plane(plane: Floats, y: float, x: float) -> float:
-    """Return the bilinear value at a place, which is first brought inside the plane."""
-    y, x = min(max(y, 0.0), len(plane) - 1.001), min(max(x, 0.0), plane.shape[1] - 1.001)
-    row, column = int(y), int(x)
-    upper = plane[row, column] + (x - column) * (plane[row, column + 1] - plane[row, column])
-    lower = plane[row + 1, column] + (x - column) * (plane[row + 1, column + 1] - plane[row + 1, column])
-    return float(upper + (y - row) * (lower - upper))
+def _measure_mismatch(
+    estimate: Floats, other: Floats, flow: Floats, y: int, x: int, rows: range, columns: range
+) -> float:
+    """Return half of the squared difference from a moved plane, summed over a window whose row `y` counts twice.
+
+    The plane is sampled bilinearly, and its edges repeat.
+    """
+    height, width = other.shape
+    across, down = flow[y // BLOCK, x // BLOCK, 0], flow[y // BLOCK, x // BLOCK, 1]
+    right, lower, total = across - np.floor(across), down - np.floor(down), np.float32(0)
+    shift_x, shift_y = int(np.floor(across)), int(np.floor(down))
+    for row in rows:
+        above = np.uint64(min(max(row + shift_y, 0), height - 1))
+        below = np.uint64(min(max(row + shift_y + 1, 0), height - 1))
+        at = np.uint64(min(max(columns.start + shift_x, 0), width - 1))
+        left = other[above, at] + lower * (other[below, at] - other[above, at])
+        for column in columns:
+            at = np.uint64(min(max(column + shift_x + 1, 0), width - 1))
+            following = other[above, at] + lower * (other[below, at] - other[above, at])
+            error = left + right * (following - left) - estimate[np.uint64(row), np.uint64(column)]
+            total, left = total + np.float32(1 if row == y else 0.5) * error * error, following
+    return float(total)
 
 
 @inline_loop
@@ -91,31 +106,35 @@ def _subtract_excess(
     `planes` are the two adjacent fields, and then the two nearest of the same parity.
     """
     height, width = estimate.shape
+    (before, after, earlier, later), (back, ahead) = planes, flows
+    powers = np.zeros(width + 2 * _WINDOW_COLUMNS, np.float32)
     for y in range(1 - parity, height, 2):
+        rows = range(max(y - _WINDOW_ROWS, 1 - parity), min(y + _WINDOW_ROWS + 1, height), 2)
+        for x in range(width):
+            powers[x + _WINDOW_COLUMNS] = excess[y, x] ** 2
+        for row in rows:
+            for x in range(width):
+                powers[x + _WINDOW_COLUMNS] += excess[row, x] ** 2
         for x in range(width):
             if abs(excess[y, x]) <= _MIN_EXCESS:
                 continue
-            rows = range(max(y - _WINDOW_ROWS, 1 - parity), min(y + _WINDOW_ROWS + 1, height), 2)
             columns = range(max(x - _WINDOW_COLUMNS, 0), min(x + _WINDOW_COLUMNS + 1, width))
-            power, moved, still, changed, count = 0.0, 0.0, 0.0, 0.0, 0
-            for row in rows:
-                weight = 2 if row == y else 1
-                count += weight * len(columns)
-                for column in columns:
-                    power += weight * excess[row, column] ** 2
+            power, count = 0.0, (len(rows) + 1) * len(columns)
+            for step in range(2 * _WINDOW_COLUMNS + 1):
+                power += powers[x + step]
             visible = _weigh_ratio(power / count, _VISIBLE_EXCESS**2)
             teeth = _weigh_ratio(_measure_comb_teeth(excess, y, x), _VISIBLE_EXCESS)
             if max(visible, teeth) * (abs(excess[y, x]) - _MIN_EXCESS) < _MIN_CHANGE:
                 continue
+            moved = _measure_mismatch(estimate, before, back, y, x, rows, columns)
+            moved += _measure_mismatch(estimate, after, ahead, y, x, rows, columns)
+            still = changed = np.float32(0)
             for row in rows:
+                weight, at, true_row = np.float32(1 if row == y else 0.5), np.uint64(row), np.uint64(abs(row - 1))
                 for column in columns:
-                    weight, own = 2 if row == y else 1, estimate[row, column]
-                    for side in range(2):
-                        across, down = flows[side][y // BLOCK, x // BLOCK]
-                        moved += weight / 2 * (_sample_plane(planes[side], row + down, column + across) - own) ** 2
-                        still += weight / 2 * (planes[side][row, column] - own) ** 2
-                        true_row = abs(row - 1)
-                        changed += weight / 2 * (planes[2 + side][true_row, column] - estimate[true_row, column]) ** 2
+                    own, true = (at, np.uint64(column)), (true_row, np.uint64(column))
+                    still += weight * ((before[own] - estimate[own]) ** 2 + (after[own] - estimate[own]) ** 2)
+                    changed += weight * ((earlier[true] - estimate[true]) ** 2 + (later[true] - estimate[true]) ** 2)
             allowed = _ALLOWED_MISMATCH * power + _ALLOWED_NOISE * count
             unconfirmed = _weigh_ratio(min(moved, still), allowed) * visible
             moving = _weigh_ratio(max(still, changed), _STILL_MISMATCH * power + _ALLOWED_NOISE * count)

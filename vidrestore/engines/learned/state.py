@@ -44,7 +44,7 @@ class PlaneState:
     """One plane's samples, the `estimate` of it so far, and that estimate made `consistent` with the samples.
 
     `missing` samples start the estimate off, and no data step holds it to them. Smeared chroma is `sharpened`.
-    `fine` is the part, at the full width, that a plane of half the width lacks.
+    `fine` is the part of the samples, at the full width, that those of half the width lack.
     """
 
     samples: Floats
@@ -71,6 +71,13 @@ class PlaneState:
     def has_true_rows(self) -> bool:
         """Whether this is a field whose data steps change its own rows alone."""
         return self.observation.parity is not None and is_by_rows(self.observation)
+
+    def interpolate_fine_part(self) -> Floats | None:
+        """Return the fine part on every row, if there is one."""
+        if self.fine is None:
+            return None
+        shape = len(self.estimate), self.fine.shape[1]
+        return interpolate_plane(self.fine, replace(self.observation, shape=shape))
 
     def fill_missing_samples(self, estimate: Floats) -> Floats:
         """Return the samples, with the missing ones predicted from the estimate, so that they have no weight."""
@@ -170,7 +177,7 @@ def _start_plane(picture: Picture, problem: Problem, index: int, narrow: bool) -
         missing = None if missing is None else narrow_mask(missing)
         if kernel is None:
             wide -= double_width(samples)
-            fine = interpolate_plane(wide, Observation(stored.shape, parity=picture.parity))
+            fine = wide
         else:
             kernel = halve_kernel_width(kernel)
     shape = (len(stored) * problem.scale, samples.shape[1] * problem.scale)
@@ -181,6 +188,7 @@ def _start_plane(picture: Picture, problem: Problem, index: int, narrow: bool) -
         measured = problem.config.sigma == problem.config.chroma_sigma == "auto"
         sharpened = sharpen_chroma(samples, observation, None if measured else noise.sigma)
         first = interpolate_plane(sharpened.plane, replace(observation, parity=None))
+        samples, missing = get_field_rows(sharpened.plane, picture.parity), None  # no data step follows
     elif is_by_rows(observation):
         rows = samples if kernel is None else np.ascontiguousarray(deblur_rows(samples, kernel, damping))
         first = interpolate_plane(rows, observation)

@@ -35,7 +35,7 @@ from vidrestore.video.writing.depth import round_levels
 from vidrestore.video.writing.encode import Encoder
 from vidrestore.video.writing.target import Target
 
-_PIXELS_AHEAD = 8_000_000  # decoded: enough to keep a core busy while another waits, as at the start
+_PIXELS_AHEAD = 4_000_000  # decoded: enough to keep a core busy while another waits, as at the start
 _MOST_AHEAD = 20
 _FILM_CYCLE = 5
 _BLANK_CHUNKS = 4  # a blank's chunks are so many times as long as others
