@@ -110,9 +110,10 @@ class PlaneState:
         damping = _choose_damping(self.observation, self.noise, _LATER_STEP_GRADIENT)
         consistent = apply_data_step(estimate, self.fill_missing_samples(estimate), self.observation, damping)
         summary = summarise_data_step(self.observation, damping, self.noise)
-        return replace(
-            self, estimate=consistent if self.is_exact else estimate, consistent=consistent, spectrum=summary
-        )
+        # A sharp plane's samples are rows of the new plane, so they need no memory of their own.
+        samples = get_field_rows(consistent, self.observation.parity) if is_sharp(self.observation) else self.samples
+        estimate = consistent if self.is_exact else estimate
+        return replace(self, samples=samples, estimate=estimate, consistent=consistent, spectrum=summary)
 
 
 @dataclass(frozen=True)
@@ -192,6 +193,7 @@ def _start_plane(picture: Picture, problem: Problem, index: int, narrow: bool) -
     elif is_by_rows(observation):
         rows = samples if kernel is None else np.ascontiguousarray(deblur_rows(samples, kernel, damping))
         first = interpolate_plane(rows, observation)
+        samples = get_field_rows(first, picture.parity) if kernel is None else samples
     else:
         # The reversed kernel undoes the blur's shifts, and removes the noise at frequencies that hold no picture.
         start = interpolate_plane(samples, observation)
