@@ -60,15 +60,21 @@ def _mask_odd_characters(text: str) -> tuple[str, dict[int, str]]:
 
     def mask_character(odd: re.Match[str]) -> str:
         latest = bisect_right(starts, odd.start()) - 1
-        is_inside = latest >= 0 and odd.start() < values[latest].end_mark.index
+        is_inside = latest >= 0 and odd.start() < _get_span(values[latest]).stop
         return stand_ins[odd[0]] if is_inside else odd[0]
 
     return ODD_CHARACTER.sub(mask_character, text), {ord(stand_in): odd for odd, stand_in in stand_ins.items()}
 
 
+def _get_span(token: yaml.Token) -> range:
+    """Return the indices of the characters that a scanned token covers."""
+    assert token.start_mark is not None and token.end_mark is not None
+    return range(token.start_mark.index, token.end_mark.index)
+
+
 def _find_value_start(text: str, value: yaml.ScalarToken) -> int:
     """Return the index of a value's first character. A block's is on the line after its `|` or `>`."""
-    start: int = value.start_mark.index
+    start = _get_span(value).start
     return max(text.find("\n", start), start) if value.style in ("|", ">") else start
 
 

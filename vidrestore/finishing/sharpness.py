@@ -182,7 +182,7 @@ def _add_crispness(
 def _measure_texture_kept(restored: Floats, source: Floats, faint: Floats, fine: Floats, broad: Floats) -> float:
     """Return the share of the source's faint texture that the result has. Texture lies between two blurs' taps."""
     height, width = restored.shape
-    lines, shared, whole, count = make_lines(6, width), 0.0, 0.0, 0
+    lines, shared, whole, count = make_lines(6, width), np.float64(0), np.float64(0), 0
     for y in range(len(broad) // 2, height - len(broad) // 2, _MEASURED_ROWS):
         for number in range(4):
             blur_row(source if number > 1 else restored, y, broad if number % 2 else fine, lines[4], lines[number])

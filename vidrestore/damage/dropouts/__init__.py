@@ -5,10 +5,9 @@ Both last for one picture, so each picture is compared with its neighbours, move
 
 `screening` passes over clean pictures without flow. For the others, `prediction` moves the neighbours, `marking`
 finds the blocks that they miss, and `mosaic` lays those side by side. `evidence` packs the differences for a network,
-and `spots` reads from it where the damage lies and what to fill in. `specks` and
-`tracks` then refuse what is only fast motion, and `drawings` the lines of a cartoon. `lost` rebuilds a picture that is
-all static, and `stills` mends a lone frame from its other field. What is filled is marked as missing, so the engine
-takes it for no more than a guess.
+and `spots` reads from it where the damage lies and what to fill in. `specks` and `tracks` then refuse what is only
+fast motion, and `drawings` the lines of a cartoon. `lost` rebuilds a picture that is all static, and `stills` mends a
+lone frame from its other field. What is filled is marked as missing, so the engine takes it for no more than a guess.
 
 >>> import numpy as np
 >>> import vidrestore

@@ -46,7 +46,7 @@ def _measure_misses(
 
     A miss is the residual's size, less the distance between the neighbours.
     """
-    line, total = np.empty(residual.shape[1], np.float32), 0.0
+    line, total = np.empty(residual.shape[1], np.float32), np.float64(0)
     for y in range(len(residual)):
         sizes = np.float32(0)
         for x in range(len(line)):

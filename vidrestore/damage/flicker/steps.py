@@ -86,7 +86,8 @@ def _sum_blocks(plane: Values, found: Values) -> None:
             for x in range(width):
                 band[x] += plane[np.uint64(y), x]
         for j in range(columns):
-            start, stop, total, rise = left + wide * j, left + wide * (j + 1), 0, 0
+            start, stop = left + wide * j, left + wide * (j + 1)
+            total = rise = np.intp(0)
             for x in range(start, stop):
                 total += np.intp(band[x])
                 rise += np.intp(plane[lower, x]) - np.intp(plane[upper, x])

@@ -61,7 +61,7 @@ def _filter_lines(lines: Floats, shifts: LineValues, taps: Floats, moved: Floats
     padded = np.empty(width + 2 * _LOBES, np.float32)
     for row in range(len(moved)):
         whole, phase = divmod(np.intp(np.rint(shifts[row] * _PHASES)), _PHASES)
-        start = whole + 1 - _LOBES
+        start = int(whole) + 1 - _LOBES
         first, last = min(max(-start, 0), len(padded)), min(max(width - start, 0), len(padded))
         for x in range(first):
             padded[x] = lines[row, 0]
