@@ -17,6 +17,7 @@ from evaluation.tapes import LOSSLESS, Clip
 from evaluation.transfers import film_the_screen
 
 PARTS = ("tuning", "held-out")
+_SEEDS = {"tuning": "tuning", "held-out": "unseen"}  # change the second once a fault was mended with its clips in view
 _FIELDS = 40
 _FILM_FRAMES = 20
 _SIZES = ((192, 256), (240, 320), (216, 384))
@@ -63,7 +64,7 @@ def list_cases(part: str, count: int) -> list[Case]:
 
 def record_case(case: Case, material: Material) -> Recording:
     """Make a case's clip. The cases of one damage cover its strengths evenly."""
-    rng = np.random.default_rng([zlib.crc32(f"{case.part} {case.name}".encode()), case.number])
+    rng = np.random.default_rng([zlib.crc32(f"{_SEEDS[case.part]} {case.name}".encode()), case.number])
     size = _SIZES[rng.integers(len(_SIZES))]
     if case.name in LOOKALIKES:
         truth = Clip.from_rgb(LOOKALIKES[case.name](rng, material, (_FIELDS, *size)))
