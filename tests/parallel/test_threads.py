@@ -8,7 +8,7 @@ from vidrestore.parallel import threads
 
 def test_slow_calls_go_to_the_pool_and_quick_ones_do_not_and_order_is_kept(monkeypatch):
     clock = threading.local()
-    monkeypatch.setattr(threads, "time", SimpleNamespace(thread_time=lambda: getattr(clock, "seconds", 0.0)))
+    monkeypatch.setattr(threads, "time", SimpleNamespace(perf_counter=lambda: getattr(clock, "seconds", 0.0)))
 
     def work(number):
         clock.seconds = getattr(clock, "seconds", 0.0) + (0 if 20 <= number < 80 else 0.01)

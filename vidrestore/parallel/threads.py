@@ -12,7 +12,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _MIN_SHARED_SECONDS = 0.0003
-_NEWEST_WEIGHT = 0.2  # in the running mean of the calls' processor time
+_NEWEST_WEIGHT = 0.2  # in the running mean of the calls' time
 
 
 def get_usable_cores() -> set[int]:
@@ -48,9 +48,9 @@ class Workers:
 
         def call(item: Item) -> Result:
             nonlocal usual_seconds
-            start = time.thread_time()
+            start = time.perf_counter()
             result = function(item)
-            usual_seconds += _NEWEST_WEIGHT * (time.thread_time() - start - usual_seconds)
+            usual_seconds += _NEWEST_WEIGHT * (time.perf_counter() - start - usual_seconds)
             return result
 
         for item in items:
