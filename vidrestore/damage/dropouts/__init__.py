@@ -6,8 +6,9 @@ Both last for one picture, so each picture is compared with its neighbours, move
 `screening` passes over clean pictures without flow. For the others, `prediction` moves the neighbours, `marking`
 finds the blocks that they miss, and `mosaic` lays those side by side. `evidence` packs the differences for a network,
 and `spots` reads from it where the damage lies and what to fill in. `specks` and `tracks` then refuse what is only
-fast motion, and `drawings` the lines of a cartoon. `lost` rebuilds a picture that is all static, and `stills` mends a
-lone frame from its other field. What is filled is marked as missing, so the engine takes it for no more than a guess.
+fast motion, `rolling` credits and wipes, and `drawings` the lines of a cartoon. `lost` rebuilds a picture that is all
+static, and `stills` mends a lone frame from its other field. What is filled is marked as missing, so the engine takes
+it for no more than a guess.
 
 >>> import numpy as np
 >>> import vidrestore
@@ -27,6 +28,7 @@ import numpy as np
 from vidrestore.damage.dropouts import lost, screening, simulation, specks, stills
 from vidrestore.damage.dropouts.drawings import find_drawn_spots, is_drawn
 from vidrestore.damage.dropouts.prediction import FlowSearch, PaddedPicture
+from vidrestore.damage.dropouts.rolling import find_rolling_spots
 from vidrestore.damage.dropouts.spots import Patch, Screening, Spots, find_spots
 from vidrestore.damage.dropouts.tracks import find_flying_marks, find_rain
 from vidrestore.damage.kind import Damage, Kind, Samples
@@ -166,6 +168,7 @@ class Dropouts(Kind[DropoutFinding]):
             return picture
         around = {offset: step.spots for offset, step in shot.items() if step.spots}
         chosen = _choose_spots(around, picture.parity is None, forced, is_proven)
+        chosen = chosen & ~find_rolling_spots(spots, chosen, {offset: step.padded for offset, step in shot.items()})
         self._record_choices(around, chosen)
         if not is_proven and _is_mostly_refused(spots.sure, chosen):
             return picture

@@ -12,6 +12,7 @@ MIN_JUMP = 1.0
 """Levels: the least jump from picture to picture that is repaired."""
 
 _MAX_JUMP = 40.0  # levels: larger jumps are a strobe, even on every other field
+_MAX_STRICT_JUMP = 20.0  # the same, on the usual evidence: a dense volley of flashes hides the light between them
 _MIN_STEPS = 5
 _MIN_REVERSALS = 3
 _MIN_STEP_SHARE = 0.2  # of a large step: a smaller one is a repeated frame or the end of a fade, and has no direction
@@ -36,7 +37,7 @@ def measure_jump(steps: Sequence[LightChange], basis: Values, strictness: float)
     terms = np.array([step.terms for step in steps])
     turns = np.sort(measure_sizes(terms[1:] - terms[:-1], basis)) / 2
     usual = turns[2 * len(turns) // 3]
-    if not strictness * MIN_JUMP < usual < _MAX_JUMP:
+    if not strictness * MIN_JUMP < usual < min(_MAX_STRICT_JUMP / strictness, _MAX_JUMP):
         return 0.0
     lengths = measure_sizes(terms, basis)
     moving = lengths > _MIN_STEP_SHARE * max(usual, np.sort(lengths)[3 * len(lengths) // 4])

@@ -27,7 +27,6 @@ _MAX_SPEED_SHARE = 0.6  # of a moving scene's, for a line to stay behind it
 _PARALLAXES = (0.7, 3.0)  # the least and the most that a thing shakes, over what the scene does
 _MIN_TRAVEL = 1.0  # columns, against the scene
 _MAX_STILL_SHIFT = 0.06  # columns from one picture to the next
-_MAX_DRIFT = 1.2  # columns from one picture to the next, in the mean
 _MAX_SWING_ROUGHNESS = 0.8  # the spread of the changes between steps, over that of the steps
 _PARTS = 6  # of the height
 _MAX_ANCHOR_SHARE = 0.5  # of the motion of the part that moves most
@@ -42,24 +41,26 @@ class Proof(NamedTuple):
     """The least evidence on which a line counts as a scratch.
 
     `coverage` is a share of the height, `flicker` is as in `Step`, and `sway` is in columns. Motion counts only over
-    so many `steps`, and where the scene leaves `own_share` of its unsteadiness unexplained, and has at most this
-    `correlation` with it. On a film that `is_worn` a bare scene is no obstacle, and one that
-    `is_vouched` for loses even the lines that keep a steady course.
+    so many `steps`, of at most `drift` columns in the mean; and where the scene leaves `own_share` of its unsteadiness
+    unexplained, has at most this `correlation` with it, and is at most `scene_ratio` times as unsteady. On a film that
+    `is_worn` a bare scene is no obstacle, and one that `is_vouched` for loses even the lines that keep a steady course.
     """
 
     coverage: float = 0.55
     flicker: float = 0.9
     sway: float = 0.5
     steps: int = 5
+    drift: float = 0.7
     own_share: float = 0.6
     correlation: float = 1.0
+    scene_ratio: float = math.inf
     is_worn: bool = False
     is_vouched: bool = False
 
 
 IN_SAMPLES = Proof()
-IF_NOT_FOUND = Proof(sway=math.inf, steps=10, own_share=0.8, correlation=0.6)
-IF_FOUND = Proof(coverage=0.3, flicker=0.65, sway=0.3, is_worn=True)
+IF_NOT_FOUND = Proof(sway=math.inf, steps=10, own_share=0.8, correlation=0.6, scene_ratio=1.0)
+IF_FOUND = Proof(coverage=0.3, flicker=0.65, sway=0.3, drift=1.2, is_worn=True)
 IF_FORCED = IF_FOUND._replace(is_vouched=True)
 
 
@@ -92,7 +93,7 @@ def _is_scratch(course: Sequence[Link], proof: Proof) -> bool:
     flickering = np.count_nonzero(flickers > (IN_SAMPLES if is_crowded else proof).flicker)
     if flickering >= max(_MIN_FLICKER_SHARE * len(course), _MIN_STEPS):
         return True
-    if len(course) < proof.steps or abs(shifts).mean() > _MAX_DRIFT:
+    if len(course) < proof.steps or abs(shifts).mean() > proof.drift:
         return False
     error = take_median(errors)
     least_sway = max(proof.sway, _ERRORS_IGNORED * 2 * error)
@@ -118,6 +119,8 @@ def _is_scratch(course: Sequence[Link], proof: Proof) -> bool:
 def _is_own_motion(shifts: Series, parts: Sequence[Series], measure: Callable[[Series], float], proof: Proof) -> bool:
     """Say whether a line's unsteadiness, by some `measure`, remains whichever part of the scene it is held against."""
     own = measure(shifts)
+    if measure(parts[0]) > proof.scene_ratio * (own + 1e-6):
+        return False
     for scene in parts:
         unsteady = scene - scene.mean()
         fitted = np.clip(unsteady @ shifts / (unsteady @ unsteady + 1e-6), *_PARALLAXES)
