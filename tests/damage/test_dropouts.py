@@ -10,7 +10,7 @@ from clips import write_clip
 from drawn import pan, pull_down, weave
 from media import read_raw_frames
 from scipy import ndimage
-from staging import stage_pictures
+from staging import run_repair, stage_pictures
 
 from vidrestore.damage.dropouts import Dropouts
 from vidrestore.damage.dropouts.evidence import pack_network_input
@@ -165,6 +165,16 @@ def add_credits_roll(clip):
         draw_text(picture, "THE TEETH", (20, 80 - 3 * t), 0.6, 1)
 
 
+def add_wide_credits(clip):
+    for t, picture in enumerate(clip):
+        draw_text(picture, "Camera by Anna", (0, 92 - 7 * t), 0.7, 2)
+
+
+def add_wipe_bar(clip):
+    for t, picture in enumerate(clip):
+        picture[6 + 7 * t : 10 + 7 * t] = 235
+
+
 def add_rain(clip):
     random = np.random.default_rng(6)
     for picture in clip:
@@ -239,6 +249,8 @@ def test_a_lamp_that_lights_every_other_field_is_no_clogged_head():
         add_inset,
         add_clock,
         add_credits_roll,
+        add_wide_credits,
+        add_wipe_bar,
         add_rain,
     ],
 )
@@ -246,6 +258,16 @@ def test_picture_that_resembles_damage_stays(decoy, fields):
     clip = draw_scene()
     decoy(clip)
     assert [t for t, picture in enumerate(repair_lumas(clip, fields)) if picture.repaired] == []
+
+
+@pytest.mark.parametrize("decoy", [add_wide_credits, add_wipe_bar])
+def test_what_rolls_stays_even_on_a_worn_tape_whose_dropouts_go(decoy):
+    clip = draw_scene()
+    decoy(clip)
+    clip[2, 50, 30:130] = 250
+    mended = run_repair(Dropouts(), stage_pictures(clip), mode="on")[:-1]  # the last is predicted from one side
+    assert [t for t, picture in enumerate(mended) if picture.repaired] == [2]
+    assert set(np.nonzero(mended[2].get_missing(0))[0]) == {50}
 
 
 def add_flakes(flakes):

@@ -62,6 +62,7 @@ SCENES = {
     "a volley of flashes": SHOT * (1 + (FLUTTER[0] > 0.2) * (0.1 + 0.1 * abs(FLUTTER[1]))),
     "a strobe": SHOT + 25 * (TIME % 3 == 0),
     "a strobe on every other picture": SHOT + 60 * (TIME % 2),
+    "unequal flashes on most pictures": SHOT + 30 * (TIME % 2) + 3 * FLUTTER[0],
     "a lamp that blinks": SHOT + 15 * (TIME // 2 % 2),
     "a lamp": SHOT + 12 * (TIME > 10),
     "a blinking sign": SHOT + 60 * (TIME % 2) * np.pad(np.ones((24, 40)), ((8, 64), (8, 80))),

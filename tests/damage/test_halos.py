@@ -11,10 +11,11 @@ from scipy import ndimage, signal
 import vidrestore
 from vidrestore.config.kernels import read_kernel
 from vidrestore.config.schema import Config
-from vidrestore.damage.blur.blind import estimate_kernel, fitting
+from vidrestore.damage.blur.blind import deck, estimate_kernel, fitting
+from vidrestore.damage.blur.recordings import find_recordings
 from vidrestore.damage.wording import describe_findings
 from vidrestore.errors import UsageError
-from vidrestore.frames import Layout, Picture
+from vidrestore.frames import Layout, Noise, Picture
 from vidrestore.jobs.tools.metrics import measure_psnr
 from vidrestore.operators.deck import undo_deck
 from vidrestore.parallel.threads import Workers
@@ -86,6 +87,15 @@ def test_a_pattern_beyond_the_deck_s_band_is_not_raised():
 def test_a_ghost_is_found_beside_the_halos():
     found = estimate_from_still(ndimage.convolve(taped(draw_still(1, SHAPE)), read_kernel("echo:17,0.15")))
     assert "halos" in found.description and "at +17 px" in found.description
+
+
+@pytest.mark.parametrize(("confidence", "count"), [(0.8, 0), (0.95, 2)])
+def test_a_deck_in_some_samples_alone_must_be_sure(confidence, count, monkeypatch):
+    classify = deck.classify_blur
+    monkeypatch.setattr(deck, "classify_blur", lambda cuts: replace(classify(cuts), chance_of_gain=confidence))
+    frames = store_frames(np.concatenate([taped(pan(1, 1, SHAPE), 0.16, 0.5), pan(2, 1, SHAPE)]), 2)
+    runs = [[Picture(frame, range(2), noise=(Noise(2),))] for frame in frames]
+    assert len(find_recordings(runs, Layout())) == count
 
 
 def test_each_recording_of_a_tape_gets_its_own_kernel():

@@ -119,6 +119,19 @@ def test_upright_things_stay_even_on_a_scratched_film(camera, lines):
     assert list_changed(run_repair(Scratches(), pictures, found=True), pictures) == []
 
 
+@pytest.mark.parametrize(
+    ("camera", "columns", "opacity"),
+    [
+        (0 * TIMES, 80 + 2 * np.sin(TIMES / 1.3), 1.0),
+        (0 * TIMES, 80 + 0 * TIMES, 0.5 + 0.3 * np.sin(9 * HEIGHTS) * (-1) ** TIMES[:, None, None]),
+    ],
+    ids=["swaying fast", "unlike in the two fields"],
+)
+def test_upright_things_do_not_make_a_film_count_as_scratched(camera, columns, opacity):
+    pictures = stage_pictures(np.tile(draw_line(film_scene(camera), columns, opacity), (2, 1, 1)))
+    assert list_changed(run_repair(Scratches(), pictures, found=False), pictures) == []
+
+
 def test_a_pole_stays_beside_a_scratch():
     clean = draw_line(film_scene(SHAKE), 100 + SHAKE, 1.0)
     assert measure_remains(clean, draw_line(clean, TREMBLE), found=True) < 0.3

@@ -19,6 +19,7 @@ from vidrestore.problem import Problem
 
 _CHECK_INTERVAL = 8  # field times between the pictures that are classified
 _DISTINCT_BANDWIDTH_RATIO = 1.25  # the ratio of two decks' bandwidths that the scenes alone do not explain
+_MIN_CONFIDENCE = 0.9  # a group is picked for looking like a deck, so it must be surer than a whole tape
 _BANDWIDTH_SCATTER = 0.08  # of the log bandwidth, from scene to scene
 
 Recording = Mapping[str, Any]
@@ -50,7 +51,8 @@ def find_recordings(runs: Sequence[Sequence[Picture]], layout: Layout) -> list[R
         halo = max(deck.measure_halos(response))
         if checks.has_outlines_for_halos(cuts, halo):
             sharp += len(group)
-        elif share and halo >= deck.VISIBLE_HALO:  # without halos, it may be one shot's pan
+        # Without halos, it may be one shot's pan.
+        elif share and halo >= deck.VISIBLE_HALO and prediction.chance_of_gain >= _MIN_CONFIDENCE:
             taps = as_taps(deck.build_kernel(response, [pictures[n] for n in group]))
             facts = _make_recording(
                 deck.describe_response(response),

@@ -18,7 +18,9 @@ _OFFSETS = (-2, -1, 1, 2)
 _MAX_SPEED_SHARE = 0.15  # of the height, in two pictures
 _MAX_MISMATCH = 0.6  # of the spot's squared residual
 _MIN_PIXELS = 12  # fewer match anywhere
+_MAX_PIXELS = 64  # that are compared
 _TOUCHING_WEIGHT = 0.5
+_FAINT_SHARE = 0.5  # of the spot's root mean square residual
 _MIN_INSIDE_SHARE = 0.5  # of a spot's pixels, for a picture to tell anything
 
 
@@ -62,36 +64,56 @@ def _mark_rolling(
     """
     reach, verdicts = int(2 * _MAX_SPEED_SHARE * len(residual)), np.zeros(len(_OFFSETS), np.intp)
     for spot in range(len(found)):
-        ys, xs, limit = rows[starts[spot] : starts[spot + 1]], columns[starts[spot] : starts[spot + 1]], 0.0
-        for n in range(len(ys)):
-            for y in range(max(ys[n] - 1, 0), min(ys[n] + 2, len(residual))):
-                limit += _MAX_MISMATCH * (1 if y == ys[n] else _TOUCHING_WEIGHT) * residual[y, xs[n]] ** 2
-        for speed in range(-reach, reach + 1 if len(ys) >= _MIN_PIXELS else -reach):  # in quarters of a row
+        count = starts[spot + 1] - starts[spot]
+        if count < _MIN_PIXELS:
+            continue
+        some = slice(starts[spot], starts[spot + 1], 1 + count // _MAX_PIXELS)
+        ys, xs = rows[some], columns[some]
+        limit, faint, sign = _measure_spot(ys, xs, residual)
+        for speed in range(-reach, reach + 1):  # in quarters of a row
             for side in range(len(_OFFSETS)):
                 shift = leads[side] + speed * _OFFSETS[side] / 4
-                verdicts[side] = _compare_spot(ys, xs, planes[4], planes[side], shift, limit)
+                is_ruled_out = side > 1 and verdicts[0] < 0 and verdicts[1] < 0
+                spot_facts = ys, xs, planes[4], residual, limit, faint, sign
+                verdicts[side] = -1 if is_ruled_out else _compare_spot(spot_facts, planes[side], shift)
             far_before, before, after, far_after = verdicts[0], verdicts[1], verdicts[2], verdicts[3]
-            is_seen_before, is_seen_after = max(far_before, before) > 0, max(far_after, after) > 0
-            found[spot] |= is_seen_before and is_seen_after
+            found[spot] |= max(far_before, before) > 0 and max(far_after, after) > 0
             found[spot] |= (far_before + before == 2 and not far_after) or (far_after + after == 2 and not far_before)
             if found[spot]:
                 break
 
 
 @inline_loop
-def _compare_spot(rows: Indices, columns: Indices, own: Floats, other: Floats, shift: float, limit: float) -> int:
-    """Return 1 if another picture holds a spot `shift` rows lower, -1 if it does not, and 0 if it cannot tell."""
+def _measure_spot(rows: Indices, columns: Indices, residual: Floats) -> tuple[float, float, float]:
+    """Return the mismatch that a spot may have, the residual under which a pixel is background, and the spot's sign."""
+    own = around = total = 0.0
+    for n in range(len(rows)):
+        y, x = rows[n], columns[n]
+        own, total = own + residual[y, x] ** 2, total + residual[y, x]
+        around += residual[max(y - 1, 0), x] ** 2 + residual[min(y + 1, len(residual) - 1), x] ** 2
+    return _MAX_MISMATCH * (own + _TOUCHING_WEIGHT * around), _FAINT_SHARE * (own / len(rows)) ** 0.5, np.sign(total)
+
+
+@inline_loop
+def _compare_spot(
+    spot: tuple[Indices, Indices, Floats, Floats, float, float, float], other: Floats, shift: float
+) -> int:
+    """Return 1 if another picture holds a spot `shift` rows lower, -1 if it does not, and 0 if it cannot tell.
+
+    The background does not roll with it, and so may differ, except towards the spot's own shade.
+    """
     if np.isnan(shift):
         return 0
+    rows, columns, own, residual, limit, faint, sign = spot
     whole, last, mismatch, inside = int(np.floor(shift)), len(own) - 1, 0.0, 0
     for n in range(len(rows)):
         if 0 <= rows[n] + shift <= last:
-            inside += 1
+            inside, x = inside + 1, columns[n]
             for y in range(max(rows[n] - 1, 0), min(rows[n] + 1, last) + 1):
-                upper = other[min(max(y + whole, 0), last), columns[n]]
-                lower = other[min(max(y + whole + 1, 0), last), columns[n]]
-                miss = upper + (shift - whole) * (lower - upper) - own[y, columns[n]]
-                mismatch += (1 if y == rows[n] else _TOUCHING_WEIGHT) * miss * miss
+                upper, lower = other[min(max(y + whole, 0), last), x], other[min(max(y + whole + 1, 0), last), x]
+                miss = upper + (shift - whole) * (lower - upper) - own[y, x]
+                is_counted = miss * sign > 0 or abs(residual[y, x]) >= faint
+                mismatch += is_counted * (1 if y == rows[n] else _TOUCHING_WEIGHT) * miss * miss
             if mismatch > limit:
                 return -1
     if inside < _MIN_INSIDE_SHARE * len(rows):

@@ -20,6 +20,7 @@ _FULL_COVERAGE = 0.7
 _PLAINER_COVERAGE = 0.2
 _MIN_STEPS = 3
 _MIN_FLICKER_SHARE = 0.3  # of the steps: a film's frame may be held for three pictures
+_MAX_ALTERNATION_SHARE = 0.5  # the change over two steps, over that of one
 _ERRORS_IGNORED = 1.7  # standard errors of each step
 _MIN_REVERSAL = 0.15  # columns that a trembling line moves against its main direction
 _MIN_TREMBLE = 0.18  # columns
@@ -91,7 +92,7 @@ def _is_scratch(course: Sequence[Link], proof: Proof) -> bool:
     if is_crowded and (len(course) < proof.steps or not proof.is_worn):
         return False
     flickering = np.count_nonzero(flickers > (IN_SAMPLES if is_crowded else proof).flicker)
-    if flickering >= max(_MIN_FLICKER_SHARE * len(course), _MIN_STEPS):
+    if flickering >= max(_MIN_FLICKER_SHARE * len(course), _MIN_STEPS) and not _alternates(course):
         return True
     if len(course) < proof.steps or abs(shifts).mean() > proof.drift:
         return False
@@ -114,6 +115,13 @@ def _is_scratch(course: Sequence[Link], proof: Proof) -> bool:
         if may_tremble:
             return True
     return may_slide and _slides_alone(shifts, parts, least_sway, proof)
+
+
+def _alternates(course: Sequence[Link]) -> bool:
+    """Say whether a line only goes back and forth between two looks, as a fine pattern does between the two fields."""
+    contrasts = np.array([link.trace.contrasts for link in course])
+    adjacent, apart = (abs(contrasts[lag:] - contrasts[:-lag]).mean() for lag in (1, 2))
+    return bool(apart < _MAX_ALTERNATION_SHARE * adjacent)
 
 
 def _is_own_motion(shifts: Series, parts: Sequence[Series], measure: Callable[[Series], float], proof: Proof) -> bool:
