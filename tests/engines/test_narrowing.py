@@ -1,5 +1,7 @@
 """Colour-under tape is restored at half its width, and keeps what lies beyond that."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -7,6 +9,7 @@ from scipy import ndimage
 from vidrestore.config.schema import Config
 from vidrestore.engines import learned
 from vidrestore.engines.learned.narrowing import is_narrow_band, narrow_noise
+from vidrestore.findings import Finding
 from vidrestore.frames import Layout, Noise, Picture
 from vidrestore.operators.blur import blur
 from vidrestore.operators.half_width import double_width, halve_kernel_width, halve_width
@@ -71,6 +74,12 @@ def test_narrow_noise_is_that_of_halved_noise_with_a_margin(smear):
 @pytest.mark.parametrize(("luma", "chroma", "expected"), [(0.8, 2.0, True), (0.5, 2.0, False), (0.8, 0.8, False)])
 def test_only_a_tape_with_narrow_luma_and_narrow_chroma_is_narrowed(luma, chroma, expected):
     assert is_narrow_band(make_problem(luma, chroma)) == expected
+
+
+def test_only_fast_narrows_a_compressed_tape_and_best_narrows_none():
+    for preset, expected in {"fast": [True, True], "balanced": [True, False], "best": [False, False]}.items():
+        problems = (replace(make_problem(preset=preset), findings={"compression": Finding(c)}) for c in (False, True))
+        assert list(map(learned.is_narrowed, problems)) == expected
 
 
 @pytest.mark.parametrize("preset", ["fast", "balanced"])

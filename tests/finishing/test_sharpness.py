@@ -42,6 +42,12 @@ def test_at_one_texture_and_edges_are_as_crisp_as_the_source_s_and_nothing_overs
     assert source[STEPS].max() > 176 and result[STEPS].max() < 171 and result[STEPS].min() > 69
 
 
+def test_the_texture_that_half_the_width_loses_is_made_up_for():
+    clean = draw_scene()
+    wide, narrow = (sharpen(clean, (clean + add_halos(clean)) / 2, 2, 1, narrow) for narrow in (False, True))
+    assert 1.02 < narrow[CLOTH].std() / wide[CLOTH].std() < 1.1
+
+
 def test_it_grows_with_the_setting():
     results = [sharpen(draw_scene(), add_halos(draw_scene()), 2, amount) for amount in (0, 0.5, 1, 1.5, 2)]
     np.testing.assert_array_equal(results[0], draw_scene())

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from vidrestore.damage import edges
+from vidrestore.engines import learned
 from vidrestore.finishing.colour import correct_picture
 from vidrestore.finishing.grain import measure_grain
 from vidrestore.finishing.sharpness import sharpen
@@ -38,7 +39,8 @@ def _set_sharpness(plane: Floats, restored: RestoredPlane, problem: Problem) -> 
         return plane
     kernel = problem.get_kernel(restored.index, restored.picture)
     denoised_source = restored.levels if kernel is None else blur(restored.levels, kernel)
-    return sharpen(plane, denoised_source, restored.picture.noise[restored.index].sigma, problem.config.sharpness)
+    sigma = restored.picture.noise[restored.index].sigma
+    return sharpen(plane, denoised_source, sigma, problem.config.sharpness, learned.is_narrowed(problem))
 
 
 def _put_back_grain(plane: Floats, restored: RestoredPlane, problem: Problem) -> Floats:

@@ -32,6 +32,7 @@ _DOWN_WEIGHT = 2  # times the slopes down the columns, which have not been throu
 _HALO_WINDOW = (5, 11)  # halved rows and columns around a strong edge, where raised texture would be a halo
 _STRONG_TEXTURE = 4.0  # levels: stronger detail counts less in the measurement, so that no thin line or bar decides
 _TEXTURE_LOST_TO_NOISE = 0.05  # the share that denoising takes
+_TEXTURE_LOST_TO_NARROWING = 0.06  # the share that it takes on top of that at half the width
 _LOSS_SIGMAS = (1.0, 2.5)  # levels of noise: none of that share is lost up to the first, and all from the second
 _UNMEASURED_SHARE = 0.5  # of that loss, which is made up for where no blur was undone and nothing is measured
 _MAX_TEXTURE_GAIN = 1.0
@@ -59,13 +60,15 @@ _MIN_TEXTURE_KEPT = 0.1
 _STEEPNESS_FLOOR = 0.0005  # levels, for each pixel
 
 
-def sharpen(restored: Floats, source: Floats, noise_sigma: float, sharpness: float) -> Floats:
+def sharpen(restored: Floats, source: Floats, noise_sigma: float, sharpness: float, narrow: bool = False) -> Floats:
     """Return a plane at this `sharpness`, from 0 to 2. All are in levels.
 
-    `source` is the source without its noise, which is `restored` itself where no blur was undone.
+    `source` is the source without its noise, which is `restored` itself where no blur was undone. A `narrow` plane
+    was restored at half its width.
     """
     share, beyond = min(sharpness, 1.0), max(sharpness - 1, 0.0)
     lost_to_noise = float(np.interp(noise_sigma, _LOSS_SIGMAS, (0, _TEXTURE_LOST_TO_NOISE)))
+    lost_to_noise += narrow * _TEXTURE_LOST_TO_NARROWING
     if min(restored.shape) <= _MEASURED_ROWS or not (lost_to_noise or beyond or source is not restored):
         return restored
     # The broad blur and the weights are smooth down the columns, so they are made on half of the rows.

@@ -53,13 +53,15 @@ class Preset:
     """The rounds on luma, the network that then restores chroma, and the settings for chroma that is smeared.
 
     A preset that `narrows` restores colour-under tape at half its width. The part that this leaves out is averaged
-    with that of the pictures at `fine_offsets`.
+    with that of the pictures at `fine_offsets`. It costs more picture after a lossy codec, so `narrows_compressed` is
+    a choice of its own.
     """
 
     rounds: tuple[Round, ...]
     chroma: NetworkInputs = candidates.CHROMA
     smeared_chroma: SmearedChromaSettings = _BALANCED_SMEARED_CHROMA
     narrows: bool = False
+    narrows_compressed: bool = False
     fine_offsets: tuple[int, ...] = ()
 
 
@@ -73,6 +75,7 @@ PRESETS = {
         candidates.FAST_CHROMA,
         SmearedChromaSettings(3, narrow=True),
         narrows=True,
+        narrows_compressed=True,
     ),
     "balanced": Preset(
         (
@@ -100,6 +103,13 @@ def reach(problem: Problem) -> int:
     return sum(this_round.reach for this_round in PRESETS[problem.config.preset].rounds)
 
 
+def is_narrowed(problem: Problem) -> bool:
+    """Say whether this engine restores the pictures, and does so at half their width."""
+    preset, compression = PRESETS[problem.config.preset], problem.findings.get("compression")
+    narrows = preset.narrows_compressed if compression and compression.found else preset.narrows
+    return narrows and problem.config.prior == "learned" and is_narrow_band(problem)
+
+
 def restore(
     pictures: Iterable[Picture], problem: Problem, wanted: range, workers: Workers, link: Link | None = None
 ) -> Iterator[tuple[Picture, Planes]]:
@@ -107,7 +117,7 @@ def restore(
     preset = PRESETS[problem.config.preset]
     *earlier, last = preset.rounds
     max_distance = reach(problem)
-    narrow = preset.narrows and is_narrow_band(problem)
+    narrow = is_narrowed(problem)
     near = select_near(pictures, wanted, max_distance)
     states = workers.map(lambda item: start_luma(item[0], problem, item[1], narrow=narrow), near)
     for this_round in earlier:
