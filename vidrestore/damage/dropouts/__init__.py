@@ -168,7 +168,8 @@ class Dropouts(Kind[DropoutFinding]):
             return picture
         around = {offset: step.spots for offset, step in shot.items() if step.spots}
         chosen = _choose_spots(around, picture.parity is None, forced, is_proven)
-        chosen = chosen & ~find_rolling_spots(spots, chosen, {offset: step.padded for offset, step in shot.items()})
+        if picture.parity is not None:  # a speck is small enough to match some texture along any course
+            chosen = chosen & ~find_rolling_spots(spots, chosen, {offset: step.padded for offset, step in shot.items()})
         self._record_choices(around, chosen)
         if not is_proven and _is_mostly_refused(spots.sure, chosen):
             return picture

@@ -16,8 +16,8 @@ from vidrestore.frames import Floats, Mask
 
 _OFFSETS = (-2, -1, 1, 2)
 _MAX_SPEED_SHARE = 0.15  # of the height, in two pictures
-_MAX_MISMATCH = 0.6  # of the spot's squared residual
-_MIN_PIXELS = 12  # fewer match anywhere
+_MAX_MISMATCH = 0.45  # of the spot's squared residual
+_MIN_PIXELS = 48  # fewer match anywhere
 _MAX_PIXELS = 64  # that are compared
 _TOUCHING_WEIGHT = 0.5
 _FAINT_SHARE = 0.5  # of the spot's root mean square residual
