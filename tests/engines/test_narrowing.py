@@ -60,14 +60,14 @@ def test_a_halved_kernel_blurs_and_moves_a_halved_plane_alike():
 
 
 @pytest.mark.parametrize("smear", [0.01, 0.7])
-def test_narrow_noise_is_that_of_halved_noise_with_a_margin(smear):
+def test_narrow_noise_is_that_of_halved_noise(smear):
     def measure(plane):
         lags = (np.mean(plane[:, lag:] * plane[:, :-lag]) / plane.var() for lag in (1, 2))
         return Noise(float(plane.std()), *map(float, lags))
 
     noise = ndimage.gaussian_filter1d(np.random.default_rng(2).normal(0, 5, (200, 600)), smear).astype(np.float32)
     predicted, measured = narrow_noise(measure(noise)), measure(halve_width(noise))
-    assert 1.15 < predicted.sigma / measured.sigma < 1.4
+    assert predicted.sigma == pytest.approx(measured.sigma, rel=0.1)
     assert predicted.across == pytest.approx(measured.across, abs=0.08)
 
 
@@ -94,3 +94,17 @@ def test_a_sharp_title_keeps_its_edges_while_the_noise_goes(preset, width):
     assert [plane.shape for plane in planes] == [plane.shape for plane in pictures[0].planes]
     assert np.std((planes[0] - luma)[:, 190:270]) < 3
     assert np.std((planes[0] - luma)[:, :180]) < 2
+
+
+@pytest.mark.parametrize("preset", ["fast", "balanced"])
+@pytest.mark.parametrize("step", [(1, 1), (1, 2), (2, 2), (1, 4)])
+def test_a_smeared_colour_edge_gets_steeper_and_stays_in_place_in_any_format(preset, step):
+    problem = replace(make_problem(preset=preset), layout=Layout(8, step))
+    luma = np.where(np.arange(330) < 160, 80, 160).astype(np.float32) * np.ones((48, 1), np.float32)
+    colour = 80 + luma[:: step[0], :: step[1]] / 2
+    smeared = blur(colour, problem.chroma_kernel)
+    planes = tuple(map(LAYOUT.to_stored, (luma, smeared, smeared)))
+    pictures = [replace(field, planes=planes) for field in make_fields(luma, problem, 1)]
+    _, (_, restored, _) = list(learned.restore(pictures, problem, range(8), Workers(1)))[4]
+    assert np.std(restored - colour) < 0.9 * np.std(smeared - colour)
+    assert restored.mean() == pytest.approx(colour.mean(), abs=0.2)

@@ -15,7 +15,7 @@ where the stream began, and there are no windows to show seams.
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from vidrestore.engines.learned import candidates
 from vidrestore.engines.learned.candidates import NetworkInputs
@@ -37,7 +37,7 @@ from vidrestore.engines.learned.state import PictureState, Shot, start_chroma, s
 from vidrestore.engines.learned.still_lines import keep_still_lines
 from vidrestore.engines.learned.tracking import MotionSettings
 from vidrestore.engines.learned.weaving import weave_still_areas
-from vidrestore.frames import Floats, Picture, Planes
+from vidrestore.frames import Floats, Layout, Picture, Planes
 from vidrestore.motion.flow import enlarge_flow
 from vidrestore.operators.warp import warp
 from vidrestore.parallel.link import Link
@@ -53,8 +53,8 @@ class Preset:
     """The rounds on luma, the network that then restores chroma, and the settings for chroma that is smeared.
 
     A preset that `narrows` restores colour-under tape at half its width. The part that this leaves out is averaged
-    with that of the pictures at `fine_offsets`. It costs more picture after a lossy codec, so `narrows_compressed` is
-    a choice of its own.
+    with that of the pictures at `fine_offsets`. That costs more picture after a lossy codec, and in chroma, so each of
+    those is a choice of its own.
     """
 
     rounds: tuple[Round, ...]
@@ -62,6 +62,7 @@ class Preset:
     smeared_chroma: SmearedChromaSettings = _BALANCED_SMEARED_CHROMA
     narrows: bool = False
     narrows_compressed: bool = False
+    narrows_chroma: bool = False
     fine_offsets: tuple[int, ...] = ()
 
 
@@ -76,6 +77,7 @@ PRESETS = {
         SmearedChromaSettings(3, narrow=True),
         narrows=True,
         narrows_compressed=True,
+        narrows_chroma=True,
     ),
     "balanced": Preset(
         (
@@ -123,7 +125,8 @@ def restore(
     for this_round in earlier:
         max_distance -= this_round.reach
         states = run_round(states, this_round, problem, workers, max_distance)
-    states = workers.map(lambda state: start_chroma(state, problem), states)
+    narrow_chroma = narrow and _narrows_chroma(preset, problem.layout)
+    states = workers.map(lambda state: start_chroma(state, problem, narrow_chroma), states)
     shots = (shot for shot in last.prepare_shots(states, workers) if shot[0].distance == 0)
     return workers.map(lambda shot: _finish_picture(shot, preset, problem), shots)
 
@@ -143,10 +146,13 @@ def _finish_picture(shot: Shot, preset: Preset, problem: Problem) -> tuple[Pictu
     motion = last.measure_motion(shot)
     estimates = restore_luma(shot, last, motion, problem.layout)
     estimates = [_remove_combing(shot, motion, index, estimate) for index, estimate in enumerate(estimates)]
+    layout, has_wide_chroma = problem.layout, state.narrow and not _narrows_chroma(preset, problem.layout)
+    if has_wide_chroma:  # half as many of luma's columns lie under each sample
+        layout = replace(layout, chroma_step=(layout.chroma_step[0], layout.chroma_step[1] // 2))
     if state.planes[-1].sharpened:
-        estimates += restore_smeared_chroma(preset.smeared_chroma, shot, motion, estimates[0], problem.layout)
+        estimates += restore_smeared_chroma(preset.smeared_chroma, shot, motion, estimates[0], layout)
     else:
-        estimates += restore_chroma(preset.chroma, shot, motion, estimates[0], problem.layout)
+        estimates += restore_chroma(preset.chroma, shot, motion, estimates[0], layout)
     for index, plane in enumerate(state.planes):
         if plane.is_exact or ((index == 0 or problem.layout.rgb) and not (state.picture.quantiser or state.narrow)):
             estimates[index] = plane.blend_source_rows(estimates[index])
@@ -156,9 +162,15 @@ def _finish_picture(shot: Shot, preset: Preset, problem: Problem) -> tuple[Pictu
     restored = []
     for index, estimate in enumerate(_interpolate_unmatched_areas(shot, motion, estimates, problem)):
         rows, columns = problem.layout.step(index)
-        whole = _widen_plane(shot, motion, index, estimate, preset.fine_offsets) if state.narrow else estimate
+        is_narrow = state.narrow and not (index and has_wide_chroma)
+        whole = _widen_plane(shot, motion, index, estimate, preset.fine_offsets) if is_narrow else estimate
         restored.append(whole[: math.ceil(height / rows), : math.ceil(width / columns)])
     return state.picture, tuple(restored)
+
+
+def _narrows_chroma(preset: Preset, layout: Layout) -> bool:
+    """Say whether chroma is narrowed along with luma. It can never be wider than luma."""
+    return preset.narrows_chroma or layout.chroma_step[1] == 1
 
 
 def _widen_plane(

@@ -22,7 +22,6 @@ from vidrestore.terms.exact import compute_row_spectrum
 _MAX_LUMA_BANDWIDTH = 0.31  # cycles a pixel: 4.2 MHz at 13.5 MHz, over a sharpened VHS and under S-VHS
 _MAX_CHROMA_BANDWIDTH = 0.14  # cycles a sample
 _ANGLES = (np.arange(64) + 0.5) * np.pi / 64
-_SIGMA_MARGIN = 1.25  # the coarse part also holds what the fine part aliases into it
 _MAX_BORROWED_SIGMAS = 1.0  # how far a neighbour's fine part may differ: wrong motion can then leave no ghost
 _NEIGHBOUR_WEIGHT = 0.3
 _FINE_NOISE_SHARE = 0.12  # of the noise's variance: fine detail of that power keeps half of its size
@@ -43,7 +42,7 @@ def narrow_noise(noise: Noise) -> Noise:
     power = compute_row_spectrum(noise, _ANGLES / 2)
     share = power.mean() / compute_row_spectrum(noise, _ANGLES).mean() / 2
     across, across2 = (float(np.average(np.cos(lag * _ANGLES), weights=power)) for lag in (1, 2))
-    return Noise(_SIGMA_MARGIN * noise.sigma * math.sqrt(share), across, across2, noise.down)
+    return Noise(noise.sigma * math.sqrt(share), across, across2, noise.down)
 
 
 def narrow_mask(missing: Mask) -> Mask:

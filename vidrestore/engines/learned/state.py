@@ -149,9 +149,9 @@ def group_with_neighbours(states: Iterable[PictureState], reach: int) -> Iterato
     return group_by_shot(states, reach, lambda state: state.picture)
 
 
-def start_picture(picture: Picture, problem: Problem, distance: int = 0, *, narrow: bool = False) -> PictureState:
-    """Return a picture's state after its first data step, before any round; if `narrow`, at half its width."""
-    return start_chroma(start_luma(picture, problem, distance, narrow=narrow), problem)
+def start_picture(picture: Picture, problem: Problem) -> PictureState:
+    """Return a picture's state after its first data step, before any round."""
+    return start_chroma(start_luma(picture, problem), problem)
 
 
 def start_luma(picture: Picture, problem: Problem, distance: int = 0, *, narrow: bool = False) -> PictureState:
@@ -161,10 +161,10 @@ def start_luma(picture: Picture, problem: Problem, distance: int = 0, *, narrow:
     return PictureState(picture, planes, distance, woven, narrow)
 
 
-def start_chroma(state: PictureState, problem: Problem) -> PictureState:
-    """Return a state with the planes that `start_luma` left out."""
+def start_chroma(state: PictureState, problem: Problem, narrow: bool = False) -> PictureState:
+    """Return a state with the planes that `start_luma` left out, at half their width if `narrow`."""
     indices = range(len(state.planes), len(state.picture.planes))
-    chroma = (_start_plane(state.picture, problem, index, state.narrow) for index in indices)
+    chroma = (_start_plane(state.picture, problem, index, narrow) for index in indices)
     return replace(state, planes=(*state.planes, *chroma))
 
 
