@@ -17,7 +17,7 @@ from evaluation.tapes import LOSSLESS, Clip
 from evaluation.transfers import film_the_screen
 
 PARTS = ("tuning", "held-out")
-_SEEDS = {"tuning": "tuning", "held-out": "unseen"}  # change the second once a fault was mended with its clips in view
+_SEEDS = {"tuning": "tuning", "held-out": "unmet"}  # change the second once a fault was mended with its clips in view
 _FIELDS = 40
 _FILM_FRAMES = 20
 _SIZES = ((192, 256), (240, 320), (216, 384))
