@@ -155,7 +155,7 @@ def main() -> None:
         os.environ["XDG_CACHE_HOME"] = name
         rows = list(time_whole_process(folder, size, fields, [*options.presets, f"{first} --no-repair all"]))
         if options.record:
-            rows += time_whole_process(folder, "1920x1080", fields // 10, options.presets)
+            rows += time_whole_process(folder, "1920x1080", fields // 3, options.presets)
         print(format_table(list(rows[0]), (list(row.values()) for row in rows)))
         share = measure_gil_share(folder, size, fields, first)
         print(f"\nWith {first}, the GIL is held for {share:.1%} of the CPU time while restoring.", flush=True)

@@ -129,10 +129,9 @@ SECTIONS: dict[str, Callable[[], str]] = {
         **read_rows("gil")[0]
     ),
     "ranks": lambda: (
-        "Two ranks of one thread each are {speed_up:.2f} times as fast as one (`scripts/scaling.py`).".format(
-            **read_rows("ranks")[0]
-        )
-    ),
+        "Two ranks of one thread each are {speed_up:.2f} times as fast as one (`scripts/scaling.py ranks --frames "
+        "{frames}`). A shorter job gains less."
+    ).format(**read_rows("ranks")[0]),
     **{table: partial(format_plainly, table) for table in ("other", "real", "bench")},
 }
 
